@@ -1,0 +1,1 @@
+"""From tracking files to regular series of steps and turning angles."""

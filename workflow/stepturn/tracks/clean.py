@@ -1,0 +1,120 @@
+"""Set aside the rows that cannot be used, each for one reason."""
+
+from datetime import date, datetime
+
+import numpy as np
+import pandas as pd
+
+from stepturn.errors import InputError, suggest
+from stepturn.tracks.notes import Notes, counted
+from stepturn.tracks.sources import natural_key
+
+
+class Sieve:
+    """The rows still kept, and a count of the others by reason."""
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self.rows = rows
+        self.set_aside: dict[str, int] = {}
+
+    def count(self, reason: str, number: int) -> None:
+        if number:
+            self.set_aside[reason] = self.set_aside.get(reason, 0) + int(number)
+
+    def drop(self, reason: str, where: pd.Series | np.ndarray) -> None:
+        if where.any():
+            self.count(reason, where.sum())
+            self.rows = self.rows[~where]
+
+
+def in_order(rows: pd.DataFrame) -> pd.DataFrame:
+    """By animal in natural order, then by `clock`. Ties keep the order of the file."""
+    codes, animals = pd.factorize(rows["animal"])
+    rank = np.argsort(sorted(range(len(animals)), key=lambda code: natural_key(animals[code])))
+    return rows.iloc[np.lexsort((rows["clock"].fillna(np.inf), rank[codes]))]
+
+
+def drop_unknown(sieve: Sieve, unknown: pd.Series, what: str, notes: Notes) -> None:
+    """Set aside rows that lack their animal or time."""
+    if unknown.any():
+        say = notes.obstruct if unknown.mean() > 0.5 else notes.warn
+        say(
+            f"{_place(sieve.rows[unknown])} has no {what}, so it is set aside "
+            f"({counted(int(unknown.sum()), 'such row')}). Fill in the cells to use them."
+        )
+        sieve.drop(f"no {what}", unknown)
+
+
+def drop_outside_period(sieve: Sieve, animals: list[str], dated: bool, notes: Notes) -> None:
+    for side, reason in (("start", "before start"), ("end", "after end")):
+        setting = getattr(notes.dataset, side)
+        if not setting:
+            continue
+        if not dated:
+            raise InputError(
+                f"datasets.{notes.name}.{side} needs dates, and none were found. Remove it, or "
+                f"name their column with {notes.setting('columns: {time: COLUMN}')}."
+            )
+        per_animal = setting if isinstance(setting, dict) else dict.fromkeys(animals, setting)
+        if unknown := sorted(set(per_animal) - set(animals)):
+            raise InputError(
+                f"datasets.{notes.name}.{side} names the animal '{unknown[0]}', which is not in "
+                f"the data. {suggest(unknown[0], animals)} Put an id such as '007' in quotes."
+            )
+        moments = {text: _limit(text, side, notes) for text in set(per_animal.values())}
+        limits = {animal: moments[text] for animal, text in per_animal.items()}
+        limit = sieve.rows["animal"].map(limits).astype(sieve.rows["time"].dtype)
+        time = sieve.rows["time"]
+        sieve.drop(reason, time < limit if side == "start" else time > limit)
+    if notes.dataset.start or notes.dataset.end:
+        for animal in sorted(set(animals) - set(sieve.rows["animal"].unique()), key=natural_key):
+            notes.warn(f"'{animal}' has no fixes within {notes.setting('start', 'end')}.")
+
+
+def _limit(text: str, side: str, notes: Notes) -> pd.Timestamp:
+    moment = pd.Timestamp(datetime.fromisoformat(text))
+    if side == "end" and _is_day(text):
+        moment += pd.Timedelta(days=1) - pd.Timedelta(microseconds=1)
+    if moment.tzinfo is None:
+        zone = notes.dataset.timezone or "UTC"
+        moment = moment.tz_localize(zone, ambiguous=side == "start", nonexistent="shift_forward")
+    return moment.tz_convert("UTC")
+
+
+def _is_day(text: str) -> bool:
+    try:
+        date.fromisoformat(text)
+    except ValueError:
+        return False
+    return True
+
+
+def drop_repeated_times(sieve: Sieve, values: pd.DataFrame, notes: Notes) -> None:
+    """Of an animal's rows at one time, keep the first that has a position.
+
+    `values` holds what tells a second observation from a copy: the position, or else all columns.
+    """
+    rows = sieve.rows
+    tied = rows[rows.duplicated(["animal", "clock"], keep=False)]
+    if tied.empty:
+        return
+    tied = tied.iloc[np.argsort(tied["x"].isna().to_numpy(), kind="stable")]
+    repeated = tied.duplicated(["animal", "clock"])
+    whole = pd.concat(
+        [tied[["animal", "clock"]], values.loc[tied.index]], axis=1, ignore_index=True
+    )
+    differs = repeated & ~whole.duplicated() & values.loc[tied.index].notna().any(axis=1)
+    if differs.any():
+        clashes = int(differs.sum())
+        say = notes.obstruct if clashes > max(2, 0.25 * len(rows)) else notes.warn
+        say(
+            f"{_place(tied[differs])} repeats a time of '{tied['animal'][differs].iloc[0]}' with "
+            f"different values ({counted(clashes, 'such row')}). Only the first row at each time "
+            "is kept. If animals are mixed, or the times lack their hour, name the right columns "
+            f"with {notes.setting('columns: {animal: COLUMN, time: COLUMN}')}."
+        )
+    sieve.drop("repeated time", rows.index.isin(tied.index[repeated]))
+
+
+def _place(rows: pd.DataFrame) -> str:
+    return f"{rows['file'].iloc[0]}, data row {rows['row'].iloc[0]}"

@@ -1,0 +1,163 @@
+"""Decide whether coordinates are degrees or lie on a plane, and say so where that is a guess."""
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from stepturn.errors import InputError
+from stepturn.tracks.notes import Notes, counted
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+Axes = Literal["degrees", "planar", "unstated"]
+
+PLANAR = "planar"
+WGS84 = "EPSG:4326"
+_CODES = (-999, -9999, -99999, 9999, 99999)  # what loggers write in both coordinates for 'no fix'
+_LONGEST_USUAL_STEP = 0.2  # degrees, or about 20 km
+
+
+def in_degrees(crs: str) -> bool:
+    return crs == WGS84 or (crs.lower() != PLANAR and _system(crs).is_geographic)
+
+
+def to_degrees(x: np.ndarray, y: np.ndarray, crs: str) -> tuple[np.ndarray, np.ndarray]:
+    """Longitude and latitude on WGS84."""
+    if crs == WGS84:
+        return x, y
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        transformer = Transformer.from_crs(_system(crs), WGS84, always_xy=True)
+    except ProjError:
+        raise InputError(f"`crs: {crs}` has no known place on Earth. Try `crs: planar`.") from None
+    lon, lat = transformer.transform(x, y)
+    missing = np.isnan(x)
+    return np.where(missing, np.nan, lon), np.where(missing, np.nan, lat)
+
+
+def locate(rows: pd.DataFrame, axes: Axes, notes: Notes) -> tuple[str, pd.Series]:
+    """The coordinate system, and which rows hold a logger's code for 'no fix' as their position.
+
+    `rows` is sorted, and has `file`, `row`, `animal`, `x` and `y`.
+    """
+    same = rows["x"] == rows["y"]
+    coded = same & rows["x"].isin(_CODES)
+    origin = same & (rows["x"] == 0)
+    fixes = rows[rows["x"].notna() & ~coded]
+    away = fixes[~origin[fixes.index]]
+    crs = _choose(away, axes, notes)
+    # On a plane, and in simulations above all, the origin can be a real place.
+    if crs != PLANAR or _far_from_origin(away):
+        coded |= origin
+    if coded.any():
+        notes.warn(
+            f"{_first(rows[coded])}, which was taken to mean that there was no fix "
+            f"({counted(int(coded.sum()), 'such row')})."
+        )
+    if crs != PLANAR:
+        _check_on_earth(away, crs, notes)
+    return crs, coded
+
+
+def _system(crs: str) -> "CRS":
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        system = CRS.from_user_input(crs)
+    except CRSError:
+        system = None
+    if system is None or not (system.is_geographic or system.is_projected):
+        raise InputError(
+            f"`crs: {crs}` is not a known map projection or system of longitude and latitude. "
+            "Write `planar`, `EPSG:4326` for GPS degrees, or a code such as `EPSG:32633`."
+        )
+    return system
+
+
+def _choose(fixes: pd.DataFrame, axes: Axes, notes: Notes) -> str:
+    given = notes.dataset.crs
+    # A stray value must not turn a file of degrees into a planar one.
+    could_be = len(fixes) > 0 and _in_range(fixes["x"], fixes["y"]).mean() >= 0.9
+    swapped = len(fixes) > 0 and _in_range(fixes["y"], fixes["x"]).mean() >= 0.9
+    looks_so = (could_be or swapped) and _moves_like_degrees(fixes)
+    if given is not None:
+        crs = PLANAR if given.lower() == PLANAR else given
+        if not in_degrees(crs) and looks_so and (axes == "degrees" or crs != PLANAR):
+            say = notes.warn if crs == PLANAR else notes.obstruct
+            say(
+                f"{_first(fixes)}, which looks like longitude and latitude, but `crs: {given}` "
+                "says otherwise. `crs` describes the file as it is: for degrees, set "
+                f"{notes.setting(f'crs: {WGS84}')}."
+            )
+        return crs
+    if axes == "degrees":
+        return WGS84
+    if not (could_be or looks_so):
+        return PLANAR
+    if looks_so and axes == "unstated":
+        notes.warn(
+            f"{_first(fixes)}. The coordinates were taken for longitude and latitude, judging by "
+            f"their size alone. Confirm or correct that with "
+            f"{notes.setting(f'crs: {WGS84}', 'crs: planar')}."
+        )
+        return WGS84
+    if looks_so or axes == "unstated":
+        notes.warn(
+            f"{_first(fixes)}. The coordinates were taken as planar, but are small enough to be "
+            f"longitude and latitude. Confirm or correct that with "
+            f"{notes.setting('crs: planar', f'crs: {WGS84}')}."
+        )
+    return PLANAR
+
+
+def _in_range(lon: pd.Series | np.ndarray, lat: pd.Series | np.ndarray) -> np.ndarray:
+    return np.asarray((lon >= -180) & (lon <= 360) & (np.abs(lat) <= 90))
+
+
+def _moves_like_degrees(fixes: pd.DataFrame) -> bool:
+    """Short steps, far from the origin at which planar tracks in small units tend to start."""
+    steps = np.hypot(fixes["x"].diff(), fixes["y"].diff())
+    steps = steps[(fixes["animal"] == fixes["animal"].shift()) & (steps > 0)]
+    if steps.empty or steps.median() > _LONGEST_USUAL_STEP:
+        return False
+    return bool(np.hypot(fixes["x"], fixes["y"]).quantile(0.001) > 20 * steps.median())
+
+
+def _far_from_origin(fixes: pd.DataFrame) -> bool:
+    """Whether 0, 0 lies far outside the study area, as it does in UTM."""
+    if len(fixes) < 2:
+        return False
+    distance = np.hypot(fixes["x"], fixes["y"])
+    return bool(distance.min() > max(100_000, 2 * (distance.max() - distance.min())))
+
+
+def _check_on_earth(fixes: pd.DataFrame, crs: str, notes: Notes) -> None:
+    x, y = fixes["x"].to_numpy(), fixes["y"].to_numpy()
+    outside = ~_in_range(*to_degrees(x, y, crs))
+    if not outside.any():
+        return
+    if in_degrees(crs) and _in_range(y, x).all():
+        remedy = (
+            "Longitude and latitude look swapped. Name them with "
+            f"{notes.setting('columns: {x: LONGITUDE, y: LATITUDE}')}."
+        )
+    else:
+        remedy = (
+            "Correct or empty those cells or, if the coordinates are in another system, name it, "
+            f"as with {notes.setting('crs: planar', 'crs: EPSG:32633')}."
+        )
+    kind = "longitude and latitude" if in_degrees(crs) else f"position in {crs}"
+    raise InputError(
+        f"{_first(fixes[outside])}, which is not a possible {kind} "
+        f"({counted(int(outside.sum()), 'such row')}). {remedy}"
+    )
+
+
+def _first(rows: pd.DataFrame) -> str:
+    row = rows.iloc[0]
+    return f"{row['file']}, data row {row['row']}: the position is {row['x']:.10g}, {row['y']:.10g}"

@@ -1,0 +1,65 @@
+"""From fixes to the table that models are fitted to: one row for each interval of each track."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.errors import InputError
+from stepturn.tracks import geometry
+from stepturn.tracks.coordinates import PLANAR, to_degrees
+
+_LEADING = ["animal", "track", "row", "time", "x", "y", "step", "angle"]
+
+
+def features(fixes: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
+    """Add the missing rows, steps, angles, `hour` and `day_of_year` to what `ingest` gave."""
+    if record["obstacles"]:
+        raise InputError("\n".join(record["obstacles"]))
+    table = _with_missing_rows(fixes, record["slot_column"])
+    step = angle = np.full(len(table), np.nan)
+    longitude = None
+    if record["positions"]:
+        x, y, track = (table[name].to_numpy() for name in ("x", "y", "track"))
+        linked = np.append(track[1:] == track[:-1], False)
+        if record["crs"] == PLANAR:
+            step, angle = geometry.planar(x, y, linked)
+        else:
+            longitude, latitude = to_degrees(x, y, record["crs"])
+            step, angle = geometry.geodesic(longitude, latitude, linked)
+    table = table.assign(step=step / 1000 if record["unit"] == "km" else step, angle=angle)
+    if table["time"].notna().any():
+        derived = _calendar(table["time"], longitude)
+        table = table.assign(**{name: derived[name] for name in derived if name not in table})
+    return table[[*_LEADING, *(name for name in table if name not in _LEADING)]]
+
+
+def _with_missing_rows(fixes: pd.DataFrame, slot: str) -> pd.DataFrame:
+    lengths = fixes.groupby("track")[slot].max().to_numpy() + 1
+    places = (np.cumsum(lengths) - lengths)[fixes["track"].to_numpy() - 1] + fixes[slot].to_numpy()
+    rows = np.arange(lengths.sum())
+    table = fixes.drop(columns=slot).astype({"row": "Int64"}).set_axis(places).reindex(rows)
+    before = np.searchsorted(places, rows, side="right") - 1
+    for name in ("animal", "track"):
+        table[name] = fixes[name].array.take(before)
+    inserted = np.flatnonzero(table["row"].isna())
+    if len(inserted) and fixes["time"].notna().any():
+        last = before[inserted]
+        times = fixes["time"].array
+        share = (inserted - places[last]) / (places[last + 1] - places[last])
+        between = times[last] + (times[last + 1] - times[last]) * share
+        table.loc[inserted, "time"] = between.round("ms").as_unit(times.unit)
+    if "true_state" in table and table["true_state"].dtype == "Int64":
+        complete = table["true_state"].notna().all()
+        table["true_state"] = table["true_state"].astype("int64" if complete else "Int64")
+    return table.reset_index(drop=True)
+
+
+def _calendar(time: pd.Series, longitude: np.ndarray | None) -> dict[str, pd.Series]:
+    """In mean solar time where longitude is known, and otherwise in UTC."""
+    if longitude is not None:
+        # A timed track begins with a fix, so filling forward never crosses into the next one.
+        east = (pd.Series(longitude).ffill() + 180) % 360 - 180
+        time = time + pd.to_timedelta((east * 240e6).round().astype("int64"), unit="us")
+    hour = (time - time.dt.floor("D")).dt.total_seconds() / 3600
+    return {"hour": hour, "day_of_year": time.dt.day_of_year.astype(float)}

@@ -1,0 +1,35 @@
+"""Step lengths and turning angles, on the plane and on the WGS84 ellipsoid.
+
+Arrays hold one value per row. `linked[t]` says that row t + 1 is in row t's track. The step in row
+t runs to row t + 1, and the angle is the turn at row t, with left turns positive.
+"""
+
+import numpy as np
+
+
+def planar(x: np.ndarray, y: np.ndarray, linked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    dx = np.where(linked, np.roll(x, -1) - x, np.nan)
+    dy = np.where(linked, np.roll(y, -1) - y, np.nan)
+    before_x, before_y = np.roll(dx, 1), np.roll(dy, 1)
+    step = np.hypot(dx, dy)
+    turn = np.arctan2(before_x * dy - before_y * dx, before_x * dx + before_y * dy)
+    return step, _angle(turn, step)
+
+
+def geodesic(lon: np.ndarray, lat: np.ndarray, linked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Steps are in metres."""
+    from pyproj import Geod
+
+    leaving, back, step = Geod(ellps="WGS84").inv(lon, lat, np.roll(lon, -1), np.roll(lat, -1))
+    step = np.where(linked, step, np.nan)
+    # Azimuths run clockwise, and change along a geodesic: compare the two at the fix itself.
+    arriving = np.roll(back, 1) + 180
+    turn = np.radians((arriving - leaving + 180) % 360 - 180)
+    return step, _angle(turn, step)
+
+
+def _angle(turn: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """In (−π, π], and missing beside a step that has no direction."""
+    # A return to the previous fix is π, whichever way the last digits fall.
+    turn = np.where(turn < -np.pi + 1e-12, np.pi, turn)
+    return np.where((step > 0) & (np.roll(step, 1) > 0), turn, np.nan)

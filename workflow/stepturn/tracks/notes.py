@@ -1,0 +1,45 @@
+"""The doubts raised while a dataset is read, and the wording that they share."""
+
+from dataclasses import dataclass, field
+
+from stepturn.config.dataset import Dataset
+
+
+@dataclass
+class Notes:
+    """A dataset's settings, with what has been noted about its files so far."""
+
+    dataset: Dataset
+    name: str
+    warnings: list[str] = field(default_factory=list)
+    obstacles: list[str] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def obstruct(self, message: str) -> None:
+        """Note why data that can be read and inspected must not be fitted."""
+        self.warn(message)
+        self.obstacles.append(message)
+
+    def setting(self, *lines: str) -> str:
+        """The config line, or the choice of lines, that mends a problem."""
+        return " or ".join(f"`{line}`" for line in lines) + f" under datasets.{self.name}"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def quoted(value: object) -> str:
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:60] + "…")
+
+
+def spelled(seconds: float) -> str:
+    """A duration as the config takes it."""
+    for unit, length in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds % length == 0:
+            return f"{seconds / length:.0f}{unit}"
+    return f"{seconds:.6f}".rstrip("0").rstrip(".") + "s"

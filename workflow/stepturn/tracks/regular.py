@@ -1,0 +1,124 @@
+"""Regular time steps: find the interval, and lay fixes out in tracks that keep to it.
+
+Times are floats in any one unit, sorted within each animal, and `first` marks an animal's first.
+Clocks drift, so a fix is judged by its distance from the last one kept, not by a fixed grid.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_ROUND_SECONDS = (86400, 3600, 1800, 300, 60, 10, 1, 0.1, 0.01, 0.001)
+_SAME_GAP = 0.1  # gaps within this share of each other belong to one schedule
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    interval: float
+    tolerance: float  # as a share of the interval
+    max_missing: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """For each row, its track from 1 (0 if it is left out), and its place there from 0."""
+
+    track: np.ndarray
+    slot: np.ndarray
+
+    def steps(self, located: np.ndarray) -> int:
+        """How many pairs of fixes lie exactly one interval apart."""
+        kept = located & (self.track > 0)
+        return int(np.sum((np.diff(self.track[kept]) == 0) & (np.diff(self.slot[kept]) == 1)))
+
+
+def gaps_between(times: np.ndarray, first: np.ndarray) -> np.ndarray:
+    return np.diff(times)[~first[1:]]
+
+
+def common_gaps(gaps: np.ndarray, count: int = 1) -> list[float]:
+    """The centres of the fullest clusters of gaps, fullest first, as round numbers if close."""
+    gaps = np.sort(gaps[gaps > 0])
+    found: list[float] = []
+    while len(gaps) and len(found) < count:
+        low = np.searchsorted(gaps, gaps * (1 - _SAME_GAP))
+        high = np.searchsorted(gaps, gaps * (1 + _SAME_GAP), side="right")
+        best = np.argmax(high - low)
+        # Under wide jitter the fullest window sits off centre, so let it settle on a wider one.
+        centre = float(np.median(gaps[low[best] : high[best]]))
+        for _ in range(5):
+            centre = float(np.quantile(gaps[np.abs(gaps / centre - 1) <= 0.3], 0.5, method="lower"))
+        near = np.abs(gaps / centre - 1) <= 0.3
+        found.append(_rounded(centre, gaps[near]))
+        gaps = gaps[~near]
+    return found
+
+
+def _rounded(centre: float, gaps: np.ndarray) -> float:
+    """The roundest value that the scatter of the gaps allows. An exact 61 s stays 61 s."""
+    slack = min(0.05 * centre, max(2 * float(np.mean(np.abs(gaps - centre))), 1e-6 * centre))
+    for unit in _ROUND_SECONDS:
+        value = round(round(centre / unit) * unit, 3)
+        if abs(value - centre) <= slack:
+            return float(value)
+    return centre
+
+
+def on_rhythm(gaps: np.ndarray, rhythm: Rhythm) -> np.ndarray:
+    """Which gaps are a whole number of intervals."""
+    ratio = gaps / rhythm.interval
+    return np.abs(ratio - np.maximum(np.round(ratio), 1)) <= rhythm.tolerance + 1e-9
+
+
+def lay_out(times: np.ndarray, first: np.ndarray, located: np.ndarray, rhythm: Rhythm) -> Layout:
+    """The rows in `located` set the rhythm. Any other may fill a place that they leave empty."""
+    # One clock, in intervals, for all animals: each begins a gap too long to bridge after the last.
+    elapsed = np.where(first, np.inf, np.diff(times, prepend=times[:1]))
+    clock = np.cumsum(np.minimum(elapsed / rhythm.interval, rhythm.max_missing + 3))
+    tolerance = rhythm.tolerance + 1e-6  # so that rounding cannot decide a fix on the very edge
+    track, slot = np.zeros((2, len(times)), dtype=np.int64)
+    if not located.any():
+        return Layout(track, slot)
+
+    fixes = np.flatnonzero(located)
+    chain, advance = _follow(clock[fixes], tolerance, rhythm.max_missing)
+    kept = fixes[chain]
+    starts = advance == 0
+    track[kept] = np.cumsum(starts)
+    place = np.cumsum(advance)
+    slot[kept] = place - place[starts][track[kept] - 1]
+
+    failed = np.flatnonzero(~located)
+    after = np.searchsorted(kept, failed)
+    inside = (after > 0) & (after < len(kept))
+    failed, after = failed[inside], after[inside]
+    since = clock[failed] - clock[kept[after - 1]]
+    places = np.round(since).astype(np.int64)
+    error = np.abs(since - places)
+    fits = np.flatnonzero((places >= 1) & (places < advance[after]) & (error <= tolerance))
+    fits = fits[np.argsort(error[fits], kind="stable")]
+    fits = fits[np.unique(place[after[fits] - 1] + places[fits], return_index=True)[1]]
+    track[failed[fits]] = track[kept[after[fits]]]
+    slot[failed[fits]] = slot[kept[after[fits] - 1]] + places[fits]
+    return Layout(track, slot)
+
+
+def _follow(clock: np.ndarray, tolerance: float, max_missing: int) -> tuple[np.ndarray, np.ndarray]:
+    """The fixes to keep, and how many intervals each lies after the last (0 starts a track)."""
+    count = len(clock)
+    padded = np.append(clock, np.inf)
+    # Were a fix kept, the next would be the one nearest to the first beat that can still be met.
+    not_early = np.searchsorted(clock, clock + 1 - tolerance)
+    beats = np.clip(np.ceil(padded[not_early] - clock - tolerance), 1, max_missing + 1)
+    due = clock + beats
+    late = np.searchsorted(clock, due)
+    nearest = np.where(due - clock[late - 1] <= padded[late] - due, late - 1, late)
+    met = np.abs(padded[nearest] - due) <= tolerance
+    successor = np.where(met, nearest, not_early).tolist()
+
+    kept, fix = [], 0
+    while fix < count:
+        kept.append(fix)
+        fix = successor[fix]
+    chain = np.array(kept)
+    return chain, np.append(0, np.where(met, beats, 0)[chain[:-1]]).astype(np.int64)

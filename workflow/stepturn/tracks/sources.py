@@ -1,0 +1,58 @@
+"""The files that a dataset names. The Snakefile imports this, so it stays light."""
+
+import glob
+import re
+from pathlib import Path
+
+from stepturn.config.dataset import Dataset
+from stepturn.errors import InputError, suggest
+
+
+def source_files(dataset: Dataset) -> list[Path]:
+    """Each file once: in the order listed, and in natural order within a glob."""
+    files: dict[Path, Path] = {}
+    for entry in dataset.path or []:
+        for path in _expand(entry):
+            files.setdefault(path.resolve(), path)
+    return list(files.values())
+
+
+def natural_key(text: str) -> tuple[list[str | tuple[int, str]], str]:
+    """A sort key that puts 2 before 10, and elk-2 before elk-10."""
+    parts = re.split(r"([0-9]+)", text.casefold())
+    return [
+        (len(part.lstrip("0")), part.lstrip("0")) if i % 2 else part for i, part in enumerate(parts)
+    ], text
+
+
+def _expand(entry: str) -> list[Path]:
+    try:
+        path = Path(entry).expanduser()
+        if path.is_file():
+            return [path]
+        if path.is_dir():
+            raise InputError(
+                f"'{entry}' is a folder. Name a file in it, or several with a glob: "
+                f'`path: "{path / "*.csv"}"`.'
+            )
+        if not re.search(r"[*?\[]", entry):
+            raise InputError(_not_found(path))
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"Cannot open '{entry}': {error}.") from None
+    # Path.glob takes no absolute pattern, and would match hidden files such as macOS's ._a.csv.
+    matches = sorted(glob.glob(str(path), recursive=True), key=natural_key)  # noqa: PTH207
+    files = [Path(match) for match in matches if Path(match).is_file()]
+    if not files:
+        raise InputError(f"No file matches '{entry}'.{_starting_point(path)}")
+    return files
+
+
+def _not_found(path: Path) -> str:
+    siblings = sorted(file.name for file in path.parent.glob(f"*{path.suffix}") if file.is_file())
+    nearest = suggest(path.name, siblings)
+    hint = f" {nearest}" if nearest.startswith("Did you") else ""
+    return f"The file '{path}' does not exist.{hint}{_starting_point(path)}"
+
+
+def _starting_point(path: Path) -> str:
+    return "" if path.is_absolute() else f" Relative paths start at {Path.cwd()}."

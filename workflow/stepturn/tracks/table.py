@@ -1,0 +1,70 @@
+"""A file's cells, whatever its format, before any meaning is given to them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from stepturn.tracks.notes import Notes, quoted
+
+# With NaN as its missing value, comparisons give plain booleans.
+TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`cells` is indexed by the 1-based data row. Its columns are trimmed text, floats or times."""
+
+    source: str
+    cells: pd.DataFrame
+    headers: dict[str, str]  # column: its header, which differs only where a header is repeated
+    delimiter: str | None = None
+
+    def first(self, column: str, where: pd.Series) -> str:
+        """Words that point to the first such cell."""
+        row = where.idxmax()
+        return f"{self.source}, data row {row}: '{column}' is {quoted(self.cells[column][row])}"
+
+
+def as_text(values: pd.Series | pa.ChunkedArray) -> pd.Series:
+    """Trimmed text, with '' for a missing value. The float 7.0 becomes '7'."""
+    index = values.index if isinstance(values, pd.Series) else None
+    text = pd.array(pa.array(values).cast(pa.large_string()), dtype=TEXT)
+    return pd.Series(text, index=index).fillna("").str.strip()
+
+
+def assemble(
+    source: str,
+    headers: list[str],
+    columns: list[pd.Series],
+    notes: Notes,
+    delimiter: str | None = None,
+) -> Table:
+    """Give every column that holds something a name of its own."""
+    headers = [header_name(header) for header in headers]
+    cells: dict[str, pd.Series] = {}
+    named: dict[str, str] = {}
+    for number, (header, values) in enumerate(zip(headers, columns, strict=True), start=1):
+        if not header and (values == "").all():
+            continue
+        name = header or f"column_{number}"
+        copy = 1
+        while name in cells or (name != header and name in headers):
+            copy += 1
+            name = f"{header or f'column_{number}'}_{copy}"
+        if header and name != header:
+            notes.warn(
+                f"{source} has more than one column named '{header}'. "
+                f"The one at position {number} is called '{name}' here."
+            )
+        cells[name], named[name] = values, header or name
+    frame = pd.DataFrame(cells)
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
+    return Table(source, frame, named, delimiter)
+
+
+def header_name(header: str) -> str:
+    """Without padding, invisible marks, or the type that dBase appends, as in TEMP,N,4,0."""
+    return re.sub(r",[CDFLN](,\d+){0,2}$", "", re.sub("[\ufeff\u200b]", "", header).strip())
