@@ -53,11 +53,13 @@ Column = Text | Literal[False] | None
 
 
 class Columns(Section):
-    animal: Column = Field(None, description="The animal's id, or false if there is none.")
-    time: Column = Field(None, description="The date and time, or false if there is none.")
-    x: Column = Field(None, description="Longitude or easting, or false if there is none.")
-    y: Column = Field(None, description="Latitude or northing, or false if there is none.")
-    known_state: Text | None = Field(None, description="Observed states. Not supported yet.")
+    animal: Column = Field(default=None, description="The animal's id, or false if there is none.")
+    time: Column = Field(default=None, description="The date and time, or false if there is none.")
+    x: Column = Field(default=None, description="Longitude or easting, or false if there is none.")
+    y: Column = Field(default=None, description="Latitude or northing, or false if there is none.")
+    known_state: Text | None = Field(
+        default=None, description="Observed states. Not supported yet."
+    )
 
     @field_validator("known_state")
     @classmethod
@@ -71,37 +73,50 @@ class Columns(Section):
 
 class Dataset(Section):
     path: Annotated[list[str] | None, BeforeValidator(as_list)] = Field(
-        None, description="A CSV or Parquet file, a glob, or a list of them."
+        default=None, description="A CSV or Parquet file, a glob, or a list of them."
     )
-    columns: Columns = Field(Columns(), description="Columns whose names are not recognised.")
-    crs: Text | None = Field(None, description="`planar`, or anything that pyproj takes.")
+    columns: Columns = Field(
+        default=Columns(), description="Columns whose names are not recognised."
+    )
+    crs: Text | None = Field(default=None, description="`planar`, or anything that pyproj takes.")
     unit: Literal["m", "km"] | None = Field(
-        None, description="The unit of steps. Planar coordinates are then taken as metres."
+        default=None, description="The unit of steps. Planar coordinates are then taken as metres."
     )
     interval: Duration | None = Field(
-        None, description="The time step, such as 1h. By default, the commonest in the data."
+        default=None,
+        description="The time step, such as 1h. By default, the commonest in the data.",
     )
     tolerance: Number = Field(
-        0.2, ge=0, lt=0.5, description="How early or late a fix may be, as a share of the interval."
+        default=0.2,
+        ge=0,
+        lt=0.5,
+        description="How early or late a fix may be, as a share of the interval.",
     )
     max_missing: Count = Field(
-        6, ge=0, le=1000, description="The most fixes that a track may miss in a row."
+        default=6, ge=0, le=1000, description="The most fixes that a track may miss in a row."
     )
-    start: Moments = Field(None, description="The first time to keep, overall or per animal.")
-    end: Moments = Field(None, description="The last time or day to keep, overall or per animal.")
+    start: Moments = Field(
+        default=None, description="The first time to keep, overall or per animal."
+    )
+    end: Moments = Field(
+        default=None, description="The last time or day to keep, overall or per animal."
+    )
     timezone: Annotated[str, AfterValidator(_timezone)] | None = Field(
-        None, description="The zone of times that state none, such as Europe/Rome. Default: UTC."
+        default=None,
+        description="The zone of times that state none, such as Europe/Rome. Default: UTC.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        None, description="The order of day, month and year, where the dates leave it open."
+        default=None, description="The order of day, month and year, where the dates leave it open."
     )
     decimal: Literal["point", "comma"] | None = Field(
-        None, description="The decimal mark, where the numbers leave it open."
+        default=None, description="The decimal mark, where the numbers leave it open."
     )
     encoding: Annotated[str, AfterValidator(_encoding)] | None = Field(
-        None, description="The encoding of a text file that is not Unicode, such as cp1250."
+        default=None, description="The encoding of a text file that is not Unicode, such as cp1250."
     )
-    simulate: Simulation | None = Field(None, description="Simulated data, in place of `path`.")
+    simulate: Simulation | None = Field(
+        default=None, description="Simulated data, in place of `path`."
+    )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -34,6 +34,49 @@ def in_order(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.iloc[np.lexsort((rows["clock"].fillna(np.inf), rank[codes]))]
 
 
+def doubt_file_order(rows: pd.DataFrame, notes: Notes) -> None:
+    """Where the order of rows is the only clock, point out what may be a break in it."""
+    named = rows[rows["animal"] != ""]
+    continues = named["animal"] == named["animal"].shift()
+    blocks = named[~continues]
+    if len(again := blocks[blocks.duplicated(["file", "animal"])]):
+        notes.warn(
+            f"{_place(again)}: '{again['animal'].iloc[0]}' returns after another animal's rows. "
+            "With no times to check, its rows are joined in the file's order. If they are separate "
+            "tracks, give them separate ids."
+        )
+    spaced = continues & (named["row"].diff() > 1) & (named["run"].diff() == 0)
+    if spaced.any():
+        notes.warn(
+            f"{_place(named[spaced])} follows an empty row, which was skipped. If that stands for "
+            "a lost fix, write the animal's id in it, so that no step spans two intervals."
+        )
+
+
+def doubt_what_is_left(sieve: Sieve, id_column: str | None, notes: Notes) -> None:
+    rows = sieve.rows
+    alone = rows[~rows["animal"].duplicated(keep=False)]
+    if rows.empty:
+        reasons = "; ".join(f"{reason}: {count:,}" for reason, count in sieve.set_aside.items())
+        notes.obstruct(
+            f"datasets.{notes.name} has no usable rows"
+            + (f" ({reasons})." if reasons else ": there is nothing below the header.")
+        )
+    elif not notes.dataset.path:
+        return
+    elif id_column and len(alone) == len(rows) > 2:
+        notes.obstruct(
+            f"Every fix has its own value of '{id_column}', so no animal has a track. "
+            "Name the animal's column, or say that there is just one animal, with "
+            f"{notes.setting('columns: {animal: COLUMN}', 'columns: {animal: false}')}."
+        )
+    elif 0 < len(alone) < len(rows):
+        notes.warn(
+            f"{_place(alone)} is the only fix of '{alone['animal'].iloc[0]}' "
+            f"({counted(len(alone), 'such animal')}). Look for a mistyped id or a row of totals."
+        )
+
+
 def drop_unknown(sieve: Sieve, unknown: pd.Series, what: str, notes: Notes) -> None:
     """Set aside rows that lack their animal or time."""
     if unknown.any():

@@ -15,7 +15,7 @@ Axes = Literal["degrees", "planar", "unstated"]
 
 PLANAR = "planar"
 WGS84 = "EPSG:4326"
-_CODES = (-999, -9999, -99999, 9999, 99999)  # what loggers write in both coordinates for 'no fix'
+_CODES = (-999, -9999, -99999, 9999, 99999)  # what loggers write for 'no fix'
 _LONGEST_USUAL_STEP = 0.2  # degrees, or about 20 km
 
 
@@ -45,7 +45,7 @@ def locate(rows: pd.DataFrame, axes: Axes, notes: Notes) -> tuple[str, pd.Series
     `rows` is sorted, and has `file`, `row`, `animal`, `x` and `y`.
     """
     same = rows["x"] == rows["y"]
-    coded = same & rows["x"].isin(_CODES)
+    coded = (same & rows["x"].isin(_CODES)) | _stray_codes(rows["x"]) | _stray_codes(rows["y"])
     origin = same & (rows["x"] == 0)
     fixes = rows[rows["x"].notna() & ~coded]
     away = fixes[~origin[fixes.index]]
@@ -61,6 +61,13 @@ def locate(rows: pd.DataFrame, axes: Axes, notes: Notes) -> tuple[str, pd.Series
     if crs != PLANAR:
         _check_on_earth(away, crs, notes)
     return crs, coded
+
+
+def _stray_codes(values: pd.Series) -> pd.Series:
+    """A code in one coordinate alone counts only if it lies far below all the others."""
+    codes = values.isin(_CODES)
+    low, high = values[~codes].min(), values[~codes].max()
+    return codes & (values < 0) & (values < low - 5 * (high - low))
 
 
 def _system(crs: str) -> "CRS":

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from stepturn.errors import InputError
 from stepturn.tracks.notes import Notes, quoted
@@ -27,12 +28,18 @@ def decode(data: bytes, source: str, notes: Notes) -> str:
                 f"{source} is not valid {stated} text ({error}). Save it again as UTF-8, or name "
                 f"its encoding, as with {notes.setting('encoding: cp1252')}."
             ) from None
+        _refuse_damaged_utf8(data, source, notes)
         text = _western(data, source, notes)
     text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
     if "\0" in text:
-        raise InputError(f"{source} is neither text nor Parquet. Export the fixes as CSV.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{source}, line {line} holds a zero byte, so the file is damaged, or is neither text "
+            "nor Parquet. Export the fixes as CSV."
+        )
     # Files that were joined end to end carry a byte-order mark at each seam.
     text = text.replace("\ufeff", "")
+    text = unicodedata.normalize("NFC", text)  # or ë and e¨ would be two animals
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -43,6 +50,18 @@ def _unmarked_utf16(data: bytes) -> str | None:
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
     return None
+
+
+def _refuse_damaged_utf8(data: bytes, source: str, notes: Notes) -> None:
+    """In a mix of encodings, one name would be read as two."""
+    text = data.decode("utf-8", errors="replace")
+    invalid = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 2 * invalid:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{source} looks like UTF-8, but line {line} holds bytes that are not. Retype that "
+            f"line, or name the file's encoding, as with {notes.setting('encoding: gbk')}."
+        )
 
 
 def _western(data: bytes, source: str, notes: Notes) -> str:

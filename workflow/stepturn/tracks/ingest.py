@@ -68,7 +68,8 @@ def ingest_table(table: pd.DataFrame, dataset: Dataset, name: str = "NAME") -> I
         numeric = pd.api.types.is_numeric_dtype(other[column])
         other[column] = other[column].astype(float if numeric else TEXT)
     used = ["animal", *(["time"] if dated else []), *position]
-    columns = {role: role if role in used else None for role in ("animal", "time", "x", "y")}
+    columns: dict[str, str | None] = dict.fromkeys(["animal", "time", "x", "y"])
+    columns.update(zip(used, used, strict=True))
     seen, notes = Observations(rows, other, columns, "planar", dated), Notes(dataset, name)
     return _finish(seen, _sorted_rows(seen, notes), PLANAR if position else None, [], notes)
 
@@ -83,15 +84,7 @@ def _sorted_rows(seen: Observations, notes: Notes) -> pd.DataFrame:
         run=(nameless | (rows["row"] == 1)).cumsum(),
     )
     if not (seen.dated or seen.counted):
-        named = rows[rows["animal"] != ""]
-        blocks = named[named["animal"].ne(named["animal"].shift())]
-        if len(again := blocks[blocks.duplicated(["file", "animal"])]):
-            file, row, animal = again[["file", "row", "animal"]].iloc[0]
-            notes.warn(
-                f"{file}, data row {row}: '{animal}' returns after another animal's rows. With no "
-                "times to check, its rows are joined in the file's order. If they are separate "
-                "tracks, give them separate ids."
-            )
+        clean.doubt_file_order(rows, notes)
     return clean.in_order(rows)
 
 
@@ -102,18 +95,7 @@ def _finish(
     sieve = clean.Sieve(rows)
     interval, placeholders = _sift(sieve, seen, positions, notes)
     kept = sieve.rows
-    if kept.empty:
-        reasons = "; ".join(f"{reason}: {count:,}" for reason, count in sieve.set_aside.items())
-        notes.obstruct(
-            f"datasets.{notes.name} has no usable rows"
-            + (f" ({reasons})." if reasons else ": there is nothing below the header.")
-        )
-    elif len(kept) > 2 and not kept["animal"].duplicated().any():
-        notes.obstruct(
-            f"Every fix has its own value of '{seen.columns['animal']}', so no animal has a track. "
-            "Name the animal's column, or say that there is just one animal, with "
-            f"{notes.setting('columns: {animal: COLUMN}', 'columns: {animal: false}')}."
-        )
+    clean.doubt_what_is_left(sieve, seen.columns["animal"], notes)
     fixes, renamed, slot = _table(kept, seen.other, positions, len(files) > 1, notes)
     unit = notes.dataset.unit or (None if crs == PLANAR else "m")
     tracks = int(kept["track"].nunique())
@@ -199,7 +181,7 @@ def _table(
                 f"The results have a column '{name}' of their own, so the source's is called "
                 f"'{renamed[name]}'."
             )
-        if name == "true_state" and values.dtype == float and (values.dropna() % 1 == 0).all():
+        if name == "true_state" and _holds_states(values):
             values = values.astype("Int64")
         fixes[renamed.get(name, name)] = values
     if several_files:
@@ -207,6 +189,11 @@ def _table(
     slot = _unused("slot", other)
     fixes[slot] = kept["slot"]
     return pd.DataFrame(fixes).astype({"animal": TEXT}).reset_index(drop=True), renamed, slot
+
+
+def _holds_states(values: pd.Series) -> bool:
+    known = values.dropna()
+    return values.dtype == float and bool(((known.abs() < 1e9) & (known == known.round())).all())
 
 
 def _unused(name: str, other: pd.DataFrame) -> str:

@@ -178,7 +178,7 @@ def _warn_of_absences(
             f"taken as one animal, '{default_animal}'. If there are several, set "
             f"{notes.setting('columns: {animal: COLUMN}')}."
         )
-    elif (unknown := animal == "NA").any() and roles.animal:
+    elif roles.animal and (unknown := animal == "NA").any():
         notes.warn(
             f"{table.first(roles.animal, unknown)}, and was taken as an animal's name. "
             "If it means that the animal is unknown, empty those cells."
@@ -207,5 +207,5 @@ def _warn_of_absences(
 def _holds_dates(values: pd.Series) -> bool:
     """Whether the column holds dates that change from row to row, unlike a date of capture."""
     head = present(as_text(values.head(200)))
-    date = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b")
+    date = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}(\b|T)")
     return head.nunique() > max(1, len(head) / 30) and all(map(date.match, head))

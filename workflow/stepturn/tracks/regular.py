@@ -10,6 +10,7 @@ import numpy as np
 
 _ROUND_SECONDS = (86400, 3600, 1800, 300, 60, 10, 1, 0.1, 0.01, 0.001)
 _SAME_GAP = 0.1  # gaps within this share of each other belong to one schedule
+_JITTER = 0.301  # just off a round share, where whole minutes would sit on the edge
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,8 @@ def common_gaps(gaps: np.ndarray, count: int = 1) -> list[float]:
         # Under wide jitter the fullest window sits off centre, so let it settle on a wider one.
         centre = float(np.median(gaps[low[best] : high[best]]))
         for _ in range(5):
-            centre = float(np.quantile(gaps[np.abs(gaps / centre - 1) <= 0.3], 0.5, method="lower"))
-        near = np.abs(gaps / centre - 1) <= 0.3
+            near = np.abs(gaps / centre - 1) <= _JITTER
+            centre = float(np.median(gaps[near]))
         found.append(_rounded(centre, gaps[near]))
         gaps = gaps[~near]
     return found

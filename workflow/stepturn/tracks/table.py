@@ -30,8 +30,10 @@ class Table:
 
 def as_text(values: pd.Series | pa.ChunkedArray) -> pd.Series:
     """Trimmed text, with '' for a missing value. The float 7.0 becomes '7'."""
-    index = values.index if isinstance(values, pd.Series) else None
-    text = pd.array(pa.array(values).cast(pa.large_string()), dtype=TEXT)
+    index = None
+    if isinstance(values, pd.Series):
+        index, values = values.index, pa.array(values)
+    text = pd.array(values.cast(pa.large_string()), dtype=TEXT)
     return pd.Series(text, index=index).fillna("").str.strip()
 
 

@@ -4,6 +4,8 @@ import calendar
 import re
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
 
 from stepturn.errors import InputError
 from stepturn.tracks.notes import Notes, counted
@@ -15,7 +17,7 @@ UTC_TIME = "datetime64[us, UTC]"
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?"
 _ZONED = r":\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$"
 _CLOCK = r"\d{1,2}:\d\d"
-_WRITTEN = re.compile(
+_WRITTEN = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{4}|\d{1,2})"
     r"(?:(?:t|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
@@ -79,7 +81,10 @@ def _parse(iso: pd.Series) -> pd.Series:
 def _as_iso(text: pd.Series, table: Table, column: str, notes: Notes) -> pd.Series:
     """Times in ISO's spelling, missing where they cannot be read."""
     spaced = text.str.lower().str.replace("[ \u00a0\u202f]+", " ", regex=True)
-    parts = spaced.astype(object).str.extract(_WRITTEN).astype(TEXT)
+    found = compute.extract_regex(pa.array(spaced), _WRITTEN)  # several times quicker than pandas'
+    groups = {field.name: compute.struct_field(found, field.name) for field in found.type}
+    parts = pd.DataFrame({name: as_text(group) for name, group in groups.items()})
+    parts = parts.mask(parts == "").set_axis(text.index)
     known = parts["a"].notna()
     if not known.all():
         return pd.Series("2000-01-01", text.index, TEXT).where(known)
@@ -109,7 +114,7 @@ def _dates(parts: pd.DataFrame, table: Table, column: str, notes: Notes) -> pd.S
         order
         for order in readings
         if not any(
-            "ymd" in (order, other) and spans[order] > 3 * spans[other] + pd.Timedelta(days=1000)
+            "ymd" in (order, other) and spans[order] > 3 * spans[other] + pd.Timedelta(days=300)
             for other in readings
         )
     ]
