@@ -1,0 +1,139 @@
+import contextlib
+import gzip
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stepturn.errors import InputError
+
+CLEAN = """\
+id,time,lon,lat,cover,height
+007,2024-03-20 00:00,11.5,46.25,forêt,1200.5
+007,2024-03-20 01:00,11.51,46.26,open,
+007,2024-03-20 02:00,,,open,3
+007,2024-03-20 03:00,11.53,46.24,open,4
+Zoë,2024-03-20 00:00,-11.5,46.25,None,5
+Zoë,2024-03-20 01:00,-11.52,46.25,open,6
+"""
+SAVED = {
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf16 unmarked": CLEAN.encode("utf-16-be"),
+    "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "combining accents": CLEAN.replace("ë", "e\u0308", 1),
+    "old mac": CLEAN.replace("\n", "\r"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "thousands": CLEAN.replace("1200.5", '"1,200.5"'),
+    "padded": CLEAN.replace(",", " , "),
+    "quoted": "\n".join('"' + line.replace(",", '", "') + '"' for line in CLEAN.splitlines()),
+    "upper case": CLEAN.replace("id,time,lon,lat", "ID,Timestamp,LONGITUDE,Latitude [°]"),
+    "title": "Deer, spring 2024\n\n" + CLEAN,
+    "separator hint": "sep=;\n" + CLEAN.replace(",", ";"),
+    "blank lines": CLEAN.replace("\n", "\n\n"),
+    "trailing separators": CLEAN.replace("\n", ",\n"),
+    "missing spellings": CLEAN.replace(",,,", ",NA,#N/A,").replace(",\n", ",-\n"),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_a_file_reads_the_same_however_it_was_saved(read, way):
+    pd.testing.assert_frame_equal(read(SAVED[way])[0], read(CLEAN)[0], check_exact=True)
+
+
+def test_values_arrive_as_typed(read):
+    table, _ = read(CLEAN)
+    assert table["animal"].unique().tolist() == ["007", "Zoë"]
+    assert table["cover"].tolist() == ["forêt", "open", "open", "open", "None", "open"]
+    np.testing.assert_array_equal(table["height"], [1200.5, np.nan, 3, 4, 5, 6])
+
+
+def test_parquet_reads_like_csv(read):
+    rows = pd.read_csv(io.StringIO(CLEAN), dtype={"id": "category"}, parse_dates=["time"])
+    rows["cover"] = rows["cover"].fillna("None")
+    local = rows.assign(time=rows["time"].dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"))
+    for stored in (rows, rows.set_index(["id", "time"]), local.set_axis(list("abcdef"))):
+        pd.testing.assert_frame_equal(read(stored.to_parquet())[0], read(CLEAN)[0])
+
+
+def test_a_code_page_is_shown_and_can_be_named(read):
+    data = CLEAN.replace("Zoë", "Řeka").replace("ê", "e").encode("cp1250")
+    assert any("encoding: cp1250" in warning for warning in read(data)[1]["warnings"])
+    assert read(data, encoding="cp1250")[0]["animal"].iloc[-1] == "Řeka"
+
+
+def test_a_mark_that_could_be_either_is_asked_about(read):
+    text = "easting;northing\n1,500;2,250\n4,500;6,250\n"
+    with pytest.raises(InputError, match="decimal: comma"):
+        read(text)
+    assert read(text, decimal="comma")[0]["step"][0] == 5
+    assert read(text, decimal="point")[0]["step"][0] == 5000
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("id,x,y\n", "nothing below the header"),
+        ("1,2.5,3\n1,3.5,4\n", "no header"),
+        (CLEAN.replace("11.51", "11.51E"), "data row 2: 'lon' is '11.51E'"),
+        (CLEAN.replace("11.51", "inf"), "data row 2: 'lon' is 'inf'"),
+        (CLEAN.replace("11.51", "11,51").replace(",\n", ",2\n"), "line 3 has 7 cells"),
+        (CLEAN[:-12], "line 7 has 4 cells"),
+        (CLEAN.replace(",1200", ',"1200'), "line 2: a quotation mark"),
+        (CLEAN.replace("height", "lat"), r"columns: \{y: lat_2\}"),
+        (CLEAN.replace("46.26", "４６"), "data row 2: 'lat'"),
+        (CLEAN.encode() + b"Zo\xeb,,,,,", "line 8 holds bytes"),
+        (gzip.compress(CLEAN.encode()), "compressed"),
+        (b"PAR1 and no more", "damaged Parquet"),
+        ("id,x,y\n1,0,0\n2,1,1\n3,2,2\n", "Every fix has its own"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_what_cannot_be_read_is_explained(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_grouped_thousands_are_not_dates(read):
+    assert read("x;y\n769.928;4.992.847\n769.931;4.992.851\n")[0]["step"][0] == 5
+
+
+def test_a_row_of_totals_is_pointed_out(read):
+    _, record = read("id,x,y\na,500,500\na,600,500\nTotal,1100,1000\n")
+    assert any("row 3 is the only fix of 'Total'" in warning for warning in record["warnings"])
+
+
+def test_a_named_column_must_exist(read):
+    with pytest.raises(InputError, match=r"datasets.study.columns.x.*Did you mean 'lon'"):
+        read(CLEAN, columns={"x": "lonn"})
+
+
+def test_doubtful_covariates_are_pointed_out(read):
+    table, record = read(CLEAN.replace("open,4", "open,low"))
+    assert table["height"][3] == "low"
+    assert any("data row 4: 'height' is 'low'" in warning for warning in record["warnings"])
+    _, record = read(CLEAN.replace("open,4", "open,-9999"))
+    assert any("data row 4: 'height' is '-9999'" in warning for warning in record["warnings"])
+
+
+EDITS = st.tuples(
+    st.integers(0, len(CLEAN)),
+    st.integers(0, 30),
+    st.sampled_from(["", ",", ";", '"', "\n", " ", "-", ".", "9", "e999", "NA", "\0", "é", "#"]),
+)
+
+
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@given(st.lists(EDITS, min_size=1, max_size=3))
+def test_a_damaged_file_is_accounted_for_or_refused(read, edits):
+    text = CLEAN
+    for start, length, insert in edits:
+        text = text[:start] + insert + text[start + length :]
+    with contextlib.suppress(InputError):
+        table, record = read(text)
+        assert record["fixes"] <= len(table)
+        assert not np.isinf(table["step"]).any()

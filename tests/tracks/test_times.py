@@ -1,0 +1,103 @@
+import pandas as pd
+import pytest
+from pydantic import ValidationError
+
+from stepturn.config.dataset import Dataset
+from stepturn.errors import InputError
+
+TIMES = pd.date_range("2024-03-11", periods=12, freq="6h", tz="UTC")
+
+
+def timed(times):
+    return pd.DataFrame({"id": "a", "timestamp": times, "depth": range(len(times))})
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y-%m-%dT%H:%M:%SZ",
+        "%Y-%m-%d %H:%M:%S.000 UTC",
+        "%Y/%m/%d %H:%M",
+        "%d.%m.%Y %H:%M",
+        "%m/%d/%Y %I:%M:%S %p",
+        "%d-%b-%y %H:%M",
+        "%B %d, %Y %H:%M",
+    ],
+)
+def test_spellings_of_a_time(read, spelling):
+    table, _ = read(timed(TIMES.strftime(spelling)))
+    assert table["time"].tolist() == TIMES.tolist()
+
+
+def test_offsets_zones_and_a_date_beside_a_time(read):
+    local = TIMES.tz_convert("Asia/Kolkata")
+    apart = timed(local.strftime("%H:%M")).rename(columns={"timestamp": "Time"})
+    for rows, zone in [
+        (timed(local.strftime("%Y-%m-%d %H:%M%z")), None),
+        (timed(local), "Europe/Rome"),
+        (apart.assign(Date=local.strftime("%Y-%m-%d")), "Asia/Kolkata"),
+    ]:
+        assert read(rows, timezone=zone)[0]["time"].tolist() == TIMES.tolist()
+
+
+def test_r_leaves_the_clock_off_at_midnight(read):
+    table, _ = read(timed(TIMES.strftime("%Y-%m-%d %H:%M:%S").str.removesuffix(" 00:00:00")))
+    assert table["time"].tolist() == TIMES.tolist()
+
+
+def test_day_and_month_are_never_guessed(read):
+    rows = timed(["01/02/2024", "02/02/2024", "03/02/2024"])
+    with pytest.raises(InputError, match=r"1 February 2024 or 2 January 2024.*date_order: dmy"):
+        read(rows)
+    assert read(rows, date_order="dmy")[1]["end"].startswith("2024-02-03")
+    assert read(rows, date_order="mdy")[1]["end"].startswith("2024-03-02")
+
+
+@pytest.mark.parametrize("bad", ["2024-02-30 00:00", "soon", "12:00", "2024-03-11 25:00"])
+def test_an_unreadable_time_is_named_with_its_row(read, bad):
+    with pytest.raises(InputError, match=f"data row 2: 'timestamp' is '{bad}'"):
+        read(timed(["2024-03-11 00:00", bad, "2024-03-11 02:00"]))
+
+
+@pytest.mark.parametrize("numbers", [[20240131, 20240201], [22.5, 23.5, 0.5]])
+def test_numbers_that_may_encode_a_time_are_refused(read, numbers):
+    with pytest.raises(InputError, match="meaning as a time is unclear"):
+        read(timed(numbers))
+
+
+def test_times_under_an_unknown_header_are_not_passed_over(read):
+    rows = timed(TIMES).rename(columns={"timestamp": "Zeit"})
+    with pytest.raises(InputError, match=r"columns: \{time: Zeit\}"):
+        read(rows)
+    assert read(rows, columns={"time": "Zeit"})[1]["interval_seconds"] == 6 * 3600
+    assert read(rows, columns={"time": False})[1]["interval_seconds"] is None
+
+
+def test_start_and_end_are_inclusive_overall_or_per_animal(read):
+    rows = pd.concat([timed(TIMES).assign(id=7), timed(TIMES).assign(id=8)])
+    table, record = read(rows, start={7: "2024-03-12 06:00"}, end="2024-03-12")
+    assert table.groupby("animal")["depth"].agg(list).to_dict() == {
+        "7": [5, 6, 7],
+        "8": list(range(8)),
+    }
+    assert record["set_aside"] == {"before start": 5, "after end": 8}
+    with pytest.raises(InputError, match="animal '9', which is not in the data"):
+        read(rows, start={9: "2024-03-12"})
+    with pytest.raises(InputError, match="before start: 24"):
+        read(rows, start="2025-01-01")
+    with pytest.raises(InputError, match="needs dates"):
+        read("x,y\n1,2", end="2025-01-01")
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ({"start": "03/04/2024"}, "not a date"),
+        ({"timezone": "Rome"}, "not a time zone"),
+        ({"encoding": "western"}, "not an encoding"),
+        ({"columns": {"known_state": "seen"}}, "not modelled yet"),
+    ],
+)
+def test_bad_settings_are_refused_before_any_file_is_read(setting, message):
+    with pytest.raises(ValidationError, match=message):
+        Dataset(path="tracks.csv", **setting)
