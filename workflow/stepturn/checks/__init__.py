@@ -1,0 +1,1 @@
+"""Judge a fit: its convergence, its states, its residuals and its predictions."""

@@ -1,0 +1,1 @@
+"""Find or build Stan, choose starts, and sample."""

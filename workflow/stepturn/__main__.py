@@ -1,0 +1,3 @@
+from stepturn.cli import main
+
+main()

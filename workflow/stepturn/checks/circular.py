@@ -1,0 +1,55 @@
+"""Summaries of angles, which have no meaningful average on the line."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import i0e, i1e
+
+from stepturn.arrays import Floats
+from stepturn.model.families.von_mises import wrap
+from stepturn.model.parameters import Parameters
+from stepturn.model.spec import Model, Series
+
+COLUMNS = ["stream", "state", "rows", "quantity", "observed", "q05", "q50", "q95"]
+
+
+def circular_mean(angles: Floats) -> float:
+    return float(np.angle(np.exp(1j * angles).mean()))
+
+
+def circular_sd(angles: Floats) -> float:
+    return float(np.sqrt(-2 * np.log(min(np.abs(np.exp(1j * angles).mean()), 1))))
+
+
+def unwrapped(angles: Floats) -> Floats:
+    """Each angle within π of the mean direction, so that ranks and quantiles make sense."""
+    mean = circular_mean(angles)
+    return mean + wrap(angles - mean)
+
+
+def angle_summaries(
+    model: Model, series: Series, draws: Parameters, probabilities: Floats
+) -> pd.DataFrame:
+    """Each state's mean direction and mean resultant length: in the data, with rows weighted by
+    their state probabilities (T, N), and in the fitted distribution."""
+    rows = []
+    for stream in (stream for stream in model.streams if stream.family.circular):
+        angles = series.values[stream.name]
+        present = ~np.isnan(angles)
+        weights = probabilities[present].sum(axis=0)
+        resultant = np.exp(1j * angles[present]) @ probabilities[present]
+        resultant /= np.maximum(weights, 1e-300)
+        fitted = stream.family.reported(draws.streams[stream.name])
+        for state in range(model.states):
+            directions = unwrapped(fitted["mean"][:, state])
+            centre = directions.mean()
+            kappa = fitted["concentration"][:, state]
+            found = {
+                "mean_direction": (centre + wrap(np.angle(resultant[state]) - centre), directions),
+                "resultant_length": (abs(resultant[state]), i1e(kappa) / i0e(kappa)),
+            }
+            for quantity, (observed, values) in found.items():
+                interval = np.quantile(values, [0.05, 0.5, 0.95])
+                rows.append(
+                    (stream.name, state + 1, weights[state], quantity, float(observed), *interval)
+                )
+    return pd.DataFrame(rows, columns=COLUMNS)

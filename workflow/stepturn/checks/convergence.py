@@ -1,0 +1,70 @@
+"""Whether the sampler's draws can be trusted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.config.study import Sampler
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+
+
+@dataclass(frozen=True)
+class Convergence:
+    converged: bool
+    problems: list[str]
+    max_r_hat: float
+    min_ess_bulk: float
+    min_ess_tail: float
+    divergences: int
+
+
+def name_of(row: Mapping[str, Any] | pd.Series) -> str:
+    """A row of the summary, in words."""
+    if pd.isna(row["to_state"]):
+        return f"{row['parameter']} of state {row['state']}"
+    term = "" if pd.isna(row["term"]) else f" of {row['term']}"
+    return f"{row['parameter']}{term} from state {row['state']} to {row['to_state']}"
+
+
+def assess(
+    summary: pd.DataFrame, statistics: Mapping[str, np.ndarray], sampler: Sampler
+) -> Convergence:
+    # If nothing varies, the chains never moved. An undefined diagnostic is a failed one.
+    varying = summary[summary["sd"] > 0] if (summary["sd"] > 0).any() else summary
+    r_hat = varying["r_hat"].fillna(np.inf).clip(upper=1e6)
+    ess = varying[["ess_bulk", "ess_tail"]].fillna(0)
+    least = ess.min(axis=1)
+    divergences = int(statistics["diverging"].sum())
+    problems = []
+    if r_hat.max() > MAX_R_HAT:
+        problems.append(
+            f"The chains disagree about {name_of(varying.loc[r_hat.idxmax()])} (R-hat "
+            f"{r_hat.max():.3f}; it should be at most {MAX_R_HAT}), so the estimates would change "
+            "on a rerun. The data may not support this many states: try fewer, or raise "
+            f"sampler.warmup and sampler.draws (now {sampler.warmup} and {sampler.draws})."
+        )
+    if least.min() < MIN_ESS:
+        problems.append(
+            f"The draws of {name_of(varying.loc[least.idxmin()])} are worth only "
+            f"{least.min():.0f} independent ones (ESS; it should be at least {MIN_ESS}), so its "
+            f"interval is imprecise. Raise sampler.draws (now {sampler.draws})."
+        )
+    if divergences:
+        problems.append(
+            f"The sampler diverged in {divergences} of {statistics['diverging'].size:,} draws, so "
+            "it may have missed part of the posterior. Try fewer states or tighter priors, or "
+            f"raise sampler.adapt_delta (now {sampler.adapt_delta:g}) towards 0.99."
+        )
+    return Convergence(
+        converged=not problems,
+        problems=problems,
+        max_r_hat=float(r_hat.max()),
+        min_ess_bulk=float(ess["ess_bulk"].min()),
+        min_ess_tail=float(ess["ess_tail"].min()),
+        divergences=divergences,
+    )

@@ -1,0 +1,68 @@
+"""Other optima that the chains did not visit. Chains started in one cannot reveal another."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from stepturn.checks.circular import unwrapped
+from stepturn.engine.starts import Optimum
+from stepturn.model.families.von_mises import wrap
+from stepturn.model.parameters import Parameters
+from stepturn.model.quantities import quantities, scalars
+from stepturn.model.spec import Model
+
+RIVAL_SHARE = 0.05
+
+
+def describe_optima(
+    model: Model, optima: Sequence[Optimum], draws: Parameters
+) -> list[dict[str, Any]]:
+    """Each optimum's share of the mass and its parameters, and whether it is a rival."""
+    described = []
+    for optimum, share in zip(optima, softmax([o.log_mass for o in optima]), strict=True):
+        visited = _visited(model, optimum.point, draws)
+        found = quantities(model, optimum.point)
+        described.append(
+            {
+                "log_density": optimum.log_density,
+                "share": float(share),
+                "starts": optimum.found,
+                "visited": visited,
+                "rival": bool(described) and share >= RIVAL_SHARE and not visited,
+                "parameters": {name: quantity.values.tolist() for name, quantity in found.items()},
+            }
+        )
+    return described
+
+
+def _visited(model: Model, point: Parameters, draws: Parameters) -> bool:
+    """Whether every quantity of the point lies within the middle 99% of its draws."""
+    for (_, value, circular), (_, values, _) in zip(
+        scalars(model, point), scalars(model, draws), strict=True
+    ):
+        if circular:
+            values = unwrapped(values)
+            value = values.mean() + wrap(value - values.mean())
+        low, high = np.quantile(values, [0.005, 0.995])
+        if low < high and not low <= value <= high:
+            return False
+    return True
+
+
+def rival_problems(model: Model, described: Sequence[dict[str, Any]]) -> list[str]:
+    circular = model.stream(model.order_by).family.circular
+    name = f"{model.order_by}.{'concentration' if circular else 'mean'}"
+
+    def listed(optimum: dict[str, Any]) -> str:
+        return ", ".join(f"{value:.3g}" for value in optimum["parameters"][name])
+
+    return [
+        f"A rival set of states, with {name} {listed(optimum)} in place of "
+        f"{listed(described[0])}, explains the data almost as well (roughly "
+        f"{optimum['share']:.0%} of the posterior), and the intervals leave it out. Try another "
+        "number of states, or use priors to say which states you mean."
+        for optimum in described
+        if optimum["rival"]
+    ]

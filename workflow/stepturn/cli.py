@@ -1,0 +1,112 @@
+"""The `stepturn` command. Each command imports what it needs, so that the others start quickly."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stepturn import __version__
+from stepturn.errors import InputError, StepturnError
+
+app = typer.Typer(
+    help="From a tracking file to a checked Bayesian hidden Markov model of movement.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"stepturn {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    context: typer.Context,
+    tracks: Annotated[str | None, typer.Argument(help="A tracking file.")] = None,
+    config: Annotated[Path | None, typer.Option(help="A study, in place of a file.")] = None,
+    states: Annotated[
+        list[int] | None, typer.Option(metavar="N...", help="State counts.  [default: 2 3]")
+    ] = None,
+    transitions: Annotated[
+        str | None, typer.Option(metavar="FORMULA", help="Covariates of switching state.")
+    ] = None,
+    interval: Annotated[str | None, typer.Option(help="The time step, such as 1h.")] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="DIR", help="The output folder.  [default: results]")
+    ] = None,
+) -> None:
+    """Fit, check and report. Arguments after -- go to Snakemake."""
+    from stepturn.commands.run import config_for_file, run_study
+    from stepturn.config.load import read_config
+
+    if tracks is not None and config is None:
+        if tracks.lower().endswith((".yaml", ".yml")):
+            raise InputError(f"{tracks} looks like a config. Run it with --config {tracks}.")
+        study = config_for_file(tracks, states or [], transitions, interval)
+    elif config is not None and tracks is None:
+        if states or transitions is not None or interval is not None:
+            raise InputError(
+                "--states, --transitions and --interval go with a tracking file. "
+                "With --config, set them in the config."
+            )
+        study = read_config(config)
+    else:
+        raise InputError(
+            "Give either a tracking file or a config: `stepturn run tracks.csv` or "
+            "`stepturn run --config study.yaml`."
+        )
+    run_study(study if out is None else study | {"results": out}, context.obj or [])
+
+
+@app.command()
+def inspect(
+    tracks: Annotated[str, typer.Argument(help="A tracking file.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print ingest.json.")] = False,
+) -> None:
+    """Show what is understood of a file. Fits nothing."""
+    from stepturn.commands.inspect import describe_file
+
+    print(describe_file(tracks, as_json))
+
+
+@app.command()
+def doctor() -> None:
+    """Check the engine, compiler, cache and versions, and say how to mend each."""
+    from stepturn.commands.doctor import examine
+
+    raise typer.Exit(0 if examine() else 1)
+
+
+def split_arguments(words: list[str]) -> tuple[list[str], list[str]]:
+    """Ours and Snakemake's. `--states 2 3` is spelt out as the parser needs it."""
+    cut = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
+    ours: list[str] = []
+    for word in words[:cut]:
+        if word.isdecimal() and (ours[-2:-1] == ["--states"] or "--states=" in "".join(ours[-1:])):
+            ours.append("--states")
+        ours.append(word)
+    return ours, words[cut + 1 :]
+
+
+def main() -> None:
+    ours, snakemakes = split_arguments(sys.argv[1:])
+    try:
+        app(ours, prog_name="stepturn", obj=snakemakes)
+    except StepturnError as error:
+        print(f"stepturn: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

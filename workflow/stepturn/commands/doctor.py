@@ -1,0 +1,97 @@
+"""`stepturn doctor`: what this machine has, and how to mend what it lacks."""
+
+import os
+import platform
+import subprocess
+from collections.abc import Callable
+from importlib import metadata
+
+from stepturn import __version__
+from stepturn.engine.build import executable_path
+from stepturn.engine.toolchain import (
+    cache_folder,
+    choose_toolchain,
+    find_compiler,
+    install_compiler,
+)
+from stepturn.errors import EngineError, StepturnError
+from stepturn.sources import SNAKEFILE, STAN
+
+LIBRARIES = ["snakemake", "cmdstanpy", "arviz", "numpy", "pandas", "scipy", "numba", "formulaic"]
+
+
+def _engine() -> str:
+    toolchain = choose_toolchain()
+    return f"{toolchain.engine}, with Stan {toolchain.stan_version}"
+
+
+def _is_built() -> bool:
+    try:
+        return executable_path(choose_toolchain()).exists()
+    except StepturnError:
+        return False
+
+
+def _compiler() -> str:
+    try:
+        compiler = find_compiler()
+        probe = [*compiler, "-std=c++17", "-fsyntax-only", "-x", "c++", "-"]
+        if subprocess.run(probe, input=b"#include <optional>\n", capture_output=True).returncode:
+            raise EngineError(f"{compiler[0]} cannot compile C++17. {install_compiler()}")
+    except EngineError as error:
+        if _is_built():
+            return f"not needed until stepturn is upgraded, as the model is built. {error}"
+        raise
+    version = subprocess.run([*compiler, "--version"], capture_output=True, text=True).stdout
+    return version.partition("\n")[0]
+
+
+def _cache() -> str:
+    folder = cache_folder()
+    if _is_built():
+        executable = executable_path(choose_toolchain())
+        try:
+            subprocess.run([executable, "info"], capture_output=True, check=True)
+        except (OSError, subprocess.CalledProcessError):
+            raise EngineError(
+                f"The built model does not run. Delete {executable.parent} to have it built again."
+            ) from None
+        return f"{folder}, with the model built"
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise EngineError(f"Cannot write to {folder}. Set STEPTURN_CACHE to another folder.")
+    return f"{folder}; the first run builds the model there, in one or two minutes"
+
+
+def _workflow() -> str:
+    if not SNAKEFILE.is_file() or not (STAN / "hmm.stan").is_file():
+        raise StepturnError("The Snakefile or the Stan sources are missing. Reinstall stepturn.")
+    return str(SNAKEFILE)
+
+
+def _versions() -> str:
+    try:
+        libraries = [f"{name} {metadata.version(name)}" for name in LIBRARIES]
+    except metadata.PackageNotFoundError as error:
+        raise StepturnError(f"{error.name} is missing. Reinstall stepturn.") from None
+    python = f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
+    return ", ".join([f"stepturn {__version__}", python, *libraries])
+
+
+def examine() -> bool:
+    """Print one line for each part. True if a fit can run."""
+    parts: dict[str, Callable[[], str]] = {
+        "engine": _engine,
+        "compiler": _compiler,
+        "cache": _cache,
+        "workflow": _workflow,
+        "versions": _versions,
+    }
+    healthy = True
+    for name, look in parts.items():
+        try:
+            print(f"ok       {name}: {look()}")
+        except StepturnError as error:
+            print(f"PROBLEM  {name}: {error}")
+            healthy = False
+    return healthy

@@ -1,0 +1,202 @@
+"""What a formula may say. It is parsed here and never run as Python."""
+
+import ast
+import re
+from dataclasses import dataclass
+
+from stepturn.errors import suggest
+
+# Function: the names of its arguments, and how many are required. All but the first are constants.
+FUNCTIONS: dict[str, tuple[tuple[str, ...], int]] = {
+    **dict.fromkeys(
+        ["I", "C", "scale", "center", "log", "log1p", "sqrt", "exp", "abs", "sin", "cos"],
+        (("x",), 1),
+    ),
+    "poly": (("x", "degree"), 1),
+    "bs": (("x", "df", "degree"), 1),
+    "cyclic": (("x", "period", "harmonics"), 2),
+}
+# These give a factor or several columns, on which no arithmetic is defined.
+OUTERMOST = ("C", "poly", "bs", "cyclic")
+MAX_LENGTH = 2000
+MAX_FACTORS = 40
+
+_NAME = r"`[^`]+`|[^\W\d][\w.]*"
+_STRING = r"\"[^\"]*\"|'[^']*'"
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_TOKEN = re.compile(rf"\s*({_STRING}|{_NUMBER}|{_NAME}|\S)")
+_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd)
+_COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A column or a call. In `tree`, each Name's id is the column's own name."""
+
+    written: str
+    tree: ast.expr
+    columns: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`structure` is the formula with `f0`, `f1`, … standing for the factors."""
+
+    structure: str
+    factors: tuple[Factor, ...]
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(name for factor in self.factors for name in factor.columns))
+
+
+def parse_formula(text: str) -> Formula:
+    """Split a formula into its factors. Raises ValueError with a message for the user."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"the formula is longer than {MAX_LENGTH} characters.")
+    tokens = list(_TOKEN.finditer(text))
+    at = 1 if tokens and tokens[0][1] == "~" else 0  # R users start with one
+    factors: dict[str, Factor] = {}
+    structure: list[str] = []
+    while at < len(tokens):
+        word, end = tokens[at][1], at + 1
+        if re.fullmatch(_NAME, word):
+            if end < len(tokens) and tokens[end][1] == "(":
+                end = _after_brackets(tokens, end)
+            written = text[tokens[at].start(1) : tokens[end - 1].end(1)]
+            factor = _factor(written, [token.group() for token in tokens[at:end]])
+            key = ast.dump(factor.tree)
+            factors.setdefault(key, factor)
+            word = f"f{list(factors).index(key)}"
+        elif word not in ("+", ":", "*", "(", ")", "1"):
+            raise ValueError(_misplaced(word))
+        structure.append(word)
+        at = end
+    if len(factors) > MAX_FACTORS:
+        raise ValueError(f"the formula has more than {MAX_FACTORS} covariates.")
+    _check_structure(structure)
+    return Formula(" ".join(structure), tuple(factors.values()))
+
+
+def call_arguments(call: ast.Call) -> dict[str, ast.expr]:
+    """A call's arguments by name, however they were passed."""
+    name = ast.unparse(call.func)
+    names, required = FUNCTIONS[name]
+    given = dict(zip(names, call.args, strict=False))
+    given |= {str(keyword.arg): keyword.value for keyword in call.keywords}
+    repeated = len(given) != len(call.args) + len(call.keywords)
+    if repeated or not set(names[:required]) <= set(given) <= set(names):
+        raise ValueError(f"write {name} as {name}({', '.join(names)}).")
+    return given
+
+
+def _after_brackets(tokens: list[re.Match[str]], opening: int) -> int:
+    depth = 0
+    for at in range(opening, len(tokens)):
+        depth += {"(": 1, ")": -1}.get(tokens[at][1], 0)
+        if depth == 0:
+            return at + 1
+    raise ValueError("a bracket is opened and never closed.")
+
+
+def _misplaced(word: str) -> str:
+    if word == "`":
+        return "a backtick is opened and never closed."
+    return (
+        f"'{word}' cannot stand between a formula's terms, which take + : * and always have an "
+        "intercept. Put arithmetic inside I( ), as in I(slope ** 2), and put backticks round a "
+        "name with spaces or dashes."
+    )
+
+
+def _check_structure(words: list[str]) -> None:
+    depth, wants_term = 0, True
+    for before, word in zip(["+", *words], words, strict=False):
+        if wants_term == (word in "+:*)"):
+            if before == word == "*":
+                raise ValueError(_misplaced("**"))
+            raise ValueError(
+                f"a term is missing before '{word}'."
+                if wants_term
+                else "two terms have no + between them. Put backticks round a name with spaces."
+            )
+        depth += {"(": 1, ")": -1}.get(word, 0)
+        wants_term = word in "+:*("
+        if depth < 0:
+            raise ValueError("a bracket is closed that was never opened.")
+    if depth:
+        raise ValueError("a bracket is opened and never closed.")
+    if wants_term:
+        raise ValueError("a term is missing at the end. Write 1 for no covariates.")
+    if words.count("*") > 8:
+        raise ValueError("the formula crosses too many terms with *. Use at most 8.")
+
+
+def _factor(written: str, words: list[str]) -> Factor:
+    """Parse with Python's grammar, after swapping each column's name for a plain one."""
+    columns: list[str] = []
+    source = []
+    for at, padded in enumerate(words):
+        word, following = padded.strip(), [later.strip() for later in words[at + 1 : at + 3]]
+        is_keyword = following[:1] == ["="] and following != ["=", "="]
+        if re.fullmatch(_NAME, word) and following[:1] == ["("]:
+            if word not in FUNCTIONS:
+                raise ValueError(
+                    f"a formula cannot call '{word}'. It can call: {', '.join(FUNCTIONS)}. "
+                    + (hint if (hint := suggest(word, FUNCTIONS)).startswith("Did") else "")
+                )
+        elif re.fullmatch(_NAME, word) and not is_keyword:
+            columns.append(word.strip("`"))
+            padded = f" c{len(columns) - 1} "
+        elif word == "^":  # a power, as in R
+            padded = "**"
+        source.append(padded)
+    try:
+        tree = ast.parse("".join(source).replace("\n", " ").strip(), mode="eval").body
+        _check(tree, written, columns, outermost=True)
+    except (SyntaxError, RecursionError, MemoryError):
+        raise ValueError(f"cannot make sense of '{written}'.") from None
+    if not columns:
+        raise ValueError(f"'{written}' names no column. Write a column's name without quotes.")
+    return Factor(written, tree, tuple(dict.fromkeys(columns)))
+
+
+def _check(node: ast.expr, written: str, columns: list[str], outermost: bool = False) -> None:
+    """Allow arithmetic, comparisons and the listed calls, and restore the columns' names."""
+    match node:
+        case ast.Name(id=name) if re.fullmatch(r"c\d+", name):
+            node.id = columns[int(name[1:])]
+            children = []
+        case ast.Constant(value=int() | float()):
+            children = []
+        case ast.BinOp(left, operator, right) if isinstance(operator, _OPERATORS):
+            children = [left, right]
+        case ast.UnaryOp(operator, operand) if isinstance(operator, _OPERATORS):
+            children = [operand]
+        case ast.Compare(left, [ast.Eq() | ast.NotEq()], [ast.Constant(value=str())]):
+            children = [left]
+        case ast.Compare(left, [comparison], [right]) if isinstance(comparison, _COMPARISONS):
+            children = [left, right]
+        case ast.Call(func=ast.Name(id=name)) if name in FUNCTIONS:
+            if name in OUTERMOST and not outermost:
+                raise ValueError(f"in '{written}', {name}( ) cannot go inside another function.")
+            arguments = call_arguments(node)
+            children = [arguments.pop("x")]
+            for key, value in arguments.items():
+                _check_setting(key, value, written)
+        case _:
+            raise ValueError(
+                f"'{written}' may hold only columns, numbers, + - * / **, one comparison, and "
+                f"the functions {', '.join(FUNCTIONS)}."
+            )
+    for child in children:
+        _check(child, written, columns)
+
+
+def _check_setting(key: str, node: ast.expr, written: str) -> None:
+    value = node.value if isinstance(node, ast.Constant) else None
+    if key == "period":
+        if not (isinstance(value, int | float) and 0 < value < 1e300):
+            raise ValueError(f"in '{written}', the period must be a number above 0.")
+    elif not (isinstance(value, int) and 1 <= value <= 30):
+        raise ValueError(f"in '{written}', {key} must be a whole number from 1 to 30.")

@@ -1,0 +1,146 @@
+"""The whole config: datasets, models, priors and settings."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from stepturn.config.base import Count, Name, Number, Section, Text, as_list
+from stepturn.config.dataset import Dataset
+from stepturn.config.formula import parse_formula
+from stepturn.config.priors import WrittenPrior
+from stepturn.config.simulation import MAX_STATES
+from stepturn.errors import suggest
+
+
+def _formula(text: str) -> str:
+    parse_formula(text)
+    return text.strip()
+
+
+def _as_set(values: list[Any]) -> list[Any]:
+    if not values:
+        raise ValueError("the list is empty.")
+    return sorted(set(values))
+
+
+def _folder(path: str) -> str:
+    if not path.strip() or set(path) & set("{}\n"):
+        raise ValueError("the folder's name cannot be empty or hold { or }.")
+    return path
+
+
+def _or_empty(value: Any) -> Any:
+    return {} if value is None else value
+
+
+Names = Annotated[list[Name], BeforeValidator(as_list), AfterValidator(_as_set)]
+StateCount = Annotated[Count, Field(ge=1, le=MAX_STATES)]
+PriorSet = Annotated[dict[str, WrittenPrior], BeforeValidator(_or_empty)]
+
+
+class StreamSettings(Section):
+    family: str
+    zero_mass: bool | None = Field(None, description="Default: only where the data hold zeros.")
+
+
+def _stream(value: Any) -> Any:
+    return {"family": value} if isinstance(value, str) else value
+
+
+class ModelSettings(Section):
+    datasets: Names | None = None
+    streams: dict[Text, Annotated[StreamSettings, BeforeValidator(_stream)]] = Field(
+        {"step": StreamSettings(family="gamma"), "angle": StreamSettings(family="von_mises")},
+        min_length=1,
+    )
+    order_by: Text | None = None
+    transitions: Annotated[Text, AfterValidator(_formula)] = "1"
+    initial: Literal["stationary", "uniform", "estimated"] = "stationary"
+    states: Annotated[list[StateCount], BeforeValidator(as_list), AfterValidator(_as_set)] = [2, 3]
+    priors: Names = ["default"]
+
+    @model_validator(mode="after")
+    def _streams_are_known(self) -> Self:
+        if self.order_by is not None and self.order_by not in self.streams:
+            raise ValueError(
+                f"order_by is '{self.order_by}', which is not one of the model's streams. "
+                + suggest(self.order_by, self.streams)
+            )
+        for column in parse_formula(self.transitions).columns:
+            if column in self.streams:
+                raise ValueError(
+                    f"'{column}' is both a stream and a covariate in transitions. A row's value "
+                    "cannot drive the state that explains it: take it out of one of them."
+                )
+        return self
+
+
+class Sampler(Section):
+    chains: Count = Field(4, ge=1, le=64)
+    warmup: Count = Field(400, ge=20, le=1_000_000)
+    draws: Count = Field(1000, ge=10, le=1_000_000)
+    adapt_delta: Number = Field(0.8, gt=0, lt=1)
+    max_treedepth: Count = Field(10, ge=1, le=20)
+
+
+class Checks(Section):
+    draws: Count = Field(200, ge=20, description="Posterior draws that decoding and checks use.")
+
+
+class Effects(Section):
+    at: dict[Text, float | str] = {}
+
+
+class Study(Section):
+    results: Annotated[Text, AfterValidator(_folder)] = "results"
+    seed: Count = Field(1, ge=0)
+    datasets: dict[Name, Dataset] = Field(min_length=1)
+    models: dict[Name, ModelSettings] = Field({"movement": ModelSettings()}, min_length=1)
+    priors: Annotated[dict[Name, PriorSet], BeforeValidator(_or_empty)] = {}
+    effects: Effects = Effects()
+    sampler: Sampler = Sampler()
+    checks: Checks = Checks()
+
+    def models_of(self, dataset: str) -> dict[str, ModelSettings]:
+        return {
+            name: model
+            for name, model in sorted(self.models.items())
+            if model.datasets is None or dataset in model.datasets
+        }
+
+    @model_validator(mode="after")
+    def _names_resolve(self) -> Self:
+        known = {"datasets": list(self.datasets), "priors": [*self.priors, "default"]}
+        for name, model in self.models.items():
+            for key, options in known.items():
+                for wanted in getattr(model, key) or []:
+                    if wanted not in options:
+                        raise ValueError(
+                            f"models.{name}.{key} names '{wanted}', which is not under `{key}`. "
+                            + suggest(wanted, options)
+                        )
+        for dataset in self.datasets:
+            if not self.models_of(dataset):
+                raise ValueError(
+                    f"no model is fitted to datasets.{dataset}. Add it to a model's `datasets`, "
+                    "or remove it."
+                )
+        # Folders that differ only in case are one folder on macOS and Windows.
+        for key in ("datasets", "models", "priors"):
+            names = list(getattr(self, key))
+            if len({name.lower() for name in names}) < len(names):
+                raise ValueError(f"two names under `{key}` differ only in case. Rename one.")
+        return self
+
+    @model_validator(mode="after")
+    def _prior_lists_fit_the_grid(self) -> Self:
+        for name, model in self.models.items():
+            for prior in model.priors:
+                for parameter, written in self.priors.get(prior, {}).items():
+                    if isinstance(written, list) and model.states != [len(written)]:
+                        raise ValueError(
+                            f"priors.{prior}.{parameter} lists priors for {len(written)} states, "
+                            f"but models.{name}.states is {model.states}. Give one prior for all "
+                            "states, or a model and a prior for each count."
+                        )
+        return self

@@ -1,0 +1,154 @@
+"""Compile a Stan program once for each user, into a cache."""
+
+import hashlib
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock
+
+from stepturn.engine.toolchain import Toolchain, cache_folder, find_compiler, install_compiler
+from stepturn.errors import EngineError
+from stepturn.sources import STAN, digest, files_under
+
+# No -march: the kernel picks its instructions at run time, so the program runs on any node.
+FLAGS = ["-std=c++17", "-O3", "-w", "-pthread", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS"]
+FLAGS += ["-DNDEBUG"]
+EXECUTABLE = "model.exe" if sys.platform == "win32" else "model"
+
+
+@dataclass(frozen=True)
+class Program:
+    """A Stan file, and which folder of stan/ gives it `hmm_log_likelihood`."""
+
+    file: Path = STAN / "hmm.stan"
+    likelihood: str = "kernel"
+
+
+KERNEL, PLAIN = Program(), Program(likelihood="plain")
+
+
+def executable_path(toolchain: Toolchain, program: Program = KERNEL) -> Path:
+    """Where the built program is or will be."""
+    sources = [program.file, STAN / "main.cpp"]
+    sources += files_under(STAN / "functions") + files_under(STAN / program.likelihood)
+    # A program that CmdStan built loads a library from CmdStan's folder.
+    origin = toolchain.folder if toolchain.engine == "cmdstan" else FLAGS
+    machine = platform.system(), platform.machine(), platform.libc_ver()
+    key = hashlib.sha256(repr((digest(sources), origin, machine)).encode()).hexdigest()[:16]
+    return cache_folder() / f"{toolchain.engine}-{toolchain.stan_version}-{key}" / EXECUTABLE
+
+
+def ensure_built(
+    toolchain: Toolchain, program: Program = KERNEL, say: Callable[[str], None] = print
+) -> Path:
+    executable = executable_path(toolchain, program)
+    if executable.exists():
+        return executable
+    folder = executable.parent
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(f"{folder}.lock"):
+            if not executable.exists():
+                _build_into(folder, toolchain, program, say)
+    except OSError as error:
+        raise EngineError(
+            f"Cannot build Stan into {folder.parent}: {error}. Set STEPTURN_CACHE to a folder "
+            "that you can write to and that has 100 MB free."
+        ) from None
+    return executable
+
+
+def _build_into(
+    folder: Path, toolchain: Toolchain, program: Program, say: Callable[[str], None]
+) -> None:
+    build = _build_embedded if toolchain.engine == "embedded" else _build_with_cmdstan
+    if toolchain.engine == "embedded":
+        find_compiler()  # fail before promising anything
+    say(
+        f"building the Stan model with the {toolchain.engine} engine. This takes one or two "
+        "minutes and 2.5 GB of memory, once for this machine."
+    )
+    staging = Path(f"{folder}.partial")
+    shutil.rmtree(staging, ignore_errors=True)
+    # Away from the cache, whose path may hold a space, which make cannot take.
+    with tempfile.TemporaryDirectory(prefix="stepturn-build-") as scratch:
+        work = Path(scratch)
+        for part in ("functions", program.likelihood):
+            shutil.copytree(STAN / part, work / part, copy_function=shutil.copyfile)
+            (work / part).chmod(0o700)
+        shutil.copyfile(program.file, work / "model.stan")
+        try:
+            products = build(work, toolchain, program)
+        except _CompilerFailed as failure:
+            log = Path(f"{folder}.log")
+            log.write_text(str(failure), encoding="utf-8")
+            raise EngineError(_explain(str(failure), log)) from None
+        staging.mkdir()
+        for product in products:
+            shutil.copy(product, staging)
+    shutil.rmtree(folder, ignore_errors=True)
+    staging.rename(folder)
+
+
+class _CompilerFailed(Exception):
+    """Holds all that the failed command printed."""
+
+
+def _run(command: list[str], folder: Path) -> None:
+    done = subprocess.run(
+        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, check=False
+    )
+    if done.returncode:
+        output = done.stdout.decode(errors="replace")
+        raise _CompilerFailed(f"{output}\n{' '.join(command)}\nended with {done.returncode}.")
+
+
+def _build_embedded(work: Path, toolchain: Toolchain, program: Program) -> list[Path]:
+    stanc = [str(toolchain.folder / "stanc"), "--allow-undefined", "--o=model.hpp", "model.stan"]
+    _run([*stanc, f"--include-paths=.,{program.likelihood}"], work)
+    shutil.copyfile(STAN / "main.cpp", work / "main.cpp")
+    header = ["-include", "kernel/likelihood.hpp"] if program.likelihood == "kernel" else []
+    libraries = toolchain.folder / "lib"
+    beside = "@loader_path" if sys.platform == "darwin" else "$ORIGIN"
+    link = [f"-L{libraries}", "-ltbb", f"-Wl,-rpath,{beside}"]
+    sources = [f"-I{toolchain.folder / 'include'}", *header, "main.cpp"]
+    _run([*find_compiler(), *FLAGS, *sources, "-o", EXECUTABLE, *link], work)
+    # With its own copy of TBB, the program outlives the environment that built it.
+    return [work / EXECUTABLE, *libraries.glob("libtbb.so.*"), *libraries.glob("libtbb.dylib")]
+
+
+def _build_with_cmdstan(work: Path, toolchain: Toolchain, program: Program) -> list[Path]:
+    import cmdstanpy
+
+    if sys.platform != "win32":
+        find_compiler()
+        if not shutil.which(os.environ.get("MAKE", "make")):
+            raise EngineError(f"CmdStan needs `make`, which is not found. {install_compiler()}")
+    header = work / "kernel" / "likelihood.hpp" if program.likelihood == "kernel" else None
+    try:
+        built = cmdstanpy.compile_stan_file(
+            work / "model.stan",
+            stanc_options={"include-paths": [str(work), str(work / program.likelihood)]},
+            user_header=header,
+        )
+    except (ValueError, RuntimeError) as error:
+        raise _CompilerFailed(str(error)) from None
+    return [Path(built)]
+
+
+def _explain(output: str, log: Path) -> str:
+    if any(sign in output for sign in ("Killed", "out of memory", "ended with -9")):
+        remedy = "The compiler ran out of memory: it needs 2.5 GB."
+    elif "No space left" in output:
+        remedy = "The disk is full. Free some space, or set TMPDIR to a folder on another disk."
+    else:
+        remedy = f"Stan needs a working C++17 compiler; CXX chooses which. {install_compiler()}"
+    cause = next((line for line in output.splitlines() if "error" in line.lower()), "")
+    return f"Building the Stan model failed. {cause[:300]}\n{remedy}\nThe full output is in {log}."

@@ -1,0 +1,158 @@
+"""Run the compiled program on one set of data."""
+
+import contextlib
+import json
+import logging
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from cmdstanpy import CmdStanModel
+
+from stepturn.arrays import Floats
+from stepturn.config.study import Sampler
+from stepturn.engine.progress import Progress
+from stepturn.errors import EngineError
+
+# Its remarks are about files and methods that the user never sees.
+logging.getLogger("cmdstanpy").disabled = True
+
+DIGITS = 17
+_STATISTICS = {
+    "lp": "lp__",
+    "acceptance_rate": "accept_stat__",
+    "step_size": "stepsize__",
+    "tree_depth": "treedepth__",
+    "n_steps": "n_leapfrog__",
+    "diverging": "divergent__",
+    "energy": "energy__",
+}
+
+
+@dataclass(frozen=True)
+class Mode:
+    theta: Floats
+    value: Floats
+    log_density: float
+
+
+@dataclass(frozen=True)
+class Draws:
+    value: Floats  # (chains, draws, slots)
+    statistics: dict[str, np.ndarray]  # each (chains, draws), under ArviZ's names
+
+
+class Stan:
+    """Each call gets a folder of its own, because cmdstanpy names its files by the second."""
+
+    def __init__(self, executable: Path, data: str, scratch: Path) -> None:
+        self.model = CmdStanModel(exe_file=executable)
+        self.scratch = scratch
+        self.data = scratch / "data.json"
+        self.data.write_text(data)
+
+    @contextlib.contextmanager
+    def _folder(self) -> Iterator[Path]:
+        with tempfile.TemporaryDirectory(dir=self.scratch) as folder:
+            yield Path(folder)
+
+    def log_density(self, theta: Floats) -> tuple[float, Floats]:
+        """The log posterior density of theta, and its gradient."""
+        row = self.model.log_prob({"theta": theta}, str(self.data), sig_figs=DIGITS).to_numpy()[0]
+        return float(row[0]), row[1:]
+
+    def optimise(self, start: Floats) -> Mode | None:
+        """Where L-BFGS ends, or None if it could not begin."""
+        with self._folder() as folder:
+            try:
+                found = self.model.optimize(
+                    str(self.data),
+                    inits={"theta": start},
+                    jacobian=True,
+                    seed=1,  # unused, as the start is given in full
+                    algorithm="lbfgs",
+                    history_size=30,
+                    tol_rel_grad=1e4,
+                    iter=1000,
+                    require_converged=False,
+                    output_dir=folder,
+                    sig_figs=DIGITS,
+                )
+                mode = Mode(
+                    np.atleast_1d(found.stan_variable("theta")),
+                    np.atleast_1d(found.stan_variable("value")),
+                    float(found.optimized_params_dict["lp__"]),
+                )
+            except (RuntimeError, ValueError, KeyError, IndexError):
+                return None
+        return mode if np.isfinite([mode.log_density, *mode.value]).all() else None
+
+    def hessian(self, theta: Floats) -> Floats | None:
+        """By the Laplace method's differences of gradients, which cmdstanpy cannot ask for."""
+        with self._folder() as folder:
+            mode, result = folder / "mode.json", folder / "hessian.json"
+            mode.write_text(json.dumps({"theta": theta.tolist()}))
+            command = [self.model.exe_file, "method=laplace", f"mode={mode}", "jacobian=1"]
+            command += ["draws=1", "data", f"file={self.data}", "output", f"sig_figs={DIGITS}"]
+            command += [f"file={folder / 'draw.csv'}", f"diagnostic_file={result}"]
+            # It fails after saving the Hessian if that is not negative definite.
+            subprocess.run(command, capture_output=True, check=False)
+            try:
+                hessian = np.array(json.loads(result.read_text())["Hessian"], float)
+            except (OSError, ValueError, KeyError):
+                return None
+        return hessian if np.isfinite(hessian).all() else None
+
+    def sample(
+        self,
+        starts: Sequence[Floats],
+        covariance: Floats,
+        settings: Sampler,
+        *,
+        seed: int,
+        threads: int,
+        thin: int = 1,
+        say: Callable[[str], None],
+    ) -> Draws:
+        iterations = settings.warmup + thin * settings.draws
+        progress = Progress(len(starts) * iterations, say)
+        # Stan's first window of 25 draws would replace a good metric by a poor one, so the
+        # windows start long.
+        buffer = settings.warmup // 8
+        with self._folder() as folder, contextlib.redirect_stdout(progress):
+            try:
+                fit = self.model.sample(
+                    str(self.data),
+                    chains=len(starts),
+                    parallel_chains=min(threads, len(starts)),
+                    force_one_process_per_chain=True,
+                    seed=seed,
+                    inits=[{"theta": start} for start in starts],
+                    metric="dense_e",
+                    inv_metric=(covariance + covariance.T) / 2,
+                    iter_warmup=settings.warmup,
+                    iter_sampling=thin * settings.draws,
+                    thin=thin,
+                    adapt_delta=settings.adapt_delta,
+                    max_treedepth=settings.max_treedepth,
+                    adapt_init_phase=buffer,
+                    adapt_metric_window=min(settings.warmup - 2 * buffer, 300),
+                    adapt_step_size=buffer,
+                    output_dir=folder,
+                    sig_figs=12,
+                    refresh=max(1, iterations // 100),
+                    show_console=True,
+                )
+            except RuntimeError as error:
+                cause = str(error).split("Command and output files")[0].strip()
+                raise EngineError(f"Stan stopped before it had finished. {cause[:600]}") from error
+            table = fit.draws().transpose(1, 0, 2)
+        names = list(fit.column_names)
+        columns = _STATISTICS | {"log_prior": "log_prior", "log_jacobian": "log_jacobian"}
+        statistics = {name: table[..., names.index(column)] for name, column in columns.items()}
+        for name, kind in (("diverging", bool), ("tree_depth", int), ("n_steps", int)):
+            statistics[name] = statistics[name].astype(kind)
+        return Draws(table[..., [name.startswith("value[") for name in names]], statistics)

@@ -1,0 +1,157 @@
+"""Find the posterior's optima from many spread starts, so that users give no starting values."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints
+from stepturn.engine.stan import Mode, Stan
+from stepturn.errors import EngineError
+from stepturn.model.degenerate import collapsed_states
+from stepturn.model.parameters import Parameters, sort_states
+from stepturn.model.slots import Layout
+from stepturn.model.spec import Model, Series
+
+SAME_HEIGHT = 0.05  # optima closer than this in log density are one optimum
+HOPELESS = 25.0  # this far below the best, no width can make up for the height
+MOST_OPTIMA = 5
+LEAST_CURVATURE = 0.04  # no direction is taken as wider than 5 on the unconstrained scale
+
+
+@dataclass(frozen=True)
+class Optimum:
+    theta: Floats
+    point: Parameters
+    log_density: float
+    covariance: Floats  # of theta, from the curvature
+    log_mass: float  # by Laplace's approximation, less a constant
+    found: int  # how many starts ended here
+
+
+def start_count(states: int) -> int:
+    return 2 if states == 1 else 8 * (states - 1) + 4
+
+
+def spread_start(model: Model, series: Series, rng: np.random.Generator) -> Parameters:
+    """Split the rows into one group for each state, and estimate each group's parameters."""
+    states = model.states
+    group = _random_groups(model, series, rng)
+    streams = {}
+    for stream in model.streams:
+        z = stream.standardise(series.values[stream.name])
+        present = ~np.isnan(z)
+        members = [present & (group == state) for state in range(states)]
+        estimates = [stream.family.estimate(z[m if m.any() else present]) for m in members]
+        streams[stream.name] = {}
+        for parameter in stream.family.parameters:
+            origin, unit = stream.scaling(parameter)
+            values = np.array([estimate[parameter.name] for estimate in estimates])
+            streams[stream.name][parameter.name] = origin + unit * values
+    stay = rng.uniform(0.6, 0.95, (states, 1))
+    coefficients = np.zeros((states, states, len(model.design.terms)))
+    coefficients[..., 0] = np.log((1 - stay) / max(states - 1, 1) / stay) * (1 - np.eye(states))
+    return sort_states(model, Parameters(streams, coefficients, np.full(states, 1 / states)))
+
+
+def _random_groups(model: Model, series: Series, rng: np.random.Generator) -> Ints:
+    """Cut one stream, usually the ordering one, smoothed over a few rows or not at all.
+
+    Cuts at random quantiles find common states; cuts at random values find rare, distant ones.
+    """
+    stream = model.stream(model.order_by)
+    if rng.random() < 0.25:
+        stream = model.streams[rng.integers(len(model.streams))]
+    key = stream.standardise(series.values[stream.name])
+    if stream.family.circular:
+        key = np.cos(key - rng.choice([0, 0, np.pi / 2]))
+    elif stream.family.positive:
+        key = np.log(np.maximum(key, key[key > 0].min()))
+    window = int(rng.choice([1, 1, 3, 7]))
+    # Rounding keeps ties tied whatever units the data came in.
+    key = pd.Series(key).rolling(window, center=True, min_periods=1).mean().round(6).to_numpy()
+    shares = np.cumsum(rng.dirichlet(np.full(model.states, 2.0)))[:-1]
+    if rng.random() < 0.6:
+        cuts = np.nanquantile(key, shares)
+    else:
+        low, high = np.nanquantile(key, [0.002, 0.998])
+        cuts = low + shares * (high - low)
+    return np.where(np.isnan(key), -1, np.searchsorted(cuts, key))
+
+
+def find_optima(
+    stan: Stan, layout: Layout, series: Series, rng: np.random.Generator, threads: int
+) -> list[Optimum]:
+    """Distinct optima, the one of most mass first. Collapsed ones count only if all are."""
+    model = layout.model
+    starts = [
+        layout.theta(spread_start(model, series, rng)).round(6)
+        for _ in range(start_count(model.states))
+    ]
+    with ThreadPoolExecutor(threads) as pool:
+        modes = [mode for mode in pool.map(stan.optimise, starts) if mode is not None]
+        if not modes:
+            raise EngineError(
+                f"The posterior could not be evaluated at any of {len(starts)} starts. Check "
+                "that the priors are in the data's units and allow the values in the data."
+            )
+        groups = _group_by_height(modes)
+        sound = [
+            group
+            for group in groups
+            if not collapsed_states(model, series, layout.parameters(group[0].value))
+        ] or groups
+        best = sound[0][0].log_density
+        kept = [group for group in sound if group[0].log_density > best - HOPELESS][:MOST_OPTIMA]
+        hessians = list(pool.map(stan.hessian, [group[0].theta for group in kept]))
+    optima = [_optimum(layout, *pair) for pair in zip(kept, hessians, strict=True)]
+    return sorted(optima, key=lambda optimum: -optimum.log_mass)
+
+
+def _group_by_height(modes: list[Mode]) -> list[list[Mode]]:
+    groups: list[list[Mode]] = []
+    for mode in sorted(modes, key=lambda mode: -mode.log_density):
+        if groups and groups[-1][0].log_density - mode.log_density < SAME_HEIGHT:
+            groups[-1].append(mode)
+        else:
+            groups.append([mode])
+    return groups
+
+
+def _optimum(layout: Layout, group: list[Mode], hessian: Floats | None) -> Optimum:
+    mode = group[0]
+    if hessian is None:  # at an edge: take it as narrow
+        hessian = -1e4 * np.eye(len(mode.theta))
+    curvature, directions = np.linalg.eigh(-(hessian + hessian.T) / 2)
+    # Where the optimiser stalled off an optimum, a flat direction must not pass for mass.
+    stalled = curvature <= 0
+    curvature = np.clip(np.abs(curvature), np.where(stalled, 1, LEAST_CURVATURE), 1e10)
+    return Optimum(
+        mode.theta,
+        layout.parameters(mode.value),
+        mode.log_density,
+        (directions / curvature) @ directions.T,
+        mode.log_density - float(np.log(curvature).sum()) / 2,
+        len(group),
+    )
+
+
+def scattered_starts(
+    stan: Stan, optimum: Optimum, chains: int, rng: np.random.Generator
+) -> list[Floats]:
+    """Wider than the posterior, so that R-hat has something to show. Where the curvature
+    overstates the width, a start is drawn back towards the optimum."""
+    size = len(optimum.theta)
+    offsets = 1.5 * rng.standard_normal((chains, size)) @ np.linalg.cholesky(optimum.covariance).T
+    starts = []
+    for offset in offsets:
+        for shrink in (1, 0.5, 0.25, 0.1, 0):
+            start = optimum.theta + shrink * offset
+            try:
+                if stan.log_density(start)[0] > optimum.log_density - 20 - 3 * size:
+                    break
+            except RuntimeError:  # outside the support
+                continue
+        starts.append(start)
+    return starts

@@ -1,0 +1,129 @@
+"""The study as a grid of jobs, and the part of the config that each job depends on."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from stepturn.config.load import validate
+from stepturn.config.study import ModelSettings, Study
+from stepturn.errors import InputError
+from stepturn.sources import stage_digest
+from stepturn.tracks.sources import source_files
+
+Wildcards = Any  # Snakemake's, with `dataset` and `fit`
+
+
+@dataclass(frozen=True)
+class GridPoint:
+    model: str
+    states: int
+    prior: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.model}-{self.states}-{self.prior}"
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        model, states, prior = name.split("-")
+        return cls(model, int(states), prior)
+
+
+def grid_points(models: Mapping[str, ModelSettings]) -> list[GridPoint]:
+    return [
+        GridPoint(name, states, prior)
+        for name, model in models.items()
+        for states in model.states
+        for prior in model.priors
+    ]
+
+
+def job_seed(seed: int, *name: str) -> int:
+    digest = hashlib.sha256("/".join([str(seed), *name]).encode()).digest()
+    return int.from_bytes(digest[:4]) % 2**31
+
+
+def _settings(stage: str, **values: Any) -> str:
+    """Snakemake reruns a job when this text changes, so it is sorted and holds nothing else."""
+    return json.dumps({"code": stage_digest(stage), **values}, sort_keys=True)
+
+
+class Grid:
+    """What the Snakefile asks. Each `*_settings` is the input of the stage of that name."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.results = study.results.rstrip("/") or "/."
+        self.datasets = sorted(study.datasets)
+        self.simulated = [name for name in self.datasets if study.datasets[name].simulate]
+        self.files = {}
+        for name in (name for name in self.datasets if name not in self.simulated):
+            self.files[name] = [str(file) for file in source_files(study.datasets[name])]
+
+    @classmethod
+    def for_snakefile(cls, config: Mapping[str, Any]) -> Self:
+        """Ends the run with the message alone, where Snakemake would add a traceback."""
+        try:
+            return cls(validate(config))
+        except InputError as error:
+            print(f"stepturn: {error}", file=sys.stderr)
+            raise SystemExit(error.exit_status) from None
+
+    @cached_property
+    def fits(self) -> dict[str, list[str]]:
+        return {
+            dataset: [point.name for point in grid_points(self.study.models_of(dataset))]
+            for dataset in self.datasets
+        }
+
+    def _dataset(self, job: Wildcards) -> dict[str, Any]:
+        return self.study.datasets[job.dataset].model_dump(mode="json", exclude_defaults=True)
+
+    def _seed(self, stage: str, job: Wildcards) -> int:
+        return job_seed(self.study.seed, stage, job.dataset, getattr(job, "fit", ""))
+
+    def simulate_settings(self, job: Wildcards) -> str:
+        return _settings("simulate", dataset=self._dataset(job), seed=self._seed("simulate", job))
+
+    def ingest_settings(self, job: Wildcards) -> str:
+        return _settings("ingest", dataset=self._dataset(job))
+
+    def features_settings(self, _: Wildcards) -> str:
+        return _settings("features")
+
+    def validate_settings(self, _: Wildcards) -> str:
+        study = self.study.model_dump(mode="json", include={"models", "priors", "effects"})
+        return _settings("validate", datasets=self.datasets, **study)
+
+    def engine_settings(self, _: Wildcards) -> str:
+        return _settings("engine")
+
+    def fit_settings(self, job: Wildcards) -> str:
+        point = GridPoint.named(job.fit)
+        model = self.study.models[point.model]
+        return _settings(
+            "fit",
+            model=model.model_dump(mode="json", exclude={"datasets", "states", "priors"}),
+            priors=self.study.priors.get(point.prior, {}),
+            sampler=self.study.sampler.model_dump(),
+            seed=self._seed("fit", job),
+        )
+
+    def decode_settings(self, _: Wildcards) -> str:
+        return _settings("decode", draws=self.study.checks.draws)
+
+    def check_settings(self, job: Wildcards) -> str:
+        return _settings("check", draws=self.study.checks.draws, seed=self._seed("check", job))
+
+    def figures_settings(self, _: Wildcards) -> str:
+        return _settings("figures")
+
+    def report_settings(self, job: Wildcards) -> str:
+        simulated = job.dataset in self.simulated
+        return _settings(
+            "report", fits=self.fits[job.dataset], seed=self.study.seed, simulated=simulated
+        )

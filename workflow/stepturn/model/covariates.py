@@ -1,0 +1,69 @@
+"""Get the columns that a formula names ready for use."""
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Mask
+from stepturn.errors import InputError, suggest
+
+LONGEST_FILLED_GAP = 5  # rows that have data; rows with nothing observed do not count
+
+
+def locate(table: pd.DataFrame, position: int) -> str:
+    """Where a row of the features is, in terms that the user can look up."""
+    row = table.iloc[position]
+    place = "an inserted row" if pd.isna(row["row"]) else f"data row {int(row['row'])}"
+    return f"{place} (animal {row['animal']})"
+
+
+def usable_columns(table: pd.DataFrame) -> list[str]:
+    return [
+        name
+        for name in table.columns
+        if name not in ("track", "row", "time") and table[name].notna().any()
+    ]
+
+
+def fill_covariates(
+    features: pd.DataFrame, columns: list[str], observed: Mask
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """Fill short gaps with the animal's nearest value, and count them for each column.
+
+    The nearest value, unlike an interpolated one, suits categories and cycles too.
+    """
+    table, filled = features.copy(), {}
+    for name in columns:
+        if name == "time":
+            raise InputError("`time` cannot be a covariate. Use `hour` or `day_of_year`.")
+        if name not in features.columns:
+            raise InputError(
+                f"There is no column '{name}'. {suggest(name, usable_columns(features))}"
+            )
+        missing = features[name].isna().to_numpy()
+        if missing.any():
+            table[name] = features[name].array[_nearest_present(features, name, observed)]
+            filled[name] = int(missing.sum())
+    return table, filled
+
+
+def _nearest_present(features: pd.DataFrame, name: str, observed: Mask) -> np.ndarray:
+    position = pd.Series(np.arange(len(features)), dtype=float)
+    missing = features[name].isna().to_numpy()
+    animal = pd.factorize(features["animal"])[0]
+    present = position.mask(missing).groupby(animal)
+    before, after = present.ffill(), present.bfill()
+
+    lost = pd.Series(missing & observed).groupby([animal, before.fillna(-1)]).transform("sum")
+    hopeless = missing & ((lost > LONGEST_FILLED_GAP) | (before.isna() & after.isna())).to_numpy()
+    if hopeless.any():
+        raise InputError(
+            f"The covariate '{name}' is missing in {missing.sum():,} rows, and the gap that starts "
+            f"at {locate(features, int(hopeless.argmax()))} is too long to fill (at most "
+            f"{LONGEST_FILLED_GAP} rows, from the same animal). Fill it in the file, or take "
+            f"'{name}' out of `transitions`."
+        )
+    earlier = before.fillna(after).to_numpy(dtype=int)
+    later = after.fillna(before).to_numpy(dtype=int)
+    time = features["time"]
+    clock = (position if time.isna().any() else (time - time.iloc[0]).dt.total_seconds()).to_numpy()
+    return np.where(abs(clock - clock[earlier]) <= abs(clock[later] - clock), earlier, later)

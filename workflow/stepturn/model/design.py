@@ -1,0 +1,117 @@
+"""The design matrix of a transition formula."""
+
+import itertools
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats
+from stepturn.config.formula import parse_formula
+from stepturn.errors import InputError
+from stepturn.model.factors import Categories, Columns, Evaluator
+
+MAX_TERMS = 100
+
+
+@dataclass(frozen=True)
+class Design:
+    """A formula and all that it learnt from the fitted data. Holds plain JSON values only."""
+
+    formula: str
+    memory: dict[str, Any]
+    products: list[str]  # such as f0:f1[T.2], factor 0 times the indicator of factor 1's level 2
+    terms: list[str]  # with the intercept first, as are the next two
+    centre: list[float]  # the average row
+    scale: list[float]
+
+    @property
+    def columns(self) -> list[str]:
+        return parse_formula(self.formula).columns
+
+    def matrix(self, table: pd.DataFrame) -> Floats:
+        """(rows, terms) on the formula's own scale. The table's covariates must be complete."""
+        factors = _evaluate(self.formula, table, self.memory)
+        return np.column_stack(list(_expand(self.products, factors, len(table)).values()))
+
+
+def learn_design(formula: str, table: pd.DataFrame) -> Design:
+    memory: dict[str, Any] = {}
+    factors = _evaluate(formula, table, memory)
+    products = _products(parse_formula(formula).structure, factors)
+    columns = _expand(products, factors, len(table))
+    terms, matrix = list(columns), np.column_stack(list(columns.values()))
+    centre, scale = matrix.mean(axis=0), np.ones(len(terms))
+    if len(terms) > 1:
+        scale[1:] = matrix[:, 1:].std(axis=0, ddof=1)
+        _require_full_rank(terms[1:], matrix[:, 1:])
+    return Design(formula, memory, products, terms, centre.tolist(), scale.tolist())
+
+
+_Evaluated = list[tuple[str, Columns | Categories]]
+
+
+def _evaluate(formula: str, table: pd.DataFrame, memory: dict[str, Any]) -> _Evaluated:
+    return [
+        (factor.written, Evaluator(factor, table, memory).evaluate())
+        for factor in parse_formula(formula).factors
+    ]
+
+
+def _products(structure: str, factors: _Evaluated) -> list[str]:
+    """Let formulaic expand the terms and choose contrasts, on a stand-in for the data."""
+    if not factors:
+        return []
+    from formulaic import model_matrix  # slow to import
+
+    stand_in = pd.DataFrame(
+        {
+            f"f{number}": pd.Categorical([0], categories=range(len(values.levels)))
+            if isinstance(values, Categories)
+            else [1.0]
+            for number, (_, values) in enumerate(factors)
+        }
+    )
+    return list(model_matrix(structure, stand_in, context={}).columns[1:])
+
+
+def _expand(products: list[str], factors: _Evaluated, rows: int) -> Columns:
+    columns: Columns = {"Intercept": np.ones(rows)}
+    for product in products:
+        parts = []
+        for number, contrast, level in re.findall(r"f(\d+)(?:\[(T\.)?(\d+)\])?", product):
+            written, values = factors[int(number)]
+            if isinstance(values, Categories):
+                suffix = f"[{contrast}{values.levels[int(level)]}]"
+                values = {suffix: (values.codes == int(level)).astype(float)}
+            parts.append([(written + suffix, column) for suffix, column in values.items()])
+        for combination in itertools.product(*parts):
+            name = ":".join(name for name, _ in combination)
+            name = f"`{name}`" if name == "Intercept" else name
+            columns[name] = np.prod([column for _, column in combination], axis=0)
+            if len(columns) > MAX_TERMS:
+                raise InputError(f"The formula gives more than {MAX_TERMS} terms. Simplify it.")
+    return columns
+
+
+def _require_full_rank(terms: list[str], matrix: Floats) -> None:
+    spread, size = np.ptp(matrix, axis=0), np.abs(matrix).max(axis=0)
+    for term, flat in zip(terms, spread <= 1e-10 * size, strict=True):
+        # The sine of a multiple of π is rounding error alone.
+        if flat or (term.startswith("cyclic") and spread[terms.index(term)] < 1e-9):
+            raise InputError(
+                f"The term '{term}' never varies, so its effect cannot be estimated. "
+                "Take it out of `transitions`."
+            )
+    centred = matrix - matrix.mean(axis=0)
+    r = np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r")
+    for k, term in enumerate(terms):
+        if k >= len(r) or abs(r[k, k]) < 1e-7:
+            weights = np.linalg.solve(r[:k, :k], r[:k, k])
+            others = ", ".join(f"'{terms[i]}'" for i in np.flatnonzero(np.abs(weights) > 1e-5))
+            raise InputError(
+                f"The term '{term}' follows exactly from {others}, so their effects cannot be "
+                "told apart. Take one of them out of `transitions`."
+            )

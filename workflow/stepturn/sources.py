@@ -1,0 +1,47 @@
+"""Where stepturn's own files are, and digests that change when they do."""
+
+import hashlib
+import re
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parent
+# A wheel carries the Snakefile, rules and Stan sources in bundle/, laid out as in a clone.
+ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parent.parent
+SNAKEFILE = ROOT / "Snakefile"
+STAN = ROOT / "stan"
+
+_IMPORT = re.compile(r"^\s*from stepturn([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_ASSETS = {"fit": STAN, "engine": STAN, "report": PACKAGE / "report" / "templates"}
+
+
+def digest(files: Iterable[Path]) -> str:
+    """Depends on the files' contents alone, not on their times or where they are installed."""
+    contents = sorted(hashlib.sha256(file.read_bytes()).digest() for file in files)
+    return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
+
+
+def files_under(folder: Path) -> list[Path]:
+    return [file for file in folder.rglob("*") if file.is_file() and file.name[0] != "."]
+
+
+@cache
+def stage_digest(stage: str) -> str:
+    """Covers a stage's module and all of stepturn that it imports, which Snakemake cannot see.
+
+    It follows `from stepturn… import …`, the only form of import that the package uses.
+    """
+    seen: set[Path] = set()
+    pending = [PACKAGE / "stages" / f"{stage}.py"]
+    while pending:
+        file = pending.pop()
+        if file in seen or not file.is_file():
+            continue
+        seen.add(file)
+        for module, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
+            base = PACKAGE.joinpath(*module.split("."))
+            for path in (base, *(base / name for name in re.findall(r"\w+", names))):
+                pending += [path.with_name(f"{path.name}.py"), path / "__init__.py"]
+    seen.discard(PACKAGE / "__init__.py")  # a new version number alone changes no result
+    return digest([*seen, *(files_under(_ASSETS[stage]) if stage in _ASSETS else [])])

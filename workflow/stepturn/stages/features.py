@@ -1,0 +1,11 @@
+import pandas as pd
+
+from stepturn.stages.files import read_json, write_parquet
+from stepturn.stages.job import Job
+from stepturn.tracks.features import features
+
+
+def run(job: Job) -> None:
+    fixes = pd.read_parquet(job.folder / "fixes.parquet")
+    table = features(fixes, read_json(job.folder / "ingest.json"))
+    write_parquet(table, job.folder / "features.parquet")

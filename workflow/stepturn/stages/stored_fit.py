@@ -1,0 +1,89 @@
+"""A fit's folder: posterior.nc and model.json."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stepturn import __version__
+from stepturn.errors import InputError
+from stepturn.model.parameters import Parameters
+from stepturn.model.quantities import from_quantities, quantities
+from stepturn.model.spec import Model
+from stepturn.stages.files import atomically, read_json, write_json
+
+FORMAT_VERSION = 1
+IDENTIFIERS = ["animal", "track", "row", "time", "true_state"]
+
+
+@dataclass(frozen=True)
+class StoredFit:
+    model: Model
+    draws: Parameters  # on the axes (chain, draw)
+    record: dict[str, Any]  # all of model.json
+
+
+def identifiers(features: pd.DataFrame) -> pd.DataFrame:
+    return features[[name for name in IDENTIFIERS if name in features.columns]].copy()
+
+
+def _variable_names(names: Mapping[str, Any]) -> dict[str, str]:
+    """netCDF takes a slash, as in `speed m/s`, for a group."""
+    return {name: name.replace("%", "%25").replace("/", "%2F") for name in names}
+
+
+def save_fit(
+    folder: Path,
+    model: Model,
+    draws: Parameters,
+    statistics: Mapping[str, np.ndarray],
+    ingested: Mapping[str, Any],
+) -> None:
+    chains, count = draws.initial.shape[:2]
+    axes = {"chain": np.arange(chains), "draw": np.arange(count)}
+    states = np.arange(1, model.states + 1)
+    found = quantities(model, draws)
+    posterior = xr.Dataset(
+        {
+            variable: ((*axes, *found[name].dimensions), found[name].values)
+            for name, variable in _variable_names(found).items()
+        },
+        coords={**axes, "state": states, "to_state": states, "term": model.design.terms},
+        attrs={"inference_library": "stepturn", "inference_library_version": __version__},
+    )
+    sample_stats = xr.Dataset({k: (tuple(axes), v) for k, v in statistics.items()}, coords=axes)
+    tree = xr.DataTree.from_dict({"posterior": posterior, "sample_stats": sample_stats})
+    with atomically(folder / "posterior.nc") as partial:
+        tree.to_netcdf(partial, engine="h5netcdf")
+    record = {
+        "format_version": FORMAT_VERSION,
+        "stepturn_version": __version__,
+        **{key: ingested[key] for key in ("unit", "interval_seconds", "geographic")},
+        "priors_in_force": model.described_priors(),
+        "model": model.to_record(),
+    }
+    write_json(record, folder / "model.json")
+
+
+def open_group(folder: Path, group: str) -> dict[str, np.ndarray]:
+    with xr.open_dataset(folder / "posterior.nc", group=group, engine="h5netcdf") as stored:
+        return {
+            str(name).replace("%2F", "/").replace("%25", "%"): variable.to_numpy()
+            for name, variable in stored.data_vars.items()
+        }
+
+
+def open_fit(folder: Path) -> StoredFit:
+    record = read_json(folder / "model.json")
+    if record["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"The fit in {folder} was made by stepturn {record['stepturn_version']}, which is "
+            f"newer than this {__version__}. Upgrade stepturn to open it."
+        )
+    model, found = Model.from_record(record["model"]), open_group(folder, "posterior")
+    leading = next(iter(found.values())).shape[:2]
+    return StoredFit(model, from_quantities(model, found, leading), record)
