@@ -5,6 +5,7 @@ rule figures:
     input:
         rules.check.input,
         rules.check.output,
+        f"{FIT}/summary.csv",
     output:
         directory(f"{FIT}/figures"),
     log:
@@ -18,7 +19,9 @@ rule figures:
 rule report:
     input:
         f"{DATASET}/ingest.json",
-        f"{DATASET}/features.parquet",
+        lambda job: expand(
+            f"{DATASET}/truth.csv", dataset={job.dataset} & set(grid.simulated)
+        ),
         lambda job: expand(
             [*rules.fit.output, *rules.check.output, f"{FIT}/figures"],
             dataset=job.dataset,

@@ -1,0 +1,1 @@
+"""Figures and the page, from tables and arrays. Nothing here knows where results are kept."""

@@ -1,0 +1,1 @@
+"""One module for each family of figures. `catalogue` lists them, with their captions."""

@@ -1,0 +1,77 @@
+"""A rose of each state's angles, with its fitted density and mean direction."""
+
+from typing import cast
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.projections.polar import PolarAxes
+
+from stepturn.arrays import Floats
+from stepturn.checks.circular import circular_mean, unwrapped
+from stepturn.checks.curves import band
+from stepturn.model.streams import Stream
+from stepturn.report.figures import canvas
+from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.labels import stream_name
+from stepturn.report.palette import INK, MODEL, PALE, state_colour
+
+SECTORS = 24
+DRAWS = 400
+_WIDTH = 2 * np.pi / SECTORS
+
+
+def sector_densities(angles: Floats, weights: Floats) -> Floats:
+    """Per radian. Sector k is centred on k widths, so that neither 0 nor π falls on an edge."""
+    sector = np.round(angles / _WIDTH).astype(int) % SECTORS
+    return np.bincount(sector, weights, SECTORS) / max(weights.sum(), 1e-300) / _WIDTH
+
+
+def _compass(axes: PolarAxes, turns: bool) -> None:
+    # Anticlockwise from the top, so that a left turn is on the left.
+    axes.set_theta_zero_location("N")
+    names = ["0, ahead", "π/2\nleft", "±π, back", "−π/2\nright"]
+    axes.set_xticks(np.arange(4) * np.pi / 2, names if turns else ["0", "π/2", "±π", "−π/2"])
+    axes.set_yticks([])
+    axes.tick_params(labelsize=8.5)
+    axes.grid(color=PALE)
+    axes.set_axisbelow(True)
+    axes.spines["polar"].set_color(PALE)
+
+
+def roses(fit: FigureInputs, stream: Stream) -> Figure:
+    figure, panels = canvas.panel_grid(fit.model.states, 3, 2.9, "polar")
+    present = ~np.isnan(fit.values[stream.name])
+    angles, grid = fit.values[stream.name][present], np.linspace(0, 2 * np.pi, 721)
+    densities = np.exp(
+        [stream.family.log_density(grid, d.streams[stream.name]) for d in fit.draws.thinned(DRAWS)]
+    )
+    directions = stream.family.reported(fit.draws.flat().streams[stream.name])["mean"]
+    for n, axes in enumerate(panels):
+        # The square root makes a wedge's area, which is what the eye reads, its share.
+        wedges = np.sqrt(sector_densities(angles, fit.probabilities[present, n]))
+        fitted = band(np.sqrt(densities[..., n]))
+        rim, colour = 1.08 * max(wedges.max(), fitted["q95"].max()), state_colour(n + 1)
+        axes.bar(np.arange(SECTORS) * _WIDTH, wedges, _WIDTH, color=colour, ec="white", lw=0.4)
+        axes.fill_between(grid, fitted["q05"], fitted["q95"], color=INK, alpha=0.2, lw=0, zorder=2)
+        axes.plot(grid, fitted["q50"], color=INK, lw=1.1)
+        axes.plot([circular_mean(directions[:, n])] * 2, [0, rim], color=INK, lw=1.1, ls="--")
+        low, high = np.quantile(unwrapped(directions[:, n]), [0.05, 0.95])
+        arc = np.linspace(low, high, 90)
+        axes.plot(arc, np.full(len(arc), rim), color=INK, lw=3, solid_capstyle="butt")
+        axes.set(ylim=(0, 1.03 * rim), title=f"state {n + 1}")
+        _compass(cast(PolarAxes, axes), stream.name == "angle")
+    handles = [
+        Line2D([], [], color=INK, lw=1.1, label="fitted density"),
+        Patch(color=MODEL, alpha=0.35, lw=0, label="its pointwise 90% band"),
+        Line2D([], [], color=INK, lw=1.1, ls="--", label="mean direction"),
+        Line2D([], [], color=INK, lw=3, label="its 90% interval"),
+    ]
+    canvas.legend(figure, handles, 4)
+    note = (
+        f"Wedges: {canvas.short(stream_name(stream))} (radians), each value weighted by the "
+        "state's probability. A wedge's area shows its share; each panel has its own scale."
+    )
+    canvas.footnote(figure, [note])
+    return figure

@@ -1,0 +1,32 @@
+"""What the figures of one fit are drawn from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints
+from stepturn.model.parameters import Parameters
+from stepturn.model.spec import Model
+from stepturn.model.streams import Stream
+
+
+@dataclass(frozen=True)
+class FigureInputs:
+    model: Model
+    draws: Parameters  # on the axes (chain, draw)
+    summary: pd.DataFrame
+    curves: pd.DataFrame
+    rows: pd.DataFrame  # animal, track, time, x, y
+    values: Mapping[str, Floats]  # for each stream (T,)
+    path: Ints  # (T,), the Viterbi states, from 1
+    probabilities: Floats  # (T, N)
+    step_unit: str | None
+    interval_seconds: float | None
+    geographic: bool
+
+    def curve(self, name: str, stream: Stream) -> pd.DataFrame:
+        return self.curves[(self.curves["curve"] == name) & (self.curves["stream"] == stream.name)]
+
+    def logarithmic(self, stream: Stream) -> bool:
+        return bool(self.curve("density", stream)["logarithmic"].any())

@@ -1,0 +1,113 @@
+"""Maps of the tracks, coloured by the Viterbi state."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from stepturn.arrays import Floats, Ints
+from stepturn.report.figures import canvas
+from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.numbers import significant
+from stepturn.report.palette import state_colour
+
+MAX_STEPS = 40_000  # in one figure
+MAX_ANIMALS = 9
+
+
+@dataclass(frozen=True)
+class Steps:
+    x: Floats  # (steps, 2): from, to
+    y: Floats
+    state: Ints
+    stride: int  # one step in this many was kept
+
+
+def _unbroken(longitude: Floats) -> Floats:
+    """Cut the globe in the widest stretch of longitude that was never visited."""
+    visited = np.unique(longitude % 360)
+    west = visited[(np.diff(visited, append=visited[0] + 360).argmax() + 1) % len(visited)]
+    return (longitude % 360 - west) % 360 + (west + 180) % 360 - 180
+
+
+def steps(rows: pd.DataFrame, path: Ints, geographic: bool, limit: int) -> Steps:
+    """Row t's step leaves fix t. Thinning drops whole steps, so no line drawn is invented."""
+    x, y, track = (rows[name].to_numpy(float) for name in ("x", "y", "track"))
+    located = ~np.isnan(x + y)
+    starts = np.flatnonzero(located[:-1] & located[1:] & (track[:-1] == track[1:]))
+    stride = max(math.ceil(len(starts) / limit), 1)
+    ends = starts[::stride, None] + np.arange(2)
+    x = x[ends]
+    if geographic and len(x):
+        eastward = (x[:, 1] - x[:, 0] + 180) % 360 - 180
+        x[:, 0] = _unbroken(x[:, 0])
+        x[:, 1] = x[:, 0] + eastward
+    return Steps(x, y[ends], path[ends[:, 0]], stride)
+
+
+def _longitude(value: float, _: int) -> str:
+    return significant(round(180 - (180 - value) % 360, 9), 10)
+
+
+def _draw(axes: Axes, drawn: Steps, geographic: bool, ticks: int) -> None:
+    # Low states last and with a dot, or their short steps would be hidden.
+    for state in np.unique(drawn.state)[::-1]:
+        own = drawn.state == state
+        x, y = (np.c_[part[own], np.full(own.sum(), np.nan)].ravel() for part in (drawn.x, drawn.y))
+        colour = state_colour(int(state))
+        axes.plot(x, y, color=colour, lw=0.8, marker="o", ms=1.8, mew=0, markevery=3)
+    aspect = 1.0
+    if geographic:
+        aspect /= max(math.cos(math.radians((drawn.y.min() + drawn.y.max()) / 2)), 0.02)
+        axes.xaxis.set_major_formatter(FuncFormatter(_longitude))
+    axes.set_aspect(aspect, adjustable="datalim")
+    axes.locator_params(nbins=ticks)
+
+
+def _label(axes: Axes, geographic: bool) -> None:
+    if geographic:
+        axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)")
+    else:
+        axes.set(xlabel="x (units of the data)", ylabel="y (units of the data)")
+
+
+def all_tracks(fit: FigureInputs) -> Figure | None:
+    drawn = steps(fit.rows, fit.path, fit.geographic, MAX_STEPS)
+    if len(drawn.state) == 0:
+        return None
+    figure = canvas.new_figure(canvas.WIDE, 6)
+    axes = figure.add_subplot()
+    _draw(axes, drawn, fit.geographic, 7)
+    _label(axes, fit.geographic)
+    canvas.legend(figure, canvas.state_handles(fit.model.states), 6)
+    if drawn.stride > 1:
+        canvas.footnote(figure, [f"Thinned: one step in {drawn.stride:,} is drawn."])
+    return figure
+
+
+def animal_tracks(fit: FigureInputs) -> Figure | None:
+    animal, names = pd.factorize(fit.rows["animal"])
+    located, track = fit.rows["x"].notna().to_numpy(), fit.rows["track"].to_numpy()
+    moved = np.unique(animal[:-1][located[:-1] & located[1:] & (track[:-1] == track[1:])])
+    if len(names) == 1 or len(moved) == 0:
+        return None
+    chosen = moved[np.linspace(0, len(moved) - 1, min(len(moved), MAX_ANIMALS)).round().astype(int)]
+    figure, panels = canvas.panel_grid(len(chosen), 3, 2.9)
+    for axes, number in zip(panels, chosen, strict=True):
+        own = animal == number
+        drawn = steps(fit.rows[own], fit.path[own], fit.geographic, MAX_STEPS // len(chosen))
+        _draw(axes, drawn, fit.geographic, 3)
+        thinned = f"\none step in {drawn.stride:,} is drawn" if drawn.stride > 1 else ""
+        axes.set_title(f"animal {canvas.short(str(names[number]), 22)}{thinned}")
+        axes.tick_params(labelsize=8)
+        _label(axes, fit.geographic)
+    canvas.legend(figure, canvas.state_handles(fit.model.states), 6)
+    notes = ["Each panel has its own scale."]
+    if len(chosen) < len(names):
+        notes.append(f"{len(chosen)} of {len(names):,} animals are drawn, spread through the ids.")
+    canvas.footnote(figure, notes)
+    return figure

@@ -1,0 +1,30 @@
+"""Streams and parameters in words, with their units."""
+
+from stepturn.model.streams import Stream
+
+_STREAMS = {"step": "step length", "angle": "turning angle"}
+_PARAMETERS = {"sd": "standard deviation", "zero_mass": "probability of zero"}
+# These follow from the other parameters, and are left to summary.csv.
+DERIVED = ("shape", "rate", "x", "y")
+
+
+def stream_name(stream: Stream) -> str:
+    return _STREAMS.get(stream.name, stream.name)
+
+
+def stream_unit(stream: Stream, step_unit: str | None) -> str:
+    if stream.family.circular:
+        return "radians"
+    return (step_unit or "units of x and y") if stream.name == "step" else "units of the data"
+
+
+def parameter_name(stream: Stream, parameter: str) -> str:
+    if stream.family.circular and parameter == "mean":
+        return "mean direction"
+    name = _PARAMETERS.get(parameter, parameter)
+    nonzero = stream.family.zero_mass and parameter in ("mean", "sd")
+    return f"{name} when not zero" if nonzero else name
+
+
+def parameter_unit(stream: Stream, parameter: str, step_unit: str | None) -> str | None:
+    return stream_unit(stream, step_unit) if parameter in ("mean", "sd") else None

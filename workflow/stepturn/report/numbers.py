@@ -1,0 +1,91 @@
+"""Numbers as text, rounded no further than their uncertainty allows."""
+
+import math
+from dataclasses import dataclass
+
+MINUS = "−"
+MAX_DIGITS = 15
+_PLAIN = (1e-4, 1e9)  # magnitudes outside these get an exponent
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: str
+    interval: str | None  # None where the prior fixed the value
+    truth: str | None = None
+
+
+def _exponent(value: float) -> int:
+    return math.floor(math.log10(abs(value)))
+
+
+def _rounded(value: float, place: int) -> str:
+    """To the digit worth 10**place, but for whole numbers, which keep their units digit."""
+    if not math.isfinite(value):
+        return "undefined" if math.isnan(value) else f"{MINUS if value < 0 else ''}∞"
+    if value == 0:
+        return "0"
+    digits = min(max(_exponent(value) - place, 0), MAX_DIGITS - 1)
+    if _PLAIN[0] <= abs(value) < _PLAIN[1]:
+        text = f"{value:,.{max(digits - _exponent(value), 0)}f}"
+    else:
+        mantissa, power = f"{value:.{digits}e}".split("e")
+        text = f"{mantissa}e{int(power)}"
+    return text.replace("-", MINUS)
+
+
+def significant(value: float, digits: int = 3) -> str:
+    """With no trailing zeros."""
+    if value == 0 or not math.isfinite(value):
+        return _rounded(value, 0)
+    mantissa, mark, power = _rounded(value, _exponent(value) - digits + 1).partition("e")
+    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + power
+
+
+def estimate(
+    value: float, low: float, high: float, truth: float | None = None, probability: bool = False
+) -> Estimate:
+    """Shows two digits of the interval's width. Nothing is rounded to 0, nor a probability to 1."""
+    if low == high or not math.isfinite(high - low):
+        interval = None if low == high else f"{significant(low)} to {significant(high)}"
+        true = None if truth is None else significant(truth, 10)
+        return Estimate(significant(value, 10), interval, true)
+
+    def show(number: float) -> str:
+        place = _exponent(high - low) - 1
+        if number != 0 and math.isfinite(number):
+            # An interval over orders of magnitude says little about the digits of its lower end.
+            place = min(place, _exponent(number) - (low > 0 or high < 0))
+        if probability and 0 < number < 1:
+            place = min(place, _exponent(1 - number))
+        return _rounded(number, place)
+
+    true = None if truth is None else show(truth)
+    return Estimate(show(value), f"{show(low)} to {show(high)}", true)
+
+
+def percent(share: float) -> str:
+    """Only none is 0%, and only all is 100%."""
+    digits = max(2, 1 - _exponent(1 - share)) if 0.99 < share < 1 else 2
+    return f"{significant(100 * share, digits)}%"
+
+
+def r_hat(value: float) -> str:
+    """Rounded up, so that a value over the limit never looks within it."""
+    return f"{math.ceil(round(value * 1000, 9)) / 1000:,.3f}"
+
+
+def count(value: float) -> str:
+    """Rounded down, so that an effective sample size under the limit never looks enough."""
+    return f"{math.floor(value):,}"
+
+
+def time_unit(seconds: float) -> tuple[float, str]:
+    """The length in seconds and the name of the largest unit that is no longer than `seconds`."""
+    units = ((86400.0, "days"), (3600.0, "h"), (60.0, "min"))
+    return next((unit for unit in units if seconds >= unit[0]), (1.0, "s"))
+
+
+def time_span(seconds: float) -> str:
+    length, name = time_unit(seconds)
+    return "1 day" if seconds == 86400 else f"{significant(seconds / length, 5)} {name}"

@@ -1,0 +1,16 @@
+"""The colours of the figures and the page."""
+
+# Okabe and Ito's colour-blind-safe set, then five of Paul Tol's muted set. No twelve colours are
+# distinct to every reader, so a colour always comes with its state's number.
+STATE_COLOURS = (
+    *("#E69F00", "#0072B2", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442"),
+    *("#332288", "#882255", "#999933", "#117733", "#44AA99"),
+)
+INK = "#1A1A1A"
+MODEL = "#5A6472"
+PALE = "#D5D9DE"
+
+
+def state_colour(state: int) -> str:
+    """States count from 1."""
+    return STATE_COLOURS[(state - 1) % len(STATE_COLOURS)]

@@ -1,0 +1,115 @@
+"""A fit's numbers, arranged and rounded for the page."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from stepturn.model.quantities import Key
+from stepturn.model.spec import Model
+from stepturn.report import labels
+from stepturn.report.numbers import Estimate, estimate, time_unit
+from stepturn.report.truth import keys_of, near
+
+_PROBABILITIES = ("transition.probability", "stationary", "initial")
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    unit: str | None
+    cells: list[Estimate]
+
+
+@dataclass(frozen=True)
+class AngleRow:
+    stream: str
+    state: int
+    label: str
+    observed: str
+    fitted: Estimate
+
+
+class Tables:
+    """Each method gives the rows of one table, and none where the fit has no such table."""
+
+    def __init__(self, model: Model, summary: pd.DataFrame, truth: Mapping[Key, float]) -> None:
+        self.model, self.truth = model, truth
+        self.rows = dict(zip(keys_of(summary), summary.to_dict("records"), strict=True))
+        self.states = range(1, model.states + 1)
+
+    def _cell(self, key: Key, centre: str = "mean", scale: float = 1) -> Estimate:
+        row, truth = self.rows[key], self.truth.get(key)
+        value, low, high = (scale * row[name] for name in (centre, "q05", "q95"))
+        if truth is not None:
+            angles = [f"{s.name}.{name}" for s in self.model.streams for name in s.family.angles]
+            truth = near(truth, value) if key[0] in angles else scale * truth
+        probability = key[0] in _PROBABILITIES or key[0].endswith(".zero_mass")
+        return estimate(value, low, high, truth, probability)
+
+    def _by_state(self, parameter: str, centre: str = "mean", scale: float = 1) -> list[Estimate]:
+        return [self._cell((parameter, state, None, None), centre, scale) for state in self.states]
+
+    def parameters(self, step_unit: str | None) -> list[Row]:
+        streams, rows = {stream.name: stream for stream in self.model.streams}, []
+        for parameter in dict.fromkeys(key[0] for key in self.rows if key[2] is None):
+            owner, _, name = parameter.rpartition(".")
+            if owner in streams and name not in labels.DERIVED:
+                stream = streams[owner]
+                label = f"{labels.stream_name(stream)}: {labels.parameter_name(stream, name)}"
+                unit = labels.parameter_unit(stream, name, step_unit)
+                rows.append(Row(label, unit, self._by_state(parameter)))
+        return rows
+
+    def transitions(self) -> list[Row]:
+        if self.model.states == 1:
+            return []
+        return [
+            Row(
+                f"from state {state}",
+                None,
+                [self._cell(("transition.probability", state, to, None)) for to in self.states],
+            )
+            for state in self.states
+        ]
+
+    def stays(self, interval_seconds: float | None) -> list[Row]:
+        if self.model.states == 1:
+            return []
+        # The median: a few draws that hardly ever leave a state would swamp the mean.
+        rows = [Row("average stay", "time steps", self._by_state("dwell", "q50"))]
+        if interval_seconds:
+            length, unit = time_unit(interval_seconds)
+            cells = self._by_state("dwell", "q50", interval_seconds / length)
+            rows.append(Row("average stay", unit, cells))
+        rows.append(Row("long-run share of time", None, self._by_state("stationary")))
+        if self.model.initial == "estimated":
+            rows.append(Row("probability at a track's start", None, self._by_state("initial")))
+        return rows
+
+    def coefficients(self) -> list[Row]:
+        """A row for each move, and a cell for each term."""
+        terms = self.model.design.terms
+        return [
+            Row(
+                f"state {state} to {to}",
+                None,
+                [self._cell(("transition.coefficient", state, to, term)) for term in terms],
+            )
+            for state in self.states
+            for to in self.states
+            if to != state
+        ]
+
+    def angles(self, angles: pd.DataFrame) -> list[AngleRow]:
+        rows = []
+        for row in angles.to_dict("records"):
+            length = row["quantity"] == "resultant_length"
+            observed, fitted = (
+                estimate(row[name], row["q05"], row["q95"], probability=length)
+                for name in ("observed", "q50")
+            )
+            label = "resultant length" if length else "mean direction (radians)"
+            stream = labels.stream_name(self.model.stream(row["stream"]))
+            rows.append(AngleRow(stream, int(row["state"]), label, observed.value, fitted))
+        return rows
