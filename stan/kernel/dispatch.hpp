@@ -3,6 +3,7 @@
 #ifndef STEPTURN_DISPATCH_HPP
 #define STEPTURN_DISPATCH_HPP
 
+#include <algorithm>
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>

@@ -8,11 +8,13 @@ inline Pack broadcast(double value) { return value - Pack{}; }
 
 // The first `count` values, then zeros.
 inline Pack load(const double* values, int count) {
-  Pack pack = {};
-  if (__builtin_expect(count == W, 1))
-    std::memcpy(&pack, values, sizeof pack);
-  else
-    for (int lane = 0; lane < count; ++lane) pack[lane] = values[lane];
+  double padded[W];
+  if (__builtin_expect(count < W, 0)) {
+    for (int lane = 0; lane < W; ++lane) padded[lane] = lane < count ? values[lane] : 0;
+    values = padded;
+  }
+  Pack pack;
+  std::memcpy(&pack, values, sizeof pack);
   return pack;
 }
 

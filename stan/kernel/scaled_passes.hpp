@@ -9,6 +9,9 @@
 // that much. For the same reason a density below e^-300 of its row's largest carries no weight.
 
 constexpr double kSmall = 0x1p-256, kRescale = 0x1p256, kNegligible = -300;
+// Each kind of work is done for this many packs before the next begins. The processor can then
+// overlap neighbouring packs, and the block stays in its first cache.
+constexpr std::ptrdiff_t kBlock = 128 / W;
 
 // With Fixed > 0 the compiler knows the number of states and unrolls the loops over them.
 template <int Fixed>
@@ -27,29 +30,32 @@ class ScaledPasses {
     for (int j = 0; j < N(); ++j) alpha[j] = 0;
     std::ptrdiff_t rescalings = 0, next_start = 0;
     int track = -1;
-    for (std::ptrdiff_t k = 0; k < packs; ++k) {
-      const std::ptrdiff_t row = k * W;
-      const int count = m.rows - row < W ? m.rows - row : W;
-      Pack *density = store + k * stride, *before = density + N();
-      Pack* gamma = varying ? before + N() : constant;
-      top_sum += densities(row, count, density);
-      if (varying) transitions(row, count, gamma, extreme);
-      // α of the row before stays 0 in a track's first row and past the last row.
-      for (int i = 0; i < N(); ++i) before[i] = Pack{};
-      for (int lane = 0; lane < count; ++lane) {
-        double forecast[M];
-        if (__builtin_expect(row + lane == next_start, 0)) {
-          next_start = m.first_row(++track + 1);
-          for (int j = 0; j < N(); ++j) forecast[j] = total * delta[track * N() + j];
-        } else {
-          for (int j = 0; j < N(); ++j) {
-            at(before, j, lane) = alpha[j];
-            forecast[j] = alpha[0] * at(gamma, j, lane);
-            for (int i = 1; i < N(); ++i) forecast[j] += alpha[i] * at(gamma, i * N() + j, lane);
+    for (std::ptrdiff_t first = 0; first < packs; first += kBlock) {
+      const std::ptrdiff_t end = std::min(first + kBlock, packs);
+      for (std::ptrdiff_t k = first; k < end; ++k) {
+        top_sum += densities(k * W, count(k), density(k));
+        // α of the row before stays 0 in a track's first row and past the last row.
+        for (int i = 0; i < N(); ++i) before(k)[i] = Pack{};
+      }
+      for (std::ptrdiff_t k = first; varying && k < end; ++k)
+        transitions(k * W, count(k), gamma(k), extreme);
+      for (std::ptrdiff_t k = first; k < end; ++k) {
+        Pack *const P = density(k), *const G = gamma(k), *const earlier = before(k);
+        for (int lane = 0, lanes = count(k); lane < lanes; ++lane) {
+          double next[M];
+          if (__builtin_expect(k * W + lane == next_start, 0)) {
+            next_start = m.first_row(++track + 1);
+            for (int j = 0; j < N(); ++j) next[j] = total * delta[track * N() + j];
+          } else {
+            for (int j = 0; j < N(); ++j) {
+              at(earlier, j, lane) = alpha[j];
+              next[j] = alpha[0] * at(G, j, lane);
+              for (int i = 1; i < N(); ++i) next[j] += alpha[i] * at(G, i * N() + j, lane);
+            }
           }
+          for (int j = 0; j < N(); ++j) alpha[j] = next[j] * at(P, j, lane);
+          rescalings += rescale(alpha, total);
         }
-        for (int j = 0; j < N(); ++j) alpha[j] = forecast[j] * at(density, j, lane);
-        rescalings += rescale(alpha, total);
       }
     }
     for (int lane = 0; lane < W; ++lane)
@@ -65,33 +71,36 @@ class ScaledPasses {
     for (int j = 0; j < N(); ++j) beta[j] = 1;
     int track = m.tracks - 1;
     std::ptrdiff_t start = m.first_row(track);
-    for (std::ptrdiff_t k = packs - 1; k >= 0; --k) {
-      const std::ptrdiff_t row = k * W;
-      const int count = m.rows - row < W ? m.rows - row : W;
-      Pack *density = store + k * stride, *before = density + N();
-      Pack* gamma = varying ? before + N() : constant;
-      Pack ahead[M], smoothed[M];  // ahead is density × β
-      for (int j = 0; j < N(); ++j) ahead[j] = smoothed[j] = Pack{};
-      for (int lane = count - 1; lane >= 0; --lane) {
-        double b[M];
-        for (int j = 0; j < N(); ++j) at(ahead, j, lane) = b[j] = at(density, j, lane) * beta[j];
-        if (__builtin_expect(row + lane == start, 0)) {
-          total = 0;
-          for (int j = 0; j < N(); ++j) total += b[j] *= delta[track * N() + j];
-          for (int j = 0; j < N(); ++j) {
-            gradient.log_delta[track * N() + j] = at(smoothed, j, lane) = b[j] / total;
-            beta[j] = 1;
+    Pack smoothed[kBlock][M];
+    for (std::ptrdiff_t end = packs; end > 0; end -= kBlock) {
+      const std::ptrdiff_t first = std::max<std::ptrdiff_t>(end - kBlock, 0);
+      for (std::ptrdiff_t k = end - 1; k >= first; --k) {
+        Pack *const P = density(k), *const G = gamma(k);
+        for (int j = 0; j < N(); ++j) smoothed[k - first][j] = Pack{};
+        for (int lane = count(k) - 1; lane >= 0; --lane) {
+          double ahead[M];  // density × β, which takes the density's place in the store
+          for (int j = 0; j < N(); ++j) ahead[j] = at(P, j, lane) *= beta[j];
+          if (__builtin_expect(k * W + lane == start, 0)) {
+            double* first_state = gradient.log_delta + track * N();
+            total = 0;
+            for (int j = 0; j < N(); ++j) total += ahead[j] *= delta[track * N() + j];
+            for (int j = 0; j < N(); ++j) {
+              first_state[j] = at(smoothed[k - first], j, lane) = ahead[j] / total;
+              beta[j] = 1;
+            }
+            if (track > 0) start = m.first_row(--track);
+          } else {
+            for (int i = 0; i < N(); ++i) {
+              beta[i] = at(G, i * N(), lane) * ahead[0];
+              for (int j = 1; j < N(); ++j) beta[i] += at(G, i * N() + j, lane) * ahead[j];
+            }
+            rescale(beta, total);
           }
-          if (track > 0) start = m.first_row(--track);
-        } else {
-          for (int i = 0; i < N(); ++i) {
-            beta[i] = at(gamma, i * N(), lane) * b[0];
-            for (int j = 1; j < N(); ++j) beta[i] += at(gamma, i * N() + j, lane) * b[j];
-          }
-          rescale(beta, total);
         }
       }
-      add_expectations(row, count, before, gamma, ahead, smoothed, C_sums, beta_sums);
+      for (std::ptrdiff_t k = first; k < end; ++k)
+        add_expectations(k * W, count(k), before(k), gamma(k), density(k), smoothed[k - first],
+                         C_sums, beta_sums);
     }
     for (int d = 0; d < m.statistics; ++d)
       for (int j = 0; j < N(); ++j) gradient.C[j * m.statistics + d] += sum(C_sums[d * N() + j]);
@@ -112,6 +121,10 @@ class ScaledPasses {
   int N() const { return Fixed ? Fixed : m.states; }
   int moves() const { return N() * (N() - 1); }
   int sums() const { return m.statistics * N() + m.terms * moves(); }
+  int count(std::ptrdiff_t k) const { return std::min<std::ptrdiff_t>(m.rows - k * W, W); }
+  Pack* density(std::ptrdiff_t k) { return store + k * stride; }
+  Pack* before(std::ptrdiff_t k) { return density(k) + N(); }
+  Pack* gamma(std::ptrdiff_t k) { return varying ? before(k) + N() : constant; }
   static double& at(Pack* array, int index, int lane) {
     return reinterpret_cast<double*>(array + index)[lane];
   }
@@ -205,6 +218,7 @@ inline bool scaled_passes(const Problem& m, const double* delta, const Gradient*
     case 2: return run<2>(m, delta, gradient, log_likelihood);
     case 3: return run<3>(m, delta, gradient, log_likelihood);
     case 4: return run<4>(m, delta, gradient, log_likelihood);
+    case 5: return run<5>(m, delta, gradient, log_likelihood);
     default: return run<0>(m, delta, gradient, log_likelihood);
   }
 }

@@ -15,5 +15,5 @@ def band(draws: Floats) -> dict[str, Floats]:
     return dict(zip(LEVELS, np.quantile(draws, list(LEVELS.values()), axis=0), strict=True))
 
 
-def curve(name: str, stream: str, x: Floats, **columns: Floats | int | bool) -> pd.DataFrame:
+def curve(name: str, stream: str, x: Floats, **columns: object) -> pd.DataFrame:
     return pd.DataFrame({"curve": name, "stream": stream, "x": np.asarray(x, float), **columns})

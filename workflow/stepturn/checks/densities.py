@@ -16,7 +16,7 @@ SKEWED = 20  # a positive stream gets a log axis if its middle 90% spans this fa
 
 @dataclass(frozen=True)
 class Bins:
-    """Densities are of the values that are not atoms, per unit of y, or of log10 y on a log axis."""
+    """Densities leave out atoms, and are per unit of y, or of log10 y on a log axis."""
 
     edges: Floats  # evenly spaced, of y or of log10 y
     logarithmic: bool

@@ -20,7 +20,7 @@ def describe_optima(
     model: Model, optima: Sequence[Optimum], draws: Parameters
 ) -> list[dict[str, Any]]:
     """Each optimum's share of the mass and its parameters, and whether it is a rival."""
-    described = []
+    described: list[dict[str, Any]] = []
     for optimum, share in zip(optima, softmax([o.log_mass for o in optima]), strict=True):
         visited = _visited(model, optimum.point, draws)
         found = quantities(model, optimum.point)
@@ -30,7 +30,7 @@ def describe_optima(
                 "share": float(share),
                 "starts": optimum.found,
                 "visited": visited,
-                "rival": bool(described) and share >= RIVAL_SHARE and not visited,
+                "rival": bool(described and share >= RIVAL_SHARE and not visited),
                 "parameters": {name: quantity.values.tolist() for name, quantity in found.items()},
             }
         )

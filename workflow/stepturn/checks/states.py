@@ -40,10 +40,10 @@ def state_problems(model: Model, series: Series, draws: Parameters) -> list[str]
                 f"States {first + 1} and {second + 1} are near duplicates: their distributions are "
                 "almost the same. Use fewer states."
             )
-    for state, name in collapsed_states(model, series, point):
+    for collapsed, name in collapsed_states(model, series, point):
         problems.append(
-            f"State {state + 1} is mostly one repeated value of {name}, as rounded positions give. "
-            "Use fewer states, or a longer interval."
+            f"State {collapsed + 1} is mostly one repeated value of {name}, as rounded positions "
+            "give. Use fewer states, or a longer interval."
         )
     step = point.streams.get("step", {})
     for state in np.flatnonzero(step.get("zero_mass", np.zeros(0)) > MOSTLY_ZERO):

@@ -32,7 +32,7 @@ def describe(draws: Floats, circular: bool = False) -> list[float]:
         mean, sd = float(draws.mean()), float(draws.std(ddof=1))
     quantiles = np.quantile(draws, [0.05, 0.5, 0.95])
     # ArviZ takes a quantity of small magnitude for a constant, and needs two chains for R-hat.
-    z = (draws - mean) / np.ptp(draws)
+    z = np.ldexp(draws, -np.frexp(np.ptp(draws))[1])  # exact, so no tie in the ranks moves
     chains = z if len(z) > 1 else z[0, : z.size // 2 * 2].reshape(2, -1)
     mixing = [
         array_stats.ess(z, method="bulk"),

@@ -163,6 +163,7 @@ def _factor(written: str, words: list[str]) -> Factor:
 
 def _check(node: ast.expr, written: str, columns: list[str], outermost: bool = False) -> None:
     """Allow arithmetic, comparisons and the listed calls, and restore the columns' names."""
+    children: list[ast.expr]
     match node:
         case ast.Name(id=name) if re.fullmatch(r"c\d+", name):
             node.id = columns[int(name[1:])]

@@ -5,9 +5,10 @@ import json
 import logging
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from cmdstanpy import CmdStanModel
@@ -95,7 +96,7 @@ class Stan:
         with self._folder() as folder:
             mode, result = folder / "mode.json", folder / "hessian.json"
             mode.write_text(json.dumps({"theta": theta.tolist()}))
-            command = [self.model.exe_file, "method=laplace", f"mode={mode}", "jacobian=1"]
+            command = [str(self.model.exe_file), "method=laplace", f"mode={mode}", "jacobian=1"]
             command += ["draws=1", "data", f"file={self.data}", "output", f"sig_figs={DIGITS}"]
             command += [f"file={folder / 'draw.csv'}", f"diagnostic_file={result}"]
             # It fails after saving the Hessian if that is not negative definite.
@@ -122,6 +123,7 @@ class Stan:
         # Stan's first window of 25 draws would replace a good metric by a poor one, so the
         # windows start long.
         buffer = settings.warmup // 8
+        inits: list[Mapping[str, Any]] = [{"theta": start} for start in starts]
         with self._folder() as folder, contextlib.redirect_stdout(progress):
             try:
                 fit = self.model.sample(
@@ -130,7 +132,7 @@ class Stan:
                     parallel_chains=min(threads, len(starts)),
                     force_one_process_per_chain=True,
                     seed=seed,
-                    inits=[{"theta": start} for start in starts],
+                    inits=inits,
                     metric="dense_e",
                     inv_metric=(covariance + covariance.T) / 2,
                     iter_warmup=settings.warmup,

@@ -38,7 +38,7 @@ def spread_start(model: Model, series: Series, rng: np.random.Generator) -> Para
     """Split the rows into one group for each state, and estimate each group's parameters."""
     states = model.states
     group = _random_groups(model, series, rng)
-    streams = {}
+    streams: dict[str, dict[str, Floats]] = {}
     for stream in model.streams:
         z = stream.standardise(series.values[stream.name])
         present = ~np.isnan(z)

@@ -106,7 +106,7 @@ def _require_full_rank(terms: list[str], matrix: Floats) -> None:
                 "Take it out of `transitions`."
             )
     centred = matrix - matrix.mean(axis=0)
-    r = np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r")
+    r = np.asarray(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
     for k, term in enumerate(terms):
         if k >= len(r) or abs(r[k, k]) < 1e-7:
             weights = np.linalg.solve(r[:k, :k], r[:k, k])

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -70,4 +71,5 @@ def scalars(model: Model, parameters: Parameters) -> Iterator[tuple[Key, Floats,
             to_state = index[1] + 1 if len(index) > 1 else None
             term = model.design.terms[index[2]] if len(index) > 2 else None
             key = (name, index[0] + 1, to_state, term)
-            yield key, quantity.values[(..., *index)], quantity.circular
+            position: Any = (..., *index)
+            yield key, quantity.values[position], quantity.circular

@@ -131,7 +131,7 @@ class Layout:
         inner = inner.reshape(*leading, states * (states - 1), terms) / model.design.scale
         inner[..., 0] -= inner[..., 1:] @ np.array(model.design.centre[1:])
         coefficients = np.zeros((*leading, states, states, terms))
-        coefficients[(..., *self._moves, slice(None))] = inner
+        coefficients[..., self._moves[0], self._moves[1], :] = inner
         logits = np.zeros((*leading, states))
         if model.initial == "estimated":
             logits[..., 1:] = values[..., end:]

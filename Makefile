@@ -1,0 +1,54 @@
+# make run [TRACKS=tracks.csv]   the demo study in config.yaml, or your own file
+# make test | lint | bench
+
+PYTHON ?= python3
+BIN := .venv/bin
+PINS := envs/requirements.txt
+
+# uv installs in a third of pip's time. pip takes over where uv cannot work, as behind a mirror
+# that only pip is set up for.
+install = $(BIN)/python -m pip install --quiet --constraint $(PINS) uv \
+	&& $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
+		--constraint $(PINS) --editable '$(1)' \
+	|| $(BIN)/python -m pip install --quiet --constraint $(PINS) --editable '$(1)'
+
+# Through the environment, so that no character of a file's name means anything to the shell.
+export STEPTURN_TRACKS := $(value TRACKS)
+unexport TRACKS
+
+.PHONY: run test lint bench install pins
+
+run: .venv/installed
+	@$(BIN)/stepturn run $(if $(value TRACKS),"$$STEPTURN_TRACKS",--config config.yaml)
+
+test: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+
+bench: .venv/installed
+	$(BIN)/python benchmarks/speed.py
+
+install: .venv/installed
+
+pins: .venv/installed
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--extra dev pyproject.toml --output-file $(PINS)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))' || { \
+		echo "stepturn needs Python 3.11, 3.12 or 3.13. Name one: make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml $(PINS) | $(BIN)/pip
+	@echo "Installing stepturn into .venv, which takes about a minute."
+	@$(call install,.)
+	@touch $@
+
+.venv/installed-dev: pyproject.toml $(PINS) | $(BIN)/pip
+	@echo "Installing stepturn and its test tools into .venv."
+	@$(call install,.[dev])
+	@touch $@ .venv/installed

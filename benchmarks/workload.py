@@ -1,0 +1,36 @@
+"""Simulated data of the size of the wild haggis: 15 tracks of 400 rows, 4 design columns."""
+
+import pandas as pd
+
+from stepturn.config.dataset import Dataset
+from stepturn.config.study import ModelSettings
+from stepturn.model.simulate import simulate
+from stepturn.model.spec import Model, Series, learn_model
+from stepturn.tracks.features import features
+from stepturn.tracks.ingest import ingest_table
+
+HAGGIS_SIZED = {
+    "animals": 15,
+    "length": 400,
+    "covariates": {"slope": {"autocorrelation": 0.8}, "temp": {"autocorrelation": 0.5}},
+    "streams": {
+        "step": {"family": "gamma", "mean": [1, 5], "sd": [0.5, 3]},
+        "angle": {"family": "von_mises", "mean": [3.14, -0.3], "concentration": [1, 8]},
+    },
+    "transitions": [[0.87, 0.13], [0.12, 0.88]],
+    "effects": {"slope": [[0, -1.2], [0.7, 0]]},
+}
+MODEL = {"transitions": "temp + slope + I(slope ** 2)", "initial": "uniform"}
+
+
+def simulated_features(settings: dict, seed: int) -> pd.DataFrame:
+    dataset = Dataset.model_validate({"simulate": settings})
+    assert dataset.simulate is not None
+    ingested = ingest_table(simulate(dataset.simulate, seed).table, dataset)
+    return features(ingested.fixes, ingested.record)
+
+
+def default_model(table: pd.DataFrame, settings: dict, states: int) -> tuple[Model, Series]:
+    model = learn_model(ModelSettings.model_validate(settings), table)
+    series = model.series(table)
+    return model.with_priors(states, {}, series), series

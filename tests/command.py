@@ -1,0 +1,47 @@
+"""Run the real command line."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+ROOT = Path(__file__).parent.parent
+KEYS = ["parameter", "state", "to_state", "term"]
+
+
+def python(*arguments, cwd, **environment):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | {name: str(value) for name, value in environment.items()},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+
+
+def stepturn(*arguments, cwd, **environment):
+    return python("-m", "stepturn", *arguments, cwd=cwd, **environment)
+
+
+def succeeded(result):
+    assert result.returncode == 0, result.stderr
+    return result
+
+
+def diagnostics(fit):
+    return json.loads((fit / "diagnostics.json").read_text())
+
+
+def errors_in_sd(fit):
+    """How far each estimate is from a simulation's truth, in posterior sd."""
+    truth = pd.read_csv(fit.parent.parent / "truth.csv", dtype={"term": str})
+    both = pd.read_csv(fit / "summary.csv", dtype={"term": str}).merge(truth, on=KEYS)
+    both = both[both["sd"] > 0]
+    error = both["mean"] - both["value"]
+    turn = 2 * 3.141592653589793
+    error = error.where(both["parameter"] != "angle.mean", (error + turn / 2) % turn - turn / 2)
+    return both[KEYS].assign(z=(error / both["sd"]).abs())

@@ -1,0 +1,130 @@
+"""The real workflow on small data, with awkward names throughout. Needs no sample data."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from cases import TWO_STATES, simulated_features
+from command import ROOT, diagnostics, python, stepturn, succeeded
+from stepturn.engine.toolchain import choose_toolchain
+from stepturn.stages.stored_fit import open_fit
+
+ANIMALS = ["=1+1", "007", '<b>Åsa\'s "cub"']
+FILE, STREAM = "it's $HOME {x}.csv", "speed m/s"
+STUDY = {
+    "results": "my results",
+    "datasets": {"small": {"path": FILE}},
+    "models": {
+        "m": {
+            "streams": {"step": "gamma", "angle": "von_mises", STREAM: "normal"},
+            "transitions": "`air temp`",
+            "states": [2],
+            "priors": ["default", "sticky"],
+        }
+    },
+    "priors": {"sticky": {"transition.baseline": "dirichlet(10, 1)"}},
+}
+FIT = "my results/small/fits/m-2-default"
+
+
+def run(folder, study, *more):
+    (folder / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
+    return succeeded(stepturn("run", "--config", "study.yaml", *more, cwd=folder))
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory, kernel):
+    folder, rng = tmp_path_factory.mktemp("a study"), np.random.default_rng(1)
+    table, _ = simulated_features(TWO_STATES | {"length": 150, "interval": "1h"}, seed=1)
+    table["id"] = table["animal"].map(dict(zip("123", ANIMALS, strict=True)))
+    table["air temp"] = rng.normal(15, 5, len(table))
+    table[STREAM] = rng.normal(table["true_state"], 1)
+    table.loc[[20, 21, 200], ["x", "y"]] = np.nan
+    table[["id", "time", "x", "y", "air temp", STREAM]].to_csv(folder / FILE, index=False)
+    run(folder, STUDY)
+    return folder
+
+
+@pytest.fixture
+def moved(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "moved")
+
+
+def planned(folder, study):
+    """The logs of the jobs that would run, which name them."""
+    plan = run(folder, study, "--", "-n").stdout
+    return set(re.findall(r"^ +log: .*/(\S+)\.log$", plan, re.MULTILINE))
+
+
+def test_every_result_is_written(finished):
+    fit = finished / FIT
+    assert diagnostics(fit)["converged"]
+    assert diagnostics(fit)["engine"] == choose_toolchain().engine
+    features = pd.read_parquet(fit.parent.parent / "features.parquet")
+    states = pd.read_parquet(fit / "states.parquet")
+    residuals = pd.read_parquet(fit / "residuals.parquet")
+    identifiers = ["animal", "track", "row", "time"]
+    assert list(states.columns) == [*identifiers, "state", "p1", "p2", "agreement"]
+    for table in (states, residuals):
+        pd.testing.assert_frame_equal(table[identifiers], features[identifiers])
+    for stream in ("step", "angle", STREAM):
+        assert residuals[stream].notna().equals(features[stream].notna())
+    assert list((fit / "figures").glob("*.png"))
+    assert not list(finished.rglob("*.partial"))
+
+
+def test_users_text_stays_text(finished):
+    fit = finished / FIT
+    assert set(pd.read_parquet(fit / "states.parquet")["animal"]) == set(ANIMALS)
+    in_csv = set(pd.read_csv(fit / "states.csv", dtype=str)["animal"])
+    assert in_csv == {"'=1+1", *ANIMALS[1:]}
+    assert "<b>Åsa" not in (fit.parent.parent / "report.html").read_text()
+
+
+def test_a_stored_fit_opens_whole(finished):
+    fit = open_fit(finished / FIT)
+    summary = pd.read_csv(finished / FIT / "summary.csv").set_index("parameter")
+    expected = summary.loc[f"{STREAM}.mean", "mean"]
+    np.testing.assert_allclose(fit.draws.mean().streams[STREAM]["mean"], expected)
+    assert (fit.record["format_version"], fit.record["interval_seconds"]) == (1, 3600)
+
+
+def test_a_second_run_does_no_work(moved):
+    reordered = json.loads(json.dumps(STUDY, sort_keys=True))
+    assert "Nothing to be done" in run(moved, reordered).stderr
+
+
+def test_a_changed_prior_redoes_only_its_own_fit(moved):
+    study = STUDY | {"priors": {"sticky": {"transition.baseline": "dirichlet(30, 1)"}}}
+    own = {f"m-2-sticky.{stage}" for stage in ("fit", "decode", "check", "figures")}
+    assert planned(moved, study) == {"validate", "report", *own}
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout(finished, tmp_path, source):
+    """The installed copy is put ahead of this one, and shares its libraries."""
+    pip = ["-m", "pip", "--quiet"]
+    offline = ["--no-deps", "--no-index", "--no-build-isolation"]
+    if source == "wheel":
+        succeeded(python(*pip, "wheel", *offline, "-w", tmp_path, ROOT, cwd=tmp_path))
+        (origin,) = tmp_path.glob("*.whl")
+    elif (ROOT / ".git").exists() and shutil.which("git"):
+        origin = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("this copy is not a git checkout")
+    site = tmp_path / "site"
+    succeeded(python(*pip, "install", *offline, "--target", site, origin, cwd=tmp_path))
+    shutil.copy(finished / FILE, tmp_path)
+    study = STUDY | {"models": {"m": STUDY["models"]["m"] | {"priors": ["default"]}}}
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump(study))
+    assert str(site) in succeeded(stepturn("doctor", cwd=tmp_path, PYTHONPATH=site)).stdout
+    succeeded(stepturn("run", "--config", "study.yaml", cwd=tmp_path, PYTHONPATH=site))
+    assert (tmp_path / "my results" / "small" / "report.html").exists()
+    assert (tmp_path / FIT / "summary.csv").read_text() == (
+        finished / FIT / "summary.csv"
+    ).read_text()
