@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 MINUS = "−"
 MAX_DIGITS = 15
-_PLAIN = (1e-4, 1e9)  # magnitudes outside these get an exponent
+_PLAIN = (1e-5, 1e9)  # magnitudes outside these get an exponent
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,11 @@ def estimate(
     value: float, low: float, high: float, truth: float | None = None, probability: bool = False
 ) -> Estimate:
     """Shows two digits of the interval's width. Nothing is rounded to 0, nor a probability to 1."""
-    if low == high or not math.isfinite(high - low):
-        interval = None if low == high else f"{significant(low)} to {significant(high)}"
-        true = None if truth is None else significant(truth, 10)
-        return Estimate(significant(value, 10), interval, true)
+    fixed = math.isclose(low, high, rel_tol=1e-13)  # what follows from a fixed value is rounded
+    if fixed or not math.isfinite(high - low):
+        interval = None if fixed else f"{significant(low)} to {significant(high)}"
+        true = None if truth is None else significant(truth, 6)
+        return Estimate(significant(value, 6), interval, true)
 
     def show(number: float) -> str:
         place = _exponent(high - low) - 1

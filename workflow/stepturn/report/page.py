@@ -15,6 +15,7 @@ from stepturn import __version__
 from stepturn.checks.convergence import MAX_R_HAT, MIN_ESS
 from stepturn.model.spec import Model
 from stepturn.report import labels, numbers
+from stepturn.report.figures.canvas import is_wide
 from stepturn.report.figures.catalogue import FIGURES, FigureKind
 from stepturn.report.palette import state_colour
 from stepturn.report.tables import Tables
@@ -45,11 +46,18 @@ class DatasetResults:
 
 
 @dataclass(frozen=True)
+class _Figure:
+    kind: FigureKind
+    urls: list[str]
+    wide: bool
+
+
+@dataclass(frozen=True)
 class _FitSection:
     fit: FitResults
     truth: Truth
     tables: Tables
-    figures: list[tuple[FigureKind, list[str]]]  # with the data URLs of each kind's images
+    figures: list[_Figure]
 
 
 def _section(fit: FitResults, dataset: DatasetResults) -> _FitSection:
@@ -61,7 +69,7 @@ def _section(fit: FitResults, dataset: DatasetResults) -> _FitSection:
         images = [fit.images[name] for name in kind.files(fit.model) if name in fit.images]
         if images:
             urls = [f"data:image/png;base64,{base64.b64encode(png).decode()}" for png in images]
-            figures.append((kind, urls))
+            figures.append(_Figure(kind, urls, is_wide(images[0])))
     return _FitSection(fit, truth, Tables(fit.model, fit.summary, truth.values), figures)
 
 

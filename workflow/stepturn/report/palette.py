@@ -9,6 +9,7 @@ STATE_COLOURS = (
 INK = "#1A1A1A"
 MODEL = "#5A6472"
 PALE = "#D5D9DE"
+FAINT = "#E8E8E8"
 
 
 def state_colour(state: int) -> str:

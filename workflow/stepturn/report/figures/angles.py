@@ -1,5 +1,6 @@
 """A rose of each state's angles, with its fitted density and mean direction."""
 
+import math
 from typing import cast
 
 import numpy as np
@@ -28,6 +29,20 @@ def sector_densities(angles: Floats, weights: Floats) -> Floats:
     return np.bincount(sector, weights, SECTORS) / max(weights.sum(), 1e-300) / _WIDTH
 
 
+def _polar_panels(count: int) -> tuple[Figure, list[PolarAxes]]:
+    """Placed by hand, in inches: the automatic layout lets the labels of circles collide."""
+    rows = math.ceil(count / 3)
+    columns, height = math.ceil(count / rows), 3.0 * rows + 0.8
+    width = canvas.WIDE if count > 1 else canvas.NARROW
+    figure, panels = Figure(figsize=(width, height)), []
+    for n in range(count):
+        row, column = divmod(n, columns)
+        bottom = height - 0.1 - 3.0 * (row + 1)
+        place = (column / columns, bottom / height, 1 / columns, 2.05 / height)
+        panels.append(cast(PolarAxes, figure.add_axes(place, projection="polar")))
+    return figure, panels
+
+
 def _compass(axes: PolarAxes, turns: bool) -> None:
     # Anticlockwise from the top, so that a left turn is on the left.
     axes.set_theta_zero_location("N")
@@ -41,7 +56,7 @@ def _compass(axes: PolarAxes, turns: bool) -> None:
 
 
 def roses(fit: FigureInputs, stream: Stream) -> Figure:
-    figure, panels = canvas.panel_grid(fit.model.states, 3, 2.9, "polar")
+    figure, panels = _polar_panels(fit.model.states)
     present = ~np.isnan(fit.values[stream.name])
     angles, grid = fit.values[stream.name][present], np.linspace(0, 2 * np.pi, 721)
     densities = np.exp(
@@ -60,15 +75,16 @@ def roses(fit: FigureInputs, stream: Stream) -> Figure:
         low, high = np.quantile(unwrapped(directions[:, n]), [0.05, 0.95])
         arc = np.linspace(low, high, 90)
         axes.plot(arc, np.full(len(arc), rim), color=INK, lw=3, solid_capstyle="butt")
-        axes.set(ylim=(0, 1.03 * rim), title=f"state {n + 1}")
-        _compass(cast(PolarAxes, axes), stream.name == "angle")
+        axes.set_ylim(0, 1.03 * rim)
+        axes.set_title(f"state {n + 1}", pad=26, weight="bold")
+        _compass(axes, stream.name == "angle")
     handles = [
         Line2D([], [], color=INK, lw=1.1, label="fitted density"),
         Patch(color=MODEL, alpha=0.35, lw=0, label="its pointwise 90% band"),
         Line2D([], [], color=INK, lw=1.1, ls="--", label="mean direction"),
         Line2D([], [], color=INK, lw=3, label="its 90% interval"),
     ]
-    canvas.legend(figure, handles, 4)
+    canvas.legend(figure, handles, 4 if len(panels) > 1 else 2)
     note = (
         f"Wedges: {canvas.short(stream_name(stream))} (radians), each value weighted by the "
         "state's probability. A wedge's area shows its share; each panel has its own scale."

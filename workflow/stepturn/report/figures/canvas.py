@@ -11,10 +11,13 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from PIL import Image
 
+from stepturn.arrays import Floats
 from stepturn.model.streams import Stream
 from stepturn.report.labels import stream_name, stream_unit
 from stepturn.report.numbers import significant
@@ -25,6 +28,7 @@ STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a name such as $x$ stays text
     "font.size": 9.5,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # placing titles automatically is slow
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -33,20 +37,37 @@ STYLE: dict[str, Any] = {
     "legend.fontsize": 8.5,
     "legend.columnspacing": 1.2,
     "legend.handlelength": 1.5,
-    "savefig.dpi": 140,
+    "figure.dpi": 140,
     "agg.path.chunksize": 5000,
 }
 
 
 def png(draw: Callable[[], Figure | None]) -> bytes | None:
-    """Ticks are made as a figure is saved, so the style must cover both drawing and saving."""
+    """Ticks are made as a figure is rendered, so the style must cover that as well."""
     with matplotlib.style.context(["default", STYLE]):
         figure = draw()
         if figure is None:
             return None
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format="png")
+        surface = FigureCanvasAgg(figure)
+        surface.draw()  # `savefig` would draw it twice
+    image = Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
+    buffer = io.BytesIO()
+    _paletted(image).save(buffer, format="png", dpi=(figure.dpi, figure.dpi))
     return buffer.getvalue()
+
+
+def _paletted(image: Image.Image) -> Image.Image:
+    """256 colours make a third of the file. They are averages, so white must be put back."""
+    paletted = image.quantize(method=Image.Quantize.FASTOCTREE)
+    colours = np.reshape(paletted.getpalette() or [], (-1, 3))
+    colours[colours.sum(axis=1).argmax()] = 255
+    paletted.putpalette(colours.ravel().tolist())
+    return paletted
+
+
+def is_wide(image: bytes) -> bool:
+    pixels = int.from_bytes(image[16:20])  # where a PNG's header holds its width
+    return bool(pixels > (NARROW + WIDE) / 2 * STYLE["figure.dpi"])
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -58,15 +79,13 @@ def single_panel(height: float = 3.6) -> tuple[Figure, Axes]:
     return figure, figure.add_subplot()
 
 
-def panel_grid(
-    count: int, columns: int, row_height: float, projection: str | None = None
-) -> tuple[Figure, list[Axes]]:
+def panel_grid(count: int, columns: int, row_height: float) -> tuple[Figure, list[Axes]]:
     """At most `columns` across, in rows that are as even as they can be."""
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
     figure = new_figure(WIDE, rows * row_height + 0.7)
     grid = figure.add_gridspec(rows, columns)
-    return figure, [figure.add_subplot(grid[n], projection=projection) for n in range(count)]
+    return figure, [figure.add_subplot(grid[n]) for n in range(count)]
 
 
 def short(text: str, width: int = 28) -> str:
@@ -94,9 +113,19 @@ def state_handles(states: int) -> list[Artist]:
     return [Patch(color=state_colour(n), label=f"state {n}") for n in range(1, states + 1)]
 
 
-def plain_log_ticks(axis: Axis) -> None:
+def _log_label(value: float, _: int) -> str:
+    """Long labels would run into each other."""
+    if 1e-3 <= value < 1e5:
+        return significant(value)
+    mantissa, power = f"{value:.0e}".split("e")
+    return f"{mantissa}e{significant(int(power))}"
+
+
+def plain_log_ticks(axis: Axis, values: Floats) -> None:
     """The usual labels of a log axis are mathtext, which is switched off."""
-    axis.set_major_formatter(FuncFormatter(lambda value, _: significant(value)))
+    if values.max() < 300 * values.min():
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(_log_label))
     axis.set_minor_formatter(NullFormatter())
 
 

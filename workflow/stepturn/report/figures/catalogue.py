@@ -61,8 +61,8 @@ FIGURES = (
         angles.roses,
         "angle",
         "Each state's angles around the circle, with the fitted distribution.",
-        "The outline follows the wedges. A round rose has no preferred direction, so its mean "
-        "direction says little.",
+        "The outline follows the wedges. A rose that spreads evenly around the centre has no "
+        "preferred direction, so its mean direction says little.",
     ),
     FigureKind(
         "tracks",

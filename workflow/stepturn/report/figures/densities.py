@@ -12,7 +12,7 @@ from stepturn.model.streams import Stream
 from stepturn.report.figures import canvas
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.numbers import percent
-from stepturn.report.palette import INK, MODEL, PALE, state_colour
+from stepturn.report.palette import FAINT, INK, MODEL, PALE, state_colour
 
 
 def _edges(histogram: pd.DataFrame) -> Floats:
@@ -40,7 +40,7 @@ def _finish(figure: Figure, axes: Axes, fit: FigureInputs, stream: Stream, edges
     label = canvas.stream_label(stream, fit.step_unit)
     if fit.logarithmic(stream):
         axes.set(xscale="log", xlabel=f"{label}, log scale", ylabel="density per tenfold range")
-        canvas.plain_log_ticks(axes.xaxis)
+        canvas.plain_log_ticks(axes.xaxis, edges)
     else:
         axes.set(xlabel=label, ylabel="density")
         axes.locator_params(axis="x", nbins=6)
@@ -55,7 +55,9 @@ def state_densities(fit: FigureInputs, stream: Stream) -> Figure:
     figure, axes = canvas.single_panel(3.7 + 0.06 * fit.model.states)
     histogram, curves = fit.curve("density", stream), fit.curve("state_density", stream)
     edges = _edges(histogram)
-    bars = axes.stairs(histogram["observed"], edges, fill=True, color=PALE, label="data")
+    bars = axes.stairs(
+        histogram["observed"], edges, fill=True, fc=FAINT, ec=MODEL, lw=0.5, label="data"
+    )
     handles: list[Artist] = [bars]
     parts = [
         (part, f"state {state}", state_colour(int(state)), "-")

@@ -48,7 +48,7 @@ def time_series(fit: FigureInputs) -> Figure:
     label = canvas.stream_label(stream, fit.step_unit).replace(" (", "\n(")
     if fit.logarithmic(stream) and (values > 0).any():
         above.set_yscale("log")
-        canvas.plain_log_ticks(above.yaxis)
+        canvas.plain_log_ticks(above.yaxis, values[values > 0])
         label += ", log scale"
         if (zero := values == 0).any():
             floor, place = np.full(zero.sum(), 0.02), above.get_xaxis_transform()
@@ -65,6 +65,7 @@ def time_series(fit: FigureInputs) -> Figure:
         palette = [state_colour(state) for state in states]
         below.stackplot(at, fit.probabilities[rows].T, colors=palette, step="mid", lw=0)
         below.set(ylim=(0, 1), ylabel="probability\nof each state")
+    above.margins(x=0.005)
     below.margins(x=0.005)
     canvas.legend(figure, canvas.state_handles(len(states)), 6)
     canvas.footnote(figure, notes)

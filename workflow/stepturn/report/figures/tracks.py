@@ -17,6 +17,7 @@ from stepturn.report.palette import state_colour
 
 MAX_STEPS = 40_000  # in one figure
 MAX_ANIMALS = 9
+_OVERLAP = "Lower states are drawn on top, so the amount of a colour is not a share of time."
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,10 @@ def steps(rows: pd.DataFrame, path: Ints, geographic: bool, limit: int) -> Steps
     located = ~np.isnan(x + y)
     starts = np.flatnonzero(located[:-1] & located[1:] & (track[:-1] == track[1:]))
     stride = max(math.ceil(len(starts) / limit), 1)
-    ends = starts[::stride, None] + np.arange(2)
+    # One at random from each block: every 24th hourly step would show a single time of day.
+    blocks = np.arange(0, len(starts), stride)
+    kept = np.random.default_rng(0).integers(blocks, np.minimum(blocks + stride, len(starts)))
+    ends = starts[kept, None] + np.arange(2)
     x = x[ends]
     if geographic and len(x):
         eastward = (x[:, 1] - x[:, 0] + 180) % 360 - 180
@@ -84,8 +88,10 @@ def all_tracks(fit: FigureInputs) -> Figure | None:
     _draw(axes, drawn, fit.geographic, 7)
     _label(axes, fit.geographic)
     canvas.legend(figure, canvas.state_handles(fit.model.states), 6)
+    notes = [_OVERLAP] if fit.model.states > 1 else []
     if drawn.stride > 1:
-        canvas.footnote(figure, [f"Thinned: one step in {drawn.stride:,} is drawn."])
+        notes.append(f"Thinned: one step in {drawn.stride:,} is drawn.")
+    canvas.footnote(figure, notes)
     return figure
 
 
