@@ -1,0 +1,81 @@
+import math
+
+import pytest
+
+from stepturn.config.simulation import Simulation
+from stepturn.model.simulate import simulate
+from stepturn.report.tables import Tables
+from stepturn.report.truth import comparable_truth
+
+STREAMS = {"step.mean", "step.sd", "step.shape", "step.rate"}
+STREAMS |= {"angle.mean", "angle.concentration", "angle.x", "angle.y"}
+CHAIN = {"transition.probability", "stationary", "dwell"}
+
+
+def true_table(means=(2, 20), **settings):
+    streams = {
+        "step": {"family": "gamma", "mean": list(means), "sd": [1, 14]},
+        "angle": {"family": "von_mises", "mean": [-3.1, 0.5], "concentration": [4, 5]},
+    }
+    given = {"animals": 1, "length": 50, "streams": streams, **settings}
+    given["transitions"] = [[0.9, 0.1], [0.2, 0.8]]
+    return simulate(Simulation.model_validate(given), 1).truth
+
+
+def compare(fit, table=None, unit=None):
+    return comparable_truth(true_table() if table is None else table, fit.summary, fit.model, unit)
+
+
+def shown(truth):
+    return {key[0] for key in truth.values}
+
+
+def test_the_true_model_gets_every_true_value(fit):
+    truth = compare(fit)
+    assert shown(truth) == STREAMS | CHAIN | {"transition.coefficient"}
+    assert truth.values["transition.probability", 2, 1, None] == pytest.approx(0.2)
+    assert truth.omissions == []
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"states": 3}, "simulated with 2 states and this fit has 3"),
+        ({"order_by": "angle"}, "numbered by step, and this fit's by angle"),
+        ({"streams": {"step": "normal"}}, "another family"),
+    ],
+)
+def test_states_that_need_not_correspond_get_none(make_fit, settings, reason):
+    truth = compare(make_fit(**settings))
+    assert truth.values == {}
+    assert reason in truth.omissions[0]
+
+
+def test_tied_true_states_get_none(fit):
+    assert compare(fit, true_table(means=(5, 5))).values == {}
+
+
+def test_a_stream_of_another_family_gets_none(make_fit):
+    names = shown(compare(make_fit(streams={"step": "gamma", "angle": "normal"})))
+    assert "step.mean" in names
+    assert "angle.mean" not in names
+
+
+def test_other_terms_get_no_coefficients(make_fit, fit):
+    warm = make_fit(transitions="heat", columns=["heat"])
+    assert shown(compare(warm)) == STREAMS | CHAIN
+    table = true_table(covariates={"heat": {"mean": 3, "sd": 1}})
+    assert shown(compare(fit, table)) == STREAMS
+    assert ("transition.coefficient", 1, 2, "heat") in compare(warm, table).values
+
+
+def test_true_steps_follow_the_unit(fit):
+    assert compare(fit, unit="km").values["step.mean", 2, None, None] == pytest.approx(0.02)
+
+
+def test_a_true_angle_is_written_on_the_estimates_side_of_the_circle(fit):
+    summary = fit.summary.copy()
+    summary.loc[summary["parameter"] == "angle.mean", ["mean", "q05", "q95"]] = [3.12, 3.0, 3.24]
+    rows = Tables(fit.model, summary, compare(fit).values).parameters("m")
+    row = next(row for row in rows if "mean direction" in row.label)
+    assert float(row.cells[0].truth) == pytest.approx(math.tau - 3.1, abs=0.005)
