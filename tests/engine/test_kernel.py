@@ -56,7 +56,7 @@ def flat_density(model, series, theta, likelihood=oracle.log_likelihood):
     return total + likelihood(model, series, point)
 
 
-def differences(function, theta, directions, h=1e-3):
+def differences(function, theta, directions, h=1e-4):
     """Five-point derivatives along each direction."""
     weights = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
     return np.array(

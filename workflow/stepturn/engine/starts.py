@@ -14,7 +14,7 @@ from stepturn.model.parameters import Parameters, sort_states
 from stepturn.model.slots import Layout
 from stepturn.model.spec import Model, Series
 
-SAME_HEIGHT = 0.05  # optima closer than this in log density are one optimum
+SAME_HEIGHT, SAME_PLACE = 0.05, 0.3  # closer in log density and in theta, two optima are one
 HOPELESS = 25.0  # this far below the best, no width can make up for the height
 MOST_OPTIMA = 5
 LEAST_CURVATURE = 0.04  # no direction is taken as wider than 5 on the unconstrained scale
@@ -96,7 +96,7 @@ def find_optima(
                 f"The posterior could not be evaluated at any of {len(starts)} starts. Check "
                 "that the priors are in the data's units and allow the values in the data."
             )
-        groups = _group_by_height(modes)
+        groups = _group(layout, modes)
         sound = [
             group
             for group in groups
@@ -109,14 +109,19 @@ def find_optima(
     return sorted(optima, key=lambda optimum: -optimum.log_mass)
 
 
-def _group_by_height(modes: list[Mode]) -> list[list[Mode]]:
-    groups: list[list[Mode]] = []
+def _group(layout: Layout, modes: list[Mode]) -> list[list[Mode]]:
+    """The starts that ended at each optimum, the highest optimum first."""
+    groups: list[tuple[Floats, list[Mode]]] = []
     for mode in sorted(modes, key=lambda mode: -mode.log_density):
-        if groups and groups[-1][0].log_density - mode.log_density < SAME_HEIGHT:
-            groups[-1].append(mode)
+        place = layout.theta(layout.parameters(mode.value))  # with the states in order
+        for other, group in groups:
+            level = group[0].log_density - mode.log_density < SAME_HEIGHT
+            if level and np.abs(place - other).max() < SAME_PLACE:
+                group.append(mode)
+                break
         else:
-            groups.append([mode])
-    return groups
+            groups.append((place, [mode]))
+    return [group for _, group in groups]
 
 
 def _optimum(layout: Layout, group: list[Mode], hessian: Floats | None) -> Optimum:
