@@ -107,10 +107,11 @@ def test_rows_that_no_state_explains(kernel, plain, states):
 def test_transitions_close_to_0_and_1(kernel, plain, states, logit, transitions):
     """Sharp states make the data demand moves that Γ all but forbids."""
     rng = np.random.default_rng(20 + states)
-    model, series = prepared(
-        random_features(rng), states, FLAT, streams=ALL_STREAMS, transitions=transitions
-    )
+    table = random_features(rng)
+    table["depth"] -= 5000  # or the rounding of such sharp states' means spoils the differences
+    model, series = prepared(table, states, FLAT, streams=ALL_STREAMS, transitions=transitions)
     point = random_point(model, rng)
+    point.streams["depth"]["mean"] -= 5000
     point.streams["depth"]["sd"][:] = 0.1
     point.coefficients[..., 1:] *= 0.3
     point.coefficients[..., 0] = rng.normal(logit, 1, (states, states)) * (1 - np.eye(states))

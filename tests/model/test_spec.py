@@ -7,10 +7,12 @@ import oracle
 from cases import ALL_STREAMS, TWO_STATES, prepared, random_features, random_point
 from cases import simulated_features as simulated
 from stepturn.config.load import validate
+from stepturn.config.simulation import Simulation
 from stepturn.errors import InputError
 from stepturn.model.parameters import Parameters, sort_states
 from stepturn.model.priors import check_priors
 from stepturn.model.quantities import quantities
+from stepturn.model.simulate import simulate
 from stepturn.model.slots import Layout
 from stepturn.model.spec import Model
 
@@ -152,3 +154,8 @@ def test_a_simulated_covariate_acts_on_the_move_into_its_own_row():
 def test_bad_simulations(step, message):
     with pytest.raises(InputError, match=message):
         simulated(TWO_STATES | {"streams": {"step": step}}, seed=1)
+
+
+def test_the_truth_is_in_the_unit_of_the_fit():
+    truth = simulate(Simulation.model_validate(TWO_STATES), 1, unit="km").truth
+    assert truth.query("parameter == 'step.mean'")["value"].tolist() == [0.04, 0.45]

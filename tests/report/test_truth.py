@@ -22,8 +22,8 @@ def true_table(means=(2, 20), **settings):
     return simulate(Simulation.model_validate(given), 1).truth
 
 
-def compare(fit, table=None, unit=None):
-    return comparable_truth(true_table() if table is None else table, fit.summary, fit.model, unit)
+def compare(fit, table=None):
+    return comparable_truth(true_table() if table is None else table, fit.summary, fit.model)
 
 
 def shown(truth):
@@ -67,10 +67,6 @@ def test_other_terms_get_no_coefficients(make_fit, fit):
     table = true_table(covariates={"heat": {"mean": 3, "sd": 1}})
     assert shown(compare(fit, table)) == STREAMS
     assert ("transition.coefficient", 1, 2, "heat") in compare(warm, table).values
-
-
-def test_true_steps_follow_the_unit(fit):
-    assert compare(fit, unit="km").values["step.mean", 2, None, None] == pytest.approx(0.02)
 
 
 def test_a_true_angle_is_written_on_the_estimates_side_of_the_circle(fit):

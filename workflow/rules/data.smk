@@ -18,7 +18,9 @@ rule simulate:
 
 rule ingest:
     input:
-        lambda job: grid.files[job.dataset],
+        # The settings hold each file's checksum, so its time does not matter. Snakemake would
+        # take braces in a name for a wildcard.
+        lambda job: [ancient(file) for file in grid.files[job.dataset] if "{" not in file],
     output:
         f"{DATASET}/fixes.parquet",
         f"{DATASET}/ingest.json",

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 from stepturn.config.load import validate
@@ -45,6 +46,11 @@ def grid_points(models: Mapping[str, ModelSettings]) -> list[GridPoint]:
 def job_seed(seed: int, *name: str) -> int:
     digest = hashlib.sha256("/".join([str(seed), *name]).encode()).digest()
     return int.from_bytes(digest[:4]) % 2**31
+
+
+def _checksum(path: str) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _settings(stage: str, **values: Any) -> str:
@@ -90,7 +96,8 @@ class Grid:
         return _settings("simulate", dataset=self._dataset(job), seed=self._seed("simulate", job))
 
     def ingest_settings(self, job: Wildcards) -> str:
-        return _settings("ingest", dataset=self._dataset(job))
+        contents = [[file, _checksum(file)] for file in self.files[job.dataset]]
+        return _settings("ingest", dataset=self._dataset(job), contents=contents)
 
     def features_settings(self, _: Wildcards) -> str:
         return _settings("features")

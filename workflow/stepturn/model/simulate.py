@@ -38,7 +38,10 @@ def draw_rows(
     return path, values
 
 
-def simulate(settings: Simulation, seed: int, place: str = "simulate") -> Simulated:
+def simulate(
+    settings: Simulation, seed: int, place: str = "simulate", unit: str | None = None
+) -> Simulated:
+    """With `unit` km the positions are metres, and the truth is in km, as the fits will be."""
     rng = np.random.default_rng(seed)
     animals, length = settings.animals, settings.length
     covariates = {
@@ -62,6 +65,9 @@ def simulate(settings: Simulation, seed: int, place: str = "simulate") -> Simula
         table["x"], table["y"] = _walk(step.reshape(animals, -1), angle.reshape(animals, -1), rng)
     for name, column in (values | covariates | {"true_state": path + 1}).items():
         table[name] = column
+    if unit == "km" and "step" in point.streams:
+        for parameter in model.stream("step").family.parameters:
+            point.streams["step"][parameter.name] /= 1 if parameter.kind == "unitless" else 1000
     truth = pd.DataFrame(
         [(*key, float(value)) for key, value, _ in scalars(model, point)], columns=[*KEYS, "value"]
     )

@@ -63,7 +63,7 @@ class _FitSection:
 def _section(fit: FitResults, dataset: DatasetResults) -> _FitSection:
     truth = Truth({}, [])
     if dataset.truth is not None:
-        truth = comparable_truth(dataset.truth, fit.summary, fit.model, fit.record["unit"])
+        truth = comparable_truth(dataset.truth, fit.summary, fit.model)
     figures = []
     for kind in FIGURES:
         images = [fit.images[name] for name in kind.files(fit.model) if name in fit.images]

@@ -34,9 +34,7 @@ def _signature(keys: Iterable[Key], stream: str) -> set[str]:
     return {name for owner, _, name in parts if owner == stream} - {"zero_mass"}
 
 
-def comparable_truth(
-    truth: pd.DataFrame, summary: pd.DataFrame, model: Model, step_unit: str | None
-) -> Truth:
+def comparable_truth(truth: pd.DataFrame, summary: pd.DataFrame, model: Model) -> Truth:
     true, fitted = dict(zip(keys_of(truth), truth["value"], strict=True)), keys_of(summary)
     alike = [
         s.name for s in model.streams if _signature(true, s.name) == _signature(fitted, s.name)
@@ -63,10 +61,8 @@ def comparable_truth(
             f"The true {what} are not shown, because this fit's terms are not the "
             f"simulation's ({', '.join(sorted(true_terms))})."
         )
-    # Steps are simulated in the units of the positions, which `unit: km` takes as metres.
-    scale = {"step.mean": 1e-3, "step.sd": 1e-3, "step.rate": 1e3} if step_unit == "km" else {}
     kept = (key for key in fitted if key[0] in shown and key in true)
-    return Truth({key: float(true[key]) * scale.get(key[0], 1) for key in kept}, omissions)
+    return Truth({key: float(true[key]) for key in kept}, omissions)
 
 
 def _unmatched_states(true: dict[Key, float], model: Model, alike: list[str]) -> str | None:

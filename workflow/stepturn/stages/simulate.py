@@ -9,7 +9,7 @@ def run(job: Job) -> None:
     dataset = Dataset.model_validate(job.settings["dataset"])
     assert dataset.simulate is not None
     place = f"datasets.{job.folder.name}.simulate"
-    simulated = simulate(dataset.simulate, job.settings["seed"], place)
+    simulated = simulate(dataset.simulate, job.settings["seed"], place, dataset.unit)
     ingested = ingest_table(simulated.table, dataset)
     write_parquet(ingested.fixes, job.folder / "fixes.parquet")
     write_json(ingested.record, job.folder / "ingest.json")
