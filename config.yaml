@@ -8,6 +8,7 @@ datasets:
   # For your own tracks, replace the `simulate` block with a line such as
   #   path: tracks.csv
   demo:
+    unit: m # or km, for the steps
     simulate:
       animals: 6
       length: 500 # fixes for each animal
@@ -15,7 +16,7 @@ datasets:
       covariates:
         temperature: {mean: 15, sd: 5, autocorrelation: 0.9}
       streams: # one value for each state: resting, foraging, travelling
-        step: {family: gamma, mean: [15, 120, 700], sd: [12, 70, 350]} # metres
+        step: {family: gamma, mean: [15, 120, 700], sd: [12, 70, 350]}
         angle: {family: von_mises, mean: [3.14, 0, 0], concentration: [0.6, 0.8, 6]}
       transitions: # from each row's state to each column's, at the mean temperature
         - [0.85, 0.11, 0.04]

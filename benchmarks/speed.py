@@ -1,6 +1,6 @@
 """stepturn against textbook Stan, in one run, on the same data and cores.
 
-python benchmarks/speed.py [--draws 300] [--cores 2]
+python benchmarks/speed.py [--draws 500] [--cores 2]
 """
 
 import argparse
@@ -152,8 +152,7 @@ def main() -> None:
     textbook = CmdStanModel(exe_file=ensure_built(toolchain, TEXTBOOK))
     table = simulated_features(HAGGIS_SIZED, seed=1)
     print(f"{len(table):,} rows, {given.cores} cores, Stan {toolchain.stan_version}")
-    for states in (2, 3, 5):
-        compare_gradients(textbook, kernel, table, states)
+    compare_gradients(textbook, kernel, table, 2)
     compare_fits(textbook, table, given.draws, given.cores)
 
 

@@ -138,6 +138,7 @@ def _factor(written: str, words: list[str]) -> Factor:
     source = []
     for at, padded in enumerate(words):
         word, following = padded.strip(), [later.strip() for later in words[at + 1 : at + 3]]
+        padded = word if padded == word else f" {word}"  # any kind of space is a space
         is_keyword = following[:1] == ["="] and following != ["=", "="]
         if re.fullmatch(_NAME, word) and following[:1] == ["("]:
             if word not in FUNCTIONS:
@@ -152,7 +153,7 @@ def _factor(written: str, words: list[str]) -> Factor:
             padded = "**"
         source.append(padded)
     try:
-        tree = ast.parse("".join(source).replace("\n", " ").strip(), mode="eval").body
+        tree = ast.parse("".join(source).strip(), mode="eval").body
         _check(tree, written, columns, outermost=True)
     except (SyntaxError, RecursionError, MemoryError):
         raise ValueError(f"cannot make sense of '{written}'.") from None
