@@ -41,4 +41,5 @@ rule all:
 include: "workflow/rules/data.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/check.smk"
+include: "workflow/rules/compare.smk"
 include: "workflow/rules/report.smk"

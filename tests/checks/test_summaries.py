@@ -9,8 +9,9 @@ from cases import as_draws, prepared, random_features, random_point
 from stepturn.checks.circular import angle_summaries
 from stepturn.checks.curves import band
 from stepturn.checks.densities import state_densities
-from stepturn.checks.predictive import predictive_curves, replicates
+from stepturn.checks.predictive import predictive_checks, replicates
 from stepturn.checks.states import overlap, state_problems
+from stepturn.checks.statistics import marginal_statistics
 from stepturn.checks.summary import STATISTICS, describe
 from stepturn.model.simulate import draw_rows
 
@@ -63,7 +64,7 @@ def case():
 
 def test_replicates_have_the_datas_gaps(case):
     model, series, point, _ = case
-    (replicate,) = replicates(model, series, as_draws(point), np.random.default_rng(1))
+    replicate = next(replicates(model, series, as_draws(point), np.random.default_rng(1)))
     for name, values in series.values.items():
         np.testing.assert_array_equal(np.isnan(replicate[name]), np.isnan(values))
 
@@ -72,7 +73,9 @@ def test_wrong_persistence_shows_in_the_autocorrelation_and_not_the_density(case
     model, series, point, _ = case
 
     def outside(name):
-        curves = predictive_curves(model, series, as_draws(point, 100), seed=1)
+        made = replicates(model, series, as_draws(point), np.random.default_rng(1))
+        measured = marginal_statistics(model.stream("step"), series)
+        _, curves = predictive_checks(measured, series, made, 100)
         own = curves.query("curve == @name and stream == 'step'").head(10)
         return ((own["observed"] < own["q05"]) | (own["observed"] > own["q95"])).mean()
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stepturn.checks.adequacy import check_adequacy
 from stepturn.checks.circular import angle_summaries
+from stepturn.checks.curves import gathered
 from stepturn.checks.densities import state_densities
-from stepturn.checks.predictive import predictive_curves
-from stepturn.checks.residuals import pseudo_residuals
 from stepturn.checks.summary import summarise
 from stepturn.config.study import ModelSettings
 from stepturn.model.parameters import Parameters
@@ -70,19 +70,15 @@ def make_fit():
         model = model.with_priors(states, {}, series)
         draws, probabilities = _draws(rng, model), np.eye(states)[path]
         few = draws.thinned(8)
-        curves = pd.concat(
-            [
-                state_densities(model, series, few, probabilities),
-                predictive_curves(model, series, few, 1),
-                pseudo_residuals(model, series, few, 1).curves,
-            ]
+        curves = gathered(
+            state_densities(model, series, few, probabilities),
+            check_adequacy(model, series, features, few, 1, replicate_count=19).curves,
         )
-        curves = curves.assign(logarithmic=curves["logarithmic"].eq(True))
         inputs = FigureInputs(
             model=model,
             draws=draws,
             summary=summarise(model, draws),
-            curves=curves.astype({"state": "Int64"}),
+            curves=curves,
             rows=features,
             values=series.values,
             path=path + 1,

@@ -101,8 +101,10 @@ def test_a_second_run_does_no_work(moved):
 
 def test_a_changed_prior_redoes_only_its_own_fit(moved):
     study = STUDY | {"priors": {"sticky": {"transition.baseline": "dirichlet(30, 1)"}}}
-    own = {f"m-2-sticky.{stage}" for stage in ("fit", "decode", "check", "figures")}
-    assert planned(moved, study) == {"validate", "report", *own}
+    own = {
+        f"m-2-sticky.{stage}" for stage in ("fit", "decode", "check", "effects", "score", "figures")
+    }
+    assert planned(moved, study) == {"validate", "compare", "report", *own}
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

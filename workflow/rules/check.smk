@@ -9,6 +9,7 @@ rule decode:
     output:
         f"{FIT}/states.parquet",
         f"{FIT}/states.csv",
+        f"{FIT}/budgets.csv",
     log:
         f"{DATASET}/logs/{{fit}}.decode.log",
     params:
@@ -23,6 +24,8 @@ rule check:
         f"{FIT}/states.parquet",
     output:
         f"{FIT}/residuals.parquet",
+        f"{FIT}/checks.csv",
+        f"{FIT}/prior_checks.csv",
         f"{FIT}/curves.parquet",
         f"{FIT}/angles.csv",
     log:
@@ -31,3 +34,17 @@ rule check:
         settings=grid.check_settings,
     shell:
         STAGE + "check"
+
+
+rule effects:
+    input:
+        rules.decode.input,
+    output:
+        f"{FIT}/effects.csv",
+        f"{FIT}/effects.json",
+    log:
+        f"{DATASET}/logs/{{fit}}.effects.log",
+    params:
+        settings=grid.effects_settings,
+    shell:
+        STAGE + "effects"

@@ -41,6 +41,7 @@ rule fit:
         f"{FIT}/model.json",
         f"{FIT}/summary.csv",
         f"{FIT}/diagnostics.json",
+        f"{FIT}/sensitivity.csv",
     log:
         f"{DATASET}/logs/{{fit}}.fit.log",
     threads: grid.study.sampler.chains

@@ -5,6 +5,7 @@ rule figures:
     input:
         rules.check.input,
         rules.check.output,
+        rules.effects.output,
         f"{FIT}/summary.csv",
     output:
         directory(f"{FIT}/figures"),
@@ -19,6 +20,7 @@ rule figures:
 rule report:
     input:
         f"{DATASET}/ingest.json",
+        rules.compare.output,
         lambda job: expand(
             f"{DATASET}/truth.csv", dataset={job.dataset} & set(grid.simulated)
         ),

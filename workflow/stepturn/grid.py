@@ -9,13 +9,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
+from stepturn.config.formula import parse_formula
 from stepturn.config.load import validate
 from stepturn.config.study import ModelSettings, Study
 from stepturn.errors import InputError
 from stepturn.sources import stage_digest
 from stepturn.tracks.sources import source_files
 
-Wildcards = Any  # Snakemake's, with `dataset` and `fit`
+Wildcards = Any  # Snakemake's, with `dataset`, `fit` and `fold`
+Failures = dict[str, dict[str, str]]  # dataset, then fit: why it failed
+# Under this key `stepturn run` names the fits that failed, to get a report of the rest.
+FAILED_KEY = "_failed_fits"
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,11 @@ def _settings(stage: str, **values: Any) -> str:
 class Grid:
     """What the Snakefile asks. Each `*_settings` is the input of the stage of that name."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, failed: Failures | None = None) -> None:
         self.study = study
+        self.failed = failed or {}
+        folds = 0 if study.comparison.method == "loo" else study.comparison.folds
+        self.folds = range(1, folds + 1)
         self.results = study.results.rstrip("/") or "/."
         self.datasets = sorted(study.datasets)
         self.simulated = [name for name in self.datasets if study.datasets[name].simulate]
@@ -74,15 +81,21 @@ class Grid:
     def for_snakefile(cls, config: Mapping[str, Any]) -> Self:
         """Ends the run with the message alone, where Snakemake would add a traceback."""
         try:
-            return cls(validate(config))
+            study = {key: value for key, value in config.items() if key != FAILED_KEY}
+            return cls(validate(study), config.get(FAILED_KEY))
         except InputError as error:
             print(f"stepturn: {error}", file=sys.stderr)
             raise SystemExit(error.exit_status) from None
 
     @cached_property
     def fits(self) -> dict[str, list[str]]:
+        """Each dataset's fits, less those that failed."""
         return {
-            dataset: [point.name for point in grid_points(self.study.models_of(dataset))]
+            dataset: [
+                point.name
+                for point in grid_points(self.study.models_of(dataset))
+                if point.name not in self.failed.get(dataset, {})
+            ]
             for dataset in self.datasets
         }
 
@@ -103,25 +116,56 @@ class Grid:
         return _settings("features")
 
     def validate_settings(self, _: Wildcards) -> str:
-        study = self.study.model_dump(mode="json", include={"models", "priors", "effects"})
+        parts = {"models", "priors", "effects", "comparison"}
+        study = self.study.model_dump(mode="json", include=parts)
         return _settings("validate", datasets=self.datasets, **study)
 
     def engine_settings(self, _: Wildcards) -> str:
         return _settings("engine")
 
-    def fit_settings(self, job: Wildcards) -> str:
+    def _fit(self, job: Wildcards) -> dict[str, Any]:
         point = GridPoint.named(job.fit)
         model = self.study.models[point.model]
+        return {
+            "model": model.model_dump(mode="json", exclude={"datasets", "states", "priors"}),
+            "priors": self.study.priors.get(point.prior, {}),
+            "sampler": self.study.sampler.model_dump(),
+        }
+
+    def fit_settings(self, job: Wildcards) -> str:
+        return _settings("fit", **self._fit(job), seed=self._seed("fit", job))
+
+    def fold_settings(self, job: Wildcards) -> str:
         return _settings(
-            "fit",
-            model=model.model_dump(mode="json", exclude={"datasets", "states", "priors"}),
-            priors=self.study.priors.get(point.prior, {}),
-            sampler=self.study.sampler.model_dump(),
-            seed=self._seed("fit", job),
+            "fold",
+            **self._fit(job),
+            **self.study.comparison.model_dump(),
+            fold=int(job.fold),
+            draws=self.study.checks.draws,
+            seed=self._seed(f"fold-{job.fold}", job),
         )
 
-    def decode_settings(self, _: Wildcards) -> str:
-        return _settings("decode", draws=self.study.checks.draws)
+    def decode_settings(self, job: Wildcards) -> str:
+        return _settings("decode", draws=self.study.checks.draws, seed=self._seed("decode", job))
+
+    def effects_settings(self, job: Wildcards) -> str:
+        formula = parse_formula(self.study.models[GridPoint.named(job.fit).model].transitions)
+        at = {
+            name: value for name, value in self.study.effects.at.items() if name in formula.columns
+        }
+        return _settings("effects", draws=self.study.checks.draws, at=at)
+
+    def score_settings(self, _: Wildcards) -> str:
+        return _settings("score")
+
+    def compare_settings(self, job: Wildcards) -> str:
+        return _settings(
+            "compare",
+            fits=self.fits[job.dataset],
+            failed=sorted(self.failed.get(job.dataset, {})),
+            method=self.study.comparison.method,
+            folds=len(self.folds),
+        )
 
     def check_settings(self, job: Wildcards) -> str:
         return _settings("check", draws=self.study.checks.draws, seed=self._seed("check", job))
@@ -130,7 +174,10 @@ class Grid:
         return _settings("figures")
 
     def report_settings(self, job: Wildcards) -> str:
-        simulated = job.dataset in self.simulated
         return _settings(
-            "report", fits=self.fits[job.dataset], seed=self.study.seed, simulated=simulated
+            "report",
+            fits=self.fits[job.dataset],
+            failed=self.failed.get(job.dataset, {}),
+            seed=self.study.seed,
+            simulated=job.dataset in self.simulated,
         )

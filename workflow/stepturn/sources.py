@@ -13,7 +13,7 @@ SNAKEFILE = ROOT / "Snakefile"
 STAN = ROOT / "stan"
 
 _IMPORT = re.compile(r"^\s*from stepturn([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_ASSETS = {"fit": STAN, "engine": STAN, "report": PACKAGE / "report" / "templates"}
+_ASSETS = {"fit": STAN, "fold": STAN, "engine": STAN, "report": PACKAGE / "report" / "templates"}
 
 
 def digest(files: Iterable[Path]) -> str:

@@ -11,6 +11,8 @@ from stepturn.config.study import Sampler
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+MIN_BFMI = 0.3
+DEEPEST_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Convergence:
     min_ess_bulk: float
     min_ess_tail: float
     divergences: int
+    max_treedepth_hits: int
+    min_bfmi: float
 
 
 def name_of(row: Mapping[str, Any] | pd.Series) -> str:
@@ -60,11 +64,29 @@ def assess(
             "it may have missed part of the posterior. Try fewer states or tighter priors, or "
             f"raise sampler.adapt_delta (now {sampler.adapt_delta:g}) towards 0.99."
         )
+    converged = not problems  # the next two slow the sampler, but the draws above would show harm
+    deepest = statistics["tree_depth"] >= sampler.max_treedepth
+    if deepest.mean() > DEEPEST_SHARE:
+        problems.append(
+            f"The sampler reached its limit on tree depth in {deepest.mean():.0%} of the draws, "
+            "which makes it slow to explore. Flat priors or too many states are the usual cause. "
+            f"Mend that, or raise sampler.max_treedepth (now {sampler.max_treedepth})."
+        )
+    energy = statistics["energy"]
+    bfmi = float((np.square(np.diff(energy)).mean(axis=1) / energy.var(axis=1, ddof=1)).min())
+    if bfmi < MIN_BFMI:
+        problems.append(
+            f"The sampler's energy changes too slowly (E-BFMI {bfmi:.2f}; it should be at least "
+            f"{MIN_BFMI}), so it may miss the tails of the posterior. Try fewer states or tighter "
+            "priors."
+        )
     return Convergence(
-        converged=not problems,
+        converged=converged,
         problems=problems,
         max_r_hat=float(r_hat.max()),
         min_ess_bulk=float(ess["ess_bulk"].min()),
         min_ess_tail=float(ess["ess_tail"].min()),
         divergences=divergences,
+        max_treedepth_hits=int(deepest.sum()),
+        min_bfmi=bfmi,
     )

@@ -69,18 +69,14 @@ def fit_model(
             )
             draws = layout.parameters(result.value)
             summary = summarise(model, draws)
-            convergence = assess(summary, result.statistics, sampler)
+            convergence = assess(summary, result.statistics, settings)
             if convergence.converged:
                 break
     described = describe_optima(model, optima, draws)
-    problems = [
-        *state_problems(model, series, draws),
-        *rival_problems(model, described),
-        *convergence.problems,
-    ]
+    faults = state_problems(model, series, draws) + rival_problems(model, described)
     diagnostics = asdict(convergence) | {
-        "flagged": bool(problems),
-        "problems": problems,
+        "flagged": bool(faults) or not convergence.converged,
+        "problems": faults + convergence.problems,
         "seconds": time.monotonic() - began,
         "engine": toolchain.engine,
         "stan_version": toolchain.stan_version,

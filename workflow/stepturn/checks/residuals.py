@@ -1,13 +1,16 @@
 """Forecast pseudo-residuals: standard normal and independent if the model is right."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv, ndtri
+from scipy.special import ndtri
 
 from stepturn.arrays import Floats
 from stepturn.checks.curves import LAGS, LEAST_PAIRS, band, curve
+from stepturn.checks.envelopes import Check
+from stepturn.checks.groups import Groups
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
 from stepturn.hmm.recursions import forward
 from stepturn.model.families.base import Family, Values
@@ -16,12 +19,14 @@ from stepturn.model.spec import Model, Series
 
 SMALLEST_TAIL = 1e-300  # so no residual is beyond ±37.05
 QQ_POINTS = 200
+BY = "residual_by:"  # and the covariate's name
 
 
 @dataclass(frozen=True)
 class Residuals:
     values: dict[str, Floats]  # for each stream (T,), NaN where it is missing
     curves: pd.DataFrame
+    checks: list[Check]
 
 
 def forecast_tails(
@@ -55,69 +60,90 @@ def normal_scores(tails: Floats) -> Floats:
 class _StreamResiduals:
     """Gathers one stream's residuals draw by draw, keeping nothing of size draws × rows."""
 
-    def __init__(self, name: str, family: Family, series: Series, rng: np.random.Generator) -> None:
+    def __init__(
+        self, name: str, family: Family, series: Series, uniform: Floats, by: Mapping[str, Groups]
+    ) -> None:
         self.name, self.family, self.bounds = name, family, series.bounds
         values = series.values[name]
         self.present = ~np.isnan(values)
-        self.y = values[self.present]
-        self.uniform = rng.random(series.rows)[self.present]
+        self.y, self.uniform = values[self.present], uniform[self.present]
         self.pairs = pair_counts(values, series.bounds, LAGS)
+        self.lags = np.flatnonzero(self.pairs >= LEAST_PAIRS)
+        grouped = {BY + column: groups.within(self.present) for column, groups in by.items()}
+        self.groups = {name: groups for name, groups in grouped.items() if len(groups.x) > 1}
         # Evenly spaced on the normal scale, so that the tails are shown in full.
         count = len(self.y)
-        limit = ndtri(0.5 / count)
         expected = ndtri((np.arange(count) + 0.5) / count)
-        spaced = np.searchsorted(expected, np.linspace(limit, -limit, QQ_POINTS) - 1e-9)
+        spaced = np.searchsorted(expected, np.linspace(expected[0], expected[-1], QQ_POINTS) - 1e-9)
         self.ranks = np.unique(np.minimum(spaced, count - 1))
-        self.expected = expected[self.ranks]
+        self.x = {"residual_qq": expected[self.ranks]}
+        if len(self.lags):
+            self.x["residual_autocorrelation"] = self.lags + 1.0
+        self.x |= {name: groups.x for name, groups in self.groups.items()}
         self.tails = np.zeros((2, count))
-        self.each_draw: list[tuple[Floats, Floats]] = []
+        self.each_draw: list[dict[str, Floats]] = []
 
     def add(self, p: Values, forecast: Floats) -> None:
         tails = forecast_tails(self.family, self.y, p, forecast[self.present], self.uniform)
         self.tails += tails
-        self.each_draw.append(self._shape(self._by_row(tails)))
+        self.each_draw.append(self._shapes(normal_scores(tails)))
 
-    def _by_row(self, tails: Floats) -> Floats:
-        residuals = np.full(len(self.present), np.nan)
-        residuals[self.present] = normal_scores(tails)
+    def _by_row(self, scores: Floats, elsewhere: float = np.nan) -> Floats:
+        residuals = np.full(len(self.present), elsewhere)
+        residuals[self.present] = scores
         return residuals
 
-    def _shape(self, residuals: Floats) -> tuple[Floats, Floats]:
-        quantiles = np.sort(residuals[self.present])[self.ranks]
-        return quantiles, autocorrelation(residuals, self.bounds, self.pairs)
+    def _shapes(self, scores: Floats) -> dict[str, Floats]:
+        correlation = autocorrelation(self._by_row(scores), self.bounds, self.pairs)
+        # An angle's residual has the sign of the turn. Its size says how sharp the turn was.
+        level = self._by_row(np.abs(scores) if self.family.circular else scores, 0)
+        return {
+            "residual_qq": np.sort(scores)[self.ranks],
+            "residual_autocorrelation": correlation[self.lags],
+            **{name: groups.means(level) for name, groups in self.groups.items()},
+        }
 
-    def averaged(self) -> Floats:
-        return self._by_row(self.tails / len(self.each_draw))
-
-    def curves(self) -> list[pd.DataFrame]:
-        """`low` and `high` hold 90% of independent standard normals, point by point."""
-        quantiles, correlation = self._shape(self.averaged())
-        by_draw = [np.array(part) for part in zip(*self.each_draw, strict=True)]
-        order, count = self.ranks + 1, len(self.y)
-        low, high = (ndtri(betaincinv(order, count + 1 - order, q)) for q in (0.05, 0.95))
-        qq = {"observed": quantiles, "low": low, "high": high, **band(by_draw[0])}
-        kept = self.pairs >= LEAST_PAIRS
-        limit = ndtri(0.95) / np.sqrt(self.pairs[kept])
-        acf = {"observed": correlation[kept], "low": -limit, "high": limit}
-        acf |= band(by_draw[1][:, kept])
-        return [
-            curve("residual_qq", self.name, self.expected, **qq),
-            curve("residual_autocorrelation", self.name, np.flatnonzero(kept) + 1.0, **acf),
-        ]
+    def finish(self, rng: np.random.Generator, replicates: int) -> Residuals:
+        """A replicate's residuals at its own draw are independent standard normals, so those
+        are drawn directly. `low` and `high` hold 90% of them, point by point."""
+        scores = normal_scores(self.tails / len(self.each_draw))
+        observed = self._shapes(scores)
+        right = [self._shapes(rng.standard_normal(len(scores))) for _ in range(replicates)]
+        tables, checks = [], []
+        for name, x in self.x.items():
+            replicated = np.array([shapes[name] for shapes in right])
+            checks.append(Check(self.name, name, observed[name], replicated))
+            envelope = band(replicated)
+            columns = {"observed": observed[name], "low": envelope["q05"], "high": envelope["q95"]}
+            columns |= band(np.array([shapes[name] for shapes in self.each_draw]))
+            labels = self.groups[name].labels if name in self.groups else None
+            tables.append(curve(name, self.name, x, label=labels, **columns))
+        return Residuals({self.name: self._by_row(scores)}, pd.concat(tables), checks)
 
 
-def pseudo_residuals(model: Model, series: Series, draws: Parameters, seed: int) -> Residuals:
-    """Probabilities are averaged over the draws before Φ⁻¹."""
+def pseudo_residuals(
+    model: Model,
+    series: Series,
+    draws: Parameters,
+    seed: int,
+    by: Mapping[str, Groups] | None = None,
+    replicates: int = 400,
+) -> Residuals:
+    """Probabilities are averaged over the draws before Φ⁻¹. `by` holds covariates to set the
+    residuals against."""
     rng = np.random.default_rng(seed)
-    streams = [_StreamResiduals(s.name, s.family, series, rng) for s in model.streams]
+    streams = [
+        _StreamResiduals(stream.name, stream.family, series, rng.random(series.rows), by or {})
+        for stream in model.streams
+    ]
     for draw in draws:
-        log_forecast, _ = forward(
-            chain_at(model, series, draw), log_density_at(model, series, draw)
-        )
-        forecast = np.exp(log_forecast)
+        given = chain_at(model, series, draw), log_density_at(model, series, draw)
+        forecast = np.exp(forward(*given)[0])
         for stream in streams:
             stream.add(draw.streams[stream.name], forecast)
+    parts = [stream.finish(rng, replicates) for stream in streams]
     return Residuals(
-        {stream.name: stream.averaged() for stream in streams},
-        pd.concat([table for stream in streams for table in stream.curves()], ignore_index=True),
+        {name: values for part in parts for name, values in part.values.items()},
+        pd.concat([part.curves for part in parts], ignore_index=True),
+        [check for part in parts for check in part.checks],
     )

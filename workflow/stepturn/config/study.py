@@ -29,6 +29,12 @@ def _folder(path: str) -> str:
     return path
 
 
+def _level(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("YAML reads yes, no, true and false as no level. Put the level in quotes.")
+    return value
+
+
 def _or_empty(value: Any) -> Any:
     return {} if value is None else value
 
@@ -87,8 +93,15 @@ class Checks(Section):
     draws: Count = Field(200, ge=20, description="Posterior draws that decoding and checks use.")
 
 
+class Comparison(Section):
+    method: Literal["loo", "animal", "block"] = Field(
+        "loo", description="PSIS leave-one-out, or cross-validation by animal or by block."
+    )
+    folds: Count = Field(5, ge=2, le=100, description="For cross-validation.")
+
+
 class Effects(Section):
-    at: dict[Text, float | str] = {}
+    at: dict[Text, Annotated[float | str, BeforeValidator(_level)]] = {}
 
 
 class Study(Section):
@@ -100,6 +113,7 @@ class Study(Section):
     effects: Effects = Effects()
     sampler: Sampler = Sampler()
     checks: Checks = Checks()
+    comparison: Comparison = Comparison()
 
     def models_of(self, dataset: str) -> dict[str, ModelSettings]:
         return {

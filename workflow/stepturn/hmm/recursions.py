@@ -96,3 +96,15 @@ def viterbi(chain: Chain, log_density: Floats) -> Ints:
         for t in range(end - 1, first, -1):
             path[t - 1] = came_from[t, path[t]]
     return path
+
+
+@njit(cache=True)
+def predictive(log_weights: Floats, log_density: Floats) -> Floats:
+    """The log density of each row, (T,), under a mix of the states with these unnormalised
+    weights, (T, N)."""
+    found, terms = np.empty(len(log_weights)), np.empty(log_weights.shape[1])
+    for t in range(len(found)):
+        for n in range(len(terms)):
+            terms[n] = log_weights[t, n] + log_density[t, n]
+        found[t] = log_sum_exp(terms) - log_sum_exp(log_weights[t])
+    return found

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from stepturn.arrays import Floats, Ints
-from stepturn.hmm.chain import Chain
+from stepturn.hmm.chain import Chain, log_sum_exp
 
 
 @njit(cache=True, inline="always")
@@ -26,4 +26,26 @@ def simulate_states(chain: Chain, uniforms: Floats) -> Ints:
         path[first] = _pick(chain.log_delta[track], uniforms[first])
         for t in range(first + 1, chain.bounds[track + 1]):
             path[t] = _pick(chain.log_gamma[chain.matrix[t], path[t - 1]], uniforms[t])
+    return path
+
+
+@njit(cache=True)
+def sample_path(chain: Chain, log_filtered: Floats, uniforms: Floats) -> Ints:
+    """A path, (T,), from the states' posterior, by sampling backwards.
+
+    `log_filtered` is log P(state at t | the track up to t), (T, N), less a constant in each row.
+    """
+    path = np.empty(len(uniforms), np.int64)
+    weights = np.empty(log_filtered.shape[1])
+    for track in range(len(chain.bounds) - 1):
+        last = chain.bounds[track + 1] - 1
+        for t in range(last, chain.bounds[track] - 1, -1):
+            for i in range(len(weights)):
+                weights[i] = log_filtered[t, i]
+                if t < last:
+                    weights[i] += chain.log_gamma[chain.matrix[t + 1], i, path[t + 1]]
+            total = log_sum_exp(weights)
+            for i in range(len(weights)):
+                weights[i] -= total
+            path[t] = _pick(weights, uniforms[t])
     return path

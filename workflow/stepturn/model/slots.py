@@ -138,8 +138,13 @@ class Layout:
         parameters = Parameters(streams, coefficients, softmax(logits, axis=-1))
         return sort_states(model, parameters) if self.exchangeable else parameters
 
-    def theta(self, point: Parameters) -> Floats:
-        """Stan's unconstrained vector for a point. A value beyond its bounds is moved inside."""
+    def intercepts(self, state: int) -> list[int]:
+        """The slots of the logits, at the average row, of the moves out of a state."""
+        terms, moves = len(self.model.design.terms), np.flatnonzero(self._moves[0] == state)
+        return [self.first_coefficient + terms * int(move) for move in moves]
+
+    def values(self, point: Parameters) -> list[float]:
+        """Stan's `value` for a point."""
         model = self.model
         values: list[float] = []
         for stream in model.streams:
@@ -154,8 +159,12 @@ class Layout:
         values += inner.ravel().tolist()
         if model.initial == "estimated":
             values += np.log(point.initial[1:] / point.initial[0]).tolist()
+        return values
 
-        theta, wanted = [], list(values)
+    def theta(self, point: Parameters) -> Floats:
+        """Stan's unconstrained vector for a point. A value beyond its bounds is moved inside."""
+        wanted = self.values(point)
+        theta, values = [], list(wanted)
         for at, slot in enumerate(self.slots):
             values[at] = slot.low
             if slot.is_free:

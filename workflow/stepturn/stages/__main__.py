@@ -28,18 +28,19 @@ def main() -> int:
             importlib.import_module(f"stepturn.stages.{given.stage}").run(job)
         except StepturnError as error:
             print(error, file=log)
-            return _fail(f"{job.label}{error}", error.exit_status)
+            return _fail(job, str(error), error.exit_status)
         except Exception as error:
             traceback.print_exc(file=log)
             cause = f"{type(error).__name__}: {error}"
-            return _fail(f"{job.label}{given.stage} failed with {cause}\nSee {given.log}.", 1)
+            return _fail(job, f"{given.stage} failed with {cause}\nSee {given.log}.", 1)
     return 0
 
 
-def _fail(message: str, status: int) -> int:
+def _fail(job: Job, message: str, status: int) -> int:
+    message = job.label + message
     folder = Path(os.environ.get(FAILURES_VARIABLE) or os.devnull)
     if folder.is_dir():  # not so under plain Snakemake, or on another node
-        (folder / f"{os.getpid()}.json").write_text(json.dumps([status, message]))
+        (folder / f"{os.getpid()}.json").write_text(json.dumps([status, job.label, message]))
     else:
         print(f"{PREFIX}{message}", file=sys.stderr)
     return status

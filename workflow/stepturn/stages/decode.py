@@ -1,5 +1,6 @@
 import pandas as pd
 
+from stepturn.checks.budgets import Budgets
 from stepturn.checks.decoding import decode
 from stepturn.stages.files import write_csv, write_parquet
 from stepturn.stages.job import Job
@@ -9,8 +10,9 @@ from stepturn.stages.stored_fit import identifiers, open_fit
 def run(job: Job) -> None:
     features = pd.read_parquet(job.dataset_folder / "features.parquet")
     fit = open_fit(job.folder)
-    draws = fit.draws.thinned(job.settings["draws"])
-    decoding = decode(fit.model, fit.model.series(features), fit.draws.mean(), draws)
+    series, draws = fit.model.series(features), fit.draws.thinned(job.settings["draws"])
+    budgets = Budgets(series, features, fit.model.states)
+    decoding = decode(fit.model, series, fit.draws.mean(), draws, budgets.add, job.settings["seed"])
     states = identifiers(features)
     states["state"] = decoding.path + 1
     for state, probability in enumerate(decoding.probabilities.T, start=1):
@@ -18,3 +20,4 @@ def run(job: Job) -> None:
     states["agreement"] = decoding.agreement
     write_parquet(states, job.folder / "states.parquet")
     write_csv(states, job.folder / "states.csv")
+    write_csv(budgets.table(), job.folder / "budgets.csv")

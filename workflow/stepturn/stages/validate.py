@@ -5,10 +5,12 @@ from contextlib import contextmanager
 
 import pandas as pd
 
+from stepturn.checks.scores import check_folds
 from stepturn.config.formula import parse_formula
 from stepturn.config.study import Study
 from stepturn.errors import InputError, suggest
 from stepturn.grid import grid_points
+from stepturn.model.held import held_values
 from stepturn.model.priors import check_priors
 from stepturn.model.slots import Layout
 from stepturn.model.spec import learn_model
@@ -27,7 +29,7 @@ def _about(place: str) -> Iterator[None]:
 
 def run(job: Job) -> None:
     study = Study.model_validate(
-        {key: job.settings[key] for key in ("models", "priors", "effects")}
+        {key: job.settings[key] for key in ("models", "priors", "effects", "comparison")}
         | {"datasets": {name: {"path": "features.parquet"} for name in job.settings["datasets"]}}
     )
     check_priors(study)
@@ -44,6 +46,9 @@ def run(job: Job) -> None:
             with _about(f"{dataset}, model {name}"):
                 model = learn_model(settings, features, name)
                 series = model.series(features)
+                held_values(model, model.covariates(features), study.effects.at)
+                if (comparison := study.comparison).method != "loo":
+                    check_folds(features, series, comparison.method, comparison.folds)
             for column, count in model.filled.items():
                 job.say(f"{dataset}, model {name}: filled {count:,} missing values of {column}")
             for point in grid_points({name: settings}):

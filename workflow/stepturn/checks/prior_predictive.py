@@ -1,0 +1,68 @@
+"""Prior predictive checks: could the priors alone have given data like these?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stepturn.checks.densities import continuous
+from stepturn.checks.envelopes import COLUMNS, judge
+from stepturn.checks.predictive import predictive_checks, replicates
+from stepturn.checks.statistics import Data, Statistic, marginal_statistics
+from stepturn.model.parameters import Parameters
+from stepturn.model.prior_draws import draw_from_priors, improper_priors
+from stepturn.model.spec import Model, Series
+from stepturn.model.streams import Stream
+
+REPLICATES = 199
+MOST_ROWS = 5000  # the priors' spread swamps sampling error long before this
+
+
+@dataclass(frozen=True)
+class PriorChecks:
+    checks: pd.DataFrame  # as checks.csv, and `from_posterior`, the parameters with flat priors
+    curves: pd.DataFrame
+
+
+def _middle(stream: Stream) -> Statistic:
+    def measure(data: Data) -> float:
+        y = continuous(stream.family, data[stream.name])
+        if len(y) == 0:
+            return np.nan
+        return float(np.cos(y).mean() if stream.family.circular else np.median(y))
+
+    return Statistic(stream.name, "mean_cosine" if stream.family.circular else "median", measure)
+
+
+def _sample_of(series: Series) -> Series:
+    """Evenly spaced stretches of rows, each as a track or tracks of its own."""
+    if series.rows <= MOST_ROWS:
+        return series
+    starts = np.linspace(0, series.rows - MOST_ROWS // 20, 20).astype(int)
+    rows = np.unique(starts[:, None] + np.arange(MOST_ROWS // 20))
+    breaks = np.r_[True, np.diff(rows) > 1] | np.isin(rows, series.bounds)
+    values = {name: values[rows] for name, values in series.values.items()}
+    if any(np.unique(v[v > -np.inf]).size < 20 for v in values.values()):  # a sparse stream
+        return series
+    return Series(values, series.design[rows], np.append(np.flatnonzero(breaks), len(rows)))
+
+
+def check_priors_against_data(
+    model: Model, series: Series, posterior: Parameters, seed: int
+) -> PriorChecks:
+    rng, series = np.random.default_rng(seed), _sample_of(series)
+    draws = draw_from_priors(model, posterior, REPLICATES, rng)
+    if len(draws) < REPLICATES:  # the priors all but forbid the order of the states
+        return PriorChecks(pd.DataFrame(columns=[*COLUMNS, "from_posterior"]), pd.DataFrame())
+    statistics = [
+        statistic
+        for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by)
+        for statistic in (_middle(stream), *marginal_statistics(stream, series))
+    ]
+    with np.errstate(all="ignore"):  # wide priors give absurd values, which is what is checked
+        made = replicates(model, series, draws, rng)
+        checks, curves = predictive_checks(statistics, series, made, REPLICATES)
+    # Under a prior, a curve's points vary together by orders of magnitude: only numbers are judged.
+    table = judge([check for check in checks if np.ndim(check.observed) == 0]).table
+    table["from_posterior"] = ", ".join(improper_priors(model))
+    return PriorChecks(table, curves.assign(curve="prior_" + curves["curve"]))

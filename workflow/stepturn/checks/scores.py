@@ -1,0 +1,92 @@
+"""How well a fit predicts rows that it has not seen."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints, Mask
+from stepturn.errors import InputError
+from stepturn.hmm.psis import StreamingPsis
+from stepturn.hmm.recursions import backward, forward, predictive
+from stepturn.model.parameters import Parameters, chain_at, log_density_at
+from stepturn.model.spec import Model, Series
+
+LOO_DRAWS = 1000  # with fewer, Pareto k is too noisy to count
+
+
+@dataclass(frozen=True)
+class Pointwise:
+    elpd: Floats  # (T,), NaN where nothing is observed
+    pareto_k: Floats
+
+
+def leave_one_out_densities(model: Model, series: Series, point: Parameters) -> Floats:
+    """log p(y_t | all other rows), (T,)."""
+    chain, log_density = chain_at(model, series, point), log_density_at(model, series, point)
+    return predictive(forward(chain, log_density)[0] + backward(chain, log_density), log_density)
+
+
+def leave_one_out(model: Model, series: Series, draws: Parameters) -> Pointwise:
+    observed = series.observed
+    psis = StreamingPsis(int(observed.sum()), len(draws))
+    for draw in draws:
+        psis.add(leave_one_out_densities(model, series, draw)[observed])
+    found = np.full((2, series.rows), np.nan)
+    found[:, observed] = psis.finish()
+    return Pointwise(*found)
+
+
+def assign_folds(features: pd.DataFrame, observed: Mask, method: str, folds: int) -> Ints:
+    """Each row's fold, from 0. Animals go, the longest first, to the fold that is then smallest.
+    Blocks cut each animal's rows into consecutive pieces, one for each fold."""
+    animal = pd.factorize(features["animal"])[0]
+    counts = np.bincount(animal, observed)
+    if method == "block":
+        before = pd.Series(observed.astype(int)).groupby(animal).cumsum().to_numpy() - observed
+        piece = np.minimum(before * folds // np.maximum(counts[animal], 1), folds - 1)
+        return (piece.astype(np.int64) + animal) % folds  # each fold gets early and late pieces
+    if (counts > 0).sum() < 2:
+        raise InputError(
+            "Cross-validation by animal needs two animals, and there is one. Set "
+            "`comparison: {method: block}`."
+        )
+    sizes, fold = np.zeros(folds), np.zeros(len(counts), np.int64)
+    for index in np.argsort(-counts, kind="stable"):
+        fold[index] = sizes.argmin()
+        sizes[fold[index]] += counts[index]
+    return fold[animal]
+
+
+def check_folds(features: pd.DataFrame, series: Series, method: str, folds: int) -> None:
+    """Refuse folds of which one would take all of a stream with it."""
+    fold = assign_folds(features, series.observed, method, folds)
+    for name, values in series.values.items():
+        if len(np.unique(fold[~np.isnan(values)])) < 2:
+            raise InputError(
+                f"All values of '{name}' fall in one fold, so it cannot be cross-validated by "
+                f"{method}. Choose another `comparison.method`."
+            )
+
+
+def without(series: Series, held_out: Mask) -> Series:
+    hidden = {name: np.where(held_out, np.nan, values) for name, values in series.values.items()}
+    return replace(series, values=hidden)
+
+
+def forecast_densities(model: Model, series: Series, draws: Parameters) -> Floats:
+    """log p(y_t | the track's earlier rows), (T,), averaged over the draws before the log."""
+    total = np.full(series.rows, -np.inf)
+    for draw in draws:
+        chain, log_density = chain_at(model, series, draw), log_density_at(model, series, draw)
+        total = np.logaddexp(total, predictive(forward(chain, log_density)[0], log_density))
+    return total - np.log(len(draws))
+
+
+def standard_error(pointwise: Floats) -> float:
+    """Of the sum, from the sums of about √n blocks of consecutive rows. Neighbouring rows' scores
+    are alike, so taking rows as independent would understate it."""
+    values = pointwise[~np.isnan(pointwise)]
+    blocks = max(round(np.sqrt(len(values))), 2)
+    sums = np.bincount(np.arange(len(values)) * blocks // len(values), values - values.mean())
+    return float(np.sqrt(np.square(sums).sum() * blocks / (blocks - 1)))

@@ -1,0 +1,117 @@
+"""The statistics by which data and replicates are compared."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats
+from stepturn.checks.curves import LAGS, LEAST_PAIRS
+from stepturn.checks.densities import choose_bins, continuous
+from stepturn.checks.groups import Groups, by_hour, by_value, hours
+from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
+from stepturn.model.spec import Model, Series
+from stepturn.model.streams import Stream
+
+TAILS = {"quantile_01": 0.01, "quantile_99": 0.99}
+Data = Mapping[str, Floats]  # each stream's values, NaN where missing
+
+
+@dataclass(frozen=True)
+class Statistic:
+    stream: str
+    name: str
+    measure: Callable[[Data], Any]
+    x: Floats | None = None  # for a curve
+    columns: dict[str, Any] = field(default_factory=dict)  # more for curves.parquet
+
+
+def level(stream: Stream, values: Floats) -> Callable[[Floats], Floats]:
+    """A bounded measure of a value's size, whose means no outlier sways: an angle's cosine, or
+    else roughly the value's quantile in the data. It is 0 where the value is missing."""
+    if stream.family.circular:
+        return lambda y: np.nan_to_num(np.cos(y))
+    knots = np.unique(np.nanquantile(values, np.linspace(0, 1, 17)))
+    return lambda y: np.nan_to_num(np.interp(y, knots, np.linspace(0, 1, len(knots))))
+
+
+def marginal_statistics(stream: Stream, series: Series) -> list[Statistic]:
+    name, family, values = stream.name, stream.family, series.values[stream.name]
+    bins, present = choose_bins(family, values), ~np.isnan(values)
+    pairs = pair_counts(values, series.bounds, LAGS)
+    kept = pairs >= LEAST_PAIRS
+
+    def correlation(data: Data) -> Floats:
+        linear = np.cos(data[name]) if family.circular else data[name]
+        return autocorrelation(linear, series.bounds, pairs)[kept]
+
+    def quantile(share: float) -> Callable[[Data], float]:
+        def measure(data: Data) -> float:
+            y = continuous(family, data[name])
+            return float(np.quantile(y, share)) if len(y) else np.nan
+
+        return measure
+
+    found = [
+        Statistic(
+            name,
+            "density",
+            lambda data: bins.density(continuous(family, data[name])),
+            bins.centres,
+            {"logarithmic": bins.logarithmic},
+        )
+    ]
+    if kept.any():
+        found.append(Statistic(name, "autocorrelation", correlation, np.flatnonzero(kept) + 1.0))
+    if not family.circular:
+        found += [Statistic(name, label, quantile(share)) for label, share in TAILS.items()]
+    if family.zero_mass:
+        found.append(Statistic(name, "zero_share", lambda data: (data[name][present] == 0).mean()))
+    return found
+
+
+def _grouped_statistics(stream: Stream, series: Series, features: pd.DataFrame) -> list[Statistic]:
+    name, present = stream.name, ~np.isnan(series.values[stream.name])
+    size, found = level(stream, series.values[name]), []
+    codes, ids = pd.factorize(features["animal"])
+    animals = Groups(codes, np.arange(len(ids), dtype=float)).within(present)
+    if len(animals.x) > 1:
+        found.append(
+            Statistic(name, "animal_spread", lambda d: animals.means(size(d[name])).std(ddof=1))
+        )
+    if (hour := hours(features)) is not None:
+        day = by_hour(hour).within(present)
+        if len(day.x) > 1:
+            found.append(Statistic(name, "daily_cycle", lambda d: day.means(size(d[name])), day.x))
+    return found
+
+
+def _step_and_angle(series: Series) -> list[Statistic]:
+    """The mean cosine of the turn, among steps of each length. The cuts are the data's."""
+    both = ~np.isnan(series.values["step"]) & ~np.isnan(series.values["angle"])
+    if not both.any():
+        return []
+    step = series.values["step"][both]
+    groups = by_value(pd.Series(step)).within(np.ones(len(step), bool))
+    if len(groups.x) < 2:
+        return []
+    cuts = np.array([step[groups.code == k].max() for k in range(len(groups.x) - 1)])
+
+    def measure(data: Data) -> Floats:
+        own = Groups(np.searchsorted(cuts, data["step"][both]), groups.x)
+        with np.errstate(invalid="ignore"):
+            return own.means(np.cos(data["angle"][both]))
+
+    return [Statistic("angle", "angle_by_step", measure, groups.x)]
+
+
+def statistics(model: Model, series: Series, features: pd.DataFrame) -> list[Statistic]:
+    found = []
+    for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by):
+        found += marginal_statistics(stream, series)
+        found += _grouped_statistics(stream, series, features)
+    if {"step", "angle"} <= series.values.keys() and model.stream("angle").family.circular:
+        found += _step_and_angle(series)
+    return found

@@ -1,0 +1,16 @@
+import pandas as pd
+
+from stepturn.checks.effects import effects
+from stepturn.model.held import held_values
+from stepturn.stages.files import write_csv, write_json
+from stepturn.stages.job import Job
+from stepturn.stages.stored_fit import open_fit
+
+
+def run(job: Job) -> None:
+    features = pd.read_parquet(job.dataset_folder / "features.parquet")
+    fit, at = open_fit(job.folder), job.settings["at"]
+    table = effects(fit.model, features, fit.draws.thinned(job.settings["draws"]), at)
+    write_csv(table, job.folder / "effects.csv")
+    held = held_values(fit.model, fit.model.covariates(features), at)
+    write_json({"held_at": held}, job.folder / "effects.json")

@@ -1,0 +1,36 @@
+"""Refit without one fold's rows, and score those rows."""
+
+import numpy as np
+import pandas as pd
+
+from stepturn.checks.fitting import fit_model
+from stepturn.checks.scores import assign_folds, forecast_densities, without
+from stepturn.config.study import Sampler
+from stepturn.stages.files import write_parquet
+from stepturn.stages.fit import set_up
+from stepturn.stages.job import Job
+from stepturn.stages.stored_fit import identifiers
+
+
+def run(job: Job) -> None:
+    settings, fold = job.settings, job.settings["fold"]
+    features = pd.read_parquet(job.dataset_folder / "features.parquet")
+    model, series = set_up(job, features)
+    rows = (
+        assign_folds(features, series.observed, settings["method"], settings["folds"]) == fold - 1
+    )
+    scored = rows & series.observed
+    elpd, converged = np.full(series.rows, np.nan), True
+    if scored.any():  # there may be fewer animals than folds
+        fit = fit_model(
+            model,
+            without(series, rows),
+            Sampler.model_validate(settings["sampler"]),
+            settings["seed"],
+            job.threads,
+            lambda text: job.say(f"fold {fold}: {text}"),
+        )
+        elpd = forecast_densities(model, series, fit.draws.thinned(settings["draws"]))
+        converged = fit.diagnostics["converged"]
+    table = identifiers(features).assign(position=np.arange(series.rows), elpd=elpd)
+    write_parquet(table[scored].assign(converged=converged), job.folder / f"fold-{fold}.parquet")
