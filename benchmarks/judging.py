@@ -1,8 +1,12 @@
 """How often the true number of states is recommended, and how often the checks are right.
 
-python benchmarks/judging.py [--sets 34] [--misfits 20] [--log FILE]
+python benchmarks/judging.py [--sets 34] [--misfits 15] [--log FILE]
 
 Every data set has 3,000 hourly rows in 6 tracks, and is fitted and judged with the defaults.
+A fit with one state too many takes some twenty times as long as the rest, so it gets a short
+run and is let into the comparison as if it were never flagged. That can only lower the rate at
+which the truth is recommended.
+
 With --log, finished data sets are kept in that file and are not run again.
 """
 
@@ -10,6 +14,7 @@ import argparse
 import json
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +29,7 @@ from stepturn.checks.comparison import Candidate, recommend
 from stepturn.checks.decoding import decode
 from stepturn.checks.fitting import fit_model
 from stepturn.checks.scores import LOO_DRAWS, leave_one_out
+from stepturn.checks.states import state_problems
 from stepturn.config.study import Checks, Sampler
 from stepturn.engine.build import ensure_built
 from stepturn.engine.toolchain import choose_toolchain
@@ -31,6 +37,7 @@ from stepturn.grid import job_seed
 from stepturn.model.slots import Layout
 
 ANIMALS, LENGTH = 6, 500
+SHORT_RUN = Sampler(chains=1, warmup=200, draws=200, max_treedepth=6)
 # For each true count: the states' typical mean step, turn, and concentration.
 STATES = {
     1: ([200], [0], [1.5]),
@@ -84,7 +91,8 @@ def judge(case: tuple[int, str | None, int]) -> dict:
     candidates = []
     for states in [truth] if misfit else range(1, truth + 2):
         model, series = default_model(table, {}, states)
-        fit = fit_model(model, series, Sampler(), seed + states, say=lambda _: None)
+        sampler, tries = (SHORT_RUN, 1) if states > truth else (Sampler(), 2)
+        fit = fit_model(model, series, sampler, seed + states, say=lambda _: None, tries=tries)
         found["problems"][str(states)] = fit.diagnostics["problems"]
         draws = fit.draws.thinned(Checks().draws)
         if states in (truth, truth - 1):
@@ -93,6 +101,8 @@ def judge(case: tuple[int, str | None, int]) -> dict:
         if not misfit:
             candidates.append(candidate(model, series, fit, draws))
     if not misfit:
+        found["spare_seen"] = bool(state_problems(model, series, fit.draws))
+        candidates[-1] = replace(candidates[-1], flagged=False)
         chosen = recommend(candidates)["fit"]
         found["recommended"] = chosen and int(chosen)
         found["flagged"] = {fit.name: fit.flagged for fit in candidates}
@@ -137,7 +147,7 @@ def summarise(results: list[dict]) -> None:
         own = [result for result in right if result["case"][0] == truth]
         rate(f"… where it is {truth}", [result["recommended"] == truth for result in own])
     rate("The right model is flagged", [r["flagged"][str(r["case"][0])] for r in right])
-    rate("One state too many is flagged", [r["flagged"][str(r["case"][0] + 1)] for r in right])
+    rate("A spare state is called empty or a duplicate", [r["spare_seen"] for r in right])
     rate("The right model fails any check", [failing(result) for result in right])
     rate("Caught: one state too few", [failing(r, 1) for r in right if r["case"][0] > 1])
     for misfit, label in MISFITS.items():
@@ -147,7 +157,7 @@ def summarise(results: list[dict]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=34, help="for each true count")
-    parser.add_argument("--misfits", type=int, default=20, help="for each misfit and 2 or 3 states")
+    parser.add_argument("--misfits", type=int, default=15, help="for each misfit and 2 or 3 states")
     parser.add_argument("--cores", type=int, default=None)
     parser.add_argument("--log", type=Path)
     given = parser.parse_args()

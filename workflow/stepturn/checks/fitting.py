@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ class Fit:
 
 
 def careful(sampler: Sampler) -> Sampler:
-    """Longer warm-up and smaller steps. The second try also keeps only every other draw."""
+    """Longer warm-up and smaller steps."""
     return sampler.model_copy(
         update={"warmup": 2 * sampler.warmup, "adapt_delta": max(sampler.adapt_delta, 0.95)}
     )
@@ -47,6 +47,7 @@ def fit_model(
     seed: int,
     threads: int = 1,
     say: Callable[[str], None] = print,
+    tries: Literal[1, 2] = 2,
 ) -> Fit:
     toolchain = choose_toolchain()
     executable = ensure_built(toolchain, say=say)
@@ -55,25 +56,29 @@ def fit_model(
         stan = Stan(executable, to_json(stan_data(layout, series)), Path(scratch))
         say("finding starting values")
         optima = find_optima(stan, layout, series, rng, threads)
-        for attempt, settings in enumerate((sampler, careful(sampler)), start=1):
-            if attempt > 1:
-                say("the chains have not converged; trying once more, with more care")
+        settings, thin, attempts = sampler, 1, 0
+        while True:
+            attempts += 1
             result = stan.sample(
                 scattered_starts(stan, optima[0], settings.chains, rng),
                 optima[0].covariance,
                 settings,
                 seed=int(rng.integers(2**31)),
                 threads=threads,
-                thin=attempt,
+                thin=thin,
                 say=say,
             )
             draws = layout.parameters(result.value)
             summary = summarise(model, draws)
             convergence = assess(summary, result.statistics, settings)
-            if convergence.converged:
+            faults = state_problems(model, series, draws)
+            if convergence.converged or attempts == tries:
                 break
+            say("the chains have not converged; trying once more, with more care")
+            # More draws do not mend a degenerate state, and such a fit is the slowest to sample.
+            settings, thin = careful(sampler), 1 if faults else 2
     described = describe_optima(model, optima, draws)
-    faults = state_problems(model, series, draws) + rival_problems(model, described)
+    faults += rival_problems(model, described)
     diagnostics = asdict(convergence) | {
         "flagged": bool(faults) or not convergence.converged,
         "problems": faults + convergence.problems,
@@ -81,8 +86,8 @@ def fit_model(
         "engine": toolchain.engine,
         "stan_version": toolchain.stan_version,
         "seed": seed,
-        "attempts": attempt,
-        "sampler": settings.model_dump() | {"thin": attempt},
+        "attempts": attempts,
+        "sampler": settings.model_dump() | {"thin": thin},
         "mean_leapfrog_steps": float(result.statistics["n_steps"].mean()),
         "optima": described,
     }

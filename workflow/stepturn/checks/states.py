@@ -1,6 +1,7 @@
 """States that are no real states: nearly empty, a copy of another, or only repeated positions."""
 
 import itertools
+from collections import Counter
 
 import numpy as np
 
@@ -9,37 +10,46 @@ from stepturn.model.degenerate import collapsed_states
 from stepturn.model.parameters import Parameters, chain_at, log_density_at
 from stepturn.model.spec import Model, Series
 
-# A state is nearly empty if it holds both this few rows and this small a share of them.
-FEW_ROWS, SMALL_SHARE = 20, 0.03
+# A state is nearly empty if it is the likeliest in both this few rows and this small a share.
+FEW_ROWS, SMALL_SHARE = 20, 0.02
 SAME_OVERLAP = 0.97
 MOSTLY_ZERO = 0.9
+DRAWS = 41
+
+
+def _spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
+    """A spare state is empty in one draw and a copy in the next, and changes its place in the
+    order as it wanders. So each draw is judged alone, and the commonest finding is reported."""
+    least = min(FEW_ROWS, SMALL_SHARE * series.observed.sum())
+    findings: Counter[tuple[int, ...]] = Counter()
+    for draw in draws:
+        pairs = itertools.combinations(range(model.states), 2)
+        if copies := [pair for pair in pairs if overlap(model, draw, *pair) > SAME_OVERLAP]:
+            findings[copies[0]] += 1
+            continue
+        probabilities = smooth(chain_at(model, series, draw), log_density_at(model, series, draw))
+        rows = np.bincount(probabilities[series.observed].argmax(axis=1), minlength=model.states)
+        if rows.min() < least:
+            findings[(int(rows.argmin()),)] += 1
+    if findings.total() <= len(draws) / 2:
+        return []
+    states = [state + 1 for state in findings.most_common(1)[0][0]]
+    if len(states) == 2:
+        return [
+            f"States {states[0]} and {states[1]} are near duplicates: their distributions are "
+            "almost the same. Use fewer states."
+        ]
+    return [
+        f"State {states[0]} is nearly empty: it is the likeliest state in fewer than {least:.0f} "
+        "rows, so it rests on the priors or on a few odd values. Use fewer states, and look at any "
+        "rows decoded as it for errors."
+    ]
 
 
 def state_problems(model: Model, series: Series, draws: Parameters) -> list[str]:
     if model.states == 1:
         return []
-    point, problems = draws.mean(), []
-    some = list(draws.thinned(21))
-    rows = np.median(
-        [
-            smooth(chain_at(model, series, draw), log_density_at(model, series, draw))[
-                series.observed
-            ].sum(axis=0)
-            for draw in some
-        ],
-        axis=0,
-    )
-    for state in np.flatnonzero(rows < min(FEW_ROWS, SMALL_SHARE * series.observed.sum())):
-        problems.append(
-            f"State {state + 1} is nearly empty, with about {rows[state]:.0f} rows, so it rests on "
-            "the priors and a few odd values. Use fewer states, and look at those rows for errors."
-        )
-    for first, second in itertools.combinations(range(model.states), 2):
-        if np.median([overlap(model, draw, first, second) for draw in some]) > SAME_OVERLAP:
-            problems.append(
-                f"States {first + 1} and {second + 1} are near duplicates: their distributions are "
-                "almost the same. Use fewer states."
-            )
+    point, problems = draws.mean(), _spare_state(model, series, draws.thinned(DRAWS))
     for collapsed, name in collapsed_states(model, series, point):
         problems.append(
             f"State {collapsed + 1} is mostly one repeated value of {name}, as rounded positions "

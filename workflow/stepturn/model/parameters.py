@@ -78,7 +78,5 @@ def log_density_at(model: Model, series: Series, point: Parameters) -> Floats:
     """(T, N): each state's log density of all that is observed in each row."""
     total = np.zeros((series.rows, model.states))
     for stream in model.streams:
-        values = series.values[stream.name]
-        present = ~np.isnan(values)
-        total[present] += stream.family.log_density(values[present], point.streams[stream.name])
+        total += series.likelihood(stream)(point.streams[stream.name])
     return total

@@ -16,6 +16,7 @@ from stepturn.errors import InputError
 from stepturn.model.covariates import fill_covariates
 from stepturn.model.design import Design, learn_design
 from stepturn.model.families import find_family
+from stepturn.model.families.base import Likelihood
 from stepturn.model.priors import Priors, StatePriors, describe_prior, resolve_priors
 from stepturn.model.streams import Stream, learn_stream
 
@@ -41,6 +42,15 @@ class Series:
     @cached_property
     def observed(self) -> Mask:
         return _any_observed(self.values)
+
+    @cached_property
+    def _likelihoods(self) -> dict[Stream, Likelihood]:
+        return {}
+
+    def likelihood(self, stream: Stream) -> Likelihood:
+        if stream not in self._likelihoods:
+            self._likelihoods[stream] = stream.family.likelihood(self.values[stream.name])
+        return self._likelihoods[stream]
 
     @cached_property
     def distinct_design(self) -> tuple[Floats, Ints]:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -12,7 +12,14 @@ from stepturn.arrays import Floats, Mask
 from stepturn.config.priors import Prior
 
 Values = Mapping[str, Floats]
+Likelihood = Callable[[Values], Floats]
 FROM_ZERO = -math.ulp(0)  # bounds are open; this lower one admits 0
+
+
+def statistics(values: Floats, *functions: Callable[[Floats], Floats]) -> Floats:
+    """(T, 1 + functions): 1 and each function of a value, or zeros where it is missing."""
+    columns = np.column_stack([np.ones(len(values)), *(f(values) for f in functions)])
+    return np.where(np.isnan(values)[:, None], 0, columns)
 
 
 @dataclass(frozen=True)
@@ -44,8 +51,14 @@ class Family(ABC):
     angles: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
+    def likelihood(self, values: Floats) -> Likelihood:
+        """The log densities, (T, N), as a function of `p`, with 0 where a value is NaN.
+
+        What depends on the values alone is computed here, once for all draws.
+        """
+
     def log_density(self, y: Floats, p: Values) -> Floats:
-        """(T, N)."""
+        return self.likelihood(y)(p)
 
     @abstractmethod
     def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:

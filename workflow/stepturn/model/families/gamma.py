@@ -5,7 +5,7 @@ from scipy import special
 
 from stepturn.arrays import Floats, Mask
 from stepturn.config.priors import Prior
-from stepturn.model.families.base import Family, Parameter, Values
+from stepturn.model.families.base import Family, Likelihood, Parameter, Values, statistics
 
 
 def _shape_and_rate(p: Values) -> tuple[Floats, Floats]:
@@ -23,10 +23,14 @@ class Gamma(Family):
     support = "numbers above 0"
     positive = True
 
-    def log_density(self, y: Floats, p: Values) -> Floats:
-        shape, rate = _shape_and_rate(p)
-        constant = shape * np.log(rate) - special.gammaln(shape)
-        return constant + np.log(y)[:, None] * (shape - 1) - y[:, None] * rate
+    def likelihood(self, values: Floats) -> Likelihood:
+        s = statistics(values, np.positive, np.log)
+
+        def log_density(p: Values) -> Floats:
+            shape, rate = _shape_and_rate(p)
+            return s @ np.array([shape * np.log(rate) - special.gammaln(shape), -rate, shape - 1])
+
+        return log_density
 
     def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
         shape, rate = _shape_and_rate(p)

@@ -5,7 +5,7 @@ from scipy import special
 
 from stepturn.arrays import Floats
 from stepturn.config.priors import Prior
-from stepturn.model.families.base import Family, Parameter, Values
+from stepturn.model.families.base import Family, Likelihood, Parameter, Values
 
 
 class Normal(Family):
@@ -14,9 +14,14 @@ class Normal(Family):
     parameters = (Parameter("mean", "location"), Parameter("sd", "scale", low=0))
     support = "finite numbers"
 
-    def log_density(self, y: Floats, p: Values) -> Floats:
-        z = (y[:, None] - p["mean"]) / p["sd"]
-        return -0.5 * z**2 - np.log(p["sd"] * math.sqrt(2 * math.pi))
+    def likelihood(self, values: Floats) -> Likelihood:
+        present, y = ~np.isnan(values), np.nan_to_num(values)
+
+        def log_density(p: Values) -> Floats:
+            mean, sd = p["mean"][:, None], p["sd"][:, None]
+            return (present * (-0.5 * ((y - mean) / sd) ** 2 - np.log(sd * math.sqrt(math.tau)))).T
+
+        return log_density
 
     def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
         z = (y[:, None] - p["mean"]) / p["sd"]

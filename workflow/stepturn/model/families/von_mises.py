@@ -5,7 +5,14 @@ from scipy import special
 
 from stepturn.arrays import Floats, Mask
 from stepturn.config.priors import Prior
-from stepturn.model.families.base import FROM_ZERO, Family, Parameter, Values
+from stepturn.model.families.base import (
+    FROM_ZERO,
+    Family,
+    Likelihood,
+    Parameter,
+    Values,
+    statistics,
+)
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
@@ -53,10 +60,14 @@ class VonMises(Family):
     circular = True
     angles = ("mean",)
 
-    def log_density(self, y: Floats, p: Values) -> Floats:
-        kappa = np.hypot(p["x"], p["y"])
-        constant = kappa + np.log(math.tau * special.i0e(kappa))
-        return np.cos(y)[:, None] * p["x"] + np.sin(y)[:, None] * p["y"] - constant
+    def likelihood(self, values: Floats) -> Likelihood:
+        s = statistics(values, np.cos, np.sin)
+
+        def log_density(p: Values) -> Floats:
+            kappa = np.hypot(p["x"], p["y"])
+            return s @ np.array([-kappa - np.log(math.tau * special.i0e(kappa)), p["x"], p["y"]])
+
+        return log_density
 
     def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
         lower, upper = zip(*map(_tails, [y] * len(p["x"]), p["x"], p["y"]), strict=True)

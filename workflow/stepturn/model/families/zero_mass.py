@@ -2,7 +2,7 @@ import numpy as np
 
 from stepturn.arrays import Floats, Mask
 from stepturn.config.priors import Prior
-from stepturn.model.families.base import FROM_ZERO, Family, Parameter, Values
+from stepturn.model.families.base import FROM_ZERO, Family, Likelihood, Parameter, Values
 
 
 class WithZeroMass(Family):
@@ -17,12 +17,17 @@ class WithZeroMass(Family):
         self.name, self.code = rest.name, rest.code
         self.parameters = (*rest.parameters, Parameter("zero_mass", low=0, high=1))
 
-    def log_density(self, y: Floats, p: Values) -> Floats:
-        zero = y == 0
-        with np.errstate(divide="ignore"):
-            density = self.rest.log_density(np.where(zero, 1, y), p) + np.log1p(-p["zero_mass"])
-            density[zero] = np.log(p["zero_mass"])
-        return density
+    def likelihood(self, values: Floats) -> Likelihood:
+        zero, above = np.flatnonzero(values == 0), values > 0
+        rest = self.rest.likelihood(np.where(above, values, np.nan))
+
+        def log_density(p: Values) -> Floats:
+            with np.errstate(divide="ignore"):
+                density = rest(p) + np.outer(above, np.log1p(-p["zero_mass"]))
+                density[zero] = np.log(p["zero_mass"])
+            return density
+
+        return log_density
 
     def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
         lower, upper = self.rest.tails(y, p)
