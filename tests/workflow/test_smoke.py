@@ -29,6 +29,7 @@ STUDY = {
     },
     "priors": {"sticky": {"transition.baseline": "dirichlet(10, 1)"}},
 }
+ONE_PRIOR = STUDY | {"models": {"m": STUDY["models"]["m"] | {"priors": ["default"]}}}
 FIT = "my results/small/fits/m-2-default"
 
 
@@ -107,6 +108,53 @@ def test_a_changed_prior_redoes_only_its_own_fit(moved):
     assert planned(moved, study) == {"validate", "compare", "report", *own}
 
 
+def test_the_grid_is_judged(finished):
+    dataset = (finished / FIT).parent.parent
+    comparison = pd.read_csv(dataset / "comparison.csv").set_index("fit")
+    assert comparison["recommended"].to_dict() == {"m-2-default": True, "m-2-sticky": False}
+    loo = pd.read_parquet(finished / FIT / "loo.parquet")
+    assert comparison.loc["m-2-default", "elpd"] == pytest.approx(loo["elpd"].sum())
+    assert set(pd.read_csv(dataset / "prior_shifts.csv")["fit"]) == {"m-2-sticky"}
+    assert set(pd.read_csv(finished / FIT / "effects.csv")["covariate"]) == {"air temp"}
+    assert set(pd.read_csv(finished / FIT / "budgets.csv")["by"]) == {"overall", "animal", "hour"}
+    assert set(pd.read_csv(finished / FIT / "checks.csv")["stream"]) == {"step", "angle", STREAM}
+
+
+def test_holding_a_covariate_elsewhere_refits_nothing(moved):
+    plan = planned(moved, STUDY | {"effects": {"at": {"air temp": 20}}})
+    assert {job.rpartition(".")[2] for job in plan} == {"validate", "effects", "figures", "report"}
+
+
+def test_cross_validation_adds_only_its_folds(moved):
+    study = ONE_PRIOR | {"comparison": {"method": "animal", "folds": 4}}
+    folds = {f"m-2-default.fold-{fold}" for fold in (1, 2, 3, 4)}
+    assert planned(moved, study) == {"validate", "compare", "report", *folds}
+    run(moved, study)
+    held_out = [pd.read_parquet(file) for file in (moved / FIT).glob("fold-*.parquet")]
+    assert sorted(fold["animal"].nunique() for fold in held_out) == [0, 1, 1, 1]
+    (row,) = pd.read_csv((moved / FIT).parent.parent / "comparison.csv").itertuples()
+    assert (row.method, row.recommended) == ("animal", True)
+    assert row.elpd == pytest.approx(sum(fold["elpd"].sum() for fold in held_out))
+    # Forecasting a new animal is harder than filling in a row between two known ones.
+    assert row.elpd < pd.read_parquet(moved / FIT / "loo.parquet")["elpd"].sum()
+
+
+def test_a_fit_that_fails_does_not_stop_the_report_of_the_rest(moved):
+    """No start can be evaluated with an sd so small."""
+    study = STUDY | {"priors": {"sticky": {"step.sd": 1e-300}}}
+    (moved / "study.yaml").write_text(yaml.safe_dump(study))
+    result = stepturn("run", "--config", "study.yaml", cwd=moved)
+    assert result.returncode == 1
+    assert "small m-2-sticky: The posterior could not be evaluated" in result.stderr
+    assert result.stdout.strip() == "Report: my results/small/report.html"
+    dataset = (moved / FIT).parent.parent
+    comparison = pd.read_csv(dataset / "comparison.csv").set_index("fit")
+    assert comparison.loc["m-2-sticky", ["failed", "flagged", "recommended"]].tolist() == [1, 1, 0]
+    assert comparison.loc["m-2-default", "recommended"]
+    assert "could not be evaluated" in (dataset / "report.html").read_text()
+    assert "m-2-sticky.fit" in planned(moved, study)
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout(finished, tmp_path, source):
     """The installed copy is put ahead of this one, and shares its libraries."""
@@ -122,8 +170,7 @@ def test_installed_outside_the_checkout(finished, tmp_path, source):
     site = tmp_path / "site"
     succeeded(python(*pip, "install", *offline, "--target", site, origin, cwd=tmp_path))
     shutil.copy(finished / FILE, tmp_path)
-    study = STUDY | {"models": {"m": STUDY["models"]["m"] | {"priors": ["default"]}}}
-    (tmp_path / "study.yaml").write_text(yaml.safe_dump(study))
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump(ONE_PRIOR))
     assert str(site) in succeeded(stepturn("doctor", cwd=tmp_path, PYTHONPATH=site)).stdout
     succeeded(stepturn("run", "--config", "study.yaml", cwd=tmp_path, PYTHONPATH=site))
     assert (tmp_path / "my results" / "small" / "report.html").exists()

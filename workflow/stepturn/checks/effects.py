@@ -1,12 +1,13 @@
 """Transition and state probabilities along each covariate, with the others held still."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats
+from stepturn.arrays import Floats, Mask
 from stepturn.errors import InputError
 from stepturn.hmm.chain import log_transition_matrices
 from stepturn.hmm.cycles import periodically_stationary
@@ -29,36 +30,49 @@ def effects(
     for name in model.design.columns:
         values = values_along(model, table[name])
         points = table.iloc[np.zeros(len(values), int)].assign(**held | {name: values})
-        try:
-            design, around = _designs(model, points, cycle)
-        except InputError:  # the formula is undefined between the values seen, as 1/x is at 0
-            values = np.unique(np.quantile(table[name], np.linspace(0, 1, 49), method="nearest"))
-            points = table.iloc[np.zeros(len(values), int)].assign(**held | {name: values})
-            design, around = _designs(model, points, None)
-        gamma = np.exp(log_transition_matrices(design, draws.coefficients))
-        shape = len(values), -1, model.states, model.states
-        stationary = [
-            periodically_stationary(
-                log_transition_matrices(around, coefficients).reshape(shape),
-                cycle.stride if cycle else 1,
+        defined = _defined(model, points)
+        if not defined.any():
+            continue
+        values, points = values[defined], points[defined]
+        gamma = np.exp(log_transition_matrices(model.design.matrix(points), draws.coefficients))
+        tables.append(_rows(name, values, "transition.probability", gamma))
+        # Left out where the formula is undefined somewhere on the way round its clock.
+        with contextlib.suppress(InputError):
+            tables.append(
+                _rows(name, values, "stationary", _stationary(model, points, cycle, draws))
             )
-            for coefficients in draws.coefficients
-        ]
-        tables += [
-            _rows(name, values, "transition.probability", gamma),
-            _rows(name, values, "stationary", np.array(stationary)),
-        ]
+    if not tables:
+        return pd.DataFrame(columns=COLUMNS)
     return pd.concat(tables, ignore_index=True)[COLUMNS].astype({"to_state": "Int64"})
 
 
-def _designs(model: Model, points: pd.DataFrame, cycle: Cycle | None) -> tuple[Floats, Floats]:
-    """The design at each point, and in each row of the cycle that leads up to each point."""
-    design = model.design.matrix(points)
-    if cycle is None:
-        return design, design
-    clock = cycle.leading_to(points[cycle.column].to_numpy(float))
-    rows = points.iloc[np.repeat(np.arange(len(points)), clock.shape[1])]
-    return design, model.design.matrix(rows.assign(**{cycle.column: clock.ravel().round(9)}))
+def _defined(model: Model, points: pd.DataFrame) -> Mask:
+    """A formula may be undefined between the values that were seen, as 1/x is at 0."""
+    try:
+        model.design.matrix(points)
+    except InputError:
+        if len(points) == 1:
+            return np.zeros(1, bool)
+        return np.concatenate([_defined(model, points.iloc[[k]]) for k in range(len(points))])
+    return np.ones(len(points), bool)
+
+
+def _stationary(
+    model: Model, points: pd.DataFrame, cycle: Cycle | None, draws: Parameters
+) -> Floats:
+    """(draws, points, N), from the rows of the cycle that leads up to each point."""
+    shape = len(points), -1, model.states, model.states
+    if cycle:
+        clock = cycle.leading_to(points[cycle.column].to_numpy(float))
+        points = points.iloc[np.repeat(np.arange(len(points)), clock.shape[1])]
+        points = points.assign(**{cycle.column: clock.ravel().round(9)})
+    design, stride = model.design.matrix(points), cycle.stride if cycle else 1
+    return np.array(
+        [
+            periodically_stationary(log_transition_matrices(design, beta).reshape(shape), stride)
+            for beta in draws.coefficients
+        ]
+    )
 
 
 def _rows(name: str, values: np.ndarray, quantity: str, draws: Floats) -> pd.DataFrame:

@@ -81,6 +81,16 @@ class Cycle:
         return self.origin + (phases - self.origin) % self.period
 
 
+def _as_fraction(share: float) -> Fraction:
+    """A row's share of the period: exact on a steady clock, else the simplest within 2%."""
+    exact = Fraction(share).limit_denominator(200)
+    if abs(exact - share) < 1e-9:
+        return exact
+    whole = Fraction(1, max(round(1 / share), 1))
+    options = (whole, *(Fraction(share).limit_denominator(most) for most in range(2, 200)))
+    return next((option for option in options if abs(option - share) <= 0.02 * share), whole)
+
+
 def fastest_cycle(model: Model, table: pd.DataFrame) -> Cycle | None:
     """Among the formula's covariates, the clock that comes round in the fewest rows.
 
@@ -103,12 +113,7 @@ def fastest_cycle(model: Model, table: pd.DataFrame) -> Cycle | None:
         low, typical, high = moving.quantile([0.1, 0.5, 0.9])
         if high - low > 0.5 * typical:
             continue
-        share = typical * len(moving) / len(change)
-        # The simplest fraction of a period that is within 2% of a row's advance.
-        turn = Fraction(1, max(round(1 / share), 1))
-        if abs(turn - share) > 0.02 * share:
-            options = (Fraction(share).limit_denominator(most) for most in range(2, 200))
-            turn = next((f for f in options if abs(f - share) <= 0.02 * share), turn)
+        turn = _as_fraction(typical * len(moving) / len(change))
         origin = period * np.floor(table[name].min() / period)
         cycles.append(Cycle(name, period, float(turn) * period, turn.denominator, origin))
     return min(cycles, key=lambda cycle: cycle.steps, default=None)
