@@ -33,6 +33,12 @@ wildcard_constraints:
     fit=r"\w+-\d+-\w+",
 
 
+onstart:
+    from stepturn.stages.validate import validate_grid  # too slow for every job to import
+
+    validate_grid(grid, STUDY)
+
+
 rule all:
     input:
         expand(f"{DATASET}/report.html", dataset=grid.datasets),

@@ -105,7 +105,7 @@ def test_a_changed_prior_redoes_only_its_own_fit(moved):
     own = {
         f"m-2-sticky.{stage}" for stage in ("fit", "decode", "check", "effects", "score", "figures")
     }
-    assert planned(moved, study) == {"validate", "compare", "report", *own}
+    assert planned(moved, study) == {"compare", "report", *own}
 
 
 def test_the_grid_is_judged(finished):
@@ -122,13 +122,13 @@ def test_the_grid_is_judged(finished):
 
 def test_holding_a_covariate_elsewhere_refits_nothing(moved):
     plan = planned(moved, STUDY | {"effects": {"at": {"air temp": 20}}})
-    assert {job.rpartition(".")[2] for job in plan} == {"validate", "effects", "figures", "report"}
+    assert {job.rpartition(".")[2] for job in plan} == {"effects", "figures", "report"}
 
 
 def test_cross_validation_adds_only_its_folds(moved):
     study = ONE_PRIOR | {"comparison": {"method": "animal", "folds": 4}}
     folds = {f"m-2-default.fold-{fold}" for fold in (1, 2, 3, 4)}
-    assert planned(moved, study) == {"validate", "compare", "report", *folds}
+    assert planned(moved, study) == {"compare", "report", *folds}
     run(moved, study)
     held_out = [pd.read_parquet(file) for file in (moved / FIT).glob("fold-*.parquet")]
     assert sorted(fold["animal"].nunique() for fold in held_out) == [0, 1, 1, 1]

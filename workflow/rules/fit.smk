@@ -1,25 +1,7 @@
-"""Check the whole grid against the data, build Stan, and fit.
-
-Fits wait for the first two rules, whose outputs are `ancient` so that redoing them refits nothing.
-"""
-
-
-rule validate:
-    input:
-        expand(f"{DATASET}/features.parquet", dataset=grid.datasets),
-    output:
-        f"{STUDY}/validated.json",
-    log:
-        f"{STUDY}/logs/validate.log",
-    params:
-        settings=grid.validate_settings,
-    shell:
-        STAGE + "validate"
+"""Build Stan, and fit."""
 
 
 rule engine:
-    input:
-        ancient(f"{STUDY}/validated.json"),
     output:
         f"{STUDY}/engine.json",
     log:
@@ -34,8 +16,7 @@ rule fit:
     input:
         f"{DATASET}/features.parquet",
         f"{DATASET}/ingest.json",
-        ancient(f"{STUDY}/validated.json"),
-        ancient(f"{STUDY}/engine.json"),
+        f"{STUDY}/engine.json",
     output:
         f"{FIT}/posterior.nc",
         f"{FIT}/model.json",

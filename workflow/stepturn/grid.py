@@ -105,8 +105,12 @@ class Grid:
     def _seed(self, stage: str, job: Wildcards) -> int:
         return job_seed(self.study.seed, stage, job.dataset, getattr(job, "fit", ""))
 
+    def simulation_seed(self, dataset: str) -> int:
+        return job_seed(self.study.seed, "simulate", dataset, "")
+
     def simulate_settings(self, job: Wildcards) -> str:
-        return _settings("simulate", dataset=self._dataset(job), seed=self._seed("simulate", job))
+        seed = self.simulation_seed(job.dataset)
+        return _settings("simulate", dataset=self._dataset(job), seed=seed)
 
     def ingest_settings(self, job: Wildcards) -> str:
         contents = [[file, _checksum(file)] for file in self.files[job.dataset]]
@@ -115,10 +119,11 @@ class Grid:
     def features_settings(self, _: Wildcards) -> str:
         return _settings("features")
 
-    def validate_settings(self, _: Wildcards) -> str:
+    def validate_settings(self, job: Wildcards) -> str:
+        source = self.simulate_settings if job.dataset in self.simulated else self.ingest_settings
         parts = {"models", "priors", "effects", "comparison"}
         study = self.study.model_dump(mode="json", include=parts)
-        return _settings("validate", datasets=self.datasets, **study)
+        return _settings("validate", source=source(job), **study)
 
     def engine_settings(self, _: Wildcards) -> str:
         return _settings("engine")

@@ -3,14 +3,13 @@
 import argparse
 import importlib
 import json
-import os
 import sys
 import traceback
 import warnings
 from pathlib import Path
 
 from stepturn.errors import StepturnError
-from stepturn.stages.job import FAILURES_VARIABLE, PREFIX, Job
+from stepturn.stages.job import Job, report_failure
 
 
 def main() -> int:
@@ -28,22 +27,14 @@ def main() -> int:
             importlib.import_module(f"stepturn.stages.{given.stage}").run(job)
         except StepturnError as error:
             print(error, file=log)
-            return _fail(job, str(error), error.exit_status)
+            return report_failure(job.label, str(error), error.exit_status)
         except Exception as error:
             traceback.print_exc(file=log)
             cause = f"{type(error).__name__}: {error}"
-            return _fail(job, f"{given.stage} failed with {cause}\nSee {given.log}.", 1)
+            return report_failure(
+                job.label, f"{given.stage} failed with {cause}\nSee {given.log}.", 1
+            )
     return 0
-
-
-def _fail(job: Job, message: str, status: int) -> int:
-    message = job.label + message
-    folder = Path(os.environ.get(FAILURES_VARIABLE) or os.devnull)
-    if folder.is_dir():  # not so under plain Snakemake, or on another node
-        (folder / f"{os.getpid()}.json").write_text(json.dumps([status, job.label, message]))
-    else:
-        print(f"{PREFIX}{message}", file=sys.stderr)
-    return status
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
-"""What a stage is told."""
+"""What a stage is told, and how it speaks to the user."""
 
+import json
+import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,3 +39,13 @@ class Job:
         for stream in (sys.stderr, self.log):
             stream.write(f"{PREFIX}{self.label}{text}\n")
             stream.flush()
+
+
+def report_failure(label: str, message: str, status: int) -> int:
+    """Leave the message for `stepturn run`, or else print it. Returns the exit status."""
+    folder = Path(os.environ.get(FAILURES_VARIABLE) or os.devnull)
+    if folder.is_dir():  # not so under plain Snakemake, or on another node
+        (folder / f"{os.getpid()}.json").write_text(json.dumps([status, label, label + message]))
+    else:
+        print(f"{PREFIX}{label}{message}", file=sys.stderr)
+    return status

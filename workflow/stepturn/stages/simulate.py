@@ -1,17 +1,23 @@
+import pandas as pd
+
 from stepturn.config.dataset import Dataset
 from stepturn.model.simulate import simulate
 from stepturn.stages.files import write_csv, write_json, write_parquet
 from stepturn.stages.job import Job
-from stepturn.tracks.ingest import ingest_table
+from stepturn.tracks.ingest import Ingested, ingest_table
+
+
+def simulated_dataset(dataset: Dataset, name: str, seed: int) -> tuple[Ingested, pd.DataFrame]:
+    """The rows, read as a file's would be, and the true parameters."""
+    assert dataset.simulate is not None
+    simulated = simulate(dataset.simulate, seed, f"datasets.{name}.simulate", dataset.unit)
+    return ingest_table(simulated.table, dataset), simulated.truth
 
 
 def run(job: Job) -> None:
     dataset = Dataset.model_validate(job.settings["dataset"])
-    assert dataset.simulate is not None
-    place = f"datasets.{job.folder.name}.simulate"
-    simulated = simulate(dataset.simulate, job.settings["seed"], place, dataset.unit)
-    ingested = ingest_table(simulated.table, dataset)
+    ingested, truth = simulated_dataset(dataset, job.folder.name, job.settings["seed"])
     write_parquet(ingested.fixes, job.folder / "fixes.parquet")
     write_json(ingested.record, job.folder / "ingest.json")
-    write_csv(simulated.truth, job.folder / "truth.csv")
-    job.say(f"simulated {len(simulated.table):,} rows")
+    write_csv(truth, job.folder / "truth.csv")
+    job.say(f"simulated {ingested.record['rows']:,} rows")
