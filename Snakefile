@@ -28,6 +28,9 @@ STAGE = (
 )
 
 
+report: "workflow/rules/captions/workflow.rst"
+
+
 wildcard_constraints:
     dataset=r"\w+",
     fit=r"\w+-\d+-\w+",

@@ -1,14 +1,24 @@
-"""Draw each fit's figures, and gather them into one page for each dataset."""
+"""Draw each fit's figures and tracks, and gather them into one page for each dataset."""
 
 
 rule figures:
     input:
+        f"{DATASET}/ingest.json",
         rules.check.input,
         rules.check.output,
         rules.effects.output,
         f"{FIT}/summary.csv",
+        f"{FIT}/budgets.csv",
     output:
-        directory(f"{FIT}/figures"),
+        report(
+            directory(f"{FIT}/figures"),
+            patterns=["screen/{figure}.png"],
+            caption="captions/figure.rst",
+            category="{dataset}",
+            subcategory="{fit}",
+            labels={"figure": "{figure}"},
+        ),
+        f"{FIT}/tracks.geojson",
     log:
         f"{DATASET}/logs/{{fit}}.figures.log",
     params:
@@ -20,17 +30,38 @@ rule figures:
 rule report:
     input:
         f"{DATASET}/ingest.json",
+        f"{DATASET}/features.parquet",
         rules.compare.output,
         lambda job: expand(
             f"{DATASET}/truth.csv", dataset={job.dataset} & set(grid.simulated)
         ),
         lambda job: expand(
-            [*rules.fit.output, *rules.check.output, f"{FIT}/figures"],
+            [
+                *rules.fit.output,
+                *rules.decode.output,
+                *rules.check.output,
+                f"{FIT}/figures",
+                f"{FIT}/tracks.geojson",
+            ],
             dataset=job.dataset,
             fit=grid.fits[job.dataset],
         ),
     output:
-        f"{DATASET}/report.html",
+        report(
+            f"{DATASET}/report.html",
+            caption="captions/report.rst",
+            category="{dataset}",
+            subcategory="Report and data",
+            labels={"figure": "full report"},
+        ),
+        report(
+            directory(f"{DATASET}/figures"),
+            patterns=["screen/{figure}.png"],
+            caption="captions/data.rst",
+            category="{dataset}",
+            subcategory="Report and data",
+            labels={"figure": "{figure}"},
+        ),
     log:
         f"{DATASET}/logs/report.log",
     params:

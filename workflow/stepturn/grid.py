@@ -175,14 +175,31 @@ class Grid:
     def check_settings(self, job: Wildcards) -> str:
         return _settings("check", draws=self.study.checks.draws, seed=self._seed("check", job))
 
-    def figures_settings(self, _: Wildcards) -> str:
-        return _settings("figures")
+    def figures_settings(self, job: Wildcards) -> str:
+        return _settings("figures", state_names=self.study.report.names_for(job.dataset, job.fit))
+
+    def _config_of(self, job: Wildcards) -> dict[str, Any]:
+        """A config that repeats one dataset's fits."""
+        models = self.study.models_of(job.dataset)
+        priors = {prior for model in models.values() for prior in model.priors}
+        config = self.study.model_dump(mode="json", exclude={"results"}, exclude_none=True)
+        return config | {
+            "datasets": {job.dataset: self._dataset(job)},
+            "models": {
+                name: config["models"][name] | {"datasets": [job.dataset]} for name in models
+            },
+            "priors": {name: given for name, given in config["priors"].items() if name in priors},
+        }
 
     def report_settings(self, job: Wildcards) -> str:
         return _settings(
             "report",
             fits=self.fits[job.dataset],
             failed=self.failed.get(job.dataset, {}),
-            seed=self.study.seed,
+            config=self._config_of(job),
+            checksums={file: _checksum(file) for file in self.files.get(job.dataset, [])},
+            state_names={
+                fit: self.study.report.names_for(job.dataset, fit) for fit in self.fits[job.dataset]
+            },
             simulated=job.dataset in self.simulated,
         )

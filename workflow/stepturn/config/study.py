@@ -8,6 +8,7 @@ from stepturn.config.base import Count, Name, Number, Section, Text, as_list
 from stepturn.config.dataset import Dataset
 from stepturn.config.formula import parse_formula
 from stepturn.config.priors import WrittenPrior
+from stepturn.config.report import Report, ReportOfStudy
 from stepturn.config.simulation import MAX_STATES
 from stepturn.errors import suggest
 
@@ -114,6 +115,7 @@ class Study(Section):
     sampler: Sampler = Sampler()
     checks: Checks = Checks()
     comparison: Comparison = Comparison()
+    report: ReportOfStudy = Report()
 
     def models_of(self, dataset: str) -> dict[str, ModelSettings]:
         return {

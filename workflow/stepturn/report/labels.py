@@ -1,5 +1,7 @@
 """Streams and parameters in words, with their units."""
 
+from collections.abc import Sequence
+
 from stepturn.model.streams import Stream
 
 _STREAMS = {"step": "step length", "angle": "turning angle"}
@@ -28,3 +30,21 @@ def parameter_name(stream: Stream, parameter: str) -> str:
 
 def parameter_unit(stream: Stream, parameter: str, step_unit: str | None) -> str | None:
     return stream_unit(stream, step_unit) if parameter in ("mean", "sd") else None
+
+
+def state_label(state: int, names: Sequence[str] = ()) -> str:
+    """The number stays beside a name, since the result files know only numbers."""
+    return f"state {state} ({names[state - 1]})" if names else f"state {state}"
+
+
+def family_name(stream: Stream) -> str:
+    return stream.family.name.replace("von_mises", "von Mises")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Sequence[str], most: int = 1000) -> str:
+    shown = [*items[:most], f"{len(items) - most:,} more"] if len(items) > most else list(items)
+    return " and ".join([", ".join(shown[:-1]), shown[-1]] if len(shown) > 1 else shown)

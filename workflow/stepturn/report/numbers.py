@@ -90,3 +90,7 @@ def time_unit(seconds: float) -> tuple[float, str]:
 def time_span(seconds: float) -> str:
     length, name = time_unit(seconds)
     return "1 day" if seconds == 86400 else f"{significant(seconds / length, 5)} {name}"
+
+
+def score(value: float) -> str:
+    return f"{value:,.1f}".replace("-", MINUS)

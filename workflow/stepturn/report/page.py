@@ -2,54 +2,47 @@
 
 import base64
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from stepturn import __version__
-from stepturn.checks.convergence import MAX_R_HAT, MIN_ESS
-from stepturn.model.spec import Model
-from stepturn.report import labels, numbers
-from stepturn.report.figures.canvas import is_wide
-from stepturn.report.figures.catalogue import FIGURES, FigureKind
+from stepturn.checks.comparison import HIGH_PARETO_K
+from stepturn.checks.convergence import MAX_R_HAT, MIN_ESS, name_of
+from stepturn.checks.sensitivity import LARGE_SHIFT, SENSITIVE
+from stepturn.report import labels, numbers, overview
+from stepturn.report.explorer import Explorer
+from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, FigureKind
+from stepturn.report.figures.saving import is_wide
+from stepturn.report.methods import methods_paragraph
 from stepturn.report.palette import state_colour
+from stepturn.report.results import DatasetResults, FitResults
 from stepturn.report.tables import Tables
 from stepturn.report.truth import Truth, comparable_truth
+from stepturn.report.verdicts import Verdict, verdicts
 
 _LIBRARIES = ("snakemake", "cmdstanpy", "arviz-stats", "numpy", "scipy", "pandas", "matplotlib")
+# Of the fits' PNGs, which grow by a third in the page. With the map, that stays under 15 MB.
+MAX_IMAGE_BYTES = 7_000_000
 
 
 @dataclass(frozen=True)
-class FitResults:
+class _Image:
     name: str
-    prior: str
-    model: Model
-    record: Mapping[str, Any]  # model.json
-    diagnostics: Mapping[str, Any]
-    summary: pd.DataFrame
-    angles: pd.DataFrame
-    images: Mapping[str, bytes]  # PNGs, by the names that the catalogue gives them
-
-
-@dataclass(frozen=True)
-class DatasetResults:
-    name: str
-    ingested: Mapping[str, Any]  # ingest.json
-    seed: int
-    truth: pd.DataFrame | None  # of a simulation
-    fits: Sequence[FitResults]
+    url: str
+    wide: bool
+    verdicts: list[Verdict]
 
 
 @dataclass(frozen=True)
 class _Figure:
     kind: FigureKind
-    urls: list[str]
-    wide: bool
+    images: list[_Image]
 
 
 @dataclass(frozen=True)
@@ -57,20 +50,63 @@ class _FitSection:
     fit: FitResults
     truth: Truth
     tables: Tables
-    figures: list[_Figure]
+    checks: list[Verdict]
+    prior_checks: list[Verdict]
+    turning: list[str]
+    methods: str
+    figures: list[_Figure]  # empty if there was no room for them
 
 
-def _section(fit: FitResults, dataset: DatasetResults) -> _FitSection:
+def _image(name: str, png: bytes, found: list[Verdict]) -> _Image:
+    url = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    return _Image(name, url, is_wide(png), found)
+
+
+def _figures(fit: FitResults, checks: list[Verdict]) -> list[_Figure]:
+    figures = []
+    for kind in FIGURES:
+        images = [
+            _image(name, fit.images[name], [v for v in checks if kind.shows(v, *subject)])
+            for name, subject in kind.files(fit.model).items()
+            if name in fit.images
+        ]
+        if images:
+            figures.append(_Figure(kind, images))
+    return figures
+
+
+def _with_room(dataset: DatasetResults) -> set[str]:
+    """The fits whose figures the page holds: the recommended first, and the flagged last."""
+    ranked = sorted(
+        dataset.fits, key=lambda f: (f.name not in dataset.recommended, f.diagnostics["flagged"])
+    )
+    names, used = set(), 0
+    for fit in ranked:
+        used += sum(map(len, fit.images.values()))
+        if used <= MAX_IMAGE_BYTES or fit is ranked[0]:
+            names.add(fit.name)
+    return names
+
+
+def _section(fit: FitResults, dataset: DatasetResults, has_room: bool) -> _FitSection:
     truth = Truth({}, [])
     if dataset.truth is not None:
         truth = comparable_truth(dataset.truth, fit.summary, fit.model)
-    figures = []
-    for kind in FIGURES:
-        images = [fit.images[name] for name in kind.files(fit.model) if name in fit.images]
-        if images:
-            urls = [f"data:image/png;base64,{base64.b64encode(png).decode()}" for png in images]
-            figures.append(_Figure(kind, urls, is_wide(images[0])))
-    return _FitSection(fit, truth, Tables(fit.model, fit.summary, truth.values), figures)
+    checks = verdicts(fit.checks, fit.model)
+    return _FitSection(
+        fit=fit,
+        truth=truth,
+        tables=Tables(fit.model, fit.summary, truth.values, fit.state_names),
+        checks=checks,
+        prior_checks=verdicts(fit.prior_checks, fit.model),
+        turning=overview.turning(fit),
+        methods=methods_paragraph(dataset, fit),
+        figures=_figures(fit, checks) if has_room else [],
+    )
+
+
+def _records(table: pd.DataFrame) -> list[Mapping]:
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def _environment() -> Environment:
@@ -85,17 +121,45 @@ def _environment() -> Environment:
         whole=numbers.count,
         percent=numbers.percent,
         r_hat=numbers.r_hat,
+        score=numbers.score,
+        significant=numbers.significant,
         time_span=numbers.time_span,
         state_colour=state_colour,
+        state_label=labels.state_label,
         stream_name=labels.stream_name,
+        family_name=labels.family_name,
+        quantity_name=name_of,
+        records=_records,
     )
-    environment.globals.update(MAX_R_HAT=MAX_R_HAT, MIN_ESS=MIN_ESS)
+    environment.globals.update(
+        counted=labels.counted,
+        MAX_R_HAT=MAX_R_HAT,
+        MIN_ESS=MIN_ESS,
+        HIGH_PARETO_K=HIGH_PARETO_K,
+        LARGE_SHIFT=LARGE_SHIFT,
+        SENSITIVE=SENSITIVE,
+    )
     return environment
 
 
-def render_page(dataset: DatasetResults) -> str:
+def render_page(dataset: DatasetResults, explorer: Explorer | None = None) -> str:
     versions = {"stepturn": __version__, "Python": platform.python_version()}
-    versions |= {library: version(library) for library in _LIBRARIES}
-    sections = [_section(fit, dataset) for fit in dataset.fits]
-    template = _environment().get_template("report.html")
-    return template.render(dataset=dataset, sections=sections, versions=versions)
+    versions |= {library: version(library) for library in (*_LIBRARIES, "plotly")}
+    roomy = _with_room(dataset)
+    return (
+        _environment()
+        .get_template("report.html")
+        .render(
+            dataset=dataset,
+            sections={fit.name: _section(fit, dataset, fit.name in roomy) for fit in dataset.fits},
+            data_figures=[
+                _Figure(kind, [_image(kind.name, dataset.images[kind.name], [])])
+                for kind in DATA_FIGURES
+                if kind.name in dataset.images
+            ],
+            worries=overview.worries(dataset),
+            explorer=explorer,
+            versions=versions,
+            config=yaml.safe_dump(dict(dataset.config), allow_unicode=True, sort_keys=False),
+        )
+    )

@@ -1,6 +1,6 @@
 """A fit's numbers, arranged and rounded for the page."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from stepturn.model.quantities import Key
 from stepturn.model.spec import Model
 from stepturn.report import labels
-from stepturn.report.numbers import Estimate, estimate, time_unit
+from stepturn.report.numbers import Estimate, estimate, significant, time_unit
 from stepturn.report.truth import keys_of, near
 
 _PROBABILITIES = ("transition.probability", "stationary", "initial")
@@ -30,11 +30,29 @@ class AngleRow:
     fitted: Estimate
 
 
+def _sampled(rows: pd.DataFrame, scale: float, probability: bool) -> list[Estimate]:
+    cells = []
+    for mean, low, high in scale * rows[["mean", "q05", "q95"]].to_numpy(float):
+        cell = estimate(mean, low, high, probability=probability)
+        if pd.isna(mean):
+            cell = Estimate("unknown", "no bout was seen to end")
+        elif cell.interval is None:  # the sequences agree, but nothing was fixed
+            cell = Estimate(significant(mean), f"{significant(low)} to {significant(high)}")
+        cells.append(cell)
+    return cells
+
+
 class Tables:
     """Each method gives the rows of one table, and none where the fit has no such table."""
 
-    def __init__(self, model: Model, summary: pd.DataFrame, truth: Mapping[Key, float]) -> None:
-        self.model, self.truth = model, truth
+    def __init__(
+        self,
+        model: Model,
+        summary: pd.DataFrame,
+        truth: Mapping[Key, float],
+        names: Sequence[str] = (),
+    ) -> None:
+        self.model, self.truth, self.names = model, truth, names
         self.rows = dict(zip(keys_of(summary), summary.to_dict("records"), strict=True))
         self.states = range(1, model.states + 1)
 
@@ -50,12 +68,14 @@ class Tables:
     def _by_state(self, parameter: str, centre: str = "mean", scale: float = 1) -> list[Estimate]:
         return [self._cell((parameter, state, None, None), centre, scale) for state in self.states]
 
-    def parameters(self, step_unit: str | None) -> list[Row]:
+    def parameters(self, step_unit: str | None, means_only: bool = False) -> list[Row]:
         streams, rows = {stream.name: stream for stream in self.model.streams}, []
         for parameter in dict.fromkeys(key[0] for key in self.rows if key[2] is None):
             owner, _, name = parameter.rpartition(".")
             if owner in streams and name not in labels.DERIVED:
                 stream = streams[owner]
+                if means_only and (name != "mean" or stream.family.circular):
+                    continue
                 label = f"{labels.stream_name(stream)}: {labels.parameter_name(stream, name)}"
                 unit = labels.parameter_unit(stream, name, step_unit)
                 rows.append(Row(label, unit, self._by_state(parameter)))
@@ -66,7 +86,7 @@ class Tables:
             return []
         return [
             Row(
-                f"from state {state}",
+                f"from {labels.state_label(state, self.names)}",
                 None,
                 [self._cell(("transition.probability", state, to, None)) for to in self.states],
             )
@@ -86,6 +106,18 @@ class Tables:
         if self.model.initial == "estimated":
             rows.append(Row("probability at a track's start", None, self._by_state("initial")))
         return rows
+
+    def budget(self, budgets: pd.DataFrame, interval_seconds: float | None) -> list[Row]:
+        """What the animals did, by the sampled sequences of states."""
+        if self.model.states == 1:
+            return []
+        length, unit = time_unit(interval_seconds) if interval_seconds else (1, "time steps")
+        overall = budgets[budgets["by"] == "overall"].sort_values("state")
+        shares, bouts = (overall[overall["quantity"] == q] for q in ("time_share", "bout_length"))
+        return [
+            Row("share of time", None, _sampled(shares, 1, True)),
+            Row("average bout", unit, _sampled(bouts, (interval_seconds or 1) / length, False)),
+        ]
 
     def coefficients(self) -> list[Row]:
         """A row for each move, and a cell for each term."""

@@ -1,8 +1,11 @@
 import pandas as pd
 
+from stepturn.model.held import is_categorical, values_along
 from stepturn.report.figures.catalogue import draw_figures
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.stages.files import atomically, read_csv
+from stepturn.report.geojson import geojson
+from stepturn.stages.figure_files import write_figures
+from stepturn.stages.files import atomically, read_csv, read_json
 from stepturn.stages.job import Job
 from stepturn.stages.stored_fit import open_fit
 
@@ -12,7 +15,7 @@ PLACE = ["animal", "track", "time", "x", "y"]
 def run(job: Job) -> None:
     fit = open_fit(job.folder)
     model = fit.model
-    columns = list(dict.fromkeys([*PLACE, *(stream.name for stream in model.streams)]))
+    columns = list({*PLACE, *model.design.columns, *(stream.name for stream in model.streams)})
     features = pd.read_parquet(job.dataset_folder / "features.parquet", columns=columns)
     probabilities = [f"p{state + 1}" for state in range(model.states)]
     states = pd.read_parquet(job.folder / "states.parquet", columns=["state", *probabilities])
@@ -28,8 +31,22 @@ def run(job: Job) -> None:
         step_unit=fit.record["unit"],
         interval_seconds=fit.record["interval_seconds"],
         geographic=fit.record["geographic"],
+        state_names=job.settings["state_names"],
+        budgets=read_csv(job.folder / "budgets.csv"),
+        effects=read_csv(job.folder / "effects.csv"),
+        held_at=read_json(job.folder / "effects.json")["held_at"],
+        # Read back from effects.csv, a level such as 007 would be the number 7.
+        levels={
+            name: [str(level) for level in values_along(model, features[name].dropna())]
+            for name in model.design.columns
+            if is_categorical(model, features[name])
+        },
     )
-    with atomically(job.folder / "figures") as folder:
-        folder.mkdir()
-        for name, image in draw_figures(inputs):
-            (folder / f"{name}.png").write_bytes(image)
+    write_figures(draw_figures(inputs), job.folder / "figures")
+    crs = read_json(job.dataset_folder / "ingest.json")["crs"]
+    rows = inputs.rows.assign(state=inputs.path)
+    with (
+        atomically(job.folder / "tracks.geojson") as partial,
+        partial.open("w", encoding="utf-8") as file,
+    ):
+        file.writelines(geojson(rows, inputs.probabilities, crs, inputs.state_names))

@@ -1,32 +1,77 @@
 from pathlib import Path
 
+import pandas as pd
+
 from stepturn.grid import GridPoint
 from stepturn.model.spec import Model
-from stepturn.report.page import DatasetResults, FitResults, render_page
+from stepturn.report.explorer import build_explorer
+from stepturn.report.figures.catalogue import draw_data_figures
+from stepturn.report.figures.data import DataInputs
+from stepturn.report.page import render_page
+from stepturn.report.results import DatasetResults, FitResults
+from stepturn.stages.figure_files import screen_images, write_figures
 from stepturn.stages.files import read_csv, read_json, write_text
 from stepturn.stages.job import Job
 
+PLACE = ["animal", "track", "row", "time", "x", "y"]
 
-def _read_fit(folder: Path) -> FitResults:
+
+def _read_fit(folder: Path, state_names: list[str]) -> FitResults:
     record = read_json(folder / "model.json")
     return FitResults(
         name=folder.name,
         prior=GridPoint.named(folder.name).prior,
         model=Model.from_record(record["model"]),
+        state_names=state_names,
         record=record,
         diagnostics=read_json(folder / "diagnostics.json"),
         summary=read_csv(folder / "summary.csv"),
         angles=read_csv(folder / "angles.csv"),
-        images={file.stem: file.read_bytes() for file in (folder / "figures").glob("*.png")},
+        checks=read_csv(folder / "checks.csv"),
+        prior_checks=read_csv(folder / "prior_checks.csv"),
+        budgets=read_csv(folder / "budgets.csv"),
+        # Elsewhere `prior` is a name, so it is read as text.
+        sensitivity=read_csv(folder / "sensitivity.csv").astype({"prior": float}),
+        images=screen_images(folder / "figures"),
     )
+
+
+def _read_states(folder: Path) -> pd.DataFrame:
+    count = GridPoint.named(folder.name).states
+    columns = ["state", *(f"p{state + 1}" for state in range(count))]
+    return pd.read_parquet(folder / "states.parquet", columns=columns)
 
 
 def run(job: Job) -> None:
-    dataset = DatasetResults(
-        name=job.folder.name,
-        ingested=read_json(job.folder / "ingest.json"),
-        seed=job.settings["seed"],
-        truth=read_csv(job.folder / "truth.csv") if job.settings["simulated"] else None,
-        fits=[_read_fit(job.folder / "fits" / name) for name in job.settings["fits"]],
+    folder, settings = job.folder, job.settings
+    ingested, names = read_json(folder / "ingest.json"), settings["state_names"]
+    fits = [_read_fit(folder / "fits" / name, names[name]) for name in settings["fits"]]
+    modelled = [
+        name for model in settings["config"]["models"].values() for name in model["streams"]
+    ]
+    streams = list(dict.fromkeys(["step", "angle", *modelled]))
+    features = pd.read_parquet(folder / "features.parquet", columns=list({*PLACE, *streams}))
+    data = DataInputs(
+        features, streams, ingested["positions"], ingested["unit"], ingested["interval_seconds"]
     )
-    write_text(render_page(dataset), job.folder / "report.html")
+    write_figures(draw_data_figures(data), folder / "figures")
+    dataset = DatasetResults(
+        name=folder.name,
+        ingested=ingested,
+        config=settings["config"],
+        checksums=settings["checksums"],
+        truth=read_csv(folder / "truth.csv") if settings["simulated"] else None,
+        fits=fits,
+        failed=settings["failed"],
+        comparison=read_csv(folder / "comparison.csv"),
+        recommendation=read_json(folder / "recommendation.json"),
+        splits=read_csv(folder / "splits.csv"),
+        prior_shifts=read_csv(folder / "prior_shifts.csv"),
+        images=screen_images(folder / "figures"),
+    )
+    explorer = None
+    if fits:
+        explorer = build_explorer(
+            features, ingested, fits, lambda name: _read_states(folder / "fits" / name)
+        )
+    write_text(render_page(dataset, explorer), folder / "report.html")

@@ -1,10 +1,9 @@
 """A rose of each state's angles, with its fitted density and mean direction."""
 
-import math
 from typing import cast
 
 import numpy as np
-from matplotlib.figure import Figure
+import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.projections.polar import PolarAxes
@@ -15,11 +14,12 @@ from stepturn.checks.curves import band
 from stepturn.model.streams import Stream
 from stepturn.report.figures import canvas
 from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.figures.sheet import Sheet
 from stepturn.report.labels import stream_name
 from stepturn.report.palette import INK, MODEL, PALE, state_colour
 
 SECTORS = 24
-DRAWS = 400
+DRAWS = 200
 _WIDTH = 2 * np.pi / SECTORS
 
 
@@ -27,20 +27,6 @@ def sector_densities(angles: Floats, weights: Floats) -> Floats:
     """Per radian. Sector k is centred on k widths, so that neither 0 nor π falls on an edge."""
     sector = np.round(angles / _WIDTH).astype(int) % SECTORS
     return np.bincount(sector, weights, SECTORS) / max(weights.sum(), 1e-300) / _WIDTH
-
-
-def _polar_panels(count: int) -> tuple[Figure, list[PolarAxes]]:
-    """Placed by hand, in inches: the automatic layout lets the labels of circles collide."""
-    rows = math.ceil(count / 3)
-    columns, height = math.ceil(count / rows), 3.0 * rows + 0.8
-    width = canvas.WIDE if count > 1 else canvas.NARROW
-    figure, panels = Figure(figsize=(width, height)), []
-    for n in range(count):
-        row, column = divmod(n, columns)
-        bottom = height - 0.1 - 3.0 * (row + 1)
-        place = (column / columns, bottom / height, 1 / columns, 2.05 / height)
-        panels.append(cast(PolarAxes, figure.add_axes(place, projection="polar")))
-    return figure, panels
 
 
 def _compass(axes: PolarAxes, turns: bool) -> None:
@@ -55,20 +41,29 @@ def _compass(axes: PolarAxes, turns: bool) -> None:
     axes.spines["polar"].set_color(PALE)
 
 
-def roses(fit: FigureInputs, stream: Stream) -> Figure:
-    figure, panels = _polar_panels(fit.model.states)
+def roses(fit: FigureInputs, stream: Stream) -> Sheet:
+    sheet, tables = Sheet(pd.DataFrame(), fit.model.states, 3, 2.0, projection="polar"), []
     present = ~np.isnan(fit.values[stream.name])
-    angles, grid = fit.values[stream.name][present], np.linspace(0, 2 * np.pi, 721)
+    angles, grid = fit.values[stream.name][present], np.linspace(0, 2 * np.pi, 15 * SECTORS + 1)
     densities = np.exp(
         [stream.family.log_density(grid, d.streams[stream.name]) for d in fit.draws.thinned(DRAWS)]
     )
     directions = stream.family.reported(fit.draws.flat().streams[stream.name])["mean"]
-    for n, axes in enumerate(panels):
+    for n, axes in enumerate(sheet.panels):
         # The square root makes a wedge's area, which is what the eye reads, its share.
         wedges = np.sqrt(sector_densities(angles, fit.probabilities[present, n]))
         fitted = band(np.sqrt(densities[..., n]))
         rim, colour = 1.08 * max(wedges.max(), fitted["q95"].max()), state_colour(n + 1)
-        axes.bar(np.arange(SECTORS) * _WIDTH, wedges, _WIDTH, color=colour, ec="white", lw=0.4)
+        centres = np.arange(SECTORS) * _WIDTH
+        # One outline for all the wedges: out along a side, round the arc, and back to the centre.
+        theta = centres[:, None] + _WIDTH * np.array([-0.5, -0.5, -0.25, 0, 0.25, 0.5, 0.5])
+        radius = wedges[:, None] * np.array([0, 1, 1, 1, 1, 1, 0])
+        axes.fill(theta.ravel(), radius.ravel(), fc=colour, ec="white", lw=0.4)
+        at_centres = {name: values[:-1:15] ** 2 for name, values in fitted.items()}
+        angle = np.where(centres > np.pi + 1e-9, centres - 2 * np.pi, centres)
+        tables.append(
+            pd.DataFrame({"state": n + 1, "angle": angle, "observed": wedges**2, **at_centres})
+        )
         axes.fill_between(grid, fitted["q05"], fitted["q95"], color=INK, alpha=0.2, lw=0, zorder=2)
         axes.plot(grid, fitted["q50"], color=INK, lw=1.1)
         axes.plot([circular_mean(directions[:, n])] * 2, [0, rim], color=INK, lw=1.1, ls="--")
@@ -76,18 +71,18 @@ def roses(fit: FigureInputs, stream: Stream) -> Figure:
         arc = np.linspace(low, high, 90)
         axes.plot(arc, np.full(len(arc), rim), color=INK, lw=3, solid_capstyle="butt")
         axes.set_ylim(0, 1.03 * rim)
-        axes.set_title(f"state {n + 1}", pad=26, weight="bold")
-        _compass(axes, stream.name == "angle")
-    handles = [
+        axes.set_title(canvas.state_name(n + 1, fit.state_names), pad=26, weight="bold")
+        _compass(cast(PolarAxes, axes), stream.name == "angle")
+    sheet.table = pd.concat(tables)
+    sheet.handles = [
         Line2D([], [], color=INK, lw=1.1, label="fitted density"),
         Patch(color=MODEL, alpha=0.35, lw=0, label="its pointwise 90% band"),
         Line2D([], [], color=INK, lw=1.1, ls="--", label="mean direction"),
         Line2D([], [], color=INK, lw=3, label="its 90% interval"),
     ]
-    canvas.legend(figure, handles, 4 if len(panels) > 1 else 2)
     note = (
         f"Wedges: {canvas.short(stream_name(stream))} (radians), each value weighted by the "
         "state's probability. A wedge's area shows its share; each panel has its own scale."
     )
-    canvas.footnote(figure, [note])
-    return figure
+    sheet.notes = [note]
+    return sheet

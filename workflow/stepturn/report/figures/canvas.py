@@ -1,91 +1,20 @@
-"""The look that all figures share, and their common parts."""
+"""The parts that figures share."""
 
-import io
-import math
-import textwrap
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-import matplotlib.style
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-from PIL import Image
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from stepturn.arrays import Floats
 from stepturn.model.streams import Stream
-from stepturn.report.labels import stream_name, stream_unit
+from stepturn.report.labels import state_label, stream_name, stream_unit
 from stepturn.report.numbers import significant
-from stepturn.report.palette import MODEL, state_colour
-
-NARROW, WIDE = 4.8, 9.6  # inches: half of the page's column, and all of it
-STYLE: dict[str, Any] = {
-    "text.parse_math": False,  # a name such as $x$ stays text
-    "font.size": 9.5,
-    "axes.titlesize": 10,
-    "axes.titley": 1.0,  # placing titles automatically is slow
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-5, 8),
-    "legend.frameon": False,
-    "legend.fontsize": 8.5,
-    "legend.columnspacing": 1.2,
-    "legend.handlelength": 1.5,
-    "figure.dpi": 140,
-    "agg.path.chunksize": 5000,
-}
-
-
-def png(draw: Callable[[], Figure | None]) -> bytes | None:
-    """Ticks are made as a figure is rendered, so the style must cover that as well."""
-    with matplotlib.style.context(["default", STYLE]):
-        figure = draw()
-        if figure is None:
-            return None
-        surface = FigureCanvasAgg(figure)
-        surface.draw()  # `savefig` would draw it twice
-    image = Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
-    buffer = io.BytesIO()
-    _paletted(image).save(buffer, format="png", dpi=(figure.dpi, figure.dpi))
-    return buffer.getvalue()
-
-
-def _paletted(image: Image.Image) -> Image.Image:
-    """256 colours make a third of the file. They are averages, so white must be put back."""
-    paletted = image.quantize(method=Image.Quantize.FASTOCTREE)
-    colours = np.reshape(paletted.getpalette() or [], (-1, 3))
-    colours[colours.sum(axis=1).argmax()] = 255
-    paletted.putpalette(colours.ravel().tolist())
-    return paletted
-
-
-def is_wide(image: bytes) -> bool:
-    pixels = int.from_bytes(image[16:20])  # where a PNG's header holds its width
-    return bool(pixels > (NARROW + WIDE) / 2 * STYLE["figure.dpi"])
-
-
-def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
-
-
-def single_panel(height: float = 3.6) -> tuple[Figure, Axes]:
-    figure = new_figure(NARROW, height)
-    return figure, figure.add_subplot()
-
-
-def panel_grid(count: int, columns: int, row_height: float) -> tuple[Figure, list[Axes]]:
-    """At most `columns` across, in rows that are as even as they can be."""
-    rows = math.ceil(count / columns)
-    columns = math.ceil(count / rows)
-    figure = new_figure(WIDE, rows * row_height + 0.7)
-    grid = figure.add_gridspec(rows, columns)
-    return figure, [figure.add_subplot(grid[n]) for n in range(count)]
+from stepturn.report.palette import state_colour
 
 
 def short(text: str, width: int = 28) -> str:
@@ -94,23 +23,36 @@ def short(text: str, width: int = 28) -> str:
     return text if len(text) <= width else f"{text[:half]}…{text[1 - half :]}"
 
 
-def stream_label(stream: Stream, step_unit: str | None) -> str:
-    return f"{short(stream_name(stream))} ({stream_unit(stream, step_unit)})"
+def stream_label(stream: Stream, step_unit: str | None, width: int = 24) -> str:
+    return f"{short(stream_name(stream), width)} ({stream_unit(stream, step_unit)})"
 
 
-def footnote(figure: Figure, notes: Iterable[str]) -> None:
-    """What was left out goes in the image itself, which may be used without its caption."""
-    if text := " ".join(notes):
-        wrapped = textwrap.fill(text, int(figure.get_figwidth() * 15.5))
-        figure.supxlabel(wrapped, fontsize=8, color=MODEL)
+def state_name(state: int, names: Sequence[str]) -> str:
+    return state_label(state, [short(name, 20) for name in names])
 
 
-def legend(figure: Figure, handles: Sequence[Artist], columns: int) -> None:
-    figure.legend(handles=handles, loc="outside upper center", ncols=columns)
+def state_handles(states: int, names: Sequence[str]) -> list[Artist]:
+    return [Patch(color=state_colour(n), label=state_name(n, names)) for n in range(1, states + 1)]
 
 
-def state_handles(states: int) -> list[Artist]:
-    return [Patch(color=state_colour(n), label=f"state {n}") for n in range(1, states + 1)]
+def category_ticks(axes: Axes, labels: Sequence[str], most: int = 14, room: int = 22) -> None:
+    """At 0, 1, 2 and so on. They stand upright if they need more than `room` characters."""
+    shown = [short(str(label), 14) for label in labels]
+    upright = len(shown) * (max(map(len, shown)) + 1) > room
+    every = -(-len(shown) // most)
+    axes.set_xticks(range(0, len(shown), every), shown[::every], rotation=90 * upright)
+    axes.set_xlim(-0.6, len(shown) - 0.4)
+
+
+def date_ticks(axes: Axes) -> None:
+    locator = AutoDateLocator(maxticks=9)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    axes.set_xlabel("time (UTC)")
+
+
+def hour_ticks(axes: Axes) -> None:
+    axes.set(xlim=(0, 24), xticks=range(0, 25, 6), xlabel="hour of day")
 
 
 def _log_label(value: float, _: int) -> str:
@@ -123,10 +65,12 @@ def _log_label(value: float, _: int) -> str:
 
 def plain_log_ticks(axis: Axis, values: Floats) -> None:
     """The usual labels of a log axis are mathtext, which is switched off."""
-    if values.max() < 300 * values.min():
+    if values.max() < 100 * values.min():
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    else:
+        axis.set_major_locator(LogLocator(numticks=7))
     axis.set_major_formatter(FuncFormatter(_log_label))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())  # they are most of the time that a log axis takes
 
 
 def angle_ticks(axis: Axis) -> None:

@@ -1,152 +1,217 @@
-"""Every figure of a fit, in the order of the page. A new figure needs only an entry here."""
+"""Every figure, in the order of the page. A new figure needs only an entry here."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from matplotlib.figure import Figure
-
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
-from stepturn.report.figures import angles, checks, densities, series, traces, tracks
-from stepturn.report.figures.canvas import png
+from stepturn.report.figures import angles, checks, data, densities, effects, series, traces, tracks
 from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.figures.saving import Saved, save
+from stepturn.report.figures.sheet import Sheet
+from stepturn.report.verdicts import Verdict
+
+Subject = Stream | str  # or a covariate's name
 
 
 @dataclass(frozen=True)
 class FigureKind:
     name: str
     title: str
-    # Takes the inputs, and a stream unless `per` is "fit". Gives None if there is nothing to draw.
-    draw: Callable[..., Figure | None]
-    per: Literal["fit", "stream", "angle"]
+    # Takes the inputs, and a subject unless `per` is "fit". Gives None if there is nothing to draw.
+    draw: Callable[..., Sheet | None]
+    per: Literal["fit", "stream", "angle", "covariate"]
+    part: str  # of the page
     caption: str
     good: str  # what good looks like
+    check: str | None = None  # in checks.csv, up to any colon
 
-    def files(self, model: Model) -> dict[str, tuple[Stream, ...]]:
+    def files(self, model: Model) -> dict[str, tuple[Subject, ...]]:
         """Each image's name, and what `draw` takes after the inputs."""
         if self.per == "fit":
             return {self.name: ()}
+        if self.per == "covariate":
+            return {f"{self.name}-{s}": (name,) for s, name in _slugs(model.design.columns).items()}
+        names = sorted((stream.name for stream in model.streams), key=lambda n: n != model.order_by)
         return {
-            f"{self.name}-{slug}": (stream,)
-            for slug, stream in _slugs(model).items()
-            if self.per == "stream" or stream.family.circular
+            f"{self.name}-{slug}": (model.stream(name),)
+            for slug, name in _slugs(names).items()
+            if self.per == "stream" or model.stream(name).family.circular
         }
 
+    def shows(self, verdict: Verdict, subject: Subject | None = None) -> bool:
+        own = isinstance(subject, Stream) and subject.name == verdict.stream
+        return own and verdict.check.partition(":")[0] == self.check
 
-def _slugs(model: Model) -> dict[str, Stream]:
+
+def _slugs(names: Iterable[str]) -> dict[str, str]:
     """Names that any file system takes, and that differ in more than their case."""
-    slugs: dict[str, Stream] = {}
-    for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by):
-        slug = re.sub(r"[^a-z0-9]+", "_", stream.name.lower())[:40]
-        slugs[f"{slug}-{len(slugs) + 1}" if slug in slugs else slug] = stream
+    slugs: dict[str, str] = {}
+    for name in names:
+        slug = re.sub(r"[^a-z0-9]+", "_", name.lower())[:40]
+        slugs[f"{slug}-{len(slugs) + 1}" if slug in slugs else slug] = name
     return slugs
 
 
+_WITHIN = "Most points lie in the band, and none beyond the dashed limits."
+_HOUR = (
+    "Hours are mean solar time where longitude is known, and otherwise UTC, unless your file has "
+    "its own hour column."
+)
+
+DATA_FIGURES = (
+    FigureKind(
+        "timeline", "When each animal was recorded", data.timeline, "fit", "data",
+        "A break in a bar is a gap. A long gap, or a change of rhythm, starts a new track.",
+        "The bars cover the periods that you expect, with few breaks.",
+    ),
+    FigureKind(
+        "histograms", "What was measured", data.histograms, "fit", "data",
+        "All the values, before any model.",
+        "No value is impossible for the animal. Humps or shoulders hint at states.",
+    ),
+)  # fmt: skip
+
 FIGURES = (
     FigureKind(
-        "densities",
-        "The states' distributions",
-        densities.state_densities,
-        "stream",
+        "densities", "The states' distributions", densities.state_densities, "stream", "states",
         "Each state's distribution, weighted by its share of the data, over the data's histogram.",
         "The states together follow the histogram, and each has a part of its own in at least "
         "one panel.",
     ),
     FigureKind(
-        "roses",
-        "Angles in each state",
-        angles.roses,
-        "angle",
+        "roses", "Angles in each state", angles.roses, "angle", "states",
         "Each state's angles around the circle, with the fitted distribution.",
         "The outline follows the wedges. A rose that spreads evenly around the centre has no "
         "preferred direction, so its mean direction says little.",
     ),
     FigureKind(
-        "tracks",
-        "Tracks",
-        tracks.all_tracks,
-        "fit",
+        "effects", "Covariate effects", effects.covariate_effects, "covariate", "effects",
+        "One covariate varies while the others are held still. The first panel gives each state's "
+        "probability if those conditions lasted (the stationary distribution). If the formula has "
+        "a clock, such as the hour, the clock keeps running, and it is the probability at that "
+        "time of the cycle (periodically stationary). The other panels give the next state.",
+        "Narrow bands. If a level line would fit inside a band, that effect is uncertain. The "
+        "ends of the range often rest on few rows.",
+    ),
+    FigureKind(
+        "budgets-animal", "By animal", effects.budgets_by_animal, "fit", "budgets",
+        "Each animal's share of time in each state, and the length of its bouts.",
+        "No animal stands far apart, since the model gives them all the same parameters.",
+    ),
+    FigureKind(
+        "budgets-hour", "By hour of day", effects.budgets_by_hour, "fit", "budgets",
+        f"The same through the day. {_HOUR}",
+        "Any rhythm makes sense for the species. A strong one belongs in the transitions.",
+    ),
+    FigureKind(
+        "tracks", "Tracks", tracks.all_tracks, "fit", "map",
         "Each step is coloured by its state in the most probable sequence (the Viterbi path). "
         "No line crosses a gap in the fixes.",
         "States come in runs that make sense for the animal and the place.",
     ),
     FigureKind(
-        "animals",
-        "Tracks, animal by animal",
-        tracks.animal_tracks,
-        "fit",
+        "animals", "Tracks, animal by animal", tracks.animal_tracks, "fit", "map",
         "The same steps and states, closer up.",
         "Most animals use several states. If each keeps to one, the states may describe "
         "individuals more than changes in movement.",
     ),
     FigureKind(
-        "series",
-        "States through time",
-        series.time_series,
-        "fit",
+        "series", "States through time", series.time_series, "fit", "map",
         "The start of the track with the most data, coloured by the most probable sequence. With "
         "two or more states, the lower panel shows how sure each row's state is.",
         "One colour fills most of the lower panel at any time. Where colours share it, the "
         "state is uncertain.",
     ),
     FigureKind(
-        "predictive-density",
-        "Check: does the model give values like the data's?",
-        densities.predictive_density,
-        "stream",
-        "The data's histogram beside those of replicates: data simulated from the fit, with the "
-        "same covariates and gaps.",
-        "About nine points in ten lie in the band. A run of points outside it marks values that "
-        "the model makes too often or too seldom.",
+        "predictive-density", "Does the model give values like the data's?",
+        densities.predictive_density, "stream", "checks",
+        "The data's histogram beside those of replicates, with the same covariates and gaps.",
+        f"{_WITHIN} A run of points outside marks values that the model makes too often or too "
+        "seldom.",
+        "density",
     ),
     FigureKind(
-        "predictive-autocorrelation",
-        "Check: does the model persist as the data do?",
-        checks.predictive_autocorrelation,
-        "stream",
+        "predictive-autocorrelation", "Does the model persist as the data do?",
+        checks.predictive_autocorrelation, "stream", "checks",
         "How alike values are when they are some time steps apart, in the data and in "
         "replicates. For an angle, this is the autocorrelation of its cosine.",
-        "Most points lie in the band; neighbours tend to stray together. A long run above it "
-        "means persistence that the model lacks, and waves suggest a cycle, such as the day's.",
+        f"{_WITHIN} A long run above means persistence that the model lacks, and waves suggest a "
+        "cycle, such as the day's.",
+        "autocorrelation",
     ),
     FigureKind(
-        "residual-qq",
-        "Check: are the residuals normal?",
-        checks.residual_qq,
-        "stream",
+        "daily-cycle", "Does the model follow the day?", checks.daily_cycle, "stream", "checks",
+        "How large values are in each part of the day, by their rank in the data, or by an "
+        f"angle's cosine. {_HOUR}",
+        f"{_WITHIN} A wave against a level band is a daily rhythm that the model lacks.",
+        "daily_cycle",
+    ),
+    FigureKind(
+        "angle-by-step", "Do turns go with step length as in the data?",
+        checks.angle_by_step, "angle", "checks",
+        "How straight the path is among steps of each length.",
+        _WITHIN,
+        "angle_by_step",
+    ),
+    FigureKind(
+        "residual-qq", "Are the residuals normal?", checks.residual_qq, "stream", "checks",
         "A pseudo-residual says how surprising a value was, given the track before it. Sorted "
         "residuals are set against those of a right model. The bars show how far they move "
         "with the uncertainty of the parameters.",
-        "The points follow the diagonal, mostly within the band. Ends that bend away mean that "
+        "The points follow the diagonal, within the dashed limits. Ends that bend away mean that "
         "extreme values are commoner or rarer than the model expects.",
+        "residual_qq",
     ),
     FigureKind(
-        "residual-autocorrelation",
-        "Check: are the residuals independent?",
-        checks.residual_autocorrelation,
-        "stream",
+        "residual-autocorrelation", "Are the residuals independent?",
+        checks.residual_autocorrelation, "stream", "checks",
         "Autocorrelation that is left over once the model has explained what it can.",
-        "About nine points in ten lie in the band, with no pattern. Otherwise the intervals in "
-        "the tables are probably too narrow.",
+        f"{_WITHIN} Otherwise the intervals in the tables are probably too narrow.",
+        "residual_autocorrelation",
     ),
     FigureKind(
-        "traces",
-        "The sampler's chains",
-        traces.traces,
-        "fit",
+        "residual-by", "Do the residuals depend on anything?",
+        checks.residuals_by, "stream", "checks",
+        "The mean residual in groups of rows. For an angle it is the mean absolute residual, which "
+        "is larger where turns are sharper than expected. A column that is not in the model is "
+        "shown but not judged, since it may be an effect of the movement.",
+        f"{_WITHIN} A trend is an effect that the model misses.",
+        "residual_by",
+    ),
+    FigureKind(
+        "prior-predictive", "Data from the priors alone", densities.prior_predictive, "fit",
+        "priors",
+        "The data's histogram and autocorrelation beside those simulated from the priors. These "
+        "curves are shown but not judged.",
+        "The band is wide, and holds most of the points.",
+    ),
+    FigureKind(
+        "traces", "Traces", traces.traces, "fit", "chains",
         "Each chain's draws, in order. An angle is drawn within π of its circular mean, so it "
         "may pass ±π.",
         "The chains overlap in one level, fuzzy band. None drifts, sticks or keeps apart.",
     ),
-)
+    FigureKind(
+        "ranks", "Ranks", traces.ranks, "fit", "chains",
+        "All the draws are sorted and cut into tenths. Each line shows one chain's share in each.",
+        "Every line stays near 0.1. A line that slopes or arches is a chain that saw other values.",
+    ),
+)  # fmt: skip
 
 
-def draw_figures(fit: FigureInputs) -> Iterator[tuple[str, bytes]]:
-    """The name and PNG of each figure that this fit has."""
+def draw_figures(fit: FigureInputs) -> Iterator[tuple[str, Saved]]:
+    """Each figure that this fit has, with its name."""
     for kind in FIGURES:
-        for name, streams in kind.files(fit.model).items():
-            if image := png(partial(kind.draw, fit, *streams)):
-                yield name, image
+        for name, subject in kind.files(fit.model).items():
+            if saved := save(partial(kind.draw, fit, *subject)):
+                yield name, saved
+
+
+def draw_data_figures(inputs: data.DataInputs) -> Iterator[tuple[str, Saved]]:
+    for kind in DATA_FIGURES:
+        if saved := save(partial(kind.draw, inputs)):
+            yield kind.name, saved

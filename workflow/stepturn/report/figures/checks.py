@@ -1,71 +1,135 @@
-"""Autocorrelation against the replicates', and the residuals against a right model's."""
+"""The data against replicates, and the residuals against a right model's."""
 
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from stepturn.model.streams import Stream
 from stepturn.report.figures import canvas
-from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.figures.inputs import FigureInputs, curve_table
+from stepturn.report.figures.sheet import Sheet
 from stepturn.report.labels import stream_name
 from stepturn.report.numbers import time_span
-from stepturn.report.palette import INK, MODEL, PALE
+from stepturn.report.palette import ALARM, INK, MODEL, PALE
+from stepturn.report.verdicts import BY
 
 
-def _lag_axis(axes: Axes, fit: FigureInputs) -> None:
+def draw_check(axes: Axes, curve: pd.DataFrame, source: str = "replicates") -> list[Artist]:
+    """The points, the band that they should mostly lie in, and the limits that fail the check."""
+    x, y, residual = curve["x"].to_numpy(), curve["observed"].to_numpy(), curve["low"].notna().any()
+    low, high = curve[["low", "high"] if residual else ["q05", "q95"]].to_numpy().T
+    limits = curve[["envelope_low", "envelope_high"]].to_numpy(float)
+    categories = curve["label"].notna().any()
+    size, name = 2.2 if len(x) > 60 else 3, "residuals" if residual else "data"
+    handles: list[Artist] = [*axes.plot(x, y, "o", ms=size, color=INK, label=name, zorder=3)]
+    label = f"{'right model' if residual else source}, pointwise 90%"
+    if categories:
+        handles.append(axes.bar(x, high - low, 0.6, low, color=PALE, label=label)[0])
+        handles[-1].set_label(label)
+        axes.use_sticky_edges = False
+        canvas.category_ticks(axes, list(curve["label"]))
+    else:
+        handles.append(axes.fill_between(x, low, high, color=PALE, lw=0, label=label))
+    if residual:
+        spread = curve["q05"], curve["q95"]
+        handles.append(axes.vlines(x, *spread, color=MODEL, lw=0.8, label="over draws, 90%"))
+    if curve["envelope_low"].notna().any():
+        style = "_" if categories else "--"
+        handles += axes.plot(x, limits, style, color=MODEL, lw=0.8, label="limits of the check")[:1]
+        if (beyond := (y < limits[:, 0]) | (y > limits[:, 1])).any():
+            handles += axes.plot(
+                x[beyond], y[beyond], "D", ms=size + 0.6, color=ALARM, label="beyond them", zorder=4
+            )
+    return handles
+
+
+def _sheet(curve: pd.DataFrame, title: str) -> tuple[Sheet, Axes]:
+    sheet = Sheet(curve_table(curve))
+    axes = sheet.panels[0]
+    sheet.handles = draw_check(axes, curve)
+    axes.set_title(title)
+    axes.locator_params(nbins=5)
+    return sheet, axes
+
+
+def lag_axis(axes: Axes, fit: FigureInputs) -> None:
     each = f" of {time_span(fit.interval_seconds)}" if fit.interval_seconds else ""
     axes.set(xlabel=f"lag (time steps{each})", ylabel="autocorrelation")
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     axes.axhline(0, color=MODEL, lw=0.6)
 
 
-def predictive_autocorrelation(fit: FigureInputs, stream: Stream) -> Figure | None:
-    curve = fit.curve("autocorrelation", stream)
-    if curve.empty:
-        return None
-    figure, axes = canvas.single_panel()
-    label = "replicates, pointwise 90% band"
-    band = axes.fill_between(curve["x"], curve["q05"], curve["q95"], color=PALE, label=label)
-    points = axes.plot(curve["x"], curve["observed"], "o", ms=3, color=INK, label="data")
+def linear_name(stream: Stream) -> str:
     name = canvas.short(stream_name(stream))
-    axes.set_title(f"cosine of {name}" if stream.family.circular else name)
-    _lag_axis(axes, fit)
-    canvas.legend(figure, [*points, band], 2)
-    return figure
+    return f"cosine of {name}" if stream.family.circular else name
 
 
-def _residual_panel(curve: pd.DataFrame, stream: Stream) -> tuple[Figure, Axes]:
-    figure, axes = canvas.single_panel(3.8)
-    x = curve["x"]
-    envelope = axes.fill_between(
-        x, curve["low"], curve["high"], color=PALE, label="right model, pointwise 90% band"
-    )
-    spread = axes.vlines(
-        x, curve["q05"], curve["q95"], color=MODEL, lw=0.8, label="over draws, pointwise 90%"
-    )
-    points = axes.plot(x, curve["observed"], "o", ms=2.2, color=INK, label="residuals")
-    axes.set_title(f"residuals of {canvas.short(stream_name(stream))}")
-    canvas.legend(figure, [*points, spread, envelope], 2)
-    return figure, axes
+def _residual_name(stream: Stream) -> str:
+    return f"residuals of {canvas.short(stream_name(stream))}"
 
 
-def residual_qq(fit: FigureInputs, stream: Stream) -> Figure:
+def predictive_autocorrelation(fit: FigureInputs, stream: Stream) -> Sheet | None:
+    if (curve := fit.curve("autocorrelation", stream)).empty:
+        return None
+    sheet, axes = _sheet(curve, linear_name(stream))
+    lag_axis(axes, fit)
+    return sheet
+
+
+def daily_cycle(fit: FigureInputs, stream: Stream) -> Sheet | None:
+    if (curve := fit.curve("daily_cycle", stream)).empty:
+        return None
+    sheet, axes = _sheet(curve, canvas.short(stream_name(stream)))
+    axes.set_ylabel("mean cosine" if stream.family.circular else "mean rank (0 to 1)")
+    canvas.hour_ticks(axes)
+    return sheet
+
+
+def angle_by_step(fit: FigureInputs, stream: Stream) -> Sheet | None:
+    if (curve := fit.curve("angle_by_step", stream)).empty:
+        return None
+    sheet, axes = _sheet(curve, "1 is straight on, and −1 is straight back")
+    label, x = canvas.stream_label(fit.model.stream("step"), fit.step_unit), curve["x"].to_numpy()
+    axes.set(xlabel=label, ylabel="mean cosine of the turn")
+    if x.min() > 0:
+        axes.set(xscale="log", xlabel=f"{label}, log scale")
+        canvas.plain_log_ticks(axes.xaxis, x)
+    return sheet
+
+
+def residual_qq(fit: FigureInputs, stream: Stream) -> Sheet:
     curve = fit.curve("residual_qq", stream)
-    figure, axes = _residual_panel(curve, stream)
+    sheet, axes = _sheet(curve, _residual_name(stream))
     axes.axline((0, 0), slope=1, color=MODEL, lw=0.6)
     axes.set(xlabel="expected (standard normal quantile)", ylabel="residual")
     total = int(pd.notna(fit.values[stream.name]).sum())
     if len(curve) < total:
-        note = f"{len(curve):,} of {total:,} sorted residuals are drawn, with both extremes."
-        canvas.footnote(figure, [note])
-    return figure
+        sheet.notes = [f"{len(curve):,} of {total:,} sorted residuals are drawn, with both ends."]
+    return sheet
 
 
-def residual_autocorrelation(fit: FigureInputs, stream: Stream) -> Figure | None:
-    curve = fit.curve("residual_autocorrelation", stream)
-    if curve.empty:
+def residual_autocorrelation(fit: FigureInputs, stream: Stream) -> Sheet | None:
+    if (curve := fit.curve("residual_autocorrelation", stream)).empty:
         return None
-    figure, axes = _residual_panel(curve, stream)
-    _lag_axis(axes, fit)
-    return figure
+    sheet, axes = _sheet(curve, _residual_name(stream))
+    lag_axis(axes, fit)
+    return sheet
+
+
+def residuals_by(fit: FigureInputs, stream: Stream) -> Sheet | None:
+    curves = fit.curves[fit.curves["curve"].str.startswith(BY)]
+    if (curves := curves[curves["stream"] == stream.name]).empty:
+        return None
+    sheet, handles = Sheet(curve_table(curves), curves["curve"].nunique(), 3, 1.6), {}
+    what = "mean absolute residual" if stream.family.circular else "mean residual"
+    for axes, (name, curve) in zip(sheet.panels, curves.groupby("curve", sort=False), strict=True):
+        axes.locator_params(nbins=4)
+        handles |= {handle.get_label(): handle for handle in draw_check(axes, curve)}
+        judged = curve["envelope_low"].notna().any()
+        axes.set_title(canvas.short(stream_name(stream), 16) + ("" if judged else " (not judged)"))
+        axes.set(xlabel=canvas.short(str(name).removeprefix(BY), 26), ylabel=what)
+        if name == BY + "hour":
+            canvas.hour_ticks(axes)
+    sheet.handles = list(handles.values())
+    return sheet

@@ -4,15 +4,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from stepturn.arrays import Floats
 from stepturn.model.streams import Stream
 from stepturn.report.figures import canvas
-from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.figures.checks import draw_check, lag_axis, linear_name
+from stepturn.report.figures.inputs import FigureInputs, curve_table
+from stepturn.report.figures.sheet import Sheet
 from stepturn.report.numbers import percent
-from stepturn.report.palette import FAINT, INK, MODEL, PALE, state_colour
+from stepturn.report.palette import FAINT, INK, MODEL, state_colour
 
 
 def _edges(histogram: pd.DataFrame) -> Floats:
@@ -36,9 +37,10 @@ def _left_out(stream: Stream, values: Floats, edges: Floats) -> list[str]:
     return [f"Left out, of {len(values):,} values: {' and '.join(parts)}."] if parts else []
 
 
-def _finish(figure: Figure, axes: Axes, fit: FigureInputs, stream: Stream, edges: Floats) -> None:
+def _value_axis(axes: Axes, fit: FigureInputs, stream: Stream, curve: pd.DataFrame) -> None:
+    edges = _edges(curve)
     label = canvas.stream_label(stream, fit.step_unit)
-    if fit.logarithmic(stream):
+    if curve["logarithmic"].any():
         axes.set(xscale="log", xlabel=f"{label}, log scale", ylabel="density per tenfold range")
         canvas.plain_log_ticks(axes.xaxis, edges)
     else:
@@ -48,19 +50,20 @@ def _finish(figure: Figure, axes: Axes, fit: FigureInputs, stream: Stream, edges
         canvas.angle_ticks(axes.xaxis)
     axes.set_xlim(edges[0], edges[-1])
     axes.set_ylim(bottom=0)
-    canvas.footnote(figure, _left_out(stream, fit.values[stream.name], edges))
+    axes.locator_params(axis="y", nbins=5)
 
 
-def state_densities(fit: FigureInputs, stream: Stream) -> Figure:
-    figure, axes = canvas.single_panel(3.7 + 0.06 * fit.model.states)
+def state_densities(fit: FigureInputs, stream: Stream) -> Sheet:
     histogram, curves = fit.curve("density", stream), fit.curve("state_density", stream)
-    edges = _edges(histogram)
+    data = histogram[["curve", "stream", "x", "logarithmic", "observed"]]
+    sheet, edges = Sheet(curve_table(pd.concat([data, curves]))), _edges(histogram)
+    axes = sheet.panels[0]
     bars = axes.stairs(
         histogram["observed"], edges, fill=True, fc=FAINT, ec=MODEL, lw=0.5, label="data"
     )
     handles: list[Artist] = [bars]
     parts = [
-        (part, f"state {state}", state_colour(int(state)), "-")
+        (part, canvas.state_name(int(state), fit.state_names), state_colour(int(state)), "-")
         for state, part in curves.groupby("state")
     ]
     if fit.model.states > 1:
@@ -69,18 +72,33 @@ def state_densities(fit: FigureInputs, stream: Stream) -> Figure:
         axes.fill_between(part["x"], part["q05"], part["q95"], color=colour, alpha=0.2, lw=0)
         handles += axes.plot(part["x"], part["q50"], color=colour, ls=dashes, lw=1.4, label=label)
     handles.append(Patch(color=MODEL, alpha=0.35, lw=0, label="pointwise 90% bands"))
-    canvas.legend(figure, handles, 3)
-    _finish(figure, axes, fit, stream, edges)
-    return figure
+    sheet.handles, sheet.notes = handles, _left_out(stream, fit.values[stream.name], edges)
+    _value_axis(axes, fit, stream, histogram)
+    return sheet
 
 
-def predictive_density(fit: FigureInputs, stream: Stream) -> Figure:
-    figure, axes = canvas.single_panel()
+def predictive_density(fit: FigureInputs, stream: Stream) -> Sheet:
     histogram = fit.curve("density", stream)
-    edges, low = _edges(histogram), histogram["q05"].to_numpy()
-    label = "replicates, pointwise 90% band"
-    band = axes.stairs(histogram["q95"], edges, baseline=low, fill=True, color=PALE, label=label)
-    points = axes.plot(histogram["x"], histogram["observed"], "o", ms=3, color=INK, label="data")
-    canvas.legend(figure, [*points, band], 2)
-    _finish(figure, axes, fit, stream, edges)
-    return figure
+    sheet = Sheet(curve_table(histogram))
+    sheet.handles = draw_check(sheet.panels[0], histogram)
+    sheet.notes = _left_out(stream, fit.values[stream.name], _edges(histogram))
+    _value_axis(sheet.panels[0], fit, stream, histogram)
+    return sheet
+
+
+def prior_predictive(fit: FigureInputs) -> Sheet | None:
+    curves = fit.curves[fit.curves["curve"].str.startswith("prior_")]
+    if curves.empty:
+        return None
+    groups = curves.groupby(["stream", "curve"], sort=False)
+    sheet = Sheet(curve_table(curves), groups.ngroups, 2, 1.8)
+    for axes, (_, curve) in zip(sheet.panels, groups, strict=True):
+        stream = fit.model.stream(curve["stream"].iloc[0])
+        sheet.handles = draw_check(axes, curve, "simulated from the priors")
+        if curve["curve"].iloc[0] == "prior_density":
+            _value_axis(axes, fit, stream, curve)
+        else:
+            lag_axis(axes, fit)
+            axes.set_title(linear_name(stream))
+    sheet.notes = ["Of a long record, evenly spaced stretches are used."]
+    return sheet

@@ -1,6 +1,6 @@
 """What the figures of one fit are drawn from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,6 +9,11 @@ from stepturn.arrays import Floats, Ints
 from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+
+
+def curve_table(curves: pd.DataFrame) -> pd.DataFrame:
+    """Without the columns that only other curves use."""
+    return curves.drop(columns="logarithmic").dropna(axis="columns", how="all")
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,11 @@ class FigureInputs:
     step_unit: str | None
     interval_seconds: float | None
     geographic: bool
+    state_names: Sequence[str]
+    budgets: pd.DataFrame
+    effects: pd.DataFrame
+    held_at: Mapping[str, float | str]
+    levels: Mapping[str, list[str]]  # of the covariates that are categories, in the effects' order
 
     def curve(self, name: str, stream: Stream) -> pd.DataFrame:
         return self.curves[(self.curves["curve"] == name) & (self.curves["stream"] == stream.name)]

@@ -1,21 +1,25 @@
-"""The sampler's draws in order, chain by chain."""
+"""The sampler's draws chain by chain, in order and by rank."""
 
 import math
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from stepturn.arrays import Floats
 from stepturn.checks.circular import unwrapped
-from stepturn.model.quantities import Key, scalars
+from stepturn.checks.convergence import name_of
+from stepturn.model.quantities import KEYS, Key, scalars
 from stepturn.report.figures import canvas
 from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.figures.sheet import Sheet
 from stepturn.report.labels import DERIVED, parameter_unit
 from stepturn.report.truth import keys_of
 
-MAX_PANELS = 12
-MAX_DRAWS = 1000  # for each chain
+MAX_PANELS = 9
+MAX_DRAWS = 250  # for each chain
+RANK_BINS = 10
 
 
 def _is_main(key: Key) -> bool:
@@ -49,36 +53,69 @@ def _title(key: Key, fit: FigureInputs) -> str:
     return f"{canvas.short(name)}\nstate {state}" + (f" ({unit})" if unit else "")
 
 
-def traces(fit: FigureInputs) -> Figure | None:
+def _chosen_draws(fit: FigureInputs) -> dict[Key, Floats]:
     chosen = choose(fit.summary)
-    if not chosen:
-        return None
-    found = {
+    return {
         key: unwrapped(values) if circular else values
         for key, values, circular in scalars(fit.model, fit.draws)
         if key in chosen
     }
-    chains, count = found[chosen[0]].shape
-    shown = np.arange(0, count, math.ceil(count / MAX_DRAWS))
+
+
+def _by_chain(fit: FigureInputs, x: Floats, lines: dict[Key, Floats], across: str) -> Sheet:
+    """Each quantity has a panel, and its lines are (chains, len(x))."""
+    chains = len(next(iter(lines.values())))
+    table = pd.DataFrame(
+        {"chain": np.repeat(np.arange(chains) + 1, len(x)), across: np.tile(x, chains)}
+    )
+    for key, values in lines.items():
+        table[name_of(dict(zip(KEYS, key, strict=True)))] = values.ravel()
+    sheet = Sheet(table, len(lines), 3, 0.95)
     # A scale of their own, so that chains are not taken for states.
     colours = colormaps["magma"](np.linspace(0.05, 0.78, chains))
-    figure, panels = canvas.panel_grid(len(chosen), 3, 1.65)
-    for axes, key in zip(panels, chosen, strict=True):
-        for chain, (values, colour) in enumerate(zip(found[key], colours, strict=True), start=1):
-            label = f"chain {chain}"
-            axes.plot(shown + 1, values[shown], color=colour, lw=0.4, alpha=0.75, label=label)
+    for axes, (key, values) in zip(sheet.panels, lines.items(), strict=True):
+        for line, colour in zip(values, colours, strict=True):
+            axes.plot(x, line, color=colour, lw=0.5 if len(x) > RANK_BINS else 1.2, alpha=0.8)
         axes.set_title(_title(key, fit), fontsize=9)
-        axes.tick_params(labelsize=8)
         axes.locator_params(nbins=3)
         axes.margins(x=0)
-    canvas.legend(figure, panels[0].get_lines(), 8)
-    for line in figure.legends[0].get_lines():
-        line.set(linewidth=2.5, alpha=1)
-    notes = [
-        f"Across: draw number. {len(chosen)} of {len(fit.summary):,} quantities are drawn, among "
-        "them those with the largest R-hat and the smallest ESS."
+    sheet.handles = [
+        Line2D([], [], color=colour, lw=2.5, label=f"chain {chain}")
+        for chain, colour in enumerate(colours, start=1)
     ]
+    sheet.notes = [
+        f"{len(lines)} of {len(fit.summary):,} quantities are drawn, among them those with the "
+        "largest R-hat and the smallest ESS."
+    ]
+    return sheet
+
+
+def traces(fit: FigureInputs) -> Sheet | None:
+    if not (found := _chosen_draws(fit)):
+        return None
+    count = fit.draws.initial.shape[1]
+    shown = np.arange(0, count, math.ceil(count / MAX_DRAWS))
+    sheet = _by_chain(fit, shown + 1, {key: v[:, shown] for key, v in found.items()}, "draw")
+    sheet.notes.append("Across: draw number.")
     if len(shown) < count:
-        notes.append(f"Thinned to {len(shown):,} of each chain's {count:,} draws.")
-    canvas.footnote(figure, notes)
-    return figure
+        sheet.notes.append(f"Thinned to {len(shown):,} of each chain's {count:,} draws.")
+    return sheet
+
+
+def rank_shares(values: Floats) -> Floats:
+    """(chains, RANK_BINS): the share of each chain's draws in each tenth of all the draws."""
+    rank = values.ravel().argsort().argsort().reshape(values.shape)
+    counts = [np.bincount(own * RANK_BINS // values.size, minlength=RANK_BINS) for own in rank]
+    return np.array(counts) / values.shape[1]
+
+
+def ranks(fit: FigureInputs) -> Sheet | None:
+    if len(fit.draws.initial) == 1 or not (found := _chosen_draws(fit)):
+        return None
+    shares = {key: rank_shares(values) for key, values in found.items()}
+    sheet = _by_chain(fit, np.arange(1.0, RANK_BINS + 1), shares, "tenth")
+    top = max(2 / RANK_BINS, 1.05 * max(values.max() for values in shares.values()))
+    for axes in sheet.panels:
+        axes.set(ylim=(0, top), xticks=(1, RANK_BINS))
+    sheet.notes.append("Across: tenths of all draws, lowest first. Up: share of the chain's draws.")
+    return sheet

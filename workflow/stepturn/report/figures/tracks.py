@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from stepturn.arrays import Floats, Ints
 from stepturn.report.figures import canvas
 from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.figures.sheet import Sheet
 from stepturn.report.numbers import significant
 from stepturn.report.palette import state_colour
 
-MAX_STEPS = 40_000  # in one figure
-MAX_ANIMALS = 9
+MAX_STEPS = 20_000  # in one figure
+MAX_ANIMALS = 6
 _OVERLAP = "Lower states are drawn on top, so the amount of a colour is not a share of time."
 
 
@@ -25,10 +25,11 @@ class Steps:
     x: Floats  # (steps, 2): from, to
     y: Floats
     state: Ints
+    start: Ints  # the row that each leaves
     stride: int  # one step in this many was kept
 
 
-def _unbroken(longitude: Floats) -> Floats:
+def unbroken(longitude: Floats) -> Floats:
     """Cut the globe in the widest stretch of longitude that was never visited."""
     visited = np.unique(longitude % 360)
     west = visited[(np.diff(visited, append=visited[0] + 360).argmax() + 1) % len(visited)]
@@ -48,9 +49,9 @@ def steps(rows: pd.DataFrame, path: Ints, geographic: bool, limit: int) -> Steps
     x = x[ends]
     if geographic and len(x):
         eastward = (x[:, 1] - x[:, 0] + 180) % 360 - 180
-        x[:, 0] = _unbroken(x[:, 0])
+        x[:, 0] = unbroken(x[:, 0])
         x[:, 1] = x[:, 0] + eastward
-    return Steps(x, y[ends], path[ends[:, 0]], stride)
+    return Steps(x, y[ends], path[ends[:, 0]], ends[:, 0], stride)
 
 
 def _longitude(value: float, _: int) -> str:
@@ -58,18 +59,26 @@ def _longitude(value: float, _: int) -> str:
 
 
 def _draw(axes: Axes, drawn: Steps, geographic: bool, ticks: int) -> None:
-    # Low states last and with a dot, or their short steps would be hidden.
+    # Low states last, wider and with round ends, or their short steps would be hidden.
     for state in np.unique(drawn.state)[::-1]:
         own = drawn.state == state
         x, y = (np.c_[part[own], np.full(own.sum(), np.nan)].ravel() for part in (drawn.x, drawn.y))
         colour = state_colour(int(state))
-        axes.plot(x, y, color=colour, lw=0.8, marker="o", ms=1.8, mew=0, markevery=3)
+        axes.plot(
+            x, y, color=colour, lw=1.5 if state == 1 else 0.8, solid_capstyle="round", snap=False
+        )
     aspect = 1.0
     if geographic:
         aspect /= max(math.cos(math.radians((drawn.y.min() + drawn.y.max()) / 2)), 0.02)
         axes.xaxis.set_major_formatter(FuncFormatter(_longitude))
     axes.set_aspect(aspect, adjustable="datalim")
     axes.locator_params(nbins=ticks)
+
+
+def _table(rows: pd.DataFrame, drawn: Steps) -> pd.DataFrame:
+    here, there = rows.iloc[drawn.start], rows.iloc[drawn.start + 1]
+    ends = {f"to_{name}": there[name].to_numpy() for name in ("x", "y")}
+    return here[["animal", "track", "x", "y"]].assign(**ends, state=drawn.state)
 
 
 def _label(axes: Axes, geographic: bool) -> None:
@@ -79,41 +88,42 @@ def _label(axes: Axes, geographic: bool) -> None:
         axes.set(xlabel="x (units of the data)", ylabel="y (units of the data)")
 
 
-def all_tracks(fit: FigureInputs) -> Figure | None:
+def all_tracks(fit: FigureInputs) -> Sheet | None:
     drawn = steps(fit.rows, fit.path, fit.geographic, MAX_STEPS)
     if len(drawn.state) == 0:
         return None
-    figure = canvas.new_figure(canvas.WIDE, 6)
-    axes = figure.add_subplot()
+    sheet = Sheet(_table(fit.rows, drawn), height=4.6, wide=True)
+    axes = sheet.panels[0]
     _draw(axes, drawn, fit.geographic, 7)
     _label(axes, fit.geographic)
-    canvas.legend(figure, canvas.state_handles(fit.model.states), 6)
+    sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
     notes = [_OVERLAP] if fit.model.states > 1 else []
     if drawn.stride > 1:
         notes.append(f"Thinned: one step in {drawn.stride:,} is drawn.")
-    canvas.footnote(figure, notes)
-    return figure
+    sheet.notes = notes
+    return sheet
 
 
-def animal_tracks(fit: FigureInputs) -> Figure | None:
+def animal_tracks(fit: FigureInputs) -> Sheet | None:
     animal, names = pd.factorize(fit.rows["animal"])
     located, track = fit.rows["x"].notna().to_numpy(), fit.rows["track"].to_numpy()
     moved = np.unique(animal[:-1][located[:-1] & located[1:] & (track[:-1] == track[1:])])
     if len(names) == 1 or len(moved) == 0:
         return None
     chosen = moved[np.linspace(0, len(moved) - 1, min(len(moved), MAX_ANIMALS)).round().astype(int)]
-    figure, panels = canvas.panel_grid(len(chosen), 3, 2.9)
-    for axes, number in zip(panels, chosen, strict=True):
+    sheet, tables = Sheet(pd.DataFrame(), len(chosen), 3, 2.0), []
+    for axes, number in zip(sheet.panels, chosen, strict=True):
         own = animal == number
         drawn = steps(fit.rows[own], fit.path[own], fit.geographic, MAX_STEPS // len(chosen))
         _draw(axes, drawn, fit.geographic, 3)
         thinned = f"\none step in {drawn.stride:,} is drawn" if drawn.stride > 1 else ""
         axes.set_title(f"animal {canvas.short(str(names[number]), 22)}{thinned}")
-        axes.tick_params(labelsize=8)
+        tables.append(_table(fit.rows[own], drawn))
         _label(axes, fit.geographic)
-    canvas.legend(figure, canvas.state_handles(fit.model.states), 6)
+    sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
+    sheet.table = pd.concat(tables)
     notes = ["Each panel has its own scale."]
     if len(chosen) < len(names):
         notes.append(f"{len(chosen)} of {len(names):,} animals are drawn, spread through the ids.")
-    canvas.footnote(figure, notes)
-    return figure
+    sheet.notes = notes
+    return sheet

@@ -1,0 +1,102 @@
+"""The data before any model: when each animal was seen, and what was measured."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.dates import date2num
+from matplotlib.patches import Patch
+
+from stepturn.checks.densities import SKEWED
+from stepturn.report.figures import canvas
+from stepturn.report.figures.sheet import Sheet
+from stepturn.report.numbers import percent
+from stepturn.report.palette import ALARM, FAINT, MODEL
+
+MAX_NAMED_ANIMALS = 50
+
+
+@dataclass(frozen=True)
+class DataInputs:
+    rows: pd.DataFrame  # of the features: animal, track, row, time, x, y, and the streams
+    streams: list[str]  # those to draw
+    positions: bool
+    step_unit: str | None
+    interval_seconds: float | None
+
+
+def stretches(data: DataInputs) -> pd.DataFrame:
+    """Each run of rows within a track that all have a fix, or all lack one."""
+    rows = data.rows
+    present = rows["x" if data.positions else "row"].notna()
+    timed = rows["time"].notna().all()
+    at = rows["time"] if timed else rows.groupby("animal", sort=False).cumcount() + 1
+    run = ((present != present.shift()) | (rows["track"] != rows["track"].shift())).cumsum()
+    table = rows[["animal", "track"]].assign(has_fix=present, at=at).groupby(run.to_numpy())
+    firsts = {name: (name, "first") for name in ("animal", "track", "has_fix")}
+    return table.agg(**firsts, first=("at", "first"), last=("at", "last"), rows=("at", "size"))
+
+
+def timeline(data: DataInputs) -> Sheet:
+    table = stretches(data)
+    line, animals = pd.factorize(table["animal"])
+    sheet = Sheet(table, height=float(np.clip(0.2 * len(animals), 0.7, 7.5)), wide=True)
+    axes, ends, step = sheet.panels[0], table[["first", "last"]], 1.0
+    if ends["first"].dtype.kind == "M":
+        ends = ends.apply(lambda time: date2num(time.dt.tz_localize(None).to_numpy()))
+        step = (data.interval_seconds or 0) / 86400
+        canvas.date_ticks(axes)
+    else:
+        axes.set_xlabel("time step within the animal's record")
+    points = min(0.6 * 72 * sheet.height / len(animals), 9)
+    spans, has_fix = ends.to_numpy(float) + np.array([-step, step]) / 2, table["has_fix"].to_numpy()
+    # Missed fixes go under the bar and not over it, where many short gaps would hide the rest.
+    for own, colour, drop, width in ((has_fix, MODEL, -0.1, 1), (~has_fix, ALARM, 0.3, 0.3)):
+        x = np.c_[spans[own], np.full(own.sum(), np.nan)].ravel()
+        y = np.repeat(line[own] + drop, 3)
+        axes.plot(x, y, color=colour, lw=width * points, solid_capstyle="butt", snap=False)
+    every = math.ceil(len(animals) / MAX_NAMED_ANIMALS)
+    names = [canvas.short(str(animal), 22) for animal in animals[::every]]
+    axes.set_yticks(range(0, len(animals), every), names)
+    axes.set(ylim=(len(animals) - 0.4, -0.6), ylabel="animal")
+    axes.margins(x=0.01)
+    noun = "fixes" if data.positions else "records"
+    sheet.handles = [Patch(color=MODEL, label=noun)]
+    if not has_fix.all():
+        sheet.handles = [*sheet.handles, Patch(color=ALARM, label=f"missed {noun} within a track")]
+    if every > 1:
+        sheet.notes = [f"All {len(animals):,} animals are drawn, and one in {every} is named."]
+    return sheet
+
+
+def histograms(data: DataInputs) -> Sheet | None:
+    values = {name: data.rows[name].dropna().to_numpy(float) for name in data.streams}
+    if not (values := {name: y for name, y in values.items() if len(y)}):
+        return None
+    sheet, tables = Sheet(pd.DataFrame(), len(values), 2, 2.0), []
+    for axes, (name, y) in zip(sheet.panels, values.items(), strict=True):
+        label, positive = canvas.short(name), y[y > 0]
+        if name == "step":
+            label = f"step length ({data.step_unit or 'units of x and y'})"
+        edges = np.histogram_bin_edges(y, int(np.clip(np.sqrt(len(y)), 8, 50)))
+        if name == "angle" and data.positions:
+            label, edges = "turning angle (radians)", np.linspace(-np.pi, np.pi, 25)
+            canvas.angle_ticks(axes.xaxis)
+        elif y.min() >= 0 and len(positive) and y.max() > SKEWED * np.quantile(positive, 0.25):
+            edges = np.geomspace(positive.min(), positive.max(), len(edges))
+            axes.set_xscale("log")
+            canvas.plain_log_ticks(axes.xaxis, edges)
+            if zeros := len(y) - len(positive):
+                share = percent(zeros / len(y))
+                sheet.notes.append(f"Left out of {label}: {zeros:,} at exactly zero ({share}).")
+            label += ", log scale"
+        else:
+            axes.locator_params(axis="x", nbins=5)
+        counts, _ = np.histogram(y, edges)
+        axes.stairs(counts, edges, fill=True, fc=FAINT, ec=MODEL, lw=0.8)
+        axes.set(xlabel=label, ylabel="count")
+        bins = {"stream": name, "from": edges[:-1], "to": edges[1:], "count": counts}
+        tables.append(pd.DataFrame(bins))
+    sheet.table = pd.concat(tables)
+    return sheet

@@ -1,0 +1,77 @@
+"""The look of all figures, and the files that each becomes."""
+
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import FigureCanvasPdf
+from PIL import Image
+
+from stepturn.report.figures.sheet import LEGEND_POINTS, NARROW, TICK_POINTS, WIDE, Sheet
+
+PRINT_DPI = 300
+SCREEN_DPI = PRINT_DPI // 2
+STYLE: dict[str, Any] = {
+    "text.parse_math": False,  # a name such as $x$ stays text
+    "font.size": 9.5,
+    "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # placing titles automatically is slow
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-7, 9),
+    "xtick.labelsize": TICK_POINTS,
+    "ytick.labelsize": TICK_POINTS,
+    "legend.frameon": False,
+    "legend.fontsize": LEGEND_POINTS,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.5,
+    "figure.dpi": PRINT_DPI,
+    "agg.path.chunksize": 5000,
+    "pdf.fonttype": 42,  # many journals refuse the default, Type 3
+}
+
+
+@dataclass(frozen=True)
+class Saved:
+    png: bytes
+    screen_png: bytes
+    pdf: bytes
+    table: pd.DataFrame
+
+
+def _png(image: Image.Image, dpi: int, compression: int) -> bytes:
+    """256 colours make a third of the file. They are averages, so white must be put back."""
+    paletted = image.quantize(method=Image.Quantize.FASTOCTREE)
+    colours = np.reshape(paletted.getpalette() or [], (-1, 3))
+    colours[colours.sum(axis=1).argmax()] = 255
+    paletted.putpalette(colours.ravel().tolist())
+    buffer = io.BytesIO()
+    paletted.save(buffer, format="png", dpi=(dpi, dpi), compress_level=compression)
+    return buffer.getvalue()
+
+
+def save(draw: Callable[[], Sheet | None]) -> Saved | None:
+    """Ticks are made as a figure is rendered, so the style must cover that as well."""
+    with matplotlib.style.context(["default", STYLE]):
+        sheet = draw()
+        if sheet is None:
+            return None
+        figure, pdf = sheet.arrange(), io.BytesIO()
+        surface = FigureCanvasAgg(figure)
+        surface.draw()
+        image = Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
+        # With no date, the same results give the same bytes.
+        FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
+    screen = _png(image.reduce(PRINT_DPI // SCREEN_DPI), SCREEN_DPI, 6)
+    return Saved(_png(image, PRINT_DPI, 2), screen, pdf.getvalue(), sheet.table)
+
+
+def is_wide(screen_png: bytes) -> bool:
+    pixels = int.from_bytes(screen_png[16:20])  # where a PNG's header holds its width
+    return pixels > (NARROW + WIDE) / 2 * SCREEN_DPI

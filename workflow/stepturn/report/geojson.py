@@ -1,0 +1,85 @@
+"""Decoded tracks as GeoJSON (RFC 7946): WGS84 degrees, with lines cut at the date line."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats
+from stepturn.tracks.coordinates import PLANAR, to_degrees
+
+DECIMALS = 6  # about 10 cm
+Line = list[list[float]]
+_NOWHERE = "Empty, because the data have no known place on Earth. Set the dataset's `crs`."
+
+
+def cut_at_date_line(points: Line) -> list[Line]:
+    """A step goes the short way round, and a step that crosses ±180° ends and resumes there."""
+    parts = [[points[0]]]
+    for (x0, y0), (x1, y1) in itertools.pairwise(points):
+        if abs(x1 - x0) > 180:
+            edge = math.copysign(180, x0)
+            across = x1 + 2 * edge - x0
+            y = round(y0 + (y1 - y0) * ((edge - x0) / across if across else 0), DECIMALS)
+            parts[-1].append([edge, y])
+            parts.append([[-edge, y]])
+        parts[-1].append([x1, y1])
+    return parts
+
+
+def _times(time: pd.Series) -> list[str | None]:
+    plain = time.dt.tz_localize(None).to_numpy("datetime64[ms]")
+    texts = np.datetime_as_string(plain, timezone="UTC").tolist()
+    return [None if text == "NaT" else text.replace(".000Z", "Z") for text in texts]
+
+
+def _features(
+    rows: pd.DataFrame, points: Floats, probabilities: Floats, names: Sequence[str]
+) -> Iterator[str]:
+    track, state = rows["track"].to_numpy(), rows["state"].to_numpy()
+    located = np.isfinite(points).all(axis=1)
+    # Row t's step leaves fix t, and has row t's state.
+    step = np.append(located[:-1] & located[1:] & (track[:-1] == track[1:]), False)
+    goes_on = np.append(False, step[:-1] & step[1:] & (state[:-1] == state[1:]))
+    firsts = np.flatnonzero(step & ~goes_on)
+    lasts = np.flatnonzero(step & ~np.append(goes_on[1:], False)) + 1
+    sure = np.append(0, np.cumsum(probabilities[np.arange(len(state)), state - 1]))
+    animals = rows["animal"].iloc[firsts].tolist()
+    starts, ends = (_times(rows["time"].iloc[at]) for at in (firsts, lasts))
+    for n, (first, last) in enumerate(zip(firsts.tolist(), lasts.tolist(), strict=True)):
+        properties = {
+            "animal": animals[n],
+            "track": int(track[first]),
+            "state": int(state[first]),
+            "state_name": names[state[first] - 1] if names else None,
+            "start": starts[n],
+            "end": ends[n],
+            "steps": last - first,
+            "probability": round(float(sure[last] - sure[first]) / (last - first), 4),
+        }
+        # Always the Multi type, since some GIS take only one type in a layer.
+        lines = cut_at_date_line(points[first : last + 1].tolist())
+        geometry = {"type": "MultiLineString", "coordinates": lines}
+        feature = {"type": "Feature", "properties": properties, "geometry": geometry}
+        yield json.dumps(feature, ensure_ascii=False, separators=(",", ":"))
+
+
+def geojson(
+    rows: pd.DataFrame, probabilities: Floats, crs: str | None, names: Sequence[str]
+) -> Iterator[str]:
+    """The file in pieces, with a feature for each unbroken run of steps in one state.
+
+    `rows` has animal, track, time, x, y and state.
+    """
+    if crs is None or crs == PLANAR:
+        yield json.dumps({"type": "FeatureCollection", "note": _NOWHERE, "features": []}) + "\n"
+        return
+    longitude, latitude = to_degrees(rows["x"].to_numpy(float), rows["y"].to_numpy(float), crs)
+    points = np.c_[(longitude + 180) % 360 - 180, latitude].round(DECIMALS)
+    yield '{"type":"FeatureCollection","features":['
+    for n, feature in enumerate(_features(rows, points, probabilities, names)):
+        yield f"{',' * (n > 0)}\n{feature}"
+    yield "\n]}\n"

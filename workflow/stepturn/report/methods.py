@@ -1,0 +1,121 @@
+"""A methods paragraph for one fit. Every statement comes from this run's results or config."""
+
+from stepturn.report.labels import counted, family_name, listed, stream_name
+from stepturn.report.numbers import count, r_hat, time_span
+from stepturn.report.results import DatasetResults, FitResults
+from stepturn.report.verdicts import verdicts
+
+_INITIAL = {
+    "stationary": "the stationary distribution of its first transition matrix",
+    "uniform": "equal state probabilities",
+    "estimated": "estimated state probabilities",
+}
+
+
+def _data(dataset: DatasetResults, fit: FitResults) -> list[str]:
+    data = dataset.ingested
+    kind = "fixes" if data["positions"] else "records"
+    kind = kind if dataset.truth is None else f"simulated {kind}"
+    spacing = "taken as equally spaced in time"
+    if data["interval_seconds"]:
+        spacing = f"at a time step of {time_span(data['interval_seconds'])}"
+    text = [
+        f"We analysed {data['fixes']:,} {kind} from {counted(data['animals'], 'animal')}, in "
+        f"{counted(data['tracks'], 'unbroken track')}, {spacing}."
+    ]
+    if data["set_aside"]:
+        reasons = "; ".join(f"{reason}: {rows:,}" for reason, rows in data["set_aside"].items())
+        text.append(f"The other rows of the {data['rows']:,} were set aside ({reasons}).")
+    if data.get("interpolated"):
+        text.append(f"We interpolated {counted(data['interpolated'], 'position')}.")
+    if data["positions"] and {"step", "angle"} & {stream.name for stream in fit.model.streams}:
+        where = "on the plane" if data["crs"] == "planar" else "along WGS84 geodesics"
+        unit = f", with steps in {data['unit']}" if data["unit"] else ""
+        text.append(f"Movement was measured {where}{unit}. Position error was not modelled.")
+    return text
+
+
+def _model(fit: FitResults) -> list[str]:
+    model = fit.model
+    streams = [
+        f"{stream_name(s)} as {family_name(s)}{' with a point mass at zero' * s.family.zero_mass}"
+        for s in sorted(model.streams, key=lambda stream: stream.name != model.order_by)
+    ]
+    text = [
+        f"We fitted a Bayesian hidden Markov model with {counted(model.states, 'state')}, "
+        f"modelling {listed(streams)}{', independent given the state' * (len(streams) > 1)}."
+    ]
+    if model.states > 1:
+        moves = "were constant"
+        if model.design.columns:
+            moves = f"depended on {model.design.formula} through a multinomial logit link"
+        ordering = model.stream(model.order_by)
+        text.append(
+            f"Transition probabilities {moves}, and each track began with "
+            f"{_INITIAL[model.initial]}. States were ordered by the "
+            f"{'concentration' if ordering.family.circular else 'mean'} of {stream_name(ordering)}."
+        )
+    if filled := [f"{name} ({rows:,})" for name, rows in model.filled.items()]:
+        text.append(f"Missing values of {listed(filled)} took the animal's nearest value.")
+    priors = [
+        f"{name} ~ {each[0] if len(set(each)) == 1 else listed(each) + ' by state'}"
+        for name, each in fit.record["priors_in_force"].items()
+    ]
+    text.append(
+        f"Tracks shared all parameters. The priors, in stepturn's terms, were: {'; '.join(priors)}."
+    )
+    return text
+
+
+def _sampling(dataset: DatasetResults, fit: FitResults) -> list[str]:
+    found, sampler = fit.diagnostics, fit.diagnostics["sampler"]
+    thinned = f", keeping one iteration in {sampler['thin']}" if sampler["thin"] > 1 else ""
+    text = [
+        f"We sampled with the No-U-Turn sampler of Stan {found['stan_version']}, through stepturn "
+        f"{fit.record['stepturn_version']}: {counted(sampler['chains'], 'chain')} of "
+        f"{sampler['draws']:,} draws after {sampler['warmup']:,} warm-up iterations{thinned}. "
+        f"The largest R-hat was {r_hat(found['max_r_hat'])} and the smallest effective sample size "
+        f"{count(min(found['min_ess_bulk'], found['min_ess_tail']))}, with "
+        f"{counted(found['divergences'], 'divergent transition')}. Intervals are central 90% "
+        "posterior intervals."
+    ]
+    if fit.model.states > 1:
+        draws = min(dataset.config["checks"]["draws"], sampler["chains"] * sampler["draws"])
+        text.append(
+            "States were decoded by the Viterbi algorithm at the posterior mean, and their "
+            f"probabilities by the forward–backward algorithm, averaged over {draws:,} draws."
+        )
+    return text
+
+
+def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
+    table, text = dataset.comparison, []
+    own = table[table["fit"] == fit.name].iloc[0]
+    rivals = table[(table["group"] == own["group"]) & ~table["failed"]]
+    if len(rivals) > 1:
+        method = dataset.recommendation["method"]
+        how = f"cross-validation by {method}"
+        if method == "loo":
+            how = "Pareto-smoothed importance-sampling leave-one-out cross-validation"
+        counts = listed([str(states) for states in sorted(set(rivals["states"]))])
+        text.append(
+            f"We compared {len(rivals)} fits (number of states: {counts}) by {how}. stepturn's "
+            "rule, which adds a state only if it clearly improves prediction and can be told from "
+            f"the others, {'chose' if own['recommended'] else 'did not choose'} this one."
+        )
+    checks = verdicts(fit.checks, fit.model)
+    failed = [verdict.subject for verdict in checks if not verdict.passed]
+    outcome = f"{len(failed)} failed ({'; '.join(failed)})" if failed else "none failed"
+    text.append(
+        f"Of {len(checks)} posterior predictive and pseudo-residual checks, judged together at "
+        f"the 5% level, {outcome}. The states describe patterns in the data, and need not be "
+        "behaviours."
+    )
+    return text
+
+
+def methods_paragraph(dataset: DatasetResults, fit: FitResults) -> str:
+    # The warning is part of the text, so that it cannot be left behind in copying.
+    flag = ["[This fit is flagged: mend its problems before you publish it.]"]
+    parts = _data(dataset, fit), _model(fit), _sampling(dataset, fit), _judging(dataset, fit)
+    return " ".join(flag * fit.diagnostics["flagged"] + [text for part in parts for text in part])

@@ -1,0 +1,23 @@
+"""A folder of figures: NAME.png, NAME.pdf and NAME.csv, and the page's smaller copies."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from stepturn.report.figures.saving import Saved
+from stepturn.stages.files import atomically, write_csv
+
+SCREEN = "screen"
+
+
+def write_figures(figures: Iterable[tuple[str, Saved]], path: Path) -> None:
+    with atomically(path) as folder:
+        (folder / SCREEN).mkdir(parents=True)
+        for name, saved in figures:
+            (folder / f"{name}.png").write_bytes(saved.png)
+            (folder / f"{name}.pdf").write_bytes(saved.pdf)
+            (folder / SCREEN / f"{name}.png").write_bytes(saved.screen_png)
+            write_csv(saved.table, folder / f"{name}.csv")
+
+
+def screen_images(path: Path) -> dict[str, bytes]:
+    return {file.stem: file.read_bytes() for file in (path / SCREEN).glob("*.png")}
