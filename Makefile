@@ -16,7 +16,7 @@ install = $(BIN)/python -m pip install --quiet --constraint $(PINS) uv \
 export STEPTURN_TRACKS := $(value TRACKS)
 unexport TRACKS
 
-.PHONY: run test lint bench install pins
+.PHONY: run test lint bench install docs pins
 
 run: .venv/installed
 	@$(BIN)/stepturn run $(if $(value TRACKS),"$$STEPTURN_TRACKS",--config config.yaml)
@@ -31,8 +31,12 @@ lint: .venv/installed-dev
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/checking.py
 
 install: .venv/installed
+
+docs: .venv/installed
+	$(BIN)/python -m stepturn.config.reference > docs/keys.md
 
 pins: .venv/installed
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

@@ -1,4 +1,4 @@
-# The demo study, and a template for your own. docs/config.md lists every key.
+# The demo study, and a template for your own. docs/keys.md lists every key.
 # Run a copy with: stepturn run --config study.yaml
 
 results: results

@@ -18,9 +18,11 @@ Matrix = list[list[Number]]
 class Covariate(Section):
     """A stationary first-order autoregression, run afresh for each animal."""
 
-    mean: Number = 0.0
-    sd: Number = Field(1.0, gt=0)
-    autocorrelation: Number = Field(0.0, gt=-1, lt=1)
+    mean: Number = Field(0.0, description="Of a normal series.")
+    sd: Number = Field(1.0, gt=0, description="Its standard deviation.")
+    autocorrelation: Number = Field(
+        0.0, gt=-1, lt=1, description="Its correlation from one row to the next."
+    )
 
 
 class SimulatedStream(Section):
@@ -29,7 +31,10 @@ class SimulatedStream(Section):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Annotated[list[Number], BeforeValidator(as_list)]]
 
-    family: str
+    family: str = Field(
+        description="Beside it, lists with a value for each state: `mean` and `sd`, or for "
+        "`von_mises` `mean` and `concentration`. `gamma` may add `zero_mass`."
+    )
 
     @property
     def values(self) -> dict[str, list[float]]:
@@ -37,16 +42,25 @@ class SimulatedStream(Section):
 
 
 class Simulation(Section):
-    animals: Count = Field(1, ge=1)
+    animals: Count = Field(1, ge=1, description="Each has one track.")
     length: Count = Field(ge=1, description="Rows for each animal.")
-    interval: Duration | None = None
+    interval: Duration | None = Field(None, description="Gives the rows times, such as 1h apart.")
     covariates: dict[Text, Covariate] = {}
-    streams: dict[Text, SimulatedStream] = Field(min_length=1)
-    transitions: Matrix = Field(
-        min_length=1, max_length=MAX_STATES, description="Γ at the covariates' means."
+    streams: dict[Text, SimulatedStream] = Field(
+        min_length=1, description="Those named `step` and `angle` become planar positions."
     )
-    effects: dict[Text, Matrix] = Field({}, description="Change in each logit per unit.")
-    initial: Literal["stationary", "uniform"] = "stationary"
+    transitions: Matrix = Field(
+        min_length=1,
+        max_length=MAX_STATES,
+        description="From each row's state to each column's, at the covariates' means.",
+    )
+    effects: dict[Text, Matrix] = Field(
+        {},
+        description="Covariate: each move's change in logit per unit; 0 on the diagonal.",
+    )
+    initial: Literal["stationary", "uniform"] = Field(
+        "stationary", description="`stationary` or `uniform`."
+    )
 
     @property
     def states(self) -> int:

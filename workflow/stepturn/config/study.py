@@ -46,8 +46,10 @@ PriorSet = Annotated[dict[str, WrittenPrior], BeforeValidator(_or_empty)]
 
 
 class StreamSettings(Section):
-    family: str
-    zero_mass: bool | None = Field(None, description="Default: only where the data hold zeros.")
+    family: str = Field(description="`gamma`, `normal` or `von_mises`.")
+    zero_mass: bool | None = Field(
+        None, description="A probability of exactly zero. By default, where the data hold zeros."
+    )
 
 
 def _stream(value: Any) -> Any:
@@ -55,16 +57,29 @@ def _stream(value: Any) -> Any:
 
 
 class ModelSettings(Section):
-    datasets: Names | None = None
+    datasets: Names | None = Field(None, description="Which datasets. By default, all.")
     streams: dict[Text, Annotated[StreamSettings, BeforeValidator(_stream)]] = Field(
         {"step": StreamSettings(family="gamma"), "angle": StreamSettings(family="von_mises")},
         min_length=1,
+        description="The columns to model. `COLUMN: FAMILY` is short for the keys below.",
     )
-    order_by: Text | None = None
-    transitions: Annotated[Text, AfterValidator(_formula)] = "1"
-    initial: Literal["stationary", "uniform", "estimated"] = "stationary"
-    states: Annotated[list[StateCount], BeforeValidator(as_list), AfterValidator(_as_set)] = [2, 3]
-    priors: Names = ["default"]
+    order_by: Text | None = Field(
+        None,
+        description="The stream whose mean numbers the states; for an angle, its concentration. "
+        "By default `step`, else the first by name that is no angle.",
+    )
+    transitions: Annotated[Text, AfterValidator(_formula)] = Field(
+        "1", description="A formula of the covariates that drive switching."
+    )
+    initial: Literal["stationary", "uniform", "estimated"] = Field(
+        "stationary", description="A track's first state: `stationary`, `uniform` or `estimated`."
+    )
+    states: Annotated[list[StateCount], BeforeValidator(as_list), AfterValidator(_as_set)] = Field(
+        [2, 3], description=f"State counts, each at most {MAX_STATES}."
+    )
+    priors: Names = Field(
+        ["default"], description="One fit is made for each prior with each state count."
+    )
 
     @model_validator(mode="after")
     def _streams_are_known(self) -> Self:
@@ -83,11 +98,15 @@ class ModelSettings(Section):
 
 
 class Sampler(Section):
-    chains: Count = Field(4, ge=1, le=64)
-    warmup: Count = Field(400, ge=20, le=1_000_000)
-    draws: Count = Field(1000, ge=10, le=1_000_000)
-    adapt_delta: Number = Field(0.8, gt=0, lt=1)
-    max_treedepth: Count = Field(10, ge=1, le=20)
+    chains: Count = Field(4, ge=1, le=64, description="Chains in each fit, which run in parallel.")
+    warmup: Count = Field(400, ge=20, le=1_000_000, description="Tuning iterations in each chain.")
+    draws: Count = Field(1000, ge=10, le=1_000_000, description="Draws kept from each chain.")
+    adapt_delta: Number = Field(
+        0.8, gt=0, lt=1, description="Nearer to 1 gives smaller steps, and fewer divergences."
+    )
+    max_treedepth: Count = Field(
+        10, ge=1, le=20, description="A draw takes at most 2 to this power of steps."
+    )
 
 
 class Checks(Section):
@@ -96,21 +115,35 @@ class Checks(Section):
 
 class Comparison(Section):
     method: Literal["loo", "animal", "block"] = Field(
-        "loo", description="PSIS leave-one-out, or cross-validation by animal or by block."
+        "loo", description="`loo` for leave-one-out, or cross-validation by `animal` or by `block`."
     )
-    folds: Count = Field(5, ge=2, le=100, description="For cross-validation.")
+    folds: Count = Field(5, ge=2, le=100, description="Refits of each fit, in cross-validation.")
 
 
 class Effects(Section):
-    at: dict[Text, Annotated[float | str, BeforeValidator(_level)]] = {}
+    at: dict[Text, Annotated[float | str, BeforeValidator(_level)]] = Field(
+        {},
+        description="Covariate: the value that it is held at while another varies. "
+        "By default its mean, or its commonest level.",
+    )
 
 
 class Study(Section):
-    results: Annotated[Text, AfterValidator(_folder)] = "results"
-    seed: Count = Field(1, ge=0)
-    datasets: dict[Name, Dataset] = Field(min_length=1)
-    models: dict[Name, ModelSettings] = Field({"movement": ModelSettings()}, min_length=1)
-    priors: Annotated[dict[Name, PriorSet], BeforeValidator(_or_empty)] = {}
+    results: Annotated[Text, AfterValidator(_folder)] = Field(
+        "results", description="The output folder."
+    )
+    seed: Count = Field(1, ge=0, description="Each job derives its own from this and its name.")
+    datasets: dict[Name, Dataset] = Field(min_length=1, description="The data, by name.")
+    models: dict[Name, ModelSettings] = Field(
+        {"movement": ModelSettings()},
+        min_length=1,
+        description="By default one, `movement`, with every default.",
+    )
+    priors: Annotated[dict[Name, PriorSet], BeforeValidator(_or_empty)] = Field(
+        {},
+        description="Name, then parameter: a distribution, `flat`, a number that fixes it, "
+        "or a list with one for each state.",
+    )
     effects: Effects = Effects()
     sampler: Sampler = Sampler()
     checks: Checks = Checks()
