@@ -1,8 +1,17 @@
+import bz2
+import gzip
 import io
 import json
+import lzma
+import os
+import zipfile
+from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
+from openpyxl import Workbook
+from pyproj import Proj
 
 from stepturn.config.dataset import Dataset
 from stepturn.tracks.features import features
@@ -53,3 +62,80 @@ def walk():
         return pd.DataFrame({"id": animal, "time": time, "easting": east, "northing": 4e6})
 
     return walk
+
+
+@pytest.fixture(scope="session")
+def wander():
+    """Hourly fixes in the Alps, a few hundred metres apart."""
+
+    def wander(count, seed=0, animal="a"):
+        metres = np.random.default_rng(seed).normal(0, 200, (2, count)).cumsum(axis=1)
+        lon, lat = Proj(proj="aeqd", lon_0=11, lat_0=46)(*metres, inverse=True)
+        time = pd.date_range("2024-03-20", periods=count, freq="h", tz="UTC")
+        return pd.DataFrame({"id": animal, "time": time, "lon": lon.round(6), "lat": lat.round(6)})
+
+    return wander
+
+
+def _zipped(members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def _workbook(sheets):
+    book, buffer = Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def _cells(table):
+    naive = table.assign(time=table["time"].dt.tz_localize(None)).astype(object)
+    return [list(table), *naive.where(naive.notna(), None).to_numpy().tolist()]
+
+
+def _gpx(table):
+    tracks = (
+        f"<trk><name>{animal}</name><trkseg>"
+        + "".join(
+            f'<trkpt lat="{fix.lat}" lon="{fix.lon}"><time>{fix.time.isoformat()}</time></trkpt>'
+            for fix in fixes.itertuples()
+        )
+        + "</trkseg></trk>"
+        for animal, fixes in table.groupby("id")
+    )
+    root = '<gpx version="1.1" creator="test" xmlns="http://www.topografix.com/GPX/1/1">'
+    return f'<?xml version="1.0" encoding="UTF-8"?>{root}{"".join(tracks)}</gpx>'.encode()
+
+
+@pytest.fixture(scope="session")
+def save():
+    """Writers of each format. `formats` take a table of id, time, lon and lat."""
+
+    def text(table):
+        return table.to_csv(index=False).encode()
+
+    formats = {
+        "text": text,
+        "gzip": lambda table: gzip.compress(text(table), mtime=0),
+        "bzip2": lambda table: bz2.compress(text(table)),
+        "xz": lambda table: lzma.compress(text(table)),
+        "zip": lambda table: _zipped({"data/fixes.csv": text(table)}),
+        "parquet": lambda table: table.to_parquet(index=False),
+        "xlsx": lambda table: _workbook({"Sheet1": _cells(table)}),
+        "gpx": _gpx,
+    }
+    return SimpleNamespace(formats=formats, zipped=_zipped, workbook=_workbook, cells=_cells)
+
+
+@pytest.fixture(scope="session")
+def fuzz_cases():
+    """For each reader. Raise it for a longer search."""
+    return int(os.environ.get("STEPTURN_FUZZ", "15"))

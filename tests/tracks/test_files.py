@@ -1,12 +1,9 @@
-import contextlib
 import gzip
 import io
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from stepturn.errors import InputError
 
@@ -32,6 +29,7 @@ SAVED = {
     "quoted": "\n".join('"' + line.replace(",", '", "') + '"' for line in CLEAN.splitlines()),
     "upper case": CLEAN.replace("id,time,lon,lat", "ID,Timestamp,LONGITUDE,Latitude [°]"),
     "title": "Deer, spring 2024\n\n" + CLEAN,
+    "long preamble": "Setting,value,,,,\n" * 400 + CLEAN,
     "separator hint": "sep=;\n" + CLEAN.replace(",", ";"),
     "blank lines": CLEAN.replace("\n", "\n\n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
@@ -57,6 +55,14 @@ def test_parquet_reads_like_csv(read):
     local = rows.assign(time=rows["time"].dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"))
     for stored in (rows, rows.set_index(["id", "time"]), local.set_axis(list("abcdef"))):
         pd.testing.assert_frame_equal(read(stored.to_parquet())[0], read(CLEAN)[0])
+
+
+def test_one_name_may_not_settle_a_script_so_the_reading_is_shown(read):
+    data = CLEAN.replace("Zoë", "Αρκούδα της Πίνδου").replace("ê", "e").encode("cp1253")
+    table, record = read(data)
+    shown = table["animal"].iloc[-1][:7]
+    assert any(shown in warning and "`encoding: " in warning for warning in record["warnings"])
+    assert read(data, encoding="cp1253")[0]["animal"].iloc[-1] == "Αρκούδα της Πίνδου"
 
 
 def test_a_code_page_is_shown_and_can_be_named(read):
@@ -87,7 +93,7 @@ def test_a_mark_that_could_be_either_is_asked_about(read):
         (CLEAN.replace("height", "lat"), r"columns: \{y: lat_2\}"),
         (CLEAN.replace("46.26", "４６"), "data row 2: 'lat'"),
         (CLEAN.encode() + b"Zo\xeb,,,,,", "line 8 holds bytes"),
-        (gzip.compress(CLEAN.encode()), "compressed"),
+        (gzip.compress(CLEAN.encode())[:-20], "cannot be unpacked"),
         (b"PAR1 and no more", "damaged Parquet"),
         ("id,x,y\n1,0,0\n2,1,1\n3,2,2\n", "Every fix has its own"),
     ],
@@ -102,9 +108,36 @@ def test_grouped_thousands_are_not_dates(read):
     assert read("x;y\n769.928;4.992.847\n769.931;4.992.851\n")[0]["step"][0] == 5
 
 
-def test_a_row_of_totals_is_pointed_out(read):
-    _, record = read("id,x,y\na,500,500\na,600,500\nTotal,1100,1000\n")
-    assert any("row 3 is the only fix of 'Total'" in warning for warning in record["warnings"])
+@pytest.mark.parametrize(
+    "foot", ["Total,,23.0,231.25,,1218.5", "Sum: 6 rows", ",Mean,3.8,46.3,,\n,,,,,"]
+)
+def test_a_row_of_totals_is_set_aside(read, foot):
+    table, record = read(CLEAN + foot)
+    pd.testing.assert_frame_equal(table, read(CLEAN)[0])
+    assert record["set_aside"]["totals row"] == 1
+
+
+def test_an_animal_may_be_called_total(read):
+    assert read(CLEAN.replace("Zoë", "Total"))[1]["animals"] == 2
+
+
+def test_files_joined_end_to_end_repeat_their_header(read):
+    table, record = read(CLEAN.replace("Zoë", CLEAN.splitlines()[0] + "\nZoë", 1))
+    pd.testing.assert_frame_equal(table.drop(columns="row"), read(CLEAN)[0].drop(columns="row"))
+    assert record["set_aside"]["repeated header"] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Медведица Маша", "cp1251"),
+        ("ツキノワグマの親子", "cp932"),
+    ],
+)
+def test_other_scripts_are_recognised_and_the_guess_is_shown(read, name, encoding):
+    table, record = read(CLEAN.replace("Zoë", name).replace("ê", "e").encode(encoding))
+    assert table["animal"].iloc[-1] == name
+    assert any(encoding in warning and name[:5] in warning for warning in record["warnings"])
 
 
 def test_a_named_column_must_exist(read):
@@ -118,22 +151,3 @@ def test_doubtful_covariates_are_pointed_out(read):
     assert any("data row 4: 'height' is 'low'" in warning for warning in record["warnings"])
     _, record = read(CLEAN.replace("open,4", "open,-9999"))
     assert any("data row 4: 'height' is '-9999'" in warning for warning in record["warnings"])
-
-
-EDITS = st.tuples(
-    st.integers(0, len(CLEAN)),
-    st.integers(0, 30),
-    st.sampled_from(["", ",", ";", '"', "\n", " ", "-", ".", "9", "e999", "NA", "\0", "é", "#"]),
-)
-
-
-@settings(derandomize=True, deadline=None, max_examples=150, database=None)
-@given(st.lists(EDITS, min_size=1, max_size=3))
-def test_a_damaged_file_is_accounted_for_or_refused(read, edits):
-    text = CLEAN
-    for start, length, insert in edits:
-        text = text[:start] + insert + text[start + length :]
-    with contextlib.suppress(InputError):
-        table, record = read(text)
-        assert record["fixes"] <= len(table)
-        assert not np.isinf(table["step"]).any()

@@ -68,6 +68,25 @@ def test_impossible_positions_are_refused(read, text, settings, message):
         read(text, **settings)
 
 
+def test_a_swap_that_is_possible_shows_in_the_shape_of_the_steps(read, wander):
+    rows = wander(600)
+    assert read(rows)[1]["warnings"] == []
+    _, record = read(rows.rename(columns={"lon": "lat", "lat": "lon"}))
+    assert "may be swapped" in record["warnings"][0]
+    assert "`columns: {x: lat, y: lon}`" in record["warnings"][0]
+
+
+def test_hemispheres_give_the_signs(read):
+    expected, _ = read("lon,lat\n-70,-30\n-70.1,-30\n-70.1,-30.1")
+    table, _ = read("lon,E/W,lat,N/S\n70,W,30,S\n70.1,W,30,S\n70.1,W,30.1,S")
+    pd.testing.assert_frame_equal(table[list(expected)], expected)
+
+
+def test_steps_do_not_cross_utm_zones(read):
+    with pytest.raises(InputError, match="between UTM zones"):
+        read("easting,northing,UTM zone\n730000,5000000,11T\n270000,5000000,12T")
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -33,14 +33,18 @@ def test_geese_are_two_hourly_and_keep_their_flights(sample):
     table, record = sample("geese_movebank")
     assert (record["rows"], record["animals"], record["interval_seconds"]) == (6853, 7, 7200)
     assert table["step"].max() > 200_000
+    assert "spike" not in record["set_aside"]
+    assert record["suggested"] == {}
 
 
 def test_roe_deer_use_utc_and_count_their_failed_fixes(sample):
     _, record = sample("roe_deer_vectronic")
     assert record["set_aside"]["no position"] == 493
     assert (record["start"], record["interval_seconds"]) == ("2005-01-13T17:46:24+00:00", 14400)
-    table, _ = sample("roe_deer_vectronic", start="2005-03-20 16:03")
+    table, record = sample("roe_deer_vectronic", **record["suggested"])
     assert table["y"].max() < 47
+    assert table["time"].min() <= pd.Timestamp("2005-03-20 16:03Z")
+    assert record["suggested"] == {}
 
 
 def test_a_short_report_and_a_record_without_positions_are_read(sample):

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from pydantic import ValidationError
@@ -6,6 +7,7 @@ from stepturn.config.dataset import Dataset
 from stepturn.errors import InputError
 
 TIMES = pd.date_range("2024-03-11", periods=12, freq="6h", tz="UTC")
+QUARTERS = np.arange(12) / 4
 
 
 def timed(times):
@@ -22,6 +24,12 @@ def timed(times):
         "%m/%d/%Y %I:%M:%S %p",
         "%d-%b-%y %H:%M",
         "%B %d, %Y %H:%M",
+        "%H:%M:%S %d-%b-%Y",
+        "%Y%m%dT%H%M%SZ",
+        "%Y%m%d%H%M",
+        "%d%b%Y:%H:%M:%S",
+        "%a %b %d %H:%M:%S %Y",
+        "%d.%m.%Y %H.%M.%S",
     ],
 )
 def test_spellings_of_a_time(read, spelling):
@@ -38,6 +46,58 @@ def test_offsets_zones_and_a_date_beside_a_time(read):
         (apart.assign(Date=local.strftime("%Y-%m-%d")), "Asia/Kolkata"),
     ]:
         assert read(rows, timezone=zone)[0]["time"].tolist() == TIMES.tolist()
+
+
+@pytest.mark.parametrize(
+    ("numbers", "settings"),
+    [
+        # By hand: 11 March 2024 is 19,793 days after 1970 began, and Excel shows it for 45362.
+        *(
+            ((19_793 + QUARTERS) * 86400 * unit, {"timezone": "Asia/Tokyo"})
+            for unit in (1, 1e3, 1e9)
+        ),
+        (45_362 + QUARTERS, {}),
+        (45_362 - 1462 + QUARTERS, {"time_numbers": "spreadsheet_1904"}),
+    ],
+)
+def test_unix_time_and_spreadsheet_days(read, numbers, settings):
+    assert read(timed(numbers), **settings)[0]["time"].tolist() == TIMES.tolist()
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"Year": "%Y", "Month": "%b", "Day": "%d", "Hour": "%H", "Min": "%M", "Sec": "%S"},
+        {"Year": "%y", "Julianday": "%j", "Hour": "%H", "Minute": "%M"},
+        {"year": "%Y", "month": "%m", "day": "%d", "time": "%H:%M"},
+        {"Date (mm/dd/yyyy)": "%m/%d/%Y", "hour": "%H"},
+        {"Date": "%Y%m%d", "Time": "%H%M%S"},
+        {"Date": "%d %B %Y", "Time": "%I:%M", "AM/PM": "%p"},
+    ],
+    ids=" ".join,
+)
+def test_times_over_several_columns(read, layout):
+    rows = pd.DataFrame({name: TIMES.strftime(spelling) for name, spelling in layout.items()})
+    assert read(rows)[0]["time"].tolist() == TIMES.tolist()
+
+
+def test_unknown_names_are_listed_in_order(read):
+    rows = pd.DataFrame({"T": TIMES.day, "M": TIMES.month, "J": 2024, "Std": TIMES.hour})
+    assert read(rows, columns={"time": ["J", "M", "T", "Std"]})[0]["time"].tolist() == list(TIMES)
+
+
+def test_a_header_can_state_an_offset_or_that_times_are_local(read):
+    rows = timed(TIMES.tz_convert("Asia/Tokyo").tz_localize(None))
+    table, _ = read(rows.rename(columns={"timestamp": "Time (UTC+9)"}))
+    assert table["time"].tolist() == TIMES.tolist()
+    rows = rows.rename(columns={"timestamp": "Local time"})
+    assert any("`timezone: " in warning for warning in read(rows)[1]["warnings"])
+    assert read(rows, timezone="Asia/Tokyo")[0]["time"].tolist() == TIMES.tolist()
+
+
+def test_midnight_may_end_a_day(read):
+    table, _ = read(timed(["2024-03-11 18:00", "2024-03-11 24:00"]))
+    assert table["time"].tolist() == TIMES[3:5].tolist()
 
 
 def test_r_leaves_the_clock_off_at_midnight(read):
@@ -59,7 +119,10 @@ def test_an_unreadable_time_is_named_with_its_row(read, bad):
         read(timed(["2024-03-11 00:00", bad, "2024-03-11 02:00"]))
 
 
-@pytest.mark.parametrize("numbers", [[20240131, 20240201], [22.5, 23.5, 0.5]])
+@pytest.mark.parametrize(
+    "numbers",
+    [[36000, 36001], [22.5, 23.5, 0.5], [1503201600, 1503201700], [0, *range(45371, 45380)]],
+)
 def test_numbers_that_may_encode_a_time_are_refused(read, numbers):
     with pytest.raises(InputError, match="meaning as a time is unclear"):
         read(timed(numbers))

@@ -73,15 +73,32 @@ def run(
     run_study(study if out is None else study | {"results": out}, context.obj or [])
 
 
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="LINE", help='A dataset\'s config line, as "date_order: dmy".'),
+]
+
+
 @app.command()
 def inspect(
     tracks: Annotated[str, typer.Argument(help="A tracking file.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print ingest.json.")] = False,
+    settings: Settings = None,
 ) -> None:
     """Show what is understood of a file. Fits nothing."""
     from stepturn.commands.inspect import describe_file
 
-    print(describe_file(tracks, as_json))
+    print(describe_file(tracks, as_json, settings or []))
+
+
+@app.command()
+def init(
+    tracks: Annotated[str, typer.Argument(help="A tracking file.")], settings: Settings = None
+) -> None:
+    """Print a commented config for a file."""
+    from stepturn.commands.init import config_text
+
+    sys.stdout.buffer.write(f"{config_text(tracks, settings or [])}\n".encode(errors="replace"))
 
 
 @app.command()

@@ -14,7 +14,7 @@ from stepturn.config.load import validate
 from stepturn.config.study import ModelSettings, Study
 from stepturn.errors import InputError
 from stepturn.sources import stage_digest
-from stepturn.tracks.sources import source_files
+from stepturn.tracks.sources import raster_files, source_files
 
 Wildcards = Any  # Snakemake's, with `dataset`, `fit` and `fold`
 Failures = dict[str, dict[str, str]]  # dataset, then fit: why it failed
@@ -73,9 +73,10 @@ class Grid:
         self.results = study.results.rstrip("/") or "/."
         self.datasets = sorted(study.datasets)
         self.simulated = [name for name in self.datasets if study.datasets[name].simulate]
-        self.files = {}
+        self.files, self.rasters = {}, {}
         for name in (name for name in self.datasets if name not in self.simulated):
             self.files[name] = [str(file) for file in source_files(study.datasets[name])]
+            self.rasters[name] = [str(file) for file in raster_files(study.datasets[name])]
 
     @classmethod
     def for_snakefile(cls, config: Mapping[str, Any]) -> Self:
@@ -113,7 +114,8 @@ class Grid:
         return _settings("simulate", dataset=self._dataset(job), seed=seed)
 
     def ingest_settings(self, job: Wildcards) -> str:
-        contents = [[file, _checksum(file)] for file in self.files[job.dataset]]
+        files = self.files[job.dataset] + self.rasters[job.dataset]
+        contents = [[file, _checksum(file)] for file in files]
         return _settings("ingest", dataset=self._dataset(job), contents=contents)
 
     def features_settings(self, _: Wildcards) -> str:

@@ -1,30 +1,154 @@
 """`stepturn inspect`: what is understood of a file."""
 
 import json
+import textwrap
+from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
+import yaml
+
 from stepturn.commands.run import dataset_name
-from stepturn.config.dataset import Dataset
-from stepturn.tracks.ingest import ingest
+from stepturn.config.load import validate
+from stepturn.errors import InputError
+from stepturn.tracks.features import features
+from stepturn.tracks.ingest import Ingested, ingest
+from stepturn.tracks.notes import counted, spelled
+
+_WIDTH = 100
+_ANIMALS_SHOWN = 20
+_STRUCTURE = ("animal", "track", "row", "time", "x", "y", "step", "angle")
 
 
-def _in_words(value: Any) -> str:
+def dataset_settings(tracks: str, lines: Sequence[str]) -> dict[str, Any]:
+    """A file's block of the config. `lines` are config lines, as messages offer them."""
+    settings: dict[str, Any] = {"path": tracks}
+    for line in lines:
+        try:
+            # Everything stays text, as the animal 007 must. Validation finds the numbers.
+            parsed = yaml.load(line, yaml.BaseLoader)
+        except (yaml.YAMLError, RecursionError):
+            parsed = None
+        if not isinstance(parsed, dict):
+            raise InputError(f'--set takes a config line, such as "date_order: dmy", not {line!r}.')
+        for key, value in _with_booleans(parsed).items():
+            both = isinstance(value, dict) and isinstance(settings.get(key), dict)
+            settings[key] = settings[key] | value if both else value
+    return settings
+
+
+def _with_booleans(value: Any) -> Any:
     if isinstance(value, dict):
-        return ", ".join(f"{key}: {_in_words(inner)}" for key, inner in value.items()) or "none"
-    if isinstance(value, list):
-        return ", ".join(map(_in_words, value)) or "none"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "none" if value is None else str(value)
+        return {key: _with_booleans(inner) for key, inner in value.items()}
+    return value == "true" if value in ("true", "false") else value
 
 
-def describe_file(tracks: str, as_json: bool) -> str:
-    record = ingest(Dataset(path=[tracks]), dataset_name(tracks)).record
+def read_file(settings: dict[str, Any]) -> Ingested:
+    name = dataset_name(str(settings["path"]))
+    dataset = validate({"datasets": {name: settings}}).datasets[name]
+    try:
+        return ingest(dataset, name)
+    except InputError as error:
+        if f"under datasets.{name}" not in str(error):
+            raise
+        raise InputError(f'{error} With this command, give such a line as --set "LINE".') from None
+
+
+def other_columns(table: pd.DataFrame, numeric: bool) -> list[str]:
+    """The numeric or the text columns that vary, and so could be streams or covariates."""
+    return [
+        name
+        for name in table
+        if name not in _STRUCTURE
+        and pd.api.types.is_numeric_dtype(table[name]) == numeric
+        and table[name].nunique() > 1
+    ]
+
+
+def describe_file(tracks: str, as_json: bool, lines: Sequence[str] = ()) -> str:
+    ingested = read_file(dataset_settings(tracks, lines))
+    record = ingested.record
     if as_json:
         return json.dumps(record, indent=2)
-    lines = [
-        f"{key.replace('_', ' '):18}{_in_words(value)}"
-        for key, value in record.items()
-        if key != "warnings"
-    ]
-    return "\n".join([*lines, *(f"warning: {warning}" for warning in record["warnings"])])
+    fit = not record["obstacles"]
+    table = features(ingested.fixes, record) if fit else None
+    facts = _facts(record) | (_contents(table, record) if table is not None else {})
+    parts = ["\n".join(_wrapped(f"{label:12}", text) for label, text in facts.items() if text)]
+    if table is not None:
+        parts.append(_animals(table))
+    for warning in record["warnings"]:
+        label = "Cannot fit: " if warning in record["obstacles"] else "Warning: "
+        parts.append(label + warning)  # in one line, so that a config line in it can be copied
+    return "\n\n".join(parts)
+
+
+def _wrapped(label: str, text: str) -> str:
+    return textwrap.fill(
+        text,
+        _WIDTH,
+        initial_indent=label,
+        subsequent_indent=" " * len(label),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _facts(record: dict[str, Any]) -> dict[str, str]:
+    files, columns = record["files"], record["columns"]
+    aside = "; ".join(f"{reason}: {count:,}" for reason, count in record["set_aside"].items())
+    time, position = "none, so the rows are taken as equally spaced", "none"
+    if record["start"]:
+        start, end = (record[side][:16].replace("T", " ") for side in ("start", "end"))
+        time = f"'{columns['time']}', from {start} to {end} UTC"
+    elif columns["time"]:
+        time = f"'{columns['time']}', with no dates"
+    if record["positions"]:
+        kind = "longitude and latitude" if record["geographic"] else record["crs"]
+        position = f"'{columns['x']}' and '{columns['y']}', taken as {kind}"
+    source = f"from '{columns['animal']}'" if columns["animal"] else "named after the file"
+    return {
+        "File": files[0] + (f" and {len(files) - 1:,} more" if len(files) > 1 else ""),
+        "Rows": f"{record['rows']:,}, of which {record['fixes']:,} are kept",
+        "Set aside": aside or "nothing",
+        "Animals": f"{record['animals']:,}, {source}",
+        "Time": time,
+        "Position": position,
+        "Interval": spelled(record["interval_seconds"]) if record["interval_seconds"] else "",
+        "Tracks": f"{record['tracks']:,}, with {counted(record['inserted'], 'row')} inserted",
+    }
+
+
+def _contents(table: pd.DataFrame, record: dict[str, Any]) -> dict[str, str]:
+    steps, summary = table["step"].dropna(), "none"
+    if len(steps):
+        unit = f" {record['unit']}" if record["unit"] else ""
+        summary = (
+            f"{len(steps):,}{', as given' if record['steps_given'] else ''}: median "
+            f"{_number(steps.median())}{unit}, longest {_number(steps.max())}{unit}, "
+            f"{(steps == 0).sum():,} of zero length"
+        )
+    return {
+        "Steps": summary,
+        "Numbers": ", ".join(other_columns(table, numeric=True)),
+        "Text": ", ".join(other_columns(table, numeric=False)),
+    }
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _animals(table: pd.DataFrame) -> str:
+    groups = table.groupby("animal", sort=False)
+    shown = pd.DataFrame(
+        {
+            "rows": groups.size(),
+            "tracks": groups["track"].nunique(),
+            "steps": groups["step"].count(),
+        }
+    )
+    if table["time"].notna().any():
+        shown["from"] = groups["time"].min().dt.strftime("%Y-%m-%d")
+        shown["to"] = groups["time"].max().dt.strftime("%Y-%m-%d")
+    more = f"\nand {len(shown) - _ANIMALS_SHOWN:,} more" if len(shown) > _ANIMALS_SHOWN else ""
+    return str(shown.head(_ANIMALS_SHOWN).reset_index().to_string(index=False)) + more

@@ -1,5 +1,6 @@
 """The `datasets.NAME` block: where the tracks come from and how to read them."""
 
+import re
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -48,15 +49,43 @@ def _encoding(name: str) -> str:
     return name
 
 
+def _speed(value: Any) -> Any:
+    if value is not None and value is not False:
+        metres_per_second(str(value))
+    return value
+
+
+def metres_per_second(speed: str) -> float:
+    found = re.fullmatch(r"(\d+(?:\.\d+)?) *(km/h|m/s)", speed.strip().lower())
+    if not found or float(found[1]) == 0:
+        raise ValueError(f"'{speed}' is not a speed. Write it like 40km/h or 10m/s, or false.")
+    return float(found[1]) / (3.6 if found[2] == "km/h" else 1)
+
+
+def _raster(value: Any) -> Any:
+    return {"path": value} if isinstance(value, str) else value
+
+
 Moments = Annotated[str | dict[Text, str] | None, BeforeValidator(_moments)]
 Column = Text | Literal[False] | None
 
 
+class Raster(Section):
+    path: str = Field(description="A GeoTIFF.")
+    band: Count = Field(default=1, ge=1, description="The band to sample.")
+    categorical: bool = Field(default=False, description="Whether the values are classes.")
+
+
 class Columns(Section):
     animal: Column = Field(default=None, description="The animal's id, or false if there is none.")
-    time: Column = Field(default=None, description="The date and time, or false if there is none.")
+    time: Column | Annotated[list[Text], Field(min_length=1, max_length=7)] = Field(
+        default=None,
+        description="The date and time, a list of the columns that it is spread over, or false.",
+    )
     x: Column = Field(default=None, description="Longitude or easting, or false if there is none.")
     y: Column = Field(default=None, description="Latitude or northing, or false if there is none.")
+    step: Column = Field(default=None, description="Step lengths to use as they are, or false.")
+    angle: Column = Field(default=None, description="Turning angles to use as they are, or false.")
     known_state: Text | None = Field(
         default=None, description="Observed states. Not supported yet."
     )
@@ -73,8 +102,10 @@ class Columns(Section):
 
 class Dataset(Section):
     path: Annotated[list[str] | None, BeforeValidator(as_list)] = Field(
-        default=None, description="A CSV or Parquet file, a glob, or a list of them."
+        default=None, description="A tracking file, a glob, or a list of them."
     )
+    sheet: Text | None = Field(default=None, description="A workbook's sheet, or a glob of them.")
+    member: Text | None = Field(default=None, description="A file in a zip, or a glob of them.")
     columns: Columns = Field(
         default=Columns(), description="Columns whose names are not recognised."
     )
@@ -95,6 +126,16 @@ class Dataset(Section):
     max_missing: Count = Field(
         default=6, ge=0, le=1000, description="The most fixes that a track may miss in a row."
     )
+    interpolate: bool = Field(
+        default=False, description="Whether to make up the positions that are missing in a track."
+    )
+    max_speed: Annotated[str | Literal[False] | None, BeforeValidator(_speed)] = Field(
+        default=None,
+        description="A trip out and back above this speed is a spike. With false, none is.",
+    )
+    rasters: dict[Text, Annotated[Raster, BeforeValidator(_raster)]] = Field(
+        default={}, description="Covariates to sample at each fix: a name, and its GeoTIFF."
+    )
     start: Moments = Field(
         default=None, description="The first time to keep, overall or per animal."
     )
@@ -107,6 +148,9 @@ class Dataset(Section):
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None, description="The order of day, month and year, where the dates leave it open."
+    )
+    time_numbers: Literal["unix", "spreadsheet", "spreadsheet_1904", "digits", "count"] | None = (
+        Field(default=None, description="What a time that is a plain number means.")
     )
     decimal: Literal["point", "comma"] | None = Field(
         default=None, description="The decimal mark, where the numbers leave it open."
@@ -122,4 +166,6 @@ class Dataset(Section):
     def _one_source(self) -> Self:
         if bool(self.path) == (self.simulate is not None):
             raise ValueError("give either `path` (a tracking file) or `simulate`, and not both.")
+        if self.simulate is not None and self.rasters:
+            raise ValueError("`rasters` need real positions. Remove them, or give a `path`.")
         return self

@@ -36,7 +36,7 @@ def in_order(rows: pd.DataFrame) -> pd.DataFrame:
 
 def doubt_file_order(rows: pd.DataFrame, notes: Notes) -> None:
     """Where the order of rows is the only clock, point out what may be a break in it."""
-    named = rows[rows["animal"] != ""]
+    named = rows[(rows["animal"] != "") & (rows["stray"] == 0)]
     continues = named["animal"] == named["animal"].shift()
     blocks = named[~continues]
     if len(again := blocks[blocks.duplicated(["file", "animal"])]):
@@ -45,7 +45,8 @@ def doubt_file_order(rows: pd.DataFrame, notes: Notes) -> None:
             "With no times to check, its rows are joined in the file's order. If they are separate "
             "tracks, give them separate ids."
         )
-    spaced = continues & (named["row"].diff() > 1) & (named["run"].diff() == 0)
+    follows_empty = rows["empty"].shift(fill_value=False)[named.index]
+    spaced = continues & follows_empty & (named["run"].diff() == 0) & ~named["empty"]
     if spaced.any():
         notes.warn(
             f"{_place(named[spaced])} follows an empty row, which was skipped. If that stands for "
@@ -73,7 +74,7 @@ def doubt_what_is_left(sieve: Sieve, id_column: str | None, notes: Notes) -> Non
     elif 0 < len(alone) < len(rows):
         notes.warn(
             f"{_place(alone)} is the only fix of '{alone['animal'].iloc[0]}' "
-            f"({counted(len(alone), 'such animal')}). Look for a mistyped id or a row of totals."
+            f"({counted(len(alone), 'such animal')}). Look for a mistyped id."
         )
 
 

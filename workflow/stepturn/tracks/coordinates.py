@@ -16,6 +16,7 @@ Axes = Literal["degrees", "planar", "unstated"]
 PLANAR = "planar"
 WGS84 = "EPSG:4326"
 _CODES = (-999, -9999, -99999, 9999, 99999)  # what loggers write for 'no fix'
+_STEPS_TO_JUDGE = 300
 _LONGEST_USUAL_STEP = 0.2  # degrees, or about 20 km
 
 
@@ -39,11 +40,14 @@ def to_degrees(x: np.ndarray, y: np.ndarray, crs: str) -> tuple[np.ndarray, np.n
     return np.where(missing, np.nan, lon), np.where(missing, np.nan, lat)
 
 
-def locate(rows: pd.DataFrame, axes: Axes, notes: Notes) -> tuple[str, pd.Series]:
-    """The coordinate system, and which rows hold a logger's code for 'no fix' as their position.
+def locate(
+    rows: pd.DataFrame, axes: Axes, names: tuple[str | None, str | None], notes: Notes
+) -> tuple[str, pd.Series, bool]:
+    """The coordinate system, which rows hold a code for 'no fix', and whether x and y are swapped.
 
-    `rows` is sorted, and has `file`, `row`, `animal`, `x` and `y`.
+    `rows` is sorted, and has `file`, `row`, `animal`, `x` and `y`, which the source calls `names`.
     """
+    rows = rows[["file", "row", "animal", "x", "y"]]
     same = rows["x"] == rows["y"]
     coded = (same & rows["x"].isin(_CODES)) | _stray_codes(rows["x"]) | _stray_codes(rows["y"])
     origin = same & (rows["x"] == 0)
@@ -58,9 +62,36 @@ def locate(rows: pd.DataFrame, axes: Axes, notes: Notes) -> tuple[str, pd.Series
             f"{_first(rows[coded])}, which was taken to mean that there was no fix "
             f"({counted(int(coded.sum()), 'such row')})."
         )
-    if crs != PLANAR:
+    swapped = crs != PLANAR and in_degrees(crs) and _swapped(away, names, notes)
+    if crs != PLANAR and not swapped:
         _check_on_earth(away, crs, notes)
-    return crs, coded
+    return crs, coded, swapped
+
+
+def _swapped(fixes: pd.DataFrame, names: tuple[str | None, str | None], notes: Notes) -> bool:
+    """True only where the latitudes are impossible. Lesser signs get a warning."""
+    x, y = fixes["x"], fixes["y"]
+    if fixes.empty or not _in_range(y, x).all():
+        return False
+    line = notes.columns(x=names[1], y=names[0])
+    if _in_range(x, y).mean() < 0.9:
+        notes.obstruct(
+            f"{_first(fixes[~_in_range(x, y)])}, which is not a possible longitude and latitude. "
+            f"They look swapped. If they are, set {line}."
+        )
+        return True
+    # A degree of longitude shrinks with latitude, so a swap stretches the steps along one axis.
+    moved = (fixes["animal"] == fixes["animal"].shift()) & (x.diff() != 0) & (y.diff() != 0)
+    if moved.sum() >= _STEPS_TO_JUDGE and not notes.dataset.columns.x:
+        ratio = np.log((x.diff() / y.diff()).abs()[moved])
+        as_read = (ratio + np.log(np.cos(np.radians(y[moved])).abs())).median()
+        if_swapped = (ratio - np.log(np.cos(np.radians(x[moved])).abs())).median()
+        if abs(as_read) > 0.2 and abs(if_swapped) < abs(as_read) / 3:
+            notes.warn(
+                f"{_first(fixes)}. Longitude and latitude may be swapped: the steps are stretched "
+                f"along one axis, and would not be the other way round. If they are, set {line}."
+            )
+    return False
 
 
 def _stray_codes(values: pd.Series) -> pd.Series:
@@ -148,16 +179,10 @@ def _check_on_earth(fixes: pd.DataFrame, crs: str, notes: Notes) -> None:
     outside = ~_in_range(*to_degrees(x, y, crs))
     if not outside.any():
         return
-    if in_degrees(crs) and _in_range(y, x).all():
-        remedy = (
-            "Longitude and latitude look swapped. Name them with "
-            f"{notes.setting('columns: {x: LONGITUDE, y: LATITUDE}')}."
-        )
-    else:
-        remedy = (
-            "Correct or empty those cells or, if the coordinates are in another system, name it, "
-            f"as with {notes.setting('crs: planar', 'crs: EPSG:32633')}."
-        )
+    remedy = (
+        "Correct or empty those cells or, if the coordinates are in another system, name it, "
+        f"as with {notes.setting('crs: planar', 'crs: EPSG:32633')}."
+    )
     kind = "longitude and latitude" if in_degrees(crs) else f"position in {crs}"
     raise InputError(
         f"{_first(fixes[outside])}, which is not a possible {kind} "

@@ -2,9 +2,7 @@
 
 import csv
 import io
-import re
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -12,15 +10,15 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from stepturn.errors import InputError
-from stepturn.tracks.columns import roles_named
+from stepturn.tracks import limits
+from stepturn.tracks.header import HEAD_ROWS, check_header, find_header
 from stepturn.tracks.notes import Notes, counted, quoted
-from stepturn.tracks.table import Table, as_text, assemble, header_name
+from stepturn.tracks.strays import is_summary_label
+from stepturn.tracks.table import Table, as_text, assemble
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_HEAD_CHARACTERS = 200_000
-_HEAD_ROWS = 200
+_HEAD_BYTES = 400_000
 _BATCH_ROWS = 20_000
-_NUMBER = re.compile(r"[+-]?[\d.,]*\d(?:[eE][+-]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -32,93 +30,91 @@ class _Layout:
     merit: tuple[int, bool, float]
 
 
-def read_delimited(text: str, source: str, notes: Notes) -> Table:
+def read_delimited(data: bytes, source: str, name: str, notes: Notes) -> Table:
+    """`data` is UTF-8 with line feeds. It stays bytes, since copies as text would fill memory."""
+    head = data[:_HEAD_BYTES].decode(errors="ignore")
     try:
-        layouts = [_layout(text[:_HEAD_CHARACTERS], delimiter) for delimiter in _DELIMITERS]
-        layout = max(filter(None, layouts), key=lambda layout: layout.merit, default=None)
+        layout = _best_layout(head)
         if layout is None:
             raise InputError(f"{source} is empty. It needs a header line, then one row per fix.")
-        lines = text.split("\n", layout.skip)
-        _check_header(layout, lines[: layout.above], source, notes)
-        body = lines[layout.skip].rstrip("\n") if len(lines) > layout.skip else ""
-        cells = _cut_quickly(body, layout) or _cut_carefully(body, layout, source, notes)
+        limits.check_shape(0, len(layout.header), source)
+        lines = head.split("\n", layout.skip)[: layout.skip]
+        preamble = any(line.strip(layout.delimiter + " ") for line in lines[: layout.above])
+        check_header(layout.header, layout.above + 1, preamble, source, notes)
+        start, end = sum(len(line.encode()) + 1 for line in lines), len(data)
+        while end > start and data[end - 1] == ord("\n"):
+            end -= 1
+        body = slice(min(start, end), end)
+        cells = _cut_quickly(data, body, layout) or _cut_carefully(
+            data[body], layout, source, notes
+        )
     except csv.Error as error:
         raise InputError(
             f"{source} cannot be cut into cells ({error}). Look for a quotation mark that is "
             "never closed, or export the file again as CSV."
         ) from None
-    columns = [as_text(column) for column in cells.columns]
-    return assemble(source, layout.header, columns, notes, layout.delimiter)
+    columns, raw = [], cells.columns
+    del cells
+    while raw:  # each is freed as soon as it is trimmed
+        columns.append(as_text(raw.pop(0)))
+    return assemble(source, name, layout.header, columns, notes, layout.delimiter)
 
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, int, list[str]]]:
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, int, list[str]]]:
     """Each row's cells, after the count of lines above it and of those down to its end."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     above = 0
     for cells in reader:
         yield above, reader.line_num, cells
         above = reader.line_num
 
 
+def _best_layout(head: str) -> _Layout | None:
+    layouts, failure = [], None
+    for delimiter in _DELIMITERS:
+        try:
+            layouts.append(_layout(head, delimiter))
+        except csv.Error as error:  # under a wrong delimiter, a quote may seem never to close
+            failure = error
+    best = max(filter(None, layouts), key=lambda layout: layout.merit, default=None)
+    if failure and not (best and best.merit[1]):
+        raise failure
+    return best
+
+
 def _layout(head: str, delimiter: str) -> _Layout | None:
     """The best header under this delimiter: one that names known columns and fits the rows."""
-    rows = [row for row in islice(_rows(head, delimiter), _HEAD_ROWS) if "".join(row[2]).strip()]
+    rows = list(islice(_rows(io.StringIO(head), delimiter), HEAD_ROWS))
+    rows = [row for row in rows if "".join(row[2]).strip()]
     if not rows:
         return None
-    widths = Counter(len(cells) for _, _, cells in rows)
-    width = max(widths, key=lambda width: (widths[width], width))
-    filled = [sum(bool(cell.strip()) for cell in cells) for _, _, cells in rows]
-    usual = sorted(filled)[len(filled) // 2]
-    # A title has fewer cells than the rows below it, even where separators pad it to their width.
-    wide = [row for row, count in zip(rows, filled, strict=True) if 2 * count > usual]
-    remarks = [row for row in wide if row[2][0].startswith("#") and len(row[2]) != width]
-    candidates = [row for row in wide if row not in remarks] or rows
-    known = [
-        roles_named(map(header_name, cells)) if 2 * len(cells) > width else 0
-        for _, _, cells in candidates
-    ]
-    best = known.index(max(known)) if max(known) >= 2 else 0
-    above, skip, header = candidates[best]
-    fitting = [len(cells) == len(header) for start, _, cells in rows if start >= above]
-    share = sum(fitting) / len(fitting)
-    if delimiter == " " and known[best] < 2:  # names and times often hold spaces
+    place, known = find_header([cells for _, _, cells in rows])
+    above, skip, header = rows[place]
+    share = sum(len(cells) == len(header) for _, _, cells in rows[place:]) / len(rows[place:])
+    if delimiter == " " and (known < 2 or share < 0.5):  # names and times often hold spaces
         return None
-    return _Layout(delimiter, header, above, skip, (known[best], len(header) > 1, share))
+    return _Layout(delimiter, header, above, skip, (known, len(header) > 1, share))
 
 
-def _check_header(layout: _Layout, above: list[str], source: str, notes: Notes) -> None:
-    names = [name.strip() for name in layout.header if name.strip()]
-    if not layout.merit[0] and 2 * sum(bool(_NUMBER.fullmatch(n)) for n in names) >= len(names):
-        raise InputError(
-            f"{source} has no header: line {layout.above + 1} is "
-            f"{quoted(layout.delimiter.join(layout.header))}. "
-            "Add a first line that names the columns, such as id,time,x,y."
-        )
-    if any(line.strip(layout.delimiter + " ") for line in above):
-        notes.warn(
-            f"{source}: the header was found on line {layout.above + 1}, and what stands above "
-            "it was not read."
-        )
-
-
-def _cut_quickly(body: str, layout: _Layout) -> pa.Table | None:
+def _cut_quickly(data: bytes, body: slice, layout: _Layout) -> pa.Table | None:
     """The cells, if every line is one complete row."""
-    if layout.delimiter == " " or f'{layout.delimiter} "' in body or "\n#" in body:
+    awkward = (f'{layout.delimiter} "'.encode(), b"\n#")
+    if layout.delimiter == " " or any(data.find(part, body.start) >= 0 for part in awkward):
         return None
     names = [str(number) for number in range(len(layout.header))]
     try:
         cells = arrow_csv.read_csv(
-            pa.BufferReader(body.encode()),
+            pa.BufferReader(pa.py_buffer(data)[body]),
             arrow_csv.ReadOptions(column_names=names, use_threads=False),
             arrow_csv.ParseOptions(delimiter=layout.delimiter),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:
         return None
-    return cells if cells.num_rows == body.count("\n") + 1 else None
+    return cells if cells.num_rows == data.count(b"\n", body.start, body.stop) + 1 else None
 
 
-def _cut_carefully(body: str, layout: _Layout, source: str, notes: Notes) -> pa.Table:
+def _cut_carefully(body: bytes, layout: _Layout, source: str, notes: Notes) -> pa.Table:
     schema = pa.schema((str(number), pa.string()) for number in range(len(layout.header)))
     rows = _complete_rows(body, layout, source, notes)
     batches = []
@@ -127,10 +123,11 @@ def _cut_carefully(body: str, layout: _Layout, source: str, notes: Notes) -> pa.
     return pa.Table.from_batches(batches, schema)
 
 
-def _complete_rows(body: str, layout: _Layout, source: str, notes: Notes) -> Iterator[list[str]]:
+def _complete_rows(body: bytes, layout: _Layout, source: str, notes: Notes) -> Iterator[list[str]]:
     width = len(layout.header)
     named = max(number for number, name in enumerate(layout.header, start=1) if name.strip())
-    for above, end, cells in _rows(body, layout.delimiter):
+    lines = io.TextIOWrapper(io.BytesIO(body), "utf-8", newline="\n")
+    for above, end, cells in _rows(lines, layout.delimiter):
         line = layout.skip + above + 1
         if end > above + 1 and _swallows_rows(cells, layout):
             raise InputError(
@@ -144,6 +141,8 @@ def _complete_rows(body: str, layout: _Layout, source: str, notes: Notes) -> Ite
                 yield [""]
         elif cells[0].startswith("#") and 2 * len(cells) <= width:
             notes.warn(f"{source}: lines that start with # were taken for comments.")
+        elif len(cells) < width and is_summary_label(cells[0]):
+            yield cells + [""] * (width - len(cells))
         elif len(cells) >= named and not "".join(cells[width:]).strip():
             yield (cells + [""] * width)[:width]
         else:

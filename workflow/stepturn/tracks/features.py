@@ -8,6 +8,7 @@ import pandas as pd
 from stepturn.errors import InputError
 from stepturn.tracks import geometry
 from stepturn.tracks.coordinates import PLANAR, to_degrees
+from stepturn.tracks.interpolation import interpolate
 
 _LEADING = ["animal", "track", "row", "time", "x", "y", "step", "angle"]
 
@@ -21,12 +22,20 @@ def features(fixes: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
     longitude = None
     if record["positions"]:
         x, y, track = (table[name].to_numpy() for name in ("x", "y", "track"))
+        if record.get("interpolated"):
+            x, y, made_up = interpolate(x, y, track, record["max_missing"], record["geographic"])
+            table = table.assign(x=x, y=y, interpolated=made_up)
         linked = np.append(track[1:] == track[:-1], False)
         if record["crs"] == PLANAR:
             step, angle = geometry.planar(x, y, linked)
         else:
             longitude, latitude = to_degrees(x, y, record["crs"])
             step, angle = geometry.geodesic(longitude, latitude, linked)
+        if record.get("interpolated"):
+            # A made-up line never turns, and a state would form on those exact zeros.
+            angle = np.where(made_up, np.nan, angle)
+    if record.get("steps_given"):
+        step, angle = table["step"].to_numpy(), table["angle"].to_numpy()
     table = table.assign(step=step / 1000 if record["unit"] == "km" else step, angle=angle)
     if table["time"].notna().any():
         derived = _calendar(table["time"], longitude)
@@ -58,8 +67,8 @@ def _with_missing_rows(fixes: pd.DataFrame, slot: str) -> pd.DataFrame:
 def _calendar(time: pd.Series, longitude: np.ndarray | None) -> dict[str, pd.Series]:
     """In mean solar time where longitude is known, and otherwise in UTC."""
     if longitude is not None:
-        # A timed track begins with a fix, so filling forward never crosses into the next one.
-        east = (pd.Series(longitude).ffill() + 180) % 360 - 180
+        # A timed track begins with a fix, unless its steps were given.
+        east = (pd.Series(longitude).ffill().bfill().fillna(0) + 180) % 360 - 180
         time = time + pd.to_timedelta((east * 240e6).round().astype("int64"), unit="us")
     hour = (time - time.dt.floor("D")).dt.total_seconds() / 3600
     return {"hour": hour, "day_of_year": time.dt.day_of_year.astype(float)}

@@ -1,5 +1,6 @@
 """From a dataset's files to its fixes, with a record of all that was understood or set aside."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,11 +8,16 @@ import numpy as np
 import pandas as pd
 
 from stepturn.config.dataset import Dataset
-from stepturn.tracks import clean, schedule
+from stepturn.errors import InputError
+from stepturn.tracks import clean, limits
+from stepturn.tracks.combine import combine
 from stepturn.tracks.coordinates import PLANAR, in_degrees, locate
-from stepturn.tracks.interpret import Observations, blank_rows, combine, default_animals, interpret
-from stepturn.tracks.notes import Notes
-from stepturn.tracks.read import read_table
+from stepturn.tracks.interpolation import fillable
+from stepturn.tracks.interpret import STRAYS, Observations, blank_rows, interpret
+from stepturn.tracks.notes import Notes, counted
+from stepturn.tracks.rasters import sample_rasters
+from stepturn.tracks.read import read_tables
+from stepturn.tracks.sift import sift
 from stepturn.tracks.sources import source_files
 from stepturn.tracks.table import TEXT, as_text
 from stepturn.tracks.times import UTC_TIME
@@ -33,23 +39,27 @@ class Ingested:
 def ingest(dataset: Dataset, name: str = "NAME") -> Ingested:
     """Read a dataset's files. `name` is the dataset's, for the config lines in messages."""
     notes = Notes(dataset, name)
-    paths = source_files(dataset)
-    parts = [
-        interpret(read_table(path, notes), animal, notes)
-        for path, animal in zip(paths, default_animals(paths), strict=True)
-    ]
-    files = [str(path) for path in paths]
-    seen = combine(parts, files, notes)
+    seen, files = _observe(notes)
     rows, crs = _sorted_rows(seen, notes), None
     if rows["x"].notna().any():
-        crs, coded = locate(rows, seen.axes, notes)
+        names = seen.columns["x"], seen.columns["y"]
+        crs, coded, swapped = locate(rows, seen.axes, names, notes)
         rows.loc[coded, ["x", "y"]] = np.nan
+        if swapped:  # nothing is fitted, but the rest can still be inspected
+            rows = rows.rename(columns={"x": "y", "y": "x"})
     if crs not in (None, PLANAR) and not (seen.zone_known or dataset.timezone):
         notes.warn(
             "The times state no zone and were taken as UTC. If they are local, `hour` will be "
             f"wrong. Say which with {notes.setting('timezone: UTC', 'timezone: Europe/Rome')}."
         )
     return _finish(seen, rows, crs, files, notes)
+
+
+def _observe(notes: Notes) -> tuple[Observations, list[str]]:
+    tables = read_tables(source_files(notes.dataset), notes)
+    files = [table.source for table in tables]
+    parts = [interpret(tables.pop(0), notes) for _ in files]  # frees each table's text once read
+    return combine(parts, files, notes), files
 
 
 def ingest_table(table: pd.DataFrame, dataset: Dataset, name: str = "NAME") -> Ingested:
@@ -79,9 +89,10 @@ def _sorted_rows(seen: Observations, notes: Notes) -> pd.DataFrame:
     seconds = (rows["time"] - rows["time"].min()).dt.total_seconds()
     # Without times, a row of no known animal may be a lost fix, and files need not follow on.
     nameless = (rows["animal"] == "") & ~rows["empty"]
+    joined = rows["stray"] == STRAYS.index("repeated header") + 1
     rows = rows.assign(
         clock=seconds if seen.dated else rows["count"],
-        run=(nameless | (rows["row"] == 1)).cumsum(),
+        run=(nameless | joined | rows["burst"] | (rows["row"] == 1)).cumsum(),
     )
     if not (seen.dated or seen.counted):
         clean.doubt_file_order(rows, notes)
@@ -93,89 +104,86 @@ def _finish(
 ) -> Ingested:
     positions = crs is not None
     sieve = clean.Sieve(rows)
-    interval, placeholders = _sift(sieve, seen, positions, notes)
+    interval, placeholders = sift(sieve, seen, crs, notes)
     kept = sieve.rows
     clean.doubt_what_is_left(sieve, seen.columns["animal"], notes)
-    fixes, renamed, slot = _table(kept, seen.other, positions, len(files) > 1, notes)
-    unit = notes.dataset.unit or (None if crs == PLANAR else "m")
+    fixes, renamed, slot = _table(kept, seen, crs, len(files) > 1, notes)
+    unit = notes.dataset.unit or (None if crs == PLANAR or seen.steps_given else "m")
     tracks = int(kept["track"].nunique())
+    inserted = int(kept.groupby("track")["slot"].max().sum()) + tracks - len(kept)
+    if inserted > limits.INSERTED_ROWS:
+        notes.obstruct(
+            f"The gaps would take {inserted:,} empty rows, and the limit is "
+            f"{limits.INSERTED_ROWS:,}. Choose a longer {notes.setting('interval')}, or a smaller "
+            "`max_missing`."
+        )
     record = {
         "files": files,
         "rows": len(rows),
         "fixes": len(kept) - placeholders,
         "set_aside": sieve.set_aside,
         "placeholders": placeholders,
-        "inserted": int(kept.groupby("track")["slot"].max().sum()) + tracks - len(kept),
+        "inserted": inserted,
+        "interpolated": _interpolated(kept, positions and not seen.steps_given, notes),
+        "max_missing": notes.dataset.max_missing,
         "animals": int(kept["animal"].nunique()),
         "tracks": tracks,
         "interval_seconds": interval,
         "positions": positions,
+        "steps_given": seen.steps_given,
         "geographic": crs is not None and in_degrees(crs),
         "crs": crs,
-        "unit": unit if positions else None,
+        "unit": unit if positions or seen.steps_given else None,
         "start": _moment(kept["time"].min()),
         "end": _moment(kept["time"].max()),
         "columns": seen.columns,
         "renamed": renamed,
         "slot_column": slot,
+        "suggested": notes.suggested,
         "warnings": notes.warnings,
         "obstacles": notes.obstacles,
     }
     return Ingested(fixes, record)
 
 
-def _sift(
-    sieve: clean.Sieve, seen: Observations, positions: bool, notes: Notes
-) -> tuple[float | None, int]:
-    """Leave the rows of tracks in the sieve. Gives the interval and the count of placeholders."""
-    timed = seen.dated or seen.counted
-    if timed or seen.columns["animal"]:  # otherwise, an empty row is all that shows a lost fix
-        sieve.drop("empty row", sieve.rows["empty"])
-    animals = [animal for animal in sieve.rows["animal"].unique() if animal]
-    clean.drop_unknown(sieve, sieve.rows["animal"] == "", "animal id", notes)
-    if timed:
-        if positions:
-            sieve.drop("no position", sieve.rows["clock"].isna() & sieve.rows["x"].isna())
-        clean.drop_unknown(sieve, sieve.rows["clock"].isna(), "time", notes)
-    clean.drop_outside_period(sieve, animals, seen.dated, notes)
-    outlier = sieve.rows["outlier"] & sieve.rows["x"].notna()
-    sieve.rows = sieve.rows.assign(
-        outlier=outlier, x=sieve.rows["x"].mask(outlier), y=sieve.rows["y"].mask(outlier)
-    )
-    if timed:
-        clean.drop_repeated_times(sieve, sieve.rows[["x", "y"]] if positions else seen.other, notes)
-
-    rows = sieve.rows
-    located = rows["x"].notna().to_numpy() | (not positions)
-    interval = schedule.stated_interval(notes)
-    if timed:
-        layout, found = schedule.by_clock(rows, located, seen.dated, notes)
-        interval = found if seen.dated else interval
-    else:
-        layout = schedule.by_order(rows)
-    if interval and not seen.dated and notes.dataset.path:
-        notes.warn(
-            f"There are no dates, so {notes.setting('interval')} only says how far apart the rows "
-            "are. It thins nothing."
+def _interpolated(kept: pd.DataFrame, possible: bool, notes: Notes) -> int:
+    if not notes.dataset.interpolate:
+        return 0
+    if not possible:
+        raise InputError(
+            f"{notes.setting('interpolate')} needs steps that are measured between positions, and "
+            "these are not. Remove it."
         )
-    sieve.count("marked as outlier", rows["outlier"].sum())
-    sieve.count("no position", (~located & ~rows["outlier"]).sum())
-    sieve.count("thinned to the interval", (located & (layout.track == 0)).sum())
-    sieve.rows = rows.assign(track=layout.track, slot=layout.slot)[layout.track > 0]
-    return interval, int((~located & (layout.track > 0)).sum())
+    track, slot, located = (part.to_numpy() for part in (kept["track"], kept["slot"], kept["x"]))
+    count = int(fillable(track, slot, ~np.isnan(located), notes.dataset.max_missing).sum())
+    if count:
+        notes.warn(
+            f"Interpolation made up {counted(count, 'position')}. The steps across a gap are equal "
+            "and too short, which makes states look more persistent. Compare with a fit without "
+            f"{notes.setting('interpolate')}."
+        )
+    return count
 
 
 def _table(
-    kept: pd.DataFrame, other: pd.DataFrame, positions: bool, several_files: bool, notes: Notes
+    kept: pd.DataFrame, seen: Observations, crs: str | None, several_files: bool, notes: Notes
 ) -> tuple[pd.DataFrame, dict[str, str], str]:
     """The fixes, the new names of columns that had one of ours, and the name of the slot."""
+    other, positions = seen.other, crs is not None
     ours = ["animal", "track", "row", "time", "x", "y"]
+    taken = [*ours, "step", "angle", *(["interpolated"] if notes.dataset.interpolate else [])]
+    ours += ["step", "angle"] if seen.steps_given else []
+    if clash := sorted(notes.dataset.rasters.keys() & {*taken, *other}):
+        raise InputError(
+            f"There is a column '{clash[0]}' already. Choose another name in "
+            f"{notes.setting('rasters')}."
+        )
     fixes = {name: kept[name] for name in ours}
     renamed = {}
     for column, values in other.loc[kept.index].items():
         name = str(column)
         is_stream = name in ("x", "y") and not positions
-        if name in (*ours, "step", "angle") and not is_stream:
+        if name in taken and not is_stream:
             renamed[name] = _unused(f"source_{name}", other)
             notes.warn(
                 f"The results have a column '{name}' of their own, so the source's is called "
@@ -184,9 +192,10 @@ def _table(
         if name == "true_state" and _holds_states(values):
             values = values.astype("Int64")
         fixes[renamed.get(name, name)] = values
+    fixes |= sample_rasters(kept, crs, notes)
     if several_files:
-        fixes[_unused("file", other)] = kept["file"]
-    slot = _unused("slot", other)
+        fixes[_unused("file", fixes)] = kept["file"]
+    slot = _unused("slot", fixes)
     fixes[slot] = kept["slot"]
     return pd.DataFrame(fixes).astype({"animal": TEXT}).reset_index(drop=True), renamed, slot
 
@@ -196,8 +205,8 @@ def _holds_states(values: pd.Series) -> bool:
     return values.dtype == float and bool(((known.abs() < 1e9) & (known == known.round())).all())
 
 
-def _unused(name: str, other: pd.DataFrame) -> str:
-    while name in other:
+def _unused(name: str, taken: Container[str]) -> str:
+    while name in taken:
         name += "_"
     return name
 

@@ -1,22 +1,26 @@
 """Give a table's cells their meaning: who, when, where, and what else was measured."""
 
 import re
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from stepturn.errors import InputError
-from stepturn.tracks.columns import Roles, key, recognise
+from stepturn.tracks import given_steps, marks
+from stepturn.tracks.columns import Roles, recognise
 from stepturn.tracks.coordinates import Axes
+from stepturn.tracks.names import key, meaning, words
 from stepturn.tracks.notes import Notes
+from stepturn.tracks.strays import without_strays
 from stepturn.tracks.table import TEXT, Table, as_text
-from stepturn.tracks.times import UTC_TIME, read_times
+from stepturn.tracks.time_fields import time_text
+from stepturn.tracks.time_numbers import from_numbers
+from stepturn.tracks.times import UTC_TIME, in_utc, read_times
 from stepturn.tracks.values import Numbers, present
 
-# Spreadsheet day numbers begin near here (1954), and Unix times and dates as digits lie above.
-_LARGEST_FIRST_COUNT = 20_000
+# Why a row is no fix at all. `rows["stray"]` is the place in this list, from 1, or else 0.
+STRAYS = ("totals row", "repeated header", "random step")
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,8 @@ class Observations:
     """Two tables with one index. Keeping them apart lets `other` use any name.
 
     `rows` has `file`, `row`, `animal` ('' if missing), `time`, `count` (the time, where it is a
-    plain number), `x`, `y`, `empty` and `outlier`.
+    plain number), `x`, `y`, `empty`, `outlier`, `stray` and `burst` (where one begins). Where steps
+    are given, it also has `step`, `angle` and the step's `duration` in seconds.
     """
 
     rows: pd.DataFrame
@@ -34,40 +39,121 @@ class Observations:
     dated: bool
     counted: bool = False
     zone_known: bool = True
+    steps_given: bool = False
+    unused_moves: dict[str, str] = field(default_factory=dict)  # columns that positions won over
 
 
-def interpret(table: Table, default_animal: str, notes: Notes) -> Observations:
+def interpret(table: Table, notes: Notes) -> Observations:
+    table, strays = without_strays(table, notes)
     roles, numbers, cells = recognise(table, notes), Numbers(table, notes), table.cells
     rows = blank_rows(table.source, cells.index)
-    rows["animal"] = as_text(cells[roles.animal]) if roles.animal else default_animal
+    rows["animal"] = as_text(cells[roles.animal]) if roles.animal else table.name
     rows["empty"] = (cells.isna() | (cells == "")).all(axis=1)
-    rows["outlier"] = _marked_as_outliers(table)
+    rows["outlier"] = marks.outliers(table, notes)
+    strays["random step"] = given_steps.random_steps(table)
+    for number, reason in enumerate(STRAYS, start=1):
+        rows.loc[strays[reason], "stray"] = number
+    for column in (column for column in cells if key(column) == "burst"):
+        rows["burst"] = cells[column] != cells[column].groupby(rows["animal"]).shift()
     if roles.position:
-        x, y = (numbers.coordinate(column) for column in roles.position)
-        rows["x"], rows["y"] = x.where(y.notna()), y.where(x.notna())
+        rows["x"], rows["y"] = _positions(roles.position, roles.axes, rows, numbers, notes)
+    counted, zone_known = _add_times(rows, roles, numbers, notes) if roles.time else (False, True)
+    moves = roles.moves if roles.moves_used else {}
+    if moves:
+        _add_moves(rows, moves, numbers, notes)
+    _warn_of_absences(table, roles, rows["animal"], notes)
 
-    count = numbers.parse(roles.time[-1]) if roles.time and len(cells) else None
-    zone_known = True
-    if count is not None:
-        _check_count(count, rows["animal"], table, roles.time, notes)
-        rows["count"] = count
-    elif roles.time:
-        rows["time"], zone_known = read_times(table, roles.time, notes)
-    _warn_of_absences(table, roles, default_animal, rows["animal"], notes)
-
-    used = {roles.animal, *(roles.time if count is None else ()), *(roles.position or ())}
+    times = list(roles.time.values())
+    used = {roles.animal, *(() if counted else times), *(roles.position or ()), *moves.values()}
     other = {column: numbers.covariate(column) for column in cells if column not in used}
     x_name, y_name = roles.position or (None, None)
-    from_movebank = x_name is not None and key(x_name) == "locationlong"  # always in UTC
     return Observations(
         rows,
         pd.DataFrame(other, index=cells.index),
-        {"animal": roles.animal, "time": " + ".join(roles.time) or None, "x": x_name, "y": y_name},
+        {"animal": roles.animal, "time": " + ".join(times) or None, "x": x_name, "y": y_name}
+        | moves,
         roles.axes,
-        dated=bool(roles.time) and count is None,
-        counted=count is not None,
-        zone_known=zone_known or from_movebank,
+        dated=bool(times) and not counted,
+        counted=counted,
+        zone_known=zone_known,
+        steps_given=bool(moves),
+        unused_moves={} if moves else roles.moves,
     )
+
+
+def _positions(
+    columns: tuple[str, str], axes: Axes, rows: pd.DataFrame, numbers: Numbers, notes: Notes
+) -> tuple[pd.Series, pd.Series]:
+    x, y = (numbers.coordinate(column) for column in columns)
+    if axes == "degrees":
+        x = marks.signed(x, columns[0], "ew", numbers.table, notes)
+        y = marks.signed(y, columns[1], "ns", numbers.table, notes)
+    elif x.min() > 1000:
+        marks.doubt_zones(numbers.table, rows["animal"], x.notna(), notes)
+    return x.where(y.notna()), y.where(x.notna())
+
+
+def _add_times(
+    rows: pd.DataFrame, roles: Roles, numbers: Numbers, notes: Notes
+) -> tuple[bool, bool]:
+    """Gives whether the times are a mere count, and whether their zone is known."""
+    table, columns = numbers.table, tuple(roles.time.values())
+    whole = roles.time.get("whole")
+    count = numbers.parse(whole) if whole and len(rows) else None
+    if count is None:
+        rows["time"], zone_known = _times(roles.time, numbers, notes)
+    else:
+        times, absolute = from_numbers(count, rows["animal"], table, columns[0], notes)
+        if times is None:
+            rows["count"] = count
+            return True, True
+        zoned = pd.Series(absolute, times.index)
+        rows["time"], zone_known = in_utc(times, zoned, table, columns, notes)
+    movebank = roles.position and key(roles.position[0]) == "locationlong"
+    if not zone_known and movebank and key(columns[0]) == "timestamp":
+        if notes.dataset.timezone not in (None, "UTC"):
+            notes.warn(
+                f"Movebank writes '{columns[0]}' in UTC, but it was read as local time. Unless "
+                f"the times were changed since the download, remove {notes.setting('timezone')}."
+            )
+        return False, True
+    if not zone_known and not notes.dataset.timezone and meaning(columns[-1]).endswith("local"):
+        notes.warn(
+            f"'{columns[-1]}' holds local times, which were taken as UTC, so `time` and `hour` "
+            f"are wrong. Name their zone, as with {notes.setting('timezone: Europe/Rome')}."
+        )
+        return False, True
+    return False, zone_known
+
+
+def _times(fields: dict[str, str], numbers: Numbers, notes: Notes) -> tuple[pd.Series, bool]:
+    table, columns = numbers.table, tuple(fields.values())
+    values = table.cells[columns[0]]
+    if "whole" in fields and pd.api.types.is_datetime64_any_dtype(values):
+        zoned = pd.Series(values.dt.tz is not None, values.index)
+        times = pd.to_datetime(values, utc=True)
+        if (odd := times.notna() & ~times.dt.year.between(1700, 2200)).any():
+            raise InputError(
+                f"{table.source}, data row {odd.idxmax()}: '{columns[0]}' is centuries away. "
+                "Correct or empty that cell."
+            )
+        return in_utc(times, zoned, table, columns, notes)
+    return read_times(time_text(table, fields, numbers, notes), table, columns, notes)
+
+
+def _add_moves(rows: pd.DataFrame, moves: dict[str, str], numbers: Numbers, notes: Notes) -> None:
+    rows[["step", "angle", "duration"]] = np.nan
+    for role, column in moves.items():
+        rows[role] = given_steps.read_move(role, column, numbers, notes)
+    end = numbers.table.named("t2_")
+    if end and rows["time"].notna().any() and numbers.parse(end) is None:
+        ends, _ = _times({"whole": end}, numbers, notes)
+        rows["duration"] = (ends - rows["time"]).dt.total_seconds()
+    if "step" in moves and notes.dataset.unit:
+        notes.warn(
+            f"'{moves['step']}' was taken to be in metres. If it is not, remove "
+            f"{notes.setting('unit')}, and the steps keep the file's own unit."
+        )
 
 
 def blank_rows(source: str, index: pd.Index) -> pd.DataFrame:
@@ -77,106 +163,17 @@ def blank_rows(source: str, index: pd.Index) -> pd.DataFrame:
     )
     rows["file"] = pd.Series(source, index, TEXT)
     rows["time"] = pd.Series(pd.NaT, index, UTC_TIME)
-    return rows.assign(count=np.nan, x=np.nan, y=np.nan)
+    return rows.assign(count=np.nan, x=np.nan, y=np.nan, stray=np.int8(0), burst=False)
 
 
-def default_animals(paths: list[Path]) -> list[str]:
-    """Ids for files that hold none: their names, or their paths where two names are alike."""
-    stems = [path.stem for path in paths]
-    return stems if len(set(stems)) == len(stems) else [path.as_posix() for path in paths]
-
-
-def combine(parts: list[Observations], sources: list[str], notes: Notes) -> Observations:
-    """Several files as one. They must agree on what kind of time and position they hold."""
-    filled = [(part, name) for part, name in zip(parts, sources, strict=True) if len(part.rows)]
-    first, first_source = filled[0] if filled else (parts[0], sources[0])
-    for part, source in filled:
-        if (part.dated, part.counted) != (first.dated, first.counted) or (
-            part.columns["x"] and first.columns["x"] and part.axes != first.axes
-        ):
-            raise InputError(
-                f"{first_source} and {source} hold different kinds of times or positions "
-                f"({_described(first)}, against {_described(part)}). "
-                "Give them the same columns, or make them separate datasets."
-            )
-        if lacking := set(part.other) ^ set(first.other):
-            notes.warn(
-                f"{first_source} and {source} do not share the columns "
-                f"{', '.join(sorted(lacking))}. Their values are missing where a file lacks them."
-            )
-    parts = [part for part, _ in filled] or [first]
-    if len(parts) == 1:
-        return first
-    placed = next((part for part in parts if part.columns["x"]), first)
-    if any(part.axes != placed.axes for part in parts if part.columns["x"]):
-        raise InputError(
-            f"The files of datasets.{notes.name} hold different kinds of positions. "
-            "Give them the same columns, or make them separate datasets."
-        )
-    words = {name for part in parts for name in part.other if part.other[name].dtype == TEXT}
-    others = [
-        part.other.assign(
-            **{name: as_text(part.other[name]).replace("", None) for name in words & {*part.other}}
-        )
-        for part in parts
-    ]
-    return Observations(
-        pd.concat([part.rows for part in parts], ignore_index=True),
-        pd.concat(others, ignore_index=True),
-        {**first.columns, "x": placed.columns["x"], "y": placed.columns["y"]},
-        placed.axes,
-        first.dated,
-        first.counted,
-        all(part.zone_known for part in parts),
-    )
-
-
-def _described(part: Observations) -> str:
-    return ", ".join(f"{role}: {part.columns[role] or 'none'}" for role in ("time", "x", "y"))
-
-
-def _marked_as_outliers(table: Table) -> pd.Series:
-    """Movebank's `visible` sums up its other marks, one of which can overrule an outlier's."""
-    cells, columns = table.cells, {key(column): column for column in table.cells}
-    if "visible" in columns and "locationlong" in columns:
-        return as_text(cells[columns["visible"]]).str.lower().isin(["false", "f", "0"])
-    marked = pd.Series(False, cells.index)
-    for name, column in columns.items():
-        if name.endswith("markedoutlier"):
-            marked |= as_text(cells[column]).str.lower().isin(["true", "t", "1"])
-    return marked
-
-
-def _check_count(
-    count: pd.Series, animal: pd.Series, table: Table, columns: tuple[str, ...], notes: Notes
-) -> None:
-    """A time such as 1, 2, 3 orders and spaces the rows. Other numbers may encode a date."""
-    column = columns[-1]
-    whole = (count.dropna() % 1 == 0).all()
-    rising = not (count.groupby(animal).diff() < 0).any()
-    plain = count.min() < _LARGEST_FIRST_COUNT and not np.isinf(count).any()
-    if len(columns) > 1 or not plain or not (whole or rising):
-        raise InputError(
-            f"{table.first(column, count.notna())}, a number whose meaning as a time is unclear. "
-            "Write times like 2024-03-20 16:03:00, or name another column with "
-            f"{notes.setting('columns: {time: COLUMN}')}. With `time: false`, the rows are taken "
-            "as equally spaced."
-        )
-    notes.warn(
-        f"'{column}' holds plain numbers. They order and space the rows, but give no dates or "
-        "hours. Write times like 2024-03-20 16:03:00 to have those."
-    )
-
-
-def _warn_of_absences(
-    table: Table, roles: Roles, default_animal: str, animal: pd.Series, notes: Notes
-) -> None:
+def _warn_of_absences(table: Table, roles: Roles, animal: pd.Series, notes: Notes) -> None:
     settings = notes.dataset.columns
     if not roles.animal and settings.animal is None:
+        ids = (c for c in table.cells if "id" in words(c) and not table.cells[c].is_unique)
         notes.warn(
             f"No column of {table.source} was recognised as the animal's id, so all its rows are "
-            f"taken as one animal, '{default_animal}'. If there are several, set "
-            f"{notes.setting('columns: {animal: COLUMN}')}."
+            f"taken as one animal, '{table.name}'. If there are several, set "
+            f"{notes.columns(animal=next(ids, 'COLUMN'))}."
         )
     elif roles.animal and (unknown := animal == "NA").any():
         notes.warn(
@@ -185,7 +182,7 @@ def _warn_of_absences(
         )
     if not roles.time and settings.time is None:
         dates = [column for column in table.cells if _holds_dates(table.cells[column])]
-        line = notes.setting(f"columns: {{time: {dates[0] if dates else 'COLUMN'}}}")
+        line = notes.columns(time=dates[0] if dates else "COLUMN")
         if dates:
             notes.obstruct(
                 f"'{dates[0]}' in {table.source} seems to hold times, but its name is not a known "
@@ -196,7 +193,7 @@ def _warn_of_absences(
                 "No column was recognised as the time, so each animal's rows are taken as equally "
                 f"spaced, in the file's order. If there is one, set {line}."
             )
-    if not roles.position and settings.x is not False and settings.y is not False:
+    if not (roles.position or roles.moves or settings.x is False or settings.y is False):
         notes.warn(
             f"No pair of columns with values in {table.source} was recognised as positions, so "
             "there are no steps or angles. If there is one, set "

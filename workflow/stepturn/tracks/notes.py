@@ -1,5 +1,7 @@
 """The doubts raised while a dataset is read, and the wording that they share."""
 
+import json
+import re
 from dataclasses import dataclass, field
 
 from stepturn.config.dataset import Dataset
@@ -13,6 +15,7 @@ class Notes:
     name: str
     warnings: list[str] = field(default_factory=list)
     obstacles: list[str] = field(default_factory=list)
+    suggested: dict[str, dict[str, str]] = field(default_factory=dict)  # `start` and `end`
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -27,6 +30,9 @@ class Notes:
         """The config line, or the choice of lines, that mends a problem."""
         return " or ".join(f"`{line}`" for line in lines) + f" under datasets.{self.name}"
 
+    def columns(self, **roles: object) -> str:
+        return self.setting(f"columns: {in_yaml(roles)}")
+
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
@@ -35,6 +41,19 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 def quoted(value: object) -> str:
     text = str(value)
     return repr(text if len(text) <= 60 else text[:60] + "…")
+
+
+def in_yaml(value: object) -> str:
+    """A value as it can be pasted into a config, in quotes where YAML would misread it."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{in_yaml(k)}: {in_yaml(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(in_yaml, value)) + "]"
+    plain = isinstance(value, str) and re.fullmatch(r"[A-Za-z/][A-Za-z0-9_./-]*", value)
+    if plain and str(value).lower() not in ("yes", "no", "on", "off", "true", "false", "null"):
+        return str(value)
+    text = json.dumps(value, ensure_ascii=False)
+    return text if text.isprintable() else json.dumps(value)
 
 
 def spelled(seconds: float) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from stepturn.config.dataset import Dataset
 from stepturn.errors import InputError, suggest
+from stepturn.tracks.limits import check_file_size
 
 
 def source_files(dataset: Dataset) -> list[Path]:
@@ -13,8 +14,30 @@ def source_files(dataset: Dataset) -> list[Path]:
     files: dict[Path, Path] = {}
     for entry in dataset.path or []:
         for path in _expand(entry):
+            check_file_size(path.stat().st_size, str(path))
             files.setdefault(path.resolve(), path)
     return list(files.values())
+
+
+def raster_files(dataset: Dataset) -> list[Path]:
+    """The rasters that a dataset samples, with the files beside them that can place or mask one."""
+    files = []
+    for name in sorted(dataset.rasters):
+        path = raster_path(dataset.rasters[name].path)
+        beside = [path.with_name(path.name + end) for end in (".aux.xml", ".msk")]
+        beside += [path.with_suffix(end) for end in (".tfw", ".tifw", ".tiffw", ".wld", ".tab")]
+        files += [path, *(file for file in beside if file.is_file())]
+    return files
+
+
+def raster_path(entry: str) -> Path:
+    try:
+        path = Path(entry).expanduser()
+        if not path.is_file():
+            raise InputError(_not_found(path))
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"Cannot open '{entry}': {error}.") from None
+    return path
 
 
 def natural_key(text: str) -> tuple[list[str | tuple[int, str]], str]:

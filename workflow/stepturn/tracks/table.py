@@ -20,7 +20,12 @@ class Table:
     source: str
     cells: pd.DataFrame
     headers: dict[str, str]  # column: its header, which differs only where a header is repeated
+    name: str  # of the file or sheet, which is the animal where no column holds one
     delimiter: str | None = None
+    named_by_device: bool = False
+
+    def named(self, name: str) -> str | None:
+        return next((column for column in self.cells if column.casefold() == name), None)
 
     def first(self, column: str, where: pd.Series) -> str:
         """Words that point to the first such cell."""
@@ -39,6 +44,7 @@ def as_text(values: pd.Series | pa.ChunkedArray) -> pd.Series:
 
 def assemble(
     source: str,
+    table_name: str,
     headers: list[str],
     columns: list[pd.Series],
     notes: Notes,
@@ -64,7 +70,7 @@ def assemble(
         cells[name], named[name] = values, header or name
     frame = pd.DataFrame(cells)
     frame.index = pd.RangeIndex(1, len(frame) + 1)
-    return Table(source, frame, named, delimiter)
+    return Table(source, frame, named, table_name, delimiter)
 
 
 def header_name(header: str) -> str:

@@ -3,28 +3,40 @@
 import calendar
 import re
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
 from stepturn.errors import InputError
+from stepturn.tracks.names import meaning
 from stepturn.tracks.notes import Notes, counted
 from stepturn.tracks.table import TEXT, Table, as_text
-from stepturn.tracks.values import present
 
 UTC_TIME = "datetime64[us, UTC]"
 
+_ORDERS = ["dmy", "mdy", "ymd"]
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?"
 _ZONED = r":\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$"
-_CLOCK = r"\d{1,2}:\d\d"
 _WRITTEN = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{4}|\d{1,2})"
-    r"(?:(?:t|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?:(?:[t_:]|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r" *(?P<half>[ap])?(?:\.?m\.?)?"
     r" *(?P<utc>z|utc|gmt)?(?:(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)?)?)?$"
 )
-_MONTHS = {
+# Spellings that `_WRITTEN` does not take, and how to turn each into one that it does.
+_REWRITES = (
+    (r"^(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?),? (.+\d)$", r"\2 \1"),  # 13:52:55 01-Oct-2024
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t _](\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t _](\d\d):?(\d\d)", r"\1-\2-\3 \4:\5"),
+    (r"^(\d\d?)([a-z]{3})(\d{4})", r"\1-\2-\3"),  # 20Mar2024
+    (r"^([a-z]{3} [a-z]{3} \d\d?) (\d\d:\d\d:\d\d(?: utc| gmt)?) (\d{4})$", r"\1 \3 \2"),
+    (r"(\d)(?:st|nd|rd|th)\b", r"\1"),
+    (r"([ t]\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3"),
+    (r" ([ap])\. m\.$", r" \1m"),
+)
+MONTHS = {
     name[:length]: str(number)
     for number, name in enumerate(
         (
@@ -37,40 +49,43 @@ _MONTHS = {
 }
 
 
-def time_text(table: Table, columns: tuple[str, ...]) -> pd.Series:
-    """The times that are present, with a date and a time of day put together."""
-    last = present(as_text(table.cells[columns[-1]]))
-    if len(columns) == 1 or not last.str.match(_CLOCK).any():
-        return last
-    dates = present(as_text(table.cells[columns[0]]))
-    return (dates.str.replace(r"[T ]00:00(:00(\.0+)?)?Z?$", "", regex=True) + " " + last).dropna()
+def read_times(
+    text: pd.Series, table: Table, columns: tuple[str, ...], notes: Notes
+) -> tuple[pd.Series, bool]:
+    """Written times in UTC, NaT where missing, and whether the file states their zone."""
+    if not text.str.fullmatch(_ISO).all():
+        text = _as_iso(text, table, columns[0], notes)
+    # Midnight may be written as the end of a day.
+    late = text.str.contains(r"[T ]24:00(?::00)?(?:$|[Z+-])").astype(bool)
+    if late.any():
+        text = text.str.replace(r"([T ])24:00", r"\g<1>00:00", regex=True)
+    times = _parse(text)
+    if times.isna().any():
+        raise _unreadable(table, columns, times.isna(), notes)
+    times = times.mask(late, times + pd.Timedelta(days=1))
+    return in_utc(times, text.str.contains(_ZONED).astype(bool), table, columns, notes)
 
 
-def read_times(table: Table, columns: tuple[str, ...], notes: Notes) -> tuple[pd.Series, bool]:
-    """The times in UTC, NaT where missing, and whether the file states their zone."""
+def in_utc(
+    times: pd.Series, zoned: pd.Series, table: Table, columns: tuple[str, ...], notes: Notes
+) -> tuple[pd.Series, bool]:
+    """Move the times that are not `zoned` from the zone of their header, or else the config's."""
     column = columns[-1]
-    values = table.cells[column]
-    if isinstance(values.dtype, pd.DatetimeTZDtype):
-        return values.dt.tz_convert("UTC").astype(UTC_TIME), True
-    if pd.api.types.is_datetime64_dtype(values):
-        zoned, times = pd.Series(False, values.index), values.dt.tz_localize("UTC")
-    else:
-        text = time_text(table, columns)
-        if not text.str.fullmatch(_ISO).all():
-            text = _as_iso(text, table, column, notes)
-        zoned, times = text.str.contains(_ZONED).astype(bool), _parse(text)
-        if times.isna().any():
-            raise _unreadable(table, columns, times.isna(), notes)
-    says_utc = bool(re.search("utc|gmt", column, re.IGNORECASE))
-    if notes.dataset.timezone and not says_utc:
+    header = re.search(r"(?i)(?:utc|gmt) ?(?:([+-])(\d\d?):?(\d\d)?)?", " ".join(columns[::-1]))
+    if header and meaning(column).endswith("local"):
+        header = None
+    if header and header[1]:
+        offset = pd.Timedelta(hours=int(header[2]), minutes=int(header[3] or 0))
+        times = times.where(zoned, times - offset if header[1] == "+" else times + offset)
+    elif notes.dataset.timezone and not header:
         times = times.where(zoned, _from_local(times[~zoned], table, column, notes))
-    elif zoned.any() and not zoned.all() and not says_utc:
+    elif zoned.any() and not zoned.all() and not header:
         notes.warn(
             f"{table.first(column, ~zoned)}, which unlike other rows states no time zone. It was "
             f"taken as UTC. Otherwise name the zone, as with "
             f"{notes.setting('timezone: Europe/Rome')}."
         )
-    return times.astype(UTC_TIME).reindex(values.index), says_utc or bool(zoned.all())
+    return times.astype(UTC_TIME).reindex(table.cells.index), bool(header or zoned.all())
 
 
 def _parse(iso: pd.Series) -> pd.Series:
@@ -82,6 +97,11 @@ def _as_iso(text: pd.Series, table: Table, column: str, notes: Notes) -> pd.Seri
     """Times in ISO's spelling, missing where they cannot be read."""
     spaced = text.str.lower().str.replace("[ \u00a0\u202f]+", " ", regex=True)
     found = compute.extract_regex(pa.array(spaced), _WRITTEN)  # several times quicker than pandas'
+    if found.null_count:
+        rewritten = pa.array(spaced)
+        for pattern, replacement in _REWRITES:
+            rewritten = compute.replace_substring_regex(rewritten, pattern, replacement)
+        found = compute.coalesce(found, compute.extract_regex(rewritten, _WRITTEN))
     groups = {field.name: compute.struct_field(found, field.name) for field in found.type}
     parts = pd.DataFrame({name: as_text(group) for name, group in groups.items()})
     parts = parts.mask(parts == "").set_axis(text.index)
@@ -95,18 +115,24 @@ def _as_iso(text: pd.Series, table: Table, column: str, notes: Notes) -> pd.Seri
     offset = parts["hours"] + ":" + parts["minutes"].fillna("00")
     zone = offset.fillna(parts["utc"].where(parts["utc"].isna(), "Z")).fillna("")
     clock = hour.astype(TEXT).str.zfill(2) + ":" + parts["minute"].fillna("00") + ":" + second
-    return _dates(parts, table, column, notes) + "T" + clock + zone
+    # Many rows share a date, so each is worked out once.
+    codes, _ = pd.factorize(parts["a"] + "/" + parts["b"] + "/" + parts["c"])
+    written = parts[["a", "b", "c"]].iloc[np.unique(codes, return_index=True)[1]]
+    dates = _dates(written, table, column, notes).take(codes).set_axis(text.index)
+    return dates + "T" + clock + zone
 
 
-def _dates(parts: pd.DataFrame, table: Table, column: str, notes: Notes) -> pd.Series:
+def _dates(written: pd.DataFrame, table: Table, column: str, notes: Notes) -> pd.Series:
     """ISO dates under the one order of day, month and year that fits the whole column."""
-    written = parts[["a", "b", "c"]].drop_duplicates()
-    orders = [notes.dataset.date_order] if notes.dataset.date_order else ["dmy", "mdy", "ymd"]
+    # A header such as 'Date (dd/mm/yyyy)' settles it.
+    layout = re.search(r"(?i)\b([dmy])\1+[-/. ]([dmy])\2+[-/. ]([dmy])\3+\b", column)
+    stated = notes.dataset.date_order or (layout and "".join(layout.groups()).lower())
+    orders = [order for order in _ORDERS if order == stated] or _ORDERS
     readings = {order: _parse(_in_order(written, order)) for order in orders}
     fewest = min(dates.isna().sum() for dates in readings.values())
     readings = {order: dates for order, dates in readings.items() if dates.isna().sum() == fewest}
     if fewest:
-        return _in_order(parts, next(iter(readings)))
+        return _in_order(written, next(iter(readings)))
 
     # With two-digit years, the wrong order mistakes days for years and spreads over decades.
     spans = {order: dates.max() - dates.min() for order, dates in readings.items()}
@@ -137,12 +163,12 @@ def _dates(parts: pd.DataFrame, table: Table, column: str, notes: Notes) -> pd.S
             f"{doubt}. The first was taken, since the second spreads the fixes over many more "
             f"years. Otherwise set {notes.setting(f'date_order: {order}')}."
         )
-    return _in_order(parts, likely[0])
+    return _in_order(written, likely[0])
 
 
 def _in_order(parts: pd.DataFrame, order: str) -> pd.Series:
     field = dict(zip(order, (parts["a"], parts["b"], parts["c"]), strict=True))
-    year, month, day = field["y"], field["m"].replace(_MONTHS), field["d"]
+    year, month, day = field["y"], field["m"].replace(MONTHS), field["d"]
     year = year.mask(year.str.len() == 2, ("19" + year).where(year >= "69", "20" + year))
     iso = year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2)
     return iso.where(iso.str.fullmatch(r"\d{4}-\d\d-\d\d"))
@@ -166,9 +192,8 @@ def _from_local(times: pd.Series, table: Table, column: str, notes: Notes) -> pd
 
 
 def _unreadable(table: Table, columns: tuple[str, ...], bad: pd.Series, notes: Notes) -> InputError:
-    cells = " and ".join([table.first(columns[0], bad), *(f"'{name}'" for name in columns[1:])])
-    if len(columns) == 2:
-        cells += f" is '{table.cells[columns[1]][bad.idxmax()]}'"
+    rest = [f"'{name}' is '{table.cells[name][bad.idxmax()]}'" for name in columns[1:]]
+    cells = " and ".join([table.first(columns[0], bad), *rest])
     order = f" in the order {notes.dataset.date_order}" if notes.dataset.date_order else ""
     return InputError(
         f"{cells}, which cannot be read as a date and time{order} "

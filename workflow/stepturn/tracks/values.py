@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pyarrow import compute
 
 from stepturn.errors import InputError
 from stepturn.tracks.notes import Notes, counted
@@ -30,9 +31,22 @@ def _pattern(decimal: str, thousands: str) -> str:
 _PATTERNS = {mark: _pattern(*marks) for mark, marks in _MARKS.items()}
 
 
+def _among(text: pd.Series, spellings: tuple[str, ...]) -> np.ndarray:
+    found = compute.is_in(compute.ascii_lower(pa.array(text)), pa.array(spellings))
+    return np.asarray(found, dtype=bool)
+
+
 def present(values: pd.Series) -> pd.Series:
     """The cells of a column of numbers or times that are not some spelling of 'missing'."""
-    return values[~values.str.lower().isin(_MISSING)] if values.dtype == TEXT else values.dropna()
+    if values.dtype != TEXT:
+        return values.dropna()
+    missing = _among(values, _MISSING)
+    return values[~missing] if missing.any() else values
+
+
+def _holds_numbers(text: pd.Series) -> bool:
+    """A quick look, which spares a column of words the full patterns."""
+    return bool(text.str.match(r"[-+−.,0-9]").any())
 
 
 class Numbers:
@@ -61,6 +75,10 @@ class Numbers:
         return pd.Series(numbers, index=text.index).reindex(values.index)
 
     def coordinate(self, column: str) -> pd.Series:
+        return self.strict(column, "Coordinates", "columns: {x: COLUMN, y: COLUMN}")
+
+    def strict(self, column: str, what: str, line: str) -> pd.Series:
+        """A column that must be numbers. `line` is the config line that names another."""
         numbers = self.parse(column)
         if numbers is None:
             bad = self._not_numbers(column)
@@ -68,13 +86,14 @@ class Numbers:
             return numbers
         raise InputError(
             f"{self.table.first(column, bad)}, which is not a number like the rest "
-            f"({counted(int(bad.sum()), 'such row')}). Coordinates must be decimal numbers, or "
+            f"({counted(int(bad.sum()), 'such row')}). {what} must be decimal numbers, or "
             "empty where there was no fix. Correct the file, or name other columns with "
-            f"{self.notes.setting('columns: {x: COLUMN, y: COLUMN}')}."
+            f"{self.notes.setting(line)}."
         )
 
     def covariate(self, column: str) -> pd.Series:
         """Floats if every value is a number, and otherwise text."""
+        values = self.table.cells[column]
         numbers = self.parse(column)
         if numbers is not None:
             if (coded := numbers.isin(_CODES) & (numbers == numbers.min())).any():
@@ -83,8 +102,8 @@ class Numbers:
                     "stands for a missing value, empty those cells before using the column."
                 )
             return numbers
-        text = as_text(self.table.cells[column])
-        if self.table.cells[column].dtype == TEXT:
+        text = as_text(values)
+        if values.dtype == TEXT and _holds_numbers(text):
             bad = self._not_numbers(column)
             if bad.mean() <= 0.5:
                 self.notes.warn(
@@ -92,7 +111,7 @@ class Numbers:
                     "most of it is numbers. To use it as a number, correct or empty such cells "
                     f"({bad.sum():,} in all)."
                 )
-        return text.mask(text.str.lower().isin(_MISSING_TEXT))
+        return text.mask(_among(text, _MISSING_TEXT))
 
     def _marks(self, column: str) -> list[str]:
         """The decimal marks under which the whole column is numbers."""

@@ -1,0 +1,88 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from pyproj import Geod
+
+NAN = np.nan
+
+
+def moved(rows, where, degrees):
+    rows = rows.copy()
+    rows.loc[where, "lat"] += degrees
+    return rows
+
+
+def offered(record, key):
+    """The config line of a warning, as a user would paste it."""
+    return yaml.safe_load(re.search(f"`({key}: .*?)`", " ".join(record["warnings"]))[1])
+
+
+@pytest.mark.parametrize("where", [[50], [50, 51, 52], [50, 52]])
+def test_a_spike_is_as_good_as_a_failed_fix(read, wander, where):
+    rows = wander(300)
+    table, record = read(moved(rows, where, 0.3))
+    pd.testing.assert_frame_equal(table, read(moved(rows, where, NAN))[0])
+    assert record["set_aside"] == {"spike": len(where)}
+
+
+def test_spikes_can_be_kept_and_an_impossible_one_needs_no_long_track(read, wander):
+    rows = moved(wander(5), [2], 10)
+    _, record = read(rows)
+    assert record["set_aside"] == {"spike": 1}
+    assert read(rows, **offered(record, "max_speed"))[1]["set_aside"] == {}
+
+
+def test_a_migration_is_no_spike_but_may_hold_one(read, wander):
+    rows = wander(300)
+    rows["lat"] += np.clip(rows.index - 100, 0, 8)  # 111 km an hour
+    _, record = read(rows)
+    assert (record["set_aside"], record["suggested"]) == ({}, {})
+    rows.loc[104, "lon"] += 20
+    assert read(rows)[1]["set_aside"] == {"spike": 1}
+
+
+def test_a_trip_that_could_be_walked_is_kept_with_the_line_that_removes_it(read, wander):
+    rows = moved(wander(300), [50], 0.04)
+    _, record = read(rows)
+    assert record["set_aside"] == {}
+    assert read(rows, **offered(record, "max_speed"))[1]["set_aside"] == {"spike": 1}
+
+
+def test_daily_flights_from_a_roost_are_a_habit(read, wander):
+    rows = wander(300)
+    assert read(moved(rows, rows.index % 24 == 12, 0.2))[1]["set_aside"] == {}
+
+
+@pytest.mark.parametrize(
+    ("where", "key", "reason"),
+    [(range(20), "start", "before start"), (range(280, 300), "end", "after end")],
+)
+def test_fixes_from_the_workshop_come_with_the_line_that_removes_them(
+    read, wander, where, key, reason
+):
+    rows = pd.concat([moved(wander(300, animal="007"), where, 5), wander(300, 1)])
+    _, record = read(rows, timezone="Asia/Tokyo")
+    assert record["set_aside"] == {}
+    _, record = read(rows, timezone="Asia/Tokyo", **offered(record, key))
+    assert (record["set_aside"], record["warnings"]) == ({reason: 20}, [])
+
+
+def test_interpolation_fills_and_counts_only_the_gaps_inside_tracks(read, walk):
+    rows = walk([0, 60, 120, 180, 360, 420, 480, 2000, 2060])
+    rows.loc[2, "easting"] = NAN
+    assert read(rows)[1]["interpolated"] == 0
+    table, record = read(rows, interpolate=True)
+    np.testing.assert_allclose(table["step"], [60] * 8 + [NAN, 60, NAN])
+    assert table.index[table["interpolated"]].tolist() == [2, 4, 5]
+    assert table["angle"][table["interpolated"]].isna().all()
+    assert record["interpolated"] == 3
+
+
+def test_interpolation_follows_the_geodesic_across_the_date_line(read):
+    table, _ = read("lon,lat\n179,70\n,\n,\n-178,71\n,", interpolate=True)
+    between = Geod(ellps="WGS84").npts(179, 70, -178, 71, 2)
+    np.testing.assert_allclose(table[["x", "y"]][1:3], between)
+    assert np.isnan(table["x"][4])

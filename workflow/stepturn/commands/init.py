@@ -1,0 +1,92 @@
+"""`stepturn init`: a commented config that reads a file as it was understood."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from stepturn.commands.inspect import dataset_settings, other_columns, read_file
+from stepturn.commands.run import dataset_name
+from stepturn.tracks.features import features
+from stepturn.tracks.notes import in_yaml, spelled
+
+_EXPLAINED = {
+    "columns": "the columns that were recognised",
+    "crs": "the system that the file is in: planar, or a code such as EPSG:32633",
+    "interval": "the time step; a longer one thins the fixes",
+}
+
+
+def config_text(tracks: str, lines: Sequence[str] = ()) -> str:
+    settings = dataset_settings(tracks, lines)
+    ingested = read_file(settings)
+    record = ingested.record
+    table = ingested.fixes.drop(columns=record["slot_column"])
+    if not record["obstacles"]:
+        table = features(ingested.fixes, record)
+    text = ["# Save this as study.yaml, and run it with: stepturn run --config study.yaml"]
+    for warning in record["warnings"]:
+        label = "Mend this first: " if warning in record["obstacles"] else "Check: "
+        text += ["#", *_comment(label + warning, 0)]
+    text += ["", "datasets:", f"  {in_yaml(dataset_name(tracks))}:"]
+    text += [f"    {line}" for line in _dataset(settings, record)]
+    return "\n".join([*text, "", "models:", *_model(table, record)])
+
+
+def _comment(text: str, indent: int) -> list[str]:
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    lines = textwrap.wrap(printable, 96 - indent, break_long_words=False, break_on_hyphens=False)
+    return [f"{' ' * indent}# {line}" for line in lines]
+
+
+def _dataset(settings: dict[str, Any], record: dict[str, Any]) -> list[str]:
+    """What was recognised is offered as comments, so that no guess passes for the user's word."""
+    lines = [f"{key}: {in_yaml(value)}" for key, value in settings.items()]
+    columns = {role: name for role, name in record["columns"].items() if name}
+    if " + " in columns.get("time", ""):
+        columns["time"] = columns["time"].split(" + ")
+    interval = record["interval_seconds"]
+    found = {"columns": columns, "crs": record["crs"], "interval": interval and spelled(interval)}
+    offered = [(key, value, _EXPLAINED[key]) for key, value in found.items() if value]
+    measured = record["positions"] and not record["steps_given"]
+    if measured:
+        offered.append(("unit", "km", "of the steps; planar coordinates are then taken as metres"))
+    for side, which in (("start", "first"), ("end", "last")):
+        if side in record["suggested"]:
+            offered.append((side, record["suggested"][side], "leaves out the fixes that lie apart"))
+        elif record[side]:
+            offered.append((side, record[side][:10], f"the {which} day, overall or per animal"))
+    if measured and interval:
+        offered.append(("max_speed", "40km/h", "a quicker trip out and back is a spike"))
+    lines.append("# Remove the # from a line to set it.")
+    for key, value, meaning in offered:
+        if key not in settings:
+            lines.append(f"# {key}: {in_yaml(value)} # {meaning}")
+    return lines
+
+
+def _model(table: pd.DataFrame, record: dict[str, Any]) -> list[str]:
+    numbers = other_columns(table, numeric=True)
+    measures = [name for name in numbers if name not in ("hour", "day_of_year")]
+    streams = {"step": "gamma", "angle": "von_mises"}
+    lines = []
+    if record["steps_given"]:
+        streams = {name: family for name, family in streams.items() if name in record["columns"]}
+    elif not record["positions"]:
+        measures = [name for name in ("x", "y") if table[name].notna().any()] + measures
+        if measures:
+            streams = {measures[0]: "gamma" if table[measures[0]].min() >= 0 else "normal"}
+            lines += _comment(f"There are no positions. Choose from: {', '.join(measures)}.", 4)
+    lines.append(f"    streams: {in_yaml(streams)}")
+    lines.append("    states: [2, 3] # one fit for each; try the counts that you could interpret")
+    covariates = [
+        name if name.isidentifier() else f"`{name}`"
+        for name in (*numbers, *other_columns(table, numeric=False))
+        if name not in streams
+    ]
+    if covariates:
+        example = "cyclic(hour, 24)" if "hour" in covariates else covariates[0]
+        lines += _comment(f"What may drive the switching: {', '.join(covariates[:40])}.", 4)
+        lines.append(f"    # transitions: {in_yaml(example)}")
+    return ["  movement:", *lines]
