@@ -180,10 +180,16 @@ class Grid:
     def figures_settings(self, job: Wildcards) -> str:
         return _settings("figures", state_names=self.study.report.names_for(job.dataset, job.fit))
 
+    def _state_names(self, job: Wildcards) -> dict[str, list[str]]:
+        return {
+            fit: self.study.report.names_for(job.dataset, fit) for fit in self.fits[job.dataset]
+        }
+
     def _config_of(self, job: Wildcards) -> dict[str, Any]:
         """A config that repeats one dataset's fits."""
         models = self.study.models_of(job.dataset)
         priors = {prior for model in models.values() for prior in model.priors}
+        names = self._state_names(job)
         config = self.study.model_dump(mode="json", exclude={"results"}, exclude_none=True)
         return config | {
             "datasets": {job.dataset: self._dataset(job)},
@@ -191,6 +197,7 @@ class Grid:
                 name: config["models"][name] | {"datasets": [job.dataset]} for name in models
             },
             "priors": {name: given for name, given in config["priors"].items() if name in priors},
+            "report": {"state_names": {key: given for key, given in names.items() if given}},
         }
 
     def report_settings(self, job: Wildcards) -> str:
@@ -200,8 +207,6 @@ class Grid:
             failed=self.failed.get(job.dataset, {}),
             config=self._config_of(job),
             checksums={file: _checksum(file) for file in self.files.get(job.dataset, [])},
-            state_names={
-                fit: self.study.report.names_for(job.dataset, fit) for fit in self.fits[job.dataset]
-            },
+            state_names=self._state_names(job),
             simulated=job.dataset in self.simulated,
         )

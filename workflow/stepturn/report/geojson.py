@@ -40,7 +40,7 @@ def _features(
     rows: pd.DataFrame, points: Floats, probabilities: Floats, names: Sequence[str]
 ) -> Iterator[str]:
     track, state = rows["track"].to_numpy(), rows["state"].to_numpy()
-    located = np.isfinite(points).all(axis=1)
+    located = np.isfinite(points.sum(axis=1))
     # Row t's step leaves fix t, and has row t's state.
     step = np.append(located[:-1] & located[1:] & (track[:-1] == track[1:]), False)
     goes_on = np.append(False, step[:-1] & step[1:] & (state[:-1] == state[1:]))

@@ -104,8 +104,13 @@ def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
             f"the others, {'chose' if own['recommended'] else 'did not choose'} this one."
         )
     checks = verdicts(fit.checks, fit.model)
-    failed = [verdict.subject for verdict in checks if not verdict.passed]
-    outcome = f"{len(failed)} failed ({'; '.join(failed)})" if failed else "none failed"
+    failed: dict[str, list[str]] = {}
+    for verdict in checks:
+        if not verdict.passed:
+            name = stream_name(fit.model.stream(verdict.stream))
+            failed.setdefault(name, []).append(verdict.subject.removeprefix(f"{name}: "))
+    which = "; ".join(f"for {name}: {listed(subjects)}" for name, subjects in failed.items())
+    outcome = f"{sum(map(len, failed.values()))} failed ({which})" if failed else "none failed"
     text.append(
         f"Of {len(checks)} posterior predictive and pseudo-residual checks, judged together at "
         f"the 5% level, {outcome}. The states describe patterns in the data, and need not be "

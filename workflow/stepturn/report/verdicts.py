@@ -15,7 +15,7 @@ _MEMORY = "The data have a memory that the model lacks, so intervals are probabl
 _CURVES = {
     "density": ("distribution", _ANOTHER_SHAPE),
     "autocorrelation": ("persistence", "A covariate or another state may account for it."),
-    "daily_cycle": ("daily cycle", "Try `cyclic(hour, 24)` in transitions, or more harmonics."),
+    "daily_cycle": ("daily cycle", "Try cyclic(hour, 24) in transitions, or more harmonics."),
     "angle_by_step": ("relation to step length", "Turns depend on speed even within a state."),
     "residual_qq": ("normality of residuals", _ANOTHER_SHAPE),
     "residual_autocorrelation": ("independence of residuals", _MEMORY),

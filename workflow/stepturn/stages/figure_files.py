@@ -1,5 +1,6 @@
 """A folder of figures: NAME.png, NAME.pdf and NAME.csv, and the page's smaller copies."""
 
+import gc
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,6 +11,7 @@ SCREEN = "screen"
 
 
 def write_figures(figures: Iterable[tuple[str, Saved]], path: Path) -> None:
+    gc.freeze()  # or a tenth of the time goes on searching the libraries for garbage
     with atomically(path) as folder:
         (folder / SCREEN).mkdir(parents=True)
         for name, saved in figures:

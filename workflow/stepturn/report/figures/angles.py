@@ -71,7 +71,7 @@ def roses(fit: FigureInputs, stream: Stream) -> Sheet:
         arc = np.linspace(low, high, 90)
         axes.plot(arc, np.full(len(arc), rim), color=INK, lw=3, solid_capstyle="butt")
         axes.set_ylim(0, 1.03 * rim)
-        axes.set_title(canvas.state_name(n + 1, fit.state_names), pad=26, weight="bold")
+        axes.set_title(canvas.state_name(n + 1, fit.state_names), pad=26)
         _compass(cast(PolarAxes, axes), stream.name == "angle")
     sheet.table = pd.concat(tables)
     sheet.handles = [

@@ -121,7 +121,8 @@ def residuals_by(fit: FigureInputs, stream: Stream) -> Sheet | None:
     curves = fit.curves[fit.curves["curve"].str.startswith(BY)]
     if (curves := curves[curves["stream"] == stream.name]).empty:
         return None
-    sheet, handles = Sheet(curve_table(curves), curves["curve"].nunique(), 3, 1.6), {}
+    sheet = Sheet(curve_table(curves), curves["curve"].nunique(), 3, 1.6)
+    handles: dict[object, Artist] = {}
     what = "mean absolute residual" if stream.family.circular else "mean residual"
     for axes, (name, curve) in zip(sheet.panels, curves.groupby("curve", sort=False), strict=True):
         axes.locator_params(nbins=4)

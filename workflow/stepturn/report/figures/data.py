@@ -52,10 +52,12 @@ def timeline(data: DataInputs) -> Sheet:
     points = min(0.6 * 72 * sheet.height / len(animals), 9)
     spans, has_fix = ends.to_numpy(float) + np.array([-step, step]) / 2, table["has_fix"].to_numpy()
     # Missed fixes go under the bar and not over it, where many short gaps would hide the rest.
-    for own, colour, drop, width in ((has_fix, MODEL, -0.1, 1), (~has_fix, ALARM, 0.3, 0.3)):
+    # Their square ends keep a single one visible.
+    bars = (has_fix, MODEL, -0.1, 1, "butt"), (~has_fix, ALARM, 0.33, 0.22, "projecting")
+    for own, colour, drop, width, cap in bars:
         x = np.c_[spans[own], np.full(own.sum(), np.nan)].ravel()
         y = np.repeat(line[own] + drop, 3)
-        axes.plot(x, y, color=colour, lw=width * points, solid_capstyle="butt", snap=False)
+        axes.plot(x, y, color=colour, lw=width * points, solid_capstyle=cap, snap=False)
     every = math.ceil(len(animals) / MAX_NAMED_ANIMALS)
     names = [canvas.short(str(animal), 22) for animal in animals[::every]]
     axes.set_yticks(range(0, len(animals), every), names)

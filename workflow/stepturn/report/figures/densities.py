@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from stepturn.arrays import Floats
+from stepturn.checks.prior_predictive import MOST_ROWS
 from stepturn.model.streams import Stream
 from stepturn.report.figures import canvas
 from stepturn.report.figures.checks import draw_check, lag_axis, linear_name
@@ -100,5 +101,6 @@ def prior_predictive(fit: FigureInputs) -> Sheet | None:
         else:
             lag_axis(axes, fit)
             axes.set_title(linear_name(stream))
-    sheet.notes = ["Of a long record, evenly spaced stretches are used."]
+    if len(fit.rows) > MOST_ROWS:
+        sheet.notes = ["The record is long, so this check may use only stretches of it."]
     return sheet

@@ -78,11 +78,11 @@ def _budgets(fit: FigureInputs, by: str) -> tuple[Sheet, list[str]] | None:
     sheet = Sheet(rows, 2, 1 if len(groups) > 12 and by == "animal" else 2, 1.9, wide=True)
     x = np.array(groups, float) + 0.5 if by == "hour" else np.arange(len(groups), dtype=float)
     for axes, own in zip(sheet.panels, (rows[~bouts], rows[bouts]), strict=True):
-        _by_state(axes, x, own, "state", joined=False)
+        _by_state(axes, x, own, "state", joined=by == "hour" and len(x) == 24)
     sheet.panels[0].set(ylabel="share of time", ylim=(-0.02, 1.02))
     sheet.panels[1].set(ylabel=f"average bout\n({unit})", ylim=(0, None))
     sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
-    sheet.notes = ["Means with 90% intervals."]
+    sheet.notes = ["Means with pointwise 90% intervals."]
     if rows["mean"].isna().any():
         sheet.notes.append("A bout length is missing where no such bout was seen to end.")
     return sheet, groups

@@ -13,6 +13,7 @@ from matplotlib.backends.backend_pdf import FigureCanvasPdf
 from PIL import Image
 
 from stepturn.report.figures.sheet import LEGEND_POINTS, NARROW, TICK_POINTS, WIDE, Sheet
+from stepturn.report.figures.typeface import font_families
 
 PRINT_DPI = 300
 SCREEN_DPI = PRINT_DPI // 2
@@ -58,7 +59,7 @@ def _png(image: Image.Image, dpi: int, compression: int) -> bytes:
 
 def save(draw: Callable[[], Sheet | None]) -> Saved | None:
     """Ticks are made as a figure is rendered, so the style must cover that as well."""
-    with matplotlib.style.context(["default", STYLE]):
+    with matplotlib.style.context(["default", STYLE, {"font.family": font_families()}]):
         sheet = draw()
         if sheet is None:
             return None

@@ -36,7 +36,8 @@ def _height(text: str) -> float:
 
 
 def _tick_width(axis: Axis) -> float:
-    return _inches(axis.get_major_formatter().format_ticks(axis.get_majorticklocs()), TICK_POINTS)
+    labels = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
+    return _inches(labels, TICK_POINTS)
 
 
 def _margins(axes: Axes) -> tuple[float, float, float]:
