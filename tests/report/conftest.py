@@ -1,20 +1,31 @@
 """Fits made without Stan: draws scattered around the values that made the data."""
 
+import io
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
+from stepturn.checks import comparison
 from stepturn.checks.adequacy import check_adequacy
+from stepturn.checks.budgets import Budgets
 from stepturn.checks.circular import angle_summaries
 from stepturn.checks.curves import gathered
 from stepturn.checks.densities import state_densities
+from stepturn.checks.effects import effects
+from stepturn.checks.prior_predictive import check_priors_against_data
+from stepturn.checks.sensitivity import SHIFT_COLUMNS
 from stepturn.checks.summary import summarise
 from stepturn.config.study import ModelSettings
+from stepturn.model.held import held_values
 from stepturn.model.parameters import Parameters
+from stepturn.model.quantities import KEYS
 from stepturn.model.spec import learn_model
 from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.results import DatasetResults, FitResults
 
 ROWS = 240
 
@@ -30,6 +41,7 @@ def _features(rng, path, animal):
             "time": pd.date_range("2020-01-01", periods=ROWS, freq="h", tz="UTC"),
             "x": np.cumsum(rng.normal(size=ROWS)),
             "y": np.cumsum(rng.normal(size=ROWS)),
+            "hour": np.arange(ROWS) % 24.0,
             "step": step,
             "angle": rng.vonmises(np.where(path == 0, np.pi, 0.5), 4),
         }
@@ -57,7 +69,9 @@ def _draws(rng, model):
 
 @pytest.fixture(scope="session")
 def make_fit():
-    def make(states=2, streams=None, transitions="1", animal="first", columns=(), **settings):
+    def make(
+        states=2, streams=None, transitions="1", animal="first", columns=(), names=(), **settings
+    ):
         rng = np.random.default_rng(1)
         path = np.arange(ROWS) // 15 % states
         features = _features(rng, path, animal)
@@ -70,10 +84,10 @@ def make_fit():
         model = model.with_priors(states, {}, series)
         draws, probabilities = _draws(rng, model), np.eye(states)[path]
         few = draws.thinned(8)
-        curves = gathered(
-            state_densities(model, series, few, probabilities),
-            check_adequacy(model, series, features, few, 1, replicate_count=19).curves,
-        )
+        adequacy = check_adequacy(model, series, features, few, 1, replicate_count=19)
+        curves = gathered(state_densities(model, series, few, probabilities), adequacy.curves)
+        budgets = Budgets(series, features, states)
+        budgets.add(path)
         inputs = FigureInputs(
             model=model,
             draws=draws,
@@ -86,9 +100,18 @@ def make_fit():
             step_unit="m",
             interval_seconds=1800,
             geographic=False,
+            state_names=names,
+            budgets=budgets.table(),
+            effects=effects(model, features, few, {}),
+            held_at=held_values(model, features, {}),
+            levels={},
         )
         angles = angle_summaries(model, series, draws.flat(), probabilities)
-        return SimpleNamespace(inputs=inputs, model=model, summary=inputs.summary, angles=angles)
+        return SimpleNamespace(
+            **{"inputs": inputs, "model": model, "summary": inputs.summary, "angles": angles},
+            checks=adequacy.checks.assign(passed=True),
+            prior=cache(lambda: check_priors_against_data(model, series, few, 1)),
+        )
 
     return make
 
@@ -96,3 +119,87 @@ def make_fit():
 @pytest.fixture(scope="session")
 def fit(make_fit):
     return make_fit()
+
+
+@pytest.fixture(scope="session")
+def six_states(make_fit):
+    names = [
+        "<script>",
+        "$x$",
+        "=1+1",
+        'Åsa\'s "cub"',
+        "a name of forty letters, the most there",
+        "f",
+    ]
+    return make_fit(6, transitions="`$x$` + heat", columns=["$x$", "heat"], names=names)
+
+
+def _results(fit, problems, flagged):
+    diagnostics = {
+        **{"flagged": flagged, "converged": not flagged, "problems": problems, "attempts": 1},
+        **{"max_r_hat": 1.0101 if flagged else 1.0, "min_ess_bulk": 900, "min_ess_tail": 812.7},
+        **{"divergences": 0, "engine": "embedded", "stan_version": "2.35"},
+        "sampler": {"chains": 2, "draws": 20, "warmup": 30, "thin": 1},
+    }
+    record = {"unit": "m", "interval_seconds": 1800, "stepturn_version": "0.1"}
+    record["priors_in_force"] = fit.model.described_priors()
+    image = io.BytesIO()
+    Image.new("L", (40, 20)).save(image, format="png")
+    return FitResults(
+        name=f"m-{fit.model.states}-p",
+        prior="p",
+        model=fit.model,
+        state_names=fit.inputs.state_names,
+        record=record,
+        diagnostics=diagnostics,
+        summary=fit.summary,
+        angles=fit.angles,
+        checks=fit.checks,
+        prior_checks=fit.checks[fit.checks["check"] == "quantile_99"].assign(from_posterior=None),
+        budgets=fit.inputs.budgets,
+        sensitivity=fit.summary[KEYS].assign(prior=0.01, likelihood=0.1, diagnosis="none"),
+        images=dict.fromkeys(["traces", "residual-qq-step"], image.getvalue()),
+    )
+
+
+@pytest.fixture(scope="session")
+def make_dataset():
+    """Each added state gains 0.5 a row, so the real rule recommends the most states."""
+
+    def make(*fits, problems=(), flagged=False, truth=None, failed=None, **ingested):
+        results = [_results(fit, problems, flagged) for fit in fits]
+        candidates = [
+            comparison.Candidate(
+                *(own.name, "m", "p", own.model.states, "angle + step", 9, not flagged, flagged),
+                elpd=np.full(ROWS, own.model.states / 2 - 5),
+                path=fit.inputs.path,
+                confidence=np.ones(ROWS),
+                pareto_k=np.zeros(ROWS),
+            )
+            for own, fit in zip(results, fits, strict=True)
+        ]
+        groups = [comparison.recommend(candidates)] if fits else []
+        rows = comparison.comparison_rows(candidates, groups[0]["fit"], "loo") if fits else []
+        rows += [{"fit": name, "failed": True, "flagged": True} for name in failed or {}]
+        record = {
+            **{"files": ["a.csv"], "rows": 250, "fixes": 240, "set_aside": {"no position": 10}},
+            **{"animals": 2, "tracks": 2, "inserted": 0, "interval_seconds": 1800, "start": None},
+            **{"positions": True, "geographic": False, "crs": "planar", "unit": "m"},
+            **{"columns": {"animal": "id"}, "renamed": {}, "warnings": []},
+        }
+        return DatasetResults(
+            name="study",
+            ingested=record | ingested,
+            config={"seed": 7, "checks": {"draws": 200}},
+            checksums={"a.csv": "0123abcd"},
+            truth=truth,
+            fits=results,
+            failed=failed or {},
+            comparison=pd.DataFrame(rows, columns=comparison.COLUMNS),
+            recommendation={"method": "loo", "groups": groups},
+            splits=comparison.splits(candidates),
+            prior_shifts=pd.DataFrame(columns=SHIFT_COLUMNS),
+            images={},
+        )
+
+    return make

@@ -1,79 +1,172 @@
+from dataclasses import replace
 from html.parser import HTMLParser
 
+import pandas as pd
 import pytest
 
-from stepturn.report.page import DatasetResults, FitResults, render_page
+from stepturn.report import page as page_module
+from stepturn.report.page import render_page
 from stepturn.report.tables import Tables
 
 
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
-        self.tags, self.links, self.parts = set(), [], []
+        self.tags, self.links, self.parts = [], [], []
         self.feed(html)
         self.text = " ".join(" ".join(self.parts).split())
 
     def handle_starttag(self, tag, attrs):
-        self.tags.add(tag)
+        self.tags.append(tag)
         self.links += [value for name, value in attrs if name in ("src", "href")]
 
     def handle_data(self, data):
         self.parts.append(data)
 
 
-def page(fit, problems=(), warnings=(), truth=None):
-    diagnostics = {
-        **{"flagged": bool(problems), "problems": problems, "attempts": 1, "divergences": 0},
-        **{"max_r_hat": 1.0101 if problems else 1.0, "min_ess_bulk": 900, "min_ess_tail": 812.7},
-        **{"sampler": {"chains": 2, "draws": 20}, "engine": "embedded", "stan_version": "2.35"},
-    }
-    record = {"unit": "m", "interval_seconds": 1800, "stepturn_version": "0.1"}
-    record["priors_in_force"] = fit.model.described_priors()
-    ingested = {
-        **{"files": ["a.csv"], "rows": 250, "fixes": 240, "set_aside": {"no position": 10}},
-        **{"animals": 2, "tracks": 2, "inserted": 0, "interval_seconds": 1800, "start": None},
-        **{"positions": False, "columns": {"animal": "id"}, "renamed": {}, "warnings": warnings},
-    }
-    images = {"traces": b"image"}
-    results = FitResults(
-        "m-2-p", "p", fit.model, record, diagnostics, fit.summary, fit.angles, images
-    )
-    return Page(render_page(DatasetResults("study", ingested, 7, truth, [results])))
+def read(dataset):
+    return Page(render_page(dataset))
 
 
-def test_the_page_is_whole_and_offline(fit):
+def first_screen(dataset):
+    return read(dataset).text.partition("The data Source")[0]
+
+
+@pytest.fixture(scope="module")
+def page(make_dataset):
+    return lambda *fits, **given: read(make_dataset(*fits, **given))
+
+
+def changed(dataset, **changes):
+    return replace(dataset, fits=[replace(dataset.fits[0], **changes)])
+
+
+def test_the_page_is_whole_and_offline(page, fit):
     shown = page(fit)
     assert "no position: 10 rows (4%)" in shown.text
     assert "Smallest ESS 812 fine" in shown.text
     assert "Every fit is flagged" not in shown.text
-    assert "data:image/png;base64,aW1hZ2U=" in shown.links
+    assert "SHA-256 0123abcd" in shown.text
+    assert "seed: 7" in shown.text
+    assert any(link.startswith("data:image/png") for link in shown.links)
     assert all(link.startswith(("#", "data:")) for link in shown.links)
 
 
-def test_flagged_fits_say_why(fit):
-    text = page(fit, problems=["The chains disagree."]).text
-    assert "Every fit is flagged" in text
-    assert "m-2-p Flagged All fits Problem. The chains disagree." in text
+def test_the_first_screen_gives_the_recommended_fit_and_its_states(make_dataset, fit, six_states):
+    text = first_screen(make_dataset(fit, six_states))
+    assert "240 fixes of 2 animals, 30 min apart" in text
+    assert "Recommended: m-6-p" in text
+    assert "state 3 (=1+1)" in text
+    assert "turning tends to turn back tends to go on ahead" in text
+    assert "m-6-p has the most states that were tried" in text
+
+
+def test_the_grid_gives_scores_and_splits(page, fit, six_states):
+    text = page(fit, six_states).text
+    assert "m-2-p Converged 2 −960.0 ± 0.0 −480.0" in text
+    # Of 16 bouts in turn, state 1 of two holds three each of states 1 and 3, and two of state 5.
+    assert "state 1 38% 45 rows 0% 0 rows 38% 45 rows 0% 0 rows 25% 30 rows" in text
+
+
+def test_flagged_fits_say_why(page, fit):
+    text = page(fit, problems=["The chains disagree."], flagged=True).text
+    assert "Every fit is flagged, so none is recommended" in text
+    assert "Problem. The chains disagree." in text
     assert "Largest R-hat 1.011 fails" in text
+    assert "[This fit is flagged" in text
+    assert "Recommended" not in text
 
 
-def test_one_state_has_no_transitions(make_fit):
+def test_advice_and_failed_checks_do_not_flag(make_dataset, fit):
+    checks = fit.checks.assign(
+        passed=fit.checks["check"] + fit.checks["stream"] != "residual_qqstep"
+    )
+    dataset = changed(make_dataset(fit, problems=["Deep trees."]), checks=checks)
+    text = read(dataset).text
+    assert "Advice. Deep trees." in text
+    assert "m-2-p Converged Recommended" in text
+    assert f"m-2-p fails 1 of its {len(checks)} checks" in first_screen(dataset)
+    assert "fails step length: normality of residuals. Another state" in text  # under its figure
+    assert "1 failed (for step length: normality of residuals)" in text
+
+
+def test_failed_fits_are_named_even_when_none_is_left(page, fit):
+    failed = {"m-3-p": "No <b>start</b> was valid."}
+    for fits in ((fit,), ()):
+        text = page(*fits, failed=failed).text
+        assert "m-3-p failed. No <b>start</b> was valid." in text
+        assert ("Every fit failed" in text) == (not fits)
+
+
+def test_interpolation_is_stated_wherever_it_matters(page, fit):
+    text = page(fit, interpolated=12).text
+    for words in ("not observed, in 12 rows", "Interpolated 12 positions", "We interpolated 12"):
+        assert words in text
+    assert "We interpolated" not in page(fit).text
+
+
+def test_sensitivity_shows_the_largest_either_way(make_dataset, fit):
+    dataset = make_dataset(fit)
+    swayed = dataset.fits[0].sensitivity.copy()
+    swayed.loc[1, ["prior", "likelihood", "diagnosis"]] = 0.3, 0.01, "weak data"
+    shifts = fit.summary[:2].assign(fit="m-2-p", reference_fit="m-2-p", sensitive=[True, False])
+    shifts = shifts.assign(mean=[2.0, 20.0], reference_mean=[3.0, 19.0], shift_in_sd=[-0.9, 0.4])
+    text = read(replace(changed(dataset, sensitivity=swayed), prior_shifts=shifts)).text
+    assert "The priors sway 1 estimate of m-2-p" in text
+    assert "step.mean of state 2 0.3 0.01 weak data" in text
+    assert "1 of 2 step.mean of state 1: 2 against 3, a shift of −0.9" in text
+
+
+def test_the_methods_are_this_runs(page, fit):
+    text = page(fit).text
+    assert "240 fixes from 2 animals, in 2 unbroken tracks, at a time step of 30 min" in text
+    assert "step length as gamma with a point mass at zero and turning angle as von Mises" in text
+    assert "2 chains of 20 draws after 30 warm-up iterations" in text
+    assert "averaged over 40 draws" in text  # all there are, though the config asks for 200
+    assert "We compared" not in text
+
+
+def test_a_crowded_page_keeps_the_recommended_figures(page, fit, six_states, monkeypatch):
+    monkeypatch.setattr(page_module, "MAX_IMAGE_BYTES", 1)
+    shown = page(fit, six_states)
+    assert "figures are left out. They are in fits/m-2-p/figures" in shown.text
+    assert shown.tags.count("img") == 2
+
+
+def test_one_state_has_no_transitions(page, make_fit):
     text = page(make_fit(1, {"step": "gamma"})).text
     assert "step length: mean when not zero (m)" in text
     assert not any(words in text for words in ("Moving between", "log odds", "resultant"))
 
 
 @pytest.mark.parametrize("name", ["<script>", "$x$", "=1+1", 'Åsa\'s "cub"', "{{ 1 }}&amp;"])
-def test_users_text_stays_text(make_fit, name):
+def test_users_text_stays_text(page, make_fit, name):
     covariate = f"{name} 2"
-    fit = make_fit(2, {name: "gamma"}, f"`{covariate}`", columns=[name, covariate])
+    fit = make_fit(
+        2, {name: "gamma"}, f"`{covariate}`", columns=[name, covariate], names=[name, "b"]
+    )
     shown = page(fit, problems=[name], warnings=[name])
-    assert "script" not in shown.tags
-    for expected in (f"{name}: mean", f"`{covariate}`", f"Problem. {name}", f"Warning. {name}"):
+    assert shown.tags.count("script") == 1  # the page's own switch
+    for expected in (f"{name}: mean", f"`{covariate}`", f"Advice. {name}", f"Warning. {name}"):
         assert expected in shown.text
+    assert f"from state 1 ({name})" in shown.text
 
 
-def test_the_truth_stands_beside_its_estimate(fit):
+def test_budgets_are_in_time_and_never_called_fixed(fit):
+    rows = pd.DataFrame({"quantity": ["time_share"] * 2 + ["bout_length"] * 2, "state": [1, 2] * 2})
+    values = {"mean": [0.25, 0.75, 4, None], "q05": [0.25, 0.75, 3, None]}
+    rows = rows.assign(by="overall", **values, q95=[0.25, 0.75, 5, None])
+    shares, bouts = Tables(fit.model, fit.summary, {}).budget(rows, 1800)
+    assert (shares.cells[0].value, shares.cells[0].interval) == ("0.25", "0.25 to 0.25")
+    assert (bouts.unit, bouts.cells[0].value, bouts.cells[0].interval) == (
+        "min",
+        "120",
+        "90 to 150",
+    )
+    assert bouts.cells[1].value == "unknown"
+
+
+def test_the_truth_stands_beside_its_estimate(page, fit):
     truth = fit.summary.assign(value=fit.summary["q95"])
     cell = Tables(fit.model, fit.summary, {}).parameters("m")[0].cells[1]
     high = cell.interval.split(" to ")[1]

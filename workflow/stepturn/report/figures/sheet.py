@@ -84,7 +84,9 @@ class Sheet:
         fitting = int((self.width - 0.1) / (_inches(labels, LEGEND_POINTS) + 0.45))
         rows = math.ceil(len(labels) / max(fitting, 1))
         columns = math.ceil(len(labels) / rows)
-        self.figure.legend(self.handles, labels, loc="upper center", ncols=columns)
+        # A phone shows only the left of a wide figure until it is scrolled.
+        place = "upper left" if self.width == WIDE else "upper center"
+        self.figure.legend(self.handles, labels, loc=place, ncols=columns)
         return 0.18 * rows + 0.12
 
     def arrange(self) -> Figure:
@@ -107,5 +109,5 @@ class Sheet:
                 )
                 axes.yaxis.set_label_coords((_height(axes.get_ylabel()) + 0.05 - left) / width, 0.5)
         if note:
-            self.figure.text(0.5, 0.05 / total, note, ha="center", va="bottom", size=8, color=MODEL)
+            self.figure.text(0.1 / self.width, 0.05 / total, note, va="bottom", size=8, color=MODEL)
         return self.figure

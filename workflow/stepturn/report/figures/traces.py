@@ -42,7 +42,7 @@ def choose(summary: pd.DataFrame) -> list[Key]:
     return [keys[n] for n in sorted(list(ranked)[:MAX_PANELS])]
 
 
-def _title(key: Key, fit: FigureInputs) -> str:
+def _title(key: Key, fit: FigureInputs, with_unit: bool) -> str:
     name, state, to_state, term = key
     if to_state is not None:
         what = f"of {canvas.short(term, 22)}, " if term else ""
@@ -50,7 +50,7 @@ def _title(key: Key, fit: FigureInputs) -> str:
     owner, _, parameter = name.rpartition(".")
     unit = parameter_unit(fit.model.stream(owner), parameter, fit.step_unit) if owner else None
     unit = "time steps" if name == "dwell" else unit
-    return f"{canvas.short(name)}\nstate {state}" + (f" ({unit})" if unit else "")
+    return f"{canvas.short(name)}\nstate {state}" + (f" ({unit})" if unit and with_unit else "")
 
 
 def _chosen_draws(fit: FigureInputs) -> dict[Key, Floats]:
@@ -76,7 +76,7 @@ def _by_chain(fit: FigureInputs, x: Floats, lines: dict[Key, Floats], across: st
     for axes, (key, values) in zip(sheet.panels, lines.items(), strict=True):
         for line, colour in zip(values, colours, strict=True):
             axes.plot(x, line, color=colour, lw=0.5 if len(x) > RANK_BINS else 1.2, alpha=0.8)
-        axes.set_title(_title(key, fit), fontsize=9)
+        axes.set_title(_title(key, fit, across == "draw"), fontsize=9)
         axes.locator_params(nbins=3)
         axes.margins(x=0)
     sheet.handles = [

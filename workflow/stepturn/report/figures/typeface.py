@@ -27,7 +27,9 @@ def font_families() -> list[str]:
     """For `font.family`. Any other letter, as in an animal's name, comes from the full font."""
     options = subset.Options(layout_features=[], hinting=False, notdef_outline=True)
     options.drop_tables += ["FFTM", "MATH", "GPOS", "GSUB", "GDEF"]
-    whole = font_manager.findfont(font_manager.FontProperties([FULL], "normal", weight="normal"))
+    whole = font_manager.findfont(
+        font_manager.FontProperties([FULL], style="normal", weight="normal")
+    )
     path = str(Path(_folder().name) / "light.ttf")
     with subset.load_font(str(whole), options) as font:
         cutter = subset.Subsetter(options)
