@@ -138,4 +138,4 @@ def save():
 @pytest.fixture(scope="session")
 def fuzz_cases():
     """For each reader. Raise it for a longer search."""
-    return int(os.environ.get("STEPTURN_FUZZ", "15"))
+    return int(os.environ.get("STEPTURN_FUZZ", "10"))

@@ -30,6 +30,8 @@ SAVED = {
     "upper case": CLEAN.replace("id,time,lon,lat", "ID,Timestamp,LONGITUDE,Latitude [°]"),
     "title": "Deer, spring 2024\n\n" + CLEAN,
     "long preamble": "Setting,value,,,,\n" * 400 + CLEAN,
+    "dbase types": CLEAN.replace(",", ";").replace("id;time;lon", "id,c,8;time,D;lon,N,9,6"),
+    "degree marks": CLEAN.replace("-11.5,", "11.5°W,").replace("46.25", "N 46.25"),
     "separator hint": "sep=;\n" + CLEAN.replace(",", ";"),
     "blank lines": CLEAN.replace("\n", "\n\n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
@@ -85,7 +87,7 @@ def test_a_mark_that_could_be_either_is_asked_about(read):
         ("", "is empty"),
         ("id,x,y\n", "nothing below the header"),
         ("1,2.5,3\n1,3.5,4\n", "no header"),
-        (CLEAN.replace("11.51", "11.51E"), "data row 2: 'lon' is '11.51E'"),
+        (CLEAN.replace("11.51", "11.51N"), "data row 2: 'lon' is '11.51N'"),
         (CLEAN.replace("11.51", "inf"), "data row 2: 'lon' is 'inf'"),
         (CLEAN.replace("11.51", "11,51").replace(",\n", ",2\n"), "line 3 has 7 cells"),
         (CLEAN[:-12], "line 7 has 4 cells"),
@@ -115,6 +117,15 @@ def test_a_row_of_totals_is_set_aside(read, foot):
     table, record = read(CLEAN + foot)
     pd.testing.assert_frame_equal(table, read(CLEAN)[0])
     assert record["set_aside"]["totals row"] == 1
+
+
+def test_ids_that_differ_in_case_alone_are_pointed_out(read):
+    assert any("'ZOË' and 'Zoë'" in w for w in read(CLEAN.replace("Zoë", "ZOË", 1))[1]["warnings"])
+
+
+def test_group_names_may_stand_above_a_header_with_one_known_name(read):
+    _, record = read("When,What\nTime,ODBA\n2024-03-20 10:00,0.5\n2024-03-20 10:01,0.7")
+    assert record["interval_seconds"] == 60
 
 
 def test_an_animal_may_be_called_total(read):

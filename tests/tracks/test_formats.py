@@ -55,13 +55,18 @@ def test_the_sheet_with_the_fixes_is_found_or_asked_for(read, save, wander):
     assert read(both, sheet="*")[0]["animal"].tolist() == ["F7"] * 3 + ["M2"] * 2
 
 
+def test_an_accent_is_the_same_however_it_is_stored(read, save, wander):
+    rows = wander(2).assign(id=["Zoë", "Zoe\u0308"])
+    assert read(save.formats["xlsx"](rows))[0]["animal"].tolist() == ["Zoë", "Zoë"]
+
+
 def test_cells_are_read_as_a_sheet_shows_them(read, save):
     day = datetime.datetime(2024, 3, 4)
     rows = [[7, day, datetime.time(hour), 1.125 * hour] for hour in (1, 2)]
     book = load_workbook(io.BytesIO(save.workbook({"a": [["id", "date", "time", "h"], *rows]})))
     book.active["A2"].number_format = book.active["A3"].number_format = "000"
     book.save(buffer := io.BytesIO())
-    table, record = read(buffer.getvalue())
+    table, record = read(buffer.getvalue(), decimal="comma")
     assert table[["animal", "h"]].to_numpy().tolist() == [["007", 1.125], ["007", 2.25]]
     assert record["end"] == "2024-03-04T02:00:00+00:00"
 

@@ -51,6 +51,12 @@ def test_a_trip_that_could_be_walked_is_kept_with_the_line_that_removes_it(read,
     assert read(rows, **offered(record, "max_speed"))[1]["set_aside"] == {"spike": 1}
 
 
+def test_an_impossible_step_with_no_quick_return_is_pointed_out(read, wander):
+    _, record = read(moved(wander(20), range(8, 14), 10))
+    assert "data row 8" in record["warnings"][0]
+    assert "no animal can. It was kept (2 such steps)" in record["warnings"][0]
+
+
 def test_daily_flights_from_a_roost_are_a_habit(read, wander):
     rows = wander(300)
     assert read(moved(rows, rows.index % 24 == 12, 0.2))[1]["set_aside"] == {}

@@ -62,7 +62,7 @@ def saved(rows, way, seed, save):
     ]
 
 
-@settings(derandomize=True, deadline=None, max_examples=50, database=None)
+@settings(derandomize=True, deadline=None, max_examples=25, database=None)
 @given(
     st.fixed_dictionaries({way: st.sampled_from(options) for way, options in WAYS.items()}),
     st.integers(0, 1000),

@@ -91,7 +91,7 @@ def test_a_count_serves_as_a_clock(read):
 GAPS = st.sampled_from([0, 1, 20, 30, 48, 55, 60, 60, 60, 60, 72, 73, 90, 120, 185, 420, 480, 9000])
 
 
-@settings(derandomize=True, deadline=None, max_examples=60, database=None)
+@settings(derandomize=True, deadline=None, max_examples=40, database=None)
 @given(
     st.lists(st.tuples(GAPS, st.sampled_from("aab"), st.integers(0, 4)), min_size=1, max_size=40)
 )

@@ -26,6 +26,7 @@ def timed(times):
         "%B %d, %Y %H:%M",
         "%H:%M:%S %d-%b-%Y",
         "%Y%m%dT%H%M%SZ",
+        "%m/%d/%Y %I %p",
         "%Y%m%d%H%M",
         "%d%b%Y:%H:%M:%S",
         "%a %b %d %H:%M:%S %Y",
@@ -68,9 +69,10 @@ def test_unix_time_and_spreadsheet_days(read, numbers, settings):
     "layout",
     [
         {"Year": "%Y", "Month": "%b", "Day": "%d", "Hour": "%H", "Min": "%M", "Sec": "%S"},
-        {"Year": "%y", "Julianday": "%j", "Hour": "%H", "Minute": "%M"},
+        {"Year": "%y", "Julianday": "%j", "Hour": "%H", "Minute": "%M", "FixTime": "38"},
         {"year": "%Y", "month": "%m", "day": "%d", "time": "%H:%M"},
         {"Date (mm/dd/yyyy)": "%m/%d/%Y", "hour": "%H"},
+        {"Date": "%Y-%m-%d 12:00:00 AM", "Time": "%H:%M"},
         {"Date": "%Y%m%d", "Time": "%H%M%S"},
         {"Date": "%d %B %Y", "Time": "%I:%M", "AM/PM": "%p"},
     ],
@@ -93,6 +95,10 @@ def test_a_header_can_state_an_offset_or_that_times_are_local(read):
     rows = rows.rename(columns={"timestamp": "Local time"})
     assert any("`timezone: " in warning for warning in read(rows)[1]["warnings"])
     assert read(rows, timezone="Asia/Tokyo")[0]["time"].tolist() == TIMES.tolist()
+
+
+def test_an_offset_may_follow_the_word_utc(read):
+    assert read(timed(["2024-03-11 02:00 UTC+2"]))[0]["time"].tolist() == [TIMES[0]]
 
 
 def test_midnight_may_end_a_day(read):

@@ -78,6 +78,18 @@ def doubt_what_is_left(sieve: Sieve, id_column: str | None, notes: Notes) -> Non
         )
 
 
+def doubt_like_ids(animals: list[str], notes: Notes) -> None:
+    first: dict[str, str] = {}
+    for animal in animals:
+        like = first.setdefault("".join(animal.casefold().split()), animal)
+        if like != animal:
+            notes.warn(
+                f"{like!r} and {animal!r} were taken for two animals. If they are one, spell "
+                "them alike in the file."
+            )
+            return
+
+
 def drop_unknown(sieve: Sieve, unknown: pd.Series, what: str, notes: Notes) -> None:
     """Set aside rows that lack their animal or time."""
     if unknown.any():

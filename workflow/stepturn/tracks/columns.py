@@ -9,9 +9,12 @@ from stepturn.tracks.coordinates import Axes, in_degrees
 from stepturn.tracks.names import PAIRS, ROLE, Pair, key, meaning, time_field, words
 from stepturn.tracks.notes import Notes, in_yaml
 from stepturn.tracks.table import TEXT, Table, as_text
+from stepturn.tracks.times import MIDNIGHT
 
 _FIELDS_IN_ORDER = ("year", "month", "day", "hour", "minute", "second", "half")
 _DATE = r"\d{1,4}[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}"
+_SMALL_NUMBER = r"^\d{1,3}(?:[.,]\d+)?$"
+_ALSO_DURATIONS = ("fixtime", "gpsfixtime", "acquisitiontime")  # the seconds that a fix took
 
 
 @dataclass(frozen=True)
@@ -95,10 +98,12 @@ class _Search:
         head = as_text(self.table.cells[column].head(20)).tolist()
         return head == [str(row + 1) for row in range(len(head))]
 
-    def holds(self, column: str, pattern: str) -> bool:
+    def holds(self, column: str, pattern: str, but: str | None = None) -> bool:
         values = self.table.cells[column]
-        spread = values.iloc[:: max(1, len(values) // 1000)]
-        return bool(as_text(spread).str.contains(pattern).any())
+        spread = as_text(values.iloc[:: max(1, len(values) // 1000)])
+        if but:
+            spread = spread[~spread.str.contains(but)]
+        return bool(spread.str.contains(pattern).any())
 
 
 def _animal(search: _Search) -> str | None:
@@ -154,13 +159,16 @@ def _time(search: _Search) -> dict[str, str]:
     (column,) = columns
     if day and search.holds(column, r"^\d\d?:\d\d") and not search.holds(column, _DATE):
         return day | {"clock": column} | half
+    if day and clock and not search.times and search.holds(column, _SMALL_NUMBER):
+        return day | clock
     if clock and search.holds(column, _DATE) and not _has_time_of_day(search, column):
         return {"date": column} | clock
     return {"whole": column}
 
 
 def _has_time_of_day(search: _Search, column: str) -> bool:
-    return search.holds(column, r"[T ](?:\d?[1-9]:\d\d|[12]0:\d\d|\d\d?:(?:[1-5]\d|0[1-9]))")
+    """Databases write a date with a midnight, as 00:00 or 12:00 AM."""
+    return search.holds(column, r"[T ]\d\d?:\d\d", but=f"{MIDNIGHT}|[T ]00:00:00[+-]")
 
 
 def _time_columns(search: _Search) -> tuple[str, ...]:
@@ -175,6 +183,8 @@ def _time_columns(search: _Search) -> tuple[str, ...]:
         if not all(search.all([name]) for name in choice):
             continue
         found = tuple(filter(None, (search.one("time", [name]) for name in choice)))
+        if choice[-1] in _ALSO_DURATIONS and search.holds(found[-1], _SMALL_NUMBER):
+            continue
         if len(found) == 2 and search.holds(found[1], _DATE):
             return found[1:]
         if len(found) == 2 and _has_time_of_day(search, found[0]):

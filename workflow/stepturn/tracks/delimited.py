@@ -18,6 +18,7 @@ from stepturn.tracks.table import Table, as_text, assemble
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEAD_BYTES = 400_000
+_FIRST_LOOK = 100  # rows
 _BATCH_ROWS = 20_000
 
 
@@ -34,7 +35,9 @@ def read_delimited(data: bytes, source: str, name: str, notes: Notes) -> Table:
     """`data` is UTF-8 with line feeds. It stays bytes, since copies as text would fill memory."""
     head = data[:_HEAD_BYTES].decode(errors="ignore")
     try:
-        layout = _best_layout(head)
+        layout = _best_layout(head, _FIRST_LOOK)
+        if not (layout and layout.merit[0] >= 3 and layout.merit[2] == 1):
+            layout = _best_layout(head, HEAD_ROWS)
         if layout is None:
             raise InputError(f"{source} is empty. It needs a header line, then one row per fix.")
         limits.check_shape(0, len(layout.header), source)
@@ -69,11 +72,11 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, int, list
         above = reader.line_num
 
 
-def _best_layout(head: str) -> _Layout | None:
+def _best_layout(head: str, count: int) -> _Layout | None:
     layouts, failure = [], None
     for delimiter in _DELIMITERS:
         try:
-            layouts.append(_layout(head, delimiter))
+            layouts.append(_layout(head, count, delimiter))
         except csv.Error as error:  # under a wrong delimiter, a quote may seem never to close
             failure = error
     best = max(filter(None, layouts), key=lambda layout: layout.merit, default=None)
@@ -82,9 +85,9 @@ def _best_layout(head: str) -> _Layout | None:
     return best
 
 
-def _layout(head: str, delimiter: str) -> _Layout | None:
+def _layout(head: str, count: int, delimiter: str) -> _Layout | None:
     """The best header under this delimiter: one that names known columns and fits the rows."""
-    rows = list(islice(_rows(io.StringIO(head), delimiter), HEAD_ROWS))
+    rows = list(islice(_rows(io.StringIO(head), delimiter), count))
     rows = [row for row in rows if "".join(row[2]).strip()]
     if not rows:
         return None

@@ -25,6 +25,7 @@ _CODE_PAGES = (
 _NOT_WESTERN = re.compile(
     r"[^\x00-\x7f]{4}|[\x80-\x9f]|[A-Za-z][ƒ†‡ˆ‰‹›˜¢£¤¥¦§¨¬¯±³¶¸¹¼¾×÷][A-Za-z]|\b[^\W\x00-\x7f]{3}\b"
 )
+_CYRILLIC_WORD = re.compile(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]+")
 
 
 def as_utf8(data: bytes, source: str, notes: Notes) -> bytes:
@@ -106,6 +107,8 @@ def _code_page(data: bytes) -> str:
     western = sample.decode("cp1252", errors="replace").replace("\ufffd", "\x81")
     if not _NOT_WESTERN.search(western):
         return "cp1252"
+    if all(map(_CYRILLIC_WORD.fullmatch, re.findall(rb"[A-Za-z]*[\x80-\xff][^\0-@]*", sample))):
+        return "cp1251"  # a few such words pass for Chinese or Korean too
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()

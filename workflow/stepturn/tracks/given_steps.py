@@ -34,7 +34,8 @@ def read_move(role: str, column: str, numbers: Numbers, notes: Notes) -> pd.Seri
         say = notes.warn if beyond.sum() > 0.2 * size.count() else notes.obstruct
         say(
             f"{table.first(column, beyond)}, so the angles were taken for degrees. If they are "
-            f"radians, correct such cells ({beyond.sum():,} in all)."
+            f"radians, correct such cells ({beyond.sum():,} in all). If they are no turning "
+            f"angles, set {notes.columns(angle=False)}."
         )
         values = np.radians(values)
     if values.count() > 20 and values.min() >= 0:

@@ -12,6 +12,7 @@ from stepturn.tracks.table import header_name
 HEAD_ROWS = 1000
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d(?:[eE][+-]?\d+)?")
 _DATA = re.compile(r"^[-+ ]*\d|\d[:./-]\d|\d{4}")
+_VALUE = re.compile(r"[-+ ]*\d")
 _ALL_ROLES = 4
 
 
@@ -32,7 +33,11 @@ def find_header(rows: Sequence[Sequence[str]]) -> tuple[int, int]:
         known.append(_roles(rows[place]) if 2 * len(rows[place]) > width else 0)
         if known[-1] == _ALL_ROLES:
             break
-    best = known.index(max(known)) if max(known) >= 2 else 0
+    best = known.index(max(known))
+    # One known name may be a cell's value, unless no row so far holds a number or a date.
+    above = (cell for place in candidates[: best + 1] for cell in rows[place])
+    if known[best] < 2 and (best > 2 or any(_VALUE.match(cell) for cell in above)):
+        best = 0
     return candidates[best], known[best]
 
 

@@ -45,7 +45,10 @@ class Observations:
 
 def interpret(table: Table, notes: Notes) -> Observations:
     table, strays = without_strays(table, notes)
-    roles, numbers, cells = recognise(table, notes), Numbers(table, notes), table.cells
+    roles = recognise(table, notes)
+    if roles.position and roles.axes == "degrees":
+        table = marks.without_degree_marks(table, roles.position)
+    numbers, cells = Numbers(table, notes), table.cells
     rows = blank_rows(table.source, cells.index)
     rows["animal"] = as_text(cells[roles.animal]) if roles.animal else table.name
     rows["empty"] = (cells.isna() | (cells == "")).all(axis=1)

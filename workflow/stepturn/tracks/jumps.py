@@ -153,6 +153,23 @@ def _far(distance: float, route: Route) -> str:
     return f"{distance / 1000:,.1f} km" if route.in_metres else f"{distance:,.6g} units"
 
 
+def doubt_speeds(route: Route, notes: Notes) -> None:
+    """An impossible step that is no part of a spike does not show which of its ends is wrong."""
+    if not (route.dated and route.in_metres) or len(route.animal) < 2:
+        return
+    step, gap = route.distance()[:-1], np.diff(route.clock)
+    quick = (step > _SHORTEST_SPIKE) & (step > _FASTEST * gap)
+    if quick.any() and notes.dataset.max_speed is not False:
+        at = int(quick.argmax())
+        row = route.rows.iloc[at]
+        notes.warn(
+            f"{row['file']}, data row {row['row']}: '{row['animal']}' then moves "
+            f"{_far(step[at], route)} at {3.6 * step[at] / gap[at]:,.0f} km/h, which no animal "
+            f"can. It was kept ({counted(int(quick.sum()), 'such step')}). Empty the wrong "
+            f"positions, or cut them off with {notes.setting('start', 'end')}."
+        )
+
+
 def doubt_deployment(route: Route, notes: Notes) -> None:
     """Point out fixes at either end of a track that one outsize jump parts from the rest."""
     if len(route.animal) < 2:

@@ -1,5 +1,7 @@
 """What a file's other columns say about its positions."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from stepturn.tracks.names import key, words
@@ -49,6 +51,19 @@ def _invalid_argos(table: Table, columns: dict[str, str], notes: Notes) -> pd.Se
             )
             return classes == "z"
     return pd.Series(False, table.cells.index)
+
+
+def without_degree_marks(table: Table, columns: tuple[str, str]) -> Table:
+    """11.5°, 11.5 W and W11.5 as plain numbers."""
+    plain = {}
+    for column, (positive, negative) in zip(columns, ("EW", "NS"), strict=True):
+        text = table.cells[column]
+        if text.dtype == TEXT and text.head(1000).str.contains(f"°|[{positive}{negative}]").any():
+            for letter, sign in ((positive, ""), (negative, "-")):
+                for pattern in (rf"^([\d.,]+) ?°? ?{letter}$", rf"^{letter} ?([\d.,]+)°?$"):
+                    text = text.str.replace(pattern, rf"{sign}\1", regex=True)
+            plain[column] = text.str.replace(r"^([-+−]?[\d.,]+) ?°$", r"\1", regex=True)
+    return replace(table, cells=table.cells.assign(**plain)) if plain else table
 
 
 def signed(values: pd.Series, column: str, sides: str, table: Table, notes: Notes) -> pd.Series:

@@ -9,7 +9,7 @@ from stepturn.tracks.coordinates import Axes
 # Names are compared by `meaning`. In each list, an earlier name wins over a later one.
 ANIMAL = (
     *("individuallocalidentifier", "animalid", "individualid", "animal", "individual"),
-    *("animalname", "indid", "<animal>", "id", "trackid", "trackname", "deployid"),
+    *("animalname", "indid", "id", "<animal>", "trackid", "trackname", "deployid"),
     *("taglocalidentifier", "tagid", "collarid", "collarcode", "deviceid", "<device>", "name"),
 )
 # Two names are a date and a time of day. UTC comes first, and local time last.
@@ -79,7 +79,7 @@ _OF_AN_ID = _set("id identifier local name no nr num number code serial sn s n g
 _ZONES = {"utc": _set("utc gmt zulu"), "local": _set("local lmt lt")}
 _BEARERS = {
     "<animal>": _set("animal individual indiv ind subject bird fish organism"),
-    "<device>": _set("collar tag device dev transmitter logger tracker platform ptt deployment"),
+    "<device>": _set("collar tag device transmitter logger tracker platform ptt deployment"),
 }
 _AXES = {
     "<longitude>": _set("longitude lon long lng"),
@@ -138,8 +138,9 @@ def _time(parts: set[str]) -> str | None:
     if len(zones) > 1 or not rest <= _TIME_WORDS:
         return None
     if not rest:
-        whole = parts & {"unix", "epoch", "posix"} or parts in ({"utc"}, {"gmt"})
-        return "datetime" + "".join(zones) if whole else None
+        if parts in ({"utc"}, {"gmt"}):
+            return "timeutc"
+        return "datetime" + "".join(zones) if parts & {"unix", "epoch", "posix"} else None
     if rest & {"timestamp", "stamp"}:
         kind = "date" if rest == {"date", "stamp"} else "timestamp"
     else:

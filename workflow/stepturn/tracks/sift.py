@@ -50,6 +50,7 @@ def _drop_unplaced(sieve: clean.Sieve, seen: Observations, measured: bool, notes
     if timed or seen.columns["animal"]:  # otherwise, an empty row is all that shows a lost fix
         sieve.drop("empty row", sieve.rows["empty"])
     animals = [animal for animal in sieve.rows["animal"].unique() if animal]
+    clean.doubt_like_ids(animals, notes)
     clean.drop_unknown(sieve, sieve.rows["animal"] == "", "animal id", notes)
     if timed:
         if measured:
@@ -86,3 +87,4 @@ def _lose_spikes(sieve: clean.Sieve, seen: Observations, crs: str, notes: Notes)
         sieve.rows = rows.assign(spike=spike, x=rows["x"].mask(spike), y=rows["y"].mask(spike))
         route = jumps.route_of(sieve.rows, crs, seen.dated, notes)
     jumps.doubt_deployment(route, notes)
+    jumps.doubt_speeds(route, notes)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, time
 from fnmatch import fnmatchcase
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -18,8 +18,13 @@ from stepturn.tracks import limits
 from stepturn.tracks.header import HEAD_ROWS, check_header, find_header
 from stepturn.tracks.notes import Notes, in_yaml
 from stepturn.tracks.table import Table, as_text, assemble
+from stepturn.tracks.values import present
 
 _SHEET_ROWS = 1_048_576  # Excel's own limit
+
+
+class _Number(str):
+    """The text of a cell that holds a number, whose point is beyond doubt a decimal one."""
 
 
 @contextmanager
@@ -102,7 +107,16 @@ def _text(cell: Any) -> str:
         return value.isoformat()
     if type(value) is int and re.fullmatch("00+", cell.number_format):
         return str(value).zfill(len(cell.number_format))  # the id 007 is stored as 7
-    return str(value)
+    return _Number(value) if type(value) in (int, float) else str(value)
+
+
+def _column(cells: tuple[str, ...]) -> pd.Series:
+    """Whole numbers stay text, since they may be ids."""
+    text = as_text(pa.array(cells, pa.string()))
+    known = present(text)
+    if all(type(cells[row]) is _Number for row in known.index) and "." in "".join(known):
+        return known.map(float).astype(float).reindex(text.index)
+    return text
 
 
 def _table(rows: list[tuple[int, list[str]]], source: str, name: str, notes: Notes) -> Table:
@@ -117,8 +131,5 @@ def _table(rows: list[tuple[int, list[str]]], source: str, name: str, notes: Not
     body = [[""] * width] * (rows[-1][0] - line)
     for number, cells in rows[place + 1 :]:
         body[number - line - 1] = cells
-    columns: list[pd.Series] = [
-        as_text(pa.array(column[1:], pa.string()))
-        for column in zip(*chain([header], body), strict=True)
-    ]
+    columns = [_column(cells[1:]) for cells in zip(header, *body, strict=True)]
     return assemble(source, name, header, columns, notes)

@@ -1,11 +1,13 @@
 """A file's cells, whatever its format, before any meaning is given to them."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pyarrow import compute
 
 from stepturn.tracks.notes import Notes, quoted
 
@@ -67,12 +69,21 @@ def assemble(
                 f"{source} has more than one column named '{header}'. "
                 f"The one at position {number} is called '{name}' here."
             )
+        if delimiter is None and values.dtype == TEXT:  # text files are composed as a whole
+            values = _composed(values)
         cells[name], named[name] = values, header or name
     frame = pd.DataFrame(cells)
     frame.index = pd.RangeIndex(1, len(frame) + 1)
     return Table(source, frame, named, table_name, delimiter)
 
 
+def _composed(values: pd.Series) -> pd.Series:
+    """Or ë and e¨ would be two animals."""
+    if compute.all(compute.string_is_ascii(pa.array(values))).as_py() is not False:
+        return values
+    return values.map({v: unicodedata.normalize("NFC", v) for v in values.unique()}).astype(TEXT)
+
+
 def header_name(header: str) -> str:
     """Without padding, invisible marks, or the type that dBase appends, as in TEMP,N,4,0."""
-    return re.sub(r",[CDFLN](,\d+){0,2}$", "", re.sub("[\ufeff\u200b]", "", header).strip())
+    return re.sub(r"(?i),[CDFLN](,\d+){0,2}$", "", re.sub("[\ufeff\u200b]", "", header).strip())

@@ -6,7 +6,7 @@ from stepturn.errors import InputError
 from stepturn.tracks.notes import Notes
 from stepturn.tracks.table import TEXT, Table, as_text
 from stepturn.tracks.time_numbers import spreadsheet_days
-from stepturn.tracks.times import MONTHS
+from stepturn.tracks.times import MIDNIGHT, MONTHS
 from stepturn.tracks.values import Numbers, present
 
 
@@ -42,7 +42,7 @@ def _date(text: pd.Series, numbers: pd.Series | None, notes: Notes) -> pd.Series
         if days is not None:
             return as_text(days.dt.tz_localize(None).dt.floor("D")).str[:10]
     text = text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
-    return text.str.replace(r"[T ]0?0:00(:00(\.0+)?)?Z?$", "", regex=True)
+    return text.str.replace(MIDNIGHT, "", regex=True)
 
 
 def _date_of_fields(cells: dict[str, pd.Series]) -> pd.Series:

@@ -14,6 +14,7 @@ from stepturn.tracks.notes import Notes, counted
 from stepturn.tracks.table import TEXT, Table, as_text
 
 UTC_TIME = "datetime64[us, UTC]"
+MIDNIGHT = r"[T ](?:0?0:00(?::00(?:\.0+)?)?Z?|12:00(?::00)? ?[Aa][Mm])$"
 
 _ORDERS = ["dmy", "mdy", "ymd"]
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?"
@@ -34,6 +35,8 @@ _REWRITES = (
     (r"^([a-z]{3} [a-z]{3} \d\d?) (\d\d:\d\d:\d\d(?: utc| gmt)?) (\d{4})$", r"\1 \3 \2"),
     (r"(\d)(?:st|nd|rd|th)\b", r"\1"),
     (r"([ t]\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3"),
+    (r"(utc|gmt)([+-])(\d)$", r"\1\20\3"),
+    (r"(\d{4},? \d\d?) ?([ap]m)$", r"\1:00 \2"),
     (r" ([ap])\. m\.$", r" \1m"),
 )
 MONTHS = {

@@ -19,6 +19,7 @@ _MISSING = (
     *("—", ".", "?", "#value!", "#div/0!", "#num!", "#ref!", "#null!", "#nv"),
 )
 _CODES = (-999, -9999, -99999, -999.9, -999.99, -9999.9)
+_LARGEST = 1e15  # beyond any coordinate or step, and short of the 1e38 that stands for no data
 _SPACES = " '’\u00a0\u202f"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # decimal mark, thousands mark
 
@@ -82,7 +83,7 @@ class Numbers:
         numbers = self.parse(column)
         if numbers is None:
             bad = self._not_numbers(column)
-        elif not (bad := np.isinf(numbers)).any():
+        elif not (bad := numbers.abs() > _LARGEST).any():
             return numbers
         raise InputError(
             f"{self.table.first(column, bad)}, which is not a number like the rest "
