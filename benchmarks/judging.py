@@ -1,6 +1,6 @@
 """How often the true number of states is recommended, and how often the checks are right.
 
-python benchmarks/judging.py [--sets 34] [--misfits 15] [--log FILE]
+python benchmarks/judging.py [--sets 34] [--misfits 10] [--log FILE]
 
 Every data set has 3,000 hourly rows in 6 tracks, and is fitted and judged with the defaults.
 A fit with one state too many takes some twenty times as long as the rest, so it gets a short
@@ -157,7 +157,7 @@ def summarise(results: list[dict]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=34, help="for each true count")
-    parser.add_argument("--misfits", type=int, default=15, help="for each misfit and 2 or 3 states")
+    parser.add_argument("--misfits", type=int, default=10, help="for each misfit and 2 or 3 states")
     parser.add_argument("--cores", type=int, default=None)
     parser.add_argument("--log", type=Path)
     given = parser.parse_args()

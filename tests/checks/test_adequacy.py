@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cases import as_draws, prepared, random_features, random_point
+from cases import TWO_STATES, as_draws, prepared, random_features, random_point, simulated_features
 from stepturn.checks.adequacy import check_adequacy
 from stepturn.checks.envelopes import COLUMNS, Check, judge
 from stepturn.checks.prior_predictive import check_priors_against_data
+from stepturn.model.parameters import Parameters
 from stepturn.model.prior_draws import draw_from_priors
 from stepturn.model.simulate import draw_rows
 
@@ -140,3 +141,16 @@ def test_a_prior_in_the_wrong_unit_fails_its_check(case, priors, passed):
     model, series = prepared(table.assign(**values), 2, priors, transitions="heat")
     found = check_priors_against_data(model, series, as_draws(point), seed=1).checks
     assert found["passed"].all() == passed
+
+
+def test_angles_hidden_by_zero_steps_do_not_fail_a_right_model():
+    streams = TWO_STATES["streams"]
+    streams = streams | {"step": streams["step"] | {"zero_mass": [0.5, 0.01]}}
+    table, _ = simulated_features(TWO_STATES | {"streams": streams, "length": 3000}, seed=1)
+    model, series = prepared(table, 2)
+    step = {name: np.array(streams["step"][name], float) for name in ("mean", "sd", "zero_mass")}
+    angle = {"x": np.array([0.8 * np.cos(3.14), 3]), "y": np.array([0.8 * np.sin(3.14), 0])}
+    logits = np.log([[1, 0.1 / 0.9], [0.15 / 0.85, 1]])[..., None]
+    truth = Parameters({"step": step, "angle": angle}, logits, np.full(2, 0.5))
+    checks = check_adequacy(model, series, table, as_draws(truth), seed=1).checks
+    assert checks["passed"].all(), checks

@@ -5,6 +5,7 @@ from scipy.special import expit
 from cases import as_draws, feature_table, prepared
 from stepturn.checks.effects import COLUMNS, effects
 from stepturn.errors import InputError
+from stepturn.model.held import held_values
 from stepturn.model.parameters import Parameters
 
 
@@ -49,7 +50,8 @@ def test_others_are_held_at_raw_values_that_pass_through_the_fits_scaling(at):
 
 
 @pytest.mark.parametrize(
-    ("name", "hours_apart"), [("hour", 1), ("hour", 4), ("hour", 5), ("clock", 0.25), ("hour", 24)]
+    ("name", "hours_apart"),
+    [("hour", 1), ("hour", 4), ("hour", 5), ("clock", 0.25), ("hour", 18), ("hour", 24)],
 )
 def test_along_a_cycle_the_states_are_periodically_stationary(name, hours_apart):
     """Against the chain itself, run forward until it has forgotten its start."""
@@ -100,3 +102,29 @@ def test_values_at_which_the_formula_is_undefined_are_left_out():
     table = table_with(heat=np.linspace(-24, 24, 600))
     heat, _ = curve(found(table, "I(1 / heat)", [-1, 1], [-1, 0]), "heat", "stationary")
     assert heat.tolist() == [value for value in range(-24, 25) if value]
+
+
+def test_a_clock_is_known_by_its_values_whatever_it_is_called():
+    clock = np.arange(600) % 24.0
+    formula = "cos({} * 0.2617993878)"
+    curves = []
+    for name in ("hour", "self"):
+        table = table_with(hour=clock).rename(columns={"hour": name})
+        curves.append(
+            curve(found(table, formula.format(name), [-2, 2], [-2, -2]), name, "stationary")
+        )
+    np.testing.assert_allclose(*curves)
+
+
+def test_an_indicator_is_no_clock():
+    table = table_with(day=np.arange(600) // 12 % 2)
+    _, probability = curve(found(table, "day", [-2, 2], [-2, 0]), "day", "stationary")
+    np.testing.assert_allclose(probability, [0.5, expit(-2) / (0.5 + expit(-2))])
+
+
+def test_default_values_to_hold():
+    table = table_with(wind=np.tile([340.0, 0, 20, 40], 150))
+    formula = "C(heat > 20) + cyclic(wind, 360) + cover"
+    model, _ = prepared(table, 2, streams={"v": "normal"}, transitions=formula)
+    expected = {"heat": table["heat"].mean(), "wind": 10, "cover": "wood"}
+    assert held_values(model, table, {}) == pytest.approx(expected)

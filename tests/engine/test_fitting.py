@@ -127,3 +127,23 @@ def test_tied_steps_do_not_capture_a_state(tracks):
     result = fit(tracks.assign(step=step), 2)
     assert row(result, "step.sd")["mean"] > 10
     assert row(result, "step.mean", 2)["mean"] > 300
+
+
+def test_distinct_states_with_one_mean_step_are_not_blended():
+    """The second track repeats the first's steps in the opposite states, so the means tie."""
+    rng = np.random.default_rng(4)
+    state = np.cumsum(rng.random(500) < 0.1) % 2
+    state, step = np.r_[state, 1 - state], np.tile(rng.gamma(2, 50, 500), 2)
+    result = fit(feature_table([500, 500], step=step, angle=rng.vonmises(np.pi * state, 3)), 2)
+    x = result.summary.query("parameter == 'angle.x'")
+    assert sorted(x["mean"]) == pytest.approx([-3, 3], abs=0.6)
+    assert x["sd"].max() < 0.3
+    assert not result.diagnostics["flagged"]
+    assert "alike in step" in result.diagnostics["problems"][0]
+
+
+def test_what_follows_from_a_fixed_parameter_is_fixed(tracks):
+    heat = np.random.default_rng(5).normal(20, 5, len(tracks))
+    result = fit(tracks.assign(heat=heat), 2, {"transition.baseline": 0.9}, transitions="heat")
+    assert row(result, "dwell")["sd"] == 0
+    assert result.diagnostics["converged"]

@@ -98,7 +98,19 @@ def test_short_gaps_take_the_same_animals_nearest_value():
     assert counts == {"heat": 5}
 
 
-@pytest.mark.parametrize("heat", [[1, *[np.nan] * 6, 2, 3, 4], [*range(8), np.nan, np.nan]])
-def test_long_gaps_and_empty_animals_are_refused(heat):
-    with pytest.raises(InputError, match="too long to fill"):
+@pytest.mark.parametrize(
+    ("heat", "message"),
+    [
+        ([1, *[np.nan] * 6, 2, 3, 4], "too long to fill"),
+        ([*range(8), np.nan, np.nan], "no value at all for animal 2"),
+    ],
+)
+def test_long_gaps_and_empty_animals_are_refused(heat, message):
+    with pytest.raises(InputError, match=message):
         fill_covariates(feature_table([8, 2], heat=heat), ["heat"], np.ones(10, bool))
+
+
+def test_an_animal_of_which_nothing_was_seen_needs_no_covariate():
+    table = feature_table([3, 1], heat=[1, 2, 3, np.nan])
+    filled, _ = fill_covariates(table, ["heat"], np.array([True, True, False, False]))
+    assert filled["heat"].notna().all()

@@ -108,6 +108,12 @@ def test_a_changed_prior_redoes_only_its_own_fit(moved):
     assert planned(moved, study) == {"compare", "report", *own}
 
 
+def test_changes_are_seen_without_snakemakes_own_record(moved):
+    shutil.rmtree(moved / ".snakemake")
+    plan = planned(moved, STUDY | {"priors": {"sticky": {"step.sd": "normal(0, 500)"}}})
+    assert {job for job in plan if job.endswith(".fit")} == {"m-2-sticky.fit"}
+
+
 def test_the_grid_is_judged(finished):
     dataset = (finished / FIT).parent.parent
     comparison = pd.read_csv(dataset / "comparison.csv").set_index("fit")

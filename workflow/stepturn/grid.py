@@ -70,7 +70,7 @@ class Grid:
         self.failed = failed or {}
         folds = 0 if study.comparison.method == "loo" else study.comparison.folds
         self.folds = range(1, folds + 1)
-        self.results = study.results.rstrip("/") or "/."
+        self.results = Path(study.results).as_posix()
         self.datasets = sorted(study.datasets)
         self.simulated = [name for name in self.datasets if study.datasets[name].simulate]
         self.files, self.rasters = {}, {}

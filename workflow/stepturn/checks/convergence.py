@@ -62,7 +62,7 @@ def assess(
         problems.append(
             f"The sampler diverged in {divergences} of {statistics['diverging'].size:,} draws, so "
             "it may have missed part of the posterior. Try fewer states or tighter priors, or "
-            f"raise sampler.adapt_delta (now {sampler.adapt_delta:g}) towards 0.99."
+            f"raise sampler.adapt_delta (now {sampler.adapt_delta:g}) to 0.99 or more."
         )
     converged = not problems  # the next two slow the sampler, but the draws above would show harm
     deepest = statistics["tree_depth"] >= sampler.max_treedepth

@@ -11,7 +11,7 @@ from stepturn.arrays import Floats, Mask
 from stepturn.errors import InputError
 from stepturn.hmm.chain import log_transition_matrices
 from stepturn.hmm.cycles import periodically_stationary
-from stepturn.model.held import Cycle, fastest_cycle, held_values, values_along
+from stepturn.model.held import Cycle, fastest_cycle, held_values, values_along, with_values
 from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model
 
@@ -29,7 +29,7 @@ def effects(
     tables = []
     for name in model.design.columns:
         values = values_along(model, table[name])
-        points = table.iloc[np.zeros(len(values), int)].assign(**held | {name: values})
+        points = with_values(table.iloc[np.zeros(len(values), int)], held | {name: values})
         defined = _defined(model, points)
         if not defined.any():
             continue
@@ -65,7 +65,7 @@ def _stationary(
     if cycle:
         clock = cycle.leading_to(points[cycle.column].to_numpy(float))
         points = points.iloc[np.repeat(np.arange(len(points)), clock.shape[1])]
-        points = points.assign(**{cycle.column: clock.ravel().round(9)})
+        points = with_values(points, {cycle.column: clock.ravel().round(9)})
     design, stride = model.design.matrix(points), cycle.stride if cycle else 1
     return np.array(
         [

@@ -10,9 +10,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from stepturn.checks.convergence import assess
+from stepturn.checks.convergence import Convergence, assess
 from stepturn.checks.optima import describe_optima, rival_problems
-from stepturn.checks.states import state_problems
+from stepturn.checks.states import order_remarks, state_problems
 from stepturn.checks.summary import summarise
 from stepturn.config.study import Sampler
 from stepturn.engine.build import ensure_built
@@ -31,6 +31,16 @@ class Fit:
     statistics: dict[str, np.ndarray]
     summary: pd.DataFrame
     diagnostics: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Try:
+    sampler: dict[str, Any]
+    draws: Parameters
+    statistics: dict[str, np.ndarray]
+    summary: pd.DataFrame
+    convergence: Convergence
+    degenerate: list[str]
 
 
 def careful(sampler: Sampler) -> Sampler:
@@ -56,9 +66,8 @@ def fit_model(
         stan = Stan(executable, to_json(stan_data(layout, series)), Path(scratch))
         say("finding starting values")
         optima = find_optima(stan, layout, series, rng, threads)
-        settings, thin, attempts = sampler, 1, 0
-        while True:
-            attempts += 1
+
+        def sample(settings: Sampler, thin: int) -> _Try:
             result = stan.sample(
                 scattered_starts(stan, optima[0], settings.chains, rng),
                 optima[0].covariance,
@@ -70,25 +79,36 @@ def fit_model(
             )
             draws = layout.parameters(result.value)
             summary = summarise(model, draws)
-            convergence = assess(summary, result.statistics, settings)
-            faults = state_problems(model, series, draws)
-            if convergence.converged or attempts == tries:
-                break
-            say("the chains have not converged; trying once more, with more care")
-            # More draws do not mend a degenerate state, and such a fit is the slowest to sample.
-            settings, thin = careful(sampler), 1 if faults else 2
-    described = describe_optima(model, optima, draws)
-    faults += rival_problems(model, described)
+            return _Try(
+                settings.model_dump() | {"thin": thin},
+                draws,
+                result.statistics,
+                summary,
+                assess(summary, result.statistics, sampler),
+                state_problems(model, series, draws),
+            )
+
+        found, attempts = sample(sampler, 1), 1
+        rivals = rival_problems(model, describe_optima(model, optima, found.draws))
+        if tries > 1 and (found.degenerate or rivals or not found.convergence.converged):
+            say("the fit has a problem; trying once more, with more care")
+            first, attempts = optima[0], 2
+            optima = find_optima(stan, layout, series, rng, threads, earlier=optima)
+            if optima[0].log_mass > first.log_mass + 1 or not found.convergence.converged:
+                # More draws do not mend a degenerate state, and such a fit is the slowest.
+                found = sample(careful(sampler), 1 if found.degenerate else 2)
+    described, convergence = describe_optima(model, optima, found.draws), found.convergence
+    faults = found.degenerate + rival_problems(model, described)
     diagnostics = asdict(convergence) | {
         "flagged": bool(faults) or not convergence.converged,
-        "problems": faults + convergence.problems,
+        "problems": faults + convergence.problems + order_remarks(model, found.draws),
         "seconds": time.monotonic() - began,
         "engine": toolchain.engine,
         "stan_version": toolchain.stan_version,
         "seed": seed,
         "attempts": attempts,
-        "sampler": settings.model_dump() | {"thin": thin},
-        "mean_leapfrog_steps": float(result.statistics["n_steps"].mean()),
+        "sampler": found.sampler,
+        "mean_leapfrog_steps": float(found.statistics["n_steps"].mean()),
         "optima": described,
     }
-    return Fit(draws, result.statistics, summary, diagnostics)
+    return Fit(found.draws, found.statistics, found.summary, diagnostics)

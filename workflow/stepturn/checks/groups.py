@@ -21,22 +21,18 @@ class Groups:
     x: Floats  # each group's place on an axis
     labels: list[str] | None = None  # for categories
 
-    def within(self, rows: Mask) -> "Groups":
-        """Only these rows, and only the groups that then have enough."""
-        code = np.where(rows, self.code, -1)
-        kept = np.bincount(code[code >= 0], minlength=len(self.x)) >= LEAST_ROWS
+    def with_enough(self, rows: Mask) -> "Groups":
+        """Only the groups that have enough of these rows."""
+        kept = np.bincount(self.code[rows] + 1, minlength=len(self.x) + 1)[1:] >= LEAST_ROWS
         renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
         labels = self.labels and [self.labels[k] for k in np.flatnonzero(kept)]
-        return Groups(renumbered[code], self.x[kept], labels)
-
-    def sums(self, values: Floats) -> Floats:
-        return np.bincount(self.code + 1, values, len(self.x) + 1)[1:].astype(float)
-
-    def counts(self) -> Floats:
-        return np.bincount(self.code + 1, minlength=len(self.x) + 1)[1:].astype(float)
+        return Groups(renumbered[self.code], self.x[kept], labels)
 
     def means(self, values: Floats) -> Floats:
-        return self.sums(values) / self.counts()
+        """Of the values that are not NaN; NaN for a group with none."""
+        cell = np.where(np.isnan(values), 0, self.code + 1)
+        sums, counts = (np.bincount(cell, w, len(self.x) + 1)[1:] for w in (values, None))
+        return sums / np.where(counts > 0, counts, np.nan)
 
 
 def by_hour(hour: Floats) -> Groups:
@@ -67,7 +63,7 @@ def hours(features: pd.DataFrame) -> Floats | None:
     if "hour" not in features.columns or not pd.api.types.is_numeric_dtype(features["hour"]):
         return None
     hour = features["hour"].to_numpy(float, na_value=np.nan)
-    groups = by_hour(hour).within(~np.isnan(hour))
+    groups = by_hour(hour).with_enough(~np.isnan(hour))
     return hour if len(groups.x) > 1 and 0 <= np.nanmin(hour) <= np.nanmax(hour) <= 24 else None
 
 

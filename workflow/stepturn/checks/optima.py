@@ -10,7 +10,7 @@ from stepturn.checks.circular import unwrapped
 from stepturn.engine.starts import Optimum
 from stepturn.model.families.von_mises import wrap
 from stepturn.model.parameters import Parameters
-from stepturn.model.quantities import quantities, scalars
+from stepturn.model.quantities import is_fixed, quantities, scalars
 from stepturn.model.spec import Model
 
 RIVAL_SHARE = 0.05
@@ -19,22 +19,27 @@ RIVAL_SHARE = 0.05
 def describe_optima(
     model: Model, optima: Sequence[Optimum], draws: Parameters
 ) -> list[dict[str, Any]]:
-    """Each optimum's share of the mass and its parameters, and whether it is a rival."""
-    described: list[dict[str, Any]] = []
-    for optimum, share in zip(optima, softmax([o.log_mass for o in optima]), strict=True):
-        visited = _visited(model, optimum.point, draws)
-        found = quantities(model, optimum.point)
-        described.append(
-            {
-                "log_density": optimum.log_density,
-                "share": float(share),
-                "starts": optimum.found,
-                "visited": visited,
-                "rival": bool(described and share >= RIVAL_SHARE and not visited),
-                "parameters": {name: quantity.values.tolist() for name, quantity in found.items()},
-            }
-        )
-    return described
+    """Each optimum's share of the mass and its parameters, and whether it is a rival.
+
+    The one that the draws stand for comes first: the best that they visit, or else the best.
+    """
+    shares = softmax([optimum.log_mass for optimum in optima])
+    visited = [_visited(model, optimum.point, draws) for optimum in optima]
+    own = visited.index(True) if any(visited) else 0
+    return [
+        {
+            "log_density": optima[k].log_density,
+            "share": float(shares[k]),
+            "starts": optima[k].found,
+            "visited": visited[k],
+            "rival": bool(k != own and shares[k] >= RIVAL_SHARE and not visited[k]),
+            "parameters": {
+                name: quantity.values.tolist()
+                for name, quantity in quantities(model, optima[k].point).items()
+            },
+        }
+        for k in sorted(range(len(optima)), key=lambda k: k != own)
+    ]
 
 
 def _visited(model: Model, point: Parameters, draws: Parameters) -> bool:
@@ -46,7 +51,7 @@ def _visited(model: Model, point: Parameters, draws: Parameters) -> bool:
             values = unwrapped(values)
             value = values.mean() + wrap(value - values.mean())
         low, high = np.quantile(values, [0.005, 0.995])
-        if low < high and not low <= value <= high:
+        if not is_fixed(values) and not low <= value <= high:
             return False
     return True
 
@@ -60,7 +65,7 @@ def rival_problems(model: Model, described: Sequence[dict[str, Any]]) -> list[st
 
     return [
         f"A rival set of states, with {name} {listed(optimum)} in place of "
-        f"{listed(described[0])}, explains the data almost as well (roughly "
+        f"{listed(described[0])}, also explains the data (roughly "
         f"{optimum['share']:.0%} of the posterior), and the intervals leave it out. Try another "
         "number of states, or use priors to say which states you mean."
         for optimum in described

@@ -18,11 +18,20 @@ from stepturn.model.spec import Model, Series
 def replicates(
     model: Model, series: Series, draws: Parameters, rng: np.random.Generator
 ) -> Iterator[dict[str, Floats]]:
-    """Without end, going round the draws."""
+    """Without end, going round the draws. An angle that a zero step hid is no gap in the data,
+    as it tells of the state. A replicate loses the angles beside its own zeros."""
     missing = {name: np.isnan(values) for name, values in series.values.items()}
+    hides = series.zeros_hide_angles and model.stream("step").family.zero_mass
+    if hides:
+        missing["angle"] &= ~series.beside(series.values["step"] == 0)
+        missing["angle"] |= series.beside(missing["step"]) & np.isnan(series.values["angle"])
+        missing["angle"][series.bounds[:-1]] = np.isnan(series.values["angle"][series.bounds[:-1]])
     for draw in itertools.cycle(draws):
         _, values = draw_rows(model, series, draw, rng)
-        yield {name: np.where(missing[name], np.nan, values[name]) for name in values}
+        values = {name: np.where(missing[name], np.nan, values[name]) for name in values}
+        if hides:
+            values["angle"][series.beside(values["step"] == 0)] = np.nan
+        yield values
 
 
 def predictive_checks(

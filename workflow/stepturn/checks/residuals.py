@@ -69,7 +69,7 @@ class _StreamResiduals:
         self.y, self.uniform = values[self.present], uniform[self.present]
         self.pairs = pair_counts(values, series.bounds, LAGS)
         self.lags = np.flatnonzero(self.pairs >= LEAST_PAIRS)
-        grouped = {BY + column: groups.within(self.present) for column, groups in by.items()}
+        grouped = {BY + column: groups.with_enough(self.present) for column, groups in by.items()}
         self.groups = {name: groups for name, groups in grouped.items() if len(groups.x) > 1}
         # Evenly spaced on the normal scale, so that the tails are shown in full.
         count = len(self.y)
@@ -80,23 +80,29 @@ class _StreamResiduals:
         if len(self.lags):
             self.x["residual_autocorrelation"] = self.lags + 1.0
         self.x |= {name: groups.x for name, groups in self.groups.items()}
-        self.tails = np.zeros((2, count))
+        self.tails, self.judged_tails = np.zeros((2, 2, count))
         self.each_draw: list[dict[str, Floats]] = []
 
-    def add(self, p: Values, forecast: Floats) -> None:
-        tails = forecast_tails(self.family, self.y, p, forecast[self.present], self.uniform)
+    def add(self, p: Values, forecast: Floats, shown: Floats | None = None) -> None:
+        """`shown` is each state's chance of having a value at all, where that differs."""
+        forecast = forecast[self.present]
+        tails = forecast_tails(self.family, self.y, p, forecast, self.uniform)
         self.tails += tails
+        if shown is not None:
+            weights = forecast * shown / (forecast @ shown)[:, None]
+            tails = forecast_tails(self.family, self.y, p, weights, self.uniform)
+        self.judged_tails += tails
         self.each_draw.append(self._shapes(normal_scores(tails)))
 
-    def _by_row(self, scores: Floats, elsewhere: float = np.nan) -> Floats:
-        residuals = np.full(len(self.present), elsewhere)
+    def _by_row(self, scores: Floats) -> Floats:
+        residuals = np.full(len(self.present), np.nan)
         residuals[self.present] = scores
         return residuals
 
     def _shapes(self, scores: Floats) -> dict[str, Floats]:
         correlation = autocorrelation(self._by_row(scores), self.bounds, self.pairs)
         # An angle's residual has the sign of the turn. Its size says how sharp the turn was.
-        level = self._by_row(np.abs(scores) if self.family.circular else scores, 0)
+        level = self._by_row(np.abs(scores) if self.family.circular else scores)
         return {
             "residual_qq": np.sort(scores)[self.ranks],
             "residual_autocorrelation": correlation[self.lags],
@@ -107,7 +113,7 @@ class _StreamResiduals:
         """A replicate's residuals at its own draw are independent standard normals, so those
         are drawn directly. `low` and `high` hold 90% of them, point by point."""
         scores = normal_scores(self.tails / len(self.each_draw))
-        observed = self._shapes(scores)
+        observed = self._shapes(normal_scores(self.judged_tails / len(self.each_draw)))
         right = [self._shapes(rng.standard_normal(len(scores))) for _ in range(replicates)]
         tables, checks = [], []
         for name, x in self.x.items():
@@ -140,7 +146,12 @@ def pseudo_residuals(
         given = chain_at(model, series, draw), log_density_at(model, series, draw)
         forecast = np.exp(forward(*given)[0])
         for stream in streams:
-            stream.add(draw.streams[stream.name], forecast)
+            # That a row has an angle says that its step is not zero. The checks allow for that,
+            # and the residuals themselves keep their usual definition.
+            hidden = stream.name == "angle" and series.zeros_hide_angles
+            zero_mass = draw.streams["step"].get("zero_mass") if hidden else None
+            shown = None if zero_mass is None else 1 - zero_mass
+            stream.add(draw.streams[stream.name], forecast, shown)
     parts = [stream.finish(rng, replicates) for stream in streams]
     return Residuals(
         {name: values for part in parts for name, values in part.values.items()},

@@ -9,7 +9,7 @@ from stepturn.arrays import Floats
 from stepturn.checks.circular import unwrapped
 from stepturn.model.families.von_mises import wrap
 from stepturn.model.parameters import Parameters
-from stepturn.model.quantities import KEYS, scalars
+from stepturn.model.quantities import KEYS, is_fixed, scalars
 from stepturn.model.spec import Model
 
 POWERS = 1 / 1.01, 1.01
@@ -40,7 +40,7 @@ def power_scaling(
     ]
     rows = []
     for key, values, circular in scalars(model, draws):
-        if np.ptp(values) > 0:
+        if not is_fixed(values):
             values = unwrapped(values) if circular else values
             prior, likelihood = (
                 float(array_stats.power_scale_sense(values, lower, upper, *POWERS))

@@ -1,13 +1,14 @@
 """States that are no real states: nearly empty, a copy of another, or only repeated positions."""
 
 import itertools
+import math
 from collections import Counter
 
 import numpy as np
 
 from stepturn.hmm.recursions import smooth
 from stepturn.model.degenerate import collapsed_states
-from stepturn.model.parameters import Parameters, chain_at, log_density_at
+from stepturn.model.parameters import Parameters, chain_at, log_density_at, out_of_order
 from stepturn.model.spec import Model, Series
 
 # A state is nearly empty if it is the likeliest in both this few rows and this small a share.
@@ -20,7 +21,7 @@ DRAWS = 41
 def _spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
     """A spare state is empty in one draw and a copy in the next, and changes its place in the
     order as it wanders. So each draw is judged alone, and the commonest finding is reported."""
-    least = min(FEW_ROWS, SMALL_SHARE * series.observed.sum())
+    least = min(FEW_ROWS, math.ceil(SMALL_SHARE * series.observed.sum()))
     findings: Counter[tuple[int, ...]] = Counter()
     for draw in draws:
         pairs = itertools.combinations(range(model.states), 2)
@@ -40,7 +41,7 @@ def _spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
             "almost the same. Use fewer states."
         ]
     return [
-        f"State {states[0]} is nearly empty: it is the likeliest state in fewer than {least:.0f} "
+        f"State {states[0]} is nearly empty: it is the likeliest state in fewer than {least} "
         "rows, so it rests on the priors or on a few odd values. Use fewer states, and look at any "
         "rows decoded as it for errors."
     ]
@@ -63,6 +64,17 @@ def state_problems(model: Model, series: Series, draws: Parameters) -> list[str]
             "fix, and remove those rows."
         )
     return problems
+
+
+def order_remarks(model: Model, draws: Parameters) -> list[str]:
+    return [
+        f"States {state} and {state + 1} are alike in {model.order_by}, which numbers them: their "
+        f"order is the reverse in {share:.0%} of the draws. They differ in other ways and are "
+        "estimated apart, but another fit may number them the other way round. `order_by` chooses "
+        "the stream that numbers the states."
+        for state, share in enumerate(out_of_order(model, draws), start=1)
+        if share >= 0.05
+    ]
 
 
 def overlap(model: Model, point: Parameters, first: int, second: int, size: int = 500) -> float:

@@ -30,11 +30,11 @@ class Statistic:
 
 def level(stream: Stream, values: Floats) -> Callable[[Floats], Floats]:
     """A bounded measure of a value's size, whose means no outlier sways: an angle's cosine, or
-    else roughly the value's quantile in the data. It is 0 where the value is missing."""
+    else roughly the value's quantile in the data."""
     if stream.family.circular:
-        return lambda y: np.nan_to_num(np.cos(y))
+        return np.cos
     knots = np.unique(np.nanquantile(values, np.linspace(0, 1, 17)))
-    return lambda y: np.nan_to_num(np.interp(y, knots, np.linspace(0, 1, len(knots))))
+    return lambda y: np.interp(y, knots, np.linspace(0, 1, len(knots)))
 
 
 def marginal_statistics(stream: Stream, series: Series) -> list[Statistic]:
@@ -45,7 +45,9 @@ def marginal_statistics(stream: Stream, series: Series) -> list[Statistic]:
 
     def correlation(data: Data) -> Floats:
         linear = np.cos(data[name]) if family.circular else data[name]
-        return autocorrelation(linear, series.bounds, pairs)[kept]
+        same_gaps = np.array_equal(~np.isnan(linear), present)
+        own = pairs if same_gaps else pair_counts(linear, series.bounds, LAGS)
+        return autocorrelation(linear, series.bounds, own)[kept]
 
     def quantile(share: float) -> Callable[[Data], float]:
         def measure(data: Data) -> float:
@@ -76,13 +78,13 @@ def _grouped_statistics(stream: Stream, series: Series, features: pd.DataFrame) 
     name, present = stream.name, ~np.isnan(series.values[stream.name])
     size, found = level(stream, series.values[name]), []
     codes, ids = pd.factorize(features["animal"])
-    animals = Groups(codes, np.arange(len(ids), dtype=float)).within(present)
+    animals = Groups(codes, np.arange(len(ids), dtype=float)).with_enough(present)
     if len(animals.x) > 1:
         found.append(
             Statistic(name, "animal_spread", lambda d: animals.means(size(d[name])).std(ddof=1))
         )
     if (hour := hours(features)) is not None:
-        day = by_hour(hour).within(present)
+        day = by_hour(hour).with_enough(present)
         if len(day.x) > 1:
             found.append(Statistic(name, "daily_cycle", lambda d: day.means(size(d[name])), day.x))
     return found
@@ -94,15 +96,13 @@ def _step_and_angle(series: Series) -> list[Statistic]:
     if not both.any():
         return []
     step = series.values["step"][both]
-    groups = by_value(pd.Series(step)).within(np.ones(len(step), bool))
+    groups = by_value(pd.Series(step)).with_enough(np.ones(len(step), bool))
     if len(groups.x) < 2:
         return []
     cuts = np.array([step[groups.code == k].max() for k in range(len(groups.x) - 1)])
 
     def measure(data: Data) -> Floats:
-        own = Groups(np.searchsorted(cuts, data["step"][both]), groups.x)
-        with np.errstate(invalid="ignore"):
-            return own.means(np.cos(data["angle"][both]))
+        return Groups(np.searchsorted(cuts, data["step"]), groups.x).means(np.cos(data["angle"]))
 
     return [Statistic("angle", "angle_by_step", measure, groups.x)]
 

@@ -7,7 +7,7 @@ from arviz_stats.base import array_stats
 from stepturn.arrays import Floats
 from stepturn.checks.circular import circular_mean, circular_sd, unwrapped
 from stepturn.model.parameters import Parameters
-from stepturn.model.quantities import KEYS, scalars
+from stepturn.model.quantities import KEYS, is_fixed, scalars
 from stepturn.model.spec import Model
 
 STATISTICS = ["mean", "sd", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat"]
@@ -22,7 +22,7 @@ def summarise(model: Model, draws: Parameters) -> pd.DataFrame:
 def describe(draws: Floats, circular: bool = False) -> list[float]:
     """STATISTICS for one scalar's (chains, draws). An angle's quantiles may pass ±π, so that
     they stay in order around its mean."""
-    if np.ptp(draws) == 0:  # fixed by its prior
+    if is_fixed(draws):
         value = float(draws.flat[0])
         return [value, 0.0, value, value, value, np.nan, np.nan, np.nan]
     if circular:

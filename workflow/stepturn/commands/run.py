@@ -17,8 +17,10 @@ from stepturn.errors import InputError, StepturnError
 from stepturn.grid import FAILED_KEY, Failures, Grid
 from stepturn.sources import SNAKEFILE
 from stepturn.stages.job import FAILURES_VARIABLE, PREFIX
+from stepturn.stages.stamps import outdated
 
 _CHOOSES_CORES = re.compile(r"-[cj](\d+|all)?|--(cores|jobs|profile|executor)(=.*)?|-e")
+_CHANGES_CONFIG = re.compile(r"-C|--config.*|-d|--directory.*")
 _FAILED_LOG = re.compile(r"^ +log: (.*\.log) \(check log file", re.MULTILINE)
 
 
@@ -98,6 +100,8 @@ def _snakemake(
     command = [sys.executable, "-P", "-m", "snakemake", f"--configfile={resolved}"]
     if not any(_CHOOSES_CORES.fullmatch(argument) for argument in extra):
         command += ["--cores=all"]
+    if not any(_CHANGES_CONFIG.fullmatch(argument) for argument in extra):
+        command += ["--forcerun", *stale] if (stale := outdated(grid)) else []
     command += [f"--snakefile={SNAKEFILE}", "--rerun-incomplete", "--keep-going", *extra]
     log = study / "logs" / ("snakemake-rest.log" if grid.failed else "snakemake.log")
     with tempfile.TemporaryDirectory(prefix="stepturn-") as folder:

@@ -1,5 +1,6 @@
 """Find the posterior's optima from many spread starts, so that users give no starting values."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -81,13 +82,21 @@ def _random_groups(model: Model, series: Series, rng: np.random.Generator) -> In
 
 
 def find_optima(
-    stan: Stan, layout: Layout, series: Series, rng: np.random.Generator, threads: int
+    stan: Stan,
+    layout: Layout,
+    series: Series,
+    rng: np.random.Generator,
+    threads: int,
+    earlier: Sequence[Optimum] = (),
 ) -> list[Optimum]:
-    """Distinct optima, the one of most mass first. Collapsed ones count only if all are."""
+    """Distinct optima, the one of most mass first. Collapsed ones count only if all are.
+
+    A second search begins at the `earlier` optima, and at twice as many new starts.
+    """
     model = layout.model
-    starts = [
+    starts = [optimum.theta for optimum in earlier] + [
         layout.theta(spread_start(model, series, rng)).round(6)
-        for _ in range(start_count(model.states))
+        for _ in range(start_count(model.states) * (2 if earlier else 1))
     ]
     with ThreadPoolExecutor(threads) as pool:
         modes = [mode for mode in pool.map(stan.optimise, starts) if mode is not None]

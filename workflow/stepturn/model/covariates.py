@@ -54,7 +54,16 @@ def _nearest_present(features: pd.DataFrame, name: str, observed: Mask) -> np.nd
     before, after = present.ffill(), present.bfill()
 
     lost = pd.Series(missing & observed).groupby([animal, before.fillna(-1)]).transform("sum")
-    hopeless = missing & ((lost > LONGEST_FILLED_GAP) | (before.isna() & after.isna())).to_numpy()
+    # An animal with no value at all is harmless only if nothing else was seen of it.
+    none = (before.isna() & after.isna()).to_numpy()
+    if (none & observed).any() or missing.all():
+        raise InputError(
+            f"The covariate '{name}' has no value at all for animal "
+            f"{features['animal'].iloc[int((none & observed).argmax())]}. Fill it in the file, or "
+            f"take '{name}' out of `transitions`."
+        )
+    before = before.mask(none, missing.argmin())
+    hopeless = missing & (lost > LONGEST_FILLED_GAP).to_numpy()
     if hopeless.any():
         raise InputError(
             f"The covariate '{name}' is missing in {missing.sum():,} rows, and the gap that starts "

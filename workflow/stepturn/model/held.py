@@ -18,17 +18,50 @@ POINTS = 49
 MOST_STEPS = 1440  # a longer cycle is walked in strides
 
 
-def _calls(model: Model, function: str) -> list[tuple[tuple[str, ...], dict[str, ast.expr]]]:
-    return [
-        (factor.columns, call_arguments(factor.tree))
-        for factor in parse_formula(model.design.formula).factors
-        if isinstance(factor.tree, ast.Call) and ast.unparse(factor.tree.func) == function
-    ]
+def _bare_arguments(model: Model, function: str) -> dict[str, list[dict[str, ast.expr]]]:
+    """The columns that are given to a function as they are, with each such call's arguments."""
+    found: dict[str, list[dict[str, ast.expr]]] = {}
+    for factor in parse_formula(model.design.formula).factors:
+        if isinstance(factor.tree, ast.Call) and ast.unparse(factor.tree.func) == function:
+            arguments = call_arguments(factor.tree)
+            if isinstance(x := arguments["x"], ast.Name):
+                found.setdefault(x.id, []).append(arguments)
+    return found
+
+
+def _stated_periods(model: Model) -> dict[str, float]:
+    return {
+        name: max(ast.literal_eval(arguments["period"]) for arguments in calls)
+        for name, calls in _bare_arguments(model, "cyclic").items()
+    }
+
+
+def with_values(rows: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
+    """As `assign`, which cannot take a column named self."""
+    rows = rows.copy()
+    for name, value in values.items():
+        rows[name] = value
+    return rows
+
+
+def _origin(column: pd.Series, period: float) -> float:
+    """Where the period in which a column's values lie begins."""
+    origin = period * np.floor(column.min() / period)
+    return float(origin if column.max() < origin + period else column.min())
+
+
+def _mean(column: pd.Series, period: float | None) -> float:
+    """On the circle for a cyclic column, unless it is spread too evenly to have a direction."""
+    if period:
+        resultant = np.exp(2j * np.pi * column.to_numpy(float) / period).mean()
+        if abs(resultant) > 0.1:
+            origin = _origin(column, period)
+            return float(origin + (np.angle(resultant) / (2 * np.pi) * period - origin) % period)
+    return float(column.mean())
 
 
 def is_categorical(model: Model, column: pd.Series) -> bool:
-    in_c = any(column.name in columns for columns, _ in _calls(model, "C"))
-    return in_c or not pd.api.types.is_numeric_dtype(column)
+    return column.name in _bare_arguments(model, "C") or not pd.api.types.is_numeric_dtype(column)
 
 
 def held_values(model: Model, table: pd.DataFrame, at: Mapping[str, Any]) -> dict[str, Any]:
@@ -39,7 +72,8 @@ def held_values(model: Model, table: pd.DataFrame, at: Mapping[str, Any]) -> dic
         place = f"In the config, at effects.at.{name}"
         numeric = pd.api.types.is_numeric_dtype(column)
         if given is None:
-            held[name] = column.mode()[0] if is_categorical(model, column) else column.mean()
+            categorical, period = is_categorical(model, column), _stated_periods(model).get(name)
+            held[name] = column.mode()[0] if categorical else _mean(column, period)
         elif numeric and isinstance(given, str):
             raise InputError(f"{place}: '{name}' holds numbers, so it cannot be '{given}'.")
         else:
@@ -49,7 +83,7 @@ def held_values(model: Model, table: pd.DataFrame, at: Mapping[str, Any]) -> dic
                 raise InputError(f"{place}: no row has '{given}'. {suggest(str(given), levels)}")
     if at.keys() & held.keys():
         try:
-            model.design.matrix(table.iloc[:1].assign(**held))
+            model.design.matrix(with_values(table.iloc[:1], held))
         except InputError:
             values = ", ".join(f"{name} = {value}" for name, value in held.items())
             raise InputError(
@@ -91,21 +125,33 @@ def _as_fraction(share: float) -> Fraction:
     return next((option for option in options if abs(option - share) <= 0.02 * share), whole)
 
 
+def _sawtooth_period(column: pd.Series, changes: pd.Series) -> float | None:
+    """The period of a column that always rises by one amount or falls by another."""
+    rises, falls = changes[changes > 0], changes[changes < 0]
+    if min(len(rises), len(falls)) < 2 or (changes == 0).mean() > 0.1 or column.nunique() < 3:
+        return None
+    period = float(f"{rises.median() - falls.median():.3g}")
+    steady = all(np.ptp(part.quantile([0.1, 0.9])) < 0.05 * period for part in (rises, falls))
+    return period if steady and np.ptp(column) <= period else None
+
+
 def fastest_cycle(model: Model, table: pd.DataFrame) -> Cycle | None:
     """Among the formula's covariates, the clock that comes round in the fewest rows.
 
-    A clock is `hour`, or the argument of `cyclic`, if it advances steadily from row to row. A wind
-    direction is cyclic, but is no clock.
+    A clock advances steadily from row to row and starts again, whatever function it is given to.
+    A wind direction is cyclic, but is no clock.
     """
-    periods = {"hour": 24.0} if "hour" in model.design.columns else {}
-    for _, arguments in _calls(model, "cyclic"):
-        if isinstance(x := arguments["x"], ast.Name):
-            periods[x.id] = max(periods.get(x.id, 0), ast.literal_eval(arguments["period"]))
-    cycles = []
-    for name, period in periods.items():
+    stated, cycles = {"hour": 24.0} | _stated_periods(model), []
+    for name in model.design.columns:
         if not pd.api.types.is_numeric_dtype(table[name]):
             continue
-        change = (table[name].groupby(table["track"]).diff().dropna() / period + 0.25) % 1 - 0.25
+        changes = table[name].astype(float).groupby(table["track"]).diff().dropna()
+        period = stated.get(name) or _sawtooth_period(table[name], changes)
+        if period is None:
+            continue
+        change = (changes / period).round(12) % 1
+        if change.median() < 0.5:  # then a value near 1 is a small step back
+            change = (change + 0.25) % 1 - 0.25
         # A clock may tick in whole units, as a day number does in hourly data.
         if change.empty or change.mean() < 1e-9 or (change < -1e-9).mean() > 0.02:
             continue
@@ -114,7 +160,7 @@ def fastest_cycle(model: Model, table: pd.DataFrame) -> Cycle | None:
         if high - low > 0.5 * typical:
             continue
         turn = _as_fraction(typical * len(moving) / len(change))
-        origin = period * np.floor(table[name].min() / period)
+        origin = _origin(table[name], period)
         cycles.append(Cycle(name, period, float(turn) * period, turn.denominator, origin))
     return min(cycles, key=lambda cycle: cycle.steps, default=None)
 

@@ -10,6 +10,8 @@ from stepturn.arrays import Floats, Ints
 from stepturn.hmm.chain import Chain, log_stationary, log_transition_matrices
 from stepturn.model.spec import Model, Series
 
+APART = 0.995  # the share of draws in which a parameter must order two states the same way
+
 
 @dataclass(frozen=True)
 class Parameters:
@@ -50,10 +52,39 @@ class Parameters:
         return (self.take(draw) for draw in range(len(self)))
 
 
+def _order_keys(model: Model, parameters: Parameters) -> list[Floats]:
+    return model.stream(model.order_by).family.order_keys(parameters.streams[model.order_by])
+
+
 def sort_states(model: Model, parameters: Parameters) -> Parameters:
     """Number the states of each draw by the ordering stream."""
-    keys = model.stream(model.order_by).family.order_keys(parameters.streams[model.order_by])
-    order = np.lexsort(keys[::-1], axis=-1)
+    return _renumber(parameters, np.lexsort(_order_keys(model, parameters)[::-1], axis=-1))
+
+
+def order_states(model: Model, parameters: Parameters) -> Parameters:
+    """Number the states of draws that were sampled in no order.
+
+    Sorting each draw would blend two distinct states that happen to have about the same mean. So
+    where some parameter keeps every pair of states apart, they are numbered once, by their
+    posterior means. That is the same as sorting wherever the means never cross.
+    """
+    flat = parameters.flat()
+    values = [value for stream in flat.streams.values() for value in stream.values()]
+    values += _order_keys(model, flat)
+    above = np.array([(value[:, :, None] > value[:, None, :]).mean(axis=0) for value in values])
+    apart = above.max(axis=0) >= APART
+    if not (apart | apart.T | np.eye(model.states, dtype=bool)).all():
+        return sort_states(model, parameters)
+    order = np.lexsort([key.mean(axis=0) for key in _order_keys(model, flat)[::-1]])
+    return _renumber(parameters, np.broadcast_to(order, parameters.initial.shape))
+
+
+def out_of_order(model: Model, draws: Parameters) -> Floats:
+    """(N - 1,): the share of draws in which each state is above the next."""
+    return (np.diff(_order_keys(model, draws.flat())[0], axis=-1) < 0).mean(axis=0)
+
+
+def _renumber(parameters: Parameters, order: Ints) -> Parameters:
     streams = {
         stream: {name: np.take_along_axis(value, order, -1) for name, value in values.items()}
         for stream, values in parameters.streams.items()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from stepturn.arrays import Floats
-from stepturn.model.parameters import Parameters
+from stepturn.model.parameters import Parameters, sort_states
 from stepturn.model.slots import Layout, Slot
 from stepturn.model.spec import Model
 
@@ -85,5 +85,6 @@ def draw_from_priors(
         if slot.relative_to is not None:
             values[:, at] *= values[:, slot.relative_to]
     drawn = layout.parameters(values)
+    drawn = sort_states(model, drawn) if layout.exchangeable else drawn
     key = model.stream(model.order_by).family.order_keys(drawn.streams[model.order_by])[0]
     return drawn.take(np.flatnonzero((np.diff(key, axis=-1) >= 0).all(axis=-1))[:count])

@@ -73,3 +73,8 @@ def scalars(model: Model, parameters: Parameters) -> Iterator[tuple[Key, Floats,
             key = (name, index[0] + 1, to_state, term)
             position: Any = (..., *index)
             yield key, quantity.values[position], quantity.circular
+
+
+def is_fixed(draws: Floats) -> bool:
+    """Whether the priors fix a quantity. One that follows from others varies by rounding."""
+    return bool(np.ptp(draws) <= 1e-13 * np.abs(draws).max())

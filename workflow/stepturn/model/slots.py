@@ -10,7 +10,7 @@ from scipy.special import logit, softmax
 from stepturn.arrays import Floats
 from stepturn.config.priors import Prior
 from stepturn.errors import InputError
-from stepturn.model.parameters import Parameters, sort_states
+from stepturn.model.parameters import Parameters, order_states
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 
@@ -35,9 +35,9 @@ class Slot:
 
 
 class Layout:
-    """Where all states share their priors, Stan samples them in any order and each draw is sorted
-    afterwards. That gives the same posterior as a constraint, and lets states with nearly equal
-    means pass each other. Where priors differ by state, Stan holds the order."""
+    """Where all states share their priors, Stan samples them in any order and they are numbered
+    afterwards, which lets states with nearly equal means pass each other. Where priors differ by
+    state, Stan holds the order."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -136,7 +136,7 @@ class Layout:
         if model.initial == "estimated":
             logits[..., 1:] = values[..., end:]
         parameters = Parameters(streams, coefficients, softmax(logits, axis=-1))
-        return sort_states(model, parameters) if self.exchangeable else parameters
+        return order_states(model, parameters) if self.exchangeable else parameters
 
     def intercepts(self, state: int) -> list[int]:
         """The slots of the logits, at the average row, of the moves out of a state."""

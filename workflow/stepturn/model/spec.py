@@ -43,6 +43,20 @@ class Series:
     def observed(self) -> Mask:
         return _any_observed(self.values)
 
+    def beside(self, rows: Mask) -> Mask:
+        """These rows and the next of each in its track: the angles that their steps form."""
+        following = np.r_[False, rows[:-1]]
+        following[self.bounds[:-1]] = False
+        return rows | following
+
+    @cached_property
+    def zeros_hide_angles(self) -> bool:
+        """True of angles from positions: there is none beside a step of zero."""
+        if not {"step", "angle"} <= self.values.keys():
+            return False
+        hidden = self.beside(self.values["step"] == 0)
+        return bool(hidden.any() and np.isnan(self.values["angle"][hidden]).all())
+
     @cached_property
     def _likelihoods(self) -> dict[Stream, Likelihood]:
         return {}
