@@ -14,7 +14,6 @@ from stepturn.commands.inspect import describe_file
 from stepturn.config.dataset import Dataset
 from stepturn.config.load import read_config, validate
 from stepturn.config.study import Sampler
-from stepturn.model.spec import learn_model
 from stepturn.tracks.features import features
 from stepturn.tracks.ingest import ingest
 
@@ -52,7 +51,7 @@ def test_init_writes_a_config_that_reads_the_same(shared, tmp_path, name):
     for config in (text, recognised):
         study = study_of(config, tmp_path)
         pd.testing.assert_frame_equal(features_of(study.datasets[name]), expected)
-    streams = {stream.name for stream in learn_model(study.models["movement"], expected).streams}
+    streams = set(study.models["movement"].streams)
     assert streams == ({"ODBA"} if name == "shark_odba" else {"step", "angle"})
 
 

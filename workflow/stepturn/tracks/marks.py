@@ -56,7 +56,7 @@ def _invalid_argos(table: Table, columns: dict[str, str], notes: Notes) -> pd.Se
 def without_degree_marks(table: Table, columns: tuple[str, str]) -> Table:
     """11.5°, 11.5 W and W11.5 as plain numbers."""
     plain = {}
-    for column, (positive, negative) in zip(columns, ("EW", "NS"), strict=True):
+    for column, (positive, negative) in zip(columns, (("E", "W"), ("N", "S")), strict=True):
         text = table.cells[column]
         if text.dtype == TEXT and text.head(1000).str.contains(f"°|[{positive}{negative}]").any():
             for letter, sign in ((positive, ""), (negative, "-")):
