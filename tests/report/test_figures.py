@@ -179,6 +179,12 @@ def test_the_timeline_of_200_animals_holds_each_gap():
     assert "one in 4 is named" in sheet.notes[0]
 
 
+def test_an_interpolated_position_is_no_fix():
+    rows = pd.DataFrame({"animal": "a", "track": 1, "time": pd.NaT, "x": [0.0, 1, 2]})
+    inputs = data.DataInputs(rows.assign(interpolated=[False, True, False]), [], True, "m", None)
+    assert data.stretches(inputs)["has_fix"].tolist() == [True, False, True]
+
+
 def test_histograms_count_every_value_or_say_why_not(fit):
     sheet = data.histograms(data.DataInputs(fit.inputs.rows, ["step", "angle"], True, "m", 1800))
     assert sheet.table.groupby("stream")["count"].sum().to_dict() == {"step": 234, "angle": 240}

@@ -100,9 +100,19 @@ def test_failed_fits_are_named_even_when_none_is_left(page, fit):
 
 def test_interpolation_is_stated_wherever_it_matters(page, fit):
     text = page(fit, interpolated=12).text
-    for words in ("not observed, in 12 rows", "Interpolated 12 positions", "We interpolated 12"):
+    for words in (
+        "maps include 12 interpolated",
+        "Interpolated 12 positions",
+        "We interpolated 12",
+    ):
         assert words in text
     assert "We interpolated" not in page(fit).text
+
+
+def test_a_files_own_steps_are_not_said_to_be_measured(page, fit):
+    text = page(fit, steps_given=True).text
+    assert "turning angles were taken from the file" in text
+    assert "Movement was measured" not in text
 
 
 def test_sensitivity_shows_the_largest_either_way(make_dataset, fit):

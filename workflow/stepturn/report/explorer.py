@@ -99,6 +99,7 @@ def build_explorer(
         "animals": [str(name) for name in animals],
         "animal": animal[kept].tolist(),
         "joined": np.append((np.diff(kept) == 1) & (np.diff(track) == 0), 0).tolist(),
+        "interpolated": np.flatnonzero(rows.get("interpolated", [])).tolist(),
         "timed": timed,
         "at": at.tolist(),
         "interval": 1000 * (ingested["interval_seconds"] or 1) if timed else 1,

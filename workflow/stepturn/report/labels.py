@@ -17,7 +17,7 @@ def stream_name(stream: Stream) -> str:
 def stream_unit(stream: Stream, step_unit: str | None) -> str:
     if stream.family.circular:
         return "radians"
-    return (step_unit or "units of x and y") if stream.name == "step" else "units of the data"
+    return step_unit if step_unit and stream.name == "step" else "units of the data"
 
 
 def parameter_name(stream: Stream, parameter: str) -> str:

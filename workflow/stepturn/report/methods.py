@@ -27,8 +27,12 @@ def _data(dataset: DatasetResults, fit: FitResults) -> list[str]:
         reasons = "; ".join(f"{reason}: {rows:,}" for reason, rows in data["set_aside"].items())
         text.append(f"The other rows of the {data['rows']:,} were set aside ({reasons}).")
     if data.get("interpolated"):
-        text.append(f"We interpolated {counted(data['interpolated'], 'position')}.")
-    if data["positions"] and {"step", "angle"} & {stream.name for stream in fit.model.streams}:
+        made_up = counted(data["interpolated"], "missing position")
+        text.append(f"We interpolated {made_up} by equal steps, and gave them no turning angle.")
+    moves = {"step", "angle"} & {stream.name for stream in fit.model.streams}
+    if moves and data.get("steps_given"):
+        text.append("Steps and turning angles were taken from the file.")
+    elif moves and data["positions"]:
         where = "on the plane" if data["crs"] == "planar" else "along WGS84 geodesics"
         unit = f", with steps in {data['unit']}" if data["unit"] else ""
         text.append(f"Movement was measured {where}{unit}. Position error was not modelled.")

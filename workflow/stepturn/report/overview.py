@@ -46,11 +46,6 @@ def _of_data(dataset: DatasetResults) -> list[Worry]:
     if (share := sum(data["set_aside"].values()) / data["rows"]) >= MUCH_SET_ASIDE:
         reason = max(data["set_aside"], key=data["set_aside"].get)
         texts.append(f"{percent(share)} of the rows were set aside, most often as “{reason}”.")
-    if data.get("interpolated"):
-        texts.append(
-            f"Positions were interpolated, not observed, in {counted(data['interpolated'], 'row')}"
-            ". They make tracks look straighter and steadier than they were."
-        )
     return [Worry(text, "data") for text in texts]
 
 

@@ -19,6 +19,7 @@ def write_figures(figures: Iterable[tuple[str, Saved]], path: Path) -> None:
             (folder / f"{name}.pdf").write_bytes(saved.pdf)
             (folder / SCREEN / f"{name}.png").write_bytes(saved.screen_png)
             write_csv(saved.table, folder / f"{name}.csv")
+            gc.collect()  # a figure refers to itself, and holds up to 20 MB of pixels
 
 
 def screen_images(path: Path) -> dict[str, bytes]:

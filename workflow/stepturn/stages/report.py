@@ -50,7 +50,8 @@ def run(job: Job) -> None:
         name for model in settings["config"]["models"].values() for name in model["streams"]
     ]
     streams = list(dict.fromkeys(["step", "angle", *modelled]))
-    features = pd.read_parquet(folder / "features.parquet", columns=list({*PLACE, *streams}))
+    columns = {*PLACE, *streams, *(["interpolated"] if ingested.get("interpolated") else [])}
+    features = pd.read_parquet(folder / "features.parquet", columns=list(columns))
     data = DataInputs(
         features, streams, ingested["positions"], ingested["unit"], ingested["interval_seconds"]
     )

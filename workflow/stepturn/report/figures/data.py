@@ -19,7 +19,7 @@ MAX_NAMED_ANIMALS = 50
 
 @dataclass(frozen=True)
 class DataInputs:
-    rows: pd.DataFrame  # of the features: animal, track, row, time, x, y, and the streams
+    rows: pd.DataFrame  # of the features: animal, track, row, time, x, y, streams, any interpolated
     streams: list[str]  # those to draw
     positions: bool
     step_unit: str | None
@@ -30,6 +30,8 @@ def stretches(data: DataInputs) -> pd.DataFrame:
     """Each run of rows within a track that all have a fix, or all lack one."""
     rows = data.rows
     present = rows["x" if data.positions else "row"].notna()
+    if "interpolated" in rows:
+        present &= ~rows["interpolated"]
     timed = rows["time"].notna().all()
     at = rows["time"] if timed else rows.groupby("animal", sort=False).cumcount() + 1
     run = ((present != present.shift()) | (rows["track"] != rows["track"].shift())).cumsum()
@@ -57,7 +59,7 @@ def timeline(data: DataInputs) -> Sheet:
     for own, colour, drop, width, cap in bars:
         x = np.c_[spans[own], np.full(own.sum(), np.nan)].ravel()
         y = np.repeat(line[own] + drop, 3)
-        axes.plot(x, y, color=colour, lw=width * points, solid_capstyle=cap, snap=False)
+        axes.plot(x, y, color=colour, lw=max(width * points, 1), solid_capstyle=cap, snap=False)
     every = math.ceil(len(animals) / MAX_NAMED_ANIMALS)
     names = [canvas.short(str(animal), 22) for animal in animals[::every]]
     axes.set_yticks(range(0, len(animals), every), names)
@@ -80,9 +82,9 @@ def histograms(data: DataInputs) -> Sheet | None:
     for axes, (name, y) in zip(sheet.panels, values.items(), strict=True):
         label, positive = canvas.short(name), y[y > 0]
         if name == "step":
-            label = f"step length ({data.step_unit or 'units of x and y'})"
+            label = f"step length ({data.step_unit or 'units of the data'})"
         edges = np.histogram_bin_edges(y, int(np.clip(np.sqrt(len(y)), 8, 50)))
-        if name == "angle" and data.positions:
+        if name == "angle" and np.abs(y).max() <= np.pi:
             label, edges = "turning angle (radians)", np.linspace(-np.pi, np.pi, 25)
             canvas.angle_ticks(axes.xaxis)
         elif y.min() >= 0 and len(positive) and y.max() > SKEWED * np.quantile(positive, 0.25):

@@ -78,7 +78,9 @@ def _budgets(fit: FigureInputs, by: str) -> tuple[Sheet, list[str]] | None:
     sheet = Sheet(rows, 2, 1 if len(groups) > 12 and by == "animal" else 2, 1.9, wide=True)
     x = np.array(groups, float) + 0.5 if by == "hour" else np.arange(len(groups), dtype=float)
     for axes, own in zip(sheet.panels, (rows[~bouts], rows[bouts]), strict=True):
-        _by_state(axes, x, own, "state", joined=by == "hour" and len(x) == 24)
+        # A line would hide a value that has a gap on each side.
+        unbroken = by == "hour" and len(x) == 24 and own["mean"].notna().all()
+        _by_state(axes, x, own, "state", joined=unbroken)
     sheet.panels[0].set(ylabel="share of time", ylim=(-0.02, 1.02))
     sheet.panels[1].set(ylabel=f"average bout\n({unit})", ylim=(0, None))
     sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)

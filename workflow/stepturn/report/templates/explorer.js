@@ -49,6 +49,7 @@
       data.timed ? `${when(row)} UTC` : `time step ${when(row)}`,
       `${fit.labels[state]}, probability ${percent > 99 ? "over 99" : percent || "under 1"}%`,
       `${fit.name}: ${value === null ? "missing" : `${value} (${fit.unit})`}`,
+      ...(data.interpolated.has(row) ? ["interpolated, not observed"] : []),
     ].map(plain).join("<br>");
   }
 
@@ -124,6 +125,7 @@
     library.textContent = await unpack("packed-library");
     document.head.append(library);
     data = JSON.parse(await unpack("packed-data"));
+    data.interpolated = new Set(data.interpolated);
     if (map && data.animals.length > 1) animal.add(new Option("all", -1));
     data.animals.forEach((name, number) => animal.add(new Option(name, number)));
     animal.addEventListener("change", () => {
