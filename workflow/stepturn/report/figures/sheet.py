@@ -6,6 +6,7 @@ matplotlib's own layout draws a figure in order to measure it, which doubles the
 import math
 import textwrap
 from collections.abc import Sequence
+from typing import Literal
 
 import pandas as pd
 from matplotlib.artist import Artist
@@ -85,6 +86,7 @@ class Sheet:
         rows = math.ceil(len(labels) / max(fitting, 1))
         columns = math.ceil(len(labels) / rows)
         # A phone shows only the left of a wide figure until it is scrolled.
+        place: Literal["upper left", "upper center"]
         place = "upper left" if self.width == WIDE else "upper center"
         self.figure.legend(self.handles, labels, loc=place, ncols=columns)
         return 0.18 * rows + 0.12

@@ -28,7 +28,7 @@ def font_families() -> list[str]:
     options = subset.Options(layout_features=[], hinting=False, notdef_outline=True)
     options.drop_tables += ["FFTM", "MATH", "GPOS", "GSUB", "GDEF"]
     whole = font_manager.findfont(
-        font_manager.FontProperties([FULL], style="normal", weight="normal")
+        font_manager.FontProperties(family=[FULL], style="normal", weight="normal")
     )
     path = str(Path(_folder().name) / "light.ttf")
     with subset.load_font(str(whole), options) as font:
