@@ -32,6 +32,7 @@ lint: .venv/installed-dev
 bench: .venv/installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/checking.py
+	$(BIN)/python benchmarks/reading.py
 
 install: .venv/installed
 

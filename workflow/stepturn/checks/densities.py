@@ -11,7 +11,9 @@ from stepturn.model.families.base import Family
 from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model, Series
 
-SKEWED = 20  # a positive stream gets a log axis if its middle 90% spans this factor
+# A positive stream gets a log axis if its middle 90% spans the first factor, or if its tail
+# reaches the second times its median.
+WIDE, LONG_TAILED = 20, 12
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,8 @@ def choose_bins(family: Family, values: Floats) -> Bins:
     count = int(np.clip(np.sqrt(len(y)), 8, 40))
     if family.circular:
         return Bins(np.linspace(-np.pi, np.pi, min(count, 24) + 1), False)
-    low, high = np.quantile(y, [0.05, 0.95])
-    logarithmic = bool(family.positive and high > SKEWED * low)
+    low, middle, high, top = np.quantile(y, [0.05, 0.5, 0.95, 0.999])
+    logarithmic = bool(family.positive and (high > WIDE * low or top > LONG_TAILED * middle))
     low, high = np.quantile(np.log10(y) if logarithmic else y, [0.001, 0.999])
     low = 0 if family.positive and not logarithmic and low < high / 4 else low
     return Bins(np.linspace(low, high if high > low else low + 1, count + 1), logarithmic)

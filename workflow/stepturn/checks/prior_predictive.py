@@ -58,6 +58,8 @@ def check_priors_against_data(
         statistic
         for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by)
         for statistic in (_middle(stream), *marginal_statistics(stream, series))
+        # A handful of zeros in thousands of rows is unlikely under any mild prior, and harmless.
+        if statistic.name != "zero_share"
     ]
     with np.errstate(all="ignore"):  # wide priors give absurd values, which is what is checked
         made = replicates(model, series, draws, rng)
