@@ -109,13 +109,18 @@ class Dataset(Section):
     columns: Columns = Field(
         default=Columns(), description="Columns whose names are not recognised."
     )
-    crs: Text | None = Field(default=None, description="`planar`, or anything that pyproj takes.")
+    crs: Text | None = Field(
+        default=None, description="The file's system: `planar`, or anything that pyproj takes."
+    )
     unit: Literal["m", "km"] | None = Field(
-        default=None, description="The unit of steps. Planar coordinates are then taken as metres."
+        default=None,
+        description="`m` or `km` for steps. Planar coordinates and given steps are then taken "
+        "as metres. By default m, or as given if planar.",
     )
     interval: Duration | None = Field(
         default=None,
-        description="The time step, such as 1h. By default, the commonest in the data.",
+        description="The time step, such as `1h`. A longer one than the data's thins them. By "
+        "default, the commonest in the data.",
     )
     tolerance: Number = Field(
         default=0.2,
@@ -131,7 +136,8 @@ class Dataset(Section):
     )
     max_speed: Annotated[str | Literal[False] | None, BeforeValidator(_speed)] = Field(
         default=None,
-        description="A trip out and back above this speed is a spike. With false, none is.",
+        description="A trip out and back above this speed, such as `40km/h`, is a spike. With "
+        "`false`, none is. By default, judged from the data.",
     )
     rasters: dict[Text, Annotated[Raster, BeforeValidator(_raster)]] = Field(
         default={}, description="Covariates to sample at each fix: a name, and its GeoTIFF."
@@ -144,16 +150,21 @@ class Dataset(Section):
     )
     timezone: Annotated[str, AfterValidator(_timezone)] | None = Field(
         default=None,
-        description="The zone of times that state none, such as Europe/Rome. Default: UTC.",
+        description="The zone of times that state none, also in `start` and `end`, such as "
+        "Europe/Rome. By default, UTC.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        default=None, description="The order of day, month and year, where the dates leave it open."
+        default=None, description="`dmy`, `mdy` or `ymd`, where the dates leave it open."
     )
     time_numbers: Literal["unix", "spreadsheet", "spreadsheet_1904", "digits", "count"] | None = (
-        Field(default=None, description="What a time that is a plain number means.")
+        Field(
+            default=None,
+            description="What a time that is a plain number means: `unix`, `spreadsheet`, "
+            "`spreadsheet_1904`, `digits` (202403201600) or `count`. By default, judged by its size.",
+        )
     )
     decimal: Literal["point", "comma"] | None = Field(
-        default=None, description="The decimal mark, where the numbers leave it open."
+        default=None, description="`point` or `comma`, where the numbers leave it open."
     )
     encoding: Annotated[str, AfterValidator(_encoding)] | None = Field(
         default=None, description="The encoding of a text file that is not Unicode, such as cp1250."
