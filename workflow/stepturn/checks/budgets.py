@@ -42,7 +42,7 @@ class Budgets:
         begins = np.flatnonzero(self.first | np.r_[True, path[1:] != path[:-1]])
         ended = ~np.append(self.first[begins[1:]], True)
         at_risk = np.diff(begins, append=len(path)) - ~ended
-        found = {}
+        found: dict[tuple[str, str], Floats] = {}
         for by, (code, labels) in self.groupings.items():
             cell, size = code * self.states + path, len(labels) * self.states
             time = np.bincount(cell, minlength=size).reshape(-1, self.states)

@@ -160,7 +160,7 @@ class Dataset(Section):
         Field(
             default=None,
             description="What a time that is a plain number means: `unix`, `spreadsheet`, "
-            "`spreadsheet_1904`, `digits` (202403201600) or `count`. By default, judged by its size.",
+            "`spreadsheet_1904`, `digits` (202403201600) or `count`. By default, by its size.",
         )
     )
     decimal: Literal["point", "comma"] | None = Field(

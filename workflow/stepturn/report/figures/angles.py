@@ -26,7 +26,7 @@ _WIDTH = 2 * np.pi / SECTORS
 def sector_densities(angles: Floats, weights: Floats) -> Floats:
     """Per radian. Sector k is centred on k widths, so that neither 0 nor π falls on an edge."""
     sector = np.round(angles / _WIDTH).astype(int) % SECTORS
-    return np.bincount(sector, weights, SECTORS) / max(weights.sum(), 1e-300) / _WIDTH
+    return np.bincount(sector, weights, SECTORS) / max(float(weights.sum()), 1e-300) / _WIDTH
 
 
 def _compass(axes: PolarAxes, turns: bool) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.dates import date2num
 from matplotlib.patches import Patch
 
-from stepturn.checks.densities import SKEWED
+from stepturn.checks.densities import WIDE
 from stepturn.report.figures import canvas
 from stepturn.report.figures.sheet import Sheet
 from stepturn.report.numbers import percent
@@ -87,7 +87,7 @@ def histograms(data: DataInputs) -> Sheet | None:
         if name == "angle" and np.abs(y).max() <= np.pi:
             label, edges = "turning angle (radians)", np.linspace(-np.pi, np.pi, 25)
             canvas.angle_ticks(axes.xaxis)
-        elif y.min() >= 0 and len(positive) and y.max() > SKEWED * np.quantile(positive, 0.25):
+        elif y.min() >= 0 and len(positive) and y.max() > WIDE * np.quantile(positive, 0.25):
             edges = np.geomspace(positive.min(), positive.max(), len(edges))
             axes.set_xscale("log")
             canvas.plain_log_ticks(axes.xaxis, edges)
