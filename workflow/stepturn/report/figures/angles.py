@@ -53,7 +53,7 @@ def roses(fit: FigureInputs, stream: Stream) -> Sheet:
         # The square root makes a wedge's area, which is what the eye reads, its share.
         wedges = np.sqrt(sector_densities(angles, fit.probabilities[present, n]))
         fitted = band(np.sqrt(densities[..., n]))
-        rim, colour = 1.08 * max(wedges.max(), fitted["q95"].max()), state_colour(n + 1)
+        rim, colour = 1.08 * float(max(wedges.max(), fitted["q95"].max())), state_colour(n + 1)
         centres = np.arange(SECTORS) * _WIDTH
         # One outline for all the wedges: out along a side, round the arc, and back to the centre.
         theta = centres[:, None] + _WIDTH * np.array([-0.5, -0.5, -0.25, 0, 0.25, 0.5, 0.5])
