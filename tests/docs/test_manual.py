@@ -91,7 +91,7 @@ def test_links_and_config_examples(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
     for language, _, text in blocks(page):
         if language == "yaml":
-            assert validate({"datasets": {"a": {"path": "a.csv"}}} | yaml.safe_load(text))
+            assert validate({"datasets": {"elk": {"path": "elk.csv"}}} | yaml.safe_load(text))
 
 
 def test_the_reference_is_the_schemas():
