@@ -25,6 +25,7 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS
 from stepturn.model.spec import learn_model
 from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.figures.saving import Screen
 from stepturn.report.results import DatasetResults, FitResults
 
 ROWS = 240
@@ -158,7 +159,7 @@ def _results(fit, problems, flagged):
         prior_checks=fit.checks[fit.checks["check"] == "quantile_99"].assign(from_posterior=None),
         budgets=fit.inputs.budgets,
         sensitivity=fit.summary[KEYS].assign(prior=0.01, likelihood=0.1, diagnosis="none"),
-        images=dict.fromkeys(["traces", "residual-qq-step"], image.getvalue()),
+        images=dict.fromkeys(["traces", "residual-qq-step"], Screen(image.getvalue())),
     )
 
 

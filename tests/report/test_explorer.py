@@ -10,6 +10,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from stepturn.report.explorer import build_explorer, kept_rows
+from stepturn.report.figures import series
+from stepturn.report.figures.saving import save
 from stepturn.report.page import MAX_IMAGE_BYTES, render_page
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
@@ -99,6 +101,25 @@ def test_the_switch_and_the_links_show_one_fit_at_a_time(page):
 
     page.set_viewport_size({"width": 360, "height": 700})
     page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
+
+
+@pytest.mark.parametrize("flagged", [False, True])
+def test_a_phone_needs_no_sideways_scrolling(browser, make_dataset, make_fit, six_states, flagged):
+    dataset = make_dataset(make_fit(1), six_states, problems=["They disagree."], flagged=flagged)
+    wide = save(lambda: series.time_series(six_states.inputs)).screen
+    dataset = replace(dataset, fits=[replace(f, images={"series": wide}) for f in dataset.fits])
+    page = browser.new_page(offline=True, viewport={"width": 360, "height": 700})
+    page.set_content(render_page(dataset))
+    first = page.get_by_text("Every fit is flagged" if flagged else "Recommended: m-6-p").first
+    assert first.bounding_box()["y"] < 700
+    for name in ("m-1-p", "m-6-p"):
+        page.select_option("#fit-switch", name)
+        too_wide = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.innerText)"
+        assert page.locator("html, .scroll").evaluate_all(too_wide) == []
+        assert page.locator(".fit:visible img").evaluate("image => image.naturalWidth") == 720
+    page.emulate_media(media="print")
+    page.wait_for_function("() => document.querySelector('img').naturalWidth == 1440")
+    page.close()
 
 
 def test_the_map_chooses_an_animal_hovers_zooms_and_pans(page, fit):

@@ -1,4 +1,5 @@
 import io
+import itertools
 from dataclasses import replace
 
 import matplotlib.style
@@ -145,6 +146,12 @@ def test_one_state_with_no_positions_no_angle_and_an_awkward_name(make_fit):
 
 
 def assert_nothing_is_clipped(name, sheet):
+    assert_fits(name, sheet)
+    sheet.stack()
+    assert_fits(f"{name} on a phone", sheet)
+
+
+def assert_fits(name, sheet):
     figure = sheet.arrange()
     renderer = FigureCanvasAgg(figure).get_renderer()
     for axes in sheet.panels:
@@ -154,6 +161,11 @@ def assert_nothing_is_clipped(name, sheet):
     for n, box in enumerate(boxes):
         assert figure.bbox.padded(1).count_contains(box.corners()) == 4, name
         assert not any(box.padded(-1).overlaps(other) for other in boxes[:n]), name
+    for axes in sheet.panels:
+        low, high = sorted(axes.get_xlim())
+        ticks = [t for t in axes.get_xticklabels() if low <= t.get_position()[0] <= high]
+        boxes = [tick.get_window_extent(renderer) for tick in ticks if tick.get_text()]
+        assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes)), name
 
 
 def test_with_six_named_states_no_label_is_clipped_or_overlaps(six_states):

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -85,6 +86,16 @@ def test_users_text_stays_text(finished):
     in_csv = set(pd.read_csv(fit / "states.csv", dtype=str)["animal"])
     assert in_csv == {"'=1+1", *ANIMALS[1:]}
     assert "<b>Åsa" not in (fit.parent.parent / "report.html").read_text()
+
+
+def test_snakemakes_own_report_holds_the_figures_with_captions(moved):
+    arguments = ["-s", ROOT / "Snakefile", "--configfile", "study.yaml", "--report", "run.zip"]
+    succeeded(python("-m", "snakemake", *arguments, cwd=moved))
+    with zipfile.ZipFile(moved / "run.zip") as archive:
+        names = {name.rpartition("/")[2] for name in archive.namelist()}
+        page = archive.read("run/report.html").decode()
+    assert {"traces.png", "timeline.png", "densities-step.png"} <= names
+    assert "of the fit m-2-sticky" in " ".join(page.replace("\\n", " ").split())
 
 
 def test_a_stored_fit_opens_whole(finished):

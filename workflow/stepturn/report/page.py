@@ -18,7 +18,7 @@ from stepturn.checks.sensitivity import LARGE_SHIFT, SENSITIVE
 from stepturn.report import labels, numbers, overview
 from stepturn.report.explorer import Explorer
 from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, FigureKind
-from stepturn.report.figures.saving import is_wide
+from stepturn.report.figures.saving import Screen
 from stepturn.report.methods import methods_paragraph
 from stepturn.report.palette import state_colour
 from stepturn.report.results import DatasetResults, FitResults
@@ -35,7 +35,7 @@ MAX_IMAGE_BYTES = 7_000_000
 class _Image:
     name: str
     url: str
-    wide: bool
+    stacked_url: str | None  # only a wide figure has one
     verdicts: list[Verdict]
 
 
@@ -57,9 +57,13 @@ class _FitSection:
     figures: list[_Figure]  # empty if there was no room for them
 
 
-def _image(name: str, png: bytes, found: list[Verdict]) -> _Image:
-    url = f"data:image/png;base64,{base64.b64encode(png).decode()}"
-    return _Image(name, url, is_wide(png), found)
+def _url(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+
+
+def _image(name: str, screen: Screen, found: list[Verdict]) -> _Image:
+    stacked = _url(screen.stacked_png) if screen.stacked_png else None
+    return _Image(name, _url(screen.png), stacked, found)
 
 
 def _figures(fit: FitResults, checks: list[Verdict]) -> list[_Figure]:
@@ -82,7 +86,7 @@ def _with_room(dataset: DatasetResults) -> set[str]:
     )
     names, used = set(), 0
     for fit in ranked:
-        used += sum(map(len, fit.images.values()))
+        used += sum(image.size for image in fit.images.values())
         if used <= MAX_IMAGE_BYTES or fit is ranked[0]:
             names.add(fit.name)
     return names

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from stepturn.model.spec import Model
+from stepturn.report.figures.saving import Screen
 
 Record = Mapping[str, Any]
 
@@ -25,7 +26,7 @@ class FitResults:
     prior_checks: pd.DataFrame
     budgets: pd.DataFrame
     sensitivity: pd.DataFrame
-    images: Mapping[str, bytes]  # PNGs for the screen, by the names that the catalogue gives them
+    images: Mapping[str, Screen]  # by the names that the catalogue gives them
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class DatasetResults:
     recommendation: Record
     splits: pd.DataFrame
     prior_shifts: pd.DataFrame
-    images: Mapping[str, bytes]
+    images: Mapping[str, Screen]
 
     def fit(self, name: str) -> FitResults:
         return next(fit for fit in self.fits if fit.name == name)

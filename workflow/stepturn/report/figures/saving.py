@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_pdf import FigureCanvasPdf
+from matplotlib.figure import Figure
 from PIL import Image
 
-from stepturn.report.figures.sheet import LEGEND_POINTS, NARROW, TICK_POINTS, WIDE, Sheet
+from stepturn.report.figures.sheet import LEGEND_POINTS, TICK_POINTS, WIDE, Sheet
 from stepturn.report.figures.typeface import font_families
 
 PRINT_DPI = 300
@@ -39,9 +40,21 @@ STYLE: dict[str, Any] = {
 
 
 @dataclass(frozen=True)
+class Screen:
+    """The page's copies of a figure."""
+
+    png: bytes
+    stacked_png: bytes | None = None  # of a wide figure, in one column for a phone
+
+    @property
+    def size(self) -> int:
+        return len(self.png) + len(self.stacked_png or b"")
+
+
+@dataclass(frozen=True)
 class Saved:
     png: bytes
-    screen_png: bytes
+    screen: Screen
     pdf: bytes
     table: pd.DataFrame
 
@@ -57,22 +70,25 @@ def _png(image: Image.Image, dpi: int, compression: int) -> bytes:
     return buffer.getvalue()
 
 
+def _pixels(figure: Figure) -> Image.Image:
+    surface = FigureCanvasAgg(figure)
+    surface.draw()
+    return Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
+
+
 def save(draw: Callable[[], Sheet | None]) -> Saved | None:
     """Ticks are made as a figure is rendered, so the style must cover that as well."""
     with matplotlib.style.context(["default", STYLE, {"font.family": font_families()}]):
         sheet = draw()
         if sheet is None:
             return None
-        figure, pdf = sheet.arrange(), io.BytesIO()
-        surface = FigureCanvasAgg(figure)
-        surface.draw()
-        image = Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
+        figure, pdf, stacked = sheet.arrange(), io.BytesIO(), None
+        image = _pixels(figure)
         # With no date, the same results give the same bytes.
         FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
-    screen = _png(image.reduce(PRINT_DPI // SCREEN_DPI), SCREEN_DPI, 6)
+        if sheet.width == WIDE:
+            sheet.stack()
+            figure.set_dpi(SCREEN_DPI)
+            stacked = _png(_pixels(sheet.arrange()), SCREEN_DPI, 6)
+    screen = Screen(_png(image.reduce(PRINT_DPI // SCREEN_DPI), SCREEN_DPI, 6), stacked)
     return Saved(_png(image, PRINT_DPI, 2), screen, pdf.getvalue(), sheet.table)
-
-
-def is_wide(screen_png: bytes) -> bool:
-    pixels = int.from_bytes(screen_png[16:20])  # where a PNG's header holds its width
-    return pixels > (NARROW + WIDE) / 2 * SCREEN_DPI

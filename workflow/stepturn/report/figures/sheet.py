@@ -6,15 +6,16 @@ matplotlib's own layout draws a figure in order to measure it, which doubles the
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Literal
 
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from stepturn.report.palette import MODEL
 
@@ -54,6 +55,23 @@ def _margins(axes: Axes) -> tuple[float, float, float]:
     return left, ticks + _height(axes.get_xlabel()) + 0.17, above
 
 
+def _fewer_ticks(axes: Axes) -> None:
+    """Along x, so that the labels keep apart on a narrow sheet."""
+    axis, room = axes.xaxis, NARROW - 1.3
+    locator = axis.get_major_locator()
+    if isinstance(locator, AutoDateLocator):
+        locator = AutoDateLocator(minticks=2, maxticks=5)
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(ConciseDateFormatter(locator))
+    elif isinstance(locator, MaxNLocator):
+        axes.locator_params(axis="x", nbins=4)
+    elif isinstance(locator, FixedLocator) and len(locator()) * (_tick_width(axis) + 0.05) > room:
+        places = axis.get_majorticklocs()
+        every = math.ceil(len(places) * _LINE / room)
+        labels = axis.get_major_formatter().format_ticks(list(places))
+        axes.set_xticks(places[::every], labels[::every], rotation=90)
+
+
 class Sheet:
     """`count` panels, each `height` tall, at most `columns` across in rows as even as can be."""
 
@@ -85,14 +103,20 @@ class Sheet:
         fitting = int((self.width - 0.1) / (_inches(labels, LEGEND_POINTS) + 0.45))
         rows = math.ceil(len(labels) / max(fitting, 1))
         columns = math.ceil(len(labels) / rows)
-        # A phone shows only the left of a wide figure until it is scrolled.
-        place: Literal["upper left", "upper center"]
-        place = "upper left" if self.width == WIDE else "upper center"
-        self.figure.legend(self.handles, labels, loc=place, ncols=columns)
+        self.figure.legend(self.handles, labels, loc="upper center", ncols=columns)
         return 0.18 * rows + 0.12
 
+    def stack(self) -> None:
+        """For a phone: one narrow column. Arrange it again afterwards."""
+        self.width, self.rows, self.columns = NARROW, len(self.panels), 1
+        for part in (*self.figure.legends, *self.figure.texts):
+            part.remove()
+        for axes in self.panels:
+            if axes.name != "polar":
+                _fewer_ticks(axes)
+
     def arrange(self) -> Figure:
-        """Call once, when all is drawn."""
+        """Call when all is drawn."""
         lefts, belows, aboves = zip(*map(_margins, self.panels), strict=True)
         note = textwrap.fill(" ".join(self.notes), int(self.width * 15))
         top, bottom = self._add_legend(), 0.85 * _height(note) + 0.08
