@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import softmax
@@ -69,3 +70,15 @@ def test_budgets_by_hour_with_intervals():
     dawn = found.loc[("hour", "6", "time_share", 2)]
     assert (dawn["rows"], dawn["mean"], dawn["q05"]) == (20, 0.1, 0)
     assert found.loc[("hour", "6", "bout_length", 1), "q50"] == 14
+
+
+def test_hours_are_grouped_by_the_time_step():
+    """One animal is fixed at even hours and rests, and the other at odd hours and travels."""
+    hour = np.r_[np.arange(240) * 2, np.arange(240) * 2 + 1] % 24.0
+    features = pd.DataFrame({"animal": np.repeat(["a", "b"], 240), "hour": hour})
+    series = Series({"y": np.ones(480)}, np.ones((480, 1)), np.array([0, 240, 480]))
+    budgets = Budgets(series, features, 2)
+    budgets.add(np.repeat([0, 1], 240))
+    shares = budgets.table().query("by == 'hour' and quantity == 'time_share'")
+    assert list(shares["group"].unique()) == [str(hour) for hour in range(0, 24, 2)]
+    assert set(shares["mean"]) == {0.5}

@@ -11,8 +11,8 @@ from playwright.sync_api import sync_playwright
 
 from stepturn.report.explorer import build_explorer, kept_rows
 from stepturn.report.figures import series
-from stepturn.report.figures.saving import save
-from stepturn.report.page import MAX_IMAGE_BYTES, render_page
+from stepturn.report.figures.saving import Screen, save
+from stepturn.report.page import render_page
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 ANIMAL = '</script><b>Åsa\'s "cub" $x$ &amp;'
@@ -43,9 +43,13 @@ def test_a_million_fixes_stay_under_15_mb_and_say_what_was_thinned(make_dataset,
     states["state"] = rng.integers(1, 7, count)
     dataset = make_dataset(six_states)
     # As many fits, of as many states, as still get every row that the page may hold.
-    fits = [replace(dataset.fits[0], name=f"m-6-{n}") for n in range(4)]
-    html = render_page(dataset, build_explorer(rows, dataset.ingested, fits, lambda _: states))
-    assert len(html.encode()) + MAX_IMAGE_BYTES * 4 / 3 < 15e6
+    heavy = replace(dataset.fits[0], images={"traces": Screen(bytes(2_000_000), bytes(900_000))})
+    fits = [heavy, *(replace(heavy, name=f"m-6-{n}") for n in range(3))]
+    explorer = build_explorer(rows, dataset.ingested, fits, lambda _: states)
+    scores = pd.concat([dataset.comparison.assign(fit=fit.name) for fit in fits])
+    html = render_page(replace(dataset, fits=fits, comparison=scores), explorer)
+    assert len(html.encode()) < 15e6
+    assert "figures are left out" in html
     assert "hold 49,800 of 1,000,000 rows" in " ".join(html.split())
 
 

@@ -137,7 +137,7 @@ def test_the_methods_are_this_runs(page, fit):
 
 
 def test_a_crowded_page_keeps_the_recommended_figures(page, fit, six_states, monkeypatch):
-    monkeypatch.setattr(page_module, "MAX_IMAGE_BYTES", 1)
+    monkeypatch.setattr(page_module, "MAX_EMBEDDED_BYTES", 1)
     shown = page(fit, six_states)
     assert "figures are left out. They are in fits/m-2-p/figures" in shown.text
     assert shown.tags.count("img") == 2

@@ -95,7 +95,7 @@ def test_snakemakes_own_report_holds_the_figures_with_captions(moved):
         names = {name.rpartition("/")[2] for name in archive.namelist()}
         page = archive.read("run/report.html").decode()
     assert {"traces.png", "timeline.png", "densities-step.png"} <= names
-    assert "of the fit m-2-sticky" in " ".join(page.replace("\\n", " ").split())
+    assert re.search("A figure of the fit .{0,90}m-2-sticky", page)
 
 
 def test_a_stored_fit_opens_whole(finished):

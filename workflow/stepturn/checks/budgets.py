@@ -3,12 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats, Ints
+from stepturn.arrays import Floats, Ints, Mask
 from stepturn.checks.curves import band
 from stepturn.checks.groups import hours
 from stepturn.model.spec import Series
 
 COLUMNS = ["by", "group", "quantity", "state", "rows", "mean", "q05", "q50", "q95"]
+
+
+def _hours_in_a_group(hour: Floats, first: Mask) -> int:
+    """At least the time step. With fixes 2 h apart, odd and even hours would hold different
+    animals, and their differences would pass for a rhythm."""
+    steps = np.abs((np.diff(hour)[~first[1:]] + 12) % 24 - 12)
+    step = np.median(steps) if len(steps) else 1
+    return next((width for width in (1, 2, 3, 4, 6) if width >= 0.9 * step), 12)
 
 
 class Budgets:
@@ -33,7 +41,9 @@ class Budgets:
             "animal": (animal, list(ids)),
         }
         if (hour := hours(features)) is not None and not np.isnan(hour[self.rows]).any():
-            whole, code = np.unique(hour[self.rows].astype(int) % 24, return_inverse=True)
+            width = _hours_in_a_group(hour[self.rows], self.first)
+            begins = hour[self.rows].astype(int) % 24 // width * width
+            whole, code = np.unique(begins, return_inverse=True)
             self.groupings["hour"] = code, [str(value) for value in whole]
         self.found: list[dict[tuple[str, str], Floats]] = []
 

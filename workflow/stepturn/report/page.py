@@ -27,8 +27,8 @@ from stepturn.report.truth import Truth, comparable_truth
 from stepturn.report.verdicts import Verdict, verdicts
 
 _LIBRARIES = ("snakemake", "cmdstanpy", "arviz-stats", "numpy", "scipy", "pandas", "matplotlib")
-# Of the fits' PNGs, which grow by a third in the page. With the map, that stays under 15 MB.
-MAX_IMAGE_BYTES = 7_000_000
+# For the fits' figures and the map. With the text and the data's figures, a page stays under 15 MB.
+MAX_EMBEDDED_BYTES = 13_500_000
 
 
 @dataclass(frozen=True)
@@ -79,15 +79,15 @@ def _figures(fit: FitResults, checks: list[Verdict]) -> list[_Figure]:
     return figures
 
 
-def _with_room(dataset: DatasetResults) -> set[str]:
+def _with_room(dataset: DatasetResults, explorer: Explorer | None) -> set[str]:
     """The fits whose figures the page holds: the recommended first, and the flagged last."""
     ranked = sorted(
         dataset.fits, key=lambda f: (f.name not in dataset.recommended, f.diagnostics["flagged"])
     )
-    names, used = set(), 0
+    names, used = set(), len(explorer.library) + len(explorer.data) if explorer else 0
     for fit in ranked:
-        used += sum(image.size for image in fit.images.values())
-        if used <= MAX_IMAGE_BYTES or fit is ranked[0]:
+        used += sum(image.size for image in fit.images.values()) * 4 // 3  # in base 64
+        if used <= MAX_EMBEDDED_BYTES or fit is ranked[0]:
             names.add(fit.name)
     return names
 
@@ -149,7 +149,7 @@ def _environment() -> Environment:
 def render_page(dataset: DatasetResults, explorer: Explorer | None = None) -> str:
     versions = {"stepturn": __version__, "Python": platform.python_version()}
     versions |= {library: version(library) for library in (*_LIBRARIES, "plotly")}
-    roomy = _with_room(dataset)
+    roomy = _with_room(dataset, explorer)
     return (
         _environment()
         .get_template("report.html")

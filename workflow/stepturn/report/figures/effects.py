@@ -76,10 +76,13 @@ def _budgets(fit: FigureInputs, by: str) -> tuple[Sheet, list[str]] | None:
     rows = rows.assign(unit=np.where(bouts, unit, "share"))
     rows.loc[bouts, ["mean", "q05", "q50", "q95"]] *= (seconds or 1) / length
     sheet = Sheet(rows, 2, 1 if len(groups) > 12 and by == "animal" else 2, 1.9, wide=True)
-    x = np.array(groups, float) + 0.5 if by == "hour" else np.arange(len(groups), dtype=float)
+    x, whole_day = np.arange(len(groups), dtype=float), False
+    if by == "hour":
+        width = np.diff(np.array(groups, float)).min()
+        x, whole_day = np.array(groups, float) + width / 2, len(groups) * width == 24
     for axes, own in zip(sheet.panels, (rows[~bouts], rows[bouts]), strict=True):
         # A line would hide a value that has a gap on each side.
-        unbroken = by == "hour" and len(x) == 24 and own["mean"].notna().all()
+        unbroken = whole_day and own["mean"].notna().all()
         _by_state(axes, x, own, "state", joined=unbroken)
     sheet.panels[0].set(ylabel="share of time", ylim=(-0.02, 1.02))
     sheet.panels[1].set(ylabel=f"average bout\n({unit})", ylim=(0, None))
