@@ -2,6 +2,8 @@
 # From the root of a clone:
 #   conda env create --file envs/environment.yaml && conda activate stepturn
 #   pip install --constraint envs/requirements.txt .
+# With `snakemake --software-deployment-method conda`, the rules take CmdStan and the compiler
+# from this environment, and Python from wherever Snakemake runs.
 name: stepturn
 channels:
   - conda-forge

@@ -12,10 +12,18 @@ rule decode:
         f"{FIT}/budgets.csv",
     log:
         f"{DATASET}/logs/{{fit}}.decode.log",
+    benchmark:
+        f"{DATASET}/benchmarks/{{fit}}.decode.tsv",
+    conda:
+        ENVIRONMENT
+    group:
+        AFTER_FIT
+    resources:
+        **needs.of("decode"),
     params:
         settings=grid.decode_settings,
     shell:
-        STAGE + "decode"
+        f"{STAGE} decode"
 
 
 rule check:
@@ -30,10 +38,18 @@ rule check:
         f"{FIT}/angles.csv",
     log:
         f"{DATASET}/logs/{{fit}}.check.log",
+    benchmark:
+        f"{DATASET}/benchmarks/{{fit}}.check.tsv",
+    conda:
+        ENVIRONMENT
+    group:
+        AFTER_FIT
+    resources:
+        **needs.of("check"),
     params:
         settings=grid.check_settings,
     shell:
-        STAGE + "check"
+        f"{STAGE} check"
 
 
 rule effects:
@@ -44,7 +60,15 @@ rule effects:
         f"{FIT}/effects.json",
     log:
         f"{DATASET}/logs/{{fit}}.effects.log",
+    benchmark:
+        f"{DATASET}/benchmarks/{{fit}}.effects.tsv",
+    conda:
+        ENVIRONMENT
+    group:
+        AFTER_FIT
+    resources:
+        **needs.of("effects"),
     params:
         settings=grid.effects_settings,
     shell:
-        STAGE + "effects"
+        f"{STAGE} effects"

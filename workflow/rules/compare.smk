@@ -8,24 +8,40 @@ rule score:
         f"{FIT}/loo.parquet",
     log:
         f"{DATASET}/logs/{{fit}}.score.log",
+    benchmark:
+        f"{DATASET}/benchmarks/{{fit}}.score.tsv",
+    conda:
+        ENVIRONMENT
+    group:
+        AFTER_FIT
+    resources:
+        **needs.of("score"),
     params:
         settings=grid.score_settings,
     shell:
-        STAGE + "score"
+        f"{STAGE} score"
 
 
 rule fold:
     input:
-        rules.fit.input,
+        f"{DATASET}/features.parquet",
+        f"{DATASET}/ingest.json",
+        hooks.engine_for("fold", "fold-{fold}.parquet"),
     output:
-        f"{FIT}/fold-{{fold,\\d+}}.parquet",
+        f"{FIT}/fold-{{fold}}.parquet",
     log:
         f"{DATASET}/logs/{{fit}}.fold-{{fold}}.log",
+    benchmark:
+        f"{DATASET}/benchmarks/{{fit}}.fold-{{fold}}.tsv",
     threads: grid.study.sampler.chains
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs.of("fold"),
     params:
         settings=grid.fold_settings,
     shell:
-        STAGE + "fold"
+        f"{STAGE} fold"
 
 
 rule compare:
@@ -37,7 +53,7 @@ rule compare:
                 *rules.score.output,
                 f"{FIT}/states.parquet",
                 f"{FIT}/checks.csv",
-                *(f"{FIT}/fold-{fold}.parquet" for fold in grid.folds),
+                *(f"{FIT}/fold-{fold}.parquet" for fold in grid.folds_of(job.dataset)),
             ],
             dataset=job.dataset,
             fit=grid.fits[job.dataset],
@@ -49,7 +65,13 @@ rule compare:
         f"{DATASET}/prior_shifts.csv",
     log:
         f"{DATASET}/logs/compare.log",
+    benchmark:
+        f"{DATASET}/benchmarks/compare.tsv",
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs.of("compare"),
     params:
         settings=grid.compare_settings,
     shell:
-        STAGE + "compare"
+        f"{STAGE} compare"

@@ -8,12 +8,20 @@ rule simulate:
         f"{DATASET}/truth.csv",
     log:
         f"{DATASET}/logs/simulate.log",
+    benchmark:
+        f"{DATASET}/benchmarks/simulate.tsv",
     wildcard_constraints:
         dataset="|".join(grid.simulated) or "(?!)",
+    conda:
+        ENVIRONMENT
+    group:
+        "data-{dataset}"
+    resources:
+        **needs.of("simulate"),
     params:
         settings=grid.simulate_settings,
     shell:
-        STAGE + "simulate"
+        f"{STAGE} simulate"
 
 
 rule ingest:
@@ -26,12 +34,20 @@ rule ingest:
         f"{DATASET}/ingest.json",
     log:
         f"{DATASET}/logs/ingest.log",
+    benchmark:
+        f"{DATASET}/benchmarks/ingest.tsv",
     wildcard_constraints:
         dataset="|".join(grid.files) or "(?!)",
+    conda:
+        ENVIRONMENT
+    group:
+        "data-{dataset}"
+    resources:
+        **needs.of("ingest"),
     params:
         settings=grid.ingest_settings,
     shell:
-        STAGE + "ingest"
+        f"{STAGE} ingest"
 
 
 rule features:
@@ -42,7 +58,15 @@ rule features:
         f"{DATASET}/features.parquet",
     log:
         f"{DATASET}/logs/features.log",
+    benchmark:
+        f"{DATASET}/benchmarks/features.tsv",
+    conda:
+        ENVIRONMENT
+    group:
+        "data-{dataset}"
+    resources:
+        **needs.of("features"),
     params:
         settings=grid.features_settings,
     shell:
-        STAGE + "features"
+        f"{STAGE} features"

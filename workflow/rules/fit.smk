@@ -6,17 +6,26 @@ rule engine:
         f"{STUDY}/engine.json",
     log:
         f"{STUDY}/logs/engine.log",
+    benchmark:
+        f"{STUDY}/benchmarks/engine.tsv",
+    conda:
+        ENVIRONMENT
+    # Compute nodes often have no compiler.
+    localrule: True
+    resources:
+        mem_mb=3000,
+        runtime=15,
     params:
         settings=grid.engine_settings,
     shell:
-        STAGE + "engine"
+        f"{STAGE} engine"
 
 
 rule fit:
     input:
         f"{DATASET}/features.parquet",
         f"{DATASET}/ingest.json",
-        f"{STUDY}/engine.json",
+        hooks.engine_for("fit", "posterior.nc"),
     output:
         f"{FIT}/posterior.nc",
         f"{FIT}/model.json",
@@ -25,8 +34,14 @@ rule fit:
         f"{FIT}/sensitivity.csv",
     log:
         f"{DATASET}/logs/{{fit}}.fit.log",
+    benchmark:
+        f"{DATASET}/benchmarks/{{fit}}.fit.tsv",
     threads: grid.study.sampler.chains
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs.of("fit"),
     params:
         settings=grid.fit_settings,
     shell:
-        STAGE + "fit"
+        f"{STAGE} fit"

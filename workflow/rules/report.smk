@@ -21,10 +21,18 @@ rule figures:
         f"{FIT}/tracks.geojson",
     log:
         f"{DATASET}/logs/{{fit}}.figures.log",
+    benchmark:
+        f"{DATASET}/benchmarks/{{fit}}.figures.tsv",
+    conda:
+        ENVIRONMENT
+    group:
+        AFTER_FIT
+    resources:
+        **needs.of("figures"),
     params:
         settings=grid.figures_settings,
     shell:
-        STAGE + "figures"
+        f"{STAGE} figures"
 
 
 rule report:
@@ -64,7 +72,13 @@ rule report:
         ),
     log:
         f"{DATASET}/logs/report.log",
+    benchmark:
+        f"{DATASET}/benchmarks/report.tsv",
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs.of("report"),
     params:
         settings=grid.report_settings,
     shell:
-        STAGE + "report"
+        f"{STAGE} report"

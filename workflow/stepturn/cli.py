@@ -49,6 +49,10 @@ def run(
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="The output folder.  [default: results]")
     ] = None,
+    profile: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A cluster: slurm, pbs, sge, generic, or a folder."),
+    ] = None,
 ) -> None:
     """Fit, check and report. Arguments after -- go to Snakemake."""
     from stepturn.commands.run import config_for_file, run_study
@@ -70,7 +74,7 @@ def run(
             "Give either a tracking file or a config: `stepturn run tracks.csv` or "
             "`stepturn run --config study.yaml`."
         )
-    run_study(study if out is None else study | {"results": out}, context.obj or [])
+    run_study(study if out is None else study | {"results": out}, context.obj or [], profile)
 
 
 Settings = Annotated[

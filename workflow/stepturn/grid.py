@@ -7,12 +7,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Self
 
 from stepturn.config.formula import parse_formula
 from stepturn.config.load import validate
 from stepturn.config.study import ModelSettings, Study
 from stepturn.errors import InputError
+from stepturn.running.checksums import Checksums, text_digest
 from stepturn.sources import stage_digest
 from stepturn.tracks.sources import raster_files, source_files
 
@@ -52,13 +54,8 @@ def job_seed(seed: int, *name: str) -> int:
     return int.from_bytes(digest[:4]) % 2**31
 
 
-def _checksum(path: str) -> str:
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def _settings(stage: str, **values: Any) -> str:
-    """Snakemake reruns a job when this text changes, so it is sorted and holds nothing else."""
+    """A job reruns when this text changes, so it is sorted and holds nothing else."""
     return json.dumps({"code": stage_digest(stage), **values}, sort_keys=True)
 
 
@@ -68,9 +65,8 @@ class Grid:
     def __init__(self, study: Study, failed: Failures | None = None) -> None:
         self.study = study
         self.failed = failed or {}
-        folds = 0 if study.comparison.method == "loo" else study.comparison.folds
-        self.folds = range(1, folds + 1)
         self.results = Path(study.results).as_posix()
+        self.checksums = Checksums(Path(self.results, ".stepturn", "checksums"))
         self.datasets = sorted(study.datasets)
         self.simulated = [name for name in self.datasets if study.datasets[name].simulate]
         self.files, self.rasters = {}, {}
@@ -100,6 +96,20 @@ class Grid:
             for dataset in self.datasets
         }
 
+    def folds_of(self, dataset: str) -> range:
+        """The held-out folds of each of a dataset's fits."""
+        comparison = self.study.comparison
+        return range(1, 1 + (0 if comparison.method == "loo" else comparison.folds))
+
+    @staticmethod
+    def job(dataset: str) -> Wildcards:
+        return SimpleNamespace(dataset=dataset)
+
+    def source_of(self, dataset: str) -> str:
+        """The settings of the job that makes a dataset's fixes."""
+        settings = self.simulate_settings if dataset in self.simulated else self.ingest_settings
+        return settings(self.job(dataset))
+
     def _dataset(self, job: Wildcards) -> dict[str, Any]:
         return self.study.datasets[job.dataset].model_dump(mode="json", exclude_defaults=True)
 
@@ -114,18 +124,19 @@ class Grid:
         return _settings("simulate", dataset=self._dataset(job), seed=seed)
 
     def ingest_settings(self, job: Wildcards) -> str:
-        files = self.files[job.dataset] + self.rasters[job.dataset]
-        contents = [[file, _checksum(file)] for file in files]
-        return _settings("ingest", dataset=self._dataset(job), contents=contents)
+        """Its identity leaves out where the files lie, so that a study can be moved."""
+        dataset, files = self._dataset(job), self.files[job.dataset]
+        # A file's name can become an animal's, and its path does where names are alike.
+        alike = len({Path(file).name.partition(".")[0] for file in files}) < len(files)
+        names = [file if alike else Path(file).name for file in files]
+        contents = [self.checksums.of(file) for file in files + self.rasters[job.dataset]]
+        rasters = {name: given | {"path": ""} for name, given in dataset.get("rasters", {}).items()}
+        placeless = dataset | {"path": names, "rasters": rasters}
+        identity = text_digest(_settings("ingest", dataset=placeless, contents=contents))
+        return _settings("ingest", dataset=dataset, identity=identity)
 
     def features_settings(self, _: Wildcards) -> str:
         return _settings("features")
-
-    def validate_settings(self, job: Wildcards) -> str:
-        source = self.simulate_settings if job.dataset in self.simulated else self.ingest_settings
-        parts = {"models", "priors", "effects", "comparison"}
-        study = self.study.model_dump(mode="json", include=parts)
-        return _settings("validate", source=source(job), **study)
 
     def engine_settings(self, _: Wildcards) -> str:
         return _settings("engine")
@@ -171,7 +182,7 @@ class Grid:
             fits=self.fits[job.dataset],
             failed=sorted(self.failed.get(job.dataset, {})),
             method=self.study.comparison.method,
-            folds=len(self.folds),
+            folds=len(self.folds_of(job.dataset)),
         )
 
     def check_settings(self, job: Wildcards) -> str:
@@ -206,7 +217,7 @@ class Grid:
             fits=self.fits[job.dataset],
             failed=self.failed.get(job.dataset, {}),
             config=self._config_of(job),
-            checksums={file: _checksum(file) for file in self.files.get(job.dataset, [])},
+            checksums={file: self.checksums.of(file) for file in self.files.get(job.dataset, [])},
             state_names=self._state_names(job),
             simulated=job.dataset in self.simulated,
         )

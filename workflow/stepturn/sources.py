@@ -11,9 +11,27 @@ PACKAGE = Path(__file__).resolve().parent
 ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parent.parent
 SNAKEFILE = ROOT / "Snakefile"
 STAN = ROOT / "stan"
+PROFILES = ROOT / "workflow" / "profiles"
+ENVIRONMENT = ROOT / "envs" / "environment.yaml"
 
 _IMPORT = re.compile(r"^\s*from stepturn([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_ASSETS = {"fit": STAN, "fold": STAN, "engine": STAN, "report": PACKAGE / "report" / "templates"}
+_ASSETS = {"fit": STAN, "fold": STAN, "report": PACKAGE / "report" / "templates"}
+# These decide where and when a job runs, or reach it only through its settings. Neither they nor
+# what they import count as a stage's code, so nothing that computes a result belongs in them.
+_PLUMBING = {
+    PACKAGE / name
+    for name in (
+        "__init__.py",  # a new version number alone changes no result
+        "config/report.py",
+        "engine/build.py",
+        "engine/progress.py",
+        "engine/toolchain.py",
+        "grid.py",
+        "running/journal.py",
+        "sources.py",
+        "stages/job.py",
+    )
+}
 
 
 def digest(files: Iterable[Path]) -> str:
@@ -36,12 +54,11 @@ def stage_digest(stage: str) -> str:
     pending = [PACKAGE / "stages" / f"{stage}.py"]
     while pending:
         file = pending.pop()
-        if file in seen or not file.is_file():
+        if file in seen or file in _PLUMBING or not file.is_file():
             continue
         seen.add(file)
         for module, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
             base = PACKAGE.joinpath(*module.split("."))
             for path in (base, *(base / name for name in re.findall(r"\w+", names))):
                 pending += [path.with_name(f"{path.name}.py"), path / "__init__.py"]
-    seen.discard(PACKAGE / "__init__.py")  # a new version number alone changes no result
     return digest([*seen, *(files_under(_ASSETS[stage]) if stage in _ASSETS else [])])

@@ -11,16 +11,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
-from stepturn.engine.toolchain import Toolchain, cache_folder, find_compiler, install_compiler
-from stepturn.errors import EngineError
+from stepturn.engine.toolchain import (
+    Toolchain,
+    cache_folder,
+    choose_toolchain,
+    find_compiler,
+    install_compiler,
+)
+from stepturn.errors import EngineError, StepturnError
 from stepturn.sources import STAN, digest, files_under
 
 # No -march: the kernel picks its instructions at run time, so the program runs on any node.
 FLAGS = ["-std=c++17", "-O3", "-w", "-pthread", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS"]
 FLAGS += ["-DNDEBUG"]
 EXECUTABLE = "model.exe" if sys.platform == "win32" else "model"
+# On a cluster, names a folder among the results, since the nodes may not see the user's cache.
+SHARED_VARIABLE = "STEPTURN_SHARED_ENGINE"
 
 
 @dataclass(frozen=True)
@@ -45,24 +53,61 @@ def executable_path(toolchain: Toolchain, program: Program = KERNEL) -> Path:
     return cache_folder() / f"{toolchain.engine}-{toolchain.stan_version}-{key}" / EXECUTABLE
 
 
+def _place_of_use(cached: Path) -> Path:
+    shared = os.environ.get(SHARED_VARIABLE)
+    return Path(shared, cached.parent.name, EXECUTABLE) if shared else cached
+
+
+def is_ready() -> bool:
+    """Whether a fit could start at once."""
+    try:
+        return _place_of_use(executable_path(choose_toolchain())).exists()
+    except StepturnError:
+        return False
+
+
 def ensure_built(
     toolchain: Toolchain, program: Program = KERNEL, say: Callable[[str], None] = print
 ) -> Path:
-    executable = executable_path(toolchain, program)
+    cached = executable_path(toolchain, program)
+    used = _place_of_use(cached)
+    if not used.exists():
+        _make_once(cached, lambda: _build_into(cached.parent, toolchain, program, say), say)
+        _make_once(used, lambda: _install(list(cached.parent.iterdir()), used.parent), say)
+    return used
+
+
+def _make_once(executable: Path, make: Callable[[], None], say: Callable[[str], None]) -> None:
     if executable.exists():
-        return executable
+        return
     folder = executable.parent
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(f"{folder}.lock"):
+        lock = FileLock(f"{folder}.lock")
+        try:
+            held = lock.acquire(timeout=0)
+        except Timeout:
+            say("waiting for another run, which is building the Stan model")
+            held = lock.acquire()
+        with held:
             if not executable.exists():
-                _build_into(folder, toolchain, program, say)
+                make()
     except OSError as error:
         raise EngineError(
             f"Cannot build Stan into {folder.parent}: {error}. Set STEPTURN_CACHE to a folder "
             "that you can write to and that has 100 MB free."
         ) from None
-    return executable
+
+
+def _install(files: list[Path], folder: Path) -> None:
+    """The folder appears whole or not at all."""
+    staging = Path(f"{folder}.partial")
+    shutil.rmtree(staging, ignore_errors=True)
+    staging.mkdir()
+    for file in files:
+        shutil.copy(file, staging)
+    shutil.rmtree(folder, ignore_errors=True)
+    staging.rename(folder)
 
 
 def _build_into(
@@ -75,8 +120,6 @@ def _build_into(
         f"building the Stan model with the {toolchain.engine} engine. This takes one or two "
         "minutes and 2.5 GB of memory, once for this machine."
     )
-    staging = Path(f"{folder}.partial")
-    shutil.rmtree(staging, ignore_errors=True)
     # Away from the cache, whose path may hold a space, which make cannot take.
     with tempfile.TemporaryDirectory(prefix="stepturn-build-") as scratch:
         work = Path(scratch)
@@ -90,11 +133,7 @@ def _build_into(
             log = Path(f"{folder}.log")
             log.write_text(str(failure), encoding="utf-8")
             raise EngineError(_explain(str(failure), log)) from None
-        staging.mkdir()
-        for product in products:
-            shutil.copy(product, staging)
-    shutil.rmtree(folder, ignore_errors=True)
-    staging.rename(folder)
+        _install(products, folder)
 
 
 class _CompilerFailed(Exception):

@@ -12,7 +12,6 @@ def run(job: Job) -> None:
     toolchain = choose_toolchain()
     with contextlib.ExitStack() as running:
         if not executable_path(toolchain).exists():
-            # Not imported, so that this stage's digest, on which all fits wait, leaves it out.
             command = [sys.executable, "-P", "-m", "stepturn.stages.warm_up"]
             warm_up = running.enter_context(subprocess.Popen(command, stderr=job.log))
             running.callback(warm_up.terminate)

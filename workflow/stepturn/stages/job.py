@@ -1,16 +1,10 @@
 """What a stage is told, and how it speaks to the user."""
 
-import json
-import os
-import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
-# `stepturn run` shows the lines that start with this, and keeps Snakemake's own for the log.
-PREFIX = "stepturn: "
-# Names a folder in which a failed stage leaves its message for `stepturn run`.
-FAILURES_VARIABLE = "STEPTURN_FAILURES"
+from stepturn.running.journal import PREFIX, Event, Journal, Kind
 
 
 @dataclass(frozen=True)
@@ -19,6 +13,8 @@ class Job:
     settings: dict[str, Any]
     threads: int
     log: TextIO
+    stage: str = ""
+    journal: Journal = field(default_factory=Journal)
 
     @property
     def is_fit(self) -> bool:
@@ -28,24 +24,13 @@ class Job:
     def dataset_folder(self) -> Path:
         return self.folder.parent.parent if self.is_fit else self.folder
 
-    @property
-    def label(self) -> str:
-        if self.folder.name.startswith("."):
-            return ""
-        return self.dataset_folder.name + (f" {self.folder.name}: " if self.is_fit else ": ")
+    def event(self, kind: Kind, text: str = "", status: int = 0) -> Event:
+        dataset = "" if self.folder.name.startswith(".") else self.dataset_folder.name
+        fit = self.folder.name if self.is_fit else ""
+        return Event(kind, dataset, fit, self.stage, str(self.log.name), text, status)
 
     def say(self, text: str) -> None:
-        """Tell the terminal and the log. One write, so that parallel jobs do not interleave."""
-        for stream in (sys.stderr, self.log):
-            stream.write(f"{PREFIX}{self.label}{text}\n")
-            stream.flush()
-
-
-def report_failure(label: str, message: str, status: int) -> int:
-    """Leave the message for `stepturn run`, or else print it. Returns the exit status."""
-    folder = Path(os.environ.get(FAILURES_VARIABLE) or os.devnull)
-    if folder.is_dir():  # not so under plain Snakemake, or on another node
-        (folder / f"{os.getpid()}.json").write_text(json.dumps([status, label, label + message]))
-    else:
-        print(f"{PREFIX}{label}{message}", file=sys.stderr)
-    return status
+        """Tell the terminal and the log."""
+        event = self.event("said", text)
+        self.journal.post(event)
+        print(f"{PREFIX}{event.label}{text}", file=self.log, flush=True)

@@ -1,0 +1,66 @@
+"""Checksums of files, remembered so that a large file is read only when it may have changed."""
+
+import contextlib
+import hashlib
+import json
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+# A file written twice within one tick of its disk's clock would look the same.
+_SETTLED_NS = 2_000_000_000
+
+
+def text_digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def read_note(path: Path) -> dict[str, Any]:
+    """Empty where the note is missing or damaged."""
+    try:
+        note = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return note if isinstance(note, dict) else {}
+
+
+def write_note(note: dict[str, Any], path: Path) -> None:
+    partial = path.with_name(f".{path.name.lstrip('.')}.{os.getpid()}.partial")
+    try:
+        partial.write_text(json.dumps(note), encoding="utf-8")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class Checksums:
+    """Kept in `memory`, once its folder exists."""
+
+    def __init__(self, memory: Path) -> None:
+        self.memory = memory
+        self.known: dict[str, str] = {}
+
+    def of(self, file: str) -> str:
+        if file not in self.known:
+            self.known[file] = self._recall(Path(file).absolute())
+        return self.known[file]
+
+    def _recall(self, path: Path) -> str:
+        status, note = path.stat(), self.memory / f"{text_digest(str(path))[:16]}.json"
+        # No program can set ctime back, as `cp -p` and `rsync -t` do to mtime.
+        state = [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
+        if (remembered := read_note(note)).get("state") == state:
+            return str(remembered["sha256"])
+        settled = time.time_ns() - status.st_ctime_ns > _SETTLED_NS
+        found = checksum(path)
+        if settled and os.name == "posix":  # elsewhere ctime is the time of creation
+            with contextlib.suppress(OSError):
+                self.memory.mkdir(exist_ok=True)
+                write_note({"state": state, "sha256": found}, note)
+        return found

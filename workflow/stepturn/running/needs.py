@@ -1,0 +1,98 @@
+"""The memory and time that each job asks a cluster for. Nothing here changes a result."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from stepturn.grid import Grid, GridPoint, Wildcards
+from stepturn.running.checksums import read_note
+
+_BYTES_PER_ROW, _PACKING = 30, 8
+_PACKED = {".gz", ".bz2", ".xz", ".zip", ".xlsx", ".parquet"}
+# A well-behaved fit takes about 10 gradients a draw, and one with a spare state far more.
+_GRADIENTS_PER_DRAW, _SECONDS_PER_CELL = 200, 1e-8
+
+
+@dataclass(frozen=True)
+class Cost:
+    """For each million rows, over the base that every job gets."""
+
+    megabytes: float
+    minutes: float
+
+
+BASE = Cost(1000, 10)
+_OF_A_DATASET = {"simulate": Cost(2000, 5), "ingest": Cost(2000, 5), "features": Cost(1500, 2)}
+# These grow with the states of one fit, or of all the dataset's fits.
+_PER_STATE = {
+    "fit": Cost(1500, 10),
+    "fold": Cost(1500, 15),
+    "decode": Cost(500, 5),
+    "check": Cost(1000, 20),
+    "effects": Cost(500, 2),
+    "score": Cost(1500, 30),
+    "figures": Cost(700, 3),
+}
+_PER_FIT = {"compare": Cost(100, 0.5), "report": Cost(100, 0.5)}
+
+
+class Needs:
+    def __init__(self, grid: Grid, results: Path) -> None:
+        self.grid, self.results = grid, results
+        self._guessed: dict[str, int] = {}
+        self._counted: dict[tuple[str, int], int] = {}
+
+    def of(self, stage: str) -> dict[str, Callable[..., int]]:
+        """A rule's resources, which double with each retry."""
+
+        def mem_mb(wildcards: Wildcards, attempt: int) -> int:
+            return math.ceil(self._cost(stage, wildcards).megabytes / 100) * 100 << (attempt - 1)
+
+        def runtime(wildcards: Wildcards, attempt: int, threads: int) -> int:
+            minutes = self._cost(stage, wildcards).minutes
+            if stage in ("fit", "fold"):
+                minutes += self._sampling_minutes(wildcards, threads)
+            return math.ceil(minutes) << (attempt - 1)
+
+        return {"mem_mb": mem_mb, "runtime": runtime}
+
+    def rows(self, dataset: str) -> int:
+        """As counted once the data are read, and until then a generous guess."""
+        record = self.results / dataset / "ingest.json"
+        try:
+            key = dataset, record.stat().st_mtime_ns
+        except OSError:
+            return self._guess_rows(dataset)
+        if key not in self._counted:
+            note = read_note(record)
+            self._counted[key] = note.get("fixes", 0) + note.get("inserted", 0)
+        return self._counted[key]
+
+    def _guess_rows(self, dataset: str) -> int:
+        if simulation := self.grid.study.datasets[dataset].simulate:
+            return simulation.animals * simulation.length
+        if dataset not in self._guessed:
+            files = map(Path, self.grid.files[dataset])
+            size = sum(f.stat().st_size * (_PACKING if f.suffix in _PACKED else 1) for f in files)
+            self._guessed[dataset] = size // _BYTES_PER_ROW
+        return self._guessed[dataset]
+
+    def _cost(self, stage: str, job: Wildcards) -> Cost:
+        if stage in _OF_A_DATASET:
+            cost, scale = _OF_A_DATASET[stage], self._guess_rows(job.dataset) / 1e6
+        elif stage in _PER_STATE:
+            cost = _PER_STATE[stage]
+            scale = self.rows(job.dataset) / 1e6 * GridPoint.named(job.fit).states
+        else:
+            # Each fit brings its figures, however few the rows. The data count as 15 fits.
+            cost, fits = _PER_FIT[stage], len(self.grid.fits[job.dataset])
+            scale = self.rows(job.dataset) / 1e6 * (fits + 15) + fits / 10
+        return Cost(BASE.megabytes + cost.megabytes * scale, BASE.minutes + cost.minutes * scale)
+
+    def _sampling_minutes(self, job: Wildcards, threads: int) -> float:
+        sampler, states = self.grid.study.sampler, GridPoint.named(job.fit).states
+        # A second try takes twice the iterations of the first.
+        iterations = 3 * (sampler.warmup + sampler.draws) * math.ceil(sampler.chains / threads)
+        gradient = _SECONDS_PER_CELL * self.rows(job.dataset) * states**2
+        return iterations * _GRADIENTS_PER_DRAW * gradient / 60

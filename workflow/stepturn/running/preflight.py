@@ -1,0 +1,58 @@
+"""Have the grid checked before the first job, sparing what has passed as it now stands.
+
+This is no rule. As a rule that every fit waited for, it would refit everything whenever it ran.
+"""
+
+import json
+from pathlib import Path
+
+from stepturn.grid import Grid
+from stepturn.running.checksums import read_note, text_digest, write_note
+from stepturn.running.receipts import Receipts, identity
+from stepturn.sources import stage_digest
+
+
+def features_are_current(grid: Grid, results: Path, dataset: str, receipts: Receipts) -> bool:
+    folder, job = results / dataset, grid.job(dataset)
+    source = [str(folder / name) for name in ("fixes.parquet", "ingest.json")]
+    return receipts.holds(Path(source[0]), grid.source_of(dataset)) and receipts.is_current(
+        grid.features_settings(job), source, [str(folder / "features.parquet")]
+    )
+
+
+def _digests(grid: Grid, dataset: str) -> dict[str, str]:
+    """For each of a dataset's models, all that its check depends on."""
+    study = grid.study.model_dump(mode="json", exclude={"datasets", "report"})
+    shared = [stage_digest("validate"), identity(grid.source_of(dataset))]
+    shared += [study["effects"], study["comparison"]]
+    return {
+        name: text_digest(
+            json.dumps(
+                [shared, study["models"][name], [study["priors"].get(p) for p in model.priors]],
+                sort_keys=True,
+            )
+        )
+        for name, model in grid.study.models_of(dataset).items()
+    }
+
+
+def preflight(grid: Grid, results: Path, receipts: Receipts) -> None:
+    """Raises at the first mistake."""
+    record = results / ".stepturn" / "validated.json"
+    passed = read_note(record)
+    named = grid.study.model_dump(mode="json", include={"models", "priors", "effects"})
+    names = text_digest(json.dumps([stage_digest("validate"), named], sort_keys=True))
+    digests = {dataset: _digests(grid, dataset) for dataset in grid.datasets}
+    wanted = {"names": names, "models": digests}
+    if passed == wanted:
+        return
+    from stepturn.stages.validate import check_dataset, check_names  # takes seconds
+
+    check_names(grid.study)
+    for dataset, models in digests.items():
+        before = passed.get("models", {}).get(dataset, {})
+        if changed := [name for name, digest in models.items() if before.get(name) != digest]:
+            current = features_are_current(grid, results, dataset, receipts)
+            stored = results / dataset / "features.parquet" if current else None
+            check_dataset(grid, dataset, changed, stored)
+    write_note(wanted, record)
