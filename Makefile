@@ -33,6 +33,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/checking.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/workflow.py planning
 
 install: .venv/installed
 

@@ -1,6 +1,8 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
-from command import stepturn
+from command import python, stepturn, succeeded
 from stepturn.engine.build import KERNEL, PLAIN, ensure_built, executable_path
 from stepturn.engine.progress import Progress
 from stepturn.engine.toolchain import choose_toolchain
@@ -32,6 +34,22 @@ def test_a_failed_build_names_its_cause_and_leaves_no_program(empty_cache, tmp_p
     assert not executable_path(choose_toolchain()).exists()
     (log,) = empty_cache.glob("*.log")
     assert str(log) in str(caught.value)
+
+
+def test_two_studies_that_build_at_once_share_one_build(kernel, empty_cache, tmp_path):
+    """The compiler is played by a script that hands over the real program."""
+    if choose_toolchain().engine != "embedded":
+        pytest.skip("CmdStan's make would not take the script for a compiler")
+    compiler = tmp_path / "slow-g++"
+    compiler.write_text(f"#!/bin/sh\necho >> '{tmp_path}/calls'\nsleep 2\ncp '{kernel}' model\n")
+    compiler.chmod(0o755)
+    code = "from stepturn.engine.build import *; print(ensure_built(choose_toolchain()))"
+    with ThreadPoolExecutor(2) as pool:
+        runs = [pool.submit(python, "-c", code, cwd=tmp_path, CXX=compiler) for _ in range(2)]
+    built = executable_path(choose_toolchain())
+    assert [succeeded(run.result()).stdout.splitlines()[-1] for run in runs] == [str(built)] * 2
+    assert (tmp_path / "calls").read_text() == "\n"
+    assert built.read_bytes() == kernel.read_bytes()
 
 
 def test_a_built_program_needs_no_compiler(kernel, monkeypatch):

@@ -1,6 +1,7 @@
 """The real workflow on small data, with awkward names throughout. Needs no sample data."""
 
 import json
+import os
 import re
 import shutil
 import zipfile
@@ -169,6 +170,8 @@ def test_a_fit_that_fails_does_not_stop_the_report_of_the_rest(moved):
     assert comparison.loc["m-2-sticky", ["failed", "flagged", "recommended"]].tolist() == [1, 1, 0]
     assert comparison.loc["m-2-default", "recommended"]
     assert "could not be evaluated" in (dataset / "report.html").read_text()
+    assert "See my results/small/logs/m-2-sticky.fit.log." in result.stderr
+    assert not list((dataset / "fits" / "m-2-sticky").glob("*")), "they were of the earlier fit"
     assert "m-2-sticky.fit" in planned(moved, study)
 
 
@@ -189,6 +192,9 @@ def test_installed_outside_the_checkout(finished, tmp_path, source):
     shutil.copy(finished / FILE, tmp_path)
     (tmp_path / "study.yaml").write_text(yaml.safe_dump(ONE_PRIOR))
     assert str(site) in succeeded(stepturn("doctor", cwd=tmp_path, PYTHONPATH=site)).stdout
+    profiles = site / "stepturn" / "bundle" / "workflow" / "profiles"
+    assert (profiles / "slurm" / "config.yaml").exists()
+    assert os.access(profiles / "generic" / "pbs" / "status.sh", os.X_OK)
     succeeded(stepturn("run", "--config", "study.yaml", cwd=tmp_path, PYTHONPATH=site))
     assert (tmp_path / "my results" / "small" / "report.html").exists()
     assert (tmp_path / FIT / "summary.csv").read_text() == (

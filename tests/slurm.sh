@@ -1,0 +1,63 @@
+#!/usr/bin/env bash
+# tests/slurm.sh COMMAND...   runs a command beside a one-node Slurm, and stops Slurm afterwards.
+# Needs root and Debian's slurmctld, slurmd, slurm-client, munge and iproute2. All runs in new
+# namespaces: only loopback exists, the machine's own Slurm is untouched, and no daemon can outlive it.
+set -euo pipefail
+PATH=$PATH:/usr/sbin:/sbin
+
+if [ "${1:-}" != --inside ]; then
+  exec unshare --pid --mount --net --uts --fork --kill-child --mount-proc bash "$0" --inside "$@"
+fi
+shift
+
+hostname node
+ip link set lo up
+# With 127.0.0.1 alone, getaddrinfo takes the machine for having no IPv4.
+ip address add 127.0.0.2/8 dev lo
+# Job steps lose SLURM_CONF, so the config must be where Slurm looks by default.
+state=/etc/slurm
+mount -t tmpfs -o mode=755 tmpfs $state
+mount -t tmpfs -o mode=755 tmpfs /run
+mkdir /run/munge $state/{controller,node}
+printf '127.0.0.1 localhost node\n' >$state/hosts
+mount --bind $state/hosts /etc/hosts
+
+cat >$state/slurm.conf <<EOF
+ClusterName=test
+SlurmctldHost=node(127.0.0.1)
+SlurmUser=root
+StateSaveLocation=$state/controller
+SlurmdSpoolDir=$state/node
+SlurmctldLogFile=$state/controller.log
+SlurmdLogFile=$state/node.log
+ProctrackType=proctrack/pgid
+TaskPlugin=task/none
+MpiDefault=none
+MailProg=/bin/true
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+SlurmdParameters=config_overrides
+# There is no accounting, so squeue must remember finished jobs.
+MinJobAge=86400
+ReturnToService=2
+NodeName=node NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
+PartitionName=all Nodes=node Default=YES State=UP
+EOF
+
+(umask 077 && head -c 1024 /dev/urandom >$state/munge.key)
+munged --force --key-file=$state/munge.key --log-file=$state/munge.log \
+  --seed-file=$state/munge.seed --pid-file=/run/munge/munged.pid
+slurmctld
+slurmd -N node
+for _ in $(seq 100); do
+  if [ "$(sinfo --noheader --format=%T 2>/dev/null)" = idle ]; then
+    status=0
+    "$@" || status=$?
+    exit $status
+  fi
+  sleep 0.3
+done
+echo "Slurm did not start." >&2
+tail -n 20 $state/*.log >&2
+exit 1

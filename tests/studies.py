@@ -1,0 +1,182 @@
+"""Small studies for tests of the workflow, and ways to watch and compare their runs."""
+
+import contextlib
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import yaml
+
+from cases import TWO_STATES, simulated_features
+from command import stepturn, succeeded
+from stepturn.stages.stored_fit import open_group
+
+SMALL = {
+    "datasets": {"a": {"path": "a.csv"}},
+    "models": {"m": {"states": [1], "priors": ["default", "wide"]}},
+    "priors": {"wide": {"step.mean": "normal(0, 2000)"}},
+    "sampler": {"chains": 2, "warmup": 100, "draws": 200},
+    "checks": {"draws": 20},
+}
+FITS = ["m-1-default", "m-1-wide"]
+AFTER_FIT = ["decode", "check", "effects", "score", "figures"]
+RUN = ["run", "--config", "study.yaml"]
+
+
+def write_study(folder, study=SMALL):
+    if not (folder / "a.csv").exists():
+        table, _ = simulated_features(TWO_STATES | {"length": 60, "interval": "1h"}, seed=1)
+        table[["animal", "time", "x", "y"]].to_csv(folder / "a.csv", index=False)
+    (folder / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
+    return folder
+
+
+def jobs_in(plan):
+    """Each job that Snakemake lists, as DATASET/LOG: a/ingest, a/m-1-wide.fit, .stepturn/engine."""
+    found = re.findall(r"^ +log: .*?([^/]+)/logs/(\S+)\.log$", plan, re.MULTILINE)
+    return {f"{dataset}/{name}" for dataset, name in found}
+
+
+def planned(folder, study=None, **environment):
+    if study is not None:
+        write_study(folder, study)
+    return jobs_in(succeeded(stepturn(*RUN, "--", "-n", cwd=folder, **environment)).stdout)
+
+
+def jobs(fits=FITS, stages=("fit", *AFTER_FIT), whole=("compare", "report"), dataset="a"):
+    names = [*whole, *(f"{fit}.{stage}" for fit in fits for stage in stages)]
+    return {f"{dataset}/{name}" for name in names}
+
+
+def assert_same_draws(fit, other):
+    draws, expected = open_group(fit, "posterior"), open_group(other, "posterior")
+    assert draws.keys() == expected.keys()
+    for name in draws:
+        np.testing.assert_array_equal(draws[name], expected[name], err_msg=f"{fit} {name}")
+
+
+def _results(folder):
+    files = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+    return {
+        file
+        for file in files
+        if not any(part.startswith(".") or part in ("logs", "benchmarks") for part in file.parts)
+    }
+
+
+def assert_same_results(folder, other):
+    """Byte for byte, but for what holds a time of day or a duration. Returns how many files."""
+    assert _results(folder) == _results(other)
+    assert not list(folder.rglob("*.partial"))
+    for file in _results(folder):
+        if file.name == "posterior.nc":
+            assert_same_draws(folder / file.parent, other / file.parent)
+        elif file.name == "diagnostics.json":
+            one, two = (json.loads((base / file).read_text()) for base in (folder, other))
+            assert one | {"seconds": 0} == two | {"seconds": 0}, file
+        elif file.name != "report.html":
+            assert (folder / file).read_bytes() == (other / file).read_bytes(), file
+    return len(_results(folder))
+
+
+def wait_for(condition, seconds=120):
+    """The first true value of `condition`."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return found
+
+
+class Running:
+    """`stepturn run` in the background, in a process group of its own, as a shell starts it."""
+
+    def __init__(self, folder, *arguments, **environment):
+        self.output = Path(folder, "output.txt")
+        told = {name: str(value) for name, value in environment.items()}
+        with self.output.open("w") as output:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "stepturn", *RUN, *map(str, arguments)],
+                cwd=folder,
+                env=os.environ | told,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self.processes():
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+        self.process.wait()
+
+    def processes(self, word=""):
+        """The living ones that this run started, orphans too, with `word` in their command."""
+        found = []
+        for process in psutil.process_iter():
+            with contextlib.suppress(psutil.Error, OSError):
+                ours = os.getsid(process.pid) == self.process.pid
+                if ours and process.status() != "zombie" and word in " ".join(process.cmdline()):
+                    found.append(process)
+        return found
+
+    def stop(self, number, whom):
+        """Signal the `group`, or only the `front` or `snakemake`. Waits for the end."""
+        with contextlib.suppress(ProcessLookupError, psutil.Error):
+            if whom == "group":
+                os.killpg(self.process.pid, number)
+            else:
+                found = self.processes("-m snakemake") if whom == "snakemake" else []
+                (found[0] if found else self.process).send_signal(number)
+        self.process.wait(300)
+        wait_for(lambda: not self.processes(), seconds=20)
+
+
+WAYS_TO_STOP = [
+    (signal.SIGKILL, "group"),
+    (signal.SIGINT, "group"),
+    (signal.SIGKILL, "front"),
+    (signal.SIGTERM, "front"),
+    (signal.SIGKILL, "snakemake"),
+]
+
+
+def finished_fits(results):
+    """Each fit that has its receipt, and its diagnostics, whose duration a refit would change."""
+    return {
+        receipt.parent: (receipt.parent / "diagnostics.json").read_text()
+        for receipt in results.glob("*/fits/*/.posterior.nc.made")
+    }
+
+
+def kill_and_resume(folder, moments, *arguments, say=lambda text: None):
+    """Stop a run at each moment, in seconds after it starts, then let one finish."""
+    kept, stopped = {}, 0
+    for turn, moment in enumerate(moments):
+        number, whom = WAYS_TO_STOP[turn % len(WAYS_TO_STOP)]
+        with Running(folder, *arguments) as run:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                assert run.process.wait(moment) == 0, run.output.read_text()
+                break
+            doing = set()
+            with contextlib.suppress(psutil.Error, IndexError):
+                doing = {job.cmdline()[-1].split()[-1] for job in run.processes("stepturn.stages")}
+            run.stop(number, whom)
+        stopped += 1
+        now = finished_fits(folder / "results")
+        say(f"{number.name} to the {whom} at {moment:.1f} s, in {sorted(doing)}; fits: {len(now)}")
+        assert kept.items() <= now.items(), "a finished fit was lost or redone"
+        kept = now
+    succeeded(stepturn(*RUN, *arguments, cwd=folder))
+    assert kept.items() <= finished_fits(folder / "results").items()
+    return stopped

@@ -1,0 +1,146 @@
+"""The profiles, on a real Slurm. `benchmarks/workflow.py clusters` runs a whole example."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from command import ROOT, python, stepturn, succeeded
+from stepturn.commands.profiles import with_profiles
+from stepturn.config.load import validate
+from stepturn.grid import Grid
+from stepturn.running.needs import Needs
+from stepturn.sources import PROFILES
+from studies import RUN, SMALL, assert_same_draws, write_study
+
+FIT = "results/a/fits/m-1-wide"
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    path = os.environ["PATH"] + ":/usr/sbin"
+    if not all(shutil.which(tool, path=path) for tool in ("slurmctld", "slurmd", "munged", "ip")):
+        pytest.skip("Slurm is not installed; .ci/run installs it for root")
+    if subprocess.run(
+        ["unshare", "-pmnuf", "--mount-proc", "true"], capture_output=True
+    ).returncode:
+        pytest.skip("a Slurm of the tests' own needs root and namespaces")
+
+    def run(folder, *arguments):
+        command = [
+            "bash",
+            ROOT / "tests" / "slurm.sh",
+            sys.executable,
+            ROOT / "tests" / "cluster.py",
+        ]
+        return subprocess.run(
+            [*command, *arguments], cwd=folder, capture_output=True, text=True, timeout=600
+        )
+
+    return run
+
+
+@pytest.mark.parametrize("profile", ["slurm", "generic"])
+def test_a_cancelled_fit_is_retried_with_more_and_gives_the_local_draws(
+    slurm, study, unbroken, profile
+):
+    shutil.rmtree(study / FIT)
+    shutil.rmtree(study / "results" / "a" / "logs")
+    done = succeeded(slurm(study, profile, "cancel", f"{FIT}/summary.csv"))
+    first, second = json.loads(done.stdout)
+    assert (first["state"], second["state"]) == ("CANCELLED", "COMPLETED")
+    assert int(second["memory"][:-1]) == 2 * int(first["memory"][:-1])
+    assert int(second["time"][:-3]) == 2 * int(first["time"][:-3])
+    assert "stepturn: a m-1-wide: fitted in" in done.stderr
+    assert list((study / "results" / ".stepturn" / "engine").glob("*/model"))
+    assert_same_draws(study / FIT, unbroken / FIT)
+
+
+def script(path, text):
+    path.write_text(f"#!/bin/sh\n{text}\n")
+    path.chmod(0o755)
+
+
+@pytest.mark.parametrize(
+    ("profile", "qstat", "asked"),
+    [
+        ("pbs", "job_state = F\n    Exit_status = 0", ["select=1:ncpus=1:mem=", "walltime="]),
+        ("sge", "Following jobs do not exist: 7", ["-pe smp 1", "mem_free=", "h_rt="]),
+    ],
+)
+def test_the_examples_submit_one_job_for_a_group(study, tmp_path, profile, qstat, asked):
+    """Their schedulers are played by scripts. This qsub notes its arguments and runs nothing."""
+    script(tmp_path / "qsub", 'echo "$@" >> submitted.txt; echo 7')
+    script(tmp_path / "qstat", f"echo '{qstat}'")
+    script(tmp_path / "qacct", "exit 1")
+    for name in ("effects.csv", "loo.parquet"):
+        (study / FIT / name).unlink()
+    arguments = [f"{FIT}/effects.csv", f"{FIT}/loo.parquet", "--retries=0", "--latency-wait=0"]
+    arguments += ["--seconds-between-status-checks=1", "--cores=1"]
+    path = f"{tmp_path}{os.pathsep}{os.environ['PATH']}"
+    done = stepturn(*RUN, "--profile", profile, "--", *arguments, cwd=study, PATH=path)
+    submitted = (study / "submitted.txt").read_text().splitlines()[0]
+    assert all(words in submitted for words in asked)
+    assert "$" not in submitted
+    assert done.stderr.count("Submitted group job") == 1
+    assert done.returncode == 1
+    assert "could not start or was stopped" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("profile", "qstat", "qacct", "expected"),
+    [
+        ("pbs", "    job_state = R", "", "running"),
+        ("pbs", "cannot connect to server", "", "running"),
+        ("pbs", "    job_state = F\n    Exit_status = 0", "", "success"),
+        ("pbs", "    job_state = F\n    Exit_status = 271", "", "failed"),
+        ("pbs", "    job_state = F", "", "failed"),
+        ("sge", "job_number: 7", "", "running"),
+        ("sge", "job_number: 7\nerror reason 1: no such folder", "", "failed"),
+        ("sge", "Following jobs do not exist: 7", "failed  0\nexit_status  0", "success"),
+        ("sge", "Following jobs do not exist: 7", "failed  0\nexit_status  137", "failed"),
+    ],
+)
+def test_status_scripts(tmp_path, profile, qstat, qacct, expected):
+    for name, says in {"qstat": qstat, "qacct": qacct, "qdel": ""}.items():
+        script(tmp_path / name, f"echo '{says}'")
+    environment = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    command = [PROFILES / "generic" / profile / "status.sh", "7"]
+    assert subprocess.check_output(command, env=environment, text=True) == f"{expected}\n"
+
+
+def test_a_users_own_profile_wins_and_mistakes_are_named(tmp_path, monkeypatch):
+    monkeypatch.chdir(write_study(tmp_path))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    submit = "--cluster-generic-submit-cmd=qsub"
+    assert with_profiles(["--profile", "generic", submit], None)[1] == str(PROFILES / "generic")
+    (tmp_path / "slurm").mkdir()
+    (tmp_path / "slurm" / "config.yaml").touch()
+    assert with_profiles([], "slurm") == ["--profile=slurm"]
+    for name, message in {"slrum": "Did you mean 'slurm'?", "generic": "submit command"}.items():
+        done = stepturn(*RUN, "--profile", name, cwd=tmp_path)
+        assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+        assert message in done.stderr
+
+
+def test_needs_grow_with_the_rows_and_the_states(tmp_path):
+    def needs(rows, fit):
+        simulate = {"length": rows, "streams": {"y": {"family": "normal", "mean": [0], "sd": [1]}}}
+        datasets = {"a": {"simulate": simulate | {"transitions": [[1]]}}}
+        asked = Needs(Grid(validate(SMALL | {"datasets": datasets})), tmp_path).of("fit")
+        job = SimpleNamespace(dataset="a", fit=fit)
+        return asked["mem_mb"](job, 1), asked["runtime"](job, 1, 2)
+
+    sizes = [needs(1000, "m-2-wide"), needs(500_000, "m-2-wide"), needs(500_000, "m-4-wide")]
+    for series in zip(*sizes, strict=True):
+        assert series[0] < series[1] < series[2]
+
+
+def test_a_job_imports_no_heavy_library_to_read_the_snakefile(tmp_path):
+    code = "import sys, stepturn.running.hooks, stepturn.running.needs; print(*sys.modules)"
+    loaded = set(succeeded(python("-c", code, cwd=tmp_path)).stdout.split())
+    assert not loaded & {"numpy", "pandas", "cmdstanpy"}
