@@ -25,6 +25,7 @@ from studies import (  # noqa: E402
     RUN,
     SMALL,
     assert_same_results,
+    finished_jobs,
     jobs_in,
     kill_and_resume,
     write_study,
@@ -69,7 +70,8 @@ def kills(base, count="20"):
     left = int(count)
     while left:  # a study may end before its share of kills
         folder = new_study(base, f"killed{left}", study)
-        moments = [random.uniform(0.5, 13) for _ in range(left)]
+        jobs = finished_jobs(unbroken)
+        moments = sorted((random.randrange(jobs), random.uniform(0, 6)) for _ in range(left))
         left -= kill_and_resume(folder, moments, "--", "-c1", say=lambda t: print(t, flush=True))
         files = assert_same_results(folder / "results", unbroken / "results")
         print(f"resumed to the end: all {files} result files are the same", flush=True)

@@ -159,14 +159,26 @@ def finished_fits(results):
     }
 
 
+def finished_jobs(folder):
+    patterns = ["results/*/.*.made", "results/*/fits/*/.*.made"]
+    return sum(len(list(folder.glob(pattern))) for pattern in patterns)
+
+
 def kill_and_resume(folder, moments, *arguments, say=lambda text: None):
-    """Stop a run at each moment, in seconds after it starts, then let one finish."""
+    """Stop a run at each moment, then let one finish. Returns how many were stopped.
+
+    A moment is a number of finished jobs and the seconds after that. By seconds alone, every kill
+    would fall in the first job that takes longer than they do.
+    """
     kept, stopped = {}, 0
-    for turn, moment in enumerate(moments):
+    for turn, (count, seconds) in enumerate(moments):
         number, whom = WAYS_TO_STOP[turn % len(WAYS_TO_STOP)]
         with Running(folder, *arguments) as run:
+            wait_for(
+                lambda n=count: finished_jobs(folder) >= n or run.process.poll() is not None, 600
+            )
             with contextlib.suppress(subprocess.TimeoutExpired):
-                assert run.process.wait(moment) == 0, run.output.read_text()
+                assert run.process.wait(seconds) == 0, run.output.read_text()
                 break
             doing = set()
             with contextlib.suppress(psutil.Error, IndexError):
@@ -174,7 +186,7 @@ def kill_and_resume(folder, moments, *arguments, say=lambda text: None):
             run.stop(number, whom)
         stopped += 1
         now = finished_fits(folder / "results")
-        say(f"{number.name} to the {whom} at {moment:.1f} s, in {sorted(doing)}; fits: {len(now)}")
+        say(f"{number.name} to the {whom} after {finished_jobs(folder)} jobs, in {sorted(doing)}")
         assert kept.items() <= now.items(), "a finished fit was lost or redone"
         kept = now
     succeeded(stepturn(*RUN, *arguments, cwd=folder))

@@ -29,7 +29,7 @@ ENDLESS = SMALL | {"sampler": {"chains": 2, "warmup": 1_000_000, "draws": 200}}
 
 def test_killed_at_random_and_resumed(unbroken, tmp_path):
     """The short form of `benchmarks/workflow.py kills`."""
-    moments = [random.uniform(2, 6) for _ in range(3)]
+    moments = [(jobs_done, random.uniform(0, 3)) for jobs_done in (1, 2, 3)]
     print("moments:", moments)
     kill_and_resume(write_study(tmp_path), moments, "--", f"{FIT}/states.csv", "-c1")
     assert_same_draws(tmp_path / FIT, unbroken / FIT)
