@@ -64,7 +64,7 @@ def planning(base):
 
 
 def kills(base, count="20"):
-    study = SMALL | {"models": {"m": {"states": [1, 2], "priors": ["default", "wide"]}}}
+    study = SMALL | {"models": {"m": {"states": [1, 2]}}}
     unbroken = new_study(base, "unbroken", study)
     timed("unbroken", unbroken, "--", "-c1")
     left = int(count)

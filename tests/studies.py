@@ -109,6 +109,8 @@ class Running:
                 stdout=output,
                 stderr=output,
                 start_new_session=True,
+                # A shell has its background jobs ignore Ctrl-C, and the tests may be one.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
 
     def __enter__(self):
