@@ -39,7 +39,8 @@ _PER_FIT = {"compare": Cost(100, 0.5), "report": Cost(100, 0.5)}
 
 class Needs:
     def __init__(self, grid: Grid, results: Path) -> None:
-        self.grid, self.results = grid, results
+        self.grid = grid
+        self._records = {dataset: results / dataset / "ingest.json" for dataset in grid.datasets}
         self._guessed: dict[str, int] = {}
         self._counted: dict[tuple[str, int], int] = {}
 
@@ -59,7 +60,7 @@ class Needs:
 
     def rows(self, dataset: str) -> int:
         """As counted once the data are read, and until then a generous guess."""
-        record = self.results / dataset / "ingest.json"
+        record = self._records[dataset]
         try:
             key = dataset, record.stat().st_mtime_ns
         except OSError:
