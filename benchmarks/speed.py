@@ -21,8 +21,9 @@ from stepturn.engine.build import Program, ensure_built
 from stepturn.engine.stan import Stan
 from stepturn.engine.starts import find_optima
 from stepturn.engine.toolchain import choose_toolchain
+from stepturn.model.series import Series
 from stepturn.model.slots import Layout
-from stepturn.model.spec import Model, Series
+from stepturn.model.spec import Model
 from stepturn.model.stan_data import stan_data, to_json
 
 TEXTBOOK = Program(Path(__file__).with_name("textbook.stan"), "plain")

@@ -3,9 +3,10 @@
 import pandas as pd
 
 from stepturn.config.dataset import Dataset
-from stepturn.config.study import ModelSettings
+from stepturn.config.model import ModelSettings
+from stepturn.model.series import Series
 from stepturn.model.simulate import simulate
-from stepturn.model.spec import Model, Series, learn_model
+from stepturn.model.spec import Model, learn_model
 from stepturn.tracks.features import features
 from stepturn.tracks.ingest import ingest_table
 

@@ -1,14 +1,15 @@
 // A hidden Markov model whose states, families, priors and options are all data, so that one
 // compiled program serves every fit. stepturn.model.stan_data writes its input.
 //
-// Every scalar of the model is a slot in `value`, in this order: each stream's parameters, state
-// by state; the transition coefficients, move by move; the logits of an estimated δ.
+// Every scalar of the model has a place in `value`: first the slots, which have bounds and a prior
+// of their own, then the pooled effects. Each array named *_at holds such places.
 functions {
   #include functions/bounds.stan
   #include functions/families.stan
+  #include functions/pooling.stan
   #include functions/priors.stan
   #include functions/transitions.stan
-  // From kernel/ or from plain/, whichever is on the include path.
+  // From whichever folder of stan/ is on the include path.
   #include likelihood.stan
 }
 data {
@@ -16,15 +17,40 @@ data {
   int<lower=1> T; // rows
   int<lower=1> tracks;
   array[tracks] int<lower=1, upper=T> track_start;
+  int<lower=1> animals;
+  array[tracks] int<lower=1, upper=animals> track_animal;
+  int<lower=0, upper=1> labelled;
+  array[labelled * T] int<lower=0, upper=N> known_state; // 0 where it is not
 
-  int<lower=1> streams;
-  array[streams] int<lower=1, upper=3> family;
-  array[streams] int<lower=0, upper=1> zero_mass;
-  array[streams] vector[T] y; // standardised; NaN where missing
+  // A stream is one part or several: a mass at zero is a Bernoulli part beside a gamma one.
+  int<lower=1> parts;
+  array[parts] int<lower=1> family;
+  array[parts] int<lower=0, upper=1> linear;
+  array[parts] vector[T] y; // standardised; NaN where missing
+  array[parts, N, 3] int<lower=1> parameter_at;
+  // Rows that share their coefficients form a cell. With no cells, all rows share them.
+  array[parts] int<lower=0> cells;
+  array[sum(cells)] int<lower=1, upper=T> cell_row; // any one row of each
+  array[sum(cells)] int<lower=1, upper=animals> cell_animal;
+  int<lower=0> celled;
+  array[celled, T] int<lower=1> cell; // for each part that has cells
+  // Formulas on a part's first two parameters.
+  int<lower=0> columns;
+  array[columns] vector[T] covariate; // centred and scaled
+  array[parts, 2] int<lower=0> first_column; // less 1
+  array[parts, 2] int<lower=0> column_count;
+  array[N, columns] int<lower=1> slope_at;
+  array[parts, 2, N] int<lower=0> animal_at; // the first animal's, or 0 for none
 
   int<lower=1> K; // terms of the transition formula, with the intercept
   array[K - 1] vector[T] design; // centred and scaled
+  array[N * (N - 1) * K] int<lower=1> beta_at; // move by move
+  array[N * (N - 1)] int<lower=0> offset_at; // as animal_at
+  int<lower=1> ages; // 1 for a Markov chain
+  vector[ages] log_age; // centred
+  array[ages > 1 ? N : 0] int<lower=1> dwell_shape_at;
   int<lower=1, upper=3> initial; // 1 stationary, 2 uniform, 3 estimated
+  array[initial == 3 ? N - 1 : 0] int<lower=1> initial_at;
 
   int<lower=1> slots;
   vector[slots] low; // a slot with low == high is fixed
@@ -38,100 +64,156 @@ data {
   array[N] row_vector[N] transition_weights; // Dirichlet, on Γ at the average row; zeros for none
   vector[N] initial_weights;
   int<lower=0, upper=slots> ordered_angle; // first slot of an angle whose κ orders the states
+
+  // Block b of effects is normal, with slot b as its sd. See functions/pooling.stan.
+  int<lower=0> blocks;
+  array[blocks] int<lower=1> block_size;
+  array[blocks] int<lower=0, upper=1> shares_level;
+  vector[sum(block_size)] information;
+  vector[sum(block_size)] pull;
+  vector[sum(block_size)] weight;
+  // A slot is sampled together with the weighted mean of this block: their sum, or for a negative
+  // number their product on the log scale. The data fix that, whatever the block's sd.
+  array[slots] int<lower=-blocks, upper=blocks> sampled_with;
 }
 transformed data {
   int moves = N * (N - 1);
+  int effects = sum(block_size);
+  int by_animal = moves > 0 ? max(offset_at) > 0 : 0;
   int free = 0;
-  int D = 0;
   for (m in 1 : slots) {
     free += low[m] < high[m];
   }
-  for (s in 1 : streams) {
-    D += statistic_count(family[s], zero_mass[s]);
-  }
-  matrix[T, D] S;
-  matrix[T, K - 1] X;
-  {
-    int d = 0;
-    for (s in 1 : streams) {
-      int width = statistic_count(family[s], zero_mass[s]);
-      for (t in 1 : T) {
-        S[t, (d + 1) : (d + width)] = statistics(y[s, t], family[s], zero_mass[s]);
-      }
-      d += width;
+  array[N] row_vector[N] weighted;
+  for (i in 1 : N) {
+    for (j in 1 : N) {
+      weighted[i, j] = transition_weights[i, j] > 0;
     }
   }
+  matrix[T, K - 1] X;
   for (k in 1 : (K - 1)) {
     X[ : , k] = design[k];
   }
+  #include functions/statistics.stan
+  int start_count = ages == 1 ? initial != 1 : (K > 1 || by_animal ? tracks : 1);
 }
 parameters {
-  vector[free] theta;
+  vector[free + effects] theta;
 }
 transformed parameters {
-  vector[slots] value;
+  vector[slots + effects] value;
   real log_prior = 0;
-  real log_jacobian = 0;
+  real log_jacobian = 0; // with the density of the effects, which is neither prior nor likelihood
   {
+    vector[blocks] level;
     int f = 0;
+    int e = 0;
     for (m in 1 : slots) {
       real x = low[m];
       if (low[m] < high[m]) {
         real bound = above[m] > 0 ? fmax(low[m], value[above[m]]) : low[m];
         f += 1;
-        x = constrain(theta[f], bound, high[m]);
-        log_jacobian += constrain_log_slope(theta[f], bound, high[m]);
+        real own = theta[f];
+        if (sampled_with[m] > 0) {
+          own -= level[sampled_with[m]];
+        } else if (sampled_with[m] < 0) {
+          own *= exp(-level[-sampled_with[m]]);
+          log_jacobian -= level[-sampled_with[m]];
+        }
+        x = constrain(own, bound, high[m]);
+        log_jacobian += constrain_log_slope(own, bound, high[m]);
         log_prior += prior_log_density(prior_origin[m] + prior_unit[m] * x, prior[m],
                                        prior_arguments[m]);
       }
       value[m] = relative_to[m] > 0 ? x * value[relative_to[m]] : x;
+      if (m <= blocks) {
+        int count = block_size[m];
+        vector[count] reach = inv_sqrt(segment(information, e + 1, count) + inv_square(x));
+        vector[count] u = pooled(segment(theta, free + e + 1, count), x, reach,
+                                 segment(pull, e + 1, count), shares_level[m]);
+        log_jacobian += pooled_log_density(u, x, reach, shares_level[m]);
+        level[m] = dot_product(segment(weight, e + 1, count), u);
+        value[(slots + e + 1) : (slots + e + count)] = u;
+        e += count;
+      }
     }
   }
   {
     // A Dirichlet's density on logits is its density on probabilities times their product.
-    int m = slots - K * moves - (initial == 3) * (N - 1);
     row_vector[moves] intercepts;
     for (move in 1 : moves) {
-      intercepts[move] = value[m + (move - 1) * K + 1];
+      intercepts[move] = value[beta_at[(move - 1) * K + 1]];
     }
     matrix[N, N] log_gamma = log_transition_matrix(intercepts, N);
     for (i in 1 : N) {
-      if (transition_weights[i, i] > 0) {
-        log_prior += dot_product(transition_weights[i] - 1, log_gamma[i]);
-        log_jacobian += sum(log_gamma[i]);
-      }
+      log_prior += dot_product(transition_weights[i] - weighted[i], log_gamma[i]);
+      log_jacobian += dot_product(weighted[i], log_gamma[i]);
     }
     if (initial == 3) {
-      vector[N] log_delta = log_softmax(append_row(0, tail(value, N - 1)));
+      vector[N] log_delta = log_softmax(append_row(0, value[initial_at]));
       log_prior += dot_product(initial_weights - 1, log_delta);
       log_jacobian += sum(log_delta);
     }
   }
 }
 model {
-  matrix[D, N] C;
-  matrix[K, moves] beta;
-  vector[initial == 1 ? 0 : N] log_initial;
-  int m = 0;
-  int d = 0;
-  for (s in 1 : streams) {
-    int count = parameter_count(family[s], zero_mass[s]);
-    int width = statistic_count(family[s], zero_mass[s]);
+  matrix[C_rows, N] C;
+  C[1 : D] = C_start;
+  for (p in 1 : parts) {
+    int U = max(cells[p], 1);
     for (n in 1 : N) {
-      C[(d + 1) : (d + width), n] = coefficients(segment(value, m + 1, count), family[s],
-                                                 zero_mass[s]);
-      m += count;
+      array[2] int length = {1, 1};
+      for (k in 1 : 2) {
+        if (column_count[p, k] > 0 || animal_at[p, k, n] > 0) {
+          length[k] = U;
+        }
+      }
+      matrix[U, width[p]] c = coefficients(
+        family[p], block(cell_statistics, first_cell[p] + 1, 1, U, 3), value[parameter_at[p, n]],
+        change(value, length[1], Z, first_column[p, 1], column_count[p, 1], slope_at[n],
+               animal_at[p, 1, n], cell_animal, first_cell[p]),
+        change(value, length[2], Z, first_column[p, 2], column_count[p, 2], slope_at[n],
+               animal_at[p, 2, n], cell_animal, first_cell[p]));
+      if (cells[p] > 0) {
+        C[(first_row[p] + 1) : (first_row[p] + U * width[p]), n] = to_vector(c);
+      } else {
+        for (d in 1 : width[p]) {
+          C[column_of[p, d], n] += c[1, d];
+        }
+      }
     }
-    d += width;
   }
-  for (move in 1 : moves) {
-    beta[ : , move] = segment(value, m + (move - 1) * K + 1, K);
+
+  matrix[K, moves] beta = to_matrix(value[beta_at], K, moves);
+  matrix[moves, by_animal * animals] offsets;
+  for (move in 1 : (by_animal * moves)) {
+    if (offset_at[move] > 0) {
+      offsets[move] = segment(value, offset_at[move], animals)';
+    } else {
+      offsets[move] = zeros_row_vector(animals);
+    }
   }
+  matrix[ages, N] ageing = rep_matrix(0, ages, N);
+  vector[initial == 1 ? 0 : N] log_delta;
+  matrix[ages * N, start_count] log_initial;
   if (initial == 2) {
-    log_initial = rep_vector(-log(N), N);
+    log_delta = rep_vector(-log(N), N);
   } else if (initial == 3) {
-    log_initial = log_softmax(append_row(0, tail(value, N - 1)));
+    log_delta = log_softmax(append_row(0, value[initial_at]));
   }
+  if (ages > 1) {
+    ageing = log_age * value[dwell_shape_at]';
+    for (track in 1 : start_count) {
+      row_vector[moves] logits = append_col(1, X[track_start[track]]) * beta;
+      if (by_animal) {
+        logits += offsets[ : , track_animal[track]]';
+      }
+      log_initial[ : , track] = log_start_with_ages(logits, ageing, log_delta);
+    }
+  } else if (initial != 1) {
+    log_initial[ : , 1] = log_delta;
+  }
+
   if (ordered_angle > 0) {
     for (n in 2 : N) {
       int at = ordered_angle + 2 * (n - 1);
@@ -140,5 +222,7 @@ model {
       }
     }
   }
-  target += log_prior + log_jacobian + hmm_log_likelihood(S, C, X, beta, log_initial, track_start);
+  target += log_prior + log_jacobian;
+  target += hmm_log_likelihood(S, lookup, C, X, beta, offsets, ageing, log_initial, track_start,
+                               track_animal);
 }

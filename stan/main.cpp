@@ -16,6 +16,7 @@
 #include <stan/services/optimize/laplace_sample.hpp>
 #include <stan/services/optimize/lbfgs.hpp>
 #include <stan/services/sample/hmc_nuts_dense_e_adapt.hpp>
+#include <stan/services/sample/hmc_nuts_diag_e_adapt.hpp>
 #include <stan/version.hpp>
 
 namespace {
@@ -98,19 +99,26 @@ struct Run {
   stan::callbacks::writer nowhere{};
 
   int sample() {
-    args.require("metric", "dense_e");
     args.require("engaged", "1");
+    const bool dense = args.text("metric") == "dense_e";
+    if (!dense) args.require("metric", "diag_e");
     const auto init = read_json(args.text("init"));
     auto metric = read_json(args.text("metric_file"));
-    if (args.text("metric_file").empty())
-      metric.reset(new auto(
-          stan::services::util::create_unit_e_dense_inv_metric(model.num_params_r())));
-    return stan::services::sample::hmc_nuts_dense_e_adapt(
-        model, *init, *metric, seed, chain, 2, args.number("num_warmup"),
-        args.number("num_samples"), args.number("thin"), false, args.number("refresh"),
-        args.number("stepsize"), 0, args.number("max_depth"), args.number("delta"), 0.05, 0.75, 10,
-        args.number("init_buffer"), args.number("term_buffer"), args.number("window"), interrupt,
-        logger, nowhere, writer, nowhere);
+    const auto size = model.num_params_r();
+    if (args.text("metric_file").empty() && dense)
+      metric.reset(new auto(stan::services::util::create_unit_e_dense_inv_metric(size)));
+    else if (args.text("metric_file").empty())
+      metric.reset(new auto(stan::services::util::create_unit_e_diag_inv_metric(size)));
+    const auto nuts = [&](auto service) {
+      return service(model, *init, *metric, seed, chain, 2, args.number("num_warmup"),
+                     args.number("num_samples"), args.number("thin"), false, args.number("refresh"),
+                     args.number("stepsize"), 0, args.number("max_depth"), args.number("delta"),
+                     0.05, 0.75, 10, args.number("init_buffer"), args.number("term_buffer"),
+                     args.number("window"), interrupt, logger, nowhere, writer, nowhere);
+    };
+    using namespace stan::services::sample;
+    if (dense) return nuts([](auto&&... given) { return hmc_nuts_dense_e_adapt(given...); });
+    return nuts([](auto&&... given) { return hmc_nuts_diag_e_adapt(given...); });
   }
 
   int optimize() {

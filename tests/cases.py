@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from stepturn.config.dataset import Dataset
-from stepturn.config.study import ModelSettings
+from stepturn.config.model import ModelSettings
+from stepturn.engine.starts import spread_start
 from stepturn.model.parameters import Parameters, sort_states
 from stepturn.model.simulate import simulate
+from stepturn.model.slots import Layout
 from stepturn.model.spec import learn_model
 from stepturn.tracks.features import features
 from stepturn.tracks.ingest import ingest_table
@@ -51,7 +53,7 @@ def random_features(rng, lengths=SHORT_TRACKS):
 
 
 def prepared(table, states, priors=None, **settings):
-    model = learn_model(ModelSettings.model_validate(settings), table)
+    model = learn_model(ModelSettings.model_validate(settings | {"states": states}), table)
     series = model.series(table)
     return model.with_priors(states, priors or {}, series), series
 
@@ -87,3 +89,121 @@ def simulated_features(settings, seed):
     simulated = simulate(dataset.simulate, seed)
     ingested = ingest_table(simulated.table, dataset)
     return features(ingested.fixes, ingested.record), simulated.truth
+
+
+# For each family: its values in two states, as a `simulate` block takes them.
+FAMILY_TRUTHS = {
+    "gamma": {"mean": [2, 20], "sd": [1.5, 10], "zero_mass": [0.2, 0.05]},
+    "weibull": {"mean": [2, 20], "shape": [1.2, 2], "zero_mass": [0.2, 0.05]},
+    "lognormal": {"mean": [2, 20], "sdlog": [0.8, 0.5], "zero_mass": [0.2, 0.05]},
+    "exponential": {"mean": [2, 20], "zero_mass": [0.2, 0.05]},
+    "normal": {"mean": [-3, 4], "sd": [1, 2]},
+    "student_t": {"mean": [-3, 4], "scale": [1, 2], "df": [4, 10]},
+    "von_mises": {"mean": [3, -0.3], "concentration": [1, 5]},
+    "wrapped_cauchy": {"mean": [3, -0.3], "concentration": [0.4, 0.8]},
+    "beta": {"mean": [0.2, 0.7], "precision": [8, 5],
+             "zero_mass": [0.2, 0.05], "one_mass": [0.05, 0.2]},
+    "poisson": {"mean": [0.7, 6]},
+    "negative_binomial": {"mean": [1.5, 25], "size": [2, 5]},
+    "bernoulli": {"mean": [0.15, 0.8]},
+    "categorical": {"open": [0.1, 0.6], "scrub": [0.3, 0.3], "wood": [0.6, 0.1]},
+}  # fmt: skip
+
+
+def family_features(family, lengths, rng):
+    """A column `v` from the family with some gaps, beside `random_features`."""
+    table = random_features(rng, lengths)
+    stream = {"family": family, **FAMILY_TRUTHS[family]}
+    settings = {"length": 400, "streams": {"v": stream}, "transitions": [[0.5, 0.5], [0.5, 0.5]]}
+    values = simulated_features(settings, 1)[0]["v"]
+    # The distinct edge values and levels first, so that short tracks hold them too.
+    first = values[values.isin([0, 1, "open", "scrub", "wood"])].drop_duplicates()
+    table["v"] = pd.concat([first, values], ignore_index=True)[: len(table)]
+    table.loc[[7, 13], "v"] = np.nan
+    return table
+
+
+def any_point(model, series, rng):
+    """Parameters for any model: a start, with every effect stirred."""
+    layout = Layout(model)
+    values = layout.values(spread_start(model, series, rng))
+    bounds = [(slot.low, slot.high) for slot in layout.slots] + [(-np.inf, np.inf)] * layout.effects
+    low, high = np.array(bounds).T
+    stirred = np.where(np.isinf(low), values + rng.normal(0, 0.4, len(values)), values)
+    stirred = np.where(
+        low == high, low, stirred * np.where(np.isinf(low), 1, rng.uniform(0.8, 1, len(low)))
+    )
+    return layout.as_sampled(stirred)
+
+
+def _stream(family, **more):
+    return {"streams": {"v": {"family": family, **more}, "depth": "normal"}}
+
+
+_ALL_TERMS = "heat + s(slope, 5) + lag(v) + lag(depth) + (1 | animal)"
+# Each option of a model, alone and together: the family of `v`, the states, and the settings.
+OPTIONS = {
+    **{family: (family, 2, _stream(family)) for family in FAMILY_TRUTHS},
+    **{
+        f"{family} {' and '.join(formulas)}": (family, 2, _stream(family, formulas=formulas))
+        for family, formulas in [
+            ("gamma", {"mean": _ALL_TERMS, "sd": "slope", "zero_mass": "heat + (1 | animal)"}),
+            ("gamma", {"sd": "(1 | animal)"}),
+            ("weibull", {"mean": _ALL_TERMS, "shape": "heat"}),
+            ("lognormal", {"mean": "lag(v)", "sdlog": "heat"}),
+            ("exponential", {"mean": "(1 | animal)"}),
+            ("normal", {"mean": _ALL_TERMS, "sd": "heat"}),
+            ("student_t", {"mean": "heat + (1 | animal)", "scale": "lag(v)"}),
+            ("von_mises", {"concentration": _ALL_TERMS}),
+            ("wrapped_cauchy", {"concentration": "heat + (1 | animal)"}),
+            ("beta", {"mean": _ALL_TERMS, "precision": "heat", "one_share": "slope"}),
+            ("poisson", {"mean": _ALL_TERMS}),
+            ("negative_binomial", {"mean": "lag(v)", "size": "(1 | animal)"}),
+            ("bernoulli", {"mean": "heat + lag(v)"}),
+            ("categorical", {"share[scrub]": "heat"}),
+        ]
+    },
+    "fixed von_mises": ("von_mises", 2, _stream("von_mises", fixed_mean=0.5)),
+    "fixed wrapped_cauchy": (
+        "wrapped_cauchy",
+        2,
+        _stream("wrapped_cauchy", fixed_mean=-3, formulas={"concentration": "(1 | animal)"}),
+    ),
+    "one state": ("gamma", 1, _stream("gamma", formulas={"mean": _ALL_TERMS})),
+    **{
+        name: ("gamma", 3, _stream("gamma") | settings)
+        for name, settings in {
+            "animals": {"transitions": "(1 | animal)"},
+            "splines": {"transitions": "s(heat, 5) + s(slope, 4, 3) + (1 | animal)"},
+            "known": {},
+            "forbidden": {"forbidden": [[1, 3], [3, 1]], "transitions": "heat + (1 | animal)"},
+            "one way": {"forbidden": [[2, 1], [3, 1], [3, 2]], "initial": "estimated"},
+            "semi-Markov": {"dwell": "semi_markov", "dwell_limit": 3},
+            "semi-Markov, two ages": {
+                "dwell": "semi_markov",
+                "dwell_limit": 2,
+                "initial": "uniform",
+            },
+            "known, and all else": {
+                **_stream("weibull", formulas={"mean": "lag(v) + (1 | animal)"}),
+                **{"dwell": "semi_markov", "dwell_limit": 4, "forbidden": [[1, 3]]},
+                "transitions": "s(heat, 4) + (1 | animal)",
+            },
+        }.items()
+    },
+}
+
+
+def option_table(name, rng, lengths):
+    table = family_features(OPTIONS[name][0], lengths, rng)
+    table["animal"] = (table["track"] // 3).astype(str)
+    if name.startswith("known"):
+        table["known_state"] = pd.Series({0: 2.0, 2: 1.0, 5: 3.0, 10: 1.0, 11: 2.0})
+    return table
+
+
+def option_case(name, rng, lengths=SHORT_TRACKS):
+    """A model with that option, its series, and a point."""
+    _, states, settings = OPTIONS[name]
+    model, series = prepared(option_table(name, rng, lengths), states, **settings)
+    return model, series, any_point(model, series, rng)

@@ -5,33 +5,112 @@ from fractions import Fraction
 
 import numpy as np
 from scipy import stats
-from scipy.special import log_softmax, logsumexp
+from scipy.special import expit, log_softmax, logit, logsumexp
+from scipy.special import gamma as gamma_function
+
+
+def _direction_and_length(family, p):
+    if "x" in p:
+        return np.arctan2(p["y"], p["x"]), np.hypot(p["x"], p["y"])
+    c = p["concentration"]
+    return p["mean"], c if family.name == "von_mises" else 2 * c / (1 - c**2)
 
 
 def distribution(family, p):
-    if family.name == "normal":
-        return stats.norm(p["mean"], p["sd"])
-    if family.name == "gamma":
-        return stats.gamma((p["mean"] / p["sd"]) ** 2, scale=p["sd"] ** 2 / p["mean"])
-    return stats.vonmises(np.hypot(p["x"], p["y"]), loc=np.arctan2(p["y"], p["x"]))
+    """Without any masses. A wrapped Cauchy is of the angle less its mean, from 0 to 2π."""
+    m = p.get("mean")
+    match family.name:
+        case "normal":
+            return stats.norm(m, p["sd"])
+        case "student_t":
+            return stats.t(p["df"], m, p["scale"])
+        case "gamma":
+            return stats.gamma((m / p["sd"]) ** 2, scale=p["sd"] ** 2 / m)
+        case "weibull":
+            return stats.weibull_min(p["shape"], scale=m / gamma_function(1 + 1 / p["shape"]))
+        case "lognormal":
+            return stats.lognorm(p["sdlog"], scale=m * np.exp(-(p["sdlog"] ** 2) / 2))
+        case "exponential":
+            return stats.expon(scale=m)
+        case "beta":
+            return stats.beta(m * p["precision"], (1 - m) * p["precision"])
+        case "poisson":
+            return stats.poisson(m)
+        case "negative_binomial":
+            return stats.nbinom(p["size"], p["size"] / (p["size"] + m))
+        case "bernoulli":
+            return stats.bernoulli(m)
+    direction, length = _direction_and_length(family, p)
+    if family.name == "von_mises":
+        return stats.vonmises(length, loc=direction)
+    return stats.wrapcauchy(np.tanh(np.arcsinh(length) / 2))
 
 
 def log_density(family, p, y):
     """(N,) for one value."""
+    total = np.zeros(len(next(iter(p.values()))))
     if np.isnan(y):
-        return np.zeros(len(next(iter(p.values()))))
-    if not family.zero_mass:
-        return distribution(family, p).logpdf(y)
-    if y == 0:
-        return np.log(p["zero_mass"])
-    return np.log1p(-p["zero_mass"]) + distribution(family, p).logpdf(y)
+        return total
+    masses = [(0, "zero_mass"), (1, "one_mass"), (1, "one_share")]
+    masses += [(k, f"share[{level}]") for k, level in enumerate(family.levels)]
+    for value, name in (mass for mass in masses if mass[1] in p):
+        if y == value:
+            return total + np.log(p[name])
+        total += np.log1p(-p[name])
+    if family.levels:
+        return total
+    if family.name == "wrapped_cauchy":
+        y = (y - _direction_and_length(family, p)[0]) % (2 * np.pi)
+    own = distribution(family, p)
+    return total + (own.logpmf(y) if family.discrete else own.logpdf(y))
+
+
+def _lag_terms(lag, series, t):
+    y, family = series.values[lag.stream.name][t - 1], lag.stream.family
+    if t in series.bounds or np.isnan(y) or y in family.edges:
+        return [0, 1]
+    sizes = {"beta": logit, "poisson": np.log1p, "negative_binomial": np.log1p}
+    size = (
+        np.log if family.positive else np.cos if family.circular else sizes.get(family.name, float)
+    )
+    return [min(max(size(y), lag.low), lag.high) - lag.centre, 0]
+
+
+def parameters_in_row(model, series, point, stream, t):
+    p = dict(point.streams[stream.name])
+    for own in (own for own in model.predictors if own.stream.name == stream.name):
+        x = [
+            *series.covariates[own.name][t],
+            *(v for g in own.lags for v in _lag_terms(g, series, t)),
+        ]
+        change = point.more[f"{own.name}.coefficient"] @ x if x else 0
+        if own.design.by_animal:
+            change = change + point.more[f"{own.name}.animal"][:, series.animal[t]]
+        name, family = own.parameter, stream.family
+        if family.circular:
+            direction, length = _direction_and_length(family, p)
+            length = length * np.exp(change)
+            p = {"x": length * np.cos(direction), "y": length * np.sin(direction)}
+        elif name == "mean" and family.name in ("normal", "student_t"):
+            p[name] = p[name] + change
+        elif "mass" in name or "share" in name or (name == "mean" and family.name[:2] == "be"):
+            p[name] = expit(logit(p[name]) + change)
+        else:
+            p[name] = p[name] * np.exp(change)
+            if (family.name, name) == ("gamma", "mean"):
+                p["sd"] = p["sd"] * np.exp(change)
+    return p
 
 
 def log_densities(model, series, point):
     return np.array(
         [
             sum(
-                log_density(s.family, point.streams[s.name], series.values[s.name][t])
+                log_density(
+                    s.family,
+                    parameters_in_row(model, series, point, s, t),
+                    series.values[s.name][t],
+                )
                 for s in model.streams
             )
             for t in range(series.rows)
@@ -73,19 +152,61 @@ def _log(fraction):
     return np.log(float(fraction / Fraction(2) ** shift)) + shift * np.log(2)
 
 
-def tracks(model, series, point, densities=None):
+def log_gamma_in_row(model, series, point, t, age=1):
+    logits = point.coefficients @ series.design[t]
+    if "transition.animal" in point.more:
+        logits = logits + point.more["transition.animal"][..., series.animal[t]]
+    if model.ages > 1:
+        ageing = point.more["dwell.shape"] * np.log(min(age, model.ages) / np.sqrt(model.ages))
+        logits = logits + ageing[:, None] * (1 - np.eye(model.states))
+    return log_softmax(logits, axis=1)
+
+
+def with_ages(model, series, point, t):
+    """Γ of the Markov chain on states and ages, (N × A, N × A)."""
+    n, ages = model.states, model.ages
+    gamma = np.zeros((n, ages, n, ages))
+    for age in range(ages):
+        own = np.exp(log_gamma_in_row(model, series, point, t, age + 1))
+        for i, j in itertools.product(range(n), repeat=2):
+            gamma[i, age, j, min(age + 1, ages - 1) if i == j else 0] = own[i, j]
+    return gamma.reshape(n * ages, -1)
+
+
+def log_start(model, series, point, t):
+    """(N, A)"""
+    if model.ages == 1 and model.initial == "stationary":
+        own = log_gamma_in_row(model, series, point, t)
+        if not model.forbidden:
+            return log_stationary(own)[:, None]
+    elif model.ages == 1:
+        return np.log(point.initial)[:, None]
+    gamma = with_ages(model, series, point, t)
+    share = np.linalg.solve((np.eye(len(gamma)) - gamma + 1).T, np.ones(len(gamma)))
+    share = share.reshape(model.states, -1)
+    if model.initial != "stationary":
+        share = share / share.sum(axis=1, keepdims=True) * point.initial[:, None]
+    return np.log(share)
+
+
+def tracks(model, series, point, densities=None, over_first_ages=logsumexp):
     """For each track: its rows, all its paths (paths, rows), and their log joint probabilities."""
     densities = log_densities(model, series, point) if densities is None else densities
     for first, end in itertools.pairwise(series.bounds):
         paths = np.array(list(itertools.product(range(model.states), repeat=end - first)))
-        if model.initial == "stationary":
-            log_delta = log_stationary(log_gamma(point, series.design[first]))
-        else:
-            log_delta = np.log(point.initial)
-        joint = log_delta[paths[:, 0]] + densities[first, paths[:, 0]]
+        joint = log_start(model, series, point, first)[paths[:, 0]]
+        age = np.tile(np.arange(model.ages), (len(paths), 1))
         for k, t in enumerate(range(first + 1, end), start=1):
-            joint += log_gamma(point, series.design[t])[paths[:, k - 1], paths[:, k]]
-            joint += densities[t, paths[:, k]]
+            by_age = np.array(
+                [log_gamma_in_row(model, series, point, t, a + 1) for a in range(model.ages)]
+            )
+            before, now = paths[:, [k - 1]], paths[:, [k]]
+            joint = joint + by_age[age, before, now]
+            age = np.where(before == now, np.minimum(age + 1, model.ages - 1), 0)
+        joint = over_first_ages(joint, axis=1) + densities[np.arange(first, end), paths].sum(axis=1)
+        if series.known is not None:
+            known = series.known[first:end]
+            joint[((known > 0) & (paths + 1 != known)).any(axis=1)] = -np.inf
         yield range(first, end), paths, joint
 
 
@@ -104,5 +225,5 @@ def state_probabilities(model, series, point, densities=None):
 
 def best_path(model, series, point):
     return np.concatenate(
-        [paths[joint.argmax()] for _, paths, joint in tracks(model, series, point)]
+        [paths[joint.argmax()] for _, paths, joint in tracks(model, series, point, None, np.max)]
     )

@@ -1,4 +1,4 @@
-// Compiles the scaled passes for several instruction sets and picks one at run time, so that
+// Compiles the lane passes for several instruction sets and picks one at run time, so that
 // one binary serves a cluster of unlike nodes.
 #ifndef STEPTURN_DISPATCH_HPP
 #define STEPTURN_DISPATCH_HPP
@@ -32,21 +32,11 @@
 
 namespace stepturn {
 
-// Scratch memory that is kept from one gradient to the next.
-inline void* workspace(std::size_t bytes) {
-  constexpr std::size_t kAlignment = 64;
-  static thread_local std::vector<double> memory;
-  const std::size_t needed = (bytes + kAlignment) / sizeof(double);
-  if (memory.size() < needed) memory.resize(needed);
-  void* start = memory.data();
-  std::size_t space = memory.size() * sizeof(double);
-  return std::align(kAlignment, bytes, start, space);
-}
-
 namespace baseline {
 constexpr int W = 2;
 #include "pack.hpp"
-#include "scaled_passes.hpp"
+#include "lanes.hpp"
+#include "lane_passes.hpp"
 }  // namespace baseline
 
 #ifdef STEPTURN_WIDE_VECTORS
@@ -54,7 +44,8 @@ STEPTURN_BEGIN_TARGET("avx2,fma")
 namespace avx2 {
 constexpr int W = 4;
 #include "pack.hpp"
-#include "scaled_passes.hpp"
+#include "lanes.hpp"
+#include "lane_passes.hpp"
 }  // namespace avx2
 STEPTURN_END_TARGET
 
@@ -62,23 +53,24 @@ STEPTURN_BEGIN_TARGET("avx512f,avx512dq,avx2,fma")
 namespace avx512 {
 constexpr int W = 8;
 #include "pack.hpp"
-#include "scaled_passes.hpp"
+#include "lanes.hpp"
+#include "lane_passes.hpp"
 }  // namespace avx512
 STEPTURN_END_TARGET
 #endif
 
 // The widest that this processor runs. STEPTURN_VECTOR_WIDTH caps it: widths round differently,
 // so unlike nodes give the very same draws only when they use the same one.
-inline auto widest_scaled_passes() {
+inline auto widest_lane_passes() {
 #ifdef STEPTURN_WIDE_VECTORS
   const char* setting = std::getenv("STEPTURN_VECTOR_WIDTH");
   const int cap = setting && *setting ? std::atoi(setting) : avx512::W;
   if (cap >= avx512::W && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
-    return &avx512::scaled_passes;
+    return &avx512::lane_passes;
   if (cap >= avx2::W && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-    return &avx2::scaled_passes;
+    return &avx2::lane_passes;
 #endif
-  return &baseline::scaled_passes;
+  return &baseline::lane_passes;
 }
 
 }  // namespace stepturn

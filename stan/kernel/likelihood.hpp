@@ -7,35 +7,58 @@
 #include "evaluate.hpp"
 
 // In the global namespace, where the generated model finds it whatever the model's name.
-template <typename Statistics, typename Coefficients, typename Design, typename Beta,
-          typename Initial>
-stan::return_type_t<Coefficients, Beta, Initial> hmm_log_likelihood(
-    const Statistics& S, const Coefficients& C, const Design& X, const Beta& beta,
-    const Initial& log_initial, const std::vector<int>& track_start, std::ostream*) {
-  using Scalar = stan::return_type_t<Coefficients, Beta, Initial>;
+template <typename Scalar>
+Scalar hmm_log_likelihood(const Eigen::Map<Eigen::MatrixXd>& S,
+                          const std::vector<std::vector<int>>& lookup,
+                          const Eigen::Matrix<Scalar, -1, -1>& C,
+                          const Eigen::Map<Eigen::MatrixXd>& X,
+                          const Eigen::Matrix<Scalar, -1, -1>& beta,
+                          const Eigen::Matrix<Scalar, -1, -1>& offsets,
+                          const Eigen::Matrix<Scalar, -1, -1>& ageing,
+                          const Eigen::Matrix<Scalar, -1, -1>& log_initial,
+                          const std::vector<int>& track_start,
+                          const std::vector<int>& track_animal, std::ostream*) {
   const int states = C.cols();
   stan::math::check_less_or_equal("hmm_log_likelihood", "states", states, stepturn::kMaxStates);
 
-  std::vector<Scalar> operands(C.data(), C.data() + C.size());
-  operands.insert(operands.end(), beta.data(), beta.data() + beta.size());
-  operands.insert(operands.end(), log_initial.data(), log_initial.data() + log_initial.size());
+  std::vector<Scalar> operands;
+  std::size_t at[6] = {}, count = 0;
+  for (const auto* matrix : {&C, &beta, &offsets, &ageing, &log_initial}) {
+    operands.insert(operands.end(), matrix->data(), matrix->data() + matrix->size());
+    at[++count] = operands.size();
+  }
   const std::vector<double> values = stan::math::value_of(operands);
   stan::math::check_finite("hmm_log_likelihood", "a parameter", values);
+  std::vector<double> slopes(values.size());
+  std::vector<const int*> rows_of_C;
+  for (const auto& rows : lookup) rows_of_C.push_back(rows.data());
 
-  const std::size_t beta_at = C.size(), initial_at = beta_at + beta.size();
-  const stepturn::Problem problem = {
-      S.rows(), states,        int(S.cols()), int(beta.rows()),        int(track_start.size()),
-      S.data(), values.data(), X.data(),      values.data() + beta_at, track_start.data()};
-  const double* initial = log_initial.size() ? values.data() + initial_at : nullptr;
-  if constexpr (std::is_same_v<Scalar, double>) {
-    return stepturn::evaluate(problem, initial, nullptr);
-  } else {
-    std::vector<double> slopes(values.size());
-    const stepturn::Gradient gradient = {slopes.data(), slopes.data() + beta_at,
-                                         slopes.data() + initial_at};
-    const double value = stepturn::evaluate(problem, initial, &gradient);
+  stepturn::Problem m;
+  m.rows = S.rows();
+  m.states = states;
+  m.ages = ageing.rows();
+  m.lookups = lookup.size();
+  m.statistics = S.cols() - m.lookups;
+  m.coefficients = C.rows();
+  m.terms = beta.rows();
+  m.tracks = track_start.size();
+  m.animals = offsets.cols();
+  m.S = S.data();
+  m.lookup = rows_of_C.data();
+  m.X = X.data();
+  m.C = values.data();
+  m.beta = m.C + at[1];
+  m.offsets = m.C + at[2];
+  m.ageing = m.C + at[3];
+  m.track_start = track_start.data();
+  m.track_animal = track_animal.data();
+  double* const d = slopes.data();
+  const double value = stepturn::evaluate(m, m.C + at[4], log_initial.cols(),
+                                          {d, d + at[1], d + at[2], d + at[3], d + at[4]});
+  if constexpr (std::is_same_v<Scalar, double>)
+    return value;
+  else
     return stan::math::precomputed_gradients(value, operands, slopes);
-  }
 }
 
 #endif

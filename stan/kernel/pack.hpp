@@ -6,24 +6,22 @@ typedef std::uint64_t Bits __attribute__((vector_size(8 * W)));
 
 inline Pack broadcast(double value) { return value - Pack{}; }
 
-// The first `count` values, then zeros.
-inline Pack load(const double* values, int count) {
-  double padded[W];
-  if (__builtin_expect(count < W, 0)) {
-    for (int lane = 0; lane < W; ++lane) padded[lane] = lane < count ? values[lane] : 0;
-    values = padded;
-  }
-  Pack pack;
-  std::memcpy(&pack, values, sizeof pack);
-  return pack;
-}
-
 inline Pack larger(Pack a, Pack b) { return a > b ? a : b; }
 
 inline double sum(Pack pack) {
   double total = 0;
   for (int lane = 0; lane < W; ++lane) total += pack[lane];
   return total;
+}
+
+// The power of two that takes the sum of some positive packs into [1, 2). The sum's exponent is
+// added to `exponents` as it is stored, with a bias of 1023.
+STEPTURN_INLINE inline Pack power_of_two_below(const Pack* packs, int count, Bits& exponents) {
+  Pack total = packs[0];
+  for (int e = 1; e < count; ++e) total += packs[e];
+  const Bits exponent = (Bits)total >> 52;
+  exponents += exponent;
+  return (Pack)((2046 - exponent) << 52);
 }
 
 // e^x to within a few roundings, for |x| < 700: x = k·log 2 + r, then Taylor's series for e^r.

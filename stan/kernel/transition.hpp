@@ -9,35 +9,36 @@
 
 namespace stepturn {
 
-inline double logit(const Problem& m, std::ptrdiff_t row, int move) {
+inline double logit(const Problem& m, int track, std::ptrdiff_t row, int move) {
   const double* beta = m.beta + move * m.terms;
-  double sum = beta[0];
+  double sum = m.intercept(track, move);
   for (int k = 1; k < m.terms; ++k) sum += m.X[(k - 1) * m.rows + row] * beta[k];
   return sum;
 }
 
-inline bool is_mild(const Problem& m, std::ptrdiff_t row) {
+// Whether doubles can hold the stationary distribution of a track's first row.
+inline bool is_mild(const Problem& m, int track) {
   for (int move = 0; move < m.moves(); ++move)
-    if (!(std::fabs(logit(m, row, move)) <= kMildLogit)) return false;
+    if (!(std::fabs(logit(m, track, m.first_row(track), move)) <= 300.0 / m.states)) return false;
   return true;
 }
 
-inline void add_logit_gradient(const Problem& m, std::ptrdiff_t row, int move, double slope,
-                               double* beta_gradient) {
-  double* gradient = beta_gradient + move * m.terms;
-  gradient[0] += slope;
-  for (int k = 1; k < m.terms; ++k) gradient[k] += m.X[(k - 1) * m.rows + row] * slope;
+inline void add_logit_gradient(const Problem& m, int track, std::ptrdiff_t row, int move,
+                               double slope, const Gradient& gradient) {
+  gradient.add_to_intercept(m, track, move, slope);
+  for (int k = 1; k < m.terms; ++k)
+    gradient.beta[move * m.terms + k] += m.X[(k - 1) * m.rows + row] * slope;
 }
 
-// Fills gamma, row-major, with the matrix that leads into `row`.
+// Fills gamma, row-major, with the matrix of a track's first row.
 template <typename Real>
-void transition_matrix(const Problem& m, std::ptrdiff_t row, Real* gamma) {
+void first_matrix(const Problem& m, int track, Real* gamma) {
   const int N = m.states;
   for (int i = 0; i < N; ++i) {
     Real total = 0;
     for (int j = 0; j < N; ++j) {
-      gamma[i * N + j] = i == j ? Real(1) : exponential<Real>(logit(m, row, move_index(N, i, j)));
-      total += gamma[i * N + j];
+      const double eta = i == j ? 0 : logit(m, track, m.first_row(track), move_index(N, i, j));
+      total += gamma[i * N + j] = exponential<Real>(eta);
     }
     for (int j = 0; j < N; ++j) gamma[i * N + j] = gamma[i * N + j] / total;
   }
@@ -51,9 +52,9 @@ class Stationary {
   explicit Stationary(const Problem& problem)
       : m(problem), N(m.states), gamma(N * N), P(N * N), dP(N * N), out(N), x(N), dx(N) {}
 
-  void solve(std::ptrdiff_t at) {
-    row = at;
-    transition_matrix(m, row, gamma.data());
+  void solve(int which) {
+    track = which;
+    first_matrix(m, track, gamma.data());
     P = gamma;
     for (int n = N - 1; n > 0; --n) {
       out[n] = 0;
@@ -74,7 +75,7 @@ class Stationary {
   double log_delta(int n) const { return logarithm(x[n] / total); }
 
   // Runs `solve` backwards, from the gradient for log δ to the gradient for beta.
-  void add_gradient(const double* log_delta_gradient, double* beta_gradient) {
+  void add_gradient(const double* log_delta_gradient, const Gradient& gradient) {
     double weight = 0;
     for (int n = 0; n < N; ++n) weight += log_delta_gradient[n];
     for (int n = 0; n < N; ++n) dx[n] = Real(log_delta_gradient[n]) / x[n] - Real(weight) / total;
@@ -101,15 +102,15 @@ class Stationary {
       for (int j = 0; j < N; ++j) expected += dP[i * N + j] * gamma[i * N + j];
       for (int j = 0; j < N; ++j)
         if (j != i)
-          add_logit_gradient(m, row, move_index(N, i, j),
-                             double(gamma[i * N + j] * (dP[i * N + j] - expected)), beta_gradient);
+          add_logit_gradient(m, track, m.first_row(track), move_index(N, i, j),
+                             double(gamma[i * N + j] * (dP[i * N + j] - expected)), gradient);
     }
   }
 
  private:
   const Problem& m;
   const int N;
-  std::ptrdiff_t row = 0;
+  int track = 0;
   std::vector<Real> gamma, P, dP, out, x, dx;
   Real total = 1;
 };

@@ -9,8 +9,8 @@ from cases import feature_table, prepared, random_features, random_point
 from stepturn.checks.budgets import Budgets
 from stepturn.hmm.recursions import forward
 from stepturn.hmm.simulate import sample_path
-from stepturn.model.parameters import chain_at, log_density_at
-from stepturn.model.spec import Series
+from stepturn.model.evaluate import chain_at, log_density_at
+from stepturn.model.series import Series
 
 
 def test_sampled_paths_follow_the_posterior_over_whole_paths():

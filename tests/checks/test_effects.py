@@ -24,7 +24,7 @@ def found(table, formula, leave_1, leave_2, at=None):
     model, _ = prepared(table, 2, streams={"v": "normal"}, transitions=formula)
     zeros = np.zeros(len(leave_1))
     point = Parameters({}, np.array([[zeros, leave_1], [leave_2, zeros]]), np.full(2, 0.5))
-    return effects(model, table, as_draws(point, 2), at or {})
+    return effects(model, table, as_draws(point, 2), at or {}).table
 
 
 def curve(table, covariate, quantity):

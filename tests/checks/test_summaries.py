@@ -13,7 +13,7 @@ from stepturn.checks.predictive import predictive_checks, replicates
 from stepturn.checks.states import overlap, state_problems
 from stepturn.checks.statistics import marginal_statistics
 from stepturn.checks.summary import STATISTICS, describe
-from stepturn.model.simulate import draw_rows
+from stepturn.model.replicates import draw_rows
 
 
 def described(draws, circular=False):

@@ -13,7 +13,7 @@ import oracle
 from cases import ALL_STREAMS, prepared, random_features, random_point
 from stepturn.engine.stan import Stan
 from stepturn.hmm.recursions import forward
-from stepturn.model.parameters import chain_at, log_density_at
+from stepturn.model.evaluate import chain_at, log_density_at
 from stepturn.model.slots import Layout
 from stepturn.model.stan_data import stan_data, to_json
 

@@ -5,9 +5,10 @@ import oracle
 from cases import ALL_STREAMS, prepared, random_features, random_point
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
 from stepturn.hmm.chain import Chain, log_stationary
-from stepturn.hmm.recursions import forward, smooth, viterbi
+from stepturn.hmm.passes import Passes
+from stepturn.hmm.recursions import forward, viterbi
 from stepturn.hmm.simulate import simulate_states
-from stepturn.model.parameters import chain_at, log_density_at
+from stepturn.model.evaluate import chain_at, log_density_at
 
 
 @pytest.mark.parametrize("states", [1, 2, 3, 5])
@@ -25,7 +26,7 @@ def test_recursions_equal_the_enumeration_of_paths(states, initial, stretch):
     given = chain_at(model, series, point), log_density_at(model, series, point)
     assert forward(*given)[1] == pytest.approx(oracle.log_likelihood(model, series, point))
     expected = oracle.state_probabilities(model, series, point)
-    np.testing.assert_allclose(smooth(*given), expected, atol=1e-9)
+    np.testing.assert_allclose(Passes(*given).smoothed(), expected, atol=1e-9)
     np.testing.assert_array_equal(viterbi(*given), oracle.best_path(model, series, point))
 
 

@@ -12,9 +12,9 @@ from stepturn.errors import InputError
 from stepturn.model.parameters import Parameters, sort_states
 from stepturn.model.priors import check_priors
 from stepturn.model.quantities import quantities
+from stepturn.model.records import from_record, to_record
 from stepturn.model.simulate import simulate
 from stepturn.model.slots import Layout
-from stepturn.model.spec import Model
 
 
 @pytest.fixture
@@ -84,7 +84,7 @@ def test_transitions_are_reported_at_the_average_row(table):
 def test_a_model_survives_json(table):
     priors = {"step.mean": ["normal(0, 500)", "300"]}
     model, series = prepared(table, 2, priors, streams=ALL_STREAMS, transitions="scale(heat)")
-    stored = Model.from_record(json.loads(json.dumps(model.to_record())))
+    stored = from_record(json.loads(json.dumps(to_record(model))))
     assert Layout(stored).slots == Layout(model).slots
     np.testing.assert_array_equal(stored.series(table).design, series.design)
     assert stored.described_priors()["step.mean"] == ["normal(0, 500)", "fixed at 300"]

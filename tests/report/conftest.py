@@ -19,7 +19,7 @@ from stepturn.checks.effects import effects
 from stepturn.checks.prior_predictive import check_priors_against_data
 from stepturn.checks.sensitivity import SHIFT_COLUMNS
 from stepturn.checks.summary import summarise
-from stepturn.config.study import ModelSettings
+from stepturn.config.model import ModelSettings
 from stepturn.model.held import held_values
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS
@@ -95,7 +95,7 @@ def make_fit():
             summary=summarise(model, draws),
             curves=curves,
             rows=features,
-            values=series.values,
+            series=series,
             path=path + 1,
             probabilities=probabilities,
             step_unit="m",
@@ -103,7 +103,7 @@ def make_fit():
             geographic=False,
             state_names=names,
             budgets=budgets.table(),
-            effects=effects(model, features, few, {}),
+            effects=effects(model, features, few, {}).table,
             held_at=held_values(model, features, {}),
             levels={},
         )

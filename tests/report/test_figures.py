@@ -116,7 +116,7 @@ def test_an_angles_trace_does_not_jump_at_pi(fit):
 def test_the_worst_quantity_is_always_traced(fit):
     summary = fit.summary.copy()
     summary.loc[summary.index[-1], "r_hat"] = 9
-    assert ("dwell", 2, None, None) in traces.choose(summary)
+    assert ("dwell", 2, None, None) in traces.choose(summary, fit.model)
 
 
 def test_saving_keeps_the_states_colours(fit):

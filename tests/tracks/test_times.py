@@ -158,13 +158,17 @@ def test_start_and_end_are_inclusive_overall_or_per_animal(read):
         read("x,y\n1,2", end="2025-01-01")
 
 
+def test_a_column_of_known_states_must_exist(read):
+    with pytest.raises(InputError, match=r"no column 'sen' .* mean 'seen'"):
+        read("x,y,seen\n1,2,1", columns={"known_state": "sen"})
+
+
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
         ({"start": "03/04/2024"}, "not a date"),
         ({"timezone": "Rome"}, "not a time zone"),
         ({"encoding": "western"}, "not an encoding"),
-        ({"columns": {"known_state": "seen"}}, "not modelled yet"),
     ],
 )
 def test_bad_settings_are_refused_before_any_file_is_read(setting, message):

@@ -105,6 +105,40 @@ def init(
     sys.stdout.buffer.write(f"{config_text(tracks, settings or [])}\n".encode(errors="replace"))
 
 
+FitFolder = Annotated[Path, typer.Argument(help="Such as results/elk/fits/movement-2-default.")]
+Out = Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file to write.")]
+
+
+@app.command()
+def decode(
+    fit: FitFolder,
+    tracks: Annotated[list[str], typer.Argument(help="Tracking files.")],
+    out: Out,
+    settings: Settings = None,
+) -> None:
+    """Find the states of other tracks, under a finished fit."""
+    from stepturn.commands.apply import decode_files
+
+    decode_files(fit, tracks, out, settings or [])
+
+
+@app.command()
+def simulate(
+    fit: FitFolder,
+    out: Out,
+    animals: Annotated[int | None, typer.Option(min=1, help="How many new animals.")] = None,
+    length: Annotated[int | None, typer.Option(min=1, help="Rows for each.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Picks the posterior draw too.")] = 1,
+    like: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Tracks whose times and covariates to use.")
+    ] = None,
+) -> None:
+    """Draw new tracks from a finished fit. By default they match the fitted ones."""
+    from stepturn.commands.apply import simulate_file
+
+    simulate_file(fit, out, animals, length, seed, like)
+
+
 @app.command()
 def doctor() -> None:
     """Check the engine, compiler, cache and versions, and say how to mend each."""

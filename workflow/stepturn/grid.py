@@ -10,9 +10,9 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Self
 
-from stepturn.config.formula import parse_formula
 from stepturn.config.load import validate
-from stepturn.config.study import ModelSettings, Study
+from stepturn.config.model import ModelSettings
+from stepturn.config.study import Study
 from stepturn.errors import InputError
 from stepturn.running.checksums import Checksums, text_digest
 from stepturn.sources import stage_digest
@@ -98,8 +98,8 @@ class Grid:
 
     def folds_of(self, dataset: str) -> range:
         """The held-out folds of each of a dataset's fits."""
-        comparison = self.study.comparison
-        return range(1, 1 + (0 if comparison.method == "loo" else comparison.folds))
+        held_out = self.study.method_of(dataset) != "loo"
+        return range(1, 1 + held_out * self.study.comparison.folds)
 
     @staticmethod
     def job(dataset: str) -> Wildcards:
@@ -157,7 +157,8 @@ class Grid:
         return _settings(
             "fold",
             **self._fit(job),
-            **self.study.comparison.model_dump(),
+            method=self.study.method_of(job.dataset),
+            folds=self.study.comparison.folds,
             fold=int(job.fold),
             draws=self.study.checks.draws,
             seed=self._seed(f"fold-{job.fold}", job),
@@ -167,10 +168,8 @@ class Grid:
         return _settings("decode", draws=self.study.checks.draws, seed=self._seed("decode", job))
 
     def effects_settings(self, job: Wildcards) -> str:
-        formula = parse_formula(self.study.models[GridPoint.named(job.fit).model].transitions)
-        at = {
-            name: value for name, value in self.study.effects.at.items() if name in formula.columns
-        }
+        own = self.study.models[GridPoint.named(job.fit).model].covariates
+        at = {name: value for name, value in self.study.effects.at.items() if name in own}
         return _settings("effects", draws=self.study.checks.draws, at=at)
 
     def score_settings(self, _: Wildcards) -> str:
@@ -181,7 +180,7 @@ class Grid:
             "compare",
             fits=self.fits[job.dataset],
             failed=sorted(self.failed.get(job.dataset, {})),
-            method=self.study.comparison.method,
+            method=self.study.method_of(job.dataset),
             folds=len(self.folds_of(job.dataset)),
         )
 

@@ -6,7 +6,7 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.checks.curves import band
 from stepturn.checks.groups import hours
-from stepturn.model.spec import Series
+from stepturn.model.series import Series
 
 COLUMNS = ["by", "group", "quantity", "state", "rows", "mean", "q05", "q50", "q95"]
 

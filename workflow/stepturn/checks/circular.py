@@ -2,12 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import i0e, i1e
 
 from stepturn.arrays import Floats
-from stepturn.model.families.von_mises import wrap
+from stepturn.checks.densities import typical_rows
+from stepturn.model.families.circular import Angles, wrap
 from stepturn.model.parameters import Parameters
-from stepturn.model.spec import Model, Series
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
 
 COLUMNS = ["stream", "state", "rows", "quantity", "observed", "q05", "q50", "q95"]
 
@@ -32,20 +33,23 @@ def angle_summaries(
     """Each state's mean direction and mean resultant length: in the data, with rows weighted by
     their state probabilities (T, N), and in the fitted distribution."""
     rows = []
-    for stream in (stream for stream in model.streams if stream.family.circular):
+    for stream in model.streams:
+        if not isinstance(family := stream.family, Angles):
+            continue
         angles = series.values[stream.name]
         present = ~np.isnan(angles)
         weights = probabilities[present].sum(axis=0)
         resultant = np.exp(1j * angles[present]) @ probabilities[present]
         resultant /= np.maximum(weights, 1e-300)
         fitted = stream.family.reported(draws.streams[stream.name])
+        typical = typical_rows(model, series, draws, stream, probabilities * present[:, None])
+        lengths = np.array([family.resultant_length(p).mean(axis=0) for p in typical])
         for state in range(model.states):
             directions = unwrapped(fitted["mean"][:, state])
             centre = directions.mean()
-            kappa = fitted["concentration"][:, state]
             found = {
                 "mean_direction": (centre + wrap(np.angle(resultant[state]) - centre), directions),
-                "resultant_length": (abs(resultant[state]), i1e(kappa) / i0e(kappa)),
+                "resultant_length": (abs(resultant[state]), lengths[:, state]),
             }
             for quantity, (observed, values) in found.items():
                 interval = np.quantile(values, [0.05, 0.5, 0.95])

@@ -52,8 +52,15 @@ class Candidate:
 
 
 def group_name(model: Model) -> str:
-    """Densities can be compared if they are of the same streams, and treat zeros alike."""
-    return " + ".join(s.name + " (with zeros)" * s.family.zero_mass for s in model.streams)
+    """Scores can be compared if they are of the same streams, and agree on which values have a
+    probability and which a density."""
+    return " + ".join(
+        stream.name
+        + " (with zeros)" * stream.family.zero_mass
+        + " (with ones)" * stream.family.one_mass
+        + " (discrete)" * stream.family.discrete
+        for stream in model.streams
+    )
 
 
 def _gain(fit: Candidate, over: Candidate) -> tuple[float, float]:

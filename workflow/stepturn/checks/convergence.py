@@ -29,9 +29,9 @@ class Convergence:
 
 def name_of(row: Mapping[str, Any] | pd.Series) -> str:
     """A row of the summary, in words."""
-    if pd.isna(row["to_state"]):
-        return f"{row['parameter']} of state {row['state']}"
     term = "" if pd.isna(row["term"]) else f" of {row['term']}"
+    if pd.isna(row["to_state"]):
+        return f"{row['parameter']}{term} {'in' if term else 'of'} state {row['state']}"
     return f"{row['parameter']}{term} from state {row['state']} to {row['to_state']}"
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stepturn.arrays import Floats, Ints
-from stepturn.hmm.recursions import backward, forward, normalised, viterbi
-from stepturn.hmm.simulate import sample_path
-from stepturn.model.parameters import Parameters, chain_at, log_density_at
-from stepturn.model.spec import Model, Series
+from stepturn.model.evaluate import passes_at
+from stepturn.model.parameters import Parameters
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,12 @@ def decode(
 ) -> Decoding:
     """`on_path` is given one path for each draw, sampled from the states' posterior."""
     rng = np.random.default_rng(seed)
-    path = viterbi(chain_at(model, series, point), log_density_at(model, series, point))
+    path = passes_at(model, series, point).viterbi()
     agreement, probabilities = np.zeros(series.rows), np.zeros((series.rows, model.states))
     for draw in draws:
-        chain, log_density = chain_at(model, series, draw), log_density_at(model, series, draw)
-        agreement += viterbi(chain, log_density) == path
-        filtered = forward(chain, log_density)[0] + log_density
-        probabilities += normalised(filtered + backward(chain, log_density))
+        passes = passes_at(model, series, draw)
+        agreement += passes.viterbi() == path
+        probabilities += passes.smoothed()
         if on_path:
-            on_path(sample_path(chain, filtered, rng.random(series.rows)))
+            on_path(passes.sample_path(rng.random(series.rows)))
     return Decoding(path, agreement / len(draws), probabilities / len(draws))

@@ -16,12 +16,14 @@ from stepturn.checks.states import order_remarks, state_problems
 from stepturn.checks.summary import summarise
 from stepturn.config.study import Sampler
 from stepturn.engine.build import ensure_built
+from stepturn.engine.sampling import draw, launch, settings_for
 from stepturn.engine.stan import Stan
-from stepturn.engine.starts import find_optima, scattered_starts
+from stepturn.engine.starts import find_optima
 from stepturn.engine.toolchain import choose_toolchain
 from stepturn.model.parameters import Parameters
+from stepturn.model.series import Series
 from stepturn.model.slots import Layout
-from stepturn.model.spec import Model, Series
+from stepturn.model.spec import Model
 from stepturn.model.stan_data import stan_data, to_json
 
 
@@ -61,23 +63,18 @@ def fit_model(
 ) -> Fit:
     toolchain = choose_toolchain()
     executable = ensure_built(toolchain, say=say)
-    began, rng, layout = time.monotonic(), np.random.default_rng(seed), Layout(model)
+    began, rng = time.monotonic(), np.random.default_rng(seed)
+    layout = Layout(model, hold_sds=True)
+    sampler = settings_for(layout, sampler)
     with tempfile.TemporaryDirectory(prefix="stepturn-") as scratch:
         stan = Stan(executable, to_json(stan_data(layout, series)), Path(scratch))
         say("finding starting values")
         optima = find_optima(stan, layout, series, rng, threads)
 
         def sample(settings: Sampler, thin: int) -> _Try:
-            result = stan.sample(
-                scattered_starts(stan, optima[0], settings.chains, rng),
-                optima[0].covariance,
-                settings,
-                seed=int(rng.integers(2**31)),
-                threads=threads,
-                thin=thin,
-                say=say,
-            )
-            draws = layout.parameters(result.value)
+            start = launch(stan, layout, series, optima[0])
+            result = draw(start, settings, thin, threads, rng, say)
+            draws = start.layout.parameters(result.value)
             summary = summarise(model, draws)
             return _Try(
                 settings.model_dump() | {"thin": thin},
@@ -89,7 +86,8 @@ def fit_model(
             )
 
         found, attempts = sample(sampler, 1), 1
-        rivals = rival_problems(model, describe_optima(model, optima, found.draws))
+        described = describe_optima(model, optima, found.draws)
+        rivals = rival_problems(model, described)
         if tries > 1 and (found.degenerate or rivals or not found.convergence.converged):
             say("the fit has a problem; trying once more, with more care")
             first, attempts = optima[0], 2
@@ -97,7 +95,8 @@ def fit_model(
             if optima[0].log_mass > first.log_mass + 1 or not found.convergence.converged:
                 # More draws do not mend a degenerate state, and such a fit is the slowest.
                 found = sample(careful(sampler), 1 if found.degenerate else 2)
-    described, convergence = describe_optima(model, optima, found.draws), found.convergence
+            described = describe_optima(model, optima, found.draws)
+    convergence = found.convergence
     faults = found.degenerate + rival_problems(model, described)
     diagnostics = asdict(convergence) | {
         "flagged": bool(faults) or not convergence.converged,

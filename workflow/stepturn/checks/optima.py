@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from stepturn.checks.circular import unwrapped
 from stepturn.engine.starts import Optimum
-from stepturn.model.families.von_mises import wrap
+from stepturn.model.families.circular import wrap
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import is_fixed, quantities, scalars
 from stepturn.model.spec import Model
@@ -36,6 +36,7 @@ def describe_optima(
             "parameters": {
                 name: quantity.values.tolist()
                 for name, quantity in quantities(model, optima[k].point).items()
+                if "animal" not in quantity.dimensions
             },
         }
         for k in sorted(range(len(optima)), key=lambda k: k != own)
@@ -43,10 +44,13 @@ def describe_optima(
 
 
 def _visited(model: Model, point: Parameters, draws: Parameters) -> bool:
-    """Whether every quantity of the point lies within the middle 99% of its draws."""
-    for (_, value, circular), (_, values, _) in zip(
-        scalars(model, point), scalars(model, draws), strict=True
+    """Whether every quantity of the point lies within the middle 99% of its draws. The sds of
+    pooled effects were held in the search, and so are left out, with those effects."""
+    for (key, value, circular), (_, values, _) in zip(
+        scalars(model, point, False), scalars(model, draws, False), strict=True
     ):
+        if key[0].endswith(".effect_sd"):
+            continue
         if circular:
             values = unwrapped(values)
             value = values.mean() + wrap(value - values.mean())
@@ -57,8 +61,7 @@ def _visited(model: Model, point: Parameters, draws: Parameters) -> bool:
 
 
 def rival_problems(model: Model, described: Sequence[dict[str, Any]]) -> list[str]:
-    circular = model.stream(model.order_by).family.circular
-    name = f"{model.order_by}.{'concentration' if circular else 'mean'}"
+    name = f"{model.order_by}.{model.stream(model.order_by).family.ordered_by}"
 
     def listed(optimum: dict[str, Any]) -> str:
         return ", ".join(f"{value:.3g}" for value in optimum["parameters"][name])

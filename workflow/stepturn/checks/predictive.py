@@ -11,8 +11,9 @@ from stepturn.checks.curves import band, curve
 from stepturn.checks.envelopes import Check
 from stepturn.checks.statistics import Statistic
 from stepturn.model.parameters import Parameters
-from stepturn.model.simulate import draw_rows
-from stepturn.model.spec import Model, Series
+from stepturn.model.replicates import batch_size, draw_batch
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
 
 
 def replicates(
@@ -26,12 +27,13 @@ def replicates(
         missing["angle"] &= ~series.beside(series.values["step"] == 0)
         missing["angle"] |= series.beside(missing["step"]) & np.isnan(series.values["angle"])
         missing["angle"][series.bounds[:-1]] = np.isnan(series.values["angle"][series.bounds[:-1]])
-    for draw in itertools.cycle(draws):
-        _, values = draw_rows(model, series, draw, rng)
-        values = {name: np.where(missing[name], np.nan, values[name]) for name in values}
-        if hides:
-            values["angle"][series.beside(values["step"] == 0)] = np.nan
-        yield values
+    points = itertools.cycle(draws)
+    while True:
+        batch = list(itertools.islice(points, batch_size(model, series)))
+        for _, values in draw_batch(model, series, batch, rng, missing):
+            if hides:
+                values["angle"][series.beside(values["step"] == 0)] = np.nan
+            yield values
 
 
 def predictive_checks(

@@ -1,17 +1,21 @@
 """Prior predictive checks: could the priors alone have given data like these?"""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stepturn.arrays import Floats
 from stepturn.checks.densities import continuous
 from stepturn.checks.envelopes import COLUMNS, judge
 from stepturn.checks.predictive import predictive_checks, replicates
 from stepturn.checks.statistics import Data, Statistic, marginal_statistics
 from stepturn.model.parameters import Parameters
 from stepturn.model.prior_draws import draw_from_priors, improper_priors
-from stepturn.model.spec import Model, Series
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 
 REPLICATES = 199
@@ -25,13 +29,18 @@ class PriorChecks:
 
 
 def _middle(stream: Stream) -> Statistic:
+    middle: Callable[[Floats], Any]
+    name, middle = ("mean", np.mean) if stream.family.discrete else ("median", np.median)
+    if stream.family.circular:
+        name, middle = "mean_cosine", lambda y: np.cos(y).mean()
+
     def measure(data: Data) -> float:
         y = continuous(stream.family, data[stream.name])
         if len(y) == 0:
             return np.nan
-        return float(np.cos(y).mean() if stream.family.circular else np.median(y))
+        return float(middle(y))
 
-    return Statistic(stream.name, "mean_cosine" if stream.family.circular else "median", measure)
+    return Statistic(stream.name, name, measure)
 
 
 def _sample_of(series: Series) -> Series:
@@ -40,11 +49,8 @@ def _sample_of(series: Series) -> Series:
         return series
     starts = np.linspace(0, series.rows - MOST_ROWS // 20, 20).astype(int)
     rows = np.unique(starts[:, None] + np.arange(MOST_ROWS // 20))
-    breaks = np.r_[True, np.diff(rows) > 1] | np.isin(rows, series.bounds)
-    values = {name: values[rows] for name, values in series.values.items()}
-    if any(np.unique(v[v > -np.inf]).size < 20 for v in values.values()):  # a sparse stream
-        return series
-    return Series(values, series.design[rows], np.append(np.flatnonzero(breaks), len(rows)))
+    sample = series.take(rows)
+    return series if any((~np.isnan(v)).sum() < 20 for v in sample.values.values()) else sample
 
 
 def check_priors_against_data(
@@ -59,7 +65,7 @@ def check_priors_against_data(
         for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by)
         for statistic in (_middle(stream), *marginal_statistics(stream, series))
         # A handful of zeros in thousands of rows is unlikely under any mild prior, and harmless.
-        if statistic.name != "zero_share"
+        if statistic.name not in ("zero_share", "one_share")
     ]
     with np.errstate(all="ignore"):  # wide priors give absurd values, which is what is checked
         made = replicates(model, series, draws, rng)

@@ -12,10 +12,12 @@ from stepturn.checks.curves import LAGS, LEAST_PAIRS, band, curve
 from stepturn.checks.envelopes import Check
 from stepturn.checks.groups import Groups
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
-from stepturn.hmm.recursions import forward
-from stepturn.model.families.base import Family, Values
-from stepturn.model.parameters import Parameters, chain_at, log_density_at
-from stepturn.model.spec import Model, Series
+from stepturn.hmm.recursions import normalised
+from stepturn.model.evaluate import passes_at, stream_at
+from stepturn.model.families.base import Family, Values, at_rows
+from stepturn.model.parameters import Parameters
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
 
 SMALLEST_TAIL = 1e-300  # so no residual is beyond ±37.05
 QQ_POINTS = 200
@@ -38,7 +40,7 @@ def forecast_tails(
     """
     tails = np.array([np.einsum("tn,tn->t", forecast, tail) for tail in family.tails(y, p)])
     atom = family.is_atom(y)
-    mass = (forecast[atom] * np.exp(family.log_density(y[atom], p))).sum(axis=1)
+    mass = (forecast[atom] * np.exp(family.log_density(y[atom], at_rows(p, atom)))).sum(axis=1)
     tails[:, atom] += mass * np.array([uniform[atom], 1 - uniform[atom]])
     if family.circular:
         # An exact reversal, as rounded positions give, is the very end of the distribution.
@@ -85,11 +87,12 @@ class _StreamResiduals:
 
     def add(self, p: Values, forecast: Floats, shown: Floats | None = None) -> None:
         """`shown` is each state's chance of having a value at all, where that differs."""
-        forecast = forecast[self.present]
+        forecast, p = forecast[self.present], at_rows(p, self.present)
         tails = forecast_tails(self.family, self.y, p, forecast, self.uniform)
         self.tails += tails
         if shown is not None:
-            weights = forecast * shown / (forecast @ shown)[:, None]
+            weights = forecast * (shown if shown.ndim == 1 else shown[self.present])
+            weights /= weights.sum(axis=1, keepdims=True)
             tails = forecast_tails(self.family, self.y, p, weights, self.uniform)
         self.judged_tails += tails
         self.each_draw.append(self._shapes(normal_scores(tails)))
@@ -143,15 +146,15 @@ def pseudo_residuals(
         for stream in model.streams
     ]
     for draw in draws:
-        given = chain_at(model, series, draw), log_density_at(model, series, draw)
-        forecast = np.exp(forward(*given)[0])
+        forecast = normalised(passes_at(model, series, draw).forecast)
+        p = {stream.name: stream_at(model, series, draw, stream) for stream in model.streams}
         for stream in streams:
             # That a row has an angle says that its step is not zero. The checks allow for that,
             # and the residuals themselves keep their usual definition.
             hidden = stream.name == "angle" and series.zeros_hide_angles
-            zero_mass = draw.streams["step"].get("zero_mass") if hidden else None
+            zero_mass = p["step"].get("zero_mass") if hidden else None
             shown = None if zero_mass is None else 1 - zero_mass
-            stream.add(draw.streams[stream.name], forecast, shown)
+            stream.add(p[stream.name], forecast, shown)
     parts = [stream.finish(rng, replicates) for stream in streams]
     return Residuals(
         {name: values for part in parts for name, values in part.values.items()},

@@ -8,9 +8,11 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.errors import InputError
 from stepturn.hmm.psis import StreamingPsis
-from stepturn.hmm.recursions import backward, forward, predictive
-from stepturn.model.parameters import Parameters, chain_at, log_density_at
-from stepturn.model.spec import Model, Series
+from stepturn.hmm.recursions import predictive
+from stepturn.model.evaluate import passes_at
+from stepturn.model.parameters import Parameters
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
 
 LOO_DRAWS = 1000  # with fewer, Pareto k is too noisy to count
 
@@ -23,16 +25,18 @@ class Pointwise:
 
 def leave_one_out_densities(model: Model, series: Series, point: Parameters) -> Floats:
     """log p(y_t | all other rows), (T,)."""
-    chain, log_density = chain_at(model, series, point), log_density_at(model, series, point)
-    return predictive(forward(chain, log_density)[0] + backward(chain, log_density), log_density)
+    passes = passes_at(model, series, point)
+    return predictive(passes.from_others, passes.log_density)
 
 
 def leave_one_out(model: Model, series: Series, draws: Parameters) -> Pointwise:
-    observed = series.observed
+    """Nothing for a model with lags, where a row that is left out is still the next one's lag."""
+    observed, found = series.observed, np.full((2, series.rows), np.nan)
+    if model.lagged:
+        return Pointwise(*found)
     psis = StreamingPsis(int(observed.sum()), len(draws))
     for draw in draws:
         psis.add(leave_one_out_densities(model, series, draw)[observed])
-    found = np.full((2, series.rows), np.nan)
     found[:, observed] = psis.finish()
     return Pointwise(*found)
 
@@ -71,15 +75,16 @@ def check_folds(features: pd.DataFrame, series: Series, method: str, folds: int)
 
 def without(series: Series, held_out: Mask) -> Series:
     hidden = {name: np.where(held_out, np.nan, values) for name, values in series.values.items()}
-    return replace(series, values=hidden)
+    known = None if series.known is None else series.known * ~held_out
+    return replace(series, values=hidden, known=known)
 
 
 def forecast_densities(model: Model, series: Series, draws: Parameters) -> Floats:
     """log p(y_t | the track's earlier rows), (T,), averaged over the draws before the log."""
     total = np.full(series.rows, -np.inf)
     for draw in draws:
-        chain, log_density = chain_at(model, series, draw), log_density_at(model, series, draw)
-        total = np.logaddexp(total, predictive(forward(chain, log_density)[0], log_density))
+        passes = passes_at(model, series, draw)
+        total = np.logaddexp(total, predictive(passes.forecast, passes.log_density))
     return total - np.log(len(draws))
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from stepturn.arrays import Floats
 from stepturn.checks.circular import unwrapped
-from stepturn.model.families.von_mises import wrap
+from stepturn.model.families.circular import wrap
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS, is_fixed, scalars
 from stepturn.model.spec import Model
@@ -39,7 +39,7 @@ def power_scaling(
         [np.exp((power - 1) * (values - values.mean())) for power in POWERS] for values in parts
     ]
     rows = []
-    for key, values, circular in scalars(model, draws):
+    for key, values, circular in scalars(model, draws, with_pooled=False):
         if not is_fixed(values):
             values = unwrapped(values) if circular else values
             prior, likelihood = (

@@ -6,10 +6,11 @@ from collections import Counter
 
 import numpy as np
 
-from stepturn.hmm.recursions import smooth
 from stepturn.model.degenerate import collapsed_states
-from stepturn.model.parameters import Parameters, chain_at, log_density_at, out_of_order
-from stepturn.model.spec import Model, Series
+from stepturn.model.evaluate import passes_at
+from stepturn.model.parameters import Parameters, interchangeable, out_of_order
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
 
 # A state is nearly empty if it is the likeliest in both this few rows and this small a share.
 FEW_ROWS, SMALL_SHARE = 20, 0.02
@@ -23,13 +24,17 @@ def _spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
     order as it wanders. So each draw is judged alone, and the commonest finding is reported."""
     least = min(FEW_ROWS, math.ceil(SMALL_SHARE * series.observed.sum()))
     findings: Counter[tuple[int, ...]] = Counter()
+    # Known states or forbidden moves can tell two states apart that look alike.
+    alike = interchangeable(model) | (not model.constrained)
+    pairs = [pair for pair in itertools.combinations(range(model.states), 2) if alike[pair]]
+    labelled = [state - 1 for state in model.known.values()]
     for draw in draws:
-        pairs = itertools.combinations(range(model.states), 2)
         if copies := [pair for pair in pairs if overlap(model, draw, *pair) > SAME_OVERLAP]:
             findings[copies[0]] += 1
             continue
-        probabilities = smooth(chain_at(model, series, draw), log_density_at(model, series, draw))
+        probabilities = passes_at(model, series, draw).smoothed()
         rows = np.bincount(probabilities[series.observed].argmax(axis=1), minlength=model.states)
+        rows[labelled] = least
         if rows.min() < least:
             findings[(int(rows.argmin()),)] += 1
     if findings.total() <= len(draws) / 2:
@@ -67,6 +72,14 @@ def state_problems(model: Model, series: Series, draws: Parameters) -> list[str]
 
 
 def order_remarks(model: Model, draws: Parameters) -> list[str]:
+    if model.constrained:
+        if model.known or out_of_order(model, draws).max() < 0.5:
+            return []
+        return [
+            f"The forbidden moves number the states, and they do not rise in {model.order_by}. "
+            "See that the moves are forbidden between the states that you meant. To hold the "
+            f"usual order, set `order_by: {model.order_by}`."
+        ]
     return [
         f"States {state} and {state + 1} are alike in {model.order_by}, which numbers them: their "
         f"order is the reverse in {share:.0%} of the draws. They differ in other ways and are "

@@ -12,7 +12,8 @@ from stepturn.checks.curves import LAGS, LEAST_PAIRS
 from stepturn.checks.densities import choose_bins, continuous
 from stepturn.checks.groups import Groups, by_hour, by_value, hours
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
-from stepturn.model.spec import Model, Series
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 
 TAILS = {"quantile_01": 0.01, "quantile_99": 0.99}
@@ -62,15 +63,17 @@ def marginal_statistics(stream: Stream, series: Series) -> list[Statistic]:
             "density",
             lambda data: bins.density(continuous(family, data[name])),
             bins.centres,
-            {"logarithmic": bins.logarithmic},
+            {"logarithmic": bins.logarithmic, "label": bins.labels},
         )
     ]
     if kept.any():
         found.append(Statistic(name, "autocorrelation", correlation, np.flatnonzero(kept) + 1.0))
-    if not family.circular:
+    if not (family.circular or bins.labels):
         found += [Statistic(name, label, quantile(share)) for label, share in TAILS.items()]
     if family.zero_mass:
         found.append(Statistic(name, "zero_share", lambda data: (data[name][present] == 0).mean()))
+    if family.one_mass:
+        found.append(Statistic(name, "one_share", lambda data: (data[name][present] == 1).mean()))
     return found
 
 

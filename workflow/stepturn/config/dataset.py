@@ -5,11 +5,13 @@ from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from stepturn.config.base import Count, Number, Section, Text, as_list
 from stepturn.config.duration import Duration
 from stepturn.config.simulation import Simulation
+
+KNOWN_STATE = "known_state"  # its name among the features
 
 
 def _moment(value: Any) -> str:
@@ -86,18 +88,10 @@ class Columns(Section):
     y: Column = Field(default=None, description="Latitude or northing, or false if there is none.")
     step: Column = Field(default=None, description="Step lengths to use as they are, or false.")
     angle: Column = Field(default=None, description="Turning angles to use as they are, or false.")
-    known_state: Text | None = Field(
-        default=None, description="Observed states. Not supported yet."
+    known_state: Column = Field(
+        default=None,
+        description="The state where it was observed, as a number or a label, and empty elsewhere.",
     )
-
-    @field_validator("known_state")
-    @classmethod
-    def _not_modelled(cls, column: str | None) -> None:
-        if column is not None:
-            raise ValueError(
-                "known states are not modelled yet, so the fit would ignore them. "
-                "Remove `known_state`; the column is still kept in features.parquet."
-            )
 
 
 class Dataset(Section):

@@ -3,6 +3,7 @@
 import ast
 import re
 from dataclasses import dataclass
+from functools import cache
 
 from stepturn.errors import suggest
 
@@ -15,9 +16,10 @@ FUNCTIONS: dict[str, tuple[tuple[str, ...], int]] = {
     "poly": (("x", "degree"), 1),
     "bs": (("x", "df", "degree"), 1),
     "cyclic": (("x", "period", "harmonics"), 2),
+    "s": (("x", "k", "period"), 1),
 }
 # These give a factor or several columns, on which no arithmetic is defined.
-OUTERMOST = ("C", "poly", "bs", "cyclic")
+OUTERMOST = ("C", "poly", "bs", "cyclic", "s")
 MAX_LENGTH = 2000
 MAX_FACTORS = 40
 
@@ -37,19 +39,27 @@ class Factor:
     tree: ast.expr
     columns: tuple[str, ...]
 
+    @property
+    def function(self) -> str | None:
+        return ast.unparse(self.tree.func) if isinstance(self.tree, ast.Call) else None
+
 
 @dataclass(frozen=True)
 class Formula:
-    """`structure` is the formula with `f0`, `f1`, … standing for the factors."""
+    """`structure` is the formula with `f0`, `f1`, … standing for the factors, and 1 for
+    `(1 | animal)` and for each `lag`."""
 
     structure: str
     factors: tuple[Factor, ...]
+    by_animal: bool = False
+    lags: tuple[str, ...] = ()  # of these streams
 
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(name for factor in self.factors for name in factor.columns))
 
 
+@cache
 def parse_formula(text: str) -> Formula:
     """Split a formula into its factors. Raises ValueError with a message for the user."""
     if len(text) > MAX_LENGTH:
@@ -58,9 +68,18 @@ def parse_formula(text: str) -> Formula:
     at = 1 if tokens and tokens[0][1] == "~" else 0  # R users start with one
     factors: dict[str, Factor] = {}
     structure: list[str] = []
+    by_animal, lags, alone = False, [], []
     while at < len(tokens):
         word, end = tokens[at][1], at + 1
-        if re.fullmatch(_NAME, word):
+        ahead = [token[1] for token in tokens[at : at + 5]]
+        if ahead == ["(", "1", "|", "animal", ")"]:
+            by_animal, word, end = True, "1", at + 5
+            alone.append((len(structure), "(1 | animal)"))
+        elif ahead[:2] == ["lag", "("] and ahead[3:4] == [")"] and re.fullmatch(_NAME, ahead[2]):
+            lags.append(ahead[2].strip("`"))
+            word, end = "1", at + 4
+            alone.append((len(structure), f"lag({ahead[2]})"))
+        elif re.fullmatch(_NAME, word):
             if end < len(tokens) and tokens[end][1] == "(":
                 end = _after_brackets(tokens, end)
             written = text[tokens[at].start(1) : tokens[end - 1].end(1)]
@@ -68,6 +87,8 @@ def parse_formula(text: str) -> Formula:
             key = ast.dump(factor.tree)
             factors.setdefault(key, factor)
             word = f"f{list(factors).index(key)}"
+            if factor.function == "s":
+                alone.append((len(structure), written))
         elif word not in ("+", ":", "*", "(", ")", "1"):
             raise ValueError(_misplaced(word))
         structure.append(word)
@@ -75,7 +96,11 @@ def parse_formula(text: str) -> Formula:
     if len(factors) > MAX_FACTORS:
         raise ValueError(f"the formula has more than {MAX_FACTORS} covariates.")
     _check_structure(structure)
-    return Formula(" ".join(structure), tuple(factors.values()))
+    for position, written in alone:
+        before, after = ["+", *structure[:position]], [*structure[position + 1 :], "+"]
+        if before[-1] != "+" or after[0] != "+" or before.count("(") > before.count(")"):
+            raise ValueError(f"{written} can only be added with +, and not crossed with a term.")
+    return Formula(" ".join(structure), tuple(factors.values()), by_animal, tuple(sorted({*lags})))
 
 
 def call_arguments(call: ast.Call) -> dict[str, ast.expr]:
@@ -100,6 +125,8 @@ def _after_brackets(tokens: list[re.Match[str]], opening: int) -> int:
 
 
 def _misplaced(word: str) -> str:
+    if word == "|":
+        return "the only pooled term is (1 | animal), whatever the file calls its column of ids."
     if word == "`":
         return "a backtick is opened and never closed."
     return (
@@ -141,6 +168,8 @@ def _factor(written: str, words: list[str]) -> Factor:
         padded = word if padded == word else f" {word}"  # any kind of space is a space
         is_keyword = following[:1] == ["="] and following != ["=", "="]
         if re.fullmatch(_NAME, word) and following[:1] == ["("]:
+            if word == "lag":
+                raise ValueError("lag takes one stream's name, and stands alone: lag(step).")
             if word not in FUNCTIONS:
                 raise ValueError(
                     f"a formula cannot call '{word}'. It can call: {', '.join(FUNCTIONS)}. "
@@ -197,8 +226,9 @@ def _check(node: ast.expr, written: str, columns: list[str], outermost: bool = F
 
 def _check_setting(key: str, node: ast.expr, written: str) -> None:
     value = node.value if isinstance(node, ast.Constant) else None
+    least = 4 if key == "k" else 1
     if key == "period":
         if not (isinstance(value, int | float) and 0 < value < 1e300):
             raise ValueError(f"in '{written}', the period must be a number above 0.")
-    elif not (isinstance(value, int) and 1 <= value <= 30):
-        raise ValueError(f"in '{written}', {key} must be a whole number from 1 to 30.")
+    elif not (isinstance(value, int) and least <= value <= 30):
+        raise ValueError(f"in '{written}', {key} must be a whole number from {least} to 30.")

@@ -6,13 +6,16 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from stepturn.config.base import Count, Number, Section, Text, as_list
 from stepturn.config.duration import Duration
+from stepturn.config.formula import parse_formula
 from stepturn.errors import suggest
 
 MAX_STATES = 12  # kMaxStates in stan/kernel/problem.hpp
 MAX_SIMULATED_ROWS = 20_000_000
-_RESERVED = ("animal", "track", "row", "time", "true_state")
+_RESERVED = ("animal", "track", "row", "time", "true_state", "known_state")
 
 Matrix = list[list[Number]]
+ByState = Annotated[list[Number], BeforeValidator(as_list)]
+DwellLimit = Annotated[Count, Field(ge=2, le=200)]
 
 
 class Covariate(Section):
@@ -29,11 +32,20 @@ class SimulatedStream(Section):
     """A family, and beside it one list of true values for each of its parameters."""
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Annotated[list[Number], BeforeValidator(as_list)]]
+    __pydantic_extra__: dict[str, ByState]
 
     family: str = Field(
-        description="Beside it, lists with a value for each state: `mean` and `sd`, or for "
-        "`von_mises` `mean` and `concentration`. `gamma` may add `zero_mass`."
+        description="Beside it, a list for each parameter with a value for each state. An angle "
+        "takes `mean` and `concentration`, and `categorical` each level's probability under the "
+        "level's name. `zero_mass` and `one_mass` may be added where the family takes them."
+    )
+    effects: dict[Text, dict[Text, ByState]] = Field(
+        {},
+        description="Parameter, then a term such as `temp` or `lag(step)`: its change per unit in "
+        "each state, on the scale of the link.",
+    )
+    animal_sd: dict[Text, Annotated[Number, Field(gt=0)]] = Field(
+        {}, description="Parameter: its sd between animals, on the scale of the link."
     )
 
     @property
@@ -52,11 +64,23 @@ class Simulation(Section):
     transitions: Matrix = Field(
         min_length=1,
         max_length=MAX_STATES,
-        description="From each row's state to each column's, at the covariates' means.",
+        description="From each row's state to each column's, at the covariates' means. A 0 "
+        "forbids a move.",
     )
     effects: dict[Text, Matrix] = Field(
         {},
-        description="Covariate: each move's change in logit per unit; 0 on the diagonal.",
+        description="A covariate, or a term such as `sin(temp)`: each move's change in logit per "
+        "unit; 0 on the diagonal.",
+    )
+    animal_sd: Number | None = Field(None, gt=0, description="Of each move's logit.")
+    dwell_shape: ByState | None = Field(
+        None,
+        description="Makes the chain semi-Markov, with this shape for each state. `transitions` "
+        "then holds at a bout length of √`dwell_limit`.",
+    )
+    dwell_limit: DwellLimit = Field(30, description="As in a model.")
+    known_share: Number = Field(
+        0, ge=0, le=1, description="The share of rows that get their state in `known_state`."
     )
     initial: Literal["stationary", "uniform"] = Field(
         "stationary", description="`stationary` or `uniform`."
@@ -70,21 +94,25 @@ class Simulation(Section):
     def _transitions_are_probabilities(self) -> Self:
         self._require_square("transitions", self.transitions)
         for state, row in enumerate(self.transitions, start=1):
-            if min(row) <= 0 or abs(sum(row) - 1) > 1e-6:
+            if min(row) < 0 or row[state - 1] == 0 or abs(sum(row) - 1) > 1e-6:
                 raise ValueError(
                     f"row {state} of transitions is {row}. "
-                    "Each row must hold probabilities above 0 that add up to 1."
+                    "Each row must hold probabilities that add up to 1, above 0 for staying."
                 )
+        if self.dwell_shape is not None and len(self.dwell_shape) != self.states:
+            raise ValueError(f"dwell_shape needs {self.states} numbers, one for each state.")
         return self
 
     @model_validator(mode="after")
     def _effects_match(self) -> Self:
+        for stream, settings in self.streams.items():
+            for parameter, terms in settings.effects.items():
+                for term, slopes in terms.items():
+                    self._require_term(term, f"streams.{stream}.effects.{parameter}")
+                    if len(slopes) != self.states:
+                        raise ValueError(f"the effect of {term} needs {self.states} numbers.")
         for name, effect in self.effects.items():
-            if name not in self.covariates:
-                raise ValueError(
-                    f"effects names '{name}', which is not under covariates. "
-                    + suggest(name, self.covariates)
-                )
+            self._require_term(name, "effects")
             self._require_square(f"effects.{name}", effect)
             if any(effect[n][n] != 0 for n in range(self.states)):
                 raise ValueError(
@@ -105,6 +133,23 @@ class Simulation(Section):
             if name in {*taken, *self.streams, "x", "y", "step", "angle"}:
                 raise ValueError(f"a covariate cannot be named '{name}'. Choose another name.")
         return self
+
+    def written(self, term: str) -> str:
+        """An effect's key as a formula takes it."""
+        return f"`{term}`" if term in self.covariates and not term.isidentifier() else term
+
+    def _require_term(self, term: str, key: str) -> None:
+        formula = parse_formula(self.written(term))
+        for names, known, under in (
+            (formula.columns, self.covariates, "covariates"),
+            (formula.lags, self.streams, "streams"),
+        ):
+            for name in (name for name in names if name not in known):
+                raise ValueError(
+                    f"{key} names '{name}', which is not under {under}. {suggest(name, known)}"
+                )
+        if formula.by_animal or "+" in formula.structure or (formula.lags and key == "effects"):
+            raise ValueError(f"{key} cannot take '{term}'. Give one numeric term at a time.")
 
     def _require_square(self, key: str, matrix: Matrix) -> None:
         if len(matrix) != self.states or any(len(row) != self.states for row in matrix):

@@ -4,24 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from stepturn.config.base import Count, Name, Number, Section, Text, as_list
+from stepturn.config.base import Count, Name, Number, Section, Text
 from stepturn.config.dataset import Dataset
-from stepturn.config.formula import parse_formula
+from stepturn.config.model import ModelSettings
 from stepturn.config.priors import WrittenPrior
 from stepturn.config.report import Report, ReportOfStudy
-from stepturn.config.simulation import MAX_STATES
 from stepturn.errors import suggest
-
-
-def _formula(text: str) -> str:
-    parse_formula(text)
-    return text.strip()
-
-
-def _as_set(values: list[Any]) -> list[Any]:
-    if not values:
-        raise ValueError("the list is empty.")
-    return sorted(set(values))
 
 
 def _folder(path: str) -> str:
@@ -40,61 +28,7 @@ def _or_empty(value: Any) -> Any:
     return {} if value is None else value
 
 
-Names = Annotated[list[Name], BeforeValidator(as_list), AfterValidator(_as_set)]
-StateCount = Annotated[Count, Field(ge=1, le=MAX_STATES)]
 PriorSet = Annotated[dict[str, WrittenPrior], BeforeValidator(_or_empty)]
-
-
-class StreamSettings(Section):
-    family: str = Field(description="`gamma`, `normal` or `von_mises`.")
-    zero_mass: bool | None = Field(
-        None, description="A probability of exactly zero. By default, where the data hold zeros."
-    )
-
-
-def _stream(value: Any) -> Any:
-    return {"family": value} if isinstance(value, str) else value
-
-
-class ModelSettings(Section):
-    datasets: Names | None = Field(None, description="Which datasets. By default, all.")
-    streams: dict[Text, Annotated[StreamSettings, BeforeValidator(_stream)]] = Field(
-        {"step": StreamSettings(family="gamma"), "angle": StreamSettings(family="von_mises")},
-        min_length=1,
-        description="The columns to model. `COLUMN: FAMILY` is short for the keys below.",
-    )
-    order_by: Text | None = Field(
-        None,
-        description="The stream whose mean numbers the states; for an angle, its concentration. "
-        "By default `step`, else the first by name that is no angle.",
-    )
-    transitions: Annotated[Text, AfterValidator(_formula)] = Field(
-        "1", description="A formula of the covariates that drive switching."
-    )
-    initial: Literal["stationary", "uniform", "estimated"] = Field(
-        "stationary", description="A track's first state: `stationary`, `uniform` or `estimated`."
-    )
-    states: Annotated[list[StateCount], BeforeValidator(as_list), AfterValidator(_as_set)] = Field(
-        [2, 3], description=f"State counts, each at most {MAX_STATES}."
-    )
-    priors: Names = Field(
-        ["default"], description="One fit is made for each prior with each state count."
-    )
-
-    @model_validator(mode="after")
-    def _streams_are_known(self) -> Self:
-        if self.order_by is not None and self.order_by not in self.streams:
-            raise ValueError(
-                f"order_by is '{self.order_by}', which is not one of the model's streams. "
-                + suggest(self.order_by, self.streams)
-            )
-        for column in parse_formula(self.transitions).columns:
-            if column in self.streams:
-                raise ValueError(
-                    f"'{column}' is both a stream and a covariate in transitions. A row's value "
-                    "cannot drive the state that explains it: take it out of one of them."
-                )
-        return self
 
 
 class Sampler(Section):
@@ -115,7 +49,9 @@ class Checks(Section):
 
 class Comparison(Section):
     method: Literal["loo", "animal", "block"] = Field(
-        "loo", description="`loo` for leave-one-out, or cross-validation by `animal` or by `block`."
+        "loo",
+        description="`loo` for leave-one-out, or cross-validation by `animal` or by `block`. "
+        "A dataset that has a model with `lag` gets `block` in place of `loo`.",
     )
     folds: Count = Field(5, ge=2, le=100, description="Refits of each fit, in cross-validation.")
 
@@ -156,6 +92,12 @@ class Study(Section):
             for name, model in sorted(self.models.items())
             if model.datasets is None or dataset in model.datasets
         }
+
+    def method_of(self, dataset: str) -> str:
+        """How a dataset's fits are scored. A row that is left out alone is still the next row's
+        lag, and only scores of one method can be compared."""
+        lagged = any(model.lags for model in self.models_of(dataset).values())
+        return "block" if lagged and self.comparison.method == "loo" else self.comparison.method
 
     @model_validator(mode="after")
     def _names_resolve(self) -> Self:

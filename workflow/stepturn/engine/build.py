@@ -37,9 +37,11 @@ class Program:
 
     file: Path = STAN / "hmm.stan"
     likelihood: str = "kernel"
+    flags: tuple[str, ...] = ()  # after FLAGS
 
 
-KERNEL, PLAIN = Program(), Program(likelihood="plain")
+# Only tests run the plain program, and it builds in half the time like this.
+KERNEL, PLAIN = Program(), Program(likelihood="plain", flags=("-O0",))
 
 
 def executable_path(toolchain: Toolchain, program: Program = KERNEL) -> Path:
@@ -47,7 +49,7 @@ def executable_path(toolchain: Toolchain, program: Program = KERNEL) -> Path:
     sources = [program.file, STAN / "main.cpp"]
     sources += files_under(STAN / "functions") + files_under(STAN / program.likelihood)
     # A program that CmdStan built loads a library from CmdStan's folder.
-    origin = toolchain.folder if toolchain.engine == "cmdstan" else FLAGS
+    origin = toolchain.folder if toolchain.engine == "cmdstan" else [*FLAGS, *program.flags]
     machine = platform.system(), platform.machine(), platform.libc_ver()
     key = hashlib.sha256(repr((digest(sources), origin, machine)).encode()).hexdigest()[:16]
     return cache_folder() / f"{toolchain.engine}-{toolchain.stan_version}-{key}" / EXECUTABLE
@@ -158,7 +160,7 @@ def _build_embedded(work: Path, toolchain: Toolchain, program: Program) -> list[
     beside = "@loader_path" if sys.platform == "darwin" else "$ORIGIN"
     link = [f"-L{libraries}", "-ltbb", f"-Wl,-rpath,{beside}"]
     sources = [f"-I{toolchain.folder / 'include'}", *header, "main.cpp"]
-    _run([*find_compiler(), *FLAGS, *sources, "-o", EXECUTABLE, *link], work)
+    _run([*find_compiler(), *FLAGS, *program.flags, *sources, "-o", EXECUTABLE, *link], work)
     # With its own copy of TBB, the program outlives the environment that built it.
     return [work / EXECUTABLE, *libraries.glob("libtbb.so.*"), *libraries.glob("libtbb.dylib")]
 

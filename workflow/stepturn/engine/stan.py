@@ -42,7 +42,8 @@ class Mode:
 
 @dataclass(frozen=True)
 class Draws:
-    value: Floats  # (chains, draws, slots)
+    value: Floats  # (chains, draws, places)
+    theta: Floats
     statistics: dict[str, np.ndarray]  # each (chains, draws), under ArviZ's names
 
 
@@ -54,6 +55,10 @@ class Stan:
         self.scratch = scratch
         self.data = scratch / "data.json"
         self.data.write_text(data)
+
+    def with_data(self, data: str) -> "Stan":
+        folder = Path(tempfile.mkdtemp(dir=self.scratch))
+        return Stan(Path(str(self.model.exe_file)), data, folder)
 
     @contextlib.contextmanager
     def _folder(self) -> Iterator[Path]:
@@ -116,13 +121,16 @@ class Stan:
         seed: int,
         threads: int,
         thin: int = 1,
+        adapt_metric: bool = True,
         say: Callable[[str], None],
     ) -> Draws:
+        """`covariance` is the first inverse metric: a matrix, or its diagonal alone."""
         iterations = settings.warmup + thin * settings.draws
         progress = Progress(len(starts) * iterations, say)
         # Stan's first window of 25 draws would replace a good metric by a poor one, so the
         # windows start long.
-        buffer = settings.warmup // 8
+        buffer = settings.warmup // 8 * adapt_metric
+        window = min(settings.warmup - 2 * buffer, 300) * adapt_metric  # one of 0 never ends
         inits: list[Mapping[str, Any]] = [{"theta": start} for start in starts]
         with self._folder() as folder, contextlib.redirect_stdout(progress):
             try:
@@ -133,7 +141,7 @@ class Stan:
                     force_one_process_per_chain=True,
                     seed=seed,
                     inits=inits,
-                    metric="dense_e",
+                    metric="dense_e" if covariance.ndim == 2 else "diag_e",
                     inv_metric=(covariance + covariance.T) / 2,
                     iter_warmup=settings.warmup,
                     iter_sampling=thin * settings.draws,
@@ -141,7 +149,7 @@ class Stan:
                     adapt_delta=settings.adapt_delta,
                     max_treedepth=settings.max_treedepth,
                     adapt_init_phase=buffer,
-                    adapt_metric_window=min(settings.warmup - 2 * buffer, 300),
+                    adapt_metric_window=window,
                     adapt_step_size=buffer,
                     output_dir=folder,
                     sig_figs=12,
@@ -157,4 +165,5 @@ class Stan:
         statistics = {name: table[..., names.index(column)] for name, column in columns.items()}
         for name, kind in (("diverging", bool), ("tree_depth", int), ("n_steps", int)):
             statistics[name] = statistics[name].astype(kind)
-        return Draws(table[..., [name.startswith("value[") for name in names]], statistics)
+        value, theta = (table[..., [n.startswith(v) for n in names]] for v in ("value[", "theta["))
+        return Draws(value, theta, statistics)

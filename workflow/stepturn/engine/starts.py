@@ -2,31 +2,35 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
 from stepturn.arrays import Floats, Ints
 from stepturn.engine.stan import Mode, Stan
 from stepturn.errors import EngineError
 from stepturn.model.degenerate import collapsed_states
-from stepturn.model.parameters import Parameters, sort_states
+from stepturn.model.parameters import Parameters, renumber, sort_states, without_effects
+from stepturn.model.series import Series
 from stepturn.model.slots import Layout
-from stepturn.model.spec import Model, Series
+from stepturn.model.spec import Model
 
 SAME_HEIGHT, SAME_PLACE = 0.05, 0.3  # closer in log density and in theta, two optima are one
 HOPELESS = 25.0  # this far below the best, no width can make up for the height
 MOST_OPTIMA = 5
 LEAST_CURVATURE = 0.04  # no direction is taken as wider than 5 on the unconstrained scale
+MOST_DENSE = 250  # parameters; with more, a dense metric costs more than it saves
 
 
 @dataclass(frozen=True)
 class Optimum:
     theta: Floats
+    value: Floats
     point: Parameters
     log_density: float
-    covariance: Floats  # of theta, from the curvature
+    covariance: Floats  # of theta, from the curvature; beyond MOST_DENSE, its diagonal alone
     log_mass: float  # by Laplace's approximation, less a constant
     found: int  # how many starts ended here
 
@@ -39,6 +43,8 @@ def spread_start(model: Model, series: Series, rng: np.random.Generator) -> Para
     """Split the rows into one group for each state, and estimate each group's parameters."""
     states = model.states
     group = _random_groups(model, series, rng)
+    if series.known is not None:
+        group = _agreeing(group, series.known - 1, states)
     streams: dict[str, dict[str, Floats]] = {}
     for stream in model.streams:
         z = stream.standardise(series.values[stream.name])
@@ -51,9 +57,22 @@ def spread_start(model: Model, series: Series, rng: np.random.Generator) -> Para
             values = np.array([estimate[parameter.name] for estimate in estimates])
             streams[stream.name][parameter.name] = origin + unit * values
     stay = rng.uniform(0.6, 0.95, (states, 1))
-    coefficients = np.zeros((states, states, len(model.design.terms)))
-    coefficients[..., 0] = np.log((1 - stay) / max(states - 1, 1) / stay) * (1 - np.eye(states))
-    return sort_states(model, Parameters(streams, coefficients, np.full(states, 1 / states)))
+    point = without_effects(model, streams, np.log((1 - stay) / max(states - 1, 1) / stay))
+    if model.forbidden and not model.known:
+        # Which states a forbidden move lies between is for the data to say, so try all ways.
+        as_is = model.holds_order or rng.random() < 0.4
+        key = model.stream(model.order_by).family.order_keys(streams[model.order_by])[0]
+        order = np.argsort(key) if as_is else rng.permutation(states)
+        point = replace(point, streams=renumber(point, order).streams)
+    return sort_states(model, point)
+
+
+def _agreeing(group: Ints, known: Ints, states: int) -> Ints:
+    """The groups, renumbered to agree best with the states that are known, which then prevail."""
+    both, counts = (group >= 0) & (known >= 0), np.zeros((states, states))
+    np.add.at(counts, (group[both], known[both]), 1)
+    state = np.append(linear_sum_assignment(counts, maximize=True)[1], -1)
+    return np.where(known >= 0, known, state[group])
 
 
 def _random_groups(model: Model, series: Series, rng: np.random.Generator) -> Ints:
@@ -113,8 +132,7 @@ def find_optima(
         ] or groups
         best = sound[0][0].log_density
         kept = [group for group in sound if group[0].log_density > best - HOPELESS][:MOST_OPTIMA]
-        hessians = list(pool.map(stan.hessian, [group[0].theta for group in kept]))
-    optima = [_optimum(layout, *pair) for pair in zip(kept, hessians, strict=True)]
+        optima = list(pool.map(lambda group: measured(stan, layout, group[0], len(group)), kept))
     return sorted(optima, key=lambda optimum: -optimum.log_mass)
 
 
@@ -122,7 +140,9 @@ def _group(layout: Layout, modes: list[Mode]) -> list[list[Mode]]:
     """The starts that ended at each optimum, the highest optimum first."""
     groups: list[tuple[Floats, list[Mode]]] = []
     for mode in sorted(modes, key=lambda mode: -mode.log_density):
-        place = layout.theta(layout.parameters(mode.value))  # with the states in order
+        place = layout.theta(layout.parameters(mode.value))[
+            : layout.free
+        ]  # with the states in order
         for other, group in groups:
             level = group[0].log_density - mode.log_density < SAME_HEIGHT
             if level and np.abs(place - other).max() < SAME_PLACE:
@@ -133,21 +153,41 @@ def _group(layout: Layout, modes: list[Mode]) -> list[list[Mode]]:
     return [group for _, group in groups]
 
 
-def _optimum(layout: Layout, group: list[Mode], hessian: Floats | None) -> Optimum:
-    mode = group[0]
+def gradient_changes(stan: Stan, theta: Floats, directions: Floats) -> Floats:
+    """The Hessian times each direction."""
+    step, gradient = 1e-5, stan.log_density(theta)[1]
+    return np.array([stan.log_density(theta + step * d)[1] - gradient for d in directions]) / step
+
+
+def _hessian(stan: Stan, layout: Layout, theta: Floats) -> Floats | None:
+    """Of all parameters, or where they are many, of those that are no pooled effects."""
+    if len(theta) <= MOST_DENSE or not layout.pools:
+        return stan.hessian(theta)
+    try:
+        return gradient_changes(stan, theta, np.eye(layout.free, len(theta)))[:, : layout.free]
+    except RuntimeError:
+        return None
+
+
+def measured(stan: Stan, layout: Layout, mode: Mode, found: int = 1) -> Optimum:
+    hessian = _hessian(stan, layout, mode.theta)
     if hessian is None:  # at an edge: take it as narrow
         hessian = -1e4 * np.eye(len(mode.theta))
     curvature, directions = np.linalg.eigh(-(hessian + hessian.T) / 2)
     # Where the optimiser stalled off an optimum, a flat direction must not pass for mass.
     stalled = curvature <= 0
     curvature = np.clip(np.abs(curvature), np.where(stalled, 1, LEAST_CURVATURE), 1e10)
+    covariance = (directions / curvature) @ directions.T
+    if len(mode.theta) > MOST_DENSE and layout.pools:
+        covariance = np.append(np.diag(covariance)[: layout.free], np.ones(layout.effects))
     return Optimum(
         mode.theta,
+        mode.value,
         layout.parameters(mode.value),
         mode.log_density,
-        (directions / curvature) @ directions.T,
+        covariance,
         mode.log_density - float(np.log(curvature).sum()) / 2,
-        len(group),
+        found,
     )
 
 
@@ -157,7 +197,11 @@ def scattered_starts(
     """Wider than the posterior, so that R-hat has something to show. Where the curvature
     overstates the width, a start is drawn back towards the optimum."""
     size = len(optimum.theta)
-    offsets = 1.5 * rng.standard_normal((chains, size)) @ np.linalg.cholesky(optimum.covariance).T
+    offsets = 1.5 * rng.standard_normal((chains, size))
+    if optimum.covariance.ndim == 2:
+        offsets = offsets @ np.linalg.cholesky(optimum.covariance).T
+    else:
+        offsets = offsets * np.sqrt(optimum.covariance)
     starts = []
     for offset in offsets:
         for shrink in (1, 0.5, 0.25, 0.1, 0):

@@ -40,14 +40,18 @@ def _normalise_rows(logits: Floats) -> None:
             row[j] -= total
 
 
-def log_transition_matrices(design: Floats, coefficients: Floats) -> Floats:
+def log_transition_matrices(
+    design: Floats, coefficients: Floats, offsets: Floats | None = None
+) -> Floats:
     """log Γ, (..., U, N, N), for a design (U, K) and coefficients (..., N, N, K).
 
-    The coefficients of staying, on the diagonal, are zero.
+    The coefficients of staying, on the diagonal, are zero. `offsets` (U, N, N) add to the logits.
     """
     *leading, states, _, terms = coefficients.shape
     flat = coefficients.reshape(*leading, states * states, terms)
     logits = np.ascontiguousarray(design @ np.swapaxes(flat, -1, -2))
+    if offsets is not None:
+        logits += offsets.reshape(logits.shape)
     _normalise_rows(logits.reshape(-1, states))
     return logits.reshape(*leading, len(design), states, states)
 

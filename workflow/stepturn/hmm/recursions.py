@@ -66,12 +66,6 @@ def normalised(log_weights: Floats) -> Floats:
     return probabilities
 
 
-def smooth(chain: Chain, log_density: Floats) -> Floats:
-    """P(state at t | the whole track), (T, N)."""
-    forecast, _ = forward(chain, log_density)
-    return normalised(forecast + log_density + backward(chain, log_density))
-
-
 @njit(cache=True)
 def viterbi(chain: Chain, log_density: Floats) -> Ints:
     """The most probable path of states, (T,)."""

@@ -8,12 +8,14 @@ from stepturn.hmm.chain import Chain, log_sum_exp
 
 
 @njit(cache=True, inline="always")
-def _pick(log_probabilities: Floats, uniform: float) -> int:
+def pick(log_probabilities: Floats, uniform: float) -> int:
     last = len(log_probabilities) - 1
     for n in range(last):
         uniform -= np.exp(log_probabilities[n])
         if uniform < 0:
             return n
+    while last > 0 and log_probabilities[last] < -745:  # rounding must not pick a forbidden one
+        last -= 1
     return last
 
 
@@ -23,9 +25,9 @@ def simulate_states(chain: Chain, uniforms: Floats) -> Ints:
     path = np.empty(len(uniforms), np.int64)
     for track in range(len(chain.bounds) - 1):
         first = chain.bounds[track]
-        path[first] = _pick(chain.log_delta[track], uniforms[first])
+        path[first] = pick(chain.log_delta[track], uniforms[first])
         for t in range(first + 1, chain.bounds[track + 1]):
-            path[t] = _pick(chain.log_gamma[chain.matrix[t], path[t - 1]], uniforms[t])
+            path[t] = pick(chain.log_gamma[chain.matrix[t], path[t - 1]], uniforms[t])
     return path
 
 
@@ -47,5 +49,5 @@ def sample_path(chain: Chain, log_filtered: Floats, uniforms: Floats) -> Ints:
             total = log_sum_exp(weights)
             for i in range(len(weights)):
                 weights[i] -= total
-            path[t] = _pick(weights, uniforms[t])
+            path[t] = pick(weights, uniforms[t])
     return path

@@ -60,7 +60,7 @@ def _nearest_present(features: pd.DataFrame, name: str, observed: Mask) -> np.nd
         raise InputError(
             f"The covariate '{name}' has no value at all for animal "
             f"{features['animal'].iloc[int((none & observed).argmax())]}. Fill it in the file, or "
-            f"take '{name}' out of `transitions`."
+            f"take '{name}' out of the formula."
         )
     before = before.mask(none, missing.argmin())
     hopeless = missing & (lost > LONGEST_FILLED_GAP).to_numpy()
@@ -69,10 +69,19 @@ def _nearest_present(features: pd.DataFrame, name: str, observed: Mask) -> np.nd
             f"The covariate '{name}' is missing in {missing.sum():,} rows, and the gap that starts "
             f"at {locate(features, int(hopeless.argmax()))} is too long to fill (at most "
             f"{LONGEST_FILLED_GAP} rows, from the same animal). Fill it in the file, or take "
-            f"'{name}' out of `transitions`."
+            f"'{name}' out of the formula."
         )
     earlier = before.fillna(after).to_numpy(dtype=int)
     later = after.fillna(before).to_numpy(dtype=int)
     time = features["time"]
     clock = (position if time.isna().any() else (time - time.iloc[0]).dt.total_seconds()).to_numpy()
     return np.where(abs(clock - clock[earlier]) <= abs(clock[later] - clock), earlier, later)
+
+
+def as_labels(column: pd.Series) -> pd.Series:
+    """As text, with 2.0 written 2, and None where it is missing."""
+    names = {
+        value: value.strip() if isinstance(value, str) else f"{value:.15g}"
+        for value in column.dropna().unique()
+    }
+    return column.astype(object).map({k: name for k, name in names.items() if name})

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from stepturn.hmm.recursions import viterbi
-from stepturn.model.parameters import Parameters, chain_at, log_density_at
-from stepturn.model.spec import Model, Series
+from stepturn.model.evaluate import passes_at
+from stepturn.model.parameters import Parameters
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
 
 NARROW, SPIKE = 0.1, 1e-5
 
@@ -23,7 +24,7 @@ def collapsed_states(model: Model, series: Series, point: Parameters) -> list[tu
         spread = family.spread(standardised)
         for state in np.flatnonzero(spread < NARROW):
             if path is None:
-                path = viterbi(chain_at(model, series, point), log_density_at(model, series, point))
+                path = passes_at(model, series, point).viterbi()
             own = values[(path == state) & ~np.isnan(values) & ~family.is_atom(values)]
             # Steps between rounded degrees are tied only to a few digits.
             rounded = np.round(np.log(own), 3) if family.positive else np.round(own, 9)

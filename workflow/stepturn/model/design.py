@@ -1,4 +1,4 @@
-"""The design matrix of a transition formula."""
+"""The design matrix of a formula."""
 
 import itertools
 import re
@@ -31,6 +31,15 @@ class Design:
     def columns(self) -> list[str]:
         return parse_formula(self.formula).columns
 
+    @property
+    def by_animal(self) -> bool:
+        return parse_formula(self.formula).by_animal
+
+    @property
+    def smooths(self) -> dict[str, list[str]]:
+        """Each `s(x)` as it is written, and its terms that are penalised."""
+        return _smooths(self.formula, self.terms)
+
     def matrix(self, table: pd.DataFrame) -> Floats:
         """(rows, terms) on the formula's own scale. The table's covariates must be complete."""
         factors = _evaluate(self.formula, table, self.memory)
@@ -44,10 +53,19 @@ def learn_design(formula: str, table: pd.DataFrame) -> Design:
     columns = _expand(products, factors, len(table))
     terms, matrix = list(columns), np.column_stack(list(columns.values()))
     centre, scale = matrix.mean(axis=0), np.ones(len(terms))
-    if len(terms) > 1:
-        scale[1:] = matrix[:, 1:].std(axis=0, ddof=1)
-        _require_full_rank(terms[1:], matrix[:, 1:])
+    penalised = {term for own in _smooths(formula, terms).values() for term in own}
+    if plain := [k for k in range(1, len(terms)) if terms[k] not in penalised]:
+        scale[plain] = matrix[:, plain].std(axis=0, ddof=1)
+        _require_full_rank([terms[k] for k in plain], matrix[:, plain])
     return Design(formula, memory, products, terms, centre.tolist(), scale.tolist())
+
+
+def _smooths(formula: str, terms: list[str]) -> dict[str, list[str]]:
+    return {
+        factor.written: [t for t in terms if re.fullmatch(rf"{re.escape(factor.written)}\[\d+]", t)]
+        for factor in parse_formula(formula).factors
+        if factor.function == "s"
+    }
 
 
 _Evaluated = list[tuple[str, Columns | Categories]]
@@ -100,10 +118,10 @@ def _require_full_rank(terms: list[str], matrix: Floats) -> None:
     spread, size = np.ptp(matrix, axis=0), np.abs(matrix).max(axis=0)
     for term, flat in zip(terms, spread <= 1e-10 * size, strict=True):
         # The sine of a multiple of π is rounding error alone.
-        if flat or (term.startswith("cyclic") and spread[terms.index(term)] < 1e-9):
+        if flat or (term.startswith(("cyclic(", "s(")) and spread[terms.index(term)] < 1e-9):
             raise InputError(
                 f"The term '{term}' never varies, so its effect cannot be estimated. "
-                "Take it out of `transitions`."
+                "Take it out of the formula."
             )
     centred = matrix - matrix.mean(axis=0)
     r = np.asarray(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
@@ -113,5 +131,5 @@ def _require_full_rank(terms: list[str], matrix: Floats) -> None:
             others = ", ".join(f"'{terms[i]}'" for i in np.flatnonzero(np.abs(weights) > 1e-5))
             raise InputError(
                 f"The term '{term}' follows exactly from {others}, so their effects cannot be "
-                "told apart. Take one of them out of `transitions`."
+                "told apart. Take one of them out of the formula."
             )

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints
-from stepturn.config.formula import Factor, call_arguments
+from stepturn.config.formula import OUTERMOST, Factor, call_arguments
 from stepturn.errors import InputError
 from stepturn.model.covariates import locate
+from stepturn.model.smooths import cyclic_bends, learn_smooth, smooth_bends
 
 MAX_LEVELS = 60
 
@@ -60,8 +61,8 @@ class Evaluator:
         if isinstance(node, ast.Name) and self._is_text(node):
             self._refuse_spoilt_numbers(node.id)
             return self._categories(node, self.table[node.id])
-        name = ast.unparse(node.func) if isinstance(node, ast.Call) else None
-        if not isinstance(node, ast.Call) or name not in ("C", "poly", "bs", "cyclic"):
+        name = self.factor.function
+        if not isinstance(node, ast.Call) or name not in OUTERMOST:
             return {"": self._numbers(node)}
         arguments = call_arguments(node)
         x = arguments.pop("x")
@@ -72,6 +73,8 @@ class Evaluator:
             return self._categories(node, pd.Series(self._numbers(x)))
         if name == "cyclic":
             return _cyclic(self._numbers(x), **settings)
+        if name == "s":
+            return self._smooth(node, self._numbers(x), **settings)
         basis = self._polynomial if name == "poly" else self._spline
         return {f"[{k}]": v for k, v in enumerate(basis(node, self._numbers(x), **settings).T, 1)}
 
@@ -129,7 +132,7 @@ class Evaluator:
             problem = "never varies" if count == 1 else f"has only {count} different values"
             raise InputError(
                 f"The covariate in '{self.factor.written}' {problem}, so the term cannot be "
-                "estimated. Take it out of `transitions`, or simplify it."
+                "estimated. Take it out of the formula, or simplify it."
             )
 
     def _mean_and_sd(self, x: Floats) -> list[float]:
@@ -154,7 +157,7 @@ class Evaluator:
         if len(levels) > MAX_LEVELS:
             raise InputError(
                 f"'{self.factor.written}' has {len(levels):,} categories, and at most "
-                f"{MAX_LEVELS} can be fitted. Merge some, or take it out of `transitions`."
+                f"{MAX_LEVELS} can be fitted. Merge some, or take it out of the formula."
             )
         if unseen := [label for label in labels if label not in levels]:
             raise InputError(f"The fit never saw '{unseen[0]}' in '{self.factor.written}'.")
@@ -190,6 +193,18 @@ class Evaluator:
 
         knots = self._remember(node, learn)
         return BSpline.design_matrix(x, knots, degree, extrapolate=True).toarray()[:, 1:]
+
+    def _smooth(self, node: ast.expr, x: Floats, k: int = 10, period: float = 0) -> Columns:
+        """The part that goes unpenalised, then numbered columns with normal coefficients."""
+
+        def learn() -> dict[str, Any]:
+            self._require_distinct(x, 5)
+            return {} if period else learn_smooth(x, k)
+
+        learnt = self._remember(node, learn)
+        plain = _cyclic(x, period) if period else {"[linear]": x}
+        bends = cyclic_bends(x, period, k) if period else smooth_bends(x, learnt)
+        return plain | {f"[{number}]": bend for number, bend in enumerate(bends.T, 1)}
 
 
 def _cyclic(x: Floats, period: float, harmonics: int = 1) -> Columns:

@@ -18,11 +18,11 @@ POINTS = 49
 MOST_STEPS = 1440  # a longer cycle is walked in strides
 
 
-def _bare_arguments(model: Model, function: str) -> dict[str, list[dict[str, ast.expr]]]:
+def _bare_arguments(model: Model, *functions: str) -> dict[str, list[dict[str, ast.expr]]]:
     """The columns that are given to a function as they are, with each such call's arguments."""
     found: dict[str, list[dict[str, ast.expr]]] = {}
-    for factor in parse_formula(model.design.formula).factors:
-        if isinstance(factor.tree, ast.Call) and ast.unparse(factor.tree.func) == function:
+    for factor in (f for design in model.designs for f in parse_formula(design.formula).factors):
+        if isinstance(factor.tree, ast.Call) and factor.function in functions:
             arguments = call_arguments(factor.tree)
             if isinstance(x := arguments["x"], ast.Name):
                 found.setdefault(x.id, []).append(arguments)
@@ -30,10 +30,11 @@ def _bare_arguments(model: Model, function: str) -> dict[str, list[dict[str, ast
 
 
 def _stated_periods(model: Model) -> dict[str, float]:
-    return {
-        name: max(ast.literal_eval(arguments["period"]) for arguments in calls)
-        for name, calls in _bare_arguments(model, "cyclic").items()
+    periods = {
+        name: [ast.literal_eval(given["period"]) for given in calls if "period" in given]
+        for name, calls in _bare_arguments(model, "cyclic", "s").items()
     }
+    return {name: max(own) for name, own in periods.items() if own}
 
 
 def with_values(rows: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
@@ -67,7 +68,7 @@ def is_categorical(model: Model, column: pd.Series) -> bool:
 def held_values(model: Model, table: pd.DataFrame, at: Mapping[str, Any]) -> dict[str, Any]:
     """The value from `effects.at`, or else the mean or the commonest level."""
     held = {}
-    for name in model.design.columns:
+    for name in model.columns:
         column, given = table[name], at.get(name)
         place = f"In the config, at effects.at.{name}"
         numeric = pd.api.types.is_numeric_dtype(column)
@@ -83,7 +84,8 @@ def held_values(model: Model, table: pd.DataFrame, at: Mapping[str, Any]) -> dic
                 raise InputError(f"{place}: no row has '{given}'. {suggest(str(given), levels)}")
     if at.keys() & held.keys():
         try:
-            model.design.matrix(with_values(table.iloc[:1], held))
+            for design in model.designs:
+                design.matrix(with_values(table.iloc[:1], held))
         except InputError:
             values = ", ".join(f"{name} = {value}" for name, value in held.items())
             raise InputError(

@@ -1,15 +1,17 @@
-"""Values of a model's parameters, and the chain and densities that they give."""
+"""Values of a model's parameters, and the numbering of their states."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from stepturn.arrays import Floats, Ints
-from stepturn.hmm.chain import Chain, log_stationary, log_transition_matrices
-from stepturn.model.spec import Model, Series
+from stepturn.model.spec import FORBIDDEN, Model
 
+DWELL_SHAPE = "dwell.shape"
+OF_MOVES = ("transition.animal", "transition.effect_sd")
+TYPICAL_SD = 0.4  # of pooled effects, on their standardised scale
 APART = 0.995  # the share of draws in which a parameter must order two states the same way
 
 
@@ -20,13 +22,17 @@ class Parameters:
     streams: dict[str, dict[str, Floats]]  # stream, then parameter: (..., N)
     coefficients: Floats  # (..., N, N, K), for the formula as written; zeros on the diagonal
     initial: Floats  # (..., N); uniform unless estimated, and unused if stationary
+    # By their names in posterior.nc, such as step.mean.coefficient. Each has an axis of states,
+    # or for those OF_MOVES two, and all but DWELL_SHAPE one more, of terms or of animals.
+    more: dict[str, Floats] = field(default_factory=dict)
 
     def map(self, change: Callable[[Floats], Floats]) -> Self:
         streams = {
             stream: {name: change(value) for name, value in values.items()}
             for stream, values in self.streams.items()
         }
-        return type(self)(streams, change(self.coefficients), change(self.initial))
+        more = {name: change(value) for name, value in self.more.items()}
+        return type(self)(streams, change(self.coefficients), change(self.initial), more)
 
     def flat(self) -> Self:
         """With one leading axis, of all draws."""
@@ -52,13 +58,50 @@ class Parameters:
         return (self.take(draw) for draw in range(len(self)))
 
 
+def without_effects(
+    model: Model, streams: dict[str, dict[str, Floats]], logits: Floats
+) -> Parameters:
+    """A point at which no term of any formula does anything."""
+    states = model.states
+    coefficients = np.zeros((states, states, len(model.design.terms)))
+    coefficients[..., 0] = np.where(model.allowed, logits * model.moves, FORBIDDEN)
+    more: dict[str, Floats] = {DWELL_SHAPE: np.zeros(states)} if model.ages > 1 else {}
+    for own in model.regressions:
+        live = model.moves[..., None] if own.for_moves else np.ones((states, 1))
+        if own.terms and not own.for_moves:
+            more[f"{own.name}.coefficient"] = live * np.zeros(len(own.terms))
+        if own.pools:
+            more[f"{own.name}.effect_sd"] = live * np.full(len(own.pools), TYPICAL_SD * own.unit)
+        if own.by_animal:
+            more[f"{own.name}.animal"] = live * np.zeros(len(model.animals))
+    return Parameters(streams, coefficients, np.full(states, 1 / states), more)
+
+
 def _order_keys(model: Model, parameters: Parameters) -> list[Floats]:
     return model.stream(model.order_by).family.order_keys(parameters.streams[model.order_by])
 
 
+def _rising(keys: list[Floats], among: Ints | None) -> Ints:
+    """The numbering, of those that may be chosen, that comes nearest to sorting the keys."""
+    order = np.lexsort(keys[::-1], axis=-1)
+    if among is None:
+        return order
+    rank, digits = np.argsort(order, axis=-1), order.shape[-1] ** np.arange(order.shape[-1])[::-1]
+    return among[np.argmin([rank[..., option] @ digits for option in among], axis=0)]
+
+
 def sort_states(model: Model, parameters: Parameters) -> Parameters:
-    """Number the states of each draw by the ordering stream."""
-    return _renumber(parameters, np.lexsort(_order_keys(model, parameters)[::-1], axis=-1))
+    """Number the states of each draw by the ordering stream, as far as labels and forbidden moves
+    leave that open."""
+    among = model.symmetries if model.constrained else None
+    return renumber(parameters, _rising(_order_keys(model, parameters), among))
+
+
+def interchangeable(model: Model) -> np.ndarray:
+    """(N, N): whether one state could have been given another's number."""
+    if (orders := model.symmetries) is None:
+        return np.ones((model.states, model.states), bool)
+    return (orders[:, :, None] == np.arange(model.states)).any(axis=0)
 
 
 def order_states(model: Model, parameters: Parameters) -> Parameters:
@@ -72,11 +115,11 @@ def order_states(model: Model, parameters: Parameters) -> Parameters:
     values = [value for stream in flat.streams.values() for value in stream.values()]
     values += _order_keys(model, flat)
     above = np.array([(value[:, :, None] > value[:, None, :]).mean(axis=0) for value in values])
-    apart = above.max(axis=0) >= APART
+    apart = (above.max(axis=0) >= APART) | ~interchangeable(model)
     if not (apart | apart.T | np.eye(model.states, dtype=bool)).all():
         return sort_states(model, parameters)
-    order = np.lexsort([key.mean(axis=0) for key in _order_keys(model, flat)[::-1]])
-    return _renumber(parameters, np.broadcast_to(order, parameters.initial.shape))
+    order = _rising([key.mean(axis=0) for key in _order_keys(model, flat)], model.symmetries)
+    return renumber(parameters, np.broadcast_to(order, parameters.initial.shape))
 
 
 def out_of_order(model: Model, draws: Parameters) -> Floats:
@@ -84,30 +127,18 @@ def out_of_order(model: Model, draws: Parameters) -> Floats:
     return (np.diff(_order_keys(model, draws.flat())[0], axis=-1) < 0).mean(axis=0)
 
 
-def _renumber(parameters: Parameters, order: Ints) -> Parameters:
-    streams = {
-        stream: {name: np.take_along_axis(value, order, -1) for name, value in values.items()}
-        for stream, values in parameters.streams.items()
-    }
-    coefficients = np.take_along_axis(parameters.coefficients, order[..., :, None, None], -3)
-    coefficients = np.take_along_axis(coefficients, order[..., None, :, None], -2)
-    return Parameters(streams, coefficients, np.take_along_axis(parameters.initial, order, -1))
+def renumber(parameters: Parameters, order: Ints) -> Parameters:
+    first = order.ndim - 1
 
+    def along(value: Floats, axes: int = 1) -> Floats:
+        for axis in range(first, first + axes):
+            others = [k for k in range(first, value.ndim) if k != axis]
+            value = np.take_along_axis(value, np.expand_dims(order, others), axis)
+        return value
 
-def chain_at(model: Model, series: Series, point: Parameters) -> Chain:
-    design, matrix = series.distinct_design
-    log_gamma = log_transition_matrices(design, point.coefficients)
-    if model.initial == "stationary":
-        log_delta = log_stationary(log_gamma[matrix[series.bounds[:-1]]])
-    else:
-        with np.errstate(divide="ignore"):
-            log_delta = np.tile(np.log(point.initial), (len(series.bounds) - 1, 1))
-    return Chain(log_delta, log_gamma, matrix, series.bounds)
-
-
-def log_density_at(model: Model, series: Series, point: Parameters) -> Floats:
-    """(T, N): each state's log density of all that is observed in each row."""
-    total = np.zeros((series.rows, model.states))
-    for stream in model.streams:
-        total += series.likelihood(stream)(point.streams[stream.name])
-    return total
+    return Parameters(
+        {s: {k: along(v) for k, v in values.items()} for s, values in parameters.streams.items()},
+        along(parameters.coefficients, 2),
+        along(parameters.initial),
+        {name: along(value, 1 + (name in OF_MOVES)) for name, value in parameters.more.items()},
+    )

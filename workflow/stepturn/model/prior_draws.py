@@ -30,10 +30,16 @@ ATTEMPTS = 200  # for each draw wanted, where unordered ones are rejected
 
 def improper_priors(model: Model) -> list[str]:
     """Flat priors on an unbounded range, from which nothing can be drawn."""
+    bounded = {"initial"} | {
+        f"{stream.name}.{parameter.name}"
+        for stream in model.streams
+        for parameter in stream.family.parameters
+        if np.isfinite(parameter.high - parameter.low)
+    }
     return [
         key
         for key, written in model.described_priors().items()
-        if "flat" in written and key != "initial" and not key.endswith(".zero_mass")
+        if "flat" in written and key not in bounded
     ]
 
 
@@ -60,7 +66,7 @@ def _log_dirichlet(weights: Floats, size: int, rng: np.random.Generator) -> Floa
 
 
 def draw_from_priors(
-    model: Model, posterior: Parameters, count: int, rng: np.random.Generator
+    model: Model, posterior: Parameters | None, count: int, rng: np.random.Generator
 ) -> Parameters:
     """Up to `count` draws. A parameter with an improper prior is taken from `posterior`.
 
@@ -68,23 +74,28 @@ def draw_from_priors(
     draws are rejected, which leaves few or none if the priors are at odds with the order.
     """
     layout, states = Layout(model), model.states
-    size = count if layout.exchangeable else count * ATTEMPTS
+    size = count * ATTEMPTS if model.holds_order else count
     values = np.column_stack([_draw_slot(slot, size, rng) for slot in layout.slots])
     for state, prior in enumerate(model.priors["transition.baseline"].by_state):
-        if prior.name == "dirichlet" and states > 1:
-            weights = np.array([prior.arguments[0], *[prior.arguments[1]] * (states - 1)], float)
+        if prior.name == "dirichlet" and (moves := model.moves[state]).any():
+            weights = np.array([prior.arguments[0], *[prior.arguments[1]] * moves.sum()], float)
             row = _log_dirichlet(weights, size, rng)
-            values[:, layout.intercepts(state)] = row[:, 1:] - row[:, :1]
-    if model.initial == "estimated" and states > 1:
+            values[:, layout.intercept_at[state, moves]] = row[:, 1:] - row[:, :1]
+    if len(layout.initial_at):
         weight = (model.priors["initial"].by_state[0].arguments or (1.0,))[0]
         row = _log_dirichlet(np.full(states, float(weight)), size, rng)
-        values[:, 1 - states :] = row[:, 1:] - row[:, :1]
-    fitted = np.array([layout.values(draw) for draw in posterior])
-    values = np.where(np.isnan(values), fitted[rng.integers(len(fitted), size=size)], values)
+        values[:, layout.initial_at] = row[:, 1:] - row[:, :1]
+    if posterior is not None:
+        fitted = np.array([layout.values(draw)[: len(layout.slots)] for draw in posterior])
+        values = np.where(np.isnan(values), fitted[rng.integers(len(fitted), size=size)], values)
     for at, slot in enumerate(layout.slots):
         if slot.relative_to is not None:
             values[:, at] *= values[:, slot.relative_to]
-    drawn = layout.parameters(values)
-    drawn = sort_states(model, drawn) if layout.exchangeable else drawn
-    key = model.stream(model.order_by).family.order_keys(drawn.streams[model.order_by])[0]
-    return drawn.take(np.flatnonzero((np.diff(key, axis=-1) >= 0).all(axis=-1))[:count])
+    if model.holds_order:
+        family, own = model.stream(model.order_by).family, layout.stream_at[model.order_by]
+        key = family.order_keys({name: values[:, places] for name, places in own.items()})[0]
+        values = values[(np.diff(key, axis=-1) >= 0).all(axis=-1)][:count]
+    sizes = np.array([pool.size for pool in layout.pools], int)
+    sds = np.repeat(values[:, : len(layout.pools)], sizes, axis=1)
+    drawn = layout.as_sampled(np.hstack([values, sds * rng.standard_normal(sds.shape)]))
+    return drawn if model.holds_order else sort_states(model, drawn)

@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 
 from stepturn.errors import InputError
-from stepturn.model.slots import Layout
-from stepturn.model.spec import Series
+from stepturn.model.parameters import DWELL_SHAPE
+from stepturn.model.series import Series, distinct_rows
+from stepturn.model.slots import NOWHERE, Layout
 
 ROWS_PER_PARAMETER = 2
 INITIAL_CODES = {"stationary": 1, "uniform": 2, "estimated": 3}
+_OF_PARTS = (
+    *("family", "linear", "y", "parameter_at", "cells", "first_column", "column_count"),
+    *("animal_at", "cell_row", "cell_animal", "cell", "covariate"),
+)
 
 
 def require_estimable(layout: Layout, series: Series) -> None:
@@ -25,43 +30,115 @@ def require_estimable(layout: Layout, series: Series) -> None:
         )
 
 
-def stan_data(layout: Layout, series: Series) -> dict[str, Any]:
-    model, slots, states = layout.model, layout.slots, layout.model.states
+def _streams(layout: Layout, series: Series) -> dict[str, Any]:
+    """The parts of all streams, with their formulas and cells."""
+    model, states = layout.model, layout.model.states
+    animal = np.zeros(series.rows, int) if series.animal is None else series.animal
+    predictors = {predictor.name: predictor for predictor in model.predictors}
+    data: dict[str, Any] = {key: [] for key in _OF_PARTS}
+    slope_at = [np.zeros((states, 0), int)]
+    for stream in model.streams:
+        for part in stream.family.parts(stream.standardise(series.values[stream.name])):
+            keys: list[np.ndarray] = (
+                [] if part.linear else [part.y]
+            )  # what rows must share to share a cell
+            first, count, animal_at = [0, 0], [0, 0], np.zeros((2, states), int)
+            for k, name in enumerate(f"{stream.name}.{name}" for name in part.varied):
+                if (predictor := predictors.get(name)) and (scale := predictor.regression.scale):
+                    columns = list((series.matrix(predictor) / scale).T)
+                    first[k], count[k] = len(data["covariate"]), len(columns)
+                    data["covariate"] += columns
+                    keys += columns
+                    slope_at.append(layout.at[f"{name}.coefficient"] + 1)
+                if predictor and predictor.design.by_animal:
+                    animal_at[k] = layout.at[f"{name}.animal"][:, 0] + 1
+                    keys.append(animal)
+            rows = np.zeros(0, int)
+            if keys:
+                present = np.flatnonzero(~np.isnan(part.y))
+                present = present if len(present) else np.zeros(1, int)
+                rows, which = distinct_rows(*(np.nan_to_num(key[present]) for key in keys))
+                rows, cell = present[rows], np.ones(series.rows, int)
+                cell[present] = which + 1
+                data["cell"].append(cell)
+            places = [layout.stream_at[stream.name][name] + 1 for name in part.parameters * 3]
+            own = part.code, int(part.linear), part.y, np.column_stack(places[:3]), len(rows)
+            for key, value in zip(_OF_PARTS, (*own, first, count, animal_at), strict=False):
+                data[key].append(value)
+            data["cell_row"] += list(rows + 1)
+            data["cell_animal"] += list(animal[rows] + 1)
+    sizes = {"parts": "family", "celled": "cell", "columns": "covariate"}
+    data |= {size: len(data[key]) for size, key in sizes.items()}
+    return data | {"slope_at": np.hstack(slope_at)}
 
-    def from_one(index: int | None) -> int:
-        return 0 if index is None else index + 1
 
+def _chain(layout: Layout, series: Series) -> dict[str, Any]:
+    model, states = layout.model, layout.model.states
+    moves = ~np.eye(states, dtype=bool)
+    slopes = layout.at.get("transition.coefficient", np.zeros((states, states, 0), int))
+    beta_at = np.dstack([layout.intercept_at, slopes])[moves].ravel()
+    offset_at = layout.at.get("transition.animal", np.full((states, states, 1), NOWHERE))
     weights = np.zeros((states, states))
     for state, prior in enumerate(model.priors["transition.baseline"].by_state):
         if prior.name == "dirichlet":
-            weights[state] = prior.arguments[1]
+            weights[state] = prior.arguments[1] * model.moves[state]
             weights[state, state] = prior.arguments[0]
-    initial = model.priors["initial"].by_state[0].arguments or (1.0,)
     return {
-        "N": states,
-        "T": series.rows,
-        "tracks": len(series.bounds) - 1,
-        "track_start": series.bounds[:-1] + 1,
-        "streams": len(model.streams),
-        "family": [stream.family.code for stream in model.streams],
-        "zero_mass": [int(stream.family.zero_mass) for stream in model.streams],
-        "y": [stream.standardise(series.values[stream.name]) for stream in model.streams],
         "K": len(model.design.terms),
         "design": ((series.design - model.design.centre) / model.design.scale).T[1:],
+        "beta_at": np.where(beta_at == NOWHERE, layout.zero_at, beta_at) + 1,
+        "offset_at": offset_at[moves][:, 0] + 1,
+        "ages": model.ages,
+        "log_age": model.log_age,
+        "dwell_shape_at": layout.at.get(DWELL_SHAPE, np.zeros(0, int)) + 1,
         "initial": INITIAL_CODES[model.initial],
+        "initial_at": layout.initial_at + 1,
+        "transition_weights": weights,
+        "initial_weights": (model.priors["initial"].by_state[0].arguments or (1.0,)) * states,
+    }
+
+
+def _from_one(index: int | None) -> int:
+    return 0 if index is None else index + 1
+
+
+def _slots(layout: Layout) -> dict[str, Any]:
+    slots, pools, guide = layout.slots, layout.pools, layout.guide
+    return {
         "slots": len(slots),
         "low": [slot.low for slot in slots],
         "high": [slot.high for slot in slots],
-        "above": [from_one(slot.above) for slot in slots],
-        "relative_to": [from_one(slot.relative_to) for slot in slots],
+        "above": [_from_one(slot.above) for slot in slots],
+        "relative_to": [_from_one(slot.relative_to) for slot in slots],
         "prior": [slot.prior.code for slot in slots],
         "prior_arguments": [(*slot.prior.arguments, 0, 0, 0)[:3] for slot in slots],
         "prior_origin": [slot.origin for slot in slots],
         "prior_unit": [slot.unit for slot in slots],
-        "transition_weights": weights,
-        "initial_weights": initial * states,
-        "ordered_angle": from_one(layout.ordered_angle),
+        "sampled_with": [slot.sampled_with for slot in slots],
+        "ordered_angle": _from_one(layout.ordered_angle),
+        "blocks": len(pools),
+        "block_size": [pool.size for pool in pools],
+        "shares_level": [int(pool.shares_level) for pool in pools],
+        "information": guide.information,
+        "pull": guide.pull,
+        "weight": [weight for pool in pools for weight in guide.weights(pool)],
     }
+
+
+def stan_data(layout: Layout, series: Series) -> dict[str, Any]:
+    starts = series.bounds[:-1]
+    tracks = {
+        "N": layout.model.states,
+        "T": series.rows,
+        "tracks": len(starts),
+        "track_start": starts + 1,
+        "animals": max(len(layout.model.animals), 1),
+        "track_animal": np.ones_like(starts)
+        + (0 if series.animal is None else series.animal[starts]),
+        "labelled": int(series.known is not None),
+        "known_state": [] if series.known is None else series.known,
+    }
+    return tracks | _streams(layout, series) | _chain(layout, series) | _slots(layout)
 
 
 def to_json(data: dict[str, Any], digits: int = 10) -> str:
@@ -69,7 +146,7 @@ def to_json(data: dict[str, Any], digits: int = 10) -> str:
     tracks in metres and in kilometres become the very same text, and so give the same draws."""
 
     def write(array: np.ndarray) -> str:
-        if array.ndim > 1:
+        if array.ndim > 1 and array.size:
             return f"[{','.join(map(write, array))}]"
         number = "%d" if array.dtype.kind == "i" else f"%.{digits}g"
         text = ",".join([number] * array.size) % tuple(array.ravel().tolist())

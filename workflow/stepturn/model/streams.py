@@ -5,13 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats
-from stepturn.config.study import StreamSettings
+from stepturn.arrays import Floats, Mask
+from stepturn.config.model import StreamSettings
 from stepturn.errors import InputError, suggest
-from stepturn.model.covariates import locate, usable_columns
+from stepturn.model.covariates import as_labels, locate, usable_columns
 from stepturn.model.families import FAMILIES, find_family
 from stepturn.model.families.base import Family, Parameter
-from stepturn.model.families.von_mises import wrap
+from stepturn.model.families.circular import wrap
+
+MOST_LEVELS = 20
+_YES_OR_NO = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}
+_BY_NARROWNESS = ("bernoulli", "negative_binomial", "beta", "gamma", "normal")
 
 
 @dataclass(frozen=True)
@@ -22,10 +26,23 @@ class Stream:
     family: Family
     origin: float = 0.0
     unit: float = 1.0
+    fixed_mean: tuple[float, ...] = ()  # of an angle: one for all states, or one for each
+
+    def unfitted(self, features: pd.DataFrame) -> Mask:
+        """Values that the family could take, had the fitted data held any like them."""
+        values = _numbers(features, self.name, self.family)
+        if self.family.levels:
+            return values < 0
+        return np.isin(values, self.family.edges) & ~self.family.supports(values)
+
+    def written(self, values: Floats) -> np.ndarray:
+        """Values as a file holds them."""
+        levels = self.family.levels
+        return np.array(levels, object)[values.astype(int)] if levels else values
 
     def read(self, features: pd.DataFrame) -> Floats:
         """The stream's values, NaN where missing."""
-        values = _numbers(features, self.name)
+        values = _numbers(features, self.name, self.family)
         _require_support(features, self.name, values, self.family)
         return wrap(values) if self.family.circular else values
 
@@ -40,21 +57,34 @@ class Stream:
 
 def learn_stream(name: str, settings: StreamSettings, features: pd.DataFrame, place: str) -> Stream:
     family = find_family(settings.family, place=place)
-    values = _numbers(features, name)
+    levels = []
+    if family.name == "categorical":
+        levels = sorted(as_labels(_column(features, name)).dropna().unique())
+        if len(levels) > MOST_LEVELS:
+            raise InputError(
+                f"'{name}' has {len(levels):,} categories, and a categorical stream takes at most "
+                f"{MOST_LEVELS}. Merge some, or use a family for numbers."
+            )
+        family = find_family(family.name, levels=levels)
+    values = _numbers(features, name, family)
     present = values[~np.isnan(values)]
     if len(present) == 0:
         raise InputError(_nothing_observed(name, features))
-    zero_mass = settings.zero_mass
-    if zero_mass is None:
-        zero_mass = family.positive and bool((present == 0).any())
-    family = find_family(settings.family, zero_mass, place)
+    zero_mass, one_mass = (
+        edge in family.edges and bool((present == edge).any()) if wanted is None else wanted
+        for edge, wanted in ((0, settings.zero_mass), (1, settings.one_mass))
+    )
+    means = tuple(settings.fixed_mean or ())
+    family = find_family(
+        family.name, zero_mass, place, one_mass=one_mass, levels=levels, fixed_mean=bool(means)
+    )
     _require_support(features, name, values, family)
-    if len(np.unique(present[~family.is_atom(present)])) < 2:
+    if len(np.unique(present[~family.is_mass(present)])) < 2:
         raise InputError(
             f"'{name}' has too few different values to fit, in {len(present):,} rows. Use more "
             "data, or take it out of `streams`."
         )
-    return Stream(name, family, *family.standardisation(present))
+    return Stream(name, family, *family.standardisation(present), means)
 
 
 def _candidates(features: pd.DataFrame) -> list[str]:
@@ -66,21 +96,40 @@ def _candidates(features: pd.DataFrame) -> list[str]:
     ]
 
 
-def _numbers(features: pd.DataFrame, name: str) -> Floats:
+def _column(features: pd.DataFrame, name: str) -> pd.Series:
     if name not in features.columns or name in ("animal", "track", "row", "time"):
         raise InputError(
             f"There is no column '{name}' to use as a stream. "
             + suggest(name, _candidates(features))
         )
-    numbers = pd.to_numeric(features[name], errors="coerce")
-    spoilt = (numbers.isna() & features[name].notna()).to_numpy()
+    return features[name]
+
+
+def _numbers(features: pd.DataFrame, name: str, family: Family) -> Floats:
+    """A category is its position among the levels, or -1 if it is none of them."""
+    column = _column(features, name)
+    if family.name == "categorical":
+        labels = as_labels(column)
+        return np.where(labels.isna(), np.nan, pd.Index(family.levels, object).get_indexer(labels))
+    numbers = pd.to_numeric(column, errors="coerce")
+    if family.name == "bernoulli" and not pd.api.types.is_numeric_dtype(column):
+        numbers = numbers.fillna(column.str.lower().map(_YES_OR_NO))
+    spoilt = (numbers.isna() & column.notna()).to_numpy()
     if spoilt.any():
-        at = int(spoilt.argmax())
+        at, categories = int(spoilt.argmax()), column.nunique() <= MOST_LEVELS
         raise InputError(
-            f"The stream '{name}' needs numbers, but holds '{features[name].iloc[at]}' at "
-            f"{locate(features, at)}. Mend or empty such cells."
+            f"The stream '{name}' needs numbers, but holds '{column.iloc[at]}' at "
+            f"{locate(features, at)}. Mend or empty such cells"
+            + (f", or use a family that suits: `{name}: categorical`." if categories else ".")
         )
     return numbers.to_numpy(float, na_value=np.nan)
+
+
+def _suiting(present: Floats) -> str | None:
+    for family in (FAMILIES[name] for name in _BY_NARROWNESS):
+        if (family.supports(present) | np.isin(present, family.edges)).all():
+            return family.name
+    return None
 
 
 def _require_support(features: pd.DataFrame, name: str, values: Floats, family: Family) -> None:
@@ -88,21 +137,16 @@ def _require_support(features: pd.DataFrame, name: str, values: Floats, family: 
     outside = present & ~family.supports(values)
     if not outside.any():
         return
-    at = int(outside.argmax())
-    suitable = [
-        other.name
-        for other in FAMILIES.values()
-        if not other.circular and other.supports(values[present]).all()
-    ]
-    remedy = "Mend the value."
+    at, suiting = int(outside.argmax()), _suiting(values[present])
+    other = f", or use a family that suits: `{name}: {suiting}`." if suiting else "."
+    remedy = f"Mend the value{other}"
     if family.circular:
-        remedy = "If these are degrees, convert them."
-    elif values[at] == 0:
-        remedy = "Remove `zero_mass: false` from the stream."
-    elif suitable:
-        remedy = f"Mend the value, or use a family that suits: `{name}: {suitable[0]}`."
+        remedy = f"If these are degrees, convert them{other}"
+    elif values[at] in family.edges:
+        remedy = f"Remove `{'one' if values[at] else 'zero'}_mass: false` from the stream."
+    value = features[name].iloc[at] if family.levels else f"{values[at]:.10g}"
     raise InputError(
-        f"The {family.name} family takes {family.support}, but '{name}' is {values[at]:g} at "
+        f"The {family.name} family takes {family.support}, but '{name}' is {value} at "
         f"{locate(features, at)}. {remedy}"
     )
 

@@ -54,7 +54,7 @@ def _features(
             "animal": animals[n],
             "track": int(track[first]),
             "state": int(state[first]),
-            "state_name": names[state[first] - 1] if names else None,
+            "state_name": names[state[first] - 1] or None if names else None,
             "start": starts[n],
             "end": ends[n],
             "steps": last - first,

@@ -2,12 +2,24 @@
 
 from collections.abc import Sequence
 
+from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 
 _STREAMS = {"step": "step length", "angle": "turning angle"}
-_PARAMETERS = {"sd": "standard deviation", "zero_mass": "probability of zero"}
-# These follow from the other parameters, and are left to summary.csv.
-DERIVED = ("shape", "rate", "x", "y")
+_PARAMETERS = {
+    "sd": "standard deviation",
+    "sdlog": "standard deviation of the log",
+    "df": "degrees of freedom",
+    "zero_mass": "probability of zero",
+    "one_mass": "probability of one",
+}
+_FAMILIES = {
+    "von_mises": "von Mises",
+    "wrapped_cauchy": "wrapped Cauchy",
+    "student_t": "Student t",
+    "lognormal": "log-normal",
+    **{name.lower(): name for name in ("Weibull", "Poisson", "Bernoulli")},
+}
 
 
 def stream_name(stream: Stream) -> str:
@@ -17,6 +29,10 @@ def stream_name(stream: Stream) -> str:
 def stream_unit(stream: Stream, step_unit: str | None) -> str:
     if stream.family.circular:
         return "radians"
+    if stream.family.levels:
+        return "level, from 0"
+    if stream.family.discrete or 1 in stream.family.edges:
+        return "proportion" if stream.family.parameters[0].high == 1 else "count"
     return step_unit if step_unit and stream.name == "step" else "units of the data"
 
 
@@ -24,21 +40,41 @@ def parameter_name(stream: Stream, parameter: str) -> str:
     if stream.family.circular and parameter == "mean":
         return "mean direction"
     name = _PARAMETERS.get(parameter, parameter)
-    nonzero = stream.family.zero_mass and parameter in ("mean", "sd")
-    return f"{name} when not zero" if nonzero else name
+    masses = ["zero"] * stream.family.zero_mass + ["one"] * stream.family.one_mass
+    of_the_rest = masses and parameter in ("mean", "sd")
+    return f"{name} when not {' or '.join(masses)}" if of_the_rest else name
 
 
 def parameter_unit(stream: Stream, parameter: str, step_unit: str | None) -> str | None:
-    return stream_unit(stream, step_unit) if parameter in ("mean", "sd") else None
+    return stream_unit(stream, step_unit) if parameter in ("mean", "sd", "scale") else None
 
 
 def state_label(state: int, names: Sequence[str] = ()) -> str:
     """The number stays beside a name, since the result files know only numbers."""
-    return f"state {state} ({names[state - 1]})" if names else f"state {state}"
+    return f"state {state} ({names[state - 1]})" if names and names[state - 1] else f"state {state}"
+
+
+def state_names(model: Model, given: Sequence[str]) -> Sequence[str]:
+    """Those of the config, or else the labels of the known states, where they are words."""
+    labels = {state: label for label, state in model.known.items() if label != str(state)}
+    return given or [labels.get(n + 1, "") for n in range(model.states if labels else 0)]
+
+
+def numbering(model: Model) -> str:
+    """How the states got their numbers, to follow "States were numbered by"."""
+    stream = model.stream(model.order_by)
+    rising = f"the {stream.family.ordered_by} of {stream_name(stream)}"
+    if model.holds_order or not model.constrained:
+        return rising
+    causes = ["the known states"] * bool(model.known) + ["the forbidden moves"] * bool(
+        model.forbidden
+    )
+    some_left = model.symmetries is not None and len(model.symmetries) > 1
+    return " and ".join(causes) + f", and then by {rising}" * some_left
 
 
 def family_name(stream: Stream) -> str:
-    return stream.family.name.replace("von_mises", "von Mises")
+    return _FAMILIES.get(stream.family.name, stream.family.name.replace("_", " "))
 
 
 def counted(number: int, noun: str) -> str:

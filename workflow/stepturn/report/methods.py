@@ -1,6 +1,8 @@
 """A methods paragraph for one fit. Every statement comes from this run's results or config."""
 
-from stepturn.report.labels import counted, family_name, listed, stream_name
+from stepturn.model.spec import Model
+from stepturn.model.streams import Stream
+from stepturn.report.labels import counted, family_name, listed, numbering, stream_name
 from stepturn.report.numbers import count, r_hat, time_span
 from stepturn.report.results import DatasetResults, FitResults
 from stepturn.report.verdicts import verdicts
@@ -39,25 +41,51 @@ def _data(dataset: DatasetResults, fit: FitResults) -> list[str]:
     return text
 
 
+def _masses(stream: Stream) -> str:
+    at = ["zero"] * stream.family.zero_mass + ["one"] * stream.family.one_mass
+    return f" with a point mass at {' and at '.join(at)}" if at else ""
+
+
+def _extensions(model: Model) -> list[str]:
+    text = [
+        f"Within each state, {own.name} depended on {own.design.formula} ({own.link} link)."
+        for own in model.predictors
+    ]
+    if model.lagged:
+        text.append("A lag is a stream's value in the row before, on the scale of its link.")
+    if any(own.smooths for own in model.regressions):
+        text.append("Terms s( ) were penalised splines, whose smoothness was estimated.")
+    if model.ages > 1:
+        text.append(
+            "The chain was semi-Markov: the log odds of leaving a state changed linearly with the "
+            f"log of the time spent in it, up to {model.ages} time steps."
+        )
+    if moves := [f"{start} to {end}" for start, end in model.forbidden]:
+        text.append(f"No move could occur from state {listed(moves)}.")
+    if model.known:
+        text.append("States that had been observed were taken as certain.")
+    if any(own.by_animal for own in model.regressions):
+        return [*text, "Under (1 | animal), animals had normal effects with an estimated sd."]
+    return [*text, "Tracks shared all parameters."]
+
+
 def _model(fit: FitResults) -> list[str]:
-    model = fit.model
+    model, chain = fit.model, "semi-Markov" if fit.model.ages > 1 else "Markov"
     streams = [
-        f"{stream_name(s)} as {family_name(s)}{' with a point mass at zero' * s.family.zero_mass}"
+        f"{stream_name(s)} as {family_name(s)}{_masses(s)}"
         for s in sorted(model.streams, key=lambda stream: stream.name != model.order_by)
     ]
     text = [
-        f"We fitted a Bayesian hidden Markov model with {counted(model.states, 'state')}, "
+        f"We fitted a Bayesian hidden {chain} model with {counted(model.states, 'state')}, "
         f"modelling {listed(streams)}{', independent given the state' * (len(streams) > 1)}."
     ]
     if model.states > 1:
         moves = "were constant"
-        if model.design.columns:
+        if model.design.columns or model.design.by_animal:
             moves = f"depended on {model.design.formula} through a multinomial logit link"
-        ordering = model.stream(model.order_by)
         text.append(
             f"Transition probabilities {moves}, and each track began with "
-            f"{_INITIAL[model.initial]}. States were ordered by the "
-            f"{'concentration' if ordering.family.circular else 'mean'} of {stream_name(ordering)}."
+            f"{_INITIAL[model.initial]}. States were numbered by {numbering(model)}."
         )
     if filled := [f"{name} ({rows:,})" for name, rows in model.filled.items()]:
         text.append(f"Missing values of {listed(filled)} took the animal's nearest value.")
@@ -65,10 +93,8 @@ def _model(fit: FitResults) -> list[str]:
         f"{name} ~ {each[0] if len(set(each)) == 1 else listed(each) + ' by state'}"
         for name, each in fit.record["priors_in_force"].items()
     ]
-    text.append(
-        f"Tracks shared all parameters. The priors, in stepturn's terms, were: {'; '.join(priors)}."
-    )
-    return text
+    listing = f"The priors, in stepturn's terms, were: {'; '.join(priors)}."
+    return [*text, *_extensions(model), listing]
 
 
 def _sampling(dataset: DatasetResults, fit: FitResults) -> list[str]:

@@ -137,6 +137,7 @@ def _environment() -> Environment:
     )
     environment.globals.update(
         counted=labels.counted,
+        numbering=labels.numbering,
         MAX_R_HAT=MAX_R_HAT,
         MIN_ESS=MIN_ESS,
         HIGH_PARETO_K=HIGH_PARETO_K,

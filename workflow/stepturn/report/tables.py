@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from stepturn.model.predictors import Regression
 from stepturn.model.quantities import Key
 from stepturn.model.spec import Model
 from stepturn.report import labels
@@ -42,6 +43,13 @@ def _sampled(rows: pd.DataFrame, scale: float, probability: bool) -> list[Estima
     return cells
 
 
+def _terms(own: Regression, terms: Sequence[str]) -> list[tuple[str, str, str]]:
+    """Each one's label, and its parameter and term in the summary. Splines have a figure."""
+    plain = [(term, f"{own.name}.coefficient", term) for term in terms if term not in own.penalised]
+    sds = [f"sd of the bends of {name}" for name in own.smooths] + ["sd between animals"]
+    return plain + [(sd, f"{own.name}.effect_sd", p) for sd, p in zip(sds, own.pools, strict=False)]
+
+
 class Tables:
     """Each method gives the rows of one table, and none where the fit has no such table."""
 
@@ -57,29 +65,35 @@ class Tables:
         self.states = range(1, model.states + 1)
 
     def _cell(self, key: Key, centre: str = "mean", scale: float = 1) -> Estimate:
+        if key not in self.rows:  # of a state that is never left
+            return Estimate("for ever" if key[0] == "dwell" else "none", None)
         row, truth = self.rows[key], self.truth.get(key)
         value, low, high = (scale * row[name] for name in (centre, "q05", "q95"))
         if truth is not None:
             angles = [f"{s.name}.{name}" for s in self.model.streams for name in s.family.angles]
             truth = near(truth, value) if key[0] in angles else scale * truth
-        probability = key[0] in _PROBABILITIES or key[0].endswith(".zero_mass")
+        probability = key[0] in _PROBABILITIES or key[0].endswith(("_mass", "]"))
         return estimate(value, low, high, truth, probability)
 
     def _by_state(self, parameter: str, centre: str = "mean", scale: float = 1) -> list[Estimate]:
         return [self._cell((parameter, state, None, None), centre, scale) for state in self.states]
 
     def parameters(self, step_unit: str | None, means_only: bool = False) -> list[Row]:
-        streams, rows = {stream.name: stream for stream in self.model.streams}, []
-        for parameter in dict.fromkeys(key[0] for key in self.rows if key[2] is None):
-            owner, _, name = parameter.rpartition(".")
-            if owner in streams and name not in labels.DERIVED:
-                stream = streams[owner]
-                if means_only and (name != "mean" or stream.family.circular):
-                    continue
-                label = f"{labels.stream_name(stream)}: {labels.parameter_name(stream, name)}"
-                unit = labels.parameter_unit(stream, name, step_unit)
-                rows.append(Row(label, unit, self._by_state(parameter)))
+        rows = []
+        for stream in sorted(self.model.streams, key=lambda s: s.name != self.model.order_by):
+            for name in stream.family.shown:
+                if not means_only or (name == "mean" and not stream.family.circular):
+                    label = f"{labels.stream_name(stream)}: {labels.parameter_name(stream, name)}"
+                    unit = labels.parameter_unit(stream, name, step_unit)
+                    rows.append(Row(label, unit, self._by_state(f"{stream.name}.{name}")))
         return rows
+
+    def within_states(self, own: Regression) -> list[Row]:
+        """A formula's coefficients, and the sds of its pooled effects."""
+        return [
+            Row(label, None, [self._cell((name, state, None, term)) for state in self.states])
+            for label, name, term in _terms(own, own.terms)
+        ]
 
     def transitions(self) -> list[Row]:
         if self.model.states == 1:
@@ -102,7 +116,10 @@ class Tables:
             length, unit = time_unit(interval_seconds)
             cells = self._by_state("dwell", "q50", interval_seconds / length)
             rows.append(Row("average stay", unit, cells))
-        rows.append(Row("long-run share of time", None, self._by_state("stationary")))
+        if self.model.ages > 1:
+            rows.append(Row("shape of the stay", None, self._by_state("dwell.shape")))
+        if self.model.recurrent:
+            rows.append(Row("long-run share of time", None, self._by_state("stationary")))
         if self.model.initial == "estimated":
             rows.append(Row("probability at a track's start", None, self._by_state("initial")))
         return rows
@@ -119,18 +136,22 @@ class Tables:
             Row("average bout", unit, _sampled(bouts, (interval_seconds or 1) / length, False)),
         ]
 
+    @property
+    def coefficient_headings(self) -> list[str]:
+        return [label for label, *_ in _terms(self.model.regressions[0], self.model.design.terms)]
+
     def coefficients(self) -> list[Row]:
-        """A row for each move, and a cell for each term."""
-        terms = self.model.design.terms
+        """A row for each move that can happen, and a cell for each term."""
+        terms = _terms(self.model.regressions[0], self.model.design.terms)
         return [
             Row(
                 f"state {state} to {to}",
                 None,
-                [self._cell(("transition.coefficient", state, to, term)) for term in terms],
+                [self._cell((name, state, to, term)) for _, name, term in terms],
             )
             for state in self.states
             for to in self.states
-            if to != state
+            if self.model.moves[state - 1, to - 1]
         ]
 
     def angles(self, angles: pd.DataFrame) -> list[AngleRow]:

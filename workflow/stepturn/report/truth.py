@@ -1,13 +1,19 @@
 """Which of a simulation's true values measure the same thing as a fit's estimates."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from stepturn.model.parameters import DWELL_SHAPE, OF_MOVES
 from stepturn.model.quantities import KEYS, Key
 from stepturn.model.spec import Model
+from stepturn.model.streams import Stream
+
+_CHAIN = {"transition.coefficient", "transition.probability", "stationary", "dwell", "initial"}
+_CHAIN |= {DWELL_SHAPE, *OF_MOVES}
 
 
 @dataclass(frozen=True)
@@ -28,33 +34,51 @@ def near(angle: float, centre: float) -> float:
     return centre + math.remainder(angle - centre, math.tau)
 
 
-def _signature(keys: Iterable[Key], stream: str) -> set[str]:
+def _signature(keys: Iterable[Key], model: Model, stream: str) -> set[str]:
     """A family is known by the parameters that it reports."""
-    parts = (key[0].rpartition(".") for key in keys if key[2] is None)
-    return {name for owner, _, name in parts if owner == stream} - {"zero_mass"}
+    owners = (model.owner(key[0]) for key in keys if key[2] is None and key[3] is None)
+    names = {own[1] for own in owners if own and own[0].name == stream}
+    return names - {"zero_mass", "one_mass", "one_share", "x", "y"}
+
+
+def _terms(keys: Collection[Key], of: Callable[[str], bool]) -> set[str]:
+    """Of some formulas, with whatever else changes what their parameters mean."""
+    terms = {f"{name}: {term}" for name, _, _, term in keys if term and of(name)}
+    terms = {
+        term.replace("transition.coefficient: ", "") for term in terms if ".animal: " not in term
+    }
+    return terms | {key[0] for key in keys if key[0] == DWELL_SHAPE and of(key[0])}
 
 
 def comparable_truth(truth: pd.DataFrame, summary: pd.DataFrame, model: Model) -> Truth:
     true, fitted = dict(zip(keys_of(truth), truth["value"], strict=True)), keys_of(summary)
     alike = [
-        s.name for s in model.streams if _signature(true, s.name) == _signature(fitted, s.name)
+        s.name
+        for s in model.streams
+        if _signature(true, model, s.name) == _signature(fitted, model, s.name)
     ]
     if obstacle := _unmatched_states(true, model, alike):
         return Truth({}, [f"The true values are not shown, because {obstacle}."])
 
-    omissions = [
-        f"No true values are shown for {stream.name}, which was not simulated from the "
-        f"{stream.family.name} family."
-        for stream in model.streams
-        if stream.name not in alike
-    ]
-    shown = {key[0] for key in fitted if key[2] is None and key[0].rpartition(".")[0] in alike}
-    true_terms, terms = {key[3] for key in true if key[3]}, set(model.design.terms)
-    if true_terms == terms:
-        shown.add("transition.coefficient")
+    shown: set[str] = set()
+    omissions = []
+    for stream in model.streams:
+
+        def is_own(name: str, stream: Stream = stream) -> bool:
+            return (owner := model.owner(name)) is not None and owner[0] is stream
+
+        if stream.name not in alike:
+            why = f"was not simulated from the {stream.family.name} family"
+        elif not _terms(true, is_own) <= _terms(fitted, is_own):
+            why = "was simulated with effects that this fit lacks"
+        else:
+            shown |= {key[0] for key in fitted if is_own(key[0])}
+            continue
+        omissions.append(f"No true values are shown for {stream.name}, which {why}.")
+    true_terms, terms = (_terms(keys, _CHAIN.__contains__) for keys in (true, fitted))
     # Terms that have no true effect leave the chain at the average row as it is.
     if true_terms <= terms:
-        shown |= {"transition.probability", "stationary", "dwell", "initial"}
+        shown |= _CHAIN if true_terms == terms else _CHAIN - {"transition.coefficient"}
     if model.states > 1 and true_terms != terms:
         what = "coefficients" if true_terms < terms else "transitions"
         omissions.append(
@@ -71,15 +95,20 @@ def _unmatched_states(true: dict[Key, float], model: Model, alike: list[str]) ->
     if states != model.states:
         counted = "1 state" if states == 1 else f"{states} states"
         return f"the data were simulated with {counted} and this fit has {model.states}"
-    if states == 1:
+    if states == 1 or len(model.known) >= states - 1:
         return None
-    ordering = next(iter(true))[0].rpartition(".")[0]  # that stream's rows come first
+    first = next(iter(true))[0]  # that stream's rows come first
+    ordering = owner[0].name if (owner := model.owner(first)) else first.rpartition(".")[0]
     if ordering != model.order_by:
         return f"the true states are numbered by {ordering}, and this fit's by {model.order_by}"
     if ordering not in alike:
         return f"{ordering}, which numbers the states, was simulated from another family"
-    name = f"{ordering}.{'concentration' if model.stream(ordering).family.circular else 'mean'}"
+    name = f"{ordering}.{model.stream(ordering).family.ordered_by}"
     ranked = [true[name, state + 1, None, None] for state in range(states)]
     if any(map(math.isclose, ranked, ranked[1:])):
         return f"two true states have the same {name}, so a fit may number them either way"
+    moves = {key[1:3] for key in true if key[0] == "transition.coefficient"}
+    same_moves = moves == {(i + 1, j + 1) for i, j in np.argwhere(model.moves)}
+    if not same_moves and (model.forbidden or ranked != sorted(ranked)):
+        return "the simulation and this fit forbid different moves"
     return None

@@ -4,13 +4,17 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from stepturn.checks.bouts import BOUTS
 from stepturn.model.spec import Model
 from stepturn.report.labels import stream_name
 from stepturn.report.numbers import significant
 
 BY = "residual_by:"
 _ANOTHER_SHAPE = "Another state or another family may suit the data better."
-_MEMORY = "The data have a memory that the model lacks, so intervals are probably too narrow."
+_MEMORY = (
+    "The data have a memory that the model lacks, so intervals are probably too narrow. Try lag( ) "
+    "in the stream's formula."
+)
 # Each check's subject, and the advice if it fails. Those of curves have no one value to show.
 _CURVES = {
     "density": ("distribution", _ANOTHER_SHAPE),
@@ -24,7 +28,9 @@ _NUMBERS = {
     "quantile_01": ("lowest values (1st percentile)", "Look for rounding or position error."),
     "quantile_99": ("highest values (99th percentile)", "Look for outliers or a rare state."),
     "zero_share": ("share of zeros", "Look for repeated positions."),
-    "animal_spread": ("spread between animals", "One set of parameters may not suit them all."),
+    "animal_spread": ("spread between animals", "Try (1 | animal) in a formula."),
+    "one_share": ("share of ones", "Look for values that were capped."),
+    "mean": ("mean", ""),
     "median": ("median", ""),
     "mean_cosine": ("mean cosine", ""),
 }
@@ -42,9 +48,12 @@ class Verdict:
     p_value: str
 
 
-def _words(check: str) -> tuple[str, str]:
+def _words(check: str, model: Model) -> tuple[str, str]:
+    if check.startswith(BOUTS):
+        advice = "Try a higher `dwell_limit`" if model.ages > 1 else "Try `dwell: semi_markov`"
+        return f"length of bouts in state {check.removeprefix(BOUTS)}", f"{advice}, or a covariate."
     if check.startswith(BY):
-        advice = "The model misses some of its effect. Try it, or a curve of it, in transitions."
+        advice = "The model misses some of its effect. Try it, or a curve of it, in a formula."
         return f"residuals against {check.removeprefix(BY)}", advice
     return (_CURVES | _NUMBERS).get(check, (check.replace("_", " "), ""))
 
@@ -53,13 +62,15 @@ def verdicts(checks: pd.DataFrame, model: Model) -> list[Verdict]:
     """From checks.csv or prior_checks.csv."""
     found = []
     for row in checks.to_dict("records"):
-        subject, advice = _words(row["check"])
+        subject, advice = _words(row["check"], model)
+        if not row["check"].startswith(BOUTS):
+            subject = f"{stream_name(model.stream(row['stream']))}: {subject}"
         number = row["check"] in _NUMBERS
         found.append(
             Verdict(
                 stream=row["stream"],
                 check=row["check"],
-                subject=f"{stream_name(model.stream(row['stream']))}: {subject}",
+                subject=subject,
                 passed=bool(row["passed"]),
                 advice=advice,
                 observed=significant(row["observed"]) if number else None,

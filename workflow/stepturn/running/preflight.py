@@ -24,7 +24,7 @@ def _digests(grid: Grid, dataset: str) -> dict[str, str]:
     """For each of a dataset's models, all that its check depends on."""
     study = grid.study.model_dump(mode="json", exclude={"datasets", "report"})
     shared = [stage_digest("validate"), identity(grid.source_of(dataset))]
-    shared += [study["effects"], study["comparison"]]
+    shared += [study["effects"], study["comparison"], grid.study.method_of(dataset)]
     return {
         name: text_digest(
             json.dumps(

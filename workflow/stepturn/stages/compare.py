@@ -6,6 +6,7 @@ import pandas as pd
 from stepturn.checks import comparison
 from stepturn.checks.sensitivity import SHIFT_COLUMNS, prior_shifts
 from stepturn.grid import GridPoint
+from stepturn.model.records import from_record
 from stepturn.model.slots import Layout
 from stepturn.model.spec import Model
 from stepturn.stages.files import read_csv, read_json, write_csv, write_json
@@ -14,14 +15,16 @@ from stepturn.stages.job import Job
 
 def _candidate(folder: Path, model: Model, folds: int) -> comparison.Candidate:
     point, diagnostics = GridPoint.named(folder.name), read_json(folder / "diagnostics.json")
-    loo = pd.read_parquet(folder / "loo.parquet", columns=["elpd", "pareto_k"]).dropna(
-        subset="elpd"
-    )
+    if folds:
+        held_out = [pd.read_parquet(folder / f"fold-{fold + 1}.parquet") for fold in range(folds)]
+        scores = pd.concat(held_out).set_index("position").sort_index()
+    else:
+        scores = pd.read_parquet(folder / "loo.parquet", columns=["elpd", "pareto_k"])
+        scores = scores.dropna(subset="elpd")
     columns = [f"p{state + 1}" for state in range(model.states)]
-    states = pd.read_parquet(folder / "states.parquet", columns=["state", *columns]).loc[loo.index]
+    states = pd.read_parquet(folder / "states.parquet", columns=["state", *columns])
+    states = states.loc[scores.index]
     path = states["state"].to_numpy(np.int8)
-    held_out = [pd.read_parquet(folder / f"fold-{fold + 1}.parquet") for fold in range(folds)]
-    scores = pd.concat(held_out).set_index("position").loc[loo.index] if folds else loo
     return comparison.Candidate(
         name=folder.name,
         model=point.model,
@@ -34,7 +37,7 @@ def _candidate(folder: Path, model: Model, folds: int) -> comparison.Candidate:
         elpd=scores["elpd"].to_numpy(),
         path=path,
         confidence=states[columns].to_numpy(np.float32)[np.arange(len(path)), path - 1],
-        pareto_k=None if folds else loo["pareto_k"].to_numpy(np.float32),
+        pareto_k=None if folds else scores["pareto_k"].to_numpy(np.float32),
         unconverged_folds=sum(not fold["converged"].all() for fold in held_out) if folds else None,
         failed_checks=int((~read_csv(folder / "checks.csv")["passed"]).sum()),
     )
@@ -56,7 +59,7 @@ def _shifts(fits: Path, models: dict[str, Model]) -> pd.DataFrame:
 def run(job: Job) -> None:
     folder, method = job.folder / "fits", job.settings["method"]
     models = {
-        name: Model.from_record(read_json(folder / name / "model.json")["model"])
+        name: from_record(read_json(folder / name / "model.json")["model"])
         for name in job.settings["fits"]
     }
     fits = [_candidate(folder / name, models[name], job.settings["folds"]) for name in models]

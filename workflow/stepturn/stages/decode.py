@@ -1,10 +1,19 @@
 import pandas as pd
 
 from stepturn.checks.budgets import Budgets
-from stepturn.checks.decoding import decode
+from stepturn.checks.decoding import Decoding, decode
 from stepturn.stages.files import write_csv, write_parquet
 from stepturn.stages.job import Job
 from stepturn.stages.stored_fit import identifiers, open_fit
+
+
+def states_table(features: pd.DataFrame, decoding: Decoding) -> pd.DataFrame:
+    states = identifiers(features)
+    states["state"] = decoding.path + 1
+    for state, probability in enumerate(decoding.probabilities.T, start=1):
+        states[f"p{state}"] = probability
+    states["agreement"] = decoding.agreement
+    return states
 
 
 def run(job: Job) -> None:
@@ -13,11 +22,8 @@ def run(job: Job) -> None:
     series, draws = fit.model.series(features), fit.draws.thinned(job.settings["draws"])
     budgets = Budgets(series, features, fit.model.states)
     decoding = decode(fit.model, series, fit.draws.mean(), draws, budgets.add, job.settings["seed"])
-    states = identifiers(features)
-    states["state"] = decoding.path + 1
-    for state, probability in enumerate(decoding.probabilities.T, start=1):
-        states[f"p{state}"] = probability
-    states["agreement"] = decoding.agreement
+    states = states_table(features, decoding)
+    states.attrs["draws"] = len(draws)  # for `stepturn decode`
     write_parquet(states, job.folder / "states.parquet")
     write_csv(states, job.folder / "states.csv")
     write_csv(budgets.table(), job.folder / "budgets.csv")

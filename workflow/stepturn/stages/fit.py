@@ -2,10 +2,12 @@ import pandas as pd
 
 from stepturn.checks.fitting import fit_model
 from stepturn.checks.sensitivity import power_scaling
-from stepturn.config.study import ModelSettings, Sampler
+from stepturn.config.model import ModelSettings
+from stepturn.config.study import Sampler
 from stepturn.engine.progress import duration
 from stepturn.grid import GridPoint
-from stepturn.model.spec import Model, Series, learn_model
+from stepturn.model.series import Series
+from stepturn.model.spec import Model, learn_model
 from stepturn.stages.files import read_json, write_csv, write_json
 from stepturn.stages.job import Job
 from stepturn.stages.stored_fit import save_fit
@@ -13,7 +15,8 @@ from stepturn.stages.stored_fit import save_fit
 
 def set_up(job: Job, features: pd.DataFrame) -> tuple[Model, Series]:
     point, settings = GridPoint.named(job.folder.name), job.settings
-    model = learn_model(ModelSettings.model_validate(settings["model"]), features, point.model)
+    written = ModelSettings.model_validate(settings["model"] | {"states": point.states})
+    model = learn_model(written, features, point.model)
     series = model.series(features)
     return model.with_priors(point.states, settings["priors"], series), series
 

@@ -3,26 +3,27 @@ from pathlib import Path
 import pandas as pd
 
 from stepturn.grid import GridPoint
-from stepturn.model.spec import Model
+from stepturn.model.records import from_record
 from stepturn.report.explorer import build_explorer
-from stepturn.report.figures.catalogue import draw_data_figures
-from stepturn.report.figures.data import DataInputs
+from stepturn.report.figures.catalogue import data_drawings
+from stepturn.report.figures.saving import saved_figures
+from stepturn.report.labels import state_names
 from stepturn.report.page import render_page
 from stepturn.report.results import DatasetResults, FitResults
 from stepturn.stages.figure_files import screen_images, write_figures
+from stepturn.stages.figure_inputs import data_inputs
 from stepturn.stages.files import read_csv, read_json, write_text
 from stepturn.stages.job import Job
 
-PLACE = ["animal", "track", "row", "time", "x", "y"]
 
-
-def _read_fit(folder: Path, state_names: list[str]) -> FitResults:
+def _read_fit(folder: Path, names: list[str]) -> FitResults:
     record = read_json(folder / "model.json")
+    model = from_record(record["model"])
     return FitResults(
         name=folder.name,
         prior=GridPoint.named(folder.name).prior,
-        model=Model.from_record(record["model"]),
-        state_names=state_names,
+        model=model,
+        state_names=state_names(model, names),
         record=record,
         diagnostics=read_json(folder / "diagnostics.json"),
         summary=read_csv(folder / "summary.csv"),
@@ -46,16 +47,10 @@ def run(job: Job) -> None:
     folder, settings = job.folder, job.settings
     ingested, names = read_json(folder / "ingest.json"), settings["state_names"]
     fits = [_read_fit(folder / "fits" / name, names[name]) for name in settings["fits"]]
-    modelled = [
-        name for model in settings["config"]["models"].values() for name in model["streams"]
-    ]
-    streams = list(dict.fromkeys(["step", "angle", *modelled]))
-    columns = {*PLACE, *streams, *(["interpolated"] if ingested.get("interpolated") else [])}
-    features = pd.read_parquet(folder / "features.parquet", columns=list(columns))
-    data = DataInputs(
-        features, streams, ingested["positions"], ingested["unit"], ingested["interval_seconds"]
-    )
-    write_figures(draw_data_figures(data), folder / "figures")
+    streams = [own for m in settings["config"]["models"].values() for own in m["streams"].items()]
+    categorical = [name for name, own in streams if own["family"] == "categorical"]
+    data = data_inputs(folder, [name for name, _ in streams], categorical)
+    write_figures(saved_figures(data_drawings(data)), folder / "figures")
     dataset = DatasetResults(
         name=folder.name,
         ingested=ingested,
@@ -73,6 +68,6 @@ def run(job: Job) -> None:
     explorer = None
     if fits:
         explorer = build_explorer(
-            features, ingested, fits, lambda name: _read_states(folder / "fits" / name)
+            data.rows, ingested, fits, lambda name: _read_states(folder / "fits" / name)
         )
     write_text(render_page(dataset, explorer), folder / "report.html")

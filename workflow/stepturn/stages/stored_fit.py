@@ -13,10 +13,11 @@ from stepturn import __version__
 from stepturn.errors import InputError
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import from_quantities, quantities
+from stepturn.model.records import from_record, to_record
 from stepturn.model.spec import Model
 from stepturn.stages.files import atomically, read_json, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 IDENTIFIERS = ["animal", "track", "row", "time", "true_state"]
 
 
@@ -31,9 +32,9 @@ def identifiers(features: pd.DataFrame) -> pd.DataFrame:
     return features[[name for name in IDENTIFIERS if name in features.columns]].copy()
 
 
-def _variable_names(names: Mapping[str, Any]) -> dict[str, str]:
+def _escaped(name: str) -> str:
     """netCDF takes a slash, as in `speed m/s`, for a group."""
-    return {name: name.replace("%", "%25").replace("/", "%2F") for name in names}
+    return name.replace("%", "%25").replace("/", "%2F")
 
 
 def save_fit(
@@ -47,12 +48,13 @@ def save_fit(
     axes = {"chain": np.arange(chains), "draw": np.arange(count)}
     states = np.arange(1, model.states + 1)
     found = quantities(model, draws)
+    terms = {_escaped(own.dimensions[-1]): own.terms for own in found.values() if own.terms}
     posterior = xr.Dataset(
         {
-            variable: ((*axes, *found[name].dimensions), found[name].values)
-            for name, variable in _variable_names(found).items()
+            _escaped(name): ((*axes, *map(_escaped, own.dimensions)), own.values)
+            for name, own in found.items()
         },
-        coords={**axes, "state": states, "to_state": states, "term": model.design.terms},
+        coords={**axes, "state": states, "to_state": states, "term": model.design.terms, **terms},
         attrs={"inference_library": "stepturn", "inference_library_version": __version__},
     )
     sample_stats = xr.Dataset({k: (tuple(axes), v) for k, v in statistics.items()}, coords=axes)
@@ -63,8 +65,9 @@ def save_fit(
         "format_version": FORMAT_VERSION,
         "stepturn_version": __version__,
         **{key: ingested[key] for key in ("unit", "interval_seconds", "geographic")},
+        "data": {key: ingested[key] for key in ("settings", "rows", "fixes", "animals")},
         "priors_in_force": model.described_priors(),
-        "model": model.to_record(),
+        "model": to_record(model),
     }
     write_json(record, folder / "model.json")
 
@@ -78,12 +81,18 @@ def open_group(folder: Path, group: str) -> dict[str, np.ndarray]:
 
 
 def open_fit(folder: Path) -> StoredFit:
+    if not all((folder / name).is_file() for name in ("model.json", "posterior.nc")):
+        inside = sorted(str(file.parent) for file in folder.glob("fits/*/model.json"))
+        raise InputError(
+            f"{folder} is no finished fit. Give a folder that holds model.json and posterior.nc, "
+            f"such as {inside[0] if inside else 'results/DATASET/fits/movement-2-default'}."
+        )
     record = read_json(folder / "model.json")
     if record["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"The fit in {folder} was made by stepturn {record['stepturn_version']}, which is "
             f"newer than this {__version__}. Upgrade stepturn to open it."
         )
-    model, found = Model.from_record(record["model"]), open_group(folder, "posterior")
+    model, found = from_record(record["model"]), open_group(folder, "posterior")
     leading = next(iter(found.values())).shape[:2]
     return StoredFit(model, from_quantities(model, found, leading), record)

@@ -8,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 
 from stepturn.checks.scores import check_folds
-from stepturn.config.formula import parse_formula
 from stepturn.config.study import Study
 from stepturn.errors import InputError, suggest
 from stepturn.grid import Grid, grid_points
@@ -33,7 +32,7 @@ def _about(place: str) -> Iterator[None]:
 
 def check_names(study: Study) -> None:
     check_priors(study)
-    covariates = [c for m in study.models.values() for c in parse_formula(m.transitions).columns]
+    covariates = [name for model in study.models.values() for name in model.covariates]
     for name in sorted(study.effects.at.keys() - set(covariates)):
         raise InputError(
             f"In the config, at effects.at: no model has the covariate '{name}'. "
@@ -62,7 +61,7 @@ def check_dataset(grid: Grid, dataset: str, models: Sequence[str], stored: Path 
             series = model.series(table)
             held_values(model, model.covariates(table), study.effects.at)
             if folds:
-                check_folds(table, series, study.comparison.method, len(folds))
+                check_folds(table, series, study.method_of(dataset), len(folds))
         for column, count in model.filled.items():
             print(f"{PREFIX}{place}: filled {count:,} missing values of {column}", file=sys.stderr)
         for point in grid_points({name: settings}):

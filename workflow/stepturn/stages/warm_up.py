@@ -9,7 +9,7 @@ from stepturn.checks.adequacy import check_adequacy
 from stepturn.checks.budgets import Budgets
 from stepturn.checks.decoding import decode
 from stepturn.checks.scores import leave_one_out
-from stepturn.config.study import ModelSettings
+from stepturn.config.model import ModelSettings
 from stepturn.engine.starts import spread_start
 from stepturn.model.spec import learn_model
 

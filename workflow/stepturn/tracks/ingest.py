@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stepturn.config.dataset import Dataset
-from stepturn.errors import InputError
+from stepturn.config.dataset import KNOWN_STATE, Dataset
+from stepturn.errors import InputError, suggest
 from stepturn.tracks import clean, limits
 from stepturn.tracks.combine import combine
 from stepturn.tracks.coordinates import PLANAR, in_degrees, locate
@@ -136,14 +136,22 @@ def _finish(
         "unit": unit if positions or seen.steps_given else None,
         "start": _moment(kept["time"].min()),
         "end": _moment(kept["time"].max()),
-        "columns": seen.columns,
+        "columns": seen.columns | _known_column(fixes, notes),
         "renamed": renamed,
         "slot_column": slot,
+        "settings": notes.dataset.model_dump(
+            mode="json", exclude={"path", "simulate"}, exclude_defaults=True
+        ),
         "suggested": notes.suggested,
         "warnings": notes.warnings,
         "obstacles": notes.obstacles,
     }
     return Ingested(fixes, record)
+
+
+def _known_column(fixes: pd.DataFrame, notes: Notes) -> dict[str, str]:
+    source = notes.dataset.columns.known_state or KNOWN_STATE
+    return {KNOWN_STATE: source} if KNOWN_STATE in fixes else {}
 
 
 def _interpolated(kept: pd.DataFrame, possible: bool, notes: Notes) -> int:
@@ -179,7 +187,14 @@ def _table(
             f"{notes.setting('rasters')}."
         )
     fixes = {name: kept[name] for name in ours}
-    renamed = {}
+    renamed, known = {}, notes.dataset.columns.known_state
+    if known and known not in other:
+        raise InputError(
+            f"There is no column '{known}' for {notes.setting('columns: {known_state: COLUMN}')}. "
+            + suggest(known, map(str, other))
+        )
+    if known not in (None, KNOWN_STATE):
+        taken.append(KNOWN_STATE)
     for column, values in other.loc[kept.index].items():
         name = str(column)
         is_stream = name in ("x", "y") and not positions
@@ -192,6 +207,8 @@ def _table(
         if name == "true_state" and _holds_states(values):
             values = values.astype("Int64")
         fixes[renamed.get(name, name)] = values
+    if known:
+        fixes[KNOWN_STATE] = other.loc[kept.index, known]
     fixes |= sample_rasters(kept, crs, notes)
     if several_files:
         fixes[_unused("file", fixes)] = kept["file"]

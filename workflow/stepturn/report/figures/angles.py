@@ -11,6 +11,7 @@ from matplotlib.projections.polar import PolarAxes
 from stepturn.arrays import Floats
 from stepturn.checks.circular import circular_mean, unwrapped
 from stepturn.checks.curves import band
+from stepturn.checks.densities import mixed_density, typical_rows
 from stepturn.model.streams import Stream
 from stepturn.report.figures import canvas
 from stepturn.report.figures.inputs import FigureInputs
@@ -45,9 +46,9 @@ def roses(fit: FigureInputs, stream: Stream) -> Sheet:
     sheet, tables = Sheet(pd.DataFrame(), fit.model.states, 3, 2.0, projection="polar"), []
     present = ~np.isnan(fit.values[stream.name])
     angles, grid = fit.values[stream.name][present], np.linspace(0, 2 * np.pi, 15 * SECTORS + 1)
-    densities = np.exp(
-        [stream.family.log_density(grid, d.streams[stream.name]) for d in fit.draws.thinned(DRAWS)]
-    )
+    shares = fit.probabilities * present[:, None]
+    typical = typical_rows(fit.model, fit.series, fit.draws.thinned(DRAWS), stream, shares)
+    densities = np.array([mixed_density(stream.family, grid, p) for p in typical])
     directions = stream.family.reported(fit.draws.flat().streams[stream.name])["mean"]
     for n, axes in enumerate(sheet.panels):
         # The square root makes a wedge's area, which is what the eye reads, its share.

@@ -11,8 +11,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from stepturn.arrays import Floats
+from stepturn.model.predictors import Predictor
 from stepturn.model.streams import Stream
-from stepturn.report.labels import state_label, stream_name, stream_unit
+from stepturn.report.labels import parameter_unit, state_label, stream_name, stream_unit
 from stepturn.report.numbers import significant
 from stepturn.report.palette import state_colour
 
@@ -75,3 +76,18 @@ def plain_log_ticks(axis: Axis, values: Floats) -> None:
 
 def angle_ticks(axis: Axis) -> None:
     axis.set_ticks(np.linspace(-np.pi, np.pi, 5), ["−π", "−π/2", "0", "π/2", "π"])
+
+
+def wide_range_axis(axes: Axes, label: str, values: Floats) -> None:
+    """Labels y, and gives it a log scale if the values need one."""
+    if values.min() > 0 and values.max() > 8 * values.min():
+        axes.set_yscale("log")
+        plain_log_ticks(axes.yaxis, values)
+        label += "\nlog scale"
+    axes.set_ylabel(label)
+
+
+def parameter_axis(axes: Axes, own: Predictor, step_unit: str | None, values: Floats) -> None:
+    unit = parameter_unit(own.stream, own.parameter, step_unit)
+    label = f"{short(stream_name(own.stream), 16)}: {short(own.parameter, 14)}"
+    wide_range_axis(axes, label + (f"\n({unit})" if unit else ""), values)

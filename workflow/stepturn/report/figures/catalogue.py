@@ -1,20 +1,29 @@
 """Every figure, in the order of the page. A new figure needs only an entry here."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
-from stepturn.report.figures import angles, checks, data, densities, effects, series, traces, tracks
+from stepturn.report.figures import (
+    angles,
+    animals,
+    checks,
+    data,
+    densities,
+    effects,
+    series,
+    traces,
+    tracks,
+)
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.figures.saving import Saved, save
 from stepturn.report.figures.sheet import Sheet
 from stepturn.report.verdicts import Verdict
 
-Subject = Stream | str  # or a covariate's name
+Subject = Stream | str  # or the name of a covariate or of a parameter
 
 
 @dataclass(frozen=True)
@@ -23,7 +32,7 @@ class FigureKind:
     title: str
     # Takes the inputs, and a subject unless `per` is "fit". Gives None if there is nothing to draw.
     draw: Callable[..., Sheet | None]
-    per: Literal["fit", "stream", "angle", "covariate"]
+    per: Literal["fit", "stream", "angle", "ordering", "covariate", "formula"]
     part: str  # of the page
     caption: str
     good: str  # what good looks like
@@ -33,8 +42,15 @@ class FigureKind:
         """Each image's name, and what `draw` takes after the inputs."""
         if self.per == "fit":
             return {self.name: ()}
-        if self.per == "covariate":
-            return {f"{self.name}-{s}": (name,) for s, name in _slugs(model.design.columns).items()}
+        if self.per == "ordering":
+            return {self.name: (model.stream(model.order_by),)}
+        if self.per in ("covariate", "formula"):
+            own = (
+                [p.name for p in model.predictors]
+                if self.per == "formula"
+                else model.design.columns
+            )
+            return {f"{self.name}-{slug}": (name,) for slug, name in _slugs(own).items()}
         names = sorted((stream.name for stream in model.streams), key=lambda n: n != model.order_by)
         return {
             f"{self.name}-{slug}": (model.stream(name),)
@@ -89,6 +105,19 @@ FIGURES = (
         "preferred direction, so its mean direction says little.",
     ),
     FigureKind(
+        "within-states", "Effects within the states", effects.within_states, "formula", "states",
+        "A stream's parameter in each state, as one covariate or lag varies and the rest are held "
+        "still, for a typical animal.",
+        "Narrow bands. If a level line would fit inside a band, that effect is uncertain.",
+    ),
+    FigureKind(
+        "between-animals", "The animals around the population", animals.around_population, "fit",
+        "states",
+        "Each animal's own value, beside that of a typical animal and the range in which a new "
+        "animal would fall. An animal with few data is drawn towards the others.",
+        "The animals scatter evenly. With only a few, the range owes much to its prior.",
+    ),
+    FigureKind(
         "effects", "Covariate effects", effects.covariate_effects, "covariate", "effects",
         "One covariate varies while the others are held still. The first panel gives each state's "
         "probability if those conditions lasted (the stationary distribution). If the formula has "
@@ -100,7 +129,7 @@ FIGURES = (
     FigureKind(
         "budgets-animal", "By animal", effects.budgets_by_animal, "fit", "budgets",
         "Each animal's share of time in each state, and the length of its bouts.",
-        "No animal stands far apart, since the model gives them all the same parameters.",
+        "No animal stands far apart, unless the model has (1 | animal) to allow for that.",
     ),
     FigureKind(
         "budgets-hour", "By hour of day", effects.budgets_by_hour, "fit", "budgets",
@@ -142,6 +171,15 @@ FIGURES = (
         f"{_WITHIN} A long run above means persistence that the model lacks, and waves suggest a "
         "cycle, such as the day's.",
         "autocorrelation",
+    ),
+    FigureKind(
+        "bout-lengths", "Do bouts last as the model says?", checks.bout_lengths, "ordering",
+        "checks",
+        "The share of each state's decoded bouts that have ended by each length, beside that of "
+        "bouts simulated from the model.",
+        f"{_WITHIN} Points that start below the band and end above it are bouts of a typical "
+        "length. The reverse is a mix of brief and long ones.",
+        "bout_length",
     ),
     FigureKind(
         "daily-cycle", "Does the model follow the day?", checks.daily_cycle, "stream", "checks",
@@ -203,15 +241,14 @@ FIGURES = (
 )  # fmt: skip
 
 
-def draw_figures(fit: FigureInputs) -> Iterator[tuple[str, Saved]]:
-    """Each figure that this fit has, with its name."""
-    for kind in FIGURES:
-        for name, subject in kind.files(fit.model).items():
-            if saved := save(partial(kind.draw, fit, *subject)):
-                yield name, saved
+def drawings(fit: FigureInputs) -> dict[str, Callable[[], Sheet | None]]:
+    """Each figure that this fit may have, by name."""
+    return {
+        name: partial(kind.draw, fit, *subject)
+        for kind in FIGURES
+        for name, subject in kind.files(fit.model).items()
+    }
 
 
-def draw_data_figures(inputs: data.DataInputs) -> Iterator[tuple[str, Saved]]:
-    for kind in DATA_FIGURES:
-        if saved := save(partial(kind.draw, inputs)):
-            yield kind.name, saved
+def data_drawings(inputs: data.DataInputs) -> dict[str, Callable[[], Sheet | None]]:
+    return {kind.name: partial(kind.draw, inputs) for kind in DATA_FIGURES}

@@ -5,6 +5,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from stepturn.checks.bouts import BOUTS
 from stepturn.model.streams import Stream
 from stepturn.report.figures import canvas
 from stepturn.report.figures.inputs import FigureInputs, curve_table
@@ -74,6 +75,23 @@ def predictive_autocorrelation(fit: FigureInputs, stream: Stream) -> Sheet | Non
         return None
     sheet, axes = _sheet(curve, linear_name(stream))
     lag_axis(axes, fit)
+    return sheet
+
+
+def bout_lengths(fit: FigureInputs, _: Stream) -> Sheet | None:
+    if (curves := fit.curves[fit.curves["curve"].str.startswith(BOUTS)]).empty:
+        return None
+    sheet = Sheet(curve_table(curves), curves["state"].nunique(), 3, 1.8)
+    handles: dict[object, Artist] = {}
+    each = f" of {time_span(fit.interval_seconds)}" if fit.interval_seconds else ""
+    for axes, (state, curve) in zip(sheet.panels, curves.groupby("state"), strict=True):
+        handles |= {handle.get_label(): handle for handle in draw_check(axes, curve)}
+        axes.set(xlabel=f"length (steps{each})", ylabel="share of bouts ended", ylim=(-0.03, 1.03))
+        axes.set_title(canvas.state_name(int(state), fit.state_names))
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    sheet.handles = list(handles.values())
+    if len(sheet.panels) < fit.model.states:
+        sheet.notes = ["A state with few whole bouts is left out."]
     return sheet
 
 

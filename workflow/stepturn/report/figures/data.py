@@ -1,14 +1,18 @@
 """The data before any model: when each animal was seen, and what was measured."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from stepturn.checks.densities import WIDE
+from stepturn.model.covariates import as_labels
 from stepturn.report.figures import canvas
 from stepturn.report.figures.sheet import Sheet
 from stepturn.report.numbers import percent
@@ -24,6 +28,7 @@ class DataInputs:
     positions: bool
     step_unit: str | None
     interval_seconds: float | None
+    categorical: Container[str] = ()
 
 
 def stretches(data: DataInputs) -> pd.DataFrame:
@@ -74,12 +79,24 @@ def timeline(data: DataInputs) -> Sheet:
     return sheet
 
 
+def _bars(axes: Axes, name: str, values: pd.Series) -> pd.DataFrame:
+    counts = as_labels(values).value_counts().sort_index()
+    axes.bar(range(len(counts)), counts, fc=FAINT, ec=MODEL, lw=0.8)
+    canvas.category_ticks(axes, list(counts.index), most=20, room=40)
+    axes.set(xlabel=canvas.short(name), ylabel="count")
+    return pd.DataFrame({"stream": name, "label": counts.index, "count": counts.to_numpy()})
+
+
 def histograms(data: DataInputs) -> Sheet | None:
-    values = {name: data.rows[name].dropna().to_numpy(float) for name in data.streams}
-    if not (values := {name: y for name, y in values.items() if len(y)}):
+    values = {name: own for name in data.streams if len(own := data.rows[name].dropna())}
+    if not values:
         return None
     sheet, tables = Sheet(pd.DataFrame(), len(values), 2, 2.0), []
-    for axes, (name, y) in zip(sheet.panels, values.items(), strict=True):
+    for axes, (name, own) in zip(sheet.panels, values.items(), strict=True):
+        if name in data.categorical or not pd.api.types.is_numeric_dtype(own):
+            tables.append(_bars(axes, name, own))
+            continue
+        y = own.to_numpy(float)
         label, positive = canvas.short(name), y[y > 0]
         if name == "step":
             label = f"step length ({data.step_unit or 'units of the data'})"
@@ -87,6 +104,11 @@ def histograms(data: DataInputs) -> Sheet | None:
         if name == "angle" and np.abs(y).max() <= np.pi:
             label, edges = "turning angle (radians)", np.linspace(-np.pi, np.pi, 25)
             canvas.angle_ticks(axes.xaxis)
+        elif (
+            np.ptp(y) < 60 and (y == y.round()).all()
+        ):  # or bins would hold unlike numbers of values
+            edges = np.arange(y.min(), y.max() + 2) - 0.5
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         elif y.min() >= 0 and len(positive) and y.max() > WIDE * np.quantile(positive, 0.25):
             edges = np.geomspace(positive.min(), positive.max(), len(edges))
             axes.set_xscale("log")

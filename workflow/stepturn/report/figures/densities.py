@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from stepturn.arrays import Floats
 from stepturn.checks.prior_predictive import MOST_ROWS
@@ -15,6 +16,8 @@ from stepturn.report.figures.inputs import FigureInputs, curve_table
 from stepturn.report.figures.sheet import Sheet
 from stepturn.report.numbers import percent
 from stepturn.report.palette import FAINT, INK, MODEL, state_colour
+
+MOST_POINTS = 25  # of a discrete stream; more are joined by a line
 
 
 def _edges(histogram: pd.DataFrame) -> Floats:
@@ -27,12 +30,16 @@ def _edges(histogram: pd.DataFrame) -> Floats:
 
 def _left_out(stream: Stream, values: Floats, edges: Floats) -> list[str]:
     values = values[~np.isnan(values)]
-    zero = stream.family.is_atom(values)
+    zero = stream.family.is_mass(values)
     slack = 1e-9 * np.diff(edges)[[0, -1]]
     beyond = ~zero & ((values < edges[0] - slack[0]) | (values > edges[-1] + slack[1]))
+    edges_held = ["zero"] * stream.family.zero_mass + ["one"] * stream.family.one_mass
     parts = [
         f"{mask.sum():,} {what} ({percent(mask.mean())})"
-        for mask, what in ((zero, "at exactly zero"), (beyond, "beyond the axis"))
+        for mask, what in (
+            (zero, f"at exactly {' or '.join(edges_held)}"),
+            (beyond, "beyond the axis"),
+        )
         if mask.any()
     ]
     return [f"Left out, of {len(values):,} values: {' and '.join(parts)}."] if parts else []
@@ -44,9 +51,12 @@ def _value_axis(axes: Axes, fit: FigureInputs, stream: Stream, curve: pd.DataFra
     if curve["logarithmic"].any():
         axes.set(xscale="log", xlabel=f"{label}, log scale", ylabel="density per tenfold range")
         canvas.plain_log_ticks(axes.xaxis, edges)
+    elif curve["label"].notna().any():
+        axes.set(xlabel=canvas.short(stream.name), ylabel="probability")
+        canvas.category_ticks(axes, list(curve["label"]), most=20, room=40)
     else:
-        axes.set(xlabel=label, ylabel="density")
-        axes.locator_params(axis="x", nbins=6)
+        axes.set(xlabel=label, ylabel="probability" if stream.family.discrete else "density")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=stream.family.discrete))
     if stream.family.circular:
         canvas.angle_ticks(axes.xaxis)
     axes.set_xlim(edges[0], edges[-1])
@@ -56,7 +66,7 @@ def _value_axis(axes: Axes, fit: FigureInputs, stream: Stream, curve: pd.DataFra
 
 def state_densities(fit: FigureInputs, stream: Stream) -> Sheet:
     histogram, curves = fit.curve("density", stream), fit.curve("state_density", stream)
-    data = histogram[["curve", "stream", "x", "logarithmic", "observed"]]
+    data = histogram[["curve", "stream", "x", "label", "logarithmic", "observed"]]
     sheet, edges = Sheet(curve_table(pd.concat([data, curves]))), _edges(histogram)
     axes = sheet.panels[0]
     bars = axes.stairs(
@@ -69,7 +79,12 @@ def state_densities(fit: FigureInputs, stream: Stream) -> Sheet:
     ]
     if fit.model.states > 1:
         parts.append((curves[curves["state"].isna()], "sum", INK, "--"))
-    for part, label, colour, dashes in parts:
+    for k, (part, label, colour, dashes) in enumerate(parts):
+        if stream.family.discrete and len(part) <= MOST_POINTS:
+            x = part["x"] + 0.6 * ((k + 0.5) / len(parts) - 0.5)
+            axes.vlines(x, part["q05"], part["q95"], color=colour, lw=1.1)
+            handles += axes.plot(x, part["q50"], "o", ms=3, color=colour, label=label)
+            continue
         axes.fill_between(part["x"], part["q05"], part["q95"], color=colour, alpha=0.2, lw=0)
         handles += axes.plot(part["x"], part["q50"], color=colour, ls=dashes, lw=1.4, label=label)
     handles.append(Patch(color=MODEL, alpha=0.35, lw=0, label="pointwise 90% bands"))

@@ -1,5 +1,7 @@
 """States along a covariate, and time budgets by animal and by hour."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -31,20 +33,55 @@ def _by_state(axes: Axes, x: Floats, rows: pd.DataFrame, state: str, joined: boo
             axes.plot(at, mean, "o", ms=3.5 if len(x) < 50 else 2, color=colour)
 
 
+def _along(fit: FigureInputs, rows: pd.DataFrame) -> tuple[Floats, pd.DataFrame, list[str] | None]:
+    """One covariate's places on an axis, its rows with their levels as written, and those."""
+    codes, values = pd.factorize(rows["value"])
+    if levels := fit.levels.get(rows["covariate"].iloc[0]):
+        rows = rows.assign(value=np.array(levels)[codes])
+    return np.arange(len(levels), dtype=float) if levels else np.array(values, float), rows, levels
+
+
+def _held(fit: FigureInputs, names: Iterable[str]) -> list[str]:
+    values = {name: fit.held_at[name] for name in names}
+    held = [
+        f"{canvas.short(name)} = {canvas.short(v) if isinstance(v, str) else significant(v, 4)}"
+        for name, v in values.items()
+    ]
+    return ["Means with pointwise 90% intervals.", *[f"Held at: {', '.join(held)}."] * bool(held)]
+
+
+def within_states(fit: FigureInputs, parameter: str) -> Sheet | None:
+    if (rows := fit.effects[fit.effects["quantity"] == parameter]).empty:
+        return None
+    own = next(predictor for predictor in fit.model.predictors if predictor.name == parameter)
+    sheet, tables = Sheet(rows, rows["covariate"].nunique(), 3, 2.2), []
+    for axes, (name, part) in zip(sheet.panels, rows.groupby("covariate", sort=False), strict=True):
+        x, part, levels = _along(fit, part)
+        _by_state(axes, x, part, "state", not levels)
+        tables.append(part)
+        axes.set(xlabel=canvas.short(str(name), 22))
+        canvas.parameter_axis(axes, own, fit.step_unit, part[["q05", "q95"]].to_numpy(float))
+        axes.locator_params(axis="x", nbins=4)
+        if levels:
+            canvas.category_ticks(axes, levels)
+    sheet.table = pd.concat(tables)
+    sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
+    sheet.notes = _held(fit, own.design.columns if len(sheet.panels) > 1 else [])
+    return sheet
+
+
 def covariate_effects(fit: FigureInputs, covariate: str) -> Sheet | None:
     rows, states = fit.effects[fit.effects["covariate"] == covariate], fit.model.states
-    if rows.empty:
+    if (rows := rows[rows["quantity"].isin(["stationary", "transition.probability"])]).empty:
         return None
-    shares, levels = rows[rows["quantity"] == "stationary"], fit.levels.get(covariate)
-    if levels:
-        x = np.arange(len(levels), dtype=float)
-        rows = rows.assign(value=np.array(levels)[pd.factorize(rows["value"])[0]])
-    else:
-        x = shares.loc[shares["state"] == 1, "value"].to_numpy(float)
-    sheet = Sheet(rows, states + 1, 4 if states in (3, 6, 7) else 3, 1.9)
-    _by_state(sheet.panels[0], x, shares, "state", not levels)
-    sheet.panels[0].set(title="each state", ylabel="long-run probability")
-    for state, axes in enumerate(sheet.panels[1:], start=1):
+    x, rows, levels = _along(fit, rows)
+    shares = rows[rows["quantity"] == "stationary"]
+    count = states + (not shares.empty)
+    sheet = Sheet(rows, count, 4 if count in (4, 7, 8) else 3, 1.9)
+    if not shares.empty:
+        _by_state(sheet.panels[0], x, shares, "state", not levels)
+        sheet.panels[0].set(title="each state", ylabel="long-run probability")
+    for state, axes in enumerate(sheet.panels[-states:], start=1):
         moves = rows[(rows["quantity"] == "transition.probability") & (rows["state"] == state)]
         _by_state(axes, x, moves, "to_state", not levels)
         axes.set(title=f"from state {state}", ylabel="probability of next state")
@@ -54,14 +91,7 @@ def covariate_effects(fit: FigureInputs, covariate: str) -> Sheet | None:
         if levels:
             canvas.category_ticks(axes, levels)
     sheet.handles = canvas.state_handles(states, fit.state_names)
-    held = [
-        f"{canvas.short(name)} = {canvas.short(v) if isinstance(v, str) else significant(v, 4)}"
-        for name, v in fit.held_at.items()
-        if name != covariate
-    ]
-    sheet.notes = ["Means with pointwise 90% intervals."]
-    if held:
-        sheet.notes.append(f"Held at: {', '.join(held)}.")
+    sheet.notes = _held(fit, (name for name in fit.model.design.columns if name != covariate))
     return sheet
 
 

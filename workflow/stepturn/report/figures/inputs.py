@@ -7,6 +7,7 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints
 from stepturn.model.parameters import Parameters
+from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 
@@ -23,7 +24,7 @@ class FigureInputs:
     summary: pd.DataFrame
     curves: pd.DataFrame
     rows: pd.DataFrame  # animal, track, time, x, y
-    values: Mapping[str, Floats]  # for each stream (T,)
+    series: Series
     path: Ints  # (T,), the Viterbi states, from 1
     probabilities: Floats  # (T, N)
     step_unit: str | None
@@ -34,6 +35,10 @@ class FigureInputs:
     effects: pd.DataFrame
     held_at: Mapping[str, float | str]
     levels: Mapping[str, list[str]]  # of the covariates that are categories, in the effects' order
+
+    @property
+    def values(self) -> Mapping[str, Floats]:
+        return self.series.values
 
     def curve(self, name: str, stream: Stream) -> pd.DataFrame:
         return self.curves[(self.curves["curve"] == name) & (self.curves["stream"] == stream.name)]

@@ -1,7 +1,7 @@
 """The look of all figures, and the files that each becomes."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,3 +92,20 @@ def save(draw: Callable[[], Sheet | None]) -> Saved | None:
             stacked = _png(_pixels(sheet.arrange()), SCREEN_DPI, 6)
     screen = Screen(_png(image.reduce(PRINT_DPI // SCREEN_DPI), SCREEN_DPI, 6), stacked)
     return Saved(_png(image, PRINT_DPI, 2), screen, pdf.getvalue(), sheet.table)
+
+
+def saved_figures(
+    drawings: Mapping[str, Callable[[], Sheet | None]],
+) -> Iterator[tuple[str, Saved]]:
+    """Those that have something to show."""
+    for name, draw in drawings.items():
+        if saved := save(draw):
+            yield name, saved
+
+
+def drawn(draw: Callable[[], Sheet | None]) -> Sheet | None:
+    """Rendered once, so that it keeps its style when it is shown or saved elsewhere."""
+    with matplotlib.style.context(["default", STYLE, {"figure.dpi": SCREEN_DPI}]):
+        if sheet := draw():
+            _pixels(sheet.arrange())
+    return sheet

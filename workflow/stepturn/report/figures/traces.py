@@ -11,10 +11,11 @@ from stepturn.arrays import Floats
 from stepturn.checks.circular import unwrapped
 from stepturn.checks.convergence import name_of
 from stepturn.model.quantities import KEYS, Key, scalars
+from stepturn.model.spec import Model
 from stepturn.report.figures import canvas
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.figures.sheet import Sheet
-from stepturn.report.labels import DERIVED, parameter_unit
+from stepturn.report.labels import parameter_unit
 from stepturn.report.truth import keys_of
 
 MAX_PANELS = 9
@@ -22,14 +23,15 @@ MAX_DRAWS = 250  # for each chain
 RANK_BINS = 10
 
 
-def _is_main(key: Key) -> bool:
+def _is_main(key: Key, model: Model) -> bool:
     name, state, to_state, term = key
     if to_state is not None:
         return term is None and to_state == state
-    return "." in name and name.rpartition(".")[2] not in DERIVED
+    owner = model.owner(name)
+    return owner is not None and owner[1] in owner[0].family.shown
 
 
-def choose(summary: pd.DataFrame) -> list[Key]:
+def choose(summary: pd.DataFrame, model: Model) -> list[Key]:
     """The quantities that mixed worst, whatever they are, then as many main ones as fit."""
     varying = summary[summary["sd"] > 0]
     keys = keys_of(varying)
@@ -37,24 +39,25 @@ def choose(summary: pd.DataFrame) -> list[Key]:
         return []
     r_hat = varying["r_hat"].fillna(np.inf).to_numpy()
     ess = varying[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1).to_numpy()
-    main = [n for n, key in enumerate(keys) if _is_main(key)]
+    main = [n for n, key in enumerate(keys) if _is_main(key, model)]
     ranked = dict.fromkeys([int(r_hat.argmax()), int(ess.argmin()), *main])
     return [keys[n] for n in sorted(list(ranked)[:MAX_PANELS])]
 
 
 def _title(key: Key, fit: FigureInputs, with_unit: bool) -> str:
     name, state, to_state, term = key
-    if to_state is not None:
-        what = f"of {canvas.short(term, 22)}, " if term else ""
-        return f"{name}\n{what}{state} to {to_state}"
-    owner, _, parameter = name.rpartition(".")
-    unit = parameter_unit(fit.model.stream(owner), parameter, fit.step_unit) if owner else None
+    what = f"of {canvas.short(term, 22)}, " if term else ""
+    if to_state is not None or term:
+        where = f"state {state}" if to_state is None else f"{state} to {to_state}"
+        return f"{canvas.short(name)}\n{what}{where}"
+    owner = fit.model.owner(name)
+    unit = parameter_unit(*owner, fit.step_unit) if owner else None
     unit = "time steps" if name == "dwell" else unit
     return f"{canvas.short(name)}\nstate {state}" + (f" ({unit})" if unit and with_unit else "")
 
 
 def _chosen_draws(fit: FigureInputs) -> dict[Key, Floats]:
-    chosen = choose(fit.summary)
+    chosen = choose(fit.summary, fit.model)
     return {
         key: unwrapped(values) if circular else values
         for key, values, circular in scalars(fit.model, fit.draws)

@@ -1,0 +1,257 @@
+// The fast passes, for a Markov chain. Included once for each instruction set, after lanes.hpp.
+//
+// A track's first row is given a Γ whose every row is δ, which makes all tracks one long chain.
+// Each lane then runs along its own stretch of it, three times: to multiply the stretch's matrices,
+// from which α at every stretch's start and β at its end follow; forwards; and backwards.
+//
+// Why nothing underflows: densities are divided by their row's largest, and every transition
+// probability is raised to at least kRare, so one row shrinks α or β by at most that much. A
+// density below e^-300 of its row's largest then carries no weight. The backward pass bounds the
+// weight of the moves that were raised, and the passes decline unless it is below rounding.
+
+constexpr double kRare = 3.7e-44, kNegligible = -300, kLargestLogit = 300;
+
+// With Fixed > 0 the compiler knows the number of states and unrolls the loops over them.
+template <int Fixed>
+class LanePasses {
+ public:
+  LanePasses(const Problem& problem, const Lanes& arranged, Packs& memory, const double* initial)
+      : m(problem), lanes(arranged), delta(initial), columns(m.statistics + m.lookups),
+        store(memory.reserve(lanes.packs * 2 * N() + lanes.matrices * N() * N() + sums())),
+        gammas(store + lanes.packs * 2 * N()) {}
+
+  bool run(const Gradient& gradient, double& log_likelihood) {
+    Pack product[M * M], alpha[M], beta[M];
+    if (!multiply(product, log_likelihood)) return false;
+    log_likelihood += join(product, alpha, beta);
+    forward(alpha);
+    return backward(beta, gradient);
+  }
+
+ private:
+  static constexpr int M = Fixed ? Fixed : kMaxStates;
+  const Problem m;
+  const Lanes& lanes;
+  const double* const delta;  // states × tracks
+  const int columns;
+  Pack* const store;  // for each pack: the densities, and α of the row before
+  Pack* const gammas;
+
+  int N() const { return Fixed ? Fixed : m.states; }
+  int moves() const { return N() * (N() - 1); }
+  int sums() const { return m.statistics * N() + m.terms * moves(); }
+  Pack* density(std::ptrdiff_t k) const { return store + k * 2 * N(); }
+  Pack* before(std::ptrdiff_t k) const { return density(k) + N(); }
+  Pack* gamma(std::ptrdiff_t k) const { return gammas + lanes.matrix[k] * N() * N(); }
+
+  // Fills the densities and matrices. Their product is left scaled by e^-log_scale, over all lanes.
+  bool multiply(Pack* result, double& log_scale) const {
+    Pack product[M * M], intercept[M * M], tops = {}, largest = {};
+    Bits exponents = {};
+    for (int e = 0; e < N() * N(); ++e) product[e] = broadcast(e % (N() + 1) == 0);
+    for (int move = 0; move < moves(); ++move)
+      for (int lane = 0; lane < W; ++lane)
+        intercept[move][lane] = m.intercept(lanes.first_track[lane], move);
+    const Start* start = lanes.starts.data();
+    for (std::ptrdiff_t k = 0; k < lanes.packs; ++k) {
+      Pack *const P = density(k), *const G = gamma(k);
+      tops += densities(k, P);
+      if (k == 0 || G != gamma(k - 1)) transitions(k, intercept, G, largest);
+      for (; __builtin_expect(start->pack == k, 0); ++start) {
+        for (int e = 0; e < N() * N(); ++e)
+          G[e][start->lane] = std::max(delta[start->track * N() + e % N()], kRare);
+        for (int move = 0; move < moves(); ++move)
+          intercept[move][start->lane] = m.intercept(start->track, move);
+      }
+      for (int i = 0; i < N(); ++i) step(product + i * N(), G, P);
+      // Its rows differ by no more than the rows of Γ do, so the first can stand for all.
+      const Pack scale = power_of_two_below(product, N(), exponents);
+      for (int e = 0; e < N() * N(); ++e) product[e] *= scale;
+    }
+    for (int e = 0; e < N() * N(); ++e) result[e] = product[e];
+    log_scale = sum(tops);
+    for (int lane = 0; lane < W; ++lane) {
+      if (!(largest[lane] <= kLargestLogit)) return false;
+      log_scale += kLog2 * double(std::int64_t(exponents[lane]) - 1023 * lanes.packs);
+    }
+    return true;
+  }
+
+  // α before each stretch and β at its end. Returns the log likelihood, less the scaling.
+  double join(const Pack* product, Pack* alpha, Pack* beta) const {
+    double a[M], b[M], log_likelihood = 0;
+    for (int i = 0; i < N(); ++i) a[i] = b[i] = 1.0 / N();
+    for (int lane = 0, back = W - 1; lane < W; ++lane, --back) {
+      double a_next[M] = {}, b_next[M] = {}, a_total = 0, b_total = 0;
+      for (int i = 0; i < N(); ++i) {
+        alpha[i][lane] = a[i];
+        beta[i][back] = b[i];
+        for (int j = 0; j < N(); ++j) {
+          a_next[j] += a[i] * product[i * N() + j][lane];
+          b_next[i] += product[i * N() + j][back] * b[j];
+        }
+      }
+      for (int i = 0; i < N(); ++i) a_total += a_next[i], b_total += b_next[i];
+      for (int i = 0; i < N(); ++i) a[i] = a_next[i] / a_total, b[i] = b_next[i] / b_total;
+      log_likelihood += std::log(a_total);
+    }
+    return log_likelihood;
+  }
+
+  void forward(const Pack* first) const {
+    Pack alpha[M];
+    Bits unused = {};
+    for (int j = 0; j < N(); ++j) alpha[j] = first[j];
+    for (std::ptrdiff_t k = 0; k < lanes.packs; ++k) {
+      for (int j = 0; j < N(); ++j) before(k)[j] = alpha[j];
+      step(alpha, gamma(k), density(k));
+      const Pack scale = power_of_two_below(alpha, N(), unused);
+      for (int j = 0; j < N(); ++j) alpha[j] *= scale;
+    }
+  }
+
+  // The gradient for a log density is the smoothed state probability. For a logit it is the
+  // probability of that move, less what Γ predicts from the smoothed state of the row before.
+  bool backward(const Pack* last, const Gradient& gradient) const {
+    Pack *const C_sums = gammas + lanes.matrices * N() * N();
+    Pack *const beta_sums = C_sums + m.statistics * N(), beta[M], strain = {};
+    Bits unused = {};
+    for (int s = 0; s < sums(); ++s) C_sums[s] = Pack{};
+    for (int j = 0; j < N(); ++j) beta[j] = last[j];
+    const auto settle = [&](int lane, int track) STEPTURN_INLINE {
+      for (int move = 0; move < moves(); ++move) {
+        gradient.add_to_intercept(m, track, move, beta_sums[move][lane]);
+        beta_sums[move][lane] = 0;
+      }
+    };
+    std::ptrdiff_t start = lanes.starts.size() - 2;
+    for (std::ptrdiff_t k = lanes.packs - 1; k >= 0; --k) {
+      const Pack *const P = density(k), *const G = gamma(k), *const earlier = before(k);
+      Pack ahead[M], smoothed[M], excess[M * M], total = {}, all_ahead = {};
+      for (int j = 0; j < N(); ++j) all_ahead += ahead[j] = P[j] * beta[j];
+      for (int i = 0; i < N(); ++i) {
+        beta[i] = G[i * N()] * ahead[0];
+        for (int j = 1; j < N(); ++j) beta[i] += G[i * N() + j] * ahead[j];
+        total += earlier[i] * beta[i];
+        smoothed[i] = Pack{};
+      }
+      const Pack inverse = 1 / total;
+      strain += all_ahead * inverse;
+      for (int i = 0; i < N(); ++i) {
+        const Pack share = earlier[i] * inverse;
+        for (int j = 0; j < N(); ++j) {
+          const Pack weight = share * G[i * N() + j];
+          smoothed[j] += weight * ahead[j];
+          if (j != i) excess[move_index(N(), i, j)] = weight * (ahead[j] - beta[i]);
+        }
+      }
+      const Pack scale = power_of_two_below(beta, N(), unused);
+      for (int j = 0; j < N(); ++j) beta[j] *= scale;
+
+      const Pack *const S = lanes.S + k * columns, *const X = lanes.X + k * m.terms;
+      for (int d = 0; d < m.statistics; ++d) {
+        const Pack statistic = S[d];
+        for (int j = 0; j < N(); ++j) C_sums[d * N() + j] += statistic * smoothed[j];
+      }
+      for (int q = 0; q < m.lookups; ++q) {
+        const int* const rows = &lanes.lookup[(k * m.lookups + q) * W];
+        for (int j = 0; j < N(); ++j) {
+          const Pack slope = S[m.statistics + q] * smoothed[j];
+          for (int lane = 0; lane < W; ++lane)
+            gradient.C[j * m.coefficients + rows[lane]] += slope[lane];
+        }
+      }
+      for (int term = 0; term < m.terms; ++term) {
+        const Pack x = X[term];
+        for (int move = 0; move < moves(); ++move)
+          beta_sums[term * moves() + move] += x * excess[move];
+      }
+      for (; __builtin_expect(start >= 0 && lanes.starts[start].pack == k, 0); --start) {
+        const Start& own = lanes.starts[start];
+        for (int j = 0; j < N(); ++j) gradient.log_delta[own.track * N() + j] = smoothed[j][own.lane];
+        settle(own.lane, own.track);
+      }
+    }
+    for (int lane = 0; lane < W; ++lane) settle(lane, lanes.first_track[lane]);
+    for (int d = 0; d < m.statistics; ++d)
+      for (int j = 0; j < N(); ++j) gradient.C[j * m.coefficients + d] += sum(C_sums[d * N() + j]);
+    for (int term = 1; term < m.terms; ++term)
+      for (int move = 0; move < moves(); ++move)
+        gradient.beta[move * m.terms + term] += sum(beta_sums[term * moves() + move]);
+    return sum(strain) * kRare < 1e-16;
+  }
+
+  STEPTURN_INLINE void step(Pack* vector, const Pack* G, const Pack* P) const {
+    Pack next[M];
+    for (int j = 0; j < N(); ++j) {
+      next[j] = vector[0] * G[j];
+      for (int i = 1; i < N(); ++i) next[j] += vector[i] * G[i * N() + j];
+    }
+    for (int j = 0; j < N(); ++j) vector[j] = next[j] * P[j];
+  }
+
+  // Fills the densities relative to each row's largest, whose log it returns.
+  STEPTURN_INLINE Pack densities(std::ptrdiff_t k, Pack* P) const {
+    const Pack* const S = lanes.S + k * columns;
+    Pack log_density[M];
+    for (int j = 0; j < N(); ++j) log_density[j] = Pack{};
+    for (int d = 0; d < m.statistics; ++d)
+      for (int j = 0; j < N(); ++j) log_density[j] += S[d] * m.C[j * m.coefficients + d];
+    for (int q = 0; q < m.lookups; ++q) {
+      const int* const rows = &lanes.lookup[(k * m.lookups + q) * W];
+      for (int j = 0; j < N(); ++j) {
+        Pack coefficient;
+        for (int lane = 0; lane < W; ++lane) coefficient[lane] = m.C[j * m.coefficients + rows[lane]];
+        log_density[j] += S[m.statistics + q] * coefficient;
+      }
+    }
+    Pack top = log_density[0];
+    for (int j = 1; j < N(); ++j) top = larger(top, log_density[j]);
+    if constexpr (Fixed == 2) {  // one of the two is 1
+      const Pack gap = log_density[1] - log_density[0];
+      const Pack lesser = exponential(larger(broadcast(kNegligible), -larger(gap, -gap)));
+      P[0] = gap > 0 ? lesser : broadcast(1);
+      P[1] = gap > 0 ? broadcast(1) : lesser;
+    } else {
+      for (int j = 0; j < N(); ++j)
+        P[j] = exponential(larger(broadcast(kNegligible), log_density[j] - top));
+    }
+    return top;
+  }
+
+  STEPTURN_INLINE void transitions(std::ptrdiff_t k, const Pack* intercept, Pack* G,
+                                   Pack& largest) const {
+    const Pack* const X = lanes.X + k * m.terms;
+    Pack logits[M * M];
+    for (int move = 0; move < moves(); ++move) logits[move] = intercept[move];
+    for (int term = 1; term < m.terms; ++term)
+      for (int move = 0; move < moves(); ++move)
+        logits[move] += X[term] * m.beta[move * m.terms + term];
+    for (int i = 0; i < N(); ++i) {
+      Pack odds[M], total = broadcast(1);
+      for (int other = 0; other < N() - 1; ++other) {
+        const Pack logit = logits[i * (N() - 1) + other];
+        largest = larger(largest, logit);
+        total += odds[other] = exponential(larger(broadcast(kNegligible), logit));
+      }
+      const Pack stay = 1 / total;
+      for (int j = 0; j < N(); ++j)
+        G[i * N() + j] = j == i ? stay + kRare : odds[j - (j > i)] * stay + kRare;
+    }
+  }
+};
+
+// False where a move that the data need is too improbable for these passes.
+inline bool lane_passes(const Problem& m, const double* delta, const Gradient& gradient,
+                        double& log_likelihood) {
+  static thread_local Lanes lanes;
+  static thread_local Packs memory;
+  lanes.arrange(m);
+  switch (m.states) {
+    case 2: return LanePasses<2>(m, lanes, memory, delta).run(gradient, log_likelihood);
+    case 3: return LanePasses<3>(m, lanes, memory, delta).run(gradient, log_likelihood);
+    case 4: return LanePasses<4>(m, lanes, memory, delta).run(gradient, log_likelihood);
+    case 5: return LanePasses<5>(m, lanes, memory, delta).run(gradient, log_likelihood);
+    default: return LanePasses<0>(m, lanes, memory, delta).run(gradient, log_likelihood);
+  }
+}

@@ -1,0 +1,203 @@
+"""Models with every option through every stage, and then `decode`, `simulate` and the API."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import stepturn as api
+from cases import FAMILY_TRUTHS, TWO_STATES
+from command import stepturn, succeeded
+from stepturn.config.simulation import Simulation
+from stepturn.errors import InputError
+from stepturn.model.simulate import simulate
+
+STEP, ANGLE = TWO_STATES["streams"].values()
+OTHERS = {"cover": "categorical", "prey": "poisson", "dry": "beta"}
+TRUTH = TWO_STATES | {
+    "animals": 5,
+    "length": 150,
+    "interval": "1h",
+    "covariates": {"heat": {"mean": 15, "sd": 5}},
+    "streams": {
+        "step": STEP | {"animal_sd": {"mean": 0.4}},
+        "angle": ANGLE,
+        **{name: {"family": own, **FAMILY_TRUTHS[own]} for name, own in OTHERS.items()},
+    },
+}
+STUDY = {
+    "datasets": {
+        "herd": {
+            "path": "herd.csv",
+            "unit": "km",
+            "columns": {"known_state": "seen"},
+            "start": {"1": "2020-01-01 05:00"},
+        },
+        "lagged": {
+            "simulate": TWO_STATES
+            | {
+                "length": 100,
+                "streams": {"step": STEP | {"effects": {"mean": {"lag(step)": [0.2, 0.3]}}}},
+                "transitions": [[0.97, 0.03], [0, 1]],
+                "initial": "uniform",
+            }
+        },
+    },
+    "models": {
+        "all": {
+            "datasets": "herd",
+            "streams": {
+                "step": {"family": "gamma", "formulas": {"mean": "(1 | animal)"}},
+                "angle": {"family": "von_mises", "fixed_mean": [3.14, 0]},
+                **OTHERS,
+            },
+            "transitions": "s(heat, 5) + (1 | animal)",
+            "dwell": "semi_markov",
+            "dwell_limit": 4,
+            "states": 2,
+        },
+        "lag": {
+            "datasets": "lagged",
+            "streams": {"step": {"family": "gamma", "formulas": {"mean": "lag(step)"}}},
+            "forbidden": [2, 1],
+            "initial": "uniform",
+            "states": 2,
+        },
+    },
+    "comparison": {"folds": 2},
+    "sampler": {"chains": 2, "warmup": 200, "draws": 300},
+    "checks": {"draws": 30},
+}
+FIT, LAGGED = "results/herd/fits/all-2-default", "results/lagged/fits/lag-2-default"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, kernel):
+    folder = tmp_path_factory.mktemp("options")
+    table = simulate(Simulation.model_validate(TRUTH), seed=1).table
+    table["seen"] = table["true_state"].map({1: "rest", 2: "=travel"}).where(table.index % 9 == 0)
+    table[table["animal"] != "5"].to_csv(folder / "herd.csv", index=False)
+    new = table[table["animal"] == "5"].drop(columns="seen")
+    new.assign(cover=new["cover"].mask(new.index == new.index[3], "ice")).to_csv(
+        folder / "new.csv", index=False
+    )
+    (folder / "study.yaml").write_text(yaml.safe_dump(STUDY))
+    succeeded(stepturn("run", "--config", "study.yaml", cwd=folder))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def fit(folder):
+    return api.Fit(folder / FIT, say=lambda _: None)
+
+
+def test_every_option_reaches_the_report(folder):
+    page = (folder / "results/herd/report.html").read_text()
+    for words in ("state 2 (=travel)", "sd between animals", "hidden semi-Markov", "bends of s("):
+        assert words in page
+    drawn = {file.stem for file in (folder / FIT / "figures").glob("*.png")}
+    assert {"between-animals", "bout-lengths", "densities-cover", "effects-heat"} <= drawn
+    page = (folder / "results/lagged/report.html").read_text()
+    for words in ("for ever", "No move could occur from state 2 to 1", "truth 0.3"):
+        assert words in page
+
+
+def test_known_states_and_forbidden_moves_hold(folder, fit):
+    seen = pd.read_parquet(folder / "results/herd/features.parquet")["seen"]
+    assert (fit.states.loc[seen == "rest", ["state", "p1"]] == 1).all(axis=None)
+    states = pd.read_parquet(folder / LAGGED / "states.parquet")
+    assert states.groupby("track")["state"].is_monotonic_increasing.all()
+
+
+def test_a_lag_is_scored_by_blocks_and_never_by_single_rows(folder):
+    methods = [
+        pd.read_csv(folder / "results" / d / "comparison.csv")["method"][0]
+        for d in STUDY["datasets"]
+    ]
+    assert methods == ["loo", "block"]
+    assert pd.read_parquet(folder / LAGGED / "loo.parquet")["elpd"].isna().all()
+
+
+def test_decoding_the_fits_own_data_gives_its_states(folder):
+    shutil.copy(folder / "herd.csv", folder / "renamed.csv")
+    succeeded(stepturn("decode", FIT, "renamed.csv", "--out", "own.csv", cwd=folder))
+    assert (folder / "own.csv").read_bytes() == (folder / FIT / "states.csv").read_bytes()
+
+
+def test_a_copied_fit_decodes_an_animal_that_it_has_not_seen(folder, tmp_path):
+    shutil.copytree(folder / FIT, tmp_path / "fit")
+    done = succeeded(
+        stepturn("decode", "fit", folder / "new.csv", "--out", "new.csv", cwd=tmp_path)
+    )
+    assert "has not seen" in done.stderr
+    assert "no value of 'cover' like ice" in done.stderr
+    states = pd.read_csv(tmp_path / "new.csv")
+    assert len(states) == 150
+    assert (states["state"] == states["true_state"]).mean() > 0.95
+
+
+def test_new_data_are_thinned_to_the_fits_interval(folder, fit, tmp_path):
+    table = pd.read_csv(folder / "new.csv", parse_dates=["time"])
+    between = table.assign(time=table["time"] + pd.Timedelta("30min"), x=table["x"] + 3)
+    pd.concat([table, between]).to_csv(tmp_path / "fine.csv", index=False)
+    found, expected = (fit.decode(file) for file in (tmp_path / "fine.csv", folder / "new.csv"))
+    pd.testing.assert_frame_equal(found, expected)
+    for settings, words in (
+        ({"unit": "km"}, "steps of 1h"),
+        ({"interval": "1h", "unit": "m"}, "in km"),
+    ):
+        with pytest.raises(InputError, match=words):
+            fit.decode(api.read_tracks(tmp_path / "fine.csv", **settings))
+
+
+def test_simulated_tracks_are_like_the_data_and_can_be_read_back(folder, fit):
+    succeeded(stepturn("simulate", FIT, "--out", "made.csv", cwd=folder))
+    made, real = (api.read_tracks(folder / name, unit="km") for name in ("made.csv", "herd.csv"))
+    means = [table.groupby("true_state")[["step", "prey"]].mean() for table in (made, real)]
+    np.testing.assert_allclose(*means, rtol=0.35)
+    assert set(made["cover"]) == set(real["cover"])
+    assert (fit.decode(made)["state"] == made["true_state"]).mean() > 0.95
+    more = fit.simulate(animals=7, length=20, seed=2)
+    assert more.groupby("animal").size().to_dict() == {f"new_{k}": 20 for k in range(1, 8)}
+    pd.testing.assert_frame_equal(more, fit.simulate(animals=7, length=20, seed=2))
+
+
+def test_the_api_draws_every_figure_of_the_report(folder, fit, tmp_path):
+    saved = [*(folder / FIT).glob("figures/*.png"), *folder.glob("results/herd/figures/*.png")]
+    assert set(fit.figures) == {file.stem for file in saved}
+    fit.figure("between-animals").savefig(tmp_path / "animals.png")
+    assert (tmp_path / "animals.png").stat().st_size > 10_000
+    stored = pd.read_csv(folder / FIT / "figures" / "between-animals.csv")
+    np.testing.assert_allclose(fit.figure_table("between-animals")["q50"], stored["q50"])
+
+
+def test_a_fit_of_format_1_opens(unbroken, tmp_path):
+    old = shutil.copytree(unbroken / "results/a/fits/m-1-default", tmp_path / "old")
+    record = json.loads((old / "model.json").read_text())
+    kept = ("streams", "order_by", "design", "initial", "filled", "states", "priors")
+    model = {key: record["model"][key] for key in kept}
+    for stream in model["streams"].values():
+        for key in ("one_mass", "levels", "fixed_mean"):
+            del stream[key]
+    del record["data"]
+    (old / "model.json").write_text(json.dumps(record | {"format_version": 1, "model": model}))
+    opened = api.Fit(old, say=lambda _: None)
+    pd.testing.assert_frame_equal(opened.decode(unbroken / "a.csv"), opened.states)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["decode", "results/herd", "new.csv", "--out", "a.csv"], f"such as {FIT}"),
+        (["decode", FIT, "new.csv", "--out", "new.csv"], "one of the tracking files"),
+        (["simulate", FIT, "--length", "999", "--out", "a.csv"], "no animal has 999 rows"),
+    ],
+)
+def test_mistakes_get_one_message(folder, arguments, words):
+    done = stepturn(*arguments, cwd=folder)
+    assert done.returncode == 2
+    assert words in done.stderr
+    assert "Traceback" not in done.stderr

@@ -1,0 +1,1 @@
+"""For notebooks and scripts. `stepturn` itself exports these names; see docs/python.md."""

@@ -1,0 +1,194 @@
+"""A finished fit, opened from its folder."""
+
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.api.reading import Files, Say, read_like, require_alike
+from stepturn.checks.decoding import decode
+from stepturn.checks.new_animals import with_new_animals
+from stepturn.config.simulation import MAX_SIMULATED_ROWS
+from stepturn.config.study import Checks
+from stepturn.errors import InputError, suggest
+from stepturn.model.held import with_values
+from stepturn.model.new_tracks import blank_rows, borrowed_rows, new_tracks
+from stepturn.model.spec import require_consistent
+from stepturn.stages import stored_fit
+from stepturn.stages.decode import states_table
+from stepturn.stages.files import read_csv, read_json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from stepturn.report.figures.sheet import Sheet
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=3)
+
+
+class Fit:
+    """`say` is told whatever the user should know. By default that becomes a warning."""
+
+    def __init__(self, folder: str | os.PathLike[str], say: Say = _warn) -> None:
+        self.folder, self._say = Path(folder), say
+        self._stored = stored_fit.open_fit(self.folder)
+        self._model, self._record = self._stored.model, self._stored.record
+        self._dataset = self.folder.resolve().parent.parent
+        if (self.folder / "diagnostics.json").exists() and self.diagnostics["flagged"]:
+            say(f"This fit is flagged. {self.diagnostics['problems'][0]}")
+
+    def __repr__(self) -> str:
+        return f"Fit({str(self.folder)!r})"
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        return read_csv(self.folder / "summary.csv")
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        return dict(read_json(self.folder / "diagnostics.json"))
+
+    @property
+    def states(self) -> pd.DataFrame:
+        return pd.read_parquet(self.folder / "states.parquet")
+
+    @property
+    def draws(self) -> dict[str, np.ndarray]:
+        """Each variable of posterior.nc, on the axes (chain, draw, state, …)."""
+        return stored_fit.open_group(self.folder, "posterior")
+
+    def _features(self, tracks: Files | pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:
+        if not isinstance(tracks, pd.DataFrame):
+            tracks = read_like(tracks, self._record, settings, self._say)
+        elif settings or not {"animal", "track", "row", "time"} <= set(tracks):
+            raise InputError("A table must come from read_tracks, which also takes the settings.")
+        if tracks.empty:
+            raise InputError("The table has no rows.")
+        has_steps = any(stream.name == "step" for stream in self._model.streams)
+        require_alike(tracks.attrs, self._record, has_steps, self._say)
+        table = tracks.reset_index(drop=True)
+        table.attrs = {}
+        return table
+
+    def _decodable(self, table: pd.DataFrame) -> pd.DataFrame:
+        for stream in self._model.streams:
+            if (unfitted := stream.unfitted(table)).any():
+                self._say(
+                    f"The fitted data had no value of '{stream.name}' like "
+                    f"{table[stream.name][unfitted].iloc[0]}, so it is taken as missing "
+                    f"(rows: {unfitted.sum():,})."
+                )
+                table = with_values(table, {stream.name: table[stream.name].mask(unfitted)})
+        empty = [s.name for s in self._model.streams if table[s.name].isna().all()]
+        if len(empty) == len(self._model.streams):
+            raise InputError(f"These data have no {' or '.join(empty)}, so nothing can be decoded.")
+        if empty:
+            self._say(f"These data have no {' or '.join(empty)}, so the states rest on the rest.")
+        return table
+
+    def decode(self, tracks: Files | pd.DataFrame, **settings: Any) -> pd.DataFrame:
+        """The table of states.csv for other tracks: files, or a table from `read_tracks`."""
+        table, model = self._decodable(self._features(tracks, settings)), self._model
+        count = Checks().draws
+        if (self.folder / "states.parquet").exists():
+            count = pd.read_parquet(self.folder / "states.parquet", columns=[]).attrs.get(
+                "draws", count
+            )
+        point, draws = self._stored.draws.mean(), self._stored.draws.thinned(count)
+        pooled = any(own.by_animal for own in model.regressions)
+        unseen = [name for name in table["animal"].unique() if pooled and name not in model.animals]
+        model = replace(model, animals=[*model.animals, *unseen])
+        if model.forbidden:
+            require_consistent(model, table)
+        series = model.series(table)
+        if unseen:
+            self._say(
+                f"Animals that the fit has not seen, whose effects are estimated: {len(unseen)}."
+            )
+            point, draws = with_new_animals(model, series, point, draws)
+        return states_table(table, decode(model, series, point, draws))
+
+    def simulate(
+        self,
+        animals: int | None = None,
+        length: int | None = None,
+        seed: int = 1,
+        like: Files | pd.DataFrame | None = None,
+    ) -> pd.DataFrame:
+        """New tracks, from one draw of the posterior, as a tracking file holds them.
+
+        They have the animals, times and covariates of the fitted data, or of `like`. With `animals`
+        or `length` they are of new animals, which borrow any covariates from those.
+        """
+        model, own = self._model, self._dataset / "features.parquet"
+        rows = pd.read_parquet(own) if like is None and own.exists() else None
+        rows = rows if like is None else self._decodable(self._features(like, {}))
+        if rows is None and model.columns:
+            raise InputError(
+                f"This fit needs covariates ({', '.join(model.columns)}), and its own data are not "
+                "beside it. Give tracks that hold them, with --like."
+            )
+        data = self._record.get("data", {"animals": 1, "fixes": 1000})
+        if rows is not None:
+            data, rows = (
+                {"animals": rows["animal"].nunique(), "fixes": len(rows)},
+                model.covariates(rows),
+            )
+        count, each = animals or data["animals"], length or data["fixes"] // data["animals"]
+        if (
+            min(1 if n is None else n for n in (animals, length)) < 1
+            or count * each > MAX_SIMULATED_ROWS
+        ):
+            raise InputError(f"animals × length must be from 1 to {MAX_SIMULATED_ROWS:,} rows.")
+        if rows is not None and model.columns and (animals or length):
+            rows = borrowed_rows(rows, count, length)
+        elif rows is None or animals or length:
+            rows = blank_rows(count, each, self._record["interval_seconds"])
+        rng, draws = np.random.default_rng(seed), self._stored.draws.flat()
+        return new_tracks(
+            model, draws.take(int(rng.integers(len(draws)))), rows, self._record["unit"], rng
+        )
+
+    @cached_property
+    def _drawings(self) -> dict[str, Callable[[], "Sheet | None"]]:
+        from stepturn.stages.figure_inputs import all_drawings  # slow to import
+
+        if not (self._dataset / "features.parquet").exists():
+            raise InputError(
+                f"Figures need the fit's data, and {self._dataset} does not hold them."
+            )
+        return all_drawings(self.folder.resolve())
+
+    @property
+    def figures(self) -> list[str]:
+        """The names that `figure` takes, as in the folders of figures."""
+        return [name for name, draw in self._drawings.items() if draw() is not None]
+
+    def _sheet(self, name: str) -> "Sheet":
+        from stepturn.report.figures.saving import drawn
+
+        sheet = drawn(self._drawings[name]) if name in self._drawings else None
+        if sheet is None:
+            raise InputError(f"This fit has no figure '{name}'. {suggest(name, self.figures)}")
+        return sheet
+
+    def figure(self, name: str) -> "Figure":
+        """One of the report's figures, as a matplotlib figure that can be changed and saved."""
+        return self._sheet(name).figure
+
+    def figure_table(self, name: str) -> pd.DataFrame:
+        """The numbers that a figure shows."""
+        return self._sheet(name).table
+
+
+def open_fit(folder: str | os.PathLike[str]) -> Fit:
+    """`folder` is such as results/elk/fits/movement-2-default."""
+    return Fit(folder)

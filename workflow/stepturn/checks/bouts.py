@@ -1,0 +1,66 @@
+"""Whether bouts last as the model says: the decoded ones beside those of its chain alone."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints
+from stepturn.checks.curves import band, curve
+from stepturn.checks.envelopes import Check
+from stepturn.hmm.passes import simulate_path
+from stepturn.model.evaluate import chain_at, passes_at
+from stepturn.model.parameters import Parameters
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
+
+BOUTS = "bout_length:"  # and the state
+PATHS = 20
+LEAST_BOUTS, MOST_BINS = 20, 8
+
+
+def whole_bouts(path: Ints, bounds: Ints) -> tuple[Ints, Ints]:
+    """The state and length of each bout whose beginning and end are both within its track."""
+    edges = np.union1d(np.flatnonzero(np.diff(path)) + 1, bounds)
+    inside = ~np.isin(edges, bounds)
+    whole = inside[:-1] & inside[1:]
+    return path[edges[:-1][whole]], np.diff(edges)[whole]
+
+
+def _shares(state: int, bouts: tuple[Ints, Ints], longest: Ints) -> Floats:
+    """The share of a state's bouts that last at most each length."""
+    lengths = np.sort(bouts[1][bouts[0] == state])
+    return np.searchsorted(lengths, longest, side="right") / (len(lengths) or np.nan)
+
+
+def bout_checks(
+    model: Model, series: Series, draws: Parameters, rng: np.random.Generator, count: int
+) -> tuple[list[Check], list[pd.DataFrame]]:
+    """Under a right model, a path drawn from the states' posterior is one more path of the chain.
+    The mean of several is steadier than that, so the check errs towards passing."""
+    decoded = [
+        whole_bouts(
+            passes_at(model, series, draw).sample_path(rng.random(series.rows)), series.bounds
+        )
+        for draw in draws.thinned(PATHS)
+    ]
+    lengths = {}
+    for state in range(model.states):
+        own = np.concatenate([length[states == state] for states, length in decoded])
+        if len(own) >= LEAST_BOUTS * len(decoded):
+            shares = np.linspace(0.05, 0.95, MOST_BINS)
+            lengths[state] = np.unique([1, *np.quantile(own, shares, method="nearest")])
+    replicated: dict[int, list[Floats]] = {state: [] for state in lengths}
+    for draw in itertools.islice(itertools.cycle(draws), count if lengths else 0):
+        path = simulate_path(chain_at(model, series, draw), rng.random(series.rows))
+        bouts = whole_bouts(path, series.bounds)
+        for state, longest in lengths.items():
+            replicated[state].append(_shares(state, bouts, longest))
+    checks, tables = [], []
+    for state, longest in lengths.items():
+        observed = np.nanmean([_shares(state, bouts, longest) for bouts in decoded], axis=0)
+        name, others = f"{BOUTS}{state + 1}", np.array(replicated[state])
+        checks.append(Check(model.order_by, name, observed, others))
+        columns = {"state": state + 1, "observed": observed, **band(others)}
+        tables.append(curve(name, model.order_by, longest, **columns))
+    return checks, tables

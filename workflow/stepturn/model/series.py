@@ -1,0 +1,101 @@
+"""The arrays that a model is fitted to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints, Mask
+from stepturn.model.families.base import Likelihood
+from stepturn.model.predictors import Predictor
+from stepturn.model.streams import Stream
+
+RULED_OUT = -1e9  # the log density of a state that a known one excludes; also in statistics.stan
+
+
+def any_observed(values: Mapping[str, Floats]) -> Mask:
+    return ~np.all(np.isnan(list(values.values())), axis=0)
+
+
+def distinct_rows(*columns: np.ndarray) -> tuple[Ints, Ints]:
+    """One row for each distinct row of some columns, and which of those each row is."""
+    table = pd.DataFrame(np.column_stack(columns))
+    which = table.groupby(list(table.columns)).ngroup().to_numpy(np.int64, copy=True)
+    return np.unique(which, return_index=True)[1], which
+
+
+@dataclass(frozen=True)
+class Series:
+    """The rows of all tracks, one after another."""
+
+    values: dict[str, Floats]  # for each stream (T,), NaN where missing
+    design: Floats  # (T, K), on the formula's own scale
+    bounds: Ints  # (tracks + 1,): track k is rows bounds[k] to bounds[k + 1] - 1
+    covariates: dict[str, Floats] = field(default_factory=dict)  # for each predictor, less its lags
+    animal: Ints | None = None  # (T,): its place among the model's animals, if it has any
+    known: Ints | None = None  # (T,): the state from 1, or 0 where it is not known
+
+    @property
+    def rows(self) -> int:
+        return len(self.design)
+
+    @cached_property
+    def observed(self) -> Mask:
+        return any_observed(self.values)
+
+    def beside(self, rows: Mask) -> Mask:
+        """These rows and the next of each in its track: the angles that their steps form."""
+        following = np.r_[False, rows[:-1]]
+        following[self.bounds[:-1]] = False
+        return rows | following
+
+    @cached_property
+    def zeros_hide_angles(self) -> bool:
+        """True of angles from positions: there is none beside a step of zero."""
+        if not {"step", "angle"} <= self.values.keys():
+            return False
+        hidden = self.beside(self.values["step"] == 0)
+        return bool(hidden.any() and np.isnan(self.values["angle"][hidden]).all())
+
+    @cached_property
+    def _likelihoods(self) -> dict[Stream, Likelihood]:
+        return {}
+
+    def likelihood(self, stream: Stream) -> Likelihood:
+        if stream not in self._likelihoods:
+            self._likelihoods[stream] = stream.family.likelihood(self.values[stream.name])
+        return self._likelihoods[stream]
+
+    @cached_property
+    def _matrices(self) -> dict[str, Floats]:
+        return {}
+
+    def matrix(self, predictor: Predictor) -> Floats:
+        """Lags come from the values, so that a value that is held out is no one's lag."""
+        if predictor.name not in self._matrices:
+            own = self.covariates[predictor.name]
+            self._matrices[predictor.name] = predictor.matrix(own, self.values, self.bounds)
+        return self._matrices[predictor.name]
+
+    @cached_property
+    def distinct(self) -> tuple[Ints, Ints]:
+        """One row for each distinct transition matrix, and which of those each row has."""
+        return distinct_rows(self.design, *([] if self.animal is None else [self.animal]))
+
+    def ruled_out(self, states: int) -> Floats:
+        """(T, N), to add to the log densities: 0 for each state that a row can be in."""
+        known = np.zeros((self.rows, 1)) if self.known is None else self.known[:, None]
+        return RULED_OUT * ((known > 0) & (known != np.arange(1, states + 1)))
+
+    def take(self, rows: Ints) -> "Series":
+        """Some rows, in rising order. Each unbroken stretch of a track becomes a track."""
+        breaks = np.r_[True, np.diff(rows) > 1] | np.isin(rows, self.bounds)
+        return Series(
+            {name: values[rows] for name, values in self.values.items()},
+            self.design[rows],
+            np.append(np.flatnonzero(breaks), len(rows)),
+            {name: columns[rows] for name, columns in self.covariates.items()},
+            *(None if part is None else part[rows] for part in (self.animal, self.known)),
+        )

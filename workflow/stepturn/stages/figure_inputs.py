@@ -1,0 +1,70 @@
+"""Gather what the figures are drawn from."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from stepturn.model.held import is_categorical, values_along
+from stepturn.report.figures.catalogue import data_drawings, drawings
+from stepturn.report.figures.data import DataInputs
+from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.figures.sheet import Sheet
+from stepturn.report.labels import state_names
+from stepturn.stages.files import read_csv, read_json
+from stepturn.stages.stored_fit import open_fit
+
+PLACE = ["animal", "track", "time", "x", "y"]
+
+
+def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
+    fit = open_fit(folder)
+    model = fit.model
+    columns = list({*PLACE, "row", *model.columns, *(stream.name for stream in model.streams)})
+    features = pd.read_parquet(folder.parent.parent / "features.parquet", columns=columns)
+    probabilities = [f"p{state + 1}" for state in range(model.states)]
+    states = pd.read_parquet(folder / "states.parquet", columns=["state", *probabilities])
+    return FigureInputs(
+        model=model,
+        draws=fit.draws,
+        summary=read_csv(folder / "summary.csv"),
+        curves=pd.read_parquet(folder / "curves.parquet"),
+        rows=features[PLACE],
+        series=model.series(features),
+        path=states["state"].to_numpy(),
+        probabilities=states[probabilities].to_numpy(),
+        step_unit=fit.record["unit"],
+        interval_seconds=fit.record["interval_seconds"],
+        geographic=fit.record["geographic"],
+        state_names=state_names(model, names),
+        budgets=read_csv(folder / "budgets.csv"),
+        effects=read_csv(folder / "effects.csv"),
+        held_at=read_json(folder / "effects.json")["held_at"],
+        # Read back from effects.csv, a level such as 007 would be the number 7.
+        levels={
+            name: [str(level) for level in values_along(model, features[name].dropna())]
+            for name in model.columns
+            if is_categorical(model, features[name])
+        },
+    )
+
+
+def data_inputs(folder: Path, modelled: Iterable[str], categorical: Iterable[str]) -> DataInputs:
+    """`folder` is a dataset's."""
+    ingested, streams = read_json(folder / "ingest.json"), ["step", "angle", *modelled]
+    columns = {*PLACE, "row", *streams, *(["interpolated"] if ingested.get("interpolated") else [])}
+    return DataInputs(
+        pd.read_parquet(folder / "features.parquet", columns=list(columns)),
+        list(dict.fromkeys(streams)),
+        ingested["positions"],
+        ingested["unit"],
+        ingested["interval_seconds"],
+        set(categorical),
+    )
+
+
+def all_drawings(folder: Path) -> dict[str, Callable[[], Sheet | None]]:
+    """Of a fit and of its data."""
+    fit = fit_inputs(folder)
+    categorical = [stream.name for stream in fit.model.streams if stream.family.levels]
+    return data_drawings(data_inputs(folder.parent.parent, fit.values, categorical)) | drawings(fit)
