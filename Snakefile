@@ -46,6 +46,7 @@ wildcard_constraints:
     dataset=r"\w+",
     fit=r"\w+-\d+-\w+",
     fold=r"\d+",
+    batch=r"\d+",
 
 
 rule all:
@@ -58,3 +59,4 @@ include: "workflow/rules/fit.smk"
 include: "workflow/rules/check.smk"
 include: "workflow/rules/compare.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/calibrate.smk"

@@ -90,6 +90,12 @@ transformed data {
       weighted[i, j] = transition_weights[i, j] > 0;
     }
   }
+  array[parts, 2] int has_formula;
+  for (p in 1 : parts) {
+    for (k in 1 : 2) {
+      has_formula[p, k] = column_count[p, k] > 0 || animal_at[p, k, 1] > 0;
+    }
+  }
   matrix[T, K - 1] X;
   for (k in 1 : (K - 1)) {
     X[ : , k] = design[k];
@@ -158,22 +164,17 @@ transformed parameters {
 }
 model {
   matrix[C_rows, N] C;
+  vector[1] no_change = [0]';
   C[1 : D] = C_start;
   for (p in 1 : parts) {
     int U = max(cells[p], 1);
     for (n in 1 : N) {
-      array[2] int length = {1, 1};
-      for (k in 1 : 2) {
-        if (column_count[p, k] > 0 || animal_at[p, k, n] > 0) {
-          length[k] = U;
-        }
-      }
       matrix[U, width[p]] c = coefficients(
         family[p], block(cell_statistics, first_cell[p] + 1, 1, U, 3), value[parameter_at[p, n]],
-        change(value, length[1], Z, first_column[p, 1], column_count[p, 1], slope_at[n],
-               animal_at[p, 1, n], cell_animal, first_cell[p]),
-        change(value, length[2], Z, first_column[p, 2], column_count[p, 2], slope_at[n],
-               animal_at[p, 2, n], cell_animal, first_cell[p]));
+        has_formula[p, 1] ? change(value, U, Z, first_column[p, 1], column_count[p, 1], slope_at[n],
+                                   animal_at[p, 1, n], cell_animal, first_cell[p]) : no_change,
+        has_formula[p, 2] ? change(value, U, Z, first_column[p, 2], column_count[p, 2], slope_at[n],
+                                   animal_at[p, 2, n], cell_animal, first_cell[p]) : no_change);
       if (cells[p] > 0) {
         C[(first_row[p] + 1) : (first_row[p] + U * width[p]), n] = to_vector(c);
       } else {

@@ -125,7 +125,7 @@ matrix coefficients(int family, data matrix s, vector p, vector first, vector se
   return append_col(log1m_inv_logit(log_odds), log_inv_logit(log_odds));
 }
 
-/** What a formula adds to a parameter in each of `length` cells, or one 0 if it has none. */
+/** What a formula adds to a parameter in each of `length` cells. */
 vector change(vector value, int length, data matrix Z, int first_column, int columns,
               array[] int slope_at, int animal_at, array[] int cell_animal, int first_cell) {
   vector[length] total = zeros_vector(length);
@@ -133,8 +133,8 @@ vector change(vector value, int length, data matrix Z, int first_column, int col
     total = block(Z, 1, first_column + 1, length, columns)
             * value[segment(slope_at, first_column + 1, columns)];
   }
-  if (animal_at > 0) {
-    total += value[animal_at : ][segment(cell_animal, first_cell + 1, length)];
+  for (u in 1 : (animal_at > 0 ? length : 0)) {
+    total[u] += value[animal_at + cell_animal[first_cell + u] - 1];
   }
   return total;
 }

@@ -85,7 +85,7 @@ def test_labels_number_their_states_and_the_mean_numbers_the_rest():
         1,
         3,
     ]
-    assert prepared(table, 3, order_by="step")[0].holds_order
+    assert prepared(table, 2, order_by="step")[0].holds_order
 
 
 @pytest.mark.parametrize("name", ["semi-Markov", "known, and all else", "known"])
@@ -268,6 +268,7 @@ def test_values_outside_a_family_name_the_row_and_one_that_suits(family, values,
             {"forbidden": [2, 1], "initial": "uniform"},
             "from 2 to 1 at data row 3",
         ),
+        ({0: "rest"}, {"order_by": "step"}, "say which states the labels are"),
         ({}, {"forbidden": [2, 1]}, "Set `initial`"),
         (
             {},
@@ -305,3 +306,13 @@ def test_mistakes_are_named(known, settings, words):
 def test_mistakes_in_the_config_are_named(model, words):
     with pytest.raises(InputError, match=words):
         validate({"datasets": {"a": {"path": "a.csv"}}, "models": {"m": model}})
+
+
+def test_a_covariate_keeps_the_kind_that_it_was_fitted_as():
+    table = random_features(np.random.default_rng(1)).assign(
+        site=["7", "7b"] * 14, wet=[0.0] * 20 + [1.0] * 8
+    )
+    design = learn_design('site + wet + I(site == "7"):wet', table)
+    assert design.matrix(table.assign(site=7.0))[-1].tolist() == [1, 0, 1, 1]
+    with pytest.raises(InputError, match="holds text here"):
+        learn_design("wet", table).matrix(table.assign(wet=["yes", "no"] * 14))

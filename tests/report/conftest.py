@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+from cases import TWO_STATES
 from stepturn.checks import comparison
 from stepturn.checks.adequacy import check_adequacy
 from stepturn.checks.budgets import Budgets
@@ -191,7 +192,11 @@ def make_dataset():
         return DatasetResults(
             name="study",
             ingested=record | ingested,
-            config={"seed": 7, "checks": {"draws": 200}},
+            config={
+                "seed": 7,
+                "checks": {"draws": 200},
+                "datasets": {"study": {"simulate": TWO_STATES}},
+            },
             checksums={"a.csv": "0123abcd"},
             truth=truth,
             fits=results,

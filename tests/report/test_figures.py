@@ -11,7 +11,10 @@ from matplotlib.colors import to_rgb
 from PIL import Image
 from scipy import stats
 
+from cases import as_draws, option_case, option_table
+from stepturn.checks.bouts import bout_checks
 from stepturn.checks.curves import gathered
+from stepturn.checks.effects import effects as effects_table
 from stepturn.report.figures import angles, checks, data, densities, effects, series, traces, tracks
 from stepturn.report.figures.catalogue import FIGURES
 from stepturn.report.figures.saving import STYLE, save
@@ -176,7 +179,32 @@ def test_with_six_named_states_no_label_is_clipped_or_overlaps(six_states):
         for name, sheet in drawn.items():
             assert_nothing_is_clipped(name, sheet)
             assert len(sheet.table), name
-    assert all(any(name.startswith(kind.name) for name in drawn) for kind in FIGURES)
+    absent = {kind.name for kind in FIGURES if not any(n.startswith(kind.name) for n in drawn)}
+    assert absent == {"within-states", "between-animals", "bout-lengths"}
+
+
+@pytest.mark.parametrize("name", ["gamma mean and sd and zero_mass", "known, and all else"])
+def test_the_figures_of_the_options_fit(fit, name):
+    lengths, rng = (150, 120, 90, 200), np.random.default_rng(1)
+    table = option_table(name, np.random.default_rng(1), lengths)
+    model, rows, point = option_case(name, rng, lengths)
+    draws = as_draws(point, 4)
+    inputs = replace(
+        fit.inputs,
+        **{"model": model, "series": rows, "draws": draws, "held_at": {"heat": 1, "slope": 0}},
+        effects=effects_table(model, table, draws, {}).table,
+        curves=gathered(fit.inputs.curves, *bout_checks(model, rows, draws, rng, 9)[1]),
+    )
+    kinds = [
+        kind
+        for kind in FIGURES
+        if kind.name in ("within-states", "between-animals", "bout-lengths")
+    ]
+    with matplotlib.style.context([STYLE, {"figure.dpi": 100}]):
+        found = [kind.draw(inputs, *own) for kind in kinds for own in kind.files(model).values()]
+        assert any(found)
+        for sheet in filter(None, found):
+            assert_nothing_is_clipped(name, sheet)
 
 
 def test_the_timeline_of_200_animals_holds_each_gap():

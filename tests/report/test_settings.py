@@ -45,7 +45,7 @@ def test_names_redraw_only_the_fits_that_they_name(study):
     before, after = Grid(study({})), Grid(study({2: ["slow", "fast"]}))
 
     def changed(fit):
-        job = SimpleNamespace(dataset="elk", fit=fit, fold=1)
+        job = SimpleNamespace(dataset="elk", fit=fit, fold=1, batch=1)
         stages = [name for name in vars(Grid) if name.endswith("_settings")]
         return {name for name in stages if getattr(before, name)(job) != getattr(after, name)(job)}
 

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -12,18 +13,19 @@ STREAMS |= {"angle.mean", "angle.concentration", "angle.x", "angle.y"}
 CHAIN = {"transition.probability", "stationary", "dwell"}
 
 
-def true_table(means=(2, 20), **settings):
+def simulation(means=(2, 20), **settings):
     streams = {
         "step": {"family": "gamma", "mean": list(means), "sd": [1, 14]},
         "angle": {"family": "von_mises", "mean": [-3.1, 0.5], "concentration": [4, 5]},
     }
     given = {"animals": 1, "length": 50, "streams": streams, **settings}
     given["transitions"] = [[0.9, 0.1], [0.2, 0.8]]
-    return simulate(Simulation.model_validate(given), 1).truth
+    return Simulation.model_validate(given)
 
 
-def compare(fit, table=None):
-    return comparable_truth(true_table() if table is None else table, fit.summary, fit.model)
+def compare(fit, given=None, **changes):
+    given, model = given or simulation(), replace(fit.model, **changes)
+    return comparable_truth(simulate(given, 1).truth, fit.summary, model, given)
 
 
 def shown(truth):
@@ -52,7 +54,7 @@ def test_states_that_need_not_correspond_get_none(make_fit, settings, reason):
 
 
 def test_tied_true_states_get_none(fit):
-    assert compare(fit, true_table(means=(5, 5))).values == {}
+    assert compare(fit, simulation(means=(5, 5))).values == {}
 
 
 def test_a_stream_of_another_family_gets_none(make_fit):
@@ -64,7 +66,7 @@ def test_a_stream_of_another_family_gets_none(make_fit):
 def test_other_terms_get_no_coefficients(make_fit, fit):
     warm = make_fit(transitions="heat", columns=["heat"])
     assert shown(compare(warm)) == STREAMS | CHAIN
-    table = true_table(covariates={"heat": {"mean": 3, "sd": 1}})
+    table = simulation(covariates={"heat": {"mean": 3, "sd": 1}})
     assert shown(compare(fit, table)) == STREAMS
     assert ("transition.coefficient", 1, 2, "heat") in compare(warm, table).values
 
@@ -75,3 +77,11 @@ def test_a_true_angle_is_written_on_the_estimates_side_of_the_circle(fit):
     rows = Tables(fit.model, summary, compare(fit).values).parameters("m")
     row = next(row for row in rows if "mean direction" in row.label)
     assert float(row.cells[0].truth) == pytest.approx(math.tau - 3.1, abs=0.005)
+
+
+def test_no_truth_is_shown_for_a_look_alike(make_fit, fit):
+    cauchy = make_fit(2, {"step": "gamma", "angle": "wrapped_cauchy"})
+    assert not any(name.startswith("angle") for name in shown(compare(cauchy)))
+    assert shown(compare(fit, known={"2": 1, "1": 2})) == set()
+    aged = simulation(dwell_shape=[1, 1], dwell_limit=30)
+    assert "dwell_limit of 30" in compare(fit, aged, dwell_limit=100).omissions[0]

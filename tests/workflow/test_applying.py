@@ -33,6 +33,7 @@ STUDY = {
         "herd": {
             "path": "herd.csv",
             "unit": "km",
+            "timezone": "Asia/Tokyo",
             "columns": {"known_state": "seen"},
             "start": {"1": "2020-01-01 05:00"},
         },
@@ -68,7 +69,7 @@ STUDY = {
         },
     },
     "comparison": {"folds": 2},
-    "sampler": {"chains": 2, "warmup": 200, "draws": 300},
+    "sampler": {"chains": 2, "warmup": 200, "draws": 600},
     "checks": {"draws": 30},
 }
 FIT, LAGGED = "results/herd/fits/all-2-default", "results/lagged/fits/lag-2-default"
@@ -78,6 +79,7 @@ FIT, LAGGED = "results/herd/fits/all-2-default", "results/lagged/fits/lag-2-defa
 def folder(tmp_path_factory, kernel):
     folder = tmp_path_factory.mktemp("options")
     table = simulate(Simulation.model_validate(TRUTH), seed=1).table
+    table["time"] = table["time"].dt.tz_localize(None)
     table["seen"] = table["true_state"].map({1: "rest", 2: "=travel"}).where(table.index % 9 == 0)
     table[table["animal"] != "5"].to_csv(folder / "herd.csv", index=False)
     new = table[table["animal"] == "5"].drop(columns="seen")
@@ -135,7 +137,7 @@ def test_a_copied_fit_decodes_an_animal_that_it_has_not_seen(folder, tmp_path):
     assert "has not seen" in done.stderr
     assert "no value of 'cover' like ice" in done.stderr
     states = pd.read_csv(tmp_path / "new.csv")
-    assert len(states) == 150
+    assert (len(states), states["time"][0][:16]) == (150, "2019-12-31 15:00")  # the fit's time zone
     assert (states["state"] == states["true_state"]).mean() > 0.95
 
 
@@ -151,6 +153,14 @@ def test_new_data_are_thinned_to_the_fits_interval(folder, fit, tmp_path):
     ):
         with pytest.raises(InputError, match=words):
             fit.decode(api.read_tracks(tmp_path / "fine.csv", **settings))
+
+
+def test_a_table_that_has_lost_its_meaning_is_refused(folder, fit):
+    tracks = api.read_tracks(folder / "new.csv", unit="km")
+    merged = tracks.merge(pd.DataFrame({"animal": ["5"], "sex": ["f"]}))
+    for table, words in ((merged, "lost its `attrs`"), (tracks[::2], "removed from within")):
+        with pytest.raises(InputError, match=words):
+            fit.decode(table)
 
 
 def test_simulated_tracks_are_like_the_data_and_can_be_read_back(folder, fit):

@@ -46,6 +46,12 @@ def run(
         str | None, typer.Option(metavar="FORMULA", help="Covariates of switching state.")
     ] = None,
     interval: Annotated[str | None, typer.Option(help="The time step, such as 1h.")] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Approximate the posteriors, for exploring.")
+    ] = False,
+    calibrate: Annotated[
+        bool, typer.Option("--calibrate", help="Test the fitting on simulated data.")
+    ] = False,
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="The output folder.  [default: results]")
     ] = None,
@@ -74,7 +80,8 @@ def run(
             "Give either a tracking file or a config: `stepturn run tracks.csv` or "
             "`stepturn run --config study.yaml`."
         )
-    run_study(study if out is None else study | {"results": out}, context.obj or [], profile)
+    study = study if out is None else study | {"results": out}
+    run_study(study, context.obj or [], profile, quick, calibrate)
 
 
 Settings = Annotated[

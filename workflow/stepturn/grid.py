@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ Wildcards = Any  # Snakemake's, with `dataset`, `fit` and `fold`
 Failures = dict[str, dict[str, str]]  # dataset, then fit: why it failed
 # Under this key `stepturn run` names the fits that failed, to get a report of the rest.
 FAILED_KEY = "_failed_fits"
+SETS_IN_A_BATCH = 20
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,11 @@ class Grid:
         held_out = self.study.method_of(dataset) != "loo"
         return range(1, 1 + held_out * self.study.comparison.folds)
 
+    @property
+    def batches(self) -> range:
+        """The jobs of each fit's calibration."""
+        return range(1, 1 + math.ceil(self.study.calibration.sets / SETS_IN_A_BATCH))
+
     @staticmethod
     def job(dataset: str) -> Wildcards:
         return SimpleNamespace(dataset=dataset)
@@ -163,6 +170,21 @@ class Grid:
             draws=self.study.checks.draws,
             seed=self._seed(f"fold-{job.fold}", job),
         )
+
+    def ranks_settings(self, job: Wildcards) -> str:
+        wanted, end = self.study.calibration, int(job.batch) * SETS_IN_A_BATCH
+        return _settings(
+            "ranks",
+            **self._fit(job),
+            batch=int(job.batch),
+            sets=[end - SETS_IN_A_BATCH, min(end, wanted.sets)],
+            rows=wanted.rows,
+            seed=self._seed("ranks", job),
+        )
+
+    def calibration_settings(self, _: Wildcards) -> str:
+        quick = self.study.sampler.quick
+        return _settings("calibration", batches=len(self.batches), approximate=quick)
 
     def decode_settings(self, job: Wildcards) -> str:
         return _settings("decode", draws=self.study.checks.draws, seed=self._seed("decode", job))

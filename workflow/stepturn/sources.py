@@ -15,7 +15,7 @@ PROFILES = ROOT / "workflow" / "profiles"
 ENVIRONMENT = ROOT / "envs" / "environment.yaml"
 
 _IMPORT = re.compile(r"^\s*from stepturn([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_ASSETS = {"fit": STAN, "fold": STAN, "report": PACKAGE / "report" / "templates"}
+_ASSETS = {"fit": STAN, "fold": STAN, "ranks": STAN, "report": PACKAGE / "report" / "templates"}
 # These decide where and when a job runs, or reach it only through its settings. Neither they nor
 # what they import count as a stage's code, so nothing that computes a result belongs in them.
 _PLUMBING = {

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from stepturn.api.reading import Files, Say, read_like, require_alike
+from stepturn.api.reading import Files, Say, read_like, require_alike, require_whole
 from stepturn.checks.decoding import decode
 from stepturn.checks.new_animals import with_new_animals
+from stepturn.config.dataset import KNOWN_STATE
 from stepturn.config.simulation import MAX_SIMULATED_ROWS
 from stepturn.config.study import Checks
 from stepturn.errors import InputError, suggest
@@ -42,6 +43,8 @@ class Fit:
         self._stored = stored_fit.open_fit(self.folder)
         self._model, self._record = self._stored.model, self._stored.record
         self._dataset = self.folder.resolve().parent.parent
+        if self._stored.approximate:
+            say("This fit is approximate: it was made with --quick, for exploring.")
         if (self.folder / "diagnostics.json").exists() and self.diagnostics["flagged"]:
             say(f"This fit is flagged. {self.diagnostics['problems'][0]}")
 
@@ -68,10 +71,10 @@ class Fit:
     def _features(self, tracks: Files | pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:
         if not isinstance(tracks, pd.DataFrame):
             tracks = read_like(tracks, self._record, settings, self._say)
-        elif settings or not {"animal", "track", "row", "time"} <= set(tracks):
-            raise InputError("A table must come from read_tracks, which also takes the settings.")
-        if tracks.empty:
-            raise InputError("The table has no rows.")
+        elif settings:
+            raise InputError("Settings go with files. For a table, give them to read_tracks.")
+        else:
+            require_whole(tracks)
         has_steps = any(stream.name == "step" for stream in self._model.streams)
         require_alike(tracks.attrs, self._record, has_steps, self._say)
         table = tracks.reset_index(drop=True)
@@ -106,6 +109,8 @@ class Fit:
         pooled = any(own.by_animal for own in model.regressions)
         unseen = [name for name in table["animal"].unique() if pooled and name not in model.animals]
         model = replace(model, animals=[*model.animals, *unseen])
+        if not model.known and KNOWN_STATE in table and table[KNOWN_STATE].notna().any():
+            self._say("The fit had no known states, so those of these data are not used.")
         if model.forbidden:
             require_consistent(model, table)
         series = model.series(table)
@@ -114,7 +119,7 @@ class Fit:
                 f"Animals that the fit has not seen, whose effects are estimated: {len(unseen)}."
             )
             point, draws = with_new_animals(model, series, point, draws)
-        return states_table(table, decode(model, series, point, draws))
+        return self._stored.marked(states_table(table, decode(model, series, point, draws)))
 
     def simulate(
         self,
@@ -153,9 +158,10 @@ class Fit:
         elif rows is None or animals or length:
             rows = blank_rows(count, each, self._record["interval_seconds"])
         rng, draws = np.random.default_rng(seed), self._stored.draws.flat()
-        return new_tracks(
+        tracks = new_tracks(
             model, draws.take(int(rng.integers(len(draws)))), rows, self._record["unit"], rng
         )
+        return self._stored.marked(tracks)
 
     @cached_property
     def _drawings(self) -> dict[str, Callable[[], "Sheet | None"]]:

@@ -1,5 +1,7 @@
 """Read a tracking file, as it is or as a fit's own data were read."""
 
+import contextlib
+import itertools
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -7,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from stepturn.config.dataset import KNOWN_STATE
 from stepturn.config.load import validate
 from stepturn.errors import InputError
 from stepturn.tracks.features import features
@@ -17,6 +20,8 @@ Files = str | Path | Sequence[str | Path]
 Say = Callable[[str], None]
 # These decide what the steps are. The other settings describe a file.
 _OF_STEPS = ("interval", "unit", "tolerance", "max_missing", "interpolate", "max_speed", "rasters")
+_OF_PLACE = ("crs", "timezone")
+_OF_OWN_DATA = ("fixes", "animals", "start", "end", "unit", "geographic")
 
 
 def _ingest(files: Files, settings: Mapping[str, Any]) -> Ingested:
@@ -39,6 +44,27 @@ def read_tracks(files: Files, **settings: Any) -> pd.DataFrame:
     return _table(_ingest(files, settings))
 
 
+def _suiting(
+    files: Files, stated: Mapping[str, Any], fixed: Mapping[str, Any]
+) -> tuple[Ingested, dict[str, Any]]:
+    """Read with as many of the fit's settings as suit the files, and say which those were. Where
+    and in what time zone the fixes are is never given up."""
+    columns = {
+        role: name for role, name in stated.get("columns", {}).items() if role != KNOWN_STATE
+    }
+    options = [
+        dict(stated),
+        {**stated, "columns": columns} if "columns" in stated else dict(stated),
+        {key: value for key, value in stated.items() if key != "columns"},
+        {key: value for key, value in stated.items() if key in _OF_PLACE},
+    ]
+    for option, following in itertools.pairwise(options):
+        if option != following:
+            with contextlib.suppress(InputError):
+                return _ingest(files, {**option, **fixed}), option
+    return _ingest(files, {**options[-1], **fixed}), options[-1]
+
+
 def read_like(
     files: Files, record: Mapping[str, Any], given: Mapping[str, Any], say: Say
 ) -> pd.DataFrame:
@@ -50,44 +76,57 @@ def read_like(
     steps |= {"unit": record["unit"]} if record["unit"] else {}
     if record["interval_seconds"]:
         steps["interval"] = f"{record['interval_seconds']:f}s"
-    of_file = {key: stated[key] for key in stated.keys() - {*_OF_STEPS, "start", "end", *given}}
-    try:
-        ingested = _ingest(files, {**of_file, **steps, **given})
-    except InputError:
-        if not of_file:
-            raise
-        ingested, of_file = _ingest(files, {**steps, **given}), {}
+    of_file = {
+        key: stated[key] for key in sorted(stated.keys() - {*_OF_STEPS, "start", "end", *given})
+    }
+    ingested, used = _suiting(files, of_file, {**steps, **given})
     if ingested.record["rows"] == data.get("rows") and not given:
-        own = _as_fitted(files, stated)
-        if own and all(own.record[key] == data[key] for key in ("fixes", "animals")):
-            return _table(own)
-    if of_file:
-        say(f"Read with the fit's own settings for {', '.join(sorted(of_file))}.")
+        with contextlib.suppress(InputError):
+            own, known = _ingest(files, stated), {**record, **data}
+            if all(own.record[key] == known[key] for key in _OF_OWN_DATA):
+                ingested = own
+    if used:
+        say(f"Read with the fit's own settings for {', '.join(used)}.")
+    if unused := [key for key in of_file if key not in used]:
+        say(f"The fit's settings for {', '.join(unused)} do not suit this file, and were not used.")
     for warning in ingested.record["warnings"]:
         say(" ".join(warning.split()))
     return _table(ingested)
 
 
-def _as_fitted(files: Files, stated: Mapping[str, Any]) -> Ingested | None:
-    try:
-        return _ingest(files, stated)
-    except InputError:
-        return None
+def require_whole(table: pd.DataFrame) -> None:
+    """Refuse a table from `read_tracks` that no longer says what its rows are."""
+    if not {"animal", "track", "row", "time"} <= set(table) or table.empty:
+        raise InputError("A table must come from read_tracks, and have rows.")
+    if not {"unit", "interval_seconds"} <= table.attrs.keys():
+        raise InputError(
+            "This table has lost its `attrs`, which hold its unit and interval; a merge does that. "
+            "Copy them from the table that read_tracks gave: `table.attrs = tracks.attrs`."
+        )
+    same = table["track"].eq(table["track"].shift())
+    gaps = table["time"].diff().dt.total_seconds()[same].dropna() / (
+        table.attrs["interval_seconds"] or 1
+    )
+    if (~same).sum() > table["track"].nunique() or not gaps.between(0, 2 - 1e-9, "right").all():
+        raise InputError(
+            "Rows of this table were reordered, or removed from within a track. Keep whole tracks "
+            "in their order, and empty the values that you want left out."
+        )
 
 
 def require_alike(
     read: Mapping[str, Any], record: Mapping[str, Any], moves: bool, say: Say
 ) -> None:
     """Refuse data whose rows or steps are unlike the fit's. `read` is their record."""
-    ours, theirs = record["interval_seconds"], read.get("interval_seconds")
+    ours, theirs = record["interval_seconds"], read["interval_seconds"]
     if ours and theirs and abs(theirs - ours) > 0.01 * ours:
         raise InputError(
             f"The fit is of steps of {spelled(ours)}, and these are of {spelled(theirs)}. Read "
             "them at the fit's interval."
         )
-    if bool(ours) != bool(theirs) and "interval_seconds" in read:
+    if bool(ours) != bool(theirs):
         say("Only one of the fit and these data has times. Their time steps are taken as equal.")
-    if moves and read.get("unit", record["unit"]) != record["unit"]:
+    if moves and read["unit"] != record["unit"]:
         ours, theirs = (own["unit"] or "the units of their coordinates" for own in (record, read))
         raise InputError(
             f"The fit's steps are in {ours}, and these are in {theirs}. Give the tracks in the "

@@ -19,12 +19,13 @@ DEEPEST_SHARE = 0.01
 class Convergence:
     converged: bool
     problems: list[str]
-    max_r_hat: float
-    min_ess_bulk: float
-    min_ess_tail: float
-    divergences: int
-    max_treedepth_hits: int
-    min_bfmi: float
+    # An approximation has no chains, and so none of these.
+    max_r_hat: float | None = None
+    min_ess_bulk: float | None = None
+    min_ess_tail: float | None = None
+    divergences: int = 0
+    max_treedepth_hits: int = 0
+    min_bfmi: float | None = None
 
 
 def name_of(row: Mapping[str, Any] | pd.Series) -> str:
@@ -33,6 +34,17 @@ def name_of(row: Mapping[str, Any] | pd.Series) -> str:
     if pd.isna(row["to_state"]):
         return f"{row['parameter']}{term} {'in' if term else 'of'} state {row['state']}"
     return f"{row['parameter']}{term} from state {row['state']} to {row['to_state']}"
+
+
+def assess_approximation(proper: bool) -> Convergence:
+    """It counts as converged if it stands on a proper optimum."""
+    problems = [
+        "These numbers are approximate: they come from a normal approximation at the posterior's "
+        "mode, for exploring. Run without `quick` before you publish any."
+    ]
+    if not proper:
+        problems.insert(0, "The posterior has no clear mode to approximate. Try fewer states.")
+    return Convergence(proper, problems)
 
 
 def assess(

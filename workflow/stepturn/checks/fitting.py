@@ -10,13 +10,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from stepturn.checks.convergence import Convergence, assess
+from stepturn.checks.convergence import Convergence, assess, assess_approximation
 from stepturn.checks.optima import describe_optima, rival_problems
 from stepturn.checks.states import order_remarks, state_problems
 from stepturn.checks.summary import summarise
 from stepturn.config.study import Sampler
 from stepturn.engine.build import ensure_built
-from stepturn.engine.sampling import draw, launch, settings_for
+from stepturn.engine.sampling import approximate, draw, launch, settings_for
 from stepturn.engine.stan import Stan
 from stepturn.engine.starts import find_optima
 from stepturn.engine.toolchain import choose_toolchain
@@ -71,13 +71,23 @@ def fit_model(
         say("finding starting values")
         optima = find_optima(stan, layout, series, rng, threads)
 
-        def sample(settings: Sampler, thin: int) -> _Try:
+        def sample(settings: Sampler, thin: int, first: bool = False) -> _Try:
+            if settings.quick:
+                draws = layout.parameters(approximate(layout, optima[0], settings, rng))
+                return _Try(
+                    settings.model_dump() | {"thin": 1, "warmup": 0},
+                    draws,
+                    {},
+                    summarise(model, draws, mixing=False).assign(approximate=True),
+                    assess_approximation(optima[0].proper),
+                    state_problems(model, series, draws),
+                )
             start = launch(stan, layout, series, optima[0])
-            result = draw(start, settings, thin, threads, rng, say)
+            result, warmup = draw(start, settings, thin, threads, rng, say, may_shorten=first)
             draws = start.layout.parameters(result.value)
             summary = summarise(model, draws)
             return _Try(
-                settings.model_dump() | {"thin": thin},
+                settings.model_dump() | {"thin": thin, "warmup": warmup},
                 draws,
                 result.statistics,
                 summary,
@@ -85,7 +95,7 @@ def fit_model(
                 state_problems(model, series, draws),
             )
 
-        found, attempts = sample(sampler, 1), 1
+        found, attempts = sample(sampler, 1, first=True), 1
         described = describe_optima(model, optima, found.draws)
         rivals = rival_problems(model, described)
         if tries > 1 and (found.degenerate or rivals or not found.convergence.converged):
@@ -107,7 +117,8 @@ def fit_model(
         "seed": seed,
         "attempts": attempts,
         "sampler": found.sampler,
-        "mean_leapfrog_steps": float(found.statistics["n_steps"].mean()),
+        "approximate": sampler.quick,
+        "mean_leapfrog_steps": float(np.mean(found.statistics.get("n_steps", 0))),
         "optima": described,
     }
     return Fit(found.draws, found.statistics, found.summary, diagnostics)

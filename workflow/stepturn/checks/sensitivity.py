@@ -29,7 +29,12 @@ SHIFT_COLUMNS = [
 def power_scaling(
     model: Model, draws: Parameters, statistics: Mapping[str, Floats]
 ) -> pd.DataFrame:
-    """How far each posterior moves as the prior, or the likelihood, is raised to a power near 1."""
+    """How far each posterior moves as the prior, or the likelihood, is raised to a power near 1.
+
+    Nothing for an approximation, whose draws have no `statistics`.
+    """
+    if not statistics:
+        return pd.DataFrame(columns=[*KEYS, "prior", "likelihood", "diagnosis"])
     from arviz_stats.base import array_stats  # slow to import
 
     log_prior = statistics["log_prior"]

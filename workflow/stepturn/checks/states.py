@@ -73,12 +73,12 @@ def state_problems(model: Model, series: Series, draws: Parameters) -> list[str]
 
 def order_remarks(model: Model, draws: Parameters) -> list[str]:
     if model.constrained:
-        if model.known or out_of_order(model, draws).max() < 0.5:
+        if out_of_order(model, draws).max() < 0.5:
             return []
         return [
-            f"The forbidden moves number the states, and they do not rise in {model.order_by}. "
-            "See that the moves are forbidden between the states that you meant. To hold the "
-            f"usual order, set `order_by: {model.order_by}`."
+            f"The {'known states' if model.known else 'forbidden moves'} number the states, which "
+            f"do not rise in {model.order_by}. See that each is the state that you meant. To hold "
+            f"the usual order, set `order_by: {model.order_by}`."
         ]
     return [
         f"States {state} and {state + 1} are alike in {model.order_by}, which numbers them: their "

@@ -13,6 +13,7 @@ from stepturn.commands.profiles import with_profiles
 from stepturn.config.load import validate
 from stepturn.errors import InputError, StepturnError
 from stepturn.grid import Failures, Grid
+from stepturn.running.checksums import read_note
 from stepturn.running.disk import disk_full, first_full
 from stepturn.running.journal import PREFIX
 from stepturn.running.locks import take_lock
@@ -38,10 +39,31 @@ def config_for_file(
     }
 
 
-def run_study(config: dict[str, Any], extra: Sequence[str], profile: str | None = None) -> None:
+def _quickly(config: dict[str, Any]) -> Grid:
+    """A flag is easily added, so it must not cost fits that may have taken hours."""
+    sampler = validate(config).sampler.model_dump(exclude_unset=True)
+    grid = Grid(validate(config | {"sampler": sampler | {"quick": True}}))
+    for dataset, fits in grid.fits.items():
+        for folder in (Path(grid.results, dataset, "fits", fit) for fit in fits):
+            if (record := read_note(folder / "model.json")) and not record.get("approximate"):
+                raise InputError(
+                    f"--quick would replace the full fit in {folder}. Give it a folder of its "
+                    "own, such as --out quick."
+                )
+    return grid
+
+
+def run_study(
+    config: dict[str, Any],
+    extra: Sequence[str],
+    profile: str | None = None,
+    quick: bool = False,
+    calibrate: bool = False,
+) -> None:
     """With arguments for Snakemake, all of its output is shown; without, only stepturn's."""
-    grid = Grid(validate(config))
-    launch = Launch(Path(grid.results), with_profiles(extra, profile), verbose=bool(extra))
+    grid = _quickly(config) if quick else Grid(validate(config))
+    arguments = [*["calibrate"] * calibrate, *with_profiles(extra, profile)]
+    launch = Launch(Path(grid.results), arguments, verbose=bool(extra))
     with contextlib.ExitStack() as held:
         if not launch.is_dry:
             held.callback(take_lock(launch.study, "run").release)
@@ -50,7 +72,9 @@ def run_study(config: dict[str, Any], extra: Sequence[str], profile: str | None 
             raise _explain(grid, launch, outcome)
     if outcome.nothing_to_do and not extra:
         print(f"{PREFIX}Nothing to be done: all results are up to date.", file=sys.stderr)
-    if not launch.is_dry:
+    if calibrate and not launch.is_dry:
+        _print_calibrations(grid)
+    elif not launch.is_dry:
         _name_strays(grid)
         _print_reports(grid)
 
@@ -97,4 +121,12 @@ def _name_strays(grid: Grid) -> None:
 def _print_reports(grid: Grid) -> None:
     for dataset in grid.datasets:
         if (report := Path(grid.results, dataset, "report.html")).exists():
-            print(f"Report: {report}")
+            print(f"Report{' (approximate)' * grid.study.sampler.quick}: {report}")
+
+
+def _print_calibrations(grid: Grid) -> None:
+    for dataset, fits in grid.fits.items():
+        for folder in (Path(grid.results, dataset, "fits", fit) for fit in fits):
+            if record := read_note(folder / "calibration.json"):
+                verdict = "Calibrated" if record["passed"] else "NOT calibrated"
+                print(f"{verdict}: {folder / 'calibration.csv'}")

@@ -18,6 +18,7 @@ from stepturn.running.journal import Event
 _SHARE = re.compile(r"sampling (\d+)%")
 _DOING = {"decode": "decoding", "check": "checking", "score": "scoring", "figures": "drawing"}
 _DOING |= {"fit": "starting", "fold": "cross-validating", "effects": "working out effects"}
+_DOING |= {"ranks": "calibrating", "calibration": "judging ranks"}
 _SECONDS_BETWEEN_DRAWINGS = 0.5
 
 
@@ -40,7 +41,7 @@ class _Row:
             self.running[event.log], self.failed = _DOING.get(event.stage, event.stage), False
         elif event.kind == "said":
             self.running[event.log] = event.text
-            if event.text.startswith("fitted in"):
+            if event.text.startswith(("fitted in", "calibrated", "NOT CALIBRATED")):
                 self.verdict = event.text
         elif event.kind in ("ended", "abandoned"):
             self.running.pop(event.log, None)

@@ -55,6 +55,10 @@ class Formula:
     lags: tuple[str, ...] = ()  # of these streams
 
     @property
+    def pooled(self) -> bool:
+        return self.by_animal or any(factor.function == "s" for factor in self.factors)
+
+    @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(name for factor in self.factors for name in factor.columns))
 

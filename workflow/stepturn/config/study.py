@@ -33,13 +33,29 @@ PriorSet = Annotated[dict[str, WrittenPrior], BeforeValidator(_or_empty)]
 
 class Sampler(Section):
     chains: Count = Field(4, ge=1, le=64, description="Chains in each fit, which run in parallel.")
-    warmup: Count = Field(400, ge=20, le=1_000_000, description="Tuning iterations in each chain.")
+    warmup: Count = Field(
+        400,
+        ge=20,
+        le=1_000_000,
+        description="Tuning iterations in each chain. A posterior that is close to normal gets a "
+        "quarter of them.",
+    )
     draws: Count = Field(1000, ge=10, le=1_000_000, description="Draws kept from each chain.")
     adapt_delta: Number = Field(
         0.8, gt=0, lt=1, description="Nearer to 1 gives smaller steps, and fewer divergences."
     )
     max_treedepth: Count = Field(
         10, ge=1, le=20, description="A draw takes at most 2 to this power of steps."
+    )
+    quick: bool = Field(
+        False, description="Draw from a normal approximation, for exploring. Also `--quick`."
+    )
+
+
+class Calibration(Section):
+    sets: Count = Field(200, ge=20, le=100_000, description="Data sets to simulate for each fit.")
+    rows: Count = Field(
+        1000, ge=20, description="The most rows of the real data whose layout each set takes."
     )
 
 
@@ -84,6 +100,7 @@ class Study(Section):
     sampler: Sampler = Sampler()
     checks: Checks = Checks()
     comparison: Comparison = Comparison()
+    calibration: Calibration = Calibration()
     report: ReportOfStudy = Report()
 
     def models_of(self, dataset: str) -> dict[str, ModelSettings]:
@@ -121,6 +138,16 @@ class Study(Section):
             names = list(getattr(self, key))
             if len({name.lower() for name in names}) < len(names):
                 raise ValueError(f"two names under `{key}` differ only in case. Rename one.")
+        return self
+
+    @model_validator(mode="after")
+    def _quick_has_a_mode(self) -> Self:
+        for name, model in self.models.items():
+            if self.sampler.quick and any(formula.pooled for formula in model.formulas):
+                raise ValueError(
+                    f"models.{name} estimates a variance, for s( ) or (1 | animal), which a quick "
+                    "fit would get wrong. Run without `quick`, or explore with bs( ) and C(animal)."
+                )
         return self
 
     @model_validator(mode="after")

@@ -37,11 +37,9 @@ class Program:
 
     file: Path = STAN / "hmm.stan"
     likelihood: str = "kernel"
-    flags: tuple[str, ...] = ()  # after FLAGS
 
 
-# Only tests run the plain program, and it builds in half the time like this.
-KERNEL, PLAIN = Program(), Program(likelihood="plain", flags=("-O0",))
+KERNEL, PLAIN = Program(), Program(likelihood="plain")
 
 
 def executable_path(toolchain: Toolchain, program: Program = KERNEL) -> Path:
@@ -49,7 +47,7 @@ def executable_path(toolchain: Toolchain, program: Program = KERNEL) -> Path:
     sources = [program.file, STAN / "main.cpp"]
     sources += files_under(STAN / "functions") + files_under(STAN / program.likelihood)
     # A program that CmdStan built loads a library from CmdStan's folder.
-    origin = toolchain.folder if toolchain.engine == "cmdstan" else [*FLAGS, *program.flags]
+    origin = toolchain.folder if toolchain.engine == "cmdstan" else FLAGS
     machine = platform.system(), platform.machine(), platform.libc_ver()
     key = hashlib.sha256(repr((digest(sources), origin, machine)).encode()).hexdigest()[:16]
     return cache_folder() / f"{toolchain.engine}-{toolchain.stan_version}-{key}" / EXECUTABLE
@@ -154,13 +152,20 @@ def _run(command: list[str], folder: Path) -> None:
 def _build_embedded(work: Path, toolchain: Toolchain, program: Program) -> list[Path]:
     stanc = [str(toolchain.folder / "stanc"), "--allow-undefined", "--o=model.hpp", "model.stan"]
     _run([*stanc, f"--include-paths=.,{program.likelihood}"], work)
+    # Stan would compile the density again for each choice of constants and Jacobian. The choices
+    # that main.cpp makes are these, and leaving out the rest saves much of the time.
+    generated = (work / "model.hpp").read_text(encoding="utf-8")
+    used = "log_prob_impl<stan::is_var<T_>::value, true>("
+    (work / "model.hpp").write_text(
+        generated.replace("log_prob_impl<propto__, jacobian__>(", used), encoding="utf-8"
+    )
     shutil.copyfile(STAN / "main.cpp", work / "main.cpp")
     header = ["-include", "kernel/likelihood.hpp"] if program.likelihood == "kernel" else []
     libraries = toolchain.folder / "lib"
     beside = "@loader_path" if sys.platform == "darwin" else "$ORIGIN"
     link = [f"-L{libraries}", "-ltbb", f"-Wl,-rpath,{beside}"]
     sources = [f"-I{toolchain.folder / 'include'}", *header, "main.cpp"]
-    _run([*find_compiler(), *FLAGS, *program.flags, *sources, "-o", EXECUTABLE, *link], work)
+    _run([*find_compiler(), *FLAGS, *sources, "-o", EXECUTABLE, *link], work)
     # With its own copy of TBB, the program outlives the environment that built it.
     return [work / EXECUTABLE, *libraries.glob("libtbb.so.*"), *libraries.glob("libtbb.dylib")]
 

@@ -8,7 +8,7 @@ import numpy as np
 from stepturn.arrays import Floats
 from stepturn.config.study import Sampler
 from stepturn.engine.stan import Draws, Mode, Stan
-from stepturn.engine.starts import Optimum, gradient_changes, measured, scattered_starts
+from stepturn.engine.starts import Optimum, around, gradient_changes, measured, scattered_starts
 from stepturn.model.pools import Guide
 from stepturn.model.series import Series
 from stepturn.model.slots import Layout
@@ -16,6 +16,7 @@ from stepturn.model.stan_data import stan_data, to_json
 
 MOST_FOR_ONE_CHAIN = 40  # parameters whose metric one chain's warm-up can learn
 LEAST_POOLED_ADAPT_DELTA = 0.9
+SHORTEST_WARMUP = 100
 
 
 @dataclass(frozen=True)
@@ -74,12 +75,20 @@ def draw(
     threads: int,
     rng: np.random.Generator,
     say: Callable[[str], None],
-) -> Draws:
-    """With many parameters the chains pause in their warm-up, and learn one metric together."""
-    stan, covariance = start.stan, start.optimum.covariance
-    starts = scattered_starts(stan, start.optimum, settings.chains, rng)
+    may_shorten: bool = False,
+) -> tuple[Draws, int]:
+    """The draws, and the length of their warm-up.
+
+    A nearly normal posterior keeps its curvature as the metric, and only the step size is tuned.
+    Otherwise, with many parameters, the chains pause in their warm-up and learn one together.
+    """
+    stan, covariance, warmup = start.stan, start.optimum.covariance, settings.warmup
+    starts, is_normal = scattered_starts(stan, start.optimum, settings.chains, rng, threads)
     alone = len(covariance) <= MOST_FOR_ONE_CHAIN and not start.layout.pools
-    if not alone:
+    if is_normal and may_shorten and not start.layout.pools:
+        alone, warmup = False, max(warmup // 4, min(warmup, SHORTEST_WARMUP))
+        settings = settings.model_copy(update={"warmup": warmup})
+    elif not alone:
         say("warming up")
         quarter = settings.warmup // 4
         pilot = stan.sample(
@@ -93,7 +102,7 @@ def draw(
         )
         starts, covariance = list(pilot.theta[:, -1]), _pooled_covariance(pilot.theta, covariance)
         settings = settings.model_copy(update={"warmup": quarter})
-    return stan.sample(
+    draws = stan.sample(
         starts,
         covariance,
         settings,
@@ -103,3 +112,12 @@ def draw(
         adapt_metric=alone,
         say=say,
     )
+    return draws, warmup
+
+
+def approximate(
+    layout: Layout, optimum: Optimum, settings: Sampler, rng: np.random.Generator
+) -> Floats:
+    """`value`, (chains, draws, slots), from the Laplace approximation."""
+    normals = rng.standard_normal((settings.chains * settings.draws, len(optimum.theta)))
+    return layout.constrained(around(optimum, normals)).reshape(settings.chains, settings.draws, -1)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linear_sum_assignment
 
 from stepturn.arrays import Floats, Ints
 from stepturn.engine.stan import Mode, Stan
@@ -21,6 +21,7 @@ SAME_HEIGHT, SAME_PLACE = 0.05, 0.3  # closer in log density and in theta, two o
 HOPELESS = 25.0  # this far below the best, no width can make up for the height
 MOST_OPTIMA = 5
 LEAST_CURVATURE = 0.04  # no direction is taken as wider than 5 on the unconstrained scale
+PROBES, NEARLY_NORMAL = 6, 0.1  # so many points must fall in density as expected, within this share
 MOST_DENSE = 250  # parameters; with more, a dense metric costs more than it saves
 
 
@@ -33,6 +34,7 @@ class Optimum:
     covariance: Floats  # of theta, from the curvature; beyond MOST_DENSE, its diagonal alone
     log_mass: float  # by Laplace's approximation, less a constant
     found: int  # how many starts ended here
+    proper: bool = True  # whether the density falls away in every direction
 
 
 def start_count(states: int) -> int:
@@ -69,6 +71,8 @@ def spread_start(model: Model, series: Series, rng: np.random.Generator) -> Para
 
 def _agreeing(group: Ints, known: Ints, states: int) -> Ints:
     """The groups, renumbered to agree best with the states that are known, which then prevail."""
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
     both, counts = (group >= 0) & (known >= 0), np.zeros((states, states))
     np.add.at(counts, (group[both], known[both]), 1)
     state = np.append(linear_sum_assignment(counts, maximize=True)[1], -1)
@@ -171,6 +175,7 @@ def _hessian(stan: Stan, layout: Layout, theta: Floats) -> Floats | None:
 
 def measured(stan: Stan, layout: Layout, mode: Mode, found: int = 1) -> Optimum:
     hessian = _hessian(stan, layout, mode.theta)
+    proper = hessian is not None
     if hessian is None:  # at an edge: take it as narrow
         hessian = -1e4 * np.eye(len(mode.theta))
     curvature, directions = np.linalg.eigh(-(hessian + hessian.T) / 2)
@@ -188,28 +193,41 @@ def measured(stan: Stan, layout: Layout, mode: Mode, found: int = 1) -> Optimum:
         covariance,
         mode.log_density - float(np.log(curvature).sum()) / 2,
         found,
+        proper and not stalled.any(),
     )
 
 
+def around(optimum: Optimum, normals: Floats) -> Floats:
+    """Points of the Laplace approximation, from standard normals (count, size)."""
+    if optimum.covariance.ndim == 1:
+        return optimum.theta + normals * np.sqrt(optimum.covariance)
+    return optimum.theta + normals @ np.linalg.cholesky(optimum.covariance).T
+
+
+def _drop(stan: Stan, optimum: Optimum, theta: Floats) -> float:
+    try:
+        return optimum.log_density - stan.log_density(theta)[0]
+    except RuntimeError:  # outside the support
+        return np.inf
+
+
 def scattered_starts(
-    stan: Stan, optimum: Optimum, chains: int, rng: np.random.Generator
-) -> list[Floats]:
-    """Wider than the posterior, so that R-hat has something to show. Where the curvature
-    overstates the width, a start is drawn back towards the optimum."""
+    stan: Stan, optimum: Optimum, chains: int, rng: np.random.Generator, threads: int = 1
+) -> tuple[list[Floats], bool]:
+    """Wider than the posterior, so that R-hat has something to show, and whether the density at
+    all of them is as a normal posterior would have it. Where the curvature overstates the width, a
+    start is drawn back towards the optimum."""
     size = len(optimum.theta)
-    offsets = 1.5 * rng.standard_normal((chains, size))
-    if optimum.covariance.ndim == 2:
-        offsets = offsets @ np.linalg.cholesky(optimum.covariance).T
-    else:
-        offsets = offsets * np.sqrt(optimum.covariance)
+    normals = 1.5 * rng.standard_normal((max(chains, PROBES), size))
+    with ThreadPoolExecutor(threads) as pool:
+        drops = np.array(list(pool.map(partial(_drop, stan, optimum), around(optimum, normals))))
+    is_normal = np.abs(drops / (np.square(normals).sum(axis=1) / 2) - 1).max() < NEARLY_NORMAL
     starts = []
-    for offset in offsets:
-        for shrink in (1, 0.5, 0.25, 0.1, 0):
-            start = optimum.theta + shrink * offset
-            try:
-                if stan.log_density(start)[0] > optimum.log_density - 20 - 3 * size:
-                    break
-            except RuntimeError:  # outside the support
-                continue
+    for normal, drop in zip(normals[:chains], drops, strict=False):
+        shrunk = iter((0.5, 0.25, 0.1, 0))
+        start = around(optimum, normal)
+        while not drop < 20 + 3 * size and (shrink := next(shrunk, None)) is not None:
+            start = around(optimum, shrink * normal)
+            drop = _drop(stan, optimum, start)
         starts.append(start)
-    return starts
+    return starts, bool(is_normal)

@@ -42,7 +42,10 @@ class Design:
 
     def matrix(self, table: pd.DataFrame) -> Floats:
         """(rows, terms) on the formula's own scale. The table's covariates must be complete."""
-        factors = _evaluate(self.formula, table, self.memory)
+        memory = dict(self.memory)
+        factors = _evaluate(self.formula, table, memory)
+        for name in sorted(memory.keys() - self.memory.keys()):
+            raise InputError(f"'{name}' holds text here, but held numbers in the fitted data.")
         return np.column_stack(list(_expand(self.products, factors, len(table)).values()))
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints
 from stepturn.config.formula import OUTERMOST, Factor, call_arguments
 from stepturn.errors import InputError
-from stepturn.model.covariates import locate
+from stepturn.model.covariates import as_labels, locate
 from stepturn.model.smooths import cyclic_bends, learn_smooth, smooth_bends
 
 MAX_LEVELS = 60
@@ -58,6 +58,8 @@ class Evaluator:
 
     def evaluate(self) -> Columns | Categories:
         node = self.factor.tree
+        if isinstance(node, ast.Name) and ast.unparse(node) in self.memory:  # whatever it is now
+            return self._categories(node, self.table[node.id])
         if isinstance(node, ast.Name) and self._is_text(node):
             self._refuse_spoilt_numbers(node.id)
             return self._categories(node, self.table[node.id])
@@ -116,7 +118,7 @@ class Evaluator:
             case ast.UnaryOp(op, operand):
                 return _OPERATORS[type(op)](self._numbers(operand))
             case ast.Compare(ast.Name(id=name), [op], [ast.Constant(value=str() as text)]):
-                return _OPERATORS[type(op)](self.table[name].astype(str), text)
+                return _OPERATORS[type(op)](as_labels(self.table[name]), text)
             case ast.Compare(left, [op], [right]):
                 return _OPERATORS[type(op)](self._numbers(left), self._numbers(right))
             case ast.Call(func=ast.Name(id=name)):

@@ -226,6 +226,12 @@ def learn_model(settings: ModelSettings, features: pd.DataFrame, name: str = "NA
         order_given=settings.order_by is not None,
         dwell_limit=settings.dwell_limit if settings.dwell == "semi_markov" else 1,
     )
+    by_mean = not settings.known_states and not all(label.isdecimal() for label in model.known)
+    if by_mean and model.order_given and max(settings.states) > len(model.known):
+        raise InputError(
+            "With `order_by` and more states than labels, say which states the labels are: list "
+            "one name for each state in `known_states`, with any name for those never observed."
+        )
     if model.known and model.forbidden:
         require_consistent(
             replace(model, states=max(*settings.states[:1], *model.known.values())), features

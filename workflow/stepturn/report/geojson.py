@@ -68,7 +68,11 @@ def _features(
 
 
 def geojson(
-    rows: pd.DataFrame, probabilities: Floats, crs: str | None, names: Sequence[str]
+    rows: pd.DataFrame,
+    probabilities: Floats,
+    crs: str | None,
+    names: Sequence[str],
+    approximate: bool = False,
 ) -> Iterator[str]:
     """The file in pieces, with a feature for each unbroken run of steps in one state.
 
@@ -79,7 +83,7 @@ def geojson(
         return
     longitude, latitude = to_degrees(rows["x"].to_numpy(float), rows["y"].to_numpy(float), crs)
     points = np.c_[(longitude + 180) % 360 - 180, latitude].round(DECIMALS)
-    yield '{"type":"FeatureCollection","features":['
+    yield '{"type":"FeatureCollection",' + '"approximate":true,' * approximate + '"features":['
     for n, feature in enumerate(_features(rows, points, probabilities, names)):
         yield f"{',' * (n > 0)}\n{feature}"
     yield "\n]}\n"

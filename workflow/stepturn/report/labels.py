@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from stepturn.model.predictors import Predictor
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 
@@ -71,6 +72,21 @@ def numbering(model: Model) -> str:
     )
     some_left = model.symmetries is not None and len(model.symmetries) > 1
     return " and ".join(causes) + f", and then by {rising}" * some_left
+
+
+def link_name(own: Predictor) -> str:
+    """What a formula adds to."""
+    family = own.stream.family
+    if family.name == "wrapped_cauchy":
+        return "the log of 2ρ/(1 − ρ²), for the concentration ρ"
+    base = family.varied[own.parameter].default_relative_to
+    name = f"{own.parameter}/{base}" if base else own.parameter
+    return f"the {name}" if own.link == "identity" else f"the {own.link} of the {name}"
+
+
+def lag_names(model: Model) -> list[str]:
+    lags = {lag.name: lag.stream.family for own in model.predictors for lag in own.lags}
+    return [f"{name} is {family.lag_words} in the row before" for name, family in lags.items()]
 
 
 def family_name(stream: Stream) -> str:

@@ -2,7 +2,15 @@
 
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
-from stepturn.report.labels import counted, family_name, listed, numbering, stream_name
+from stepturn.report.labels import (
+    counted,
+    family_name,
+    lag_names,
+    link_name,
+    listed,
+    numbering,
+    stream_name,
+)
 from stepturn.report.numbers import count, r_hat, time_span
 from stepturn.report.results import DatasetResults, FitResults
 from stepturn.report.verdicts import verdicts
@@ -48,11 +56,12 @@ def _masses(stream: Stream) -> str:
 
 def _extensions(model: Model) -> list[str]:
     text = [
-        f"Within each state, {own.name} depended on {own.design.formula} ({own.link} link)."
+        f"Within each state, {link_name(own)} of {own.stream.name} depended on "
+        f"{own.design.formula}."
         for own in model.predictors
     ]
     if model.lagged:
-        text.append("A lag is a stream's value in the row before, on the scale of its link.")
+        text.append(f"Here {listed(lag_names(model))}.")
     if any(own.smooths for own in model.regressions):
         text.append("Terms s( ) were penalised splines, whose smoothness was estimated.")
     if model.ages > 1:
@@ -93,14 +102,20 @@ def _model(fit: FitResults) -> list[str]:
         f"{name} ~ {each[0] if len(set(each)) == 1 else listed(each) + ' by state'}"
         for name, each in fit.record["priors_in_force"].items()
     ]
-    listing = f"The priors, in stepturn's terms, were: {'; '.join(priors)}."
+    listing = "The priors, in stepturn's terms and each cut to its parameter's range, were: "
+    listing += f"{'; '.join(priors)}."
     return [*text, *_extensions(model), listing]
 
 
-def _sampling(dataset: DatasetResults, fit: FitResults) -> list[str]:
+def _inference(fit: FitResults) -> str:
     found, sampler = fit.diagnostics, fit.diagnostics["sampler"]
+    if found.get("approximate"):
+        return (
+            "[These results are approximate, and not for publishing.] We drew from a Laplace "
+            f"approximation at the mode, with stepturn {fit.record['stepturn_version']}."
+        )
     thinned = f", keeping one iteration in {sampler['thin']}" if sampler["thin"] > 1 else ""
-    text = [
+    return (
         f"We sampled with the No-U-Turn sampler of Stan {found['stan_version']}, through stepturn "
         f"{fit.record['stepturn_version']}: {counted(sampler['chains'], 'chain')} of "
         f"{sampler['draws']:,} draws after {sampler['warmup']:,} warm-up iterations{thinned}. "
@@ -108,7 +123,11 @@ def _sampling(dataset: DatasetResults, fit: FitResults) -> list[str]:
         f"{count(min(found['min_ess_bulk'], found['min_ess_tail']))}, with "
         f"{counted(found['divergences'], 'divergent transition')}. Intervals are central 90% "
         "posterior intervals."
-    ]
+    )
+
+
+def _sampling(dataset: DatasetResults, fit: FitResults) -> list[str]:
+    text, sampler = [_inference(fit)], fit.diagnostics["sampler"]
     if fit.model.states > 1:
         draws = min(dataset.config["checks"]["draws"], sampler["chains"] * sampler["draws"])
         text.append(

@@ -15,6 +15,7 @@ from stepturn import __version__
 from stepturn.checks.comparison import HIGH_PARETO_K
 from stepturn.checks.convergence import MAX_R_HAT, MIN_ESS, name_of
 from stepturn.checks.sensitivity import LARGE_SHIFT, SENSITIVE
+from stepturn.config.simulation import Simulation
 from stepturn.report import labels, numbers, overview
 from stepturn.report.explorer import Explorer
 from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, FigureKind
@@ -95,7 +96,8 @@ def _with_room(dataset: DatasetResults, explorer: Explorer | None) -> set[str]:
 def _section(fit: FitResults, dataset: DatasetResults, has_room: bool) -> _FitSection:
     truth = Truth({}, [])
     if dataset.truth is not None:
-        truth = comparable_truth(dataset.truth, fit.summary, fit.model)
+        simulation = Simulation.model_validate(dataset.config["datasets"][dataset.name]["simulate"])
+        truth = comparable_truth(dataset.truth, fit.summary, fit.model, simulation)
     checks = verdicts(fit.checks, fit.model)
     return _FitSection(
         fit=fit,
@@ -138,6 +140,8 @@ def _environment() -> Environment:
     environment.globals.update(
         counted=labels.counted,
         numbering=labels.numbering,
+        link_name=labels.link_name,
+        lag_names=labels.lag_names,
         MAX_R_HAT=MAX_R_HAT,
         MIN_ESS=MIN_ESS,
         HIGH_PARETO_K=HIGH_PARETO_K,

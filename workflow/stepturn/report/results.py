@@ -48,5 +48,9 @@ class DatasetResults:
         return next(fit for fit in self.fits if fit.name == name)
 
     @property
+    def approximate(self) -> bool:
+        return any(fit.diagnostics.get("approximate") for fit in self.fits)
+
+    @property
     def recommended(self) -> list[str]:
         return [group["fit"] for group in self.recommendation["groups"] if group["fit"]]

@@ -1,12 +1,13 @@
 """Which of a simulation's true values measure the same thing as a fit's estimates."""
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from stepturn.config.simulation import Simulation
 from stepturn.model.parameters import DWELL_SHAPE, OF_MOVES
 from stepturn.model.quantities import KEYS, Key
 from stepturn.model.spec import Model
@@ -34,13 +35,6 @@ def near(angle: float, centre: float) -> float:
     return centre + math.remainder(angle - centre, math.tau)
 
 
-def _signature(keys: Iterable[Key], model: Model, stream: str) -> set[str]:
-    """A family is known by the parameters that it reports."""
-    owners = (model.owner(key[0]) for key in keys if key[2] is None and key[3] is None)
-    names = {own[1] for own in owners if own and own[0].name == stream}
-    return names - {"zero_mass", "one_mass", "one_share", "x", "y"}
-
-
 def _terms(keys: Collection[Key], of: Callable[[str], bool]) -> set[str]:
     """Of some formulas, with whatever else changes what their parameters mean."""
     terms = {f"{name}: {term}" for name, _, _, term in keys if term and of(name)}
@@ -50,13 +44,12 @@ def _terms(keys: Collection[Key], of: Callable[[str], bool]) -> set[str]:
     return terms | {key[0] for key in keys if key[0] == DWELL_SHAPE and of(key[0])}
 
 
-def comparable_truth(truth: pd.DataFrame, summary: pd.DataFrame, model: Model) -> Truth:
+def comparable_truth(
+    truth: pd.DataFrame, summary: pd.DataFrame, model: Model, simulation: Simulation
+) -> Truth:
     true, fitted = dict(zip(keys_of(truth), truth["value"], strict=True)), keys_of(summary)
-    alike = [
-        s.name
-        for s in model.streams
-        if _signature(true, model, s.name) == _signature(fitted, model, s.name)
-    ]
+    families = {name: stream.family for name, stream in simulation.streams.items()}
+    alike = [s.name for s in model.streams if families.get(s.name) == s.family.name]
     if obstacle := _unmatched_states(true, model, alike):
         return Truth({}, [f"The true values are not shown, because {obstacle}."])
 
@@ -76,6 +69,8 @@ def comparable_truth(truth: pd.DataFrame, summary: pd.DataFrame, model: Model) -
             continue
         omissions.append(f"No true values are shown for {stream.name}, which {why}.")
     true_terms, terms = (_terms(keys, _CHAIN.__contains__) for keys in (true, fitted))
+    if simulation.dwell_shape and simulation.dwell_limit != model.dwell_limit:
+        true_terms.add(f"a dwell_limit of {simulation.dwell_limit}")
     # Terms that have no true effect leave the chain at the average row as it is.
     if true_terms <= terms:
         shown |= _CHAIN if true_terms == terms else _CHAIN - {"transition.coefficient"}
@@ -95,6 +90,8 @@ def _unmatched_states(true: dict[Key, float], model: Model, alike: list[str]) ->
     if states != model.states:
         counted = "1 state" if states == 1 else f"{states} states"
         return f"the data were simulated with {counted} and this fit has {model.states}"
+    if any(label != str(state) for label, state in model.known.items()):
+        return "this fit's `known_states` number the states in another way"
     if states == 1 or len(model.known) >= states - 1:
         return None
     first = next(iter(true))[0]  # that stream's rows come first

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from stepturn.grid import Grid, GridPoint, Wildcards
+from stepturn.grid import SETS_IN_A_BATCH, Grid, GridPoint, Wildcards
 from stepturn.running.checksums import read_note
 
 _BYTES_PER_ROW, _PACKING = 30, 8
@@ -28,6 +28,8 @@ _OF_A_DATASET = {"simulate": Cost(2000, 5), "ingest": Cost(2000, 5), "features":
 _PER_STATE = {
     "fit": Cost(1500, 10),
     "fold": Cost(1500, 15),
+    "ranks": Cost(1500, 10),
+    "calibration": Cost(0, 0),
     "decode": Cost(500, 5),
     "check": Cost(1000, 20),
     "effects": Cost(500, 2),
@@ -53,7 +55,10 @@ class Needs:
         def runtime(wildcards: Wildcards, attempt: int, threads: int) -> int:
             minutes = self._cost(stage, wildcards).minutes
             if stage in ("fit", "fold"):
-                minutes += self._sampling_minutes(wildcards, threads)
+                minutes += self._sampling_minutes(wildcards, threads, self.rows(wildcards.dataset))
+            elif stage == "ranks":
+                rows = min(self.rows(wildcards.dataset), self.grid.study.calibration.rows)
+                minutes += SETS_IN_A_BATCH * self._sampling_minutes(wildcards, threads, rows)
             return math.ceil(minutes) << (attempt - 1)
 
         return {"mem_mb": mem_mb, "runtime": runtime}
@@ -91,9 +96,9 @@ class Needs:
             scale = self.rows(job.dataset) / 1e6 * (fits + 15) + fits / 10
         return Cost(BASE.megabytes + cost.megabytes * scale, BASE.minutes + cost.minutes * scale)
 
-    def _sampling_minutes(self, job: Wildcards, threads: int) -> float:
+    def _sampling_minutes(self, job: Wildcards, threads: int, rows: int) -> float:
         sampler, states = self.grid.study.sampler, GridPoint.named(job.fit).states
         # A second try takes twice the iterations of the first.
         iterations = 3 * (sampler.warmup + sampler.draws) * math.ceil(sampler.chains / threads)
-        gradient = _SECONDS_PER_CELL * self.rows(job.dataset) * states**2
+        gradient = _SECONDS_PER_CELL * rows * states**2
         return iterations * _GRADIENTS_PER_DRAW * gradient / 60

@@ -58,10 +58,9 @@ def _shifts(fits: Path, models: dict[str, Model]) -> pd.DataFrame:
 
 def run(job: Job) -> None:
     folder, method = job.folder / "fits", job.settings["method"]
-    models = {
-        name: from_record(read_json(folder / name / "model.json")["model"])
-        for name in job.settings["fits"]
-    }
+    records = {name: read_json(folder / name / "model.json") for name in job.settings["fits"]}
+    models = {name: from_record(record["model"]) for name, record in records.items()}
+    approximate = any(record.get("approximate") for record in records.values())
     fits = [_candidate(folder / name, models[name], job.settings["folds"]) for name in models]
     failed = [GridPoint.named(name) for name in job.settings["failed"]]
     rows, recommendations = [], []
@@ -70,7 +69,8 @@ def run(job: Job) -> None:
         found = comparison.recommend(group, alike)
         recommendations.append(found)
         rows += comparison.comparison_rows(group, found["fit"], method)
-        job.say(f"recommended for {found['group']}: {found['fit'] or 'none, as all are flagged'}")
+        chosen = (found["fit"] or "none, as all are flagged") + " (approximate)" * approximate
+        job.say(f"recommended for {found['group']}: {chosen}")
     for point in failed:
         group_of = {fit.model: fit.group for fit in fits}
         rows.append(
@@ -80,6 +80,7 @@ def run(job: Job) -> None:
     counts = ["rows", "parameters", "pareto_k_high", "pareto_k_very_high"]
     counts += ["unconverged_folds", "failed_checks"]
     table = pd.DataFrame(rows, columns=comparison.COLUMNS).astype(dict.fromkeys(counts, "Int64"))
+    table = table.assign(approximate=True) if approximate else table
     write_csv(table, job.folder / "comparison.csv")
     write_json({"method": method, "groups": recommendations}, job.folder / "recommendation.json")
     write_csv(comparison.splits(fits), job.folder / "splits.csv")

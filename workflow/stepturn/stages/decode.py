@@ -22,8 +22,8 @@ def run(job: Job) -> None:
     series, draws = fit.model.series(features), fit.draws.thinned(job.settings["draws"])
     budgets = Budgets(series, features, fit.model.states)
     decoding = decode(fit.model, series, fit.draws.mean(), draws, budgets.add, job.settings["seed"])
-    states = states_table(features, decoding)
+    states = fit.marked(states_table(features, decoding))
     states.attrs["draws"] = len(draws)  # for `stepturn decode`
     write_parquet(states, job.folder / "states.parquet")
     write_csv(states, job.folder / "states.csv")
-    write_csv(budgets.table(), job.folder / "budgets.csv")
+    write_csv(fit.marked(budgets.table()), job.folder / "budgets.csv")

@@ -10,5 +10,5 @@ def run(job: Job) -> None:
     features = pd.read_parquet(job.dataset_folder / "features.parquet")
     fit, settings = open_fit(job.folder), job.settings
     found = effects(fit.model, features, fit.draws.thinned(settings["draws"]), settings["at"])
-    write_csv(found.table, job.folder / "effects.csv")
+    write_csv(fit.marked(found.table), job.folder / "effects.csv")
     write_json({"held_at": found.held, "clock": found.clock}, job.folder / "effects.json")

@@ -39,6 +39,7 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
         state_names=state_names(model, names),
         budgets=read_csv(folder / "budgets.csv"),
         effects=read_csv(folder / "effects.csv"),
+        approximate=fit.approximate,
         held_at=read_json(folder / "effects.json")["held_at"],
         # Read back from effects.csv, a level such as 007 would be the number 7.
         levels={

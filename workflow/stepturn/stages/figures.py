@@ -16,4 +16,6 @@ def run(job: Job) -> None:
         atomically(job.folder / "tracks.geojson") as partial,
         partial.open("w", encoding="utf-8") as file,
     ):
-        file.writelines(geojson(rows, inputs.probabilities, crs, inputs.state_names))
+        file.writelines(
+            geojson(rows, inputs.probabilities, crs, inputs.state_names, inputs.approximate)
+        )

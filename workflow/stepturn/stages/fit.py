@@ -28,10 +28,11 @@ def run(job: Job) -> None:
     fit = fit_model(model, series, sampler, settings["seed"], job.threads, job.say)
 
     ingested = read_json(job.dataset_folder / "ingest.json")
-    save_fit(job.folder, model, fit.draws, fit.statistics, ingested)
+    save_fit(job.folder, model, fit.draws, fit.statistics, ingested, sampler.quick)
     write_csv(fit.summary, job.folder / "summary.csv")
     write_json(fit.diagnostics, job.folder / "diagnostics.json")
     write_csv(power_scaling(model, fit.draws, fit.statistics), job.folder / "sensitivity.csv")
     verdict = "FLAGGED" if fit.diagnostics["flagged"] else "converged"
+    verdict = "APPROXIMATE" if sampler.quick and verdict == "converged" else verdict
     verdict = ". ".join([verdict, *fit.diagnostics["problems"][:1]])
     job.say(f"fitted in {duration(fit.diagnostics['seconds'])}: {verdict}")

@@ -1,5 +1,7 @@
 """Refit without one fold's rows, and score those rows."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -22,15 +24,18 @@ def run(job: Job) -> None:
     scored = rows & series.observed
     elpd, converged = np.full(series.rows, np.nan), True
     if scored.any():  # there may be fewer animals than folds
+        training = without(series, rows)
         fit = fit_model(
             model,
-            without(series, rows),
+            training,
             Sampler.model_validate(settings["sampler"]),
             settings["seed"],
             job.threads,
             lambda text: job.say(f"fold {fold}: {text}"),
         )
-        elpd = forecast_densities(model, series, fit.draws.thinned(settings["draws"]))
+        # Without them, the fit may not number its states as the held-out labels do.
+        unlabelled = replace(series, known=training.known)
+        elpd = forecast_densities(model, unlabelled, fit.draws.thinned(settings["draws"]))
         converged = fit.diagnostics["converged"]
     table = identifiers(features).assign(position=np.arange(series.rows), elpd=elpd)
     write_parquet(table[scored].assign(converged=converged), job.folder / f"fold-{fold}.parquet")

@@ -11,4 +11,4 @@ def run(job: Job) -> None:
     fit = open_fit(job.folder)
     found = leave_one_out(fit.model, fit.model.series(features), fit.draws.thinned(LOO_DRAWS))
     table = identifiers(features).assign(elpd=found.elpd, pareto_k=found.pareto_k)
-    write_parquet(table, job.folder / "loo.parquet")
+    write_parquet(fit.marked(table), job.folder / "loo.parquet")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from stepturn import __version__
 from stepturn.errors import InputError
@@ -27,6 +27,14 @@ class StoredFit:
     draws: Parameters  # on the axes (chain, draw)
     record: dict[str, Any]  # all of model.json
 
+    @property
+    def approximate(self) -> bool:
+        return bool(self.record.get("approximate"))
+
+    def marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table of results, which says in every row if they are approximate."""
+        return table.assign(approximate=True) if self.approximate else table
+
 
 def identifiers(features: pd.DataFrame) -> pd.DataFrame:
     return features[[name for name in IDENTIFIERS if name in features.columns]].copy()
@@ -43,7 +51,10 @@ def save_fit(
     draws: Parameters,
     statistics: Mapping[str, np.ndarray],
     ingested: Mapping[str, Any],
+    approximate: bool = False,
 ) -> None:
+    import xarray as xr  # slow to import, and not needed for reading
+
     chains, count = draws.initial.shape[:2]
     axes = {"chain": np.arange(chains), "draw": np.arange(count)}
     states = np.arange(1, model.states + 1)
@@ -57,6 +68,8 @@ def save_fit(
         coords={**axes, "state": states, "to_state": states, "term": model.design.terms, **terms},
         attrs={"inference_library": "stepturn", "inference_library_version": __version__},
     )
+    if approximate:
+        posterior.attrs["approximation"] = "laplace"
     sample_stats = xr.Dataset({k: (tuple(axes), v) for k, v in statistics.items()}, coords=axes)
     tree = xr.DataTree.from_dict({"posterior": posterior, "sample_stats": sample_stats})
     with atomically(folder / "posterior.nc") as partial:
@@ -65,7 +78,10 @@ def save_fit(
         "format_version": FORMAT_VERSION,
         "stepturn_version": __version__,
         **{key: ingested[key] for key in ("unit", "interval_seconds", "geographic")},
-        "data": {key: ingested[key] for key in ("settings", "rows", "fixes", "animals")},
+        "approximate": approximate,
+        "data": {
+            key: ingested[key] for key in ("settings", "rows", "fixes", "animals", "start", "end")
+        },
         "priors_in_force": model.described_priors(),
         "model": to_record(model),
     }
@@ -73,10 +89,11 @@ def save_fit(
 
 
 def open_group(folder: Path, group: str) -> dict[str, np.ndarray]:
-    with xr.open_dataset(folder / "posterior.nc", group=group, engine="h5netcdf") as stored:
+    with h5netcdf.File(folder / "posterior.nc", "r") as file:
         return {
-            str(name).replace("%2F", "/").replace("%25", "%"): variable.to_numpy()
-            for name, variable in stored.data_vars.items()
+            name.replace("%2F", "/").replace("%25", "%"): variable[...]
+            for name, variable in file[group].variables.items()
+            if name not in file[group].dimensions
         }
 
 

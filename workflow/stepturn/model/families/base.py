@@ -93,6 +93,7 @@ class Family(ABC):
     edges: tuple[float, ...] = ()  # values that get a mass of their own if the data hold them
     zero_mass: bool = False
     one_mass: bool = False
+    lag_words: str = "the value"  # what `lagged` gives
     levels: tuple[str, ...] = ()  # of a categorical stream, whose values are their positions
     # Reported quantities that are angles, and so are summarised on the circle.
     angles: ClassVar[tuple[str, ...]] = ()

@@ -78,6 +78,7 @@ class Angles(Family):
     support = "angles in radians"
     circular = True
     angles = ("mean",)
+    lag_words = "the cosine of the angle"
 
     @abstractmethod
     def resultant_length(self, p: Values) -> Floats:

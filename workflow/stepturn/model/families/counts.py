@@ -24,6 +24,7 @@ _LARGEST_RATE = 1e15  # numpy refuses much more, which a draw from a wide prior 
 class _Count(Family):
     support = "whole numbers from 0 upwards"
     discrete = True
+    lag_words = "the log of 1 + the count"
 
     def default_priors(self, z: Floats) -> dict[str, Prior]:
         # Wide, since a resting state's counts can be nearly all zero.

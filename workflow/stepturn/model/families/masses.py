@@ -25,6 +25,7 @@ class WithMass(Family):
         self.rest, self.at, self.mass = rest, at, Parameter(name, low=0, high=1)
         self.name, self.code, self.edges = rest.name, rest.code, rest.edges
         self.parameters, self.positive = (*rest.parameters, self.mass), rest.positive
+        self.lag_words = rest.lag_words
         self.support = "numbers from 0 upwards" if rest.positive else rest.support
         self.zero_mass, self.one_mass = rest.zero_mass or at == 0, rest.one_mass or at == 1
 

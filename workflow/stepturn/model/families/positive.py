@@ -35,6 +35,7 @@ class _Positive(Family):
     support = "numbers above 0"
     positive = True
     edges = (0.0,)
+    lag_words = "the log of the value"
 
     def standardisation(self, y: Floats) -> tuple[float, float]:
         return 0.0, float(np.median(y))

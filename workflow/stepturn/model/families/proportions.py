@@ -62,6 +62,7 @@ class Beta(Family):
     parameters = (_MEAN, Parameter("precision", low=0))
     support = "numbers from 0 to 1"
     edges = (0.0, 1.0)
+    lag_words = "the logit of the value"
 
     def likelihood(self, values: Floats) -> Likelihood:
         s = statistics(values, np.log, lambda y: np.log1p(-y))

@@ -241,10 +241,20 @@ FIGURES = (
 )  # fmt: skip
 
 
+def _marked(kind: FigureKind, fit: FigureInputs, *subject: Subject) -> Sheet | None:
+    if fit.approximate and kind.part == "chains":
+        return None
+    sheet = kind.draw(fit, *subject)
+    if sheet and fit.approximate:
+        sheet.notes.insert(0, "APPROXIMATE: from a quick fit.")
+        sheet.table = sheet.table.assign(approximate=True)
+    return sheet
+
+
 def drawings(fit: FigureInputs) -> dict[str, Callable[[], Sheet | None]]:
     """Each figure that this fit may have, by name."""
     return {
-        name: partial(kind.draw, fit, *subject)
+        name: partial(_marked, kind, fit, *subject)
         for kind in FIGURES
         for name, subject in kind.files(fit.model).items()
     }

@@ -35,6 +35,7 @@ class FigureInputs:
     effects: pd.DataFrame
     held_at: Mapping[str, float | str]
     levels: Mapping[str, list[str]]  # of the covariates that are categories, in the effects' order
+    approximate: bool = False
 
     @property
     def values(self) -> Mapping[str, Floats]:

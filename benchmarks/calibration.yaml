@@ -1,0 +1,44 @@
+# stepturn run --config benchmarks/calibration.yaml --calibrate
+# The simulated data give only the layout, the covariates and the scale of the default priors.
+results: results/calibration
+
+datasets:
+  gaussian:
+    simulate:
+      length: 300
+      streams:
+        y: {family: normal, mean: [1, 5], sd: [2, 2]}
+      transitions: [[0.9, 0.1], [0.1, 0.9]]
+  movement:
+    simulate:
+      animals: 3
+      length: 100
+      covariates:
+        temperature: {mean: 15, sd: 5, autocorrelation: 0.9}
+        slope: {autocorrelation: 0.5}
+      streams:
+        step: {family: gamma, mean: [40, 450], sd: [35, 300]}
+        angle: {family: von_mises, mean: [3.14, 0], concentration: [0.5, 3]}
+      transitions: [[0.85, 0.15], [0.2, 0.8]]
+  zeros:
+    simulate:
+      animals: 3
+      length: 100
+      streams:
+        step: {family: gamma, mean: [20, 200, 900], sd: [15, 130, 500], zero_mass: [0.1, 0.01, 0]}
+        angle: {family: von_mises, mean: [3.14, 0, 0], concentration: [0.5, 1, 4]}
+      transitions: [[0.8, 0.15, 0.05], [0.1, 0.8, 0.1], [0.05, 0.15, 0.8]]
+
+models:
+  normal: {datasets: gaussian, streams: {y: normal}, states: 2, priors: paper}
+  covariates: {datasets: movement, transitions: temperature + slope, states: 2}
+  three: {datasets: zeros, states: 3}
+
+priors:
+  paper:
+    y.mean: student_t(3, 0, 1)
+    y.sd: 2
+    transition.baseline: dirichlet(1, 1)
+
+sampler: {chains: 2}
+calibration: {sets: 200}

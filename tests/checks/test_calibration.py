@@ -1,0 +1,70 @@
+"""The judging of ranks, and that a calibration notices a fit that is wrong."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from cases import feature_table, prepared
+from stepturn.checks import calibration
+from stepturn.checks.calibration import DRAWS, judge_ranks, ranks_of_one_set, require_possible
+from stepturn.config.study import Sampler
+from stepturn.errors import InputError
+
+
+def table_of(*ranks):
+    keys = {"state": 1, "to_state": None, "term": None}
+    return pd.concat(
+        pd.DataFrame({"parameter": f"p{k}", **keys, "rank": own}) for k, own in enumerate(ranks)
+    )
+
+
+def normal_ranks(rng, bias=0.0, width=1.0, sets=200):
+    return rng.binomial(DRAWS, stats.norm(bias, width).cdf(rng.standard_normal(sets)))
+
+
+def test_uniform_ranks_leave_the_band_one_time_in_twenty():
+    rng = np.random.default_rng(1)
+    band = judge_ranks(table_of(*rng.integers(100, size=(4, 200)))).curves[:DRAWS]
+    ranks = rng.integers(100, size=(2000, 4, 200))
+    shares = (ranks[..., None] <= np.arange(DRAWS)).mean(axis=2)
+    outside = (shares < band["low"].to_numpy()) | (shares > band["high"].to_numpy())
+    assert outside.any(axis=(1, 2)).mean() == pytest.approx(0.05, abs=0.017)
+
+
+def test_a_bias_and_a_wrong_width_are_caught():
+    rng = np.random.default_rng(2)
+    ranks = [normal_ranks(rng, *wrong) for wrong in ((0, 1), (0.5, 1), (0, 0.6), (0, 2))]
+    found = judge_ranks(table_of(*ranks)).table
+    assert found["in_band"].tolist() == [True, False, False, False]
+    assert found["covers"][[0, 2, 3]].tolist() == [True, False, False]
+    assert found["coverage"][0] == ((ranks[0] >= 5) & (ranks[0] < 95)).mean()
+
+
+def one_mean(prior="normal(0, 1)"):
+    table = feature_table([20], v=np.random.default_rng(1).normal(size=20))
+    return prepared(table, 1, {"v.mean": prior, "v.sd": "10"}, streams={"v": "normal"})
+
+
+@pytest.mark.parametrize(
+    ("fitted_with", "passes"), [("normal(0, 1)", True), ("normal(2, 1)", False)]
+)
+def test_a_fit_with_another_prior_than_the_simulations_fails(
+    kernel, monkeypatch, fitted_with, passes
+):
+    """The approximation is exact for this model, and quick."""
+    (model, series), real = one_mean(), calibration.fit_model
+    other = replace(model, priors=one_mean(fitted_with)[0].priors)
+    monkeypatch.setattr(calibration, "fit_model", lambda _, *rest: real(other, *rest))
+    sampler = Sampler(chains=1, draws=DRAWS, quick=True)
+    ranks = pd.concat(ranks_of_one_set(model, series, sampler, [1, k], 1) for k in range(30))
+    found = judge_ranks(ranks).table.set_index("parameter")
+    assert list(found.index) == ["v.mean", "log_likelihood"]
+    assert found["in_band"].all() == passes
+
+
+def test_a_flat_prior_is_refused():
+    with pytest.raises(InputError, match=r"flat ones of v\.mean"):
+        require_possible(one_mean("flat")[0], Sampler())

@@ -1,0 +1,52 @@
+"""Simulation-based calibration of each fit: `snakemake calibrate`, or `stepturn run --calibrate`."""
+
+
+rule calibrate:
+    input:
+        [
+            f"{grid.results}/{dataset}/fits/{fit}/calibration.csv"
+            for dataset, fits in grid.fits.items()
+            for fit in fits
+        ],
+
+
+rule ranks:
+    input:
+        f"{DATASET}/features.parquet",
+        f"{DATASET}/ingest.json",
+        hooks.engine_for("ranks", "ranks-{batch}.parquet"),
+    output:
+        f"{FIT}/ranks-{{batch}}.parquet",
+    log:
+        f"{DATASET}/logs/{{fit}}.ranks-{{batch}}.log",
+    benchmark:
+        f"{DATASET}/benchmarks/{{fit}}.ranks-{{batch}}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs.of("ranks"),
+    params:
+        settings=grid.ranks_settings,
+    shell:
+        f"{STAGE} ranks"
+
+
+rule calibration:
+    input:
+        [f"{FIT}/ranks-{batch}.parquet" for batch in grid.batches],
+    output:
+        f"{FIT}/calibration.csv",
+        f"{FIT}/calibration.json",
+        directory(f"{FIT}/calibration"),
+    log:
+        f"{DATASET}/logs/{{fit}}.calibration.log",
+    benchmark:
+        f"{DATASET}/benchmarks/{{fit}}.calibration.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs.of("calibration"),
+    params:
+        settings=grid.calibration_settings,
+    shell:
+        f"{STAGE} calibration"

@@ -1,0 +1,121 @@
+"""Simulation-based calibration (Talts, Betancourt, Simpson, Vehtari and Gelman).
+
+Draw parameters from the priors, data from them, and fit. If all is right, the truth is as likely to
+have any rank among the posterior draws as any other.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from stepturn.arrays import Floats, Ints
+from stepturn.checks.fitting import fit_model
+from stepturn.config.study import Sampler
+from stepturn.errors import EngineError, InputError
+from stepturn.model.evaluate import passes_at
+from stepturn.model.parameters import Parameters, sort_states
+from stepturn.model.prior_draws import draw_from_priors, improper_priors
+from stepturn.model.quantities import KEYS, Key, is_fixed, scalars
+from stepturn.model.replicates import draw_batch
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
+
+DRAWS = 99  # so that there are 100 ranks, of which 5 to 94 are within the 90% interval
+FALSE_ALARMS = 0.05  # for all of a fit's quantities together, by ranks and again by coverage
+RANK_COLUMNS = ["set", *KEYS, "rank", "flagged"]
+
+
+def require_possible(model: Model, sampler: Sampler) -> None:
+    if sampler.chains * sampler.draws < DRAWS:
+        raise InputError(f"Calibration needs at least {DRAWS} draws. Raise sampler.draws.")
+    if flat := improper_priors(model):
+        raise InputError(
+            f"Calibration draws from the priors, and nothing can be drawn from the flat ones of "
+            f"{', '.join(flat)}. Give them proper priors."
+        )
+
+
+def _simulated(model: Model, series: Series, rng: np.random.Generator) -> tuple[Parameters, Series]:
+    """The model keeps the priors, scaling and masses that it learnt from the real data."""
+    drawn = draw_from_priors(model, None, 20, rng)
+    if not len(drawn):
+        raise InputError("The priors all but forbid the order of the states, so none can be drawn.")
+    missing = {name: np.isnan(values) for name, values in series.values.items()}
+    ((path, values),) = draw_batch(model, series, [drawn.take(0)], rng, missing)
+    known = None if series.known is None else (path + 1) * (series.known > 0)
+    return drawn.take(0), replace(series, values=values, known=known)
+
+
+def _tested(model: Model, series: Series, points: Parameters) -> dict[Key, Floats]:
+    """With the likelihood, which would show a fit that ignored the data."""
+    found = {key: values for key, values, _ in scalars(model, points, with_pooled=False)}
+    likelihoods = [passes_at(model, series, point).row_log_likelihood().sum() for point in points]
+    return found | {("log_likelihood", None, None, None): np.array(likelihoods)}
+
+
+def ranks_of_one_set(
+    model: Model, series: Series, sampler: Sampler, seed: list[int], threads: int
+) -> pd.DataFrame:
+    """RANK_COLUMNS but the first. A flagged fit counts; one that failed has a row with no rank."""
+    rng = np.random.default_rng(seed)
+    if model.known:  # the rows with a label may be in any state now
+        model = replace(model, known={str(n): n for n in range(1, model.states + 1)})
+    truth, series = _simulated(model, series, rng)
+    try:
+        fit = fit_model(model, series, sampler, int(rng.integers(2**31)), threads, lambda _: None)
+    except EngineError:
+        return pd.DataFrame({"flagged": [True]}).reindex(columns=RANK_COLUMNS[1:])
+    # Each draw is sorted as the truth was, where the results number distinct states only once.
+    draws = fit.draws.thinned(DRAWS)
+    draws = draws if model.holds_order else sort_states(model, draws)
+    true = _tested(model, series, truth.map(lambda value: value[None]))
+    rows = []
+    for key, values in _tested(model, series, draws).items():
+        if not is_fixed(np.append(values, true[key])):
+            ties = rng.integers((values == true[key]).sum() + 1)
+            rows.append((*key, int((values < true[key]).sum() + ties), fit.diagnostics["flagged"]))
+    return pd.DataFrame(rows, columns=RANK_COLUMNS[1:])
+
+
+def _below(ranks: Ints) -> Ints:
+    """(..., DRAWS): how many of the sets, on the last axis, have at most each rank."""
+    return (ranks[..., None] <= np.arange(DRAWS)).sum(axis=-2)
+
+
+@dataclass(frozen=True)
+class Judged:
+    table: pd.DataFrame  # a row for each quantity
+    curves: pd.DataFrame  # and each rank: the share of sets up to it, and that share's band
+
+
+def judge_ranks(ranks: pd.DataFrame) -> Judged:
+    """The bands hold for all ranks at once (Säilynoja, Bürkner and Vehtari), and are widened for
+    the number of quantities."""
+    groups = ranks.dropna(subset="rank").groupby(KEYS, dropna=False, sort=False)["rank"]
+    sets, level = int(groups.size().max()), FALSE_ALARMS / groups.ngroups
+    expected = np.arange(1, DRAWS + 1) / (DRAWS + 1)
+    counts, chance = np.arange(sets + 1)[:, None], stats.binom(sets, expected)
+    tail = np.minimum(chance.cdf(counts), chance.sf(counts - 1))
+    even = np.full(DRAWS + 1, 1 / (DRAWS + 1))
+    uniform = np.random.default_rng(0).multinomial(sets, even, 100_000).cumsum(axis=1)[:, :-1]
+    least = tail[uniform, np.arange(DRAWS)].min(axis=1)
+    inside = tail >= np.quantile(least, level, method="lower")
+    low, high = inside.argmax(axis=0), sets - inside[::-1].argmax(axis=0)
+    rows, curves = [], []
+    for key, own in groups:
+        below, covered = _below(own.to_numpy(int)), int(own.between(5, 94).sum())
+        p_value = (least <= tail[below, np.arange(DRAWS)].min()).mean()
+        in_band = bool(((low <= below) & (below <= high)).all())
+        covers = bool(stats.binomtest(covered, len(own), 0.9).pvalue >= level)
+        rows.append((*key, len(own), p_value, in_band, covered / len(own), covers))
+        shares = {"observed": below / sets, "low": low / sets, "high": high / sets}
+        curves.append(
+            pd.DataFrame(dict(zip(KEYS, key, strict=True)) | {"expected": expected} | shares)
+        )
+    columns = [*KEYS, "sets", "p_value", "in_band", "coverage", "covers"]
+    numbers = {"state": "Int64", "to_state": "Int64"}
+    return Judged(
+        pd.DataFrame(rows, columns=columns).astype(numbers), pd.concat(curves).astype(numbers)
+    )

@@ -1,0 +1,49 @@
+from functools import partial
+
+import pandas as pd
+
+from stepturn.checks.calibration import judge_ranks
+from stepturn.errors import StepturnError
+from stepturn.report.figures.calibration import pages, rank_plots
+from stepturn.report.figures.saving import saved_figures
+from stepturn.stages.figure_files import write_figures
+from stepturn.stages.files import write_csv, write_json
+from stepturn.stages.job import Job
+
+
+def run(job: Job) -> None:
+    files = [job.folder / f"ranks-{batch + 1}.parquet" for batch in range(job.settings["batches"])]
+    ranks = pd.concat(map(pd.read_parquet, files), ignore_index=True)
+    sets = ranks.groupby("set").agg(flagged=("flagged", "any"), ranked=("rank", "count"))
+    failed = int((sets["ranked"] == 0).sum())
+    if failed == len(sets):
+        raise StepturnError("None of the simulated data sets could be fitted.")
+    judged, flagged = judge_ranks(ranks), int(sets["flagged"].sum()) - failed
+    table = judged.table
+    passed = table["in_band"] & table["covers"]
+    record = {
+        "sets": len(sets),
+        "flagged": flagged,
+        "failed": failed,
+        "quantities": len(table),
+        "outside_band": int((~table["in_band"]).sum()),
+        "wrong_coverage": int((~table["covers"]).sum()),
+        "mean_coverage": table["coverage"].mean(),
+        "passed": bool(passed.all()) and not failed,
+        "approximate": job.settings["approximate"],
+    }
+    note = f"{len(sets):,} data sets, with {flagged:,} flagged fits kept in."
+    note += f" {failed:,} could not be fitted, and have no rank." * bool(failed)
+    note += " The fits were APPROXIMATE." * record["approximate"]
+    drawings = {
+        f"ranks-{number}": partial(rank_plots, page, note)
+        for number, page in enumerate(pages(judged.curves), 1)
+    }
+    write_csv(table, job.folder / "calibration.csv")
+    write_json(record, job.folder / "calibration.json")
+    write_figures(saved_figures(drawings), job.folder / "calibration")
+    verdict = "calibrated" if record["passed"] else "NOT CALIBRATED"
+    job.say(
+        f"{verdict}: {passed.sum()} of {len(table)} quantities pass, and 90% intervals cover "
+        f"{record['mean_coverage']:.1%}. {note}"
+    )
