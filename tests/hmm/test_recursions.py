@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
+from scipy.special import log_softmax
 
 import oracle
 from cases import ALL_STREAMS, prepared, random_features, random_point
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
 from stepturn.hmm.chain import Chain, log_stationary
 from stepturn.hmm.passes import Passes
-from stepturn.hmm.recursions import forward, viterbi
+from stepturn.hmm.recursions import backward, forward, viterbi
+from stepturn.hmm.scaled import LEAST_LOG_PROBABILITY
 from stepturn.hmm.simulate import simulate_states
 from stepturn.model.evaluate import chain_at, log_density_at
 
@@ -68,3 +70,15 @@ def test_autocorrelation_never_pairs_rows_of_two_tracks():
         products = products[~np.isnan(products)]
         expected = products.mean() / np.nanvar(values) if len(products) else np.nan
         assert found[lag - 1] == pytest.approx(expected, nan_ok=True)
+
+
+def test_the_recursions_on_probabilities_equal_those_on_logs():
+    rng, rows = np.random.default_rng(1), 5000
+    log_gamma = log_softmax(rng.normal(0, 15, (40, 3, 3)), axis=-1)
+    chain = Chain(log_gamma[:2, 0], log_gamma, rng.integers(40, size=rows), np.array([0, 7, rows]))
+    density = rng.normal(0, 1, (rows, 3)) * rng.choice([1, 900], (rows, 1))
+    passes, forecast = Passes(chain, density), forward(chain, density)[0]
+    assert log_gamma.min() > LEAST_LOG_PROBABILITY
+    np.testing.assert_allclose(passes.forecast, forecast, atol=1e-9)
+    expected = log_softmax(forecast + backward(chain, density), axis=1)
+    np.testing.assert_allclose(log_softmax(passes.from_others, axis=1), expected, atol=1e-9)

@@ -21,8 +21,10 @@ LEAST_BOUTS, MOST_BINS = 20, 8
 
 def whole_bouts(path: Ints, bounds: Ints) -> tuple[Ints, Ints]:
     """The state and length of each bout whose beginning and end are both within its track."""
-    edges = np.union1d(np.flatnonzero(np.diff(path)) + 1, bounds)
-    inside = ~np.isin(edges, bounds)
+    is_end = np.zeros(len(path) + 1, bool)
+    is_end[bounds] = True
+    edges = np.flatnonzero(is_end | np.r_[False, path[1:] != path[:-1], False])
+    inside = ~is_end[edges]
     whole = inside[:-1] & inside[1:]
     return path[edges[:-1][whole]], np.diff(edges)[whole]
 

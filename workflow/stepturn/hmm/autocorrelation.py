@@ -5,17 +5,21 @@ from numba import njit
 
 from stepturn.arrays import Floats, Ints
 
+_BLOCK = 2048  # rows that stay in the cache for all lags
+
 
 @njit(cache=True, fastmath=True)
 def _lagged_sums(x: Floats, bounds: Ints, lags: int) -> Floats:
     sums = np.zeros(lags)
     for track in range(len(bounds) - 1):
-        own = x[bounds[track] : bounds[track + 1]]
-        for lag in range(1, min(lags + 1, len(own))):
-            later, total = own[lag:], 0.0
-            for t in range(len(later)):
-                total += own[t] * later[t]
-            sums[lag - 1] += total
+        end = bounds[track + 1]
+        for first in range(bounds[track], end, _BLOCK):
+            for lag in range(1, min(lags + 1, end - first)):
+                later, total = x[first + lag : min(first + lag + _BLOCK, end)], 0.0
+                own = x[first : first + len(later)]
+                for t in range(len(later)):
+                    total += own[t] * later[t]
+                sums[lag - 1] += total
     return sums
 
 

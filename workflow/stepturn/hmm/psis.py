@@ -13,19 +13,21 @@ from stepturn.arrays import Floats
 
 
 @njit(cache=True)
-def _keep_largest(log_ratio: Floats, largest: Floats, rest: Floats) -> None:
+def _keep_largest(log_ratio: Floats, largest: Floats, least: Floats, rest: Floats) -> None:
     """Each row of `largest` is in rising order. What falls off it is added to `rest`, which is a
-    sum of ratios in units of the row's smallest kept one."""
+    sum of ratios in units of the row's smallest kept one. `least` is a copy of that, which is
+    all that most draws need to read."""
     for t in range(len(log_ratio)):
-        row, new = largest[t], log_ratio[t]
-        if new <= row[0]:
-            rest[t] += np.exp(new - row[0])
+        new = log_ratio[t]
+        if new <= least[t]:
+            rest[t] += np.exp(new - least[t])
             continue
-        dropped, at = row[0], 0
+        row, dropped, at = largest[t], least[t], 0
         while at + 1 < len(row) and row[at + 1] < new:
             row[at] = row[at + 1]
             at += 1
         row[at] = new
+        least[t] = row[0]
         if dropped > -np.inf:
             rest[t] = (rest[t] + 1) * np.exp(dropped - row[0])
 
@@ -78,11 +80,11 @@ class StreamingPsis:
         self.draws = draws
         tail = max(int(min(draws / 5, 3 * math.sqrt(draws))), 5)
         self.largest = np.full((rows, tail + 1), -np.inf)
-        self.rest = np.zeros(rows)
+        self.least, self.rest = np.full(rows, -np.inf), np.zeros(rows)
 
     def add(self, log_density: Floats) -> None:
         """One draw's log p(y_t | all other rows), (rows,)."""
-        _keep_largest(-log_density, self.largest, self.rest)
+        _keep_largest(-log_density, self.largest, self.least, self.rest)
 
     def finish(self) -> tuple[Floats, Floats]:
         """Each row's leave-one-out log density and Pareto k."""

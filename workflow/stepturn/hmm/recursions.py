@@ -56,14 +56,31 @@ def backward(chain: Chain, log_density: Floats) -> Floats:
 
 
 @njit(cache=True)
+def _below_top(log_weights: Floats) -> tuple[Floats, Floats]:
+    below, top = np.empty(log_weights.shape), np.empty(len(log_weights))
+    for t in range(len(top)):
+        top[t] = log_weights[t, 0]
+        for n in range(1, below.shape[1]):
+            top[t] = max(top[t], log_weights[t, n])
+        for n in range(below.shape[1]):
+            below[t, n] = max(log_weights[t, n] - top[t], -800)
+    return below, top
+
+
+def relative(log_weights: Floats) -> tuple[Floats, Floats]:
+    """Weights, (T, N), over each row's largest, and the log of that."""
+    below, top = _below_top(log_weights)
+    return np.exp(below, out=below), top
+
+
+def _row_sums(weights: Floats) -> Floats:
+    return weights @ np.ones(weights.shape[1])  # several times faster than `sum` on short rows
+
+
 def normalised(log_weights: Floats) -> Floats:
     """Probabilities, (T, N), from each row's log weights."""
-    probabilities = np.empty_like(log_weights)
-    for t in range(len(log_weights)):
-        total = log_sum_exp(log_weights[t])
-        for n in range(log_weights.shape[1]):
-            probabilities[t, n] = np.exp(log_weights[t, n] - total)
-    return probabilities
+    weights = relative(log_weights)[0]
+    return weights / _row_sums(weights)[:, None]
 
 
 @njit(cache=True)
@@ -92,13 +109,8 @@ def viterbi(chain: Chain, log_density: Floats) -> Ints:
     return path
 
 
-@njit(cache=True)
 def predictive(log_weights: Floats, log_density: Floats) -> Floats:
     """The log density of each row, (T,), under a mix of the states with these unnormalised
     weights, (T, N)."""
-    found, terms = np.empty(len(log_weights)), np.empty(log_weights.shape[1])
-    for t in range(len(found)):
-        for n in range(len(terms)):
-            terms[n] = log_weights[t, n] + log_density[t, n]
-        found[t] = log_sum_exp(terms) - log_sum_exp(log_weights[t])
-    return found
+    (joint, top), (weights, base) = relative(log_weights + log_density), relative(log_weights)
+    return top - base + np.log(_row_sums(joint) / _row_sums(weights))

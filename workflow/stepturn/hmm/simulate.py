@@ -20,15 +20,21 @@ def pick(log_probabilities: Floats, uniform: float) -> int:
 
 
 @njit(cache=True)
-def simulate_states(chain: Chain, uniforms: Floats) -> Ints:
-    """A path, (T,), from the chain alone, given one uniform for each row."""
-    path = np.empty(len(uniforms), np.int64)
+def _walk(chain: Chain, reached: Floats, uniforms: Floats) -> Ints:
+    path = np.zeros(len(uniforms), np.int64)
     for track in range(len(chain.bounds) - 1):
         first = chain.bounds[track]
         path[first] = pick(chain.log_delta[track], uniforms[first])
         for t in range(first + 1, chain.bounds[track + 1]):
-            path[t] = pick(chain.log_gamma[chain.matrix[t], path[t - 1]], uniforms[t])
+            row = reached[chain.matrix[t], path[t - 1]]
+            for n in range(len(row) - 1):
+                path[t] += uniforms[t] * row[-1] >= row[n]
     return path
+
+
+def simulate_states(chain: Chain, uniforms: Floats) -> Ints:
+    """A path, (T,), from the chain alone, given one uniform for each row."""
+    return _walk(chain, np.cumsum(np.exp(chain.log_gamma), axis=-1), uniforms)
 
 
 @njit(cache=True)
