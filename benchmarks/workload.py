@@ -1,5 +1,6 @@
 """Simulated data of the size of the wild haggis: 15 tracks of 400 rows, 4 design columns."""
 
+import numpy as np
 import pandas as pd
 
 from stepturn.config.dataset import Dataset
@@ -22,6 +23,26 @@ HAGGIS_SIZED = {
     "effects": {"slope": [[0, -1.2], [0.7, 0]]},
 }
 MODEL = {"transitions": "temp + slope + I(slope ** 2)", "initial": "uniform"}
+
+
+def separated(states: int) -> dict:
+    """HAGGIS_SIZED with any number of states, each four times as fast as the one before."""
+    if states == 2:
+        return HAGGIS_SIZED
+    order, stay = np.arange(states), np.eye(states)
+    mean = 4.0**order
+    angle = {
+        "mean": [3.14, *(0.3 * (-1.0) ** order[1:]).tolist()],
+        "concentration": np.linspace(1, 8, states).tolist(),
+    }
+    return HAGGIS_SIZED | {
+        "streams": {
+            "step": {"family": "gamma", "mean": mean.tolist(), "sd": (mean / 2).tolist()},
+            "angle": {"family": "von_mises", **angle},
+        },
+        "transitions": (0.88 * stay + 0.12 / (states - 1) * (1 - stay)).tolist(),
+        "effects": {"slope": (0.7 * np.tri(states, k=-1) - 0.7 * np.tri(states, k=-1).T).tolist()},
+    }
 
 
 def simulated_features(settings: dict, seed: int) -> pd.DataFrame:
