@@ -1,0 +1,138 @@
+"""Time and memory for each row as the data grow, as many tracks and as one long one."""
+
+import statistics
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from cmdstanpy import CmdStanModel
+from gradients import gradient_seconds
+from memory import watching
+from ratios import figure, header, row
+from workload import MODEL, default_model, separated, simulated_features
+
+from stepturn.checks.bouts import bout_checks
+from stepturn.checks.budgets import Budgets
+from stepturn.checks.decoding import decode
+from stepturn.checks.fitting import fit_model
+from stepturn.checks.predictive import predictive_checks, replicates
+from stepturn.checks.residuals import pseudo_residuals
+from stepturn.checks.scores import LOO_DRAWS, leave_one_out_densities
+from stepturn.checks.statistics import statistics as check_statistics
+from stepturn.config.study import Sampler
+from stepturn.engine.build import ensure_built
+from stepturn.engine.toolchain import choose_toolchain
+from stepturn.hmm.psis import StreamingPsis
+from stepturn.model.parameters import Parameters
+from stepturn.model.series import Series
+from stepturn.model.slots import Layout
+from stepturn.model.spec import Model
+from stepturn.model.stan_data import stan_data, to_json
+
+SHORT_TRACK = 400
+TIMING_SECONDS = 0.3
+# Leaving the processor's caches costs a constant factor. Growth as rows^1.15 doubles the cost of
+# a row over a hundredfold range.
+MOST_GROWTH = 2
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+def passes(
+    model: Model, series: Series, table: pd.DataFrame, draws: Parameters
+) -> dict[str, Callable[[], object]]:
+    """Each stage's work for one draw and one replicate, with its setting up."""
+    rng, point = np.random.default_rng(1), draws.take(0)
+
+    def leave_one_out() -> None:
+        psis = StreamingPsis(int(series.observed.sum()), LOO_DRAWS)  # as large as in a real run
+        psis.add(leave_one_out_densities(model, series, point)[series.observed])
+
+    return {
+        "decoding and budgets": lambda: decode(
+            model, series, point, draws, Budgets(series, table, model.states).add
+        ),
+        "residuals": lambda: pseudo_residuals(model, series, draws, 1, replicates=1),
+        "predictive checks": lambda: predictive_checks(
+            check_statistics(model, series, table), series, replicates(model, series, draws, rng), 1
+        ),
+        "bout checks": lambda: bout_checks(model, series, draws, rng, 1),
+        "leave-one-out": leave_one_out,
+    }
+
+
+def cost_of(work: Callable[[], object]) -> Cost:
+    """Memory is traced in a first call of its own, which also fills any caches."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    times: list[float] = []
+    while sum(times) < TIMING_SECONDS:
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return Cost(statistics.median(times), peak / 1e6)
+
+
+def gradient_cost(kernel: CmdStanModel, model: Model, series: Series, point: Parameters) -> Cost:
+    """Its memory is that of one chain's whole process, reading the data included."""
+    layout = Layout(model)
+    draws, step_size = max(4, 3_000_000 // series.rows), 0.005 / np.sqrt(series.rows)
+    with tempfile.TemporaryDirectory(prefix="stepturn-bench-") as scratch:
+        data = Path(scratch, "data.json")
+        data.write_text(to_json(stan_data(layout, series)))
+        with watching("rss", 0.05) as peak:
+            start = {"theta": layout.theta(point)}
+            seconds = gradient_seconds(kernel, data, start, draws, step_size)
+    return Cost(seconds, peak.megabytes)
+
+
+def costs(
+    kernel: CmdStanModel, model: Model, draws: Parameters, table: pd.DataFrame
+) -> Iterator[tuple[str, Cost]]:
+    series = model.series(table)
+    yield "gradient", gradient_cost(kernel, model, series, draws.take(0))
+    for name, work in passes(model, series, table, draws).items():
+        yield name, cost_of(work)
+
+
+def measure_growth(sizes: Sequence[int], states: int) -> None:
+    """One fit to a small data set gives the model and the draw for all sizes."""
+    kernel = CmdStanModel(exe_file=ensure_built(choose_toolchain()))
+    small = simulated_features(separated(states), seed=1)
+    model, series = default_model(small, MODEL, states)
+    fit = fit_model(model, series, Sampler(quick=True), 1, say=lambda _: None)
+    draws = fit.draws.thinned(1)
+    for work in passes(model, series, small, draws).values():
+        work()  # loads compiled code
+
+    print(f"## Growth with the data, {states} states")
+    header("tracks", "rows", "work", "ms", "ns a row", "peak MB", "bytes a row")
+    by_row: dict[tuple[str, str], list[np.ndarray]] = {}
+    for tracks in ("many", "one"):
+        for size in sorted(sizes):
+            length = min(size, SHORT_TRACK) if tracks == "many" else size
+            shape = {"animals": size // length, "length": length}
+            table = simulated_features(separated(states) | shape, seed=2)
+            for name, cost in costs(kernel, model, draws, table):
+                each = np.array([1e9 * cost.seconds, 1e6 * cost.megabytes]) / len(table)
+                by_row.setdefault((tracks, name), []).append(each)
+                shown = map(figure, (1e3 * cost.seconds, each[0], cost.megabytes, each[1]))
+                row(f"{table['track'].nunique():,}", f"{len(table):,}", name, *shown)
+
+    print("\nThe cost of a row at the largest size, over its least at any size:")
+    header("tracks", "work", "time", "memory", "target", "met")
+    for (tracks, name), found in by_row.items():
+        growth = found[-1] / np.min(found, axis=0)
+        met = "yes" if growth.max() <= MOST_GROWTH else "no"
+        row(tracks, name, *(f"{g:.2f}" for g in growth), f"at most {MOST_GROWTH}", met)
