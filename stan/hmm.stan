@@ -96,6 +96,9 @@ transformed data {
       has_formula[p, k] = column_count[p, k] > 0 || animal_at[p, k, 1] > 0;
     }
   }
+  // The portable engine cannot index a third dimension in the model block.
+  array[parts, N] int first_animal_at = animal_at[ : , 1];
+  array[parts, N] int second_animal_at = animal_at[ : , 2];
   matrix[T, K - 1] X;
   for (k in 1 : (K - 1)) {
     X[ : , k] = design[k];
@@ -172,9 +175,9 @@ model {
       matrix[U, width[p]] c = coefficients(
         family[p], block(cell_statistics, first_cell[p] + 1, 1, U, 3), value[parameter_at[p, n]],
         has_formula[p, 1] ? change(value, U, Z, first_column[p, 1], column_count[p, 1], slope_at[n],
-                                   animal_at[p, 1, n], cell_animal, first_cell[p]) : no_change,
+                                   first_animal_at[p, n], cell_animal, first_cell[p]) : no_change,
         has_formula[p, 2] ? change(value, U, Z, first_column[p, 2], column_count[p, 2], slope_at[n],
-                                   animal_at[p, 2, n], cell_animal, first_cell[p]) : no_change);
+                                   second_animal_at[p, n], cell_animal, first_cell[p]) : no_change);
       if (cells[p] > 0) {
         C[(first_row[p] + 1) : (first_row[p] + U * width[p]), n] = to_vector(c);
       } else {

@@ -16,9 +16,12 @@ matrix statistics(int family, vector y) {
   return [one', cos(y)', sin(y)']'; // angles
 }
 
-/** What does not vary between cells is computed once, and then repeated. */
+/**
+ * What does not vary between cells is computed once, and then repeated. With no branch, because the
+ * portable engine cannot always resolve one on rows(x).
+ */
 vector each(vector x, int cells) {
-  return rows(x) == cells ? x : rep_vector(x[1], cells);
+  return to_vector(rep_matrix(x, cells %/% rows(x)));
 }
 
 matrix beside(vector a, vector b, vector c, int cells) {
