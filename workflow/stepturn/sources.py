@@ -24,6 +24,7 @@ _PLUMBING = {
         "__init__.py",  # a new version number alone changes no result
         "config/report.py",
         "engine/build.py",
+        "engine/choice.py",
         "engine/progress.py",
         "engine/toolchain.py",
         "grid.py",

@@ -15,16 +15,14 @@ from stepturn.checks.optima import describe_optima, rival_problems
 from stepturn.checks.states import order_remarks, state_problems
 from stepturn.checks.summary import summarise
 from stepturn.config.study import Sampler
-from stepturn.engine.build import ensure_built
+from stepturn.engine.choice import ready_engine
+from stepturn.engine.factory import open_stan
 from stepturn.engine.sampling import approximate, draw, launch, settings_for
-from stepturn.engine.stan import Stan
 from stepturn.engine.starts import find_optima
-from stepturn.engine.toolchain import choose_toolchain
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.slots import Layout
 from stepturn.model.spec import Model
-from stepturn.model.stan_data import stan_data, to_json
 
 
 @dataclass(frozen=True)
@@ -61,13 +59,12 @@ def fit_model(
     say: Callable[[str], None] = print,
     tries: Literal[1, 2] = 2,
 ) -> Fit:
-    toolchain = choose_toolchain()
-    executable = ensure_built(toolchain, say=say)
+    engine = ready_engine(say)
     began, rng = time.monotonic(), np.random.default_rng(seed)
     layout = Layout(model, hold_sds=True)
     sampler = settings_for(layout, sampler)
     with tempfile.TemporaryDirectory(prefix="stepturn-") as scratch:
-        stan = Stan(executable, to_json(stan_data(layout, series)), Path(scratch))
+        stan = open_stan(engine, layout, series, Path(scratch))
         say("finding starting values")
         optima = find_optima(stan, layout, series, rng, threads)
 
@@ -112,8 +109,8 @@ def fit_model(
         "flagged": bool(faults) or not convergence.converged,
         "problems": faults + convergence.problems + order_remarks(model, found.draws),
         "seconds": time.monotonic() - began,
-        "engine": toolchain.engine,
-        "stan_version": toolchain.stan_version,
+        "engine": engine.toolchain.engine,
+        "stan_version": engine.toolchain.stan_version,
         "seed": seed,
         "attempts": attempts,
         "sampler": found.sampler,

@@ -8,11 +8,14 @@ from importlib import metadata
 
 from stepturn import __version__
 from stepturn.engine.build import executable_path
+from stepturn.engine.choice import choose_engine
 from stepturn.engine.toolchain import (
     cache_folder,
     choose_toolchain,
     find_compiler,
+    find_portable,
     install_compiler,
+    wanted_engine,
 )
 from stepturn.errors import EngineError, StepturnError
 from stepturn.sources import SNAKEFILE, STAN
@@ -21,8 +24,30 @@ LIBRARIES = ["snakemake", "cmdstanpy", "arviz", "numpy", "pandas", "scipy", "num
 
 
 def _engine() -> str:
-    toolchain = choose_toolchain()
-    return f"{toolchain.engine}, with Stan {toolchain.stan_version}"
+    engine = choose_engine()
+    found = f"{engine.toolchain.engine}, with Stan {engine.toolchain.stan_version}"
+    if not engine.is_portable:
+        return found
+    try:
+        import stanli
+    except (ImportError, OSError) as error:
+        raise EngineError(f"stanli does not load: {error}. Reinstall stepturn.") from None
+    found += f" in stanli {stanli.__version__}. It is many times slower than a compiled engine."
+    return f"{found} {' '.join(engine.obstacle.splitlines())}".strip()
+
+
+def _is_portable() -> bool:
+    try:
+        return choose_engine().is_portable
+    except StepturnError:
+        return False
+
+
+def _can_fall_back() -> bool:
+    try:
+        return not wanted_engine() and bool(find_portable())
+    except StepturnError:
+        return False
 
 
 def _is_built() -> bool:
@@ -33,6 +58,8 @@ def _is_built() -> bool:
 
 
 def _compiler() -> str:
+    if _is_portable():
+        return "not needed by the portable engine"
     try:
         compiler = find_compiler()
         probe = [*compiler, "-std=c++17", "-fsyntax-only", "-x", "c++", "-"]
@@ -41,6 +68,8 @@ def _compiler() -> str:
     except EngineError as error:
         if _is_built():
             return f"not needed until stepturn is upgraded, as the model is built. {error}"
+        if _can_fall_back():
+            return f"unusable, so fits will take the slower portable engine. {error}"
         raise
     version = subprocess.run([*compiler, "--version"], capture_output=True, text=True).stdout
     return version.partition("\n")[0]
@@ -48,6 +77,8 @@ def _compiler() -> str:
 
 def _cache() -> str:
     folder = cache_folder()
+    if _is_portable():
+        return "not needed by the portable engine"
     if _is_built():
         executable = executable_path(choose_toolchain())
         try:

@@ -16,11 +16,10 @@ from filelock import FileLock, Timeout
 from stepturn.engine.toolchain import (
     Toolchain,
     cache_folder,
-    choose_toolchain,
     find_compiler,
     install_compiler,
 )
-from stepturn.errors import EngineError, StepturnError
+from stepturn.errors import EngineError
 from stepturn.sources import STAN, digest, files_under
 
 # No -march: the kernel picks its instructions at run time, so the program runs on any node.
@@ -58,12 +57,22 @@ def _place_of_use(cached: Path) -> Path:
     return Path(shared, cached.parent.name, EXECUTABLE) if shared else cached
 
 
-def is_ready() -> bool:
-    """Whether a fit could start at once."""
-    try:
-        return _place_of_use(executable_path(choose_toolchain())).exists()
-    except StepturnError:
-        return False
+def is_in_place(toolchain: Toolchain) -> bool:
+    """Whether the program is where the fits look for it."""
+    return _place_of_use(executable_path(toolchain)).exists()
+
+
+def is_built(toolchain: Toolchain) -> bool:
+    return is_in_place(toolchain) or executable_path(toolchain).exists()
+
+
+def require_tools(toolchain: Toolchain) -> None:
+    """Raises unless the commands that a build runs are found."""
+    if toolchain.engine == "cmdstan" and sys.platform == "win32":
+        return  # cmdstanpy finds its own
+    find_compiler()
+    if toolchain.engine == "cmdstan" and not shutil.which(os.environ.get("MAKE", "make")):
+        raise EngineError(f"CmdStan needs `make`, which is not found. {install_compiler()}")
 
 
 def ensure_built(
@@ -114,8 +123,7 @@ def _build_into(
     folder: Path, toolchain: Toolchain, program: Program, say: Callable[[str], None]
 ) -> None:
     build = _build_embedded if toolchain.engine == "embedded" else _build_with_cmdstan
-    if toolchain.engine == "embedded":
-        find_compiler()  # fail before promising anything
+    require_tools(toolchain)  # fail before promising anything
     say(
         f"building the Stan model with the {toolchain.engine} engine. This takes one or two "
         "minutes and 2.5 GB of memory, once for this machine."
@@ -173,10 +181,6 @@ def _build_embedded(work: Path, toolchain: Toolchain, program: Program) -> list[
 def _build_with_cmdstan(work: Path, toolchain: Toolchain, program: Program) -> list[Path]:
     import cmdstanpy
 
-    if sys.platform != "win32":
-        find_compiler()
-        if not shutil.which(os.environ.get("MAKE", "make")):
-            raise EngineError(f"CmdStan needs `make`, which is not found. {install_compiler()}")
     header = work / "kernel" / "likelihood.hpp" if program.likelihood == "kernel" else None
     try:
         built = cmdstanpy.compile_stan_file(

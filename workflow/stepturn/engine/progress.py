@@ -27,6 +27,10 @@ class Progress(io.StringIO):
         self.start = clock()
         self.due = 0.0
 
+    def carry_over(self) -> None:
+        """The chains are about to count from 1 again."""
+        self.done = {"earlier": sum(self.done.values())}
+
     def write(self, text: str) -> int:
         if match := _ITERATION.match(text):
             self.done[match[1]] = int(match[2])

@@ -7,7 +7,7 @@ import numpy as np
 
 from stepturn.arrays import Floats
 from stepturn.config.study import Sampler
-from stepturn.engine.stan import Draws, Mode, Stan
+from stepturn.engine.stan import Draws, Mode, Posterior
 from stepturn.engine.starts import Optimum, around, gradient_changes, measured, scattered_starts
 from stepturn.model.pools import Guide
 from stepturn.model.series import Series
@@ -23,12 +23,12 @@ SHORTEST_WARMUP = 100
 class Launch:
     """The program in the coordinates that it is sampled in, and where the chains begin."""
 
-    stan: Stan
+    stan: Posterior
     layout: Layout
     optimum: Optimum
 
 
-def _guide(stan: Stan, held: Layout, optimum: Optimum) -> Guide:
+def _guide(stan: Posterior, held: Layout, optimum: Optimum) -> Guide:
     """From the curvature along each effect, with the sds held. Animals are independent, so one
     difference serves all of them."""
     directions = []
@@ -43,7 +43,7 @@ def _guide(stan: Stan, held: Layout, optimum: Optimum) -> Guide:
     return Guide(precision - sd**-2, precision * sd * optimum.theta[held.free :])
 
 
-def launch(stan: Stan, layout: Layout, series: Series, optimum: Optimum) -> Launch:
+def launch(stan: Posterior, layout: Layout, series: Series, optimum: Optimum) -> Launch:
     """Frees the sds that were held. In guided coordinates they have a useful mode."""
     if not layout.pools:
         return Launch(stan, layout, optimum)

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from cmdstanpy import CmdStanModel
@@ -22,6 +22,7 @@ from stepturn.errors import EngineError
 logging.getLogger("cmdstanpy").disabled = True
 
 DIGITS = 17
+SEARCH: dict[str, Any] = {"history_size": 30, "tol_rel_grad": 1e4, "iter": 1000}  # of L-BFGS
 _STATISTICS = {
     "lp": "lp__",
     "acceptance_rate": "accept_stat__",
@@ -47,8 +48,47 @@ class Draws:
     statistics: dict[str, np.ndarray]  # each (chains, draws), under ArviZ's names
 
 
+def draws_from(table: Floats, names: list[str]) -> Draws:
+    """From Stan's output, (chains, draws, columns)."""
+    columns = _STATISTICS | {"log_prior": "log_prior", "log_jacobian": "log_jacobian"}
+    statistics = {name: table[..., names.index(column)] for name, column in columns.items()}
+    for name, kind in (("diverging", bool), ("tree_depth", int), ("n_steps", int)):
+        statistics[name] = statistics[name].astype(kind)
+    value, theta = (table[..., [n.startswith(v) for n in names]] for v in ("value[", "theta["))
+    return Draws(value, theta, statistics)
+
+
+class Posterior(Protocol):
+    """The program with its data, on any engine. `Stan` documents the methods."""
+
+    takes_threads: bool  # whether threads other than its maker may call it
+
+    def with_data(self, data: str) -> "Posterior": ...
+
+    def log_density(self, theta: Floats) -> tuple[float, Floats]: ...
+
+    def optimise(self, start: Floats) -> Mode | None: ...
+
+    def hessian(self, theta: Floats) -> Floats | None: ...
+
+    def sample(
+        self,
+        starts: Sequence[Floats],
+        covariance: Floats,
+        settings: Sampler,
+        *,
+        seed: int,
+        threads: int,
+        thin: int = 1,
+        adapt_metric: bool = True,
+        say: Callable[[str], None],
+    ) -> Draws: ...
+
+
 class Stan:
     """Each call gets a folder of its own, because cmdstanpy names its files by the second."""
+
+    takes_threads = True
 
     def __init__(self, executable: Path, data: str, scratch: Path) -> None:
         self.model = CmdStanModel(exe_file=executable)
@@ -80,9 +120,7 @@ class Stan:
                     jacobian=True,
                     seed=1,  # unused, as the start is given in full
                     algorithm="lbfgs",
-                    history_size=30,
-                    tol_rel_grad=1e4,
-                    iter=1000,
+                    **SEARCH,
                     require_converged=False,
                     output_dir=folder,
                     sig_figs=DIGITS,
@@ -160,10 +198,4 @@ class Stan:
                 cause = str(error).split("Command and output files")[0].strip()
                 raise EngineError(f"Stan stopped before it had finished. {cause[:600]}") from error
             table = fit.draws().transpose(1, 0, 2)
-        names = list(fit.column_names)
-        columns = _STATISTICS | {"log_prior": "log_prior", "log_jacobian": "log_jacobian"}
-        statistics = {name: table[..., names.index(column)] for name, column in columns.items()}
-        for name, kind in (("diverging", bool), ("tree_depth", int), ("n_steps", int)):
-            statistics[name] = statistics[name].astype(kind)
-        value, theta = (table[..., [n.startswith(v) for n in names]] for v in ("value[", "theta["))
-        return Draws(value, theta, statistics)
+        return draws_from(table, list(fit.column_names))

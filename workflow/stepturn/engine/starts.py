@@ -1,15 +1,17 @@
 """Find the posterior's optima from many spread starts, so that users give no starting values."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints
-from stepturn.engine.stan import Mode, Stan
+from stepturn.engine.stan import Mode, Posterior
 from stepturn.errors import EngineError
 from stepturn.model.degenerate import collapsed_states
 from stepturn.model.parameters import Parameters, renumber, sort_states, without_effects
@@ -104,8 +106,15 @@ def _random_groups(model: Model, series: Series, rng: np.random.Generator) -> In
     return np.where(np.isnan(key), -1, np.searchsorted(cuts, key))
 
 
+@contextmanager
+def _mapper(stan: Posterior, threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """`map`, over threads if the engine allows."""
+    with ThreadPoolExecutor(threads) as pool:
+        yield pool.map if stan.takes_threads else map
+
+
 def find_optima(
-    stan: Stan,
+    stan: Posterior,
     layout: Layout,
     series: Series,
     rng: np.random.Generator,
@@ -121,8 +130,8 @@ def find_optima(
         layout.theta(spread_start(model, series, rng)).round(6)
         for _ in range(start_count(model.states) * (2 if earlier else 1))
     ]
-    with ThreadPoolExecutor(threads) as pool:
-        modes = [mode for mode in pool.map(stan.optimise, starts) if mode is not None]
+    with _mapper(stan, threads) as each:
+        modes = [mode for mode in each(stan.optimise, starts) if mode is not None]
         if not modes:
             raise EngineError(
                 f"The posterior could not be evaluated at any of {len(starts)} starts. Check "
@@ -136,7 +145,7 @@ def find_optima(
         ] or groups
         best = sound[0][0].log_density
         kept = [group for group in sound if group[0].log_density > best - HOPELESS][:MOST_OPTIMA]
-        optima = list(pool.map(lambda group: measured(stan, layout, group[0], len(group)), kept))
+        optima = list(each(lambda group: measured(stan, layout, group[0], len(group)), kept))
     return sorted(optima, key=lambda optimum: -optimum.log_mass)
 
 
@@ -157,13 +166,13 @@ def _group(layout: Layout, modes: list[Mode]) -> list[list[Mode]]:
     return [group for _, group in groups]
 
 
-def gradient_changes(stan: Stan, theta: Floats, directions: Floats) -> Floats:
+def gradient_changes(stan: Posterior, theta: Floats, directions: Floats) -> Floats:
     """The Hessian times each direction."""
     step, gradient = 1e-5, stan.log_density(theta)[1]
     return np.array([stan.log_density(theta + step * d)[1] - gradient for d in directions]) / step
 
 
-def _hessian(stan: Stan, layout: Layout, theta: Floats) -> Floats | None:
+def _hessian(stan: Posterior, layout: Layout, theta: Floats) -> Floats | None:
     """Of all parameters, or where they are many, of those that are no pooled effects."""
     if len(theta) <= MOST_DENSE or not layout.pools:
         return stan.hessian(theta)
@@ -173,7 +182,7 @@ def _hessian(stan: Stan, layout: Layout, theta: Floats) -> Floats | None:
         return None
 
 
-def measured(stan: Stan, layout: Layout, mode: Mode, found: int = 1) -> Optimum:
+def measured(stan: Posterior, layout: Layout, mode: Mode, found: int = 1) -> Optimum:
     hessian = _hessian(stan, layout, mode.theta)
     proper = hessian is not None
     if hessian is None:  # at an edge: take it as narrow
@@ -204,7 +213,7 @@ def around(optimum: Optimum, normals: Floats) -> Floats:
     return optimum.theta + normals @ np.linalg.cholesky(optimum.covariance).T
 
 
-def _drop(stan: Stan, optimum: Optimum, theta: Floats) -> float:
+def _drop(stan: Posterior, optimum: Optimum, theta: Floats) -> float:
     try:
         return optimum.log_density - stan.log_density(theta)[0]
     except RuntimeError:  # outside the support
@@ -212,15 +221,15 @@ def _drop(stan: Stan, optimum: Optimum, theta: Floats) -> float:
 
 
 def scattered_starts(
-    stan: Stan, optimum: Optimum, chains: int, rng: np.random.Generator, threads: int = 1
+    stan: Posterior, optimum: Optimum, chains: int, rng: np.random.Generator, threads: int = 1
 ) -> tuple[list[Floats], bool]:
     """Wider than the posterior, so that R-hat has something to show, and whether the density at
     all of them is as a normal posterior would have it. Where the curvature overstates the width, a
     start is drawn back towards the optimum."""
     size = len(optimum.theta)
     normals = 1.5 * rng.standard_normal((max(chains, PROBES), size))
-    with ThreadPoolExecutor(threads) as pool:
-        drops = np.array(list(pool.map(partial(_drop, stan, optimum), around(optimum, normals))))
+    with _mapper(stan, threads) as each:
+        drops = np.array(list(each(partial(_drop, stan, optimum), around(optimum, normals))))
     is_normal = np.abs(drops / (np.square(normals).sum(axis=1) / 2) - 1).max() < NEARLY_NORMAL
     starts = []
     for normal, drop in zip(normals[:chains], drops, strict=False):

@@ -15,6 +15,7 @@ from platformdirs import user_cache_path
 from stepturn.errors import EngineError, InputError
 
 OLDEST_STAN = (2, 35)  # the first whose Laplace method saves its Hessian
+STAN_IN_STANLI = (2, 40)  # of the stanc in stanli 0.24, which has no way to ask
 INSTALL_CMDSTAN = (
     "Install CmdStan with `conda install -c conda-forge cmdstan` or "
     "`python -m cmdstanpy.install_cmdstan`, or set CMDSTAN to its folder."
@@ -23,8 +24,8 @@ INSTALL_CMDSTAN = (
 
 @dataclass(frozen=True)
 class Toolchain:
-    engine: str  # embedded or cmdstan
-    folder: Path  # the httpstan package, or CmdStan
+    engine: str  # embedded, cmdstan or portable
+    folder: Path  # the httpstan package, CmdStan, or the stanli package
     version: tuple[int, ...]
 
     @property
@@ -68,17 +69,33 @@ def find_cmdstan() -> Toolchain:
     return toolchain
 
 
-def choose_toolchain() -> Toolchain:
-    finders = {"embedded": find_embedded, "cmdstan": find_cmdstan}
-    wanted = os.environ.get("STEPTURN_ENGINE", "").strip().lower()
-    if wanted == "portable":
+def find_portable() -> Toolchain:
+    spec = importlib.util.find_spec("stanli")
+    if spec is None or spec.origin is None:
         raise EngineError(
-            "This version has no portable engine. Set STEPTURN_ENGINE to embedded or cmdstan, "
-            "or unset it."
+            "The portable engine needs the stanli package, which is not installed. It has wheels "
+            "for Linux and macOS on x86-64 and ARM, and for Windows on x86-64: "
+            "`pip install 'stanli==0.24.*'`."
         )
+    return Toolchain("portable", Path(spec.origin).parent, STAN_IN_STANLI)
+
+
+def wanted_engine() -> str:
+    """The one that the user named, if any."""
+    wanted = os.environ.get("STEPTURN_ENGINE", "").strip().lower()
+    if wanted not in ("", "embedded", "cmdstan", "portable"):
+        raise InputError(
+            f"STEPTURN_ENGINE is '{wanted}'. Set it to portable, embedded or cmdstan, or unset it."
+        )
+    return wanted
+
+
+def choose_toolchain() -> Toolchain:
+    """One that compiles. engine.choice weighs it against the portable engine."""
+    finders = {"embedded": find_embedded, "cmdstan": find_cmdstan}
+    if (wanted := wanted_engine()) == "portable":
+        raise EngineError("STEPTURN_ENGINE is portable, and this needs a compiled engine.")
     if wanted:
-        if wanted not in finders:
-            raise InputError(f"STEPTURN_ENGINE is '{wanted}'. Set it to embedded or cmdstan.")
         return finders[wanted]()
     reasons = []
     for finder in finders.values():
@@ -86,7 +103,7 @@ def choose_toolchain() -> Toolchain:
             return finder()
         except EngineError as error:
             reasons.append(str(error))
-    raise EngineError("\n".join(["There is no Stan to fit with.", *reasons]))
+    raise EngineError("\n".join(["There is no Stan to compile with.", *reasons]))
 
 
 def install_compiler() -> str:

@@ -17,7 +17,8 @@ from typing import Any, NoReturn, Self
 
 import psutil
 
-from stepturn.engine.build import SHARED_VARIABLE, is_ready
+from stepturn.engine.build import SHARED_VARIABLE
+from stepturn.engine.choice import is_ready, ready_engine
 from stepturn.errors import StepturnError
 from stepturn.grid import Grid, Wildcards
 from stepturn.running import journal
@@ -32,6 +33,7 @@ Job = Any
 FRONT_VARIABLE = "STEPTURN_FRONT"  # the process id of `stepturn run`
 STAGES = "-m stepturn.stages"
 _OWN_RECORD = ("params_changed", "input_changed", "code_changed", "software_stack_changed")
+_SAMPLING = ("fit", "fold", "ranks")
 _SECONDS_TO_STOP = 30
 
 
@@ -181,6 +183,8 @@ class Hooks:
         for path in sorted(self.receipts.altered):
             text = f"{path} was changed after it was made, so it is made again."
             self.journal.post(Event("said", text=text))
+        if any(_stage(job) in _SAMPLING for job in planned) and self._engine_is_ready:
+            ready_engine(lambda text: self.journal.post(Event("said", text=text)))  # may fall back
         self.journal.post(*(_event("planned", job) for job in planned))
         _before(self.workflow.scheduler, "run", self._submit)
 
