@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from stepturn.engine.build import KERNEL, PLAIN, ensure_built
-from stepturn.engine.toolchain import choose_toolchain
+from stepturn.engine.choice import choose_engine, ready_engine
 
 ROOT = Path(__file__).parent.parent
 
@@ -18,10 +18,26 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def kernel():
-    return ensure_built(choose_toolchain(), KERNEL)
+def engine():
+    """Whichever a user would get, but a build that fails must fail the tests."""
+    if not (chosen := choose_engine()).is_portable:
+        ensure_built(chosen.toolchain)
+    return ready_engine()
 
 
 @pytest.fixture(scope="session")
-def plain():
-    return ensure_built(choose_toolchain(), PLAIN)
+def toolchain():
+    """For tests of the C++, and those that would take too long without it."""
+    if (chosen := choose_engine()).is_portable:
+        pytest.skip("needs a compiled engine, and only the portable one is in use")
+    return chosen.toolchain
+
+
+@pytest.fixture(scope="session")
+def kernel(toolchain):
+    return ensure_built(toolchain, KERNEL)
+
+
+@pytest.fixture(scope="session")
+def plain(toolchain):
+    return ensure_built(toolchain, PLAIN)

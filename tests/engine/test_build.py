@@ -10,7 +10,7 @@ from stepturn.errors import EngineError, InputError
 
 
 @pytest.fixture
-def empty_cache(tmp_path, monkeypatch):
+def empty_cache(toolchain, tmp_path, monkeypatch):
     monkeypatch.setenv("STEPTURN_CACHE", str(tmp_path / "a cache"))
     return tmp_path / "a cache"
 
@@ -57,8 +57,8 @@ def test_a_built_program_needs_no_compiler(kernel, monkeypatch):
     assert ensure_built(choose_toolchain()) == kernel
 
 
-def test_the_two_likelihoods_are_cached_apart():
-    assert executable_path(choose_toolchain(), KERNEL) != executable_path(choose_toolchain(), PLAIN)
+def test_the_two_likelihoods_are_cached_apart(toolchain):
+    assert executable_path(toolchain, KERNEL) != executable_path(toolchain, PLAIN)
 
 
 def test_a_bad_choice_of_engine(monkeypatch, tmp_path):
@@ -71,11 +71,12 @@ def test_a_bad_choice_of_engine(monkeypatch, tmp_path):
         choose_toolchain()
 
 
-def test_doctor(kernel, tmp_path):
+def test_doctor(kernel, toolchain, tmp_path):
     healthy = stepturn("doctor", cwd=tmp_path)
     assert healthy.returncode == 0
     assert "with the model built" in healthy.stdout
-    ill = stepturn("doctor", cwd=tmp_path, CXX="no-such-compiler", STEPTURN_CACHE=tmp_path)
+    named = {"STEPTURN_ENGINE": toolchain.engine, "STEPTURN_CACHE": tmp_path}
+    ill = stepturn("doctor", cwd=tmp_path, CXX="no-such-compiler", **named)
     assert ill.returncode == 1
     assert "PROBLEM  compiler" in ill.stdout
     assert "nstall" in ill.stdout

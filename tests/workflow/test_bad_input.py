@@ -77,8 +77,9 @@ def test_wrong_arguments(folder, arguments):
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
 
 
-def test_a_missing_compiler_is_no_bad_input(folder):
-    result = stepturn("run", "walk.csv", cwd=folder, CXX="none", STEPTURN_CACHE=folder / "cache")
+def test_a_missing_compiler_is_no_bad_input(toolchain, folder):
+    named = {"STEPTURN_ENGINE": toolchain.engine, "STEPTURN_CACHE": folder / "cache"}
+    result = stepturn("run", "walk.csv", cwd=folder, CXX="none", **named)
     assert result.returncode == 1
     assert "C++ compiler 'none'" in result.stderr
     assert "Traceback" not in result.stderr

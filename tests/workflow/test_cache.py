@@ -84,11 +84,11 @@ def test_touched_files_count_for_nothing_whatever_their_size(study):
     assert jobs_in(plan.stdout) == set()
 
 
-def test_a_study_moved_to_a_machine_with_no_engine_and_no_record(study, tmp_path):
+def test_a_study_moved_to_a_machine_with_no_engine_and_no_record(study, engine, tmp_path):
     shutil.rmtree(study / ".snakemake")
     shutil.rmtree(study / "results" / ".stepturn")
     assert planned(study, STEPTURN_CACHE=tmp_path) == set()
-    expected = jobs(["m-1-wide"]) | {".stepturn/engine"}
+    expected = jobs(["m-1-wide"]) | (set() if engine.is_portable else {".stepturn/engine"})
     assert planned(study, OTHER_PRIOR, STEPTURN_CACHE=tmp_path) == expected
 
 
@@ -123,7 +123,7 @@ def reinstalled(tmp_path):
 
 
 PLUMBING = ["__init__", "cli", "grid", "config/report", "running/needs", "stages/engine"]
-PLUMBING += ["engine/build", "engine/progress", "engine/toolchain", "stages/job"]
+PLUMBING += ["engine/build", "engine/choice", "engine/progress", "engine/toolchain", "stages/job"]
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,9 @@ PLUMBING += ["engine/build", "engine/progress", "engine/toolchain", "stages/job"
     ],
     ids=["reinstalled, with other plumbing", "Stan", "model", "reading", "a stage", "template"],
 )
-def test_a_change_of_code(study, reinstalled, files, expected):
+def test_a_change_of_code(study, engine, reinstalled, files, expected):
+    if engine.is_portable:
+        expected = expected - {".stepturn/engine"}
     for name in files:
         with (reinstalled / name).open("a") as file:
             file.write("\n\n")

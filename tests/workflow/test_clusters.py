@@ -46,7 +46,7 @@ def slurm():
 
 @pytest.mark.parametrize("profile", ["slurm", "generic"])
 def test_a_cancelled_fit_is_retried_with_more_and_gives_the_local_draws(
-    slurm, study, unbroken, profile
+    slurm, study, unbroken, engine, profile
 ):
     shutil.rmtree(study / FIT)
     shutil.rmtree(study / "results" / "a" / "logs")
@@ -56,7 +56,8 @@ def test_a_cancelled_fit_is_retried_with_more_and_gives_the_local_draws(
     assert int(second["memory"][:-1]) == 2 * int(first["memory"][:-1])
     assert int(second["time"][:-3]) == 2 * int(first["time"][:-3])
     assert "stepturn: a m-1-wide: fitted in" in done.stderr
-    assert list((study / "results" / ".stepturn" / "engine").glob("*/model"))
+    shared = list((study / "results" / ".stepturn" / "engine").glob("*/model"))
+    assert len(shared) == (0 if engine.is_portable else 1)
     assert_same_draws(study / FIT, unbroken / FIT)
 
 

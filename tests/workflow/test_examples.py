@@ -30,7 +30,7 @@ PAPER = {
 
 
 @pytest.fixture
-def example(shared, tmp_path, kernel):
+def example(shared, tmp_path, engine):
     """Runs an example in a folder that has the sample data beside it, as a clone does."""
     (tmp_path / "shared").symlink_to(shared)
     folder = tmp_path / "clone"
@@ -72,7 +72,7 @@ def test_haggis_gives_the_published_posterior(example):
     ("name", "fit", "count"),
     [("gaussian", "basic-2-paper", 12), ("simulated", "heat-2-default", 28)],
 )
-def test_simulated_examples_recover_their_truth(example, name, fit, count):
+def test_simulated_examples_recover_their_truth(kernel, example, name, fit, count):
     folder = example(name) / "fits" / fit
     errors = errors_in_sd(folder)
     assert len(errors) == count
@@ -82,7 +82,7 @@ def test_simulated_examples_recover_their_truth(example, name, fit, count):
     assert (states["state"] == states["true_state"]).mean() > 0.85
 
 
-def test_the_elks_whole_grid(example):
+def test_the_elks_whole_grid(kernel, example):
     folder = example("elk")
     plain = {f"plain-{n}-{prior}" for n in (1, 2, 3) for prior in ("default", "persistent")}
     assert {fit.name for fit in (folder / "fits").iterdir()} == {*plain, "water-2-default"}

@@ -17,7 +17,7 @@ FIT = "results/a/fits/m-2-default"
 
 
 @pytest.fixture(scope="module")
-def quick(tmp_path_factory, kernel):
+def quick(tmp_path_factory, engine):
     folder = write_study(tmp_path_factory.mktemp("quick"), STUDY)
     return folder, succeeded(stepturn(*RUN, "--quick", cwd=folder))
 

@@ -78,7 +78,7 @@ def test_a_question_is_answered_on_the_command_line(tmp_path):
 @pytest.mark.parametrize(
     ("means", "sds"), [([18.0, 358], [15.6, 341]), ([18.7, 190, 597], [16.4, 138, 426])]
 )
-def test_buffalo_fits_converge_at_the_optima_of_another_program(shared, means, sds):
+def test_buffalo_fits_converge_at_the_optima_of_another_program(kernel, shared, means, sds):
     table = features_of(Dataset(path=str(shared / "data" / "buffalo_movebank.csv")))
     fit = fit_model(*prepared(table, len(means)), Sampler(), seed=1, say=lambda _: None)
     assert fit.diagnostics["converged"]

@@ -13,7 +13,6 @@ import yaml
 
 from cases import TWO_STATES, simulated_features
 from command import ROOT, diagnostics, python, stepturn, succeeded
-from stepturn.engine.toolchain import choose_toolchain
 from stepturn.stages.stored_fit import open_fit
 
 ANIMALS = ["=1+1", "007", '<b>Åsa\'s "cub"']
@@ -41,7 +40,7 @@ def run(folder, study, *more):
 
 
 @pytest.fixture(scope="module")
-def finished(tmp_path_factory, kernel):
+def finished(tmp_path_factory, engine):
     folder, rng = tmp_path_factory.mktemp("a study"), np.random.default_rng(1)
     table, _ = simulated_features(TWO_STATES | {"length": 150, "interval": "1h"}, seed=1)
     table["id"] = table["animal"].map(dict(zip("123", ANIMALS, strict=True)))
@@ -64,10 +63,10 @@ def planned(folder, study):
     return set(re.findall(r"^ +log: .*/(\S+)\.log$", plan, re.MULTILINE))
 
 
-def test_every_result_is_written(finished):
+def test_every_result_is_written(finished, engine):
     fit = finished / FIT
     assert diagnostics(fit)["converged"]
-    assert diagnostics(fit)["engine"] == choose_toolchain().engine
+    assert diagnostics(fit)["engine"] == engine.toolchain.engine
     features = pd.read_parquet(fit.parent.parent / "features.parquet")
     states = pd.read_parquet(fit / "states.parquet")
     residuals = pd.read_parquet(fit / "residuals.parquet")
