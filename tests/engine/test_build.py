@@ -43,7 +43,7 @@ def test_two_studies_that_build_at_once_share_one_build(kernel, empty_cache, tmp
     compiler = tmp_path / "slow-g++"
     compiler.write_text(f"#!/bin/sh\necho >> '{tmp_path}/calls'\nsleep 2\ncp '{kernel}' model\n")
     compiler.chmod(0o755)
-    code = "from stepturn.engine.build import *; print(ensure_built(choose_toolchain()))"
+    code = "from stepturn.engine.choice import ready_engine; print(ready_engine().executable)"
     with ThreadPoolExecutor(2) as pool:
         runs = [pool.submit(python, "-c", code, cwd=tmp_path, CXX=compiler) for _ in range(2)]
     built = executable_path(choose_toolchain())
