@@ -52,8 +52,6 @@ def find_r_package(name: str) -> Peer:
 
 def find_portable() -> Peer:
     """stepturn's own portable engine, which says itself what it lacks."""
-    if not hasattr(toolchain, "find_portable"):
-        return Peer(Command([]), None, "This version has no portable engine.")
     try:
         found = toolchain.find_portable()
     except EngineError as error:

@@ -1,4 +1,4 @@
-# stepturn on CmdStan from conda, which is the way on ARM Linux, where httpstan has no wheel.
+# stepturn on CmdStan from conda, which is the fast way on ARM Linux, where httpstan has no wheel.
 # From the root of a clone:
 #   conda env create --file envs/environment.yaml && conda activate stepturn
 #   pip install --constraint envs/requirements.txt .
