@@ -10,6 +10,7 @@ from cases import FAMILY_TRUTHS, TWO_STATES, prepared, simulated_features
 from stepturn.checks.fitting import fit_model
 from stepturn.checks.residuals import pseudo_residuals
 from stepturn.config.study import Sampler
+from stepturn.grid import job_seed
 from stepturn.model.quantities import KEYS
 
 STEP, ANGLE = TWO_STATES["streams"].values()
@@ -107,10 +108,12 @@ def _curve(model, table, draws, truth):
 
 def recover(feature, seed, threads=1):
     changes, settings = FEATURES[feature]
+    # With one seed, features would share a path, and residuals the uniforms that made it.
+    seeds = {step: job_seed(seed, feature, step) for step in ("data", "fit", "residuals")}
     simulated = TWO_STATES | changes
-    table, truth = simulated_features(simulated, seed)
+    table, truth = simulated_features(simulated, seeds["data"])
     model, series = prepared(table, len(simulated["transitions"]), **settings)
-    fit = fit_model(model, series, Sampler(), seed, threads, lambda _: None)
+    fit = fit_model(model, series, Sampler(), seeds["fit"], threads, lambda _: None)
     both = fit.summary.astype({"term": object}).merge(truth.astype({"term": object}), on=KEYS)
     both = both[both["sd"] > 0]
     if feature == "spline":
@@ -122,6 +125,8 @@ def recover(feature, seed, threads=1):
     estimates = both[KEYS].assign(
         z=(both["mean"] - true) / both["sd"], covered=true.between(both["q05"], both["q95"])
     )
-    residuals = pseudo_residuals(model, series, fit.draws.thinned(40), seed, replicates=2).values
+    residuals = pseudo_residuals(
+        model, series, fit.draws.thinned(40), seeds["residuals"], replicates=2
+    ).values
     tests = [stats.kstest(own[~np.isnan(own)], "norm").pvalue for own in residuals.values()]
     return Recovered(estimates, fit.diagnostics, min(min(tests) * len(tests), 1))
