@@ -8,8 +8,12 @@
 #include <cstdlib>
 #include <cstring>
 #include <memory>
+#include <numeric>
+#include <string>
+#include <unordered_map>
 #include <vector>
 
+#include "blocks.hpp"
 #include "problem.hpp"
 #include "wide.hpp"
 
@@ -37,6 +41,7 @@ constexpr int W = 2;
 #include "pack.hpp"
 #include "lanes.hpp"
 #include "lane_passes.hpp"
+#include "block_passes.hpp"
 }  // namespace baseline
 
 #ifdef STEPTURN_WIDE_VECTORS
@@ -46,6 +51,7 @@ constexpr int W = 4;
 #include "pack.hpp"
 #include "lanes.hpp"
 #include "lane_passes.hpp"
+#include "block_passes.hpp"
 }  // namespace avx2
 STEPTURN_END_TARGET
 
@@ -55,6 +61,7 @@ constexpr int W = 8;
 #include "pack.hpp"
 #include "lanes.hpp"
 #include "lane_passes.hpp"
+#include "block_passes.hpp"
 }  // namespace avx512
 STEPTURN_END_TARGET
 #endif

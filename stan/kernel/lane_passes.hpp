@@ -1,4 +1,5 @@
-// The fast passes, for a Markov chain. Included once for each instruction set, after lanes.hpp.
+// The fast passes over one block of a Markov chain. Included once for each instruction set, after
+// lanes.hpp.
 //
 // A track's first row is given a Γ whose every row is δ, which makes all tracks one long chain.
 // Each lane then runs along its own stretch of it, three times: to multiply the stretch's matrices,
@@ -11,21 +12,50 @@
 
 constexpr double kRare = 3.7e-44, kNegligible = -300, kLargestLogit = 300;
 
+// What a block takes from its neighbours. α sums to 1, and β is known up to a factor.
+struct Ends {
+  double alpha[kMaxStates], beta[kMaxStates];
+
+  // At the ends of tracks, where the neighbours say nothing.
+  explicit Ends(int states) {
+    for (int i = 0; i < kMaxStates; ++i) alpha[i] = beta[i] = 1.0 / states;
+  }
+};
+
 // With Fixed > 0 the compiler knows the number of states and unrolls the loops over them.
 template <int Fixed>
 class LanePasses {
  public:
-  LanePasses(const Problem& problem, const Lanes& arranged, Packs& memory, const double* initial)
-      : m(problem), lanes(arranged), delta(initial), columns(m.statistics + m.lookups),
-        store(memory.reserve(lanes.packs * 2 * N() + lanes.matrices * N() * N() + sums())),
-        gammas(store + lanes.packs * 2 * N()) {}
+  static std::size_t memory_for(const Problem& m, const Lanes& lanes) {
+    return (2 * lanes.packs + lanes.matrices * m.states + m.statistics) * m.states +
+           m.terms * m.moves();
+  }
 
-  bool run(const Gradient& gradient, double& log_likelihood) {
+  LanePasses(const Problem& problem, const Lanes& arranged, Pack* memory, const double* initial)
+      : m(problem), lanes(arranged), delta(initial), columns(m.statistics + m.lookups),
+        store(memory), gammas(store + lanes.packs * 2 * N()) {}
+
+  // Given α before the block and β at its end, adds to the gradient and the log likelihood.
+  bool run(Ends ends, const Gradient& gradient, double& log_likelihood) const {
     Pack product[M * M], alpha[M], beta[M];
-    if (!multiply(product, log_likelihood)) return false;
-    log_likelihood += join(product, alpha, beta);
+    double log_scale;
+    if (!multiply(product, log_scale)) return false;
+    log_likelihood += log_scale + join(product, ends, alpha, beta);
     forward(alpha);
     return backward(beta, gradient);
+  }
+
+  // The product of each stretch's matrices, up to a factor.
+  bool multiply(Pack* product) const {
+    double unused;
+    return multiply(product, unused);
+  }
+
+  // α after the block and β before it.
+  Ends across(const Pack* product, Ends ends) const {
+    Pack alpha[M], beta[M];
+    join(product, ends, alpha, beta);
+    return ends;
   }
 
  private:
@@ -43,6 +73,7 @@ class LanePasses {
   Pack* density(std::ptrdiff_t k) const { return store + k * 2 * N(); }
   Pack* before(std::ptrdiff_t k) const { return density(k) + N(); }
   Pack* gamma(std::ptrdiff_t k) const { return gammas + lanes.matrix[k] * N() * N(); }
+  const Pack* covariates(int matrix) const { return lanes.X + matrix * m.terms; }
 
   // Fills the densities and matrices. Their product is left scaled by e^-log_scale, over all lanes.
   bool multiply(Pack* result, double& log_scale) const {
@@ -53,10 +84,11 @@ class LanePasses {
       for (int lane = 0; lane < W; ++lane)
         intercept[move][lane] = m.intercept(lanes.first_track[lane], move);
     const Start* start = lanes.starts.data();
+    int made = 0;
     for (std::ptrdiff_t k = 0; k < lanes.packs; ++k) {
       Pack *const P = density(k), *const G = gamma(k);
       tops += densities(k, P);
-      if (k == 0 || G != gamma(k - 1)) transitions(k, intercept, G, largest);
+      if (lanes.matrix[k] == made) transitions(made++, intercept, G, largest);
       for (; __builtin_expect(start->pack == k, 0); ++start) {
         for (int e = 0; e < N() * N(); ++e)
           G[e][start->lane] = std::max(delta[start->track * N() + e % N()], kRare);
@@ -78,9 +110,8 @@ class LanePasses {
   }
 
   // α before each stretch and β at its end. Returns the log likelihood, less the scaling.
-  double join(const Pack* product, Pack* alpha, Pack* beta) const {
-    double a[M], b[M], log_likelihood = 0;
-    for (int i = 0; i < N(); ++i) a[i] = b[i] = 1.0 / N();
+  double join(const Pack* product, Ends& ends, Pack* alpha, Pack* beta) const {
+    double *const a = ends.alpha, *const b = ends.beta, log_likelihood = 0;
     for (int lane = 0, back = W - 1; lane < W; ++lane, --back) {
       double a_next[M] = {}, b_next[M] = {}, a_total = 0, b_total = 0;
       for (int i = 0; i < N(); ++i) {
@@ -148,7 +179,7 @@ class LanePasses {
       const Pack scale = power_of_two_below(beta, N(), unused);
       for (int j = 0; j < N(); ++j) beta[j] *= scale;
 
-      const Pack *const S = lanes.S + k * columns, *const X = lanes.X + k * m.terms;
+      const Pack *const S = lanes.S + k * columns, *const X = covariates(lanes.matrix[k]);
       for (int d = 0; d < m.statistics; ++d) {
         const Pack statistic = S[d];
         for (int j = 0; j < N(); ++j) C_sums[d * N() + j] += statistic * smoothed[j];
@@ -219,9 +250,9 @@ class LanePasses {
     return top;
   }
 
-  STEPTURN_INLINE void transitions(std::ptrdiff_t k, const Pack* intercept, Pack* G,
+  STEPTURN_INLINE void transitions(int matrix, const Pack* intercept, Pack* G,
                                    Pack& largest) const {
-    const Pack* const X = lanes.X + k * m.terms;
+    const Pack* const X = covariates(matrix);
     Pack logits[M * M];
     for (int move = 0; move < moves(); ++move) logits[move] = intercept[move];
     for (int term = 1; term < m.terms; ++term)
@@ -240,18 +271,3 @@ class LanePasses {
     }
   }
 };
-
-// False where a move that the data need is too improbable for these passes.
-inline bool lane_passes(const Problem& m, const double* delta, const Gradient& gradient,
-                        double& log_likelihood) {
-  static thread_local Lanes lanes;
-  static thread_local Packs memory;
-  lanes.arrange(m);
-  switch (m.states) {
-    case 2: return LanePasses<2>(m, lanes, memory, delta).run(gradient, log_likelihood);
-    case 3: return LanePasses<3>(m, lanes, memory, delta).run(gradient, log_likelihood);
-    case 4: return LanePasses<4>(m, lanes, memory, delta).run(gradient, log_likelihood);
-    case 5: return LanePasses<5>(m, lanes, memory, delta).run(gradient, log_likelihood);
-    default: return LanePasses<0>(m, lanes, memory, delta).run(gradient, log_likelihood);
-  }
-}

@@ -141,6 +141,18 @@ def test_needs_grow_with_the_rows_and_the_states(tmp_path):
         assert series[0] < series[1] < series[2]
 
 
+def test_long_data_get_threads_within_a_chain_where_those_can_work(tmp_path):
+    def threads(rows, may_split=True, **model):
+        simulate = {"length": rows, "streams": {"y": {"family": "normal", "mean": [0], "sd": [1]}}}
+        datasets = {"a": {"simulate": simulate | {"transitions": [[1]]}}}
+        grid = Grid(validate({"datasets": datasets, "models": {"m": model}}))
+        job = SimpleNamespace(dataset="a", fit="m-2-default")
+        return Needs(grid, tmp_path).sampling_threads(lambda: may_split)(job)
+
+    assert [threads(rows) for rows in (1000, 70_000, 10**6)] == [4, 8, 16]
+    assert threads(10**6, may_split=False) == threads(10**6, dwell="semi_markov") == 4
+
+
 def test_a_job_imports_no_heavy_library_to_read_the_snakefile(tmp_path):
     code = "import sys, stepturn.running.hooks, stepturn.running.needs; print(*sys.modules)"
     loaded = set(succeeded(python("-c", code, cwd=tmp_path)).stdout.split())

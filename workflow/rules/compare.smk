@@ -33,7 +33,7 @@ rule fold:
         f"{DATASET}/logs/{{fit}}.fold-{{fold}}.log",
     benchmark:
         f"{DATASET}/benchmarks/{{fit}}.fold-{{fold}}.tsv",
-    threads: grid.study.sampler.chains
+    threads: needs.sampling_threads(hooks.may_split_chains)
     conda:
         ENVIRONMENT
     resources:

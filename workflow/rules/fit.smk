@@ -36,7 +36,7 @@ rule fit:
         f"{DATASET}/logs/{{fit}}.fit.log",
     benchmark:
         f"{DATASET}/benchmarks/{{fit}}.fit.tsv",
-    threads: grid.study.sampler.chains
+    threads: needs.sampling_threads(hooks.may_split_chains)
     conda:
         ENVIRONMENT
     resources:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import logging
+import os
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -22,6 +23,7 @@ from stepturn.errors import EngineError
 logging.getLogger("cmdstanpy").disabled = True
 
 DIGITS = 17
+CHAIN_THREADS = "STEPTURN_CHAIN_THREADS"  # read by stan/kernel/blocks.hpp
 SEARCH: dict[str, Any] = {"history_size": 30, "tol_rel_grad": 1e4, "iter": 1000}  # of L-BFGS
 _STATISTICS = {
     "lp": "lp__",
@@ -56,6 +58,16 @@ def draws_from(table: Floats, names: list[str]) -> Draws:
         statistics[name] = statistics[name].astype(kind)
     value, theta = (table[..., [n.startswith(v) for n in names]] for v in ("value[", "theta["))
     return Draws(value, theta, statistics)
+
+
+@contextlib.contextmanager
+def _threads_in_each_chain(count: int) -> Iterator[None]:
+    """cmdstanpy gives its processes this one's environment, and takes no other."""
+    os.environ[CHAIN_THREADS] = str(count)
+    try:
+        yield
+    finally:
+        os.environ.pop(CHAIN_THREADS, None)
 
 
 class Posterior(Protocol):
@@ -170,7 +182,11 @@ class Stan:
         buffer = settings.warmup // 8 * adapt_metric
         window = min(settings.warmup - 2 * buffer, 300) * adapt_metric  # one of 0 never ends
         inits: list[Mapping[str, Any]] = [{"theta": start} for start in starts]
-        with self._folder() as folder, contextlib.redirect_stdout(progress):
+        with (
+            self._folder() as folder,
+            contextlib.redirect_stdout(progress),
+            _threads_in_each_chain(max(threads // len(starts), 1)),
+        ):
             try:
                 fit = self.model.sample(
                     str(self.data),

@@ -57,12 +57,13 @@ def backward(chain: Chain, log_density: Floats) -> Floats:
 
 @njit(cache=True)
 def _below_top(log_weights: Floats) -> tuple[Floats, Floats]:
-    below, top = np.empty(log_weights.shape), np.empty(len(log_weights))
-    for t in range(len(top)):
+    rows, states = log_weights.shape
+    below, top = np.empty((rows, states)), np.empty(rows)
+    for t in range(rows):
         top[t] = log_weights[t, 0]
-        for n in range(1, below.shape[1]):
+        for n in range(1, states):
             top[t] = max(top[t], log_weights[t, n])
-        for n in range(below.shape[1]):
+        for n in range(states):
             below[t, n] = max(log_weights[t, n] - top[t], -800)
     return below, top
 

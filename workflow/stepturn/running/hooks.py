@@ -4,6 +4,7 @@ The Snakefile installs these, so they hold for `stepturn run`, plain `snakemake`
 alike. They touch no job of an importing workflow.
 """
 
+import contextlib
 import os
 import shutil
 import signal
@@ -18,10 +19,11 @@ from typing import Any, NoReturn, Self
 import psutil
 
 from stepturn.engine.build import SHARED_VARIABLE
-from stepturn.engine.choice import is_ready, ready_engine
+from stepturn.engine.choice import choose_engine, is_ready, ready_engine
 from stepturn.errors import StepturnError
 from stepturn.grid import Grid, Wildcards
 from stepturn.running import journal
+from stepturn.running.calibrations import outdated_calibration
 from stepturn.running.journal import Event, Journal, Kind
 from stepturn.running.locks import take_lock, unwritable
 from stepturn.running.preflight import features_are_current, preflight
@@ -97,6 +99,17 @@ class Hooks:
 
         return engine
 
+    def may_split_chains(self) -> bool:
+        """Snakemake lowers a job's threads to the cores it has, but it does not know a cluster's
+        nodes, which refuse a job that asks too much."""
+        with contextlib.suppress(StepturnError):  # the preflight reports it
+            return not self._on_cluster and not choose_engine().is_portable
+        return False
+
+    @property
+    def _on_cluster(self) -> bool:
+        return bool(not self.workflow.local_exec or self.workflow.remote_exec)
+
     @cached_property
     def _engine_is_ready(self) -> bool:
         return is_ready()
@@ -109,7 +122,7 @@ class Hooks:
     def _prepare(self) -> None:
         workflow = self.workflow
         os.environ[OWNER_VARIABLE] = str(os.getpid())
-        if not workflow.local_exec or workflow.remote_exec:
+        if self._on_cluster:
             os.environ[SHARED_VARIABLE] = str((self.study / "engine").absolute())
         if not workflow.is_main_process:
             if journal.is_over(journal.current_run()):  # before Snakemake deletes any output
@@ -200,7 +213,18 @@ class Hooks:
                 made = [*job.output, *([job.benchmark] if job.benchmark else [])]
                 for path in (receipt_path(Path(made[0])), *map(Path, made)):
                     _remove(path)
+        for job in starting:
+            if _stage(job) == "fit":
+                self._clear_calibration(job.wildcards.dataset, job.wildcards.fit)
         self.journal.post(*(_event("submitted", job) for job in starting))
+
+    def _clear_calibration(self, dataset: str, fit: str) -> None:
+        files = outdated_calibration(self.grid, self.results, dataset, fit)
+        if files and not any(_stage(job) == "ranks" for job in self.jobs):  # or those renew it
+            for file in files:
+                _remove(file)
+            text = "its calibration was for other settings, data or code, and is removed."
+            self.journal.post(Event("said", dataset, fit, text=text))
 
     def _name_failures(self, _: object) -> None:
         failed = self._ours(self.workflow.scheduler.failed)

@@ -1,4 +1,4 @@
-"""The memory and time that each job asks a cluster for. Nothing here changes a result."""
+"""The threads, memory and time that each job asks for. Nothing here changes a result."""
 
 import math
 from collections.abc import Callable
@@ -12,6 +12,7 @@ _BYTES_PER_ROW, _PACKING = 30, 8
 _PACKED = {".gz", ".bz2", ".xz", ".zip", ".xlsx", ".parquet"}
 # A well-behaved fit takes about 10 gradients a draw, and one with a spare state far more.
 _GRADIENTS_PER_DRAW, _SECONDS_PER_CELL = 200, 1e-8
+_ROWS_PER_THREAD, _MOST_THREADS_IN_A_CHAIN = 30_000, 4
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,20 @@ class Needs:
             return math.ceil(minutes) << (attempt - 1)
 
         return {"mem_mb": mem_mb, "runtime": runtime}
+
+    def sampling_threads(self, may_split: Callable[[], bool]) -> Callable[[Wildcards], int]:
+        """One for each chain, and more where the kernel can split long data among them."""
+
+        def threads(job: Wildcards) -> int:
+            sampler = self.grid.study.sampler
+            model = self.grid.study.models[GridPoint.named(job.fit).model]
+            each = min(self.rows(job.dataset) // _ROWS_PER_THREAD, _MOST_THREADS_IN_A_CHAIN)
+            serial = model.dwell != "geometric" or any(s.formulas for s in model.streams.values())
+            if each < 2 or serial or sampler.quick or not may_split():
+                each = 1
+            return sampler.chains * each
+
+        return threads
 
     def rows(self, dataset: str) -> int:
         """As counted once the data are read, and until then a generous guess."""

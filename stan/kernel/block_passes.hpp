@@ -1,0 +1,107 @@
+// The fast passes over all blocks. Included once for each instruction set, after lane_passes.hpp.
+
+// A program has one set of data, so this is made once.
+class BlockPasses {
+ public:
+  const double* const source;
+
+  explicit BlockPasses(const Problem& m)
+      : source(m.S), blocks(cut_into_blocks(m)), shares(count_shares(m)),
+        workers(std::min(threads_allowed(), shares)), first_block(shares + 1, blocks.size()),
+        ends(blocks.size(), Ends(m.states)) {
+    std::size_t most = 0;
+    lanes.reserve(blocks.size());
+    for (const Block& block : blocks)
+      most = std::max(most, LanePasses<0>::memory_for(m, lanes.emplace_back(m, block)));
+    for (int b = blocks.size() - 1; b >= 0; --b) {
+      std::fill_n(first_block.begin(), blocks[b].first * shares / m.rows + 1, b);
+      any_cut |= blocks[b].cut;
+    }
+    products = memory.reserve(blocks.size() * m.states * m.states + workers * most);
+    for (int worker = 0; worker < workers; ++worker)
+      scratch.push_back(blocks.size() * m.states * m.states + worker * most);
+  }
+
+  template <int Fixed>
+  bool run(const Problem& m, const double* delta, const Gradient& gradient, double& total) {
+    if (any_cut && !find_ends<Fixed>(m, delta)) return false;
+    // The first share adds to the gradient itself, and the others to copies.
+    const std::size_t C = m.coefficients * m.states, beta = m.terms * m.moves();
+    const std::size_t offsets = m.animals * m.moves(), size = C + beta + offsets;
+    sums.assign((shares - 1) * size, 0);
+    double log_likelihood[kMostShares] = {};
+    const bool exact = for_each_block([&](int b, int share, Pack* memory) {
+      Gradient own = gradient;
+      if (share > 0) {
+        own.C = &sums[(share - 1) * size];
+        own.beta = own.C + C;
+        own.offsets = own.beta + beta;
+      }
+      return LanePasses<Fixed>(m, lanes[b], memory, delta).run(ends[b], own, log_likelihood[share]);
+    });
+    for (const double* sum = sums.data(); sum != sums.data() + sums.size();) {
+      for (std::size_t e = 0; e < C; ++e) gradient.C[e] += *sum++;
+      for (std::size_t e = 0; e < beta; ++e) gradient.beta[e] += *sum++;
+      for (std::size_t e = 0; e < offsets; ++e) gradient.offsets[e] += *sum++;
+    }
+    total = std::accumulate(log_likelihood, log_likelihood + shares, 0.0);
+    return exact;
+  }
+
+ private:
+  const std::vector<Block> blocks;
+  const int shares, workers;
+  std::vector<int> first_block;  // of each share
+  std::vector<Ends> ends;
+  std::vector<Lanes> lanes;
+  bool any_cut = false;
+  Packs memory;
+  Pack* products;                    // for each block, and then each worker's scratch
+  std::vector<std::size_t> scratch;  // where that begins
+  std::vector<double> sums;
+
+  template <typename Work>
+  bool for_each_block(const Work& work) const {
+    std::atomic<bool> exact{true};
+    for_each_share(shares, workers, [&](int share, int worker) {
+      for (int b = first_block[share]; exact && b < first_block[share + 1]; ++b)
+        if (!work(b, share, products + scratch[worker])) exact = false;
+    });
+    return exact;
+  }
+
+  // Carries α forwards and β backwards along each track that was cut.
+  template <int Fixed>
+  bool find_ends(const Problem& m, const double* delta) {
+    const int N = m.states, count = blocks.size();
+    const bool exact = for_each_block([&](int b, int, Pack* memory) {
+      return !blocks[b].cut ||
+             LanePasses<Fixed>(m, lanes[b], memory, delta).multiply(products + b * N * N);
+    });
+    if (!exact) return false;
+    const auto continues = [&](int b) { return blocks[b].first_track == blocks[b - 1].first_track; };
+    const auto across = [&](int b) {
+      return LanePasses<Fixed>(m, lanes[b], products + scratch[0], delta)
+          .across(products + b * N * N, ends[b]);
+    };
+    for (int b = 1; b < count; ++b)
+      if (continues(b)) std::copy_n(across(b - 1).alpha, N, ends[b].alpha);
+    for (int b = count - 1; b > 0; --b)
+      if (continues(b)) std::copy_n(across(b).beta, N, ends[b - 1].beta);
+    return true;
+  }
+};
+
+// False where a move that the data need is too improbable for these passes.
+inline bool lane_passes(const Problem& m, const double* delta, const Gradient& gradient,
+                        double& log_likelihood) {
+  static thread_local std::unique_ptr<BlockPasses> passes;
+  if (!passes || passes->source != m.S) passes.reset(new BlockPasses(m));
+  switch (m.states) {
+    case 2: return passes->run<2>(m, delta, gradient, log_likelihood);
+    case 3: return passes->run<3>(m, delta, gradient, log_likelihood);
+    case 4: return passes->run<4>(m, delta, gradient, log_likelihood);
+    case 5: return passes->run<5>(m, delta, gradient, log_likelihood);
+    default: return passes->run<0>(m, delta, gradient, log_likelihood);
+  }
+}

@@ -1,0 +1,70 @@
+"""Long data, which the kernel cuts into blocks and deals out to threads."""
+
+import numpy as np
+import psutil
+import pytest
+
+from cases import any_point, prepared, random_features
+from stepturn.config.study import Sampler
+from stepturn.engine.stan import CHAIN_THREADS, Stan
+from stepturn.model.slots import Layout
+from stepturn.model.stan_data import stan_data, to_json
+
+# Two that are cut, one with a last piece of one row; one that fills a block; some that share one.
+LENGTHS = (17 * 2048 + 1, 1, 3000, 900, 901, 33_003, 5)
+BY_ANIMAL = {"step": {"family": "gamma", "formulas": {"mean": "(1 | animal)"}}}
+CASES = {
+    "constant": (2, {}),
+    "never alike": (3, {"transitions": "heat"}),
+    "often alike": (3, {"transitions": "cyclic(hour, 24) + warm", "initial": "estimated"}),
+    "alike within animals": (2, {"transitions": "warm + (1 | animal)", "streams": BY_ANIMAL}),
+}
+
+
+def long_case(name, lengths=LENGTHS):
+    rng, (states, settings) = np.random.default_rng(1), CASES[name]
+    table = random_features(rng, lengths)
+    table = table.assign(hour=np.arange(len(table)) % 24, warm=1.0 * (table["heat"] > 28))
+    model, series = prepared(table, states, **settings)
+    layout = Layout(model)
+    return to_json(stan_data(layout, series)), layout.theta(any_point(model, series, rng))
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("lengths", [LENGTHS, (300, 7, 500, 1, 250)], ids=["long", "short"])
+def test_blocks_agree_with_plain_stan_on_any_threads(
+    kernel, plain, monkeypatch, tmp_path, name, lengths
+):
+    data, theta = long_case(name, lengths)
+    expected = Stan(plain, data, tmp_path).log_density(theta)
+    stan = Stan(kernel, data, tmp_path)
+    for width in "248":
+        monkeypatch.setenv("STEPTURN_VECTOR_WIDTH", width)
+        value, gradient = stan.log_density(theta)
+        assert value == pytest.approx(expected[0], rel=1e-12)
+        # Plain Stan subtracts log probabilities as large as the value, and loses that many digits.
+        np.testing.assert_allclose(gradient, expected[1], rtol=1e-7, atol=1e-10 * abs(value))
+    monkeypatch.setenv(CHAIN_THREADS, "3")
+    threaded = stan.log_density(theta)
+    assert threaded[0] == value
+    np.testing.assert_array_equal(threaded[1], gradient)
+
+
+def test_spare_cores_go_to_a_chain_and_change_no_draw(kernel, tmp_path):
+    data, theta = long_case("constant")
+    stan, given = Stan(kernel, data, tmp_path), set()
+    settings = Sampler(chains=1, warmup=20, draws=20, max_treedepth=3)
+
+    def look(_):
+        for child in psutil.Process().children():
+            if child.status() != psutil.STATUS_ZOMBIE:
+                given.add(child.environ().get(CHAIN_THREADS))
+
+    start = [stan.optimise(theta).theta], np.full(len(theta), 1e-4)
+    one, three = (
+        stan.sample(*start, settings, seed=1, threads=count, adapt_metric=False, say=look)
+        for count in (1, 3)
+    )
+    assert {"1", "3"} <= given
+    assert len(np.unique(one.theta[0, :, 0])) > 1
+    np.testing.assert_array_equal(one.theta, three.theta)
