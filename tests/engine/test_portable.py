@@ -2,6 +2,7 @@
 
 import importlib.util
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from cases import (
 from command import diagnostics, stepturn, succeeded
 from stepturn.config.study import Sampler
 from stepturn.engine import choice
+from stepturn.engine.agreement import verified
 from stepturn.engine.build import executable_path
 from stepturn.engine.choice import Engine, choose_engine, is_ready, ready_engine
 from stepturn.engine.factory import open_stan
@@ -170,16 +172,30 @@ def test_a_state_whose_log_density_dwarfs_the_others():
     assert_exact(loaded(Layout(model), series), Layout(model), series, point)
 
 
-def test_a_wrong_likelihood_is_refused(monkeypatch, tmp_path):
-    model, series, _ = option_case("splines", np.random.default_rng(1))
+@pytest.mark.parametrize("name", OPTIONS)
+def test_a_right_program_passes_its_check(name, tmp_path):
+    model, series, _ = option_case(name, np.random.default_rng(1))
     opening = Engine(find_portable()), Layout(model, hold_sds=True), series, tmp_path
     assert isinstance(open_stan(*opening), PortableStan)
-    right = PortableStan.log_likelihood
+
+
+def test_a_program_that_ignores_a_covariate_is_refused():
+    model, series, _ = option_case("splines", np.random.default_rng(1))
+    layout, blind = Layout(model, hold_sds=True), replace(series, design=series.design.copy())
+    blind.design[:, -1] = 0
+    with pytest.raises(EngineError, match=r"log likelihood .* Use a compiled engine"):
+        verified(loaded(layout, blind), layout, series)
+
+
+@pytest.mark.parametrize("factor", [1.01, np.nan])
+def test_a_wrong_gradient_is_refused(monkeypatch, factor):
+    model, series, _ = option_case("splines", np.random.default_rng(1))
+    layout, right = Layout(model, hold_sds=True), PortableStan.log_density
     monkeypatch.setattr(
-        PortableStan, "log_likelihood", lambda *given: (right(*given)[0] + 0.1, right(*given)[1])
+        PortableStan, "log_density", lambda *given: (right(*given)[0], factor * right(*given)[1])
     )
-    with pytest.raises(EngineError, match="Use a compiled engine"):
-        open_stan(*opening)
+    with pytest.raises(EngineError, match="a gradient of"):
+        verified(loaded(layout, series), layout, series)
 
 
 @pytest.mark.parametrize("name", ["von_mises", "forbidden"])

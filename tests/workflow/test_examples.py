@@ -44,8 +44,14 @@ def example(shared, tmp_path, engine):
     return run
 
 
-def test_haggis_gives_the_published_posterior(example):
-    fit = example("haggis") / "fits" / "terrain-2-paper"
+@pytest.mark.parametrize("portable", [False, True])
+def test_haggis_gives_the_published_posterior(example, engine, monkeypatch, portable):
+    fit, only = "fits/terrain-2-paper", []
+    if portable:
+        monkeypatch.setenv("STEPTURN_ENGINE", "portable")
+        only = ["--", f"results/haggis/{fit}/summary.csv"]
+    fit = example("haggis", *only) / fit
+    assert (diagnostics(fit)["engine"] == "portable") == (portable or engine.is_portable)
     assert diagnostics(fit)["converged"]
     assert not diagnostics(fit)["flagged"]
     summary = pd.read_csv(fit / "summary.csv").set_index("parameter")

@@ -39,13 +39,16 @@ def test_killed_at_random_and_resumed(unbroken, tmp_path):
 
 
 @pytest.mark.parametrize(("number", "whom"), [(signal.SIGINT, "group"), (signal.SIGKILL, "front")])
-def test_stopped_while_sampling(study, tmp_path, number, whom):
+def test_stopped_while_sampling(study, engine, tmp_path, number, whom):
     (scratch := tmp_path / "scratch").mkdir()
     (left := study / FIT / ".posterior.nc.1.partial").touch()
     arguments = ["--", f"{FIT}/states.csv", "-c1"]
     with Running(write_study(study, ENDLESS), *arguments, TMPDIR=scratch) as run:
-        for sampler in wait_for(lambda: run.processes("method=sample")):
-            sampler.suspend()  # or it would end by itself at its next line of output
+        if engine.is_portable:  # it samples in the job's own process
+            wait_for(lambda: "sampling" in run.output.read_text())
+        else:
+            for sampler in wait_for(lambda: run.processes("method=sample")):
+                sampler.suspend()  # or it would end by itself at its next line of output
         if whom == "group":
             second = stepturn(*RUN, cwd=study)
             assert second.returncode == 1

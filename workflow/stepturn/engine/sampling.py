@@ -7,6 +7,7 @@ import numpy as np
 
 from stepturn.arrays import Floats
 from stepturn.config.study import Sampler
+from stepturn.engine.agreement import verified
 from stepturn.engine.stan import Draws, Mode, Posterior
 from stepturn.engine.starts import Optimum, around, gradient_changes, measured, scattered_starts
 from stepturn.model.pools import Guide
@@ -48,7 +49,7 @@ def launch(stan: Posterior, layout: Layout, series: Series, optimum: Optimum) ->
     if not layout.pools:
         return Launch(stan, layout, optimum)
     guided = Layout(layout.model, _guide(stan, layout, optimum))
-    stan = stan.with_data(to_json(stan_data(guided, series)))
+    stan = verified(stan.with_data(to_json(stan_data(guided, series))), guided, series)
     point = layout.as_sampled(optimum.value)
     start = guided.theta(point)
     mode = stan.optimise(start) or Mode(start, guided.values(point), stan.log_density(start)[0])
