@@ -1,6 +1,7 @@
 """The judging of ranks, and that a calibration notices a fit that is wrong."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from stepturn.checks import calibration
 from stepturn.checks.calibration import DRAWS, judge_ranks, ranks_of_one_set, require_possible
 from stepturn.config.study import Sampler
 from stepturn.errors import InputError
+from stepturn.model.prior_draws import draw_from_priors
 
 
 def table_of(*ranks):
@@ -68,3 +70,56 @@ def test_a_fit_with_another_prior_than_the_simulations_fails(
 def test_a_flat_prior_is_refused():
     with pytest.raises(InputError, match=r"flat ones of v\.mean"):
         require_possible(one_mean("flat")[0], Sampler())
+
+
+def test_too_few_draws_to_thin_are_refused():
+    with pytest.raises(InputError, match="at least 396 draws"):
+        require_possible(one_mean()[0], Sampler(chains=1, draws=200))
+
+
+def late_labels(labels):
+    table = feature_table([300, 300], v=np.random.default_rng(1).normal(size=600))
+    table["known_state"] = pd.Series(labels, 250 + np.arange(len(labels)), str)
+    priors = {"v.mean": "normal(0, 5)", "v.sd": "1"}
+    return table, *prepared(table, 3, priors, streams={"v": "normal"})
+
+
+def test_shortened_data_keep_every_animal_and_the_labels():
+    table, _, series = late_labels(["1", "2", "3"])
+    short = calibration.shortened(series, table["animal"], 30)
+    np.testing.assert_array_equal(short.known[short.known > 0], [1, 2, 3])
+    assert (short.rows, len(short.bounds)) == (30, 3)
+
+
+def test_states_that_get_no_label_are_sorted_in_the_truth_too(monkeypatch):
+    table, model, series = late_labels(["1"])
+    series, seen = calibration.shortened(series, table["animal"], 30), []
+
+    def note(model, _, points):
+        free = [n for n in range(3) if n + 1 not in model.known.values()]
+        seen.append(np.diff(points.streams["v"]["mean"][:, free]))
+        return {}
+
+    def from_the_priors(model, *_):
+        return SimpleNamespace(draws=draw_from_priors(model, None, 9, np.random.default_rng(1)))
+
+    monkeypatch.setattr(calibration, "_tested", note)
+    monkeypatch.setattr(calibration, "fit_model", from_the_priors)
+    for number in range(10):
+        ranks_of_one_set(model, series, Sampler(), [1, number], 1)
+    assert np.concatenate(seen).shape == (10 * (1 + 9), 1)
+    assert (np.concatenate(seen) > 0).all()
+
+
+def test_no_set_holds_a_proportion_that_was_rounded_to_its_edge():
+    rng = np.random.default_rng(1)
+    table = feature_table([200], v=rng.beta(2, 3, 200))
+    model, series = prepared(table, 2, {"v.precision": "lognormal(0, 1)"}, streams={"v": "beta"})
+    for _ in range(30):
+        assert calibration._simulated(model, series, rng)[1].values["v"].max() < 1 - 1e-13
+
+
+def test_a_quantity_that_some_sets_lack_gets_a_band_of_its_own():
+    found = judge_ranks(table_of(np.arange(200) % 100, np.arange(100))).table
+    assert found["sets"].tolist() == [200, 100]
+    assert found["in_band"].all()

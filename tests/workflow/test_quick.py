@@ -1,6 +1,7 @@
 """`--quick` and `--calibrate`, through the workflow."""
 
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -38,9 +39,13 @@ def test_it_is_marked_wherever_it_shows(quick):
     assert "APPROXIMATE" in done.stderr
     assert done.stdout.startswith("Report (approximate)")
     assert (diagnostics(fit)["approximate"], diagnostics(fit)["max_r_hat"]) == (True, None)
-    tables = [fit / f"{name}.csv" for name in ("summary", "states", "checks", "budgets")]
-    for file in [*tables, folder / "results/a/comparison.csv", *fit.glob("figures/*.csv")]:
+    made = [*folder.glob("results/a/*.csv"), *fit.glob("*.csv"), *fit.glob("figures/*.csv")]
+    assert {"summary.csv", "states.csv", "comparison.csv"} <= {file.name for file in made}
+    for file in made:
         assert pd.read_csv(file)["approximate"].all(), file
+    for file in fit.glob("*.parquet"):
+        assert pd.read_parquet(file)["approximate"].all(), file
+    assert json.loads((folder / "results/a/recommendation.json").read_text())["approximate"]
     page = (folder / "results/a/report.html").read_text()
     assert "Every estimate on this page comes from a quick" in page
     assert "[These results are approximate" in page
@@ -61,7 +66,8 @@ def test_it_is_refused_where_a_variance_is_estimated(quick, formula):
 def test_a_calibration_gives_ranks_a_verdict_and_plots(quick):
     folder = quick[0]
     done = succeeded(stepturn(*RUN, "--quick", "--calibrate", cwd=folder))
-    assert done.stdout.strip().endswith(f"{FIT}/calibration.csv")
+    assert done.stdout.strip().endswith(f"(approximate fits): {FIT}/calibration.csv")
+    assert pd.read_csv(folder / FIT / "calibration.csv")["approximate"].all()
     record = json.loads((folder / FIT / "calibration.json").read_text())
     assert (record["sets"], record["failed"], record["approximate"]) == (21, 0, True)
     ranks = pd.concat(map(pd.read_parquet, (folder / FIT).glob("ranks-*.parquet")))
@@ -69,3 +75,22 @@ def test_a_calibration_gives_ranks_a_verdict_and_plots(quick):
         range(1, 22), record["quantities"]
     )
     assert (folder / FIT / "calibration" / "ranks-1.pdf").exists()
+
+
+def test_a_calibration_outlasts_a_refit_but_not_another_prior(quick, tmp_path):
+    succeeded(stepturn(*RUN, "--quick", "--calibrate", cwd=quick[0]))
+    folder = shutil.copytree(quick[0], tmp_path / "study")
+    refit = [*RUN, "--quick", "--", f"{FIT}/summary.csv"]
+    (folder / FIT / "summary.csv").unlink()
+    succeeded(stepturn(*refit, cwd=folder))
+    assert (folder / FIT / "calibration.json").exists()
+    write_study(folder, STUDY | {"priors": {"default": {"step.mean": "normal(0, 500)"}}})
+    assert "calibration was for other settings" in succeeded(stepturn(*refit, cwd=folder)).stderr
+    assert not [*(folder / FIT).glob("*calibration*"), *(folder / FIT).glob("*ranks*")]
+
+
+def test_it_does_not_replace_a_full_calibration(tmp_path):
+    (write_study(tmp_path, STUDY) / FIT).mkdir(parents=True)
+    (tmp_path / FIT / "calibration.json").write_text('{"passed": true, "approximate": false}')
+    done = stepturn(*RUN, "--quick", "--calibrate", cwd=tmp_path)
+    assert (done.returncode, "would replace the full calibration" in done.stderr) == (2, True)

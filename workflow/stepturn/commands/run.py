@@ -45,11 +45,12 @@ def _quickly(config: dict[str, Any]) -> Grid:
     grid = Grid(validate(config | {"sampler": sampler | {"quick": True}}))
     for dataset, fits in grid.fits.items():
         for folder in (Path(grid.results, dataset, "fits", fit) for fit in fits):
-            if (record := read_note(folder / "model.json")) and not record.get("approximate"):
-                raise InputError(
-                    f"--quick would replace the full fit in {folder}. Give it a folder of its "
-                    "own, such as --out quick."
-                )
+            for what, file in (("fit", "model.json"), ("calibration", "calibration.json")):
+                if (record := read_note(folder / file)) and not record.get("approximate"):
+                    raise InputError(
+                        f"--quick would replace the full {what} in {folder}. Give it a folder of "
+                        "its own, such as --out quick."
+                    )
     return grid
 
 
@@ -129,4 +130,5 @@ def _print_calibrations(grid: Grid) -> None:
         for folder in (Path(grid.results, dataset, "fits", fit) for fit in fits):
             if record := read_note(folder / "calibration.json"):
                 verdict = "Calibrated" if record["passed"] else "NOT calibrated"
+                verdict += " (approximate fits)" * record["approximate"]
                 print(f"{verdict}: {folder / 'calibration.csv'}")

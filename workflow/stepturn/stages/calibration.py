@@ -7,13 +7,15 @@ from stepturn.errors import StepturnError
 from stepturn.report.figures.calibration import pages, rank_plots
 from stepturn.report.figures.saving import saved_figures
 from stepturn.stages.figure_files import write_figures
-from stepturn.stages.files import write_csv, write_json
+from stepturn.stages.files import marked, write_csv, write_json
 from stepturn.stages.job import Job
 
 
 def run(job: Job) -> None:
     files = [job.folder / f"ranks-{batch + 1}.parquet" for batch in range(job.settings["batches"])]
     ranks = pd.concat(map(pd.read_parquet, files), ignore_index=True)
+    for left in set(job.folder.glob("ranks-*.parquet")) - set(files):  # from more sets
+        left.unlink()
     sets = ranks.groupby("set").agg(flagged=("flagged", "any"), ranked=("rank", "count"))
     failed = int((sets["ranked"] == 0).sum())
     if failed == len(sets):
@@ -39,7 +41,7 @@ def run(job: Job) -> None:
         f"ranks-{number}": partial(rank_plots, page, note)
         for number, page in enumerate(pages(judged.curves), 1)
     }
-    write_csv(table, job.folder / "calibration.csv")
+    write_csv(marked(table, record["approximate"]), job.folder / "calibration.csv")
     write_json(record, job.folder / "calibration.json")
     write_figures(saved_figures(drawings), job.folder / "calibration")
     verdict = "calibrated" if record["passed"] else "NOT CALIBRATED"

@@ -25,6 +25,7 @@ def run(job: Job) -> None:
     prior = check_priors_against_data(model, series, draws, seed + 1)
     write_csv(fit.marked(prior.checks), job.folder / "prior_checks.csv")
     densities = state_densities(model, series, draws, probabilities)
-    write_parquet(gathered(densities, adequacy.curves, prior.curves), job.folder / "curves.parquet")
+    curves = gathered(densities, adequacy.curves, prior.curves)
+    write_parquet(fit.marked(curves), job.folder / "curves.parquet")
     angles = angle_summaries(model, series, fit.draws.flat(), probabilities)
     write_csv(fit.marked(angles), job.folder / "angles.csv")

@@ -9,7 +9,7 @@ from stepturn.grid import GridPoint
 from stepturn.model.records import from_record
 from stepturn.model.slots import Layout
 from stepturn.model.spec import Model
-from stepturn.stages.files import read_csv, read_json, write_csv, write_json
+from stepturn.stages.files import marked, read_csv, read_json, write_csv, write_json
 from stepturn.stages.job import Job
 
 
@@ -80,8 +80,8 @@ def run(job: Job) -> None:
     counts = ["rows", "parameters", "pareto_k_high", "pareto_k_very_high"]
     counts += ["unconverged_folds", "failed_checks"]
     table = pd.DataFrame(rows, columns=comparison.COLUMNS).astype(dict.fromkeys(counts, "Int64"))
-    table = table.assign(approximate=True) if approximate else table
-    write_csv(table, job.folder / "comparison.csv")
-    write_json({"method": method, "groups": recommendations}, job.folder / "recommendation.json")
-    write_csv(comparison.splits(fits), job.folder / "splits.csv")
-    write_csv(_shifts(folder, models), job.folder / "prior_shifts.csv")
+    record = {"method": method, "groups": recommendations, "approximate": approximate}
+    write_csv(marked(table, approximate), job.folder / "comparison.csv")
+    write_json(record, job.folder / "recommendation.json")
+    write_csv(marked(comparison.splits(fits), approximate), job.folder / "splits.csv")
+    write_csv(marked(_shifts(folder, models), approximate), job.folder / "prior_shifts.csv")

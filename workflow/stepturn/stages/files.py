@@ -43,6 +43,11 @@ def read_json(path: Path) -> Any:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
+def marked(table: pd.DataFrame, approximate: bool) -> pd.DataFrame:
+    """A table of results, which says in every row if they are approximate."""
+    return table.assign(approximate=True) if approximate else table
+
+
 def write_parquet(table: pd.DataFrame, path: Path) -> None:
     with atomically(path) as partial:
         table.to_parquet(partial, index=False)

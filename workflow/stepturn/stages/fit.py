@@ -8,7 +8,7 @@ from stepturn.engine.progress import duration
 from stepturn.grid import GridPoint
 from stepturn.model.series import Series
 from stepturn.model.spec import Model, learn_model
-from stepturn.stages.files import read_json, write_csv, write_json
+from stepturn.stages.files import marked, read_json, write_csv, write_json
 from stepturn.stages.job import Job
 from stepturn.stages.stored_fit import save_fit
 
@@ -31,8 +31,10 @@ def run(job: Job) -> None:
     save_fit(job.folder, model, fit.draws, fit.statistics, ingested, sampler.quick)
     write_csv(fit.summary, job.folder / "summary.csv")
     write_json(fit.diagnostics, job.folder / "diagnostics.json")
-    write_csv(power_scaling(model, fit.draws, fit.statistics), job.folder / "sensitivity.csv")
+    sensitivity = power_scaling(model, fit.draws, fit.statistics)
+    write_csv(marked(sensitivity, sampler.quick), job.folder / "sensitivity.csv")
     verdict = "FLAGGED" if fit.diagnostics["flagged"] else "converged"
-    verdict = "APPROXIMATE" if sampler.quick and verdict == "converged" else verdict
+    if sampler.quick:
+        verdict = "APPROXIMATE" + " and FLAGGED" * fit.diagnostics["flagged"]
     verdict = ". ".join([verdict, *fit.diagnostics["problems"][:1]])
     job.say(f"fitted in {duration(fit.diagnostics['seconds'])}: {verdict}")

@@ -8,7 +8,7 @@ import pandas as pd
 from stepturn.checks.fitting import fit_model
 from stepturn.checks.scores import assign_folds, forecast_densities, without
 from stepturn.config.study import Sampler
-from stepturn.stages.files import write_parquet
+from stepturn.stages.files import marked, write_parquet
 from stepturn.stages.fit import set_up
 from stepturn.stages.job import Job
 from stepturn.stages.stored_fit import identifiers
@@ -38,4 +38,5 @@ def run(job: Job) -> None:
         elpd = forecast_densities(model, unlabelled, fit.draws.thinned(settings["draws"]))
         converged = fit.diagnostics["converged"]
     table = identifiers(features).assign(position=np.arange(series.rows), elpd=elpd)
-    write_parquet(table[scored].assign(converged=converged), job.folder / f"fold-{fold}.parquet")
+    table = marked(table[scored].assign(converged=converged), settings["sampler"]["quick"])
+    write_parquet(table, job.folder / f"fold-{fold}.parquet")

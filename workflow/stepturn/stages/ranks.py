@@ -1,11 +1,10 @@
 """Simulate and fit one batch of a calibration's data sets."""
 
-import numpy as np
 import pandas as pd
 
-from stepturn.checks.calibration import RANK_COLUMNS, ranks_of_one_set, require_possible
+from stepturn.checks.calibration import RANK_COLUMNS, ranks_of_one_set, require_possible, shortened
 from stepturn.config.study import Sampler
-from stepturn.stages.files import write_parquet
+from stepturn.stages.files import marked, write_parquet
 from stepturn.stages.fit import set_up
 from stepturn.stages.job import Job
 
@@ -16,12 +15,10 @@ def run(job: Job) -> None:
     model, series = set_up(job, features)
     sampler = Sampler.model_validate(settings["sampler"])
     require_possible(model, sampler)
-    # The start of each animal's record, so that all are there.
-    place = features.groupby("animal", sort=False).cumcount().to_numpy()
-    series = series.take(np.sort(np.argsort(place, kind="stable")[: settings["rows"]]))
+    series = shortened(series, features["animal"], settings["rows"])
     for number in range(*settings["sets"]):
         ranks = ranks_of_one_set(model, series, sampler, [settings["seed"], number], job.threads)
         tables.append(ranks.assign(set=number + 1))
     table = pd.concat(tables)[RANK_COLUMNS].astype({"state": "Int64", "to_state": "Int64"})
-    write_parquet(table, job.folder / f"ranks-{settings['batch']}.parquet")
+    write_parquet(marked(table, sampler.quick), job.folder / f"ranks-{settings['batch']}.parquet")
     job.say(f"calibration: fitted sets {settings['sets'][0] + 1} to {settings['sets'][1]}")

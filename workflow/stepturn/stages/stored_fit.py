@@ -15,7 +15,7 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import from_quantities, quantities
 from stepturn.model.records import from_record, to_record
 from stepturn.model.spec import Model
-from stepturn.stages.files import atomically, read_json, write_json
+from stepturn.stages.files import atomically, marked, read_json, write_json
 
 FORMAT_VERSION = 2
 IDENTIFIERS = ["animal", "track", "row", "time", "true_state"]
@@ -32,8 +32,7 @@ class StoredFit:
         return bool(self.record.get("approximate"))
 
     def marked(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A table of results, which says in every row if they are approximate."""
-        return table.assign(approximate=True) if self.approximate else table
+        return marked(table, self.approximate)
 
 
 def identifiers(features: pd.DataFrame) -> pd.DataFrame:
