@@ -22,7 +22,7 @@ run: .venv/installed
 	@$(BIN)/stepturn run $(if $(value TRACKS),"$$STEPTURN_TRACKS",--config config.yaml)
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-dev
 	$(BIN)/ruff format --check .

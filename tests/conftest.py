@@ -41,3 +41,10 @@ def kernel(toolchain):
 @pytest.fixture(scope="session")
 def plain(toolchain):
     return ensure_built(toolchain, PLAIN)
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that no core is left waiting for one at the end."""
+    slow = ["workflow", "docs", "report", "engine"]
+    place = {name: number for number, name in enumerate(slow)}
+    items.sort(key=lambda item: place.get(item.path.parent.name, len(slow)))

@@ -159,7 +159,7 @@ def test_start_and_end_are_inclusive_overall_or_per_animal(read):
 
 
 def test_a_column_of_known_states_must_exist(read):
-    with pytest.raises(InputError, match=r"no column 'sen' .* mean 'seen'"):
+    with pytest.raises(InputError, match=r"no column 'sen', .* mean 'seen'"):
         read("x,y,seen\n1,2,1", columns={"known_state": "sen"})
 
 

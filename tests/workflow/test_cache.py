@@ -131,7 +131,7 @@ PLUMBING += ["engine/build", "engine/choice", "engine/progress", "engine/toolcha
     [
         ([f"workflow/stepturn/{name}.py" for name in PLUMBING], set()),
         (["stan/functions/priors.stan"], jobs() | {".stepturn/engine"}),
-        (["workflow/stepturn/model/families/gamma.py"], jobs()),
+        (["workflow/stepturn/model/families/positive.py"], jobs()),
         (["workflow/stepturn/tracks/regular.py"], EVERYTHING),
         (["workflow/stepturn/stages/check.py"], jobs(stages=["check", "figures"])),
         (["workflow/stepturn/report/templates/report.css"], {"a/report"}),
@@ -142,6 +142,7 @@ def test_a_change_of_code(study, engine, reinstalled, files, expected):
     if engine.is_portable:
         expected = expected - {".stepturn/engine"}
     for name in files:
+        assert (reinstalled / name).exists()
         with (reinstalled / name).open("a") as file:
             file.write("\n\n")
     assert planned(study, PYTHONPATH=reinstalled / "workflow") == expected

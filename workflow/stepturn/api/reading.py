@@ -128,7 +128,7 @@ def require_alike(
         say("Only one of the fit and these data has times. Their time steps are taken as equal.")
     if moves and read["unit"] != record["unit"]:
         ours, theirs = (own["unit"] or "the units of their coordinates" for own in (record, read))
-        raise InputError(
-            f"The fit's steps are in {ours}, and these are in {theirs}. Give the tracks in the "
-            "fit's own kind of coordinates, or refit with `unit` set."
-        )
+        remedy = "Give the tracks in the fit's own kind of coordinates, or refit with `unit` set."
+        if record["unit"]:
+            remedy = f'Read them with unit="{ours}", which takes planar coordinates as metres.'
+        raise InputError(f"The fit's steps are in {ours}, and these are in {theirs}. {remedy}")

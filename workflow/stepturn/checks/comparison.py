@@ -128,6 +128,15 @@ def recommend(group: Sequence[Candidate], failed_states: Sequence[int] = ()) -> 
             gain, error = _gain(chosen, other)
             verdict = "predicts clearly worse" if _is_clear(gain, error) else "is no clear gain"
             reasons.append(f"{other.name} {verdict} (score {-gain:+,.1f} ± {error:,.1f}).")
+    if chosen.pareto_k is not None and any(
+        other.model != chosen.model and other.elpd.sum() > chosen.elpd.sum()
+        for other in by_count[chosen.states]
+    ):
+        reasons.append(
+            "Leaving out single rows is a weak test of a covariate on transitions, because a row's "
+            "neighbours give its state away. Before dropping one, look at its effect, or set "
+            "`comparison: {method: block}`."
+        )
     if len(sound) == 1:
         reasons.append(f"{chosen.name} is the only fit that could be considered.")
     counts = {fit.states for fit in group} | set(failed_states)
