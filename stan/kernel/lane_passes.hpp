@@ -11,6 +11,7 @@
 // weight of the moves that were raised, and the passes decline unless it is below rounding.
 
 constexpr double kRare = 3.7e-44, kNegligible = -300, kLargestLogit = 300;
+constexpr int kBatch = 16;  // packs whose slopes are added to the gradient together
 
 // What a block takes from its neighbours. α sums to 1, and β is known up to a factor.
 struct Ends {
@@ -28,7 +29,7 @@ class LanePasses {
  public:
   static std::size_t memory_for(const Problem& m, const Lanes& lanes) {
     return (2 * lanes.packs + lanes.matrices * m.states + m.statistics) * m.states +
-           m.terms * m.moves();
+           m.terms * m.moves() + kBatch * m.states * m.states;
   }
 
   LanePasses(const Problem& problem, const Lanes& arranged, Pack* memory, const double* initial)
@@ -146,7 +147,7 @@ class LanePasses {
   bool backward(const Pack* last, const Gradient& gradient) const {
     Pack *const C_sums = gammas + lanes.matrices * N() * N();
     Pack *const beta_sums = C_sums + m.statistics * N(), beta[M], strain = {};
-    Bits unused = {};
+    Pack *const smoothed = C_sums + sums(), *const excess = smoothed + kBatch * N();
     for (int s = 0; s < sums(); ++s) C_sums[s] = Pack{};
     for (int j = 0; j < N(); ++j) beta[j] = last[j];
     const auto settle = [&](int lane, int track) STEPTURN_INLINE {
@@ -155,51 +156,32 @@ class LanePasses {
         beta_sums[move][lane] = 0;
       }
     };
+    // A batch stops at a track's first row, where the sums for its animal are settled.
     std::ptrdiff_t start = lanes.starts.size() - 2;
-    for (std::ptrdiff_t k = lanes.packs - 1; k >= 0; --k) {
-      const Pack *const P = density(k), *const G = gamma(k), *const earlier = before(k);
-      Pack ahead[M], smoothed[M], excess[M * M], total = {}, all_ahead = {};
-      for (int j = 0; j < N(); ++j) all_ahead += ahead[j] = P[j] * beta[j];
-      for (int i = 0; i < N(); ++i) {
-        beta[i] = G[i * N()] * ahead[0];
-        for (int j = 1; j < N(); ++j) beta[i] += G[i * N() + j] * ahead[j];
-        total += earlier[i] * beta[i];
-        smoothed[i] = Pack{};
+    for (std::ptrdiff_t end = lanes.packs, first; end > 0; end = first) {
+      first = std::max(end - kBatch, start >= 0 ? lanes.starts[start].pack : 0);
+      const int count = end - first;
+      const Pack *S[kBatch], *X[kBatch];
+      for (int b = count - 1; b >= 0; --b) {
+        strain += step_back(first + b, beta, smoothed + b * N(), excess + b * moves());
+        S[b] = lanes.S + (first + b) * columns;
+        X[b] = covariates(lanes.matrix[first + b]);
       }
-      const Pack inverse = 1 / total;
-      strain += all_ahead * inverse;
-      for (int i = 0; i < N(); ++i) {
-        const Pack share = earlier[i] * inverse;
-        for (int j = 0; j < N(); ++j) {
-          const Pack weight = share * G[i * N() + j];
-          smoothed[j] += weight * ahead[j];
-          if (j != i) excess[move_index(N(), i, j)] = weight * (ahead[j] - beta[i]);
+      add_products<Fixed>(S, m.statistics, smoothed, N(), count, C_sums);
+      add_products<Fixed * (Fixed - 1)>(X, m.terms, excess, moves(), count, beta_sums);
+      for (int q = 0; q < m.lookups; ++q)
+        for (int b = 0; b < count; ++b) {
+          const int* const rows = &lanes.lookup[((first + b) * m.lookups + q) * W];
+          for (int j = 0; j < N(); ++j) {
+            const Pack slope = S[b][m.statistics + q] * smoothed[b * N() + j];
+            for (int lane = 0; lane < W; ++lane)
+              gradient.C[j * m.coefficients + rows[lane]] += slope[lane];
+          }
         }
-      }
-      const Pack scale = power_of_two_below(beta, N(), unused);
-      for (int j = 0; j < N(); ++j) beta[j] *= scale;
-
-      const Pack *const S = lanes.S + k * columns, *const X = covariates(lanes.matrix[k]);
-      for (int d = 0; d < m.statistics; ++d) {
-        const Pack statistic = S[d];
-        for (int j = 0; j < N(); ++j) C_sums[d * N() + j] += statistic * smoothed[j];
-      }
-      for (int q = 0; q < m.lookups; ++q) {
-        const int* const rows = &lanes.lookup[(k * m.lookups + q) * W];
-        for (int j = 0; j < N(); ++j) {
-          const Pack slope = S[m.statistics + q] * smoothed[j];
-          for (int lane = 0; lane < W; ++lane)
-            gradient.C[j * m.coefficients + rows[lane]] += slope[lane];
-        }
-      }
-      for (int term = 0; term < m.terms; ++term) {
-        const Pack x = X[term];
-        for (int move = 0; move < moves(); ++move)
-          beta_sums[term * moves() + move] += x * excess[move];
-      }
-      for (; __builtin_expect(start >= 0 && lanes.starts[start].pack == k, 0); --start) {
+      for (; start >= 0 && lanes.starts[start].pack == first; --start) {
         const Start& own = lanes.starts[start];
-        for (int j = 0; j < N(); ++j) gradient.log_delta[own.track * N() + j] = smoothed[j][own.lane];
+        for (int j = 0; j < N(); ++j)
+          gradient.log_delta[own.track * N() + j] = smoothed[j][own.lane];
         settle(own.lane, own.track);
       }
     }
@@ -210,6 +192,33 @@ class LanePasses {
       for (int move = 0; move < moves(); ++move)
         gradient.beta[move * m.terms + term] += sum(beta_sums[term * moves() + move]);
     return sum(strain) * kRare < 1e-16;
+  }
+
+  // Takes β from after pack k to before it. Returns the most weight that its raised moves can have,
+  // in units of kRare.
+  STEPTURN_INLINE Pack step_back(std::ptrdiff_t k, Pack* beta, Pack* smoothed, Pack* excess) const {
+    const Pack *const P = density(k), *const G = gamma(k), *const earlier = before(k);
+    Pack ahead[M], reached[M], total = {}, all_ahead = {};
+    Bits unused = {};
+    for (int j = 0; j < N(); ++j) all_ahead += ahead[j] = P[j] * beta[j];
+    for (int i = 0; i < N(); ++i) {
+      beta[i] = G[i * N()] * ahead[0];
+      for (int j = 1; j < N(); ++j) beta[i] += G[i * N() + j] * ahead[j];
+      total += earlier[i] * beta[i];
+      reached[i] = Pack{};
+    }
+    const Pack inverse = 1 / total;
+    for (int i = 0; i < N(); ++i) {
+      const Pack share = earlier[i] * inverse;
+      for (int j = 0; j < N(); ++j) {
+        const Pack weight = share * G[i * N() + j];
+        reached[j] += weight * ahead[j];
+        if (j != i) excess[move_index(N(), i, j)] = weight * (ahead[j] - beta[i]);
+      }
+    }
+    const Pack scale = power_of_two_below(beta, N(), unused);
+    for (int j = 0; j < N(); ++j) smoothed[j] = reached[j], beta[j] *= scale;
+    return all_ahead * inverse;
   }
 
   STEPTURN_INLINE void step(Pack* vector, const Pack* G, const Pack* P) const {
@@ -232,7 +241,8 @@ class LanePasses {
       const int* const rows = &lanes.lookup[(k * m.lookups + q) * W];
       for (int j = 0; j < N(); ++j) {
         Pack coefficient;
-        for (int lane = 0; lane < W; ++lane) coefficient[lane] = m.C[j * m.coefficients + rows[lane]];
+        for (int lane = 0; lane < W; ++lane)
+          coefficient[lane] = m.C[j * m.coefficients + rows[lane]];
         log_density[j] += S[m.statistics + q] * coefficient;
       }
     }
