@@ -15,7 +15,7 @@ from stepturn.model.series import Series
 from stepturn.model.slots import Layout
 from stepturn.model.stan_data import stan_data, to_json
 
-MOST_FOR_ONE_CHAIN = 40  # parameters whose metric one chain's warm-up can learn
+MOST_FOR_ONE_CHAIN = 20  # parameters whose metric one chain's warm-up can learn
 LEAST_POOLED_ADAPT_DELTA = 0.9
 SHORTEST_WARMUP = 100
 
