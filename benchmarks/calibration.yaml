@@ -33,6 +33,13 @@ models:
   normal: {datasets: gaussian, streams: {y: normal}, states: 2, priors: paper}
   covariates: {datasets: movement, transitions: temperature + slope, states: 2}
   three: {datasets: zeros, states: 3}
+  pooled:
+    datasets: movement
+    states: 2
+    streams:
+      step: {family: gamma, formulas: {mean: temperature + (1 | animal)}}
+      angle: von_mises
+    transitions: (1 | animal)
 
 priors:
   paper:

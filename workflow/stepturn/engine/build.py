@@ -125,7 +125,7 @@ def _build_into(
     build = _build_embedded if toolchain.engine == "embedded" else _build_with_cmdstan
     require_tools(toolchain)  # fail before promising anything
     say(
-        f"building the Stan model with the {toolchain.engine} engine. This takes one or two "
+        f"building the Stan model with the {toolchain.engine} engine. This takes two or three "
         "minutes and 2.5 GB of memory, once for this machine."
     )
     # Away from the cache, whose path may hold a space, which make cannot take.
