@@ -82,3 +82,19 @@ def test_hours_are_grouped_by_the_time_step():
     shares = budgets.table().query("by == 'hour' and quantity == 'time_share'")
     assert list(shares["group"].unique()) == [str(hour) for hour in range(0, 24, 2)]
     assert set(shares["mean"]) == {0.5}
+
+
+@pytest.mark.parametrize(("ahead", "begins"), [(-0.07, 4), (0, 4), (0.07, 4), (2, 6), (19, 23)])
+def test_a_step_counts_in_the_hours_that_it_spans(ahead, begins):
+    utc = np.arange(600) * 4 % 24
+    table = feature_table([600], v=1.0, hour=(utc + ahead) % 24)
+    shares = budget(table, [(utc == 4) * 1]).query("quantity == 'time_share' and state == 2")
+    active = shares.loc["hour"].query("mean > 0")
+    assert active[["from_hour", "to_hour", "mean"]].values.tolist() == [[begins, begins + 4, 1]]
+
+
+def test_hours_in_which_nothing_was_seen_have_no_budget():
+    hour = np.arange(480) % 24
+    table = feature_table([480], v=np.where((hour < 10) | (hour > 13), 1, np.nan), hour=hour)
+    found = budget(table, [hour % 2]).loc["hour"]
+    assert set(range(24)) - set(found["from_hour"]) == {10, 11, 12, 13}

@@ -128,3 +128,48 @@ def test_default_values_to_hold():
     model, _ = prepared(table, 2, streams={"v": "normal"}, transitions=formula)
     expected = {"heat": table["heat"].mean(), "wind": 10, "cover": "wood"}
     assert held_values(model, table, {}) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["hour", "phase"])
+def test_a_clock_with_gaps_is_still_a_clock(name):
+    hour = np.arange(600) % 24.0
+    gappy = np.where(np.random.default_rng(3).random(600) < 0.25, np.nan, hour)
+    whole, broken = (
+        found(table_with(**{name: own}), f"cyclic({name}, 24)", [-2, 1.5, 0], [-2, -1.5, 0])
+        for own in (hour, gappy)
+    )
+    np.testing.assert_allclose(*(curve(table, name, "stationary") for table in (whole, broken)))
+    assert set(broken.query("quantity == 'stationary'")["clock"]) == {name}
+
+
+def test_an_interaction_has_a_curve_for_each_level_unless_one_is_held():
+    given = table_with(), "cover * heat + slope", [-1, 2, 0.1, 0, -0.2], np.zeros(5)
+    result = found(*given)
+    for level, (intercept, slope) in {"field": (-1, 0.1), "wood": (1, -0.1)}.items():
+        own = result[result["given"] == f"cover = {level}"]
+        heat, probability = curve(own, "heat", "transition.probability")
+        np.testing.assert_allclose(probability, expit(intercept + slope * heat.astype(float)))
+    curves = result.groupby("covariate")["given"].nunique().to_dict()
+    assert curves == {"cover": 3, "heat": 2, "slope": 1}
+    assert set(found(*given, {"cover": "field"}).query("covariate == 'heat'")["given"]) == {"none"}
+
+
+def test_hours_without_data_are_marked_and_so_is_what_they_lead_to():
+    hour = np.arange(600) % 24.0
+    table = table_with(hour=hour)
+    table.loc[(hour > 5) & (hour < 19), "v"] = np.nan
+    marked = found(table, "cyclic(hour, 24)", [-1.4, 0, 0], [-1.4, 0, 0]).query("extrapolated")
+    assert curve(marked, "hour", "transition.probability")[0].tolist() == list(range(6, 19))
+    # The chain keeps 0.6 of its state in an hour, and 0.6³ is under a quarter.
+    assert curve(marked, "hour", "stationary")[0].tolist() == list(range(6, 21))
+
+
+def test_values_beyond_a_levels_range_or_held_beyond_the_data_are_marked():
+    table = table_with(heat=np.linspace(0, 48, 600))
+    table.loc[table["heat"] > 24, "cover"] = "wood"
+    marked = found(table, "cover * heat", np.zeros(4), np.zeros(4)).query("extrapolated")
+    assert set(marked.query("covariate == 'heat'")["given"]) == {"cover = field"}
+    assert curve(marked, "heat", "stationary")[0].tolist() == list(range(25, 49))
+    result = found(table, "heat + slope", np.zeros(3), np.zeros(3), {"heat": 90})
+    assert result.query("covariate == 'slope'")["extrapolated"].all()
+    assert not result.query("covariate == 'heat'")["extrapolated"].any()

@@ -106,10 +106,11 @@ def test_circular_summaries_equal_scipys(case):
 
 def test_overlap_is_the_bhattacharyya_coefficient():
     rng = np.random.default_rng(5)
-    model, _ = prepared(random_features(rng), 2, streams={"depth": "normal"})
+    model, series = prepared(random_features(rng), 2, streams={"depth": "normal"})
     point = random_point(model, rng)
     point.streams["depth"].update(mean=np.array([0, 2.0]), sd=np.ones(2))
-    assert overlap(model, point, 0, 1, size=20_000) == pytest.approx(np.exp(-0.5), abs=0.006)
+    found = overlap(model, series, point, (0, 1), size=20_000)
+    assert found == pytest.approx(np.exp(-0.5), abs=0.006)
 
 
 @pytest.mark.parametrize(

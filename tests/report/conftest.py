@@ -20,6 +20,7 @@ from stepturn.checks.effects import effects
 from stepturn.checks.prior_predictive import check_priors_against_data
 from stepturn.checks.sensitivity import SHIFT_COLUMNS
 from stepturn.checks.summary import summarise
+from stepturn.checks.support import with_prior_only
 from stepturn.config.model import ModelSettings
 from stepturn.model.held import held_values
 from stepturn.model.parameters import Parameters
@@ -93,7 +94,7 @@ def make_fit():
         inputs = FigureInputs(
             model=model,
             draws=draws,
-            summary=summarise(model, draws),
+            summary=with_prior_only(summarise(model, draws), model, series, draws),
             curves=curves,
             rows=features,
             series=series,
@@ -107,6 +108,7 @@ def make_fit():
             effects=effects(model, features, few, {}).table,
             held_at=held_values(model, features, {}),
             levels={},
+            clock="UTC",
         )
         angles = angle_summaries(model, series, draws.flat(), probabilities)
         return SimpleNamespace(
@@ -154,6 +156,9 @@ def _results(fit, problems, flagged):
         state_names=fit.inputs.state_names,
         record=record,
         diagnostics=diagnostics,
+        concerns={"concerns": [], "error_state": False, "unused_animals": []},
+        effects=fit.inputs.effects,
+        held={"held_at": fit.inputs.held_at, "held_beyond_data": []},
         summary=fit.summary,
         angles=fit.angles,
         checks=fit.checks,
@@ -187,7 +192,10 @@ def make_dataset():
             **{"files": ["a.csv"], "rows": 250, "fixes": 240, "set_aside": {"no position": 10}},
             **{"animals": 2, "tracks": 2, "inserted": 0, "interval_seconds": 1800, "start": None},
             **{"positions": True, "geographic": False, "crs": "planar", "unit": "m"},
-            **{"columns": {"animal": "id"}, "renamed": {}, "warnings": []},
+            **{"columns": {"animal": "id"}, "renamed": {}, "warnings": [], "settings": {}},
+            **{"filled": 0, "interpolated": 0, "placeholders": 0, "steps_given": False},
+            **{"clock": None, "unused_animals": [], "max_missing": 6},
+            "warning_kinds": ["data"] * len(ingested.get("warnings", [])),
         }
         return DatasetResults(
             name="study",
@@ -195,6 +203,7 @@ def make_dataset():
             config={
                 "seed": 7,
                 "checks": {"draws": 200},
+                "comparison": {"folds": 5},
                 "datasets": {"study": {"simulate": TWO_STATES}},
             },
             checksums={"a.csv": "0123abcd"},

@@ -19,9 +19,7 @@ ANIMAL = '</script><b>Åsa\'s "cub" $x$ &amp;'
 
 
 def decoded(path, states):
-    return pd.DataFrame(
-        {"state": path, **{f"p{n + 1}": 1.0 * (path == n + 1) for n in range(states)}}
-    )
+    return path, np.eye(states)[path - 1]
 
 
 def test_thinning_keeps_stretches_of_every_animal():
@@ -39,8 +37,7 @@ def test_a_million_fixes_stay_under_15_mb_and_say_what_was_thinned(make_dataset,
     rows = pd.DataFrame({name: rng.gamma(2, 1e5, count) for name in ("x", "y", "step")})
     rows["animal"] = rows["track"] = np.arange(count) // 5000
     rows["time"] = pd.to_datetime(np.cumsum(rng.integers(3500, 3700, count)), unit="s", utc=True)
-    states = pd.DataFrame(rng.dirichlet(np.ones(6), count), columns=[f"p{n + 1}" for n in range(6)])
-    states["state"] = rng.integers(1, 7, count)
+    states = rng.integers(1, 7, count), rng.dirichlet(np.ones(6), count)
     dataset = make_dataset(six_states)
     # As many fits, of as many states, as still get every row that the page may hold.
     heavy = replace(dataset.fits[0], images={"traces": Screen(bytes(2_000_000), bytes(900_000))})
@@ -67,7 +64,7 @@ def report(make_dataset, fit, six_states, tmp_path_factory):
     dataset, rows = make_dataset(fit, six_states), fit.inputs.rows.replace({"first": ANIMAL})
     states = {"m-2-p": decoded(fit.inputs.path, 2), "m-6-p": decoded(six_states.inputs.path, 6)}
     path = tmp_path_factory.mktemp("page") / "report.html"
-    explorer = build_explorer(rows, dataset.ingested, dataset.fits, states.get)
+    explorer = build_explorer(rows, dataset.ingested, dataset.fits, lambda own: states[own.name])
     path.write_text(render_page(dataset, explorer), encoding="utf-8")
     return path.as_uri()
 

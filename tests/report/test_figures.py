@@ -15,7 +15,17 @@ from cases import as_draws, option_case, option_table
 from stepturn.checks.bouts import bout_checks
 from stepturn.checks.curves import gathered
 from stepturn.checks.effects import effects as effects_table
-from stepturn.report.figures import angles, checks, data, densities, effects, series, traces, tracks
+from stepturn.report.figures import (
+    angles,
+    budgets,
+    checks,
+    data,
+    densities,
+    effects,
+    series,
+    traces,
+    tracks,
+)
 from stepturn.report.figures.catalogue import FIGURES
 from stepturn.report.figures.saving import STYLE, save
 from stepturn.report.palette import STATE_COLOURS, state_colour
@@ -83,7 +93,7 @@ def test_no_step_crosses_a_gap_or_a_track_end():
 
 def test_thinning_does_not_keep_to_one_time_of_day():
     rows = pd.DataFrame({"x": np.arange(2401), "y": 0, "track": 1})
-    drawn = tracks.steps(rows, np.arange(2401) % 24, False, 100)
+    drawn = tracks.steps(rows, np.arange(2401) % 24 + 1, False, 100)
     assert drawn.stride == 24
     assert len(set(drawn.state)) > 20
 
@@ -250,6 +260,31 @@ def test_an_effects_panel_is_the_state_left_and_its_colour_the_state_entered(six
     assert "Held at: $x$ =" in sheet.notes[1]
 
 
+def test_an_interaction_has_a_row_of_panels_for_each_level(make_fit):
+    inputs = make_fit(transitions="animal * heat", columns=["heat"]).inputs
+    sheet = effects.covariate_effects(inputs, "heat")
+    assert (sheet.rows, sheet.columns) == (2, 3)
+    for axes, level in zip(sheet.panels[1::3], ("first", "other"), strict=True):
+        assert axes.get_title() == f"animal = {level}\nfrom state 1"
+        own = inputs.effects[inputs.effects["given"] == f"animal = {level}"]
+        own = own.query("state == 1 and to_state == 1 and not extrapolated")
+        drawn = axes.lines[0].get_ydata()
+        assert drawn[~np.isnan(drawn)] == pytest.approx(own["mean"].to_numpy())
+    assert "Held at" not in " ".join(sheet.notes)
+
+
+def test_what_has_no_data_is_dotted_and_has_no_band(make_fit):
+    inputs = make_fit(transitions="cyclic(hour, 24)").inputs
+    table = inputs.effects.assign(extrapolated=inputs.effects["value"].between(6, 18))
+    sheet = effects.covariate_effects(replace(inputs, effects=table), "hour")
+    solid, dotted = sheet.panels[0].lines[:2]
+    assert np.flatnonzero(np.isnan(solid.get_ydata())).tolist() == list(range(6, 19))
+    assert dotted.get_linestyle() == ":"
+    corners = np.vstack([path.vertices for path in sheet.panels[0].collections[0].get_paths()])
+    assert not ((corners[:, 0] > 5) & (corners[:, 0] < 19)).any()
+    assert sheet.handles[-1].get_label() == "extrapolated: no data"
+
+
 def test_levels_keep_their_spelling(six_states):
     table = six_states.inputs.effects
     table = table[table["value"].isin(table["value"].unique()[:2])]
@@ -266,8 +301,8 @@ def test_ranks_show_a_chain_that_keeps_apart():
 
 
 def test_a_figure_is_written_for_print_with_a_table_that_no_spreadsheet_runs(fit, tmp_path):
-    budgets = fit.inputs.budgets.replace({"first": "=1+1", "other": 'Åsa\'s "cub"'})
-    saved = save(lambda: effects.budgets_by_animal(replace(fit.inputs, budgets=budgets)))
+    table = fit.inputs.budgets.replace({"first": "=1+1", "other": 'Åsa\'s "cub"'})
+    saved = save(lambda: budgets.by_animal(replace(fit.inputs, budgets=table)))
     write_figures([("a", saved)], tmp_path / "figures")
     with Image.open(tmp_path / "figures" / "a.png") as image:
         assert (image.width, round(image.info["dpi"][0])) == (2880, 300)

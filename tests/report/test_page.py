@@ -61,6 +61,21 @@ def test_the_first_screen_gives_the_recommended_fit_and_its_states(make_dataset,
     assert "m-6-p has the most states that were tried" in text
 
 
+def test_what_comes_from_the_prior_alone_has_no_number(make_dataset, fit):
+    alone = fit.summary["state"].eq(1) & fit.summary["parameter"].str.match("step|angle")
+    dataset = changed(make_dataset(fit), summary=fit.summary.assign(prior_only=alone))
+    text = first_screen(dataset)
+    assert "mean when not zero (m) no data (the prior alone) 20" in text
+    assert "turning no data tends to go on ahead" in text
+    assert "has no data for step.mean of state 1" in text
+    assert "resultant length no data no data" in read(dataset).text
+
+
+def test_when_all_are_flagged_the_first_screen_says_why(make_dataset, fit):
+    dataset = make_dataset(fit, problems=["All lie on a line."], flagged=True)
+    assert "m-2-p: All lie on a line." in first_screen(dataset)
+
+
 def test_the_grid_gives_scores_and_splits(page, fit, six_states):
     text = page(fit, six_states).text
     assert "m-2-p Converged 2 −960.0 ± 0.0 −480.0" in text
@@ -111,7 +126,7 @@ def test_interpolation_is_stated_wherever_it_matters(page, fit):
 
 def test_a_files_own_steps_are_not_said_to_be_measured(page, fit):
     text = page(fit, steps_given=True).text
-    assert "turning angles were taken from the file" in text
+    assert "step length and turning angle of each row came from the file" in text
     assert "Movement was measured" not in text
 
 
@@ -129,7 +144,7 @@ def test_sensitivity_shows_the_largest_either_way(make_dataset, fit):
 
 def test_the_methods_are_this_runs(page, fit):
     text = page(fit).text
-    assert "240 fixes from 2 animals, in 2 unbroken tracks, at a time step of 30 min" in text
+    assert "240 fixes from 2 animals, in 2 tracks, at a time step of 30 min" in text
     assert "step length as gamma with a point mass at zero and turning angle as von Mises" in text
     assert "2 chains of 20 draws after 30 warm-up iterations" in text
     assert "averaged over 40 draws" in text  # all there are, though the config asks for 200

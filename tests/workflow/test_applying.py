@@ -1,6 +1,5 @@
 """Models with every option through every stage, and then `decode`, `simulate` and the API."""
 
-import json
 import shutil
 
 import numpy as np
@@ -182,20 +181,6 @@ def test_the_api_draws_every_figure_of_the_report(folder, fit, tmp_path):
     assert (tmp_path / "animals.png").stat().st_size > 10_000
     stored = pd.read_csv(folder / FIT / "figures" / "between-animals.csv")
     np.testing.assert_allclose(fit.figure_table("between-animals")["q50"], stored["q50"])
-
-
-def test_a_fit_of_format_1_opens(unbroken, tmp_path):
-    old = shutil.copytree(unbroken / "results/a/fits/m-1-default", tmp_path / "old")
-    record = json.loads((old / "model.json").read_text())
-    kept = ("streams", "order_by", "design", "initial", "filled", "states", "priors")
-    model = {key: record["model"][key] for key in kept}
-    for stream in model["streams"].values():
-        for key in ("one_mass", "levels", "fixed_mean"):
-            del stream[key]
-    del record["data"]
-    (old / "model.json").write_text(json.dumps(record | {"format_version": 1, "model": model}))
-    opened = api.Fit(old, say=lambda _: None)
-    pd.testing.assert_frame_equal(opened.decode(unbroken / "a.csv"), opened.states)
 
 
 @pytest.mark.parametrize(

@@ -30,12 +30,14 @@ rule check:
     input:
         rules.decode.input,
         f"{FIT}/states.parquet",
+        f"{DATASET}/ingest.json",
     output:
         f"{FIT}/residuals.parquet",
         f"{FIT}/checks.csv",
         f"{FIT}/prior_checks.csv",
         f"{FIT}/curves.parquet",
         f"{FIT}/angles.csv",
+        f"{FIT}/concerns.json",
     log:
         f"{DATASET}/logs/{{fit}}.check.log",
     benchmark:

@@ -47,12 +47,14 @@ rule fold:
 rule compare:
     input:
         f"{DATASET}/features.parquet",
+        f"{DATASET}/ingest.json",
         lambda job: expand(
             [
                 *rules.fit.output,
                 *rules.score.output,
                 f"{FIT}/states.parquet",
-                f"{FIT}/checks.csv",
+                *rules.check.output,
+                *rules.effects.output,
                 *(f"{FIT}/fold-{fold}.parquet" for fold in grid.folds_of(job.dataset)),
             ],
             dataset=job.dataset,

@@ -3,7 +3,6 @@
 
 rule figures:
     input:
-        f"{DATASET}/ingest.json",
         rules.check.input,
         rules.check.output,
         rules.effects.output,
@@ -48,6 +47,7 @@ rule report:
                 *rules.fit.output,
                 *rules.decode.output,
                 *rules.check.output,
+                *rules.effects.output,
                 f"{FIT}/figures",
                 f"{FIT}/tracks.geojson",
             ],

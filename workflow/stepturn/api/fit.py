@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from stepturn.api.likeness import doubt_clock, doubt_ranges, doubt_units, needs_clock
 from stepturn.api.reading import Files, Say, read_like, require_alike, require_whole
 from stepturn.checks.decoding import decode
 from stepturn.checks.new_animals import with_new_animals
@@ -20,6 +21,7 @@ from stepturn.config.study import Checks
 from stepturn.errors import InputError, suggest
 from stepturn.model.held import with_values
 from stepturn.model.new_tracks import blank_rows, borrowed_rows, new_tracks
+from stepturn.model.quantities import quantities
 from stepturn.model.spec import require_consistent
 from stepturn.stages import stored_fit
 from stepturn.stages.decode import states_table
@@ -66,17 +68,23 @@ class Fit:
     @property
     def draws(self) -> dict[str, np.ndarray]:
         """Each variable of posterior.nc, on the axes (chain, draw, state, …)."""
-        return stored_fit.open_group(self.folder, "posterior")
+        stored = stored_fit.open_group(self.folder, "posterior")
+        found = quantities(self._model, self._stored.draws).items()
+        # Formats 1 and 2 cut the circle at ±π.
+        return stored | {k: stored_fit.on_the_line(k, own) for k, own in found if own.circular}
 
     def _features(self, tracks: Files | pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:
+        clock = self._stored.clock if needs_clock(self._model) else None
         if not isinstance(tracks, pd.DataFrame):
-            tracks = read_like(tracks, self._record, settings, self._say)
+            tracks = read_like(tracks, self._record, clock, settings, self._say)
         elif settings:
             raise InputError("Settings go with files. For a table, give them to read_tracks.")
         else:
             require_whole(tracks)
         has_steps = any(stream.name == "step" for stream in self._model.streams)
         require_alike(tracks.attrs, self._record, has_steps, self._say)
+        for doubt in doubt_clock(clock, tracks.attrs.get("clock")):
+            self._say(doubt)
         table = tracks.reset_index(drop=True)
         table.attrs = {}
         return table
@@ -106,6 +114,8 @@ class Fit:
                 "draws", count
             )
         point, draws = self._stored.draws.mean(), self._stored.draws.thinned(count)
+        for doubt in (*doubt_units(model, point, table), *doubt_ranges(model, table)):
+            self._say(doubt)
         pooled = any(own.by_animal for own in model.regressions)
         unseen = [name for name in table["animal"].unique() if pooled and name not in model.animals]
         model = replace(model, animals=[*model.animals, *unseen])

@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from stepturn.api.likeness import Clock, same_clock
+from stepturn.clock import OWN
 from stepturn.config.dataset import KNOWN_STATE
 from stepturn.config.load import validate
 from stepturn.errors import InputError
@@ -19,8 +21,18 @@ from stepturn.tracks.notes import spelled
 Files = str | Path | Sequence[str | Path]
 Say = Callable[[str], None]
 # These decide what the steps are. The other settings describe a file.
-_OF_STEPS = ("interval", "unit", "tolerance", "max_missing", "interpolate", "max_speed", "rasters")
-_OF_PLACE = ("crs", "timezone")
+_OF_STEPS: tuple[str, ...] = (
+    "interval",
+    "unit",
+    "tolerance",
+    "max_missing",
+    "interpolate",
+    "max_speed",
+    "rasters",
+)
+_OF_STEPS += ("filled", "zero_below")
+_OF_PLACE = ("crs", "timezone", "coordinate_unit")
+_NOT_OF_FILE = ("start", "end", "clock")
 _OF_OWN_DATA = ("fixes", "animals", "start", "end", "unit", "geographic")
 
 
@@ -66,25 +78,33 @@ def _suiting(
 
 
 def read_like(
-    files: Files, record: Mapping[str, Any], given: Mapping[str, Any], say: Say
+    files: Files, record: Mapping[str, Any], clock: Clock, given: Mapping[str, Any], say: Say
 ) -> pd.DataFrame:
-    """With the unit and interval of the fit that `record` describes, and its settings for reading
-    as far as they suit the file. Its `start` and `end` hold only for its own data."""
+    """With the unit and interval of the fit that `record` describes, and its `clock` and settings
+    for reading as far as they suit the file. Its `start` and `end` hold only for its own data."""
     data = record.get("data", {})
     stated = dict(data.get("settings", {}))
+    if record["format_version"] < 3:
+        stated["filled"] = "keep"
     steps = {key: stated[key] for key in _OF_STEPS if key in stated}
     steps |= {"unit": record["unit"]} if record["unit"] else {}
     if record["interval_seconds"]:
         steps["interval"] = f"{record['interval_seconds']:f}s"
     of_file = {
-        key: stated[key] for key in sorted(stated.keys() - {*_OF_STEPS, "start", "end", *given})
+        key: stated[key] for key in sorted(stated.keys() - {*_OF_STEPS, *_NOT_OF_FILE, *given})
     }
     ingested, used = _suiting(files, of_file, {**steps, **given})
+    reading = {**used, **steps, **given}
     if ingested.record["rows"] == data.get("rows") and not given:
         with contextlib.suppress(InputError):
             own, known = _ingest(files, stated), {**record, **data}
             if all(own.record[key] == known[key] for key in _OF_OWN_DATA):
-                ingested = own
+                ingested, reading = own, stated
+    read = ingested.record["clock"]
+    agrees = read and read["kind"] == OWN and same_clock(clock, read)
+    if clock and read and clock["kind"] not in (OWN, read["kind"]) and not agrees:
+        with contextlib.suppress(InputError):  # as for solar time without a place, which is told
+            ingested = _ingest(files, {"clock": clock["kind"], **reading, **given})
     if used:
         say(f"Read with the fit's own settings for {', '.join(used)}.")
     if unused := [key for key in of_file if key not in used]:
@@ -126,7 +146,8 @@ def require_alike(
         )
     if bool(ours) != bool(theirs):
         say("Only one of the fit and these data has times. Their time steps are taken as equal.")
-    if moves and read["unit"] != record["unit"]:
+    converted = not record["unit"] and "coordinate_unit" in read.get("settings", {})
+    if moves and read["unit"] != record["unit"] and not converted:
         ours, theirs = (own["unit"] or "the units of their coordinates" for own in (record, read))
         remedy = "Give the tracks in the fit's own kind of coordinates, or refit with `unit` set."
         if record["unit"]:

@@ -8,7 +8,7 @@ import pandas as pd
 from stepturn.arrays import Floats
 from stepturn.checks.bouts import bout_checks
 from stepturn.checks.envelopes import judge
-from stepturn.checks.groups import by_hour, by_value, hours, other_covariates
+from stepturn.checks.groups import by_hour, by_value, other_covariates
 from stepturn.checks.predictive import predictive_checks, replicates
 from stepturn.checks.residuals import BY, pseudo_residuals
 from stepturn.checks.statistics import statistics
@@ -40,8 +40,8 @@ def check_adequacy(
     own = model.columns
     others = other_covariates(table, [*own, *series.values, KNOWN_STATE])
     by = {name: by_value(table[name]) for name in [*own, *others]}
-    if (hour := hours(table)) is not None:
-        by["hour"] = by_hour(hour)
+    if day := by_hour(features):
+        by["hour"] = day
     residuals = pseudo_residuals(model, series, draws, seed, by, replicate_count)
 
     made = replicates(model, series, draws, np.random.default_rng([seed, 1]))

@@ -3,20 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats, Ints, Mask
+from stepturn.arrays import Floats, Ints
 from stepturn.checks.curves import band
-from stepturn.checks.groups import hours
+from stepturn.checks.groups import by_hour
 from stepturn.model.series import Series
 
 COLUMNS = ["by", "group", "quantity", "state", "rows", "mean", "q05", "q50", "q95"]
-
-
-def _hours_in_a_group(hour: Floats, first: Mask) -> int:
-    """At least the time step. With fixes 2 h apart, odd and even hours would hold different
-    animals, and their differences would pass for a rhythm."""
-    steps = np.abs((np.diff(hour)[~first[1:]] + 12) % 24 - 12)
-    step = np.median(steps) if len(steps) else 1
-    return next((width for width in (1, 2, 3, 4, 6) if width >= 0.9 * step), 12)
+COLUMNS += ["from_hour", "to_hour"]
 
 
 class Budgets:
@@ -25,7 +18,7 @@ class Budgets:
 
     A bout that its track's end cuts short is no short bout. So the mean length is the steps that
     bouts were seen to last through or end at, over the number that were seen to end. By hour, a
-    bout belongs to the hour in which it began.
+    bout belongs to the hour in which it began, and hours in which nothing was seen are left out.
     """
 
     def __init__(self, series: Series, features: pd.DataFrame, states: int) -> None:
@@ -40,11 +33,12 @@ class Budgets:
             "overall": (np.zeros(len(self.rows), np.int64), ["all"]),
             "animal": (animal, list(ids)),
         }
-        if (hour := hours(features)) is not None and not np.isnan(hour[self.rows]).any():
-            width = _hours_in_a_group(hour[self.rows], self.first)
-            begins = hour[self.rows].astype(int) % 24 // width * width
-            whole, code = np.unique(begins, return_inverse=True)
-            self.groupings["hour"] = code, [str(value) for value in whole]
+        self.spans: dict[str, Floats] = {}
+        if day := by_hour(features, least=1):
+            width, day = 24 / len(day.x), day.with_enough(series.observed, least=1)
+            begins = (day.x - width / 2) % 24
+            self.spans = {"from_hour": begins, "to_hour": begins + width}
+            self.groupings["hour"] = day.code[self.rows], [str(int(hour)) for hour in begins]
         self.found: list[dict[tuple[str, str], Floats]] = []
 
     def add(self, path: Ints) -> None:
@@ -54,9 +48,12 @@ class Budgets:
         at_risk = np.diff(begins, append=len(path)) - ~ended
         found: dict[tuple[str, str], Floats] = {}
         for by, (code, labels) in self.groupings.items():
-            cell, size = code * self.states + path, len(labels) * self.states
-            time = np.bincount(cell, minlength=size).reshape(-1, self.states)
-            steps, endings = (np.bincount(cell[begins], w, size) for w in (at_risk, ended))
+            # Rows in no group fill the first cells, which are dropped.
+            cell, size = (code + 1) * self.states + path, (len(labels) + 1) * self.states
+            time = np.bincount(cell, minlength=size).reshape(-1, self.states)[1:]
+            steps, endings = (
+                np.bincount(cell[begins], w, size)[self.states :] for w in (at_risk, ended)
+            )
             found[by, "time_share"] = (time / time.sum(axis=1, keepdims=True)).ravel()
             found[by, "bout_length"] = steps / np.where(endings > 0, endings, np.nan)
         self.found.append(found)
@@ -73,8 +70,11 @@ class Budgets:
                 "group": np.repeat(labels, self.states),
                 "quantity": quantity,
                 "state": np.tile(np.arange(1, self.states + 1), len(labels)),
-                "rows": np.repeat(np.bincount(code), self.states),
+                "rows": np.repeat(np.bincount(code + 1)[1:], self.states),
                 "mean": pd.DataFrame(draws).mean().to_numpy(),
             }
+            columns |= {"from_hour": 0.0, "to_hour": 24.0}
+            if by == "hour":
+                columns |= {name: np.repeat(own, self.states) for name, own in self.spans.items()}
             tables.append(pd.DataFrame(columns | band(draws)))
         return pd.concat(tables, ignore_index=True)[COLUMNS]

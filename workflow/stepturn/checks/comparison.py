@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints
-from stepturn.checks.scores import standard_error
+from stepturn.checks.scores import FEW_ANIMALS, standard_error
 from stepturn.model.spec import Model
 
 # A gain is clear if it is at least this large, and this many standard errors.
@@ -43,6 +43,9 @@ class Candidate:
     pareto_k: Floats | None = None  # with leave-one-out
     unconverged_folds: int | None = None  # with cross-validation
     failed_checks: int = 0
+    error_state: bool = False  # whether it owes one of its states to position error
+    animal: Ints | None = None  # of each row, where animals are the unit of the comparison
+    own_terms: bool = False  # whether a formula gives each animal a term with no pooling
 
     @property
     def certainties(self) -> Floats:
@@ -65,7 +68,7 @@ def group_name(model: Model) -> str:
 
 def _gain(fit: Candidate, over: Candidate) -> tuple[float, float]:
     difference = fit.elpd - over.elpd
-    return float(difference.sum()), standard_error(difference)
+    return float(difference.sum()), standard_error(difference, fit.animal)
 
 
 def _is_clear(gain: float, error: float) -> bool:
@@ -91,6 +94,11 @@ def _weigh(larger: Candidate, current: Candidate) -> tuple[bool, str]:
     if not _is_clear(gain, error):
         change = f"{gain:+,.1f} ± {error:,.1f}"
         return False, f"{pair[0]} predict no clearly better than {pair[1]} (score {change})."
+    if larger.error_state:
+        return False, (
+            f"{pair[0]} predict better than {pair[1]} {amount}, but one of them comes from "
+            "position error, and is no kind of movement."
+        )
     if each < GAIN_PER_ROW:
         return False, (
             f"{pair[0]} predict better than {pair[1]} {amount}, but that is only {each:.3f} a row "
@@ -137,6 +145,7 @@ def recommend(group: Sequence[Candidate], failed_states: Sequence[int] = ()) -> 
             "neighbours give its state away. Before dropping one, look at its effect, or set "
             "`comparison: {method: block}`."
         )
+    reasons += _of_animals(sound)
     if len(sound) == 1:
         reasons.append(f"{chosen.name} is the only fit that could be considered.")
     counts = {fit.states for fit in group} | set(failed_states)
@@ -152,6 +161,21 @@ def recommend(group: Sequence[Candidate], failed_states: Sequence[int] = ()) -> 
         "largest_count_wins": wins,
         "reasons": reasons + _cautions(chosen),
     }
+
+
+def _of_animals(fits: Sequence[Candidate]) -> list[str]:
+    """What weakens a comparison in which whole animals are left out."""
+    if len(fits) < 2 or (animal := fits[0].animal) is None:
+        return []
+    reasons = []
+    if (count := len(np.unique(animal))) < FEW_ANIMALS:
+        reasons.append(f"The standard errors rest on only {count} animals, so they are rough.")
+    if names := ", ".join(fit.name for fit in fits if fit.own_terms):
+        reasons.append(
+            f"In {names}, `animal` is a plain term, which says nothing about an animal that was "
+            "left out. For a fair score, write (1 | animal) in its place."
+        )
+    return reasons
 
 
 def _cautions(fit: Candidate) -> list[str]:
@@ -190,7 +214,7 @@ def comparison_rows(
         plain = ("model", "states", "prior", "group", "converged", "flagged", "parameters")
         row = {key: getattr(fit, key) for key in (*plain, "unconverged_folds", "failed_checks")}
         row |= {"fit": fit.name, "method": method, "rows": len(fit.elpd), "failed": False}
-        row |= {"elpd": fit.elpd.sum(), "elpd_se": standard_error(fit.elpd)}
+        row |= {"elpd": fit.elpd.sum(), "elpd_se": standard_error(fit.elpd, fit.animal)}
         row |= {"elpd_diff": difference, "elpd_diff_se": error}
         row |= {"recommended": fit.name == recommended, "certainty": fit.certainties.min()}
         if fit.pareto_k is not None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stepturn.arrays import Floats, Ints
+from stepturn.arrays import Floats, Ints, Mask
+from stepturn.checks.support import in_tracks_with_data
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
@@ -17,6 +18,7 @@ class Decoding:
     path: Ints  # (T,): the Viterbi path at `point`, from 0
     agreement: Floats  # (T,): the share of draws whose own path agrees
     probabilities: Floats  # (T, N): P(state | whole track), averaged over draws
+    informed: Mask  # (T,): false in a track with no data, where all of these are the chain's alone
 
 
 def decode(
@@ -37,4 +39,5 @@ def decode(
         probabilities += passes.smoothed()
         if on_path:
             on_path(passes.sample_path(rng.random(series.rows)))
-    return Decoding(path, agreement / len(draws), probabilities / len(draws))
+    informed = in_tracks_with_data(series)
+    return Decoding(path, agreement / len(draws), probabilities / len(draws), informed)

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from stepturn.checks.artefacts import artefacts
 from stepturn.checks.convergence import Convergence, assess, assess_approximation
 from stepturn.checks.optima import describe_optima, rival_problems
 from stepturn.checks.states import order_remarks, state_problems
@@ -95,7 +96,8 @@ def fit_model(
         found, attempts = sample(sampler, 1, first=True), 1
         described = describe_optima(model, optima, found.draws)
         rivals = rival_problems(model, described)
-        if tries > 1 and (found.degenerate or rivals or not found.convergence.converged):
+        mendable = tries > 1 and not artefacts(model, series)
+        if mendable and (found.degenerate or rivals or not found.convergence.converged):
             say("the fit has a problem; trying once more, with more care")
             first, attempts = optima[0], 2
             optima = find_optima(stan, layout, series, rng, threads, earlier=optima)

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
+from stepturn.clock import hours_a_row, time_of_day
 
 BINS = 8
+CHECKED_HOURS = 3  # the least width of a check's groups
 MOST_LEVELS = 12
 LEAST_ROWS = 10  # a smaller group is left out
 MOST_OTHER_COLUMNS = 4
@@ -21,9 +23,9 @@ class Groups:
     x: Floats  # each group's place on an axis
     labels: list[str] | None = None  # for categories
 
-    def with_enough(self, rows: Mask) -> "Groups":
+    def with_enough(self, rows: Mask, least: int = LEAST_ROWS) -> "Groups":
         """Only the groups that have enough of these rows."""
-        kept = np.bincount(self.code[rows] + 1, minlength=len(self.x) + 1)[1:] >= LEAST_ROWS
+        kept = np.bincount(self.code[rows] + 1, minlength=len(self.x) + 1)[1:] >= least
         renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
         labels = self.labels and [self.labels[k] for k in np.flatnonzero(kept)]
         return Groups(renumbered[self.code], self.x[kept], labels)
@@ -35,10 +37,29 @@ class Groups:
         return sums / np.where(counts > 0, counts, np.nan)
 
 
-def by_hour(hour: Floats) -> Groups:
-    width = 24 / BINS
-    code = np.where(np.isnan(hour), -1, np.nan_to_num(hour) % 24 // width).astype(np.int64)
-    return Groups(np.minimum(code, BINS - 1), (np.arange(BINS) + 0.5) * width)
+def by_hour(features: pd.DataFrame, least: float = CHECKED_HOURS) -> Groups | None:
+    """Equal parts of the day, each placed at its middle, if the rows fall in several.
+
+    A row belongs where the middle of its step lies. The parts hold whole steps and begin when the
+    fixes are due, so that a few minutes either way move no row. With narrower parts, odd and even
+    hours could hold different animals, whose differences would pass for a rhythm.
+    """
+    if (hour := time_of_day(features)) is None:
+        return None
+    step = hours_a_row(features)
+    widths = [width for width in (1, 2, 3, 4, 6, 8, 12) if width >= max(least, 0.9 * step)]
+    if not widths or not step:
+        return None
+    whole = [w for w in widths[:2] if abs(w / step - round(w / step)) <= 0.05 * w / step]
+    width, present, start = (whole or widths)[0], ~np.isnan(hour), 0.0
+    beat = width / round(width / step)
+    if whole and beat >= 1 and abs(due := np.exp(2j * np.pi * hour[present] / beat).mean()) > 0.5:
+        start = round(np.angle(due) * beat / np.pi) / 2 % beat
+    part = np.nan_to_num((hour + step / 2 - start) // width).astype(np.int64) % (24 // width)
+    middles = (start + (np.arange(24 // width) + 0.5) * width) % 24
+    order = np.argsort(middles)
+    groups = Groups(np.where(present, np.argsort(order)[part], -1), middles[order])
+    return groups if len(groups.with_enough(present).x) > 1 else None
 
 
 def by_value(values: pd.Series) -> Groups:
@@ -56,15 +77,6 @@ def by_value(values: pd.Series) -> Groups:
     code = np.where(present, np.searchsorted(cuts, numbers), -1)
     middles = pd.Series(numbers).groupby(code).median().reindex(range(len(cuts) + 1))
     return Groups(code, middles.to_numpy())
-
-
-def hours(features: pd.DataFrame) -> Floats | None:
-    """The time of day, where the data have one that varies."""
-    if "hour" not in features.columns or not pd.api.types.is_numeric_dtype(features["hour"]):
-        return None
-    hour = features["hour"].to_numpy(float, na_value=np.nan)
-    groups = by_hour(hour).with_enough(~np.isnan(hour))
-    return hour if len(groups.x) > 1 and 0 <= np.nanmin(hour) <= np.nanmax(hour) <= 24 else None
 
 
 def other_covariates(features: pd.DataFrame, taken: Sequence[str]) -> list[str]:

@@ -1,7 +1,8 @@
 """The effects of animals that a fit has not seen, given their own tracks.
 
 The population's parameters stay as they were fitted. For each draw of them, a new animal's effects
-are drawn from a normal approximation of their posterior, at its mode.
+have a normal approximation of their posterior, at its mode. Decoding draws from it, and forecasts
+use it to guide importance sampling.
 """
 
 from collections.abc import Callable
@@ -9,23 +10,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from stepturn.arrays import Floats
+from stepturn.arrays import Floats, Ints
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 
 Likelihood = Callable[[Floats], Floats]  # from effects (animals, E) to each animal's log likelihood
+# A forecast early in a track has seen little of it. So the effects are also proposed as if from
+# these shares of the animal's rows, each this many times.
+_PROPOSALS = {0: 16, 1 / 64: 16, 1 / 16: 16, 1 / 4: 16, 1: 64}
 
 
 class _NewAnimals:
     """Animals are independent, so one pass over the rows serves a step for all of them."""
 
-    def __init__(self, model: Model, series: Series, seen: int) -> None:
+    def __init__(self, model: Model, series: Series, which: Ints) -> None:
+        """`which` is their rising places among the model's animals."""
         assert series.animal is not None
-        rows = np.flatnonzero(series.animal >= seen)
-        self.model, self.series, self.animal = model, series.take(rows), series.animal[rows] - seen
-        self.count = len(model.animals) - seen
+        self.rows = np.flatnonzero(np.isin(series.animal, which))
+        self.model, self.series, self.which = model, series.take(self.rows), which
+        self.animal, self.count = np.searchsorted(which, series.animal[self.rows]), len(which)
         self.pooled = [
             (own, model.moves if own.for_moves else np.ones(model.states, bool))
             for own in model.regressions
@@ -36,23 +41,41 @@ class _NewAnimals:
         """(E,), on the standardised scale."""
         return np.concatenate(
             [point.more[f"{own.name}.effect_sd"][live, -1] / own.unit for own, live in self.pooled]
-        )
+        ).clip(min=1e-6)
 
     def joined(self, point: Parameters, effects: Floats) -> Parameters:
         more, first = dict(point.more), 0
         for own, live in self.pooled:
-            new = np.zeros((*live.shape, self.count))
+            fitted, new = more[f"{own.name}.animal"], np.zeros((*live.shape, self.count))
             new[live] = own.unit * effects[:, first : first + live.sum()].T
-            more[f"{own.name}.animal"] = np.concatenate([more[f"{own.name}.animal"], new], axis=-1)
+            every = np.zeros((*live.shape, len(self.model.animals)))
+            every[..., : fitted.shape[-1]], every[..., self.which] = fitted, new
+            more[f"{own.name}.animal"] = every
             first += live.sum()
         return replace(point, more=more)
 
+    def by_row(self, point: Parameters, effects: Floats) -> Floats:
+        return passes_at(self.model, self.series, self.joined(point, effects)).row_log_likelihood()
+
     def likelihood(self, point: Parameters) -> Likelihood:
         def by_animal(effects: Floats) -> Floats:
-            passes = passes_at(self.model, self.series, self.joined(point, effects))
-            return np.bincount(self.animal, passes.row_log_likelihood(), self.count).astype(float)
+            return np.bincount(self.animal, self.by_row(point, effects), self.count).astype(float)
 
         return by_animal
+
+    def approximation(self, point: Parameters) -> tuple[Floats, Floats]:
+        """The mode of the effects' posterior, and their likelihood's information there."""
+        likelihood, sds = self.likelihood(point), self.sds(point)
+        mode: Floats = np.zeros((self.count, len(sds)))
+        for _ in range(5):
+            information = _information(likelihood, mode)
+            mode = _climb(likelihood, mode, information, sds)
+        return mode, information
+
+    def running_sums(self, values: Floats) -> Floats:
+        """Over each animal's rows so far."""
+        sums = np.cumsum(values)
+        return sums - (sums - values)[np.searchsorted(self.animal, self.animal)]
 
 
 def _information(likelihood: Likelihood, effects: Floats) -> Floats:
@@ -97,12 +120,8 @@ def with_new_animals(
     model: Model, series: Series, point: Parameters, draws: Parameters
 ) -> tuple[Parameters, Parameters]:
     """The point and the draws, with effects for the model's last animals, which they lack."""
-    new = _NewAnimals(model, series, _seen(point))
-    likelihood, sds = new.likelihood(point), new.sds(point)
-    mode: Floats = np.zeros((new.count, len(sds)))
-    for _ in range(5):
-        information = _information(likelihood, mode)
-        mode = _climb(likelihood, mode, information, sds)
+    new = _NewAnimals(model, series, np.arange(_seen(point), len(model.animals)))
+    mode, information = new.approximation(point)
     rng, found = np.random.default_rng(0), []
     for draw in draws:
         own = _climb(new.likelihood(draw), mode, information, new.sds(draw))
@@ -111,6 +130,51 @@ def with_new_animals(
         found.append(new.joined(draw, own + noise).more)
     more = {name: np.array([own[name] for own in found]) for name in draws.more}
     return new.joined(point, mode), replace(draws, more=more)
+
+
+def _proposed(
+    mode: Floats, information: Floats, sds: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Effects (proposals, animals, E), and the log of their weights under the population."""
+    prior = np.diag(sds**-2)
+    pull, normals, drawn = (information + prior) @ mode[..., None], [], []
+    for share, count in _PROPOSALS.items():
+        precision = share * information + prior
+        centre, root = np.linalg.solve(precision, share * pull), np.linalg.cholesky(precision).mT
+        noise = rng.standard_normal((count // 2, *centre.shape))
+        drawn.append(centre + np.linalg.solve(root, np.concatenate([noise, -noise])))
+        normals.append((np.log(count), centre, root))
+    effects = np.concatenate(drawn)
+    densities = [
+        log_count
+        + np.log(np.linalg.diagonal(root)).sum(axis=-1)
+        - np.square(root @ (effects - centre)).sum(axis=(-1, -2)) / 2
+        for log_count, centre, root in normals
+    ]
+    population = -np.square(effects[..., 0] / sds).sum(axis=-1) / 2 - np.log(sds).sum()
+    return effects[..., 0], population - np.logaddexp.reduce(densities)
+
+
+def forecasts_of_new_animals(
+    model: Model, series: Series, draws: Parameters, which: Ints
+) -> Floats:
+    """log p(y_t | the animal's earlier rows), (T,), for the animals at the places `which`, and NaN
+    for the rest. Whatever effects the draws hold for them are not used."""
+    new, rng = _NewAnimals(model, series, which), np.random.default_rng(0)
+    mode, information = new.approximation(draws.mean())
+    begins = np.diff(new.animal, prepend=-1) != 0
+    total = np.full(len(new.rows), -np.inf)
+    for draw in draws:
+        sds = new.sds(draw)
+        own = _climb(new.likelihood(draw), mode, information, sds)
+        so_far = np.full(len(new.rows), -np.inf)  # log p(the animal's rows up to each)
+        for effects, weight in zip(*_proposed(own, information, sds, rng), strict=True):
+            joint = weight[new.animal] + new.running_sums(new.by_row(draw, effects))
+            so_far = np.logaddexp(so_far, joint)
+        total = np.logaddexp(total, so_far - np.where(begins, 0, np.roll(so_far, 1)))
+    found = np.full(series.rows, np.nan)
+    found[new.rows] = total - np.log(len(draws))
+    return found
 
 
 def _seen(point: Parameters) -> int:

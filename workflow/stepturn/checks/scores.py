@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
+from stepturn.checks.new_animals import forecasts_of_new_animals
 from stepturn.errors import InputError
 from stepturn.hmm.psis import StreamingPsis
 from stepturn.hmm.recursions import predictive
@@ -15,12 +16,15 @@ from stepturn.model.series import Series
 from stepturn.model.spec import Model
 
 LOO_DRAWS = 1000  # with fewer, Pareto k is too noisy to count
+NEW_ANIMAL_DRAWS = 25  # each takes over a hundred passes
+FEW_ANIMALS = 5
 
 
 @dataclass(frozen=True)
 class Pointwise:
     elpd: Floats  # (T,), NaN where nothing is observed
     pareto_k: Floats
+    lpd: Floats  # the same density with the row left in the fit, as ArviZ's p_loo needs
 
 
 def leave_one_out_densities(model: Model, series: Series, point: Parameters) -> Floats:
@@ -31,13 +35,17 @@ def leave_one_out_densities(model: Model, series: Series, point: Parameters) -> 
 
 def leave_one_out(model: Model, series: Series, draws: Parameters) -> Pointwise:
     """Nothing for a model with lags, where a row that is left out is still the next one's lag."""
-    observed, found = series.observed, np.full((2, series.rows), np.nan)
+    observed, found = series.observed, np.full((3, series.rows), np.nan)
     if model.lagged:
         return Pointwise(*found)
     psis = StreamingPsis(int(observed.sum()), len(draws))
+    total = np.zeros(int(observed.sum()))
+    base = leave_one_out_densities(model, series, draws.take(0))[observed]
     for draw in draws:
-        psis.add(leave_one_out_densities(model, series, draw)[observed])
-    found[:, observed] = psis.finish()
+        densities = leave_one_out_densities(model, series, draw)[observed]
+        psis.add(densities)
+        total += np.exp(np.minimum(densities - base, 700))
+    found[:, observed] = *psis.finish(), base + np.log(total / len(draws))
     return Pointwise(*found)
 
 
@@ -88,10 +96,35 @@ def forecast_densities(model: Model, series: Series, draws: Parameters) -> Float
     return total - np.log(len(draws))
 
 
-def standard_error(pointwise: Floats) -> float:
+def held_out_densities(
+    model: Model, series: Series, draws: Parameters, held_out: Mask, method: str
+) -> Floats:
+    """The scores of a fold's rows, from `draws` of a fit without them. An animal that was left out
+    whole has its effects learnt from its earlier rows."""
+    if method == "animal" and any(own.by_animal for own in model.regressions):
+        assert series.animal is not None
+        animals = np.unique(series.animal[held_out])
+        return forecasts_of_new_animals(model, series, draws.thinned(NEW_ANIMAL_DRAWS), animals)
+    return forecast_densities(model, series, draws)
+
+
+def _error_between(values: Floats, group: Ints) -> float:
+    sums = np.bincount(group, values - values.mean())
+    return float(np.sqrt(np.square(sums).sum() * len(sums) / (len(sums) - 1)))
+
+
+def standard_error(pointwise: Floats, animal: Ints | None = None) -> float:
     """Of the sum, from the sums of about √n blocks of consecutive rows. Neighbouring rows' scores
-    are alike, so taking rows as independent would understate it."""
-    values = pointwise[~np.isnan(pointwise)]
+    are alike, so taking rows as independent would understate it.
+
+    Where animals are the unit, it is from their sums. A few can agree by chance, and then the
+    blocks' error is the least that it can be.
+    """
+    present = ~np.isnan(pointwise)
+    values = pointwise[present]
     blocks = max(round(np.sqrt(len(values))), 2)
-    sums = np.bincount(np.arange(len(values)) * blocks // len(values), values - values.mean())
-    return float(np.sqrt(np.square(sums).sum() * blocks / (blocks - 1)))
+    error = _error_between(values, np.arange(len(values)) * blocks // len(values))
+    if animal is None:
+        return error
+    animals, group = np.unique(animal[present], return_inverse=True)
+    return max(_error_between(values, group), error * (len(animals) < FEW_ANIMALS))

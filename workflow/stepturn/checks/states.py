@@ -3,20 +3,29 @@
 import itertools
 import math
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
+from stepturn.checks.artefacts import artefacts, without_stream
 from stepturn.model.degenerate import collapsed_states
-from stepturn.model.evaluate import passes_at
+from stepturn.model.evaluate import passes_at, stream_at
+from stepturn.model.families.base import at_rows
+from stepturn.model.lines import DATASET, MODEL
 from stepturn.model.parameters import Parameters, interchangeable, out_of_order
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
+from stepturn.model.streams import Stream
 
 # A state is nearly empty if it is the likeliest in both this few rows and this small a share.
 FEW_ROWS, SMALL_SHARE = 20, 0.02
 SAME_OVERLAP = 0.97
 MOSTLY_ZERO = 0.9
 DRAWS = 41
+
+
+def _fewer_states(model: Model) -> str:
+    return f"Use fewer states, with `states: [{model.states - 1}]` {MODEL}"
 
 
 def _spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
@@ -29,7 +38,7 @@ def _spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
     pairs = [pair for pair in itertools.combinations(range(model.states), 2) if alike[pair]]
     labelled = [state - 1 for state in model.known.values()]
     for draw in draws:
-        if copies := [pair for pair in pairs if overlap(model, draw, *pair) > SAME_OVERLAP]:
+        if copies := [pair for pair in pairs if overlap(model, series, draw, pair) > SAME_OVERLAP]:
             findings[copies[0]] += 1
             continue
         probabilities = passes_at(model, series, draw).smoothed()
@@ -43,25 +52,41 @@ def _spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
     if len(states) == 2:
         return [
             f"States {states[0]} and {states[1]} are near duplicates: their distributions are "
-            "almost the same. Use fewer states."
+            f"almost the same. {_fewer_states(model)}."
         ]
     return [
         f"State {states[0]} is nearly empty: it is the likeliest state in fewer than {least} "
-        "rows, so it rests on the priors or on a few odd values. Use fewer states, and look at any "
-        "rows decoded as it for errors."
+        f"rows, so it rests on the priors or on a few odd values. {_fewer_states(model)}, and "
+        "look at any rows decoded as it for errors."
     ]
 
 
+def _collapsed(model: Model, state: int, stream: Stream) -> str:
+    found = f"State {state + 1} is mostly one repeated value of {stream.name}"
+    if stream.family.circular:
+        return (
+            f"{found}, as positions that are rounded, filled in or on a line give. "
+            + without_stream(model, stream)
+        )
+    if stream.name == "step":
+        return (
+            f"{found}, as rounded positions give. {_fewer_states(model)}, or a longer `interval` "
+            f"{DATASET}."
+        )
+    return (
+        f"{found}, as a sensor's floor, ceiling or code for a missing value gives. Empty those "
+        f"cells if they are no measurements. {_fewer_states(model)}, if they are."
+    )
+
+
 def state_problems(model: Model, series: Series, draws: Parameters) -> list[str]:
-    if model.states == 1:
-        return []
+    """A fault of the data comes alone, since whatever else is wrong follows from it."""
+    if (faults := artefacts(model, series)) or model.states == 1:
+        return list(faults.values())
     point, problems = draws.mean(), _spare_state(model, series, draws.thinned(DRAWS))
     for collapsed, name in collapsed_states(model, series, point):
-        problems.append(
-            f"State {collapsed + 1} is mostly one repeated value of {name}, as rounded positions "
-            "give. Use fewer states, or a longer interval."
-        )
-    step = point.streams.get("step", {})
+        problems.append(_collapsed(model, collapsed, model.stream(name)))
+    step = {} if "step" in model.zero_below else point.streams.get("step", {})
     for state in np.flatnonzero(step.get("zero_mass", np.zeros(0)) > MOSTLY_ZERO):
         problems.append(
             f"State {state + 1} is only repeated positions: {step['zero_mass'][state]:.0%} of its "
@@ -90,16 +115,26 @@ def order_remarks(model: Model, draws: Parameters) -> list[str]:
     ]
 
 
-def overlap(model: Model, point: Parameters, first: int, second: int, size: int = 500) -> float:
+def overlap(
+    model: Model,
+    series: Series,
+    point: Parameters,
+    pair: tuple[int, int],
+    streams: Sequence[Stream] | None = None,
+    size: int = 500,
+) -> float:
     """The Bhattacharyya coefficient of two states: 1 if they are the same, 0 if they never meet.
+    Under a formula it is the mean over the data's own rows.
 
     Estimated from values of an even mix of the two, where each term lies between 0 and 1.
     """
-    rng, pair = np.random.default_rng(0), np.repeat([first, second], size)
+    rng, state = np.random.default_rng(0), np.repeat(pair, size)
+    rows = rng.choice(np.flatnonzero(series.observed), 2 * size)
     log_ratio = np.zeros(2 * size)
-    for stream in model.streams:
-        values = point.streams[stream.name]
-        y = stream.family.sample(rng, {name: value[pair] for name, value in values.items()})
-        density = stream.family.log_density(y, values)
-        log_ratio += density[:, first] - density[:, second]
+    for stream in model.streams if streams is None else streams:
+        p = at_rows(stream_at(model, series, point, stream), rows)
+        by_row = {name: np.broadcast_to(own, (2 * size, model.states)) for name, own in p.items()}
+        y = stream.family.sample(rng, {k: v[np.arange(2 * size), state] for k, v in by_row.items()})
+        density = stream.family.log_density(y, p)
+        log_ratio += density[:, pair[0]] - density[:, pair[1]]
     return float(np.mean(1 / np.cosh(np.clip(log_ratio / 2, -300, 300))))

@@ -10,7 +10,7 @@ import pandas as pd
 from stepturn.arrays import Floats
 from stepturn.checks.curves import LAGS, LEAST_PAIRS
 from stepturn.checks.densities import choose_bins, continuous
-from stepturn.checks.groups import Groups, by_hour, by_value, hours
+from stepturn.checks.groups import Groups, by_hour, by_value
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
@@ -77,7 +77,9 @@ def marginal_statistics(stream: Stream, series: Series) -> list[Statistic]:
     return found
 
 
-def _grouped_statistics(stream: Stream, series: Series, features: pd.DataFrame) -> list[Statistic]:
+def _grouped_statistics(
+    stream: Stream, series: Series, features: pd.DataFrame, hours: Groups | None
+) -> list[Statistic]:
     name, present = stream.name, ~np.isnan(series.values[stream.name])
     size, found = level(stream, series.values[name]), []
     codes, ids = pd.factorize(features["animal"])
@@ -86,10 +88,8 @@ def _grouped_statistics(stream: Stream, series: Series, features: pd.DataFrame) 
         found.append(
             Statistic(name, "animal_spread", lambda d: animals.means(size(d[name])).std(ddof=1))
         )
-    if (hour := hours(features)) is not None:
-        day = by_hour(hour).with_enough(present)
-        if len(day.x) > 1:
-            found.append(Statistic(name, "daily_cycle", lambda d: day.means(size(d[name])), day.x))
+    if hours and len((day := hours.with_enough(present)).x) > 1:
+        found.append(Statistic(name, "daily_cycle", lambda d: day.means(size(d[name])), day.x))
     return found
 
 
@@ -111,10 +111,10 @@ def _step_and_angle(series: Series) -> list[Statistic]:
 
 
 def statistics(model: Model, series: Series, features: pd.DataFrame) -> list[Statistic]:
-    found = []
+    found, hours = [], by_hour(features)
     for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by):
         found += marginal_statistics(stream, series)
-        found += _grouped_statistics(stream, series, features)
+        found += _grouped_statistics(stream, series, features, hours)
     if {"step", "angle"} <= series.values.keys() and model.stream("angle").family.circular:
         found += _step_and_angle(series)
     return found

@@ -1,7 +1,7 @@
 """The `datasets.NAME` block: where the tracks come from and how to read them."""
 
 import re
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -12,6 +12,7 @@ from stepturn.config.duration import Duration
 from stepturn.config.simulation import Simulation
 
 KNOWN_STATE = "known_state"  # its name among the features
+SOLAR = "solar"
 
 
 def _moment(value: Any) -> str:
@@ -41,6 +42,23 @@ def _timezone(name: str) -> str:
     except (KeyError, ValueError, OSError):
         raise ValueError(f"'{name}' is not a time zone. Write it like Europe/Rome.") from None
     return name
+
+
+def zone_of(clock: str) -> tzinfo:
+    """A time zone, or a fixed clock such as UTC-07:00."""
+    if fixed := re.fullmatch(r"UTC([-+])(0?\d|1[0-4])(?::([0-5]\d))?", clock):
+        ahead = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+        return timezone(-ahead if fixed[1] == "-" else ahead)
+    return UTC if _timezone(clock) == str(UTC) else ZoneInfo(clock)
+
+
+def _clock(name: str) -> str:
+    try:
+        return name if name == SOLAR or zone_of(name) is not UTC else str(UTC)
+    except ValueError:
+        raise ValueError(
+            f"'{name}' is not a clock. Write solar, a time zone like Europe/Rome, or UTC+01:00."
+        ) from None
 
 
 def _encoding(name: str) -> str:
@@ -111,6 +129,10 @@ class Dataset(Section):
         description="`m` or `km` for steps. Planar coordinates and given steps are then taken "
         "as metres. By default m, or as given if planar.",
     )
+    coordinate_unit: Literal["m", "km"] | None = Field(
+        default=None,
+        description="`m` or `km` for coordinates that are not degrees, which then become metres.",
+    )
     interval: Duration | None = Field(
         default=None,
         description="The time step, such as `1h`. A longer one than the data's thins them. By "
@@ -127,6 +149,14 @@ class Dataset(Section):
     )
     interpolate: bool = Field(
         default=False, description="Whether to make up the positions that are missing in a track."
+    )
+    filled: Literal["drop", "keep"] = Field(
+        default="drop",
+        description="Positions that were filled in along straight lines before export: `drop` "
+        "takes them as missed fixes, and `keep` as real ones.",
+    )
+    zero_below: dict[Text, Annotated[Number, Field(gt=0)]] = Field(
+        default={}, description="A column, or `step`: the size under which its values are zero."
     )
     max_speed: Annotated[str | Literal[False] | None, BeforeValidator(_speed)] = Field(
         default=None,
@@ -146,6 +176,11 @@ class Dataset(Section):
         default=None,
         description="The zone of times that state none, also in `start` and `end`, such as "
         "Europe/Rome. By default, UTC.",
+    )
+    clock: Annotated[str, AfterValidator(_clock)] | None = Field(
+        default=None,
+        description="The clock of `hour`: `solar`, a time zone, or a fixed one such as UTC+01:00. "
+        "By default the file's own `hour`, else solar if the place is known, else `timezone`.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None, description="`dmy`, `mdy` or `ymd`, where the dates leave it open."

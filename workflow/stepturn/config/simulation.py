@@ -11,11 +11,12 @@ from stepturn.errors import suggest
 
 MAX_STATES = 12  # kMaxStates in stan/kernel/problem.hpp
 MAX_SIMULATED_ROWS = 20_000_000
+MAX_DWELL_LIMIT = 200
 _RESERVED = ("animal", "track", "row", "time", "true_state", "known_state")
 
 Matrix = list[list[Number]]
 ByState = Annotated[list[Number], BeforeValidator(as_list)]
-DwellLimit = Annotated[Count, Field(ge=2, le=200)]
+DwellLimit = Annotated[Count, Field(ge=2, le=MAX_DWELL_LIMIT)]
 
 
 class Covariate(Section):

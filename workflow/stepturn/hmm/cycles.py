@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from stepturn.arrays import Floats
+from stepturn.arrays import Floats, Mask
 from stepturn.hmm.chain import log_stationary
 
 
@@ -31,3 +31,13 @@ def periodically_stationary(log_gamma: Floats, repeats: int = 1) -> Floats:
         return np.exp(log_stationary(log_gamma[:, 0]))
     gamma = np.ascontiguousarray(np.linalg.matrix_power(np.exp(log_gamma), repeats))
     return np.exp(log_stationary(np.log(np.maximum(_products(gamma), 1e-300))))
+
+
+def memory_of(log_gamma: Floats, marked: Mask, repeats: int = 1) -> Floats:
+    """(cycles,): how much the state in a cycle's last marked row can change a state's probability
+    at its end, from 0 to 1. `marked` is (cycles, steps), and a cycle with none gets 0."""
+    if not marked.any():
+        return np.zeros(len(marked))
+    gamma = np.linalg.matrix_power(np.exp(log_gamma), repeats)
+    gamma[np.cumsum(marked[:, ::-1], axis=1)[:, ::-1] > 0] = np.eye(gamma.shape[-1])
+    return np.ptp(_products(np.ascontiguousarray(gamma)), axis=1).max(axis=1) * marked.any(axis=1)

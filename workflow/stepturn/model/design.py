@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ class Design:
     terms: list[str]  # with the intercept first, as are the next two
     centre: list[float]  # the average row
     scale: list[float]
+    # (terms, terms), less the intercept: what makes the scaled terms uncorrelated. Empty for none.
+    whitening: list[list[float]] = field(default_factory=list)
 
     @property
     def columns(self) -> list[str]:
@@ -55,12 +57,21 @@ def learn_design(formula: str, table: pd.DataFrame) -> Design:
     products = _products(parse_formula(formula).structure, factors)
     columns = _expand(products, factors, len(table))
     terms, matrix = list(columns), np.column_stack(list(columns.values()))
-    centre, scale = matrix.mean(axis=0), np.ones(len(terms))
+    centre, scale, whitening = matrix.mean(axis=0), np.ones(len(terms)), np.eye(len(terms))
     penalised = {term for own in _smooths(formula, terms).values() for term in own}
     if plain := [k for k in range(1, len(terms)) if terms[k] not in penalised]:
         scale[plain] = matrix[:, plain].std(axis=0, ddof=1)
         _require_full_rank([terms[k] for k in plain], matrix[:, plain])
-    return Design(formula, memory, products, terms, centre.tolist(), scale.tolist())
+        whitening[np.ix_(plain, plain)] = _whitening(((matrix - centre) / scale)[:, plain])
+    mixed = whitening[1:, 1:].tolist() if len(plain) > 1 else []
+    return Design(formula, memory, products, terms, centre.tolist(), scale.tolist(), mixed)
+
+
+def _whitening(scaled: Floats) -> Floats:
+    """The inverse square root of the columns' correlations. One normal prior on the coefficients
+    of the whitened columns is the same prior on their sum, however the terms are written."""
+    _, sizes, directions = np.linalg.svd(np.linalg.qr(scaled, mode="r"))
+    return directions.T * (np.sqrt(len(scaled) - 1) / sizes) @ directions
 
 
 def _smooths(formula: str, terms: list[str]) -> dict[str, list[str]]:
@@ -134,5 +145,6 @@ def _require_full_rank(terms: list[str], matrix: Floats) -> None:
             others = ", ".join(f"'{terms[i]}'" for i in np.flatnonzero(np.abs(weights) > 1e-5))
             raise InputError(
                 f"The term '{term}' follows exactly from {others}, so their effects cannot be "
-                "told apart. Take one of them out of the formula."
+                "told apart. Take one of them out of the formula or, if they are powers or "
+                "products of a covariate far from zero, write it as center(COLUMN)."
             )

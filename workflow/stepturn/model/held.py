@@ -1,6 +1,9 @@
 """The values that covariates take in an effect: along a range, held still, or round a cycle."""
 
 import ast
+import itertools
+import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,12 +13,15 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
+from stepturn.clock import hours_a_row, is_time_of_day
 from stepturn.config.formula import call_arguments, parse_formula
 from stepturn.errors import InputError, suggest
+from stepturn.model.design import Design
 from stepturn.model.spec import Model
 
 POINTS = 49
 MOST_STEPS = 1440  # a longer cycle is walked in strides
+MOST_CROSSINGS = 12
 
 
 def _bare_arguments(model: Model, *functions: str) -> dict[str, list[dict[str, ast.expr]]]:
@@ -29,7 +35,7 @@ def _bare_arguments(model: Model, *functions: str) -> dict[str, list[dict[str, a
     return found
 
 
-def _stated_periods(model: Model) -> dict[str, float]:
+def stated_periods(model: Model) -> dict[str, float]:
     periods = {
         name: [ast.literal_eval(given["period"]) for given in calls if "period" in given]
         for name, calls in _bare_arguments(model, "cyclic", "s").items()
@@ -73,7 +79,7 @@ def held_values(model: Model, table: pd.DataFrame, at: Mapping[str, Any]) -> dic
         place = f"In the config, at effects.at.{name}"
         numeric = pd.api.types.is_numeric_dtype(column)
         if given is None:
-            categorical, period = is_categorical(model, column), _stated_periods(model).get(name)
+            categorical, period = is_categorical(model, column), stated_periods(model).get(name)
             held[name] = column.mode()[0] if categorical else _mean(column, period)
         elif numeric and isinstance(given, str):
             raise InputError(f"{place}: '{name}' holds numbers, so it cannot be '{given}'.")
@@ -108,11 +114,13 @@ class Cycle:
     def stride(self) -> int:
         return -(-self.steps // MOST_STEPS)
 
+    @property
+    def places(self) -> int:
+        return round(self.steps / self.stride)
+
     def leading_to(self, values: Floats) -> Floats:
-        """(values, steps): the covariate in each row of the cycle that ends at each value."""
-        back = (
-            np.arange(round(self.steps / self.stride))[::-1] * self.stride + (self.stride - 1) / 2
-        )
+        """(values, places): the covariate in each row of the cycle that ends at each value."""
+        back = np.arange(self.places)[::-1] * self.stride + (self.stride - 1) / 2
         phases = values[:, None] - back * self.advance
         return self.origin + (phases - self.origin) % self.period
 
@@ -137,31 +145,40 @@ def _sawtooth_period(column: pd.Series, changes: pd.Series) -> float | None:
     return period if steady and np.ptp(column) <= period else None
 
 
+def _steady_share(changes: pd.Series, period: float) -> float | None:
+    """The share of its period by which a column moves on in a row, if it does so steadily."""
+    change = (changes / period).round(12) % 1
+    if change.median() < 0.5:  # then a value near 1 is a small step back
+        change = (change + 0.25) % 1 - 0.25
+    # A clock may tick in whole units, as a day number does in hourly data.
+    if change.empty or change.mean() < 1e-9 or (change < -1e-9).mean() > 0.02:
+        return None
+    moving = change[change > 1e-9]
+    low, typical, high = moving.quantile([0.1, 0.5, 0.9])
+    return None if high - low > 0.5 * typical else typical * len(moving) / len(change)
+
+
 def fastest_cycle(model: Model, table: pd.DataFrame) -> Cycle | None:
     """Among the formula's covariates, the clock that comes round in the fewest rows.
 
     A clock advances steadily from row to row and starts again, whatever function it is given to.
-    A wind direction is cyclic, but is no clock.
+    A wind direction is cyclic, but is no clock. The table's gaps must not have been filled, since
+    a copied value would look like a clock that stopped.
     """
-    stated, cycles = {"hour": 24.0} | _stated_periods(model), []
+    stated, cycles = stated_periods(model), []
     for name in model.design.columns:
         if not pd.api.types.is_numeric_dtype(table[name]):
             continue
         changes = table[name].astype(float).groupby(table["track"]).diff().dropna()
-        period = stated.get(name) or _sawtooth_period(table[name], changes)
-        if period is None:
+        period = stated.get(name, 24.0 if name == "hour" else None)
+        if period == 24 and is_time_of_day(table, name):
+            share = round(hours_a_row(table, name) / 24, 12) % 1 or None
+        else:
+            period = period or _sawtooth_period(table[name].dropna(), changes)
+            share = _steady_share(changes, period) if period else None
+        if period is None or share is None:
             continue
-        change = (changes / period).round(12) % 1
-        if change.median() < 0.5:  # then a value near 1 is a small step back
-            change = (change + 0.25) % 1 - 0.25
-        # A clock may tick in whole units, as a day number does in hourly data.
-        if change.empty or change.mean() < 1e-9 or (change < -1e-9).mean() > 0.02:
-            continue
-        moving = change[change > 1e-9]
-        low, typical, high = moving.quantile([0.1, 0.5, 0.9])
-        if high - low > 0.5 * typical:
-            continue
-        turn = _as_fraction(typical * len(moving) / len(change))
+        turn = _as_fraction(share)
         origin = _origin(table[name], period)
         cycles.append(Cycle(name, period, float(turn) * period, turn.denominator, origin))
     return min(cycles, key=lambda cycle: cycle.steps, default=None)
@@ -173,3 +190,30 @@ def values_along(model: Model, column: pd.Series) -> np.ndarray:
     if is_categorical(model, column) or len(distinct) <= POINTS // 2:
         return distinct
     return np.linspace(distinct[0], distinct[-1], POINTS)
+
+
+def _partners(design: Design, name: str) -> list[str]:
+    """The covariates that share a term with this one."""
+    factors, shared = parse_formula(design.formula).factors, set()
+    for product in design.products:
+        columns = {c for n in re.findall(r"f(\d+)", product) for c in factors[int(n)].columns}
+        shared |= columns if name in columns else set()
+    return [column for column in design.columns if column in shared - {name}]
+
+
+def _levels(model: Model, column: pd.Series) -> list[Any]:
+    """All of them, or of a number its 10th, 50th and 90th percentiles."""
+    if is_categorical(model, column) or column.nunique() <= 4:
+        return list(values_along(model, column).tolist())
+    return sorted(set(column.quantile([0.1, 0.5, 0.9], "nearest")))
+
+
+def crossed_values(
+    model: Model, design: Design, name: str, table: pd.DataFrame, at: Mapping[str, Any]
+) -> list[dict[str, Any]]:
+    """For each of a covariate's curves, the values of those that it interacts with, but for any
+    that `effects.at` holds. They vary together unless that gives too many curves."""
+    levels = {k: _levels(model, table[k]) for k in _partners(design, name) if k not in at}
+    if math.prod(map(len, levels.values())) > MOST_CROSSINGS:
+        return [{partner: level} for partner, own in levels.items() for level in own]
+    return [dict(zip(levels, own, strict=True)) for own in itertools.product(*levels.values())]

@@ -114,6 +114,8 @@ def order_states(model: Model, parameters: Parameters) -> Parameters:
     flat = parameters.flat()
     values = [value for stream in flat.streams.values() for value in stream.values()]
     values += _order_keys(model, flat)
+    for name in (f"{own.name}.coefficient" for own in model.predictors if own.regression.terms):
+        values += list(np.moveaxis(flat.more[name], -1, 0))
     above = np.array([(value[:, :, None] > value[:, None, :]).mean(axis=0) for value in values])
     apart = (above.max(axis=0) >= APART) | ~interchangeable(model)
     if not (apart | apart.T | np.eye(model.states, dtype=bool)).all():

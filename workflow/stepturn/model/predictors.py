@@ -1,7 +1,7 @@
 """Formulas on a stream's parameters, and the lags in them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -57,6 +57,15 @@ class Regression:
     smooths: dict[str, list[str]]
     by_animal: bool
     unit: float = 1.0  # of its effects, where the link is the identity
+    whitening: list[list[float]] = field(default_factory=list)  # of its first terms
+
+    def loadings(self, whitened: bool) -> Floats:
+        """(terms, terms): Stan's columns are the terms times this, and their coefficients are this
+        times Stan's."""
+        mixing, size = np.eye(len(self.terms)), len(self.whitening) * whitened
+        if size:
+            mixing[:size, :size] = self.whitening
+        return mixing / np.array(self.scale)[:, None]
 
     @property
     def pools(self) -> list[str]:
@@ -95,7 +104,8 @@ class Predictor:
         for lag in self.lags:
             terms, scale = [*terms, lag.name, f"{lag.name}[missing]"], [*scale, lag.scale, 1.0]
         unit = self.stream.unit if self.link == "identity" else 1.0
-        return Regression(self.name, terms, scale, self.design.smooths, self.design.by_animal, unit)
+        own = self.design
+        return Regression(self.name, terms, scale, own.smooths, own.by_animal, unit, own.whitening)
 
     def covariates(self, table: pd.DataFrame) -> Floats:
         """The centred columns that are no lags."""

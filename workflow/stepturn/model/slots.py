@@ -51,7 +51,11 @@ class Layout:
         self.pools: list[Pool] = []
         # The places in `value` of each array of Parameters.more, and of the transitions' slopes.
         self.at: dict[str, Ints] = {}
-        self._factors: dict[str, Floats] = {}  # from those values to the user's units
+        self._units: dict[str, float] = {}  # from those values to the user's units
+        # For each formula's coefficients, as Regression.loadings.
+        self.loadings = {
+            f"{own.name}.coefficient": own.loadings(model.whitens(own)) for own in model.regressions
+        }
         self.stream_at: dict[str, dict[str, Ints]] = {}
         self.ordered_angle: int | None = None
         for regression in model.regressions:
@@ -63,7 +67,7 @@ class Layout:
             self._add_slopes(regression)
         if model.ages > 1:
             shapes = [self._add(DWELL_SHAPE, state) for state in range(model.states)]
-            self.at[DWELL_SHAPE], self._factors[DWELL_SHAPE] = np.array(shapes), np.ones(1)
+            self.at[DWELL_SHAPE], self._units[DWELL_SHAPE] = np.array(shapes), 1.0
         estimated = (model.states - 1) * (model.initial == "estimated")
         self.initial_at = np.array([self._place(Slot()) for _ in range(estimated)], int)
         self.zero_at = self._place(Slot(low=0, high=0)) if model.forbidden else NOWHERE
@@ -108,9 +112,7 @@ class Layout:
         live = self.model.moves if own.for_moves else np.ones(self.model.states, bool)
         at = np.full((*live.shape, size), NOWHERE)
         if size:
-            self.at[f"{own.name}.{name}"] = at
-            scale = np.array(own.scale) if name == "coefficient" else np.ones(1)
-            self._factors[f"{own.name}.{name}"] = own.unit / scale
+            self.at[f"{own.name}.{name}"], self._units[f"{own.name}.{name}"] = at, own.unit
         return at, [tuple(cell) for cell in np.argwhere(live)]
 
     def _add_sds(self, own: Regression) -> None:
@@ -230,8 +232,10 @@ class Layout:
                 streams[stream.name][parameter.name] = value
 
         more: dict[str, Floats] = {
-            name: values[..., at] * self._factors[name] for name, at in self.at.items()
+            name: values[..., at] * self._units[name] for name, at in self.at.items()
         }
+        for name in more.keys() & self.loadings.keys():
+            more[name] = more[name] @ self.loadings[name].T
         intercepts = values[..., self.intercept_at]
         none = np.zeros((*intercepts.shape, len(model.design.terms) - 1))
         slopes = more.pop("transition.coefficient", none)
@@ -252,7 +256,10 @@ class Layout:
         values[self.intercept_at] = point.coefficients @ np.array(self.model.design.centre)
         more = point.more | {"transition.coefficient": point.coefficients[..., 1:]}
         for name, at in self.at.items():
-            values[at] = more[name] / self._factors[name]
+            own = more[name] / self._units[name]
+            if name in self.loadings:
+                own = np.linalg.solve(self.loadings[name], own[..., None])[..., 0]
+            values[at] = own
         if len(self.initial_at):
             values[self.initial_at] = np.log(point.initial[1:] / point.initial[0])
         return values[:-1]

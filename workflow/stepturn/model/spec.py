@@ -38,6 +38,8 @@ class Model:
     forbidden: list[list[int]] = field(default_factory=list)  # from and to, from 1
     order_given: bool = False
     dwell_limit: int = 1  # 1 for geometric dwell times
+    zero_below: dict[str, float] = field(default_factory=dict)  # as the dataset has it
+    ranges: dict[str, list[float]] = field(default_factory=dict)  # of the numeric covariates
 
     def stream(self, name: str) -> Stream:
         return next(stream for stream in self.streams if stream.name == name)
@@ -64,8 +66,14 @@ class Model:
     @cached_property
     def regressions(self) -> list[Regression]:
         own, found = self.design, [predictor.regression for predictor in self.predictors]
-        moves = Regression("transition", own.terms[1:], own.scale[1:], own.smooths, own.by_animal)
+        of_terms = own.terms[1:], own.scale[1:], own.smooths, own.by_animal
+        moves = Regression("transition", *of_terms, whitening=own.whitening)
         return [moves, *found] if self.states > 1 else found
+
+    def whitens(self, own: Regression) -> bool:
+        """Whether a formula's prior is on uncorrelated combinations of its terms. A prior that the
+        user gives is on each term as it is written."""
+        return bool(own.whitening) and self.priors[f"{own.name}.effect"].is_default
 
     @property
     def pooled(self) -> bool:
@@ -225,6 +233,11 @@ def learn_model(settings: ModelSettings, features: pd.DataFrame, name: str = "NA
         forbidden=[list(move) for move in settings.forbidden],
         order_given=settings.order_by is not None,
         dwell_limit=settings.dwell_limit if settings.dwell == "semi_markov" else 1,
+        ranges={
+            name: [float(own.min()), float(own.max())]
+            for name in settings.covariates
+            if pd.api.types.is_numeric_dtype(own := table.loc[observed, name])
+        },
     )
     by_mean = not settings.known_states and not all(label.isdecimal() for label in model.known)
     if by_mean and model.order_given and max(settings.states) > len(model.known):

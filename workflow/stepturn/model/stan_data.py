@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from stepturn.arrays import Floats
 from stepturn.errors import InputError
 from stepturn.model.parameters import DWELL_SHAPE
 from stepturn.model.series import Series, distinct_rows
@@ -30,6 +31,11 @@ def require_estimable(layout: Layout, series: Series) -> None:
         )
 
 
+def _loaded(matrix: Floats, loadings: Floats) -> Floats:
+    """(terms, T). Not by BLAS, which may round two equal rows differently, and so part them."""
+    return np.einsum("tk,kj->jt", matrix, loadings)
+
+
 def _streams(layout: Layout, series: Series) -> dict[str, Any]:
     """The parts of all streams, with their formulas and cells."""
     model, states = layout.model, layout.model.states
@@ -44,8 +50,9 @@ def _streams(layout: Layout, series: Series) -> dict[str, Any]:
             )  # what rows must share to share a cell
             first, count, animal_at = [0, 0], [0, 0], np.zeros((2, states), int)
             for k, name in enumerate(f"{stream.name}.{name}" for name in part.varied):
-                if (predictor := predictors.get(name)) and (scale := predictor.regression.scale):
-                    columns = list((series.matrix(predictor) / scale).T)
+                if (predictor := predictors.get(name)) and predictor.regression.terms:
+                    loadings = layout.loadings[f"{name}.coefficient"]
+                    columns = list(_loaded(series.matrix(predictor), loadings))
                     first[k], count[k] = len(data["covariate"]), len(columns)
                     data["covariate"] += columns
                     keys += columns
@@ -83,9 +90,11 @@ def _chain(layout: Layout, series: Series) -> dict[str, Any]:
         if prior.name == "dirichlet":
             weights[state] = prior.arguments[1] * model.moves[state]
             weights[state, state] = prior.arguments[0]
+    centred = (series.design - model.design.centre)[:, 1:]
+    loadings = layout.loadings.get("transition.coefficient", np.eye(centred.shape[1]))
     return {
         "K": len(model.design.terms),
-        "design": ((series.design - model.design.centre) / model.design.scale).T[1:],
+        "design": _loaded(centred, loadings),
         "beta_at": np.where(beta_at == NOWHERE, layout.zero_at, beta_at) + 1,
         "offset_at": offset_at[moves][:, 0] + 1,
         "ages": model.ages,

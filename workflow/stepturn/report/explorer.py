@@ -15,9 +15,10 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints
 from stepturn.checks.densities import choose_bins
 from stepturn.report.figures.tracks import unbroken
+from stepturn.report.findings import Record
 from stepturn.report.labels import state_label, stream_name, stream_unit
 from stepturn.report.palette import state_colour
-from stepturn.report.results import FitResults, Record
+from stepturn.report.results import FitResults
 
 MAX_ROWS = 50_000
 MAX_CELLS = 1_500_000  # rows × states over all fits, at about a byte each
@@ -64,13 +65,15 @@ def _place(rows: pd.DataFrame, geographic: bool) -> dict[str, Any]:
     return {"x": _numbers(x, 9), "y": _numbers(y, 9)}
 
 
-def _fit(fit: FitResults, states: pd.DataFrame, features: pd.DataFrame) -> dict[str, Any]:
+def _fit(
+    fit: FitResults, states: tuple[Ints, Floats], kept: Ints, features: pd.DataFrame
+) -> dict[str, Any]:
     stream, numbers = fit.model.stream(fit.model.order_by), range(1, fit.model.states + 1)
     return {
         "labels": [state_label(n, fit.state_names) for n in numbers],
         "colours": [state_colour(n) for n in numbers],
-        "state": states["state"].tolist(),
-        "percent": [(100 * states[f"p{n}"]).round().astype(int).tolist() for n in numbers],
+        "state": states[0][kept].tolist(),
+        "percent": (100 * states[1][kept].T).round().astype(int).tolist(),
         "stream": stream.name,
         "name": stream_name(stream),
         "unit": stream_unit(stream, fit.record["unit"]),
@@ -82,9 +85,9 @@ def build_explorer(
     features: pd.DataFrame,
     ingested: Record,
     fits: Sequence[FitResults],
-    read_states: Callable[[str], pd.DataFrame],
+    read_states: Callable[[FitResults], tuple[Ints, Floats]],
 ) -> Explorer:
-    """`read_states` gives a fit's decoded rows, so that only one fit's are held at a time."""
+    """`read_states` gives a fit's path and probabilities, so that one fit's are held at a time."""
     animal, animals = pd.factorize(features["animal"])
     limit = min(MAX_ROWS, MAX_CELLS // sum(fit.model.states + 1 for fit in fits))
     kept = kept_rows(animal, limit)
@@ -106,7 +109,7 @@ def build_explorer(
         "geographic": ingested["geographic"],
         **(_place(rows, ingested["geographic"]) if ingested["positions"] else {}),
         "values": {name: _numbers(s.read(features)[kept], 4) for name, s in streams.items()},
-        "fits": {fit.name: _fit(fit, read_states(fit.name).iloc[kept], features) for fit in fits},
+        "fits": {fit.name: _fit(fit, read_states(fit), kept, features) for fit in fits},
     }
     library = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
     content = json.dumps(data, separators=(",", ":"), allow_nan=False).encode()

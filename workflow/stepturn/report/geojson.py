@@ -42,7 +42,7 @@ def _features(
     track, state = rows["track"].to_numpy(), rows["state"].to_numpy()
     located = np.isfinite(points.sum(axis=1))
     # Row t's step leaves fix t, and has row t's state.
-    step = np.append(located[:-1] & located[1:] & (track[:-1] == track[1:]), False)
+    step = np.append(located[:-1] & located[1:] & (track[:-1] == track[1:]), False) & (state > 0)
     goes_on = np.append(False, step[:-1] & step[1:] & (state[:-1] == state[1:]))
     firsts = np.flatnonzero(step & ~goes_on)
     lasts = np.flatnonzero(step & ~np.append(goes_on[1:], False)) + 1
@@ -76,7 +76,7 @@ def geojson(
 ) -> Iterator[str]:
     """The file in pieces, with a feature for each unbroken run of steps in one state.
 
-    `rows` has animal, track, time, x, y and state.
+    `rows` has animal, track, time, x, y and state, which is 0 where there is none.
     """
     if crs is None or crs == PLANAR:
         yield json.dumps({"type": "FeatureCollection", "note": _NOWHERE, "features": []}) + "\n"

@@ -26,6 +26,7 @@ from stepturn.report.results import DatasetResults, FitResults
 from stepturn.report.tables import Tables
 from stepturn.report.truth import Truth, comparable_truth
 from stepturn.report.verdicts import Verdict, verdicts
+from stepturn.report.worries import worries
 
 _LIBRARIES = ("snakemake", "cmdstanpy", "arviz-stats", "numpy", "scipy", "pandas", "matplotlib")
 # For the fits' figures and the map. With the text and the data's figures, a page stays under 15 MB.
@@ -98,7 +99,7 @@ def _section(fit: FitResults, dataset: DatasetResults, has_room: bool) -> _FitSe
     if dataset.truth is not None:
         simulation = Simulation.model_validate(dataset.config["datasets"][dataset.name]["simulate"])
         truth = comparable_truth(dataset.truth, fit.summary, fit.model, simulation)
-    checks = verdicts(fit.checks, fit.model)
+    checks = verdicts(fit.checks, fit.model, fit.name.partition("-")[0])
     return _FitSection(
         fit=fit,
         truth=truth,
@@ -166,7 +167,7 @@ def render_page(dataset: DatasetResults, explorer: Explorer | None = None) -> st
                 for kind in DATA_FIGURES
                 if kind.name in dataset.images
             ],
-            worries=overview.worries(dataset),
+            worries=worries(dataset),
             explorer=explorer,
             versions=versions,
             config=yaml.safe_dump(dict(dataset.config), allow_unicode=True, sort_keys=False),

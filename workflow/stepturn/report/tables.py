@@ -13,6 +13,7 @@ from stepturn.report.numbers import Estimate, estimate, significant, time_unit
 from stepturn.report.truth import keys_of, near
 
 _PROBABILITIES = ("transition.probability", "stationary", "initial")
+_NO_DATA = Estimate("no data", "the prior alone")
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ class Tables:
         if key not in self.rows:  # of a state that is never left
             return Estimate("for ever" if key[0] == "dwell" else "none", None)
         row, truth = self.rows[key], self.truth.get(key)
+        if row["prior_only"] and row["sd"] > 0:
+            return _NO_DATA
         value, low, high = (scale * row[name] for name in (centre, "q05", "q95"))
         if truth is not None:
             angles = [f"{s.name}.{name}" for s in self.model.streams for name in s.family.angles]
@@ -164,5 +167,7 @@ class Tables:
             )
             label = "resultant length" if length else "mean direction (radians)"
             stream = labels.stream_name(self.model.stream(row["stream"]))
+            if self.rows[f"{row['stream']}.concentration", row["state"], None, None]["prior_only"]:
+                observed = fitted = _NO_DATA
             rows.append(AngleRow(stream, int(row["state"]), label, observed.value, fitted))
         return rows

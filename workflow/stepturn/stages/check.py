@@ -1,3 +1,5 @@
+from dataclasses import asdict
+
 import pandas as pd
 
 from stepturn.checks.adequacy import check_adequacy
@@ -5,9 +7,12 @@ from stepturn.checks.circular import angle_summaries
 from stepturn.checks.curves import gathered
 from stepturn.checks.densities import state_densities
 from stepturn.checks.prior_predictive import check_priors_against_data
-from stepturn.stages.files import write_csv, write_parquet
+from stepturn.concerns.of_fit import find_concerns
+from stepturn.grid import GridPoint
+from stepturn.model.lines import named
+from stepturn.stages.files import read_json, write_csv, write_json, write_parquet
 from stepturn.stages.job import Job
-from stepturn.stages.stored_fit import identifiers, open_fit
+from stepturn.stages.stored_fit import identifiers, open_fit, read_states
 
 
 def run(job: Job) -> None:
@@ -15,8 +20,7 @@ def run(job: Job) -> None:
     fit, seed = open_fit(job.folder), job.settings["seed"]
     model, draws = fit.model, fit.draws.thinned(job.settings["draws"])
     series = model.series(features)
-    columns = [f"p{state + 1}" for state in range(model.states)]
-    probabilities = pd.read_parquet(job.folder / "states.parquet", columns=columns).to_numpy()
+    _, probabilities = read_states(job.folder, model.states)
 
     adequacy = check_adequacy(model, series, features, draws, seed)
     residuals = pd.concat([identifiers(features), pd.DataFrame(adequacy.residuals)], axis=1)
@@ -29,3 +33,10 @@ def run(job: Job) -> None:
     write_parquet(fit.marked(curves), job.folder / "curves.parquet")
     angles = angle_summaries(model, series, fit.draws.flat(), probabilities)
     write_csv(fit.marked(angles), job.folder / "angles.csv")
+
+    ingested = read_json(job.dataset_folder / "ingest.json")
+    found = find_concerns(model, series, features, draws, probabilities, ingested)
+    names = job.dataset_folder.name, GridPoint.named(job.folder.name).model
+    for concern in found.concerns:
+        concern["text"] = named(concern["text"], *names)
+    write_json(asdict(found), job.folder / "concerns.json")

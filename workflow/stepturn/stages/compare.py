@@ -1,3 +1,4 @@
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -6,25 +7,24 @@ import pandas as pd
 from stepturn.checks import comparison
 from stepturn.checks.sensitivity import SHIFT_COLUMNS, prior_shifts
 from stepturn.grid import GridPoint
-from stepturn.model.records import from_record
 from stepturn.model.slots import Layout
-from stepturn.model.spec import Model
-from stepturn.stages.files import marked, read_csv, read_json, write_csv, write_json
+from stepturn.report.findings import Findings, FitFindings
+from stepturn.report.worries import DECEIVING, worries
+from stepturn.stages.files import marked, read_json, write_csv, write_json
+from stepturn.stages.findings import read_findings
 from stepturn.stages.job import Job
+from stepturn.stages.stored_fit import read_states
 
 
-def _candidate(folder: Path, model: Model, folds: int) -> comparison.Candidate:
-    point, diagnostics = GridPoint.named(folder.name), read_json(folder / "diagnostics.json")
+def _candidate(folder: Path, fit: FitFindings, method: str, folds: int) -> comparison.Candidate:
+    point, model, diagnostics = GridPoint.named(fit.name), fit.model, fit.diagnostics
     if folds:
         held_out = [pd.read_parquet(folder / f"fold-{fold + 1}.parquet") for fold in range(folds)]
         scores = pd.concat(held_out).set_index("position").sort_index()
     else:
         scores = pd.read_parquet(folder / "loo.parquet", columns=["elpd", "pareto_k"])
         scores = scores.dropna(subset="elpd")
-    columns = [f"p{state + 1}" for state in range(model.states)]
-    states = pd.read_parquet(folder / "states.parquet", columns=["state", *columns])
-    states = states.loc[scores.index]
-    path = states["state"].to_numpy(np.int8)
+    path, probabilities = (own[scores.index] for own in read_states(folder, model.states))
     return comparison.Candidate(
         name=folder.name,
         model=point.model,
@@ -35,33 +35,35 @@ def _candidate(folder: Path, model: Model, folds: int) -> comparison.Candidate:
         converged=diagnostics["converged"],
         flagged=diagnostics["flagged"],
         elpd=scores["elpd"].to_numpy(),
-        path=path,
-        confidence=states[columns].to_numpy(np.float32)[np.arange(len(path)), path - 1],
+        path=path.astype(np.int8),
+        confidence=probabilities[np.arange(len(path)), path - 1].astype(np.float32),
         pareto_k=None if folds else scores["pareto_k"].to_numpy(np.float32),
         unconverged_folds=sum(not fold["converged"].all() for fold in held_out) if folds else None,
-        failed_checks=int((~read_csv(folder / "checks.csv")["passed"]).sum()),
+        failed_checks=int((~fit.checks["passed"]).sum()),
+        error_state=fit.concerns["error_state"],
+        animal=pd.factorize(scores["animal"])[0] if method == "animal" else None,
+        own_terms="animal" in model.columns,
     )
 
 
-def _shifts(fits: Path, models: dict[str, Model]) -> pd.DataFrame:
+def _shifts(fits: dict[str, FitFindings]) -> pd.DataFrame:
     """The reference is the default prior, or else the first by name."""
-    points = sorted(map(GridPoint.named, models), key=lambda p: (p.prior != "default", p.prior))
+    points = sorted(map(GridPoint.named, fits), key=lambda p: (p.prior != "default", p.prior))
     references: dict[tuple[str, int], str] = {}
     tables = []
     for point in points:
         reference = references.setdefault((point.model, point.states), point.name)
         if reference != point.name:
-            own, other = (read_csv(fits / name / "summary.csv") for name in (point.name, reference))
-            tables.append(prior_shifts(point.name, own, reference, other, models[point.name]))
+            own, other = fits[point.name], fits[reference]
+            tables.append(prior_shifts(own.name, own.summary, reference, other.summary, own.model))
     return pd.concat(tables) if tables else pd.DataFrame(columns=SHIFT_COLUMNS)
 
 
 def run(job: Job) -> None:
     folder, method = job.folder / "fits", job.settings["method"]
-    records = {name: read_json(folder / name / "model.json") for name in job.settings["fits"]}
-    models = {name: from_record(record["model"]) for name, record in records.items()}
-    approximate = any(record.get("approximate") for record in records.values())
-    fits = [_candidate(folder / name, models[name], job.settings["folds"]) for name in models]
+    read = {name: read_findings(folder / name) for name in job.settings["fits"]}
+    approximate = any(fit.diagnostics["approximate"] for fit in read.values())
+    fits = [_candidate(folder / name, read[name], method, job.settings["folds"]) for name in read]
     failed = [GridPoint.named(name) for name in job.settings["failed"]]
     rows, recommendations = [], []
     for group in comparison.groups_of(fits):
@@ -81,7 +83,16 @@ def run(job: Job) -> None:
     counts += ["unconverged_folds", "failed_checks"]
     table = pd.DataFrame(rows, columns=comparison.COLUMNS).astype(dict.fromkeys(counts, "Int64"))
     record = {"method": method, "groups": recommendations, "approximate": approximate}
+    ingested, shifts = read_json(job.folder / "ingest.json"), _shifts(read)
+    unfitted = dict.fromkeys(job.settings["failed"], "")
+    concerns = worries(
+        Findings(job.folder.name, ingested, list(read.values()), unfitted, table, record, shifts)
+    )
+    for concern in concerns:
+        if concern.kind in DECEIVING and concern.text not in ingested["warnings"]:
+            job.say(f"concern: {concern.text}")
     write_csv(marked(table, approximate), job.folder / "comparison.csv")
-    write_json(record, job.folder / "recommendation.json")
+    listed = {"concerns": list(map(asdict, concerns))}
+    write_json(record | listed, job.folder / "recommendation.json")
     write_csv(marked(comparison.splits(fits), approximate), job.folder / "splits.csv")
-    write_csv(marked(_shifts(folder, models), approximate), job.folder / "prior_shifts.csv")
+    write_csv(marked(shifts, approximate), job.folder / "prior_shifts.csv")

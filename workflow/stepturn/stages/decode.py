@@ -8,12 +8,14 @@ from stepturn.stages.stored_fit import identifiers, open_fit
 
 
 def states_table(features: pd.DataFrame, decoding: Decoding) -> pd.DataFrame:
-    states = identifiers(features)
-    states["state"] = decoding.path + 1
+    """A track in which nothing was observed has no states."""
+    states = pd.DataFrame({"state": decoding.path + 1}, features.index)
     for state, probability in enumerate(decoding.probabilities.T, start=1):
         states[f"p{state}"] = probability
     states["agreement"] = decoding.agreement
-    return states
+    if not decoding.informed.all():
+        states = states.astype({"state": "Int64"})[decoding.informed].reindex(features.index)
+    return pd.concat([identifiers(features), states], axis=1)
 
 
 def run(job: Job) -> None:

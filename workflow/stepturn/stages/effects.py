@@ -11,4 +11,5 @@ def run(job: Job) -> None:
     fit, settings = open_fit(job.folder), job.settings
     found = effects(fit.model, features, fit.draws.thinned(settings["draws"]), settings["at"])
     write_csv(fit.marked(found.table), job.folder / "effects.csv")
-    write_json({"held_at": found.held, "clock": found.clock}, job.folder / "effects.json")
+    record = {"held_at": found.held, "clock": found.clock}
+    write_json(record | {"held_beyond_data": found.held_beyond_data}, job.folder / "effects.json")

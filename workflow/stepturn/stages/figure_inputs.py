@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from stepturn.checks.effects import NONE
+from stepturn.checks.support import with_prior_only
 from stepturn.model.held import is_categorical, values_along
 from stepturn.report.figures.catalogue import data_drawings, drawings
 from stepturn.report.figures.data import DataInputs
@@ -12,9 +14,17 @@ from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.figures.sheet import Sheet
 from stepturn.report.labels import state_names
 from stepturn.stages.files import read_csv, read_json
-from stepturn.stages.stored_fit import open_fit
+from stepturn.stages.stored_fit import open_fit, read_states
 
 PLACE = ["animal", "track", "time", "x", "y"]
+
+
+def _with_spans(budgets: pd.DataFrame) -> pd.DataFrame:
+    """Before format 3, a group of hours had only its name, the hour at which it begins."""
+    if "from_hour" in budgets:
+        return budgets
+    begins = budgets["group"].where(budgets["by"] == "hour").astype(float)
+    return budgets.assign(from_hour=begins, to_hour=begins + begins.drop_duplicates().diff().min())
 
 
 def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
@@ -22,25 +32,31 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
     model = fit.model
     columns = list({*PLACE, "row", *model.columns, *(stream.name for stream in model.streams)})
     features = pd.read_parquet(folder.parent.parent / "features.parquet", columns=columns)
-    probabilities = [f"p{state + 1}" for state in range(model.states)]
-    states = pd.read_parquet(folder / "states.parquet", columns=["state", *probabilities])
+    path, probabilities = read_states(folder, model.states)
+    series, held = model.series(features), read_json(folder / "effects.json")
+    summary, effects = read_csv(folder / "summary.csv"), read_csv(folder / "effects.csv")
+    if fit.record["format_version"] < 3:
+        summary = with_prior_only(summary, model, series, fit.draws)
+        clock = effects["quantity"].map({"stationary": held["clock"]}).fillna(NONE)
+        effects = effects.assign(given=NONE, extrapolated=False, clock=clock)
     return FigureInputs(
         model=model,
         draws=fit.draws,
-        summary=read_csv(folder / "summary.csv"),
+        summary=summary,
         curves=pd.read_parquet(folder / "curves.parquet"),
         rows=features[PLACE],
-        series=model.series(features),
-        path=states["state"].to_numpy(),
-        probabilities=states[probabilities].to_numpy(),
+        series=series,
+        path=path,
+        probabilities=probabilities,
         step_unit=fit.record["unit"],
         interval_seconds=fit.record["interval_seconds"],
         geographic=fit.record["geographic"],
         state_names=state_names(model, names),
-        budgets=read_csv(folder / "budgets.csv"),
-        effects=read_csv(folder / "effects.csv"),
+        budgets=_with_spans(read_csv(folder / "budgets.csv")),
+        effects=effects.astype({"extrapolated": bool}),
         approximate=fit.approximate,
-        held_at=read_json(folder / "effects.json")["held_at"],
+        held_at=held["held_at"],
+        clock=(fit.clock or {}).get("name", ""),
         # Read back from effects.csv, a level such as 007 would be the number 7.
         levels={
             name: [str(level) for level in values_along(model, features[name].dropna())]

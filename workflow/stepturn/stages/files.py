@@ -81,7 +81,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def read_csv(path: Path) -> pd.DataFrame:
     """A table of `write_csv`, with its text as it was."""
     text = dict.fromkeys(
-        ["parameter", "term", "stream", "animal", "covariate", "group", "model", "prior"], str
+        ["parameter", "term", "stream", "animal", "covariate", "group", "model", "prior", "clock"],
+        str,
     )
     table = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
     for name in _text_columns(table):

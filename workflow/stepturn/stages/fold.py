@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.checks.fitting import fit_model
-from stepturn.checks.scores import assign_folds, forecast_densities, without
+from stepturn.checks.scores import assign_folds, held_out_densities, without
 from stepturn.config.study import Sampler
 from stepturn.stages.files import marked, write_parquet
 from stepturn.stages.fit import set_up
@@ -35,7 +35,8 @@ def run(job: Job) -> None:
         )
         # Without them, the fit may not number its states as the held-out labels do.
         unlabelled = replace(series, known=training.known)
-        elpd = forecast_densities(model, unlabelled, fit.draws.thinned(settings["draws"]))
+        draws = fit.draws.thinned(settings["draws"])
+        elpd = held_out_densities(model, unlabelled, draws, rows, settings["method"])
         converged = fit.diagnostics["converged"]
     table = identifiers(features).assign(position=np.arange(series.rows), elpd=elpd)
     table = marked(table[scored].assign(converged=converged), settings["sampler"]["quick"])

@@ -1,9 +1,6 @@
 from pathlib import Path
 
-import pandas as pd
-
 from stepturn.grid import GridPoint
-from stepturn.model.records import from_record
 from stepturn.report.explorer import build_explorer
 from stepturn.report.figures.catalogue import data_drawings
 from stepturn.report.figures.saving import saved_figures
@@ -13,34 +10,22 @@ from stepturn.report.results import DatasetResults, FitResults
 from stepturn.stages.figure_files import screen_images, write_figures
 from stepturn.stages.figure_inputs import data_inputs
 from stepturn.stages.files import read_csv, read_json, write_text
+from stepturn.stages.findings import read_findings
 from stepturn.stages.job import Job
+from stepturn.stages.stored_fit import read_states
 
 
 def _read_fit(folder: Path, names: list[str]) -> FitResults:
-    record = read_json(folder / "model.json")
-    model = from_record(record["model"])
+    found = read_findings(folder)
     return FitResults(
-        name=folder.name,
+        **vars(found),
         prior=GridPoint.named(folder.name).prior,
-        model=model,
-        state_names=state_names(model, names),
-        record=record,
-        diagnostics=read_json(folder / "diagnostics.json"),
-        summary=read_csv(folder / "summary.csv"),
+        state_names=state_names(found.model, names),
+        record=read_json(folder / "model.json"),
         angles=read_csv(folder / "angles.csv"),
-        checks=read_csv(folder / "checks.csv"),
-        prior_checks=read_csv(folder / "prior_checks.csv"),
         budgets=read_csv(folder / "budgets.csv"),
-        # Elsewhere `prior` is a name, so it is read as text.
-        sensitivity=read_csv(folder / "sensitivity.csv").astype({"prior": float}),
         images=screen_images(folder / "figures"),
     )
-
-
-def _read_states(folder: Path) -> pd.DataFrame:
-    count = GridPoint.named(folder.name).states
-    columns = ["state", *(f"p{state + 1}" for state in range(count))]
-    return pd.read_parquet(folder / "states.parquet", columns=columns)
 
 
 def run(job: Job) -> None:
@@ -68,6 +53,9 @@ def run(job: Job) -> None:
     explorer = None
     if fits:
         explorer = build_explorer(
-            data.rows, ingested, fits, lambda name: _read_states(folder / "fits" / name)
+            data.rows,
+            ingested,
+            fits,
+            lambda f: read_states(folder / "fits" / f.name, f.model.states),
         )
     write_text(render_page(dataset, explorer), folder / "report.html")

@@ -74,7 +74,8 @@ def doubt_what_is_left(sieve: Sieve, id_column: str | None, notes: Notes) -> Non
     elif 0 < len(alone) < len(rows):
         notes.warn(
             f"{_place(alone)} is the only fix of '{alone['animal'].iloc[0]}' "
-            f"({counted(len(alone), 'such animal')}). Look for a mistyped id."
+            f"({counted(len(alone), 'such animal')}). Look for a mistyped id.",
+            "unused_animal",
         )
 
 
@@ -124,7 +125,8 @@ def drop_outside_period(sieve: Sieve, animals: list[str], dated: bool, notes: No
         sieve.drop(reason, time < limit if side == "start" else time > limit)
     if notes.dataset.start or notes.dataset.end:
         for animal in sorted(set(animals) - set(sieve.rows["animal"].unique()), key=natural_key):
-            notes.warn(f"'{animal}' has no fixes within {notes.setting('start', 'end')}.")
+            within = notes.setting("start", "end")
+            notes.warn(f"'{animal}' has no fixes within {within}.", "unused_animal")
 
 
 def _limit(text: str, side: str, notes: Notes) -> pd.Timestamp:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from stepturn.errors import InputError
 from stepturn.tracks import geometry
+from stepturn.tracks.calendar import with_calendar
 from stepturn.tracks.coordinates import PLANAR, to_degrees
 from stepturn.tracks.interpolation import interpolate
 
@@ -19,7 +20,6 @@ def features(fixes: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
         raise InputError("\n".join(record["obstacles"]))
     table = _with_missing_rows(fixes, record["slot_column"])
     step = angle = np.full(len(table), np.nan)
-    longitude = None
     if record["positions"]:
         x, y, track = (table[name].to_numpy() for name in ("x", "y", "track"))
         if record.get("interpolated"):
@@ -29,17 +29,20 @@ def features(fixes: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
         if record["crs"] == PLANAR:
             step, angle = geometry.planar(x, y, linked)
         else:
-            longitude, latitude = to_degrees(x, y, record["crs"])
-            step, angle = geometry.geodesic(longitude, latitude, linked)
+            step, angle = geometry.geodesic(*to_degrees(x, y, record["crs"]), linked)
         if record.get("interpolated"):
             # A made-up line never turns, and a state would form on those exact zeros.
             angle = np.where(made_up, np.nan, angle)
     if record.get("steps_given"):
         step, angle = table["step"].to_numpy(), table["angle"].to_numpy()
     table = table.assign(step=step / 1000 if record["unit"] == "km" else step, angle=angle)
-    if table["time"].notna().any():
-        derived = _calendar(table["time"], longitude)
-        table = table.assign(**{name: derived[name] for name in derived if name not in table})
+    for name, least in record.get("settings", {}).get("zero_below", {}).items():
+        small = table[name].abs() < least
+        table[name] = table[name].mask(small, 0)
+        if name == "step":  # as beside any step of zero
+            after = small.groupby(table["track"]).shift(fill_value=False)
+            table["angle"] = table["angle"].mask(small | after)
+    table = with_calendar(table, record)
     return table[[*_LEADING, *(name for name in table if name not in _LEADING)]]
 
 
@@ -62,13 +65,3 @@ def _with_missing_rows(fixes: pd.DataFrame, slot: str) -> pd.DataFrame:
         complete = table["true_state"].notna().all()
         table["true_state"] = table["true_state"].astype("int64" if complete else "Int64")
     return table.reset_index(drop=True)
-
-
-def _calendar(time: pd.Series, longitude: np.ndarray | None) -> dict[str, pd.Series]:
-    """In mean solar time where longitude is known, and otherwise in UTC."""
-    if longitude is not None:
-        # A timed track begins with a fix, unless its steps were given.
-        east = (pd.Series(longitude).ffill().bfill().fillna(0) + 180) % 360 - 180
-        time = time + pd.to_timedelta((east * 240e6).round().astype("int64"), unit="us")
-    hour = (time - time.dt.floor("D")).dt.total_seconds() / 3600
-    return {"hour": hour, "day_of_year": time.dt.day_of_year.astype(float)}

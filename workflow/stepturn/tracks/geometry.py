@@ -6,12 +6,17 @@ t runs to row t + 1, and the angle is the turn at row t, with left turns positiv
 
 import numpy as np
 
+# A position that was converted twice can differ from itself by this share. That is no step.
+_LAST_DIGITS = 1e-15
+_CIRCUMFERENCE = 4e7
+
 
 def planar(x: np.ndarray, y: np.ndarray, linked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     dx = np.where(linked, np.roll(x, -1) - x, np.nan)
     dy = np.where(linked, np.roll(y, -1) - y, np.nan)
     before_x, before_y = np.roll(dx, 1), np.roll(dy, 1)
     step = np.hypot(dx, dy)
+    step[step <= _LAST_DIGITS * np.hypot(x, y)] = 0
     turn = np.arctan2(before_x * dy - before_y * dx, before_x * dx + before_y * dy)
     return step, _angle(turn, step)
 
@@ -21,7 +26,7 @@ def geodesic(lon: np.ndarray, lat: np.ndarray, linked: np.ndarray) -> tuple[np.n
     from pyproj import Geod
 
     leaving, back, step = Geod(ellps="WGS84").inv(lon, lat, np.roll(lon, -1), np.roll(lat, -1))
-    step = np.where(linked, step, np.nan)
+    step = np.where(linked, step * (step > _LAST_DIGITS * _CIRCUMFERENCE), np.nan)
     # Azimuths run clockwise, and change along a geodesic: compare the two at the fix itself.
     arriving = np.roll(back, 1) + 180
     turn = np.radians((arriving - leaving + 180) % 360 - 180)

@@ -10,6 +10,7 @@ import pandas as pd
 from stepturn.config.dataset import KNOWN_STATE, Dataset
 from stepturn.errors import InputError, suggest
 from stepturn.tracks import clean, limits
+from stepturn.tracks.calendar import choose_clock
 from stepturn.tracks.combine import combine
 from stepturn.tracks.coordinates import PLANAR, in_degrees, locate
 from stepturn.tracks.interpolation import fillable
@@ -43,16 +44,30 @@ def ingest(dataset: Dataset, name: str = "NAME") -> Ingested:
     rows, crs = _sorted_rows(seen, notes), None
     if rows["x"].notna().any():
         names = seen.columns["x"], seen.columns["y"]
+        if dataset.coordinate_unit:
+            _require_no_degrees(seen, notes)
+            rows[["x", "y"]] *= 1000 if dataset.coordinate_unit == "km" else 1
         crs, coded, swapped = locate(rows, seen.axes, names, notes)
         rows.loc[coded, ["x", "y"]] = np.nan
         if swapped:  # nothing is fitted, but the rest can still be inspected
             rows = rows.rename(columns={"x": "y", "y": "x"})
-    if crs not in (None, PLANAR) and not (seen.zone_known or dataset.timezone):
+    has_hour = "hour" in seen.other and not dataset.clock
+    if crs not in (None, PLANAR) and not (seen.zone_known or dataset.timezone or has_hour):
         notes.warn(
             "The times state no zone and were taken as UTC. If they are local, `hour` will be "
-            f"wrong. Say which with {notes.setting('timezone: UTC', 'timezone: Europe/Rome')}."
+            f"wrong. Say which with {notes.setting('timezone: UTC', 'timezone: Europe/Rome')}.",
+            "clock",
         )
     return _finish(seen, rows, crs, files, notes)
+
+
+def _require_no_degrees(seen: Observations, notes: Notes) -> None:
+    crs = notes.dataset.crs
+    if in_degrees(crs) if crs else seen.axes == "degrees":
+        raise InputError(
+            f"The positions are in degrees, so {notes.setting('coordinate_unit')} does not apply. "
+            "Remove it."
+        )
 
 
 def _observe(notes: Notes) -> tuple[Observations, list[str]]:
@@ -108,7 +123,8 @@ def _finish(
     kept = sieve.rows
     clean.doubt_what_is_left(sieve, seen.columns["animal"], notes)
     fixes, renamed, slot = _table(kept, seen, crs, len(files) > 1, notes)
-    unit = notes.dataset.unit or (None if crs == PLANAR or seen.steps_given else "m")
+    unknown = (crs == PLANAR and not notes.dataset.coordinate_unit) or seen.steps_given
+    unit = notes.dataset.unit or (None if unknown else "m")
     tracks = int(kept["track"].nunique())
     inserted = int(kept.groupby("track")["slot"].max().sum()) + tracks - len(kept)
     if inserted > limits.INSERTED_ROWS:
@@ -117,6 +133,7 @@ def _finish(
             f"{limits.INSERTED_ROWS:,}. Choose a longer {notes.setting('interval')}, or a smaller "
             "`max_missing`."
         )
+    _require_numbers(fixes, notes)
     record = {
         "files": files,
         "rows": len(rows),
@@ -125,8 +142,10 @@ def _finish(
         "placeholders": placeholders,
         "inserted": inserted,
         "interpolated": _interpolated(kept, positions and not seen.steps_given, notes),
+        "filled": notes.filled,
         "max_missing": notes.dataset.max_missing,
         "animals": int(kept["animal"].nunique()),
+        "unused_animals": notes.unused,
         "tracks": tracks,
         "interval_seconds": interval,
         "positions": positions,
@@ -136,6 +155,7 @@ def _finish(
         "unit": unit if positions or seen.steps_given else None,
         "start": _moment(kept["time"].min()),
         "end": _moment(kept["time"].max()),
+        "clock": choose_clock(fixes, crs, seen.zone_known or not files, notes) if tracks else None,
         "columns": seen.columns | _known_column(fixes, notes),
         "renamed": renamed,
         "slot_column": slot,
@@ -144,9 +164,19 @@ def _finish(
         ),
         "suggested": notes.suggested,
         "warnings": notes.warnings,
+        "warning_kinds": notes.kinds,
         "obstacles": notes.obstacles,
     }
     return Ingested(fixes, record)
+
+
+def _require_numbers(fixes: pd.DataFrame, notes: Notes) -> None:
+    numbers = ["step", *(name for name in fixes if fixes[name].dtype == float)]
+    for name in sorted(notes.dataset.zero_below.keys() - set(numbers)):
+        raise InputError(
+            f"There is no column of numbers '{name}' for {notes.setting('zero_below')}. "
+            + suggest(name, numbers)
+        )
 
 
 def _known_column(fixes: pd.DataFrame, notes: Notes) -> dict[str, str]:
@@ -180,6 +210,7 @@ def _table(
     other, positions = seen.other, crs is not None
     ours = ["animal", "track", "row", "time", "x", "y"]
     taken = [*ours, "step", "angle", *(["interpolated"] if notes.dataset.interpolate else [])]
+    taken += ["hour"] if notes.dataset.clock else []
     ours += ["step", "angle"] if seen.steps_given else []
     if clash := sorted(notes.dataset.rasters.keys() & {*taken, *other}):
         raise InputError(

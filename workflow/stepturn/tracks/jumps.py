@@ -52,7 +52,7 @@ def route_of(rows: pd.DataFrame, crs: str, dated: bool, notes: Notes) -> Route:
         points = _EARTH_RADIUS * np.column_stack(parts)
     clock = rows["clock"] if rows["clock"].notna().all() else rows["row"]
     animal = pd.factorize(rows["animal"])[0]
-    in_metres = crs != PLANAR or notes.dataset.unit is not None
+    in_metres = crs != PLANAR or bool(notes.dataset.unit or notes.dataset.coordinate_unit)
     return Route(rows, points, animal, clock.to_numpy(float), dated, in_metres)
 
 

@@ -47,7 +47,8 @@ def _invalid_argos(table: Table, columns: dict[str, str], notes: Notes) -> pd.Se
                 f"'{column}' holds Argos location classes. Such fixes are often kilometres out, "
                 "and the model takes them as exact, so it may find states in the errors. First "
                 "estimate regular positions with a continuous-time model, as R's aniMotum or "
-                "crawl do. Fixes of class Z are set aside."
+                "crawl do. Fixes of class Z are set aside.",
+                "position_error",
             )
             return classes == "z"
     return pd.Series(False, table.cells.index)

@@ -14,12 +14,16 @@ class Notes:
     dataset: Dataset
     name: str
     warnings: list[str] = field(default_factory=list)
+    kinds: list[str] = field(default_factory=list)  # of each warning, as in `concerns`
     obstacles: list[str] = field(default_factory=list)
+    filled: int = 0  # positions that were filled in before export
+    unused: list[str] = field(default_factory=list)  # the animals that give no steps
     suggested: dict[str, dict[str, str]] = field(default_factory=dict)  # `start` and `end`
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, kind: str = "data") -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+            self.kinds.append(kind)
 
     def obstruct(self, message: str) -> None:
         """Note why data that can be read and inspected must not be fitted."""
@@ -52,6 +56,8 @@ def in_yaml(value: object) -> str:
     plain = isinstance(value, str) and re.fullmatch(r"[A-Za-z/][A-Za-z0-9_./-]*", value)
     if plain and str(value).lower() not in ("yes", "no", "on", "off", "true", "false", "null"):
         return str(value)
+    if isinstance(value, float):  # YAML takes 1e-05 for text
+        return re.sub(r"^(-?\d+)e", r"\1.0e", repr(float(value)))
     text = json.dumps(value, ensure_ascii=False)
     return text if text.isprintable() else json.dumps(value)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.config.duration import seconds
+from stepturn.tracks.bursts import Bursts, find_bursts
 from stepturn.tracks.notes import Notes, counted, spelled
 from stepturn.tracks.regular import Layout, Rhythm, common_gaps, gaps_between, lay_out, on_rhythm
 
@@ -28,8 +29,11 @@ def by_clock(
 ) -> tuple[Layout, float | None]:
     """The layout and its interval. `clock` is in seconds if `dated`, else in the file's unit."""
     times, first = rows["clock"].to_numpy(), _changes(rows["animal"])
-    gaps = gaps_between(times[located], _changes(rows["animal"][located]))
-    stated = stated_interval(notes) if dated else None
+    fixes = times[located], _changes(rows["animal"][located])
+    gaps, stated = gaps_between(*fixes), stated_interval(notes) if dated else None
+    if dated and not stated and (bursts := find_bursts(*fixes)):
+        stated = bursts.period
+        _say_bursts(bursts, notes)
     interval = stated or next(iter(common_gaps(gaps)), None)
     rhythm = Rhythm(interval or 1.0, notes.dataset.tolerance, notes.dataset.max_missing)
     layout = lay_out(times, first, located, rhythm)
@@ -57,9 +61,19 @@ def by_clock(
             )
         elif len(gaps):
             notes.warn(outcome + advice)
-    if dated and not stated:
-        _warn_of_lost_animals(rows, layout, kept, interval, notes)
     return layout, interval
+
+
+def _say_bursts(bursts: Bursts, notes: Notes) -> None:
+    period, gap = spelled(bursts.period), spelled(bursts.gap)
+    notes.warn(
+        f"The fixes come in {counted(bursts.count, 'burst')} of about {bursts.size:,}, {gap} "
+        f"apart, on a schedule of {period}. Steps within a burst may be mostly position error, so "
+        f"one fix is kept every {period}. To confirm it, set "
+        f"{notes.setting(f'interval: {period}')}; "
+        f"`interval: {gap}` would fit the bursts themselves.",
+        "bursts",
+    )
 
 
 def _changes(values: pd.Series) -> np.ndarray:
@@ -95,23 +109,3 @@ def _advice(
         f" The most steps in unbroken runs, {steps[best]:,}, come with "
         f"{notes.setting(f'interval: {spelled(best)}')}."
     )
-
-
-def _warn_of_lost_animals(
-    rows: pd.DataFrame,
-    layout: Layout,
-    kept: np.ndarray,
-    interval: float,
-    notes: Notes,
-) -> None:
-    """An animal on a slower schedule than the rest drops out of the fit, though its rows stay."""
-    stepping = (np.diff(layout.track[kept]) == 0) & (np.diff(layout.slot[kept]) == 1)
-    fixes = rows["animal"][kept].value_counts(sort=False)
-    steps = rows["animal"][kept].iloc[1:][stepping].value_counts().reindex(fixes.index).fillna(0)
-    lost = [f"'{animal}'" for animal in fixes.index[(fixes > _FEW) & (steps < 0.25 * fixes)]]
-    if 0 < len(lost) < len(fixes):
-        notes.warn(
-            f"Few or no fixes of {', '.join(lost[:10])}{', …' if len(lost) > 10 else ''} are "
-            f"{spelled(interval)} apart, so they add little to the fit. If their schedule is "
-            f"slower, choose a time step that all animals share with {notes.setting('interval')}."
-        )

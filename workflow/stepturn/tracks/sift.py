@@ -1,6 +1,6 @@
 """The order in which rows are set aside, until only those of regular tracks are left."""
 
-from stepturn.tracks import clean, given_steps, jumps, schedule
+from stepturn.tracks import clean, filled, given_steps, jumps, schedule, unused
 from stepturn.tracks.interpret import STRAYS, Observations
 from stepturn.tracks.notes import Notes
 
@@ -16,8 +16,9 @@ def sift(
     if timed:
         compared = ["step", "angle"] if seen.steps_given else ["x", "y"] if measured else []
         clean.drop_repeated_times(sieve, sieve.rows[compared] if compared else seen.other, notes)
-    sieve.rows = sieve.rows.assign(spike=False)
+    sieve.rows = sieve.rows.assign(spike=False, filled=False)
     if crs is not None and measured and notes.dataset.path:
+        _lose_filled(sieve, crs, notes)
         _lose_spikes(sieve, seen, crs, notes)
 
     rows = sieve.rows
@@ -35,9 +36,12 @@ def sift(
             f"There are no dates, so {notes.setting('interval')} only says how far apart the rows "
             "are. It thins nothing."
         )
-    sieve.count("marked as outlier", rows["outlier"].sum())
-    sieve.count("spike", rows["spike"].sum())
-    sieve.count("no position", (~located & ~rows["outlier"] & ~rows["spike"]).sum())
+    if measured:
+        unused.doubt_unused(rows, located, layout, interval if seen.dated else None, notes)
+    lost = {"marked as outlier": "outlier", "filled in": "filled", "spike": "spike"}
+    for reason, column in lost.items():
+        sieve.count(reason, rows[column].sum())
+    sieve.count("no position", (~located & ~rows[list(lost.values())].any(axis=1)).sum())
     sieve.count("thinned to the interval", (located & (layout.track == 0)).sum())
     sieve.rows = rows.assign(track=layout.track, slot=layout.slot)[layout.track > 0]
     return interval, int((~located & (layout.track > 0)).sum())
@@ -74,6 +78,15 @@ def _lose_outliers(sieve: clean.Sieve, seen: Observations) -> None:
     rows = sieve.rows
     outlier = rows["outlier"] & rows["x"].notna()
     sieve.rows = rows.assign(outlier=outlier, x=rows["x"].mask(outlier), y=rows["y"].mask(outlier))
+
+
+def _lose_filled(sieve: clean.Sieve, crs: str, notes: Notes) -> None:
+    rows = sieve.rows
+    if (made := rows.index.isin(filled.filled_in(rows, crs))).any():
+        notes.filled = int(made.sum())
+        filled.say_filled(notes.filled, int(rows["x"].count()), notes)
+        if notes.dataset.filled == "drop":
+            sieve.rows = rows.assign(filled=made, x=rows["x"].mask(made), y=rows["y"].mask(made))
 
 
 def _lose_spikes(sieve: clean.Sieve, seen: Observations, crs: str, notes: Notes) -> None:

@@ -51,6 +51,11 @@ def roses(fit: FigureInputs, stream: Stream) -> Sheet:
     densities = np.array([mixed_density(stream.family, grid, p) for p in typical])
     directions = stream.family.reported(fit.draws.flat().streams[stream.name])["mean"]
     for n, axes in enumerate(sheet.panels):
+        axes.set_title(canvas.state_name(n + 1, fit.state_names), pad=26)
+        _compass(cast(PolarAxes, axes), stream.name == "angle")
+        if n + 1 in fit.prior_only(f"{stream.name}.concentration"):
+            axes.text(0, 0, "no data", ha="center", va="center", backgroundcolor="white")
+            continue
         # The square root makes a wedge's area, which is what the eye reads, its share.
         wedges = np.sqrt(sector_densities(angles, fit.probabilities[present, n]))
         fitted = band(np.sqrt(densities[..., n]))
@@ -72,9 +77,7 @@ def roses(fit: FigureInputs, stream: Stream) -> Sheet:
         arc = np.linspace(low, high, 90)
         axes.plot(arc, np.full(len(arc), rim), color=INK, lw=3, solid_capstyle="butt")
         axes.set_ylim(0, 1.03 * rim)
-        axes.set_title(canvas.state_name(n + 1, fit.state_names), pad=26)
-        _compass(cast(PolarAxes, axes), stream.name == "angle")
-    sheet.table = pd.concat(tables)
+    sheet.table = pd.concat(tables or [sheet.table])
     sheet.handles = [
         Line2D([], [], color=INK, lw=1.1, label="fitted density"),
         Patch(color=MODEL, alpha=0.35, lw=0, label="its pointwise 90% band"),

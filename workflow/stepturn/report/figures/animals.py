@@ -16,7 +16,7 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.predictors import Predictor
 from stepturn.model.spec import Model
 from stepturn.report.figures import canvas
-from stepturn.report.figures.effects import MAX_NAMED_ANIMALS
+from stepturn.report.figures.budgets import MAX_NAMED_ANIMALS
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.figures.sheet import Sheet
 from stepturn.report.palette import MODEL, state_colour
@@ -62,9 +62,15 @@ def around_population(fit: FigureInputs) -> Sheet | None:
         return None
     sheet, tables = Sheet(pd.DataFrame(), len(found), 1, 2.2, wide=len(animals) > 8), []
     for axes, (name, own, values) in zip(sheet.panels, found, strict=True):
-        shown = []
+        shown, rows = [], fit.summary[fit.summary["prior_only"]]
+        rows = rows[rows["parameter"] == f"{own.name if own else 'transition'}.animal"]
+        unseen = set(zip(rows["term"], rows["state"], strict=True))
         for n in (n for n in range(model.states) if not np.isnan(values[..., n]).all()):
+            if n + 1 in fit.prior_only(name):
+                continue
             quantiles, colour = band(values[..., n]), state_colour(n + 1)
+            lacking = [(animal, n + 1) in unseen for animal in [*animals, TYPICAL, NEW]]
+            quantiles = {key: np.where(lacking, np.nan, own) for key, own in quantiles.items()}
             who = {"quantity": name, "state": n + 1, "animal": [*animals, TYPICAL, NEW]}
             tables.append(pd.DataFrame(who | quantiles))
             low, middle, high = quantiles.values()
@@ -73,11 +79,11 @@ def around_population(fit: FigureInputs) -> Sheet | None:
             x = np.arange(len(animals)) + 0.5 * ((n + 0.5) / model.states - 0.5)
             axes.vlines(x, low[:-2], high[:-2], color=colour, lw=1.1 if len(x) < 50 else 0.5)
             axes.plot(x, middle[:-2], "o", ms=3.5 if len(x) < 50 else 1.5, color=colour)
-            shown += [low, high]
+            shown += [low[~np.isnan(low)], high[~np.isnan(high)]]
         if own:
-            canvas.parameter_axis(axes, own, fit.step_unit, np.array(shown))
+            canvas.parameter_axis(axes, own, fit.step_unit, np.concatenate(shown))
         else:
-            canvas.wide_range_axis(axes, "average stay\n(time steps)", np.array(shown))
+            canvas.wide_range_axis(axes, "average stay\n(time steps)", np.concatenate(shown))
         canvas.category_ticks(axes, animals, MAX_NAMED_ANIMALS, 80 if len(animals) > 8 else 40)
         axes.set_xlabel("animal")
     sheet.table = pd.concat(tables)
@@ -87,4 +93,6 @@ def around_population(fit: FigureInputs) -> Sheet | None:
         Patch(color=MODEL, alpha=0.25, lw=0, label="a new animal, 90%"),
     ]
     sheet.notes = ["Medians with 90% intervals, at the covariates' averages."]
+    if fit.summary["prior_only"].any():
+        sheet.notes.append("An animal or a state without data is left out.")
     return sheet

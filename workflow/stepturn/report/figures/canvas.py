@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -52,8 +53,12 @@ def date_ticks(axes: Axes) -> None:
     axes.set_xlabel("time (UTC)")
 
 
-def hour_ticks(axes: Axes) -> None:
-    axes.set(xlim=(0, 24), xticks=range(0, 25, 6), xlabel="hour of day")
+def covariate_label(name: str, clock: str, width: int = 22) -> str:
+    return f"hour\n({short(clock, 26)})" if name == "hour" and clock else short(name, width)
+
+
+def hour_ticks(axes: Axes, clock: str) -> None:
+    axes.set(xlim=(0, 24), xticks=range(0, 25, 6), xlabel=covariate_label("hour", clock))
 
 
 def _log_label(value: float, _: int) -> str:
@@ -91,3 +96,16 @@ def parameter_axis(axes: Axes, own: Predictor, step_unit: str | None, values: Fl
     unit = parameter_unit(own.stream, own.parameter, step_unit)
     label = f"{short(stream_name(own.stream), 16)}: {short(own.parameter, 14)}"
     wide_range_axis(axes, label + (f"\n({unit})" if unit else ""), values)
+
+
+def intervals_by_state(axes: Axes, x: Floats, rows: pd.DataFrame, state: str) -> None:
+    """Side by side at each of `x`, where each state has a row. An extrapolated one is hollow."""
+    count = rows[state].nunique()
+    for number, own in rows.groupby(state):
+        colour, at = state_colour(int(number)), x + 0.5 * ((int(number) - 0.5) / count - 0.5)
+        unseen = own["extrapolated"].to_numpy() if "extrapolated" in own else np.zeros(len(x), bool)
+        for part, dashes, face in ((~unseen, "-", colour), (unseen, ":", "white")):
+            if part.any():
+                mean, low, high = own.loc[part, ["mean", "q05", "q95"]].to_numpy().T
+                axes.vlines(at[part], low, high, color=colour, lw=1.1, ls=dashes)
+                axes.plot(at[part], mean, "o", ms=3.5 if len(x) < 50 else 2, color=colour, mfc=face)

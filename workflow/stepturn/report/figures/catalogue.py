@@ -11,6 +11,7 @@ from stepturn.model.streams import Stream
 from stepturn.report.figures import (
     angles,
     animals,
+    budgets,
     checks,
     data,
     densities,
@@ -73,10 +74,7 @@ def _slugs(names: Iterable[str]) -> dict[str, str]:
 
 
 _WITHIN = "Most points lie in the band, and none beyond the dashed limits."
-_HOUR = (
-    "Hours are mean solar time where longitude is known, and otherwise UTC, unless your file has "
-    "its own hour column."
-)
+_HOUR = "The axis names its clock, and a step counts in the part of the day that it spans."
 
 DATA_FIGURES = (
     FigureKind(
@@ -119,20 +117,21 @@ FIGURES = (
     ),
     FigureKind(
         "effects", "Covariate effects", effects.covariate_effects, "covariate", "effects",
-        "One covariate varies while the others are held still. The first panel gives each state's "
-        "probability if those conditions lasted (the stationary distribution). If the formula has "
-        "a clock, such as the hour, the clock keeps running, and it is the probability at that "
-        "time of the cycle (periodically stationary). The other panels give the next state.",
+        "One covariate varies while the others are held still, with a row of panels for each "
+        "level of any that it interacts with. The first panel says which of two things it gives: "
+        "each state's probability in the long run, if those conditions lasted (stationary), or at "
+        "that time of a cycle such as the day, whose clock keeps running (periodically "
+        "stationary). The other panels give the next state.",
         "Narrow bands. If a level line would fit inside a band, that effect is uncertain. The "
         "ends of the range often rest on few rows.",
     ),
     FigureKind(
-        "budgets-animal", "By animal", effects.budgets_by_animal, "fit", "budgets",
+        "budgets-animal", "By animal", budgets.by_animal, "fit", "budgets",
         "Each animal's share of time in each state, and the length of its bouts.",
         "No animal stands far apart, unless the model has (1 | animal) to allow for that.",
     ),
     FigureKind(
-        "budgets-hour", "By hour of day", effects.budgets_by_hour, "fit", "budgets",
+        "budgets-hour", "By hour of day", budgets.by_hour, "fit", "budgets",
         f"The same through the day. {_HOUR}",
         "Any rhythm makes sense for the species. A strong one belongs in the transitions.",
     ),

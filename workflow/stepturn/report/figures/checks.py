@@ -100,7 +100,7 @@ def daily_cycle(fit: FigureInputs, stream: Stream) -> Sheet | None:
         return None
     sheet, axes = _sheet(curve, canvas.short(stream_name(stream)))
     axes.set_ylabel("mean cosine" if stream.family.circular else "mean rank (0 to 1)")
-    canvas.hour_ticks(axes)
+    canvas.hour_ticks(axes, fit.clock)
     return sheet
 
 
@@ -148,7 +148,7 @@ def residuals_by(fit: FigureInputs, stream: Stream) -> Sheet | None:
         judged = curve["envelope_low"].notna().any()
         axes.set_title(canvas.short(stream_name(stream), 16) + ("" if judged else " (not judged)"))
         axes.set(xlabel=canvas.short(str(name).removeprefix(BY), 26), ylabel=what)
-        if name == BY + "hour":
-            canvas.hour_ticks(axes)
+        if name == BY + "hour" and curve["x"].between(0, 24).all():
+            canvas.hour_ticks(axes, fit.clock)
     sheet.handles = list(handles.values())
     return sheet

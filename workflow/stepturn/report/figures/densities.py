@@ -66,6 +66,8 @@ def _value_axis(axes: Axes, fit: FigureInputs, stream: Stream, curve: pd.DataFra
 
 def state_densities(fit: FigureInputs, stream: Stream) -> Sheet:
     histogram, curves = fit.curve("density", stream), fit.curve("state_density", stream)
+    lacking = sorted(fit.prior_only(f"{stream.name}.{stream.family.ordered_by}"))
+    curves = curves[~curves["state"].isin(lacking)]
     data = histogram[["curve", "stream", "x", "label", "logarithmic", "observed"]]
     sheet, edges = Sheet(curve_table(pd.concat([data, curves]))), _edges(histogram)
     axes = sheet.panels[0]
@@ -89,6 +91,7 @@ def state_densities(fit: FigureInputs, stream: Stream) -> Sheet:
         handles += axes.plot(part["x"], part["q50"], color=colour, ls=dashes, lw=1.4, label=label)
     handles.append(Patch(color=MODEL, alpha=0.35, lw=0, label="pointwise 90% bands"))
     sheet.handles, sheet.notes = handles, _left_out(stream, fit.values[stream.name], edges)
+    sheet.notes += [f"State {state} showed no such values, and is left out." for state in lacking]
     _value_axis(axes, fit, stream, histogram)
     return sheet
 

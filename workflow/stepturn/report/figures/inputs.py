@@ -25,7 +25,7 @@ class FigureInputs:
     curves: pd.DataFrame
     rows: pd.DataFrame  # animal, track, time, x, y
     series: Series
-    path: Ints  # (T,), the Viterbi states, from 1
+    path: Ints  # (T,), the Viterbi states from 1, or 0 in a track without data
     probabilities: Floats  # (T, N)
     step_unit: str | None
     interval_seconds: float | None
@@ -36,6 +36,12 @@ class FigureInputs:
     held_at: Mapping[str, float | str]
     levels: Mapping[str, list[str]]  # of the covariates that are categories, in the effects' order
     approximate: bool = False
+    clock: str = ""  # the name of the one that `hour` is on
+
+    def prior_only(self, parameter: str) -> set[int]:
+        """The states, from 1, that have no data for it."""
+        rows = self.summary[self.summary["parameter"] == parameter]
+        return set(rows.loc[rows["prior_only"], "state"])
 
     @property
     def values(self) -> Mapping[str, Floats]:

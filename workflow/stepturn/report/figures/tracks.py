@@ -39,7 +39,7 @@ def unbroken(longitude: Floats) -> Floats:
 def steps(rows: pd.DataFrame, path: Ints, geographic: bool, limit: int) -> Steps:
     """Row t's step leaves fix t. Thinning drops whole steps, so no line drawn is invented."""
     x, y, track = (rows[name].to_numpy(float) for name in ("x", "y", "track"))
-    located = ~np.isnan(x + y)
+    located = ~np.isnan(x + y) & (path > 0)
     starts = np.flatnonzero(located[:-1] & located[1:] & (track[:-1] == track[1:]))
     stride = max(math.ceil(len(starts) / limit), 1)
     # One at random from each block: every 24th hourly step would show a single time of day.
@@ -100,13 +100,15 @@ def all_tracks(fit: FigureInputs) -> Sheet | None:
     notes = [_OVERLAP] if fit.model.states > 1 else []
     if drawn.stride > 1:
         notes.append(f"Thinned: one step in {drawn.stride:,} is drawn.")
+    if (fit.path == 0).any():
+        notes.append("Tracks without data have no states, and are left out.")
     sheet.notes = notes
     return sheet
 
 
 def animal_tracks(fit: FigureInputs) -> Sheet | None:
     animal, names = pd.factorize(fit.rows["animal"])
-    located, track = fit.rows["x"].notna().to_numpy(), fit.rows["track"].to_numpy()
+    located, track = fit.rows["x"].notna().to_numpy() & (fit.path > 0), fit.rows["track"].to_numpy()
     moved = np.unique(animal[:-1][located[:-1] & located[1:] & (track[:-1] == track[1:])])
     if len(names) == 1 or len(moved) == 0:
         return None

@@ -42,12 +42,13 @@
 
   function details(row) {
     const state = fit.state[row] - 1;
-    const percent = fit.percent[state][row];
+    const percent = fit.percent[state]?.[row];
     const value = data.values[fit.stream][row];
     return [
       `animal ${data.animals[data.animal[row]]}`,
       data.timed ? `${when(row)} UTC` : `time step ${when(row)}`,
-      `${fit.labels[state]}, probability ${percent > 99 ? "over 99" : percent || "under 1"}%`,
+      state < 0 ? "no state: this track has no data" :
+        `${fit.labels[state]}, probability ${percent > 99 ? "over 99" : percent || "under 1"}%`,
       `${fit.name}: ${value === null ? "missing" : `${value} (${fit.unit})`}`,
       ...(data.interpolated.has(row) ? ["interpolated, not observed"] : []),
     ].map(plain).join("<br>");
@@ -60,7 +61,7 @@
       line: { color: fit.colours[n], width: n ? 1.4 : 2.6, simplify: false },
     }));
     for (const row of rows) {
-      if (!data.joined[row] || data.x[row + 1] === null) continue;
+      if (!data.joined[row] || data.x[row + 1] === null || !fit.state[row]) continue;
       const trace = traces[fit.state[row] - 1];
       trace.x.push(data.x[row], data.x[row + 1], null);
       trace.y.push(data.y[row], data.y[row + 1], null);

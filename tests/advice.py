@@ -1,0 +1,52 @@
+"""Do as a message says, and fit a study's settings without the workflow."""
+
+import re
+from dataclasses import replace
+from types import SimpleNamespace
+
+import yaml
+
+import walks
+from cases import prepared
+from stepturn.checks.decoding import decode
+from stepturn.checks.fitting import fit_model
+from stepturn.concerns.of_fit import find_concerns
+from stepturn.config.study import Sampler
+
+_LINES = r"((?:`[^`]+`(?: and )?)+) (?:under (datasets|models)\.\w+|with --set)"
+SHORT_RUN = Sampler(chains=2, warmup=200, draws=300)
+
+
+def lines_in(text):
+    """The settings that a message gives, for the dataset and for the model."""
+    found = {"datasets": {}, "models": {}}
+    for lines, place in re.findall(_LINES, text):
+        for line in re.findall(r"`([^`]+: [^`]+)`", lines):
+            found[place or "datasets"] |= yaml.safe_load(line)
+    assert any(found.values()), f"no config line in: {text}"
+    return found["datasets"], found["models"]
+
+
+def fitted(tracks, folder, dataset=None, states=(2,), sampler=None, **settings):
+    dataset = {"unit": "m"} | (dataset or {})
+    table = walks.read(tracks, folder, **dataset)
+    model, series = prepared(table, states[-1], **settings)
+    model = replace(model, zero_below=dataset.get("zero_below", {}))
+    sampler = sampler or (SHORT_RUN if model.pooled else Sampler(quick=True, draws=50))
+    fit = fit_model(model, series, sampler, seed=1, say=lambda _: None, tries=1)
+    draws = fit.draws.thinned(20)
+    probabilities = decode(model, series, fit.draws.mean(), draws).probabilities
+    found = find_concerns(model, series, table, draws, probabilities, table.attrs)
+
+    def following(text):
+        of_data, of_model = lines_in(text)
+        return fitted(tracks, folder, dataset | of_data, **{"states": states} | settings | of_model)
+
+    return SimpleNamespace(
+        **vars(fit),
+        **{"model": model, "series": series, "table": table, "probabilities": probabilities},
+        concerns={concern["kind"]: concern["text"] for concern in found.concerns},
+        error_state=found.error_state,
+        following=following,
+        mean=lambda name: fit.summary.loc[fit.summary["parameter"] == name, "mean"].to_numpy(),
+    )

@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import walks
+from advice import lines_in
+from stepturn.errors import InputError
+
+
+@pytest.fixture
+def tracks():
+    return walks.walk(np.random.default_rng(1), animals=2, length=400)
+
+
+def naive(table):
+    return table.assign(time=table["time"].dt.tz_localize(None))
+
+
+@pytest.mark.parametrize(
+    ("settings", "name", "first"),
+    [
+        ({}, "time as in the file", 0),
+        ({"timezone": "America/Denver"}, "America/Denver", 0),
+        ({"timezone": "UTC", "clock": "Asia/Kolkata"}, "Asia/Kolkata", 5.5),
+        ({"timezone": "UTC", "clock": "UTC-07:00"}, "UTC-07:00", 17),
+        ({"timezone": "UTC", "crs": walks.UTM}, "mean solar time", 147 / 15),
+    ],
+)
+def test_the_hour_is_on_a_named_clock(settings, name, first, tracks, tmp_path):
+    table = walks.read(naive(tracks), tmp_path, **settings)
+    assert table.attrs["clock"]["name"] == name
+    assert table["hour"][:3].tolist() == pytest.approx(first + np.arange(3), abs=0.001)
+
+
+def test_summer_time_is_pointed_out_and_the_remedy_removes_it(tracks, tmp_path):
+    tracks["time"] -= pd.Timedelta(days=60)
+    table = walks.read(tracks, tmp_path, timezone="America/Denver")
+    assert (table["hour"].diff() == 2).sum() == 2
+    (text,) = walks.warned(table, "clock")
+    steady = walks.read(tracks, tmp_path, timezone="America/Denver", **lines_in(text)[0])
+    assert ((steady["time"].dt.hour - steady["hour"]) % 24 == 7).all()
+
+
+@pytest.mark.parametrize(
+    ("hours", "name", "written"),
+    [
+        (1, "hour", lambda hour: (hour + 3) % 24),
+        (1, "hour", lambda hour: (hour + 23) % 24 + 1),
+        (0.25, "hour", np.floor),
+        (0.25, "tod", lambda hour: (hour + 9.5) % 24),
+    ],
+    ids=["local", "1 to 24", "whole hours", "another name"],
+)
+def test_a_files_own_clock_runs_on_through_missed_fixes(hours, name, written, tmp_path):
+    rng = np.random.default_rng(2)
+    tracks = walks.walk(rng, hours=hours)
+
+    def own(table):
+        return written(table["time"].dt.hour + table["time"].dt.minute / 60)
+
+    table = walks.read(walks.losing(tracks.assign(**{name: own}), [0.3, 0.3], rng), tmp_path)
+    assert table["row"].isna().mean() > 0.25
+    np.testing.assert_allclose(table[name], own(table))
+
+
+def test_an_hour_that_is_no_time_of_day_is_pointed_out(tracks, tmp_path):
+    tracks["hour"] = np.random.default_rng(3).integers(0, 12, len(tracks))
+    (text,) = walks.warned(walks.read(tracks, tmp_path), "clock")
+    table = walks.read(tracks, tmp_path, **lines_in(text)[0])
+    assert table["hour"].tolist() == table["time"].dt.hour.tolist()
+    assert table["source_hour"].tolist() == tracks["hour"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"clock": "solar"}, "needs longitudes"),
+        ({"clock": "Mars"}, "not a clock"),
+        ({"clock": "UTC", "columns": {"time": False}}, "needs dates"),
+        ({"zero_below": {"steps": 1}}, "Did you mean 'step'"),
+        ({"coordinate_unit": "km", "crs": "EPSG:4326"}, "in degrees"),
+    ],
+)
+def test_settings_that_cannot_apply(settings, words, tracks, tmp_path):
+    with pytest.raises(InputError, match=words):
+        walks.read(tracks, tmp_path, **settings)

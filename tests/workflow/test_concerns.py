@@ -1,0 +1,111 @@
+"""Tracks with several faults at once, from the file to the first screen."""
+
+import html
+import json
+
+import arviz
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import walks
+from advice import lines_in
+from command import stepturn, succeeded
+from stepturn import Fit
+from stepturn.checks.scores import LOO_DRAWS, leave_one_out_densities
+from stepturn.stages.stored_fit import open_fit
+
+STUDY = {
+    "datasets": {"d": {"path": "d.csv", "interval": "1h"}},
+    "models": {"m": {"states": [2, 3], "transitions": "cyclic(hour, 24)"}},
+    "checks": {"draws": 30},
+}
+FIT = "results/d/fits/m-2-default"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, kernel):
+    """Rest under 15 m of error, a peak at 03:00 UTC, filled positions, and D on a slow collar."""
+    folder, rng = tmp_path_factory.mktemp("faults"), np.random.default_rng(1)
+    tracks = walks.blurred(walks.walk(rng, mean=(3, 450), length=900, peak=3), 15, rng)
+    tracks = walks.filling(tracks, 0.05, rng)
+    tracks = tracks[(tracks["id"] != "D") | (tracks.index % 13 == 0)]
+    walks.in_degrees(tracks).to_csv(folder / "d.csv", index=False)
+    planar = tracks[tracks["id"] == "A"]
+    planar.to_csv(folder / "metres.csv", index=False)
+    planar.assign(x=planar["x"] / 1000, y=planar["y"] / 1000).to_csv(folder / "km.csv", index=False)
+    (folder / "study.yaml").write_text(yaml.safe_dump(STUDY))
+    succeeded(stepturn("run", "--config", "study.yaml", cwd=folder))
+    return folder
+
+
+def test_the_first_screen_and_the_file_list_the_same_concerns(folder):
+    found = json.loads((folder / "results/d/recommendation.json").read_text())
+    kinds = {concern["kind"] for concern in found["concerns"]}
+    assert {"position_error", "filled_positions", "unused_animal"} <= kinds
+    assert not {"missed_fixes", "animals_differ"} & kinds
+    page = (folder / "results/d/report.html").read_text()
+    screen = html.unescape(page.partition("What to worry about")[2].partition("</ul>")[0])
+    assert screen.count("<li>") == len(found["concerns"]) + 1
+    for concern in found["concerns"]:
+        assert concern["text"] in screen
+        assert ".NAME" not in concern["text"]
+        assert f'id="{concern["anchor"]}"' in page
+
+
+def test_a_state_of_position_error_does_not_win(folder):
+    table = pd.read_csv(folder / "results/d/comparison.csv").set_index("states")
+    assert table.loc[2, "recommended"]
+    assert table.loc[2, "elpd_diff"] < -0.02 * table.loc[2, "rows"]
+
+
+def test_the_unused_animal_has_no_states(folder):
+    states = pd.read_csv(folder / FIT / "states.csv")
+    assert states["state"].isna().tolist() == (states["animal"] == "D").tolist()
+    features = json.loads((folder / FIT / "tracks.geojson").read_text())["features"]
+    assert {feature["properties"]["animal"] for feature in features} == {"A", "B", "C"}
+
+
+def test_every_axis_of_hours_names_the_clock(folder):
+    fit = Fit(folder / FIT)
+    for name in ("effects-hour", "budgets-hour", "daily-cycle-step", "residual-by-step"):
+        assert fit.figure(name).axes[0].get_xlabel() == "hour\n(mean solar time)"
+
+
+def test_arviz_summarises_an_angle_near_the_cut_as_the_summary_does(folder):
+    found = arviz.summary(
+        arviz.from_netcdf(folder / FIT / "posterior.nc"), "angle.mean", round_to=9
+    )
+    ours = pd.read_csv(folder / FIT / "summary.csv").query("parameter == 'angle.mean'")
+    assert np.abs(ours[["q05", "q95"]].to_numpy()[0]).max() > np.pi - ours["sd"].iloc[0]
+    np.testing.assert_allclose(found[["mean", "sd"]], ours[["mean", "sd"]], atol=1e-3)
+
+
+def test_loo_parquet_holds_what_arviz_loo_gives(folder):
+    fit, scores = open_fit(folder / FIT), pd.read_parquet(folder / FIT / "loo.parquet")
+    series = fit.model.series(pd.read_parquet(folder / "results/d/features.parquet"))
+    densities = [
+        leave_one_out_densities(fit.model, series, d) for d in fit.draws.thinned(LOO_DRAWS)
+    ]
+    data = arviz.from_dict(log_likelihood={"row": np.array(densities)[None, :, series.observed]})
+    found, scores = arviz.loo(data, reff=1), scores.dropna(subset="elpd")
+    ours = scores["elpd"].sum(), len(scores) ** 0.5 * scores["elpd"].std(ddof=0)
+    assert (found.elpd_loo, found.se) == pytest.approx(ours)
+    assert found.p_loo + found.elpd_loo == pytest.approx(scores["lpd"].sum(), abs=1e-6)
+
+
+def test_other_units_and_another_clock_are_named_and_their_lines_mend_them(folder):
+    said = []
+    fit = Fit(folder / FIT, said.append)
+    fit.decode(folder / "km.csv")
+    (clock,), (units,) = ([s for s in said if word in s] for word in ("9.8 h away", "other units"))
+    said.clear()
+    lines = lines_in(units)[0] | {"clock": lines_in(clock)[0]["clock"]}
+    expected = fit.states.query("animal == 'A'")["p1"]
+    for mended in (
+        fit.decode(folder / "km.csv", **lines),
+        fit.decode(folder / "metres.csv", crs=walks.UTM),
+    ):
+        np.testing.assert_allclose(mended["p1"], expected, atol=0.02)
+    assert not [text for text in said if "clock" in text or "units" in text]

@@ -1,0 +1,1 @@
+"""Find data that deceive a converged fit, and name the config line that deals with each."""

@@ -1,0 +1,79 @@
+"""Time budgets, by animal and by hour."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from stepturn.report.figures import canvas
+from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.figures.sheet import Sheet
+from stepturn.report.numbers import time_unit
+from stepturn.report.palette import state_colour
+
+MAX_NAMED_ANIMALS = 40
+
+
+def _spans(axes: Axes, rows: pd.DataFrame) -> None:
+    """A level line over each group's hours. One that passes midnight is drawn at both ends."""
+    late = rows[rows["to_hour"] > 24]
+    early = late.assign(from_hour=late["from_hour"] - 24, to_hour=late["to_hour"] - 24)
+    for state, own in pd.concat([early, rows]).sort_values("from_hour").groupby("state"):
+        apart = np.r_[
+            False, own["from_hour"].to_numpy()[1:] > own["to_hour"].to_numpy()[:-1] + 1e-6
+        ]
+        x = own[["from_hour", "to_hour"]].to_numpy().ravel()
+        x, mean, low, high = (
+            np.insert(values, 2 * np.flatnonzero(apart), np.nan)
+            for values in (x, *np.repeat(own[["mean", "q05", "q95"]].to_numpy().T, 2, axis=1))
+        )
+        axes.fill_between(x, low, high, color=state_colour(int(state)), alpha=0.2, lw=0)
+        axes.plot(x, mean, color=state_colour(int(state)), lw=1.4)
+
+
+def _sheet(fit: FigureInputs, by: str) -> tuple[Sheet, list[pd.DataFrame]] | None:
+    """With the rows of each panel."""
+    rows = fit.budgets[fit.budgets["by"] == by]
+    if rows.empty or (groups := rows["group"].nunique()) < 2 or fit.model.states == 1:
+        return None
+    seconds = fit.interval_seconds
+    length, unit = time_unit(seconds) if seconds else (1, "time steps")
+    bouts = rows["quantity"] == "bout_length"
+    rows = rows.assign(unit=np.where(bouts, unit, "share"))
+    rows.loc[bouts, ["mean", "q05", "q50", "q95"]] *= (seconds or 1) / length
+    sheet = Sheet(rows, 2, 1 if groups > 12 and by == "animal" else 2, 1.9, wide=True)
+    sheet.panels[0].set(ylabel="share of time", ylim=(-0.02, 1.02))
+    sheet.panels[1].set(ylabel=f"average bout\n({unit})")
+    sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
+    sheet.notes = ["Means with pointwise 90% intervals."]
+    if rows["mean"].isna().any():
+        sheet.notes.append("A bout length is missing where no such bout was seen to end.")
+    return sheet, [rows[~bouts], rows[bouts]]
+
+
+def by_animal(fit: FigureInputs) -> Sheet | None:
+    if (found := _sheet(fit, "animal")) is None:
+        return None
+    sheet, parts = found
+    animals = list(parts[0]["group"].unique())
+    for axes, rows in zip(sheet.panels, parts, strict=True):
+        canvas.intervals_by_state(axes, np.arange(len(animals), dtype=float), rows, "state")
+        canvas.category_ticks(axes, animals, MAX_NAMED_ANIMALS, 80 // sheet.columns)
+        axes.set_xlabel("animal")
+    sheet.panels[1].set_ylim(bottom=0)
+    if len(animals) > MAX_NAMED_ANIMALS:
+        sheet.notes.append(f"All {len(animals):,} animals are drawn, but only some are named.")
+    return sheet
+
+
+def by_hour(fit: FigureInputs) -> Sheet | None:
+    if (found := _sheet(fit, "hour")) is None:
+        return None
+    sheet, parts = found
+    for axes, rows in zip(sheet.panels, parts, strict=True):
+        _spans(axes, rows)
+        canvas.hour_ticks(axes, fit.clock)
+    sheet.panels[1].set_ylim(bottom=0)
+    sheet.notes.append("A bout belongs to the hour in which it began.")
+    if (parts[0]["to_hour"] - parts[0]["from_hour"]).sum() < 23.9 * fit.model.states:
+        sheet.notes.append("Hours without data are blank.")
+    return sheet

@@ -1,0 +1,51 @@
+"""What is known of a dataset's fits before any figure. Each table and record is the result file of
+the same name."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+from stepturn.model.spec import Model
+
+Record = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class FitFindings:
+    name: str
+    model: Model
+    diagnostics: Record
+    concerns: Record
+    summary: pd.DataFrame
+    checks: pd.DataFrame
+    prior_checks: pd.DataFrame
+    sensitivity: pd.DataFrame
+    effects: pd.DataFrame
+    held: Record  # effects.json
+
+
+_Fit = TypeVar("_Fit", bound=FitFindings, covariant=True)
+
+
+@dataclass(frozen=True)
+class Findings(Generic[_Fit]):
+    name: str
+    ingested: Record
+    fits: Sequence[_Fit]
+    failed: Mapping[str, str]  # fit: why it has no results
+    comparison: pd.DataFrame
+    recommendation: Record
+    prior_shifts: pd.DataFrame
+
+    def fit(self, name: str) -> _Fit:
+        return next(fit for fit in self.fits if fit.name == name)
+
+    @property
+    def approximate(self) -> bool:
+        return any(fit.diagnostics.get("approximate") for fit in self.fits)
+
+    @property
+    def recommended(self) -> list[str]:
+        return [group["fit"] for group in self.recommendation["groups"] if group["fit"]]

@@ -1,0 +1,115 @@
+"""Choose a dataset's clock, and read `hour` and `day_of_year` from it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.clock import (
+    OWN,
+    clock_name,
+    continued,
+    hours_of,
+    is_time_of_day,
+    mean_hour,
+    offset_name,
+)
+from stepturn.config.dataset import SOLAR, zone_of
+from stepturn.errors import InputError
+from stepturn.tracks.coordinates import PLANAR, to_degrees
+from stepturn.tracks.notes import Notes
+
+
+def _longitude(table: pd.DataFrame, crs: str | None) -> np.ndarray | None:
+    if crs is None or crs == PLANAR:
+        return None
+    return to_degrees(table["x"].to_numpy(), table["y"].to_numpy(), crs)[0]
+
+
+def _on_clock(table: pd.DataFrame, zone: str, crs: str | None) -> pd.Series:
+    """The times as that clock shows them."""
+    if zone != SOLAR:
+        return table["time"].dt.tz_convert(zone_of(zone)).dt.tz_localize(None)
+    # A timed track begins with a fix, unless its steps were given.
+    east = pd.Series(_longitude(table, crs), table.index).ffill().bfill().fillna(0)
+    ahead = (((east + 180) % 360 - 180) * 240e6).round().astype("int64")
+    return (table["time"] + pd.to_timedelta(ahead, unit="us")).dt.tz_localize(None)
+
+
+def default_zone(crs: str | None, timezone: str | None) -> str:
+    return timezone or "UTC" if crs in (None, PLANAR) else SOLAR
+
+
+def choose_clock(
+    fixes: pd.DataFrame, crs: str | None, zone_known: bool, notes: Notes
+) -> dict[str, Any] | None:
+    """For ingest.json: the `zone` of the times, what `hour` is (`kind`) and its `name` on an axis,
+    and how many hours it is `ahead` of UTC on average. None if there is no hour."""
+    dataset, dated = notes.dataset, bool(fixes["time"].notna().any())
+    if dataset.clock and not dated:
+        raise InputError(f"{notes.setting('clock')} needs dates, and none were found. Remove it.")
+    if dataset.clock == SOLAR and crs in (None, PLANAR):
+        raise InputError(
+            "Solar time needs longitudes. Say where the positions are, with a line such as "
+            f"{notes.setting('crs: EPSG:32633')}, or give `clock` a time zone."
+        )
+    zone = dataset.clock or default_zone(crs, dataset.timezone)
+    if "hour" in fixes:
+        if dated and not is_time_of_day(fixes, "hour"):
+            notes.warn(
+                "The file's own 'hour' is not the time of day, so nothing is shown by hour. To "
+                f"take the hour from the times, set {notes.setting(f'clock: {zone}')}.",
+                "clock",
+            )
+        kind, name, hour = OWN, clock_name(OWN), pd.to_numeric(fixes["hour"], errors="coerce")
+    elif not dated:
+        return None
+    else:
+        kind, hour = zone, hours_of(_on_clock(fixes, zone, crs))
+        name = clock_name(zone)
+        if zone == "UTC" and not (zone_known or dataset.timezone or dataset.clock):
+            name = "time as in the file"
+        elif zone != SOLAR and not dataset.clock:
+            _doubt_summer_time(fixes["time"], hour, notes)
+    known = dated and hour.notna().any()
+    ahead = round(mean_hour(hour - hours_of(fixes["time"])), 3) if known else None
+    return {"kind": kind, "zone": zone, "name": name, "ahead": ahead}
+
+
+def _doubt_summer_time(time: pd.Series, hour: pd.Series, notes: Notes) -> None:
+    ahead = ((hour - hours_of(time) + 11) % 24 - 11).round(2)
+    if ahead.nunique() > 1:
+        notes.warn(
+            f"`hour` follows the clocks of {notes.dataset.timezone}, which change during these "
+            "tracks. The animals do not: to keep to one time all year, set "
+            f"{notes.setting(f'clock: {offset_name(ahead.min())}')}.",
+            "clock",
+        )
+
+
+def with_calendar(table: pd.DataFrame, record: Mapping[str, Any]) -> pd.DataFrame:
+    """Add `hour` and `day_of_year` unless the file has its own. Its own times of day go on through
+    the rows of missed fixes."""
+    gappy = [name for name in table.columns[table.isna().any()] if name != "step"]
+    for name in (name for name in gappy if name == "hour" or _is_another_hour(table, name)):
+        if is_time_of_day(table, name):
+            table[name] = continued(table, name)
+    if table["time"].isna().all():
+        return table
+    zone = (record.get("clock") or {}).get("zone") or default_zone(record["crs"], None)
+    shown = _on_clock(table, zone, record["crs"])
+    derived = {"hour": hours_of(shown), "day_of_year": shown.dt.day_of_year.astype(float)}
+    return table.assign(**{name: derived[name] for name in derived if name not in table})
+
+
+def _is_another_hour(table: pd.DataFrame, name: str) -> bool:
+    """Under another name, only a column that goes all round the day and keeps to the times can be
+    told from a measurement."""
+    if table[name].dtype != float or table["time"].isna().any():
+        return False
+    values = table[name]
+    if not (values.min() >= 0 and values.max() - values.min() >= 12 and values.max() <= 24):
+        return False
+    ahead = values - hours_of(table["time"])
+    return bool(((ahead - mean_hour(ahead) + 12) % 24 - 12).abs().max() <= 1)
