@@ -111,3 +111,17 @@ def test_steps_with_a_memory_are_no_difference_between_animals(rng, tmp_path):
 def test_the_reference_animals_turn_back_and_it_is_no_error(name, shared, tmp_path):
     tracks = pd.read_csv(shared / "data" / f"{name}.csv")
     assert "position_error" not in fitted(tracks, tmp_path).concerns
+
+
+def test_a_dropped_collar_is_no_state_and_its_line_removes_it(rng, tmp_path):
+    tracks = walks.walk(rng)
+    dropped = (tracks["id"] == "B") & (tracks.index % 600 >= 350)
+    tracks.loc[dropped, ["x", "y"]] = tracks.loc[dropped, ["x", "y"]].iloc[0].to_numpy()
+    fit = fitted(walks.blurred(tracks, 6, rng), tmp_path, states=[3])
+    assert fit.error_state
+    assert "stopped for good" in fit.concerns["position_error"]
+    after = fit.following(*walks.warned(fit.table, "position_error")).table
+    removed = ~np.isin(tracks.index + 1, after["row"])
+    assert removed[dropped][1:].all()
+    assert set(tracks.loc[removed & ~dropped, "truth"]) <= {1}  # its last rest was at that place
+    assert not walks.warned(after, "position_error")

@@ -41,6 +41,16 @@ def test_positions_on_a_line(rng, tmp_path):
     assert mended.mean("step.mean") == pytest.approx([40, 450], rel=0.1)
 
 
+@pytest.mark.parametrize("rest", [0.3, 2])
+def test_rest_between_rounded_positions(rest, rng, tmp_path):
+    fit = fitted(walks.rounded(walks.walk(rng, mean=(rest, 450)), 25), tmp_path)
+    assert fit.diagnostics["flagged"]
+    mended = fit.following(fit.diagnostics["problems"][0])
+    assert not mended.diagnostics["flagged"]
+    assert mended.mean("step.zero_mass")[0] > 0.9
+    assert mended.mean("step.mean")[1] == pytest.approx(450, rel=0.1)
+
+
 def judged(fit, check):
     """A check of the steps: its verdict, and its curve."""
     found = check_adequacy(fit.model, fit.series, fit.table, fit.draws.thinned(40), seed=1)

@@ -16,6 +16,7 @@ from stepturn.model.parameters import Parameters, interchangeable, out_of_order
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.tracks.notes import in_yaml
 
 # A state is nearly empty if it is the likeliest in both this few rows and this small a share.
 FEW_ROWS, SMALL_SHARE = 20, 0.02
@@ -61,7 +62,14 @@ def _spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
     ]
 
 
-def _collapsed(model: Model, state: int, stream: Stream) -> str:
+def _as_still(model: Model, series: Series) -> str:
+    """The line that takes a step to a neighbouring point of the rounding, or less, as zero."""
+    steps = series.values["step"]
+    limits = model.zero_below | {"step": float(f"{1.6 * steps[steps > 0].min():.2g}")}
+    return f"`zero_below: {in_yaml(limits)}` {DATASET}"
+
+
+def _collapsed(model: Model, series: Series, state: int, stream: Stream) -> str:
     found = f"State {state + 1} is mostly one repeated value of {stream.name}"
     if stream.family.circular:
         return (
@@ -70,8 +78,8 @@ def _collapsed(model: Model, state: int, stream: Stream) -> str:
         )
     if stream.name == "step":
         return (
-            f"{found}, as rounded positions give. {_fewer_states(model)}, or a longer `interval` "
-            f"{DATASET}."
+            f"{found}, as rounded positions give. To take the shortest steps as no movement, set "
+            f"{_as_still(model, series)}. Or use a longer `interval`."
         )
     return (
         f"{found}, as a sensor's floor, ceiling or code for a missing value gives. Empty those "
@@ -85,13 +93,14 @@ def state_problems(model: Model, series: Series, draws: Parameters) -> list[str]
         return list(faults.values())
     point, problems = draws.mean(), _spare_state(model, series, draws.thinned(DRAWS))
     for collapsed, name in collapsed_states(model, series, point):
-        problems.append(_collapsed(model, collapsed, model.stream(name)))
+        problems.append(_collapsed(model, series, collapsed, model.stream(name)))
     step = {} if "step" in model.zero_below else point.streams.get("step", {})
     for state in np.flatnonzero(step.get("zero_mass", np.zeros(0)) > MOSTLY_ZERO):
         problems.append(
             f"State {state + 1} is only repeated positions: {step['zero_mass'][state]:.0%} of its "
             "steps are exactly zero. Check for a dropped collar or a tag that repeats its last "
-            "fix, and remove those rows."
+            "fix, and remove those rows. If the animals rest and the positions are rounded, say "
+            f"so with {_as_still(model, series)}."
         )
     return problems
 

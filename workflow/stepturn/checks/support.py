@@ -48,7 +48,7 @@ def _terms_without_data(model: Model, series: Series) -> dict[str, set[str]]:
     """Levels and animals that occur only in rows which hold nothing of a formula's subject."""
     found, predictors = {}, {own.name: own for own in model.predictors}
     for own in model.regressions:
-        rows, matrix = in_tracks_with_data(series), series.design[:, 1:]
+        rows, matrix = series.observed, series.design[:, 1:]
         if predictor := predictors.get(own.name):
             rows = ~np.isnan(series.values[predictor.stream.name])
             matrix = series.matrix(predictor)

@@ -18,6 +18,7 @@ from stepturn.concerns.position_error import (
     find_outliers,
     find_scatter,
     first_steps,
+    never_left,
 )
 from stepturn.hmm.recursions import normalised
 from stepturn.model.evaluate import passes_at
@@ -89,6 +90,8 @@ def _spare_states(fit: _Fitted, scatter: Scatter) -> dict[int, str]:
         moving = set(range(fit.model.states)) - {state, *scatter.states}
         if any(alike((state, other), "angle") for other in moving):
             spare[state] = f"State {state + 1} is just the first step on, whose turn is that noise."
+    for state in never_left(scatter, fit.features, fit.probabilities) * (fit.model.states > 1):
+        spare[state] = f"State {state + 1} is a tag that has stopped for good."
     return spare
 
 
@@ -102,7 +105,7 @@ def _of_scatter(fit: _Fitted, scatter: Scatter, spare: dict[int, str]) -> str:
     if not fit.suits_gps(scatter.sd):
         text += " If that is too much for your tags, the animals range about one spot instead."
     if spare:
-        line = f"`states: [{fit.model.states - len(spare)}]`"
+        line = f"`states: [{max(fit.model.states - len(spare), 1)}]`"
         return f"{text} {' '.join(spare.values())} Set {line} {MODEL}."
     limits = fit.model.zero_below | {"step": float(f"{_STILL * scatter.sd:.2g}")}
     return (

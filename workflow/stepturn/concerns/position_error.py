@@ -104,6 +104,14 @@ def first_steps(scatter: Scatter, probabilities: Floats) -> list[int]:
     return [int(state) for state in np.flatnonzero(shares > _SURE) if state not in scatter.states]
 
 
+def never_left(scatter: Scatter, features: pd.DataFrame, probabilities: Floats) -> list[int]:
+    """The states of error that lie mostly in the bout with which an animal's record ends."""
+    path, animal = pd.Series(probabilities.argmax(axis=1)), features["animal"].to_numpy()
+    bout = path.ne(path.shift()).cumsum()
+    final = bout == bout.groupby(animal).transform("max")
+    return [state for state in scatter.states if final[path == state].mean() > _SURE]
+
+
 def find_outliers(features: pd.DataFrame, probabilities: Floats) -> Outliers | None:
     moves, path = _Moves(features), probabilities.argmax(axis=1)
     for state in _by_pace(moves, probabilities)[:0:-1]:

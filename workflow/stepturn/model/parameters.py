@@ -78,7 +78,12 @@ def without_effects(
 
 
 def _order_keys(model: Model, parameters: Parameters) -> list[Floats]:
-    return model.stream(model.order_by).family.order_keys(parameters.streams[model.order_by])
+    own = parameters.streams[model.order_by]
+    keys = model.stream(model.order_by).family.order_keys(own)
+    # `zero_below` can leave a resting state nothing but zeros, and its other values mean nothing.
+    if model.order_by in model.zero_below and "zero_mass" in own and not model.holds_order:
+        return [keys[0] * (1 - own["zero_mass"]), *keys]
+    return keys
 
 
 def _rising(keys: list[Floats], among: Ints | None) -> Ints:

@@ -13,6 +13,7 @@ from stepturn.report.numbers import Estimate, estimate, significant, time_unit
 from stepturn.report.truth import keys_of, near
 
 _PROBABILITIES = ("transition.probability", "stationary", "initial")
+_COMMON = 0.1
 _NO_DATA = Estimate("no data", "the prior alone")
 
 
@@ -81,11 +82,18 @@ class Tables:
     def _by_state(self, parameter: str, centre: str = "mean", scale: float = 1) -> list[Estimate]:
         return [self._cell((parameter, state, None, None), centre, scale) for state in self.states]
 
+    def _is_common_zero(self, parameter: str) -> bool:
+        """The mean of the other values would then misrepresent a state."""
+        return parameter.endswith(".zero_mass") and any(
+            self.rows[parameter, state, None, None]["mean"] >= _COMMON for state in self.states
+        )
+
     def parameters(self, step_unit: str | None, means_only: bool = False) -> list[Row]:
         rows = []
         for stream in sorted(self.model.streams, key=lambda s: s.name != self.model.order_by):
             for name in stream.family.shown:
-                if not means_only or (name == "mean" and not stream.family.circular):
+                main = name == "mean" and not stream.family.circular
+                if not means_only or main or self._is_common_zero(f"{stream.name}.{name}"):
                     label = f"{labels.stream_name(stream)}: {labels.parameter_name(stream, name)}"
                     unit = labels.parameter_unit(stream, name, step_unit)
                     rows.append(Row(label, unit, self._by_state(f"{stream.name}.{name}")))

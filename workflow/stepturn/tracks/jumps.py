@@ -211,16 +211,19 @@ def _apart(points: np.ndarray, long: float) -> tuple[int, float]:
     return 0, 0.0
 
 
+def period_line(side: str, limits: dict[str, str], route: Route, notes: Notes) -> str:
+    """The `start` or `end` line with these animals' limits, and all that it held before."""
+    given = notes.suggested.get(side) or getattr(notes.dataset, side) or {}
+    if isinstance(given, str):
+        given = dict.fromkeys(route.rows["animal"].unique(), given)
+    notes.suggested[side] = given | limits
+    return notes.setting(f"{side}: {in_yaml(given | limits)}")
+
+
 def _tell_deployment(
     side: str, told: list[str], limits: dict[str, str], route: Route, notes: Notes
 ) -> None:
-    remedy = "delete those rows"
-    if limits:
-        given = getattr(notes.dataset, side) or {}
-        if isinstance(given, str):
-            given = dict.fromkeys(route.rows["animal"].unique(), given)
-        notes.suggested[side] = given | limits
-        remedy = f"set {notes.setting(f'{side}: {in_yaml(given | limits)}')}"
+    remedy = f"set {period_line(side, limits, route, notes)}" if limits else "delete those rows"
     closer = " Your field notes may give a better time: fixes near the site cannot be told apart."
     when = "before deployment" if side == "start" else "after the tag came off"
     notes.warn(

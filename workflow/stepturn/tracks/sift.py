@@ -1,6 +1,6 @@
 """The order in which rows are set aside, until only those of regular tracks are left."""
 
-from stepturn.tracks import clean, filled, given_steps, jumps, schedule, unused
+from stepturn.tracks import clean, filled, given_steps, jumps, schedule, stillness, unused
 from stepturn.tracks.interpret import STRAYS, Observations
 from stepturn.tracks.notes import Notes
 
@@ -100,4 +100,5 @@ def _lose_spikes(sieve: clean.Sieve, seen: Observations, crs: str, notes: Notes)
         sieve.rows = rows.assign(spike=spike, x=rows["x"].mask(spike), y=rows["y"].mask(spike))
         route = jumps.route_of(sieve.rows, crs, seen.dated, notes)
     jumps.doubt_deployment(route, notes)
+    stillness.doubt_stillness(route, notes)
     jumps.doubt_speeds(route, notes)
