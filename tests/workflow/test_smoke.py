@@ -103,7 +103,7 @@ def test_a_stored_fit_opens_whole(finished):
     summary = pd.read_csv(finished / FIT / "summary.csv").set_index("parameter")
     expected = summary.loc[f"{STREAM}.mean", "mean"]
     np.testing.assert_allclose(fit.draws.mean().streams[STREAM]["mean"], expected)
-    assert (fit.record["format_version"], fit.record["interval_seconds"]) == (2, 3600)
+    assert (fit.record["format_version"], fit.record["interval_seconds"]) == (3, 3600)
 
 
 def test_a_second_run_does_no_work(moved):
@@ -139,7 +139,7 @@ def test_the_grid_is_judged(finished):
 
 def test_holding_a_covariate_elsewhere_refits_nothing(moved):
     plan = planned(moved, STUDY | {"effects": {"at": {"air temp": 20}}})
-    assert {job.rpartition(".")[2] for job in plan} == {"effects", "figures", "report"}
+    assert {job.rpartition(".")[2] for job in plan} == {"effects", "figures", "compare", "report"}
 
 
 def test_cross_validation_adds_only_its_folds(moved):

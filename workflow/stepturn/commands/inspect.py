@@ -112,6 +112,7 @@ def _facts(record: dict[str, Any]) -> dict[str, str]:
         "Set aside": aside or "nothing",
         "Animals": f"{record['animals']:,}, {source}",
         "Time": time,
+        "Hour": record["clock"]["name"] if record["clock"] else "",
         "Position": position,
         "Interval": spelled(record["interval_seconds"]) if record["interval_seconds"] else "",
         "Tracks": f"{record['tracks']:,}, with {counted(record['inserted'], 'row')} inserted",

@@ -144,15 +144,15 @@ def _position_error(fit: _Fitted) -> tuple[list[str], bool]:
 def _of_losses(losses: Losses, measured: bool) -> str:
     what = "steps" if measured else "rows"
     text = [f"Gaps take {losses.missing:.0%} of the {what}, and not at random."]
-    if losses.rates_differ:
-        rates = [f"{rate:.1%} in state {n}" for n, rate in enumerate(losses.rates, 1)]
-        text.append(f"The share of rows that a gap follows is {', '.join(rates)}.")
     if losses.reach is not None:
         pace = "slow" if losses.reach < 1 else "fast"
         text.append(
             f"Across gaps the animals got {_number(losses.reach)} times as far as they usually do "
             f"in as long, so fixes are lost more when they are {pace}."
         )
+    if losses.rates_differ:
+        rates = [f"{rate:.1%} in state {n}" for n, rate in enumerate(losses.rates, 1)]
+        text.append(f"Of the rows, a gap comes next after {', '.join(rates)}.")
     text.append("The model takes a gap to say nothing, so shares of time and bout lengths are off.")
     if not measured:
         return " ".join([*text, "Report them as of the rows that were observed."])
