@@ -35,6 +35,16 @@ def test_its_own_data_decode_as_they_did_on_the_clock_that_it_had(folder, fit):
     pd.testing.assert_frame_equal(found, fit.states)
 
 
+def test_a_files_own_hour_still_wins(folder):
+    tracks, said = pd.read_csv(folder / "tracks.csv", parse_dates=["time"]), []
+    tracks.assign(hour=tracks["time"].dt.hour).to_csv(folder / "own.csv", index=False)
+    fit = Fit(folder / FIT, said.append)
+    found = fit.decode(folder / "own.csv", timezone="Asia/Tokyo")
+    assert any("the file's own, 9.0 h away" in text for text in said)
+    local = fit.decode(folder / "tracks.csv", timezone="Asia/Tokyo", clock="Asia/Tokyo")
+    pd.testing.assert_frame_equal(found, local)
+
+
 def test_its_draws_are_those_of_its_summary(fit):
     for name in ("step.mean", "angle.mean", "dwell"):
         means = fit.summary.loc[fit.summary["parameter"] == name, "mean"]

@@ -101,8 +101,9 @@ def read_like(
             if all(own.record[key] == known[key] for key in _OF_OWN_DATA):
                 ingested, reading = own, stated
     read = ingested.record["clock"]
-    agrees = read and read["kind"] == OWN and same_clock(clock, read)
-    if clock and read and clock["kind"] not in (OWN, read["kind"]) and not agrees:
+    # An earlier format does not say whether its own data had an `hour`, so the file's is kept.
+    kept = read and read["kind"] == OWN and (same_clock(clock, read) or "clock" not in record)
+    if clock and read and clock["kind"] not in (OWN, read["kind"]) and not kept:
         with contextlib.suppress(InputError):  # as for solar time without a place, which is told
             ingested = _ingest(files, {"clock": clock["kind"], **reading, **given})
     if used:
