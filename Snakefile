@@ -8,7 +8,7 @@ from snakemake.utils import min_version
 from stepturn.grid import Grid
 from stepturn.running.hooks import Hooks
 from stepturn.running.needs import Needs
-from stepturn.sources import ENVIRONMENT
+from stepturn.own_files import ENVIRONMENT
 
 min_version("9.27")
 

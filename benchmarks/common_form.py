@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stepturn.checks.summary import STATISTICS, describe
+from stepturn.model.for_stan.data import to_json
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
-from stepturn.model.stan_data import to_json
+from stepturn.summaries.parameter_table import STATISTICS, describe
 
 VARIABLES = ("mu", "sigma", "angle_x", "angle_y", "beta")
 

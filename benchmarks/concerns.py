@@ -19,13 +19,13 @@ import pandas as pd
 from judging import candidate, rate
 from workload import default_model
 
-from stepturn.checks.comparison import recommend
-from stepturn.checks.decoding import decode
-from stepturn.checks.fitting import fit_model
+from stepturn.compare.recommendation import recommend
 from stepturn.concerns.of_fit import find_concerns
 from stepturn.config.study import Sampler
 from stepturn.engine.choice import ready_engine
+from stepturn.fitting.fit import fit_model
 from stepturn.grid import job_seed
+from stepturn.states.decoding import decode
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import walks

@@ -12,9 +12,9 @@ from own_fit import Task
 from ratios import Ratios, row, spread
 from workers import Failed, Worker, on_cores, working
 
+from stepturn.model.for_stan.data import stan_data, to_json
+from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters
-from stepturn.model.slots import Layout
-from stepturn.model.stan_data import stan_data, to_json
 
 TARGETS = {"textbook Stan": 200, "JAX": 10}
 MEASURE = "one gradient"

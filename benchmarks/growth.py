@@ -17,22 +17,22 @@ from ratios import figure, header, row
 from workload import MODEL, default_model, separated, simulated_features
 
 from stepturn.checks.bouts import bout_checks
-from stepturn.checks.budgets import Budgets
-from stepturn.checks.decoding import decode
-from stepturn.checks.fitting import fit_model
 from stepturn.checks.predictive import predictive_checks, replicates
 from stepturn.checks.residuals import pseudo_residuals
-from stepturn.checks.scores import LOO_DRAWS, leave_one_out_densities
 from stepturn.checks.statistics import statistics as check_statistics
+from stepturn.compare.scores import LOO_DRAWS, leave_one_out_densities
 from stepturn.config.study import Sampler
 from stepturn.engine.build import ensure_built
 from stepturn.engine.toolchain import choose_toolchain
+from stepturn.fitting.fit import fit_model
 from stepturn.hmm.psis import StreamingPsis
+from stepturn.model.for_stan.data import stan_data, to_json
+from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
-from stepturn.model.slots import Layout
 from stepturn.model.spec import Model
-from stepturn.model.stan_data import stan_data, to_json
+from stepturn.states.budgets import Budgets
+from stepturn.states.decoding import decode
 
 SHORT_TRACK = 400
 TIMING_SECONDS = 0.3

@@ -25,16 +25,16 @@ from scipy.special import softmax
 from workload import default_model
 
 from stepturn.checks.adequacy import check_adequacy
-from stepturn.checks.comparison import Candidate, recommend
-from stepturn.checks.decoding import decode
-from stepturn.checks.fitting import fit_model
-from stepturn.checks.scores import LOO_DRAWS, leave_one_out
-from stepturn.checks.states import state_problems
+from stepturn.compare.recommendation import Candidate, recommend
+from stepturn.compare.scores import LOO_DRAWS, leave_one_out
 from stepturn.config.study import Checks, Sampler
 from stepturn.engine.build import ensure_built
 from stepturn.engine.toolchain import choose_toolchain
+from stepturn.fitting.degenerate_states import state_problems
+from stepturn.fitting.fit import fit_model
 from stepturn.grid import job_seed
-from stepturn.model.slots import Layout
+from stepturn.model.for_stan.slots import Layout
+from stepturn.states.decoding import decode
 
 ANIMALS, LENGTH = 6, 500
 SHORT_RUN = Sampler(chains=1, warmup=200, draws=200, max_treedepth=6)

@@ -13,8 +13,8 @@ import numpy as np
 from common_form import summaries, textbook_values
 from workers import ANSWER, Command, working
 
-from stepturn.checks.fitting import Fit, fit_model
 from stepturn.config.study import Sampler
+from stepturn.fitting.fit import Fit, fit_model
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 

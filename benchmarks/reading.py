@@ -66,8 +66,8 @@ def write_tracks(layout: str, rows: int, path: Path) -> None:
 
 def measure(path: Path) -> tuple[float, float, float]:
     """Wall and processor seconds of the two stages, less their imports, and the peak in GB."""
+    from stepturn.jobs.job import Job
     from stepturn.stages import features, ingest
-    from stepturn.stages.job import Job
 
     sys.stderr = io.StringIO()
     job = Job(path.parent, {"dataset": {"path": str(path)}}, 1, io.StringIO())

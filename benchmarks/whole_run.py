@@ -16,7 +16,7 @@ from workload import MODEL, separated
 from stepturn.config.simulation import Simulation
 from stepturn.engine.build import ensure_built
 from stepturn.engine.toolchain import choose_toolchain
-from stepturn.model.simulate import simulate
+from stepturn.model.simulation.simulate import simulate
 
 # For rows and states, on two cores: minutes, and GB.
 TARGETS = {(135_000, 3): (10, None), (1_000_000, 2): (30, 4)}

@@ -1,5 +1,5 @@
 // A hidden Markov model whose states, families, priors and options are all data, so that one
-// compiled program serves every fit. stepturn.model.stan_data writes its input.
+// compiled program serves every fit. stepturn.model.for_stan writes its input.
 //
 // Every scalar of the model has a place in `value`: first the slots, which have bounds and a prior
 // of their own, then the pooled effects. Each array named *_at holds such places.

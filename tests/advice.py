@@ -8,10 +8,10 @@ import yaml
 
 import walks
 from cases import prepared
-from stepturn.checks.decoding import decode
-from stepturn.checks.fitting import fit_model
 from stepturn.concerns.of_fit import find_concerns
 from stepturn.config.study import Sampler
+from stepturn.fitting.fit import fit_model
+from stepturn.states.decoding import decode
 
 _LINES = r"((?:`[^`]+`(?: and )?)+) (?:under (datasets|models)\.\w+|with --set)"
 SHORT_RUN = Sampler(chains=2, warmup=200, draws=300)

@@ -5,12 +5,12 @@ import pandas as pd
 
 from stepturn.config.dataset import Dataset
 from stepturn.config.model import ModelSettings
-from stepturn.engine.starts import spread_start
+from stepturn.fitting.starts import spread_start
+from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters, sort_states
-from stepturn.model.simulate import simulate
-from stepturn.model.slots import Layout
+from stepturn.model.simulation.simulate import simulate
 from stepturn.model.spec import learn_model
-from stepturn.tracks.features import features
+from stepturn.tracks.features.table import features
 from stepturn.tracks.ingest import ingest_table
 
 ALL_STREAMS = {"step": "gamma", "angle": "von_mises", "depth": "normal"}

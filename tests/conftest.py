@@ -45,6 +45,6 @@ def plain(toolchain):
 
 def pytest_collection_modifyitems(items):
     """The slowest files go first, so that no core is left waiting for one at the end."""
-    slow = ["workflow", "docs", "report", "engine"]
+    slow = ["workflow", "docs", "concerns", "report", "fitting", "engine"]
     place = {name: number for number, name in enumerate(slow)}
-    items.sort(key=lambda item: place.get(item.path.parent.name, len(slow)))
+    items.sort(key=lambda item: place.get(item.path.relative_to(ROOT).parts[1], len(slow)))

@@ -16,7 +16,7 @@ import yaml
 
 from cases import TWO_STATES, simulated_features
 from command import stepturn, succeeded
-from stepturn.stages.stored_fit import open_group
+from stepturn.store.stored_fit import open_group
 
 SMALL = {
     "datasets": {"a": {"path": "a.csv"}},

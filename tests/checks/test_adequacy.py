@@ -9,8 +9,8 @@ from stepturn.checks.adequacy import check_adequacy
 from stepturn.checks.envelopes import COLUMNS, Check, judge
 from stepturn.checks.prior_predictive import check_priors_against_data
 from stepturn.model.parameters import Parameters
-from stepturn.model.prior_draws import draw_from_priors
-from stepturn.model.replicates import draw_rows
+from stepturn.model.simulation.prior_draws import draw_from_priors
+from stepturn.model.simulation.replicates import draw_rows
 
 
 def exchangeable_checks(rng):

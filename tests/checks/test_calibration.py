@@ -13,7 +13,7 @@ from stepturn.checks import calibration
 from stepturn.checks.calibration import DRAWS, judge_ranks, ranks_of_one_set, require_possible
 from stepturn.config.study import Sampler
 from stepturn.errors import InputError
-from stepturn.model.prior_draws import draw_from_priors
+from stepturn.model.simulation.prior_draws import draw_from_priors
 
 
 def table_of(*ranks):

@@ -7,13 +7,13 @@ import yaml
 from scipy.special import ndtr
 
 from cases import as_draws, prepared
-from stepturn.checks.decoding import decode
 from stepturn.checks.residuals import pseudo_residuals
 from stepturn.config.dataset import Dataset
 from stepturn.hmm.recursions import forward
 from stepturn.model.evaluate import chain_at, log_density_at
 from stepturn.model.parameters import Parameters
-from stepturn.tracks.features import features
+from stepturn.states.decoding import decode
+from stepturn.tracks.features.table import features
 from stepturn.tracks.ingest import ingest
 
 STUDIES = {

@@ -8,7 +8,7 @@ import oracle
 from cases import ALL_STREAMS, as_draws, feature_table, prepared, random_features, random_point
 from stepturn.checks.residuals import pseudo_residuals
 from stepturn.model.parameters import Parameters
-from stepturn.model.replicates import draw_rows
+from stepturn.model.simulation.replicates import draw_rows
 
 
 def test_the_forecast_uses_every_stream_of_the_tracks_earlier_rows_only():

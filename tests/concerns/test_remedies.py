@@ -6,7 +6,7 @@ import pytest
 import walks
 from advice import fitted
 from stepturn.checks.adequacy import check_adequacy
-from stepturn.report.verdicts import verdicts
+from stepturn.report.words.verdicts import verdicts
 
 pytestmark = pytest.mark.usefixtures("kernel")
 

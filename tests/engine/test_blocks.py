@@ -7,8 +7,8 @@ import pytest
 from cases import any_point, prepared, random_features
 from stepturn.config.study import Sampler
 from stepturn.engine.stan import CHAIN_THREADS, Stan
-from stepturn.model.slots import Layout
-from stepturn.model.stan_data import stan_data, to_json
+from stepturn.model.for_stan.data import stan_data, to_json
+from stepturn.model.for_stan.slots import Layout
 
 # Two that are cut, one with a last piece of one row; one that fills a block; some that share one.
 LENGTHS = (17 * 2048 + 1, 1, 3000, 900, 901, 33_003, 5)

@@ -14,8 +14,8 @@ from cases import ALL_STREAMS, prepared, random_features, random_point
 from stepturn.engine.stan import Stan
 from stepturn.hmm.recursions import forward
 from stepturn.model.evaluate import chain_at, log_density_at
-from stepturn.model.slots import Layout
-from stepturn.model.stan_data import stan_data, to_json
+from stepturn.model.for_stan.data import stan_data, to_json
+from stepturn.model.for_stan.slots import Layout
 
 # With these the log density is the likelihood and the Jacobian alone.
 FLAT = dict.fromkeys(

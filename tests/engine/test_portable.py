@@ -23,19 +23,19 @@ from cases import (
 from command import diagnostics, stepturn, succeeded
 from stepturn.config.study import Sampler
 from stepturn.engine import choice
-from stepturn.engine.agreement import verified
 from stepturn.engine.build import executable_path
 from stepturn.engine.choice import Engine, choose_engine, is_ready, ready_engine
-from stepturn.engine.factory import open_stan
 from stepturn.engine.portable import LONGEST_WITHOUT_METRIC, PortableStan
-from stepturn.engine.starts import find_optima, scattered_starts, spread_start
 from stepturn.engine.toolchain import choose_toolchain, find_portable
 from stepturn.errors import EngineError
+from stepturn.fitting.open_stan import open_stan
+from stepturn.fitting.portable_agreement import verified
+from stepturn.fitting.starts import find_optima, scattered_starts, spread_start
 from stepturn.model.evaluate import passes_at
-from stepturn.model.pools import Guide
-from stepturn.model.slots import Layout
-from stepturn.model.stan_data import stan_data, to_json
-from stepturn.sources import STAN
+from stepturn.model.for_stan.data import stan_data, to_json
+from stepturn.model.for_stan.pools import Guide
+from stepturn.model.for_stan.slots import Layout
+from stepturn.own_files import STAN
 from studies import RUN, SMALL, write_study
 
 LONG_TRACKS = (131, 1, 1, 47, 50, 2, 1, 160)

@@ -22,24 +22,24 @@ from cases import (
 )
 from stepturn.checks.adequacy import check_adequacy
 from stepturn.checks.bouts import bout_checks, whole_bouts
-from stepturn.checks.effects import effects
 from stepturn.checks.envelopes import judge
-from stepturn.checks.new_animals import with_new_animals
 from stepturn.checks.prior_predictive import check_priors_against_data
-from stepturn.checks.scores import leave_one_out_densities, without
+from stepturn.compare.scores import leave_one_out_densities, without
 from stepturn.config.load import validate
 from stepturn.config.simulation import Simulation
 from stepturn.errors import InputError
 from stepturn.hmm.ages import bouts, round_cycles
 from stepturn.hmm.passes import simulate_path
-from stepturn.model.design import learn_design
+from stepturn.model.as_json import from_record, to_record
 from stepturn.model.evaluate import ageing_at, chain_at, passes_at
+from stepturn.model.formulas.design import learn_design
 from stepturn.model.parameters import renumber, sort_states
-from stepturn.model.prior_draws import draw_from_priors
 from stepturn.model.quantities import from_quantities, quantities
-from stepturn.model.records import from_record, to_record
-from stepturn.model.replicates import draw_batch
-from stepturn.model.true_model import true_model
+from stepturn.model.simulation.prior_draws import draw_from_priors
+from stepturn.model.simulation.replicates import draw_batch
+from stepturn.model.simulation.true_model import true_model
+from stepturn.states.effects import effects
+from stepturn.states.new_animals import with_new_animals
 
 
 def likelihood(model, series, point):

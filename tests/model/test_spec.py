@@ -9,12 +9,12 @@ from cases import simulated_features as simulated
 from stepturn.config.load import validate
 from stepturn.config.simulation import Simulation
 from stepturn.errors import InputError
+from stepturn.model.as_json import from_record, to_record
+from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters, sort_states
 from stepturn.model.priors import check_priors
 from stepturn.model.quantities import quantities
-from stepturn.model.records import from_record, to_record
-from stepturn.model.simulate import simulate
-from stepturn.model.slots import Layout
+from stepturn.model.simulation.simulate import simulate
 
 
 @pytest.fixture

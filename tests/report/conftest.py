@@ -10,25 +10,25 @@ import pytest
 from PIL import Image
 
 from cases import TWO_STATES
-from stepturn.checks import comparison
 from stepturn.checks.adequacy import check_adequacy
-from stepturn.checks.budgets import Budgets
-from stepturn.checks.circular import angle_summaries
-from stepturn.checks.curves import gathered
+from stepturn.checks.angles import angle_summaries
 from stepturn.checks.densities import state_densities
-from stepturn.checks.effects import effects
 from stepturn.checks.prior_predictive import check_priors_against_data
-from stepturn.checks.sensitivity import SHIFT_COLUMNS
-from stepturn.checks.summary import summarise
-from stepturn.checks.support import with_prior_only
+from stepturn.compare import recommendation
+from stepturn.compare.prior_sensitivity import SHIFT_COLUMNS
 from stepturn.config.model import ModelSettings
-from stepturn.model.held import held_values
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS
 from stepturn.model.spec import learn_model
+from stepturn.report.drawing.saving import Screen
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.figures.saving import Screen
-from stepturn.report.results import DatasetResults, FitResults
+from stepturn.report.page.results import DatasetResults, FitResults
+from stepturn.states.budgets import Budgets
+from stepturn.states.covariate_values import held_values
+from stepturn.states.effects import effects
+from stepturn.states.without_data import with_prior_only
+from stepturn.summaries.curves import gathered
+from stepturn.summaries.parameter_table import summarise
 
 ROWS = 240
 
@@ -176,7 +176,7 @@ def make_dataset():
     def make(*fits, problems=(), flagged=False, truth=None, failed=None, **ingested):
         results = [_results(fit, problems, flagged) for fit in fits]
         candidates = [
-            comparison.Candidate(
+            recommendation.Candidate(
                 *(own.name, "m", "p", own.model.states, "angle + step", 9, not flagged, flagged),
                 elpd=np.full(ROWS, own.model.states / 2 - 5),
                 path=fit.inputs.path,
@@ -185,8 +185,8 @@ def make_dataset():
             )
             for own, fit in zip(results, fits, strict=True)
         ]
-        groups = [comparison.recommend(candidates)] if fits else []
-        rows = comparison.comparison_rows(candidates, groups[0]["fit"], "loo") if fits else []
+        groups = [recommendation.recommend(candidates)] if fits else []
+        rows = recommendation.comparison_rows(candidates, groups[0]["fit"], "loo") if fits else []
         rows += [{"fit": name, "failed": True, "flagged": True} for name in failed or {}]
         record = {
             **{"files": ["a.csv"], "rows": 250, "fixes": 240, "set_aside": {"no position": 10}},
@@ -210,9 +210,9 @@ def make_dataset():
             truth=truth,
             fits=results,
             failed=failed or {},
-            comparison=pd.DataFrame(rows, columns=comparison.COLUMNS),
+            comparison=pd.DataFrame(rows, columns=recommendation.COLUMNS),
             recommendation={"method": "loo", "groups": groups},
-            splits=comparison.splits(candidates),
+            splits=recommendation.splits(candidates),
             prior_shifts=pd.DataFrame(columns=SHIFT_COLUMNS),
             images={},
         )

@@ -14,7 +14,7 @@ from openpyxl import Workbook
 from pyproj import Proj
 
 from stepturn.config.dataset import Dataset
-from stepturn.tracks.features import features
+from stepturn.tracks.features.table import features
 from stepturn.tracks.ingest import ingest
 
 

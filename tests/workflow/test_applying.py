@@ -12,7 +12,7 @@ from cases import FAMILY_TRUTHS, TWO_STATES
 from command import stepturn, succeeded
 from stepturn.config.simulation import Simulation
 from stepturn.errors import InputError
-from stepturn.model.simulate import simulate
+from stepturn.model.simulation.simulate import simulate
 
 STEP, ANGLE = TWO_STATES["streams"].values()
 OTHERS = {"cover": "categorical", "prey": "poisson", "dry": "beta"}

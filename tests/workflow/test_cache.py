@@ -8,7 +8,7 @@ import time
 import pytest
 
 from command import ROOT, python, stepturn, succeeded
-from stepturn.running import checksums
+from stepturn.jobs import checksums
 from studies import AFTER_FIT, FITS, RUN, SMALL, jobs, jobs_in, planned, write_study
 
 MODEL = SMALL["models"]["m"]
@@ -123,7 +123,7 @@ def reinstalled(tmp_path):
 
 
 PLUMBING = ["__init__", "cli", "grid", "config/report", "running/needs", "stages/engine"]
-PLUMBING += ["engine/build", "engine/choice", "engine/progress", "engine/toolchain", "stages/job"]
+PLUMBING += ["engine/build", "engine/choice", "engine/progress", "engine/toolchain", "jobs/job"]
 
 
 @pytest.mark.parametrize(
@@ -132,9 +132,9 @@ PLUMBING += ["engine/build", "engine/choice", "engine/progress", "engine/toolcha
         ([f"workflow/stepturn/{name}.py" for name in PLUMBING], set()),
         (["stan/functions/priors.stan"], jobs() | {".stepturn/engine"}),
         (["workflow/stepturn/model/families/positive.py"], jobs()),
-        (["workflow/stepturn/tracks/regular.py"], EVERYTHING),
+        (["workflow/stepturn/tracks/timing/regular.py"], EVERYTHING),
         (["workflow/stepturn/stages/check.py"], jobs(stages=["check", "figures"])),
-        (["workflow/stepturn/report/templates/report.css"], {"a/report"}),
+        (["workflow/stepturn/report/page/templates/report.css"], {"a/report"}),
     ],
     ids=["reinstalled, with other plumbing", "Stan", "model", "reading", "a stage", "template"],
 )

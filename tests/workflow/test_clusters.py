@@ -13,8 +13,8 @@ from command import ROOT, python, stepturn, succeeded
 from stepturn.commands.profiles import with_profiles
 from stepturn.config.load import validate
 from stepturn.grid import Grid
+from stepturn.own_files import PROFILES
 from stepturn.running.needs import Needs
-from stepturn.sources import PROFILES
 from studies import RUN, SMALL, assert_same_draws, write_study
 
 FIT = "results/a/fits/m-1-wide"

@@ -13,8 +13,8 @@ import walks
 from advice import lines_in
 from command import stepturn, succeeded
 from stepturn import Fit
-from stepturn.checks.scores import LOO_DRAWS, leave_one_out_densities
-from stepturn.stages.stored_fit import open_fit
+from stepturn.compare.scores import LOO_DRAWS, leave_one_out_densities
+from stepturn.store.stored_fit import open_fit
 
 STUDY = {
     "datasets": {"d": {"path": "d.csv", "interval": "1h"}},

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from command import ROOT, python, stepturn, succeeded
-from stepturn.running.supervisor import is_alive
+from stepturn.jobs.supervisor import is_alive
 from studies import (
     RUN,
     SMALL,
@@ -79,8 +79,8 @@ def test_a_job_that_finished_unknown_to_snakemake_is_kept(study):
 
 SUPERVISED = """
 import os, subprocess, sys
-from stepturn.running.scratch import scratch_folder
-from stepturn.running.supervisor import supervise
+from stepturn.jobs.scratch import scratch_folder
+from stepturn.jobs.supervisor import supervise
 
 def work():
     print(os.getpid(), subprocess.Popen(["sleep", "60"]).pid, flush=True)
@@ -97,7 +97,7 @@ def test_no_sampler_outlives_a_killed_job(tmp_path, monkeypatch, victim):
     command = [sys.executable, "-c", SUPERVISED]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as supervisor:
         stage, sampler = (psutil.Process(int(pid)) for pid in supervisor.stdout.readline().split())
-        another = "from stepturn.running.scratch import *\nwith scratch_folder(): pass"
+        another = "from stepturn.jobs.scratch import *\nwith scratch_folder(): pass"
         succeeded(python("-c", another, cwd=tmp_path))
         assert len(list(tmp_path.iterdir())) == 1, "a living job's folder stays"
         (stage if victim == "stage" else supervisor).kill()

@@ -8,13 +8,13 @@ import pytest
 
 from cases import prepared
 from command import stepturn, succeeded
-from stepturn.checks.fitting import fit_model
 from stepturn.commands.init import config_text
 from stepturn.commands.inspect import describe_file
 from stepturn.config.dataset import Dataset
 from stepturn.config.load import read_config, validate
 from stepturn.config.study import Sampler
-from stepturn.tracks.features import features
+from stepturn.fitting.fit import fit_model
+from stepturn.tracks.features.table import features
 from stepturn.tracks.ingest import ingest
 
 SAMPLES = ["bear_telonics", "buffalo_movebank", "elk", "geese_movebank", "haggis"]

@@ -13,7 +13,7 @@ import yaml
 
 from cases import TWO_STATES, simulated_features
 from command import ROOT, diagnostics, python, stepturn, succeeded
-from stepturn.stages.stored_fit import open_fit
+from stepturn.store.stored_fit import open_fit
 
 ANIMALS = ["=1+1", "007", '<b>Åsa\'s "cub"']
 FILE, STREAM = "it's $HOME {x}.csv", "speed m/s"

@@ -9,10 +9,10 @@ import sys
 from rich.console import Console
 
 from stepturn.commands.launch import Outcome
-from stepturn.commands.table import TableView
+from stepturn.commands.live_table import TableView
 from stepturn.config.load import validate
 from stepturn.grid import Grid
-from stepturn.running.journal import Event
+from stepturn.jobs.journal import Event
 from studies import RUN, SMALL, write_study
 
 

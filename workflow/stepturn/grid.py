@@ -15,9 +15,9 @@ from stepturn.config.load import validate
 from stepturn.config.model import ModelSettings
 from stepturn.config.study import Study
 from stepturn.errors import InputError
-from stepturn.running.checksums import Checksums, text_digest
-from stepturn.sources import stage_digest
-from stepturn.tracks.sources import raster_files, source_files
+from stepturn.jobs.checksums import Checksums, text_digest
+from stepturn.own_files import stage_digest
+from stepturn.tracks.source_files import raster_files, source_files
 
 Wildcards = Any  # Snakemake's, with `dataset`, `fit` and `fold`
 Failures = dict[str, dict[str, str]]  # dataset, then fit: why it failed

@@ -13,24 +13,24 @@ import pandas as pd
 
 from stepturn.api.likeness import doubt_clock, doubt_ranges, doubt_units, needs_clock
 from stepturn.api.reading import Files, Say, read_like, require_alike, require_whole
-from stepturn.checks.decoding import decode
-from stepturn.checks.new_animals import with_new_animals
 from stepturn.config.dataset import KNOWN_STATE
 from stepturn.config.simulation import MAX_SIMULATED_ROWS
 from stepturn.config.study import Checks
 from stepturn.errors import InputError, suggest
-from stepturn.model.held import with_values
-from stepturn.model.new_tracks import blank_rows, borrowed_rows, new_tracks
 from stepturn.model.quantities import quantities
+from stepturn.model.simulation.new_tracks import blank_rows, borrowed_rows, new_tracks
 from stepturn.model.spec import require_consistent
-from stepturn.stages import stored_fit
 from stepturn.stages.decode import states_table
-from stepturn.stages.files import read_csv, read_json
+from stepturn.states.covariate_values import with_values
+from stepturn.states.decoding import decode
+from stepturn.states.new_animals import with_new_animals
+from stepturn.store import stored_fit
+from stepturn.store.files import read_csv, read_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from stepturn.report.figures.sheet import Sheet
+    from stepturn.report.drawing.sheet import Sheet
 
 
 def _warn(text: str) -> None:
@@ -175,7 +175,7 @@ class Fit:
 
     @cached_property
     def _drawings(self) -> dict[str, Callable[[], "Sheet | None"]]:
-        from stepturn.stages.figure_inputs import all_drawings  # slow to import
+        from stepturn.store.figure_inputs import all_drawings  # slow to import
 
         if not (self._dataset / "features.parquet").exists():
             raise InputError(
@@ -189,7 +189,7 @@ class Fit:
         return [name for name, draw in self._drawings.items() if draw() is not None]
 
     def _sheet(self, name: str) -> "Sheet":
-        from stepturn.report.figures.saving import drawn
+        from stepturn.report.drawing.saving import drawn
 
         sheet = drawn(self._drawings[name]) if name in self._drawings else None
         if sheet is None:

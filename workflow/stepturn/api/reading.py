@@ -14,7 +14,7 @@ from stepturn.clock import OWN
 from stepturn.config.dataset import KNOWN_STATE
 from stepturn.config.load import validate
 from stepturn.errors import InputError
-from stepturn.tracks.features import features
+from stepturn.tracks.features.table import features
 from stepturn.tracks.ingest import Ingested, ingest
 from stepturn.tracks.notes import spelled
 

@@ -1,1 +1,1 @@
-"""Judge a fit: its convergence, its states, its residuals and its predictions."""
+"""Hold a fit against the data, and the fitting against simulated truths."""

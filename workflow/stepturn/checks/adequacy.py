@@ -8,7 +8,6 @@ import pandas as pd
 from stepturn.arrays import Floats
 from stepturn.checks.bouts import bout_checks
 from stepturn.checks.envelopes import judge
-from stepturn.checks.groups import by_hour, by_value, other_covariates
 from stepturn.checks.predictive import predictive_checks, replicates
 from stepturn.checks.residuals import BY, pseudo_residuals
 from stepturn.checks.statistics import statistics
@@ -16,6 +15,7 @@ from stepturn.config.dataset import KNOWN_STATE
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
+from stepturn.summaries.row_groups import by_hour, by_value, other_covariates
 
 # With fewer, the data could be the most extreme in a check and still pass among two dozen checks.
 REPLICATES = 499

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints
-from stepturn.checks.curves import band, curve
 from stepturn.checks.envelopes import Check
 from stepturn.hmm.passes import simulate_path
 from stepturn.model.evaluate import chain_at, passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
+from stepturn.summaries.curves import band, curve
 
 BOUTS = "bout_length:"  # and the state
 PATHS = 20

@@ -12,15 +12,15 @@ import pandas as pd
 from scipy import stats
 
 from stepturn.arrays import Floats, Ints
-from stepturn.checks.fitting import fit_model
 from stepturn.config.study import Sampler
 from stepturn.errors import EngineError, InputError
+from stepturn.fitting.fit import fit_model
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters, sort_states
-from stepturn.model.prior_draws import draw_from_priors, improper_priors
 from stepturn.model.quantities import KEYS, Key, is_fixed, scalars
-from stepturn.model.replicates import draw_batch
 from stepturn.model.series import Series
+from stepturn.model.simulation.prior_draws import draw_from_priors, improper_priors
+from stepturn.model.simulation.replicates import draw_batch
 from stepturn.model.spec import Model
 
 DRAWS = 99  # so that there are 100 ranks, of which 5 to 94 are within the 90% interval

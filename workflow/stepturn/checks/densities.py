@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
-from stepturn.checks.curves import band, curve
 from stepturn.model.evaluate import stream_at
 from stepturn.model.families.base import Family, Values
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.summaries.curves import band, curve
 
 # A positive stream gets a log axis if its middle 90% spans the first factor, or if its tail
 # reaches the second times its median.

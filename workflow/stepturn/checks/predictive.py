@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
-from stepturn.checks.curves import band, curve
 from stepturn.checks.envelopes import Check
 from stepturn.checks.statistics import Statistic
 from stepturn.model.parameters import Parameters
-from stepturn.model.replicates import batch_size, draw_batch
 from stepturn.model.series import Series
+from stepturn.model.simulation.replicates import batch_size, draw_batch
 from stepturn.model.spec import Model
+from stepturn.summaries.curves import band, curve
 
 
 def replicates(

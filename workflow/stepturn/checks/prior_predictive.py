@@ -13,8 +13,8 @@ from stepturn.checks.envelopes import COLUMNS, judge
 from stepturn.checks.predictive import predictive_checks, replicates
 from stepturn.checks.statistics import Data, Statistic, marginal_statistics
 from stepturn.model.parameters import Parameters
-from stepturn.model.prior_draws import draw_from_priors, improper_priors
 from stepturn.model.series import Series
+from stepturn.model.simulation.prior_draws import draw_from_priors, improper_priors
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 

@@ -8,9 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from stepturn.arrays import Floats
-from stepturn.checks.curves import LAGS, LEAST_PAIRS, band, curve
 from stepturn.checks.envelopes import Check
-from stepturn.checks.groups import Groups
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
 from stepturn.hmm.recursions import normalised
 from stepturn.model.evaluate import passes_at, stream_at
@@ -18,6 +16,8 @@ from stepturn.model.families.base import Family, Values, at_rows
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
+from stepturn.summaries.curves import LAGS, LEAST_PAIRS, band, curve
+from stepturn.summaries.row_groups import Groups
 
 SMALLEST_TAIL = 1e-300  # so no residual is beyond ±37.05
 QQ_POINTS = 200

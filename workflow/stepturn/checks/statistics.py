@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
-from stepturn.checks.curves import LAGS, LEAST_PAIRS
 from stepturn.checks.densities import choose_bins, continuous
-from stepturn.checks.groups import Groups, by_hour, by_value
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.summaries.curves import LAGS, LEAST_PAIRS
+from stepturn.summaries.row_groups import Groups, by_hour, by_value
 
 TAILS = {"quantile_01": 0.01, "quantile_99": 0.99}
 Data = Mapping[str, Floats]  # each stream's values, NaN where missing

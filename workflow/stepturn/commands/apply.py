@@ -9,8 +9,8 @@ import pandas as pd
 from stepturn.api.fit import Fit
 from stepturn.commands.inspect import dataset_settings
 from stepturn.errors import InputError
-from stepturn.running.journal import PREFIX
-from stepturn.stages.files import write_csv, write_parquet
+from stepturn.jobs.journal import PREFIX
+from stepturn.store.files import write_csv, write_parquet
 
 
 def _say(text: str) -> None:

@@ -18,7 +18,7 @@ from stepturn.engine.toolchain import (
     wanted_engine,
 )
 from stepturn.errors import EngineError, StepturnError
-from stepturn.sources import SNAKEFILE, STAN
+from stepturn.own_files import SNAKEFILE, STAN
 
 LIBRARIES = ["snakemake", "cmdstanpy", "arviz", "numpy", "pandas", "scipy", "numba", "formulaic"]
 

@@ -11,7 +11,7 @@ import yaml
 from stepturn.commands.run import dataset_name
 from stepturn.config.load import validate
 from stepturn.errors import InputError
-from stepturn.tracks.features import features
+from stepturn.tracks.features.table import features
 from stepturn.tracks.ingest import Ingested, ingest
 from stepturn.tracks.notes import counted, spelled
 

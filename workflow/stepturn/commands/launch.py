@@ -18,14 +18,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO
 
-from stepturn.commands.view import View, open_view
+from stepturn.commands.plain_view import View
+from stepturn.commands.view import open_view
 from stepturn.errors import StepturnError
 from stepturn.grid import FAILED_KEY, Grid
+from stepturn.jobs.journal import PREFIX, RUN_VARIABLE, Event, Reader, end_run, open_run
+from stepturn.jobs.supervisor import on_stop_signals
+from stepturn.own_files import SNAKEFILE
 from stepturn.running.hooks import FRONT_VARIABLE
-from stepturn.running.journal import PREFIX, RUN_VARIABLE, Event, Reader, end_run, open_run
 from stepturn.running.locks import unwritable
-from stepturn.running.supervisor import on_stop_signals
-from stepturn.sources import SNAKEFILE
 
 _CHOOSES_CORES = re.compile(r"-[nkpF]*[cj](\d+|all)?|--(cores|jobs|profile|executor)(=.*)?|-e")
 _DRY = re.compile(r"-[kpqF]*n[kpqF]*|--dry-?run")

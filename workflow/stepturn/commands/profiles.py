@@ -7,7 +7,7 @@ from pathlib import Path
 from platformdirs import site_config_path, user_config_path
 
 from stepturn.errors import InputError, StepturnError, suggest
-from stepturn.sources import PROFILES
+from stepturn.own_files import PROFILES
 
 # Each packaged profile, and the command that it submits with.
 PACKAGED = {

@@ -13,9 +13,9 @@ from stepturn.commands.profiles import with_profiles
 from stepturn.config.load import validate
 from stepturn.errors import InputError, StepturnError
 from stepturn.grid import Failures, Grid
-from stepturn.running.checksums import read_note
-from stepturn.running.disk import disk_full, first_full
-from stepturn.running.journal import PREFIX
+from stepturn.jobs.checksums import read_note
+from stepturn.jobs.disk import disk_full, first_full
+from stepturn.jobs.journal import PREFIX
 from stepturn.running.locks import take_lock
 
 # A --forcerun among the user's arguments must not repeat the fits for the sake of the report.

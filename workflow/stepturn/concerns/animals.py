@@ -12,8 +12,8 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from stepturn.arrays import Floats, Ints
-from stepturn.model.design import Design
 from stepturn.model.evaluate import passes_at
+from stepturn.model.formulas.design import Design
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
-from stepturn.checks.states import overlap
 from stepturn.concerns.animals import TRANSITION, Difference, find_differences
 from stepturn.concerns.missed_fixes import Losses, find_losses
 from stepturn.concerns.position_error import (
@@ -20,9 +19,10 @@ from stepturn.concerns.position_error import (
     first_steps,
     never_left,
 )
+from stepturn.fitting.degenerate_states import overlap
 from stepturn.hmm.recursions import normalised
+from stepturn.model.config_lines import DATASET, MODEL, streams_line, transitions_line
 from stepturn.model.evaluate import passes_at
-from stepturn.model.lines import DATASET, MODEL, streams_line, transitions_line
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model

@@ -1,1 +1,1 @@
-"""Find or build Stan, choose starts, and sample."""
+"""Find, build and call Stan."""

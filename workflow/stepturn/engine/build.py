@@ -20,7 +20,7 @@ from stepturn.engine.toolchain import (
     install_compiler,
 )
 from stepturn.errors import EngineError
-from stepturn.sources import STAN, digest, files_under
+from stepturn.own_files import STAN, digest, files_under
 
 # No -march: the kernel picks its instructions at run time, so the program runs on any node.
 FLAGS = ["-std=c++17", "-O3", "-w", "-pthread", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS"]

@@ -8,7 +8,7 @@ from pathlib import Path
 from stepturn.engine.build import ensure_built, is_built, is_in_place, require_tools
 from stepturn.engine.toolchain import Toolchain, choose_toolchain, find_portable, wanted_engine
 from stepturn.errors import EngineError, StepturnError
-from stepturn.running.journal import current_run
+from stepturn.jobs.journal import current_run
 
 _NOTE = "portable.txt"  # in a run's folder, once one of its processes has fallen back
 _fallen_back: dict[Path | None, str] = {}  # the same for this process, which may be in no run

@@ -16,7 +16,7 @@ from stepturn.config.study import Sampler
 from stepturn.engine.progress import Progress
 from stepturn.engine.stan import SEARCH, Draws, Mode, draws_from
 from stepturn.errors import EngineError
-from stepturn.sources import STAN
+from stepturn.own_files import STAN
 
 # stanli has no setting for Stan's adaptation windows. A warm-up no longer than this has no room
 # for them, and tunes the step size alone.

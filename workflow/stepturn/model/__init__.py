@@ -1,1 +1,1 @@
-"""A model of one dataset: its families, formula and priors, and its numbers for Stan."""
+"""A model of one dataset: its streams, formulas, priors and parameters."""

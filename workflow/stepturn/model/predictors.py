@@ -9,7 +9,7 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints
 from stepturn.config.formula import parse_formula
 from stepturn.errors import InputError, suggest
-from stepturn.model.design import Design, learn_design
+from stepturn.model.formulas.design import Design, learn_design
 from stepturn.model.streams import Stream
 
 

@@ -11,9 +11,9 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.config.model import ModelSettings
 from stepturn.errors import InputError
-from stepturn.model import known
-from stepturn.model.covariates import fill_covariates
-from stepturn.model.design import Design, learn_design
+from stepturn.model import known_states
+from stepturn.model.formulas.covariates import fill_covariates
+from stepturn.model.formulas.design import Design, learn_design
 from stepturn.model.predictors import Predictor, Regression, learn_lag, learn_predictor
 from stepturn.model.priors import Priors, describe_priors, resolve_priors
 from stepturn.model.series import Series, any_observed
@@ -104,7 +104,7 @@ class Model:
     @property
     def recurrent(self) -> bool:
         """Whether every state leads to every other, so that there is a long run to speak of."""
-        return bool(known.reachable(self.allowed).all())
+        return bool(known_states.reachable(self.allowed).all())
 
     @property
     def constrained(self) -> bool:
@@ -129,7 +129,7 @@ class Model:
             (n + 1 in self.known.values() and n + 1, [p.by_state[n] for p in self.priors.values()])
             for n in range(self.states)
         ]
-        return known.symmetries(self.allowed, traits)
+        return known_states.symmetries(self.allowed, traits)
 
     def covariates(self, features: pd.DataFrame) -> pd.DataFrame:
         """The features, with the gaps in the formulas' columns filled."""
@@ -153,7 +153,7 @@ class Model:
             np.flatnonzero(np.r_[True, track[1:] != track[:-1], True]).astype(np.int64),
             {predictor.name: predictor.covariates(table) for predictor in self.predictors},
             animal,
-            known.read_known(table, self.known),
+            known_states.read_known(table, self.known),
         )
 
     def with_priors(
@@ -173,10 +173,10 @@ class Model:
                     f"ones, so there cannot be only {self.states}. Set `states` to "
                     f"{max(self.known.values())} or more."
                 )
-        if self.constrained and self.states > known.MOST_CONSTRAINED_STATES:
+        if self.constrained and self.states > known_states.MOST_CONSTRAINED_STATES:
             raise InputError(
                 "Known states and forbidden moves work with at most "
-                f"{known.MOST_CONSTRAINED_STATES} states."
+                f"{known_states.MOST_CONSTRAINED_STATES} states."
             )
         if self.initial == "stationary" and not self.recurrent:
             raise InputError(
@@ -229,7 +229,7 @@ def learn_model(settings: ModelSettings, features: pd.DataFrame, name: str = "NA
             for parameter, formula in sorted(settings.streams[stream.name].formulas.items())
         ),
         animals=_animals(features) if any(f.by_animal for f in settings.formulas) else [],
-        known=known.learn_known(features, settings.known_states, key),
+        known=known_states.learn_known(features, settings.known_states, key),
         forbidden=[list(move) for move in settings.forbidden],
         order_given=settings.order_by is not None,
         dwell_limit=settings.dwell_limit if settings.dwell == "semi_markov" else 1,
@@ -255,7 +255,7 @@ def learn_model(settings: ModelSettings, features: pd.DataFrame, name: str = "NA
 def require_consistent(model: Model, features: pd.DataFrame) -> None:
     series = model.series(features)
     if series.known is not None:
-        known.require_possible(features, series.known, series.bounds, model.allowed)
+        known_states.require_possible(features, series.known, series.bounds, model.allowed)
 
 
 def _animals(features: pd.DataFrame) -> list[str]:

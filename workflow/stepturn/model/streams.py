@@ -8,10 +8,10 @@ import pandas as pd
 from stepturn.arrays import Floats, Mask
 from stepturn.config.model import StreamSettings
 from stepturn.errors import InputError, suggest
-from stepturn.model.covariates import as_labels, locate, usable_columns
 from stepturn.model.families import FAMILIES, find_family
 from stepturn.model.families.base import Family, Parameter
 from stepturn.model.families.circular import wrap
+from stepturn.model.formulas.covariates import as_labels, locate, usable_columns
 
 MOST_LEVELS = 20
 _YES_OR_NO = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}

@@ -1,1 +1,1 @@
-"""How jobs are run: what is current, what each needs, and how each is watched and stopped."""
+"""A run as a whole: its lock, its check before the first job, and what each job needs."""

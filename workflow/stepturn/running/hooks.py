@@ -22,13 +22,13 @@ from stepturn.engine.build import SHARED_VARIABLE
 from stepturn.engine.choice import choose_engine, is_ready, ready_engine
 from stepturn.errors import StepturnError
 from stepturn.grid import Grid, Wildcards
-from stepturn.running import journal
-from stepturn.running.calibrations import outdated_calibration
-from stepturn.running.journal import Event, Journal, Kind
+from stepturn.jobs import journal
+from stepturn.jobs.journal import Event, Journal, Kind
+from stepturn.jobs.receipts import ENGINE_NOTE, Receipts, receipt_path
+from stepturn.jobs.supervisor import OWNER_VARIABLE, is_alive
 from stepturn.running.locks import take_lock, unwritable
 from stepturn.running.preflight import features_are_current, preflight
-from stepturn.running.receipts import ENGINE_NOTE, Receipts, receipt_path
-from stepturn.running.supervisor import OWNER_VARIABLE, is_alive
+from stepturn.running.stale_calibrations import outdated_calibration
 
 Workflow = Any  # Snakemake's
 Job = Any

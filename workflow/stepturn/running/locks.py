@@ -5,7 +5,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from stepturn.errors import InputError, StepturnError
-from stepturn.running.disk import disk_full, is_disk_error
+from stepturn.jobs.disk import disk_full, is_disk_error
 
 
 def take_lock(study: Path, name: str, patience: float = 0) -> BaseFileLock:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stepturn.grid import SETS_IN_A_BATCH, Grid, GridPoint, Wildcards
-from stepturn.running.checksums import read_note
+from stepturn.jobs.checksums import read_note
 
 _BYTES_PER_ROW, _PACKING = 30, 8
 _PACKED = {".gz", ".bz2", ".xz", ".zip", ".xlsx", ".parquet"}

@@ -7,9 +7,9 @@ import json
 from pathlib import Path
 
 from stepturn.grid import Grid
-from stepturn.running.checksums import read_note, text_digest, write_note
-from stepturn.running.receipts import Receipts, identity
-from stepturn.sources import stage_digest
+from stepturn.jobs.checksums import read_note, text_digest, write_note
+from stepturn.jobs.receipts import Receipts, identity
+from stepturn.own_files import stage_digest
 
 
 def features_are_current(grid: Grid, results: Path, dataset: str, receipts: Receipts) -> bool:
@@ -23,7 +23,7 @@ def features_are_current(grid: Grid, results: Path, dataset: str, receipts: Rece
 def _digests(grid: Grid, dataset: str) -> dict[str, str]:
     """For each of a dataset's models, all that its check depends on."""
     study = grid.study.model_dump(mode="json", exclude={"datasets", "report"})
-    shared = [stage_digest("validate"), identity(grid.source_of(dataset))]
+    shared = [stage_digest("validate", "running"), identity(grid.source_of(dataset))]
     shared += [study["effects"], study["comparison"], grid.study.method_of(dataset)]
     return {
         name: text_digest(
@@ -41,12 +41,12 @@ def preflight(grid: Grid, results: Path, receipts: Receipts) -> None:
     record = results / ".stepturn" / "validated.json"
     passed = read_note(record)
     named = grid.study.model_dump(mode="json", include={"models", "priors", "effects"})
-    names = text_digest(json.dumps([stage_digest("validate"), named], sort_keys=True))
+    names = text_digest(json.dumps([stage_digest("validate", "running"), named], sort_keys=True))
     digests = {dataset: _digests(grid, dataset) for dataset in grid.datasets}
     wanted = {"names": names, "models": digests}
     if passed == wanted:
         return
-    from stepturn.stages.validate import check_dataset, check_names  # takes seconds
+    from stepturn.running.validate import check_dataset, check_names  # takes seconds
 
     check_names(grid.study)
     for dataset, models in digests.items():

@@ -19,11 +19,11 @@ from pathlib import Path
 
 from stepturn import __version__
 from stepturn.errors import StepturnError
-from stepturn.running.disk import disk_full, first_full, is_disk_error
-from stepturn.running.receipts import digest_inputs, receipt_path, write_receipt
-from stepturn.running.scratch import scratch_folder
-from stepturn.running.supervisor import supervise
-from stepturn.stages.job import Job
+from stepturn.jobs.disk import disk_full, first_full, is_disk_error
+from stepturn.jobs.job import Job
+from stepturn.jobs.receipts import digest_inputs, receipt_path, write_receipt
+from stepturn.jobs.scratch import scratch_folder
+from stepturn.jobs.supervisor import supervise
 
 # A job's threads are for Stan's chains. Sums split over threads would round by their number.
 _THREAD_COUNTS = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"]

@@ -4,11 +4,11 @@ import pandas as pd
 
 from stepturn.checks.calibration import judge_ranks
 from stepturn.errors import StepturnError
+from stepturn.jobs.job import Job
+from stepturn.report.drawing.saving import saved_figures
 from stepturn.report.figures.calibration import pages, rank_plots
-from stepturn.report.figures.saving import saved_figures
-from stepturn.stages.figure_files import write_figures
-from stepturn.stages.files import marked, write_csv, write_json
-from stepturn.stages.job import Job
+from stepturn.store.figure_files import write_figures
+from stepturn.store.files import marked, write_csv, write_json
 
 
 def run(job: Job) -> None:

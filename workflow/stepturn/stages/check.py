@@ -3,16 +3,16 @@ from dataclasses import asdict
 import pandas as pd
 
 from stepturn.checks.adequacy import check_adequacy
-from stepturn.checks.circular import angle_summaries
-from stepturn.checks.curves import gathered
+from stepturn.checks.angles import angle_summaries
 from stepturn.checks.densities import state_densities
 from stepturn.checks.prior_predictive import check_priors_against_data
 from stepturn.concerns.of_fit import find_concerns
 from stepturn.grid import GridPoint
-from stepturn.model.lines import named
-from stepturn.stages.files import read_json, write_csv, write_json, write_parquet
-from stepturn.stages.job import Job
-from stepturn.stages.stored_fit import identifiers, open_fit, read_states
+from stepturn.jobs.job import Job
+from stepturn.model.config_lines import named
+from stepturn.store.files import read_json, write_csv, write_json, write_parquet
+from stepturn.store.stored_fit import identifiers, open_fit, read_states
+from stepturn.summaries.curves import gathered
 
 
 def run(job: Job) -> None:

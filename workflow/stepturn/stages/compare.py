@@ -4,19 +4,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stepturn.checks import comparison
-from stepturn.checks.sensitivity import SHIFT_COLUMNS, prior_shifts
+from stepturn.compare import recommendation
+from stepturn.compare.prior_sensitivity import SHIFT_COLUMNS, prior_shifts
 from stepturn.grid import GridPoint
-from stepturn.model.slots import Layout
-from stepturn.report.findings import Findings, FitFindings
-from stepturn.report.worries import DECEIVING, worries
-from stepturn.stages.files import marked, read_json, write_csv, write_json
-from stepturn.stages.findings import read_findings
-from stepturn.stages.job import Job
-from stepturn.stages.stored_fit import read_states
+from stepturn.jobs.job import Job
+from stepturn.model.for_stan.slots import Layout
+from stepturn.report.words.findings import Findings, FitFindings
+from stepturn.report.words.worries import DECEIVING, worries
+from stepturn.store.files import marked, read_json, write_csv, write_json
+from stepturn.store.findings import read_findings
+from stepturn.store.stored_fit import read_states
 
 
-def _candidate(folder: Path, fit: FitFindings, method: str, folds: int) -> comparison.Candidate:
+def _candidate(folder: Path, fit: FitFindings, method: str, folds: int) -> recommendation.Candidate:
     point, model, diagnostics = GridPoint.named(fit.name), fit.model, fit.diagnostics
     if folds:
         held_out = [pd.read_parquet(folder / f"fold-{fold + 1}.parquet") for fold in range(folds)]
@@ -25,12 +25,12 @@ def _candidate(folder: Path, fit: FitFindings, method: str, folds: int) -> compa
         scores = pd.read_parquet(folder / "loo.parquet", columns=["elpd", "pareto_k"])
         scores = scores.dropna(subset="elpd")
     path, probabilities = (own[scores.index] for own in read_states(folder, model.states))
-    return comparison.Candidate(
+    return recommendation.Candidate(
         name=folder.name,
         model=point.model,
         prior=point.prior,
         states=point.states,
-        group=comparison.group_name(model),
+        group=recommendation.group_name(model),
         parameters=Layout(model).free,
         converged=diagnostics["converged"],
         flagged=diagnostics["flagged"],
@@ -66,11 +66,11 @@ def run(job: Job) -> None:
     fits = [_candidate(folder / name, read[name], method, job.settings["folds"]) for name in read]
     failed = [GridPoint.named(name) for name in job.settings["failed"]]
     rows, recommendations = [], []
-    for group in comparison.groups_of(fits):
+    for group in recommendation.groups_of(fits):
         alike = [point.states for point in failed if point.model in {fit.model for fit in group}]
-        found = comparison.recommend(group, alike)
+        found = recommendation.recommend(group, alike)
         recommendations.append(found)
-        rows += comparison.comparison_rows(group, found["fit"], method)
+        rows += recommendation.comparison_rows(group, found["fit"], method)
         chosen = (found["fit"] or "none, as all are flagged") + " (approximate)" * approximate
         job.say(f"recommended for {found['group']}: {chosen}")
     for point in failed:
@@ -81,7 +81,9 @@ def run(job: Job) -> None:
         )
     counts = ["rows", "parameters", "pareto_k_high", "pareto_k_very_high"]
     counts += ["unconverged_folds", "failed_checks"]
-    table = pd.DataFrame(rows, columns=comparison.COLUMNS).astype(dict.fromkeys(counts, "Int64"))
+    table = pd.DataFrame(rows, columns=recommendation.COLUMNS).astype(
+        dict.fromkeys(counts, "Int64")
+    )
     record = {"method": method, "groups": recommendations, "approximate": approximate}
     ingested, shifts = read_json(job.folder / "ingest.json"), _shifts(read)
     unfitted = dict.fromkeys(job.settings["failed"], "")
@@ -94,5 +96,5 @@ def run(job: Job) -> None:
     write_csv(marked(table, approximate), job.folder / "comparison.csv")
     listed = {"concerns": list(map(asdict, concerns))}
     write_json(record | listed, job.folder / "recommendation.json")
-    write_csv(marked(comparison.splits(fits), approximate), job.folder / "splits.csv")
+    write_csv(marked(recommendation.splits(fits), approximate), job.folder / "splits.csv")
     write_csv(marked(shifts, approximate), job.folder / "prior_shifts.csv")

@@ -1,10 +1,10 @@
 import pandas as pd
 
-from stepturn.checks.budgets import Budgets
-from stepturn.checks.decoding import Decoding, decode
-from stepturn.stages.files import write_csv, write_parquet
-from stepturn.stages.job import Job
-from stepturn.stages.stored_fit import identifiers, open_fit
+from stepturn.jobs.job import Job
+from stepturn.states.budgets import Budgets
+from stepturn.states.decoding import Decoding, decode
+from stepturn.store.files import write_csv, write_parquet
+from stepturn.store.stored_fit import identifiers, open_fit
 
 
 def states_table(features: pd.DataFrame, decoding: Decoding) -> pd.DataFrame:

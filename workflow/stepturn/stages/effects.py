@@ -1,9 +1,9 @@
 import pandas as pd
 
-from stepturn.checks.effects import effects
-from stepturn.stages.files import write_csv, write_json
-from stepturn.stages.job import Job
-from stepturn.stages.stored_fit import open_fit
+from stepturn.jobs.job import Job
+from stepturn.states.effects import effects
+from stepturn.store.files import write_csv, write_json
+from stepturn.store.stored_fit import open_fit
 
 
 def run(job: Job) -> None:

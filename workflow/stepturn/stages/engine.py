@@ -4,15 +4,15 @@ import sys
 
 from stepturn.engine.build import is_built
 from stepturn.engine.choice import choose_engine, ready_engine
-from stepturn.stages.files import write_json
-from stepturn.stages.job import Job
+from stepturn.jobs.job import Job
+from stepturn.store.files import write_json
 
 
 def run(job: Job) -> None:
     engine = choose_engine()
     with contextlib.ExitStack() as running:
         if not engine.is_portable and not is_built(engine.toolchain):
-            command = [sys.executable, "-P", "-m", "stepturn.stages.warm_up"]
+            command = [sys.executable, "-P", "-m", "stepturn.running.warm_up"]
             warm_up = running.enter_context(subprocess.Popen(command, stderr=job.log))
             running.callback(warm_up.terminate)
         engine = ready_engine(job.say)

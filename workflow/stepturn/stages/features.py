@@ -1,8 +1,8 @@
 import pandas as pd
 
-from stepturn.stages.files import read_json, write_parquet
-from stepturn.stages.job import Job
-from stepturn.tracks.features import features
+from stepturn.jobs.job import Job
+from stepturn.store.files import read_json, write_parquet
+from stepturn.tracks.features.table import features
 
 
 def run(job: Job) -> None:

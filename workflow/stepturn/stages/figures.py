@@ -1,10 +1,10 @@
+from stepturn.jobs.job import Job
+from stepturn.report.drawing.saving import saved_figures
 from stepturn.report.figures.catalogue import drawings
-from stepturn.report.figures.saving import saved_figures
 from stepturn.report.geojson import geojson
-from stepturn.stages.figure_files import write_figures
-from stepturn.stages.figure_inputs import fit_inputs
-from stepturn.stages.files import atomically, read_json
-from stepturn.stages.job import Job
+from stepturn.store.figure_files import write_figures
+from stepturn.store.figure_inputs import fit_inputs
+from stepturn.store.files import atomically, read_json
 
 
 def run(job: Job) -> None:

@@ -2,19 +2,19 @@ from dataclasses import replace
 
 import pandas as pd
 
-from stepturn.checks.fitting import fit_model
-from stepturn.checks.sensitivity import power_scaling
-from stepturn.checks.support import with_prior_only
+from stepturn.compare.prior_sensitivity import power_scaling
 from stepturn.config.model import ModelSettings
 from stepturn.config.study import Sampler
 from stepturn.engine.progress import duration
+from stepturn.fitting.fit import fit_model
 from stepturn.grid import GridPoint
-from stepturn.model.lines import named
+from stepturn.jobs.job import Job
+from stepturn.model.config_lines import named
 from stepturn.model.series import Series
 from stepturn.model.spec import Model, learn_model
-from stepturn.stages.files import marked, read_json, write_csv, write_json
-from stepturn.stages.job import Job
-from stepturn.stages.stored_fit import save_fit
+from stepturn.states.without_data import with_prior_only
+from stepturn.store.files import marked, read_json, write_csv, write_json
+from stepturn.store.stored_fit import save_fit
 
 
 def set_up(job: Job, features: pd.DataFrame) -> tuple[Model, Series]:

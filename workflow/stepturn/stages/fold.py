@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stepturn.checks.fitting import fit_model
-from stepturn.checks.scores import assign_folds, held_out_densities, without
+from stepturn.compare.scores import assign_folds, held_out_densities, without
 from stepturn.config.study import Sampler
-from stepturn.stages.files import marked, write_parquet
+from stepturn.fitting.fit import fit_model
+from stepturn.jobs.job import Job
 from stepturn.stages.fit import set_up
-from stepturn.stages.job import Job
-from stepturn.stages.stored_fit import identifiers
+from stepturn.store.files import marked, write_parquet
+from stepturn.store.stored_fit import identifiers
 
 
 def run(job: Job) -> None:

@@ -1,6 +1,6 @@
 from stepturn.config.dataset import Dataset
-from stepturn.stages.files import write_json, write_parquet
-from stepturn.stages.job import Job
+from stepturn.jobs.job import Job
+from stepturn.store.files import write_json, write_parquet
 from stepturn.tracks.ingest import ingest
 
 

@@ -4,9 +4,9 @@ import pandas as pd
 
 from stepturn.checks.calibration import RANK_COLUMNS, ranks_of_one_set, require_possible, shortened
 from stepturn.config.study import Sampler
-from stepturn.stages.files import marked, write_parquet
+from stepturn.jobs.job import Job
 from stepturn.stages.fit import set_up
-from stepturn.stages.job import Job
+from stepturn.store.files import marked, write_parquet
 
 
 def run(job: Job) -> None:

@@ -1,18 +1,18 @@
 from pathlib import Path
 
 from stepturn.grid import GridPoint
-from stepturn.report.explorer import build_explorer
+from stepturn.jobs.job import Job
+from stepturn.report.drawing.saving import saved_figures
 from stepturn.report.figures.catalogue import data_drawings
-from stepturn.report.figures.saving import saved_figures
-from stepturn.report.labels import state_names
-from stepturn.report.page import render_page
-from stepturn.report.results import DatasetResults, FitResults
-from stepturn.stages.figure_files import screen_images, write_figures
-from stepturn.stages.figure_inputs import data_inputs
-from stepturn.stages.files import read_csv, read_json, write_text
-from stepturn.stages.findings import read_findings
-from stepturn.stages.job import Job
-from stepturn.stages.stored_fit import read_states
+from stepturn.report.page.explorer import build_explorer
+from stepturn.report.page.render import render_page
+from stepturn.report.page.results import DatasetResults, FitResults
+from stepturn.report.words.labels import state_names
+from stepturn.store.figure_files import screen_images, write_figures
+from stepturn.store.figure_inputs import data_inputs
+from stepturn.store.files import read_csv, read_json, write_text
+from stepturn.store.findings import read_findings
+from stepturn.store.stored_fit import read_states
 
 
 def _read_fit(folder: Path, names: list[str]) -> FitResults:

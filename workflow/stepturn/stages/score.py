@@ -1,9 +1,9 @@
 import pandas as pd
 
-from stepturn.checks.scores import LOO_DRAWS, leave_one_out
-from stepturn.stages.files import write_parquet
-from stepturn.stages.job import Job
-from stepturn.stages.stored_fit import identifiers, open_fit
+from stepturn.compare.scores import LOO_DRAWS, leave_one_out
+from stepturn.jobs.job import Job
+from stepturn.store.files import write_parquet
+from stepturn.store.stored_fit import identifiers, open_fit
 
 
 def run(job: Job) -> None:

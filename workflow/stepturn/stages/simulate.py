@@ -1,9 +1,9 @@
 import pandas as pd
 
 from stepturn.config.dataset import Dataset
-from stepturn.model.simulate import simulate
-from stepturn.stages.files import write_csv, write_json, write_parquet
-from stepturn.stages.job import Job
+from stepturn.jobs.job import Job
+from stepturn.model.simulation.simulate import simulate
+from stepturn.store.files import write_csv, write_json, write_parquet
 from stepturn.tracks.ingest import Ingested, ingest_table
 
 

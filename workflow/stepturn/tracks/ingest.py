@@ -9,19 +9,20 @@ import pandas as pd
 
 from stepturn.config.dataset import KNOWN_STATE, Dataset
 from stepturn.errors import InputError, suggest
-from stepturn.tracks import clean, limits
-from stepturn.tracks.calendar import choose_clock
-from stepturn.tracks.combine import combine
+from stepturn.tracks import limits
+from stepturn.tracks.cleaning import unusable_rows
+from stepturn.tracks.cleaning_order import sift
+from stepturn.tracks.columns.combine import combine
+from stepturn.tracks.columns.interpret import STRAYS, Observations, blank_rows, interpret
+from stepturn.tracks.columns.times import UTC_TIME
 from stepturn.tracks.coordinates import PLANAR, in_degrees, locate
-from stepturn.tracks.interpolation import fillable
-from stepturn.tracks.interpret import STRAYS, Observations, blank_rows, interpret
+from stepturn.tracks.features.calendar import choose_clock
+from stepturn.tracks.features.interpolation import fillable
+from stepturn.tracks.features.rasters import sample_rasters
+from stepturn.tracks.formats.read import read_tables
+from stepturn.tracks.formats.table import TEXT, as_text
 from stepturn.tracks.notes import Notes, counted
-from stepturn.tracks.rasters import sample_rasters
-from stepturn.tracks.read import read_tables
-from stepturn.tracks.sift import sift
-from stepturn.tracks.sources import source_files
-from stepturn.tracks.table import TEXT, as_text
-from stepturn.tracks.times import UTC_TIME
+from stepturn.tracks.source_files import source_files
 
 
 @dataclass(frozen=True)
@@ -110,18 +111,18 @@ def _sorted_rows(seen: Observations, notes: Notes) -> pd.DataFrame:
         run=(nameless | joined | rows["burst"] | (rows["row"] == 1)).cumsum(),
     )
     if not (seen.dated or seen.counted):
-        clean.doubt_file_order(rows, notes)
-    return clean.in_order(rows)
+        unusable_rows.doubt_file_order(rows, notes)
+    return unusable_rows.in_order(rows)
 
 
 def _finish(
     seen: Observations, rows: pd.DataFrame, crs: str | None, files: list[str], notes: Notes
 ) -> Ingested:
     positions = crs is not None
-    sieve = clean.Sieve(rows)
+    sieve = unusable_rows.Sieve(rows)
     interval, placeholders = sift(sieve, seen, crs, notes)
     kept = sieve.rows
-    clean.doubt_what_is_left(sieve, seen.columns["animal"], notes)
+    unusable_rows.doubt_what_is_left(sieve, seen.columns["animal"], notes)
     fixes, renamed, slot = _table(kept, seen, crs, len(files) > 1, notes)
     unknown = (crs == PLANAR and not notes.dataset.coordinate_unit) or seen.steps_given
     unit = notes.dataset.unit or (None if unknown else "m")

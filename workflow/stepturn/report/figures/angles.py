@@ -9,15 +9,15 @@ from matplotlib.patches import Patch
 from matplotlib.projections.polar import PolarAxes
 
 from stepturn.arrays import Floats
-from stepturn.checks.circular import circular_mean, unwrapped
-from stepturn.checks.curves import band
 from stepturn.checks.densities import mixed_density, typical_rows
 from stepturn.model.streams import Stream
-from stepturn.report.figures import canvas
+from stepturn.report.drawing import canvas
+from stepturn.report.drawing.palette import INK, MODEL, PALE, state_colour
+from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.figures.sheet import Sheet
-from stepturn.report.labels import stream_name
-from stepturn.report.palette import INK, MODEL, PALE, state_colour
+from stepturn.report.words.labels import stream_name
+from stepturn.summaries.circular import circular_mean, unwrapped
+from stepturn.summaries.curves import band
 
 SECTORS = 24
 DRAWS = 200

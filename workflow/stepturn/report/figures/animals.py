@@ -9,17 +9,17 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stepturn.arrays import Floats
-from stepturn.checks.curves import band
 from stepturn.hmm.chain import log_transition_matrices
 from stepturn.model.evaluate import long_run
 from stepturn.model.parameters import Parameters
 from stepturn.model.predictors import Predictor
 from stepturn.model.spec import Model
-from stepturn.report.figures import canvas
+from stepturn.report.drawing import canvas
+from stepturn.report.drawing.palette import MODEL, state_colour
+from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.budgets import MAX_NAMED_ANIMALS
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.figures.sheet import Sheet
-from stepturn.report.palette import MODEL, state_colour
+from stepturn.summaries.curves import band
 
 DRAWS = 1000
 TYPICAL, NEW = "(typical animal)", "(new animal)"

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from stepturn.report.figures import canvas
+from stepturn.report.drawing import canvas
+from stepturn.report.drawing.palette import state_colour
+from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.figures.sheet import Sheet
-from stepturn.report.numbers import time_unit
-from stepturn.report.palette import state_colour
+from stepturn.report.words.numbers import time_unit
 
 MAX_NAMED_ANIMALS = 40
 

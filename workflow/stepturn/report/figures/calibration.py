@@ -6,9 +6,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stepturn.model.quantities import KEYS
-from stepturn.report.figures import canvas
-from stepturn.report.figures.sheet import Sheet
-from stepturn.report.palette import ALARM, INK, PALE
+from stepturn.report.drawing import canvas
+from stepturn.report.drawing.palette import ALARM, INK, PALE
+from stepturn.report.drawing.sheet import Sheet
 
 PANELS = 24  # in one figure
 

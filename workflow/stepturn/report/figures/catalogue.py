@@ -8,6 +8,7 @@ from typing import Literal
 
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures import (
     angles,
     animals,
@@ -21,8 +22,7 @@ from stepturn.report.figures import (
     tracks,
 )
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.figures.sheet import Sheet
-from stepturn.report.verdicts import Verdict
+from stepturn.report.words.verdicts import Verdict
 
 Subject = Stream | str  # or the name of a covariate or of a parameter
 

@@ -7,13 +7,13 @@ from matplotlib.ticker import MaxNLocator
 
 from stepturn.checks.bouts import BOUTS
 from stepturn.model.streams import Stream
-from stepturn.report.figures import canvas
+from stepturn.report.drawing import canvas
+from stepturn.report.drawing.palette import ALARM, INK, MODEL, PALE
+from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs, curve_table
-from stepturn.report.figures.sheet import Sheet
-from stepturn.report.labels import stream_name
-from stepturn.report.numbers import time_span
-from stepturn.report.palette import ALARM, INK, MODEL, PALE
-from stepturn.report.verdicts import BY
+from stepturn.report.words.labels import stream_name
+from stepturn.report.words.numbers import time_span
+from stepturn.report.words.verdicts import BY
 
 
 def draw_check(axes: Axes, curve: pd.DataFrame, source: str = "replicates") -> list[Artist]:

@@ -12,11 +12,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from stepturn.checks.densities import WIDE
-from stepturn.model.covariates import as_labels
-from stepturn.report.figures import canvas
-from stepturn.report.figures.sheet import Sheet
-from stepturn.report.numbers import percent
-from stepturn.report.palette import ALARM, FAINT, MODEL
+from stepturn.model.formulas.covariates import as_labels
+from stepturn.report.drawing import canvas
+from stepturn.report.drawing.palette import ALARM, FAINT, MODEL
+from stepturn.report.drawing.sheet import Sheet
+from stepturn.report.words.numbers import percent
 
 MAX_NAMED_ANIMALS = 50
 

@@ -10,12 +10,12 @@ from matplotlib.ticker import MaxNLocator
 from stepturn.arrays import Floats
 from stepturn.checks.prior_predictive import MOST_ROWS
 from stepturn.model.streams import Stream
-from stepturn.report.figures import canvas
+from stepturn.report.drawing import canvas
+from stepturn.report.drawing.palette import FAINT, INK, MODEL, state_colour
+from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.checks import draw_check, lag_axis, linear_name
 from stepturn.report.figures.inputs import FigureInputs, curve_table
-from stepturn.report.figures.sheet import Sheet
-from stepturn.report.numbers import percent
-from stepturn.report.palette import FAINT, INK, MODEL, state_colour
+from stepturn.report.words.numbers import percent
 
 MOST_POINTS = 25  # of a discrete stream; more are joined by a line
 

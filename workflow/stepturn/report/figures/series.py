@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 
 from stepturn.arrays import Floats, Ints
-from stepturn.report.figures import canvas
+from stepturn.report.drawing import canvas
+from stepturn.report.drawing.palette import PALE, state_colour
+from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.figures.sheet import Sheet
-from stepturn.report.palette import PALE, state_colour
 
 MAX_ROWS = 400
 

@@ -8,15 +8,15 @@ from matplotlib import colormaps
 from matplotlib.lines import Line2D
 
 from stepturn.arrays import Floats
-from stepturn.checks.circular import unwrapped
-from stepturn.checks.convergence import name_of
+from stepturn.fitting.convergence import name_of
 from stepturn.model.quantities import KEYS, Key, scalars
 from stepturn.model.spec import Model
-from stepturn.report.figures import canvas
+from stepturn.report.drawing import canvas
+from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.figures.sheet import Sheet
-from stepturn.report.labels import parameter_unit
-from stepturn.report.truth import keys_of
+from stepturn.report.words.labels import parameter_unit
+from stepturn.report.words.truth import keys_of
+from stepturn.summaries.circular import unwrapped
 
 MAX_PANELS = 9
 MAX_DRAWS = 250  # for each chain

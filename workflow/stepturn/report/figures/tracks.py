@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from stepturn.arrays import Floats, Ints
-from stepturn.report.figures import canvas
+from stepturn.report.drawing import canvas
+from stepturn.report.drawing.palette import state_colour
+from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.figures.sheet import Sheet
-from stepturn.report.numbers import significant
-from stepturn.report.palette import state_colour
+from stepturn.report.words.numbers import significant
 
 MAX_STEPS = 20_000  # in one figure
 MAX_ANIMALS = 6

@@ -1,0 +1,63 @@
+"""Results of earlier formats open whole.
+
+Each archive in formats/ is what that format's release wrote for the study beside it, less
+figures, page and logs: commit 1e9b49e for format 1, and eaa8480 for format 2.
+"""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from command import ROOT, stepturn, succeeded
+from stepturn import Fit
+
+STORED = ROOT / "tests" / "store" / "formats"
+FIT = "results/d/fits/m-2-default"
+
+
+@pytest.fixture(params=[1, 2])
+def folder(request, tmp_path):
+    shutil.unpack_archive(STORED / f"format-{request.param}.zip", tmp_path / "results")
+    for name in ("study.yaml", "tracks.csv"):
+        shutil.copy(STORED / name, tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def fit(folder):
+    return Fit(folder / FIT, say=lambda _: None)
+
+
+def test_its_own_data_decode_as_they_did_on_the_clock_that_it_had(folder, fit):
+    found = fit.decode(folder / "tracks.csv", timezone="Asia/Tokyo")
+    pd.testing.assert_frame_equal(found, fit.states)
+
+
+def test_a_files_own_hour_still_wins(folder):
+    tracks, said = pd.read_csv(folder / "tracks.csv", parse_dates=["time"]), []
+    tracks.assign(hour=tracks["time"].dt.hour).to_csv(folder / "own.csv", index=False)
+    fit = Fit(folder / FIT, said.append)
+    found = fit.decode(folder / "own.csv", timezone="Asia/Tokyo")
+    assert any("the file's own, 9.0 h away" in text for text in said)
+    local = fit.decode(folder / "tracks.csv", timezone="Asia/Tokyo", clock="Asia/Tokyo")
+    pd.testing.assert_frame_equal(found, local)
+
+
+def test_its_draws_are_those_of_its_summary(fit):
+    for name in ("step.mean", "angle.mean", "dwell"):
+        means = fit.summary.loc[fit.summary["parameter"] == name, "mean"]
+        np.testing.assert_allclose(fit.draws[name].mean(axis=(0, 1)), means, atol=1e-3)
+
+
+def test_it_draws_its_figures_and_simulates(fit):
+    assert {"effects-hour", "effects-heat", "budgets-hour", "tracks"} <= set(fit.figures)
+    assert fit.figure("budgets-hour").axes[0].get_xlabel() == "hour\n(UTC)"
+    assert fit.figure("effects-hour").axes[0].get_title() == "at that hour"
+    assert len(fit.simulate(animals=2, length=50)) == 100
+
+
+def test_a_run_in_its_folder_is_planned(folder):
+    plan = succeeded(stepturn("run", "--config", "study.yaml", "--", "-n", cwd=folder)).stdout
+    assert f"{FIT}/concerns.json" in plan

@@ -1,0 +1,46 @@
+"""Each state's angles in the data, beside those of its fitted distribution."""
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats
+from stepturn.checks.densities import typical_rows
+from stepturn.model.families.circular import Angles, wrap
+from stepturn.model.parameters import Parameters
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
+from stepturn.summaries.circular import unwrapped
+
+COLUMNS = ["stream", "state", "rows", "quantity", "observed", "q05", "q50", "q95"]
+
+
+def angle_summaries(
+    model: Model, series: Series, draws: Parameters, probabilities: Floats
+) -> pd.DataFrame:
+    """Each state's mean direction and mean resultant length: in the data, with rows weighted by
+    their state probabilities (T, N), and in the fitted distribution."""
+    rows = []
+    for stream in model.streams:
+        if not isinstance(family := stream.family, Angles):
+            continue
+        angles = series.values[stream.name]
+        present = ~np.isnan(angles)
+        weights = probabilities[present].sum(axis=0)
+        resultant = np.exp(1j * angles[present]) @ probabilities[present]
+        resultant /= np.maximum(weights, 1e-300)
+        fitted = stream.family.reported(draws.streams[stream.name])
+        typical = typical_rows(model, series, draws, stream, probabilities * present[:, None])
+        lengths = np.array([family.resultant_length(p).mean(axis=0) for p in typical])
+        for state in range(model.states):
+            directions = unwrapped(fitted["mean"][:, state])
+            centre = directions.mean()
+            found = {
+                "mean_direction": (centre + wrap(np.angle(resultant[state]) - centre), directions),
+                "resultant_length": (abs(resultant[state]), lengths[:, state]),
+            }
+            for quantity, (observed, values) in found.items():
+                interval = np.quantile(values, [0.05, 0.5, 0.95])
+                rows.append(
+                    (stream.name, state + 1, weights[state], quantity, float(observed), *interval)
+                )
+    return pd.DataFrame(rows, columns=COLUMNS)

@@ -1,0 +1,1 @@
+"""Score the fits of a dataset, weigh their priors, and recommend one."""

@@ -1,0 +1,1 @@
+"""From a model to judged draws: starts, sampling, and the verdict."""

@@ -1,0 +1,242 @@
+"""Find the posterior's optima from many spread starts, so that users give no starting values."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints
+from stepturn.engine.stan import Mode, Posterior
+from stepturn.errors import EngineError
+from stepturn.fitting.collapsed_states import collapsed_states
+from stepturn.model.for_stan.slots import Layout
+from stepturn.model.parameters import Parameters, renumber, sort_states, without_effects
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
+
+SAME_HEIGHT, SAME_PLACE = 0.05, 0.3  # closer in log density and in theta, two optima are one
+HOPELESS = 25.0  # this far below the best, no width can make up for the height
+MOST_OPTIMA = 5
+LEAST_CURVATURE = 0.04  # no direction is taken as wider than 5 on the unconstrained scale
+PROBES, NEARLY_NORMAL = 6, 0.1  # so many points must fall in density as expected, within this share
+MOST_DENSE = 250  # parameters; with more, a dense metric costs more than it saves
+
+
+@dataclass(frozen=True)
+class Optimum:
+    theta: Floats
+    value: Floats
+    point: Parameters
+    log_density: float
+    covariance: Floats  # of theta, from the curvature; beyond MOST_DENSE, its diagonal alone
+    log_mass: float  # by Laplace's approximation, less a constant
+    found: int  # how many starts ended here
+    proper: bool = True  # whether the density falls away in every direction
+
+
+def start_count(states: int) -> int:
+    return 2 if states == 1 else 8 * (states - 1) + 4
+
+
+def spread_start(model: Model, series: Series, rng: np.random.Generator) -> Parameters:
+    """Split the rows into one group for each state, and estimate each group's parameters."""
+    states = model.states
+    group = _random_groups(model, series, rng)
+    if series.known is not None:
+        group = _agreeing(group, series.known - 1, states)
+    streams: dict[str, dict[str, Floats]] = {}
+    for stream in model.streams:
+        z = stream.standardise(series.values[stream.name])
+        present = ~np.isnan(z)
+        members = [present & (group == state) for state in range(states)]
+        estimates = [stream.family.estimate(z[m if m.any() else present]) for m in members]
+        streams[stream.name] = {}
+        for parameter in stream.family.parameters:
+            origin, unit = stream.scaling(parameter)
+            values = np.array([estimate[parameter.name] for estimate in estimates])
+            streams[stream.name][parameter.name] = origin + unit * values
+    stay = rng.uniform(0.6, 0.95, (states, 1))
+    point = without_effects(model, streams, np.log((1 - stay) / max(states - 1, 1) / stay))
+    if model.forbidden and not model.known:
+        # Which states a forbidden move lies between is for the data to say, so try all ways.
+        as_is = model.holds_order or rng.random() < 0.4
+        key = model.stream(model.order_by).family.order_keys(streams[model.order_by])[0]
+        order = np.argsort(key) if as_is else rng.permutation(states)
+        point = replace(point, streams=renumber(point, order).streams)
+    return sort_states(model, point)
+
+
+def _agreeing(group: Ints, known: Ints, states: int) -> Ints:
+    """The groups, renumbered to agree best with the states that are known, which then prevail."""
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    both, counts = (group >= 0) & (known >= 0), np.zeros((states, states))
+    np.add.at(counts, (group[both], known[both]), 1)
+    state = np.append(linear_sum_assignment(counts, maximize=True)[1], -1)
+    return np.where(known >= 0, known, state[group])
+
+
+def _random_groups(model: Model, series: Series, rng: np.random.Generator) -> Ints:
+    """Cut one stream, usually the ordering one, smoothed over a few rows or not at all.
+
+    Cuts at random quantiles find common states; cuts at random values find rare, distant ones.
+    """
+    stream = model.stream(model.order_by)
+    if rng.random() < 0.25:
+        stream = model.streams[rng.integers(len(model.streams))]
+    key = stream.standardise(series.values[stream.name])
+    if stream.family.circular:
+        key = np.cos(key - rng.choice([0, 0, np.pi / 2]))
+    elif stream.family.positive:
+        key = np.log(np.maximum(key, key[key > 0].min()))
+    window = int(rng.choice([1, 1, 3, 7]))
+    # Rounding keeps ties tied whatever units the data came in.
+    key = pd.Series(key).rolling(window, center=True, min_periods=1).mean().round(6).to_numpy()
+    shares = np.cumsum(rng.dirichlet(np.full(model.states, 2.0)))[:-1]
+    if rng.random() < 0.6:
+        cuts = np.nanquantile(key, shares)
+    else:
+        low, high = np.nanquantile(key, [0.002, 0.998])
+        cuts = low + shares * (high - low)
+    return np.where(np.isnan(key), -1, np.searchsorted(cuts, key))
+
+
+@contextmanager
+def _mapper(stan: Posterior, threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """`map`, over threads if the engine allows."""
+    with ThreadPoolExecutor(threads) as pool:
+        yield pool.map if stan.takes_threads else map
+
+
+def find_optima(
+    stan: Posterior,
+    layout: Layout,
+    series: Series,
+    rng: np.random.Generator,
+    threads: int,
+    earlier: Sequence[Optimum] = (),
+) -> list[Optimum]:
+    """Distinct optima, the one of most mass first. Collapsed ones count only if all are.
+
+    A second search begins at the `earlier` optima, and at twice as many new starts.
+    """
+    model = layout.model
+    starts = [optimum.theta for optimum in earlier] + [
+        layout.theta(spread_start(model, series, rng)).round(6)
+        for _ in range(start_count(model.states) * (2 if earlier else 1))
+    ]
+    with _mapper(stan, threads) as each:
+        modes = [mode for mode in each(stan.optimise, starts) if mode is not None]
+        if not modes:
+            raise EngineError(
+                f"The posterior could not be evaluated at any of {len(starts)} starts. Check "
+                "that the priors are in the data's units and allow the values in the data."
+            )
+        groups = _group(layout, modes)
+        sound = [
+            group
+            for group in groups
+            if not collapsed_states(model, series, layout.parameters(group[0].value))
+        ] or groups
+        best = sound[0][0].log_density
+        kept = [group for group in sound if group[0].log_density > best - HOPELESS][:MOST_OPTIMA]
+        optima = list(each(lambda group: measured(stan, layout, group[0], len(group)), kept))
+    return sorted(optima, key=lambda optimum: -optimum.log_mass)
+
+
+def _group(layout: Layout, modes: list[Mode]) -> list[list[Mode]]:
+    """The starts that ended at each optimum, the highest optimum first."""
+    groups: list[tuple[Floats, list[Mode]]] = []
+    for mode in sorted(modes, key=lambda mode: -mode.log_density):
+        place = layout.theta(layout.parameters(mode.value))[
+            : layout.free
+        ]  # with the states in order
+        for other, group in groups:
+            level = group[0].log_density - mode.log_density < SAME_HEIGHT
+            if level and np.abs(place - other).max() < SAME_PLACE:
+                group.append(mode)
+                break
+        else:
+            groups.append((place, [mode]))
+    return [group for _, group in groups]
+
+
+def gradient_changes(stan: Posterior, theta: Floats, directions: Floats) -> Floats:
+    """The Hessian times each direction."""
+    step, gradient = 1e-5, stan.log_density(theta)[1]
+    return np.array([stan.log_density(theta + step * d)[1] - gradient for d in directions]) / step
+
+
+def _hessian(stan: Posterior, layout: Layout, theta: Floats) -> Floats | None:
+    """Of all parameters, or where they are many, of those that are no pooled effects."""
+    if len(theta) <= MOST_DENSE or not layout.pools:
+        return stan.hessian(theta)
+    try:
+        return gradient_changes(stan, theta, np.eye(layout.free, len(theta)))[:, : layout.free]
+    except RuntimeError:
+        return None
+
+
+def measured(stan: Posterior, layout: Layout, mode: Mode, found: int = 1) -> Optimum:
+    hessian = _hessian(stan, layout, mode.theta)
+    proper = hessian is not None
+    if hessian is None:  # at an edge: take it as narrow
+        hessian = -1e4 * np.eye(len(mode.theta))
+    curvature, directions = np.linalg.eigh(-(hessian + hessian.T) / 2)
+    # Where the optimiser stalled off an optimum, a flat direction must not pass for mass.
+    stalled = curvature <= 0
+    curvature = np.clip(np.abs(curvature), np.where(stalled, 1, LEAST_CURVATURE), 1e10)
+    covariance = (directions / curvature) @ directions.T
+    if len(mode.theta) > MOST_DENSE and layout.pools:
+        covariance = np.append(np.diag(covariance)[: layout.free], np.ones(layout.effects))
+    return Optimum(
+        mode.theta,
+        mode.value,
+        layout.parameters(mode.value),
+        mode.log_density,
+        covariance,
+        mode.log_density - float(np.log(curvature).sum()) / 2,
+        found,
+        proper and not stalled.any(),
+    )
+
+
+def around(optimum: Optimum, normals: Floats) -> Floats:
+    """Points of the Laplace approximation, from standard normals (count, size)."""
+    if optimum.covariance.ndim == 1:
+        return optimum.theta + normals * np.sqrt(optimum.covariance)
+    return optimum.theta + normals @ np.linalg.cholesky(optimum.covariance).T
+
+
+def _drop(stan: Posterior, optimum: Optimum, theta: Floats) -> float:
+    try:
+        return optimum.log_density - stan.log_density(theta)[0]
+    except RuntimeError:  # outside the support
+        return np.inf
+
+
+def scattered_starts(
+    stan: Posterior, optimum: Optimum, chains: int, rng: np.random.Generator, threads: int = 1
+) -> tuple[list[Floats], bool]:
+    """Wider than the posterior, so that R-hat has something to show, and whether the density at
+    all of them is as a normal posterior would have it. Where the curvature overstates the width, a
+    start is drawn back towards the optimum."""
+    size = len(optimum.theta)
+    normals = 1.5 * rng.standard_normal((max(chains, PROBES), size))
+    with _mapper(stan, threads) as each:
+        drops = np.array(list(each(partial(_drop, stan, optimum), around(optimum, normals))))
+    is_normal = np.abs(drops / (np.square(normals).sum(axis=1) / 2) - 1).max() < NEARLY_NORMAL
+    starts = []
+    for normal, drop in zip(normals[:chains], drops, strict=False):
+        shrunk = iter((0.5, 0.25, 0.1, 0))
+        start = around(optimum, normal)
+        while not drop < 20 + 3 * size and (shrink := next(shrunk, None)) is not None:
+            start = around(optimum, shrink * normal)
+            drop = _drop(stan, optimum, start)
+        starts.append(start)
+    return starts, bool(is_normal)

@@ -1,0 +1,1 @@
+"""A model as the numbers that stan/hmm.stan takes."""

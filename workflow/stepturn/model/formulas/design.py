@@ -1,0 +1,150 @@
+"""The design matrix of a formula."""
+
+import itertools
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats
+from stepturn.config.formula import parse_formula
+from stepturn.errors import InputError
+from stepturn.model.formulas.factors import Categories, Columns, Evaluator
+
+MAX_TERMS = 100
+
+
+@dataclass(frozen=True)
+class Design:
+    """A formula and all that it learnt from the fitted data. Holds plain JSON values only."""
+
+    formula: str
+    memory: dict[str, Any]
+    products: list[str]  # such as f0:f1[T.2], factor 0 times the indicator of factor 1's level 2
+    terms: list[str]  # with the intercept first, as are the next two
+    centre: list[float]  # the average row
+    scale: list[float]
+    # (terms, terms), less the intercept: what makes the scaled terms uncorrelated. Empty for none.
+    whitening: list[list[float]] = field(default_factory=list)
+
+    @property
+    def columns(self) -> list[str]:
+        return parse_formula(self.formula).columns
+
+    @property
+    def by_animal(self) -> bool:
+        return parse_formula(self.formula).by_animal
+
+    @property
+    def smooths(self) -> dict[str, list[str]]:
+        """Each `s(x)` as it is written, and its terms that are penalised."""
+        return _smooths(self.formula, self.terms)
+
+    def matrix(self, table: pd.DataFrame) -> Floats:
+        """(rows, terms) on the formula's own scale. The table's covariates must be complete."""
+        memory = dict(self.memory)
+        factors = _evaluate(self.formula, table, memory)
+        for name in sorted(memory.keys() - self.memory.keys()):
+            raise InputError(f"'{name}' holds text here, but held numbers in the fitted data.")
+        return np.column_stack(list(_expand(self.products, factors, len(table)).values()))
+
+
+def learn_design(formula: str, table: pd.DataFrame) -> Design:
+    memory: dict[str, Any] = {}
+    factors = _evaluate(formula, table, memory)
+    products = _products(parse_formula(formula).structure, factors)
+    columns = _expand(products, factors, len(table))
+    terms, matrix = list(columns), np.column_stack(list(columns.values()))
+    centre, scale, whitening = matrix.mean(axis=0), np.ones(len(terms)), np.eye(len(terms))
+    penalised = {term for own in _smooths(formula, terms).values() for term in own}
+    if plain := [k for k in range(1, len(terms)) if terms[k] not in penalised]:
+        scale[plain] = matrix[:, plain].std(axis=0, ddof=1)
+        _require_full_rank([terms[k] for k in plain], matrix[:, plain])
+        whitening[np.ix_(plain, plain)] = _whitening(((matrix - centre) / scale)[:, plain])
+    mixed = whitening[1:, 1:].tolist() if len(plain) > 1 else []
+    return Design(formula, memory, products, terms, centre.tolist(), scale.tolist(), mixed)
+
+
+def _whitening(scaled: Floats) -> Floats:
+    """The inverse square root of the columns' correlations. One normal prior on the coefficients
+    of the whitened columns is the same prior on their sum, however the terms are written."""
+    _, sizes, directions = np.linalg.svd(np.linalg.qr(scaled, mode="r"))
+    return directions.T * (np.sqrt(len(scaled) - 1) / sizes) @ directions
+
+
+def _smooths(formula: str, terms: list[str]) -> dict[str, list[str]]:
+    return {
+        factor.written: [t for t in terms if re.fullmatch(rf"{re.escape(factor.written)}\[\d+]", t)]
+        for factor in parse_formula(formula).factors
+        if factor.function == "s"
+    }
+
+
+_Evaluated = list[tuple[str, Columns | Categories]]
+
+
+def _evaluate(formula: str, table: pd.DataFrame, memory: dict[str, Any]) -> _Evaluated:
+    return [
+        (factor.written, Evaluator(factor, table, memory).evaluate())
+        for factor in parse_formula(formula).factors
+    ]
+
+
+def _products(structure: str, factors: _Evaluated) -> list[str]:
+    """Let formulaic expand the terms and choose contrasts, on a stand-in for the data."""
+    if not factors:
+        return []
+    from formulaic import model_matrix  # slow to import
+
+    stand_in = pd.DataFrame(
+        {
+            f"f{number}": pd.Categorical([0], categories=range(len(values.levels)))
+            if isinstance(values, Categories)
+            else [1.0]
+            for number, (_, values) in enumerate(factors)
+        }
+    )
+    return list(model_matrix(structure, stand_in, context={}).columns[1:])
+
+
+def _expand(products: list[str], factors: _Evaluated, rows: int) -> Columns:
+    columns: Columns = {"Intercept": np.ones(rows)}
+    for product in products:
+        parts = []
+        for number, contrast, level in re.findall(r"f(\d+)(?:\[(T\.)?(\d+)\])?", product):
+            written, values = factors[int(number)]
+            if isinstance(values, Categories):
+                suffix = f"[{contrast}{values.levels[int(level)]}]"
+                values = {suffix: (values.codes == int(level)).astype(float)}
+            parts.append([(written + suffix, column) for suffix, column in values.items()])
+        for combination in itertools.product(*parts):
+            name = ":".join(name for name, _ in combination)
+            name = f"`{name}`" if name == "Intercept" else name
+            columns[name] = np.prod([column for _, column in combination], axis=0)
+            if len(columns) > MAX_TERMS:
+                raise InputError(f"The formula gives more than {MAX_TERMS} terms. Simplify it.")
+    return columns
+
+
+def _require_full_rank(terms: list[str], matrix: Floats) -> None:
+    spread, size = np.ptp(matrix, axis=0), np.abs(matrix).max(axis=0)
+    for term, flat in zip(terms, spread <= 1e-10 * size, strict=True):
+        # The sine of a multiple of π is rounding error alone.
+        if flat or (term.startswith(("cyclic(", "s(")) and spread[terms.index(term)] < 1e-9):
+            raise InputError(
+                f"The term '{term}' never varies, so its effect cannot be estimated. "
+                "Take it out of the formula."
+            )
+    centred = matrix - matrix.mean(axis=0)
+    r = np.asarray(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
+    for k, term in enumerate(terms):
+        if k >= len(r) or abs(r[k, k]) < 1e-7:
+            weights = np.linalg.solve(r[:k, :k], r[:k, k])
+            others = ", ".join(f"'{terms[i]}'" for i in np.flatnonzero(np.abs(weights) > 1e-5))
+            raise InputError(
+                f"The term '{term}' follows exactly from {others}, so their effects cannot be "
+                "told apart. Take one of them out of the formula or, if they are powers or "
+                "products of a covariate far from zero, write it as center(COLUMN)."
+            )

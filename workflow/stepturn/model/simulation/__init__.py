@@ -1,0 +1,1 @@
+"""Draw parameters, states and tracks from a model."""

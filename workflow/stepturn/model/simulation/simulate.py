@@ -1,0 +1,109 @@
+"""Simulate data from known parameters."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints
+from stepturn.config.dataset import KNOWN_STATE
+from stepturn.config.duration import seconds
+from stepturn.config.simulation import Covariate, Simulation
+from stepturn.errors import InputError
+from stepturn.model.parameters import Parameters
+from stepturn.model.predictors import learn_lag
+from stepturn.model.quantities import KEYS, scalars
+from stepturn.model.simulation.replicates import draw_rows
+from stepturn.model.simulation.true_model import true_model
+from stepturn.model.spec import Model
+
+FIRST_TIME = pd.Timestamp("2020-01-01", tz="UTC")
+
+
+@dataclass(frozen=True)
+class Simulated:
+    table: pd.DataFrame  # animal, time if any, positions or streams, covariates, true_state
+    truth: pd.DataFrame  # the keys of summary.csv, and `value`
+
+
+def simulate(
+    settings: Simulation, seed: int, place: str = "simulate", unit: str | None = None
+) -> Simulated:
+    """With `unit` km the positions are metres, and the truth is in km, as the fits will be."""
+    rng = np.random.default_rng(seed)
+    animals, length = settings.animals, settings.length
+    covariates = {
+        name: _autoregression(covariate, animals, length, rng)
+        for name, covariate in sorted(settings.covariates.items())
+    }
+    track = np.repeat(np.arange(1, animals + 1), length)
+    table = pd.DataFrame({"animal": track.astype(str)})
+    rows = pd.concat([table, pd.DataFrame(covariates)], axis=1).assign(track=track, row=pd.NA)
+    model, point = true_model(settings, rows, place, rng)
+    series = model.series_of(rows, {})
+    path, values = draw_rows(model, series, point, rng)
+    point = _at_the_average_lag(model, point, values)
+
+    if settings.interval:
+        elapsed = np.tile(np.arange(length) * seconds(settings.interval), animals)
+        if elapsed[-1] > 200 * 365 * 86400:
+            raise InputError(f"In the config, at {place}: length × interval is over 200 years.")
+        table["time"] = FIRST_TIME + pd.to_timedelta(elapsed, unit="s")
+    for name, column in (as_columns(model, values, series.bounds, rng) | covariates).items():
+        table[name] = column
+    table["true_state"] = path + 1
+    if settings.known_share:
+        table[KNOWN_STATE] = table["true_state"].where(rng.random(len(path)) < settings.known_share)
+    if unit == "km" and "step" in point.streams:
+        for parameter in model.stream("step").family.parameters:
+            point.streams["step"][parameter.name] /= 1 if parameter.kind == "unitless" else 1000
+    truth = pd.DataFrame(
+        [(*key, float(value)) for key, value, _ in scalars(model, point)], columns=[*KEYS, "value"]
+    )
+    return Simulated(table, truth.astype({"to_state": "Int64"}))
+
+
+def _autoregression(
+    covariate: Covariate, animals: int, length: int, rng: np.random.Generator
+) -> Floats:
+    from scipy.signal import lfilter  # slow to import
+
+    rho = covariate.autocorrelation
+    shocks = rng.standard_normal((animals, length))
+    shocks[:, 1:] *= np.sqrt(1 - rho**2)
+    return covariate.mean + covariate.sd * lfilter([1], [1, -rho], shocks).ravel()
+
+
+def _at_the_average_lag(model: Model, point: Parameters, values: dict[str, Floats]) -> Parameters:
+    """The same truth as a fit gives it, with each lag centred on its mean in these data."""
+    streams, more = dict(point.streams), dict(point.more)
+    for own in (predictor for predictor in model.predictors if predictor.lags):
+        slopes = more[f"{own.name}.coefficient"] = more[f"{own.name}.coefficient"].copy()
+        first = len(own.design.terms) - 1
+        moved = [
+            learn_lag(lag.stream, values[lag.stream.name]).centre - lag.centre for lag in own.lags
+        ]
+        change = slopes[:, first::2] * moved
+        slopes[:, first + 1 :: 2] -= change
+        name = own.stream.name
+        streams[name] = own.stream.family.shifted(
+            streams[name], {own.parameter: change.sum(axis=1)}
+        )
+    return replace(point, streams=streams, more=more)
+
+
+def as_columns(
+    model: Model, values: dict[str, Floats], bounds: Ints, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """As a file holds them. Steps and angles become positions, from (0, 0) at each of `bounds`."""
+    columns = {name: model.stream(name).written(own) for name, own in values.items()}
+    if "step" not in columns and "angle" not in columns:
+        return columns
+    step = columns.pop("step", np.ones(bounds[-1]))
+    angle = columns.pop("angle", rng.uniform(-np.pi, np.pi, bounds[-1]))
+    position = np.zeros(len(step), complex)
+    headings = rng.uniform(-np.pi, np.pi, len(bounds) - 1)
+    for heading, first, end in zip(headings, bounds, bounds[1:], strict=False):
+        moves = step[first:end] * np.exp(1j * (heading + np.cumsum(angle[first:end])))
+        position[first + 1 : end] = np.cumsum(moves[:-1])  # row t's step leaves fix t
+    return {"x": position.real, "y": position.imag} | columns

@@ -1,0 +1,111 @@
+"""The look of all figures, and the files that each becomes."""
+
+import io
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import FigureCanvasPdf
+from matplotlib.figure import Figure
+from PIL import Image
+
+from stepturn.report.drawing.sheet import LEGEND_POINTS, TICK_POINTS, WIDE, Sheet
+from stepturn.report.drawing.typeface import font_families
+
+PRINT_DPI = 300
+SCREEN_DPI = PRINT_DPI // 2
+STYLE: dict[str, Any] = {
+    "text.parse_math": False,  # a name such as $x$ stays text
+    "font.size": 9.5,
+    "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # placing titles automatically is slow
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-7, 9),
+    "xtick.labelsize": TICK_POINTS,
+    "ytick.labelsize": TICK_POINTS,
+    "legend.frameon": False,
+    "legend.fontsize": LEGEND_POINTS,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.5,
+    "figure.dpi": PRINT_DPI,
+    "agg.path.chunksize": 5000,
+    "pdf.fonttype": 42,  # many journals refuse the default, Type 3
+}
+
+
+@dataclass(frozen=True)
+class Screen:
+    """The page's copies of a figure."""
+
+    png: bytes
+    stacked_png: bytes | None = None  # of a wide figure, in one column for a phone
+
+    @property
+    def size(self) -> int:
+        return len(self.png) + len(self.stacked_png or b"")
+
+
+@dataclass(frozen=True)
+class Saved:
+    png: bytes
+    screen: Screen
+    pdf: bytes
+    table: pd.DataFrame
+
+
+def _png(image: Image.Image, dpi: int, compression: int) -> bytes:
+    """256 colours make a third of the file. They are averages, so white must be put back."""
+    paletted = image.quantize(method=Image.Quantize.FASTOCTREE)
+    colours = np.reshape(paletted.getpalette() or [], (-1, 3))
+    colours[colours.sum(axis=1).argmax()] = 255
+    paletted.putpalette(colours.ravel().tolist())
+    buffer = io.BytesIO()
+    paletted.save(buffer, format="png", dpi=(dpi, dpi), compress_level=compression)
+    return buffer.getvalue()
+
+
+def _pixels(figure: Figure) -> Image.Image:
+    surface = FigureCanvasAgg(figure)
+    surface.draw()
+    return Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
+
+
+def save(draw: Callable[[], Sheet | None]) -> Saved | None:
+    """Ticks are made as a figure is rendered, so the style must cover that as well."""
+    with matplotlib.style.context(["default", STYLE, {"font.family": font_families()}]):
+        sheet = draw()
+        if sheet is None:
+            return None
+        figure, pdf, stacked = sheet.arrange(), io.BytesIO(), None
+        image = _pixels(figure)
+        # With no date, the same results give the same bytes.
+        FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
+        if sheet.width == WIDE:
+            sheet.stack()
+            figure.set_dpi(SCREEN_DPI)
+            stacked = _png(_pixels(sheet.arrange()), SCREEN_DPI, 6)
+    screen = Screen(_png(image.reduce(PRINT_DPI // SCREEN_DPI), SCREEN_DPI, 6), stacked)
+    return Saved(_png(image, PRINT_DPI, 2), screen, pdf.getvalue(), sheet.table)
+
+
+def saved_figures(
+    drawings: Mapping[str, Callable[[], Sheet | None]],
+) -> Iterator[tuple[str, Saved]]:
+    """Those that have something to show."""
+    for name, draw in drawings.items():
+        if saved := save(draw):
+            yield name, saved
+
+
+def drawn(draw: Callable[[], Sheet | None]) -> Sheet | None:
+    """Rendered once, so that it keeps its style when it is shown or saved elsewhere."""
+    with matplotlib.style.context(["default", STYLE, {"figure.dpi": SCREEN_DPI}]):
+        if sheet := draw():
+            _pixels(sheet.arrange())
+    return sheet

@@ -1,0 +1,116 @@
+"""The rows behind the page's interactive map and time series, and the library that draws them."""
+
+import base64
+import gzip
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib.metadata import distribution
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints
+from stepturn.checks.densities import choose_bins
+from stepturn.report.drawing.palette import state_colour
+from stepturn.report.figures.tracks import unbroken
+from stepturn.report.page.results import FitResults
+from stepturn.report.words.findings import Record
+from stepturn.report.words.labels import state_label, stream_name, stream_unit
+
+MAX_ROWS = 50_000
+MAX_CELLS = 1_500_000  # rows × states over all fits, at about a byte each
+STRETCH = 100
+
+
+@dataclass(frozen=True)
+class Explorer:
+    library: str  # gzipped, in base 64, as is `data`
+    data: str
+    shown: int  # rows
+    rows: int
+
+
+def kept_rows(animal: Ints, limit: int) -> Ints:
+    """Stretches of consecutive rows, so that bouts stay whole. Each animal keeps some."""
+    if len(animal) <= limit:
+        return np.arange(len(animal))
+    rng, kept = np.random.default_rng(0), []
+    bounds = np.flatnonzero(np.r_[True, animal[1:] != animal[:-1], True])
+    for first, size in zip(bounds[:-1], np.diff(bounds), strict=True):
+        allowed = min(max(size * limit // len(animal), 2), size)
+        count = -(-allowed // STRETCH)
+        length, edges = allowed // count, np.arange(count + 1) * size // count
+        # At random within each block: evenly spaced stretches could keep to one time of day.
+        starts = first + rng.integers(edges[:-1], edges[1:] - length + 1)
+        kept.append((starts[:, None] + np.arange(length)).ravel())
+    return np.concatenate(kept)
+
+
+def _packed(content: bytes) -> str:
+    """Base 64 also keeps a user's text from ever being read as HTML."""
+    return base64.b64encode(gzip.compress(content, 6, mtime=0)).decode()
+
+
+def _numbers(values: Floats, digits: int) -> list[float | None]:
+    return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values]
+
+
+def _place(rows: pd.DataFrame, geographic: bool) -> dict[str, Any]:
+    x, y = (rows[name].to_numpy(float, copy=True) for name in ("x", "y"))
+    if geographic and (located := ~np.isnan(x)).any():
+        x[located] = unbroken(x[located])
+    return {"x": _numbers(x, 9), "y": _numbers(y, 9)}
+
+
+def _fit(
+    fit: FitResults, states: tuple[Ints, Floats], kept: Ints, features: pd.DataFrame
+) -> dict[str, Any]:
+    stream, numbers = fit.model.stream(fit.model.order_by), range(1, fit.model.states + 1)
+    return {
+        "labels": [state_label(n, fit.state_names) for n in numbers],
+        "colours": [state_colour(n) for n in numbers],
+        "state": states[0][kept].tolist(),
+        "percent": (100 * states[1][kept].T).round().astype(int).tolist(),
+        "stream": stream.name,
+        "name": stream_name(stream),
+        "unit": stream_unit(stream, fit.record["unit"]),
+        "logarithmic": choose_bins(stream.family, stream.read(features)).logarithmic,
+    }
+
+
+def build_explorer(
+    features: pd.DataFrame,
+    ingested: Record,
+    fits: Sequence[FitResults],
+    read_states: Callable[[FitResults], tuple[Ints, Floats]],
+) -> Explorer:
+    """`read_states` gives a fit's path and probabilities, so that one fit's are held at a time."""
+    animal, animals = pd.factorize(features["animal"])
+    limit = min(MAX_ROWS, MAX_CELLS // sum(fit.model.states + 1 for fit in fits))
+    kept = kept_rows(animal, limit)
+    rows, timed = features.iloc[kept], bool(features["time"].notna().all())
+    if timed:
+        at = rows["time"].dt.as_unit("ms").astype("int64").to_numpy()
+    else:
+        at = features.groupby("animal", sort=False).cumcount().to_numpy()[kept] + 1
+    streams = {fit.model.order_by: fit.model.stream(fit.model.order_by) for fit in fits}
+    track = rows["track"].to_numpy()
+    data = {
+        "animals": [str(name) for name in animals],
+        "animal": animal[kept].tolist(),
+        "joined": np.append((np.diff(kept) == 1) & (np.diff(track) == 0), 0).tolist(),
+        "interpolated": np.flatnonzero(rows.get("interpolated", [])).tolist(),
+        "timed": timed,
+        "at": at.tolist(),
+        "interval": 1000 * (ingested["interval_seconds"] or 1) if timed else 1,
+        "geographic": ingested["geographic"],
+        **(_place(rows, ingested["geographic"]) if ingested["positions"] else {}),
+        "values": {name: _numbers(s.read(features)[kept], 4) for name, s in streams.items()},
+        "fits": {fit.name: _fit(fit, read_states(fit), kept, features) for fit in fits},
+    }
+    library = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
+    content = json.dumps(data, separators=(",", ":"), allow_nan=False).encode()
+    return Explorer(_packed(library.read_bytes()), _packed(content), len(kept), len(features))

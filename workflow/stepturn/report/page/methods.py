@@ -1,0 +1,245 @@
+"""A methods paragraph for one fit. Every statement comes from this run's results or config."""
+
+from stepturn.model.formulas.design import Design
+from stepturn.model.spec import Model
+from stepturn.model.streams import Stream
+from stepturn.report.page.results import DatasetResults, FitResults
+from stepturn.report.words.labels import (
+    counted,
+    family_name,
+    lag_names,
+    link_name,
+    listed,
+    numbering,
+    stream_name,
+)
+from stepturn.report.words.numbers import count, r_hat, time_span
+from stepturn.report.words.verdicts import verdicts
+
+_INITIAL = {
+    "stationary": "the stationary distribution of its first transition matrix",
+    "uniform": "equal state probabilities",
+    "estimated": "estimated state probabilities",
+}
+
+
+def _rows(dataset: DatasetResults, fit: FitResults) -> list[str]:
+    data = dataset.ingested
+    kind = "fixes" if data["positions"] else "records"
+    spacing = "taken as equally spaced in time"
+    if data["interval_seconds"]:
+        spacing = f"at a time step of {time_span(data['interval_seconds'])}"
+    text = [
+        f"We analysed {data['fixes']:,} {'' if dataset.truth is None else 'simulated '}{kind} from "
+        f"{counted(data['animals'], 'animal')}, in {counted(data['tracks'], 'track')}, {spacing}."
+    ]
+    if unused := fit.concerns["unused_animals"]:
+        text.append(f"Of these animals, {len(unused):,} gave no values to the model.")
+    if data["set_aside"]:
+        reasons = "; ".join(f"{reason}: {rows:,}" for reason, rows in data["set_aside"].items())
+        text.append(f"The other rows of the {data['rows']:,} were set aside ({reasons}).")
+    if data["filled"] and "filled in" not in data["set_aside"]:
+        kept = counted(data["filled"], "position")
+        text.append(f"We kept {kept} that had been filled in along straight lines.")
+    if data["interpolated"]:
+        made_up = counted(data["interpolated"], "missing position")
+        text.append(f"We interpolated {made_up} by equal steps, and gave them no turning angle.")
+    if missed := data["inserted"] + data["placeholders"] - data["interpolated"]:
+        lacking = "a position" if data["positions"] else "a record"
+        text.append(
+            f"Within tracks, {counted(missed, 'time step')} lacked {lacking}, which we took as "
+            "missing at random."
+        )
+    if data["start"] and data["tracks"] > data["animals"]:
+        text.append(
+            f"A new track began after more than {data['max_missing']} missed {kind} in a row, or "
+            "where the rhythm changed."
+        )
+    return text
+
+
+def _measures(dataset: DatasetResults, model: Model) -> list[str]:
+    data, text = dataset.ingested, []
+    moves = [stream_name(stream) for stream in model.streams if stream.name in ("step", "angle")]
+    if moves and data["steps_given"]:
+        text.append(f"The {listed(moves[::-1])} of each row came from the file.")
+    elif moves and data["positions"]:
+        where = "on the plane" if data["crs"] == "planar" else "along WGS84 geodesics"
+        unit = f", with steps in {data['unit']}" if data["unit"] else ""
+        text.append(f"Movement was measured {where}{unit}. Position error was not modelled.")
+    columns = [name for design in _designs(model) for name in design.columns]
+    used = {*columns, *(stream.name for stream in model.streams), *["step"] * bool(moves)}
+    text += [
+        f"Values of {name} under {least:g} were taken as zero."
+        for name, least in model.zero_below.items()
+        if name in used
+    ]
+    if sampled := [name for name in data["settings"].get("rasters", {}) if name in used]:
+        text.append(f"We sampled {listed(sampled)} from rasters at each fix.")
+    if "hour" in columns and data["clock"]:
+        text.append(f"The clock of the covariate hour was {data['clock']['name']}.")
+    return text
+
+
+def _designs(model: Model) -> list[Design]:
+    """With one state there are no transitions, and so their formula does nothing."""
+    return model.designs if model.states > 1 else model.designs[1:]
+
+
+def _stream(stream: Stream, fit: FitResults) -> str:
+    at = ["zero"] * stream.family.zero_mass + ["one"] * stream.family.one_mass
+    text = f"{stream_name(stream)} as {family_name(stream)}"
+    text += f" with a point mass at {' and at '.join(at)}" if at else ""
+    if stream.fixed_mean and _fixed(fit.model, [f"{stream.name}.mean"]) == "a fixed":
+        text += " with a fixed mean direction"
+    return text
+
+
+def _fixed(model: Model, keys: list[str]) -> str:
+    fixed = {prior.name == "fixed" for key in keys for prior in model.priors[key].by_state}
+    return (
+        "an estimated or fixed" if len(fixed) > 1 else "a fixed" if any(fixed) else "an estimated"
+    )
+
+
+def _extensions(model: Model) -> list[str]:
+    text = [
+        f"Within each state, {link_name(own)} of {own.stream.name} depended on "
+        f"{own.design.formula}."
+        for own in model.predictors
+        if own.regression.terms or own.regression.pools
+    ]
+    if model.lagged:
+        text.append(f"Here {listed(lag_names(model))}.")
+    if keys := [f"{own.name}.smooth_sd" for own in model.regressions if own.smooths]:
+        text.append(f"Terms s( ) were penalised splines, with {_fixed(model, keys)} smoothness.")
+    if model.ages > 1:
+        text.append(
+            "The chain was semi-Markov: the log odds of leaving a state changed linearly with the "
+            f"log of the time spent in it, up to {model.ages} time steps."
+        )
+    if moves := [f"{start} to {end}" for start, end in model.forbidden]:
+        text.append(f"No move could occur from state {listed(moves)}.")
+    if model.known:
+        text.append("States that had been observed were taken as certain.")
+    if keys := [f"{own.name}.animal_sd" for own in model.regressions if own.by_animal]:
+        sd = _fixed(model, keys)
+        text.append(f"Under (1 | animal), animals had normal effects with {sd} sd.")
+    if any("animal" in design.columns for design in _designs(model)):
+        return [*text, "Under the term animal, each had coefficients of its own, with no pooling."]
+    return text if keys else [*text, "Tracks shared all parameters."]
+
+
+def _priors(fit: FitResults) -> list[str]:
+    model, in_force = fit.model, fit.record["priors_in_force"]
+    priors = [
+        f"{name} ~ {each[0] if len(set(each)) == 1 else listed(each) + ' by state'}"
+        for name, each in in_force.items()
+    ]
+    listing = "The priors, in stepturn's terms and each cut to its parameter's range, were: "
+    text = [f"{listing}{'; '.join(priors)}."]
+    effects = {f"{own.name}.effect": model.whitens(own) for own in model.regressions}
+    if effects.keys() & in_force.keys():
+        whitened = listed([name for name, whitens in effects.items() if whitens])
+        after = f", after the terms were made uncorrelated for {whitened}" if whitened else ""
+        text.append(f"A prior on an effect was for one standard deviation of a term{after}.")
+    return text
+
+
+def _model(fit: FitResults) -> list[str]:
+    model, chain = fit.model, "semi-Markov" if fit.model.ages > 1 else "Markov"
+    streams = [
+        _stream(stream, fit)
+        for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by)
+    ]
+    given = ["the state"] + ["the row before"] * model.lagged
+    given += ["the covariates"] * any(own.design.columns for own in model.predictors)
+    text = [
+        f"We fitted a Bayesian hidden {chain} model with {counted(model.states, 'state')}, "
+        f"modelling {listed(streams)}{f', independent given {listed(given)}' * (len(streams) > 1)}."
+    ]
+    if model.states > 1:
+        moves = "depended on no covariate" if model.ages > 1 else "were constant"
+        if model.design.columns or model.design.by_animal:
+            moves = f"depended on {model.design.formula} through a multinomial logit link"
+        text.append(
+            f"Transition probabilities {moves}, and each track began with "
+            f"{_INITIAL[model.initial]}. States were numbered by {numbering(model)}."
+        )
+    used = {name for design in _designs(model) for name in design.columns}
+    if filled := [f"{name} ({rows:,})" for name, rows in model.filled.items() if name in used]:
+        text.append(f"Missing values of {listed(filled)} took the animal's nearest value.")
+    return [*text, *_extensions(model), *_priors(fit)]
+
+
+def _inference(fit: FitResults) -> str:
+    found, sampler = fit.diagnostics, fit.diagnostics["sampler"]
+    if found.get("approximate"):
+        return (
+            "[These results are approximate, and not for publishing.] We drew from a Laplace "
+            f"approximation at the mode, with stepturn {fit.record['stepturn_version']}."
+        )
+    thinned = f", keeping one iteration in {sampler['thin']}" if sampler["thin"] > 1 else ""
+    return (
+        f"We sampled with the No-U-Turn sampler of Stan {found['stan_version']}, through stepturn "
+        f"{fit.record['stepturn_version']}: {counted(sampler['chains'], 'chain')} of "
+        f"{sampler['draws']:,} draws after {sampler['warmup']:,} warm-up iterations{thinned}. "
+        f"The largest R-hat was {r_hat(found['max_r_hat'])} and the smallest effective sample size "
+        f"{count(min(found['min_ess_bulk'], found['min_ess_tail']))}, with "
+        f"{counted(found['divergences'], 'divergent transition')}. Intervals are central 90% "
+        "posterior intervals."
+    )
+
+
+def _sampling(dataset: DatasetResults, fit: FitResults) -> list[str]:
+    text, sampler = [_inference(fit)], fit.diagnostics["sampler"]
+    if fit.model.states > 1:
+        draws = min(dataset.config["checks"]["draws"], sampler["chains"] * sampler["draws"])
+        text.append(
+            "States were decoded by the Viterbi algorithm at the posterior mean, and their "
+            f"probabilities by the forward–backward algorithm, averaged over {draws:,} draws."
+        )
+    return text
+
+
+def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
+    table, text = dataset.comparison, []
+    own = table[table["fit"] == fit.name].iloc[0]
+    rivals = table[(table["group"] == own["group"]) & ~table["failed"]]
+    if len(rivals) > 1:
+        method = dataset.recommendation["method"]
+        folds = dataset.config["comparison"]["folds"]
+        how = f"{folds}-fold cross-validation on consecutive blocks of each animal's rows"
+        if method == "animal":
+            used = dataset.ingested["animals"] - len(fit.concerns["unused_animals"])
+            how = f"{min(folds, used)}-fold cross-validation on whole animals"
+        if method == "loo":
+            how = "Pareto-smoothed importance-sampling leave-one-out cross-validation"
+        counts = listed([str(states) for states in sorted(set(rivals["states"]))])
+        text.append(
+            f"We compared {len(rivals)} fits (number of states: {counts}) by {how}. stepturn's "
+            "rule, which adds a state only if it clearly improves prediction and can be told from "
+            f"the others, {'chose' if own['recommended'] else 'did not choose'} this one."
+        )
+    checks = verdicts(fit.checks, fit.model)
+    failed: dict[str, list[str]] = {}
+    for verdict in checks:
+        if not verdict.passed:
+            name = stream_name(fit.model.stream(verdict.stream))
+            failed.setdefault(name, []).append(verdict.subject.removeprefix(f"{name}: "))
+    which = "; ".join(f"for {name}: {listed(subjects)}" for name, subjects in failed.items())
+    outcome = f"{sum(map(len, failed.values()))} failed ({which})" if failed else "none failed"
+    text.append(
+        f"Of {len(checks)} posterior predictive and pseudo-residual checks, judged together at "
+        f"the 5% level, {outcome}. The states describe patterns in the data, and need not be "
+        "behaviours."
+    )
+    return text
+
+
+def methods_paragraph(dataset: DatasetResults, fit: FitResults) -> str:
+    # The warning is part of the text, so that it cannot be left behind in copying.
+    flag = ["[This fit is flagged: mend its problems before you publish it.]"]
+    data = _rows(dataset, fit) + _measures(dataset, fit.model)
+    parts = data + _model(fit) + _sampling(dataset, fit) + _judging(dataset, fit)
+    return " ".join(flag * fit.diagnostics["flagged"] + parts)

@@ -1,0 +1,29 @@
+"""A fit's states at a glance, for the first screen."""
+
+import math
+
+from stepturn.report.page.results import FitResults
+
+LEAST_CONCENTRATION = 0.3  # below this the likeliest direction is not twice as likely as any other
+
+
+def turning(fit: FitResults) -> list[str]:
+    """Each state's turning angles in words, where the fit has them."""
+    summary = fit.summary
+    means = summary[summary["parameter"] == "angle.mean"]
+    concentrations = summary.loc[summary["parameter"] == "angle.concentration", "mean"]
+    if concentrations.empty:
+        return []
+    words = []
+    for row, concentration in zip(means.to_dict("records"), concentrations, strict=True):
+        if row["prior_only"]:
+            words.append("no data")
+        elif concentration < LEAST_CONCENTRATION or row["q95"] - row["q05"] > math.pi / 2:
+            words.append("no clear direction")
+        elif abs(row["mean"]) < math.pi / 4:
+            words.append("tends to go on ahead")
+        elif abs(row["mean"]) > 3 * math.pi / 4:
+            words.append("tends to turn back")
+        else:
+            words.append(f"tends to turn {'left' if row['mean'] > 0 else 'right'}")
+    return words

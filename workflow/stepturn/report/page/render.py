@@ -1,0 +1,176 @@
+"""One dataset's report, as a single HTML file that needs no network."""
+
+import base64
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+import yaml
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from stepturn import __version__
+from stepturn.compare.prior_sensitivity import LARGE_SHIFT, SENSITIVE
+from stepturn.compare.recommendation import HIGH_PARETO_K
+from stepturn.config.simulation import Simulation
+from stepturn.fitting.convergence import MAX_R_HAT, MIN_ESS, name_of
+from stepturn.report.drawing.palette import state_colour
+from stepturn.report.drawing.saving import Screen
+from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, FigureKind
+from stepturn.report.page import overview
+from stepturn.report.page.explorer import Explorer
+from stepturn.report.page.methods import methods_paragraph
+from stepturn.report.page.results import DatasetResults, FitResults
+from stepturn.report.page.tables import Tables
+from stepturn.report.words import labels, numbers
+from stepturn.report.words.truth import Truth, comparable_truth
+from stepturn.report.words.verdicts import Verdict, verdicts
+from stepturn.report.words.worries import worries
+
+_LIBRARIES = ("snakemake", "cmdstanpy", "arviz-stats", "numpy", "scipy", "pandas", "matplotlib")
+# For the fits' figures and the map. With the text and the data's figures, a page stays under 15 MB.
+MAX_EMBEDDED_BYTES = 13_500_000
+
+
+@dataclass(frozen=True)
+class _Image:
+    name: str
+    url: str
+    stacked_url: str | None  # only a wide figure has one
+    verdicts: list[Verdict]
+
+
+@dataclass(frozen=True)
+class _Figure:
+    kind: FigureKind
+    images: list[_Image]
+
+
+@dataclass(frozen=True)
+class _FitSection:
+    fit: FitResults
+    truth: Truth
+    tables: Tables
+    checks: list[Verdict]
+    prior_checks: list[Verdict]
+    turning: list[str]
+    methods: str
+    figures: list[_Figure]  # empty if there was no room for them
+
+
+def _url(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+
+
+def _image(name: str, screen: Screen, found: list[Verdict]) -> _Image:
+    stacked = _url(screen.stacked_png) if screen.stacked_png else None
+    return _Image(name, _url(screen.png), stacked, found)
+
+
+def _figures(fit: FitResults, checks: list[Verdict]) -> list[_Figure]:
+    figures = []
+    for kind in FIGURES:
+        images = [
+            _image(name, fit.images[name], [v for v in checks if kind.shows(v, *subject)])
+            for name, subject in kind.files(fit.model).items()
+            if name in fit.images
+        ]
+        if images:
+            figures.append(_Figure(kind, images))
+    return figures
+
+
+def _with_room(dataset: DatasetResults, explorer: Explorer | None) -> set[str]:
+    """The fits whose figures the page holds: the recommended first, and the flagged last."""
+    ranked = sorted(
+        dataset.fits, key=lambda f: (f.name not in dataset.recommended, f.diagnostics["flagged"])
+    )
+    names, used = set(), len(explorer.library) + len(explorer.data) if explorer else 0
+    for fit in ranked:
+        used += sum(image.size for image in fit.images.values()) * 4 // 3  # in base 64
+        if used <= MAX_EMBEDDED_BYTES or fit is ranked[0]:
+            names.add(fit.name)
+    return names
+
+
+def _section(fit: FitResults, dataset: DatasetResults, has_room: bool) -> _FitSection:
+    truth = Truth({}, [])
+    if dataset.truth is not None:
+        simulation = Simulation.model_validate(dataset.config["datasets"][dataset.name]["simulate"])
+        truth = comparable_truth(dataset.truth, fit.summary, fit.model, simulation)
+    checks = verdicts(fit.checks, fit.model, fit.name.partition("-")[0])
+    return _FitSection(
+        fit=fit,
+        truth=truth,
+        tables=Tables(fit.model, fit.summary, truth.values, fit.state_names),
+        checks=checks,
+        prior_checks=verdicts(fit.prior_checks, fit.model),
+        turning=overview.turning(fit),
+        methods=methods_paragraph(dataset, fit),
+        figures=_figures(fit, checks) if has_room else [],
+    )
+
+
+def _records(table: pd.DataFrame) -> list[Mapping]:
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        whole=numbers.count,
+        percent=numbers.percent,
+        r_hat=numbers.r_hat,
+        score=numbers.score,
+        significant=numbers.significant,
+        time_span=numbers.time_span,
+        state_colour=state_colour,
+        state_label=labels.state_label,
+        stream_name=labels.stream_name,
+        family_name=labels.family_name,
+        quantity_name=name_of,
+        records=_records,
+    )
+    environment.globals.update(
+        counted=labels.counted,
+        numbering=labels.numbering,
+        link_name=labels.link_name,
+        lag_names=labels.lag_names,
+        MAX_R_HAT=MAX_R_HAT,
+        MIN_ESS=MIN_ESS,
+        HIGH_PARETO_K=HIGH_PARETO_K,
+        LARGE_SHIFT=LARGE_SHIFT,
+        SENSITIVE=SENSITIVE,
+    )
+    return environment
+
+
+def render_page(dataset: DatasetResults, explorer: Explorer | None = None) -> str:
+    versions = {"stepturn": __version__, "Python": platform.python_version()}
+    versions |= {library: version(library) for library in (*_LIBRARIES, "plotly")}
+    roomy = _with_room(dataset, explorer)
+    return (
+        _environment()
+        .get_template("report.html")
+        .render(
+            dataset=dataset,
+            sections={fit.name: _section(fit, dataset, fit.name in roomy) for fit in dataset.fits},
+            data_figures=[
+                _Figure(kind, [_image(kind.name, dataset.images[kind.name], [])])
+                for kind in DATA_FIGURES
+                if kind.name in dataset.images
+            ],
+            worries=worries(dataset),
+            explorer=explorer,
+            versions=versions,
+            config=yaml.safe_dump(dict(dataset.config), allow_unicode=True, sort_keys=False),
+        )
+    )

@@ -1,0 +1,28 @@
+"""What the page is made from: the findings, and the rest of the result files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from stepturn.report.drawing.saving import Screen
+from stepturn.report.words.findings import Findings, FitFindings, Record
+
+
+@dataclass(frozen=True)
+class FitResults(FitFindings):
+    prior: str
+    state_names: Sequence[str]
+    record: Record  # model.json
+    angles: pd.DataFrame
+    budgets: pd.DataFrame
+    images: Mapping[str, Screen]  # by the names that the catalogue gives them
+
+
+@dataclass(frozen=True)
+class DatasetResults(Findings[FitResults]):
+    config: Record  # the part that bears on this dataset, with its defaults
+    checksums: Mapping[str, str]  # input file: SHA-256
+    truth: pd.DataFrame | None  # of a simulation
+    splits: pd.DataFrame
+    images: Mapping[str, Screen]

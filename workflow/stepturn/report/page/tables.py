@@ -1,0 +1,181 @@
+"""A fit's numbers, arranged and rounded for the page."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from stepturn.model.predictors import Regression
+from stepturn.model.quantities import Key
+from stepturn.model.spec import Model
+from stepturn.report.words import labels
+from stepturn.report.words.numbers import Estimate, estimate, significant, time_unit
+from stepturn.report.words.truth import keys_of, near
+
+_PROBABILITIES = ("transition.probability", "stationary", "initial")
+_COMMON = 0.1
+_NO_DATA = Estimate("no data", "the prior alone")
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    unit: str | None
+    cells: list[Estimate]
+
+
+@dataclass(frozen=True)
+class AngleRow:
+    stream: str
+    state: int
+    label: str
+    observed: str
+    fitted: Estimate
+
+
+def _sampled(rows: pd.DataFrame, scale: float, probability: bool) -> list[Estimate]:
+    cells = []
+    for mean, low, high in scale * rows[["mean", "q05", "q95"]].to_numpy(float):
+        cell = estimate(mean, low, high, probability=probability)
+        if pd.isna(mean):
+            cell = Estimate("unknown", "no bout was seen to end")
+        elif cell.interval is None:  # the sequences agree, but nothing was fixed
+            cell = Estimate(significant(mean), f"{significant(low)} to {significant(high)}")
+        cells.append(cell)
+    return cells
+
+
+def _terms(own: Regression, terms: Sequence[str]) -> list[tuple[str, str, str]]:
+    """Each one's label, and its parameter and term in the summary. Splines have a figure."""
+    plain = [(term, f"{own.name}.coefficient", term) for term in terms if term not in own.penalised]
+    sds = [f"sd of the bends of {name}" for name in own.smooths] + ["sd between animals"]
+    return plain + [(sd, f"{own.name}.effect_sd", p) for sd, p in zip(sds, own.pools, strict=False)]
+
+
+class Tables:
+    """Each method gives the rows of one table, and none where the fit has no such table."""
+
+    def __init__(
+        self,
+        model: Model,
+        summary: pd.DataFrame,
+        truth: Mapping[Key, float],
+        names: Sequence[str] = (),
+    ) -> None:
+        self.model, self.truth, self.names = model, truth, names
+        self.rows = dict(zip(keys_of(summary), summary.to_dict("records"), strict=True))
+        self.states = range(1, model.states + 1)
+
+    def _cell(self, key: Key, centre: str = "mean", scale: float = 1) -> Estimate:
+        if key not in self.rows:  # of a state that is never left
+            return Estimate("for ever" if key[0] == "dwell" else "none", None)
+        row, truth = self.rows[key], self.truth.get(key)
+        if row["prior_only"] and row["sd"] > 0:
+            return _NO_DATA
+        value, low, high = (scale * row[name] for name in (centre, "q05", "q95"))
+        if truth is not None:
+            angles = [f"{s.name}.{name}" for s in self.model.streams for name in s.family.angles]
+            truth = near(truth, value) if key[0] in angles else scale * truth
+        probability = key[0] in _PROBABILITIES or key[0].endswith(("_mass", "]"))
+        return estimate(value, low, high, truth, probability)
+
+    def _by_state(self, parameter: str, centre: str = "mean", scale: float = 1) -> list[Estimate]:
+        return [self._cell((parameter, state, None, None), centre, scale) for state in self.states]
+
+    def _is_common_zero(self, parameter: str) -> bool:
+        """The mean of the other values would then misrepresent a state."""
+        return parameter.endswith(".zero_mass") and any(
+            self.rows[parameter, state, None, None]["mean"] >= _COMMON for state in self.states
+        )
+
+    def parameters(self, step_unit: str | None, means_only: bool = False) -> list[Row]:
+        rows = []
+        for stream in sorted(self.model.streams, key=lambda s: s.name != self.model.order_by):
+            for name in stream.family.shown:
+                main = name == "mean" and not stream.family.circular
+                if not means_only or main or self._is_common_zero(f"{stream.name}.{name}"):
+                    label = f"{labels.stream_name(stream)}: {labels.parameter_name(stream, name)}"
+                    unit = labels.parameter_unit(stream, name, step_unit)
+                    rows.append(Row(label, unit, self._by_state(f"{stream.name}.{name}")))
+        return rows
+
+    def within_states(self, own: Regression) -> list[Row]:
+        """A formula's coefficients, and the sds of its pooled effects."""
+        return [
+            Row(label, None, [self._cell((name, state, None, term)) for state in self.states])
+            for label, name, term in _terms(own, own.terms)
+        ]
+
+    def transitions(self) -> list[Row]:
+        if self.model.states == 1:
+            return []
+        return [
+            Row(
+                f"from {labels.state_label(state, self.names)}",
+                None,
+                [self._cell(("transition.probability", state, to, None)) for to in self.states],
+            )
+            for state in self.states
+        ]
+
+    def stays(self, interval_seconds: float | None) -> list[Row]:
+        if self.model.states == 1:
+            return []
+        # The median: a few draws that hardly ever leave a state would swamp the mean.
+        rows = [Row("average stay", "time steps", self._by_state("dwell", "q50"))]
+        if interval_seconds:
+            length, unit = time_unit(interval_seconds)
+            cells = self._by_state("dwell", "q50", interval_seconds / length)
+            rows.append(Row("average stay", unit, cells))
+        if self.model.ages > 1:
+            rows.append(Row("shape of the stay", None, self._by_state("dwell.shape")))
+        if self.model.recurrent:
+            rows.append(Row("long-run share of time", None, self._by_state("stationary")))
+        if self.model.initial == "estimated":
+            rows.append(Row("probability at a track's start", None, self._by_state("initial")))
+        return rows
+
+    def budget(self, budgets: pd.DataFrame, interval_seconds: float | None) -> list[Row]:
+        """What the animals did, by the sampled sequences of states."""
+        if self.model.states == 1:
+            return []
+        length, unit = time_unit(interval_seconds) if interval_seconds else (1, "time steps")
+        overall = budgets[budgets["by"] == "overall"].sort_values("state")
+        shares, bouts = (overall[overall["quantity"] == q] for q in ("time_share", "bout_length"))
+        return [
+            Row("share of time", None, _sampled(shares, 1, True)),
+            Row("average bout", unit, _sampled(bouts, (interval_seconds or 1) / length, False)),
+        ]
+
+    @property
+    def coefficient_headings(self) -> list[str]:
+        return [label for label, *_ in _terms(self.model.regressions[0], self.model.design.terms)]
+
+    def coefficients(self) -> list[Row]:
+        """A row for each move that can happen, and a cell for each term."""
+        terms = _terms(self.model.regressions[0], self.model.design.terms)
+        return [
+            Row(
+                f"state {state} to {to}",
+                None,
+                [self._cell((name, state, to, term)) for _, name, term in terms],
+            )
+            for state in self.states
+            for to in self.states
+            if self.model.moves[state - 1, to - 1]
+        ]
+
+    def angles(self, angles: pd.DataFrame) -> list[AngleRow]:
+        rows = []
+        for row in angles.to_dict("records"):
+            length = row["quantity"] == "resultant_length"
+            observed, fitted = (
+                estimate(row[name], row["q05"], row["q95"], probability=length)
+                for name in ("observed", "q50")
+            )
+            label = "resultant length" if length else "mean direction (radians)"
+            stream = labels.stream_name(self.model.stream(row["stream"]))
+            if self.rows[f"{row['stream']}.concentration", row["state"], None, None]["prior_only"]:
+                observed = fitted = _NO_DATA
+            rows.append(AngleRow(stream, int(row["state"]), label, observed.value, fitted))
+        return rows

@@ -1,0 +1,1 @@
+"""Results in words, for the page, the figures and recommendation.json."""

@@ -1,0 +1,109 @@
+"""The checks in words: what each compares, and what its failure suggests."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from stepturn.checks.bouts import BOUTS
+from stepturn.config.simulation import MAX_DWELL_LIMIT
+from stepturn.model.config_lines import MODEL, named, streams_line, transitions_line
+from stepturn.model.spec import Model
+from stepturn.model.streams import Stream
+from stepturn.report.words.labels import stream_name
+from stepturn.report.words.numbers import significant
+
+BY = "residual_by:"
+_DAY = "cyclic(hour, 24)"
+_ANOTHER_SHAPE = "Another state or another family may suit the data better."
+_MEMORY = "The data have a memory that the model lacks, so intervals are probably too narrow."
+# Each check's subject, and the advice if it fails. Those of curves have no one value to show.
+_CURVES = {
+    "density": ("distribution", _ANOTHER_SHAPE),
+    "autocorrelation": ("persistence", "A covariate or another state may account for it."),
+    "daily_cycle": ("daily cycle", "The model misses some of the day's rhythm."),
+    "angle_by_step": ("relation to step length", "Turns depend on speed even within a state."),
+    "residual_qq": ("normality of residuals", _ANOTHER_SHAPE),
+    "residual_autocorrelation": ("independence of residuals", _MEMORY),
+}
+_NUMBERS = {
+    "quantile_01": ("lowest values (1st percentile)", "Look for rounding or position error."),
+    "quantile_99": ("highest values (99th percentile)", "Look for outliers or a rare state."),
+    "zero_share": ("share of zeros", "Look for repeated positions."),
+    "animal_spread": ("spread between animals", "The animals differ more than the model allows."),
+    "one_share": ("share of ones", "Look for values that were capped."),
+    "mean": ("mean", ""),
+    "median": ("median", ""),
+    "mean_cosine": ("mean cosine", ""),
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    stream: str
+    check: str
+    subject: str
+    passed: bool
+    advice: str
+    observed: str | None  # None for a curve
+    expected: str | None  # the replicates' 90% range
+    p_value: str
+
+
+def _words(check: str) -> tuple[str, str]:
+    if check.startswith(BOUTS):
+        subject = f"length of bouts in state {check.removeprefix(BOUTS)}"
+        return subject, "The chance of leaving changes as a bout goes on, or with a covariate."
+    if check.startswith(BY):
+        advice = "The model misses some of its effect. Try a curve of it, s( ), in its formula."
+        return f"residuals against {check.removeprefix(BY)}", advice
+    return (_CURVES | _NUMBERS).get(check, (check.replace("_", " "), ""))
+
+
+def _line(check: str, model: Model, stream: Stream) -> str | None:
+    """The config line that a failed check calls for, unless the model has that term already."""
+    first = f"{stream.name}.{next(iter(stream.family.varied))}"
+    own = next((own for own in model.predictors if own.name == first), None)
+    if check.startswith(BOUTS):
+        longer = f"`dwell_limit: {min(2 * model.ages, MAX_DWELL_LIMIT)}`"
+        return longer if model.ages > 1 else "`dwell: semi_markov`"
+    if check == "daily_cycle":
+        if model.states > 1 and "hour" not in model.design.columns:
+            return transitions_line(model, _DAY)
+        if not (own and "hour" in own.design.columns):
+            return streams_line(model, {first: _DAY})
+    if check == "animal_spread" and not (own and own.design.by_animal):
+        return streams_line(model, {first: "(1 | animal)"})
+    # An angle's residuals have the turn's sign, and its lag has none.
+    lags = not (stream.family.levels or stream.family.circular or (own and own.lags))
+    if check == "residual_autocorrelation" and lags:
+        name = stream.name if stream.name.isidentifier() else f"`{stream.name}`"
+        return streams_line(model, {first: f"lag({name})"})
+    return None
+
+
+def verdicts(checks: pd.DataFrame, model: Model, name: str = "NAME") -> list[Verdict]:
+    """From checks.csv or prior_checks.csv. `name` is the model's in the config."""
+    found = []
+    for row in checks.to_dict("records"):
+        subject, advice = _words(row["check"])
+        if line := _line(row["check"], model, model.stream(row["stream"])):
+            how = "To take up most of it, try" if "residual" in row["check"] else "Try"
+            advice += named(f" {how} {line} {MODEL}.", "NAME", name)
+        if not row["check"].startswith(BOUTS):
+            subject = f"{stream_name(model.stream(row['stream']))}: {subject}"
+        number = row["check"] in _NUMBERS
+        found.append(
+            Verdict(
+                stream=row["stream"],
+                check=row["check"],
+                subject=subject,
+                passed=bool(row["passed"]),
+                advice=advice,
+                observed=significant(row["observed"]) if number else None,
+                expected=" to ".join(significant(row[q]) for q in ("q05", "q95"))
+                if number
+                else None,
+                p_value=significant(row["p_value"], 2),
+            )
+        )
+    return found

@@ -1,0 +1,70 @@
+"""Set up fits without running them, so that a mistake costs seconds. See running/preflight.py."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from stepturn.compare.scores import check_folds
+from stepturn.config.study import Study
+from stepturn.errors import InputError, suggest
+from stepturn.grid import Grid, grid_points
+from stepturn.jobs.journal import PREFIX
+from stepturn.model.for_stan.data import require_estimable
+from stepturn.model.for_stan.slots import Layout
+from stepturn.model.priors import check_priors
+from stepturn.model.spec import learn_model
+from stepturn.stages.simulate import simulated_dataset
+from stepturn.states.covariate_values import held_values
+from stepturn.tracks.features.table import features
+from stepturn.tracks.ingest import ingest
+
+
+@contextmanager
+def _about(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def check_names(study: Study) -> None:
+    check_priors(study)
+    covariates = [name for model in study.models.values() for name in model.covariates]
+    for name in sorted(study.effects.at.keys() - set(covariates)):
+        raise InputError(
+            f"In the config, at effects.at: no model has the covariate '{name}'. "
+            + suggest(name, covariates)
+        )
+
+
+def _read(grid: Grid, dataset: str) -> pd.DataFrame:
+    source = grid.study.datasets[dataset]
+    with _about(dataset):
+        if source.simulate:
+            ingested, _ = simulated_dataset(source, dataset, grid.simulation_seed(dataset))
+        else:
+            ingested = ingest(source, dataset)
+        return features(ingested.fixes, ingested.record)
+
+
+def check_dataset(grid: Grid, dataset: str, models: Sequence[str], stored: Path | None) -> None:
+    """`stored` is the dataset's features.parquet, if that is current."""
+    study, folds = grid.study, grid.folds_of(dataset)
+    table = pd.read_parquet(stored) if stored else _read(grid, dataset)
+    for name in models:
+        settings, place = study.models[name], f"{dataset}, model {name}"
+        with _about(place):
+            model = learn_model(settings, table, name)
+            series = model.series(table)
+            held_values(model, model.covariates(table), study.effects.at)
+            if folds:
+                check_folds(table, series, study.method_of(dataset), len(folds))
+        for column, count in model.filled.items():
+            print(f"{PREFIX}{place}: filled {count:,} missing values of {column}", file=sys.stderr)
+        for point in grid_points({name: settings}):
+            with _about(f"{dataset} {point.name}"):
+                written = study.priors.get(point.prior, {})
+                require_estimable(Layout(model.with_priors(point.states, written, series)), series)

@@ -1,0 +1,33 @@
+"""Fill numba's and matplotlib's caches while the C++ compiler leaves the other cores idle."""
+
+import importlib
+
+import numpy as np
+import pandas as pd
+
+from stepturn.checks.adequacy import check_adequacy
+from stepturn.compare.scores import leave_one_out
+from stepturn.config.model import ModelSettings
+from stepturn.fitting.starts import spread_start
+from stepturn.model.spec import learn_model
+from stepturn.states.budgets import Budgets
+from stepturn.states.decoding import decode
+
+
+def warm_up() -> None:
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"step": rng.gamma(2, size=60), "angle": rng.vonmises(0, 1, 60)})
+    table = table.assign(animal="a", track=1)
+    model = learn_model(ModelSettings(), table)
+    series = model.series(table)
+    model = model.with_priors(2, {}, series)
+    point = spread_start(model, series, rng)
+    draws = point.map(lambda value: np.repeat(value[None], 10, axis=0))
+    decode(model, series, point, draws, Budgets(series, table, 2).add)
+    check_adequacy(model, series, table, draws, seed=0, replicate_count=19)
+    leave_one_out(model, series, draws)
+    importlib.import_module("matplotlib.font_manager")
+
+
+if __name__ == "__main__":
+    warm_up()

@@ -1,0 +1,1 @@
+"""What a fit says of the animals: decoded states, time budgets and effects."""

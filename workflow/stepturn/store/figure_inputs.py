@@ -1,0 +1,87 @@
+"""Gather what the figures are drawn from."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from stepturn.report.drawing.sheet import Sheet
+from stepturn.report.figures.catalogue import data_drawings, drawings
+from stepturn.report.figures.data import DataInputs
+from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.words.labels import state_names
+from stepturn.states.covariate_values import is_categorical, values_along
+from stepturn.states.effects import NONE
+from stepturn.states.without_data import with_prior_only
+from stepturn.store.files import read_csv, read_json
+from stepturn.store.stored_fit import open_fit, read_states
+
+PLACE = ["animal", "track", "time", "x", "y"]
+
+
+def _with_spans(budgets: pd.DataFrame) -> pd.DataFrame:
+    """Before format 3, a group of hours had only its name, the hour at which it begins."""
+    if "from_hour" in budgets:
+        return budgets
+    begins = budgets["group"].where(budgets["by"] == "hour").astype(float)
+    return budgets.assign(from_hour=begins, to_hour=begins + begins.drop_duplicates().diff().min())
+
+
+def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
+    fit = open_fit(folder)
+    model = fit.model
+    columns = list({*PLACE, "row", *model.columns, *(stream.name for stream in model.streams)})
+    features = pd.read_parquet(folder.parent.parent / "features.parquet", columns=columns)
+    path, probabilities = read_states(folder, model.states)
+    series, held = model.series(features), read_json(folder / "effects.json")
+    summary, effects = read_csv(folder / "summary.csv"), read_csv(folder / "effects.csv")
+    if fit.record["format_version"] < 3:
+        summary = with_prior_only(summary, model, series, fit.draws)
+        clock = effects["quantity"].map({"stationary": held["clock"]}).fillna(NONE)
+        effects = effects.assign(given=NONE, extrapolated=False, clock=clock)
+    return FigureInputs(
+        model=model,
+        draws=fit.draws,
+        summary=summary,
+        curves=pd.read_parquet(folder / "curves.parquet"),
+        rows=features[PLACE],
+        series=series,
+        path=path,
+        probabilities=probabilities,
+        step_unit=fit.record["unit"],
+        interval_seconds=fit.record["interval_seconds"],
+        geographic=fit.record["geographic"],
+        state_names=state_names(model, names),
+        budgets=_with_spans(read_csv(folder / "budgets.csv")),
+        effects=effects.astype({"extrapolated": bool}),
+        approximate=fit.approximate,
+        held_at=held["held_at"],
+        clock=(fit.clock or {}).get("name", ""),
+        # Read back from effects.csv, a level such as 007 would be the number 7.
+        levels={
+            name: [str(level) for level in values_along(model, features[name].dropna())]
+            for name in model.columns
+            if is_categorical(model, features[name])
+        },
+    )
+
+
+def data_inputs(folder: Path, modelled: Iterable[str], categorical: Iterable[str]) -> DataInputs:
+    """`folder` is a dataset's."""
+    ingested, streams = read_json(folder / "ingest.json"), ["step", "angle", *modelled]
+    columns = {*PLACE, "row", *streams, *(["interpolated"] if ingested.get("interpolated") else [])}
+    return DataInputs(
+        pd.read_parquet(folder / "features.parquet", columns=list(columns)),
+        list(dict.fromkeys(streams)),
+        ingested["positions"],
+        ingested["unit"],
+        ingested["interval_seconds"],
+        set(categorical),
+    )
+
+
+def all_drawings(folder: Path) -> dict[str, Callable[[], Sheet | None]]:
+    """Of a fit and of its data."""
+    fit = fit_inputs(folder)
+    categorical = [stream.name for stream in fit.model.streams if stream.family.levels]
+    return data_drawings(data_inputs(folder.parent.parent, fit.values, categorical)) | drawings(fit)

@@ -1,0 +1,160 @@
+"""A fit's folder: posterior.nc and model.json."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+import pandas as pd
+from pyarrow.parquet import read_schema
+
+from stepturn import __version__
+from stepturn.arrays import Floats, Ints
+from stepturn.clock import OWN, clock_name
+from stepturn.config.dataset import SOLAR
+from stepturn.errors import InputError
+from stepturn.model.as_json import from_record, to_record
+from stepturn.model.parameters import Parameters
+from stepturn.model.quantities import Quantity, from_quantities, is_fixed, quantities
+from stepturn.model.spec import Model
+from stepturn.store.files import atomically, marked, read_json, write_json
+from stepturn.summaries.circular import unwrapped
+
+FORMAT_VERSION = 3
+IDENTIFIERS = ["animal", "track", "row", "time", "true_state"]
+
+
+@dataclass(frozen=True)
+class StoredFit:
+    model: Model
+    draws: Parameters  # on the axes (chain, draw)
+    record: dict[str, Any]  # all of model.json
+    clock: dict[str, Any] | None  # as in ingest.json
+
+    @property
+    def approximate(self) -> bool:
+        return bool(self.record.get("approximate"))
+
+    def marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        return marked(table, self.approximate)
+
+
+def identifiers(features: pd.DataFrame) -> pd.DataFrame:
+    return features[[name for name in IDENTIFIERS if name in features.columns]].copy()
+
+
+def read_states(folder: Path, states: int) -> tuple[Ints, Floats]:
+    """Each row's state from 1, and (T, N) probabilities. Both are 0 in a track without data."""
+    columns = [f"p{state + 1}" for state in range(states)]
+    table = pd.read_parquet(folder / "states.parquet", columns=["state", *columns]).fillna(0)
+    return table["state"].to_numpy(np.int64), table[columns].to_numpy()
+
+
+def _escaped(name: str) -> str:
+    """netCDF takes a slash, as in `speed m/s`, for a group."""
+    return name.replace("%", "%25").replace("/", "%2F")
+
+
+def on_the_line(name: str, own: Quantity) -> Floats:
+    """Draws (chain, draw, …) for tools that take every quantity for a plain number: each state's
+    angles lie within π of their mean direction, where they could lie at both ends of a cut."""
+    if name == "dwell" and own.exists is not None:
+        return np.where(own.exists, own.values, np.inf)
+    if not own.circular:
+        return own.values
+    by_state = np.moveaxis(own.values, -1, 0)
+    return np.stack([own if is_fixed(own) else unwrapped(own) for own in by_state], axis=-1)
+
+
+def save_fit(
+    folder: Path,
+    model: Model,
+    draws: Parameters,
+    statistics: Mapping[str, np.ndarray],
+    ingested: Mapping[str, Any],
+    approximate: bool = False,
+) -> None:
+    import xarray as xr  # slow to import, and not needed for reading
+
+    chains, count = draws.initial.shape[:2]
+    axes = {"chain": np.arange(chains), "draw": np.arange(count)}
+    states = np.arange(1, model.states + 1)
+    found = quantities(model, draws)
+    terms = {_escaped(own.dimensions[-1]): own.terms for own in found.values() if own.terms}
+    posterior = xr.Dataset(
+        {
+            _escaped(name): ((*axes, *map(_escaped, own.dimensions)), on_the_line(name, own))
+            for name, own in found.items()
+        },
+        coords={**axes, "state": states, "to_state": states, "term": model.design.terms, **terms},
+        attrs={"inference_library": "stepturn", "inference_library_version": __version__},
+    )
+    if approximate:
+        posterior.attrs["approximation"] = "laplace"
+    sample_stats = xr.Dataset({k: (tuple(axes), v) for k, v in statistics.items()}, coords=axes)
+    tree = xr.DataTree.from_dict({"posterior": posterior, "sample_stats": sample_stats})
+    with atomically(folder / "posterior.nc") as partial:
+        tree.to_netcdf(partial, engine="h5netcdf")
+    record = {
+        "format_version": FORMAT_VERSION,
+        "stepturn_version": __version__,
+        **{key: ingested[key] for key in ("unit", "interval_seconds", "geographic")},
+        "clock": ingested["clock"],
+        "approximate": approximate,
+        "data": {
+            key: ingested[key] for key in ("settings", "rows", "fixes", "animals", "start", "end")
+        },
+        "priors_in_force": model.described_priors(),
+        "model": to_record(model),
+    }
+    write_json(record, folder / "model.json")
+
+
+def open_group(folder: Path, group: str) -> dict[str, np.ndarray]:
+    with h5netcdf.File(folder / "posterior.nc", "r") as file:
+        return {
+            name.replace("%2F", "/").replace("%25", "%"): variable[...]
+            for name, variable in file[group].variables.items()
+            if name not in file[group].dimensions
+        }
+
+
+def _earlier_clock(folder: Path, record: Mapping[str, Any]) -> dict[str, Any]:
+    """Before format 3, `hour` was the file's own, or else solar where the place on Earth was
+    known, and otherwise UTC. Only the data beside the fit can show the first."""
+    data, crs = (
+        folder.resolve().parent.parent,
+        record.get("data", {}).get("settings", {}).get("crs"),
+    )
+    if (data / "ingest.json").is_file():
+        crs = read_json(data / "ingest.json")["crs"]
+    zone = SOLAR if record["geographic"] or crs not in (None, "planar") else "UTC"
+    own = (data / "fixes.parquet").is_file() and "hour" in read_schema(data / "fixes.parquet").names
+    kind = OWN if own else zone
+    return {
+        "kind": kind,
+        "zone": zone,
+        "name": clock_name(kind),
+        "ahead": 0 if kind == "UTC" else None,
+    }
+
+
+def open_fit(folder: Path) -> StoredFit:
+    if not all((folder / name).is_file() for name in ("model.json", "posterior.nc")):
+        inside = sorted(str(file.parent) for file in folder.glob("fits/*/model.json"))
+        raise InputError(
+            f"{folder} is no finished fit. Give a folder that holds model.json and posterior.nc, "
+            f"such as {inside[0] if inside else 'results/DATASET/fits/movement-2-default'}."
+        )
+    record = read_json(folder / "model.json")
+    if record["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"The fit in {folder} was made by stepturn {record['stepturn_version']}, which is "
+            f"newer than this {__version__}. Upgrade stepturn to open it."
+        )
+    model, found = from_record(record["model"]), open_group(folder, "posterior")
+    leading = next(iter(found.values())).shape[:2]
+    clock = record["clock"] if "clock" in record else _earlier_clock(folder, record)
+    return StoredFit(model, from_quantities(model, found, leading), record, clock)

@@ -1,0 +1,1 @@
+"""From draws and rows to intervals, curves and groups."""

@@ -1,0 +1,1 @@
+"""Rows and positions that cannot be used, or that look wrong."""

@@ -1,0 +1,110 @@
+"""The order in which rows are set aside, until only those of regular tracks are left."""
+
+from stepturn.tracks.cleaning import filled_positions, jumps, stopped_tags, unusable_rows
+from stepturn.tracks.columns import given_steps
+from stepturn.tracks.columns.interpret import STRAYS, Observations
+from stepturn.tracks.notes import Notes
+from stepturn.tracks.timing import schedule, unused_animals
+
+
+def sift(
+    sieve: unusable_rows.Sieve, seen: Observations, crs: str | None, notes: Notes
+) -> tuple[float | None, int]:
+    """Leave the rows of tracks in the sieve. Gives the interval and the count of placeholders."""
+    measured = crs is not None and not seen.steps_given
+    timed = seen.dated or seen.counted
+    _drop_unplaced(sieve, seen, measured, notes)
+    _lose_outliers(sieve, seen)
+    if timed:
+        compared = ["step", "angle"] if seen.steps_given else ["x", "y"] if measured else []
+        unusable_rows.drop_repeated_times(
+            sieve, sieve.rows[compared] if compared else seen.other, notes
+        )
+    sieve.rows = sieve.rows.assign(spike=False, filled=False)
+    if crs is not None and measured and notes.dataset.path:
+        _lose_filled(sieve, crs, notes)
+        _lose_spikes(sieve, seen, crs, notes)
+
+    rows = sieve.rows
+    located = rows["x"].notna().to_numpy() | (not measured)
+    interval = schedule.stated_interval(notes)
+    if timed:
+        layout, found = schedule.by_clock(rows, located, seen.dated, notes)
+        interval = found if seen.dated else interval
+        if seen.steps_given and found:
+            rows = given_steps.at_one_interval(rows, found, notes)
+    else:
+        layout = schedule.by_order(rows)
+    if interval and not seen.dated and notes.dataset.path:
+        notes.warn(
+            f"There are no dates, so {notes.setting('interval')} only says how far apart the rows "
+            "are. It thins nothing."
+        )
+    if measured:
+        unused_animals.doubt_unused(rows, located, layout, interval if seen.dated else None, notes)
+    lost = {"marked as outlier": "outlier", "filled in": "filled", "spike": "spike"}
+    for reason, column in lost.items():
+        sieve.count(reason, rows[column].sum())
+    sieve.count("no position", (~located & ~rows[list(lost.values())].any(axis=1)).sum())
+    sieve.count("thinned to the interval", (located & (layout.track == 0)).sum())
+    sieve.rows = rows.assign(track=layout.track, slot=layout.slot)[layout.track > 0]
+    return interval, int((~located & (layout.track > 0)).sum())
+
+
+def _drop_unplaced(
+    sieve: unusable_rows.Sieve, seen: Observations, measured: bool, notes: Notes
+) -> None:
+    timed = seen.dated or seen.counted
+    for number, reason in enumerate(STRAYS, start=1):
+        sieve.drop(reason, sieve.rows["stray"] == number)
+    if timed or seen.columns["animal"]:  # otherwise, an empty row is all that shows a lost fix
+        sieve.drop("empty row", sieve.rows["empty"])
+    animals = [animal for animal in sieve.rows["animal"].unique() if animal]
+    unusable_rows.doubt_like_ids(animals, notes)
+    unusable_rows.drop_unknown(sieve, sieve.rows["animal"] == "", "animal id", notes)
+    if timed:
+        if measured:
+            sieve.drop("no position", sieve.rows["clock"].isna() & sieve.rows["x"].isna())
+        unusable_rows.drop_unknown(sieve, sieve.rows["clock"].isna(), "time", notes)
+    unusable_rows.drop_outside_period(sieve, animals, seen.dated, notes)
+
+
+def _lose_outliers(sieve: unusable_rows.Sieve, seen: Observations) -> None:
+    if seen.steps_given:
+        # The step before a bad fix ends at it, and the turns on both sides depend on it.
+        rows = sieve.rows
+        marked = rows["outlier"].groupby(rows["animal"])
+        before, after = (marked.shift(lag, fill_value=False) for lag in (-1, 1))
+        sieve.rows = rows.assign(
+            step=rows["step"].mask(before),
+            angle=rows["angle"].mask(before | after),
+            run=rows["run"] + rows["outlier"].cumsum(),
+        )
+        sieve.drop("marked as outlier", rows["outlier"])
+    rows = sieve.rows
+    outlier = rows["outlier"] & rows["x"].notna()
+    sieve.rows = rows.assign(outlier=outlier, x=rows["x"].mask(outlier), y=rows["y"].mask(outlier))
+
+
+def _lose_filled(sieve: unusable_rows.Sieve, crs: str, notes: Notes) -> None:
+    rows = sieve.rows
+    if (made := rows.index.isin(filled_positions.filled_in(rows, crs))).any():
+        notes.filled = int(made.sum())
+        filled_positions.say_filled(notes.filled, int(rows["x"].count()), notes)
+        if notes.dataset.filled == "drop":
+            sieve.rows = rows.assign(filled=made, x=rows["x"].mask(made), y=rows["y"].mask(made))
+
+
+def _lose_spikes(sieve: unusable_rows.Sieve, seen: Observations, crs: str, notes: Notes) -> None:
+    rows = sieve.rows
+    route = jumps.route_of(rows, crs, seen.dated, notes)
+    if column := seen.unused_moves.get("step"):
+        given = seen.other[column][route.rows.index]
+        if given.dtype == float:
+            given_steps.doubt_unused_steps(given, route.distance(), seen.unused_moves, notes)
+    if (spike := rows.index.isin(jumps.spikes(route, notes))).any():
+        sieve.rows = rows.assign(spike=spike, x=rows["x"].mask(spike), y=rows["y"].mask(spike))
+        route = jumps.route_of(sieve.rows, crs, seen.dated, notes)
+    jumps.doubt_deployment(route, notes)
+    stopped_tags.doubt_stillness(route, notes)
+    jumps.doubt_speeds(route, notes)

@@ -1,0 +1,1 @@
+"""From cells to observations: who, when and where."""

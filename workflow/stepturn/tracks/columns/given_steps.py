@@ -1,0 +1,91 @@
+"""Tables that hold steps and angles already, as moveHMM and amt write them.
+
+In both, a row's step starts at that row's time, and its angle is the turn there.
+"""
+
+import numpy as np
+import pandas as pd
+
+from stepturn.errors import InputError
+from stepturn.tracks.formats.table import Table, as_text
+from stepturn.tracks.formats.typed_numbers import Numbers
+from stepturn.tracks.notes import Notes, counted
+
+_ROUNDING = 0.01  # π saved to two decimals
+
+
+def read_move(role: str, column: str, numbers: Numbers, notes: Notes) -> pd.Series:
+    table = numbers.table
+    values = numbers.strict(column, "Steps and angles", f"columns: {{{role}: COLUMN}}")
+    if role == "step":
+        if (values < 0).any():
+            raise InputError(
+                f"{table.first(column, values < 0)}, but a step cannot be negative. Empty such "
+                f"cells or, if these are not steps, set {notes.columns(step=False)}."
+            )
+        return values
+    size = values.abs()
+    if (size > 360).any():
+        raise InputError(
+            f"{table.first(column, size > 360)}, which is no angle in radians or degrees. Empty "
+            f"such cells or, if these are not turning angles, set {notes.columns(angle=False)}."
+        )
+    if (beyond := size > 2 * np.pi + _ROUNDING).any():
+        say = notes.warn if beyond.sum() > 0.2 * size.count() else notes.obstruct
+        say(
+            f"{table.first(column, beyond)}, so the angles were taken for degrees. If they are "
+            f"radians, correct such cells ({beyond.sum():,} in all). If they are no turning "
+            f"angles, set {notes.columns(angle=False)}."
+        )
+        values = np.radians(values)
+    if values.count() > 20 and values.min() >= 0:
+        notes.warn(
+            f"'{column}' is never negative, yet was taken for the turn from one step to the next. "
+            f"If it is a compass heading or has lost its sign, set {notes.columns(angle=False)}."
+        )
+    outside = (values > np.pi) | (values <= -np.pi)
+    return values.mask(outside, np.pi - (np.pi - values) % (2 * np.pi))
+
+
+def random_steps(table: Table) -> list[int]:
+    """amt adds steps that the animal did not take, for step-selection models."""
+    if not (column := table.named("case_")):
+        return []
+    case = as_text(table.cells[column]).str.lower()
+    return list(case.index[case.isin(["false", "f", "0"])])
+
+
+def at_one_interval(rows: pd.DataFrame, interval: float, notes: Notes) -> pd.DataFrame:
+    """Empty each step that may span another length of time, and the angles beside it.
+
+    `rows` is sorted and not yet thinned. Without its `duration`, a step lasts until the next row.
+    """
+    same = rows["animal"] == rows["animal"].shift(-1)
+    gap = rows["clock"].diff().shift(-1).where(same)
+    duration = rows["duration"].fillna(gap)
+    off = (duration / interval - 1).abs() > notes.dataset.tolerance + 1e-6
+    joined = (gap - duration).abs() <= 1e-3 * interval
+    after_off = (off & joined).shift(fill_value=False)
+    lost, total = int((off & rows["step"].notna()).sum()), int(rows["step"].count())
+    if lost:
+        say = notes.obstruct if lost > total / 2 else notes.warn
+        say(
+            f"{counted(lost, 'step')} of the file's {total:,} may not span one interval. They are "
+            "left out, with the angles beside them. Steps that are given cannot be thinned or "
+            f"joined: for another {notes.setting('interval')}, give the positions."
+        )
+    return rows.assign(step=rows["step"].mask(off), angle=rows["angle"].mask(off | after_off))
+
+
+def doubt_unused_steps(
+    given: pd.Series, measured: np.ndarray, columns: dict[str, str], notes: Notes
+) -> None:
+    """Steps that differ from the positions' by more than a unit show that rows were taken out."""
+    comparable = (given > 0) & (measured > 0)
+    ratio = np.log(given[comparable] / measured[comparable.to_numpy()])
+    if differing := int(((ratio - ratio.median()).abs() > 0.1).sum()):
+        notes.warn(
+            f"Steps were measured between the positions, and {differing:,} differ from "
+            f"'{columns['step']}' by more than its unit. Rows may have been removed, or the "
+            f"coordinates misjudged. To use the file's own, set {notes.columns(**columns)}."
+        )

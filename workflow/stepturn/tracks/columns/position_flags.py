@@ -1,0 +1,102 @@
+"""What a file's other columns say about its positions."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from stepturn.tracks.formats.column_names import key, words
+from stepturn.tracks.formats.table import TEXT, Table, as_text
+from stepturn.tracks.notes import Notes, counted
+
+_TRUE = ("true", "t", "1", "yes", "y", "wahr", "vrai")
+_FALSE = ("false", "f", "0", "no", "n", "falsch", "faux")
+_ARGOS_CLASS = ("argoslc", "lc", "locationclass", "locclass", "quality", "locationquality")
+_OUTLIER = ("outlier", "isoutlier", "predeploymentdata")
+
+
+def _lower(table: Table, column: str) -> pd.Series:
+    return as_text(table.cells[column]).str.lower()
+
+
+def outliers(table: Table, notes: Notes) -> pd.Series:
+    """Movebank's `visible` sums up its other marks, one of which can overrule an outlier's."""
+    columns = {key(column): column for column in table.cells}
+    marked = _invalid_argos(table, columns, notes)
+    if "visible" in columns and "locationlong" in columns:
+        return marked | _lower(table, columns["visible"]).isin(_FALSE)
+    for name, column in columns.items():
+        if name.endswith("markedoutlier"):
+            marked |= _lower(table, column).isin(_TRUE)
+        elif name in (*_OUTLIER, "visible"):
+            found = _lower(table, column).isin(_FALSE if name == "visible" else _TRUE)
+            marked |= found
+            if found.any():
+                notes.warn(
+                    f"{table.first(column, found)}, so its position is set aside "
+                    f"({counted(int(found.sum()), 'such row')}). To keep them, rename the column."
+                )
+    return marked
+
+
+def _invalid_argos(table: Table, columns: dict[str, str], notes: Notes) -> pd.Series:
+    for column in (columns[name] for name in _ARGOS_CLASS if name in columns):
+        classes = _lower(table, column)
+        found = set(classes.unique()) - {"", "na"}
+        if found <= set("0123abzg") and found & set("abz") and found & set("0123"):
+            notes.warn(
+                f"'{column}' holds Argos location classes. Such fixes are often kilometres out, "
+                "and the model takes them as exact, so it may find states in the errors. First "
+                "estimate regular positions with a continuous-time model, as R's aniMotum or "
+                "crawl do. Fixes of class Z are set aside.",
+                "position_error",
+            )
+            return classes == "z"
+    return pd.Series(False, table.cells.index)
+
+
+def without_degree_marks(table: Table, columns: tuple[str, str]) -> Table:
+    """11.5°, 11.5 W and W11.5 as plain numbers."""
+    plain = {}
+    for column, (positive, negative) in zip(columns, (("E", "W"), ("N", "S")), strict=True):
+        text = table.cells[column]
+        if text.dtype == TEXT and text.head(1000).str.contains(f"°|[{positive}{negative}]").any():
+            for letter, sign in ((positive, ""), (negative, "-")):
+                for pattern in (rf"^([\d.,]+) ?°? ?{letter}$", rf"^{letter} ?([\d.,]+)°?$"):
+                    text = text.str.replace(pattern, rf"{sign}\1", regex=True)
+            plain[column] = text.str.replace(r"^([-+−]?[\d.,]+) ?°$", r"\1", regex=True)
+    return replace(table, cells=table.cells.assign(**plain)) if plain else table
+
+
+def signed(values: pd.Series, column: str, sides: str, table: Table, notes: Notes) -> pd.Series:
+    """Degrees with the sign of their hemisphere, without which left and right turns would swap.
+
+    `sides` is 'ew' or 'ns'.
+    """
+    negative = {"ew": {"w", "west"}, "ns": {"s", "south"}}[sides]
+    if not values.min() >= 0:
+        return values
+    if negative & set(words(column)):
+        notes.warn(f"{table.source}: '{column}' was made negative, as its name says it should be.")
+        return -values
+    for other in table.cells:
+        name = key(other)
+        says_so = name in (sides, sides[::-1]) or name.startswith(("hemi", "lat", "lon", sides))
+        if says_so and table.cells[other].dtype == TEXT:
+            letters = _lower(table, other)
+            if letters[values.notna() & (values != 0)].isin(list(sides)).all():
+                return values.mask(letters == sides[1], -values)
+    return values
+
+
+def doubt_zones(table: Table, animal: pd.Series, located: pd.Series, notes: Notes) -> None:
+    """Eastings start again in each UTM zone, so a step between two would be hundreds of km."""
+    for column in table.cells:
+        if key(column) == "zone" or key(column).endswith("utmzone"):
+            zones = as_text(table.cells[column])[located]
+            zones = zones[zones.str.fullmatch(r"\d\d? ?[A-Za-z]?")].str.extract(r"(\d+)")[0]
+            if (zones.astype(int).groupby(animal).nunique() > 1).any():
+                say = notes.warn if key(column) == "zone" else notes.obstruct
+                say(
+                    f"{table.source}: '{column}' changes within a track. Steps between UTM zones "
+                    "cannot be measured on a plane. Export longitude and latitude, or one zone."
+                )

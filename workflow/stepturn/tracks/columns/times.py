@@ -1,0 +1,206 @@
+"""Read dates and times into UTC, and ask where they can be read in two ways."""
+
+import calendar
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
+
+from stepturn.errors import InputError
+from stepturn.tracks.formats.column_names import meaning
+from stepturn.tracks.formats.table import TEXT, Table, as_text
+from stepturn.tracks.notes import Notes, counted
+
+UTC_TIME = "datetime64[us, UTC]"
+MIDNIGHT = r"[T ](?:0?0:00(?::00(?:\.0+)?)?Z?|12:00(?::00)? ?[Aa][Mm])$"
+
+_ORDERS = ["dmy", "mdy", "ymd"]
+_ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?"
+_ZONED = r":\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$"
+_WRITTEN = (
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+    r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{4}|\d{1,2})"
+    r"(?:(?:[t_:]|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r" *(?P<half>[ap])?(?:\.?m\.?)?"
+    r" *(?P<utc>z|utc|gmt)?(?:(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)?)?)?$"
+)
+# Spellings that `_WRITTEN` does not take, and how to turn each into one that it does.
+_REWRITES = (
+    (r"^(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?),? (.+\d)$", r"\2 \1"),  # 13:52:55 01-Oct-2024
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t _](\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t _](\d\d):?(\d\d)", r"\1-\2-\3 \4:\5"),
+    (r"^(\d\d?)([a-z]{3})(\d{4})", r"\1-\2-\3"),  # 20Mar2024
+    (r"^([a-z]{3} [a-z]{3} \d\d?) (\d\d:\d\d:\d\d(?: utc| gmt)?) (\d{4})$", r"\1 \3 \2"),
+    (r"(\d)(?:st|nd|rd|th)\b", r"\1"),
+    (r"([ t]\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3"),
+    (r"(utc|gmt)([+-])(\d)$", r"\1\20\3"),
+    (r"(\d{4},? \d\d?) ?([ap]m)$", r"\1:00 \2"),
+    (r" ([ap])\. m\.$", r" \1m"),
+)
+MONTHS = {
+    name[:length]: str(number)
+    for number, name in enumerate(
+        (
+            *("january", "february", "march", "april", "may", "june", "july", "august"),
+            *("september", "october", "november", "december"),
+        ),
+        start=1,
+    )
+    for length in (3, 4, 9)
+}
+
+
+def read_times(
+    text: pd.Series, table: Table, columns: tuple[str, ...], notes: Notes
+) -> tuple[pd.Series, bool]:
+    """Written times in UTC, NaT where missing, and whether the file states their zone."""
+    if not text.str.fullmatch(_ISO).all():
+        text = _as_iso(text, table, columns[0], notes)
+    # Midnight may be written as the end of a day.
+    late = text.str.contains(r"[T ]24:00(?::00)?(?:$|[Z+-])").astype(bool)
+    if late.any():
+        text = text.str.replace(r"([T ])24:00", r"\g<1>00:00", regex=True)
+    times = _parse(text)
+    if times.isna().any():
+        raise _unreadable(table, columns, times.isna(), notes)
+    times = times.mask(late, times + pd.Timedelta(days=1))
+    return in_utc(times, text.str.contains(_ZONED).astype(bool), table, columns, notes)
+
+
+def in_utc(
+    times: pd.Series, zoned: pd.Series, table: Table, columns: tuple[str, ...], notes: Notes
+) -> tuple[pd.Series, bool]:
+    """Move the times that are not `zoned` from the zone of their header, or else the config's."""
+    column = columns[-1]
+    header = re.search(r"(?i)(?:utc|gmt) ?(?:([+-])(\d\d?):?(\d\d)?)?", " ".join(columns[::-1]))
+    if header and meaning(column).endswith("local"):
+        header = None
+    if header and header[1]:
+        offset = pd.Timedelta(hours=int(header[2]), minutes=int(header[3] or 0))
+        times = times.where(zoned, times - offset if header[1] == "+" else times + offset)
+    elif notes.dataset.timezone and not header:
+        times = times.where(zoned, _from_local(times[~zoned], table, column, notes))
+    elif zoned.any() and not zoned.all() and not header:
+        notes.warn(
+            f"{table.first(column, ~zoned)}, which unlike other rows states no time zone. It was "
+            f"taken as UTC. Otherwise name the zone, as with "
+            f"{notes.setting('timezone: Europe/Rome')}."
+        )
+    return times.astype(UTC_TIME).reindex(table.cells.index), bool(header or zoned.all())
+
+
+def _parse(iso: pd.Series) -> pd.Series:
+    times = pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce")
+    return times.where(times.dt.year.between(1700, 2200)).astype(UTC_TIME)
+
+
+def _as_iso(text: pd.Series, table: Table, column: str, notes: Notes) -> pd.Series:
+    """Times in ISO's spelling, missing where they cannot be read."""
+    spaced = text.str.lower().str.replace("[ \u00a0\u202f]+", " ", regex=True)
+    found = compute.extract_regex(pa.array(spaced), _WRITTEN)  # several times quicker than pandas'
+    if found.null_count:
+        rewritten = pa.array(spaced)
+        for pattern, replacement in _REWRITES:
+            rewritten = compute.replace_substring_regex(rewritten, pattern, replacement)
+        found = compute.coalesce(found, compute.extract_regex(rewritten, _WRITTEN))
+    groups = {field.name: compute.struct_field(found, field.name) for field in found.type}
+    parts = pd.DataFrame({name: as_text(group) for name, group in groups.items()})
+    parts = parts.mask(parts == "").set_axis(text.index)
+    known = parts["a"].notna()
+    if not known.all():
+        return pd.Series("2000-01-01", text.index, TEXT).where(known)
+    hour = parts["hour"].fillna("0").astype(int)
+    twelve = hour % 12 + 12 * parts["half"].isin(["p"])
+    hour = hour.where(parts["half"].isna() | (hour > 12), twelve)
+    second = parts["second"].fillna("00").str.replace(",", ".")
+    offset = parts["hours"] + ":" + parts["minutes"].fillna("00")
+    zone = offset.fillna(parts["utc"].where(parts["utc"].isna(), "Z")).fillna("")
+    clock = hour.astype(TEXT).str.zfill(2) + ":" + parts["minute"].fillna("00") + ":" + second
+    # Many rows share a date, so each is worked out once.
+    codes, _ = pd.factorize(parts["a"] + "/" + parts["b"] + "/" + parts["c"])
+    written = parts[["a", "b", "c"]].iloc[np.unique(codes, return_index=True)[1]]
+    dates = _dates(written, table, column, notes).take(codes).set_axis(text.index)
+    return dates + "T" + clock + zone
+
+
+def _dates(written: pd.DataFrame, table: Table, column: str, notes: Notes) -> pd.Series:
+    """ISO dates under the one order of day, month and year that fits the whole column."""
+    # A header such as 'Date (dd/mm/yyyy)' settles it.
+    layout = re.search(r"(?i)\b([dmy])\1+[-/. ]([dmy])\2+[-/. ]([dmy])\3+\b", column)
+    stated = notes.dataset.date_order or (layout and "".join(layout.groups()).lower())
+    orders = [order for order in _ORDERS if order == stated] or _ORDERS
+    readings = {order: _parse(_in_order(written, order)) for order in orders}
+    fewest = min(dates.isna().sum() for dates in readings.values())
+    readings = {order: dates for order, dates in readings.items() if dates.isna().sum() == fewest}
+    if fewest:
+        return _in_order(written, next(iter(readings)))
+
+    # With two-digit years, the wrong order mistakes days for years and spreads over decades.
+    spans = {order: dates.max() - dates.min() for order, dates in readings.items()}
+    likely = [
+        order
+        for order in readings
+        if not any(
+            "ymd" in (order, other) and spans[order] > 3 * spans[other] + pd.Timedelta(days=300)
+            for other in readings
+        )
+    ]
+    chosen = readings[likely[0]]
+    for order in readings:
+        differs = readings[order] != chosen
+        if not differs.any():
+            continue
+        row = differs.idxmax()
+        doubt = (
+            f"{table.source}, data row {row}: the date {'/'.join(written.loc[row])} could be "
+            f"{_in_words(chosen[row])} or {_in_words(readings[order][row])}"
+        )
+        if order in likely:
+            lines = (f"date_order: {order}" for order in likely)
+            raise InputError(
+                f"{doubt}, and no other row settles it. Choose with {notes.setting(*lines)}."
+            )
+        notes.warn(
+            f"{doubt}. The first was taken, since the second spreads the fixes over many more "
+            f"years. Otherwise set {notes.setting(f'date_order: {order}')}."
+        )
+    return _in_order(written, likely[0])
+
+
+def _in_order(parts: pd.DataFrame, order: str) -> pd.Series:
+    field = dict(zip(order, (parts["a"], parts["b"], parts["c"]), strict=True))
+    year, month, day = field["y"], field["m"].replace(MONTHS), field["d"]
+    year = year.mask(year.str.len() == 2, ("19" + year).where(year >= "69", "20" + year))
+    iso = year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2)
+    return iso.where(iso.str.fullmatch(r"\d{4}-\d\d-\d\d"))
+
+
+def _in_words(date: pd.Timestamp) -> str:
+    return f"{date.day} {calendar.month_name[date.month]} {date.year}"
+
+
+def _from_local(times: pd.Series, table: Table, column: str, notes: Notes) -> pd.Series:
+    zone = notes.dataset.timezone
+    local = times.dt.tz_localize(None).dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if (unclear := local.isna() & times.notna()).any():
+        notes.warn(
+            f"{table.first(column, unclear)}, a time that the clocks in {zone} skipped or passed "
+            f"twice. Such rows ({unclear.sum():,}) count as having no time. If the collar ignored "
+            "summer time, name a fixed zone: for UTC+1, that is "
+            f"{notes.setting('timezone: Etc/GMT-1')}."
+        )
+    return local.dt.tz_convert("UTC")
+
+
+def _unreadable(table: Table, columns: tuple[str, ...], bad: pd.Series, notes: Notes) -> InputError:
+    rest = [f"'{name}' is '{table.cells[name][bad.idxmax()]}'" for name in columns[1:]]
+    cells = " and ".join([table.first(columns[0], bad), *rest])
+    order = f" in the order {notes.dataset.date_order}" if notes.dataset.date_order else ""
+    return InputError(
+        f"{cells}, which cannot be read as a date and time{order} "
+        f"({counted(int(bad.sum()), 'such row')}). Write times like 2024-03-20 16:03:00, or name "
+        f"another column with {notes.setting('columns: {time: COLUMN}')}. With `time: false`, "
+        "the rows are taken as equally spaced."
+    )

@@ -1,0 +1,1 @@
+"""From fixes to steps, angles and covariates."""

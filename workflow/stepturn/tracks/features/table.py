@@ -1,0 +1,67 @@
+"""From fixes to the table that models are fitted to: one row for each interval of each track."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.errors import InputError
+from stepturn.tracks.coordinates import PLANAR, to_degrees
+from stepturn.tracks.features import geometry
+from stepturn.tracks.features.calendar import with_calendar
+from stepturn.tracks.features.interpolation import interpolate
+
+_LEADING = ["animal", "track", "row", "time", "x", "y", "step", "angle"]
+
+
+def features(fixes: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
+    """Add the missing rows, steps, angles, `hour` and `day_of_year` to what `ingest` gave."""
+    if record["obstacles"]:
+        raise InputError("\n".join(record["obstacles"]))
+    table = _with_missing_rows(fixes, record["slot_column"])
+    step = angle = np.full(len(table), np.nan)
+    if record["positions"]:
+        x, y, track = (table[name].to_numpy() for name in ("x", "y", "track"))
+        if record.get("interpolated"):
+            x, y, made_up = interpolate(x, y, track, record["max_missing"], record["geographic"])
+            table = table.assign(x=x, y=y, interpolated=made_up)
+        linked = np.append(track[1:] == track[:-1], False)
+        if record["crs"] == PLANAR:
+            step, angle = geometry.planar(x, y, linked)
+        else:
+            step, angle = geometry.geodesic(*to_degrees(x, y, record["crs"]), linked)
+        if record.get("interpolated"):
+            # A made-up line never turns, and a state would form on those exact zeros.
+            angle = np.where(made_up, np.nan, angle)
+    if record.get("steps_given"):
+        step, angle = table["step"].to_numpy(), table["angle"].to_numpy()
+    table = table.assign(step=step / 1000 if record["unit"] == "km" else step, angle=angle)
+    for name, least in record.get("settings", {}).get("zero_below", {}).items():
+        small = table[name].abs() < least
+        table[name] = table[name].mask(small, 0)
+        if name == "step":  # as beside any step of zero
+            after = small.groupby(table["track"]).shift(fill_value=False)
+            table["angle"] = table["angle"].mask(small | after)
+    table = with_calendar(table, record)
+    return table[[*_LEADING, *(name for name in table if name not in _LEADING)]]
+
+
+def _with_missing_rows(fixes: pd.DataFrame, slot: str) -> pd.DataFrame:
+    lengths = fixes.groupby("track")[slot].max().to_numpy() + 1
+    places = (np.cumsum(lengths) - lengths)[fixes["track"].to_numpy() - 1] + fixes[slot].to_numpy()
+    rows = np.arange(lengths.sum())
+    table = fixes.drop(columns=slot).astype({"row": "Int64"}).set_axis(places).reindex(rows)
+    before = np.searchsorted(places, rows, side="right") - 1
+    for name in ("animal", "track"):
+        table[name] = fixes[name].array.take(before)
+    inserted = np.flatnonzero(table["row"].isna())
+    if len(inserted) and fixes["time"].notna().any():
+        last = before[inserted]
+        times = fixes["time"].array
+        share = (inserted - places[last]) / (places[last + 1] - places[last])
+        between = times[last] + (times[last + 1] - times[last]) * share
+        table.loc[inserted, "time"] = between.round("ms").as_unit(times.unit)
+    if "true_state" in table and table["true_state"].dtype == "Int64":
+        complete = table["true_state"].notna().all()
+        table["true_state"] = table["true_state"].astype("int64" if complete else "Int64")
+    return table.reset_index(drop=True)

@@ -1,0 +1,66 @@
+"""Rows of a table that are not fixes: totals at its foot, and headers where files were joined."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from stepturn.tracks.formats.table import TEXT, Table, header_name
+from stepturn.tracks.notes import Notes, counted
+
+_LABEL = re.compile(
+    r"(?i)(?:grand )?(?:totals?|sum|mean|average|median|count|summe|gesamt|somme|totale|totaal)"
+    r"(?:\s*[:(].*| rows| records| fixes)?"
+)
+_FOOT_ROWS = 10
+
+
+def is_summary_label(text: str) -> bool:
+    return bool(_LABEL.fullmatch(text.strip()))
+
+
+def without_strays(table: Table, notes: Notes) -> tuple[Table, dict[str, list[int]]]:
+    """The table with such rows emptied, and their numbers under the reason for each."""
+    strays = {"totals row": _totals(table.cells), "repeated header": _headers(table)}
+    for reason, rows in strays.items():
+        if rows:
+            notes.warn(
+                f"{table.source}, data row {rows[0]} was taken for a {reason} and set aside "
+                f"({counted(len(rows), 'such row')})."
+            )
+    if rows := [row for rows in strays.values() for row in rows]:
+        stray = table.cells.index.isin(rows)
+        emptied = {
+            name: values.mask(stray, "") if values.dtype == TEXT else values.mask(stray)
+            for name, values in table.cells.items()
+        }
+        table = replace(table, cells=pd.DataFrame(emptied))
+    return table, strays
+
+
+def _totals(cells: pd.DataFrame) -> list[int]:
+    """The last rows, as long as each begins with a label that its column has nowhere else."""
+    rows: list[int] = []
+    for row in cells.index[: -_FOOT_ROWS - 1 : -1]:
+        filled = ((name, cells[name][row]) for name in cells)
+        first = next(((name, v) for name, v in filled if not pd.isna(v) and v != ""), None)
+        if first is None:
+            continue
+        name, value = first
+        if not is_summary_label(str(value)) or (cells[name] == value).sum() > 1:
+            break
+        rows.insert(0, row)
+    return rows
+
+
+def _headers(table: Table) -> list[int]:
+    cells = table.cells
+    named = [name for name in cells if not name.startswith("column_")]
+    if not named or any(cells[name].dtype != TEXT for name in named):
+        return []
+    first = named[0]
+    rows = cells.loc[cells[first].str.startswith(table.headers[first]), named]
+    for name in named:
+        spellings = [v for v in rows[name].unique() if header_name(v) == table.headers[name]]
+        rows = rows[rows[name].isin(spellings)]
+    return list(rows.index)

@@ -1,0 +1,162 @@
+"""Numbers as they are typed: decimal commas, grouped thousands and spellings of 'missing'."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
+
+from stepturn.errors import InputError
+from stepturn.tracks.formats.table import TEXT, Table, as_text
+from stepturn.tracks.notes import Notes, counted
+
+_MISSING_TEXT = ("", "na", "n/a", "#n/a", "#na", "<na>", "nan", "null", "\\n")
+# Among numbers or times these can only mean 'missing'. Among words they may be a category.
+_MISSING = (
+    *_MISSING_TEXT,
+    *("none", "nil", "nat", "n.a.", "nd", "n.d.", "missing", "unknown", "no data", "-", "--", "–"),
+    *("—", ".", "?", "#value!", "#div/0!", "#num!", "#ref!", "#null!", "#nv"),
+)
+_CODES = (-999, -9999, -99999, -999.9, -999.99, -9999.9)
+_LARGEST = 1e15  # beyond any coordinate or step, and short of the 1e38 that stands for no data
+_SPACES = " '’\u00a0\u202f"
+_MARKS = {"point": (".", ","), "comma": (",", ".")}  # decimal mark, thousands mark
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+)"
+    return f"(?:[-+−]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?)"
+
+
+_PATTERNS = {mark: _pattern(*marks) for mark, marks in _MARKS.items()}
+
+
+def _among(text: pd.Series, spellings: tuple[str, ...]) -> np.ndarray:
+    found = compute.is_in(compute.ascii_lower(pa.array(text)), pa.array(spellings))
+    return np.asarray(found, dtype=bool)
+
+
+def present(values: pd.Series) -> pd.Series:
+    """The cells of a column of numbers or times that are not some spelling of 'missing'."""
+    if values.dtype != TEXT:
+        return values.dropna()
+    missing = _among(values, _MISSING)
+    return values[~missing] if missing.any() else values
+
+
+def _holds_numbers(text: pd.Series) -> bool:
+    """A quick look, which spares a column of words the full patterns."""
+    return bool(text.str.match(r"[-+−.,0-9]").any())
+
+
+class Numbers:
+    """Reads a table's columns as numbers. One column can settle the decimal mark of another."""
+
+    def __init__(self, table: Table, notes: Notes) -> None:
+        self.table, self.notes = table, notes
+        self._fits: dict[str, list[str]] = {}
+
+    def parse(self, column: str) -> pd.Series | None:
+        """The column as floats, or None if it holds anything but numbers."""
+        values = self.table.cells[column]
+        if values.dtype != TEXT:
+            return values if pd.api.types.is_float_dtype(values) else None
+        marks = self._marks(column)
+        if not marks:
+            return None
+        text = present(values)
+        mark = marks[0] if len(marks) == 1 else self._choose(column, text)
+        decimal, thousands = _MARKS[mark]
+        if text.str.contains(f"[,−{thousands}{_SPACES}]").any():
+            text = text.str.replace(f"[{thousands}{_SPACES}]", "", regex=True)
+            text = text.str.replace(decimal, ".", regex=False).str.replace("−", "-", regex=False)
+        # Arrow rounds correctly, where pandas' own parser can be off in the last digit.
+        numbers = pa.array(text).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        return pd.Series(numbers, index=text.index).reindex(values.index)
+
+    def coordinate(self, column: str) -> pd.Series:
+        return self.strict(column, "Coordinates", "columns: {x: COLUMN, y: COLUMN}")
+
+    def strict(self, column: str, what: str, line: str) -> pd.Series:
+        """A column that must be numbers. `line` is the config line that names another."""
+        numbers = self.parse(column)
+        if numbers is None:
+            bad = self._not_numbers(column)
+        elif not (bad := numbers.abs() > _LARGEST).any():
+            return numbers
+        raise InputError(
+            f"{self.table.first(column, bad)}, which is not a number like the rest "
+            f"({counted(int(bad.sum()), 'such row')}). {what} must be decimal numbers, or "
+            "empty where there was no fix. Correct the file, or name other columns with "
+            f"{self.notes.setting(line)}."
+        )
+
+    def covariate(self, column: str) -> pd.Series:
+        """Floats if every value is a number, and otherwise text."""
+        values = self.table.cells[column]
+        numbers = self.parse(column)
+        if numbers is not None:
+            if (coded := numbers.isin(_CODES) & (numbers == numbers.min())).any():
+                self.notes.warn(
+                    f"{self.table.first(column, coded)}, and was read as that number. If it "
+                    "stands for a missing value, empty those cells before using the column."
+                )
+            return numbers
+        text = as_text(values)
+        if values.dtype == TEXT and _holds_numbers(text):
+            bad = self._not_numbers(column)
+            if bad.mean() <= 0.5:
+                self.notes.warn(
+                    f"{self.table.first(column, bad)}, so the column is kept as text although "
+                    "most of it is numbers. To use it as a number, correct or empty such cells "
+                    f"({bad.sum():,} in all)."
+                )
+        return text.mask(_among(text, _MISSING_TEXT))
+
+    def _marks(self, column: str) -> list[str]:
+        """The decimal marks under which the whole column is numbers."""
+        if column not in self._fits:
+            text = present(self.table.cells[column])
+            self._fits[column] = [
+                mark
+                for mark in self._allowed
+                if all(part.str.fullmatch(_PATTERNS[mark]).all() for part in (text.head(50), text))
+            ]
+        return self._fits[column]
+
+    @property
+    def _allowed(self) -> list[str]:
+        return [self.notes.dataset.decimal] if self.notes.dataset.decimal else list(_MARKS)
+
+    @cached_property
+    def _evidence(self) -> set[str]:
+        cells = self.table.cells
+        marks = [self._marks(column) for column in cells if cells[column].dtype == TEXT]
+        return {fits[0] for fits in marks if len(fits) == 1}
+
+    def _choose(self, column: str, text: pd.Series) -> str:
+        """The mark for a column whose only marks are like 1.234 or 1,234."""
+        marked = text.str.contains("[.,]")
+        if not marked.any():
+            return "point"
+        points = text.str.contains(".", regex=False).any()
+        if points and self.table.delimiter in (",", None) and "comma" not in self._evidence:
+            return "point"
+        if len(self._evidence) == 1:
+            return next(iter(self._evidence))
+        doubt = f"{self.table.first(column, marked)}, where the mark may set off decimals or "
+        if points and not self._evidence:
+            self.notes.warn(
+                f"{doubt}thousands. It was read as a decimal point. "
+                f"Otherwise set {self.notes.setting('decimal: comma')}."
+            )
+            return "point"
+        raise InputError(
+            f"{doubt}thousands. Name the file's decimal mark with "
+            f"{self.notes.setting('decimal: comma', 'decimal: point')}."
+        )
+
+    def _not_numbers(self, column: str) -> pd.Series:
+        text = present(as_text(self.table.cells[column]))
+        return min((~text.str.fullmatch(_PATTERNS[m]) for m in self._allowed), key=pd.Series.sum)

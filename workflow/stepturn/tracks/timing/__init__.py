@@ -1,0 +1,1 @@
+"""The interval, and the tracks that keep to it."""

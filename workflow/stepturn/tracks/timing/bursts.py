@@ -1,0 +1,51 @@
+"""Tags that take several fixes in quick succession each time that they wake."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stepturn.tracks.timing.regular import common_gaps, gaps_between
+
+_APART = 10  # the pause is at least this many times the gap within a burst
+_LONGEST_GAP = 900  # s; slower fixes are a schedule of their own, such as one by night
+_LEAST_BURSTS = 10
+_MOST_OF_THE_TIME = 0.2
+_MOST_FIXES = 20
+
+
+@dataclass(frozen=True)
+class Bursts:
+    gap: float  # within a burst, in seconds
+    period: float  # from one burst to the next
+    count: int  # of those with more than one fix
+    size: int  # their median number of fixes
+
+
+def _is_a_session(gap: float, period: float, size: float) -> bool:
+    """Whether each spell is a stretch of track in its own right, as an hour's recording is."""
+    if size > _MOST_FIXES:
+        return gap > 10 or period > 4 * 3600
+    return period > 12 * 3600 and gap >= 60
+
+
+def find_bursts(times: np.ndarray, first: np.ndarray) -> Bursts | None:
+    """Times are seconds, sorted within each animal, and `first` marks an animal's first."""
+    gaps = gaps_between(times, first)
+    gap = min(
+        (usual for usual in common_gaps(gaps, 3) if np.mean(gaps <= 1.5 * usual) >= 0.25),
+        default=np.inf,
+    )
+    if gap > _LONGEST_GAP:
+        return None
+    for pause in common_gaps(gaps[gaps >= _APART * gap], 2):
+        begins = first | (np.diff(times, prepend=times[0]) >= pause / 3)
+        between = gaps_between(times[begins], first[begins])
+        if len(between) < _LEAST_BURSTS:
+            continue
+        period, sizes = common_gaps(between)[0], np.diff(np.flatnonzero(np.append(begins, True)))
+        regular = np.mean(np.abs(between / period - 1) <= 0.2) >= 0.5
+        brief = gaps[gaps < pause / 3].sum() <= _MOST_OF_THE_TIME * period * len(sizes)
+        if regular and brief and not _is_a_session(gap, period, float(np.median(sizes))):
+            several = sizes[sizes > 1]
+            return Bursts(gap, period, len(several), int(np.median(several)))
+    return None
