@@ -1,0 +1,43 @@
+"""httpstan is asked for exactly where it has a wheel, for it has no source release."""
+
+import tomllib
+
+import pytest
+from packaging.requirements import Requirement
+
+from command import ROOT
+
+# From its list of files: the versions with a wheel for each system, processor and Python.
+BOTH = {"3.11": ["4.13.0"], "3.12": ["4.13.0", "4.17.0"], "3.13": ["4.13.0", "4.17.0"]}
+WHEELS = {
+    ("darwin", "x86_64"): {"3.11": ["4.13.0"], "3.12": ["4.13.0"], "3.13": ["4.13.0"]},
+    ("darwin", "arm64"): BOTH,
+    ("linux", "x86_64"): BOTH,
+}
+OLDEST_DARWIN = {"x86_64": 22, "arm64": 23}  # macOS 13 and 14
+
+
+def asked(lines, **machine):
+    found = [Requirement(line) for line in lines if line.startswith("httpstan")]
+    return [one.specifier for one in found if one.marker.evaluate(machine)]
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.12", "3.13"])
+def test_the_requirement_and_the_pins_follow_the_wheels(python):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    pins = (ROOT / "envs" / "requirements.txt").read_text().splitlines()
+    macs = [("darwin", kind, darwin) for kind in OLDEST_DARWIN for darwin in range(19, 27)]
+    for system, kind, darwin in [*macs, ("linux", "x86_64", 0), ("linux", "aarch64", 0)]:
+        machine = {
+            "sys_platform": system,
+            "platform_machine": kind,
+            "platform_version": f"Darwin Kernel Version {darwin}.6.0: …" if darwin else "#1 SMP",
+            "python_version": python,
+            "python_full_version": f"{python}.2",
+        }
+        too_old = darwin and darwin < OLDEST_DARWIN[kind]
+        versions = [] if too_old else WHEELS.get((system, kind), {}).get(python, [])
+        for lines in (project, pins):
+            wanted = asked(lines, **machine)
+            assert len(wanted) == bool(versions), machine
+            assert all(list(specifier.filter(versions)) for specifier in wanted), machine
