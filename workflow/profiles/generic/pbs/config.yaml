@@ -1,4 +1,4 @@
-# OpenPBS and PBS Professional, with job history on. Add your -q QUEUE and -A ACCOUNT to qsub.
+# OpenPBS and PBS Professional. Add your -q QUEUE and -A ACCOUNT to qsub.
 executor: cluster-generic
 cluster-generic-submit-cmd: >-
   qsub -V -N stepturn -j oe -o .snakemake/log/
