@@ -1,14 +1,11 @@
 """stepturn: from a tracking file to a checked Bayesian hidden Markov model of movement."""
 
-import shlex
-import sys
-
 from snakemake.utils import min_version
 
 from stepturn.grid import Grid
-from stepturn.running.hooks import Hooks
-from stepturn.running.needs import Needs
 from stepturn.own_files import ENVIRONMENT
+from stepturn.running.needs import Needs
+from stepturn.running.plan import Plan
 
 min_version("9.27")
 
@@ -19,21 +16,15 @@ if not workflow.config_settings.configfiles and "datasets" not in config:
 
 
 grid = Grid.for_snakefile(config)
-# These lock the results, find which are out of date, and check the grid before its first job.
-hooks = Hooks.install(workflow, grid)
-needs = Needs(grid, hooks.results)
 
 STUDY = f"{grid.results}/.stepturn"
 DATASET = f"{grid.results}/{{dataset}}"
 FIT = f"{DATASET}/fits/{{fit}}"
+DATA = [f"{DATASET}/features.parquet", f"{DATASET}/ingest.json"]
+FITTED = [f"{DATASET}/features.parquet", f"{FIT}/posterior.nc", f"{FIT}/model.json"]
 
 # Each rule runs the module of its name in stepturn.stages, in the folder of its first output.
-# The interpreter is this one even under conda, whose environment only brings CmdStan.
-PYTHON = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
-STAGE = (
-    f"{PYTHON} -P -m stepturn.stages "
-    "{threads} {log:q} {params.settings:q} {output:q} --from {input:q}"
-)
+STAGE = "{params.python:q} -P -m stepturn.stages {threads} {log:q} {params.order:q}"
 # On a cluster, the short jobs that follow a fit are submitted as one. Snakemake's planning
 # takes time by the square of a group's inputs, so compare and report are in none.
 AFTER_FIT = "after-{dataset}-{fit}"
@@ -52,6 +43,11 @@ wildcard_constraints:
 rule all:
     input:
         expand(f"{DATASET}/report.html", dataset=grid.datasets),
+
+
+# The plan locks the results, finds the jobs that are due, and checks the grid before the first.
+plan = Plan(workflow, rules, grid, as_it_is=lambda file: ancient(before_update(file)))
+needs = Needs(grid, plan.results)
 
 
 include: "workflow/rules/data.smk"

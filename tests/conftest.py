@@ -1,9 +1,12 @@
+import shutil
 from pathlib import Path
 
 import pytest
 
+from command import stepturn, succeeded
 from stepturn.engine.build import KERNEL, PLAIN, ensure_built
 from stepturn.engine.choice import choose_engine, ready_engine
+from studies import RUN, write_study
 
 ROOT = Path(__file__).parent.parent
 
@@ -43,8 +46,21 @@ def plain(toolchain):
     return ensure_built(toolchain, PLAIN)
 
 
+@pytest.fixture(scope="session")
+def unbroken(tmp_path_factory, engine):
+    """The folder of the small study, run once to its end. Not to be changed."""
+    folder = write_study(tmp_path_factory.mktemp("unbroken"))
+    succeeded(stepturn(*RUN, cwd=folder))
+    return folder
+
+
+@pytest.fixture
+def study(unbroken, tmp_path):
+    return shutil.copytree(unbroken, tmp_path / "study")
+
+
 def pytest_collection_modifyitems(items):
     """The slowest files go first, so that no core is left waiting for one at the end."""
-    slow = ["workflow", "docs", "concerns", "report", "fitting", "engine"]
+    slow = ["running", "workflow", "docs", "concerns", "report", "fitting", "engine"]
     place = {name: number for number, name in enumerate(slow)}
     items.sort(key=lambda item: place.get(item.path.relative_to(ROOT).parts[1], len(slow)))

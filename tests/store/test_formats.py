@@ -6,12 +6,14 @@ figures, page and logs: commit 1e9b49e for format 1, and eaa8480 for format 2.
 
 import shutil
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 
 from command import ROOT, stepturn, succeeded
 from stepturn import Fit
+from stepturn.errors import InputError
 
 STORED = ROOT / "tests" / "store" / "formats"
 FIT = "results/d/fits/m-2-default"
@@ -61,3 +63,11 @@ def test_it_draws_its_figures_and_simulates(fit):
 def test_a_run_in_its_folder_is_planned(folder):
     plan = succeeded(stepturn("run", "--config", "study.yaml", "--", "-n", cwd=folder)).stdout
     assert f"{FIT}/concerns.json" in plan
+
+
+def test_its_states_are_refused_beside_a_later_posterior(folder):
+    """As its release left them after `--until fit`."""
+    with h5py.File(folder / FIT / "posterior.nc", "r+") as file:
+        file["posterior/step.mean"][...] *= 1.01
+    with pytest.raises(InputError, match=r"states\.parquet is out of date"):
+        _ = Fit(folder / FIT, say=lambda _: None).states

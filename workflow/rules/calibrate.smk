@@ -12,9 +12,8 @@ rule calibrate:
 
 rule ranks:
     input:
-        f"{DATASET}/features.parquet",
-        f"{DATASET}/ingest.json",
-        hooks.engine_for("ranks", "ranks-{batch}.parquet"),
+        DATA,
+        plan.when_due("ranks"),
     output:
         f"{FIT}/ranks-{{batch}}.parquet",
     log:
@@ -26,7 +25,7 @@ rule ranks:
     resources:
         **needs.of("ranks"),
     params:
-        settings=grid.ranks_settings,
+        **plan.params("ranks"),
     shell:
         f"{STAGE} ranks"
 
@@ -34,6 +33,7 @@ rule ranks:
 rule calibration:
     input:
         [f"{FIT}/ranks-{batch}.parquet" for batch in grid.batches],
+        plan.when_due("calibration"),
     output:
         f"{FIT}/calibration.csv",
         f"{FIT}/calibration.json",
@@ -47,6 +47,6 @@ rule calibration:
     resources:
         **needs.of("calibration"),
     params:
-        settings=grid.calibration_settings,
+        **plan.params("calibration"),
     shell:
         f"{STAGE} calibration"

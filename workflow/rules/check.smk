@@ -6,6 +6,7 @@ rule decode:
         f"{DATASET}/features.parquet",
         f"{FIT}/posterior.nc",
         f"{FIT}/model.json",
+        plan.when_due("decode"),
     output:
         f"{FIT}/states.parquet",
         f"{FIT}/states.csv",
@@ -21,16 +22,17 @@ rule decode:
     resources:
         **needs.of("decode"),
     params:
-        settings=grid.decode_settings,
+        **plan.params("decode"),
     shell:
         f"{STAGE} decode"
 
 
 rule check:
     input:
-        rules.decode.input,
+        FITTED,
         f"{FIT}/states.parquet",
         f"{DATASET}/ingest.json",
+        plan.when_due("check"),
     output:
         f"{FIT}/residuals.parquet",
         f"{FIT}/checks.csv",
@@ -49,14 +51,15 @@ rule check:
     resources:
         **needs.of("check"),
     params:
-        settings=grid.check_settings,
+        **plan.params("check"),
     shell:
         f"{STAGE} check"
 
 
 rule effects:
     input:
-        rules.decode.input,
+        FITTED,
+        plan.when_due("effects"),
     output:
         f"{FIT}/effects.csv",
         f"{FIT}/effects.json",
@@ -71,6 +74,6 @@ rule effects:
     resources:
         **needs.of("effects"),
     params:
-        settings=grid.effects_settings,
+        **plan.params("effects"),
     shell:
         f"{STAGE} effects"

@@ -3,7 +3,8 @@
 
 rule score:
     input:
-        rules.decode.input,
+        FITTED,
+        plan.when_due("score"),
     output:
         f"{FIT}/loo.parquet",
     log:
@@ -17,37 +18,35 @@ rule score:
     resources:
         **needs.of("score"),
     params:
-        settings=grid.score_settings,
+        **plan.params("score"),
     shell:
         f"{STAGE} score"
 
 
 rule fold:
     input:
-        f"{DATASET}/features.parquet",
-        f"{DATASET}/ingest.json",
-        hooks.engine_for("fold", "fold-{fold}.parquet"),
+        DATA,
+        plan.when_due("fold"),
     output:
         f"{FIT}/fold-{{fold}}.parquet",
     log:
         f"{DATASET}/logs/{{fit}}.fold-{{fold}}.log",
     benchmark:
         f"{DATASET}/benchmarks/{{fit}}.fold-{{fold}}.tsv",
-    threads: needs.sampling_threads(hooks.may_split_chains)
+    threads: needs.sampling_threads(plan.may_split_chains)
     conda:
         ENVIRONMENT
     resources:
         **needs.of("fold"),
     params:
-        settings=grid.fold_settings,
+        **plan.params("fold"),
     shell:
         f"{STAGE} fold"
 
 
 rule compare:
     input:
-        f"{DATASET}/features.parquet",
-        f"{DATASET}/ingest.json",
+        DATA,
         lambda job: expand(
             [
                 *rules.fit.output,
@@ -60,6 +59,7 @@ rule compare:
             dataset=job.dataset,
             fit=grid.fits[job.dataset],
         ),
+        plan.when_due("compare"),
     output:
         f"{DATASET}/comparison.csv",
         f"{DATASET}/recommendation.json",
@@ -74,6 +74,6 @@ rule compare:
     resources:
         **needs.of("compare"),
     params:
-        settings=grid.compare_settings,
+        **plan.params("compare"),
     shell:
         f"{STAGE} compare"

@@ -2,6 +2,8 @@
 
 
 rule simulate:
+    input:
+        plan.when_due("simulate"),
     output:
         f"{DATASET}/fixes.parquet",
         f"{DATASET}/ingest.json",
@@ -19,16 +21,15 @@ rule simulate:
     resources:
         **needs.of("simulate"),
     params:
-        settings=grid.simulate_settings,
+        **plan.params("simulate"),
     shell:
         f"{STAGE} simulate"
 
 
 rule ingest:
     input:
-        # The settings hold each file's checksum, so its time does not matter. Snakemake would
-        # take braces in a name for a wildcard.
-        lambda job: [ancient(file) for file in grid.files[job.dataset] if "{" not in file],
+        # The tracking files count by their checksums, so that a study can be moved.
+        plan.when_due("ingest"),
     output:
         f"{DATASET}/fixes.parquet",
         f"{DATASET}/ingest.json",
@@ -45,7 +46,7 @@ rule ingest:
     resources:
         **needs.of("ingest"),
     params:
-        settings=grid.ingest_settings,
+        **plan.params("ingest"),
     shell:
         f"{STAGE} ingest"
 
@@ -54,6 +55,7 @@ rule features:
     input:
         f"{DATASET}/fixes.parquet",
         f"{DATASET}/ingest.json",
+        plan.when_due("features"),
     output:
         f"{DATASET}/features.parquet",
     log:
@@ -67,6 +69,6 @@ rule features:
     resources:
         **needs.of("features"),
     params:
-        settings=grid.features_settings,
+        **plan.params("features"),
     shell:
         f"{STAGE} features"

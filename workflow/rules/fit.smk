@@ -2,8 +2,10 @@
 
 
 rule engine:
+    input:
+        plan.when_due("engine"),
     output:
-        f"{STUDY}/engine.json",
+        update(f"{STUDY}/engine.json"),
     log:
         f"{STUDY}/logs/engine.log",
     benchmark:
@@ -16,16 +18,15 @@ rule engine:
         mem_mb=3000,
         runtime=15,
     params:
-        settings=grid.engine_settings,
+        **plan.params("engine"),
     shell:
         f"{STAGE} engine"
 
 
 rule fit:
     input:
-        f"{DATASET}/features.parquet",
-        f"{DATASET}/ingest.json",
-        hooks.engine_for("fit", "posterior.nc"),
+        DATA,
+        plan.when_due("fit"),
     output:
         f"{FIT}/posterior.nc",
         f"{FIT}/model.json",
@@ -36,12 +37,12 @@ rule fit:
         f"{DATASET}/logs/{{fit}}.fit.log",
     benchmark:
         f"{DATASET}/benchmarks/{{fit}}.fit.tsv",
-    threads: needs.sampling_threads(hooks.may_split_chains)
+    threads: needs.sampling_threads(plan.may_split_chains)
     conda:
         ENVIRONMENT
     resources:
         **needs.of("fit"),
     params:
-        settings=grid.fit_settings,
+        **plan.params("fit"),
     shell:
         f"{STAGE} fit"

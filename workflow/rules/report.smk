@@ -3,11 +3,14 @@
 
 rule figures:
     input:
-        rules.check.input,
+        FITTED,
+        f"{FIT}/states.parquet",
+        f"{DATASET}/ingest.json",
         rules.check.output,
         rules.effects.output,
         f"{FIT}/summary.csv",
         f"{FIT}/budgets.csv",
+        plan.when_due("figures"),
     output:
         report(
             directory(f"{FIT}/figures"),
@@ -29,15 +32,14 @@ rule figures:
     resources:
         **needs.of("figures"),
     params:
-        settings=grid.figures_settings,
+        **plan.params("figures"),
     shell:
         f"{STAGE} figures"
 
 
 rule report:
     input:
-        f"{DATASET}/ingest.json",
-        f"{DATASET}/features.parquet",
+        DATA,
         rules.compare.output,
         lambda job: expand(
             f"{DATASET}/truth.csv", dataset={job.dataset} & set(grid.simulated)
@@ -54,6 +56,7 @@ rule report:
             dataset=job.dataset,
             fit=grid.fits[job.dataset],
         ),
+        plan.when_due("report"),
     output:
         report(
             f"{DATASET}/report.html",
@@ -79,6 +82,6 @@ rule report:
     resources:
         **needs.of("report"),
     params:
-        settings=grid.report_settings,
+        **plan.params("report"),
     shell:
         f"{STAGE} report"

@@ -12,6 +12,7 @@ ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parent.p
 SNAKEFILE = ROOT / "Snakefile"
 STAN = ROOT / "stan"
 PROFILES = ROOT / "workflow" / "profiles"
+DEFAULT_PROFILE = ROOT / "profiles" / "default" / "config.yaml"
 ENVIRONMENT = ROOT / "envs" / "environment.yaml"
 
 _IMPORT = re.compile(r"^\s*from stepturn([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)

@@ -3,6 +3,8 @@
 # The command may use {threads}, {resources.mem_mb} and {resources.runtime}, in minutes. It must
 # pass on the environment and print the job's id.
 # Without a status command, a job that the scheduler kills is waited for without end.
+# `stepturn run` knows how to cancel what sbatch, qsub and bsub submit. For any other, or under plain
+# snakemake, give a cluster-generic-cancel-cmd too.
 # pbs/ and sge/ are whole examples.
 executor: cluster-generic
 jobs: 100 # in the queue at once

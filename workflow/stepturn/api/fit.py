@@ -26,6 +26,7 @@ from stepturn.states.decoding import decode
 from stepturn.states.new_animals import with_new_animals
 from stepturn.store import stored_fit
 from stepturn.store.files import read_csv, read_json
+from stepturn.store.freshness import Freshness
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,32 +43,45 @@ class Fit:
 
     def __init__(self, folder: str | os.PathLike[str], say: Say = _warn) -> None:
         self.folder, self._say = Path(folder), say
-        self._stored = stored_fit.open_fit(self.folder)
-        self._model, self._record = self._stored.model, self._stored.record
         self._dataset = self.folder.resolve().parent.parent
-        if self._stored.approximate:
-            say("This fit is approximate: it was made with --quick, for exploring.")
-        if (self.folder / "diagnostics.json").exists() and self.diagnostics["flagged"]:
-            say(f"This fit is flagged. {self.diagnostics['problems'][0]}")
+        self._freshness, self._opened = Freshness(self.folder), ""
+        self._require_current()
+
+    def _require_current(self, *first_outputs: str) -> None:
+        """A run may have refitted since the last call, and old and new must never be mixed."""
+        if not self._opened or self._opened != self._freshness.now("posterior.nc"):
+            self._stored = stored_fit.open_fit(self.folder)
+            self._model, self._record = self._stored.model, self._stored.record
+            self._opened = self._freshness.now("posterior.nc")
+            vars(self).pop("_drawn", None)
+            if self._stored.approximate:
+                self._say("This fit is approximate: it was made with --quick, for exploring.")
+            if (self.folder / "diagnostics.json").exists() and self.diagnostics["flagged"]:
+                self._say(f"This fit is flagged. {self.diagnostics['problems'][0]}")
+        self._freshness.require(*first_outputs)
 
     def __repr__(self) -> str:
         return f"Fit({str(self.folder)!r})"
 
     @property
     def summary(self) -> pd.DataFrame:
+        self._require_current()
         return read_csv(self.folder / "summary.csv")
 
     @property
     def diagnostics(self) -> dict[str, Any]:
+        self._require_current()
         return dict(read_json(self.folder / "diagnostics.json"))
 
     @property
     def states(self) -> pd.DataFrame:
+        self._require_current("states.parquet")
         return pd.read_parquet(self.folder / "states.parquet")
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
         """Each variable of posterior.nc, on the axes (chain, draw, state, …)."""
+        self._require_current()
         stored = stored_fit.open_group(self.folder, "posterior")
         found = quantities(self._model, self._stored.draws).items()
         # Formats 1 and 2 cut the circle at ±π.
@@ -107,6 +121,7 @@ class Fit:
 
     def decode(self, tracks: Files | pd.DataFrame, **settings: Any) -> pd.DataFrame:
         """The table of states.csv for other tracks: files, or a table from `read_tracks`."""
+        self._require_current()
         table, model = self._decodable(self._features(tracks, settings)), self._model
         count = Checks().draws
         if (self.folder / "states.parquet").exists():
@@ -143,6 +158,7 @@ class Fit:
         They have the animals, times and covariates of the fitted data, or of `like`. With `animals`
         or `length` they are of new animals, which borrow any covariates from those.
         """
+        self._require_current()
         model, own = self._model, self._dataset / "features.parquet"
         rows = pd.read_parquet(own) if like is None and own.exists() else None
         rows = rows if like is None else self._decodable(self._features(like, {}))
@@ -173,14 +189,19 @@ class Fit:
         )
         return self._stored.marked(tracks)
 
-    @cached_property
+    @property
     def _drawings(self) -> dict[str, Callable[[], "Sheet | None"]]:
-        from stepturn.store.figure_inputs import all_drawings  # slow to import
-
         if not (self._dataset / "features.parquet").exists():
             raise InputError(
                 f"Figures need the fit's data, and {self._dataset} does not hold them."
             )
+        self._require_current("states.parquet", "residuals.parquet", "effects.csv")
+        return self._drawn
+
+    @cached_property
+    def _drawn(self) -> dict[str, Callable[[], "Sheet | None"]]:
+        from stepturn.store.figure_inputs import all_drawings  # slow to import
+
         return all_drawings(self.folder.resolve())
 
     @property

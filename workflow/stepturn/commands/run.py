@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from stepturn.commands.launch import Launch, Outcome
+from stepturn.commands.launch import Launch
+from stepturn.commands.outcome import Outcome
 from stepturn.commands.profiles import with_profiles
 from stepturn.config.load import validate
 from stepturn.errors import InputError, StepturnError
@@ -71,13 +72,15 @@ def run_study(
         outcome = launch.run(grid)
         if outcome.status:
             raise _explain(grid, launch, outcome)
-    if outcome.nothing_to_do and not extra:
+    if not outcome.started:
+        return
+    if not outcome.stages and not extra:
         print(f"{PREFIX}Nothing to be done: all results are up to date.", file=sys.stderr)
-    if calibrate and not launch.is_dry:
-        _print_calibrations(grid)
-    elif not launch.is_dry:
+    if calibrate:
+        _print_calibrations(grid, outcome)
+    else:
         _name_strays(grid)
-        _print_reports(grid)
+        _print_reports(grid, outcome)
 
 
 def _explain(grid: Grid, launch: Launch, outcome: Outcome) -> StepturnError:
@@ -101,7 +104,7 @@ def _explain(grid: Grid, launch: Launch, outcome: Outcome) -> StepturnError:
     # No placeholder stands for a failed fit, so the next run tries it again.
     rest = launch.run(Grid(grid.study, failed), ["--allowed-rules", *_SUMMARY_RULES])
     if rest.status == 0:
-        _print_reports(grid)
+        _print_reports(grid, rest)
     else:
         causes.append(f"The report of the other fits failed too. See {rest.log}.")
     return StepturnError(
@@ -119,16 +122,18 @@ def _name_strays(grid: Grid) -> None:
             print(f"{PREFIX}{text}: {names}", file=sys.stderr)
 
 
-def _print_reports(grid: Grid) -> None:
+def _print_reports(grid: Grid, outcome: Outcome) -> None:
     for dataset in grid.datasets:
-        if (report := Path(grid.results, dataset, "report.html")).exists():
+        report = Path(grid.results, dataset, "report.html")
+        if outcome.is_current("report", dataset) and report.exists():
             print(f"Report{' (approximate)' * grid.study.sampler.quick}: {report}")
 
 
-def _print_calibrations(grid: Grid) -> None:
+def _print_calibrations(grid: Grid, outcome: Outcome) -> None:
     for dataset, fits in grid.fits.items():
         for folder in (Path(grid.results, dataset, "fits", fit) for fit in fits):
-            if record := read_note(folder / "calibration.json"):
+            record = read_note(folder / "calibration.json")
+            if record and outcome.is_current("calibration", dataset, folder.name):
                 verdict = "Calibrated" if record["passed"] else "NOT calibrated"
                 verdict += " (approximate fits)" * record["approximate"]
                 print(f"{verdict}: {folder / 'calibration.csv'}")

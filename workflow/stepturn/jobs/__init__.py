@@ -1,1 +1,1 @@
-"""What a job and its run share: receipts, the journal, scratch space and supervision."""
+"""What a job and its run share: orders, receipts, the journal, scratch space and supervision."""

@@ -19,7 +19,19 @@ PREFIX = "stepturn: "
 RUN_VARIABLE = "STEPTURN_RUN"
 _LIVE, _WATCHED = "live", "watched"
 
-Kind = Literal["planned", "submitted", "began", "said", "failed", "ended", "abandoned"]
+Kind = Literal[
+    "started",  # from the Snakefile: this run is no dry one
+    "planned",  # from the Snakefile: this job is due
+    "current",  # from the Snakefile: this report or calibration is not
+    "listed",  # from Snakemake: it will run jobs of this stage
+    "submitted",  # from Snakemake
+    "began",  # these four from the job itself
+    "said",
+    "failed",
+    "ended",
+    "done",  # from Snakemake, which may hear of the end first
+    "abandoned",  # from `stepturn run`, of a job that was submitted and never done
+]
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""A run as a whole: its lock, its check before the first job, and what each job needs."""
+"""A run as a whole: which jobs are due and what they need, its lock, and its first check."""

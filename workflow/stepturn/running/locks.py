@@ -1,11 +1,16 @@
 """One run at a time in a results folder. The system frees the lock however a run ends."""
 
+import os
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
 from stepturn.errors import InputError, StepturnError
+from stepturn.jobs import journal
+from stepturn.jobs.clearing import remove
 from stepturn.jobs.disk import disk_full, is_disk_error
+
+_taken: dict[Path, BaseFileLock] = {}  # a module's Snakefile is read again for each `use rule`
 
 
 def take_lock(study: Path, name: str, patience: float = 0) -> BaseFileLock:
@@ -26,6 +31,20 @@ def take_lock(study: Path, name: str, patience: float = 0) -> BaseFileLock:
     except OSError as error:
         raise unwritable(study.parent, error) from None
     return lock
+
+
+def take_results(study: Path) -> Path:
+    """Held until Snakemake ends. Stops any jobs of earlier runs, and gives this one's folder."""
+    if (run := journal.current_run()) and study.resolve() in _taken:
+        return run
+    # The Snakemake of a run that was just killed may still be ending its jobs.
+    _taken[study.resolve()] = take_lock(study, "snakemake", patience=5)
+    run = run or journal.open_run(study / "runs", watched=False)
+    os.environ[journal.RUN_VARIABLE] = str(run)
+    journal.end_other_runs(study / "runs", run)
+    for partial in study.glob(".*.partial"):
+        remove(partial)
+    return run
 
 
 def unwritable(results: Path, error: OSError) -> StepturnError:

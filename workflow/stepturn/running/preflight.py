@@ -4,20 +4,13 @@ This is no rule. As a rule that every fit waited for, it would refit everything 
 """
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 
 from stepturn.grid import Grid
 from stepturn.jobs.checksums import read_note, text_digest, write_note
-from stepturn.jobs.receipts import Receipts, identity
+from stepturn.jobs.receipts import identity
 from stepturn.own_files import stage_digest
-
-
-def features_are_current(grid: Grid, results: Path, dataset: str, receipts: Receipts) -> bool:
-    folder, job = results / dataset, grid.job(dataset)
-    source = [str(folder / name) for name in ("fixes.parquet", "ingest.json")]
-    return receipts.holds(Path(source[0]), grid.source_of(dataset)) and receipts.is_current(
-        grid.features_settings(job), source, [str(folder / "features.parquet")]
-    )
 
 
 def _digests(grid: Grid, dataset: str) -> dict[str, str]:
@@ -36,7 +29,7 @@ def _digests(grid: Grid, dataset: str) -> dict[str, str]:
     }
 
 
-def preflight(grid: Grid, results: Path, receipts: Receipts) -> None:
+def preflight(grid: Grid, results: Path, has_features: Callable[[str], bool]) -> None:
     """Raises at the first mistake."""
     record = results / ".stepturn" / "validated.json"
     passed = read_note(record)
@@ -52,7 +45,6 @@ def preflight(grid: Grid, results: Path, receipts: Receipts) -> None:
     for dataset, models in digests.items():
         before = passed.get("models", {}).get(dataset, {})
         if changed := [name for name, digest in models.items() if before.get(name) != digest]:
-            current = features_are_current(grid, results, dataset, receipts)
-            stored = results / dataset / "features.parquet" if current else None
+            stored = results / dataset / "features.parquet" if has_features(dataset) else None
             check_dataset(grid, dataset, changed, stored)
     write_note(wanted, record)

@@ -1,13 +1,12 @@
 """Run one stage for Snakemake.
 
-python -m stepturn.stages THREADS LOG SETTINGS OUTPUT... --from INPUT... STAGE
+python -m stepturn.stages THREADS LOG ORDER STAGE
 """
 
 import contextlib
 import importlib
 import json
 import os
-import shutil
 import signal
 import sys
 import tempfile
@@ -19,9 +18,12 @@ from pathlib import Path
 
 from stepturn import __version__
 from stepturn.errors import StepturnError
+from stepturn.jobs.clearing import clear, clear_calibration, remove_partials
 from stepturn.jobs.disk import disk_full, first_full, is_disk_error
 from stepturn.jobs.job import Job
-from stepturn.jobs.receipts import digest_inputs, receipt_path, write_receipt
+from stepturn.jobs.journal import Event
+from stepturn.jobs.order import Order
+from stepturn.jobs.receipts import contents_of, write_receipt
 from stepturn.jobs.scratch import scratch_folder
 from stepturn.jobs.supervisor import supervise
 
@@ -43,13 +45,16 @@ def _fail(job: Job, cause: str, status: int = 1) -> int:
     return status
 
 
-def _run(job: Job, settings: str, inputs: Sequence[str], outputs: Sequence[Path]) -> int:
+def _run(job: Job, order: Order, outputs: Sequence[Path]) -> int:
     warnings.showwarning = lambda *warning, **_: print(*warning[:4], file=job.log, flush=True)
     try:
-        receipt_path(outputs[0]).unlink(missing_ok=True)
-        read = digest_inputs(job.stage, inputs)
+        clear(order)
+        if job.stage == "fit" and clear_calibration(order):
+            text = "its calibration was for other settings, data or code, and is removed."
+            job.journal.post(Event("said", job.dataset_folder.name, job.folder.name, text=text))
+        read = contents_of(order.inputs, job.folder)
         importlib.import_module(f"stepturn.stages.{job.stage}").run(job)
-        write_receipt(job.stage, settings, read, outputs)
+        write_receipt(job.stage, order.settings, read, outputs)
     except StepturnError as error:
         return _fail(job, str(error), error.exit_status)
     except Exception as error:
@@ -61,10 +66,7 @@ def _run(job: Job, settings: str, inputs: Sequence[str], outputs: Sequence[Path]
 
 
 def _ended_by(job: Job, number: int, outputs: Sequence[Path]) -> int:
-    for output in outputs:
-        for partial in output.parent.glob(f".{output.name}.*.partial"):
-            shutil.rmtree(partial, ignore_errors=True)
-            partial.unlink(missing_ok=True)
+    remove_partials(outputs)
     name = signal.Signals(number).name
     reasons = {"SIGKILL": ", perhaps for lack of memory", "SIGTERM": ": cancelled, or out of time"}
     return _fail(job, f"Its {job.stage} job was ended by {name}{reasons.get(name, '')}.")
@@ -72,17 +74,17 @@ def _ended_by(job: Job, number: int, outputs: Sequence[Path]) -> int:
 
 def main() -> int:
     # Not argparse, which would take a folder named -x for an option.
-    threads, log_path, settings, *files, stage = sys.argv[1:]
-    cut = files.index("--from")
-    outputs, inputs = list(map(Path, files[:cut])), files[cut + 1 :]
+    threads, log_path, order_path, stage = sys.argv[1:]
+    order = Order.read(Path(order_path))
+    outputs, settings = list(map(Path, order.outputs)), json.loads(order.settings)
     os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
     # Snakemake has removed the last log. Appending lets two processes share this one.
     log = open(log_path, "a", encoding="utf-8")  # noqa: PTH123, SIM115
-    job, began = Job(outputs[0].parent, json.loads(settings), int(threads), log, stage), time.time()
+    job, began = Job(outputs[0].parent, settings, int(threads), log, stage), time.time()
     _note(job, f"{time.strftime('%F %T')} {stage}, stepturn {__version__}, threads: {threads}")
     job.journal.post(job.event("began"))
     with scratch_folder():
-        status = supervise(lambda: _run(job, settings, inputs, outputs))
+        status = supervise(lambda: _run(job, order, outputs))
         if status < 0:
             status = _ended_by(job, -status, outputs)
     _note(job, f"{'failed' if status else 'finished'} after {time.time() - began:.1f} s")

@@ -2,13 +2,19 @@
 
 import json
 import os
+import re
 import shutil
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import pytest
 
+from cases import TWO_STATES
 from command import ROOT, python, stepturn, succeeded
 from stepturn.jobs import checksums
+from stepturn.running.tasks import READS
 from studies import AFTER_FIT, FITS, RUN, SMALL, jobs, jobs_in, planned, write_study
 
 MODEL = SMALL["models"]["m"]
@@ -116,7 +122,7 @@ def test_results_made_from_other_inputs_are_made_again(study):
 def reinstalled(tmp_path):
     """A copy of stepturn in another place, with new times on all its files."""
     copy = tmp_path / "copy"
-    for name in ("workflow", "stan", "envs"):
+    for name in ("workflow", "stan", "envs", "profiles"):
         shutil.copytree(ROOT / name, copy / name, copy_function=shutil.copy)
     shutil.copy(ROOT / "Snakefile", copy)
     return copy
@@ -190,6 +196,70 @@ def test_imported_as_a_module(study):
     write_study(study, OTHER_PRIOR)
     assert jobs_in(snakemake(study, "-c1").stderr) == {"a/m-1-wide.fit"}
     assert (study / "mine.csv").read_text() == (fit / "summary.csv").read_text() != before
+
+
+WHOLE_IMPORTER = """
+import yaml
+from stepturn.sources import SNAKEFILE
+
+module hmm:
+    snakefile: str(SNAKEFILE)
+    config: yaml.safe_load(open("study.yaml"))
+    prefix: "sub"
+
+use rule * from hmm exclude report as hmm_*
+use rule report from hmm as hmm_report with:
+    priority: 1
+"""
+
+
+def test_a_module_needs_no_flags_though_snakemake_keeps_its_own_record(study, engine, tmp_path):
+    """Between its runs the plan, the engine's job, the interpreter and the data's path change."""
+    (study / "Snakefile").write_text(WHOLE_IMPORTER)
+    (study / "sub").mkdir()
+    (study / "results").rename(study / "sub" / "results")
+    write_study(study, OTHER_PRIOR)
+    assert jobs_in(snakemake(study, "-c2").stderr) == jobs(["m-1-wide"])
+    assert jobs_in(snakemake(study, "-n").stdout) == set()
+
+    write_study(study, OTHER_PRIOR | {"models": {"m": MODEL | {"states": [1, 2]}}})
+    (tmp_path / "link").symlink_to(sys.prefix)
+    elsewhere = tmp_path / "link" / Path(sys.executable).relative_to(sys.prefix)
+    environment = os.environ | {"STEPTURN_CACHE": str(tmp_path / "empty")}
+    plan = subprocess.check_output(
+        [elsewhere, "-m", "snakemake", "-n"], cwd=study, env=environment, text=True
+    )
+    build = set() if engine.is_portable else {".stepturn/engine"}
+    assert jobs_in(plan) == jobs(["m-2-default", "m-2-wide"]) | build
+
+    write_study(study, OTHER_PRIOR | {"datasets": {"a": {"path": str(study / "a.csv")}}})
+    assert jobs_in(snakemake(study, "-n").stdout) == {"a/report"}
+
+
+@pytest.mark.parametrize("days", [-400, 400])
+def test_a_wrong_clock_neither_hides_a_change_nor_makes_one(study, days):
+    then = time.time() + days * 86400
+    for file in (study / "results" / "a" / "fits").rglob("*"):
+        os.utime(file, (then, then))
+    for file in (study / "results" / "a" / "benchmarks").iterdir():
+        os.utime(file, (then, then))
+    assert planned(study, OTHER_PRIOR) == jobs(["m-1-wide"])
+    assert planned(study, SMALL) == set()
+
+
+def test_the_plans_graph_of_the_stages_is_snakemakes(tmp_path):
+    def reached(edges):
+        while more := {(a, d) for a, b in edges for c, d in edges if b == c} - edges:
+            edges = edges | more
+        return edges
+
+    datasets = SMALL["datasets"] | {"b": {"simulate": TWO_STATES}}
+    write_study(tmp_path, SMALL | {"datasets": datasets, "comparison": {"method": "animal"}})
+    graph = succeeded(stepturn(*RUN, "--", "all", "calibrate", "--rulegraph", cwd=tmp_path)).stdout
+    names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
+    edges = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", graph)}
+    edges = {edge for edge in edges if not {"all", "calibrate", "engine"} & set(edge)}
+    assert reached(edges) == reached({(a, b) for b, reads in READS.items() for a in reads})
 
 
 def test_lint_is_clean(study):

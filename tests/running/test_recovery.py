@@ -17,6 +17,7 @@ from studies import (
     Running,
     assert_same_draws,
     jobs,
+    jobs_in,
     kill_and_resume,
     planned,
     wait_for,
@@ -75,6 +76,9 @@ def test_a_job_that_finished_unknown_to_snakemake_is_kept(study):
         (marks / record.name).write_text('{"external_jobid": null}')
     (study / FIT / ".states.parquet.made").unlink()  # this one did not finish
     assert planned(study) == jobs(["m-1-wide"], ["decode", "check", "figures"])
+    plain = ["-n", "-s", ROOT / "Snakefile", "--configfile", "study.yaml"]
+    plan = succeeded(python("-m", "snakemake", *plain, cwd=study)).stdout
+    assert jobs_in(plan) == jobs(["m-1-wide"], ["decode", "check", "figures"])
 
 
 SUPERVISED = """

@@ -10,13 +10,13 @@ from types import SimpleNamespace
 import pytest
 
 from command import ROOT, python, stepturn, succeeded
-from stepturn.commands.profiles import with_profiles
 from stepturn.config.load import validate
 from stepturn.grid import Grid
 from stepturn.own_files import PROFILES
 from stepturn.running.needs import Needs
-from studies import RUN, SMALL, assert_same_draws, write_study
+from studies import RUN, SMALL, assert_same_draws, assert_same_results, planned, write_study
 
+HERE = ROOT / "tests" / "running"
 FIT = "results/a/fits/m-1-wide"
 
 
@@ -31,12 +31,7 @@ def slurm():
         pytest.skip("a Slurm of the tests' own needs root and namespaces")
 
     def run(folder, *arguments):
-        command = [
-            "bash",
-            ROOT / "tests" / "slurm.sh",
-            sys.executable,
-            ROOT / "tests" / "cluster.py",
-        ]
+        command = ["bash", HERE / "slurm.sh", sys.executable, HERE / "cluster.py"]
         return subprocess.run(
             [*command, *arguments], cwd=folder, capture_output=True, text=True, timeout=600
         )
@@ -44,14 +39,12 @@ def slurm():
     return run
 
 
-@pytest.mark.parametrize("profile", ["slurm", "generic"])
 def test_a_cancelled_fit_is_retried_with_more_and_gives_the_local_draws(
-    slurm, study, unbroken, engine, profile
+    slurm, study, unbroken, engine
 ):
     shutil.rmtree(study / FIT)
-    shutil.rmtree(study / "results" / "a" / "logs")
-    done = succeeded(slurm(study, profile, "cancel", f"{FIT}/summary.csv"))
-    first, second = json.loads(done.stdout)
+    done = succeeded(slurm(study, "generic", "cancel", f"{FIT}/summary.csv"))
+    first, second = json.loads(done.stdout)["jobs"]
     assert (first["state"], second["state"]) == ("CANCELLED", "COMPLETED")
     assert int(second["memory"][:-1]) == 2 * int(first["memory"][:-1])
     assert int(second["time"][:-3]) == 2 * int(first["time"][:-3])
@@ -59,6 +52,29 @@ def test_a_cancelled_fit_is_retried_with_more_and_gives_the_local_draws(
     shared = list((study / "results" / ".stepturn" / "engine").glob("*/model"))
     assert len(shared) == (0 if engine.is_portable else 1)
     assert_same_draws(study / FIT, unbroken / FIT)
+
+
+def test_a_study_outlasts_a_preemption_and_the_loss_of_a_node(slurm, study, unbroken):
+    shutil.rmtree(study / FIT)
+    done = succeeded(slurm(study, "slurm", "preempt,lose_node"))
+    found = json.loads(done.stdout)
+    preempted, lost = found["hit"]
+    assert f"job {preempted['id']} was preempted, and is back in the queue" in done.stderr
+    assert found["nodes"][lost["node"]].startswith("down")
+    completed = [job for job in found["jobs"] if job["state"] == "COMPLETED"]
+    assert len(completed) == 4, "the fit, the group after it, the comparison and the report"
+    assert lost["node"] not in {job["node"] for job in completed}
+    assert_same_results(study / "results", unbroken / "results")
+    assert planned(study) == set()
+
+
+def test_ctrl_c_cancels_the_generic_profiles_jobs(slurm, study):
+    write_study(study, SMALL | {"sampler": {"chains": 2, "warmup": 1_000_000}})
+    done = slurm(study, "generic", "interrupt", "--jobs=2", "--set-threads", "fit=1")
+    assert "The same command carries on" in done.stderr
+    states = [job["state"] for job in json.loads(done.stdout)["jobs"]]
+    assert len(states) == 2
+    assert set(states) <= {"CANCELLED", "COMPLETING"}
 
 
 def script(path, text):
@@ -100,6 +116,9 @@ def test_the_examples_submit_one_job_for_a_group(study, tmp_path, profile, qstat
         ("pbs", "    job_state = F\n    Exit_status = 0", "", "success"),
         ("pbs", "    job_state = F\n    Exit_status = 271", "", "failed"),
         ("pbs", "    job_state = F", "", "failed"),
+        ("pbs", "    job_state = M\n    substate = 94", "", "running"),
+        ("pbs", "    job_state = M\n    substate = 92", "", "success"),
+        ("pbs", "    job_state = R\n    Variable_List = A=Unknown Job Id", "", "running"),
         ("sge", "job_number: 7", "", "running"),
         ("sge", "job_number: 7\nerror reason 1: no such folder", "", "failed"),
         ("sge", "Following jobs do not exist: 7", "failed  0\nexit_status  0", "success"),
@@ -114,18 +133,17 @@ def test_status_scripts(tmp_path, profile, qstat, qacct, expected):
     assert subprocess.check_output(command, env=environment, text=True) == f"{expected}\n"
 
 
-def test_a_users_own_profile_wins_and_mistakes_are_named(tmp_path, monkeypatch):
-    monkeypatch.chdir(write_study(tmp_path))
-    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
-    submit = "--cluster-generic-submit-cmd=qsub"
-    assert with_profiles(["--profile", "generic", submit], None)[1] == str(PROFILES / "generic")
-    (tmp_path / "slurm").mkdir()
-    (tmp_path / "slurm" / "config.yaml").touch()
-    assert with_profiles([], "slurm") == ["--profile=slurm"]
-    for name, message in {"slrum": "Did you mean 'slurm'?", "generic": "submit command"}.items():
-        done = stepturn(*RUN, "--profile", name, cwd=tmp_path)
-        assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-        assert message in done.stderr
+@pytest.mark.parametrize(
+    ("qstat", "expected"),
+    [("    job_state = Q", "running"), ("qstat: Unknown Job Id 7", "success")],
+)
+def test_pbs_without_job_history(tmp_path, qstat, expected):
+    """The words are those of OpenPBS's pbs_messages.c."""
+    refusal = "qstat: PBS is not configured to maintain job history"
+    script(tmp_path / "qstat", f"if [ $1 = -x ]; then echo {refusal} >&2; else echo '{qstat}'; fi")
+    environment = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    command = [PROFILES / "generic" / "pbs" / "status.sh", "7"]
+    assert subprocess.check_output(command, env=environment, text=True) == f"{expected}\n"
 
 
 def test_needs_grow_with_the_rows_and_the_states(tmp_path):
@@ -154,6 +172,6 @@ def test_long_data_get_threads_within_a_chain_where_those_can_work(tmp_path):
 
 
 def test_a_job_imports_no_heavy_library_to_read_the_snakefile(tmp_path):
-    code = "import sys, stepturn.running.hooks, stepturn.running.needs; print(*sys.modules)"
+    code = "import sys, stepturn.running.plan, stepturn.running.needs; print(*sys.modules)"
     loaded = set(succeeded(python("-c", code, cwd=tmp_path)).stdout.split())
     assert not loaded & {"numpy", "pandas", "cmdstanpy"}

@@ -8,8 +8,8 @@ import sys
 
 from rich.console import Console
 
-from stepturn.commands.launch import Outcome
 from stepturn.commands.live_table import TableView
+from stepturn.commands.outcome import Outcome
 from stepturn.config.load import validate
 from stepturn.grid import Grid
 from stepturn.jobs.journal import Event

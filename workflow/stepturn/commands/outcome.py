@@ -1,0 +1,68 @@
+"""What came of one run of Snakemake, gathered from its events."""
+
+from collections import deque
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from stepturn.jobs.journal import Event
+
+
+@dataclass
+class Outcome:
+    log: Path
+    status: int = 0
+    last_lines: deque[str] = field(default_factory=lambda: deque(maxlen=15))
+    started: bool = False  # unlike a dry run, --touch or --dag
+    stages: set[str] = field(default_factory=set)  # of the jobs that Snakemake meant to run
+    _current: set[tuple[str, str, str]] = field(default_factory=set)
+    # These are by log, which tells one job from another.
+    _unfinished: dict[str, Event] = field(default_factory=dict)
+    _causes: dict[str, Event] = field(default_factory=dict)  # of each job's last try
+    _abandoned: list[Event] = field(default_factory=list)
+
+    def note(self, event: Event) -> None:
+        job = event.stage, event.dataset, event.fit
+        if event.kind == "started":
+            self.started = True
+        elif event.kind == "listed":
+            self.stages.add(event.stage)
+        elif event.kind == "submitted":
+            self._unfinished[event.log] = event
+            self._current.discard(job)
+        elif event.kind == "began":
+            self._causes.pop(event.log, None)
+        elif event.kind == "failed":
+            self._causes[event.log] = event
+        elif event.kind in ("current", "done"):
+            self._unfinished.pop(event.log, None)
+            self._current.add(job)
+        elif event.kind == "abandoned":
+            self._abandoned.append(event)
+
+    def is_current(self, stage: str, dataset: str, fit: str = "") -> bool:
+        """Whether this run made a job's results, or found them up to date."""
+        return (stage, dataset, fit) in self._current
+
+    @property
+    def unfinished(self) -> list[Event]:
+        return [replace(job, kind="abandoned") for job in self._unfinished.values()]
+
+    @property
+    def failures(self) -> list[Event]:
+        """What failed for good, and why. A cluster fails a whole group for one of its jobs."""
+        failures = {event.label: event for event in self._causes.values() if not event.log}
+        for job in self._abandoned:
+            if job.log in self._causes:
+                failures[job.label] = self._causes[job.log]
+        for job in sorted(self._abandoned, key=lambda job: not _has_begun(job)):
+            if _has_begun(job):
+                text = f"was stopped, perhaps for lack of memory or time.\nSee {job.log} and"
+            else:
+                text = "could not start or was stopped before it began.\nSee"
+            text = f"Its {job.stage} job {text} {self.log}."
+            failures.setdefault(job.label, replace(job, text=text, status=1))
+        return list(failures.values())
+
+
+def _has_begun(job: Event) -> bool:
+    return Path(job.log).exists() and Path(job.log).stat().st_size > 0

@@ -1,0 +1,94 @@
+"""The study's jobs, which of them reads from which, and the files that the rules give each."""
+
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from stepturn.grid import Grid, Wildcards
+
+Rules = Any  # the Snakefile's `rules`
+
+# The stages that each one reads from, less those that it reaches through these. An input function
+# is not told a job's other inputs. tests/workflow holds this to Snakemake's graph of the rules.
+READS = {
+    "simulate": [],
+    "ingest": [],
+    "features": ["simulate", "ingest"],
+    "fit": ["features"],
+    "fold": ["features"],
+    "ranks": ["features"],
+    "calibration": ["ranks"],
+    "decode": ["fit"],
+    "effects": ["fit"],
+    "score": ["fit"],
+    "check": ["decode"],
+    "figures": ["check", "effects"],
+    "compare": ["features", "check", "effects", "score", "fold"],
+    "report": ["compare", "figures"],
+}
+_OF_A_DATASET = {"simulate", "ingest", "features", "compare", "report"}
+
+
+class Task(NamedTuple):
+    """One job. It serves as that job's wildcards too."""
+
+    stage: str
+    dataset: str = ""
+    fit: str = ""
+    fold: str = ""
+    batch: str = ""
+
+    @classmethod
+    def of(cls, stage: str, wildcards: Wildcards) -> Self:
+        return cls(stage, *(wildcards.get(name) or "" for name in cls._fields[1:]))
+
+
+class Tasks:
+    def __init__(self, grid: Grid, rules: Rules) -> None:
+        self.grid, self._rules = grid, rules
+        self._patterns: dict[tuple[str, str], list[str]] = {}
+
+    def settings(self, task: Task) -> str:
+        return str(getattr(self.grid, f"{task.stage}_settings")(task))
+
+    def outputs(self, task: Task) -> list[Path]:
+        return self._files(task, "output")
+
+    def log(self, task: Task) -> Path:
+        return self._files(task, "log")[0]
+
+    def benchmark(self, task: Task) -> Path:
+        return self._files(task, "benchmark")[0]
+
+    def _files(self, task: Task, kind: str) -> list[Path]:
+        """With the `prefix` of a module, if it has one."""
+        if (key := (task.stage, kind)) not in self._patterns:
+            named = getattr(getattr(self._rules, task.stage), kind)
+            self._patterns[key] = [str(named)] if isinstance(named, str) else list(map(str, named))
+        return [Path(pattern.format(**task._asdict())) for pattern in self._patterns[key]]
+
+    def near(self, task: Task, stage: str) -> list[Task]:
+        """A stage's jobs for the same dataset and, if the task has one, the same fit."""
+        dataset, grid = task.dataset, self.grid
+        if stage in ("simulate", "ingest") and (stage == "ingest") != (dataset in grid.files):
+            return []
+        if stage in _OF_A_DATASET:
+            return [Task(stage, dataset)]
+        fits = [task.fit] if task.fit else grid.fits[dataset]
+        if stage == "fold":
+            folds = grid.folds_of(dataset)
+            return [Task(stage, dataset, fit, fold=str(fold)) for fit in fits for fold in folds]
+        if stage == "ranks":
+            return [Task(stage, dataset, fit, batch=str(n)) for fit in fits for n in grid.batches]
+        return [Task(stage, dataset, fit) for fit in fits]
+
+    def read_by(self, task: Task) -> list[Task]:
+        return [earlier for stage in READS[task.stage] for earlier in self.near(task, stage)]
+
+    def outdated_by(self, task: Task) -> list[Task]:
+        """All that follow from it. New data outdate a calibration only if they are other data,
+        which the fit's job finds out."""
+        reached = [task.stage]
+        for stage, reads in READS.items():
+            if stage != "ranks" and not set(reads).isdisjoint(reached):
+                reached.append(stage)
+        return [later for stage in reached[1:] for later in self.near(task, stage)]

@@ -1,0 +1,57 @@
+"""Refuse a stored result whose inputs have changed since it was made."""
+
+from pathlib import Path
+
+from stepturn.errors import InputError
+from stepturn.jobs.checksums import text_digest
+from stepturn.jobs.receipts import content, input_path, read_receipt
+
+_DATA = ["../../features.parquet", "../../ingest.json"]
+_FITTED = [_DATA[0], "posterior.nc", "model.json"]
+# Receipts before format 3 hold one digest of these files, in this order.
+_EARLIER_INPUTS = {
+    "fit": _DATA,
+    "decode": _FITTED,
+    "effects": _FITTED,
+    "check": [*_FITTED, "states.parquet", _DATA[1]],
+}
+
+
+class Freshness:
+    """Of one fit's folder. An input that is not there counts for nothing, and neither do missing
+    receipts if the fit has none: a fit may be copied by itself, and without hidden files."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._contents: dict[tuple[Path, int, int, int], str] = {}
+
+    def require(self, *first_outputs: str) -> None:
+        for name in ("posterior.nc", *first_outputs):
+            path = self.folder / name
+            receipt = read_receipt(path)
+            if not path.exists() or (not receipt and read_receipt(self.folder / "posterior.nc")):
+                raise InputError(f"{path} has not been made for this fit. Run the study again.")
+            if receipt and (changed := self._changed(receipt["stage"], receipt["inputs"])):
+                alone = " To use the fit as it is, copy its folder elsewhere."
+                raise InputError(
+                    f"{path} is out of date: {changed} has changed since it was made. Run the "
+                    "study again." + alone * (name == "posterior.nc")
+                )
+
+    def _changed(self, stage: str, inputs: dict[str, str] | str) -> str:
+        if isinstance(inputs, dict):
+            changed = (name for name, was in inputs.items() if self.now(name) not in ("", was))
+            return Path(next(changed, "")).name
+        found = [self.now(name) for name in _EARLIER_INPUTS[stage]]
+        return "one of its inputs" * (all(found) and text_digest(" ".join(found)) != inputs)
+
+    def now(self, name: str) -> str:
+        """A file's checksum, or nothing if it is not there."""
+        path = input_path(self.folder.resolve(), name)
+        if not path.exists():
+            return ""
+        status = path.stat()
+        key = path, status.st_ino, status.st_size, status.st_ctime_ns
+        if key not in self._contents:
+            self._contents[key] = content(path)
+        return self._contents[key]
