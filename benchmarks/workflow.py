@@ -2,7 +2,7 @@
 
 python benchmarks/workflow.py planning            a run with nothing to do, and plans of 1,000 fits
 python benchmarks/workflow.py kills [COUNT]       stop a study at random moments, and resume it
-python benchmarks/workflow.py clusters STUDY.yaml run a study here, and through both profiles
+python benchmarks/workflow.py clusters STUDY.yaml run a study here, and on two nodes with mishaps
 python benchmarks/workflow.py interrupts          press Ctrl-C on a run through each profile
 """
 
@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 import yaml
@@ -78,7 +79,8 @@ def kills(base, count="20"):
 
 
 def on_slurm(folder, *arguments):
-    command = [TESTS / "slurm.sh", sys.executable, TESTS / "cluster.py", *arguments]
+    scripts = TESTS / "running"
+    command = [scripts / "slurm.sh", sys.executable, scripts / "cluster.py", *arguments]
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
@@ -86,7 +88,7 @@ def interrupts(base):
     for profile in ("slurm", "generic"):
         endless = SMALL | {"sampler": {"chains": 2, "warmup": 1_000_000}}
         done = on_slurm(new_study(base, profile, endless), profile, "interrupt")
-        states = [job["state"] for job in json.loads(done.stdout)]
+        states = [job["state"] for job in json.loads(done.stdout)["jobs"]]
         print(f"{profile}: {done.stderr.splitlines()[-1]} Jobs: {states}")
         assert done.returncode == 1
         assert not {"RUNNING", "PENDING"} & set(states)
@@ -100,12 +102,12 @@ def clusters(base, config):
     timed("local", local, "--", "-c1")
     for profile in ("slurm", "generic"):
         folder, began = new_study(base, profile, study), time.monotonic()
-        done = succeeded(on_slurm(folder, profile, "cancel"))
-        states = [job["state"] for job in json.loads(done.stdout)]
+        found = json.loads(succeeded(on_slurm(folder, profile, "cancel,lose_node")).stdout)
+        ends = Counter(f"{job['state']} on {job['node']}" for job in found["jobs"])
         files = assert_same_results(folder / "results", local / "results")
         print(
-            f"{profile}: {time.monotonic() - began:.0f} s; {len(states)} jobs, of which "
-            f"{states.count('CANCELLED')} cancelled; all {files} result files are the same",
+            f"{profile}: {time.monotonic() - began:.0f} s; jobs: {dict(ends)}; "
+            f"nodes: {found['nodes']}; all {files} result files are the same",
             flush=True,
         )
 
