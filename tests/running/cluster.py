@@ -89,6 +89,7 @@ def main(profile, mishaps, *targets):
     command = [sys.executable, "-m", "stepturn", "run", "--config", "study.yaml"]
     command += ["--profile", profile, "--", *targets, *ARGUMENTS[profile]]
     command += ["--seconds-between-status-checks=1", "--latency-wait=5"]
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
     run, hit, since = subprocess.Popen(command, stdout=sys.stderr), [], 0
     for mishap in mishaps.split(","):
         while run.poll() is None and not (job := running_fit(since)):

@@ -18,6 +18,7 @@ class Outcome:
     # These are by log, which tells one job from another.
     _unfinished: dict[str, Event] = field(default_factory=dict)
     _causes: dict[str, Event] = field(default_factory=dict)  # of each job's last try
+    _begun: set[str] = field(default_factory=set)  # a log on the disk may be an earlier run's
     _abandoned: list[Event] = field(default_factory=list)
 
     def note(self, event: Event) -> None:
@@ -30,6 +31,7 @@ class Outcome:
             self._unfinished[event.log] = event
             self._current.discard(job)
         elif event.kind == "began":
+            self._begun.add(event.log)
             self._causes.pop(event.log, None)
         elif event.kind == "failed":
             self._causes[event.log] = event
@@ -54,15 +56,11 @@ class Outcome:
         for job in self._abandoned:
             if job.log in self._causes:
                 failures[job.label] = self._causes[job.log]
-        for job in sorted(self._abandoned, key=lambda job: not _has_begun(job)):
-            if _has_begun(job):
+        for job in sorted(self._abandoned, key=lambda job: job.log not in self._begun):
+            if job.log in self._begun:
                 text = f"was stopped, perhaps for lack of memory or time.\nSee {job.log} and"
             else:
                 text = "could not start or was stopped before it began.\nSee"
             text = f"Its {job.stage} job {text} {self.log}."
             failures.setdefault(job.label, replace(job, text=text, status=1))
         return list(failures.values())
-
-
-def _has_begun(job: Event) -> bool:
-    return Path(job.log).exists() and Path(job.log).stat().st_size > 0
