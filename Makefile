@@ -56,7 +56,9 @@ $(BIN)/pip:
 	@$(call install,.)
 	@touch $@
 
+# With PYTHONDONTWRITEBYTECODE set, as in many CI images, every job would compile the package again.
 .venv/installed-dev: pyproject.toml $(PINS) | $(BIN)/pip
 	@echo "Installing stepturn and its test tools into .venv."
 	@$(call install,.[dev])
+	@$(BIN)/python -m compileall -q workflow
 	@touch $@ .venv/installed
