@@ -8,7 +8,8 @@ from stepturn.jobs.receipts import content, input_path, read_receipt
 
 _DATA = ["../../features.parquet", "../../ingest.json"]
 _FITTED = [_DATA[0], "posterior.nc", "model.json"]
-# Receipts before format 3 hold one digest of these files, in this order.
+# Earlier receipts hold one digest of these files, in this order. Before format 3, the checks did
+# not read ingest.json.
 _EARLIER_INPUTS = {
     "fit": _DATA,
     "decode": _FITTED,
@@ -43,7 +44,9 @@ class Freshness:
             changed = (name for name, was in inputs.items() if self.now(name) not in ("", was))
             return Path(next(changed, "")).name
         found = [self.now(name) for name in _EARLIER_INPUTS[stage]]
-        return "one of its inputs" * (all(found) and text_digest(" ".join(found)) != inputs)
+        lists = [found, found[:-1]] if stage == "check" else [found]
+        holds = any(text_digest(" ".join(own)) == inputs for own in lists)
+        return "one of its inputs" * (all(found) and not holds)
 
     def now(self, name: str) -> str:
         """A file's checksum, or nothing if it is not there."""
