@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from stepturn.jobs.order import Order
-from stepturn.jobs.receipts import contents_of, read_receipt, receipt_path
+from stepturn.jobs.receipts import all_made, contents_of, read_receipt, receipt_path
 
 
 def remove(path: Path) -> None:
@@ -24,13 +24,16 @@ def remove_partials(outputs: Iterable[Path]) -> None:
 
 
 def _remove_job(files: list[Path]) -> None:
-    for path in (receipt_path(files[0]), *files):
+    for path in (receipt_path(files[0]), *files, *all_made(files[0])):
         remove(path)
 
 
 def clear(order: Order) -> None:
     outputs = list(map(Path, order.outputs))
+    also_made = set(all_made(outputs[0])) - set(outputs)
     receipt_path(outputs[0]).unlink(missing_ok=True)
+    for path in also_made:
+        remove(path)
     remove_partials(outputs)
     for files in reversed(order.outdated):  # the report first, in case this is cut short
         _remove_job(list(map(Path, files)))

@@ -15,6 +15,10 @@ class Job:
     log: TextIO
     stage: str = ""
     journal: Journal = field(default_factory=Journal)
+    # A stage fills these for its receipt. What it makes and uses can depend on the data, which its
+    # rule cannot know.
+    also_made: list[Path] = field(default_factory=list)
+    unused_settings: list[str] = field(default_factory=list)
 
     @property
     def is_fit(self) -> bool:

@@ -23,9 +23,19 @@ def read_receipt(first_output: Path) -> dict[str, Any]:
     return read_note(receipt_path(first_output))
 
 
-def identity(settings: str) -> str:
-    """Settings that hold more than the result depends on name their own identity."""
-    return str(json.loads(settings).get("identity") or text_digest(settings))
+def identity(settings: str, unused: Sequence[str] = ()) -> str:
+    """Settings that hold more than the result depends on name their own identity, or else their
+    stage names those that it did not use."""
+    found = json.loads(settings)
+    if unused:
+        settings = json.dumps({key: found[key] for key in found if key not in unused})
+    return str(found.get("identity") or text_digest(settings))
+
+
+def all_made(first_output: Path) -> list[Path]:
+    """By its receipt, which may name more than the rule does."""
+    made = read_receipt(first_output).get("outputs", {})
+    return [first_output.with_name(Path(name).name) for name in made]
 
 
 def content(path: Path) -> str:
@@ -43,7 +53,11 @@ def input_path(folder: Path, name: str) -> Path:
 
 
 def write_receipt(
-    stage: str, settings: str, inputs: Mapping[str, str], outputs: Sequence[Path]
+    stage: str,
+    settings: str,
+    inputs: Mapping[str, str],
+    outputs: Sequence[Path],
+    unused: Sequence[str] = (),
 ) -> None:
     made = {}
     for path in outputs:
@@ -52,5 +66,5 @@ def write_receipt(
                 os.fsync(file.fileno())
         status = path.stat()
         made[path.name] = [status.st_size, status.st_mtime_ns, content(path)]
-    note = {"stage": stage, "settings": identity(settings), "inputs": inputs, "outputs": made}
-    write_note(note, receipt_path(outputs[0]))
+    note = {"stage": stage, "settings": identity(settings, unused), "unused": list(unused)}
+    write_note(note | {"inputs": inputs, "outputs": made}, receipt_path(outputs[0]))

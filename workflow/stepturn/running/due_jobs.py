@@ -37,10 +37,13 @@ class DueJobs:
     def _is_current(self, task: Task) -> bool:
         outputs = self.tasks.outputs(task)
         receipt, folder = read_receipt(outputs[0]), outputs[0].parent
-        if not receipt or receipt.get("settings") != identity(self.tasks.settings(task)):
+        wanted = receipt and identity(self.tasks.settings(task), receipt.get("unused", ()))
+        if not receipt or receipt.get("settings") != wanted:
             return False
         made, read = receipt["outputs"], receipt["inputs"]
-        if not all(path.name in made and self._intact(path, *made[path.name]) for path in outputs):
+        if not all(path.name in made for path in outputs):
+            return False
+        if not all(self._intact(folder / name, *was) for name, was in made.items()):
             return False
         if not isinstance(read, dict) or any(job in self for job in self.tasks.read_by(task)):
             return False

@@ -54,7 +54,8 @@ def _run(job: Job, order: Order, outputs: Sequence[Path]) -> int:
             job.journal.post(Event("said", job.dataset_folder.name, job.folder.name, text=text))
         read = contents_of(order.inputs, job.folder)
         importlib.import_module(f"stepturn.stages.{job.stage}").run(job)
-        write_receipt(job.stage, order.settings, read, outputs)
+        made = [*outputs, *job.also_made]
+        write_receipt(job.stage, order.settings, read, made, job.unused_settings)
     except StepturnError as error:
         return _fail(job, str(error), error.exit_status)
     except Exception as error:
