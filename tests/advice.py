@@ -11,6 +11,7 @@ from cases import prepared
 from stepturn.concerns.of_fit import find_concerns
 from stepturn.config.study import Sampler
 from stepturn.fitting.fit import fit_model
+from stepturn.fitting.over_paths import fit_paths
 from stepturn.states.decoding import decode
 
 _LINES = r"((?:`[^`]+`(?: and )?)+) (?:under (datasets|models)\.\w+|with --set)"
@@ -29,11 +30,16 @@ def lines_in(text):
 
 def fitted(tracks, folder, dataset=None, states=(2,), sampler=None, **settings):
     dataset = {"unit": "m"} | (dataset or {})
-    table = walks.read(tracks, folder, **dataset)
-    model, series = prepared(table, states[-1], **settings)
+    table, tables = walks.read_paths(tracks, folder, **dataset)
+    model, series = prepared(tables[0], states[-1], **settings)
     model = replace(model, zero_below=dataset.get("zero_below", {}))
     sampler = sampler or (SHORT_RUN if model.pooled else Sampler(quick=True, draws=50))
-    fit = fit_model(model, series, sampler, seed=1, say=lambda _: None, tries=1)
+    if len(tables) > 1:
+        fit = fit_paths(
+            model, [model.series(own) for own in tables], sampler, 1, say=lambda _: None
+        )
+    else:
+        fit = fit_model(model, series, sampler, seed=1, say=lambda _: None, tries=1)
     draws = fit.draws.thinned(20)
     probabilities = decode(model, series, fit.draws.mean(), draws).probabilities
     found = find_concerns(model, series, table, draws, probabilities, table.attrs)

@@ -8,6 +8,9 @@ from scipy.signal import lfilter
 from scipy.special import expit, logit
 
 from stepturn import read_tracks
+from stepturn.api.paths import tracks_of
+from stepturn.config.dataset import Dataset
+from stepturn.tracks.ingest import ingest
 
 START = pd.Timestamp("2024-05-01", tz="UTC")
 UTM = "EPSG:32755"
@@ -133,6 +136,13 @@ def read(table, folder, **settings):
     """Through a file, as a user's tracks go."""
     table.to_csv(folder / "walk.csv", index=False)
     return read_tracks(folder / "walk.csv", **settings)
+
+
+def read_paths(table, folder, **settings):
+    """The features, and those of each path."""
+    table.to_csv(folder / "walk.csv", index=False)
+    found = tracks_of(ingest(Dataset(path=str(folder / "walk.csv"), **settings), "tracks"))
+    return found.table, [found.table] if found.paths is None else found.each_path(found.table)
 
 
 def warned(features, kind):

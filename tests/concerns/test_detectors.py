@@ -23,7 +23,8 @@ def number_after(words, text):
 
 
 def test_position_error_is_sized_and_splits_no_state(rng, tmp_path):
-    tracks = walks.blurred(walks.walk(rng, mean=(3, 450)), 15, rng)
+    """Without times, so that positions cannot be estimated."""
+    tracks = walks.blurred(walks.walk(rng, mean=(3, 450)), 15, rng).drop(columns="time")
     three = fitted(tracks, tmp_path, states=[3])
     assert three.error_state
     assert number_after("of about", three.concerns["position_error"]) == pytest.approx(15, abs=1.5)
@@ -34,6 +35,19 @@ def test_position_error_is_sized_and_splits_no_state(rng, tmp_path):
     assert not still.diagnostics["flagged"]
     assert still.mean("step.zero_mass")[0] > 0.95
     assert (still.probabilities.argmax(axis=1) + 1 == still.table["truth"]).mean() > 0.97
+
+
+def test_with_its_position_error_a_rest_has_its_own_steps_and_bouts(rng, tmp_path):
+    tracks = walks.blurred(walks.walk(rng, mean=(3, 450), animals=2), 15, rng)
+    exact = fitted(tracks, tmp_path, {"imputations": 6})
+    assert exact.mean("step.mean")[0] > 25
+    mended = exact.following(exact.concerns["position_error"])
+    assert not mended.concerns
+    assert not mended.diagnostics["flagged"]
+    assert mended.mean("step.mean")[0] < 6
+    truth = tracks["truth"]
+    bouts = truth.value_counts().sort_index() / truth[truth.diff() != 0].value_counts().sort_index()
+    assert mended.mean("dwell") == pytest.approx(bouts, rel=0.1)
 
 
 @pytest.mark.parametrize("kappa", [0.3, 1, 3])

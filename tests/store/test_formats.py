@@ -1,9 +1,10 @@
 """Results of earlier formats open whole.
 
 Each archive in formats/ is what that format's release wrote for the study beside it, less
-figures, page and logs: commit 1e9b49e for format 1, and eaa8480 for format 2.
+figures, page and logs: commit 1e9b49e for format 1, eaa8480 for 2, and e996f18 for 3.
 """
 
+import json
 import shutil
 
 import h5py
@@ -19,7 +20,7 @@ STORED = ROOT / "tests" / "store" / "formats"
 FIT = "results/d/fits/m-2-default"
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=[1, 2, 3])
 def folder(request, tmp_path):
     shutil.unpack_archive(STORED / f"format-{request.param}.zip", tmp_path / "results")
     for name in ("study.yaml", "tracks.csv"):
@@ -37,6 +38,7 @@ def test_its_own_data_decode_as_they_did_on_the_clock_that_it_had(folder, fit):
     pd.testing.assert_frame_equal(found, fit.states)
 
 
+@pytest.mark.parametrize("folder", [1, 2], indirect=True)
 def test_a_files_own_hour_still_wins(folder):
     tracks, said = pd.read_csv(folder / "tracks.csv", parse_dates=["time"]), []
     tracks.assign(hour=tracks["time"].dt.hour).to_csv(folder / "own.csv", index=False)
@@ -55,7 +57,9 @@ def test_its_draws_are_those_of_its_summary(fit):
 
 def test_it_draws_its_figures_and_simulates(fit):
     assert {"effects-hour", "effects-heat", "budgets-hour", "tracks"} <= set(fit.figures)
-    assert fit.figure("budgets-hour").axes[0].get_xlabel() == "hour\n(UTC)"
+    version = json.loads((fit.folder / "model.json").read_text())["format_version"]
+    clock = "UTC" if version < 3 else "Asia/Tokyo"
+    assert fit.figure("budgets-hour").axes[0].get_xlabel() == f"hour\n({clock})"
     assert fit.figure("effects-hour").axes[0].get_title() == "at that hour"
     assert len(fit.simulate(animals=2, length=50)) == 100
 

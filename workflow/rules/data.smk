@@ -66,6 +66,7 @@ rule features:
         ENVIRONMENT
     group:
         "data-{dataset}"
+    threads: 2  # the chains that draw paths, where positions are estimated
     resources:
         **needs.of("features"),
     params:

@@ -122,11 +122,14 @@ def decode(
     tracks: Annotated[list[str], typer.Argument(help="Tracking files.")],
     out: Out,
     settings: Settings = None,
+    by_fix: Annotated[
+        bool, typer.Option("--by-fix", help="A row for each fix, and not for each time step.")
+    ] = False,
 ) -> None:
     """Find the states of other tracks, under a finished fit."""
     from stepturn.commands.apply import decode_files
 
-    decode_files(fit, tracks, out, settings or [])
+    decode_files(fit, tracks, out, settings or [], by_fix)
 
 
 @app.command()
@@ -139,11 +142,17 @@ def simulate(
     like: Annotated[
         str | None, typer.Option(metavar="FILE", help="Tracks whose times and covariates to use.")
     ] = None,
+    mean_gap: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Fixes at random times, such as 40min apart.")
+    ] = None,
+    error: Annotated[
+        str | None, typer.Option(metavar="SD", help="Noisy fixes: such as 30m, or argos.")
+    ] = None,
 ) -> None:
     """Draw new tracks from a finished fit. By default they match the fitted ones."""
     from stepturn.commands.apply import simulate_file
 
-    simulate_file(fit, out, animals, length, seed, like)
+    simulate_file(fit, out, animals, length, seed, like, mean_gap=mean_gap, error=error)
 
 
 @app.command()

@@ -142,8 +142,9 @@ class Grid:
         identity = text_digest(_settings("ingest", dataset=placeless, contents=contents))
         return _settings("ingest", dataset=dataset, identity=identity)
 
-    def features_settings(self, _: Wildcards) -> str:
-        return _settings("features")
+    def features_settings(self, job: Wildcards) -> str:
+        rasters = self._dataset(job).get("rasters", {})
+        return _settings("features", rasters=rasters, seed=self._seed("features", job))
 
     def engine_settings(self, _: Wildcards) -> str:
         return _settings("engine")

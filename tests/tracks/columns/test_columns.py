@@ -35,10 +35,10 @@ def test_two_unknown_kinds_of_position_are_asked_about(read):
         read("raw_lon,raw_lat,fit_lon,fit_lat\n1,2,3,4")
 
 
-def test_argos_fixes_get_advice_and_lose_the_invalid_class(read, wander):
-    _, record = read(wander(4).assign(lc=["1", "Z", "B", "3"]))
+def test_argos_fixes_taken_as_exact_get_advice_and_lose_the_invalid_class(read, wander):
+    _, record = read(wander(4).assign(lc=["1", "Z", "B", "3"]), positions="exact")
     assert record["set_aside"] == {"marked as outlier": 1}
-    assert "continuous-time model" in record["warnings"][0]
+    assert "`positions: estimated`" in record["warnings"][0]
 
 
 def test_steps_and_angles_without_positions_are_used(read):

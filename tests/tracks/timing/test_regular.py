@@ -65,8 +65,9 @@ def test_animals_mixed_under_an_unknown_header_are_not_fitted(read, walk):
         read(rows.rename(columns={"id": "Tier"}))
 
 
-def test_irregular_times_can_be_inspected_but_not_fitted(inspect, walk):
-    ingested = inspect(walk(np.cumsum(np.random.default_rng(2).exponential(60, 500))))
+def test_irregular_times_can_be_inspected_but_not_fitted_as_exact(inspect, walk):
+    tracks = walk(np.cumsum(np.random.default_rng(2).exponential(60, 500)))
+    ingested = inspect(tracks, positions="exact")
     assert any("too irregular" in warning for warning in ingested.record["warnings"])
     with pytest.raises(InputError, match=r"too irregular.*`interval: \w+` under datasets.study"):
         features(ingested.fixes, ingested.record)

@@ -10,23 +10,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from pydantic import ValidationError
 
 from stepturn.api.likeness import doubt_clock, doubt_ranges, doubt_units, needs_clock
-from stepturn.api.reading import Files, Say, read_like, require_alike, require_whole
+from stepturn.api.paths import Tracks, tracks_of
+from stepturn.api.reading import Files, Say, read_again, read_like, require_alike, require_whole
 from stepturn.config.dataset import KNOWN_STATE
-from stepturn.config.simulation import MAX_SIMULATED_ROWS
+from stepturn.config.simulation import MAX_SIMULATED_ROWS, SimulatedFixes
 from stepturn.config.study import Checks
 from stepturn.errors import InputError, suggest
+from stepturn.model.drawn_paths import FittedPath, draws_by_path
 from stepturn.model.quantities import quantities
 from stepturn.model.simulation.new_tracks import blank_rows, borrowed_rows, new_tracks
+from stepturn.model.simulation.noisy_fixes import as_fixes
 from stepturn.model.spec import require_consistent
+from stepturn.paths.tables import fix_states
 from stepturn.stages.decode import states_table
 from stepturn.states.covariate_values import with_values
-from stepturn.states.decoding import decode
+from stepturn.states.decoding import decode, decode_paths
 from stepturn.states.new_animals import with_new_animals
 from stepturn.store import stored_fit
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.freshness import Freshness
+from stepturn.store.stored_paths import FIX_STATES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,10 +93,25 @@ class Fit:
         # Formats 1 and 2 cut the circle at ±π.
         return stored | {k: stored_fit.on_the_line(k, own) for k, own in found if own.circular}
 
-    def _features(self, tracks: Files | pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:
-        clock = self._stored.clock if needs_clock(self._model) else None
+    @property
+    def fix_states(self) -> pd.DataFrame:
+        """Each fix with its state, where the positions were estimated."""
+        self._require_current("states.parquet")
+        if self._stored.path is None:
+            raise InputError("This fit's positions are exact, so its `states` are the fixes' own.")
+        table = read_csv(self.folder / FIX_STATES)
+        return table.assign(time=pd.to_datetime(table["time"], format="ISO8601"))
+
+    def _features(
+        self, tracks: Files | pd.DataFrame, settings: dict[str, Any], with_paths: bool = False
+    ) -> tuple[pd.DataFrame, Tracks | None]:
+        """The rows, and if they are wanted and there are any, their drawn paths."""
+        clock, drawn = self._stored.clock if needs_clock(self._model) else None, None
+        fitted = self._record.get("walk"), self._dataset
         if not isinstance(tracks, pd.DataFrame):
-            tracks = read_like(tracks, self._record, clock, settings, self._say)
+            ingested = read_like(tracks, self._record, clock, settings, self._say)
+            drawn = tracks_of(ingested, *fitted)
+            tracks = drawn.table
         elif settings:
             raise InputError("Settings go with files. For a table, give them to read_tracks.")
         else:
@@ -99,9 +120,13 @@ class Fit:
         require_alike(tracks.attrs, self._record, has_steps, self._say)
         for doubt in doubt_clock(clock, tracks.attrs.get("clock")):
             self._say(doubt)
+        if not (with_paths and tracks.attrs.get("estimation")):
+            drawn = None
+        elif drawn is None:
+            drawn = tracks_of(read_again(tracks), *fitted)
         table = tracks.reset_index(drop=True)
         table.attrs = {}
-        return table
+        return table, drawn
 
     def _decodable(self, table: pd.DataFrame) -> pd.DataFrame:
         for stream in self._model.streams:
@@ -122,8 +147,19 @@ class Fit:
     def decode(self, tracks: Files | pd.DataFrame, **settings: Any) -> pd.DataFrame:
         """The table of states.csv for other tracks: files, or a table from `read_tracks`."""
         self._require_current()
-        table, model = self._decodable(self._features(tracks, settings)), self._model
-        count = Checks().draws
+        return self._decoded(*self._features(tracks, settings, with_paths=True))
+
+    def decode_fixes(self, files: Files, **settings: Any) -> pd.DataFrame:
+        """As `decode`, with a row for each fix, as in fix_states.csv."""
+        self._require_current()
+        table, drawn = self._features(files, settings, with_paths=True)
+        states = self._decoded(table, drawn)
+        if drawn is None or drawn.fixes is None:
+            return states[states["row"].notna()].reset_index(drop=True)
+        return fix_states(drawn.fixes, states)
+
+    def _decoded(self, table: pd.DataFrame, drawn: Tracks | None) -> pd.DataFrame:
+        table, model, count = self._decodable(table), self._model, Checks().draws
         if (self.folder / "states.parquet").exists():
             count = pd.read_parquet(self.folder / "states.parquet", columns=[]).attrs.get(
                 "draws", count
@@ -138,13 +174,20 @@ class Fit:
             self._say("The fit had no known states, so those of these data are not used.")
         if model.forbidden:
             require_consistent(model, table)
-        series = model.series(table)
+        paths = [model.series(own) for own in (drawn.each_path(table) if drawn else [table])]
+        series = paths[0]
         if unseen:
             self._say(
                 f"Animals that the fit has not seen, whose effects are estimated: {len(unseen)}."
             )
             point, draws = with_new_animals(model, series, point, draws)
-        return self._stored.marked(states_table(table, decode(model, series, point, draws)))
+        if not drawn:
+            return self._stored.marked(states_table(table, decode(model, series, point, draws)))
+        shares = [draws.take(np.arange(k, len(draws), len(paths))) for k in range(len(paths))]
+        if self._stored.path is not None and not unseen:
+            shares = draws_by_path(self._stored.draws, self._stored.path, count, len(paths))
+        fitted = [FittedPath(*own) for own in zip(paths, shares, strict=False)]
+        return self._stored.marked(states_table(table, decode_paths(model, fitted)))
 
     def simulate(
         self,
@@ -152,16 +195,23 @@ class Fit:
         length: int | None = None,
         seed: int = 1,
         like: Files | pd.DataFrame | None = None,
+        mean_gap: str | None = None,
+        error: str | None = None,
     ) -> pd.DataFrame:
         """New tracks, from one draw of the posterior, as a tracking file holds them.
 
         They have the animals, times and covariates of the fitted data, or of `like`. With `animals`
-        or `length` they are of new animals, which borrow any covariates from those.
+        or `length` they are of new animals, which borrow any covariates from those. `mean_gap`,
+        such as 40min, gives fixes at random times, and `error`, such as 30m or argos, noisy ones.
         """
         self._require_current()
         model, own = self._model, self._dataset / "features.parquet"
+        try:
+            fixes = SimulatedFixes(mean_gap=mean_gap, error=error)
+        except ValidationError as problem:
+            raise InputError(problem.errors()[0]["msg"].removeprefix("Value error, ")) from None
         rows = pd.read_parquet(own) if like is None and own.exists() else None
-        rows = rows if like is None else self._decodable(self._features(like, {}))
+        rows = rows if like is None else self._decodable(self._features(like, {})[0])
         if rows is None and model.columns:
             raise InputError(
                 f"This fit needs covariates ({', '.join(model.columns)}), and its own data are not "
@@ -187,7 +237,7 @@ class Fit:
         tracks = new_tracks(
             model, draws.take(int(rng.integers(len(draws)))), rows, self._record["unit"], rng
         )
-        return self._stored.marked(tracks)
+        return self._stored.marked(as_fixes(tracks, fixes, rng) if mean_gap or error else tracks)
 
     @property
     def _drawings(self) -> dict[str, Callable[[], "Sheet | None"]]:

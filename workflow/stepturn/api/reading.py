@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from stepturn.api.likeness import Clock, same_clock
+from stepturn.api.paths import tracks_of
 from stepturn.clock import OWN
 from stepturn.config.dataset import KNOWN_STATE
 from stepturn.config.load import validate
 from stepturn.errors import InputError
-from stepturn.tracks.features.table import features
 from stepturn.tracks.ingest import Ingested, ingest
 from stepturn.tracks.notes import spelled
 
@@ -30,22 +30,19 @@ _OF_STEPS: tuple[str, ...] = (
     "max_speed",
     "rasters",
 )
-_OF_STEPS += ("filled", "zero_below")
+_OF_STEPS += ("filled", "zero_below", "positions", "position_error", "max_gap", "imputations")
 _OF_PLACE = ("crs", "timezone", "coordinate_unit")
 _NOT_OF_FILE = ("start", "end", "clock")
 _OF_OWN_DATA = ("fixes", "animals", "start", "end", "unit", "geographic")
 
 
+def _listed(files: Files) -> list[str]:
+    return [os.fspath(f) for f in ([files] if isinstance(files, str | os.PathLike) else files)]
+
+
 def _ingest(files: Files, settings: Mapping[str, Any]) -> Ingested:
-    paths = [files] if isinstance(files, str | os.PathLike) else files
-    dataset = {**settings, "path": [os.fspath(path) for path in paths]}
+    dataset = {**settings, "path": _listed(files)}
     return ingest(validate({"datasets": {"tracks": dataset}}).datasets["tracks"], "tracks")
-
-
-def _table(ingested: Ingested) -> pd.DataFrame:
-    table = features(ingested.fixes, ingested.record)
-    table.attrs = ingested.record
-    return table
 
 
 def read_tracks(files: Files, **settings: Any) -> pd.DataFrame:
@@ -53,7 +50,18 @@ def read_tracks(files: Files, **settings: Any) -> pd.DataFrame:
 
     `settings` are a dataset's keys in a config, such as interval="1h".
     """
-    return _table(_ingest(files, settings))
+    ingested = _ingest(files, settings)
+    table = tracks_of(ingested).table
+    if ingested.record["estimation"]:  # decoding needs the paths, which a table cannot hold
+        table.attrs["read_from"] = [os.path.abspath(path) for path in _listed(files)]  # noqa: PTH100
+    return table
+
+
+def read_again(table: pd.DataFrame) -> Ingested:
+    """The fixes of a table whose positions are estimated."""
+    if "read_from" not in table.attrs:
+        raise InputError("This table's positions are estimated. Give the files that it came from.")
+    return _ingest(table.attrs["read_from"], table.attrs["settings"])
 
 
 def _suiting(
@@ -79,14 +87,21 @@ def _suiting(
 
 def read_like(
     files: Files, record: Mapping[str, Any], clock: Clock, given: Mapping[str, Any], say: Say
-) -> pd.DataFrame:
+) -> Ingested:
     """With the unit and interval of the fit that `record` describes, and its `clock` and settings
     for reading as far as they suit the file. Its `start` and `end` hold only for its own data."""
     data = record.get("data", {})
     stated = dict(data.get("settings", {}))
     if record["format_version"] < 3:
         stated["filled"] = "keep"
+    if record["format_version"] < 4:
+        stated["positions"] = "exact"
     steps = {key: stated[key] for key in _OF_STEPS if key in stated}
+    if given.get("positions") == "exact":
+        steps.pop("position_error", None)
+    elif given.get("position_error"):
+        steps.pop("positions", None)
+    steps |= {"positions": "estimated"} if record.get("walk") else {}
     steps |= {"unit": record["unit"]} if record["unit"] else {}
     if record["interval_seconds"]:
         steps["interval"] = f"{record['interval_seconds']:f}s"
@@ -112,7 +127,7 @@ def read_like(
         say(f"The fit's settings for {', '.join(unused)} do not suit this file, and were not used.")
     for warning in ingested.record["warnings"]:
         say(" ".join(warning.split()))
-    return _table(ingested)
+    return ingested
 
 
 def require_whole(table: pd.DataFrame) -> None:

@@ -1,6 +1,8 @@
 """Every check of a fit against the data, judged together."""
 
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from stepturn.checks.predictive import predictive_checks, replicates
 from stepturn.checks.residuals import BY, pseudo_residuals
 from stepturn.checks.statistics import statistics
 from stepturn.config.dataset import KNOWN_STATE
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
@@ -19,6 +22,9 @@ from stepturn.summaries.row_groups import by_hour, by_value, other_covariates
 
 # With fewer, the data could be the most extreme in a check and still pass among two dozen checks.
 REPLICATES = 499
+WELL_KNOWN = 0.97
+_OF_THE_WALK = {"step": "gamma", "angle": "von_mises"}
+_OF_SHAPE = ("density", "quantile_01", "quantile_99", "residual_qq")
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,17 @@ class Adequacy:
     residuals: dict[str, Floats]
 
 
+def owed_to_the_walk(model: Model, paths: Mapping[str, Any] | None) -> set[tuple[str, str]]:
+    """Where the fixes leave the steps open, their shapes are those of the walk that drew them. No
+    other family can be blamed for missing those. `paths` is paths.json."""
+    if not paths or paths["steps_known"] >= WELL_KNOWN:
+        return set()
+    others = [
+        s.name for s in model.streams if _OF_THE_WALK.get(s.name, s.family.name) != s.family.name
+    ]
+    return {(name, check) for name in others for check in _OF_SHAPE}
+
+
 def check_adequacy(
     model: Model,
     series: Series,
@@ -35,21 +52,28 @@ def check_adequacy(
     draws: Parameters,
     seed: int,
     replicate_count: int = REPLICATES,
+    paths: Sequence[FittedPath] = (),
+    skipped: Container[tuple[str, str]] = (),
 ) -> Adequacy:
+    """With drawn `paths`, what is observed is their mean. That is steadier than any one path, so
+    the checks err towards passing."""
+    paths = paths or [FittedPath(series, draws)]
     table = model.covariates(features)
     own = model.columns
     others = other_covariates(table, [*own, *series.values, KNOWN_STATE])
     by = {name: by_value(table[name]) for name in [*own, *others]}
     if day := by_hour(features):
         by["hour"] = day
-    residuals = pseudo_residuals(model, series, draws, seed, by, replicate_count)
+    residuals = pseudo_residuals(
+        model, series, paths[0].draws, seed, by, replicate_count, paths[1:]
+    )
 
     made = replicates(model, series, draws, np.random.default_rng([seed, 1]))
     predictive, curves = predictive_checks(
-        statistics(model, series, features), series, made, replicate_count
+        statistics(model, series, features), series, made, replicate_count, paths[1:]
     )
     bouts, bout_curves = bout_checks(
-        model, series, draws, np.random.default_rng([seed, 2]), replicate_count
+        model, series, draws, np.random.default_rng([seed, 2]), replicate_count, paths
     )
     # A column that the model was not given may be an effect of the movement, such as speed. It
     # is drawn, but it is no fault of the model.
@@ -57,6 +81,7 @@ def check_adequacy(
     checks = (
         predictive + bouts + [check for check in residuals.checks if check.name not in shown_only]
     )
+    checks = [check for check in checks if (check.stream, check.name) not in skipped]
     order = list(dict.fromkeys(check.stream for check in checks))
     judged = judge(sorted(checks, key=lambda check: order.index(check.stream)))
 

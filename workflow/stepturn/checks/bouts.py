@@ -1,6 +1,7 @@
 """Whether bouts last as the model says: the decoded ones beside those of its chain alone."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints
 from stepturn.checks.envelopes import Check
 from stepturn.hmm.passes import simulate_path
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import chain_at, passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
@@ -36,15 +38,22 @@ def _shares(state: int, bouts: tuple[Ints, Ints], longest: Ints) -> Floats:
 
 
 def bout_checks(
-    model: Model, series: Series, draws: Parameters, rng: np.random.Generator, count: int
+    model: Model,
+    series: Series,
+    draws: Parameters,
+    rng: np.random.Generator,
+    count: int,
+    paths: Sequence[FittedPath] = (),
 ) -> tuple[list[Check], list[pd.DataFrame]]:
     """Under a right model, a path drawn from the states' posterior is one more path of the chain.
     The mean of several is steadier than that, so the check errs towards passing."""
+    paths = paths or [FittedPath(series, draws)]
     decoded = [
         whole_bouts(
-            passes_at(model, series, draw).sample_path(rng.random(series.rows)), series.bounds
+            passes_at(model, path.series, draw).sample_path(rng.random(series.rows)), series.bounds
         )
-        for draw in draws.thinned(PATHS)
+        for path in paths
+        for draw in path.draws.thinned(max(PATHS // len(paths), 1))
     ]
     lengths = {}
     for state in range(model.states):

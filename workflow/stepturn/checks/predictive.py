@@ -9,6 +9,7 @@ import pandas as pd
 from stepturn.arrays import Floats
 from stepturn.checks.envelopes import Check
 from stepturn.checks.statistics import Statistic
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.simulation.replicates import batch_size, draw_batch
@@ -37,18 +38,24 @@ def replicates(
 
 
 def predictive_checks(
-    statistics: Sequence[Statistic], series: Series, made: Iterator[dict[str, Floats]], count: int
+    statistics: Sequence[Statistic],
+    series: Series,
+    made: Iterator[dict[str, Floats]],
+    count: int,
+    other_paths: Sequence[FittedPath] = (),
 ) -> tuple[list[Check], pd.DataFrame]:
     """Each statistic of the data and of `count` replicates, and the curves among them."""
+    paths = [series, *(path.series for path in other_paths)]
     measured = [
         [statistic.measure(data) for statistic in statistics]
-        for data in itertools.chain([series.values], itertools.islice(made, count))
+        for data in itertools.chain((path.values for path in paths), itertools.islice(made, count))
     ]
     checks, tables = [], []
     for statistic, found in zip(statistics, zip(*measured, strict=True), strict=True):
         values = np.array(found, float)
-        checks.append(Check(statistic.stream, statistic.name, values[0], values[1:]))
+        observed, others = values[: len(paths)].mean(axis=0), values[len(paths) :]
+        checks.append(Check(statistic.stream, statistic.name, observed, others))
         if statistic.x is not None:
-            columns = {"observed": values[0], **statistic.columns, **band(values[1:])}
+            columns = {"observed": observed, **statistic.columns, **band(others)}
             tables.append(curve(statistic.name, statistic.stream, statistic.x, **columns))
     return checks, pd.concat(tables, ignore_index=True)

@@ -1,7 +1,8 @@
 """Forecast pseudo-residuals: standard normal and independent if the model is right."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from stepturn.arrays import Floats
 from stepturn.checks.envelopes import Check
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
 from stepturn.hmm.recursions import normalised
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at, stream_at
 from stepturn.model.families.base import Family, Values, at_rows
 from stepturn.model.parameters import Parameters
@@ -112,11 +114,25 @@ class _StreamResiduals:
             **{name: groups.means(level) for name, groups in self.groups.items()},
         }
 
-    def finish(self, rng: np.random.Generator, replicates: int) -> Residuals:
+    def _observed(self, at: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Paths' curves have the same points, unless zeros hide some of their angles."""
+        found = self._shapes(normal_scores(self.judged_tails / len(self.each_draw)))
+        return {
+            name: found[name]
+            if np.array_equal(x, self.x[name])
+            else np.interp(x, self.x[name], found[name])
+            for name, x in at.items()
+            if name in self.x
+        }
+
+    def finish(
+        self, rng: np.random.Generator, replicates: int, others: Sequence[Self]
+    ) -> Residuals:
         """A replicate's residuals at its own draw are independent standard normals, so those
         are drawn directly. `low` and `high` hold 90% of them, point by point."""
         scores = normal_scores(self.tails / len(self.each_draw))
-        observed = self._shapes(normal_scores(self.judged_tails / len(self.each_draw)))
+        each = [own._observed(self.x) for own in (self, *others)]
+        observed = {k: np.mean([own[k] for own in each if k in own], axis=0) for k in self.x}
         right = [self._shapes(rng.standard_normal(len(scores))) for _ in range(replicates)]
         tables, checks = [], []
         for name, x in self.x.items():
@@ -130,17 +146,13 @@ class _StreamResiduals:
         return Residuals({self.name: self._by_row(scores)}, pd.concat(tables), checks)
 
 
-def pseudo_residuals(
+def _gathered(
     model: Model,
     series: Series,
     draws: Parameters,
-    seed: int,
-    by: Mapping[str, Groups] | None = None,
-    replicates: int = 400,
-) -> Residuals:
-    """Probabilities are averaged over the draws before Φ⁻¹. `by` holds covariates to set the
-    residuals against."""
-    rng = np.random.default_rng(seed)
+    by: Mapping[str, Groups] | None,
+    rng: np.random.Generator,
+) -> list[_StreamResiduals]:
     streams = [
         _StreamResiduals(stream.name, stream.family, series, rng.random(series.rows), by or {})
         for stream in model.streams
@@ -155,7 +167,24 @@ def pseudo_residuals(
             zero_mass = p["step"].get("zero_mass") if hidden else None
             shown = None if zero_mass is None else 1 - zero_mass
             stream.add(p[stream.name], forecast, shown)
-    parts = [stream.finish(rng, replicates) for stream in streams]
+    return streams
+
+
+def pseudo_residuals(
+    model: Model,
+    series: Series,
+    draws: Parameters,
+    seed: int,
+    by: Mapping[str, Groups] | None = None,
+    replicates: int = 400,
+    other_paths: Sequence[FittedPath] = (),
+) -> Residuals:
+    """Probabilities are averaged over the draws before Φ⁻¹. `by` holds covariates to set the
+    residuals against. Other paths count in the observed curves alone."""
+    rng = np.random.default_rng(seed)
+    paths = [FittedPath(series, draws), *other_paths]
+    each = [_gathered(model, path.series, path.draws, by, rng) for path in paths]
+    parts = [first.finish(rng, replicates, others) for first, *others in zip(*each, strict=True)]
     return Residuals(
         {name: values for part in parts for name, values in part.values.items()},
         pd.concat([part.curves for part in parts], ignore_index=True),

@@ -32,18 +32,27 @@ def _write(table: pd.DataFrame, out: Path) -> None:
     print(f"Wrote {len(table):,} rows to {out}")
 
 
-def decode_files(folder: Path, files: Sequence[str], out: Path, lines: Sequence[str]) -> None:
+def decode_files(
+    folder: Path, files: Sequence[str], out: Path, lines: Sequence[str], by_fix: bool = False
+) -> None:
     _require_writable(out, files)
     settings = {key: value for key, value in dataset_settings("", lines).items() if key != "path"}
     try:
-        states = Fit(folder, _say).decode(files, **settings)
+        fit = Fit(folder, _say)
+        states = (fit.decode_fixes if by_fix else fit.decode)(files, **settings)
     except InputError as error:
         raise InputError(str(error).replace(" under datasets.tracks", " with --set")) from None
     _write(states, out)
 
 
 def simulate_file(
-    folder: Path, out: Path, animals: int | None, length: int | None, seed: int, like: str | None
+    folder: Path,
+    out: Path,
+    animals: int | None,
+    length: int | None,
+    seed: int,
+    like: str | None,
+    **fixes: str | None,
 ) -> None:
     _require_writable(out, [like] if like else [])
-    _write(Fit(folder, _say).simulate(animals, length, seed, like), out)
+    _write(Fit(folder, _say).simulate(animals, length, seed, like, **fixes), out)

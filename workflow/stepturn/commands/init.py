@@ -57,6 +57,13 @@ def _dataset(settings: dict[str, Any], record: dict[str, Any]) -> list[str]:
             offered.append((side, record["suggested"][side], "leaves out the fixes that lie apart"))
         elif record[side]:
             offered.append((side, record[side][:10], f"the {which} day, overall or per animal"))
+    if measured and record["start"]:
+        offered.append(
+            ("positions", record["positions_taken_as"], "`exact`, or `estimated` with their error")
+        )
+        offered.append(
+            ("position_error", "30m", "the sd on each axis, with which they are estimated")
+        )
     if measured and interval:
         offered.append(("max_speed", "40km/h", "a quicker trip out and back is a spike"))
     lines.append("# Remove the # from a line to set it.")

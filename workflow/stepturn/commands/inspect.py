@@ -106,6 +106,13 @@ def _facts(record: dict[str, Any]) -> dict[str, str]:
         kind = "longitude and latitude" if record["geographic"] else record["crs"]
         position = f"'{columns['x']}' and '{columns['y']}', taken as {kind}"
     source = f"from '{columns['animal']}'" if columns["animal"] else "named after the file"
+    interval = spelled(record["interval_seconds"]) if record["interval_seconds"] else ""
+    tracks = f"with {counted(record['inserted'], 'row')} inserted"
+    if record["positions_taken_as"]:
+        position += f"; {record['positions_taken_as']}, because {record['positions_reason']}"
+    if found := record["estimation"]:
+        interval += f", because {found['interval_reason']}"
+        tracks = f"broken at gaps over {spelled(found['max_gap_seconds'])}"
     return {
         "File": files[0] + (f" and {len(files) - 1:,} more" if len(files) > 1 else ""),
         "Rows": f"{record['rows']:,}, of which {record['fixes']:,} are kept",
@@ -114,8 +121,9 @@ def _facts(record: dict[str, Any]) -> dict[str, str]:
         "Time": time,
         "Hour": record["clock"]["name"] if record["clock"] else "",
         "Position": position,
-        "Interval": spelled(record["interval_seconds"]) if record["interval_seconds"] else "",
-        "Tracks": f"{record['tracks']:,}, with {counted(record['inserted'], 'row')} inserted",
+        "Errors": found and (", ".join(found["error_sources"]) or "not in the file"),
+        "Interval": interval,
+        "Tracks": f"{record['tracks']:,}, {tracks}",
     }
 
 
@@ -123,8 +131,11 @@ def _contents(table: pd.DataFrame, record: dict[str, Any]) -> dict[str, str]:
     steps, summary = table["step"].dropna(), "none"
     if len(steps):
         unit = f" {record['unit']}" if record["unit"] else ""
+        how = ", as given" * record["steps_given"] + ", along straight lines" * bool(
+            record["estimation"]
+        )
         summary = (
-            f"{len(steps):,}{', as given' if record['steps_given'] else ''}: median "
+            f"{len(steps):,}{how}: median "
             f"{_number(steps.median())}{unit}, longest {_number(steps.max())}{unit}, "
             f"{(steps == 0).sum():,} of zero length"
         )

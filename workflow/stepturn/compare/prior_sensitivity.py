@@ -33,12 +33,18 @@ def power_scaling(
 
     Nothing for an approximation, whose draws have no `statistics`.
     """
-    if not statistics:
+    if "lp" not in statistics:
         return pd.DataFrame(columns=[*KEYS, "prior", "likelihood", "diagnosis"])
     from arviz_stats.base import array_stats  # slow to import
 
     log_prior = statistics["log_prior"]
     parts = log_prior, statistics["lp"] - log_prior - statistics["log_jacobian"]
+    if "path" in statistics:  # a drawn path keeps its weight, whatever its density
+        path = statistics["path"].astype(np.int64) - 1
+        means = [
+            np.bincount(path.ravel(), own.ravel()) / np.bincount(path.ravel()) for own in parts
+        ]
+        parts = parts[0] - means[0][path], parts[1] - means[1][path]
     # Powers this close to 1 give weights so even that they need no smoothing.
     weights = [
         [np.exp((power - 1) * (values - values.mean())) for power in POWERS] for values in parts

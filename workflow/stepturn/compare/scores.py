@@ -16,6 +16,7 @@ from stepturn.model.spec import Model
 from stepturn.states.new_animals import forecasts_of_new_animals
 
 LOO_DRAWS = 1000  # with fewer, Pareto k is too noisy to count
+LOO_PATHS, FOLD_PATHS = 4, 3  # where positions are estimated, the scores are the mean of so many
 NEW_ANIMAL_DRAWS = 25  # each takes over a hundred passes
 FEW_ANIMALS = 5
 

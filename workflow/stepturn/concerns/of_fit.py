@@ -95,6 +95,17 @@ def _spare_states(fit: _Fitted, scatter: Scatter) -> dict[int, str]:
     return spare
 
 
+def _error_line(fit: _Fitted, scatter: Scatter) -> str | None:
+    """If positions can be estimated. Coordinates of no known unit are then taken as metres."""
+    data = fit.ingested
+    if not (data["start"] and data["positions"]) or data["steps_given"]:
+        return None
+    metres = scatter.sd * (1000 if data["unit"] == "km" else 1)
+    size = np.format_float_positional(metres, 2, fractional=False, trim="-")
+    stated = "`positions: estimated` and " * (data["settings"].get("positions") == "exact")
+    return f"{stated}`position_error: {size}m`"
+
+
 def _of_scatter(fit: _Fitted, scatter: Scatter, spare: dict[int, str]) -> str:
     text = (
         f"The steps of {_states(scatter.states)} are mostly position error, of about "
@@ -104,6 +115,9 @@ def _of_scatter(fit: _Fitted, scatter: Scatter, spare: dict[int, str]) -> str:
     )
     if not fit.suits_gps(scatter.sd):
         text += " If that is too much for your tags, the animals range about one spot instead."
+    error = _error_line(fit, scatter)
+    if error:
+        return " ".join([text, *spare.values(), f"To allow for the error, set {error} {DATASET}."])
     if spare:
         line = f"`states: [{max(fit.model.states - len(spare), 1)}]`"
         return f"{text} {' '.join(spare.values())} Set {line} {MODEL}."
@@ -209,10 +223,11 @@ def find_concerns(
     ingested: Mapping[str, Any],
 ) -> FitConcerns:
     fit = _Fitted(model, series, features, draws.mean(), probabilities, ingested)
-    errors, error_state = _position_error(fit)
+    exact = not ingested.get("estimation")  # drawn paths have neither errors nor gaps
+    errors, error_state = _position_error(fit) if exact else ([], False)
     texts = {
         "position_error": errors,
-        "missed_fixes": _missed_fixes(fit),
+        "missed_fixes": _missed_fixes(fit) if exact else [],
         "animals_differ": _animals_differ(fit),
     }
     used = pd.Series(series.observed).groupby(features["animal"].to_numpy(), sort=False).any()

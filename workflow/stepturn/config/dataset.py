@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from stepturn.config.base import Count, Number, Section, Text, as_list
 from stepturn.config.duration import Duration
+from stepturn.config.length import Length
 from stepturn.config.simulation import Simulation
 
 KNOWN_STATE = "known_state"  # its name among the features
@@ -136,7 +137,25 @@ class Dataset(Section):
     interval: Duration | None = Field(
         default=None,
         description="The time step, such as `1h`. A longer one than the data's thins them. By "
-        "default, the commonest in the data.",
+        "default, the commonest in the data, or one that suits them if positions are estimated.",
+    )
+    positions: Literal["auto", "exact", "estimated"] = Field(
+        default="auto",
+        description="`exact`, `estimated` or `auto`, which estimates them for Argos fixes, for "
+        "fixes that keep no rhythm, and with `position_error`.",
+    )
+    position_error: Length | None = Field(
+        default=None,
+        description="The sd on each axis, such as `35m`. By default from the file's ellipses, "
+        "classes, accuracy, HDOP or satellites, else estimated.",
+    )
+    max_gap: Duration | None = Field(
+        default=None,
+        description="Longer stretches without a fix get no estimated positions. By default four "
+        "intervals, or four median gaps if that is more.",
+    )
+    imputations: Annotated[Count, Field(ge=2, le=200)] | None = Field(
+        default=None, description="How many paths are drawn and fitted. By default 24."
     )
     tolerance: Number = Field(
         default=0.2,
@@ -208,4 +227,6 @@ class Dataset(Section):
             raise ValueError("give either `path` (a tracking file) or `simulate`, and not both.")
         if self.simulate is not None and self.rasters:
             raise ValueError("`rasters` need real positions. Remove them, or give a `path`.")
+        if self.positions == "exact" and self.position_error:
+            raise ValueError("exact positions have no `position_error`. Remove one of the two.")
         return self

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from stepturn.config.base import Count, Number, Section, Text, as_list
 from stepturn.config.duration import Duration
 from stepturn.config.formula import parse_formula
+from stepturn.config.length import metres
 from stepturn.errors import suggest
 
 MAX_STATES = 12  # kMaxStates in stan/kernel/problem.hpp
@@ -54,10 +55,28 @@ class SimulatedStream(Section):
         return dict(self.__pydantic_extra__)
 
 
+def _error(value: object) -> str:
+    if str(value).lower() != "argos":
+        metres(str(value))
+    return str(value).lower()
+
+
+class SimulatedFixes(Section):
+    mean_gap: Duration | None = Field(
+        None, description="Fixes come at random times, so far apart on average. Else one a row."
+    )
+    error: Annotated[str, BeforeValidator(_error)] | None = Field(
+        None, description="The sd on each axis, such as `30m`, or `argos` for a mix of its classes."
+    )
+
+
 class Simulation(Section):
     animals: Count = Field(1, ge=1, description="Each has one track.")
     length: Count = Field(ge=1, description="Rows for each animal.")
     interval: Duration | None = Field(None, description="Gives the rows times, such as 1h apart.")
+    fixes: SimulatedFixes | None = Field(
+        None, description="Irregular or noisy fixes of the tracks."
+    )
     covariates: dict[Text, Covariate] = {}
     streams: dict[Text, SimulatedStream] = Field(
         min_length=1, description="Those named `step` and `angle` become planar positions."
@@ -126,6 +145,8 @@ class Simulation(Section):
         if self.animals * self.length > MAX_SIMULATED_ROWS:
             raise ValueError(f"animals × length must be at most {MAX_SIMULATED_ROWS:,} rows.")
         moves = "step" in self.streams or "angle" in self.streams
+        if self.fixes and not (moves and self.interval):
+            raise ValueError("`fixes` needs an `interval`, and a stream named step or angle.")
         taken = {*_RESERVED, *(("x", "y") if moves else ())}
         for name in self.streams:
             if name in taken:

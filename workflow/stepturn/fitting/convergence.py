@@ -16,6 +16,17 @@ DEEPEST_SHARE = 0.01
 
 
 @dataclass(frozen=True)
+class Standards:
+    max_r_hat: float = MAX_R_HAT
+    min_ess: float = MIN_ESS
+
+
+# One drawn path has few draws, and falling short of these only earns it a second try. All paths
+# together are held to the usual standards, and none may pass WORST_R_HAT.
+OF_A_FIT, OF_ONE_PATH, WORST_R_HAT = Standards(), Standards(1.05, 50), 1.1
+
+
+@dataclass(frozen=True)
 class Convergence:
     converged: bool
     problems: list[str]
@@ -48,7 +59,10 @@ def assess_approximation(proper: bool) -> Convergence:
 
 
 def assess(
-    summary: pd.DataFrame, statistics: Mapping[str, np.ndarray], sampler: Sampler
+    summary: pd.DataFrame,
+    statistics: Mapping[str, np.ndarray],
+    sampler: Sampler,
+    standards: Standards = OF_A_FIT,
 ) -> Convergence:
     # If nothing varies, the chains never moved. An undefined diagnostic is a failed one.
     varying = summary[summary["sd"] > 0] if (summary["sd"] > 0).any() else summary
@@ -57,14 +71,14 @@ def assess(
     least = ess.min(axis=1)
     divergences = int(statistics["diverging"].sum())
     problems = []
-    if r_hat.max() > MAX_R_HAT:
+    if r_hat.max() > standards.max_r_hat:
         problems.append(
             f"The chains disagree about {name_of(varying.loc[r_hat.idxmax()])} (R-hat "
             f"{r_hat.max():.3f}; it should be at most {MAX_R_HAT}), so the estimates would change "
             "on a rerun. The data may not support this many states: try fewer, or raise "
             f"sampler.warmup and sampler.draws (now {sampler.warmup} and {sampler.draws})."
         )
-    if least.min() < MIN_ESS:
+    if least.min() < standards.min_ess:
         problems.append(
             f"The draws of {name_of(varying.loc[least.idxmin()])} are worth only "
             f"{least.min():.0f} independent ones (ESS; it should be at least {MIN_ESS}), so its "

@@ -2,8 +2,8 @@
 
 import tempfile
 import time
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,13 +12,19 @@ import pandas as pd
 
 from stepturn.config.study import Sampler
 from stepturn.engine.choice import ready_engine
-from stepturn.fitting.convergence import Convergence, assess, assess_approximation
+from stepturn.fitting.convergence import (
+    OF_A_FIT,
+    Convergence,
+    Standards,
+    assess,
+    assess_approximation,
+)
 from stepturn.fitting.data_artefacts import artefacts
 from stepturn.fitting.degenerate_states import order_remarks, state_problems
 from stepturn.fitting.open_stan import open_stan
 from stepturn.fitting.rival_optima import describe_optima, rival_problems
 from stepturn.fitting.sampling import approximate, draw, launch, settings_for
-from stepturn.fitting.starts import find_optima
+from stepturn.fitting.starts import Optimum, find_optima
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
@@ -32,6 +38,9 @@ class Fit:
     statistics: dict[str, np.ndarray]
     summary: pd.DataFrame
     diagnostics: dict[str, Any]
+    optima: Sequence[Optimum] = ()
+    degenerate: list[str] = field(default_factory=list)  # those of its problems
+    rivals: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,10 @@ def fit_model(
     threads: int = 1,
     say: Callable[[str], None] = print,
     tries: Literal[1, 2] = 2,
+    standards: Standards = OF_A_FIT,
+    near: Sequence[Optimum] = (),
 ) -> Fit:
+    """`near` are the optima of much the same data, which spare most of the search."""
     engine = ready_engine(say)
     began, rng = time.monotonic(), np.random.default_rng(seed)
     layout = Layout(model, hold_sds=True)
@@ -67,7 +79,7 @@ def fit_model(
     with tempfile.TemporaryDirectory(prefix="stepturn-") as scratch:
         stan = open_stan(engine, layout, series, Path(scratch))
         say("finding starting values")
-        optima = find_optima(stan, layout, series, rng, threads)
+        optima = find_optima(stan, layout, series, rng, threads, near, 0.25 if near else 1)
 
         def sample(settings: Sampler, thin: int, first: bool = False) -> _Try:
             if settings.quick:
@@ -89,7 +101,7 @@ def fit_model(
                 draws,
                 result.statistics,
                 summary,
-                assess(summary, result.statistics, sampler),
+                assess(summary, result.statistics, sampler, standards),
                 state_problems(model, series, draws),
             )
 
@@ -100,13 +112,16 @@ def fit_model(
         if mendable and (found.degenerate or rivals or not found.convergence.converged):
             say("the fit has a problem; trying once more, with more care")
             first, attempts = optima[0], 2
-            optima = find_optima(stan, layout, series, rng, threads, earlier=optima)
-            if optima[0].log_mass > first.log_mass + 1 or not found.convergence.converged:
+            optima = find_optima(stan, layout, series, rng, threads, optima, 1 if near else 2)
+            futile = found.degenerate and standards is not OF_A_FIT  # the other paths will tell
+            better = optima[0].log_mass > first.log_mass + 1
+            if better or not (found.convergence.converged or futile):
                 # More draws do not mend a degenerate state, and such a fit is the slowest.
                 found = sample(careful(sampler), 1 if found.degenerate else 2)
             described = describe_optima(model, optima, found.draws)
     convergence = found.convergence
-    faults = found.degenerate + rival_problems(model, described)
+    rivals = rival_problems(model, described)
+    faults = found.degenerate + rivals
     diagnostics = asdict(convergence) | {
         "flagged": bool(faults) or not convergence.converged,
         "problems": faults + convergence.problems + order_remarks(model, found.draws),
@@ -120,4 +135,5 @@ def fit_model(
         "mean_leapfrog_steps": float(np.mean(found.statistics.get("n_steps", 0))),
         "optima": described,
     }
-    return Fit(found.draws, found.statistics, found.summary, diagnostics)
+    results = found.draws, found.statistics, found.summary, diagnostics
+    return Fit(*results, optima, found.degenerate, rivals)

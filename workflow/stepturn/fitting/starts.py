@@ -120,15 +120,16 @@ def find_optima(
     rng: np.random.Generator,
     threads: int,
     earlier: Sequence[Optimum] = (),
+    effort: float = 1,
 ) -> list[Optimum]:
     """Distinct optima, the one of most mass first. Collapsed ones count only if all are.
 
-    A second search begins at the `earlier` optima, and at twice as many new starts.
+    The search begins at any `earlier` optima, and at `effort` times the usual count of new starts.
     """
     model = layout.model
     starts = [optimum.theta for optimum in earlier] + [
         layout.theta(spread_start(model, series, rng)).round(6)
-        for _ in range(start_count(model.states) * (2 if earlier else 1))
+        for _ in range(round(start_count(model.states) * effort))
     ]
     with _mapper(stan, threads) as each:
         modes = [mode for mode in each(stan.optimise, starts) if mode is not None]

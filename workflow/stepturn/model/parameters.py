@@ -1,6 +1,6 @@
 """Values of a model's parameters, and the numbering of their states."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -56,6 +56,17 @@ class Parameters:
 
     def __iter__(self) -> Iterator[Self]:
         return (self.take(draw) for draw in range(len(self)))
+
+
+def stacked(each: Sequence[Parameters]) -> Parameters:
+    """On a new first axis."""
+    streams = {
+        stream: {name: np.array([own.streams[stream][name] for own in each]) for name in values}
+        for stream, values in each[0].streams.items()
+    }
+    more = {name: np.array([own.more[name] for own in each]) for name in each[0].more}
+    coefficients = np.array([own.coefficients for own in each])
+    return Parameters(streams, coefficients, np.array([own.initial for own in each]), more)
 
 
 def without_effects(
@@ -127,6 +138,12 @@ def order_states(model: Model, parameters: Parameters) -> Parameters:
         return sort_states(model, parameters)
     order = _rising([key.mean(axis=0) for key in _order_keys(model, flat)], model.symmetries)
     return renumber(parameters, np.broadcast_to(order, parameters.initial.shape))
+
+
+def usual_order(model: Model, points: Parameters, orders: Ints) -> Ints:
+    """The numbering that sorts the means of some points, once each is in its own order."""
+    keys = _order_keys(model, renumber(points, orders))
+    return _rising([key.mean(axis=0) for key in keys], model.symmetries)
 
 
 def out_of_order(model: Model, draws: Parameters) -> Floats:

@@ -25,6 +25,9 @@ class Cost:
 
 BASE = Cost(1000, 10)
 _OF_A_DATASET = {"simulate": Cost(2000, 5), "ingest": Cost(2000, 5), "features": Cost(1500, 2)}
+# The features' job may draw paths. Under `auto` only the job before it finds that out, so the
+# allowance is then for a file of this many rows at most, and a retry doubles it.
+_PATHS, _ROWS_IN_CASE = Cost(4000, 150), 300_000
 # These grow with the states of one fit, or of all the dataset's fits.
 _PER_STATE = {
     "fit": Cost(1500, 10),
@@ -88,6 +91,8 @@ class Needs:
         if key not in self._counted:
             note = read_note(record)
             self._counted[key] = note.get("fixes", 0) + note.get("inserted", 0)
+            if found := note.get("estimation"):  # each path is fitted, with a quarter of the draws
+                self._counted[key] = found["steps"] * max(found["imputations"] // 2, 1)
         return self._counted[key]
 
     def _guess_rows(self, dataset: str) -> int:
@@ -102,6 +107,8 @@ class Needs:
     def _cost(self, stage: str, job: Wildcards) -> Cost:
         if stage in _OF_A_DATASET:
             cost, scale = _OF_A_DATASET[stage], self._guess_rows(job.dataset) / 1e6
+            if stage == "features":
+                cost = self._with_paths(cost, job.dataset)
         elif stage in _PER_STATE:
             cost = _PER_STATE[stage]
             scale = self.rows(job.dataset) / 1e6 * GridPoint.named(job.fit).states
@@ -110,6 +117,15 @@ class Needs:
             cost, fits = _PER_FIT[stage], len(self.grid.fits[job.dataset])
             scale = self.rows(job.dataset) / 1e6 * (fits + 15) + fits / 10
         return Cost(BASE.megabytes + cost.megabytes * scale, BASE.minutes + cost.minutes * scale)
+
+    def _with_paths(self, cost: Cost, dataset: str) -> Cost:
+        given, rows = self.grid.study.datasets[dataset], max(self._guess_rows(dataset), 1)
+        share = float(given.positions != "exact")
+        if given.positions == "auto" and not given.position_error:
+            share = min(_ROWS_IN_CASE / rows, 1)
+        return Cost(
+            cost.megabytes + share * _PATHS.megabytes, cost.minutes + share * _PATHS.minutes
+        )
 
     def _sampling_minutes(self, job: Wildcards, threads: int, rows: int) -> float:
         sampler, states = self.grid.study.sampler, GridPoint.named(job.fit).states

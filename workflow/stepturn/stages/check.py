@@ -2,7 +2,7 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from stepturn.checks.adequacy import check_adequacy
+from stepturn.checks.adequacy import check_adequacy, owed_to_the_walk
 from stepturn.checks.angles import angle_summaries
 from stepturn.checks.densities import state_densities
 from stepturn.checks.prior_predictive import check_priors_against_data
@@ -10,8 +10,10 @@ from stepturn.concerns.of_fit import find_concerns
 from stepturn.grid import GridPoint
 from stepturn.jobs.job import Job
 from stepturn.model.config_lines import named
+from stepturn.states.decoding import decode_paths
 from stepturn.store.files import read_json, write_csv, write_json, write_parquet
 from stepturn.store.stored_fit import identifiers, open_fit, read_states
+from stepturn.store.stored_paths import paths_record, read_paths
 from stepturn.summaries.curves import gathered
 
 
@@ -19,10 +21,16 @@ def run(job: Job) -> None:
     features = pd.read_parquet(job.dataset_folder / "features.parquet")
     fit, seed = open_fit(job.folder), job.settings["seed"]
     model, draws = fit.model, fit.draws.thinned(job.settings["draws"])
-    series = model.series(features)
-    _, probabilities = read_states(job.folder, model.states)
+    tables = read_paths(job.dataset_folder, features)
+    paths = fit.on_paths(tables, job.settings["draws"])
+    features, series = tables[0], paths[0].series
+    if fit.path is None:
+        _, probabilities = read_states(job.folder, model.states)
+    else:  # what is drawn from one path needs that path's own states
+        probabilities = decode_paths(model, paths[:1]).probabilities
 
-    adequacy = check_adequacy(model, series, features, draws, seed)
+    skipped = owed_to_the_walk(model, paths_record(job.dataset_folder))
+    adequacy = check_adequacy(model, series, features, draws, seed, paths=paths, skipped=skipped)
     residuals = pd.concat([identifiers(features), pd.DataFrame(adequacy.residuals)], axis=1)
     write_parquet(fit.marked(residuals), job.folder / "residuals.parquet")
     write_csv(fit.marked(adequacy.checks), job.folder / "checks.csv")

@@ -14,6 +14,7 @@ from stepturn.report.words.worries import DECEIVING, worries
 from stepturn.store.files import marked, read_json, write_csv, write_json
 from stepturn.store.findings import read_findings
 from stepturn.store.stored_fit import read_states
+from stepturn.store.stored_paths import paths_record
 
 
 def _candidate(folder: Path, fit: FitFindings, method: str, folds: int) -> recommendation.Candidate:
@@ -88,7 +89,10 @@ def run(job: Job) -> None:
     ingested, shifts = read_json(job.folder / "ingest.json"), _shifts(read)
     unfitted = dict.fromkeys(job.settings["failed"], "")
     concerns = worries(
-        Findings(job.folder.name, ingested, list(read.values()), unfitted, table, record, shifts)
+        Findings(
+            *(job.folder.name, ingested, list(read.values()), unfitted, table, record, shifts),
+            paths=paths_record(job.folder),
+        )
     )
     for concern in concerns:
         if concern.kind in DECEIVING and concern.text not in ingested["warnings"]:

@@ -1,10 +1,12 @@
 import pandas as pd
 
 from stepturn.jobs.job import Job
+from stepturn.paths.tables import fix_states
 from stepturn.states.budgets import Budgets
-from stepturn.states.decoding import Decoding, decode
+from stepturn.states.decoding import Decoding, decode, decode_paths
 from stepturn.store.files import write_csv, write_parquet
 from stepturn.store.stored_fit import identifiers, open_fit
+from stepturn.store.stored_paths import FIX_ERRORS, FIX_STATES, read_paths
 
 
 def states_table(features: pd.DataFrame, decoding: Decoding) -> pd.DataFrame:
@@ -21,11 +23,19 @@ def states_table(features: pd.DataFrame, decoding: Decoding) -> pd.DataFrame:
 def run(job: Job) -> None:
     features = pd.read_parquet(job.dataset_folder / "features.parquet")
     fit = open_fit(job.folder)
-    series, draws = fit.model.series(features), fit.draws.thinned(job.settings["draws"])
-    budgets = Budgets(series, features, fit.model.states)
-    decoding = decode(fit.model, series, fit.draws.mean(), draws, budgets.add, job.settings["seed"])
+    paths = fit.on_paths(read_paths(job.dataset_folder, features), job.settings["draws"])
+    first, seed = paths[0], job.settings["seed"]
+    budgets = Budgets(first.series, features, fit.model.states)
+    if fit.path is None:
+        decoding = decode(fit.model, first.series, fit.draws.mean(), first.draws, budgets.add, seed)
+    else:
+        decoding = decode_paths(fit.model, paths, budgets.add, seed)
     states = fit.marked(states_table(features, decoding))
-    states.attrs["draws"] = len(draws)  # for `stepturn decode`
+    if fit.path is not None:
+        job.also_made.append(job.folder / FIX_STATES)
+        fixes = pd.read_parquet(job.dataset_folder / FIX_ERRORS)
+        write_csv(fix_states(fixes, states), job.also_made[0])
+    states.attrs["draws"] = sum(len(path.draws) for path in paths)  # for `stepturn decode`
     write_parquet(states, job.folder / "states.parquet")
     write_csv(states, job.folder / "states.csv")
     write_csv(fit.marked(budgets.table()), job.folder / "budgets.csv")

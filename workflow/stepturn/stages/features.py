@@ -2,10 +2,33 @@ import pandas as pd
 
 from stepturn.jobs.job import Job
 from stepturn.store.files import read_json, write_parquet
+from stepturn.store.stored_paths import save_paths
 from stepturn.tracks.features.table import features
 
 
+def _estimated(job: Job, fixes: pd.DataFrame, record: dict) -> pd.DataFrame:
+    from stepturn.paths.estimate import estimate  # slow to import
+
+    found = estimate(
+        fixes, record, job.settings["rasters"], job.settings["seed"], job.threads, job.say
+    )
+    job.also_made.extend(save_paths(found.paths, found.fixes, found.record, job.folder))
+    discounted = int(found.fixes["discounted"].sum())
+    job.say(f"drew the paths, and discounted {discounted:,} of {len(found.fixes):,} fixes")
+    return found.features
+
+
 def run(job: Job) -> None:
-    fixes = pd.read_parquet(job.folder / "fixes.parquet")
-    table = features(fixes, read_json(job.folder / "ingest.json"))
+    fixes, record = (
+        pd.read_parquet(job.folder / "fixes.parquet"),
+        read_json(job.folder / "ingest.json"),
+    )
+    job.unused_settings.append(
+        "rasters"
+    )  # their contents count with the fixes, and not their place
+    if record["estimation"]:
+        table = _estimated(job, fixes, record)
+    else:
+        job.unused_settings.append("seed")
+        table = features(fixes, record)
     write_parquet(table, job.folder / "features.parquet")

@@ -3,38 +3,54 @@ from dataclasses import replace
 import pandas as pd
 
 from stepturn.compare.prior_sensitivity import power_scaling
+from stepturn.concerns.noisy_fixes import path_problems
 from stepturn.config.model import ModelSettings
 from stepturn.config.study import Sampler
 from stepturn.engine.progress import duration
 from stepturn.fitting.fit import fit_model
+from stepturn.fitting.over_paths import fit_paths
 from stepturn.grid import GridPoint
 from stepturn.jobs.job import Job
 from stepturn.model.config_lines import named
+from stepturn.model.drawn_paths import learn_from_paths
+from stepturn.model.quantities import KEYS
 from stepturn.model.series import Series
-from stepturn.model.spec import Model, learn_model
+from stepturn.model.spec import Model
 from stepturn.states.without_data import with_prior_only
 from stepturn.store.files import marked, read_json, write_csv, write_json
 from stepturn.store.stored_fit import save_fit
+from stepturn.store.stored_paths import POSITION_SHARES, paths_record, read_paths
 
 
-def set_up(job: Job, features: pd.DataFrame) -> tuple[Model, Series]:
+def set_up(job: Job, features: pd.DataFrame) -> tuple[Model, list[Series]]:
+    """The model, and the rows of each path."""
     point, settings = GridPoint.named(job.folder.name), job.settings
     written = ModelSettings.model_validate(settings["model"] | {"states": point.states})
     of_data = read_json(job.dataset_folder / "ingest.json")["settings"]
-    model = learn_model(written, features, point.model)
+    tables = read_paths(job.dataset_folder, features)
+    model = learn_from_paths(written, features, tables, point.model)
     model = replace(model, zero_below=of_data.get("zero_below", {}))
-    series = model.series(features)
-    return model.with_priors(point.states, settings["priors"], series), series
+    paths = [model.series(table) for table in tables]
+    return model.with_priors(point.states, settings["priors"], paths[0]), paths
 
 
 def run(job: Job) -> None:
     settings = job.settings
-    model, series = set_up(job, pd.read_parquet(job.dataset_folder / "features.parquet"))
+    model, paths = set_up(job, pd.read_parquet(job.dataset_folder / "features.parquet"))
     sampler = Sampler.model_validate(settings["sampler"])
-    fit = fit_model(model, series, sampler, settings["seed"], job.threads, job.say)
+    series, drawn = paths[0], paths_record(job.dataset_folder)
+    if drawn:
+        fit = fit_paths(model, paths, sampler, settings["seed"], job.threads, job.say)
+        job.also_made.append(job.folder / POSITION_SHARES)
+        shares = fit.summary[KEYS].assign(from_positions=fit.summary.pop("from_positions"))
+        write_csv(marked(shares, sampler.quick), job.also_made[0])
+        if problems := path_problems(model, drawn):
+            fit.diagnostics.update(flagged=True, problems=problems + fit.diagnostics["problems"])
+    else:
+        fit = fit_model(model, series, sampler, settings["seed"], job.threads, job.say)
 
     ingested = read_json(job.dataset_folder / "ingest.json")
-    save_fit(job.folder, model, fit.draws, fit.statistics, ingested, sampler.quick)
+    save_fit(job.folder, model, fit.draws, fit.statistics, ingested, sampler.quick, drawn)
     write_csv(with_prior_only(fit.summary, model, series, fit.draws), job.folder / "summary.csv")
     names = job.dataset_folder.name, GridPoint.named(job.folder.name).model
     fit.diagnostics["problems"] = [named(text, *names) for text in fit.diagnostics["problems"]]

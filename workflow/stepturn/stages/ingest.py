@@ -2,6 +2,7 @@ from stepturn.config.dataset import Dataset
 from stepturn.jobs.job import Job
 from stepturn.store.files import write_json, write_parquet
 from stepturn.tracks.ingest import ingest
+from stepturn.tracks.notes import spelled
 
 
 def run(job: Job) -> None:
@@ -11,5 +12,9 @@ def run(job: Job) -> None:
     write_json(record, job.folder / "ingest.json")
     (job.folder / "truth.csv").unlink(missing_ok=True)  # if this dataset was once simulated
     job.say(f"kept {record['fixes']:,} of {record['rows']:,} rows; animals: {record['animals']:,}")
+    if found := record["estimation"]:
+        job.say(f"positions are estimated, because {record['positions_reason']}")
+        interval = spelled(record["interval_seconds"])
+        job.say(f"the interval is {interval}, because {found['interval_reason']}")
     for warning in record["warnings"]:
         job.say("warning: " + " ".join(warning.split()))

@@ -12,7 +12,7 @@ from stepturn.store.files import marked, write_parquet
 def run(job: Job) -> None:
     settings, tables = job.settings, []
     features = pd.read_parquet(job.dataset_folder / "features.parquet")
-    model, series = set_up(job, features)
+    model, (series, *_) = set_up(job, features)
     sampler = Sampler.model_validate(settings["sampler"])
     require_possible(model, sampler)
     series = shortened(series, features["animal"], settings["rows"])

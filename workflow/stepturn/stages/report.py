@@ -13,10 +13,11 @@ from stepturn.store.figure_inputs import data_inputs
 from stepturn.store.files import read_csv, read_json, write_text
 from stepturn.store.findings import read_findings
 from stepturn.store.stored_fit import read_states
+from stepturn.store.stored_paths import POSITION_SHARES, paths_record
 
 
 def _read_fit(folder: Path, names: list[str]) -> FitResults:
-    found = read_findings(folder)
+    found, shares = read_findings(folder), folder / POSITION_SHARES
     return FitResults(
         **vars(found),
         prior=GridPoint.named(folder.name).prior,
@@ -24,6 +25,7 @@ def _read_fit(folder: Path, names: list[str]) -> FitResults:
         record=read_json(folder / "model.json"),
         angles=read_csv(folder / "angles.csv"),
         budgets=read_csv(folder / "budgets.csv"),
+        position_shares=read_csv(shares) if "paths" in found.diagnostics else None,
         images=screen_images(folder / "figures"),
     )
 
@@ -46,6 +48,7 @@ def run(job: Job) -> None:
         failed=settings["failed"],
         comparison=read_csv(folder / "comparison.csv"),
         recommendation=read_json(folder / "recommendation.json"),
+        paths=paths_record(folder),
         splits=read_csv(folder / "splits.csv"),
         prior_shifts=read_csv(folder / "prior_shifts.csv"),
         images=screen_images(folder / "figures"),

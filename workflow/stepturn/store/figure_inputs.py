@@ -3,18 +3,21 @@
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.catalogue import data_drawings, drawings
-from stepturn.report.figures.data import DataInputs
+from stepturn.report.figures.data import DataInputs, DrawnPaths
 from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.figures.paths import PATHS_DRAWN
 from stepturn.report.words.labels import state_names
 from stepturn.states.covariate_values import is_categorical, values_along
 from stepturn.states.effects import NONE
 from stepturn.states.without_data import with_prior_only
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.stored_fit import open_fit, read_states
+from stepturn.store.stored_paths import FIX_ERRORS, read_paths
 
 PLACE = ["animal", "track", "time", "x", "y"]
 
@@ -33,7 +36,11 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
     columns = list({*PLACE, "row", *model.columns, *(stream.name for stream in model.streams)})
     features = pd.read_parquet(folder.parent.parent / "features.parquet", columns=columns)
     path, probabilities = read_states(folder, model.states)
-    series, held = model.series(features), read_json(folder / "effects.json")
+    series = model.series(read_paths(folder.parent.parent, features, 1)[0])
+    held, draws = read_json(folder / "effects.json"), fit.draws
+    if fit.path is not None:  # so that a trace shows each path's chains in turn
+        order = np.arange(len(fit.path))[:, None], np.argsort(fit.path, kind="stable")
+        draws = draws.map(lambda value: value[order])
     summary, effects = read_csv(folder / "summary.csv"), read_csv(folder / "effects.csv")
     if fit.record["format_version"] < 3:
         summary = with_prior_only(summary, model, series, fit.draws)
@@ -41,7 +48,7 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
         effects = effects.assign(given=NONE, extrapolated=False, clock=clock)
     return FigureInputs(
         model=model,
-        draws=fit.draws,
+        draws=draws,
         summary=summary,
         curves=pd.read_parquet(folder / "curves.parquet"),
         rows=features[PLACE],
@@ -70,13 +77,18 @@ def data_inputs(folder: Path, modelled: Iterable[str], categorical: Iterable[str
     """`folder` is a dataset's."""
     ingested, streams = read_json(folder / "ingest.json"), ["step", "angle", *modelled]
     columns = {*PLACE, "row", *streams, *(["interpolated"] if ingested.get("interpolated") else [])}
+    rows, drawn = pd.read_parquet(folder / "features.parquet", columns=list(columns)), None
+    if ingested.get("estimation"):
+        paths, fixes = read_paths(folder, rows, PATHS_DRAWN), pd.read_parquet(folder / FIX_ERRORS)
+        drawn = DrawnPaths(paths, fixes, ingested["geographic"])
     return DataInputs(
-        pd.read_parquet(folder / "features.parquet", columns=list(columns)),
+        rows,
         list(dict.fromkeys(streams)),
         ingested["positions"],
         ingested["unit"],
         ingested["interval_seconds"],
         set(categorical),
+        drawn,
     )
 
 

@@ -1,6 +1,6 @@
 """A fit's folder: posterior.nc and model.json."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,14 @@ from stepturn.clock import OWN, clock_name
 from stepturn.config.dataset import SOLAR
 from stepturn.errors import InputError
 from stepturn.model.as_json import from_record, to_record
+from stepturn.model.drawn_paths import FittedPath, draws_by_path
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import Quantity, from_quantities, is_fixed, quantities
 from stepturn.model.spec import Model
 from stepturn.store.files import atomically, marked, read_json, write_json
 from stepturn.summaries.circular import unwrapped
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 IDENTIFIERS = ["animal", "track", "row", "time", "true_state"]
 
 
@@ -32,6 +33,16 @@ class StoredFit:
     draws: Parameters  # on the axes (chain, draw)
     record: dict[str, Any]  # all of model.json
     clock: dict[str, Any] | None  # as in ingest.json
+    path: Ints | None = None  # where positions were estimated, the path of each draw, from 1
+
+    def on_paths(
+        self, tables: Sequence[pd.DataFrame], count: int, most: int | None = None
+    ) -> list[FittedPath]:
+        """The first paths of its own data, with `count` draws among them."""
+        draws = draws_by_path(self.draws, self.path, count, most or len(tables))
+        return [
+            FittedPath(self.model.series(t), own) for t, own in zip(tables, draws, strict=False)
+        ]
 
     @property
     def approximate(self) -> bool:
@@ -75,6 +86,7 @@ def save_fit(
     statistics: Mapping[str, np.ndarray],
     ingested: Mapping[str, Any],
     approximate: bool = False,
+    paths: Mapping[str, Any] | None = None,
 ) -> None:
     import xarray as xr  # slow to import, and not needed for reading
 
@@ -106,6 +118,7 @@ def save_fit(
         "data": {
             key: ingested[key] for key in ("settings", "rows", "fixes", "animals", "start", "end")
         },
+        "walk": paths and paths["walk"],
         "priors_in_force": model.described_priors(),
         "model": to_record(model),
     }
@@ -157,4 +170,5 @@ def open_fit(folder: Path) -> StoredFit:
     model, found = from_record(record["model"]), open_group(folder, "posterior")
     leading = next(iter(found.values())).shape[:2]
     clock = record["clock"] if "clock" in record else _earlier_clock(folder, record)
-    return StoredFit(model, from_quantities(model, found, leading), record, clock)
+    path = open_group(folder, "sample_stats")["path"] if record.get("walk") else None
+    return StoredFit(model, from_quantities(model, found, leading), record, clock, path)

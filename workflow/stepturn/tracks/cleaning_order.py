@@ -1,5 +1,12 @@
 """The order in which rows are set aside, until only those of regular tracks are left."""
 
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.tracks import estimation
 from stepturn.tracks.cleaning import filled_positions, jumps, stopped_tags, unusable_rows
 from stepturn.tracks.columns import given_steps
 from stepturn.tracks.columns.interpret import STRAYS, Observations
@@ -7,14 +14,23 @@ from stepturn.tracks.notes import Notes
 from stepturn.tracks.timing import schedule, unused_animals
 
 
-def sift(
-    sieve: unusable_rows.Sieve, seen: Observations, crs: str | None, notes: Notes
-) -> tuple[float | None, int]:
-    """Leave the rows of tracks in the sieve. Gives the interval and the count of placeholders."""
+@dataclass(frozen=True)
+class Sifted:
+    interval: float | None
+    placeholders: int
+    choice: estimation.Choice | None
+    estimation: dict[str, Any] | None = None
+
+
+def sift(sieve: unusable_rows.Sieve, seen: Observations, crs: str | None, notes: Notes) -> Sifted:
+    """Leave the rows of tracks in the sieve."""
     measured = crs is not None and not seen.steps_given
     timed = seen.dated or seen.counted
     _drop_unplaced(sieve, seen, measured, notes)
     _lose_outliers(sieve, seen)
+    choice = estimation.choose(sieve.rows, seen, measured, notes)
+    if crs is not None and choice and choice.estimated:
+        return _sift_for_paths(sieve, seen, crs, choice, notes)
     if timed:
         compared = ["step", "angle"] if seen.steps_given else ["x", "y"] if measured else []
         unusable_rows.drop_repeated_times(
@@ -42,13 +58,42 @@ def sift(
         )
     if measured:
         unused_animals.doubt_unused(rows, located, layout, interval if seen.dated else None, notes)
+    rows = rows.assign(track=layout.track, slot=layout.slot)
+    return Sifted(interval, _keep_tracks(sieve, rows, located, "thinned to the interval"), choice)
+
+
+def _sift_for_paths(
+    sieve: unusable_rows.Sieve,
+    seen: Observations,
+    crs: str,
+    choice: estimation.Choice,
+    notes: Notes,
+) -> Sifted:
+    """Wild fixes stay, since the paths discount them, unless the user sets a speed."""
+    estimation.drop_copies(sieve)
+    sieve.rows = sieve.rows.assign(spike=False, filled=False)
+    if notes.dataset.path:
+        _lose_filled(sieve, crs, notes)
+    if notes.dataset.max_speed:
+        _lose_spikes(sieve, seen, crs, notes)
+    found = estimation.lay_out(sieve, seen, crs, notes)
+    located = sieve.rows["x"].notna().to_numpy()
+    placeholders = _keep_tracks(sieve, sieve.rows, located, "too far from other fixes")
+    return Sifted(found.pop("interval_seconds"), placeholders, choice, found)
+
+
+def _keep_tracks(
+    sieve: unusable_rows.Sieve, rows: pd.DataFrame, located: np.ndarray, left_out: str
+) -> int:
+    """Gives the count of placeholders."""
+    kept = rows["track"].to_numpy() > 0
     lost = {"marked as outlier": "outlier", "filled in": "filled", "spike": "spike"}
     for reason, column in lost.items():
         sieve.count(reason, rows[column].sum())
     sieve.count("no position", (~located & ~rows[list(lost.values())].any(axis=1)).sum())
-    sieve.count("thinned to the interval", (located & (layout.track == 0)).sum())
-    sieve.rows = rows.assign(track=layout.track, slot=layout.slot)[layout.track > 0]
-    return interval, int((~located & (layout.track > 0)).sum())
+    sieve.count(left_out, (located & ~kept).sum())
+    sieve.rows = rows[kept]
+    return int((~located & kept).sum())
 
 
 def _drop_unplaced(

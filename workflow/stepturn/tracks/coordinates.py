@@ -40,6 +40,14 @@ def to_degrees(x: np.ndarray, y: np.ndarray, crs: str) -> tuple[np.ndarray, np.n
     return np.where(missing, np.nan, lon), np.where(missing, np.nan, lat)
 
 
+def from_degrees(lon: np.ndarray, lat: np.ndarray, crs: str) -> tuple[np.ndarray, np.ndarray]:
+    if crs == WGS84:
+        return lon, lat
+    from pyproj import Transformer
+
+    return Transformer.from_crs(WGS84, _system(crs), always_xy=True).transform(lon, lat)
+
+
 def locate(
     rows: pd.DataFrame, axes: Axes, names: tuple[str | None, str | None], notes: Notes
 ) -> tuple[str, pd.Series, bool]:

@@ -119,15 +119,19 @@ def _finish(
     seen: Observations, rows: pd.DataFrame, crs: str | None, files: list[str], notes: Notes
 ) -> Ingested:
     positions = crs is not None
+    measured = positions and not seen.steps_given
     sieve = unusable_rows.Sieve(rows)
-    interval, placeholders = sift(sieve, seen, crs, notes)
-    kept = sieve.rows
+    sifted = sift(sieve, seen, crs, notes)
+    kept, placeholders, estimation = sieve.rows, sifted.placeholders, sifted.estimation
     unusable_rows.doubt_what_is_left(sieve, seen.columns["animal"], notes)
     fixes, renamed, slot = _table(kept, seen, crs, len(files) > 1, notes)
     unknown = (crs == PLANAR and not notes.dataset.coordinate_unit) or seen.steps_given
     unit = notes.dataset.unit or (None if unknown else "m")
     tracks = int(kept["track"].nunique())
     inserted = int(kept.groupby("track")["slot"].max().sum()) + tracks - len(kept)
+    if estimation:
+        inserted = max(estimation["steps"] + tracks - len(kept), 0)
+        estimation["error_columns"] = _add_errors(fixes, kept)
     if inserted > limits.INSERTED_ROWS:
         notes.obstruct(
             f"The gaps would take {inserted:,} empty rows, and the limit is "
@@ -141,15 +145,18 @@ def _finish(
         "fixes": len(kept) - placeholders,
         "set_aside": sieve.set_aside,
         "placeholders": placeholders,
-        "inserted": inserted,
-        "interpolated": _interpolated(kept, positions and not seen.steps_given, notes),
+        "inserted": 0 if estimation else inserted,
+        "interpolated": 0 if estimation else _interpolated(kept, measured, notes),
         "filled": notes.filled,
         "max_missing": notes.dataset.max_missing,
         "animals": int(kept["animal"].nunique()),
         "unused_animals": notes.unused,
         "tracks": tracks,
-        "interval_seconds": interval,
+        "interval_seconds": sifted.interval,
         "positions": positions,
+        "positions_taken_as": sifted.choice and ("estimated" if estimation else "exact"),
+        "positions_reason": sifted.choice and sifted.choice.reason,
+        "estimation": estimation,
         "steps_given": seen.steps_given,
         "geographic": crs is not None and in_degrees(crs),
         "crs": crs,
@@ -169,6 +176,16 @@ def _finish(
         "obstacles": notes.obstacles,
     }
     return Ingested(fixes, record)
+
+
+def _add_errors(fixes: pd.DataFrame, kept: pd.DataFrame) -> dict[str, str]:
+    """Gives the names of the new columns."""
+    names = {
+        part: _unused(f"error_{part}", fixes) for part in ("kind", "major", "minor", "bearing")
+    }
+    for part, name in names.items():
+        fixes[name] = kept[f"error_{part}"].array
+    return names
 
 
 def _require_numbers(fixes: pd.DataFrame, notes: Notes) -> None:
@@ -212,6 +229,7 @@ def _table(
     ours = ["animal", "track", "row", "time", "x", "y"]
     taken = [*ours, "step", "angle", *(["interpolated"] if notes.dataset.interpolate else [])]
     taken += ["hour"] if notes.dataset.clock else []
+    taken += ["position_sd"] if "error_kind" in kept else []
     ours += ["step", "angle"] if seen.steps_given else []
     if clash := sorted(notes.dataset.rasters.keys() & {*taken, *other}):
         raise InputError(

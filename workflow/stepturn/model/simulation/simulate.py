@@ -13,6 +13,7 @@ from stepturn.errors import InputError
 from stepturn.model.parameters import Parameters
 from stepturn.model.predictors import learn_lag
 from stepturn.model.quantities import KEYS, scalars
+from stepturn.model.simulation.noisy_fixes import as_fixes
 from stepturn.model.simulation.replicates import draw_rows
 from stepturn.model.simulation.true_model import true_model
 from stepturn.model.spec import Model
@@ -54,6 +55,8 @@ def simulate(
     table["true_state"] = path + 1
     if settings.known_share:
         table[KNOWN_STATE] = table["true_state"].where(rng.random(len(path)) < settings.known_share)
+    if settings.fixes:
+        table = as_fixes(table, settings.fixes, rng)
     if unit == "km" and "step" in point.streams:
         for parameter in model.stream("step").family.parameters:
             point.streams["step"][parameter.name] /= 1 if parameter.kind == "unitless" else 1000

@@ -17,6 +17,7 @@ from stepturn.report.figures import (
     data,
     densities,
     effects,
+    paths,
     series,
     traces,
     tracks,
@@ -87,6 +88,21 @@ DATA_FIGURES = (
         "All the values, before any model.",
         "No value is impossible for the animal. Humps or shoulders hint at states.",
     ),
+    FigureKind(
+        "errors", "How far the fixes lie from the paths", paths.errors, "fit", "paths",
+        "For each kind of fix, the share that is further out than each distance.",
+        "Better kinds lie to the left. A long tail is usual, and does no harm.",
+    ),
+    FigureKind(
+        "fixes", "The fixes and the mean path", paths.whole, "fit", "paths",
+        "The path is broken where a gap was left empty.",
+        "The path keeps to the run of the fixes, and passes the stray ones by.",
+    ),
+    FigureKind(
+        "paths", "The drawn paths, close up", paths.close_up, "fit", "paths",
+        "Each thin line is one path that the fixes allow.",
+        "The paths spread where fixes are few or poor, and a resting animal's stay in one spot.",
+    ),
 )  # fmt: skip
 
 FIGURES = (
@@ -137,7 +153,8 @@ FIGURES = (
     ),
     FigureKind(
         "tracks", "Tracks", tracks.all_tracks, "fit", "map",
-        "Each step is coloured by its state in the most probable sequence (the Viterbi path). "
+        "Each step is coloured by its state in the most probable sequence (the Viterbi path), or "
+        "with estimated positions by its most probable state, along the mean path. "
         "No line crosses a gap in the fixes.",
         "States come in runs that make sense for the animal and the place.",
     ),
@@ -230,7 +247,8 @@ FIGURES = (
         "traces", "Traces", traces.traces, "fit", "chains",
         "Each chain's draws, in order. An angle is drawn within π of its circular mean, so it "
         "may pass ±π.",
-        "The chains overlap in one level, fuzzy band. None drifts, sticks or keeps apart.",
+        "The chains overlap in one level, fuzzy band. None drifts, sticks or keeps apart. With "
+        "estimated positions the paths follow one another, and all chains shift together.",
     ),
     FigureKind(
         "ranks", "Ranks", traces.ranks, "fit", "chains",

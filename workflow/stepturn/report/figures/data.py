@@ -1,7 +1,7 @@
 """The data before any model: when each animal was seen, and what was measured."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,13 @@ MAX_NAMED_ANIMALS = 50
 
 
 @dataclass(frozen=True)
+class DrawnPaths:
+    paths: Sequence[pd.DataFrame]  # the first few, each as the rows
+    fixes: pd.DataFrame  # fix_errors.parquet
+    geographic: bool
+
+
+@dataclass(frozen=True)
 class DataInputs:
     rows: pd.DataFrame  # of the features: animal, track, row, time, x, y, streams, any interpolated
     streams: list[str]  # those to draw
@@ -29,12 +36,13 @@ class DataInputs:
     step_unit: str | None
     interval_seconds: float | None
     categorical: Container[str] = ()
+    drawn: DrawnPaths | None = None  # where positions are estimated
 
 
 def stretches(data: DataInputs) -> pd.DataFrame:
     """Each run of rows within a track that all have a fix, or all lack one."""
     rows = data.rows
-    present = rows["x" if data.positions else "row"].notna()
+    present = rows["x" if data.positions and not data.drawn else "row"].notna()
     if "interpolated" in rows:
         present &= ~rows["interpolated"]
     timed = rows["time"].notna().all()
@@ -72,8 +80,9 @@ def timeline(data: DataInputs) -> Sheet:
     axes.margins(x=0.01)
     noun = "fixes" if data.positions else "records"
     sheet.handles = [Patch(color=MODEL, label=noun)]
+    lacking = "estimated far from a fix" if data.drawn else f"missed {noun} within a track"
     if not has_fix.all():
-        sheet.handles = [*sheet.handles, Patch(color=ALARM, label=f"missed {noun} within a track")]
+        sheet.handles = [*sheet.handles, Patch(color=ALARM, label=lacking)]
     if every > 1:
         sheet.notes = [f"All {len(animals):,} animals are drawn, and one in {every} is named."]
     return sheet
@@ -88,7 +97,8 @@ def _bars(axes: Axes, name: str, values: pd.Series) -> pd.DataFrame:
 
 
 def histograms(data: DataInputs) -> Sheet | None:
-    values = {name: own for name in data.streams if len(own := data.rows[name].dropna())}
+    rows = data.drawn.paths[0] if data.drawn else data.rows
+    values = {name: own for name in data.streams if len(own := rows[name].dropna())}
     if not values:
         return None
     sheet, tables = Sheet(pd.DataFrame(), len(values), 2, 2.0), []
@@ -125,4 +135,5 @@ def histograms(data: DataInputs) -> Sheet | None:
         bins = {"stream": name, "from": edges[:-1], "to": edges[1:], "count": counts}
         tables.append(pd.DataFrame(bins))
     sheet.table = pd.concat(tables)
+    sheet.notes += ["Steps and angles are those of one drawn path."] * bool(data.drawn)
     return sheet

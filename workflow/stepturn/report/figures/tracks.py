@@ -67,9 +67,13 @@ def _draw(axes: Axes, drawn: Steps, geographic: bool, ticks: int) -> None:
         axes.plot(
             x, y, color=colour, lw=1.5 if state == 1 else 0.8, solid_capstyle="round", snap=False
         )
+    as_map(axes, drawn.y, geographic, ticks)
+
+
+def as_map(axes: Axes, y: Floats, geographic: bool, ticks: int) -> None:
     aspect = 1.0
     if geographic:
-        aspect /= max(math.cos(math.radians((drawn.y.min() + drawn.y.max()) / 2)), 0.02)
+        aspect /= max(math.cos(math.radians((y.min() + y.max()) / 2)), 0.02)
         axes.xaxis.set_major_formatter(FuncFormatter(_longitude))
     axes.set_aspect(aspect, adjustable="datalim")
     axes.locator_params(nbins=ticks)
@@ -81,7 +85,7 @@ def _table(rows: pd.DataFrame, drawn: Steps) -> pd.DataFrame:
     return here[["animal", "track", "x", "y"]].assign(**ends, state=drawn.state)
 
 
-def _label(axes: Axes, geographic: bool) -> None:
+def label_map(axes: Axes, geographic: bool) -> None:
     if geographic:
         axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)")
     else:
@@ -95,7 +99,7 @@ def all_tracks(fit: FigureInputs) -> Sheet | None:
     sheet = Sheet(_table(fit.rows, drawn), height=4.6, wide=True)
     axes = sheet.panels[0]
     _draw(axes, drawn, fit.geographic, 7)
-    _label(axes, fit.geographic)
+    label_map(axes, fit.geographic)
     sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
     notes = [_OVERLAP] if fit.model.states > 1 else []
     if drawn.stride > 1:
@@ -121,7 +125,7 @@ def animal_tracks(fit: FigureInputs) -> Sheet | None:
         thinned = f"\none step in {drawn.stride:,} is drawn" if drawn.stride > 1 else ""
         axes.set_title(f"animal {canvas.short(str(names[number]), 22)}{thinned}")
         tables.append(_table(fit.rows[own], drawn))
-        _label(axes, fit.geographic)
+        label_map(axes, fit.geographic)
     sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
     sheet.table = pd.concat(tables)
     notes = ["Each panel has its own scale."]

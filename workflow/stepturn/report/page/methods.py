@@ -1,9 +1,12 @@
 """A methods paragraph for one fit. Every statement comes from this run's results or config."""
 
+from stepturn.compare.scores import FOLD_PATHS, LOO_PATHS
 from stepturn.model.formulas.design import Design
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.paths.tables import DISCOUNTED
 from stepturn.report.page.results import DatasetResults, FitResults
+from stepturn.report.words.findings import Record
 from stepturn.report.words.labels import (
     counted,
     family_name,
@@ -13,7 +16,7 @@ from stepturn.report.words.labels import (
     numbering,
     stream_name,
 )
-from stepturn.report.words.numbers import count, r_hat, time_span
+from stepturn.report.words.numbers import count, r_hat, significant, time_span
 from stepturn.report.words.verdicts import verdicts
 
 _INITIAL = {
@@ -23,11 +26,29 @@ _INITIAL = {
 }
 
 
+def _paths(paths: Record, estimation: Record) -> list[str]:
+    kinds = [f"{own['kind']}: {significant(own['fitted_sd'], 2)} m" for own in paths["errors"]]
+    regimes = "up to " * (len(set(paths["regimes_by_chain"])) > 1)
+    regimes += counted(len(paths["regimes"]), "regime")
+    discounted = sum(own["discounted"] for own in paths["errors"])
+    return [
+        f"Gaps of over {time_span(estimation['max_gap_seconds'])} were left empty, and began a new "
+        f"track. We drew {paths['paths']} paths from a state-space model's posterior, in which "
+        "a correlated random walk with gamma steps and von Mises turns switched among "
+        f"{regimes}, with Brownian bridges between its positions.",
+        "Errors were heavy-tailed mixtures of normals, with a scale fitted to each kind of fix "
+        f"(median sd on each axis, {'; '.join(kinds)}); {discounted:,} of the fixes lay over "
+        f"{DISCOUNTED} sds from the paths.",
+    ]
+
+
 def _rows(dataset: DatasetResults, fit: FitResults) -> list[str]:
     data = dataset.ingested
     kind = "fixes" if data["positions"] else "records"
     spacing = "taken as equally spaced in time"
-    if data["interval_seconds"]:
+    if dataset.paths:
+        spacing = f"and estimated their positions every {time_span(data['interval_seconds'])}"
+    elif data["interval_seconds"]:
         spacing = f"at a time step of {time_span(data['interval_seconds'])}"
     text = [
         f"We analysed {data['fixes']:,} {'' if dataset.truth is None else 'simulated '}{kind} from "
@@ -41,6 +62,8 @@ def _rows(dataset: DatasetResults, fit: FitResults) -> list[str]:
     if data["filled"] and "filled in" not in data["set_aside"]:
         kept = counted(data["filled"], "position")
         text.append(f"We kept {kept} that had been filled in along straight lines.")
+    if dataset.paths:
+        return text + _paths(dataset.paths, data["estimation"])
     if data["interpolated"]:
         made_up = counted(data["interpolated"], "missing position")
         text.append(f"We interpolated {made_up} by equal steps, and gave them no turning angle.")
@@ -66,7 +89,8 @@ def _measures(dataset: DatasetResults, model: Model) -> list[str]:
     elif moves and data["positions"]:
         where = "on the plane" if data["crs"] == "planar" else "along WGS84 geodesics"
         unit = f", with steps in {data['unit']}" if data["unit"] else ""
-        text.append(f"Movement was measured {where}{unit}. Position error was not modelled.")
+        text.append(f"Movement was measured {where}{unit}.")
+        text += [] if dataset.paths else ["Position error was not modelled."]
     columns = [name for design in _designs(model) for name in design.columns]
     used = {*columns, *(stream.name for stream in model.streams), *["step"] * bool(moves)}
     text += [
@@ -75,7 +99,11 @@ def _measures(dataset: DatasetResults, model: Model) -> list[str]:
         if name in used
     ]
     if sampled := [name for name in data["settings"].get("rasters", {}) if name in used]:
-        text.append(f"We sampled {listed(sampled)} from rasters at each fix.")
+        where = "along each path" if dataset.paths else "at each fix"
+        text.append(f"We sampled {listed(sampled)} from rasters {where}.")
+    derived = {"step", "angle", "hour", "day_of_year", "animal", "position_sd", *sampled}
+    if dataset.paths and (own := sorted(used - derived)):
+        text.append(f"Each row took {listed(own)} from the nearest fix within half a time step.")
     if "hour" in columns and data["clock"]:
         text.append(f"The clock of the covariate hour was {data['clock']['name']}.")
     return text
@@ -193,7 +221,19 @@ def _inference(fit: FitResults) -> str:
 
 def _sampling(dataset: DatasetResults, fit: FitResults) -> list[str]:
     text, sampler = [_inference(fit)], fit.diagnostics["sampler"]
-    if fit.model.states > 1:
+    if paths := fit.diagnostics.get("paths"):
+        text.append(
+            f"We did so for each of {paths['fitted']} paths, matched their states and pooled their "
+            "draws in equal shares, so intervals include the uncertainty of the positions; "
+            f"convergence was judged within paths. {len(paths['other_states']) or 'None'} of the "
+            "paths led to other states than the rest."
+        )
+        if fit.model.states > 1:
+            text.append(
+                "Each step got its most probable state, from forward–backward probabilities "
+                "averaged over paths and draws."
+            )
+    elif fit.model.states > 1:
         draws = min(dataset.config["checks"]["draws"], sampler["chains"] * sampler["draws"])
         text.append(
             "States were decoded by the Viterbi algorithm at the posterior mean, and their "
@@ -215,6 +255,10 @@ def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
             how = f"{min(folds, used)}-fold cross-validation on whole animals"
         if method == "loo":
             how = "Pareto-smoothed importance-sampling leave-one-out cross-validation"
+        if dataset.paths:
+            used = min(LOO_PATHS if method == "loo" else FOLD_PATHS, dataset.paths["paths"])
+            used = min(used, fit.diagnostics["paths"]["fitted"]) if method == "loo" else used
+            how += f", averaged over {used} paths"
         counts = listed([str(states) for states in sorted(set(rivals["states"]))])
         text.append(
             f"We compared {len(rivals)} fits (number of states: {counts}) by {how}. stepturn's "

@@ -16,6 +16,7 @@ from stepturn.compare.prior_sensitivity import LARGE_SHIFT, SENSITIVE
 from stepturn.compare.recommendation import HIGH_PARETO_K
 from stepturn.config.simulation import Simulation
 from stepturn.fitting.convergence import MAX_R_HAT, MIN_ESS, name_of
+from stepturn.paths.tables import DISCOUNTED
 from stepturn.report.drawing.palette import state_colour
 from stepturn.report.drawing.saving import Screen
 from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, FigureKind
@@ -144,6 +145,7 @@ def _environment() -> Environment:
         numbering=labels.numbering,
         link_name=labels.link_name,
         lag_names=labels.lag_names,
+        DISCOUNTED=DISCOUNTED,
         MAX_R_HAT=MAX_R_HAT,
         MIN_ESS=MIN_ESS,
         HIGH_PARETO_K=HIGH_PARETO_K,

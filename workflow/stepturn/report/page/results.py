@@ -17,6 +17,7 @@ class FitResults(FitFindings):
     angles: pd.DataFrame
     budgets: pd.DataFrame
     images: Mapping[str, Screen]  # by the names that the catalogue gives them
+    position_shares: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,19 @@ class Tables:
         self.rows = dict(zip(keys_of(summary), summary.to_dict("records"), strict=True))
         self.states = range(1, model.states + 1)
 
+    def from_positions(self, shares: pd.DataFrame | None) -> dict[str, list[str]]:
+        """For the parameters that have one value in each state."""
+        if shares is None:
+            return {}
+        names = [f"{s.name}.{name}" for s in self.model.streams for name in s.family.shown]
+        shares = shares[shares["to_state"].isna() & shares["term"].isna()]
+        return {
+            name: [f"{share:.0%}" for share in own]
+            for name in (*names, "stationary", "dwell")
+            if len(own := shares.loc[shares["parameter"] == name, "from_positions"].dropna())
+            == self.model.states
+        }
+
     def _cell(self, key: Key, centre: str = "mean", scale: float = 1) -> Estimate:
         if key not in self.rows:  # of a state that is never left
             return Estimate("for ever" if key[0] == "dwell" else "none", None)

@@ -2,7 +2,7 @@
 the same name."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
@@ -38,6 +38,7 @@ class Findings(Generic[_Fit]):
     comparison: pd.DataFrame
     recommendation: Record
     prior_shifts: pd.DataFrame
+    paths: Record | None = field(default=None, kw_only=True)
 
     def fit(self, name: str) -> _Fit:
         return next(fit for fit in self.fits if fit.name == name)

@@ -12,13 +12,14 @@ from stepturn.report.words.labels import counted, listed
 from stepturn.report.words.numbers import percent, significant
 from stepturn.report.words.verdicts import verdicts
 from stepturn.states.effects import NONE
+from stepturn.tracks.columns.stated_errors import GIVEN
 
-MUCH_SET_ASIDE = 0.1
+MUCH_SET_ASIDE = MUCH_DISCOUNTED = 0.1
 MUCH_EXTRAPOLATED = 0.2  # of a curve
 # These go first, since they can change what the numbers mean.
 DECEIVING = (
     *("position_error", "missed_fixes", "filled_positions", "bursts", "unused_animal"),
-    *("animals_differ", "prior_only", "extrapolated"),
+    *("interval_too_short", "animals_differ", "prior_only", "extrapolated"),
 )
 _Dataset = Findings[FitFindings]
 
@@ -40,6 +41,24 @@ def _of_data(dataset: _Dataset) -> Iterator[Worry]:
         reason = max(aside, key=lambda reason: aside[reason])
         text = f"{percent(share)} of the rows were set aside, most often as “{reason}”."
         yield Worry("set_aside", text, "data")
+
+
+def _of_paths(dataset: _Dataset) -> Iterator[Worry]:
+    for kind in dataset.paths["errors"] if dataset.paths else []:
+        stated, fitted = significant(kind["stated_sd"], 2), significant(kind["fitted_sd"], 2)
+        if kind["kind"] == GIVEN and not 1 / 1.5 < kind["fitted_sd"] / kind["stated_sd"] < 1.5:
+            text = (
+                f"The fixes suggest an error of about {fitted} m, and not the {stated} m of "
+                f"`position_error`. Correct that, or put `positions: estimated` in its place."
+            )
+            yield Worry("stated_error", text, "paths")
+        if kind["discounted"] > max(MUCH_DISCOUNTED * kind["fixes"], 10):
+            text = (
+                f"{percent(kind['discounted'] / kind['fixes'])} of the fixes of one kind "
+                f"({kind['kind']}) were discounted. See on the map that they are errors, and no "
+                "real trips."
+            )
+            yield Worry("discounted", text, "paths")
 
 
 def _detected(dataset: _Dataset, fit: FitFindings) -> Iterator[Worry]:
@@ -177,4 +196,6 @@ def worries(dataset: _Dataset) -> list[Worry]:
     for group in dataset.recommendation["groups"]:
         found += _of_group(dataset, group)
     first = ("failed", "flagged", *DECEIVING)
-    return sorted([*found, *_of_data(dataset)], key=lambda worry: worry.kind not in first)
+    return sorted(
+        [*found, *_of_data(dataset), *_of_paths(dataset)], key=lambda worry: worry.kind not in first
+    )

@@ -9,6 +9,7 @@ import pandas as pd
 from stepturn.errors import InputError
 from stepturn.tracks.columns import given_steps, position_flags
 from stepturn.tracks.columns.roles import Roles, recognise
+from stepturn.tracks.columns.stated_errors import argos_classes
 from stepturn.tracks.columns.time_fields import time_text
 from stepturn.tracks.columns.time_numbers import from_numbers
 from stepturn.tracks.columns.times import UTC_TIME, in_utc, read_times
@@ -68,7 +69,12 @@ def interpret(table: Table, notes: Notes) -> Observations:
 
     times = list(roles.time.values())
     used = {roles.animal, *(() if counted else times), *(roles.position or ()), *moves.values()}
-    other = {column: numbers.covariate(column) for column in cells if column not in used}
+    classes = (argos_classes(cells) or [None])[0]  # which mix digits and letters, and rightly
+    other = {
+        column: numbers.covariate(column, doubt_text=column != classes)
+        for column in cells
+        if column not in used
+    }
     x_name, y_name = roles.position or (None, None)
     return Observations(
         rows,

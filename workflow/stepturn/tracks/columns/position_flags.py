@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pandas as pd
 
+from stepturn.tracks.columns.stated_errors import argos_classes
 from stepturn.tracks.formats.column_names import key, words
 from stepturn.tracks.formats.table import TEXT, Table, as_text
 from stepturn.tracks.notes import Notes, counted
 
 _TRUE = ("true", "t", "1", "yes", "y", "wahr", "vrai")
 _FALSE = ("false", "f", "0", "no", "n", "falsch", "faux")
-_ARGOS_CLASS = ("argoslc", "lc", "locationclass", "locclass", "quality", "locationquality")
 _OUTLIER = ("outlier", "isoutlier", "predeploymentdata")
 
 
@@ -21,7 +21,8 @@ def _lower(table: Table, column: str) -> pd.Series:
 def outliers(table: Table, notes: Notes) -> pd.Series:
     """Movebank's `visible` sums up its other marks, one of which can overrule an outlier's."""
     columns = {key(column): column for column in table.cells}
-    marked = _invalid_argos(table, columns, notes)
+    classes = argos_classes(table.cells)
+    marked = classes[1] == "Z" if classes else pd.Series(False, table.cells.index)
     if "visible" in columns and "locationlong" in columns:
         return marked | _lower(table, columns["visible"]).isin(_FALSE)
     for name, column in columns.items():
@@ -36,22 +37,6 @@ def outliers(table: Table, notes: Notes) -> pd.Series:
                     f"({counted(int(found.sum()), 'such row')}). To keep them, rename the column."
                 )
     return marked
-
-
-def _invalid_argos(table: Table, columns: dict[str, str], notes: Notes) -> pd.Series:
-    for column in (columns[name] for name in _ARGOS_CLASS if name in columns):
-        classes = _lower(table, column)
-        found = set(classes.unique()) - {"", "na"}
-        if found <= set("0123abzg") and found & set("abz") and found & set("0123"):
-            notes.warn(
-                f"'{column}' holds Argos location classes. Such fixes are often kilometres out, "
-                "and the model takes them as exact, so it may find states in the errors. First "
-                "estimate regular positions with a continuous-time model, as R's aniMotum or "
-                "crawl do. Fixes of class Z are set aside.",
-                "position_error",
-            )
-            return classes == "z"
-    return pd.Series(False, table.cells.index)
 
 
 def without_degree_marks(table: Table, columns: tuple[str, str]) -> Table:

@@ -38,3 +38,20 @@ def _angle(turn: np.ndarray, step: np.ndarray) -> np.ndarray:
     # A return to the previous fix is π, whichever way the last digits fall.
     turn = np.where(turn < -np.pi + 1e-12, np.pi, turn)
     return np.where((step > 0) & (np.roll(step, 1) > 0), turn, np.nan)
+
+
+def in_space(x: np.ndarray, y: np.ndarray, degrees: bool) -> np.ndarray:
+    """Points between which lines are straight: on the plane, or in metres from Earth's centre."""
+    if not degrees:
+        return np.column_stack([x, y])
+    lon, lat = np.radians(x), np.radians(y)
+    return 6_371_000 * np.column_stack(
+        [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    )
+
+
+def on_surface(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if points.shape[1] == 2:
+        return points[:, 0], points[:, 1]
+    x, y, z = points.T
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))

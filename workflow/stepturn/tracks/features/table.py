@@ -1,5 +1,6 @@
 """From fixes to the table that models are fitted to: one row for each interval of each track."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,27 @@ from stepturn.tracks.coordinates import PLANAR, to_degrees
 from stepturn.tracks.features import geometry
 from stepturn.tracks.features.calendar import with_calendar
 from stepturn.tracks.features.interpolation import interpolate
+from stepturn.tracks.features.regular_rows import regular_rows
 
 _LEADING = ["animal", "track", "row", "time", "x", "y", "step", "angle"]
 
 
 def features(fixes: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
-    """Add the missing rows, steps, angles, `hour` and `day_of_year` to what `ingest` gave."""
+    """Add the missing rows, steps, angles, `hour` and `day_of_year` to what `ingest` gave.
+
+    Positions that are to be estimated lie on straight lines here, which is quick, and enough to
+    check a model against. `paths.estimate` gives those that are fitted.
+    """
     if record["obstacles"]:
         raise InputError("\n".join(record["obstacles"]))
-    table = _with_missing_rows(fixes, record["slot_column"])
+    if record.get("estimation"):
+        return with_moves(regular_rows(fixes, record), record)
+    return with_moves(_with_missing_rows(fixes, record["slot_column"]), record)
+
+
+def with_moves(
+    table: pd.DataFrame, record: Mapping[str, Any], calendar: bool = True
+) -> pd.DataFrame:
     step = angle = np.full(len(table), np.nan)
     if record["positions"]:
         x, y, track = (table[name].to_numpy() for name in ("x", "y", "track"))
@@ -37,11 +50,15 @@ def features(fixes: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
         step, angle = table["step"].to_numpy(), table["angle"].to_numpy()
     table = table.assign(step=step / 1000 if record["unit"] == "km" else step, angle=angle)
     for name, least in record.get("settings", {}).get("zero_below", {}).items():
+        if name not in table:  # a drawn path has only its positions
+            continue
         small = table[name].abs() < least
         table[name] = table[name].mask(small, 0)
         if name == "step":  # as beside any step of zero
             after = small.groupby(table["track"]).shift(fill_value=False)
             table["angle"] = table["angle"].mask(small | after)
+    if not calendar:
+        return table
     table = with_calendar(table, record)
     return table[[*_LEADING, *(name for name in table if name not in _LEADING)]]
 

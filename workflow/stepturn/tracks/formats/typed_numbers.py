@@ -92,7 +92,7 @@ class Numbers:
             f"{self.notes.setting(line)}."
         )
 
-    def covariate(self, column: str) -> pd.Series:
+    def covariate(self, column: str, doubt_text: bool = True) -> pd.Series:
         """Floats if every value is a number, and otherwise text."""
         values = self.table.cells[column]
         numbers = self.parse(column)
@@ -104,7 +104,7 @@ class Numbers:
                 )
             return numbers
         text = as_text(values)
-        if values.dtype == TEXT and _holds_numbers(text):
+        if doubt_text and values.dtype == TEXT and _holds_numbers(text):
             bad = self._not_numbers(column)
             if bad.mean() <= 0.5:
                 self.notes.warn(

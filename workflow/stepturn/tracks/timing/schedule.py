@@ -26,7 +26,7 @@ def stated_interval(notes: Notes) -> float | None:
 
 def by_order(rows: pd.DataFrame) -> Layout:
     """Without times, each row is one interval after the last, and `run` marks known breaks."""
-    starts = _changes(rows["animal"]) | _changes(rows["run"])
+    starts = changes(rows["animal"]) | changes(rows["run"])
     track = np.cumsum(starts)
     return Layout(track, np.arange(len(rows)) - np.flatnonzero(starts)[track - 1])
 
@@ -35,8 +35,8 @@ def by_clock(
     rows: pd.DataFrame, located: np.ndarray, dated: bool, notes: Notes
 ) -> tuple[Layout, float | None]:
     """The layout and its interval. `clock` is in seconds if `dated`, else in the file's unit."""
-    times, first = rows["clock"].to_numpy(), _changes(rows["animal"])
-    fixes = times[located], _changes(rows["animal"][located])
+    times, first = rows["clock"].to_numpy(), changes(rows["animal"])
+    fixes = times[located], changes(rows["animal"][located])
     gaps, stated = gaps_between(*fixes), stated_interval(notes) if dated else None
     if dated and not stated and (bursts := find_bursts(*fixes)):
         stated = bursts.period
@@ -83,7 +83,7 @@ def _say_bursts(bursts: Bursts, notes: Notes) -> None:
     )
 
 
-def _changes(values: pd.Series) -> np.ndarray:
+def changes(values: pd.Series) -> np.ndarray:
     return np.diff(pd.factorize(values)[0], prepend=-1) != 0
 
 
@@ -107,8 +107,7 @@ def _advice(
     if best is None or not steps[best]:
         return (
             " No other interval does well. Keep a regular period with "
-            f"{notes.setting('start', 'end')}, or first estimate regular positions with a "
-            "continuous-time model."
+            f"`start` or `end`, or set {notes.setting('positions: estimated')}."
         )
     if best == rhythm.interval:
         return f" No other interval gives more. To change it, use {notes.setting('interval')}."

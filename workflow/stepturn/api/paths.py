@@ -1,0 +1,70 @@
+"""Paths for tracks that are read through the API, where their positions are estimated."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stepturn.errors import InputError
+from stepturn.paths.tables import each_path
+from stepturn.store.stored_paths import FIX_ERRORS, PATHS
+from stepturn.tracks.features.table import features
+from stepturn.tracks.ingest import Ingested
+
+SEED, THREADS = 1, 2
+_KEYS = ["animal", "time"]
+
+
+@dataclass(frozen=True)
+class Tracks:
+    table: pd.DataFrame  # as features.parquet, with ingest.json in its `attrs`
+    paths: pd.DataFrame | None = None  # as paths.parquet
+    fixes: pd.DataFrame | None = None  # as fix_errors.parquet
+
+    def each_path(self, table: pd.DataFrame) -> Sequence[pd.DataFrame]:
+        """Of a table that has some of these rows, and perhaps other columns. A value that was
+        emptied there stays empty."""
+        assert self.paths is not None
+        own = pd.MultiIndex.from_frame(self.table[_KEYS])
+        rows = own.get_indexer(pd.MultiIndex.from_frame(table[_KEYS]))
+        if (rows < 0).any():
+            raise InputError("This table's rows are not those of its files. Read them again.")
+        drawn = [name for name in self.paths if name != "path" and name in table]
+        emptied = table[drawn].isna() & self.table[drawn].notna().to_numpy()[rows]
+        return [
+            table.assign(**path[drawn].iloc[rows].set_axis(table.index).mask(emptied))
+            for path in each_path(self.table, self.paths)
+        ]
+
+
+def _stored(ingested: Ingested, folder: Path) -> Tracks | None:
+    """If these are the very fixes of that dataset."""
+    names = ["features.parquet", PATHS, FIX_ERRORS]
+    if not all((folder / name).is_file() for name in ("fixes.parquet", *names)):
+        return None
+    own = pd.read_parquet(folder / "fixes.parquet")
+    if own.shape != ingested.fixes.shape or own.to_csv() != ingested.fixes.to_csv():
+        return None
+    return Tracks(*(pd.read_parquet(folder / name) for name in names))
+
+
+def tracks_of(
+    ingested: Ingested, walk: Mapping[str, Any] | None = None, beside: Path | None = None
+) -> Tracks:
+    """`walk` and `beside` are a fit's, and the folder of its dataset."""
+    record = ingested.record
+    if not record["estimation"]:
+        found = Tracks(features(ingested.fixes, record))
+    elif stored := beside and _stored(ingested, beside):
+        found = stored
+    else:
+        from stepturn.paths.estimate import estimate  # slow to import
+        from stepturn.paths.sampler.run import KnownWalk
+
+        rasters, known = record["settings"].get("rasters", {}), KnownWalk(**walk) if walk else None
+        drawn = estimate(ingested.fixes, record, rasters, SEED, THREADS, walk=known)
+        found = Tracks(drawn.features, drawn.paths, drawn.fixes)
+    found.table.attrs = record
+    return found

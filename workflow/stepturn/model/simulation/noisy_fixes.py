@@ -1,0 +1,60 @@
+"""What a tag would make of simulated tracks: fixes at other times, and with error."""
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats
+from stepturn.config.duration import seconds
+from stepturn.config.length import metres
+from stepturn.config.simulation import MAX_SIMULATED_ROWS, SimulatedFixes
+from stepturn.errors import InputError
+from stepturn.tracks.columns.stated_errors import CLASS_SDS
+
+_CLASS_SHARES = {"3": 0.05, "2": 0.08, "1": 0.12, "0": 0.1, "A": 0.25, "B": 0.4}
+_ARGOS_FREEDOM = 4  # of a Student t
+
+
+def _at_random_times(rows: pd.DataFrame, gap: float, rng: np.random.Generator) -> pd.DataFrame:
+    """One animal's. It goes straight from row to row, and a fix has its step's other values."""
+    elapsed = (rows["time"] - rows["time"].iloc[0]).dt.total_seconds().to_numpy()
+    times = np.unique(rng.uniform(0, elapsed[-1], rng.poisson(elapsed[-1] / gap)).round(3))
+    step = np.searchsorted(elapsed, times, side="right") - 1
+    if len(rows) > 1:  # a break between two tracks stays one
+        kept = times - elapsed[step] <= 1.5 * np.median(np.diff(elapsed))
+        times, step = times[kept], step[kept]
+    places = {axis: np.interp(times, elapsed, rows[axis]) for axis in "xy"}
+    moments = rows["time"].iloc[0] + pd.to_timedelta((times * 1000).round().astype(int), unit="ms")
+    return rows.iloc[step].assign(time=moments, **places)
+
+
+def _errors(count: int, error: str, rng: np.random.Generator) -> tuple[Floats, dict[str, object]]:
+    """And the column that would state them."""
+    normals = rng.standard_normal((count, 2))
+    if error != "argos":
+        return metres(error) * normals, {}
+    chosen = rng.choice(len(_CLASS_SHARES), count, p=list(_CLASS_SHARES.values()))
+    sds = np.array([CLASS_SDS[name] for name in _CLASS_SHARES])[chosen]
+    tails = np.sqrt(_ARGOS_FREEDOM / rng.chisquare(_ARGOS_FREEDOM, (count, 1)))
+    return normals * sds * tails, {"argos_lc": np.array(list(_CLASS_SHARES))[chosen]}
+
+
+def as_fixes(
+    table: pd.DataFrame, settings: SimulatedFixes, rng: np.random.Generator
+) -> pd.DataFrame:
+    """`table` is as a tracking file, with positions in metres."""
+    if "x" not in table or (settings.mean_gap and "time" not in table):
+        raise InputError(
+            "Noisy fixes need tracks with steps or angles, and irregular ones times too."
+        )
+    if settings.mean_gap:
+        gap, animals = seconds(settings.mean_gap), table.groupby("animal", sort=False)
+        spans = (animals["time"].max() - animals["time"].min()).dt.total_seconds()
+        if spans.sum() / gap > MAX_SIMULATED_ROWS:
+            raise InputError(f"That `mean_gap` would give over {MAX_SIMULATED_ROWS:,} fixes.")
+        table = pd.concat(
+            [_at_random_times(own, gap, rng) for _, own in animals], ignore_index=True
+        )
+    if settings.error:
+        errors, stated = _errors(len(table), settings.error, rng)
+        table = table.assign(x=table["x"] + errors[:, 0], y=table["y"] + errors[:, 1], **stated)
+    return table

@@ -1,0 +1,1 @@
+"""Regular paths from irregular, noisy fixes. docs/positions.md gives the model."""

@@ -1,0 +1,118 @@
+"""From a dataset's fixes to its drawn paths, and the features of their mean."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints
+from stepturn.config.dataset import Dataset
+from stepturn.errors import InputError
+from stepturn.paths import findings
+from stepturn.paths.lattice import Lattice, Seen, lattice
+from stepturn.paths.sampler.chain import ErrorPriors
+from stepturn.paths.sampler.run import KnownWalk, draw_paths
+from stepturn.tracks.columns.stated_errors import kind_named
+from stepturn.tracks.coordinates import PLANAR, from_degrees, to_degrees
+from stepturn.tracks.features.rasters import sample_rasters
+from stepturn.tracks.features.regular_rows import Timeline, epoch_seconds, regular_rows
+from stepturn.tracks.features.table import with_moves
+from stepturn.tracks.notes import Notes
+
+_METRES_IN_A_DEGREE = 111_200
+
+
+@dataclass(frozen=True)
+class Estimated:
+    features: pd.DataFrame  # of the mean path
+    paths: pd.DataFrame  # `path` from 1, and the columns of the features that differ between paths
+    fixes: pd.DataFrame  # as fix_errors.parquet
+    record: dict[str, Any]  # as paths.json
+
+
+def _rounding(fixes: pd.DataFrame, geographic: bool) -> float:
+    """The sd, in metres, that coordinates with few digits add."""
+    values = fixes[["x", "y"]].to_numpy().ravel()
+    for width in (0.1, 0.01, 0.001, 0.0001) if geographic else (1000, 100, 10):
+        if np.abs(values / width - np.round(values / width)).max() < 1e-6:
+            return width * (_METRES_IN_A_DEGREE if geographic else 1) / np.sqrt(12)
+    return 0.0
+
+
+def _seen(fixes: pd.DataFrame, record: Mapping[str, Any]) -> tuple[Seen, list[str]]:
+    errors = {part: fixes[name] for part, name in record["estimation"]["error_columns"].items()}
+    kind, names = pd.factorize(errors["kind"], sort=True)
+    x, y, degrees = fixes["x"].to_numpy(), fixes["y"].to_numpy(), record["crs"] != PLANAR
+    axes = np.column_stack([errors["major"], errors["minor"]])
+    x, y = to_degrees(x, y, record["crs"]) if degrees else (x, y)
+    seen = Seen(
+        fixes["track"].to_numpy() - 1,
+        epoch_seconds(fixes["time"]) / record["interval_seconds"],
+        x,
+        y,
+        degrees,
+        kind,
+        np.hypot(axes, _rounding(fixes, record["geographic"])),
+        errors["bearing"].to_numpy(),
+    )
+    return seen, list(names)
+
+
+def _priors(names: list[str]) -> ErrorPriors:
+    kinds = [kind_named(name) for name in names]
+    doubt, trust, least = np.array([(kind.doubt, kind.trust, kind.least) for kind in kinds]).T
+    return ErrorPriors(doubt, trust, np.array([kind.round for kind in kinds]), least)
+
+
+def _placed(
+    nodes: Lattice, rows: Ints, place: Floats, fixes: pd.DataFrame, record: Mapping[str, Any]
+) -> dict[str, Floats]:
+    """In the file's own coordinates."""
+    x, y = (own[rows] for own in nodes.plane.places(place))
+    if record["crs"] != PLANAR:
+        x, y = from_degrees(x, y, record["crs"])
+    return {"x": x % 360 if record["geographic"] and fixes["x"].max() > 180 else x, "y": y}
+
+
+def _from_rasters(table: pd.DataFrame, crs: str, rasters: Mapping[str, Any]) -> pd.DataFrame:
+    if not rasters:
+        return table
+    notes = Notes(Dataset.model_validate({"path": "paths", "rasters": rasters}), "")
+    return table.assign(**sample_rasters(table.assign(file="", row=0), crs, notes))
+
+
+def estimate(
+    fixes: pd.DataFrame,
+    record: Mapping[str, Any],
+    rasters: Mapping[str, Any],
+    seed: int,
+    threads: int = 1,
+    say: Callable[[str], None] = lambda _: None,
+    walk: KnownWalk | None = None,
+) -> Estimated:
+    """`fixes` and `record` are as `ingest` gave them. With `walk`, only the errors are learnt."""
+    if record["obstacles"]:
+        raise InputError("\n".join(record["obstacles"]))
+    table, located = regular_rows(fixes, record), fixes["x"].notna().to_numpy()
+    line, fixes = Timeline(fixes, record), fixes[located].reset_index(drop=True)
+    seen, kinds = _seen(fixes, record)
+    nodes, count = lattice(seen), record["estimation"]["imputations"]
+    drawn = draw_paths(nodes.fixes, _priors(kinds), nodes.wild, count, seed, threads, say, walk)
+
+    rows, places = nodes.index_of(line.track, line.tick), np.array([own.place for own in drawn])
+    paths = []
+    for number, place in enumerate(places, start=1):
+        path = table[["track"]].assign(**_placed(nodes, rows, place, fixes, record))
+        path = _from_rasters(with_moves(path, record, calendar=False), record["crs"], rasters)
+        paths.append(path.assign(track=number).rename(columns={"track": "path"}))
+    table = table.assign(**_placed(nodes, rows, places.mean(axis=0), fixes, record))
+    table = with_moves(_from_rasters(table, record["crs"], rasters), record)
+    per_unit = 1000 if record["unit"] == "km" else 1
+    table["position_sd"] = np.sqrt(places.var(axis=0, ddof=1).mean(axis=1))[rows] / per_unit
+    judged = findings.of_fixes(fixes, seen, nodes, drawn, kinds)
+    judged["step_row"] = line.step_of_each_fix()[located]
+    found = findings.of_paths(judged, nodes, drawn, kinds, per_unit) | {"seed": seed}
+    found["position_sd"] = float(table["position_sd"].median())
+    return Estimated(table, pd.concat(paths, ignore_index=True), judged, found)

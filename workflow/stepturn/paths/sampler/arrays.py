@@ -1,0 +1,56 @@
+"""What the compiled parts of the sampler are handed.
+
+A node is a time of the regular grid, and step n runs from node n to node n + 1. Positions are
+offsets from a rough path that stays fixed, so that they are small wherever the track goes.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+from numba import njit
+
+from stepturn.arrays import Floats, Ints, Mask
+from stepturn.own_files import digest
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_SOURCES = digest(Path(__file__).parent.glob("*.py"))[:8]
+
+
+def compiled(function: _Function) -> _Function:
+    """numba's cache misses a change in another file's function, unless the name changes with it."""
+    function.__qualname__ += f"_{_SOURCES}"
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
+    return cast(_Function, njit(cache=True, **options)(function))  # type: ignore[call-overload]
+
+
+# A fix's error is its usual one times one of these. How often each occurs is estimated.
+FACTORS = np.array([1, 2, 4, 8, 16, 40, 120, 400, 1500, 6000, 3e4, 2e5])
+# The columns of `State.regimes`. The first two describe the normal walk that comes closest.
+SPREAD, PERSISTENCE, WIGGLE, SHAPE, RATE, ALONG, ACROSS, LOG_STEP, LOG_TURN = range(9)
+
+
+class Fixes(NamedTuple):
+    linked: Mask  # (nodes,): whether a step starts here
+    rough: Floats  # (nodes, 2): the rough path's step
+    begin: Ints  # (nodes + 1,): step n holds fixes begin[n] to begin[n + 1] - 1
+    share: Floats  # (fixes,): of its step that has passed; rising, above 0 and under 1
+    offset: Floats  # (fixes, 2)
+    kind: Ints  # (fixes,): those of one kind share the scale and tails of their errors
+    axes: Floats  # (fixes, 2): the stated sds along and across `direction`
+    direction: Floats  # (fixes, 2): a unit vector
+
+
+class State(NamedTuple):
+    place: Floats  # (nodes, 2)
+    regime: Ints  # (nodes,): of each step
+    stray: Floats  # (nodes,): what multiplies its regime's variance about the straight line
+    level: Ints  # (fixes,): in FACTORS
+    regimes: Floats  # (regimes, 9)
+    log_switch: Floats  # (regimes, regimes)
+    scale: Floats  # (kinds, 2): of the stated sds
+    log_tails: Floats  # (kinds, levels)
+    # (regimes, nodes, 15): the log density of a step's fixes is -z'Qz/2, where z is the step's two
+    # ends and a 1. This is the lower triangle of Q.
+    evidence: Floats

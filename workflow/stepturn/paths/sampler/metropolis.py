@@ -1,0 +1,36 @@
+"""Random-walk updates of a few numbers whose likelihood rests on sums."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stepturn.arrays import Floats
+
+_ROUNDS = 4
+
+
+def metropolis(
+    values: Floats, log_density: Callable[[Floats], Floats], width: Floats, rng: np.random.Generator
+) -> Floats:
+    """The columns of `values` are independent, with one density each. `width` is about their sd."""
+    now, jumps = log_density(values), rng.standard_normal((_ROUNDS, *values.shape))
+    jumps *= 2.2 / np.sqrt(len(values)) * width
+    for jump, least in zip(jumps, -rng.exponential(size=(_ROUNDS, *now.shape)), strict=True):
+        proposed = log_density(values + jump)
+        better = proposed > now + least
+        values, now = values + jump * better, np.where(better, proposed, now)
+    return values
+
+
+def log_normal(values: Floats, mean: Floats | float, sd: Floats | float) -> Floats:
+    return -0.5 * ((values - mean) / sd) ** 2
+
+
+def barred(outside: np.ndarray) -> Floats:
+    """Steep, but finite, so that a value that starts outside can come in."""
+    return -1e9 * np.maximum(outside, 0)
+
+
+def log_dirichlet(counts: np.ndarray, rng: np.random.Generator) -> Floats:
+    drawn = rng.standard_gamma(counts) + 1e-12
+    return np.log(drawn / drawn.sum(axis=-1, keepdims=True))

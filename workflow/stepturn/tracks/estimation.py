@@ -1,0 +1,203 @@
+"""Whether a dataset's positions are taken as exact or estimated, and if so at which times."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Mask
+from stepturn.config.duration import seconds
+from stepturn.config.length import metres
+from stepturn.errors import InputError
+from stepturn.tracks.cleaning.unusable_rows import Sieve
+from stepturn.tracks.columns.interpret import Observations
+from stepturn.tracks.columns.stated_errors import ARGOS, UNSTATED, argos_classes, stated_errors
+from stepturn.tracks.coordinates import PLANAR, to_degrees
+from stepturn.tracks.features.geometry import in_space
+from stepturn.tracks.features.regular_rows import epoch_seconds
+from stepturn.tracks.notes import Notes, counted, spelled
+from stepturn.tracks.timing import irregular, unused_animals
+from stepturn.tracks.timing.schedule import changes, stated_interval
+
+IMPUTATIONS = 24
+_SLACK = 0.1  # of an interval, for a tag that keeps a rhythm
+_TOO_SHORT, _TOO_EMPTY = 2.5, 0.45
+
+
+@dataclass(frozen=True)
+class Choice:
+    estimated: bool
+    reason: str  # which follows "because"
+
+
+def _clock(rows: pd.DataFrame) -> tuple[Floats, Mask]:
+    return epoch_seconds(rows["time"]), changes(rows["animal"])
+
+
+def _is_argos(cells: pd.DataFrame) -> bool:
+    return bool(stated_errors(cells, None)[0]["kind"].str.startswith(ARGOS).any())
+
+
+def _choose(rows: pd.DataFrame, seen: Observations, argos: bool, notes: Notes) -> Choice:
+    dataset = notes.dataset
+    if dataset.positions != "auto":
+        return Choice(dataset.positions == "estimated", "`positions` says so")
+    if not seen.dated:
+        return Choice(False, "the fixes have no dates")
+    if dataset.position_error:
+        return Choice(True, "`position_error` is given")
+    if argos:
+        return Choice(True, "there are Argos fixes, which are often kilometres out")
+    rules = stated_interval(notes), dataset.tolerance, dataset.max_missing
+    times, first = _clock(rows)
+    if irregular.is_shredded(times, first, *rules):
+        return Choice(True, "the fixes keep no rhythm")
+    return Choice(
+        False, "the fixes keep a rhythm, or can be thinned to one, and are not from Argos"
+    )
+
+
+def choose(rows: pd.DataFrame, seen: Observations, measured: bool, notes: Notes) -> Choice | None:
+    """None where steps are not measured between positions."""
+    dataset, rows = notes.dataset, rows[rows["x"].notna()]
+    if (dataset.positions == "estimated" or dataset.position_error) and not (
+        measured and seen.dated
+    ):
+        asked = notes.setting("position_error" if dataset.position_error else "positions")
+        raise InputError(
+            f"Positions can be estimated only from fixes with coordinates and dates, which these "
+            f"rows lack. Remove {asked}, or name the columns under `columns`."
+        )
+    if not measured or rows.empty:
+        return None
+    cells = seen.other.loc[rows.index]
+    choice = _choose(rows, seen, argos := _is_argos(cells), notes)
+    if argos and not choice.estimated:
+        found = argos_classes(cells)
+        what = f"'{found[0]}' holds Argos location classes" if found else "These are Argos fixes"
+        remedy = (
+            f"set {notes.setting('positions: estimated')}" if seen.dated else "give their times"
+        )
+        notes.warn(
+            f"{what}. Such fixes are often kilometres out, and the model takes them as exact, so "
+            f"it may find states in the errors. To allow for the errors, {remedy}.",
+            "position_error",
+        )
+    unused = ["interpolate"] if choice.estimated else ["max_gap", "imputations"]
+    for name in (name for name in unused if getattr(dataset, name)):
+        taken = "estimated" if choice.estimated else "taken as exact"
+        notes.warn(f"The positions are {taken}, so {notes.setting(name)} does nothing.")
+    return choice
+
+
+def drop_copies(sieve: Sieve) -> None:
+    """Two fixes at one time are two measurements, unless they are one position twice."""
+    rows = sieve.rows
+    sieve.drop("repeated time", rows.duplicated(["animal", "clock", "x", "y"]) & rows["x"].notna())
+
+
+def _why(found: irregular.Spacing, stated: bool, rhythm: float | None) -> str:
+    if stated:
+        return "`interval` says so"
+    if found.interval == rhythm:
+        return "the fixes keep to it"
+    ending = f"the longer steps are {found.reach:.1f} times the stated error"
+    if found.reach < irregular.LEAST_REACH and not rhythm:
+        ending += ", and a longer one would leave too few steps"
+    which = f"multiple of the fixes' {spelled(rhythm)}" if rhythm else "round one"
+    return (
+        f"it is the shortest {which} that suits the fixes: {found.covered:.0%} of the steps hold "
+        f"one, most lie in unbroken tracks, and {ending}"
+    )
+
+
+def _doubt(found: irregular.Spacing, best: irregular.Spacing, stated: bool, notes: Notes) -> None:
+    """`stated` is whether the errors are more than a guess."""
+    remedy = "No longer interval would leave enough steps."
+    if best.interval > found.interval:
+        remedy = f"Set {notes.setting(f'interval: {spelled(best.interval)}')}."
+    if found.covered < _TOO_EMPTY:
+        notes.warn(
+            f"An interval of {spelled(found.interval)} is too short for these fixes: only "
+            f"{found.covered:.0%} of the steps hold one, and the rest are drawn from the walk "
+            f"alone. {remedy}",
+            "interval_too_short",
+        )
+    elif stated and found.reach < _TOO_SHORT:
+        notes.warn(
+            f"An interval of {spelled(found.interval)} is too short for the error: even the "
+            f"longer steps are only {found.reach:.1f} times the stated error of a position, which "
+            f"is about what error alone gives. {remedy}",
+            "interval_too_short",
+        )
+
+
+def _with_placeholders(rows: pd.DataFrame, track: pd.Series) -> pd.Series:
+    """A row without a position stays if it lies within a track, for its other values."""
+    track = track.reindex(rows.index)
+    return track.ffill().where(track.ffill() == track.bfill()).fillna(0).astype("int64")
+
+
+def lay_out(sieve: Sieve, seen: Observations, crs: str, notes: Notes) -> dict[str, Any]:
+    """Give the rows their `track` and errors. Returns `estimation` of ingest.json."""
+    dataset, rows = notes.dataset, sieve.rows
+    located = rows[rows["x"].notna()]
+    given = metres(dataset.position_error) if dataset.position_error else None
+    errors, columns = stated_errors(seen.other.loc[located.index], given)
+    x, y = located["x"].to_numpy(), located["y"].to_numpy()
+    x, y = (x, y) if crs == PLANAR else to_degrees(x, y, crs)
+    points = in_space(x, y, crs != PLANAR)
+    sd = np.sqrt((errors["major"] ** 2 + errors["minor"] ** 2) / 2).to_numpy()
+    fixes = irregular.Fixes(*_clock(located), points, sd)
+
+    rhythm, interval = irregular.rhythm_of(fixes.times, fixes.first), stated_interval(notes)
+    max_gap = seconds(dataset.max_gap) if dataset.max_gap else None
+    slack = _SLACK * min(rhythm / (interval or rhythm), 1) if rhythm else 0.0
+    found = best = irregular.choose_interval(fixes, rhythm, max_gap, slack)
+    if interval:
+        found = irregular.spacing(fixes, interval, max_gap, slack)
+    elif rhythm:
+        slack *= rhythm / found.interval
+        found = irregular.spacing(fixes, found.interval, max_gap, slack)
+    if rhythm and found.reach < _TOO_SHORT:
+        best = irregular.choose_interval(fixes, None, max_gap, 0)
+    stated = bool((errors["kind"] != UNSTATED).any())
+    if found.steps:
+        _doubt(found, best, stated, notes)
+    else:
+        notes.obstruct(
+            f"The fixes are too sparse for any step of {spelled(found.interval)}, with no gap over "
+            f"{spelled(found.max_gap)}. Change {notes.setting('interval', 'max_gap')}."
+        )
+    if crs == PLANAR and stated and dataset.path and not (dataset.unit or dataset.coordinate_unit):
+        notes.warn(
+            "The coordinates were taken to be in metres, as the errors are. Say which they are "
+            f"with {notes.setting('coordinate_unit: m', 'coordinate_unit: km')}."
+        )
+    track = _with_placeholders(rows, pd.Series(found.track, located.index))
+    sieve.rows = rows.assign(track=track, slot=0).join(errors.add_prefix("error_"))
+    _doubt_unused(sieve.rows, found, notes)
+    return {
+        "interval_seconds": found.interval,
+        "interval_reason": _why(found, bool(interval), rhythm),
+        "max_gap_seconds": found.max_gap,
+        "slack": slack,
+        "steps": found.steps,
+        "covered": found.covered,
+        "imputations": dataset.imputations or IMPUTATIONS,
+        "error_sources": columns,
+    }
+
+
+def _doubt_unused(rows: pd.DataFrame, found: irregular.Spacing, notes: Notes) -> None:
+    used = (rows["track"] > 0).groupby(rows["animal"], sort=False).any()
+    notes.unused = list(used.index[~used])
+    if notes.unused and found.steps:
+        lost = counted(int(rows["animal"].isin(notes.unused).sum()), "row")
+        notes.warn(
+            f"The {lost} of {unused_animals.named(notes.unused)} are too few or too far apart for "
+            f"a step of {spelled(found.interval)}, so they add nothing to the fit. If they matter, "
+            f"raise {notes.setting('max_gap')} from {spelled(found.max_gap)}.",
+            unused_animals.KIND,
+        )

@@ -1,0 +1,94 @@
+"""Rows at regular times for fixes that are not, with the file's other columns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints
+from stepturn.clock import is_time_of_day
+from stepturn.config.dataset import KNOWN_STATE
+from stepturn.tracks.features.geometry import in_space, on_surface
+from stepturn.tracks.timing.irregular import ticks
+
+_EPOCH = pd.Timestamp(0, tz="UTC")
+_OF_A_STEP = (KNOWN_STATE, "true_state")
+
+
+def epoch_seconds(times: pd.Series) -> Floats:
+    return (times - _EPOCH).dt.total_seconds().to_numpy()
+
+
+class Timeline:
+    """All tracks end to end, on one clock that counts the rows."""
+
+    def __init__(self, fixes: pd.DataFrame, record: Mapping[str, Any]) -> None:
+        self.interval, self.slack = record["interval_seconds"], record["estimation"]["slack"]
+        times, track = epoch_seconds(fixes["time"]), fixes["track"].to_numpy() - 1
+        begins = np.flatnonzero(np.diff(track, prepend=-1))
+        ends = np.r_[begins[1:], len(track)] - 1
+        first, last = ticks(times[begins], times[ends], self.interval, self.slack)
+        lengths = last - first + 1
+        starts = np.cumsum(lengths) - lengths
+        self.track: Ints = np.repeat(np.arange(len(lengths)), lengths)  # of each row, from 0
+        self.tick: Ints = np.arange(len(self.track)) - (starts - first)[self.track]
+        self.first_fix = begins[self.track]
+        # Of each fix. Its track's rows are from `_low` to `_high`.
+        self.at: Floats = times / self.interval - first[track] + starts[track]
+        self._low, self._high = starts[track], (starts + lengths - 1)[track]
+
+    def step_of_each_fix(self) -> Ints:
+        """A fix before its track's first step, or after its last, counts to that step."""
+        return np.clip(np.floor(self.at + self.slack).astype(np.int64), self._low, self._high - 1)
+
+    def nearest(self, among: Ints, within_step: bool = False) -> Ints:
+        """For each row one of these fixes, or -1: the nearest within half an interval, or else the
+        first within the row's step."""
+        at = self.at[among]
+        row = np.floor(at + (self.slack if within_step else 0.5)).astype(np.int64)
+        order = np.argsort(np.abs(at - row), kind="stable")
+        order = order[((row >= self._low[among]) & (row <= self._high[among]))[order]]
+        rows, best = np.unique(row[order], return_index=True)
+        found = np.full(len(self.track), -1)
+        found[rows] = among[order[best]]
+        return found
+
+
+def _column(fixes: pd.DataFrame, name: str, line: Timeline) -> Any:
+    values = fixes[name]
+    by_animal = values.groupby(fixes["animal"])
+    is_trait = values.notna().mean() > 0.5 and (by_animal.nunique() <= 1).all()
+    if is_trait and name not in _OF_A_STEP:
+        return by_animal.transform("first").array.take(line.first_fix)
+    source = line.nearest(np.flatnonzero(values.notna()), name in _OF_A_STEP)
+    taken = values.array.take(source, allow_fill=True)
+    if name == "hour" and is_time_of_day(fixes, name):
+        return (taken + (np.arange(len(source)) - line.at[source]) * line.interval / 3600) % 24
+    return taken
+
+
+def _straight(fixes: pd.DataFrame, line: Timeline, degrees: bool) -> tuple[Floats, Floats]:
+    located = fixes["x"].notna().to_numpy()
+    points = in_space(fixes["x"].to_numpy()[located], fixes["y"].to_numpy()[located], degrees)
+    at = line.at[located] + 4 * (fixes["track"].to_numpy()[located] - 1)
+    rows = np.arange(len(line.track)) + 4 * line.track
+    return on_surface(np.column_stack([np.interp(rows, at, own) for own in points.T]))
+
+
+def regular_rows(fixes: pd.DataFrame, record: Mapping[str, Any]) -> pd.DataFrame:
+    """Positions lie on straight lines between the fixes, until paths are drawn."""
+    line = Timeline(fixes, record)
+    x, y = _straight(fixes, line, record["geographic"])
+    source = line.nearest(np.flatnonzero(fixes["x"].notna()))
+    elapsed = np.round(line.tick * (line.interval * 1000)).astype("int64").astype("timedelta64[ms]")
+    own = {
+        "animal": fixes["animal"].array.take(line.first_fix),
+        "track": line.track + 1,
+        "row": fixes["row"].astype("Int64").array.take(source, allow_fill=True),
+        "time": pd.Series(_EPOCH + pd.to_timedelta(elapsed)).astype(fixes["time"].dtype),
+        "x": x,
+        "y": y,
+    }
+    ours = {*own, record["slot_column"], *record["estimation"]["error_columns"].values()}
+    return pd.DataFrame(own | {n: _column(fixes, n, line) for n in fixes if n not in ours})
