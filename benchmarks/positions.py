@@ -257,7 +257,7 @@ def coverage(file, first=0, end=0):
     sets = pd.read_json(file, lines=True)
     for kind, own in sets.groupby("kind"):
         shares = pd.DataFrame(
-            {name: pd.DataFrame(list(own[name].dropna())).mean() for name in METHODS}
+            {name: pd.DataFrame(list(own[name].dropna())).mean() for name in METHODS if name in own}
         )
         print(f"{kind}: {len(own)} sets, {own['flagged'].sum()} flagged")
         print(pd.concat([shares, shares.mean().to_frame("all").T]).round(3))
