@@ -19,13 +19,10 @@ def _estimated(job: Job, fixes: pd.DataFrame, record: dict) -> pd.DataFrame:
 
 
 def run(job: Job) -> None:
-    fixes, record = (
-        pd.read_parquet(job.folder / "fixes.parquet"),
-        read_json(job.folder / "ingest.json"),
-    )
-    job.unused_settings.append(
-        "rasters"
-    )  # their contents count with the fixes, and not their place
+    fixes = pd.read_parquet(job.folder / "fixes.parquet")
+    record = read_json(job.folder / "ingest.json")
+    # Their contents count with the fixes, and their place does not count.
+    job.unused_settings.append("rasters")
     if record["estimation"]:
         table = _estimated(job, fixes, record)
     else:

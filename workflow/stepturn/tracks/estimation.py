@@ -12,7 +12,7 @@ from stepturn.config.length import metres
 from stepturn.errors import InputError
 from stepturn.tracks.cleaning.unusable_rows import Sieve
 from stepturn.tracks.columns.interpret import Observations
-from stepturn.tracks.columns.stated_errors import ARGOS, UNSTATED, argos_classes, stated_errors
+from stepturn.tracks.columns.stated_errors import UNSTATED, argos_classes, has_argos, stated_errors
 from stepturn.tracks.coordinates import PLANAR, to_degrees
 from stepturn.tracks.features.geometry import in_space
 from stepturn.tracks.features.regular_rows import epoch_seconds
@@ -33,10 +33,6 @@ class Choice:
 
 def _clock(rows: pd.DataFrame) -> tuple[Floats, Mask]:
     return epoch_seconds(rows["time"]), changes(rows["animal"])
-
-
-def _is_argos(cells: pd.DataFrame) -> bool:
-    return bool(stated_errors(cells, None)[0]["kind"].str.startswith(ARGOS).any())
 
 
 def _choose(rows: pd.DataFrame, seen: Observations, argos: bool, notes: Notes) -> Choice:
@@ -72,7 +68,7 @@ def choose(rows: pd.DataFrame, seen: Observations, measured: bool, notes: Notes)
     if not measured or rows.empty:
         return None
     cells = seen.other.loc[rows.index]
-    choice = _choose(rows, seen, argos := _is_argos(cells), notes)
+    choice = _choose(rows, seen, argos := has_argos(cells), notes)
     if argos and not choice.estimated:
         found = argos_classes(cells)
         what = f"'{found[0]}' holds Argos location classes" if found else "These are Argos fixes"

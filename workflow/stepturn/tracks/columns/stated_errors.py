@@ -165,3 +165,10 @@ def stated_errors(cells: pd.DataFrame, given: float | None) -> tuple[pd.DataFram
     if (reader.table["kind"] == "").any():
         _give_gps(reader, np.sqrt(major * minor))
     return reader.table.astype({"kind": TEXT}), [*([column] if column else []), *reader.used]
+
+
+def has_argos(cells: pd.DataFrame) -> bool:
+    """Every file is asked, and most have no column that could say so."""
+    if not any(_named(cells, what) for what in ("class", "quality", "sensor", "major")):
+        return False
+    return bool(stated_errors(cells, None)[0]["kind"].str.startswith(ARGOS).any())

@@ -4,6 +4,7 @@ Times are seconds from 1970, sorted within each animal, and `first` marks an ani
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,11 @@ class Fixes:
     first: Mask
     points: Floats  # (fixes, 2 or 3), between which lines are straight
     sd: Floats
+
+    @cached_property
+    def median_gap(self) -> float:
+        gaps = gaps_between(self.times, self.first)
+        return float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 0.0
 
 
 @dataclass(frozen=True)
@@ -100,8 +106,7 @@ def ticks(begins: Floats, ends: Floats, interval: float, slack: float) -> tuple[
 
 def spacing(fixes: Fixes, interval: float, max_gap: float | None, slack: float) -> Spacing:
     """`slack`, in intervals, is how far from a regular time a fix still counts as on it."""
-    times, gaps = fixes.times, gaps_between(fixes.times, fixes.first)
-    usual = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 0
+    times, usual = fixes.times, fixes.median_gap
     max_gap = max_gap or interval * max(
         GAP_IN_INTERVALS, round(GAP_IN_INTERVALS * usual / interval)
     )
@@ -136,8 +141,7 @@ def choose_interval(
 ) -> Spacing:
     """The shortest round one at which most steps hold a fix, tracks stay whole, and steps stand
     out from the error. For that last, no interval is taken that leaves too few steps."""
-    gaps = gaps_between(fixes.times, fixes.first)
-    usual = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1
+    gaps, usual = gaps_between(fixes.times, fixes.first), fixes.median_gap
     options = [rhythm * times for times in _MULTIPLES] if rhythm else list(map(float, _ROUND))
     animal = np.cumsum(fixes.first) - 1
     spans = np.bincount(animal[1:][~fixes.first[1:]], gaps, animal[-1] + 1)
