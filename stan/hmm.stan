@@ -17,35 +17,29 @@ data {
   int<lower=1> T; // rows
   int<lower=1> tracks;
   array[tracks] int<lower=1, upper=T> track_start;
-  int<lower=1> animals;
-  array[tracks] int<lower=1, upper=animals> track_animal;
+  int<lower=0> groupings; // such as animal or herd
+  array[groupings, T] int<lower=1> level;
   int<lower=0, upper=1> labelled;
   array[labelled * T] int<lower=0, upper=N> known_state; // 0 where it is not
 
   // A stream is one part or several: a mass at zero is a Bernoulli part beside a gamma one.
   int<lower=1> parts;
   array[parts] int<lower=1> family;
-  array[parts] int<lower=0, upper=1> linear;
   array[parts] vector[T] y; // standardised; NaN where missing
-  array[parts, N, 3] int<lower=1> parameter_at;
-  // Rows that share their coefficients form a cell. With no cells, all rows share them.
-  array[parts] int<lower=0> cells;
-  array[sum(cells)] int<lower=1, upper=T> cell_row; // any one row of each
-  array[sum(cells)] int<lower=1, upper=animals> cell_animal;
-  int<lower=0> celled;
-  array[celled, T] int<lower=1> cell; // for each part that has cells
-  // Formulas on a part's first two parameters.
+  // Whether in any state all rows share its coefficients, and whether in any they do not.
+  array[parts] int<lower=0, upper=1> shared;
+  array[parts] int<lower=0, upper=1> by_row;
+  // plain/likelihood.stan documents these tables.
+  array[parts * N, 11] int<lower=0> density;
   int<lower=0> columns;
   array[columns] vector[T] covariate; // centred and scaled
-  array[parts, 2] int<lower=0> first_column; // less 1
-  array[parts, 2] int<lower=0> column_count;
-  array[N, columns] int<lower=1> slope_at;
-  array[parts, 2, N] int<lower=0> animal_at; // the first animal's, or 0 for none
+  int<lower=0> sums;
+  array[sums + 1] int<lower=1> first_term;
+  array[first_term[sums + 1] - 1, 3] int<lower=0> term;
 
   int<lower=1> K; // terms of the transition formula, with the intercept
   array[K - 1] vector[T] design; // centred and scaled
   array[N * (N - 1) * K] int<lower=1> beta_at; // move by move
-  array[N * (N - 1)] int<lower=0> offset_at; // as animal_at
   int<lower=1> ages; // 1 for a Markov chain
   vector[ages] log_age; // centred
   array[ages > 1 ? N : 0] int<lower=1> dwell_shape_at;
@@ -72,14 +66,27 @@ data {
   vector[sum(block_size)] information;
   vector[sum(block_size)] pull;
   vector[sum(block_size)] weight;
-  // A slot is sampled together with the weighted mean of this block: their sum, or for a negative
-  // number their product on the log scale. The data fix that, whatever the block's sd.
-  array[slots] int<lower=-blocks, upper=blocks> sampled_with;
+  // An effect's pull is less, by these weights, for effects of coarser groups that it lies in.
+  array[blocks + 1] int<lower=1> first_lean;
+  array[first_lean[blocks + 1] - 1, 3] int<lower=1> lean; // in its block; the other's place, block
+  vector[first_lean[blocks + 1] - 1] lean_weight;
+  // A slot is sampled together with the weighted means of some blocks: their sum, or their product
+  // on the log scale. The data fix that, whatever the blocks' sds.
+  array[slots + 1] int<lower=1> first_tie;
+  array[first_tie[slots + 1] - 1] int<lower=1, upper=blocks> tie_block;
+  vector[first_tie[slots + 1] - 1] tie_weight;
+  array[slots] int<lower=0, upper=1> tie_scales;
+
+  // Coordinates that are sampled along a bend, which changes the speed and never the posterior.
+  int<lower=0> bends;
+  array[bends] int<lower=1> bent;
+  vector[bends] bend;
+  vector[bends] bend_centre;
 }
 transformed data {
   int moves = N * (N - 1);
   int effects = sum(block_size);
-  int by_animal = moves > 0 ? max(offset_at) > 0 : 0;
+  int grouped = first_term[moves + 1] > 1;
   int free = 0;
   for (m in 1 : slots) {
     free += low[m] < high[m];
@@ -90,21 +97,12 @@ transformed data {
       weighted[i, j] = transition_weights[i, j] > 0;
     }
   }
-  array[parts, 2] int has_formula;
-  for (p in 1 : parts) {
-    for (k in 1 : 2) {
-      has_formula[p, k] = column_count[p, k] > 0 || animal_at[p, k, 1] > 0;
-    }
-  }
-  // The portable engine cannot index a third dimension in the model block.
-  array[parts, N] int first_animal_at = animal_at[ : , 1];
-  array[parts, N] int second_animal_at = animal_at[ : , 2];
   matrix[T, K - 1] X;
   for (k in 1 : (K - 1)) {
     X[ : , k] = design[k];
   }
   #include functions/statistics.stan
-  int start_count = ages == 1 ? initial != 1 : (K > 1 || by_animal ? tracks : 1);
+  int start_count = ages == 1 ? initial != 1 : (K > 1 || grouped ? tracks : 1);
 }
 parameters {
   vector[free + effects] theta;
@@ -114,20 +112,29 @@ transformed parameters {
   real log_prior = 0;
   real log_jacobian = 0; // with the density of the effects, which is neither prior nor likelihood
   {
-    vector[blocks] level;
+    vector[free + effects] straight = theta;
+    vector[blocks] block_level;
     int f = 0;
     int e = 0;
+    if (bends > 0) {
+      vector[bends] v = bend .* (theta[bent] - bend_centre);
+      straight[bent] = bend_centre + unbend(v) ./ bend;
+      log_jacobian -= sum(asinh(v));
+    }
     for (m in 1 : slots) {
       real x = low[m];
       if (low[m] < high[m]) {
         real bound = above[m] > 0 ? fmax(low[m], value[above[m]]) : low[m];
         f += 1;
-        real own = theta[f];
-        if (sampled_with[m] > 0) {
-          own -= level[sampled_with[m]];
-        } else if (sampled_with[m] < 0) {
-          own *= exp(-level[-sampled_with[m]]);
-          log_jacobian -= level[-sampled_with[m]];
+        real own = straight[f];
+        for (k in first_tie[m] : (first_tie[m + 1] - 1)) {
+          real shift = tie_weight[k] * block_level[tie_block[k]];
+          if (tie_scales[m]) {
+            own *= exp(-shift);
+            log_jacobian -= shift;
+          } else {
+            own -= shift;
+          }
         }
         x = constrain(own, bound, high[m]);
         log_jacobian += constrain_log_slope(own, bound, high[m]);
@@ -138,10 +145,14 @@ transformed parameters {
       if (m <= blocks) {
         int count = block_size[m];
         vector[count] reach = inv_sqrt(segment(information, e + 1, count) + inv_square(x));
-        vector[count] u = pooled(segment(theta, free + e + 1, count), x, reach,
-                                 segment(pull, e + 1, count), shares_level[m]);
+        vector[count] own_pull = segment(pull, e + 1, count);
+        for (k in first_lean[m] : (first_lean[m + 1] - 1)) {
+          own_pull[lean[k, 1]] -= lean_weight[k] * (value[lean[k, 2]] - block_level[lean[k, 3]]);
+        }
+        vector[count] u = pooled(segment(straight, free + e + 1, count), x, reach, own_pull,
+                                 shares_level[m]);
         log_jacobian += pooled_log_density(u, x, reach, shares_level[m]);
-        level[m] = dot_product(segment(weight, e + 1, count), u);
+        block_level[m] = dot_product(segment(weight, e + 1, count), u);
         value[(slots + e + 1) : (slots + e + count)] = u;
         e += count;
       }
@@ -166,37 +177,6 @@ transformed parameters {
   }
 }
 model {
-  matrix[C_rows, N] C;
-  vector[1] no_change = [0]';
-  C[1 : D] = C_start;
-  for (p in 1 : parts) {
-    int U = max(cells[p], 1);
-    for (n in 1 : N) {
-      matrix[U, width[p]] c = coefficients(
-        family[p], block(cell_statistics, first_cell[p] + 1, 1, U, 3), value[parameter_at[p, n]],
-        has_formula[p, 1] ? change(value, U, Z, first_column[p, 1], column_count[p, 1], slope_at[n],
-                                   first_animal_at[p, n], cell_animal, first_cell[p]) : no_change,
-        has_formula[p, 2] ? change(value, U, Z, first_column[p, 2], column_count[p, 2], slope_at[n],
-                                   second_animal_at[p, n], cell_animal, first_cell[p]) : no_change);
-      if (cells[p] > 0) {
-        C[(first_row[p] + 1) : (first_row[p] + U * width[p]), n] = to_vector(c);
-      } else {
-        for (d in 1 : width[p]) {
-          C[column_of[p, d], n] += c[1, d];
-        }
-      }
-    }
-  }
-
-  matrix[K, moves] beta = to_matrix(value[beta_at], K, moves);
-  matrix[moves, by_animal * animals] offsets;
-  for (move in 1 : (by_animal * moves)) {
-    if (offset_at[move] > 0) {
-      offsets[move] = segment(value, offset_at[move], animals)';
-    } else {
-      offsets[move] = zeros_row_vector(animals);
-    }
-  }
   matrix[ages, N] ageing = rep_matrix(0, ages, N);
   vector[initial == 1 ? 0 : N] log_delta;
   matrix[ages * N, start_count] log_initial;
@@ -208,9 +188,13 @@ model {
   if (ages > 1) {
     ageing = log_age * value[dwell_shape_at]';
     for (track in 1 : start_count) {
-      row_vector[moves] logits = append_col(1, X[track_start[track]]) * beta;
-      if (by_animal) {
-        logits += offsets[ : , track_animal[track]]';
+      int t = track_start[track];
+      row_vector[moves] logits = append_col(1, X[t]) * to_matrix(value[beta_at], K, moves);
+      for (move in 1 : moves) {
+        for (k in first_term[move] : (first_term[move + 1] - 1)) {
+          real effect = value[term[k, 3] + level[term[k, 2], t] - 1];
+          logits[move] += term[k, 1] > 0 ? effect * Z[t, term[k, 1]] : effect;
+        }
       }
       log_initial[ : , track] = log_start_with_ages(logits, ageing, log_delta);
     }
@@ -227,6 +211,6 @@ model {
     }
   }
   target += log_prior + log_jacobian;
-  target += hmm_log_likelihood(S, lookup, C, X, beta, offsets, ageing, log_initial, track_start,
-                               track_animal);
+  target += hmm_log_likelihood(value, S, C_start, column_of, Z, level, density, first_term, term, X,
+                               beta_at, ageing, log_initial, track_start);
 }

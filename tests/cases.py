@@ -1,11 +1,14 @@
 """Small models and data for tests."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
 from stepturn.config.dataset import Dataset
 from stepturn.config.model import ModelSettings
 from stepturn.fitting.starts import spread_start
+from stepturn.model.for_stan.pools import Guide
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters, sort_states
 from stepturn.model.simulation.simulate import simulate
@@ -136,10 +139,27 @@ def any_point(model, series, rng):
     return layout.as_sampled(stirred)
 
 
+def guided(model, rng):
+    """A layout with any guide, in which finer groups lean on coarser ones."""
+    plain = Layout(model)
+    leans = [
+        (pool.first + k % pool.size, other.first + k % other.size, rng.exponential(5))
+        for other, pool in itertools.combinations(plain.pools, 2)
+        for k in range(3 * (bool(pool.column) and pool.target == other.target))
+    ]
+    count = plain.effects
+    return Layout(model, Guide(rng.exponential(20, count), rng.normal(0, 3, count), leans))
+
+
 def _stream(family, **more):
     return {"streams": {"v": {"family": family, **more}, "depth": "normal"}}
 
 
+def _biased(family, towards, **more):
+    return {"streams": {"angle": {"family": family, "towards": towards, **more}, "depth": "normal"}}
+
+
+_GROUPS = "(heat + slope | animal) + (1 | herd) + (0 + heat | site)"
 _ALL_TERMS = "heat + s(slope, 5) + lag(v) + lag(depth) + (1 | animal)"
 # Each option of a model, alone and together: the family of `v`, the states, and the settings.
 OPTIONS = {
@@ -169,12 +189,60 @@ OPTIONS = {
         2,
         _stream("wrapped_cauchy", fixed_mean=-3, formulas={"concentration": "(1 | animal)"}),
     ),
+    "a formula for each state": (
+        "gamma",
+        3,
+        _stream(
+            "gamma",
+            formulas={
+                "mean": {1: "heat * slope", 3: "lag(v) + (1 | animal)"},
+                "sd": {2: "s(heat, 4)", "other": "slope"},
+            },
+        ),
+    ),
+    "slopes and groups in a stream": (
+        "normal",
+        2,
+        _stream("normal", formulas={"mean": _GROUPS, "sd": "(lag(v) | site)"}),
+    ),
+    "towards a place": ("gamma", 2, _biased("von_mises", "den")),
+    "towards two places": (
+        "gamma",
+        3,
+        _biased("wrapped_cauchy", {1: "den", 3: "ford"}, formulas={"concentration": _GROUPS}),
+    ),
+    "towards a place, with fixed means": (
+        "gamma",
+        2,
+        _biased("von_mises", {2: "ford"}, fixed_mean=[3, 0], formulas={"concentration": {2: "heat"}}),
+    ),
+    "towards, with a fixed Cauchy": ("gamma", 2, _biased("wrapped_cauchy", "den", fixed_mean=0)),
+    "no counts in a state": ("poisson", 2, _stream("poisson") | {"priors": {"v.mean": {"1": "0"}}}),
+    "no zeros in a state": (
+        "gamma",
+        2,
+        _stream("gamma") | {"priors": {"v.zero_mass": ["default", "0"]}},
+    ),
+    "always yes in a state": (
+        "bernoulli",
+        2,
+        _stream("bernoulli", formulas={"mean": "heat"}) | {"priors": {"v.mean": {"2": "1"}}},
+    ),
     "one state": ("gamma", 1, _stream("gamma", formulas={"mean": _ALL_TERMS})),
     **{
         name: ("gamma", 3, _stream("gamma") | settings)
         for name, settings in {
             "animals": {"transitions": "(1 | animal)"},
             "splines": {"transitions": "s(heat, 5) + s(slope, 4, 3) + (1 | animal)"},
+            "a formula for each move": {
+                "transitions": {"1-2": "heat * slope", "3-1": "(slope | herd)", "2-1": "s(heat, 4)"},
+                "forbidden": [[1, 3]],
+            },
+            "slopes and groups": {"transitions": _GROUPS},
+            "semi-Markov, with groups": {
+                "transitions": {"2-3": "(1 | site)", "other": "(1 | herd)"},
+                **{"dwell": "semi_markov", "dwell_limit": 3},
+            },
             "known": {},
             "forbidden": {"forbidden": [[1, 3], [3, 1]], "transitions": "heat + (1 | animal)"},
             "one way": {"forbidden": [[2, 1], [3, 1], [3, 2]], "initial": "estimated"},
@@ -197,6 +265,10 @@ OPTIONS = {
 def option_table(name, rng, lengths):
     table = family_features(OPTIONS[name][0], lengths, rng)
     table["animal"] = (table["track"] // 3).astype(str)
+    table["site"] = np.arange(len(table)) // 3 % 2 + 7
+    table["herd"] = np.where(table["track"] > 2, "north", "south")
+    for place, pace in (("den", 1.3), ("ford", 2.9)):
+        table[f"{place}_turn"] = np.angle(np.exp(1j * pace * np.arange(len(table))))
     if name.startswith("known"):
         table["known_state"] = pd.Series({0: 2.0, 2: 1.0, 5: 3.0, 10: 1.0, 11: 2.0})
     return table

@@ -54,9 +54,10 @@ def log_density(family, p, y):
     masses = [(0, "zero_mass"), (1, "one_mass"), (1, "one_share")]
     masses += [(k, f"share[{level}]") for k, level in enumerate(family.levels)]
     for value, name in (mass for mass in masses if mass[1] in p):
-        if y == value:
-            return total + np.log(p[name])
-        total += np.log1p(-p[name])
+        with np.errstate(divide="ignore"):  # where a mass is fixed at 0
+            if y == value:
+                return total + np.log(p[name])
+            total += np.log1p(-p[name])
     if family.levels:
         return total
     if family.name == "wrapped_cauchy":
@@ -76,6 +77,15 @@ def _lag_terms(lag, series, t):
     return [min(max(size(y), lag.low), lag.high) - lag.centre, 0]
 
 
+def _of_groups(own, series, point, t, centred):
+    total = 0
+    for pool in own.pools[len(own.smooths) :]:
+        term, _, column = pool.rpartition(" | ")
+        effect = point.more[f"{own.name}.{pool}"][..., series.groups[column][t]]
+        total = total + effect * (centred[own.terms.index(term)] if term else 1)
+    return total
+
+
 def parameters_in_row(model, series, point, stream, t):
     p = dict(point.streams[stream.name])
     for own in (own for own in model.predictors if own.stream.name == stream.name):
@@ -84,8 +94,7 @@ def parameters_in_row(model, series, point, stream, t):
             *(v for g in own.lags for v in _lag_terms(g, series, t)),
         ]
         change = point.more[f"{own.name}.coefficient"] @ x if x else 0
-        if own.design.by_animal:
-            change = change + point.more[f"{own.name}.animal"][:, series.animal[t]]
+        change = change + _of_groups(own.regression, series, point, t, x)
         name, family = own.parameter, stream.family
         if family.circular:
             direction, length = _direction_and_length(family, p)
@@ -99,6 +108,13 @@ def parameters_in_row(model, series, point, stream, t):
             p[name] = p[name] * np.exp(change)
             if (family.name, name) == ("gamma", "mean"):
                 p["sd"] = p["sd"] * np.exp(change)
+    if places := dict(stream.towards):
+        direction, length = _direction_and_length(stream.family, p)
+        for n, bias in enumerate(point.more["angle.bias"]):
+            if place := places.get(str(n + 1), places.get("other")):
+                pulled = np.angle(1 + bias * np.exp(1j * series.turns[place][t]))
+                direction = np.where(np.arange(model.states) == n, pulled, direction)
+        p = {"x": length * np.cos(direction), "y": length * np.sin(direction)}
     return p
 
 
@@ -154,8 +170,9 @@ def _log(fraction):
 
 def log_gamma_in_row(model, series, point, t, age=1):
     logits = point.coefficients @ series.design[t]
-    if "transition.animal" in point.more:
-        logits = logits + point.more["transition.animal"][..., series.animal[t]]
+    if model.states > 1:
+        centred = (series.design[t] - model.design.centre)[1:]
+        logits = logits + _of_groups(model.regressions[0], series, point, t, centred)
     if model.ages > 1:
         ageing = point.more["dwell.shape"] * np.log(min(age, model.ages) / np.sqrt(model.ages))
         logits = logits + ageing[:, None] * (1 - np.eye(model.states))

@@ -9,9 +9,10 @@
 // speed of sampling, and never the posterior.
 //
 // Where the effects share a level with an intercept, the data say nothing of their mean, which
-// therefore stays non-centred.
+// therefore stays non-centred. Where groups lie within coarser ones, as animals in herds, the coarser
+// effects come first, and what they explain is taken out of the finer ones' pull.
 
-vector pooled(vector z, real sigma, vector width, data vector pull, int shares_level) {
+vector pooled(vector z, real sigma, vector width, vector pull, int shares_level) {
   real level = shares_level ? mean(z) : 0;
   return pull .* square(width) + width .* (z - level) + sigma * level;
 }

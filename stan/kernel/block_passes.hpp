@@ -3,10 +3,10 @@
 // A program has one set of data, so this is made once.
 class BlockPasses {
  public:
-  const double* const source;
+  const int* const source;
 
   explicit BlockPasses(const Problem& m)
-      : source(m.S), blocks(cut_into_blocks(m)), shares(count_shares(m)),
+      : source(m.track_start), blocks(cut_into_blocks(m)), shares(count_shares(m)),
         workers(std::min(threads_allowed(), shares)), first_block(shares + 1, blocks.size()),
         ends(blocks.size(), Ends(m.states)) {
     std::size_t most = 0;
@@ -26,26 +26,37 @@ class BlockPasses {
   bool run(const Problem& m, const double* delta, const Gradient& gradient, double& total) {
     if (any_cut && !find_ends<Fixed>(m, delta)) return false;
     // The first share adds to the gradient itself, and the others to copies.
-    const std::size_t C = m.coefficients * m.states, beta = m.terms * m.moves();
-    const std::size_t offsets = m.animals * m.moves(), size = C + beta + offsets;
+    const std::size_t size = Gradient::size(m);
     sums.assign((shares - 1) * size, 0);
     double log_likelihood[kMostShares] = {};
     const bool exact = for_each_block([&](int b, int share, Pack* memory) {
       Gradient own = gradient;
-      if (share > 0) {
-        own.C = &sums[(share - 1) * size];
-        own.beta = own.C + C;
-        own.offsets = own.beta + beta;
-      }
+      if (share > 0) own.place_at(&sums[(share - 1) * size], m);
       return LanePasses<Fixed>(m, lanes[b], memory, delta).run(ends[b], own, log_likelihood[share]);
     });
-    for (const double* sum = sums.data(); sum != sums.data() + sums.size();) {
-      for (std::size_t e = 0; e < C; ++e) gradient.C[e] += *sum++;
-      for (std::size_t e = 0; e < beta; ++e) gradient.beta[e] += *sum++;
-      for (std::size_t e = 0; e < offsets; ++e) gradient.offsets[e] += *sum++;
-    }
+    for (const double* sum = sums.data(); sum != sums.data() + sums.size();)
+      for (std::size_t e = 0; e < size; ++e) gradient.value[e] += *sum++;
     total = std::accumulate(log_likelihood, log_likelihood + shares, 0.0);
     return exact;
+  }
+
+  // For the passes that go row by row. Fills `table`, states × rows, with the log densities that
+  // are not shared. With a `gradient`, reads from it the slopes along them instead.
+  void exchange(const Problem& m, double* table, double* gradient) const {
+    for (const Lanes& own : lanes) {
+      const Formulas formulas(m, own, products + scratch[0]);
+      formulas.fill();
+      for (int n = 0; n < m.states; ++n) {
+        Pack* const packs = formulas.states() + n * own.stride;
+        for (std::ptrdiff_t row = own.block.first, lane = 0; row < own.block.end; ++lane)
+          for (std::ptrdiff_t k = 0; k < own.packs && row < own.block.end; ++k, ++row)
+            if (gradient)
+              packs[k][lane] = table[row * m.states + n];
+            else
+              table[row * m.states + n] = packs[k][lane];
+      }
+      if (gradient) formulas.add_gradient(gradient, false);
+    }
   }
 
  private:
@@ -92,16 +103,27 @@ class BlockPasses {
   }
 };
 
+inline BlockPasses& blocks_of(const Problem& m) {
+  static thread_local std::unique_ptr<BlockPasses> passes;
+  if (!passes || passes->source != m.track_start) passes.reset(new BlockPasses(m));
+  return *passes;
+}
+
 // False where a move that the data need is too improbable for these passes.
 inline bool lane_passes(const Problem& m, const double* delta, const Gradient& gradient,
                         double& log_likelihood) {
-  static thread_local std::unique_ptr<BlockPasses> passes;
-  if (!passes || passes->source != m.S) passes.reset(new BlockPasses(m));
+  BlockPasses& passes = blocks_of(m);
   switch (m.states) {
-    case 2: return passes->run<2>(m, delta, gradient, log_likelihood);
-    case 3: return passes->run<3>(m, delta, gradient, log_likelihood);
-    case 4: return passes->run<4>(m, delta, gradient, log_likelihood);
-    case 5: return passes->run<5>(m, delta, gradient, log_likelihood);
-    default: return passes->run<0>(m, delta, gradient, log_likelihood);
+    case 2: return passes.run<2>(m, delta, gradient, log_likelihood);
+    case 3: return passes.run<3>(m, delta, gradient, log_likelihood);
+    case 4: return passes.run<4>(m, delta, gradient, log_likelihood);
+    case 5: return passes.run<5>(m, delta, gradient, log_likelihood);
+    default: return passes.run<0>(m, delta, gradient, log_likelihood);
   }
 }
+
+inline void exchange_densities(const Problem& m, double* table, double* gradient) {
+  blocks_of(m).exchange(m, table, gradient);
+}
+
+constexpr Vectorised kFunctions = {coefficients_of, lane_passes, exchange_densities};

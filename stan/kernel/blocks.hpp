@@ -43,7 +43,7 @@ inline std::vector<Block> cut_into_blocks(const Problem& m) {
 
 // Each share sums a gradient of its own, which must be small beside its rows.
 inline int count_shares(const Problem& m) {
-  const std::ptrdiff_t least = std::max(kLeastShareRows, 8 * (m.coefficients + m.animals));
+  const std::ptrdiff_t least = std::max(kLeastShareRows, std::ptrdiff_t(8) * m.values);
   return std::clamp<std::ptrdiff_t>(m.rows / least, 1, kMostShares);
 }
 

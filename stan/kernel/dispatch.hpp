@@ -1,4 +1,4 @@
-// Compiles the lane passes for several instruction sets and picks one at run time, so that
+// Compiles the work on vectors for several instruction sets and picks one at run time, so that
 // one binary serves a cluster of unlike nodes.
 #ifndef STEPTURN_DISPATCH_HPP
 #define STEPTURN_DISPATCH_HPP
@@ -10,10 +10,12 @@
 #include <memory>
 #include <numeric>
 #include <string>
+#include <type_traits>
 #include <unordered_map>
 #include <vector>
 
 #include "blocks.hpp"
+#include "links.hpp"
 #include "problem.hpp"
 #include "wide.hpp"
 
@@ -36,48 +38,50 @@
 
 namespace stepturn {
 
+struct Vectorised {
+  void (*coefficients)(int family, const double* eta, double* coefficients, double* slopes);
+  bool (*passes)(const Problem&, const double* delta, const Gradient&, double& log_likelihood);
+  void (*densities)(const Problem&, double* table, double* gradient);
+};
+
 namespace baseline {
 constexpr int W = 2;
-#include "pack.hpp"
-#include "lanes.hpp"
-#include "lane_passes.hpp"
-#include "block_passes.hpp"
+#include "vectorised.hpp"
 }  // namespace baseline
 
 #ifdef STEPTURN_WIDE_VECTORS
 STEPTURN_BEGIN_TARGET("avx2,fma")
 namespace avx2 {
 constexpr int W = 4;
-#include "pack.hpp"
-#include "lanes.hpp"
-#include "lane_passes.hpp"
-#include "block_passes.hpp"
+#include "vectorised.hpp"
 }  // namespace avx2
 STEPTURN_END_TARGET
 
 STEPTURN_BEGIN_TARGET("avx512f,avx512dq,avx2,fma")
 namespace avx512 {
 constexpr int W = 8;
-#include "pack.hpp"
-#include "lanes.hpp"
-#include "lane_passes.hpp"
-#include "block_passes.hpp"
+#include "vectorised.hpp"
 }  // namespace avx512
 STEPTURN_END_TARGET
 #endif
 
 // The widest that this processor runs. STEPTURN_VECTOR_WIDTH caps it: widths round differently,
 // so unlike nodes give the very same draws only when they use the same one.
-inline auto widest_lane_passes() {
+inline Vectorised widest() {
 #ifdef STEPTURN_WIDE_VECTORS
   const char* setting = std::getenv("STEPTURN_VECTOR_WIDTH");
   const int cap = setting && *setting ? std::atoi(setting) : avx512::W;
   if (cap >= avx512::W && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
-    return &avx512::lane_passes;
+    return avx512::kFunctions;
   if (cap >= avx2::W && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-    return &avx2::lane_passes;
+    return avx2::kFunctions;
 #endif
-  return &baseline::lane_passes;
+  return baseline::kFunctions;
+}
+
+inline const Vectorised& vectorised() {
+  static const Vectorised chosen = widest();
+  return chosen;
 }
 
 }  // namespace stepturn

@@ -27,12 +27,24 @@ void for_each_stationary(const Problem& m, int count, Visitor visit) {
   }
 }
 
+// The densities that are computed row by row are so on vectors here too.
+template <typename Real>
+bool passes_by_row(const Problem& m, const double* log_delta, const Gradient& gradient,
+                   double& log_likelihood) {
+  static thread_local std::vector<double> by_row;
+  by_row.resize(m.by_row.empty() ? 0 : m.rows * m.states);
+  if (!m.by_row.empty()) vectorised().densities(m, by_row.data(), nullptr);
+  if (!row_passes<Real>(m, log_delta, by_row.data(), gradient, log_likelihood)) return false;
+  if (!m.by_row.empty()) vectorised().densities(m, by_row.data(), gradient.value);
+  return true;
+}
+
 // log_initial has `columns` columns: one, one for each track, or none for the stationary
 // distribution. The gradient's log_delta has the same shape here.
-inline double evaluate(const Problem& m, const double* log_initial, int columns,
-                       const Gradient& gradient) {
+inline double all_tracks(const Problem& m, const double* log_initial, int columns,
+                         const Gradient& gradient) {
   const std::size_t N = m.states * m.ages, size = m.tracks * N;
-  const std::size_t distinct = columns ? columns : m.terms > 1 || m.animals ? m.tracks : 1;
+  const std::size_t distinct = columns ? columns : m.terms > 1 || m.grouped ? m.tracks : 1;
   std::vector<double> log_delta(size), delta(size), first_state(size);
   if (columns)
     std::copy_n(log_initial, distinct * N, log_delta.begin());
@@ -48,16 +60,14 @@ inline double evaluate(const Problem& m, const double* log_initial, int columns,
 
   Gradient by_track = gradient;
   by_track.log_delta = first_state.data();
-  static const auto lane_passes = widest_lane_passes();
   double log_likelihood = 0;
-  const bool exact = m.ages == 1 ? lane_passes(m, delta.data(), by_track, log_likelihood)
-                                 : row_passes<double>(m, log_delta.data(), by_track, log_likelihood);
+  const bool exact = m.ages == 1
+                         ? vectorised().passes(m, delta.data(), by_track, log_likelihood)
+                         : passes_by_row<double>(m, log_delta.data(), by_track, log_likelihood);
   if (!exact) {
-    std::fill_n(gradient.C, m.coefficients * m.states, 0);
-    std::fill_n(gradient.beta, m.terms * m.moves(), 0);
-    std::fill_n(gradient.offsets, m.animals * m.moves(), 0);
+    std::fill_n(gradient.value, Gradient::size(m), 0);
     std::fill_n(gradient.ageing, N, 0);
-    row_passes<Wide>(m, log_delta.data(), by_track, log_likelihood);
+    passes_by_row<Wide>(m, log_delta.data(), by_track, log_likelihood);
   }
 
   for (std::size_t e = size; e-- > distinct * N;) first_state[e - N] += first_state[e];
@@ -67,6 +77,43 @@ inline double evaluate(const Problem& m, const double* log_initial, int columns,
     for_each_stationary(m, distinct, [&](int track, auto& solved) {
       solved.add_gradient(&first_state[track * N], gradient);
     });
+  return log_likelihood;
+}
+
+// `operands` and `slopes` are `value`, then `ageing`, then the `columns` of log_initial.
+inline double evaluate(Problem& m, const double* operands, const double* C_start,
+                       const int* beta_at, int columns, double* slopes) {
+  const int of_C = m.statistics * m.states, of_beta = m.terms * m.moves();
+  static thread_local std::vector<double> C, beta, sums, of_coefficients;
+  static thread_local std::vector<Link> links;
+  C.assign(C_start, C_start + of_C);
+  beta.resize(of_beta), sums.assign(Gradient::size(m), 0), links.clear();
+  of_coefficients.resize(9 * m.shared.size());
+  for (int e = 0; e < of_beta; ++e) beta[e] = operands[beta_at[e] - 1];
+  for (const Density& of : m.shared) {
+    double found[3], *const own = &of_coefficients[9 * links.size()];
+    vectorised().coefficients(of.family, links.emplace_back(of, operands).eta, found, own);
+    for (int d = 0; d < 3; ++d)
+      if (of.column[d] >= 0) C[of.state * m.statistics + of.column[d]] += found[d];
+  }
+  m.value = operands, m.C = C.data(), m.beta = beta.data(), m.ageing = operands + m.values;
+
+  Gradient gradient;
+  gradient.place_at(sums.data(), m);
+  gradient.ageing = slopes + m.values, gradient.log_delta = gradient.ageing + m.states * m.ages;
+  const double log_likelihood = all_tracks(m, m.ageing + m.states * m.ages, columns, gradient);
+
+  std::copy_n(gradient.value, m.values, slopes);
+  for (int e = 0; e < of_beta; ++e) slopes[beta_at[e] - 1] += gradient.beta[e];
+  for (std::size_t e = 0; e < m.shared.size(); ++e) {
+    const Density& of = m.shared[e];
+    double along_eta[3] = {};
+    for (int d = 0; d < 3; ++d)
+      for (int k = 0; k < 3 && of.column[d] >= 0; ++k)
+        along_eta[k] +=
+            gradient.C[of.state * m.statistics + of.column[d]] * of_coefficients[9 * e + 3 * d + k];
+    links[e].add_gradient(along_eta, slopes);
+  }
   return log_likelihood;
 }
 

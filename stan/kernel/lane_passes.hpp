@@ -1,5 +1,5 @@
 // The fast passes over one block of a Markov chain. Included once for each instruction set, after
-// lanes.hpp.
+// formulas.hpp.
 //
 // A track's first row is given a Γ whose every row is δ, which makes all tracks one long chain.
 // Each lane then runs along its own stretch of it, three times: to multiply the stretch's matrices,
@@ -29,12 +29,13 @@ class LanePasses {
  public:
   static std::size_t memory_for(const Problem& m, const Lanes& lanes) {
     return (2 * lanes.packs + lanes.matrices * m.states + m.statistics) * m.states +
-           m.terms * m.moves() + kBatch * m.states * m.states;
+           m.terms * m.moves() + kBatch * m.states * m.states + Formulas::memory_for(m, lanes);
   }
 
   LanePasses(const Problem& problem, const Lanes& arranged, Pack* memory, const double* initial)
-      : m(problem), lanes(arranged), delta(initial), columns(m.statistics + m.lookups),
-        store(memory), gammas(store + lanes.packs * 2 * N()) {}
+      : m(problem), lanes(arranged), delta(initial), formulas(m, lanes, memory),
+        statistics(m.statistics), terms(m.terms), C(m.C), slopes(m.beta),
+        store(memory + Formulas::memory_for(m, lanes)), gammas(store + lanes.packs * 2 * N()) {}
 
   // Given α before the block and β at its end, adds to the gradient and the log likelihood.
   bool run(Ends ends, const Gradient& gradient, double& log_likelihood) const {
@@ -43,7 +44,9 @@ class LanePasses {
     if (!multiply(product, log_scale)) return false;
     log_likelihood += log_scale + join(product, ends, alpha, beta);
     forward(alpha);
-    return backward(beta, gradient);
+    if (!backward(beta, gradient)) return false;
+    formulas.add_gradient(gradient.value);
+    return true;
   }
 
   // The product of each stretch's matrices, up to a factor.
@@ -61,41 +64,38 @@ class LanePasses {
 
  private:
   static constexpr int M = Fixed ? Fixed : kMaxStates;
-  const Problem m;
+  const Problem& m;
   const Lanes& lanes;
   const double* const delta;  // states × tracks
-  const int columns;
+  const Formulas formulas;
+  const int statistics, terms;
+  const double *const C, *const slopes;
   Pack* const store;  // for each pack: the densities, and α of the row before
   Pack* const gammas;
 
   int N() const { return Fixed ? Fixed : m.states; }
   int moves() const { return N() * (N() - 1); }
-  int sums() const { return m.statistics * N() + m.terms * moves(); }
+  int sums() const { return statistics * N() + terms * moves(); }
   Pack* density(std::ptrdiff_t k) const { return store + k * 2 * N(); }
   Pack* before(std::ptrdiff_t k) const { return density(k) + N(); }
   Pack* gamma(std::ptrdiff_t k) const { return gammas + lanes.matrix[k] * N() * N(); }
-  const Pack* covariates(int matrix) const { return lanes.X + matrix * m.terms; }
+  const Pack* covariates(int matrix) const { return lanes.X + matrix * terms; }
 
   // Fills the densities and matrices. Their product is left scaled by e^-log_scale, over all lanes.
   bool multiply(Pack* result, double& log_scale) const {
-    Pack product[M * M], intercept[M * M], tops = {}, largest = {};
+    Pack product[M * M], tops = {}, largest = {};
     Bits exponents = {};
     for (int e = 0; e < N() * N(); ++e) product[e] = broadcast(e % (N() + 1) == 0);
-    for (int move = 0; move < moves(); ++move)
-      for (int lane = 0; lane < W; ++lane)
-        intercept[move][lane] = m.intercept(lanes.first_track[lane], move);
+    formulas.fill();
     const Start* start = lanes.starts.data();
     int made = 0;
     for (std::ptrdiff_t k = 0; k < lanes.packs; ++k) {
       Pack *const P = density(k), *const G = gamma(k);
       tops += densities(k, P);
-      if (lanes.matrix[k] == made) transitions(made++, intercept, G, largest);
-      for (; __builtin_expect(start->pack == k, 0); ++start) {
+      if (lanes.matrix[k] == made) transitions(made++, k, G, largest);
+      for (; __builtin_expect(start->pack == k, 0); ++start)
         for (int e = 0; e < N() * N(); ++e)
           G[e][start->lane] = std::max(delta[start->track * N() + e % N()], kRare);
-        for (int move = 0; move < moves(); ++move)
-          intercept[move][start->lane] = m.intercept(start->track, move);
-      }
       for (int i = 0; i < N(); ++i) step(product + i * N(), G, P);
       // Its rows differ by no more than the rows of Γ do, so the first can stand for all.
       const Pack scale = power_of_two_below(product, N(), exponents);
@@ -146,17 +146,11 @@ class LanePasses {
   // probability of that move, less what Γ predicts from the smoothed state of the row before.
   bool backward(const Pack* last, const Gradient& gradient) const {
     Pack *const C_sums = gammas + lanes.matrices * N() * N();
-    Pack *const beta_sums = C_sums + m.statistics * N(), beta[M], strain = {};
+    Pack *const beta_sums = C_sums + statistics * N(), beta[M], strain = {};
     Pack *const smoothed = C_sums + sums(), *const excess = smoothed + kBatch * N();
     for (int s = 0; s < sums(); ++s) C_sums[s] = Pack{};
     for (int j = 0; j < N(); ++j) beta[j] = last[j];
-    const auto settle = [&](int lane, int track) STEPTURN_INLINE {
-      for (int move = 0; move < moves(); ++move) {
-        gradient.add_to_intercept(m, track, move, beta_sums[move][lane]);
-        beta_sums[move][lane] = 0;
-      }
-    };
-    // A batch stops at a track's first row, where the sums for its animal are settled.
+    // A batch stops at a track's first row, whose smoothed probabilities are kept.
     std::ptrdiff_t start = lanes.starts.size() - 2;
     for (std::ptrdiff_t end = lanes.packs, first; end > 0; end = first) {
       first = std::max(end - kBatch, start >= 0 ? lanes.starts[start].pack : 0);
@@ -164,33 +158,29 @@ class LanePasses {
       const Pack *S[kBatch], *X[kBatch];
       for (int b = count - 1; b >= 0; --b) {
         strain += step_back(first + b, beta, smoothed + b * N(), excess + b * moves());
-        S[b] = lanes.S + (first + b) * columns;
+        S[b] = lanes.S + (first + b) * statistics;
         X[b] = covariates(lanes.matrix[first + b]);
       }
-      add_products<Fixed>(S, m.statistics, smoothed, N(), count, C_sums);
-      add_products<Fixed * (Fixed - 1)>(X, m.terms, excess, moves(), count, beta_sums);
-      for (int q = 0; q < m.lookups; ++q)
-        for (int b = 0; b < count; ++b) {
-          const int* const rows = &lanes.lookup[((first + b) * m.lookups + q) * W];
-          for (int j = 0; j < N(); ++j) {
-            const Pack slope = S[b][m.statistics + q] * smoothed[b * N() + j];
-            for (int lane = 0; lane < W; ++lane)
-              gradient.C[j * m.coefficients + rows[lane]] += slope[lane];
-          }
-        }
+      add_products<Fixed>(S, statistics, smoothed, N(), count, C_sums);
+      add_products<Fixed * (Fixed - 1)>(X, terms, excess, moves(), count, beta_sums);
+      if (Pack* const kept = formulas.states())
+        for (int b = 0; b < count; ++b)
+          for (int j = 0; j < N(); ++j) kept[j * lanes.stride + first + b] = smoothed[b * N() + j];
+      if (Pack* const kept = formulas.moves())
+        for (int b = 0; b < count; ++b)
+          for (int move = 0; move < moves(); ++move)
+            kept[move * lanes.stride + first + b] = X[b][0] * excess[b * moves() + move];
       for (; start >= 0 && lanes.starts[start].pack == first; --start) {
         const Start& own = lanes.starts[start];
         for (int j = 0; j < N(); ++j)
           gradient.log_delta[own.track * N() + j] = smoothed[j][own.lane];
-        settle(own.lane, own.track);
       }
     }
-    for (int lane = 0; lane < W; ++lane) settle(lane, lanes.first_track[lane]);
-    for (int d = 0; d < m.statistics; ++d)
-      for (int j = 0; j < N(); ++j) gradient.C[j * m.coefficients + d] += sum(C_sums[d * N() + j]);
-    for (int term = 1; term < m.terms; ++term)
+    for (int d = 0; d < statistics; ++d)
+      for (int j = 0; j < N(); ++j) gradient.C[j * statistics + d] += sum(C_sums[d * N() + j]);
+    for (int term = 0; term < terms; ++term)
       for (int move = 0; move < moves(); ++move)
-        gradient.beta[move * m.terms + term] += sum(beta_sums[term * moves() + move]);
+        gradient.beta[move * terms + term] += sum(beta_sums[term * moves() + move]);
     return sum(strain) * kRare < 1e-16;
   }
 
@@ -232,20 +222,13 @@ class LanePasses {
 
   // Fills the densities relative to each row's largest, whose log it returns.
   STEPTURN_INLINE Pack densities(std::ptrdiff_t k, Pack* P) const {
-    const Pack* const S = lanes.S + k * columns;
+    const Pack* const S = lanes.S + k * statistics;
     Pack log_density[M];
     for (int j = 0; j < N(); ++j) log_density[j] = Pack{};
-    for (int d = 0; d < m.statistics; ++d)
-      for (int j = 0; j < N(); ++j) log_density[j] += S[d] * m.C[j * m.coefficients + d];
-    for (int q = 0; q < m.lookups; ++q) {
-      const int* const rows = &lanes.lookup[(k * m.lookups + q) * W];
-      for (int j = 0; j < N(); ++j) {
-        Pack coefficient;
-        for (int lane = 0; lane < W; ++lane)
-          coefficient[lane] = m.C[j * m.coefficients + rows[lane]];
-        log_density[j] += S[m.statistics + q] * coefficient;
-      }
-    }
+    for (int d = 0; d < statistics; ++d)
+      for (int j = 0; j < N(); ++j) log_density[j] += S[d] * C[j * statistics + d];
+    if (const Pack* const by_row = formulas.states())
+      for (int j = 0; j < N(); ++j) log_density[j] += by_row[j * lanes.stride + k];
     Pack top = log_density[0];
     for (int j = 1; j < N(); ++j) top = larger(top, log_density[j]);
     if constexpr (Fixed == 2) {  // one of the two is 1
@@ -260,14 +243,15 @@ class LanePasses {
     return top;
   }
 
-  STEPTURN_INLINE void transitions(int matrix, const Pack* intercept, Pack* G,
-                                   Pack& largest) const {
+  STEPTURN_INLINE void transitions(int matrix, std::ptrdiff_t k, Pack* G, Pack& largest) const {
     const Pack* const X = covariates(matrix);
     Pack logits[M * M];
-    for (int move = 0; move < moves(); ++move) logits[move] = intercept[move];
-    for (int term = 1; term < m.terms; ++term)
+    for (int move = 0; move < moves(); ++move) logits[move] = broadcast(slopes[move * terms]);
+    if (const Pack* const of_groups = formulas.moves())
+      for (int move = 0; move < moves(); ++move) logits[move] += of_groups[move * lanes.stride + k];
+    for (int term = 1; term < terms; ++term)
       for (int move = 0; move < moves(); ++move)
-        logits[move] += X[term] * m.beta[move * m.terms + term];
+        logits[move] += X[term] * slopes[move * terms + term];
     for (int i = 0; i < N(); ++i) {
       Pack odds[M], total = broadcast(1);
       for (int other = 0; other < N() - 1; ++other) {

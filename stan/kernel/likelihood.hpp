@@ -6,59 +6,69 @@
 
 #include "evaluate.hpp"
 
+namespace stepturn {
+
+using Table = std::vector<std::vector<int>>;
+
+inline void read_tables(Problem& m, const Table& column_of, const Table& level,
+                        const Table& density, const std::vector<int>& first_term,
+                        const Table& term) {
+  for (const auto& rows : level) m.level.push_back(rows.data());
+  for (std::size_t r = 0; r + 1 < first_term.size(); ++r) {
+    Sum& sum = m.sums.emplace_back();
+    for (int t = first_term[r]; t < first_term[r + 1]; ++t)
+      sum.push_back({term[t - 1][0] - 1, term[t - 1][1] - 1, term[t - 1][2] - 1});
+    m.grouped |= int(r) < m.moves() && !sum.empty();
+  }
+  for (const auto& d : density) {
+    Density own{d[0], d[1] - 1, {}, {}, {d[7] - 1, d[8] - 1}, d[9] - 1, d[10] - 1};
+    for (int j = 0; j < 3; ++j) {
+      own.column[j] = (d[3] ? d[3] + j : column_of[d[2] - 1][j]) - 1;
+      own.at[j] = d[4 + j] - 1;
+    }
+    (d[3] ? m.by_row : m.shared).push_back(own);
+  }
+}
+
+}  // namespace stepturn
+
 // In the global namespace, where the generated model finds it whatever the model's name.
 template <typename Scalar>
-Scalar hmm_log_likelihood(const Eigen::Map<Eigen::MatrixXd>& S,
-                          const std::vector<std::vector<int>>& lookup,
-                          const Eigen::Matrix<Scalar, -1, -1>& C,
-                          const Eigen::Map<Eigen::MatrixXd>& X,
-                          const Eigen::Matrix<Scalar, -1, -1>& beta,
-                          const Eigen::Matrix<Scalar, -1, -1>& offsets,
+Scalar hmm_log_likelihood(const Eigen::Matrix<Scalar, -1, 1>& value,
+                          const Eigen::Map<Eigen::MatrixXd>& S,
+                          const Eigen::Map<Eigen::MatrixXd>& C_start,
+                          const stepturn::Table& column_of, const Eigen::Map<Eigen::MatrixXd>& Z,
+                          const stepturn::Table& level, const stepturn::Table& density,
+                          const std::vector<int>& first_term, const stepturn::Table& term,
+                          const Eigen::Map<Eigen::MatrixXd>& X, const std::vector<int>& beta_at,
                           const Eigen::Matrix<Scalar, -1, -1>& ageing,
                           const Eigen::Matrix<Scalar, -1, -1>& log_initial,
-                          const std::vector<int>& track_start,
-                          const std::vector<int>& track_animal, std::ostream*) {
-  const int states = C.cols();
-  stan::math::check_less_or_equal("hmm_log_likelihood", "states", states, stepturn::kMaxStates);
-
-  std::vector<Scalar> operands;
-  std::size_t at[6] = {}, count = 0;
-  for (const auto* matrix : {&C, &beta, &offsets, &ageing, &log_initial}) {
-    operands.insert(operands.end(), matrix->data(), matrix->data() + matrix->size());
-    at[++count] = operands.size();
+                          const std::vector<int>& track_start, std::ostream*) {
+  static thread_local stepturn::Problem m{};  // a program has one set of data
+  if (m.track_start != track_start.data()) {
+    const int states = C_start.cols();
+    stan::math::check_less_or_equal("hmm_log_likelihood", "states", states, stepturn::kMaxStates);
+    m = {};
+    m.rows = S.rows(), m.states = states, m.ages = ageing.rows();
+    m.statistics = S.cols(), m.columns = Z.cols(), m.terms = X.cols() + 1;
+    m.tracks = track_start.size(), m.values = value.size();
+    m.S = S.data(), m.Z = Z.data(), m.X = X.data(), m.track_start = track_start.data();
+    stepturn::read_tables(m, column_of, level, density, first_term, term);
   }
+
+  std::vector<Scalar> operands(value.data(), value.data() + value.size());
+  for (const auto* matrix : {&ageing, &log_initial})
+    operands.insert(operands.end(), matrix->data(), matrix->data() + matrix->size());
   const std::vector<double> values = stan::math::value_of(operands);
   stan::math::check_finite("hmm_log_likelihood", "a parameter", values);
   std::vector<double> slopes(values.size());
-  std::vector<const int*> rows_of_C;
-  for (const auto& rows : lookup) rows_of_C.push_back(rows.data());
-
-  stepturn::Problem m;
-  m.rows = S.rows();
-  m.states = states;
-  m.ages = ageing.rows();
-  m.lookups = lookup.size();
-  m.statistics = S.cols() - m.lookups;
-  m.coefficients = C.rows();
-  m.terms = beta.rows();
-  m.tracks = track_start.size();
-  m.animals = offsets.cols();
-  m.S = S.data();
-  m.lookup = rows_of_C.data();
-  m.X = X.data();
-  m.C = values.data();
-  m.beta = m.C + at[1];
-  m.offsets = m.C + at[2];
-  m.ageing = m.C + at[3];
-  m.track_start = track_start.data();
-  m.track_animal = track_animal.data();
-  double* const d = slopes.data();
-  const double value = stepturn::evaluate(m, m.C + at[4], log_initial.cols(),
-                                          {d, d + at[1], d + at[2], d + at[3], d + at[4]});
+  const double found = stepturn::evaluate(m, values.data(), C_start.data(), beta_at.data(),
+                                          log_initial.cols(), slopes.data());
+  stan::math::check_finite("hmm_log_likelihood", "the log likelihood", found);
   if constexpr (std::is_same_v<Scalar, double>)
-    return value;
+    return found;
   else
-    return stan::math::precomputed_gradients(value, operands, slopes);
+    return stan::math::precomputed_gradients(found, operands, slopes);
 }
 
 #endif

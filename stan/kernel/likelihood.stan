@@ -1,4 +1,6 @@
 // Defined in likelihood.hpp. ../plain/likelihood.stan documents it, and defines it in Stan.
-real hmm_log_likelihood(data matrix S, data array[,] int lookup, matrix C, data matrix X,
-                        matrix beta, matrix offsets, matrix ageing, matrix log_initial,
-                        data array[] int track_start, data array[] int track_animal);
+real hmm_log_likelihood(vector value, data matrix S, data matrix C_start,
+                        data array[,] int column_of, data matrix Z, data array[,] int level,
+                        data array[,] int density, data array[] int first_term,
+                        data array[,] int term, data matrix X, data array[] int beta_at,
+                        matrix ageing, matrix log_initial, data array[] int track_start);

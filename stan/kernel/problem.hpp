@@ -1,35 +1,59 @@
 // What the kernel is asked, on plain column-major arrays. No Eigen type reaches the code that is
 // compiled for other instruction sets, because their alignment would differ.
-// ../plain/likelihood.stan documents the arrays.
+// ../plain/likelihood.stan documents the arrays. Here every index counts from 0, and -1 is none.
 #ifndef STEPTURN_PROBLEM_HPP
 #define STEPTURN_PROBLEM_HPP
 
 #include <cstddef>
+#include <vector>
 
 namespace stepturn {
 
 constexpr int kMaxStates = 12;
 
-struct Problem {
-  std::ptrdiff_t rows, coefficients;
-  int states, ages, statistics, lookups, terms, tracks, animals;  // no animals without offsets
-  const double* S;           // rows × (statistics + lookups)
-  const int* const* lookup;  // these and the tracks' numbers count from 1, as in Stan
-  const double* C;           // coefficients × states
-  const double* X;           // rows × (terms − 1); the logits are [1 X]·beta
-  const double* beta;        // terms × moves
-  const double* offsets;     // moves × animals
-  const double* ageing;      // ages × states
-  const int *track_start, *track_animal;
+// A column of Z, or ones, times a value, or times the value of each row's level of a grouping.
+struct Term {
+  int column, grouping, at;
+};
+using Sum = std::vector<Term>;
+
+// One part of a stream in one state.
+struct Density {
+  int family, state;
+  int column[3];  // of its statistics: in S if all rows share its coefficients, and otherwise in Z
+  int at[3], sum[2], bias_at, turn;
+};
+
+// All that is data.
+struct Data {
+  std::ptrdiff_t rows;
+  int states, ages, statistics, columns, terms, tracks, values;
+  const double* S;  // rows × statistics
+  const double* Z;  // rows × columns
+  const double* X;  // rows × (terms − 1); the logits are [1 X]·beta, plus each move's sum
+  const int* track_start;         // from 1, as in Stan
+  std::vector<const int*> level;  // for each grouping, from 1
+  std::vector<Sum> sums;          // first one for each move
+  std::vector<Density> shared, by_row;
+  bool grouped = false;  // whether any move's sum has a term
 
   int moves() const { return states * (states - 1); }
   std::ptrdiff_t first_row(int track) const {
     return track < tracks ? track_start[track] - 1 : rows;
   }
-  int offset_index(int track, int move) const { return (track_animal[track] - 1) * moves() + move; }
-  double intercept(int track, int move) const {
-    return beta[move * terms] + (animals ? offsets[offset_index(track, move)] : 0);
+  int place(const Term& term, std::ptrdiff_t row) const {
+    return term.at + (term.grouping < 0 ? 0 : level[term.grouping][row] - 1);
   }
+  double factor(const Term& term, std::ptrdiff_t row) const {
+    return term.column < 0 ? 1 : Z[term.column * rows + row];
+  }
+};
+
+struct Problem : Data {
+  const double* value;
+  const double* C;       // statistics × states
+  const double* beta;    // terms × moves
+  const double* ageing;  // ages × states
 };
 
 // The column of beta for the move from state i to another state j.
@@ -37,12 +61,17 @@ constexpr int move_index(int states, int i, int j) { return i * (states - 1) + j
 
 // Derivatives of the log likelihood, shaped like the inputs. The caller zeroes them.
 struct Gradient {
-  double *C, *beta, *offsets, *ageing;
+  double *value, *C, *beta;  // one after the other
+  double* ageing;
   double* log_delta;  // ages × states × tracks: the smoothed probabilities of each first row
 
-  void add_to_intercept(const Problem& m, int track, int move, double slope) const {
-    beta[move * m.terms] += slope;
-    if (m.animals) offsets[m.offset_index(track, move)] += slope;
+  static std::size_t size(const Data& m) {
+    return m.values + m.statistics * m.states + m.terms * m.moves();
+  }
+  void place_at(double* first, const Data& m) {
+    value = first;
+    C = value + m.values;
+    beta = C + m.statistics * m.states;
   }
 };
 

@@ -16,9 +16,12 @@ namespace stepturn {
 template <typename Real>
 class RowPasses {
  public:
-  RowPasses(const Problem& problem, const Gradient& slopes)
-      : m(problem), gradient(slopes), N(m.states), A(m.ages), E(N * A), ageing(E), odds(N * N),
-        leaving(N), stay(E), leave(E), beta(E), ahead(E) {
+  // `densities`, states × rows, holds the log densities that are computed row by row, if any are.
+  // It is left holding the slopes along them.
+  RowPasses(const Problem& problem, double* densities, const Gradient& slopes)
+      : m(problem), by_row(m.by_row.empty() ? nullptr : densities), gradient(slopes), N(m.states),
+        A(m.ages), E(N * A), ageing(E), odds(N * N), leaving(N), stay(E), leave(E), beta(E),
+        ahead(E) {
     for (int e = 0; e < E; ++e) ageing[e] = bounded(m.ageing[e]);
   }
 
@@ -36,7 +39,7 @@ class RowPasses {
       if (t == 0) {
         for (int e = 0; e < E; ++e) now[e] = exponential<Real>(log_delta[e]);
       } else {
-        if (t == 1 || m.terms > 1) set_moves(track, first + t);
+        if (t == 1 || moves_change_at(first + t)) set_moves(first + t);
         advance(now - E, now);
       }
       for (int j = 0; j < N; ++j)
@@ -65,10 +68,10 @@ class RowPasses {
           gradient.log_delta[track * E + e] = double(now[e] * beta[e] / total);
         return;
       }
-      if (m.terms > 1) set_moves(track, row);
+      if (t + 1 < length && moves_change_at(row + 1)) set_moves(row);
       for (int j = 0; j < N; ++j)
         for (int e = j * A; e < (j + 1) * A; ++e) ahead[e] = P[j] * beta[e];
-      retreat(track, row, now - E);
+      retreat(row, now - E);
     }
   }
 
@@ -76,6 +79,7 @@ class RowPasses {
   static constexpr bool kDouble = std::is_same_v<Real, double>;
   static constexpr double kFloor = 1e-130, kLargestLogit = 100;
   const Problem& m;
+  double* const by_row;
   const Gradient& gradient;
   const int N, A, E;
   std::vector<Real> ageing, odds, leaving, stay, leave, beta, ahead, alpha, density;
@@ -114,27 +118,34 @@ class RowPasses {
   // Fills each state's density for a row, divided by the largest, whose log it returns.
   double relative_densities(std::ptrdiff_t row, Real* P) const {
     double log_density[kMaxStates] = {};
-    for (int d = 0; d < m.statistics + m.lookups; ++d)
-      for (int n = 0; n < N; ++n) log_density[n] += m.S[d * m.rows + row] * m.C[place(row, d, n)];
+    if (by_row) std::copy_n(by_row + row * N, N, log_density);
+    for (int d = 0; d < m.statistics; ++d)
+      for (int n = 0; n < N; ++n)
+        log_density[n] += m.S[d * m.rows + row] * m.C[n * m.statistics + d];
     const double top = *std::max_element(log_density, log_density + N);
     for (int n = 0; n < N; ++n) P[n] = floored(exponential<Real>(log_density[n] - top));
     return top;
   }
-  std::ptrdiff_t place(std::ptrdiff_t row, int d, int state) const {
-    return state * m.coefficients + (d < m.statistics ? d : m.lookup[d - m.statistics][row] - 1);
-  }
   void add_to_densities(std::ptrdiff_t row, int state, double smoothed) const {
-    for (int d = 0; d < m.statistics + m.lookups; ++d)
-      gradient.C[place(row, d, state)] += m.S[d * m.rows + row] * smoothed;
+    for (int d = 0; d < m.statistics; ++d)
+      gradient.C[state * m.statistics + d] += m.S[d * m.rows + row] * smoothed;
+    if (by_row) by_row[row * N + state] = smoothed;
+  }
+
+  bool moves_change_at(std::ptrdiff_t row) const {
+    if (m.terms > 1) return true;
+    for (const int* level : m.level)
+      if (m.grouped && level[row] != level[row - 1]) return true;
+    return false;
   }
 
   // At age a, state i stays with stay[i, a], and moves to j with leave[i, a] · odds[i, j].
-  void set_moves(int track, std::ptrdiff_t row) {
+  void set_moves(std::ptrdiff_t row) {
     for (int i = 0; i < N; ++i) {
       Real total = 0;
       for (int j = 0; j < N; ++j)
         total += odds[i * N + j] =
-            i == j ? Real(0) : bounded(logit(m, track, row, move_index(N, i, j)));
+            i == j ? Real(0) : bounded(logit(m, row, move_index(N, i, j)));
       leaving[i] = total;
       for (int e = i * A; e < (i + 1) * A; ++e) {
         stay[e] = Real(1) / (Real(1) + total * ageing[e]);
@@ -157,7 +168,7 @@ class RowPasses {
 
   // Moves β to the row before. The gradient for a logit is the probability of that move, less
   // what Γ predicts from the smoothed state of the row before.
-  void retreat(int track, std::ptrdiff_t row, const Real* before) {
+  void retreat(std::ptrdiff_t row, const Real* before) {
     Real onward[kMaxStates];
     for (int i = 0; i < N; ++i) {
       const int newest = i * A, oldest = newest + A - 1;
@@ -181,7 +192,7 @@ class RowPasses {
       const Real predicted = dot(weight, &beta[i * A]);
       for (int j = 0; j < N; ++j)
         if (j != i)
-          add_logit_gradient(m, track, row, move_index(N, i, j),
+          add_logit_gradient(m, row, move_index(N, i, j),
                              double(odds[i * N + j] * (moved * entered[j] - predicted)), gradient);
     }
     for (int e = 0; e < E; ++e) beta[e] = floored(beta[e]);
@@ -191,9 +202,9 @@ class RowPasses {
 
 // False where doubles were not exact to rounding.
 template <typename Real>
-bool row_passes(const Problem& m, const double* log_delta, const Gradient& gradient,
-                double& log_likelihood) {
-  RowPasses<Real> passes(m, gradient);
+bool row_passes(const Problem& m, const double* log_delta, double* densities,
+                const Gradient& gradient, double& log_likelihood) {
+  RowPasses<Real> passes(m, densities, gradient);
   log_likelihood = 0;
   for (int track = 0; track < m.tracks && passes.exact; ++track) {
     log_likelihood += passes.forward(track, log_delta + std::size_t(track) * m.states * m.ages);

@@ -13,10 +13,12 @@ from stepturn.model.for_stan.slots import Layout
 # Two that are cut, one with a last piece of one row; one that fills a block; some that share one.
 LENGTHS = (17 * 2048 + 1, 1, 3000, 900, 901, 33_003, 5)
 BY_ANIMAL = {"step": {"family": "gamma", "formulas": {"mean": "(1 | animal)"}}}
+BY_SITE = {"step": {"family": "gamma", "formulas": {"sd": "(heat | site)"}}}
 CASES = {
     "constant": (2, {}),
     "never alike": (3, {"transitions": "heat"}),
     "often alike": (3, {"transitions": "cyclic(hour, 24) + warm", "initial": "estimated"}),
+    "sites that come and go": (2, {"transitions": "(warm | site)", "streams": BY_SITE}),
     "alike within animals": (2, {"transitions": "warm + (1 | animal)", "streams": BY_ANIMAL}),
 }
 
@@ -25,6 +27,7 @@ def long_case(name, lengths=LENGTHS):
     rng, (states, settings) = np.random.default_rng(1), CASES[name]
     table = random_features(rng, lengths)
     table = table.assign(hour=np.arange(len(table)) % 24, warm=1.0 * (table["heat"] > 28))
+    table["site"] = np.arange(len(table)) // 37 % 5
     model, series = prepared(table, states, **settings)
     layout = Layout(model)
     return to_json(stan_data(layout, series)), layout.theta(any_point(model, series, rng))
@@ -62,7 +65,7 @@ def test_spare_cores_go_to_a_chain_and_change_no_draw(kernel, tmp_path):
 
     start = [stan.optimise(theta).theta], np.full(len(theta), 1e-4)
     one, three = (
-        stan.sample(*start, settings, seed=1, threads=count, adapt_metric=False, say=look)
+        stan.sample(*start, settings, seed=1, threads=count, say=look)
         for count in (1, 3)
     )
     assert {"1", "3"} <= given

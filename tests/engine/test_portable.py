@@ -14,6 +14,7 @@ from cases import (
     ALL_STREAMS,
     OPTIONS,
     TWO_STATES,
+    guided,
     option_case,
     option_table,
     prepared,
@@ -33,7 +34,6 @@ from stepturn.fitting.portable_agreement import verified
 from stepturn.fitting.starts import find_optima, scattered_starts, spread_start
 from stepturn.model.evaluate import passes_at
 from stepturn.model.for_stan.data import stan_data, to_json
-from stepturn.model.for_stan.pools import Guide
 from stepturn.model.for_stan.slots import Layout
 from stepturn.own_files import STAN
 from studies import RUN, SMALL, write_study
@@ -68,11 +68,6 @@ def assert_exact(stan, layout, series, point, likelihood=oracle.log_likelihood):
         for d in np.eye(len(theta))
     ]
     np.testing.assert_allclose(gradient, expected, rtol=1e-7, atol=1e-9 * max(1, abs(value)))
-
-
-def guided(model, rng):
-    count = Layout(model).effects
-    return Layout(model, Guide(rng.exponential(20, count), rng.normal(0, 3, count)))
 
 
 @pytest.mark.parametrize("name", OPTIONS)
@@ -223,8 +218,7 @@ def test_another_thread_gets_an_error_and_not_a_crash():
 
 
 @pytest.mark.parametrize("dense", [True, False])
-@pytest.mark.parametrize("adapt_metric", [True, False])
-def test_the_sampler_gives_a_conjugate_posterior(monkeypatch, dense, adapt_metric):
+def test_the_sampler_gives_a_conjugate_posterior(monkeypatch, dense):
     """Two means with known sds and flat priors are independent normals."""
     table = random_features(np.random.default_rng(6), (60,)).rename(columns={"heat": "a"})
     priors = {"a.mean": "flat", "a.sd": 5, "slope.mean": "flat", "slope.sd": 1}
@@ -241,10 +235,10 @@ def test_the_sampler_gives_a_conjugate_posterior(monkeypatch, dense, adapt_metri
         stanli.Model, "sample", lambda *a, **k: fits.append(original(*a, **k)) or fits[-1]
     )
     metric = np.eye(2) if dense else np.ones(2)
-    settings = Sampler(warmup=2 * LONGEST_WITHOUT_METRIC + 1, draws=1000)
-    options = {"seed": 1, "threads": 1, "thin": 2, "adapt_metric": adapt_metric}
-    draws = stan.sample([mode.theta] * 4, metric, settings, say=said.append, **options)
-    assert all(np.array_equal(fit.inv_metric[0], metric) != adapt_metric for fit in fits)
+    settings = Sampler(warmup=2 * LONGEST_WITHOUT_METRIC + 1, draws=2000)
+    draws = stan.sample([mode.theta] * 4, metric, settings, seed=1, threads=1, say=said.append)
+    draws = draws.thinned(2)
+    assert all(np.array_equal(fit.inv_metric[0], metric) for fit in fits)
     assert draws.theta.shape == (4, 1000, 2)
     assert draws.statistics["lp"].shape == (4, 1000)
     assert said[0].startswith("sampling")

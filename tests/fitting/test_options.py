@@ -8,11 +8,10 @@ import pytest
 from scipy import stats
 
 import oracle
-from cases import OPTIONS, any_point, option_case
+from cases import OPTIONS, any_point, guided, option_case
 from stepturn.engine.stan import Stan
 from stepturn.model.evaluate import passes_at
 from stepturn.model.for_stan.data import stan_data, to_json
-from stepturn.model.for_stan.pools import Guide
 from stepturn.model.for_stan.slots import Layout
 
 WITHOUT_PRIORS = ("prior", "transition_weights")
@@ -23,11 +22,6 @@ def evaluate(executable, layout, series, theta, **changes):
     data |= {key: 0 * np.array(data[key]) for key in WITHOUT_PRIORS} | changes
     with tempfile.TemporaryDirectory() as scratch:
         return Stan(executable, to_json(data, 17), Path(scratch)).log_density(theta)
-
-
-def guided(model, rng):
-    count = Layout(model).effects
-    return Layout(model, Guide(rng.exponential(20, count), rng.normal(0, 3, count)))
 
 
 def likelihood_in_stan(kernel, layout, series, point):
@@ -64,7 +58,11 @@ def test_stan_python_and_scipy_agree(kernel, plain, name):
 
 @pytest.mark.parametrize("width", [2, 4, 8])
 @pytest.mark.parametrize(
-    "name", ["weibull mean and shape", "animals", "forbidden", "one way", "known, and all else"]
+    "name",
+    [
+        *("weibull mean and shape", "animals", "forbidden", "one way", "known, and all else"),
+        *("slopes and groups", "towards two places", "a formula for each move"),
+    ],
 )
 def test_long_tracks(kernel, plain, monkeypatch, name, width):
     monkeypatch.setenv("STEPTURN_VECTOR_WIDTH", str(width))
@@ -95,7 +93,11 @@ def test_data_that_cry_out_for_an_impossible_move(kernel, plain, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["splines", "gamma mean and sd and zero_mass", "von_mises concentration"]
+    "name",
+    [
+        *("splines", "gamma mean and sd and zero_mass", "von_mises concentration"),
+        *("slopes and groups", "towards two places"),
+    ],
 )
 def test_the_coordinates_of_pooled_effects_leave_the_posterior_as_it_is(kernel, name):
     """Stan's density, carried to the natural values by a numerical Jacobian, is the likelihood

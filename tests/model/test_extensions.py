@@ -288,7 +288,7 @@ def test_mistakes_are_named(known, settings, words):
     ("model", "words"),
     [
         ({"transitions": "lag(step)"}, "goes in a stream's formula"),
-        ({"transitions": "(1 | id)"}, r"only pooled term is \(1 \| animal\)"),
+        ({"transitions": "(1 | herd/animal)"}, "one column must follow"),
         ({"transitions": "heat * (1 | animal)"}, "only be added"),
         ({"transitions": "(s(heat) + a):b"}, "only be added"),
         (

@@ -9,6 +9,7 @@ import pandas as pd
 from stepturn.arrays import Floats
 from stepturn.config.dataset import SOLAR
 
+FROM_TIMES = ("hour", "day_of_year", "year", "elapsed_days", "sun_elevation")  # derived columns
 OWN = "file"  # the kind of clock that a file's own column of hours is
 _STEADY = 0.9  # a resultant length, which a scatter of about two hours gives
 

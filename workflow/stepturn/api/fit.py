@@ -20,6 +20,7 @@ from stepturn.config.simulation import MAX_SIMULATED_ROWS, SimulatedFixes
 from stepturn.config.study import Checks
 from stepturn.errors import InputError, suggest
 from stepturn.model.drawn_paths import FittedPath, draws_by_path
+from stepturn.model.groups import labels_of
 from stepturn.model.quantities import quantities
 from stepturn.model.simulation.new_tracks import blank_rows, borrowed_rows, new_tracks
 from stepturn.model.simulation.noisy_fixes import as_fixes
@@ -109,7 +110,9 @@ class Fit:
         clock, drawn = self._stored.clock if needs_clock(self._model) else None, None
         fitted = self._record.get("walk"), self._dataset
         if not isinstance(tracks, pd.DataFrame):
-            ingested = read_like(tracks, self._record, clock, settings, self._say)
+            ingested = read_like(
+                tracks, self._record, clock, settings, self._say, self._model.ground
+            )
             drawn = tracks_of(ingested, *fitted)
             tracks = drawn.table
         elif settings:
@@ -167,19 +170,23 @@ class Fit:
         point, draws = self._stored.draws.mean(), self._stored.draws.thinned(count)
         for doubt in (*doubt_units(model, point, table), *doubt_ranges(model, table)):
             self._say(doubt)
-        pooled = any(own.by_animal for own in model.regressions)
-        unseen = [name for name in table["animal"].unique() if pooled and name not in model.animals]
-        model = replace(model, animals=[*model.animals, *unseen])
+        rows, unseen = model.covariates(table), {}
+        for column in model.pooled_by:
+            levels = labels_of(rows, column).unique()
+            if own := [level for level in levels if level not in model.groups[column]]:
+                unseen[column] = own
+        groups = {column: own + unseen.get(column, []) for column, own in model.groups.items()}
+        model = replace(model, groups=groups)
         if not model.known and KNOWN_STATE in table and table[KNOWN_STATE].notna().any():
             self._say("The fit had no known states, so those of these data are not used.")
         if model.forbidden:
             require_consistent(model, table)
         paths = [model.series(own) for own in (drawn.each_path(table) if drawn else [table])]
         series = paths[0]
+        for column, own in unseen.items():
+            who = "Animals" if column == "animal" else f"Groups of {column}"
+            self._say(f"{who} that the fit has not seen, whose effects are estimated: {len(own)}.")
         if unseen:
-            self._say(
-                f"Animals that the fit has not seen, whose effects are estimated: {len(unseen)}."
-            )
             point, draws = with_new_animals(model, series, point, draws)
         if not drawn:
             return self._stored.marked(states_table(table, decode(model, series, point, draws)))
@@ -212,9 +219,10 @@ class Fit:
             raise InputError(problem.errors()[0]["msg"].removeprefix("Value error, ")) from None
         rows = pd.read_parquet(own) if like is None and own.exists() else None
         rows = rows if like is None else self._decodable(self._features(like, {})[0])
-        if rows is None and model.columns:
+        needed = model.filled_columns + model.places
+        if rows is None and needed:
             raise InputError(
-                f"This fit needs covariates ({', '.join(model.columns)}), and its own data are not "
+                f"This fit needs covariates ({', '.join(needed)}), and its own data are not "
                 "beside it. Give tracks that hold them, with --like."
             )
         data = self._record.get("data", {"animals": 1, "fixes": 1000})
@@ -229,7 +237,7 @@ class Fit:
             or count * each > MAX_SIMULATED_ROWS
         ):
             raise InputError(f"animals × length must be from 1 to {MAX_SIMULATED_ROWS:,} rows.")
-        if rows is not None and model.columns and (animals or length):
+        if rows is not None and needed and (animals or length):
             rows = borrowed_rows(rows, count, length)
         elif rows is None or animals or length:
             rows = blank_rows(count, each, self._record["interval_seconds"])
@@ -237,7 +245,9 @@ class Fit:
         tracks = new_tracks(
             model, draws.take(int(rng.integers(len(draws)))), rows, self._record["unit"], rng
         )
-        return self._stored.marked(as_fixes(tracks, fixes, rng) if mean_gap or error else tracks)
+        if mean_gap or error:
+            tracks = as_fixes(tracks, fixes, rng, model.ground.metres if model.ground else 1)
+        return self._stored.marked(tracks)
 
     @property
     def _drawings(self) -> dict[str, Callable[[], "Sheet | None"]]:

@@ -11,7 +11,6 @@ from stepturn.errors import InputError
 from stepturn.paths.tables import each_path
 from stepturn.store.files import read_json
 from stepturn.store.stored_paths import FIX_ERRORS, PATHS
-from stepturn.tracks.features.table import with_joined
 from stepturn.tracks.ingest import Ingested
 
 SEED, THREADS = 1, 2
@@ -53,7 +52,9 @@ def _stored(ingested: Ingested, folder: Path) -> Tracks | None:
     names = ["features.parquet", PATHS, FIX_ERRORS]
     if not all((folder / name).is_file() for name in ("ingest.json", "fixes.parquet", *names)):
         return None
-    if _layout(read_json(folder / "ingest.json")) != _layout(ingested.record):
+    stored = read_json(folder / "ingest.json")
+    ours, theirs = (own["settings"].get("places", {}) for own in (ingested.record, stored))
+    if _layout(stored) != _layout(ingested.record) or theirs | ours != theirs:
         return None
     own = pd.read_parquet(folder / "fixes.parquet")
     if own.shape != ingested.fixes.shape or own.to_csv() != ingested.fixes.to_csv():
@@ -75,7 +76,9 @@ def tracks_of(
         from stepturn.paths.sampler.run import KnownWalk
 
         rasters, known = record["settings"].get("rasters", {}), KnownWalk(**walk) if walk else None
-        drawn = estimate(ingested.fixes, record, rasters, SEED, THREADS, walk=known)
-        found = Tracks(with_joined(drawn.features, ingested.joined), drawn.paths, drawn.fixes)
+        drawn = estimate(
+            ingested.fixes, record, rasters, SEED, THREADS, walk=known, joined=ingested.joined
+        )
+        found = Tracks(drawn.features, drawn.paths, drawn.fixes)
     found.table.attrs = record
     return found

@@ -12,9 +12,13 @@ import pandas as pd
 from stepturn.api.likeness import Clock, same_clock
 from stepturn.api.paths import tracks_of
 from stepturn.clock import OWN
-from stepturn.config.dataset import KNOWN_STATE
+from stepturn.config.dataset import KNOWN_STATE, START, Place
 from stepturn.config.load import validate
 from stepturn.errors import InputError
+from stepturn.model.places import Ground
+from stepturn.tracks.coordinates import PLANAR
+from stepturn.tracks.features.places import is_in_columns
+from stepturn.tracks.features.surface import Surface
 from stepturn.tracks.ingest import Ingested, ingest
 from stepturn.tracks.notes import spelled
 
@@ -32,7 +36,7 @@ _OF_STEPS: tuple[str, ...] = (
 )
 _OF_STEPS += ("filled", "zero_below", "positions", "position_error", "max_gap", "imputations")
 _OF_PLACE = ("crs", "timezone", "coordinate_unit")
-_NOT_OF_FILE = ("start", "end", "clock", "keep")
+_NOT_OF_FILE = ("start", "end", "clock", "keep", "places")
 _OF_OWN_DATA = ("fixes", "animals", "start", "end", "unit", "geographic")
 
 
@@ -92,8 +96,34 @@ def _suiting(
     return _ingest(files, {**options[-1], **fixed}), options[-1]
 
 
+def _converted(
+    places: Mapping[str, Place], ground: Ground, record: Mapping[str, Any]
+) -> dict[str, Place]:
+    """The fit's places, in the coordinates of other data."""
+    found, metres = dict(places), 1000 if record["settings"].get("coordinate_unit") == "km" else 1
+    for name, place in places.items():
+        if place == START or is_in_columns(place) or not record["crs"]:
+            continue
+        if (ground.crs == PLANAR) != (record["crs"] == PLANAR):
+            raise InputError(
+                f"The fit's place {name} is in {ground.crs} coordinates, and these data are in "
+                f"{record['crs']}. Give it in theirs, with `places: {{{name}: [X, Y]}}` under "
+                "datasets.tracks."
+            )
+        x, y = (float(own) * ground.metres for own in place)
+        if record["crs"] != ground.crs:
+            x, y = map(float, Surface(record["crs"]).coordinates(ground.surface.points(x, y)))
+        found[name] = [x / metres, y / metres]
+    return found
+
+
 def read_like(
-    files: Files, record: Mapping[str, Any], clock: Clock, given: Mapping[str, Any], say: Say
+    files: Files,
+    record: Mapping[str, Any],
+    clock: Clock,
+    given: Mapping[str, Any],
+    say: Say,
+    ground: Ground | None = None,
 ) -> Ingested:
     """With the unit and interval of the fit that `record` describes, and its `clock` and settings
     for reading as far as they suit the file. Its `start` and `end` hold only for its own data."""
@@ -117,6 +147,11 @@ def read_like(
     }
     ingested, used = _suiting(files, of_file, {**steps, **given})
     reading = {**used, **steps, **given}
+    if ground:
+        given_places = given.get("places", {})
+        fitted = {name: place for name, place in ground.places.items() if name not in given_places}
+        reading["places"] = _converted(fitted, ground, ingested.record) | given_places
+        ingested = _ingest(files, reading)
     if ingested.record["rows"] == data.get("rows") and not given:
         with contextlib.suppress(InputError):
             own, known = _ingest(files, stated), {**record, **data}
@@ -127,7 +162,7 @@ def read_like(
     kept = read and read["kind"] == OWN and (same_clock(clock, read) or "clock" not in record)
     if clock and read and clock["kind"] not in (OWN, read["kind"]) and not kept:
         with contextlib.suppress(InputError):  # as for solar time without a place, which is told
-            ingested = _ingest(files, {"clock": clock["kind"], **reading, **given})
+            ingested = _ingest(files, {"clock": clock["kind"], **given, **reading})
     if used:
         say(f"Read with the fit's own settings for {', '.join(used)}.")
     if unused := [key for key in of_file if key not in used]:

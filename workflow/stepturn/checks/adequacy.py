@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats
-from stepturn.checks.bouts import bout_checks
+from stepturn.arrays import Floats, Ints
+from stepturn.checks.bouts import bout_checks, whole_bouts
 from stepturn.checks.envelopes import judge
 from stepturn.checks.predictive import predictive_checks, replicates
 from stepturn.checks.residuals import BY, pseudo_residuals
@@ -60,7 +60,7 @@ def check_adequacy(
     paths = paths or [FittedPath(series, draws)]
     table = model.covariates(features)
     own = model.columns
-    others = other_covariates(table, [*own, *series.values, KNOWN_STATE])
+    others = other_covariates(table, [*model.inputs, KNOWN_STATE])
     by = {name: by_value(table[name]) for name in [*own, *others]}
     if day := by_hour(features):
         by["hour"] = day
@@ -68,12 +68,19 @@ def check_adequacy(
         model, series, paths[0].draws, seed, by, replicate_count, paths[1:]
     )
 
-    made = replicates(model, series, draws, np.random.default_rng([seed, 1]))
+    walked: list[tuple[Ints, Ints]] = []
+
+    def keep_bouts(path: Ints) -> None:
+        if model.follows:
+            walked.append(whole_bouts(path, series.bounds))
+
+    rng = np.random.default_rng([seed, 1])
+    made = replicates(model, series, draws, rng, replicate_count, keep_bouts)
     predictive, curves = predictive_checks(
         statistics(model, series, features), series, made, replicate_count, paths[1:]
     )
     bouts, bout_curves = bout_checks(
-        model, series, draws, np.random.default_rng([seed, 2]), replicate_count, paths
+        model, series, draws, np.random.default_rng([seed, 2]), replicate_count, paths, walked
     )
     # A column that the model was not given may be an effect of the movement, such as speed. It
     # is drawn, but it is no fault of the model.

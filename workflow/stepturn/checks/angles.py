@@ -28,15 +28,21 @@ def angle_summaries(
         weights = probabilities[present].sum(axis=0)
         resultant = np.exp(1j * angles[present]) @ probabilities[present]
         resultant /= np.maximum(weights, 1e-300)
-        fitted = stream.family.reported(draws.streams[stream.name])
+        means = family.reported(draws.streams[stream.name])["mean"]
         typical = typical_rows(model, series, draws, stream, probabilities * present[:, None])
-        lengths = np.array([family.resultant_length(p).mean(axis=0) for p in typical])
+        fitted = np.array(
+            [
+                (family.resultant_length(p) * np.exp(1j * family.reported(p)["mean"])).mean(axis=0)
+                for p in typical
+            ]
+        )
         for state in range(model.states):
-            directions = unwrapped(fitted["mean"][:, state])
+            biased = stream.place_of(state)  # and so with a mean of its own in each row
+            directions = unwrapped(np.angle(fitted[:, state]) if biased else means[:, state])
             centre = directions.mean()
             found = {
                 "mean_direction": (centre + wrap(np.angle(resultant[state]) - centre), directions),
-                "resultant_length": (abs(resultant[state]), lengths[:, state]),
+                "resultant_length": (abs(resultant[state]), np.abs(fitted[:, state])),
             }
             for quantity, (observed, values) in found.items():
                 interval = np.quantile(values, [0.05, 0.5, 0.95])

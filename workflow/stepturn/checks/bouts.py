@@ -44,9 +44,11 @@ def bout_checks(
     rng: np.random.Generator,
     count: int,
     paths: Sequence[FittedPath] = (),
+    walked: Sequence[tuple[Ints, Ints]] = (),
 ) -> tuple[list[Check], list[pd.DataFrame]]:
     """Under a right model, a path drawn from the states' posterior is one more path of the chain.
-    The mean of several is steadier than that, so the check errs towards passing."""
+    The mean of several is steadier than that, so the check errs towards passing. Where the chain
+    depends on the positions that it leads to, `walked` has the bouts of whole replicates."""
     paths = paths or [FittedPath(series, draws)]
     decoded = [
         whole_bouts(
@@ -62,9 +64,13 @@ def bout_checks(
             shares = np.linspace(0.05, 0.95, MOST_BINS)
             lengths[state] = np.unique([1, *np.quantile(own, shares, method="nearest")])
     replicated: dict[int, list[Floats]] = {state: [] for state in lengths}
-    for draw in itertools.islice(itertools.cycle(draws), count if lengths else 0):
-        path = simulate_path(chain_at(model, series, draw), rng.random(series.rows))
-        bouts = whole_bouts(path, series.bounds)
+    alone = (
+        whole_bouts(
+            simulate_path(chain_at(model, series, draw), rng.random(series.rows)), series.bounds
+        )
+        for draw in itertools.islice(itertools.cycle(draws), count if lengths else 0)
+    )
+    for bouts in walked or alone:
         for state, longest in lengths.items():
             replicated[state].append(_shares(state, bouts, longest))
     checks, tables = [], []

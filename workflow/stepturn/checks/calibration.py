@@ -21,7 +21,9 @@ from stepturn.model.quantities import KEYS, Key, is_fixed, scalars
 from stepturn.model.series import Series
 from stepturn.model.simulation.prior_draws import draw_from_priors, improper_priors
 from stepturn.model.simulation.replicates import draw_batch
+from stepturn.model.simulation.stepwise import within_range
 from stepturn.model.spec import Model
+from stepturn.tracks.features.places import TURN
 
 DRAWS = 99  # so that there are 100 ranks, of which 5 to 94 are within the 90% interval
 LEAST_THINNING = 4  # neighbouring draws are alike, which would pile ranks at the ends
@@ -60,6 +62,18 @@ def _is_rounded(model: Model, values: dict[str, Floats]) -> bool:
     return False
 
 
+def _with_values(model: Model, series: Series, drawn: dict[str, Floats]) -> Series:
+    """And with the distances and turns of the drawn positions, where the model follows those."""
+    values = {name: drawn[name] for name in series.values}
+    if not (series.scene and model.ground):
+        return replace(series, values=values)
+    measures = {name: drawn[name] for name in model.ground.measures}
+    track = np.repeat(np.arange(len(series.bounds) - 1), np.diff(series.bounds))
+    table = series.scene.table.assign(track=track, **within_range(model, measures))
+    turns = {place: measures[TURN.format(place)] for place in model.places}
+    return replace(replace(model, known={}).series_of(table, values), turns=turns)
+
+
 def _simulated(model: Model, series: Series, rng: np.random.Generator) -> tuple[Parameters, Series]:
     """The model keeps the priors, scaling and masses that it learnt from the real data. Passing
     over a set for its data alone leaves the ranks uniform."""
@@ -71,12 +85,13 @@ def _simulated(model: Model, series: Series, rng: np.random.Generator) -> tuple[
         ((path, values),) = draw_batch(model, series, [drawn.take(0)], rng, missing)
         if not _is_rounded(model, values):
             known = None if series.known is None else (path + 1) * (series.known > 0)
-            return drawn.take(0), replace(series, values=values, known=known)
+            return drawn.take(0), replace(_with_values(model, series, values), known=known)
     raise InputError("The priors give values too near 0 or 1 to be stored. Use narrower ones.")
 
 
 def _labelled(model: Model, states: Iterable[int]) -> Model:
-    return replace(model, known={str(state): int(state) for state in states if state})
+    known = {str(state): int(state) for state in states if state}
+    return replace(model, known=known, known_where={})
 
 
 def _tested(model: Model, series: Series, points: Parameters) -> dict[Key, Floats]:
@@ -91,7 +106,7 @@ def ranks_of_one_set(
 ) -> pd.DataFrame:
     """RANK_COLUMNS but the first. A flagged fit counts; one that failed has a row with no rank."""
     rng = np.random.default_rng(seed)
-    if model.known:  # the rows with a label may be in any state now
+    if model.labelled:  # the rows with a label may be in any state now
         model = _labelled(model, range(1, model.states + 1))
     truth, series = _simulated(model, series, rng)
     if series.known is not None:  # and states that got no label are numbered by their means

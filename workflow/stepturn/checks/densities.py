@@ -70,7 +70,7 @@ def typical_rows(
 ) -> Iterator[dict[str, Floats]]:
     """For each draw, a stream's parameters, (rows, N), in rows that stand for each state's time.
     `shares`, (T, N), is each row's weight in each state."""
-    if all(predictor.stream.name != stream.name for predictor in model.predictors):
+    if not stream.towards and all(own.stream.name != stream.name for own in model.predictors):
         yield from ({k: v[None] for k, v in draw.streams[stream.name].items()} for draw in draws)
         return
     quantiles, reached = (np.arange(TYPICAL_ROWS) + 0.5) / TYPICAL_ROWS, np.cumsum(shares, axis=0)

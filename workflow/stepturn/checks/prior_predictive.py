@@ -68,7 +68,7 @@ def check_priors_against_data(
         if statistic.name not in ("zero_share", "one_share")
     ]
     with np.errstate(all="ignore"):  # wide priors give absurd values, which is what is checked
-        made = replicates(model, series, draws, rng)
+        made = replicates(model, series, draws, rng, REPLICATES)
         checks, curves = predictive_checks(statistics, series, made, REPLICATES)
     # Under a prior, a curve's points vary together by orders of magnitude: only numbers are judged.
     table = judge([check for check in checks if np.ndim(check.observed) == 0]).table

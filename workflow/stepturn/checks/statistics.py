@@ -15,7 +15,9 @@ from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 from stepturn.summaries.curves import LAGS, LEAST_PAIRS
 from stepturn.summaries.row_groups import Groups, by_hour, by_value
+from stepturn.tracks.features.places import DISTANCE, TURN
 
+FROM, HEADING = "distance_from:", "heading_for:"  # and the place
 TAILS = {"quantile_01": 0.01, "quantile_99": 0.99}
 Data = Mapping[str, Floats]  # each stream's values, NaN where missing
 
@@ -110,6 +112,19 @@ def _step_and_angle(series: Series) -> list[Statistic]:
     return [Statistic("angle", "angle_by_step", measure, groups.x)]
 
 
+def _of_place(place: str, series: Series) -> list[Statistic]:
+    """How far from it the animals keep, and how well they head for it."""
+    stepped = ~np.isnan(series.values["step"])
+
+    def heading(data: Data) -> float:
+        return float(np.nanmean(np.cos(data["angle"] - data[TURN.format(place)])))
+
+    def distance(data: Data) -> float:
+        return float(np.nanmedian(data[DISTANCE.format(place)][stepped]))
+
+    return [Statistic("step", FROM + place, distance), Statistic("angle", HEADING + place, heading)]
+
+
 def statistics(model: Model, series: Series, features: pd.DataFrame) -> list[Statistic]:
     found, hours = [], by_hour(features)
     for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by):
@@ -117,4 +132,6 @@ def statistics(model: Model, series: Series, features: pd.DataFrame) -> list[Sta
         found += _grouped_statistics(stream, series, features, hours)
     if {"step", "angle"} <= series.values.keys() and model.stream("angle").family.circular:
         found += _step_and_angle(series)
+    for place in series.scene.places if series.scene else ():
+        found += _of_place(place, series)
     return found

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from stepturn.clock import FROM_TIMES
 from stepturn.commands.inspect import dataset_settings, other_columns, read_file
 from stepturn.commands.run import dataset_name
 from stepturn.tracks.notes import in_yaml, spelled
@@ -74,7 +75,7 @@ def _dataset(settings: dict[str, Any], record: dict[str, Any]) -> list[str]:
 
 def _model(table: pd.DataFrame, record: dict[str, Any]) -> list[str]:
     numbers = other_columns(table, numeric=True)
-    measures = [name for name in numbers if name not in ("hour", "day_of_year")]
+    measures = [name for name in numbers if name not in FROM_TIMES]
     streams = {"step": "gamma", "angle": "von_mises"}
     lines = []
     if record["steps_given"]:

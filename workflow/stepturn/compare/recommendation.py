@@ -56,14 +56,16 @@ class Candidate:
 
 def group_name(model: Model) -> str:
     """Scores can be compared if they are of the same streams, and agree on which values have a
-    probability and which a density."""
-    return " + ".join(
+    probability and which a density, and on which states are given."""
+    given = "".join(f", given state {n} where {text}" for n, text in model.known_where.items())
+    streams = " + ".join(
         stream.name
         + " (with zeros)" * stream.family.zero_mass
         + " (with ones)" * stream.family.one_mass
         + " (discrete)" * stream.family.discrete
         for stream in model.streams
     )
+    return streams + given
 
 
 def _gain(fit: Candidate, over: Candidate) -> tuple[float, float]:

@@ -102,9 +102,8 @@ def held_out_densities(
 ) -> Floats:
     """The scores of a fold's rows, from `draws` of a fit without them. An animal that was left out
     whole has its effects learnt from its earlier rows."""
-    if method == "animal" and any(own.by_animal for own in model.regressions):
-        assert series.animal is not None
-        animals = np.unique(series.animal[held_out])
+    if method == "animal" and "animal" in model.pooled_by:
+        animals = np.unique(series.groups["animal"][held_out])
         return forecasts_of_new_animals(model, series, draws.thinned(NEW_ANIMAL_DRAWS), animals)
     return forecast_densities(model, series, draws)
 

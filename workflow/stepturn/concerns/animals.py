@@ -13,12 +13,12 @@ from scipy.special import fdtrc
 
 from stepturn.arrays import Floats, Ints
 from stepturn.model.evaluate import passes_at
-from stepturn.model.formulas.design import Design
+from stepturn.model.formulas.by_cell import Designs
+from stepturn.model.formulas.regression import TRANSITION
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 
-TRANSITION = "transition"
 LEVEL = 0.02  # for all the parameters together
 # The least sd between animals that matters: in sds of a single value, and in log odds of leaving.
 LEAST_SPREAD, LEAST_LOGIT = 0.15, 0.3
@@ -34,7 +34,7 @@ class Difference:
     p_value: float
 
 
-def _allows(design: Design) -> bool:
+def _allows(design: Designs) -> bool:
     return design.by_animal or "animal" in design.columns
 
 

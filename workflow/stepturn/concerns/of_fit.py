@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
-from stepturn.concerns.animals import TRANSITION, Difference, find_differences
+from stepturn.concerns.animals import Difference, find_differences
 from stepturn.concerns.missed_fixes import Losses, find_losses
 from stepturn.concerns.noisy_fixes import under_the_error
 from stepturn.concerns.position_error import (
@@ -24,6 +24,7 @@ from stepturn.fitting.degenerate_states import overlap
 from stepturn.hmm.recursions import normalised
 from stepturn.model.config_lines import DATASET, MODEL, streams_line, transitions_line
 from stepturn.model.evaluate import passes_at
+from stepturn.model.formulas.regression import TRANSITION
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model

@@ -1,5 +1,6 @@
 """The `datasets.NAME` block: where the tracks come from and how to read them."""
 
+import math
 import re
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import Annotated, Any, Literal, Self
@@ -7,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from stepturn.config.base import Count, Number, Section, Text, as_list
+from stepturn.config.base import Count, Name, Number, Section, Text, as_list
 from stepturn.config.duration import Duration
 from stepturn.config.join import Join
 from stepturn.config.length import Length
@@ -16,6 +17,7 @@ from stepturn.config.spelling import Column, Spelling, TimeColumns, zone_named
 
 KNOWN_STATE = "known_state"  # its name among the features
 SOLAR = "solar"
+START = "start"  # the place that is each animal's first fix
 
 
 def _moment(value: Any) -> str:
@@ -80,6 +82,19 @@ def _raster(value: Any) -> Any:
     return {"path": value} if isinstance(value, str) else value
 
 
+def _place(value: Any) -> Any:
+    pair: list[Any] = list(value) if isinstance(value, list | tuple) and len(value) == 2 else [None]
+    if value == START or all(isinstance(own, str) for own in pair):
+        return value
+    if all(type(own) in (int, float) and math.isfinite(own) for own in pair):
+        return [float(own) for own in pair]
+    raise ValueError(
+        "a place is [X, Y] in the file's coordinates, with longitude first; the names of two "
+        "columns; or `start`."
+    )
+
+
+Place = str | list[float] | list[str]
 Moments = Annotated[str | dict[Text, str] | None, BeforeValidator(_moments)]
 
 
@@ -187,6 +202,11 @@ class Dataset(Spelling):
     )
     rasters: dict[Text, Annotated[Raster, BeforeValidator(_raster)]] = Field(
         default={}, description="Covariates to sample at each fix: a name, and its GeoTIFF."
+    )
+    places: dict[Name, Annotated[Place, BeforeValidator(_place)]] = Field(
+        default={},
+        description="`NAME: [X, Y]` in the file's coordinates, a pair of columns, or `start` for "
+        "each animal's first fix. Each gives the column `NAME_distance`.",
     )
     start: Moments = Field(
         default=None, description="The first time to keep, overall or per animal."

@@ -45,18 +45,32 @@ class Factor:
 
 
 @dataclass(frozen=True)
+class Group:
+    """`(TERMS | column)`. `structure` and `lags` are those of its slopes."""
+
+    column: str
+    intercept: bool
+    structure: str = "1"
+    lags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Formula:
-    """`structure` is the formula with `f0`, `f1`, … standing for the factors, and 1 for
-    `(1 | animal)` and for each `lag`."""
+    """`structure` is the formula with `f0`, `f1`, … standing for the factors, and 1 for each `lag`.
+    A slope that differs between groups is in it as the population's slope."""
 
     structure: str
     factors: tuple[Factor, ...]
-    by_animal: bool = False
+    groups: tuple[Group, ...] = ()
     lags: tuple[str, ...] = ()  # of these streams
 
     @property
+    def by_animal(self) -> bool:
+        return any(group.column == "animal" and group.intercept for group in self.groups)
+
+    @property
     def pooled(self) -> bool:
-        return self.by_animal or any(factor.function == "s" for factor in self.factors)
+        return bool(self.groups) or any(factor.function == "s" for factor in self.factors)
 
     @property
     def columns(self) -> list[str]:
@@ -69,17 +83,28 @@ def parse_formula(text: str) -> Formula:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"the formula is longer than {MAX_LENGTH} characters.")
     tokens = list(_TOKEN.finditer(text))
-    at = 1 if tokens and tokens[0][1] == "~" else 0  # R users start with one
     factors: dict[str, Factor] = {}
-    structure: list[str] = []
-    by_animal, lags, alone = False, [], []
+    skipped = bool(tokens) and tokens[0][1] == "~"  # R users start with one
+    structure, groups, lags = _read(text, tokens[skipped:], factors)
+    if len(factors) > MAX_FACTORS:
+        raise ValueError(f"the formula has more than {MAX_FACTORS} covariates.")
+    return Formula(structure, tuple(factors.values()), tuple(groups), lags)
+
+
+def _read(
+    text: str, tokens: list[re.Match[str]], factors: dict[str, Factor], slopes: bool = False
+) -> tuple[str, list[Group], tuple[str, ...]]:
+    """The structure, the groups and the lags. Adds to `factors`."""
+    at, structure, groups, lags, alone = 0, list[str](), list[Group](), list[str](), []
     while at < len(tokens):
         word, end = tokens[at][1], at + 1
-        ahead = [token[1] for token in tokens[at : at + 5]]
-        if ahead == ["(", "1", "|", "animal", ")"]:
-            by_animal, word, end = True, "1", at + 5
-            alone.append((len(structure), "(1 | animal)"))
-        elif ahead[:2] == ["lag", "("] and ahead[3:4] == [")"] and re.fullmatch(_NAME, ahead[2]):
+        ahead = [token[1] for token in tokens[at : at + 4]]
+        if word == "(" and not slopes and (bar := _bar(tokens, at)):
+            end = _after_brackets(tokens, at)
+            groups.append(_group(text, tokens[at + 1 : bar], tokens[bar + 1 : end - 1], factors))
+            word, lags = "1", [*lags, *groups[-1].lags]
+            alone.append((len(structure), text[tokens[at].start(1) : tokens[end - 1].end(1)]))
+        elif ahead[:2] == ["lag", "("] and ahead[3:] == [")"] and re.fullmatch(_NAME, ahead[2]):
             lags.append(ahead[2].strip("`"))
             word, end = "1", at + 4
             alone.append((len(structure), f"lag({ahead[2]})"))
@@ -91,20 +116,48 @@ def parse_formula(text: str) -> Formula:
             key = ast.dump(factor.tree)
             factors.setdefault(key, factor)
             word = f"f{list(factors).index(key)}"
+            if factor.function == "s" and slopes:
+                raise ValueError(f"{written} cannot differ between groups. Use poly( ) or bs( ).")
             if factor.function == "s":
                 alone.append((len(structure), written))
         elif word not in ("+", ":", "*", "(", ")", "1"):
             raise ValueError(_misplaced(word))
         structure.append(word)
         at = end
-    if len(factors) > MAX_FACTORS:
-        raise ValueError(f"the formula has more than {MAX_FACTORS} covariates.")
     _check_structure(structure)
     for position, written in alone:
         before, after = ["+", *structure[:position]], [*structure[position + 1 :], "+"]
         if before[-1] != "+" or after[0] != "+" or before.count("(") > before.count(")"):
             raise ValueError(f"{written} can only be added with +, and not crossed with a term.")
-    return Formula(" ".join(structure), tuple(factors.values()), by_animal, tuple(sorted({*lags})))
+    structure += [f"+ {group.structure}" for group in groups if group.structure != "1"]
+    return " ".join(structure), groups, tuple(sorted({*lags}))
+
+
+def _bar(tokens: list[re.Match[str]], opening: int) -> int | None:
+    """The place of the | that stands directly in these brackets."""
+    depth = 0
+    for at in range(opening, _after_brackets(tokens, opening)):
+        depth += {"(": 1, ")": -1}.get(tokens[at][1], 0)
+        if depth == 1 and tokens[at][1] == "|":
+            return at
+    return None
+
+
+def _group(
+    text: str, left: list[re.Match[str]], right: list[re.Match[str]], factors: dict[str, Factor]
+) -> Group:
+    names = [token[1] for token in right]
+    names = names[names[:1] == ["|"] :]  # lme4's || asks for independent effects, as all are here
+    if len(names) != 1 or not re.fullmatch(_NAME, names[0]):
+        raise ValueError(
+            "one column must follow the |, as in (1 | herd). For groups within groups, give each "
+            "its own term: (1 | herd) + (1 | animal)."
+        )
+    intercept = [token[1] for token in left[:2]] != ["0", "+"]
+    structure, _, lags = _read(text, left if intercept else left[2:], factors, slopes=True)
+    if not (intercept or lags or "f" in structure):
+        raise ValueError(f"a slope is missing in the term for {names[0]}.")
+    return Group(names[0].strip("`"), intercept, structure, lags)
 
 
 def call_arguments(call: ast.Call) -> dict[str, ast.expr]:
@@ -130,7 +183,7 @@ def _after_brackets(tokens: list[re.Match[str]], opening: int) -> int:
 
 def _misplaced(word: str) -> str:
     if word == "|":
-        return "the only pooled term is (1 | animal), whatever the file calls its column of ids."
+        return "a | goes once in brackets of its own, as in (1 | herd) or (heat | animal)."
     if word == "`":
         return "a backtick is opened and never closed."
     return (

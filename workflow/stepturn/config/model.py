@@ -1,18 +1,35 @@
 """The `models.NAME` block."""
 
+import ast
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from stepturn.config.base import Count, Name, Number, Section, Text, as_list
+from stepturn.config.cells import as_mapping, by_cell, cells_of
 from stepturn.config.formula import Formula, parse_formula
 from stepturn.config.simulation import MAX_STATES, DwellLimit
 from stepturn.errors import suggest
 
 
-def _formula(text: str) -> str:
-    parse_formula(text)
-    return text.strip()
+def _formula(text: Any) -> str:
+    if type(text) not in (str, int):
+        raise ValueError("expected a formula, such as temperature + cyclic(hour, 24).")
+    parse_formula(str(text))
+    return str(text).strip()
+
+
+def _place(name: Any) -> str:
+    if type(name) not in (str, int):
+        raise ValueError("expected the name of one of the dataset's `places`.")
+    return str(name)
+
+
+def _condition(text: Any) -> str:
+    factors = parse_formula(_formula(f"I({text})")).factors
+    if not isinstance(getattr(factors[0].tree, "args", [None])[0], ast.Compare) or factors[1:]:
+        raise ValueError(f"'{text}' must be one comparison, such as den_distance < 50.")
+    return str(text).strip()
 
 
 def _as_set(values: list[Any]) -> list[Any]:
@@ -28,7 +45,8 @@ def _moves(given: Any) -> Any:
 
 Names = Annotated[list[Name], BeforeValidator(as_list), AfterValidator(_as_set)]
 StateCount = Annotated[Count, Field(ge=1, le=MAX_STATES)]
-WrittenFormula = Annotated[Text, AfterValidator(_formula)]
+ByState = Annotated[str | dict[str, str], BeforeValidator(by_cell(_formula))]
+ByMove = Annotated[str | dict[str, str], BeforeValidator(by_cell(_formula, for_moves=True))]
 Direction = Annotated[Number, Field(ge=-6.29, le=6.29)]
 
 
@@ -44,8 +62,15 @@ class StreamSettings(Section):
         description="An angle's mean direction in radians, or a list with one for each state. "
         "By default it is estimated.",
     )
-    formulas: dict[Text, WrittenFormula] = Field(
-        {}, description="Parameter: a formula of what changes it within a state."
+    formulas: dict[Text, ByState] = Field(
+        {},
+        description="Parameter: a formula of what changes it within a state, or a mapping from "
+        "states, and `other`, to formulas.",
+    )
+    towards: Annotated[str | dict[str, str], BeforeValidator(by_cell(_place))] | None = Field(
+        None,
+        description="For `angle`: a place that its mean is biased towards or away from, or a "
+        "mapping from states to places.",
     )
 
 
@@ -64,10 +89,12 @@ class ModelSettings(Section):
         None,
         description="The stream whose mean numbers the states; for an angle, its concentration. "
         "By default `step`, else the first by name that is no angle. If it is given, it holds "
-        "even where known states or forbidden moves would number them.",
+        "even where the model's structure would number them.",
     )
-    transitions: WrittenFormula = Field(
-        "1", description="A formula of the covariates that drive switching."
+    transitions: ByMove = Field(
+        "1",
+        description="A formula of the covariates that drive switching, or a mapping from moves "
+        "such as `1-2`, and `other`, to formulas.",
     )
     forbidden: Annotated[
         list[tuple[StateCount, StateCount]],
@@ -87,6 +114,11 @@ class ModelSettings(Section):
         description="The labels in `columns.known_state`, in the order of their states. By default "
         "numbers are states, and other labels go by the ordering stream's mean.",
     )
+    known_where: dict[StateCount, Annotated[str, BeforeValidator(_condition)]] = Field(
+        {},
+        description="State: a comparison such as `den_distance < 50`, in whose rows that state is "
+        "taken as certain.",
+    )
     initial: Literal["stationary", "uniform", "estimated"] = Field(
         "stationary", description="A track's first state: `stationary`, `uniform` or `estimated`."
     )
@@ -101,7 +133,24 @@ class ModelSettings(Section):
     def formulas(self) -> list[Formula]:
         """That of the transitions, then those of the streams."""
         own = (text for stream in self.streams.values() for text in stream.formulas.values())
-        return [parse_formula(text) for text in (self.transitions, *own)]
+        each = (as_mapping(given).values() for given in (self.transitions, *own))
+        return [parse_formula(text) for texts in each for text in texts]
+
+    @property
+    def groupings(self) -> list[str]:
+        return sorted({group.column for formula in self.formulas for group in formula.groups})
+
+    @property
+    def conditions(self) -> list[str]:
+        """The columns of `known_where`."""
+        each = (parse_formula(f"I({text})").columns for text in self.known_where.values())
+        return sorted({name for names in each for name in names})
+
+    @property
+    def places(self) -> list[str]:
+        """Those that an angle is biased towards."""
+        given = (stream.towards for stream in self.streams.values() if stream.towards)
+        return sorted({place for own in given for place in as_mapping(own).values()})
 
     @property
     def covariates(self) -> list[str]:
@@ -118,18 +167,24 @@ class ModelSettings(Section):
                 f"order_by is '{self.order_by}', which is not one of the model's streams. "
                 + suggest(self.order_by, self.streams)
             )
-        for column in self.covariates:
+        for column in (*self.covariates, *self.groupings, *self.conditions):
             if column in self.streams:
                 raise ValueError(
                     f"'{column}' is both a stream and a covariate. A row's value cannot drive the "
                     "state that explains it: take it out of one of them. A stream's formula can "
                     f"hold the row before, as lag({column})."
                 )
-        if self.formulas[0].lags:
+        if any(parse_formula(text).lags for text in as_mapping(self.transitions).values()):
             raise ValueError(
                 "lag( ) goes in a stream's formula, and not in transitions. Write it as "
                 "`step: {family: gamma, formulas: {mean: lag(step)}}`."
             )
+        for name in (name for name, stream in self.streams.items() if stream.towards):
+            if name != "angle":
+                raise ValueError(
+                    f"streams.{name} cannot have `towards`, which is for the turns between steps: "
+                    "the stream named angle."
+                )
         for name in self.lags:
             if name not in self.streams:
                 raise ValueError(f"lag({name}) names no stream. {suggest(name, self.streams)}")
@@ -153,4 +208,30 @@ class ModelSettings(Section):
                 )
         if self.known_states and len(set(self.known_states)) < len(self.known_states):
             raise ValueError("known_states has a label twice.")
+        return self
+
+    @model_validator(mode="after")
+    def _cells_exist(self) -> Self:
+        named = {"transitions": cells_of(self.transitions)}
+        named["known_where"] = [(state,) for state in self.known_where]
+        for name, stream in self.streams.items():
+            named[f"streams.{name}.towards"] = cells_of(stream.towards)
+            for parameter, given in stream.formulas.items():
+                named[f"streams.{name}.formulas.{parameter}"] = cells_of(given)
+        for key, cells in named.items():
+            for cell in (cell for cell in cells if max(cell) > self.states[0]):
+                raise ValueError(
+                    f"{key} names state {max(cell)}, but `states` has {self.states[0]}. Set "
+                    "`states`, or give a model for each count."
+                )
+        for start, end in named["transitions"]:
+            if start == end:
+                raise ValueError(
+                    f"transitions has {start}-{end}, but staying is what the moves are measured "
+                    f"against. Give the formula to the moves that leave state {start}."
+                )
+            if (start, end) in self.forbidden:
+                raise ValueError(
+                    f"transitions has a formula for {start}-{end}, which is forbidden."
+                )
         return self

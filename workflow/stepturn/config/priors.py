@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from stepturn.config.cells import by_cell, key_of
 from stepturn.errors import suggest
 
 # Name: its arguments, those that must be positive, and the support. The position of each is its
@@ -26,6 +27,7 @@ DISTRIBUTIONS: dict[str, tuple[str, str, tuple[float, float]]] = {
     "weibull": ("shape scale", "shape scale", _POSITIVE),
     "beta": ("alpha beta", "alpha beta", (0.0, 1.0)),
 }
+DEFAULT = "default"  # among the priors of the states
 # These have no density of their own in priors.stan.
 _OTHERS = {"uniform": "lower upper", "std_normal": "", "dirichlet": "stay leave"}
 
@@ -97,15 +99,32 @@ def parse_prior(written: object) -> Prior:
     return Prior(name, numbers)
 
 
+def _one(written: Any) -> str:
+    if written != DEFAULT:
+        parse_prior(written)
+    return str(written)
+
+
 def _checked(written: Any) -> Any:
     if not isinstance(written, list | tuple):
-        parse_prior(written)
-        return str(written)
+        return by_cell(_one)(written)
     if not written:
         raise ValueError("the list is empty. Give one prior, or one for each state.")
-    for entry in written:
-        parse_prior(entry)
-    return [str(entry) for entry in written]
+    return [_one(entry) for entry in written]
 
 
-WrittenPrior = Annotated[str | list[str], BeforeValidator(_checked)]
+Written = str | list[str] | dict[str, str]
+WrittenPrior = Annotated[Written, BeforeValidator(_checked)]
+
+
+def each_given(written: Written) -> list[str]:
+    if isinstance(written, str):
+        written = [written]
+    texts = written.values() if isinstance(written, dict) else written
+    return [text for text in texts if text != DEFAULT]
+
+
+def for_states(written: Written, states: int) -> list[str]:
+    if isinstance(written, dict):
+        return [written.get(key_of(written, (state,)), DEFAULT) for state in range(states)]
+    return written if isinstance(written, list) else [written] * states

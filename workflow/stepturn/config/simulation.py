@@ -170,7 +170,7 @@ class Simulation(Section):
                 raise ValueError(
                     f"{key} names '{name}', which is not under {under}. {suggest(name, known)}"
                 )
-        if formula.by_animal or "+" in formula.structure or (formula.lags and key == "effects"):
+        if formula.groups or "+" in formula.structure or (formula.lags and key == "effects"):
             raise ValueError(f"{key} cannot take '{term}'. Give one numeric term at a time.")
 
     def _require_square(self, key: str, matrix: Matrix) -> None:

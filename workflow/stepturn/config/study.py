@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from stepturn.config.base import Count, Name, Number, Section, Text
+from stepturn.config.cells import cells_of
 from stepturn.config.dataset import Dataset
 from stepturn.config.model import ModelSettings
 from stepturn.config.priors import WrittenPrior
@@ -94,7 +95,7 @@ class Study(Section):
     priors: Annotated[dict[Name, PriorSet], BeforeValidator(_or_empty)] = Field(
         {},
         description="Name, then parameter: a distribution, `flat`, a number that fixes it, "
-        "or a list with one for each state.",
+        "a list with one for each state, or a mapping from states. `default` keeps a state's own.",
     )
     effects: Effects = Effects()
     sampler: Sampler = Sampler()
@@ -133,6 +134,16 @@ class Study(Section):
                     f"no model is fitted to datasets.{dataset}. Add it to a model's `datasets`, "
                     "or remove it."
                 )
+            places = self.datasets[dataset].places
+            for name, model in self.models_of(dataset).items():
+                for place in (place for place in model.places if place not in places):
+                    hint = (
+                        suggest(place, places) if places else f"Add `places: {{{place}: [X, Y]}}`."
+                    )
+                    raise ValueError(
+                        f"models.{name} has `towards: {place}`, which is not among the `places` of "
+                        f"datasets.{dataset}. {hint}"
+                    )
         # Folders that differ only in case are one folder on macOS and Windows.
         for key in ("datasets", "models", "priors"):
             names = list(getattr(self, key))
@@ -145,7 +156,7 @@ class Study(Section):
         for name, model in self.models.items():
             if self.sampler.quick and any(formula.pooled for formula in model.formulas):
                 raise ValueError(
-                    f"models.{name} estimates a variance, for s( ) or (1 | animal), which a quick "
+                    f"models.{name} estimates a variance, for s( ) or a term with |, which a quick "
                     "fit would get wrong. Run without `quick`, or explore with bs( ) and C(animal)."
                 )
         return self
@@ -155,6 +166,11 @@ class Study(Section):
         for name, model in self.models.items():
             for prior in model.priors:
                 for parameter, written in self.priors.get(prior, {}).items():
+                    for (state,) in (own for own in cells_of(written) if own[0] > model.states[0]):
+                        raise ValueError(
+                            f"priors.{prior}.{parameter} names state {state}, but "
+                            f"models.{name}.states is {model.states}."
+                        )
                     if isinstance(written, list) and model.states != [len(written)]:
                         raise ValueError(
                             f"priors.{prior}.{parameter} lists priors for {len(written)} states, "

@@ -56,7 +56,7 @@ class PortableStan:
     takes_threads = False  # but the chains run in parallel, in threads that stanli makes
 
     def __init__(self, data: str) -> None:
-        self.data, stanli = data, _stanli()
+        self.text, stanli = data, _stanli()
         try:
             self._loaded = stanli.Model(mir=_program(), data=data)
         except RuntimeError as error:
@@ -130,23 +130,21 @@ class PortableStan:
         *,
         seed: int,
         threads: int,
-        thin: int = 1,
-        adapt_metric: bool = True,
         say: Callable[[str], None],
     ) -> Draws:
-        """A warm-up that must keep its metric is run in pieces too short to change it."""
-        longest = settings.warmup if adapt_metric else LONGEST_WITHOUT_METRIC
+        """The warm-up is run in pieces too short to change the metric."""
+        longest = LONGEST_WITHOUT_METRIC
         last = min(settings.warmup, longest)
-        earlier = range(settings.warmup - last, 0, -LONGEST_WITHOUT_METRIC)
+        earlier = range(settings.warmup - last, 0, -longest)
         # An early piece ends with one draw, at which the next begins.
-        pieces = [(min(left, longest) - 1, 1, 1) for left in earlier]
-        pieces.append((last, thin * settings.draws, thin))
-        iterations = settings.warmup + thin * settings.draws
+        pieces = [(min(left, longest) - 1, 1) for left in earlier]
+        pieces.append((last, settings.draws))
+        iterations = settings.warmup + settings.draws
         progress = Progress(len(starts) * iterations, say)
         seeds = np.random.SeedSequence(seed).generate_state(len(pieces))
         inits = np.array(starts)
         with contextlib.redirect_stdout(progress):
-            for (warmup, samples, every), own_seed in zip(pieces, seeds, strict=True):
+            for (warmup, samples), own_seed in zip(pieces, seeds, strict=True):
                 try:
                     fit = self._model.sample(
                         chains=len(starts),
@@ -157,7 +155,6 @@ class PortableStan:
                         inv_metric=(covariance + covariance.T) / 2,
                         warmup=warmup,
                         samples=samples,
-                        thin=every,
                         delta=settings.adapt_delta,
                         max_depth=settings.max_treedepth,
                         refresh=max(1, iterations // 100),

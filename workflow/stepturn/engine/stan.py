@@ -49,6 +49,19 @@ class Draws:
     theta: Floats
     statistics: dict[str, np.ndarray]  # each (chains, draws), under ArviZ's names
 
+    def followed_by(self, later: "Draws") -> "Draws":
+        both = {k: np.hstack([own, later.statistics[k]]) for k, own in self.statistics.items()}
+        return Draws(
+            np.hstack([self.value, later.value]), np.hstack([self.theta, later.theta]), both
+        )
+
+    def thinned(self, every: int) -> "Draws":
+        """A draw counts as divergent if any of those that it stands for was."""
+        kept = {name: own[:, every - 1 :: every] for name, own in self.statistics.items()}
+        blocks = self.statistics["diverging"].reshape(len(self.value), -1, every)
+        kept["diverging"] = blocks.max(axis=-1)
+        return Draws(self.value[:, every - 1 :: every], self.theta[:, every - 1 :: every], kept)
+
 
 def draws_from(table: Floats, names: list[str]) -> Draws:
     """From Stan's output, (chains, draws, columns)."""
@@ -74,6 +87,7 @@ class Posterior(Protocol):
     """The program with its data, on any engine. `Stan` documents the methods."""
 
     takes_threads: bool  # whether threads other than its maker may call it
+    text: str  # its data, as JSON
 
     def with_data(self, data: str) -> "Posterior": ...
 
@@ -91,8 +105,6 @@ class Posterior(Protocol):
         *,
         seed: int,
         threads: int,
-        thin: int = 1,
-        adapt_metric: bool = True,
         say: Callable[[str], None],
     ) -> Draws: ...
 
@@ -104,7 +116,7 @@ class Stan:
 
     def __init__(self, executable: Path, data: str, scratch: Path) -> None:
         self.model = CmdStanModel(exe_file=executable)
-        self.scratch = scratch
+        self.scratch, self.text = scratch, data
         self.data = scratch / "data.json"
         self.data.write_text(data)
 
@@ -170,17 +182,11 @@ class Stan:
         *,
         seed: int,
         threads: int,
-        thin: int = 1,
-        adapt_metric: bool = True,
         say: Callable[[str], None],
     ) -> Draws:
-        """`covariance` is the first inverse metric: a matrix, or its diagonal alone."""
-        iterations = settings.warmup + thin * settings.draws
+        """`covariance` is the inverse metric, or its diagonal. The warm-up tunes the step size."""
+        iterations = settings.warmup + settings.draws
         progress = Progress(len(starts) * iterations, say)
-        # Stan's first window of 25 draws would replace a good metric by a poor one, so the
-        # windows start long.
-        buffer = settings.warmup // 8 * adapt_metric
-        window = min(settings.warmup - 2 * buffer, 300) * adapt_metric  # one of 0 never ends
         inits: list[Mapping[str, Any]] = [{"theta": start} for start in starts]
         with (
             self._folder() as folder,
@@ -198,13 +204,12 @@ class Stan:
                     metric="dense_e" if covariance.ndim == 2 else "diag_e",
                     inv_metric=(covariance + covariance.T) / 2,
                     iter_warmup=settings.warmup,
-                    iter_sampling=thin * settings.draws,
-                    thin=thin,
+                    iter_sampling=settings.draws,
                     adapt_delta=settings.adapt_delta,
                     max_treedepth=settings.max_treedepth,
-                    adapt_init_phase=buffer,
-                    adapt_metric_window=window,
-                    adapt_step_size=buffer,
+                    adapt_init_phase=0,
+                    adapt_metric_window=0,  # never ends, so the metric stays
+                    adapt_step_size=0,
                     output_dir=folder,
                     sig_figs=12,
                     refresh=max(1, iterations // 100),

@@ -34,10 +34,10 @@ def _spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
     order as it wanders. So each draw is judged alone, and the commonest finding is reported."""
     least = min(FEW_ROWS, math.ceil(SMALL_SHARE * series.observed.sum()))
     findings: Counter[tuple[int, ...]] = Counter()
-    # Known states or forbidden moves can tell two states apart that look alike.
+    # A model's structure can tell two states apart that look alike.
     alike = interchangeable(model) | (not model.constrained)
     pairs = [pair for pair in itertools.combinations(range(model.states), 2) if alike[pair]]
-    labelled = [state - 1 for state in model.known.values()]
+    labelled = [state - 1 for state in model.labelled]
     for draw in draws:
         if copies := [pair for pair in pairs if overlap(model, series, draw, pair) > SAME_OVERLAP]:
             findings[copies[0]] += 1
@@ -96,6 +96,8 @@ def state_problems(model: Model, series: Series, draws: Parameters) -> list[str]
         problems.append(_collapsed(model, series, collapsed, model.stream(name)))
     step = {} if "step" in model.zero_below else point.streams.get("step", {})
     for state in np.flatnonzero(step.get("zero_mass", np.zeros(0)) > MOSTLY_ZERO):
+        if model.priors["step.zero_mass"].by_state[state].name == "fixed":
+            continue
         problems.append(
             f"State {state + 1} is only repeated positions: {step['zero_mass'][state]:.0%} of its "
             "steps are exactly zero. Check for a dropped collar or a tag that repeats its last "
@@ -110,7 +112,7 @@ def order_remarks(model: Model, draws: Parameters) -> list[str]:
         if out_of_order(model, draws).max() < 0.5:
             return []
         return [
-            f"The {'known states' if model.known else 'forbidden moves'} number the states, which "
+            f"{' and '.join(model.structure[:2]).capitalize()} number the states, which "
             f"do not rise in {model.order_by}. See that each is the state that you meant. To hold "
             f"the usual order, set `order_by: {model.order_by}`."
         ]

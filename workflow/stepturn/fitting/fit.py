@@ -1,5 +1,6 @@
-"""Fit a model, judge the draws, and try once more with more care if they fall short."""
+"""Fit a model, judge the draws, and go on or try again if they fall short."""
 
+import math
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -22,14 +23,18 @@ from stepturn.fitting.convergence import (
 from stepturn.fitting.data_artefacts import artefacts
 from stepturn.fitting.degenerate_states import order_remarks, state_problems
 from stepturn.fitting.open_stan import open_stan
-from stepturn.fitting.rival_optima import describe_optima, rival_problems
-from stepturn.fitting.sampling import approximate, draw, launch, settings_for
+from stepturn.fitting.rival_optima import describe_optima, rival_problems, visited_remarks
+from stepturn.fitting.sampling import Launch, approximate, draw, go_on, launch, settings_for
 from stepturn.fitting.starts import Optimum, find_optima
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.summaries.parameter_table import summarise
+
+# Chains that mix slowly go on, at most so often, until their ESS should be this many times enough.
+MOST_STRETCHES, AMPLE = 2, 3
+MOST_THINNING, MOST_NUMBERS = 16, 60_000_000
 
 
 @dataclass(frozen=True)
@@ -55,8 +60,73 @@ class _Try:
 
 def careful(sampler: Sampler) -> Sampler:
     """Longer warm-up and smaller steps."""
-    return sampler.model_copy(
-        update={"warmup": 2 * sampler.warmup, "adapt_delta": max(sampler.adapt_delta, 0.95)}
+    delta = max(sampler.adapt_delta, 0.95 if sampler.adapt_delta < 0.95 else 0.99)
+    return sampler.model_copy(update={"warmup": 2 * sampler.warmup, "adapt_delta": delta})
+
+
+class _Sampling:
+    """The chains of one optimum, judged after each stretch of them."""
+
+    def __init__(
+        self,
+        start: Launch,
+        series: Series,
+        asked: Sampler,
+        standards: Standards,
+        run: tuple[int, np.random.Generator, Callable[[str], None]],
+    ) -> None:
+        self.start, self.series, self.asked, self.standards = start, series, asked, standards
+        self.run = run
+
+    def begin(self, settings: Sampler, may_shorten: bool) -> _Try:
+        self.settings, self.thin = settings, 1
+        self.chains, self.warmup = draw(self.start, settings, *self.run, may_shorten)
+        return self._judged()
+
+    def _judged(self) -> _Try:
+        model, kept = self.start.layout.model, self.chains.thinned(self.thin)
+        draws = self.start.layout.parameters(kept.value)
+        summary = summarise(model, draws)
+        return _Try(
+            self.settings.model_dump() | {"thin": self.thin, "warmup": self.warmup},
+            draws,
+            kept.statistics,
+            summary,
+            assess(summary, kept.statistics, self.asked, self.standards),
+            state_problems(model, self.series, draws),
+        )
+
+    def thinning_for(self, found: Convergence) -> int | None:
+        """How many iterations each draw must stand for, or None if too many would."""
+        least = max(min(found.min_ess_bulk or 0, found.min_ess_tail or 0), 1) / self.thin
+        most = min(MOST_THINNING, MOST_NUMBERS * self.thin // self.chains.value.size)
+        if least * most < 1.2 * self.standards.min_ess:
+            return None
+        slow = (found.max_r_hat or 1) > self.standards.max_r_hat or not found.divergences
+        wanted = math.ceil(AMPLE * self.standards.min_ess / least)
+        return min(max(wanted, (1 + slow) * self.thin), most)
+
+    def carry_on(self, thin: int, diverged: bool) -> _Try:
+        """Draws that diverged only show the shape for new ones, which take smaller steps."""
+        self.settings = careful(self.settings) if diverged else self.settings
+        more = self.asked.draws * (thin if diverged else thin - self.thin)
+        longer = self.settings.model_copy(update={"draws": more})
+        later = go_on(self.start, self.chains, longer, *self.run)
+        self.chains, self.thin = later if diverged else self.chains.followed_by(later), thin
+        return self._judged()
+
+
+def _approximated(
+    layout: Layout, series: Series, optimum: Optimum, settings: Sampler, rng: np.random.Generator
+) -> _Try:
+    draws = layout.parameters(approximate(layout, optimum, settings, rng))
+    return _Try(
+        settings.model_dump() | {"thin": 1, "warmup": 0},
+        draws,
+        {},
+        summarise(layout.model, draws, mixing=False).assign(approximate=True),
+        assess_approximation(optimum.proper),
+        state_problems(layout.model, series, draws),
     )
 
 
@@ -81,55 +151,53 @@ def fit_model(
         say("finding starting values")
         optima = find_optima(stan, layout, series, rng, threads, near, 0.25 if near else 1)
 
-        def sample(settings: Sampler, thin: int, first: bool = False) -> _Try:
+        def begin(settings: Sampler, first: bool) -> tuple[_Sampling | None, _Try]:
             if settings.quick:
-                draws = layout.parameters(approximate(layout, optima[0], settings, rng))
-                return _Try(
-                    settings.model_dump() | {"thin": 1, "warmup": 0},
-                    draws,
-                    {},
-                    summarise(model, draws, mixing=False).assign(approximate=True),
-                    assess_approximation(optima[0].proper),
-                    state_problems(model, series, draws),
-                )
+                return None, _approximated(layout, series, optima[0], settings, rng)
             start = launch(stan, layout, series, optima[0])
-            result, warmup = draw(start, settings, thin, threads, rng, say, may_shorten=first)
-            draws = start.layout.parameters(result.value)
-            summary = summarise(model, draws)
-            return _Try(
-                settings.model_dump() | {"thin": thin, "warmup": warmup},
-                draws,
-                result.statistics,
-                summary,
-                assess(summary, result.statistics, sampler, standards),
-                state_problems(model, series, draws),
-            )
+            own = _Sampling(start, series, sampler, standards, (threads, rng, say))
+            return own, own.begin(settings, may_shorten=first)
 
-        found, attempts = sample(sampler, 1, first=True), 1
-        described = describe_optima(model, optima, found.draws)
-        rivals = rival_problems(model, described)
+        sampling, found = begin(sampler, first=True)
+        diverged, attempts = [found.convergence.divergences], 1
+        rivals = rival_problems(model, describe_optima(model, optima, found.draws))
         mendable = tries > 1 and not artefacts(model, series)
-        if mendable and (found.degenerate or rivals or not found.convergence.converged):
+        stuck = bool(sampling and not found.convergence.converged)
+        stuck = stuck and sampling is not None and not sampling.thinning_for(found.convergence)
+        if mendable and (found.degenerate or rivals or stuck):
             say("the fit has a problem; trying once more, with more care")
             first, attempts = optima[0], 2
             optima = find_optima(stan, layout, series, rng, threads, optima, 1 if near else 2)
-            futile = found.degenerate and standards is not OF_A_FIT  # the other paths will tell
-            better = optima[0].log_mass > first.log_mass + 1
-            if better or not (found.convergence.converged or futile):
-                # More draws do not mend a degenerate state, and such a fit is the slowest.
-                found = sample(careful(sampler), 1 if found.degenerate else 2)
-            described = describe_optima(model, optima, found.draws)
+            # More draws do not mend a degenerate state, and such a fit is the slowest.
+            if optima[0].log_mass > first.log_mass + 1 or (stuck and not found.degenerate):
+                sampling, found = begin(careful(sampler), first=False)
+                diverged.append(found.convergence.divergences)
+        for _ in range(MOST_STRETCHES * mendable):
+            if not sampling or found.convergence.converged or found.degenerate:
+                break
+            thin, divergent = (
+                sampling.thinning_for(found.convergence),
+                found.convergence.divergences,
+            )
+            if not thin or (thin == sampling.thin and not divergent):
+                break
+            say("going on with smaller steps" if divergent else f"drawing {thin} times as long")
+            found, attempts = sampling.carry_on(thin, bool(divergent)), 2
+            diverged.append(found.convergence.divergences)
+    described = describe_optima(model, optima, found.draws)
     convergence = found.convergence
     rivals = rival_problems(model, described)
     faults = found.degenerate + rivals
+    remarks = visited_remarks(model, described) + order_remarks(model, found.draws)
     diagnostics = asdict(convergence) | {
         "flagged": bool(faults) or not convergence.converged,
-        "problems": faults + convergence.problems + order_remarks(model, found.draws),
+        "problems": faults + convergence.problems + remarks,
         "seconds": time.monotonic() - began,
         "engine": engine.toolchain.engine,
         "stan_version": engine.toolchain.stan_version,
         "seed": seed,
         "attempts": attempts,
+        "divergences_by_try": diverged,
         "sampler": found.sampler,
         "approximate": sampler.quick,
         "mean_leapfrog_steps": float(np.mean(found.statistics.get("n_steps", 0))),

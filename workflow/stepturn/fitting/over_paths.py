@@ -28,7 +28,6 @@ from stepturn.summaries.parameter_table import summarise
 PATH = "path"  # among the sampler's statistics, from 1
 LEAST_DRAWS = 250  # in each chain of a path, unless the whole fit is to have fewer
 MOST_FAULTY, RARE = 0.25, 0.1  # of the paths
-LONGER = 8
 LEAST_FITTED, LEADS = 2, 4  # paths: fitted however badly, and whose optima start the others' search
 
 
@@ -38,12 +37,6 @@ def _is_lost(fits: Sequence[Fit], paths: int) -> bool:
         return True
     degenerate = sum(bool(fit.degenerate) for fit in fits)
     return degenerate > MOST_FAULTY * paths or degenerate >= max(0.75 * len(fits), 2)
-
-
-def _only_slow(fit: Fit) -> bool:
-    """Among many paths, the odd one has two like optima, between which its chains seldom pass."""
-    said = fit.diagnostics
-    return (said["max_r_hat"] or 1) > WORST_R_HAT and not (said["divergences"] or fit.degenerate)
 
 
 def _said(fits: Sequence[Fit]) -> list[dict[str, Any]]:
@@ -59,13 +52,14 @@ def _each(
     say: Callable[[str], None],
 ) -> list[Fit]:
     draws = max(math.ceil(sampler.draws / min(len(paths), 4)), min(sampler.draws, LEAST_DRAWS))
-    fits, longer = list[Fit](), 0
-
-    def fitted(series: Series, times: int = 1) -> Fit:
+    fits: list[Fit] = []
+    for number, series in enumerate(paths, start=1):
+        if number % 4 == 1:
+            say(f"fitting path {number} of {len(paths)}")
         fit = fit_model(
             model,
             series,
-            sampler.model_copy(update={"draws": draws * times}),
+            sampler.model_copy(update={"draws": draws}),
             int(rng.integers(2**31)),
             threads,
             lambda _: None,
@@ -73,21 +67,6 @@ def _each(
             standards=OF_ONE_PATH,
             near=[optimum for fit in fits[:LEADS] for optimum in fit.optima[:1]],
         )
-        statistics = {name: values[:, ::times] for name, values in fit.statistics.items()}
-        return replace(fit, draws=fit.draws.map(lambda v: v[:, ::times]), statistics=statistics)
-
-    for number, series in enumerate(paths, start=1):
-        if number % 4 == 1:
-            say(f"fitting path {number} of {len(paths)}")
-        fit = fitted(series)
-        if (
-            _only_slow(fit)
-            and longer < math.ceil(RARE * len(paths))
-            and not _is_lost(fits, len(paths))
-        ):
-            say(f"the chains of path {number} disagree; drawing {LONGER} times as long")
-            again, longer = fitted(series, LONGER), longer + 1
-            fit = fit if again.diagnostics["divergences"] else again  # thinning would hide those
         fits.append(fit)
         if number >= LEAST_FITTED and _is_lost(fits, len(paths)):
             break
@@ -212,6 +191,7 @@ def fit_paths(
         "seconds": time.monotonic() - began,
         "seed": seed,
         "attempts": max(own["attempts"] for own in each),
+        "divergences_by_try": [count for own in each for count in own["divergences_by_try"]],
         "mean_leapfrog_steps": float(np.mean([own["mean_leapfrog_steps"] for own in each])),
         "paths": {
             "fitted": len(fits),

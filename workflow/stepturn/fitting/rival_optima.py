@@ -9,11 +9,11 @@ from scipy.special import softmax
 from stepturn.fitting.starts import Optimum
 from stepturn.model.families.circular import wrap
 from stepturn.model.parameters import Parameters
-from stepturn.model.quantities import is_fixed, quantities, scalars
+from stepturn.model.quantities import is_fixed, of_each_group, quantities, scalars
 from stepturn.model.spec import Model
 from stepturn.summaries.circular import unwrapped
 
-RIVAL_SHARE = 0.05
+RIVAL_SHARE, NOTABLE_SHARE = 0.05, 0.15
 
 
 def describe_optima(
@@ -36,7 +36,7 @@ def describe_optima(
             "parameters": {
                 name: quantity.values.tolist()
                 for name, quantity in quantities(model, optima[k].point).items()
-                if "animal" not in quantity.dimensions
+                if name not in of_each_group(model)
             },
         }
         for k in sorted(range(len(optima)), key=lambda k: k != own)
@@ -60,17 +60,28 @@ def _visited(model: Model, point: Parameters, draws: Parameters) -> bool:
     return True
 
 
-def rival_problems(model: Model, described: Sequence[dict[str, Any]]) -> list[str]:
+def _beside(model: Model, optimum: dict[str, Any], own: dict[str, Any]) -> str:
     name = f"{model.order_by}.{model.stream(model.order_by).family.ordered_by}"
+    theirs, ours = (", ".join(f"{v:.3g}" for v in o["parameters"][name]) for o in (optimum, own))
+    return f"with {name} {theirs} in place of {ours}"
 
-    def listed(optimum: dict[str, Any]) -> str:
-        return ", ".join(f"{value:.3g}" for value in optimum["parameters"][name])
 
+def rival_problems(model: Model, described: Sequence[dict[str, Any]]) -> list[str]:
     return [
-        f"A rival set of states, with {name} {listed(optimum)} in place of "
-        f"{listed(described[0])}, also explains the data (roughly "
-        f"{optimum['share']:.0%} of the posterior), and the intervals leave it out. Try another "
-        "number of states, or use priors to say which states you mean."
+        f"A rival set of states, {_beside(model, optimum, described[0])}, also explains the data "
+        f"(roughly {optimum['share']:.0%} of the posterior), and the intervals leave it out. Try "
+        "another number of states, or use priors to say which states you mean."
         for optimum in described
         if optimum["rival"]
     ]
+
+
+def visited_remarks(model: Model, described: Sequence[dict[str, Any]]) -> list[str]:
+    """The draws are right then, but their mean lies between two answers."""
+    return [
+        f"A second set of states, {_beside(model, optimum, described[0])}, explains the data about "
+        "as well. The chains pass between the two, so the intervals span both, and the means lie "
+        "between them."
+        for optimum in described[1:]
+        if optimum["visited"] and optimum["share"] >= NOTABLE_SHARE
+    ][:1]

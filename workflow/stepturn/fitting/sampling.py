@@ -1,21 +1,21 @@
 """From an optimum to draws."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stepturn.arrays import Floats
 from stepturn.config.study import Sampler
 from stepturn.engine.stan import Draws, Mode, Posterior
+from stepturn.fitting.bends import Bends
 from stepturn.fitting.portable_agreement import verified
 from stepturn.fitting.starts import Optimum, around, gradient_changes, measured, scattered_starts
-from stepturn.model.for_stan.data import stan_data, to_json
-from stepturn.model.for_stan.pools import Guide
+from stepturn.model.for_stan.data import stan_data, to_json, with_bends
+from stepturn.model.for_stan.pools import Guide, guide_for
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.series import Series
 
-MOST_FOR_ONE_CHAIN = 20  # parameters whose metric one chain's warm-up can learn
 LEAST_POOLED_ADAPT_DELTA = 0.9
 SHORTEST_WARMUP = 100
 
@@ -29,9 +29,9 @@ class Launch:
     optimum: Optimum
 
 
-def _guide(stan: Posterior, held: Layout, optimum: Optimum) -> Guide:
-    """From the curvature along each effect, with the sds held. Animals are independent, so one
-    difference serves all of them."""
+def _guide(stan: Posterior, held: Layout, series: Series, optimum: Optimum) -> Guide:
+    """From the curvature along each effect, with the sds held. Groups are independent, so one
+    difference serves all of a pool's."""
     directions = []
     for pool in held.pools:
         own = np.zeros((1 if pool.shares_level else pool.size, len(optimum.theta)))
@@ -39,16 +39,17 @@ def _guide(stan: Posterior, held: Layout, optimum: Optimum) -> Guide:
         directions += list(own)
     changes = gradient_changes(stan, optimum.theta, np.array(directions))
     curvature = -(changes * directions).sum(axis=0)[held.free :]
-    sd = np.concatenate([[s.low] * p.size for s, p in zip(held.slots, held.pools, strict=False)])
-    precision = np.maximum(curvature, 1) / sd**2
-    return Guide(precision - sd**-2, precision * sd * optimum.theta[held.free :])
+    sds = np.array([slot.low for slot in held.slots[: len(held.pools)]])
+    sd = np.repeat(sds, [pool.size for pool in held.pools])
+    information = (np.maximum(curvature, 1) - 1) / sd**2
+    return guide_for(held.pools, information, sd * optimum.theta[held.free :], sds, series.groups)
 
 
 def launch(stan: Posterior, layout: Layout, series: Series, optimum: Optimum) -> Launch:
     """Frees the sds that were held. In guided coordinates they have a useful mode."""
     if not layout.pools:
         return Launch(stan, layout, optimum)
-    guided = Layout(layout.model, _guide(stan, layout, optimum))
+    guided = Layout(layout.model, _guide(stan, layout, series, optimum))
     stan = verified(stan.with_data(to_json(stan_data(guided, series))), guided, series)
     point = layout.as_sampled(optimum.value)
     start = guided.theta(point)
@@ -69,10 +70,13 @@ def settings_for(layout: Layout, settings: Sampler) -> Sampler:
     return settings.model_copy(update={"adapt_delta": max(settings.adapt_delta, least)})
 
 
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**31))
+
+
 def draw(
     start: Launch,
     settings: Sampler,
-    thin: int,
     threads: int,
     rng: np.random.Generator,
     say: Callable[[str], None],
@@ -81,39 +85,48 @@ def draw(
     """The draws, and the length of their warm-up.
 
     A nearly normal posterior keeps its curvature as the metric, and only the step size is tuned.
-    Otherwise, with many parameters, the chains pause in their warm-up and learn one together.
+    Otherwise the chains pause in their warm-up, and learn the posterior's shape together.
     """
     stan, covariance, warmup = start.stan, start.optimum.covariance, settings.warmup
     starts, is_normal = scattered_starts(stan, start.optimum, settings.chains, rng, threads)
-    alone = len(covariance) <= MOST_FOR_ONE_CHAIN and not start.layout.pools
+    quarter = warmup // 4
     if is_normal and may_shorten and not start.layout.pools:
-        alone, warmup = False, max(warmup // 4, min(warmup, SHORTEST_WARMUP))
+        warmup = max(quarter, min(warmup, SHORTEST_WARMUP))
         settings = settings.model_copy(update={"warmup": warmup})
-    elif not alone:
-        say("warming up")
-        quarter = settings.warmup // 4
-        pilot = stan.sample(
-            starts,
-            covariance,
-            settings.model_copy(update={"warmup": quarter, "draws": settings.warmup - 2 * quarter}),
-            seed=int(rng.integers(2**31)),
-            threads=threads,
-            adapt_metric=False,
-            say=lambda _: None,
-        )
-        starts, covariance = list(pilot.theta[:, -1]), _pooled_covariance(pilot.theta, covariance)
-        settings = settings.model_copy(update={"warmup": quarter})
+        return stan.sample(
+            starts, covariance, settings, seed=_seed(rng), threads=threads, say=say
+        ), warmup
+    say("warming up")
+    pilot = settings.model_copy(update={"warmup": quarter, "draws": warmup - 2 * quarter})
+    earlier = stan.sample(
+        starts, covariance, pilot, seed=_seed(rng), threads=threads, say=lambda _: None
+    )
+    return go_on(start, earlier, settings, threads, rng, say), warmup
+
+
+def go_on(
+    start: Launch,
+    earlier: Draws,
+    settings: Sampler,
+    threads: int,
+    rng: np.random.Generator,
+    say: Callable[[str], None],
+) -> Draws:
+    """More draws of the same chains, with the bends and the metric that the earlier ones suggest.
+    A quarter of the warm-up tunes the step size."""
+    bends, stan = Bends.suiting(earlier.theta), start.stan
+    if len(bends.at):
+        stan = stan.with_data(with_bends(stan.text, bends.for_stan()))
+    theta = bends.bend(earlier.theta)
     draws = stan.sample(
-        starts,
-        covariance,
-        settings,
-        seed=int(rng.integers(2**31)),
+        list(theta[:, -1]),
+        _pooled_covariance(theta, start.optimum.covariance),
+        settings.model_copy(update={"warmup": settings.warmup // 4}),
+        seed=_seed(rng),
         threads=threads,
-        thin=thin,
-        adapt_metric=alone,
         say=say,
     )
-    return draws, warmup
+    return replace(draws, theta=bends.straighten(draws.theta))
 
 
 def approximate(

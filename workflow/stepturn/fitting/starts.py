@@ -14,6 +14,7 @@ from stepturn.arrays import Floats, Ints
 from stepturn.engine.stan import Mode, Posterior
 from stepturn.errors import EngineError
 from stepturn.fitting.collapsed_states import collapsed_states
+from stepturn.model.evaluate import passes_at
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters, renumber, sort_states, without_effects
 from stepturn.model.series import Series
@@ -24,6 +25,7 @@ HOPELESS = 25.0  # this far below the best, no width can make up for the height
 MOST_OPTIMA = 5
 LEAST_CURVATURE = 0.04  # no direction is taken as wider than 5 on the unconstrained scale
 PROBES, NEARLY_NORMAL = 6, 0.1  # so many points must fall in density as expected, within this share
+NUMBERINGS, ROWS_TO_ARRANGE = 12, 3000
 MOST_DENSE = 250  # parameters; with more, a dense metric costs more than it saves
 
 
@@ -62,13 +64,42 @@ def spread_start(model: Model, series: Series, rng: np.random.Generator) -> Para
             streams[stream.name][parameter.name] = origin + unit * values
     stay = rng.uniform(0.6, 0.95, (states, 1))
     point = without_effects(model, streams, np.log((1 - stay) / max(states - 1, 1) / stay))
-    if model.forbidden and not model.known:
-        # Which states a forbidden move lies between is for the data to say, so try all ways.
-        as_is = model.holds_order or rng.random() < 0.4
-        key = model.stream(model.order_by).family.order_keys(streams[model.order_by])[0]
-        order = np.argsort(key) if as_is else rng.permutation(states)
-        point = replace(point, streams=renumber(point, order).streams)
+    point = _arranged(model, series, point, rng) if model.constrained else _ahead(model, point)
     return sort_states(model, point)
+
+
+def _ahead(model: Model, point: Parameters) -> Parameters:
+    """A biased state's vector points straight on."""
+    streams = dict(point.streams)
+    for stream in (s for s in model.streams if s.towards and "x" in point.streams[s.name]):
+        x, y, biased = *streams[stream.name].values(), stream.biased(model.states)
+        streams[stream.name] = {"x": np.where(biased, np.hypot(x, y), x), "y": y * ~biased}
+    return replace(point, streams=streams)
+
+
+def _arranged(model: Model, series: Series, point: Parameters, rng: np.random.Generator) -> Parameters:
+    """Which group suits which state of a structure is for the data to say. So some numberings are
+    tried, and usually the likeliest is taken. Groups that were made from known states stay."""
+    key = model.stream(model.order_by).family.order_keys(point.streams[model.order_by])[0]
+    free = np.array([n for n in range(model.states) if n + 1 not in model.labelled], int)
+    orders = np.tile(np.arange(model.states), (1 if model.holds_order else NUMBERINGS, 1))
+    orders[:, free] = rng.permuted(np.tile(free, (len(orders), 1)), axis=1)
+    orders[0, free] = free[np.argsort(key[free])]
+    points = [
+        _ahead(model, replace(point, streams=renumber(point, order).streams))
+        for order in np.unique(orders, axis=0)
+    ]
+    if len(points) == 1 or rng.random() < 0.25:
+        return points[rng.integers(len(points))]
+    layout, part = Layout(model), series.take(np.arange(min(series.rows, ROWS_TO_ARRANGE)))
+
+    def height(own: Parameters) -> float:
+        values = layout.values(own)
+        for at, slot in enumerate(layout.slots):
+            values[at] = values[at] if slot.is_free else slot.low
+        return float(passes_at(model, part, layout.as_sampled(values)).row_log_likelihood().sum())
+
+    return max(points, key=height)
 
 
 def _agreeing(group: Ints, known: Ints, states: int) -> Ints:

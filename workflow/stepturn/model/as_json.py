@@ -6,7 +6,8 @@ from typing import Any
 
 from stepturn.config.priors import Prior
 from stepturn.model.families import find_family
-from stepturn.model.formulas.design import Design
+from stepturn.model.formulas.by_cell import Designs
+from stepturn.model.places import Ground
 from stepturn.model.predictors import Lag, Predictor
 from stepturn.model.priors import StatePriors
 from stepturn.model.spec import Model
@@ -17,6 +18,7 @@ _LAG = ("centre", "scale", "low", "high")
 
 def to_record(model: Model) -> dict[str, Any]:
     record = asdict(replace(model, streams=(), predictors=()))
+    record["design"] = model.design.to_record()
     record["streams"] = {
         stream.name: {
             "family": stream.family.name,
@@ -26,6 +28,7 @@ def to_record(model: Model) -> dict[str, Any]:
             "fixed_mean": list(stream.fixed_mean),
             "origin": stream.origin,
             "unit": stream.unit,
+            "towards": dict(stream.towards),
         }
         for stream in model.streams
     }
@@ -33,7 +36,7 @@ def to_record(model: Model) -> dict[str, Any]:
         {
             "stream": predictor.stream.name,
             "parameter": predictor.parameter,
-            "design": asdict(predictor.design),
+            "design": predictor.design.to_record(),
             "lags": {
                 lag.stream.name: {key: getattr(lag, key) for key in _LAG} for lag in predictor.lags
             },
@@ -52,16 +55,18 @@ def _stream(name: str, record: Mapping[str, Any]) -> Stream:
         levels=record.get("levels", ()),
         fixed_mean=bool(means),
     )
-    return Stream(name, family, record["origin"], record["unit"], means)
+    towards = tuple(sorted(record.get("towards", {}).items()))
+    return Stream(name, family, record["origin"], record["unit"], means, towards)
 
 
 def from_record(record: Mapping[str, Any]) -> Model:
-    """What a record of format 1 lacks takes the model's default."""
+    """What a record of an earlier format lacks takes the model's default."""
     streams = {name: _stream(name, own) for name, own in sorted(record["streams"].items())}
     priors = {
         key: StatePriors(
             tuple(Prior(p["name"], tuple(p["arguments"])) for p in entry["by_state"]),
             entry["is_default"],
+            tuple(entry.get("kept", ())),
         )
         for key, entry in record["priors"].items()
     }
@@ -69,10 +74,18 @@ def from_record(record: Mapping[str, Any]) -> Model:
         Predictor(
             streams[own["stream"]],
             own["parameter"],
-            Design(**own["design"]),
+            Designs.from_record(own["design"]),
             tuple(Lag(streams[name], **lag) for name, lag in own["lags"].items()),
         )
         for own in record.get("predictors", ())
     )
-    built = {"streams": tuple(streams.values()), "priors": priors, "predictors": predictors}
-    return Model(**{**record, **built, "design": Design(**record["design"])})
+    built: dict[str, Any] = {
+        "streams": tuple(streams.values()),
+        "priors": priors,
+        "predictors": predictors,
+    }
+    built |= {"design": Designs.from_record(record["design"])}
+    built |= {"ground": Ground(**record["ground"])} if record.get("ground") else {}
+    # Before format 5, animals were the only groups.
+    built |= {"groups": {"animal": record["animals"]}} if record.get("animals") else {}
+    return Model(**{key: value for key, value in record.items() if key != "animals"} | built)

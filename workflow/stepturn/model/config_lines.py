@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from stepturn.config.cells import OTHER
+from stepturn.model.formulas.by_cell import Written
 from stepturn.model.spec import Model
 from stepturn.tracks.notes import in_yaml
 
@@ -16,12 +18,15 @@ def named(text: str, dataset: str, model: str) -> str:
     )
 
 
-def _extended(formula: str, term: str) -> str:
+def _extended(formula: Written, term: str) -> Written:
+    if isinstance(formula, dict):
+        every = formula | {OTHER: formula.get(OTHER, "1")}
+        return {key: str(_extended(own, term)) for key, own in every.items()}
     return term if formula.lstrip("~ ") == "1" else f"{formula} + {term}"
 
 
 def transitions_line(model: Model, term: str) -> str:
-    return f"`transitions: {in_yaml(_extended(model.design.formula, term))}`"
+    return f"`transitions: {in_yaml(_extended(model.design.written, term))}`"
 
 
 def streams_line(
@@ -30,11 +35,12 @@ def streams_line(
     """All the streams, with `terms` added to the formulas of parameters such as step.mean."""
     streams: dict[str, Any] = {}
     for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by):
-        formulas = {p.parameter: p.design.formula for p in model.predictors if p.stream == stream}
+        formulas = {p.parameter: p.design.written for p in model.predictors if p.stream == stream}
         for parameter in stream.family.varied:
             if term := (terms or {}).get(f"{stream.name}.{parameter}"):
                 formulas[parameter] = _extended(formulas.get(parameter, "1"), term)
         options = {"fixed_mean": list(stream.fixed_mean), "formulas": formulas}
+        options |= {"towards": dict(stream.towards)}
         given = {key: value for key, value in options.items() if value}
         if stream.name not in without:
             family = stream.family.name

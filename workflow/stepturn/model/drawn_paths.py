@@ -11,6 +11,7 @@ from stepturn.config.model import ModelSettings
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model, learn_model
+from stepturn.tracks.features.places import TURN
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,9 @@ def learn_from_paths(
         return learn_model(settings, paths[0], name)
     first = learn_model(settings, paths[0], name)  # refuses too few rows, and counts the filled
     needed = {"animal", "track", "row", "time", "step", "angle", "known_state"}
-    columns = [c for c in features if c in {*needed, *settings.streams, *settings.covariates}]
-    tables = [*paths, features.assign(step=paths[0]["step"], angle=paths[0]["angle"])]
+    columns = [name for name in features if name in {*needed, *first.inputs}]
+    moved = ["step", "angle", *map(TURN.format, first.places)]
+    tables = [*paths, features.assign(**{name: paths[0][name] for name in moved})]
     tracks = features["track"].max()
     tables = [own[columns].assign(track=own["track"] + k * tracks) for k, own in enumerate(tables)]
     model = learn_model(settings, pd.concat(tables, ignore_index=True), name)

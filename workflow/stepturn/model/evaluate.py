@@ -1,12 +1,17 @@
 """The chain and the densities that a point of the parameters gives to some rows."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from stepturn.arrays import Floats
+from stepturn.arrays import Floats, Ints
 from stepturn.hmm.ages import AgedChain, bouts
 from stepturn.hmm.chain import Chain, log_stationary, log_transition_matrices
 from stepturn.hmm.passes import Passes
+from stepturn.model.families.circular import Angles
+from stepturn.model.formulas.regression import Regression
 from stepturn.model.parameters import DWELL_SHAPE, Parameters
+from stepturn.model.places import mean_turn
 from stepturn.model.predictors import Predictor
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
@@ -25,11 +30,25 @@ def long_run(model: Model, parameters: Parameters, log_gamma: Floats) -> Floats:
     return bouts(log_gamma, ageing_at(model, parameters)[..., None, :, :])[0]
 
 
+def of_groups(
+    own: Regression, point: Parameters, groups: Mapping[str, Ints], centred: Floats
+) -> Floats:
+    """What the rows' groups add to a formula: (rows, N), or (rows, N, N) for the moves. `centred`
+    holds its first terms in those rows."""
+    total = np.zeros(())
+    for grouped in own.grouped:
+        effects = point.more[own.key(grouped)][..., groups[grouped.column]]
+        total = total + effects * (centred[:, own.terms.index(grouped.term)] if grouped.term else 1)
+    return np.moveaxis(total, -1, 0)
+
+
 def chain_at(model: Model, series: Series, point: Parameters) -> Chain | AgedChain:
     rows, matrix = series.distinct
     offsets = None
-    if series.animal is not None and "transition.animal" in point.more:
-        offsets = np.moveaxis(point.more["transition.animal"], -1, 0)[series.animal[rows]]
+    if model.states > 1 and model.regressions[0].grouped:
+        groups = {column: levels[rows] for column, levels in series.groups.items()}
+        centred = (series.design[rows] - model.design.centre)[:, 1:]
+        offsets = of_groups(model.regressions[0], point, groups, centred)
     log_gamma = log_transition_matrices(series.design[rows], point.coefficients, offsets)
     first = log_gamma[matrix[series.bounds[:-1]]]
     if model.ages > 1:
@@ -43,25 +62,32 @@ def chain_at(model: Model, series: Series, point: Parameters) -> Chain | AgedCha
     return AgedChain(chain, ageing_at(model, point), first_ages) if model.ages > 1 else chain
 
 
-def change_at(predictor: Predictor, series: Series, point: Parameters, matrix: Floats) -> Floats:
-    """(T, N): what the animals and the first columns of a formula add to its parameter."""
-    change = np.zeros((series.rows, len(point.initial)))
+def _change_at(predictor: Predictor, series: Series, point: Parameters) -> Floats:
+    """(T, N): what a formula adds to its parameter."""
+    change, matrix = np.zeros((series.rows, len(point.initial))), series.matrix(predictor)
     if matrix.size:
-        change += matrix @ point.more[f"{predictor.name}.coefficient"].T[: matrix.shape[1]]
-    if predictor.design.by_animal:
-        change += point.more[f"{predictor.name}.animal"].T[series.animal]
+        change += matrix @ point.more[f"{predictor.name}.coefficient"].T
+    if predictor.regression.grouped:
+        change += of_groups(predictor.regression, point, series.groups, matrix)
     return change
 
 
 def stream_at(model: Model, series: Series, point: Parameters, stream: Stream) -> dict[str, Floats]:
-    """A stream's parameters: each (N,), or (T, N) where a formula changes it."""
+    """A stream's parameters: each (N,), or (T, N) where a formula or a place changes it."""
     changes = {
-        predictor.parameter: change_at(predictor, series, point, series.matrix(predictor))
+        predictor.parameter: _change_at(predictor, series, point)
         for predictor in model.predictors
         if predictor.stream.name == stream.name
     }
     own = point.streams[stream.name]
-    return stream.family.shifted(own, changes) if changes else own
+    own = stream.family.shifted(own, changes) if changes else own
+    if not stream.towards:
+        return own
+    assert isinstance(stream.family, Angles)
+    by = np.zeros((series.rows, model.states))
+    for state, place in stream.places(model.states).items():
+        by[:, state] = mean_turn(point.more[stream.bias][state], series.turns[place])
+    return stream.family.turned(own, by)
 
 
 def log_density_at(model: Model, series: Series, point: Parameters) -> Floats:

@@ -8,8 +8,10 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.config.dataset import KNOWN_STATE
+from stepturn.config.formula import parse_formula
 from stepturn.errors import InputError, suggest
 from stepturn.model.formulas.covariates import as_labels, locate
+from stepturn.model.formulas.factors import Evaluator
 
 MOST_CONSTRAINED_STATES = 8  # every way of numbering them is tried
 
@@ -54,6 +56,24 @@ def read_known(features: pd.DataFrame, known: Mapping[str, int]) -> Ints | None:
     return states.fillna(0).to_numpy(np.int64)
 
 
+def where_true(
+    table: pd.DataFrame, conditions: Mapping[str, str], known: Ints | None
+) -> Ints | None:
+    """`known`, with each state that a condition gives. Where two hold, that is a mistake."""
+    for state, condition in conditions.items():
+        (factor,) = parse_formula(f"I({condition})").factors
+        found = Evaluator(factor, table, {}).evaluate()
+        assert isinstance(found, dict)
+        known = np.zeros(len(table), np.int64) if known is None else known
+        if (clash := (found[""] > 0) & (known > 0) & (known != int(state))).any():
+            raise InputError(
+                f"`known_where` gives state {state} at {locate(table, int(clash.argmax()))}, which "
+                f"is known to be state {known[clash][0]}. Mend one of them."
+            )
+        known = np.where(found[""] > 0, int(state), known)
+    return known
+
+
 def reachable(allowed: Mask) -> Mask:
     """Whether any run of moves leads from each state to each other."""
     return np.linalg.matrix_power(allowed.astype(float), len(allowed)) > 0
@@ -73,9 +93,9 @@ def require_possible(features: pd.DataFrame, known: Ints, bounds: Ints, allowed:
         )
 
 
-def symmetries(allowed: Mask, traits: Sequence[object]) -> Ints:
-    """(G, N): the renumberings that keep the allowed moves and each state's trait."""
+def symmetries(moves: Ints, traits: Sequence[object]) -> Ints:
+    """(G, N): the renumberings that keep each move's kind, (N, N), and each state's trait."""
     kinds = np.array([traits.index(trait) for trait in traits])
-    orders = np.array(list(itertools.permutations(range(len(allowed)))))
+    orders = np.array(list(itertools.permutations(range(len(moves)))))
     orders = orders[(kinds[orders] == kinds).all(axis=1)]
-    return orders[(allowed[orders[:, :, None], orders[:, None, :]] == allowed).all(axis=(1, 2))]
+    return orders[(moves[orders[:, :, None], orders[:, None, :]] == moves).all(axis=(1, 2))]

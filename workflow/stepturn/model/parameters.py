@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from stepturn.arrays import Floats, Ints
+from stepturn.model.formulas.regression import TRANSITION
 from stepturn.model.spec import FORBIDDEN, Model
 
 DWELL_SHAPE = "dwell.shape"
-OF_MOVES = ("transition.animal", "transition.effect_sd")
 TYPICAL_SD = 0.4  # of pooled effects, on their standardised scale
 APART = 0.995  # the share of draws in which a parameter must order two states the same way
 
@@ -23,7 +23,7 @@ class Parameters:
     coefficients: Floats  # (..., N, N, K), for the formula as written; zeros on the diagonal
     initial: Floats  # (..., N); uniform unless estimated, and unused if stationary
     # By their names in posterior.nc, such as step.mean.coefficient. Each has an axis of states,
-    # or for those OF_MOVES two, and all but DWELL_SHAPE one more, of terms or of animals.
+    # or for those of the transitions two, and those of formulas one more, of terms or of groups.
     more: dict[str, Floats] = field(default_factory=dict)
 
     def map(self, change: Callable[[Floats], Floats]) -> Self:
@@ -58,6 +58,10 @@ class Parameters:
         return (self.take(draw) for draw in range(len(self)))
 
 
+def is_of_moves(name: str) -> bool:
+    return name.startswith(f"{TRANSITION}.")
+
+
 def stacked(each: Sequence[Parameters]) -> Parameters:
     """On a new first axis."""
     streams = {
@@ -77,14 +81,15 @@ def without_effects(
     coefficients = np.zeros((states, states, len(model.design.terms)))
     coefficients[..., 0] = np.where(model.allowed, logits * model.moves, FORBIDDEN)
     more: dict[str, Floats] = {DWELL_SHAPE: np.zeros(states)} if model.ages > 1 else {}
+    more |= {stream.bias: np.zeros(states) for stream in model.streams if stream.towards}
     for own in model.regressions:
-        live = model.moves[..., None] if own.for_moves else np.ones((states, 1))
+        terms, pools = own.live(cells := model.cells(own))
         if own.terms and not own.for_moves:
-            more[f"{own.name}.coefficient"] = live * np.zeros(len(own.terms))
+            more[f"{own.name}.coefficient"] = np.zeros(terms.shape)
         if own.pools:
-            more[f"{own.name}.effect_sd"] = live * np.full(len(own.pools), TYPICAL_SD * own.unit)
-        if own.by_animal:
-            more[f"{own.name}.animal"] = live * np.zeros(len(model.animals))
+            more[f"{own.name}.effect_sd"] = pools * TYPICAL_SD * own.pool_units
+        for grouped in own.grouped:
+            more[own.key(grouped)] = np.zeros((*cells.shape, len(model.groups[grouped.column])))
     return Parameters(streams, coefficients, np.full(states, 1 / states), more)
 
 
@@ -107,8 +112,8 @@ def _rising(keys: list[Floats], among: Ints | None) -> Ints:
 
 
 def sort_states(model: Model, parameters: Parameters) -> Parameters:
-    """Number the states of each draw by the ordering stream, as far as labels and forbidden moves
-    leave that open."""
+    """Number the states of each draw by the ordering stream, as far as the model's structure
+    leaves that open."""
     among = model.symmetries if model.constrained else None
     return renumber(parameters, _rising(_order_keys(model, parameters), among))
 
@@ -132,6 +137,7 @@ def order_states(model: Model, parameters: Parameters) -> Parameters:
     values += _order_keys(model, flat)
     for name in (f"{own.name}.coefficient" for own in model.predictors if own.regression.terms):
         values += list(np.moveaxis(flat.more[name], -1, 0))
+    values += [flat.more[stream.bias] for stream in model.streams if stream.towards]
     above = np.array([(value[:, :, None] > value[:, None, :]).mean(axis=0) for value in values])
     apart = (above.max(axis=0) >= APART) | ~interchangeable(model)
     if not (apart | apart.T | np.eye(model.states, dtype=bool)).all():
@@ -164,5 +170,5 @@ def renumber(parameters: Parameters, order: Ints) -> Parameters:
         {s: {k: along(v) for k, v in values.items()} for s, values in parameters.streams.items()},
         along(parameters.coefficients, 2),
         along(parameters.initial),
-        {name: along(value, 1 + (name in OF_MOVES)) for name, value in parameters.more.items()},
+        {name: along(value, 1 + is_of_moves(name)) for name, value in parameters.more.items()},
     )

@@ -1,15 +1,18 @@
 """Formulas on a stream's parameters, and the lags in them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints
+from stepturn.config.cells import as_mapping
 from stepturn.config.formula import parse_formula
 from stepturn.errors import InputError, suggest
-from stepturn.model.formulas.design import Design, learn_design
+from stepturn.model.formulas.by_cell import Designs, Written, learn_designs
+from stepturn.model.formulas.regression import Regression
 from stepturn.model.streams import Stream
 
 
@@ -48,46 +51,12 @@ def learn_lag(stream: Stream, values: Floats) -> Lag:
 
 
 @dataclass(frozen=True)
-class Regression:
-    """The terms of any formula, less its intercept."""
-
-    name: str  # `transition`, or a parameter such as step.mean
-    terms: list[str]
-    scale: list[float]
-    smooths: dict[str, list[str]]
-    by_animal: bool
-    unit: float = 1.0  # of its effects, where the link is the identity
-    whitening: list[list[float]] = field(default_factory=list)  # of its first terms
-
-    def loadings(self, whitened: bool) -> Floats:
-        """(terms, terms): Stan's columns are the terms times this, and their coefficients are this
-        times Stan's."""
-        mixing, size = np.eye(len(self.terms)), len(self.whitening) * whitened
-        if size:
-            mixing[:size, :size] = self.whitening
-        return mixing / np.array(self.scale)[:, None]
-
-    @property
-    def pools(self) -> list[str]:
-        """The sets of effects that have an estimated sd."""
-        return [*self.smooths, *(["animal"] if self.by_animal else [])]
-
-    @property
-    def penalised(self) -> set[str]:
-        return {term for terms in self.smooths.values() for term in terms}
-
-    @property
-    def for_moves(self) -> bool:
-        return self.name == "transition"
-
-
-@dataclass(frozen=True)
 class Predictor:
     """A formula on one parameter. The parameter itself holds at the average row."""
 
     stream: Stream
     parameter: str
-    design: Design
+    design: Designs
     lags: tuple[Lag, ...] = ()
 
     @property
@@ -98,14 +67,13 @@ class Predictor:
     def link(self) -> str:
         return self.stream.family.varied[self.parameter].link
 
-    @property
+    @cached_property
     def regression(self) -> Regression:
         terms, scale = self.design.terms[1:], self.design.scale[1:]
         for lag in self.lags:
             terms, scale = [*terms, lag.name, f"{lag.name}[missing]"], [*scale, lag.scale, 1.0]
         unit = self.stream.unit if self.link == "identity" else 1.0
-        own = self.design
-        return Regression(self.name, terms, scale, own.smooths, own.by_animal, unit, own.whitening)
+        return Regression(self.name, self.design, terms, scale, unit)
 
     def covariates(self, table: pd.DataFrame) -> Floats:
         """The centred columns that are no lags."""
@@ -122,12 +90,13 @@ class Predictor:
 
 
 def learn_predictor(
-    stream: Stream, parameter: str, formula: str, table: pd.DataFrame, lags: Mapping[str, Lag]
+    stream: Stream, parameter: str, formula: Written, table: pd.DataFrame, lags: Mapping[str, Lag]
 ) -> Predictor:
     if parameter not in stream.family.varied:
         raise InputError(
             f"In the config, at streams.{stream.name}.formulas: '{parameter}' takes no formula "
             f"here. {suggest(parameter, stream.family.varied)}"
         )
-    own = tuple(lags[name] for name in parse_formula(formula).lags)
-    return Predictor(stream, parameter, learn_design(formula, table), own)
+    names = {name for text in as_mapping(formula).values() for name in parse_formula(text).lags}
+    own = tuple(lags[name] for name in sorted(names))
+    return Predictor(stream, parameter, learn_designs(formula, table), own)

@@ -1,7 +1,7 @@
 """The quantities that a fit reports, under the names of summary.csv and posterior.nc."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from stepturn.arrays import Floats, Mask
 from stepturn.hmm.chain import log_stationary, log_transition_matrices
 from stepturn.model.evaluate import long_run
+from stepturn.model.formulas.design import Grouped
+from stepturn.model.formulas.regression import Regression
 from stepturn.model.parameters import DWELL_SHAPE, Parameters, without_effects
-from stepturn.model.predictors import Regression
 from stepturn.model.spec import Model
 
 KEYS = ["parameter", "state", "to_state", "term"]
@@ -24,23 +25,48 @@ class Quantity:
     dimensions: tuple[str, ...] = ("state",)
     circular: bool = False
     terms: Sequence[str] = ()  # the labels of a last dimension that is no state
-    exists: Mask | None = None  # over the states; the rest have no row in the summary
+    exists: Mask | None = None  # over its first dimensions; the rest have no row in the summary
     pooled: frozenset[str] = frozenset()  # the terms whose values are pooled effects
 
 
+def own_slope(own: Regression, grouped: Grouped) -> str:
+    """The name of each group's whole slope: the population's, plus the group's effect."""
+    return f"{own.name}.own.{grouped.name}"
+
+
 def _of_formula(model: Model, own: Regression, parameters: Parameters) -> dict[str, Quantity]:
-    states, exists = (_MOVES, model.moves) if own.for_moves else (("state",), None)
-    found = {}
-    for name, dimension, terms, pooled in (
-        ("coefficient", f"{own.name}.term", own.terms, own.penalised),
-        ("effect_sd", f"{own.name}.pool", own.pools, set()),
-        ("animal", "animal", model.animals, set(model.animals)),
+    states, found = _MOVES if own.for_moves else ("state",), {}
+    has_term, has_pool = own.live(model.cells(own))
+    for name, dimension, terms, exists, pooled in (
+        ("coefficient", f"{own.name}.term", own.terms, has_term, own.penalised),
+        ("effect_sd", f"{own.name}.pool", own.pools, has_pool, set()),
     ):
         if (values := parameters.more.get(f"{own.name}.{name}")) is not None:
             found[f"{own.name}.{name}"] = Quantity(
                 values, (*states, dimension), False, terms, exists, frozenset(pooled)
             )
+    for grouped in own.grouped:
+        levels, exists = model.groups[grouped.column], has_pool[..., own.pools.index(grouped.name)]
+        dimension = "animal" if grouped.column == "animal" else f"{grouped.column}.level"
+        values = parameters.more[own.key(grouped)]
+        effects = Quantity(values, (*states, dimension), False, levels, exists, frozenset(levels))
+        found[own.key(grouped)] = effects
+        if grouped.term:
+            slope = slopes_of(own, parameters)[..., own.terms.index(grouped.term), None]
+            found[own_slope(own, grouped)] = replace(effects, values=values + slope)
     return found
+
+
+def slopes_of(own: Regression, parameters: Parameters) -> Floats:
+    if own.for_moves:
+        return parameters.coefficients[..., 1:]
+    return parameters.more[f"{own.name}.coefficient"]
+
+
+def of_each_group(model: Model) -> set[str]:
+    """The names of the quantities that have a value for each animal, or other group."""
+    pairs = [(own, grouped) for own in model.regressions for grouped in own.grouped]
+    return {name for own, grouped in pairs for name in (own.key(grouped), own_slope(own, grouped))}
 
 
 def _of_chain(model: Model, parameters: Parameters) -> dict[str, Quantity]:
@@ -48,9 +74,10 @@ def _of_chain(model: Model, parameters: Parameters) -> dict[str, Quantity]:
     log_gamma = long_run(model, parameters, log_gamma)[..., 0, :, :]
     gamma, terms = np.exp(log_gamma), model.design.terms
     penalised = frozenset(model.regressions[0].penalised)
+    exists = np.dstack([model.moves, model.regressions[0].live(model.moves)[0]])
     found = {
         "transition.coefficient": Quantity(
-            parameters.coefficients, (*_MOVES, "term"), False, terms, model.moves, penalised
+            parameters.coefficients, (*_MOVES, "term"), False, terms, exists, penalised
         ),
         "transition.probability": Quantity(gamma, _MOVES),
     }
@@ -71,6 +98,9 @@ def quantities(model: Model, parameters: Parameters) -> dict[str, Quantity]:
     for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by):
         for name, values in stream.family.reported(parameters.streams[stream.name]).items():
             found[f"{stream.name}.{name}"] = Quantity(values, circular=name in stream.family.angles)
+        if stream.towards:
+            exists = stream.biased(model.states)
+            found[stream.bias] = Quantity(parameters.more[stream.bias], exists=exists)
     if model.states > 1:
         found |= _of_chain(model, parameters)
     for regression in model.regressions:
@@ -103,7 +133,7 @@ def scalars(
         axes = sum(dimension in _MOVES for dimension in own.dimensions)
         for index in np.ndindex(*own.values.shape[-len(own.dimensions) :]):
             term = own.terms[index[-1]] if own.terms else None
-            exists = own.exists is None or own.exists[index[:axes]]
+            exists = own.exists is None or own.exists[index[: own.exists.ndim]]
             if exists and (with_pooled or term not in own.pooled):
                 position: Any = (..., *index)
                 key = (name, index[0] + 1, index[1] + 1 if axes > 1 else None, term)

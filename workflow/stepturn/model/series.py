@@ -9,6 +9,7 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.model.families.base import Likelihood
+from stepturn.model.places import Scene
 from stepturn.model.predictors import Predictor
 from stepturn.model.streams import Stream
 
@@ -34,8 +35,10 @@ class Series:
     design: Floats  # (T, K), on the formula's own scale
     bounds: Ints  # (tracks + 1,): track k is rows bounds[k] to bounds[k + 1] - 1
     covariates: dict[str, Floats] = field(default_factory=dict)  # for each predictor, less its lags
-    animal: Ints | None = None  # (T,): its place among the model's animals, if it has any
+    groups: dict[str, Ints] = field(default_factory=dict)  # (T,): the place among a column's levels
     known: Ints | None = None  # (T,): the state from 1, or 0 where it is not known
+    turns: dict[str, Floats] = field(default_factory=dict)  # (T,), that would face each place
+    scene: Scene | None = None  # only if simulations follow their own positions
 
     @property
     def rows(self) -> int:
@@ -82,7 +85,7 @@ class Series:
     @cached_property
     def distinct(self) -> tuple[Ints, Ints]:
         """One row for each distinct transition matrix, and which of those each row has."""
-        return distinct_rows(self.design, *([] if self.animal is None else [self.animal]))
+        return distinct_rows(self.design, *self.groups.values())
 
     def ruled_out(self, states: int) -> Floats:
         """(T, N), to add to the log densities: 0 for each state that a row can be in."""
@@ -97,5 +100,8 @@ class Series:
             self.design[rows],
             np.append(np.flatnonzero(breaks), len(rows)),
             {name: columns[rows] for name, columns in self.covariates.items()},
-            *(None if part is None else part[rows] for part in (self.animal, self.known)),
+            {name: levels[rows] for name, levels in self.groups.items()},
+            None if self.known is None else self.known[rows],
+            {name: turns[rows] for name, turns in self.turns.items()},
+            self.scene and self.scene.take(rows),
         )

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Mask
+from stepturn.clock import FROM_TIMES
+from stepturn.config.cells import as_mapping, key_of
 from stepturn.config.model import StreamSettings
 from stepturn.errors import InputError, suggest
 from stepturn.model.families import FAMILIES, find_family
@@ -27,6 +29,23 @@ class Stream:
     origin: float = 0.0
     unit: float = 1.0
     fixed_mean: tuple[float, ...] = ()  # of an angle: one for all states, or one for each
+    towards: tuple[tuple[str, str], ...] = ()  # of an angle: a state's key, and its place
+
+    @property
+    def bias(self) -> str:
+        return f"{self.name}.bias"
+
+    def place_of(self, state: int) -> str | None:
+        """The one that a state, from 0, is biased towards."""
+        places = dict(self.towards)
+        return places.get(key_of(places, (state,)))
+
+    def places(self, states: int) -> dict[int, str]:
+        """Of the states that have one."""
+        return {state: place for state in range(states) if (place := self.place_of(state))}
+
+    def biased(self, states: int) -> Mask:
+        return np.array([self.place_of(state) is not None for state in range(states)])
 
     def unfitted(self, features: pd.DataFrame) -> Mask:
         """Values that the family could take, had the fitted data held any like them."""
@@ -84,11 +103,14 @@ def learn_stream(name: str, settings: StreamSettings, features: pd.DataFrame, pl
             f"'{name}' has too few different values to fit, in {len(present):,} rows. Use more "
             "data, or take it out of `streams`."
         )
-    return Stream(name, family, *family.standardisation(present), means)
+    if settings.towards and not family.circular:
+        raise InputError(f"In the config, at {place}: the {family.name} family takes no towards.")
+    towards = tuple(as_mapping(settings.towards or {}).items())
+    return Stream(name, family, *family.standardisation(present), means, towards)
 
 
 def _candidates(features: pd.DataFrame) -> list[str]:
-    derived = ("hour", "day_of_year", "true_state")
+    derived = (*FROM_TIMES, "true_state")
     return [
         name
         for name in usable_columns(features)

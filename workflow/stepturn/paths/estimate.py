@@ -17,9 +17,10 @@ from stepturn.paths.sampler.error_priors import ErrorPriors
 from stepturn.paths.sampler.run import KnownWalk, draw_paths
 from stepturn.tracks.columns.stated_errors import kind_named
 from stepturn.tracks.coordinates import PLANAR, from_degrees, to_degrees
+from stepturn.tracks.features.places import paths_with_places
 from stepturn.tracks.features.rasters import sample_rasters
 from stepturn.tracks.features.regular_rows import Timeline, epoch_seconds, regular_rows
-from stepturn.tracks.features.table import with_moves
+from stepturn.tracks.features.table import completed, with_moves
 from stepturn.tracks.notes import Notes
 
 _METRES_IN_A_DEGREE = 111_200
@@ -97,8 +98,10 @@ def estimate(
     threads: int = 1,
     say: Callable[[str], None] = lambda _: None,
     walk: KnownWalk | None = None,
+    joined: pd.DataFrame | None = None,
 ) -> Estimated:
-    """`fixes` and `record` are as `ingest` gave them. With `walk`, only the errors are learnt."""
+    """`fixes`, `record` and `joined` are as `ingest` gave them. With `walk`, only the errors
+    are learnt."""
     if record["obstacles"]:
         raise InputError("\n".join(record["obstacles"]))
     table, located = regular_rows(fixes, record), fixes["x"].notna().to_numpy()
@@ -122,4 +125,5 @@ def estimate(
     judged["step_row"] = line.step_of_each_fix()[located]
     found = findings.of_paths(judged, nodes, drawn, kinds, per_unit) | {"seed": seed}
     found["position_sd"] = float(table["position_sd"].median())
-    return Estimated(table, pd.concat(paths, ignore_index=True), judged, found)
+    table, drawn_rows = completed(table, fixes, joined, record), pd.concat(paths, ignore_index=True)
+    return Estimated(table, paths_with_places(drawn_rows, table, record), judged, found)

@@ -74,7 +74,7 @@ class Needs:
             sampler = self.grid.study.sampler
             model = self.grid.study.models[GridPoint.named(job.fit).model]
             each = min(self.rows(job.dataset) // _ROWS_PER_THREAD, _MOST_THREADS_IN_A_CHAIN)
-            serial = model.dwell != "geometric" or any(s.formulas for s in model.streams.values())
+            serial = model.dwell != "geometric"
             if each < 2 or serial or sampler.quick or not may_split():
                 each = 1
             return sampler.chains * each

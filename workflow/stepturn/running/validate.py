@@ -12,6 +12,7 @@ from stepturn.config.study import Study
 from stepturn.errors import InputError, suggest
 from stepturn.grid import Grid, grid_points
 from stepturn.jobs.journal import PREFIX
+from stepturn.model.fixed_edges import require_a_state_for_each_row
 from stepturn.model.for_stan.data import require_estimable
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.priors import check_priors
@@ -66,4 +67,6 @@ def check_dataset(grid: Grid, dataset: str, models: Sequence[str], stored: Path 
         for point in grid_points({name: settings}):
             with _about(f"{dataset} {point.name}"):
                 written = study.priors.get(point.prior, {})
-                require_estimable(Layout(model.with_priors(point.states, written, series)), series)
+                complete = model.with_priors(point.states, written, series)
+                require_estimable(Layout(complete), series)
+                require_a_state_for_each_row(complete, series, table)

@@ -3,15 +3,16 @@ import pandas as pd
 from stepturn.jobs.job import Job
 from stepturn.store.files import JOINED, read_json, write_parquet
 from stepturn.store.stored_paths import save_paths
-from stepturn.tracks.features.table import features, with_joined
+from stepturn.tracks.features.table import completed, features
 
 
-def _estimated(job: Job, fixes: pd.DataFrame, record: dict) -> pd.DataFrame:
+def _estimated(
+    job: Job, fixes: pd.DataFrame, record: dict, joined: pd.DataFrame | None
+) -> pd.DataFrame:
     from stepturn.paths.estimate import estimate  # slow to import
 
-    found = estimate(
-        fixes, record, job.settings["rasters"], job.settings["seed"], job.threads, job.say
-    )
+    rasters, seed = job.settings["rasters"], job.settings["seed"]
+    found = estimate(fixes, record, rasters, seed, job.threads, job.say, joined=joined)
     job.also_made.extend(save_paths(found.paths, found.fixes, found.record, job.folder))
     discounted = int(found.fixes["discounted"].sum())
     job.say(f"drew the paths, and discounted {discounted:,} of {len(found.fixes):,} fixes")
@@ -23,10 +24,10 @@ def run(job: Job) -> None:
     record = read_json(job.folder / "ingest.json")
     # Their contents count with the fixes, and their place does not count.
     job.unused_settings.append("rasters")
+    joined = pd.read_parquet(job.folder / JOINED) if record.get("joins") else None
     if record["estimation"]:
-        table = _estimated(job, fixes, record)
+        table = _estimated(job, fixes, record, joined)
     else:
         job.unused_settings.append("seed")
-        table = features(fixes, record)
-    joined = pd.read_parquet(job.folder / JOINED) if record.get("joins") else None
-    write_parquet(with_joined(table, joined), job.folder / "features.parquet")
+        table = completed(features(fixes, record), fixes, joined, record)
+    write_parquet(table, job.folder / "features.parquet")

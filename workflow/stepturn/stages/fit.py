@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import pandas as pd
 
 from stepturn.compare.prior_sensitivity import power_scaling
@@ -26,10 +24,9 @@ def set_up(job: Job, features: pd.DataFrame) -> tuple[Model, list[Series]]:
     """The model, and the rows of each path."""
     point, settings = GridPoint.named(job.folder.name), job.settings
     written = ModelSettings.model_validate(settings["model"] | {"states": point.states})
-    of_data = read_json(job.dataset_folder / "ingest.json")["settings"]
     tables = read_paths(job.dataset_folder, features)
     model = learn_from_paths(written, features, tables, point.model)
-    model = replace(model, zero_below=of_data.get("zero_below", {}))
+    model = model.of_dataset(read_json(job.dataset_folder / "ingest.json"))
     paths = [model.series(table) for table in tables]
     return model.with_priors(point.states, settings["priors"], paths[0]), paths
 

@@ -16,7 +16,7 @@ from stepturn.arrays import Floats
 from stepturn.clock import hours_a_row, is_time_of_day
 from stepturn.config.formula import call_arguments, parse_formula
 from stepturn.errors import InputError, suggest
-from stepturn.model.formulas.design import Design
+from stepturn.model.formulas.by_cell import Designs
 from stepturn.model.spec import Model
 
 POINTS = 49
@@ -192,13 +192,15 @@ def values_along(model: Model, column: pd.Series) -> np.ndarray:
     return np.linspace(distinct[0], distinct[-1], POINTS)
 
 
-def _partners(design: Design, name: str) -> list[str]:
+def _partners(designs: Designs, name: str) -> list[str]:
     """The covariates that share a term with this one."""
-    factors, shared = parse_formula(design.formula).factors, set()
-    for product in design.products:
-        columns = {c for n in re.findall(r"f(\d+)", product) for c in factors[int(n)].columns}
-        shared |= columns if name in columns else set()
-    return [column for column in design.columns if column in shared - {name}]
+    shared: set[str] = set()
+    for design in designs:
+        factors = parse_formula(design.formula).factors
+        for product in design.products:
+            columns = {c for n in re.findall(r"f(\d+)", product) for c in factors[int(n)].columns}
+            shared |= columns if name in columns else set()
+    return [column for column in designs.columns if column in shared - {name}]
 
 
 def _levels(model: Model, column: pd.Series) -> list[Any]:
@@ -209,7 +211,7 @@ def _levels(model: Model, column: pd.Series) -> list[Any]:
 
 
 def crossed_values(
-    model: Model, design: Design, name: str, table: pd.DataFrame, at: Mapping[str, Any]
+    model: Model, design: Designs, name: str, table: pd.DataFrame, at: Mapping[str, Any]
 ) -> list[dict[str, Any]]:
     """For each of a covariate's curves, the values of those that it interacts with, but for any
     that `effects.at` holds. They vary together unless that gives too many curves."""

@@ -15,12 +15,14 @@ from stepturn.hmm.ages import bouts, round_cycles
 from stepturn.hmm.chain import log_transition_matrices
 from stepturn.hmm.cycles import memory_of, periodically_stationary
 from stepturn.model.evaluate import ageing_at, long_run
-from stepturn.model.formulas.design import Design
+from stepturn.model.formulas.by_cell import Designs
 from stepturn.model.parameters import Parameters
+from stepturn.model.places import mean_turn
 from stepturn.model.predictors import Predictor
 from stepturn.model.spec import Model
 from stepturn.states.covariate_coverage import Coverage
 from stepturn.states.covariate_values import (
+    POINTS,
     Cycle,
     crossed_values,
     fastest_cycle,
@@ -29,6 +31,7 @@ from stepturn.states.covariate_values import (
     with_values,
 )
 from stepturn.states.without_data import states_without_data
+from stepturn.tracks.features.places import TURN
 
 COLUMNS = [
     *("covariate", "value", "quantity", "state", "to_state", "mean", "q05", "q95"),
@@ -93,7 +96,7 @@ class _Grid:
     def rows_with(self, count: int, values: Mapping[str, Any]) -> pd.DataFrame:
         return with_values(self.table.iloc[np.zeros(count, int)], self.held | dict(values))
 
-    def curves(self, design: Design, name: str) -> Iterator[_Curve]:
+    def curves(self, design: Designs, name: str) -> Iterator[_Curve]:
         values = values_along(self.model, self.table[name])
         for given in crossed_values(self.model, design, name, self.table, self.at):
             points = self.rows_with(len(values), {**given, name: values})
@@ -135,10 +138,24 @@ def effects(
             tables += [of_parameter(own, curve, {}) for curve in grid.curves(own.design, name)]
     for own in model.predictors:
         tables += [of_parameter(own, c, {c.name: c.values}) for c in grid.lag_curves(own)]
+    tables += _of_places(model, draws)
     joined = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
     joined = joined.reindex(columns=COLUMNS).astype({"to_state": "Int64", "extrapolated": bool})
     clock = grid.cycle.column if grid.cycle else None
     return Effects(joined, grid.held, clock, grid.coverage.lacks_any(grid.held))
+
+
+def _of_places(model: Model, draws: Parameters) -> Iterator[pd.DataFrame]:
+    """The mean turn along the turn that would face a place. A strong bias jumps at 0 or at π."""
+    turns = np.pi * np.linspace(-1, 1, 2 * POINTS - 1)[1::2]
+    for stream in (stream for stream in model.streams if stream.towards):
+        found = mean_turn(draws.more[stream.bias][:, None], turns[:, None])
+        for place in model.places:
+            curve = _Curve(
+                TURN.format(place), turns, pd.DataFrame(), {}, np.zeros(len(turns), bool)
+            )
+            rows = curve.rows(f"{stream.name}.mean", found)
+            yield rows[[stream.place_of(state - 1) == place for state in rows["state"]]]
 
 
 def _defined(model: Model, points: pd.DataFrame) -> Mask:

@@ -1,4 +1,4 @@
-"""The effects of animals that a fit has not seen, given their own tracks.
+"""The effects of animals, or other groups, that a fit has not seen, given their own rows.
 
 The population's parameters stay as they were fitted. For each draw of them, a new animal's effects
 have a normal approximation of their posterior, at its mode. Decoding draws from it, and forecasts
@@ -12,7 +12,7 @@ import numpy as np
 
 from stepturn.arrays import Floats, Ints
 from stepturn.model.evaluate import passes_at
-from stepturn.model.parameters import Parameters
+from stepturn.model.parameters import Parameters, stacked
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 
@@ -25,32 +25,39 @@ _PROPOSALS = {0: 16, 1 / 64: 16, 1 / 16: 16, 1 / 4: 16, 1: 64}
 class _NewAnimals:
     """Animals are independent, so one pass over the rows serves a step for all of them."""
 
-    def __init__(self, model: Model, series: Series, which: Ints) -> None:
-        """`which` is their rising places among the model's animals."""
-        assert series.animal is not None
-        self.rows = np.flatnonzero(np.isin(series.animal, which))
+    def __init__(self, model: Model, series: Series, which: Ints, column: str = "animal") -> None:
+        """`which` is their rising places among the column's levels."""
+        self.rows = np.flatnonzero(np.isin(level := series.groups[column], which))
         self.model, self.series, self.which = model, series.take(self.rows), which
-        self.animal, self.count = np.searchsorted(which, series.animal[self.rows]), len(which)
+        self.animal, self.count = np.searchsorted(which, level[self.rows]), len(which)
+        # For each set of effects: its name, its sd's name and place, where it is, and its unit.
         self.pooled = [
-            (own, model.moves if own.for_moves else np.ones(model.states, bool))
+            (
+                own.key(grouped),
+                own.name,
+                k,
+                own.live(model.cells(own))[1][..., k],
+                own.pool_units[k],
+            )
             for own in model.regressions
-            if own.by_animal
+            for k, grouped in enumerate(own.grouped, len(own.smooths))
+            if grouped.column == column
         ]
 
     def sds(self, point: Parameters) -> Floats:
         """(E,), on the standardised scale."""
-        return np.concatenate(
-            [point.more[f"{own.name}.effect_sd"][live, -1] / own.unit for own, live in self.pooled]
-        ).clip(min=1e-6)
+        each = [
+            point.more[f"{of}.effect_sd"][live, k] / unit for _, of, k, live, unit in self.pooled
+        ]
+        return np.concatenate(each).clip(min=1e-6)
 
     def joined(self, point: Parameters, effects: Floats) -> Parameters:
         more, first = dict(point.more), 0
-        for own, live in self.pooled:
-            fitted, new = more[f"{own.name}.animal"], np.zeros((*live.shape, self.count))
-            new[live] = own.unit * effects[:, first : first + live.sum()].T
-            every = np.zeros((*live.shape, len(self.model.animals)))
-            every[..., : fitted.shape[-1]], every[..., self.which] = fitted, new
-            more[f"{own.name}.animal"] = every
+        for name, _, _, live, unit in self.pooled:
+            new = np.zeros((*live.shape, self.count))
+            new[live] = unit * effects[:, first : first + live.sum()].T
+            more[name] = more[name].copy()
+            more[name][..., self.which] = new
             first += live.sum()
         return replace(point, more=more)
 
@@ -116,20 +123,38 @@ def _climb(likelihood: Likelihood, effects: Floats, information: Floats, sds: Fl
     return effects
 
 
+def _widened(model: Model, values: Parameters) -> Parameters:
+    """With effects of 0 for the model's last levels, which they lack."""
+    more = dict(values.more)
+    for own in model.regressions:
+        for grouped in own.grouped:
+            fitted, size = more[own.key(grouped)], len(model.groups[grouped.column])
+            lacking = np.zeros((*fitted.shape[:-1], size - fitted.shape[-1]))
+            more[own.key(grouped)] = np.concatenate([fitted, lacking], axis=-1)
+    return replace(values, more=more)
+
+
 def with_new_animals(
     model: Model, series: Series, point: Parameters, draws: Parameters
 ) -> tuple[Parameters, Parameters]:
-    """The point and the draws, with effects for the model's last animals, which they lack."""
-    new = _NewAnimals(model, series, np.arange(_seen(point), len(model.animals)))
-    mode, information = new.approximation(point)
-    rng, found = np.random.default_rng(0), []
-    for draw in draws:
-        own = _climb(new.likelihood(draw), mode, information, new.sds(draw))
-        root = np.linalg.cholesky(information + np.diag(new.sds(draw) ** -2)).swapaxes(1, 2)
-        noise = np.linalg.solve(root, rng.standard_normal((*mode.shape, 1)))[..., 0]
-        found.append(new.joined(draw, own + noise).more)
-    more = {name: np.array([own[name] for own in found]) for name in draws.more}
-    return new.joined(point, mode), replace(draws, more=more)
+    """The point and the draws, with effects for the last levels of the model's groups, which they
+    lack. Coarser groups go first, and finer ones take up what those leave."""
+    seen = {
+        g.column: point.more[own.key(g)].shape[-1] for own in model.regressions for g in own.grouped
+    }
+    point, draws, rng = _widened(model, point), _widened(model, draws), np.random.default_rng(0)
+    for column in sorted(seen, key=lambda column: len(model.groups[column])):
+        if not len(which := np.arange(seen[column], len(model.groups[column]))):
+            continue
+        new, found = _NewAnimals(model, series, which, column), []
+        mode, information = new.approximation(point)
+        for draw in draws:
+            own = _climb(new.likelihood(draw), mode, information, new.sds(draw))
+            root = np.linalg.cholesky(information + np.diag(new.sds(draw) ** -2)).swapaxes(1, 2)
+            noise = np.linalg.solve(root, rng.standard_normal((*mode.shape, 1)))[..., 0]
+            found.append(new.joined(draw, own + noise))
+        point, draws = new.joined(point, mode), stacked(found)
+    return point, draws
 
 
 def _proposed(
@@ -175,7 +200,3 @@ def forecasts_of_new_animals(
     found = np.full(series.rows, np.nan)
     found[new.rows] = total - np.log(len(draws))
     return found
-
-
-def _seen(point: Parameters) -> int:
-    return next(value.shape[-1] for name, value in point.more.items() if name.endswith(".animal"))

@@ -32,7 +32,7 @@ def states_without_data(model: Model, series: Series, draws: Parameters) -> dict
     found = {}
     for stream, (any_value, other_value) in zip(model.streams, lacking, strict=True):
         reported = stream.family.reported(draws.streams[stream.name])
-        for name in {*reported, *stream.family.varied}:
+        for name in {*reported, *stream.family.varied, "bias"}:
             is_mass = name in ("zero_mass", "one_mass", "one_share")
             found[f"{stream.name}.{name}"] = any_value if is_mass else other_value
     return found
@@ -53,9 +53,10 @@ def _terms_without_data(model: Model, series: Series) -> dict[str, set[str]]:
             rows = ~np.isnan(series.values[predictor.stream.name])
             matrix = series.matrix(predictor)
         found[f"{own.name}.coefficient"] = _still(own.terms, matrix, rows)
-        if series.animal is not None:
-            seen = {model.animals[place] for place in np.unique(series.animal[rows])}
-            found[f"{own.name}.animal"] = set(model.animals) - seen
+        for grouped in own.grouped:
+            levels = model.groups[grouped.column]
+            seen = {levels[place] for place in np.unique(series.groups[grouped.column][rows])}
+            found[own.key(grouped)] = set(levels) - seen
     return found
 
 
@@ -66,7 +67,8 @@ def with_prior_only(
     states, terms = states_without_data(model, series, draws), _terms_without_data(model, series)
     for own in model.predictors:
         states |= {
-            f"{own.name}.{of}": states[own.name] for of in ("coefficient", "effect_sd", "animal")
+            f"{own.name}.{of}": states[own.name]
+            for of in ("coefficient", "effect_sd", *own.regression.pools)
         }
     return summary.assign(
         prior_only=[

@@ -33,7 +33,7 @@ def _with_spans(budgets: pd.DataFrame) -> pd.DataFrame:
 def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
     fit = open_fit(folder)
     model = fit.model
-    columns = list({*PLACE, "row", *model.columns, *(stream.name for stream in model.streams)})
+    columns = list({*PLACE, "row", *model.inputs})
     features = pd.read_parquet(folder.parent.parent / "features.parquet", columns=columns)
     path, probabilities = read_states(folder, model.states)
     series = model.series(read_paths(folder.parent.parent, features, 1)[0])

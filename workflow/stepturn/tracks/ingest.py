@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stepturn.clock import FROM_TIMES
 from stepturn.config.dataset import KNOWN_STATE, Dataset
 from stepturn.errors import InputError, suggest
 from stepturn.tracks import limits
@@ -18,8 +19,9 @@ from stepturn.tracks.columns.times import UTC_TIME
 from stepturn.tracks.coordinates import PLANAR, in_degrees, locate
 from stepturn.tracks.features.calendar import choose_clock
 from stepturn.tracks.features.interpolation import fillable
+from stepturn.tracks.features.places import check_places, place_columns
 from stepturn.tracks.features.rasters import sample_rasters
-from stepturn.tracks.features.table import features, with_joined
+from stepturn.tracks.features.table import completed, features
 from stepturn.tracks.formats.table import TEXT, as_text
 from stepturn.tracks.joining.attach import joined_columns
 from stepturn.tracks.joining.tables import read_partner, traits_of
@@ -40,7 +42,7 @@ class Ingested:
     joined: pd.DataFrame | None = None  # the columns of `join`, for each row of the features
 
     def features(self) -> pd.DataFrame:
-        return with_joined(features(self.fixes, self.record), self.joined)
+        return completed(features(self.fixes, self.record), self.fixes, self.joined, self.record)
 
 
 def ingest(dataset: Dataset, name: str = "NAME") -> Ingested:
@@ -185,8 +187,12 @@ def _finish(
     joined, record["joins"] = None, []
     if partners and not notes.obstacles:
         joined, record["joins"] = joined_columns(partners, features(fixes, record), record, notes)
+    own = {*fixes, *(() if joined is None else joined)}
+    record["own_columns"] = [name for name in FROM_TIMES if name in own]  # and so not derived
     if not (partners and notes.obstacles):
-        _require_numbers([fixes] if joined is None else [fixes, joined], notes)
+        tables = [fixes] if joined is None else [fixes, joined]
+        _require_numbers(tables, notes)
+        check_places(tables, record, notes)
     return Ingested(fixes, record, joined)
 
 
@@ -242,6 +248,7 @@ def _table(
     taken = [*ours, "step", "angle", *(["interpolated"] if notes.dataset.interpolate else [])]
     taken += ["hour"] if notes.dataset.clock else []
     taken += ["position_sd"] if "error_kind" in kept else []
+    taken += place_columns(notes.dataset.places)
     ours += ["step", "angle"] if seen.steps_given else []
     if clash := sorted(notes.dataset.rasters.keys() & {*taken, *other}):
         raise InputError(

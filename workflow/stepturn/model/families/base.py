@@ -15,6 +15,7 @@ from stepturn.config.priors import Prior
 Values = Mapping[str, Floats]
 Likelihood = Callable[[Values], Floats]
 FROM_ZERO = -math.ulp(0)  # bounds are open; this lower one admits 0
+EDGE = 1e-100  # stands for a probability or a rate that is fixed at 0, here as in Stan
 BERNOULLI = 12  # its code, which masses and categories use too
 
 
@@ -51,6 +52,7 @@ class Parameter:
     high: float = math.inf
     # The default prior is on this parameter's ratio to the one named, and so is any formula.
     default_relative_to: str | None = None
+    edges: tuple[float, ...] = ()  # the bounds at which it may be fixed
 
     @property
     def link(self) -> str:

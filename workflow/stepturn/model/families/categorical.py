@@ -29,7 +29,9 @@ class Categorical(Family):
 
     def __init__(self, levels: Sequence[str] = ()) -> None:
         self.levels = tuple(levels)
-        self.parameters = tuple(Parameter(f"share[{k}]", low=0, high=1) for k in levels[:-1])
+        self.parameters = tuple(
+            Parameter(f"share[{k}]", low=0, high=1, edges=(0, 1)) for k in levels[:-1]
+        )
 
     def _probabilities(self, p: Values) -> Floats:
         """(levels, ...)"""

@@ -58,10 +58,11 @@ def _tails(angle: Floats, x: float, y: float) -> tuple[Floats, Floats]:
     return np.maximum(lower, 0) / total, np.maximum(upper, 0) / total
 
 
-def _varying_tails(angle: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def _stretched_tails(angle: Floats, kappa: Floats, direction: float) -> tuple[Floats, Floats]:
     """For a κ that differs from row to row, around one direction. The normal score of an angle is
     nearly linear in log κ, so it is interpolated on a fine grid of that."""
-    kappa, direction = np.maximum(np.hypot(x, y), 1e-6), math.atan2(y.sum(), x.sum())
+    if np.ptp(kappa) <= 1e-12 * kappa.max():
+        return _tails(angle, kappa[0] * math.cos(direction), kappa[0] * math.sin(direction))
     position = np.log(kappa) / _LOG_KAPPA_STEP
     score = np.zeros(len(angle))
     for node in np.unique([np.floor(position), np.floor(position) + 1]):
@@ -74,6 +75,22 @@ def _varying_tails(angle: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]
     return special.ndtr(score), special.ndtr(-score)
 
 
+def _varying_tails(angle: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Where the direction differs too, the tails are arcs of a distribution that is centred on 0.
+    They meet where −π lies in it."""
+    kappa, direction = np.maximum(np.hypot(x, y), 1e-6), np.arctan2(y, x)
+    if np.ptp(direction) < 1e-12:
+        return _stretched_tails(angle, kappa, direction[0])
+    at = np.array([wrap(np.pi - direction), wrap(angle - direction)])
+    below, above = (
+        own.reshape(2, -1) for own in _stretched_tails(at.ravel(), np.tile(kappa, 2), 0)
+    )
+    between = np.abs(np.where(at.sum(axis=0) < 0, below[1] - below[0], above[1] - above[0]))
+    around = below.min(axis=0) + above.min(axis=0)
+    ahead = at[1] > at[0]
+    return np.where(ahead, between, around), np.where(ahead, around, between)
+
+
 class Angles(Family):
     support = "angles in radians"
     circular = True
@@ -83,6 +100,10 @@ class Angles(Family):
     @abstractmethod
     def resultant_length(self, p: Values) -> Floats:
         """The mean cosine of an angle's distance from the mean direction."""
+
+    @abstractmethod
+    def turned(self, p: Values, by: Floats) -> dict[str, Floats]:
+        """With the mean direction further to the left."""
 
     def supports(self, y: Floats) -> Mask:
         return np.abs(y) <= math.tau + 0.01  # beyond that, they are surely degrees
@@ -127,6 +148,10 @@ class Circular(Angles):
         stretch = np.exp(changes.get("concentration", 0))
         return {"x": p["x"] * stretch, "y": p["y"] * stretch}
 
+    def turned(self, p: Values, by: Floats) -> dict[str, Floats]:
+        cosine, sine = np.cos(by), np.sin(by)
+        return {"x": p["x"] * cosine - p["y"] * sine, "y": p["x"] * sine + p["y"] * cosine}
+
     def reported(self, p: Values) -> dict[str, Floats]:
         mean, concentration = np.arctan2(p["y"], p["x"]), self.concentration_of(_length(p))
         return {"mean": mean, "concentration": concentration, "x": p["x"], "y": p["y"]}
@@ -156,7 +181,7 @@ class VonMises(Circular):
 
     name = "von_mises"
     code, code_with_given_mean = 3, 13
-    concentration = Parameter("concentration", low=0)
+    concentration = Parameter("concentration", low=0, edges=(0,))
     concentration_prior = Prior("student_t", (3, 0, 3))
 
     def length(self, concentration: Floats) -> Floats:
@@ -196,7 +221,7 @@ class WrappedCauchy(Circular):
     name = "wrapped_cauchy"
     code, code_with_given_mean = 8, 14
     linear = False
-    concentration = Parameter("concentration", low=0, high=1)
+    concentration = Parameter("concentration", low=0, high=1, edges=(0,))
     concentration_prior = Prior("beta", (1, 1))
 
     def length(self, concentration: Floats) -> Floats:
@@ -261,6 +286,9 @@ class WithGivenMean(Angles):
     def shifted(self, p: Values, changes: Values) -> dict[str, Floats]:
         length = self.free.length(p["concentration"]) * np.exp(changes.get("concentration", 0))
         return {"concentration": self.free.concentration_of(length), "mean": p["mean"]}
+
+    def turned(self, p: Values, by: Floats) -> dict[str, Floats]:
+        return {"concentration": p["concentration"], "mean": p["mean"] + by}
 
     def reported(self, p: Values) -> dict[str, Floats]:
         return {"mean": p["mean"], "concentration": p["concentration"]}

@@ -8,6 +8,7 @@ from scipy import special
 from stepturn.arrays import Floats, Mask
 from stepturn.config.priors import Prior
 from stepturn.model.families.base import (
+    EDGE,
     Family,
     Likelihood,
     Parameter,
@@ -17,7 +18,7 @@ from stepturn.model.families.base import (
     statistics,
 )
 
-_MEAN = Parameter("mean", low=0)
+_MEAN = Parameter("mean", low=0, edges=(0,))
 _LARGEST_RATE = 1e15  # numpy refuses much more, which a draw from a wide prior can ask for
 
 
@@ -54,7 +55,7 @@ class NegativeBinomial(_Count):
         present, y = ~np.isnan(values)[:, None], np.nan_to_num(values)[:, None]
 
         def log_density(p: Values) -> Floats:
-            size, odds = p["size"], p["mean"] / p["size"]
+            size, odds = p["size"], (p["mean"] + EDGE) / p["size"]
             ways = -special.betaln(y + 1, size) - np.log(y + size)
             return present * (ways + y * np.log(odds) - (y + size) * np.log1p(odds))
 
@@ -88,7 +89,7 @@ class Poisson(_Count):
 
     def likelihood(self, values: Floats) -> Likelihood:
         s = statistics(values, np.positive, lambda y: special.gammaln(y + 1))
-        return lambda p: combine(s, -p["mean"], np.log(p["mean"]), -np.ones_like(p["mean"]))
+        return lambda p: combine(s, -p["mean"], np.log(p["mean"] + EDGE), -np.ones_like(p["mean"]))
 
     def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
         count = y[:, None]

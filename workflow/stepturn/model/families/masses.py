@@ -8,6 +8,7 @@ from stepturn.arrays import Floats, Mask
 from stepturn.config.priors import Prior
 from stepturn.model.families.base import (
     BERNOULLI,
+    EDGE,
     FROM_ZERO,
     Family,
     Likelihood,
@@ -22,7 +23,7 @@ ONE_GIVEN_NOT_ZERO = "one_share"
 
 class WithMass(Family):
     def __init__(self, rest: Family, at: float, name: str) -> None:
-        self.rest, self.at, self.mass = rest, at, Parameter(name, low=0, high=1)
+        self.rest, self.at, self.mass = rest, at, Parameter(name, low=0, high=1, edges=(0, 1))
         self.name, self.code, self.edges = rest.name, rest.code, rest.edges
         self.parameters, self.positive = (*rest.parameters, self.mass), rest.positive
         self.lag_words = rest.lag_words
@@ -36,9 +37,8 @@ class WithMass(Family):
 
         def log_density(p: Values) -> Floats:
             mass = p[self.mass.name]
-            with np.errstate(divide="ignore"):
-                density = rest(p) + other[:, None] * np.log1p(-np.minimum(mass, 1 - 1e-16))
-                density[rows] = np.log(mass if mass.ndim == 1 else mass[rows])
+            density = rest(p) + other[:, None] * np.log(1 - mass + EDGE)
+            density[rows] = np.log((mass if mass.ndim == 1 else mass[rows]) + EDGE)
             return density
 
         return log_density

@@ -10,6 +10,7 @@ from stepturn.arrays import Floats, Mask
 from stepturn.config.priors import Prior
 from stepturn.model.families.base import (
     BERNOULLI,
+    EDGE,
     Family,
     Likelihood,
     Parameter,
@@ -27,13 +28,13 @@ _MEAN = Parameter("mean", low=0, high=1)
 class Bernoulli(Family):
     name = "bernoulli"
     code = BERNOULLI
-    parameters = (_MEAN,)
+    parameters = (replace(_MEAN, edges=(0, 1)),)
     support = "0 or 1"
     discrete = True
 
     def likelihood(self, values: Floats) -> Likelihood:
         one, zero = (values == 1)[:, None], (values == 0)[:, None]
-        return lambda p: special.xlogy(one, p["mean"]) + special.xlog1py(zero, -p["mean"])
+        return lambda p: one * np.log(p["mean"] + EDGE) + zero * np.log(1 - p["mean"] + EDGE)
 
     def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
         return y[:, None] * (1 - p["mean"]), (1 - y[:, None]) * p["mean"]

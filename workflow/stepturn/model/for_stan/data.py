@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from stepturn.arrays import Floats
+from stepturn.arrays import Floats, Ints
+from stepturn.config.cells import Cell
 from stepturn.errors import InputError
-from stepturn.model.for_stan.slots import NOWHERE, Layout
+from stepturn.model.for_stan.slots import Layout
+from stepturn.model.formulas.regression import Regression
 from stepturn.model.parameters import DWELL_SHAPE
-from stepturn.model.series import Series, distinct_rows
+from stepturn.model.series import Series
 
 ROWS_PER_PARAMETER = 2
 INITIAL_CODES = {"stationary": 1, "uniform": 2, "estimated": 3}
-_OF_PARTS = (
-    *("family", "linear", "y", "parameter_at", "cells", "first_column", "column_count"),
-    *("animal_at", "cell_row", "cell_animal", "cell", "covariate"),
-)
+NO_BENDS = {"bends": 0, "bent": [], "bend": [], "bend_centre": []}
 
 
 def require_estimable(layout: Layout, series: Series) -> None:
@@ -36,67 +35,119 @@ def _loaded(matrix: Floats, loadings: Floats) -> Floats:
     return np.einsum("tk,kj->jt", matrix, loadings)
 
 
-def _streams(layout: Layout, series: Series) -> dict[str, Any]:
-    """The parts of all streams, with their formulas and cells."""
-    model, states = layout.model, layout.model.states
-    animal = np.zeros(series.rows, int) if series.animal is None else series.animal
+class _Terms:
+    """The sums of terms that Stan adds up in each row, and the columns that they use."""
+
+    def __init__(self, layout: Layout, series: Series) -> None:
+        self.layout, self.groupings = layout, list(series.groups)
+        self.columns: list[Floats] = []
+        self.sums: list[list[tuple[int, int, int]]] = []
+        self._numbers: dict[bytes, int] = {}
+
+    def column(self, values: Floats) -> int:
+        if (key := values.tobytes()) not in self._numbers:
+            self.columns.append(values)
+            self._numbers[key] = len(self.columns)
+        return self._numbers[key]
+
+    def of_groups(self, own: Regression, cell: Cell, centred: Floats) -> list[tuple[int, int, int]]:
+        terms = []
+        for grouped in own.designs.of(cell).grouped:
+            k = own.terms.index(grouped.term) if grouped.term else None
+            column = 0 if k is None else self.column(centred[:, k] / own.scale[k])
+            at = self.layout.at[own.key(grouped)][cell][0]
+            terms.append((column, self.groupings.index(grouped.column) + 1, at + 1))
+        return terms
+
+    def add_formula(self, own: Regression, state: int, centred: Floats) -> int:
+        """The number of its sum, or 0 if it does nothing in this state."""
+        name, used = f"{own.name}.coefficient", own.terms_of((state,))
+        columns = _loaded(centred, self.layout.loadings[name][state][:, used])
+        terms = [
+            (self.column(column), 0, self.layout.at[name][state, k] + 1)
+            for k, column in zip(used, columns, strict=True)
+        ]
+        if terms := terms + self.of_groups(own, (state,), centred):
+            self.sums.append(terms)
+        return len(self.sums) * bool(terms)
+
+    def data(self) -> dict[str, Any]:
+        return {
+            "columns": len(self.columns),
+            "covariate": self.columns,
+            "sums": len(self.sums),
+            "first_term": np.cumsum([1, *map(len, self.sums)]),
+            "term": [term for terms in self.sums for term in terms],
+        }
+
+
+def _streams(layout: Layout, series: Series, terms: _Terms) -> dict[str, Any]:
+    """The parts of all streams, and each one's density in each state."""
+    model, rows = layout.model, []
     predictors = {predictor.name: predictor for predictor in model.predictors}
-    data: dict[str, Any] = {key: [] for key in _OF_PARTS}
-    slope_at = [np.zeros((states, 0), int)]
+    data: dict[str, Any] = {key: [] for key in ("family", "y", "shared", "by_row")}
+    turns = {}
+    for place, turn in series.turns.items():
+        terms.columns += [np.cos(turn), np.sin(turn)]
+        turns[place] = len(terms.columns) - 1
     for stream in model.streams:
         for part in stream.family.parts(stream.standardise(series.values[stream.name])):
-            keys: list[np.ndarray] = (
-                [] if part.linear else [part.y]
-            )  # what rows must share to share a cell
-            first, count, animal_at = [0, 0], [0, 0], np.zeros((2, states), int)
-            for k, name in enumerate(f"{stream.name}.{name}" for name in part.varied):
-                if (predictor := predictors.get(name)) and predictor.regression.terms:
-                    loadings = layout.loadings[f"{name}.coefficient"]
-                    columns = list(_loaded(series.matrix(predictor), loadings))
-                    first[k], count[k] = len(data["covariate"]), len(columns)
-                    data["covariate"] += columns
-                    keys += columns
-                    slope_at.append(layout.at[f"{name}.coefficient"] + 1)
-                if predictor and predictor.design.by_animal:
-                    animal_at[k] = layout.at[f"{name}.animal"][:, 0] + 1
-                    keys.append(animal)
-            rows = np.zeros(0, int)
-            if keys:
-                present = np.flatnonzero(~np.isnan(part.y))
-                present = present if len(present) else np.zeros(1, int)
-                rows, which = distinct_rows(*(np.nan_to_num(key[present]) for key in keys))
-                rows, cell = present[rows], np.ones(series.rows, int)
-                cell[present] = which + 1
-                data["cell"].append(cell)
-            places = [layout.stream_at[stream.name][name] + 1 for name in part.parameters * 3]
-            own = part.code, int(part.linear), part.y, np.column_stack(places[:3]), len(rows)
-            for key, value in zip(_OF_PARTS, (*own, first, count, animal_at), strict=False):
+            formulas = [predictors.get(f"{stream.name}.{name}") for name in (*part.varied, "")[:2]]
+            places = [layout.stream_at[stream.name][name] + 1 for name in (part.parameters * 3)[:3]]
+            number, by_row = len(data["y"]) + 1, []
+            for state in range(model.states):
+                more = [
+                    terms.add_formula(own.regression, state, series.matrix(own)) if own else 0
+                    for own in formulas
+                ]
+                towards = stream.place_of(state)
+                more += [layout.at[stream.bias][state] + 1, turns[towards]] if towards else [0, 0]
+                by_row.append(any(more) or not part.linear)
+                own_column = by_row[-1] * (3 * sum(data["by_row"]) + 1)
+                rows.append([part.code, state + 1, number, own_column])
+                rows[-1] += [*(at[state] for at in places), *more]
+            for key, value in zip(
+                data, (part.code, part.y, 1 - all(by_row), int(any(by_row))), strict=True
+            ):
                 data[key].append(value)
-            data["cell_row"] += list(rows + 1)
-            data["cell_animal"] += list(animal[rows] + 1)
-    sizes = {"parts": "family", "celled": "cell", "columns": "covariate"}
-    data |= {size: len(data[key]) for size, key in sizes.items()}
-    return data | {"slope_at": np.hstack(slope_at)}
+    density = np.array(rows)
+    density[:, 3] += (density[:, 3] > 0) * len(terms.columns)  # statistics follow the covariates
+    return data | {"parts": len(data["y"]), "density": density}
 
 
-def _chain(layout: Layout, series: Series) -> dict[str, Any]:
+def _design(layout: Layout, series: Series, terms: _Terms) -> tuple[list[Floats], Ints]:
+    """The columns of the moves' formulas, and (moves, columns), the places of their slopes."""
+    model, name = layout.model, "transition.coefficient"
+    cells = [tuple(cell) for cell in np.argwhere(~np.eye(model.states, dtype=bool))]
+    centred = (series.design - model.design.centre)[:, 1:]
+    columns: list[Floats] = []
+    first: dict[str, int] = {}
+    places: list[dict[int, int]] = [{} for _ in cells]
+    for cell, own_places in zip(cells, places, strict=True):
+        own, formula = model.regressions[0], model.design.of(cell).formula
+        terms.sums.append(terms.of_groups(own, cell, centred) if model.moves[cell] else [])
+        if model.moves[cell] and (used := own.terms_of(cell)):
+            if formula not in first:
+                first[formula] = len(columns)
+                columns += list(_loaded(centred, layout.loadings[name][cell][:, used]))
+            own_places.update(enumerate(layout.at[name][cell][used], first[formula]))
+    found = [[own.get(k, layout.zero_at) for k in range(len(columns))] for own in places]
+    return columns, np.array(found, int).reshape(len(cells), len(columns))
+
+
+def _chain(layout: Layout, series: Series, terms: _Terms) -> dict[str, Any]:
     model, states = layout.model, layout.model.states
-    moves = ~np.eye(states, dtype=bool)
-    slopes = layout.at.get("transition.coefficient", np.zeros((states, states, 0), int))
-    beta_at = np.dstack([layout.intercept_at, slopes])[moves].ravel()
-    offset_at = layout.at.get("transition.animal", np.full((states, states, 1), NOWHERE))
+    columns, slope_at = _design(layout, series, terms)
+    intercept_at = layout.intercept_at[~np.eye(states, dtype=bool)]
     weights = np.zeros((states, states))
     for state, prior in enumerate(model.priors["transition.baseline"].by_state):
         if prior.name == "dirichlet":
             weights[state] = prior.arguments[1] * model.moves[state]
             weights[state, state] = prior.arguments[0]
-    centred = (series.design - model.design.centre)[:, 1:]
-    loadings = layout.loadings.get("transition.coefficient", np.eye(centred.shape[1]))
     return {
-        "K": len(model.design.terms),
-        "design": _loaded(centred, loadings),
-        "beta_at": np.where(beta_at == NOWHERE, layout.zero_at, beta_at) + 1,
-        "offset_at": offset_at[moves][:, 0] + 1,
+        "K": len(columns) + 1,
+        "design": columns,
+        "beta_at": np.column_stack([intercept_at, slope_at]).ravel() + 1,
         "ages": model.ages,
         "log_age": model.log_age,
         "dwell_shape_at": layout.at.get(DWELL_SHAPE, np.zeros(0, int)) + 1,
@@ -113,6 +164,8 @@ def _from_one(index: int | None) -> int:
 
 def _slots(layout: Layout) -> dict[str, Any]:
     slots, pools, guide = layout.slots, layout.pools, layout.guide
+    leans, firsts = sorted(guide.leans), [pool.first for pool in pools]
+    block = [number for number, pool in enumerate(pools) for _ in range(pool.size)]
     return {
         "slots": len(slots),
         "low": [slot.low for slot in slots],
@@ -123,7 +176,10 @@ def _slots(layout: Layout) -> dict[str, Any]:
         "prior_arguments": [(*slot.prior.arguments, 0, 0, 0)[:3] for slot in slots],
         "prior_origin": [slot.origin for slot in slots],
         "prior_unit": [slot.unit for slot in slots],
-        "sampled_with": [slot.sampled_with for slot in slots],
+        "first_tie": np.cumsum([1, *(len(slot.ties) for slot in slots)]),
+        "tie_block": [pool + 1 for slot in slots for pool, _ in slot.ties],
+        "tie_weight": [weight for slot in slots for _, weight in slot.ties],
+        "tie_scales": [int(slot.ties_scale) for slot in slots],
         "ordered_angle": _from_one(layout.ordered_angle),
         "blocks": len(pools),
         "block_size": [pool.size for pool in pools],
@@ -131,6 +187,12 @@ def _slots(layout: Layout) -> dict[str, Any]:
         "information": guide.information,
         "pull": guide.pull,
         "weight": [weight for pool in pools for weight in guide.weights(pool)],
+        "first_lean": np.searchsorted([own[0] for own in leans], [*firsts, layout.effects]) + 1,
+        "lean": [
+            (effect - firsts[block[effect]] + 1, len(slots) + other + 1, block[other] + 1)
+            for effect, other, _ in leans
+        ],
+        "lean_weight": [weight for _, _, weight in leans],
     }
 
 
@@ -141,13 +203,19 @@ def stan_data(layout: Layout, series: Series) -> dict[str, Any]:
         "T": series.rows,
         "tracks": len(starts),
         "track_start": starts + 1,
-        "animals": max(len(layout.model.animals), 1),
-        "track_animal": np.ones_like(starts)
-        + (0 if series.animal is None else series.animal[starts]),
+        "groupings": len(series.groups),
+        "level": [levels + 1 for levels in series.groups.values()],
         "labelled": int(series.known is not None),
         "known_state": [] if series.known is None else series.known,
     }
-    return tracks | _streams(layout, series) | _chain(layout, series) | _slots(layout)
+    terms = _Terms(layout, series)  # the moves' sums come first
+    parts = _chain(layout, series, terms) | _streams(layout, series, terms) | terms.data()
+    return tracks | parts | _slots(layout) | NO_BENDS
+
+
+def with_bends(text: str, bends: dict[str, Any]) -> str:
+    """The same JSON with other bends, which are last in it."""
+    return text[: text.rindex('"bends":')] + to_json(bends, 17)[1:]
 
 
 def to_json(data: dict[str, Any], digits: int = 10) -> str:

@@ -7,12 +7,13 @@ import numpy as np
 from scipy.special import expit, logit, softmax
 
 from stepturn.arrays import Floats, Ints
+from stepturn.config.cells import Cell
 from stepturn.config.priors import Prior
 from stepturn.errors import InputError
 from stepturn.model.families.base import Parameter
 from stepturn.model.for_stan.pools import Guide, Pool
+from stepturn.model.formulas.regression import Regression
 from stepturn.model.parameters import DWELL_SHAPE, TYPICAL_SD, Parameters, order_states
-from stepturn.model.predictors import Predictor, Regression
 from stepturn.model.spec import FORBIDDEN, Model
 from stepturn.model.streams import Stream
 
@@ -31,7 +32,8 @@ class Slot:
     unit: float = 1.0
     above: int | None = None
     relative_to: int | None = None
-    sampled_with: int = 0  # as in hmm.stan
+    ties: tuple[tuple[int, float], ...] = ()  # pools whose level it is sampled with, and weights
+    ties_scale: bool = False
 
     @property
     def is_free(self) -> bool:
@@ -51,10 +53,10 @@ class Layout:
         self.pools: list[Pool] = []
         # The places in `value` of each array of Parameters.more, and of the transitions' slopes.
         self.at: dict[str, Ints] = {}
-        self._units: dict[str, float] = {}  # from those values to the user's units
-        # For each formula's coefficients, as Regression.loadings.
+        self._units: dict[str, float | Floats] = {}  # from those values to the user's units
+        # For each formula's coefficients, as Regression.loadings, in each state or move.
         self.loadings = {
-            f"{own.name}.coefficient": own.loadings(model.whitens(own)) for own in model.regressions
+            f"{own.name}.coefficient": _loadings(model, own) for own in model.regressions
         }
         self.stream_at: dict[str, dict[str, Ints]] = {}
         self.ordered_angle: int | None = None
@@ -70,13 +72,15 @@ class Layout:
             self.at[DWELL_SHAPE], self._units[DWELL_SHAPE] = np.array(shapes), 1.0
         estimated = (model.states - 1) * (model.initial == "estimated")
         self.initial_at = np.array([self._place(Slot()) for _ in range(estimated)], int)
-        self.zero_at = self._place(Slot(low=0, high=0)) if model.forbidden else NOWHERE
+        lacking = self.at.get("transition.coefficient", np.zeros(model.moves.shape)) == NOWHERE
+        needed = lacking[~np.eye(model.states, dtype=bool)].any()
+        self.zero_at = self._place(Slot(low=0, high=0)) if needed else NOWHERE
         for regression in model.regressions:
             self._place_effects(regression)
         if model.holds_order:
             self._hold_order(model.stream(model.order_by))
-        for predictor in model.predictors:
-            self._share_level(predictor)
+        for regression in model.regressions * (not hold_sds):
+            self._share_levels(regression)
         self.guide = guide or Guide(np.zeros(self.effects), np.zeros(self.effects))
 
     @property
@@ -102,28 +106,35 @@ class Layout:
     ) -> int:
         priors, limits = self.model.priors[key], limits or Parameter(key)
         prior = priors.by_state[state]
-        origin, unit = (0.0, 1.0) if priors.is_default else (origin, unit)
+        origin, unit = (0.0, 1.0) if priors.default_in(state) else (origin, unit)
         low = (max(prior.support[0], limits.low) - origin) / unit
         high = (min(prior.support[1], limits.high) - origin) / unit
         return self._place(Slot(prior, low, high, origin, unit))
 
-    def _cells(self, own: Regression, name: str, size: int) -> tuple[Ints, list[tuple[int, ...]]]:
-        """A new array of places, and the moves or states for which it has any."""
-        live = self.model.moves if own.for_moves else np.ones(self.model.states, bool)
-        at = np.full((*live.shape, size), NOWHERE)
+    def _cells(self, own: Regression) -> list[Cell]:
+        return [tuple(cell) for cell in np.argwhere(self.model.cells(own))]
+
+    def _array(self, own: Regression, name: str, size: int, unit: float | Floats) -> Ints:
+        """New places, `size` for each move or state."""
+        at = np.full((*self.model.cells(own).shape, size), NOWHERE)
         if size:
-            self.at[f"{own.name}.{name}"], self._units[f"{own.name}.{name}"] = at, own.unit
-        return at, [tuple(cell) for cell in np.argwhere(live)]
+            self.at[name], self._units[name] = at, unit
+        return at
 
     def _add_sds(self, own: Regression) -> None:
-        at, cells = self._cells(own, "effect_sd", len(own.pools))
-        for cell in cells:
-            for k, name in enumerate(own.pools):
-                by_animal = name not in own.smooths
-                key = f"{own.name}.{'animal' if by_animal else 'smooth'}_sd"
+        at = self._array(own, f"{own.name}.effect_sd", len(own.pools), own.pool_units)
+        sizes = [*map(len, own.smooths.values())]
+        sizes += [len(self.model.groups[grouped.column]) for grouped in own.grouped]
+        kinds = [*[None] * len(own.smooths), *own.grouped]
+        for cell in self._cells(own):
+            # Coarser groups come before those that may lie in them.
+            for k in sorted(own.pools_of(cell), key=lambda k: sizes[k] if kinds[k] else 0):
+                kind, pool = kinds[k], Pool(self.effects, sizes[k])
+                key = f"{own.name}.{kind.prior if kind else 'smooth_sd'}"
                 place = at[(*cell, k)] = self._add(key, cell[0], Parameter(key, low=0), 0, own.unit)
-                size = len(self.model.animals if by_animal else own.smooths[name])
-                self.pools.append(Pool(self.effects, size, by_animal))
+                if kind:
+                    pool = replace(pool, column=kind.column, target=(own.name, cell, kind.term))
+                self.pools.append(pool)
                 if self.hold_sds and (slot := self.slots[place]).is_free:
                     held = _inside(TYPICAL_SD, slot.low, slot.high)
                     self.slots[place] = Slot(low=held, high=held)
@@ -133,12 +144,18 @@ class Layout:
         for state in range(self.model.states):
             for parameter in stream.family.parameters:
                 key, base = f"{stream.name}.{parameter.name}", parameter.default_relative_to
+                ahead = parameter.name == "x" and stream.place_of(state)
+                limits = replace(parameter, low=0) if ahead else parameter
                 at[parameter.name][state] = self._add(
-                    key, state, parameter, *stream.scaling(parameter)
+                    key, state, limits, *stream.scaling(parameter)
                 )
-                if base and self.model.priors[key].is_default:
+                if base and self.model.priors[key].default_in(state):
                     self.slots[-1] = replace(self.slots[-1], relative_to=int(at[base][state]))
         self.stream_at[stream.name] = at
+        if stream.towards:
+            biased = enumerate(stream.biased(self.model.states))
+            places = [self._add(stream.bias, state) if own else NOWHERE for state, own in biased]
+            self.at[stream.bias], self._units[stream.bias] = np.array(places), 1.0
 
     def _add_intercepts(self) -> Ints:
         """The logits at the average row."""
@@ -152,47 +169,58 @@ class Layout:
                 stay = baseline.arguments[0]
                 value = math.log((1 - stay) / model.moves[i].sum() / stay)
                 slot = Slot(low=value, high=value)
-            elif model.design.by_animal and not self.hold_sds:
-                slot = Slot(sampled_with=int(self.at["transition.effect_sd"][i, j, -1]) + 1)
             at[i, j] = self._place(slot)
         return at
 
     def _add_slopes(self, own: Regression) -> None:
-        at, cells = self._cells(own, "coefficient", len(own.terms))
-        for cell in cells:
-            for k, term in enumerate(own.terms):
-                if term not in own.penalised:
-                    at[(*cell, k)] = self._add(f"{own.name}.effect", cell[0], unit=own.unit)
+        at = self._array(own, f"{own.name}.coefficient", len(own.terms), own.unit)
+        for cell in self._cells(own):
+            for k in (k for k in own.terms_of(cell) if own.terms[k] not in own.penalised):
+                at[(*cell, k)] = self._add(f"{own.name}.effect", cell[0], unit=own.unit)
 
     def _place_effects(self, own: Regression) -> None:
-        at, cells = self._cells(own, "animal", len(self.model.animals) * own.by_animal)
-        for cell in cells:
-            for k, name in enumerate(own.pools):
-                pool = self.pools[self.at[f"{own.name}.effect_sd"][(*cell, k)]]
+        for grouped, unit in zip(own.grouped, own.pool_units[len(own.smooths) :], strict=True):
+            self._array(own, own.key(grouped), len(self.model.groups[grouped.column]), unit)
+        for cell in self._cells(own):
+            for k in own.pools_of(cell):
+                name, pool = own.pools[k], self.pools[self.at[f"{own.name}.effect_sd"][(*cell, k)]]
                 places = len(self.slots) + pool.first + np.arange(pool.size)
                 if name in own.smooths:
                     terms = [own.terms.index(term) for term in own.smooths[name]]
                     self.at[f"{own.name}.coefficient"][cell][terms] = places
                 else:
-                    at[cell] = places
+                    self.at[f"{own.name}.{name}"][cell] = places
 
-    def _share_level(self, predictor: Predictor) -> None:
-        """Tie the slots that a shift of all the animals' effects would undo to those effects."""
-        if self.hold_sds or not predictor.design.by_animal:
-            return
-        parameters, wanted = predictor.stream.family.parameters, predictor.parameter
-        is_length = wanted not in self.stream_at[predictor.stream.name]  # of an angle's (x, y)
-        for parameter in parameters:
-            for state, place in enumerate(self.stream_at[predictor.stream.name][parameter.name]):
-                slot, pool = (
-                    self.slots[place],
-                    self.at[f"{predictor.name}.effect_sd"][state, -1] + 1,
-                )
-                follows = parameter.default_relative_to == wanted and slot.relative_to is None
-                if is_length or follows or parameter.name == wanted:
-                    self.slots[place] = replace(
-                        slot, sampled_with=int(-pool if is_length else pool)
-                    )
+    def _share_levels(self, own: Regression) -> None:
+        """Tie the slots that a shift of all a pool's effects would undo to those effects."""
+        for cell in self._cells(own):
+            for grouped in own.designs.of(cell).grouped:
+                pool = int(self.at[f"{own.name}.effect_sd"][cell][own.pools.index(grouped.name)])
+                for place, weight, scales in self._undone_by(own, cell, grouped.term):
+                    slot = self.slots[place]
+                    ties = (*slot.ties, (pool, weight))
+                    self.slots[place] = replace(slot, ties=ties, ties_scale=scales)
+
+    def _undone_by(
+        self, own: Regression, cell: Cell, term: str | None
+    ) -> list[tuple[int, float, bool]]:
+        """Each slot, its weight, and whether it is multiplied, as an angle's x and y are."""
+        if term:
+            name, k = f"{own.name}.coefficient", own.terms.index(term)
+            weights = np.linalg.inv(self.loadings[name][cell])[:, k] / own.scale[k]
+            plain = [j for j in own.terms_of(cell) if own.terms[j] not in own.penalised]
+            return [(self.at[name][cell][j], weights[j], False) for j in plain]
+        if own.for_moves:
+            return [(self.intercept_at[cell], 1.0, False)]
+        predictor = next(other for other in self.model.predictors if other.name == own.name)
+        places, wanted, found = self.stream_at[predictor.stream.name], predictor.parameter, []
+        for parameter in predictor.stream.family.parameters:
+            slot = self.slots[place := places[parameter.name][cell]]
+            is_length = wanted not in places
+            follows = parameter.default_relative_to == wanted and slot.relative_to is None
+            if is_length or follows or parameter.name == wanted:
+                found.append((place, 1.0, is_length and slot.low == -math.inf))
+        return found
 
     def _hold_order(self, stream: Stream) -> None:
         name, places = next(iter(self.stream_at[stream.name].items()))
@@ -235,7 +263,7 @@ class Layout:
             name: values[..., at] * self._units[name] for name, at in self.at.items()
         }
         for name in more.keys() & self.loadings.keys():
-            more[name] = more[name] @ self.loadings[name].T
+            more[name] = (self.loadings[name] @ more[name][..., None])[..., 0]
         intercepts = values[..., self.intercept_at]
         none = np.zeros((*intercepts.shape, len(model.design.terms) - 1))
         slopes = more.pop("transition.coefficient", none)
@@ -268,7 +296,7 @@ class Layout:
         """Stan's unconstrained vector for a point. A value beyond its bounds is moved inside."""
         wanted = self.values(point)
         values, effects = wanted.copy(), wanted[len(self.slots) :]
-        levels = [self.guide.weights(pool) @ effects[pool.span] for pool in self.pools]
+        levels = self.guide.levels(self.pools, effects)
         theta = []
         for at, slot in enumerate(self.slots):
             values[at] = slot.low
@@ -277,11 +305,9 @@ class Layout:
                 low = slot.low if slot.above is None else max(slot.low, values[slot.above])
                 values[at] = _inside(wanted[at] / base, low, slot.high)
                 own = _unconstrain(values[at], low, slot.high)
-                level = levels[abs(slot.sampled_with) - 1] if slot.sampled_with else 0
-                theta.append(own * math.exp(level) if slot.sampled_with < 0 else own + level)
-        for sd, pool in zip(values, self.pools, strict=False):
-            theta += list(self.guide.coordinates(pool, effects[pool.span], sd))
-        return np.array(theta)
+                level = sum(weight * levels[pool] for pool, weight in slot.ties)
+                theta.append(own * math.exp(level) if slot.ties_scale else own + level)
+        return np.array(theta + self.guide.coordinates(self.pools, effects, values))
 
     def constrained(self, theta: Floats) -> Floats:
         """`value`, (draws, slots), from (draws, free), for a model with no pooled effects."""
@@ -296,6 +322,12 @@ class Layout:
             if slot.relative_to is not None:
                 values[:, at] *= values[:, slot.relative_to]
         return values
+
+
+def _loadings(model: Model, own: Regression) -> Floats:
+    shape, size = model.cells(own).shape, len(own.terms)
+    each = [own.loadings(cell, model.whitens(own)) for cell in np.ndindex(shape)]
+    return np.reshape(each, (*shape, size, size))
 
 
 def _inside(value: float, low: float, high: float) -> float:

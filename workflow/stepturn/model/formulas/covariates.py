@@ -24,6 +24,16 @@ def usable_columns(table: pd.DataFrame) -> list[str]:
     ]
 
 
+def _why_absent(name: str) -> str | None:
+    if name == "sun_elevation":
+        return "It needs dates, and positions on Earth: longitude and latitude, or a `crs`."
+    if name in ("elapsed_days", "year"):
+        return "It needs dates, and none were found."
+    if name.lower() in ("id", "individual"):
+        return "The column of ids is called animal, whatever the file calls it."
+    return None
+
+
 def fill_covariates(
     features: pd.DataFrame, columns: list[str], observed: Mask
 ) -> tuple[pd.DataFrame, dict[str, int]]:
@@ -34,10 +44,13 @@ def fill_covariates(
     table, filled = features.copy(), {}
     for name in columns:
         if name == "time":
-            raise InputError("`time` cannot be a covariate. Use `hour` or `day_of_year`.")
+            raise InputError(
+                "`time` cannot be a covariate. Use `hour`, `day_of_year` or `elapsed_days`."
+            )
         if name not in features.columns:
             raise InputError(
-                f"There is no column '{name}'. {suggest(name, usable_columns(features))}"
+                f"There is no column '{name}'. "
+                + (_why_absent(name) or suggest(name, usable_columns(features)))
             )
         missing = features[name].isna().to_numpy()
         if missing.any():

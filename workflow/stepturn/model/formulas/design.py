@@ -17,6 +17,24 @@ MAX_TERMS = 100
 
 
 @dataclass(frozen=True)
+class Grouped:
+    """Intercepts, or a term's slopes: one for each level of a column, with an estimated sd."""
+
+    column: str
+    term: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.column if self.term is None else f"{self.term} | {self.column}"
+
+    @property
+    def prior(self) -> str:
+        if self.term is not None:
+            return "slope_sd"
+        return "animal_sd" if self.column == "animal" else "group_sd"
+
+
+@dataclass(frozen=True)
 class Design:
     """A formula and all that it learnt from the fitted data. Holds plain JSON values only."""
 
@@ -28,6 +46,7 @@ class Design:
     scale: list[float]
     # (terms, terms), less the intercept: what makes the scaled terms uncorrelated. Empty for none.
     whitening: list[list[float]] = field(default_factory=list)
+    slopes: list[list[str]] = field(default_factory=list)  # the column and term of each grouped one
 
     @property
     def columns(self) -> list[str]:
@@ -36,6 +55,18 @@ class Design:
     @property
     def by_animal(self) -> bool:
         return parse_formula(self.formula).by_animal
+
+    @property
+    def lags(self) -> list[str]:
+        return [f"lag({name})" for name in parse_formula(self.formula).lags]
+
+    @property
+    def grouped(self) -> list[Grouped]:
+        groups = parse_formula(self.formula).groups
+        found = [Grouped(group.column) for group in groups if group.intercept]
+        found += [Grouped(*slope) for slope in self.slopes]
+        found += [Grouped(group.column, f"lag({name})") for group in groups for name in group.lags]
+        return list(dict.fromkeys(found))
 
     @property
     def smooths(self) -> dict[str, list[str]]:
@@ -64,7 +95,26 @@ def learn_design(formula: str, table: pd.DataFrame) -> Design:
         _require_full_rank([terms[k] for k in plain], matrix[:, plain])
         whitening[np.ix_(plain, plain)] = _whitening(((matrix - centre) / scale)[:, plain])
     mixed = whitening[1:, 1:].tolist() if len(plain) > 1 else []
-    return Design(formula, memory, products, terms, centre.tolist(), scale.tolist(), mixed)
+    slopes = [
+        [group.column, term]
+        for group in parse_formula(formula).groups
+        for term in list(_expand(_among(products, group.structure), factors, len(table)))[1:]
+    ]
+    return Design(formula, memory, products, terms, centre.tolist(), scale.tolist(), mixed, slopes)
+
+
+def _among(products: list[str], structure: str) -> list[str]:
+    """The products that a part of the formula gives, with the contrasts that they have in all."""
+
+    def factors(product: str) -> set[str]:
+        return set(re.findall(r"f\d+", product))
+
+    if not products:
+        return []
+    from formulaic import Formula  # slow to import
+
+    wanted = [factors(str(term)) for term in Formula(structure)]
+    return [product for product in products if factors(product) in wanted]
 
 
 def _whitening(scaled: Floats) -> Floats:

@@ -5,11 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from stepturn.arrays import Floats
 from stepturn.errors import InputError
+from stepturn.model.groups import labels_of
 from stepturn.model.parameters import Parameters
+from stepturn.model.places import Ground
 from stepturn.model.simulation.replicates import draw_rows
 from stepturn.model.simulation.simulate import FIRST_TIME, as_columns
 from stepturn.model.spec import Model
+from stepturn.tracks.coordinates import in_degrees
+from stepturn.tracks.features.places import X, Y, is_in_columns
 
 
 def blank_rows(animals: int, length: int, interval_seconds: float | None) -> pd.DataFrame:
@@ -38,31 +43,57 @@ def borrowed_rows(table: pd.DataFrame, animals: int, length: int | None) -> pd.D
     return rows.assign(track=rows.groupby(["animal", "track"], sort=False).ngroup() + 1)
 
 
-def _for_these_animals(
-    model: Model, point: Parameters, animals: list[str], rng: np.random.Generator
+def _for_these_groups(
+    model: Model, point: Parameters, rows: pd.DataFrame, rng: np.random.Generator
 ) -> tuple[Model, Parameters]:
-    """An animal that was fitted keeps its effects, and any other is drawn from the population."""
-    more, place = dict(point.more), pd.Index(model.animals, object).get_indexer(pd.Index(animals))
-    for name in (own.name for own in model.regressions if own.by_animal):
-        fitted, sd = more[f"{name}.animal"][..., place], more[f"{name}.effect_sd"][..., -1:]
-        more[f"{name}.animal"] = np.where(place >= 0, fitted, sd * rng.normal(size=fitted.shape))
-    return replace(model, animals=animals), replace(point, more=more)
+    """A group that was fitted keeps its effects, and any other is drawn from the population."""
+    more, groups = dict(point.more), {n: list(labels_of(rows, n).unique()) for n in model.groups}
+    for own in model.regressions:
+        for k, grouped in enumerate(own.grouped, len(own.smooths)):
+            fitted_levels = pd.Index(model.groups[grouped.column], object)
+            place = fitted_levels.get_indexer(pd.Index(groups[grouped.column], object))
+            fitted, sd = more[own.key(grouped)][..., place], more[f"{own.name}.effect_sd"][..., [k]]
+            more[own.key(grouped)] = np.where(
+                place >= 0, fitted, sd * rng.normal(size=fitted.shape)
+            )
+    return replace(model, groups=groups), replace(point, more=more)
+
+
+def _among_places(model: Model, ground: Ground, values: dict[str, Floats]) -> dict[str, np.ndarray]:
+    """As a file holds them, in the coordinates that the places are in."""
+    axes = ("longitude", "latitude") if in_degrees(ground.crs) else ("x", "y")
+    columns = {name: values[axis] / ground.metres for name, axis in zip(axes, "xy", strict=True)}
+    others = (stream for stream in model.streams if stream.name not in ("step", "angle"))
+    columns |= {stream.name: stream.written(values[stream.name]) for stream in others}
+    return columns | {name: values[name] for name in ground.measures if name in model.columns}
 
 
 def new_tracks(
     model: Model, point: Parameters, rows: pd.DataFrame, unit: str | None, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """As a tracking file holds them, with planar positions, in metres if steps have a unit. `rows`
-    gives the animals, tracks, times and complete covariates."""
-    if model.animals:
-        model, point = _for_these_animals(model, point, list(rows["animal"].unique()), rng)
-    model = replace(model, known={})
+    """As a tracking file holds them. `rows` gives the animals, tracks, times and complete
+    covariates. Among places, each track starts where its rows do. Other positions are planar, and
+    in metres if steps have a unit."""
+    model, point = _for_these_groups(replace(model, known={}, known_where={}), point, rows, rng)
+    moves = {"step", "angle"} & {stream.name for stream in model.streams}
+    if len(moves) == 1 and model.ground:
+        raise InputError(
+            f"Tracks among places need steps and angles, and this model has only its {moves.pop()}."
+        )
     path, values = draw_rows(model, model.series_of(rows, {}), point, rng)
-    if unit == "km" and "step" in values:
-        values["step"] *= 1000
-    animal = rows["animal"].to_numpy()
-    bounds = np.flatnonzero(np.r_[True, animal[1:] != animal[:-1], True])
     kept = ["animal", *(["time"] if rows["time"].notna().any() else [])]
-    columns = {name: rows[name] for name in kept} | as_columns(model, values, bounds, rng)
-    covariates = {name: rows[name] for name in model.columns if name not in columns}
+    columns, others = {name: rows[name] for name in kept}, model.filled_columns
+    if model.ground and model.follows:
+        pairs = (place for place in model.ground.places.items() if is_in_columns(place[1]))
+        for name, pair in pairs:
+            own = (rows[form.format(name)] / model.ground.metres for form in (X, Y))
+            columns |= dict(zip(map(str, pair), own, strict=True))
+        columns |= _among_places(model, model.ground, values)
+    else:
+        if unit == "km" and "step" in values:
+            values["step"] *= 1000
+        animal = rows["animal"].to_numpy()
+        bounds = np.flatnonzero(np.r_[True, animal[1:] != animal[:-1], True])
+        columns |= as_columns(model, values, bounds, rng)
+    covariates = {name: rows[name] for name in others if name not in columns}
     return pd.DataFrame(columns | covariates | {"true_state": path + 1})

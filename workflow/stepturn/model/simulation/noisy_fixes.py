@@ -9,12 +9,17 @@ from stepturn.config.length import metres
 from stepturn.config.simulation import MAX_SIMULATED_ROWS, SimulatedFixes
 from stepturn.errors import InputError
 from stepturn.tracks.columns.stated_errors import CLASS_SDS
+from stepturn.tracks.coordinates import PLANAR, WGS84
+from stepturn.tracks.features.geometry import in_space, on_surface
+from stepturn.tracks.features.surface import Surface
 
 _CLASS_SHARES = {"3": 0.05, "2": 0.08, "1": 0.12, "0": 0.1, "A": 0.25, "B": 0.4}
 _ARGOS_FREEDOM = 4  # of a Student t
 
 
-def _at_random_times(rows: pd.DataFrame, gap: float, rng: np.random.Generator) -> pd.DataFrame:
+def _at_random_times(
+    rows: pd.DataFrame, gap: float, degrees: bool, rng: np.random.Generator
+) -> pd.DataFrame:
     """One animal's. It goes straight from row to row, and a fix has its step's other values."""
     elapsed = (rows["time"] - rows["time"].iloc[0]).dt.total_seconds().to_numpy()
     times = np.unique(rng.uniform(0, elapsed[-1], rng.poisson(elapsed[-1] / gap)).round(3))
@@ -22,9 +27,10 @@ def _at_random_times(rows: pd.DataFrame, gap: float, rng: np.random.Generator) -
     if len(rows) > 1:  # a break between two tracks stays one
         kept = times - elapsed[step] <= 1.5 * np.median(np.diff(elapsed))
         times, step = times[kept], step[kept]
-    places = {axis: np.interp(times, elapsed, rows[axis]) for axis in "xy"}
+    points = in_space(rows["x"].to_numpy(), rows["y"].to_numpy(), degrees)
+    x, y = on_surface(np.column_stack([np.interp(times, elapsed, own) for own in points.T]))
     moments = rows["time"].iloc[0] + pd.to_timedelta((times * 1000).round().astype(int), unit="ms")
-    return rows.iloc[step].assign(time=moments, **places)
+    return rows.iloc[step].assign(time=moments, x=x, y=y)
 
 
 def _errors(count: int, error: str, rng: np.random.Generator) -> tuple[Floats, dict[str, object]]:
@@ -39,9 +45,11 @@ def _errors(count: int, error: str, rng: np.random.Generator) -> tuple[Floats, d
 
 
 def as_fixes(
-    table: pd.DataFrame, settings: SimulatedFixes, rng: np.random.Generator
+    table: pd.DataFrame, settings: SimulatedFixes, rng: np.random.Generator, unit: float = 1
 ) -> pd.DataFrame:
-    """`table` is as a tracking file, with positions in metres."""
+    """`table` is as a tracking file, in degrees, or on a plane whose `unit` is so many metres."""
+    if degrees := "x" not in table and "longitude" in table:
+        table = table.rename(columns={"longitude": "x", "latitude": "y"})
     if "x" not in table or (settings.mean_gap and "time" not in table):
         raise InputError(
             "Noisy fixes need tracks with steps or angles, and irregular ones times too."
@@ -52,9 +60,12 @@ def as_fixes(
         if spans.sum() / gap > MAX_SIMULATED_ROWS:
             raise InputError(f"That `mean_gap` would give over {MAX_SIMULATED_ROWS:,} fixes.")
         table = pd.concat(
-            [_at_random_times(own, gap, rng) for _, own in animals], ignore_index=True
+            [_at_random_times(own, gap, degrees, rng) for _, own in animals], ignore_index=True
         )
     if settings.error:
         errors, stated = _errors(len(table), settings.error, rng)
-        table = table.assign(x=table["x"] + errors[:, 0], y=table["y"] + errors[:, 1], **stated)
-    return table
+        surface, away = Surface(WGS84 if degrees else PLANAR), (errors @ [1, 1j]) / unit
+        here = surface.points(table["x"], table["y"])
+        there = surface.advance(here, np.angle(away), np.abs(away))[0]
+        table = table.assign(x=there.real, y=there.imag, **stated)
+    return table.rename(columns={"x": "longitude", "y": "latitude"}) if degrees else table

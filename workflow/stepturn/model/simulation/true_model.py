@@ -11,7 +11,7 @@ from stepturn.config.formula import parse_formula
 from stepturn.config.simulation import SimulatedStream, Simulation
 from stepturn.errors import InputError, suggest
 from stepturn.model.families import find_family
-from stepturn.model.formulas.design import Design, learn_design
+from stepturn.model.formulas.by_cell import Designs, learn_designs
 from stepturn.model.parameters import DWELL_SHAPE, Parameters, sort_states, without_effects
 from stepturn.model.predictors import Lag, Predictor, learn_predictor
 from stepturn.model.spec import Model, default_order
@@ -22,7 +22,7 @@ def _formula(settings: Simulation, terms: Iterable[str], by_animal: bool) -> str
     return " + ".join([*map(settings.written, terms), *["(1 | animal)"] * by_animal]) or "1"
 
 
-def _require_single_columns(design: Design, place: str) -> None:
+def _require_single_columns(design: Designs, place: str) -> None:
     if len(design.terms) - 1 != len(parse_formula(design.formula).factors):
         raise InputError(f"In the config, at {place}: each effect needs a term of one column.")
 
@@ -99,7 +99,7 @@ def true_model(
     }
     streams = tuple(stream for stream, _ in read.values())
     terms = sorted({*settings.covariates, *settings.effects})
-    design = learn_design(_formula(settings, terms, settings.animal_sd is not None), rows)
+    design = learn_designs(_formula(settings, terms, settings.animal_sd is not None), rows)
     _require_single_columns(design, f"{place}.effects")
     model = Model(
         streams,
@@ -114,7 +114,7 @@ def true_model(
         dwell_limit=settings.dwell_limit if settings.dwell_shape else 1,
     )
     if any(own.by_animal for own in model.designs):
-        model = replace(model, animals=list(rows["animal"].unique()))
+        model = replace(model, groups={"animal": list(rows["animal"].unique())})
     model.require_states()
 
     logits = np.log(np.maximum(gamma, 1e-300) / np.diag(gamma)[:, None])

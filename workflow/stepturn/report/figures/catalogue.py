@@ -11,13 +11,14 @@ from stepturn.model.streams import Stream
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures import (
     angles,
-    animals,
     budgets,
     checks,
     data,
     densities,
     effects,
+    groups,
     paths,
+    places,
     series,
     traces,
     tracks,
@@ -34,7 +35,7 @@ class FigureKind:
     title: str
     # Takes the inputs, and a subject unless `per` is "fit". Gives None if there is nothing to draw.
     draw: Callable[..., Sheet | None]
-    per: Literal["fit", "stream", "angle", "ordering", "covariate", "formula"]
+    per: Literal["fit", "stream", "angle", "ordering", "covariate", "formula", "grouping"]
     part: str  # of the page
     caption: str
     good: str  # what good looks like
@@ -46,12 +47,12 @@ class FigureKind:
             return {self.name: ()}
         if self.per == "ordering":
             return {self.name: (model.stream(model.order_by),)}
-        if self.per in ("covariate", "formula"):
-            own = (
-                [p.name for p in model.predictors]
-                if self.per == "formula"
-                else model.design.columns
-            )
+        named = {
+            "covariate": model.design.columns,
+            "formula": [predictor.name for predictor in model.predictors],
+            "grouping": [column for column in model.groups if column != "animal"],
+        }
+        if (own := named.get(self.per)) is not None:
             return {f"{self.name}-{slug}": (name,) for slug, name in _slugs(own).items()}
         names = sorted((stream.name for stream in model.streams), key=lambda n: n != model.order_by)
         return {
@@ -119,17 +120,30 @@ FIGURES = (
         "preferred direction, so its mean direction says little.",
     ),
     FigureKind(
+        "towards", "Turning towards places", places.biased_turns, "angle", "states",
+        "Each biased state's turns, against the turn that would have faced its place.",
+        "The points follow the line. One that rises through the middle is a pull towards the "
+        "place, and one that falls there is a push away from it.",
+    ),
+    FigureKind(
         "within-states", "Effects within the states", effects.within_states, "formula", "states",
         "A stream's parameter in each state, as one covariate or lag varies and the rest are held "
         "still, for a typical animal.",
         "Narrow bands. If a level line would fit inside a band, that effect is uncertain.",
     ),
     FigureKind(
-        "between-animals", "The animals around the population", animals.around_population, "fit",
+        "between-animals", "The animals around the population", groups.around_population, "fit",
         "states",
         "Each animal's own value, beside that of a typical animal and the range in which a new "
         "animal would fall. An animal with few data is drawn towards the others.",
         "The animals scatter evenly. With only a few, the range owes much to its prior.",
+    ),
+    FigureKind(
+        "between-groups", "The groups around the population", groups.around_population,
+        "grouping", "states",
+        "Each group's own value, beside that of a typical group and the range in which a new one "
+        "would fall.",
+        "The groups scatter evenly. With only a few, the range owes much to its prior.",
     ),
     FigureKind(
         "effects", "Covariate effects", effects.covariate_effects, "covariate", "effects",

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter
 
 from stepturn.arrays import Floats, Ints
 from stepturn.report.drawing import canvas
-from stepturn.report.drawing.palette import state_colour
+from stepturn.report.drawing.palette import INK, state_colour
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.numbers import significant
@@ -92,6 +92,17 @@ def label_map(axes: Axes, geographic: bool) -> None:
         axes.set(xlabel="x (units of the data)", ylabel="y (units of the data)")
 
 
+def _mark_places(axes: Axes, fit: FigureInputs, drawn: Steps) -> None:
+    """Those that the model uses, and that are the same for all rows."""
+    ground = fit.model.ground
+    for name, place in ground.places.items() if ground else ():
+        if ground and not isinstance(place[0], str):
+            x, y = (float(own) * ground.metres for own in place)
+            x -= fit.geographic * 360 * round((x - drawn.x.mean()) / 360)
+            axes.plot(x, y, "^", color=INK, mec="white", ms=8)
+            axes.annotate(canvas.short(name, 16), (x, y), (5, 5), textcoords="offset points")
+
+
 def all_tracks(fit: FigureInputs) -> Sheet | None:
     drawn = steps(fit.rows, fit.path, fit.geographic, MAX_STEPS)
     if len(drawn.state) == 0:
@@ -100,6 +111,7 @@ def all_tracks(fit: FigureInputs) -> Sheet | None:
     axes = sheet.panels[0]
     _draw(axes, drawn, fit.geographic, 7)
     label_map(axes, fit.geographic)
+    _mark_places(axes, fit, drawn)
     sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
     notes = [_OVERLAP] if fit.model.states > 1 else []
     if drawn.stride > 1:

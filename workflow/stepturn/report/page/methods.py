@@ -1,6 +1,8 @@
 """A methods paragraph for one fit. Every statement comes from this run's results or config."""
 
+from stepturn.clock import FROM_TIMES
 from stepturn.compare.scores import FOLD_PATHS, LOO_PATHS
+from stepturn.config.dataset import START
 from stepturn.model.formulas.design import Design
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
@@ -8,7 +10,9 @@ from stepturn.paths.tables import DISCOUNTED
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.words.findings import Record
 from stepturn.report.words.labels import (
+    biased_towards,
     counted,
+    dependence,
     family_name,
     lag_names,
     link_name,
@@ -18,7 +22,12 @@ from stepturn.report.words.labels import (
 )
 from stepturn.report.words.numbers import count, r_hat, significant, time_span
 from stepturn.report.words.verdicts import verdicts
+from stepturn.tracks.features.places import is_in_columns
 
+_MEANINGS = {
+    "elapsed_days": "the time since the animal's first fix",
+    "sun_elevation": "the sun's angle above the horizon, in degrees and without refraction",
+}
 _INITIAL = {
     "stationary": "the stationary distribution of its first transition matrix",
     "uniform": "equal state probabilities",
@@ -104,17 +113,36 @@ def _measures(dataset: DatasetResults, model: Model) -> list[str]:
     if sampled := [name for name in data["settings"].get("rasters", {}) if name in used]:
         where = "along each path" if dataset.paths else "at each fix"
         text.append(f"We sampled {listed(sampled)} from rasters {where}.")
-    derived = {"step", "angle", "hour", "day_of_year", "animal", "position_sd", *sampled}
+    derived = {"step", "angle", *FROM_TIMES, "animal", "position_sd", *sampled}
+    derived |= set(model.ground.measures if model.ground else ())
     if dataset.paths and (own := sorted(used - derived)):
-        text.append(f"Each row took {listed(own)} from the nearest fix within half a time step.")
+        text.append(f"Each row took {listed(own)} from the first fix in its time step.")
     if "hour" in columns and data["clock"]:
         text.append(f"The clock of the covariate hour was {data['clock']['name']}.")
+    return text + _derived(dataset, model, columns)
+
+
+def _derived(dataset: DatasetResults, model: Model, columns: list[str]) -> list[str]:
+    text = [
+        f"The covariate {name} was {meaning}."
+        for name, meaning in _MEANINGS.items()
+        if name in columns and name not in dataset.ingested["own_columns"]
+    ]
+    for name, place in (model.ground.places if model.ground else {}).items():
+        where = "each animal's first fix"
+        if is_in_columns(place):
+            where = f"given by the columns {listed([str(own) for own in place])}"
+        elif place != START:
+            where = f"at {float(place[0]):.10g}, {float(place[1]):.10g}"
+        text.append(f"The place {name} was {where}.")
+    if model.follows:
+        text.append("In predictive checks, distances and bearings followed the simulated tracks.")
     return text
 
 
 def _designs(model: Model) -> list[Design]:
     """With one state there are no transitions, and so their formula does nothing."""
-    return model.designs if model.states > 1 else model.designs[1:]
+    return [design for own in model.regressions for design in own.designs]
 
 
 def _stream(stream: Stream, fit: FitResults) -> str:
@@ -136,9 +164,15 @@ def _fixed(model: Model, keys: list[str]) -> str:
 def _extensions(model: Model) -> list[str]:
     text = [
         f"Within each state, {link_name(own)} of {own.stream.name} depended on "
-        f"{own.design.formula}."
+        f"{dependence(own.design)}."
         for own in model.predictors
         if own.regression.terms or own.regression.pools
+    ]
+    text += [
+        f"The mean turn was biased towards {biased_towards(stream, model.states)}, as "
+        "atan2(b sin d, 1 + b cos d), with d the turn that would face the place and b the bias."
+        for stream in model.streams
+        if stream.towards
     ]
     if model.lagged:
         text.append(f"Here {listed(lag_names(model))}.")
@@ -153,12 +187,21 @@ def _extensions(model: Model) -> list[str]:
         text.append(f"No move could occur from state {listed(moves)}.")
     if model.known:
         text.append("States that had been observed were taken as certain.")
-    if keys := [f"{own.name}.animal_sd" for own in model.regressions if own.by_animal]:
-        sd = _fixed(model, keys)
-        text.append(f"Under (1 | animal), animals had normal effects with {sd} sd.")
+    text += [f"State {n} was taken as certain where {own}." for n, own in model.known_where.items()]
+    pairs = [(own.name, grouped) for own in model.regressions for grouped in own.grouped]
+    for grouped in dict.fromkeys(grouped for _, grouped in pairs):
+        keys = [f"{name}.{own.prior}" for name, own in pairs if own == grouped]
+        who = "animals" if grouped.column == "animal" else f"the groups of {grouped.column}"
+        what = f"slopes of {grouped.term} that were normal around the population's"
+        text.append(
+            f"Under ({grouped.term or 1} | {grouped.column}), {who} had "
+            f"{what if grouped.term else 'normal effects'} with {_fixed(model, keys)} sd."
+        )
+    if len(pairs) > 1:
+        text.append("These effects were independent of each other.")
     if any("animal" in design.columns for design in _designs(model)):
         return [*text, "Under the term animal, each had coefficients of its own, with no pooling."]
-    return text if keys else [*text, "Tracks shared all parameters."]
+    return text if pairs else [*text, "Tracks shared all parameters."]
 
 
 def _priors(fit: FitResults) -> list[str]:
@@ -191,8 +234,8 @@ def _model(fit: FitResults) -> list[str]:
     ]
     if model.states > 1:
         moves = "depended on no covariate" if model.ages > 1 else "were constant"
-        if model.design.columns or model.design.by_animal:
-            moves = f"depended on {model.design.formula} through a multinomial logit link"
+        if model.design.columns or model.regressions[0].grouped:
+            moves = f"depended on {dependence(model.design, True)} through a multinomial logit link"
         text.append(
             f"Transition probabilities {moves}, and each track began with "
             f"{_INITIAL[model.initial]}. States were numbered by {numbering(model)}."

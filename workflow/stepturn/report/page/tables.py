@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from stepturn.model.predictors import Regression
+from stepturn.model.formulas.regression import Regression
 from stepturn.model.quantities import Key
 from stepturn.model.spec import Model
+from stepturn.model.streams import Stream
 from stepturn.report.words import labels
 from stepturn.report.words.numbers import Estimate, estimate, significant, time_unit
 from stepturn.report.words.truth import keys_of, near
@@ -48,8 +49,16 @@ def _sampled(rows: pd.DataFrame, scale: float, probability: bool) -> list[Estima
 def _terms(own: Regression, terms: Sequence[str]) -> list[tuple[str, str, str]]:
     """Each one's label, and its parameter and term in the summary. Splines have a figure."""
     plain = [(term, f"{own.name}.coefficient", term) for term in terms if term not in own.penalised]
-    sds = [f"sd of the bends of {name}" for name in own.smooths] + ["sd between animals"]
-    return plain + [(sd, f"{own.name}.effect_sd", p) for sd, p in zip(sds, own.pools, strict=False)]
+    sds = [f"sd of the bends of {name}" for name in own.smooths]
+    for grouped in own.grouped:
+        among = "animals" if grouped.column == "animal" else f"groups of {grouped.column}"
+        sds.append(f"sd {f'of the slope of {grouped.term} ' * bool(grouped.term)}between {among}")
+    return plain + [(sd, f"{own.name}.effect_sd", p) for sd, p in zip(sds, own.pools, strict=True)]
+
+
+def _places(stream: Stream, states: int) -> str:
+    places = {place for _, place in stream.towards}
+    return places.pop() if len(places) == 1 else labels.biased_towards(stream, states)
 
 
 class Tables:
@@ -80,7 +89,7 @@ class Tables:
         }
 
     def _cell(self, key: Key, centre: str = "mean", scale: float = 1) -> Estimate:
-        if key not in self.rows:  # of a state that is never left
+        if key not in self.rows:  # of a state that is never left, or that lacks the term
             return Estimate("for ever" if key[0] == "dwell" else "none", None)
         row, truth = self.rows[key], self.truth.get(key)
         if row["prior_only"] and row["sd"] > 0:
@@ -110,6 +119,10 @@ class Tables:
                     label = f"{labels.stream_name(stream)}: {labels.parameter_name(stream, name)}"
                     unit = labels.parameter_unit(stream, name, step_unit)
                     rows.append(Row(label, unit, self._by_state(f"{stream.name}.{name}")))
+            if stream.towards:
+                places = _places(stream, self.model.states)
+                label = f"{labels.stream_name(stream)}: bias towards {places}"
+                rows.append(Row(label, None, self._by_state(stream.bias)))
         return rows
 
     def within_states(self, own: Regression) -> list[Row]:

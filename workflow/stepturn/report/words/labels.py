@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from stepturn.config.cells import OTHER
+from stepturn.model.formulas.by_cell import Designs
 from stepturn.model.predictors import Predictor
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
@@ -67,11 +69,8 @@ def numbering(model: Model) -> str:
     rising = f"the {stream.family.ordered_by} of {stream_name(stream)}"
     if model.holds_order or not model.constrained:
         return rising
-    causes = ["the known states"] * bool(model.known) + ["the forbidden moves"] * bool(
-        model.forbidden
-    )
     some_left = model.symmetries is not None and len(model.symmetries) > 1
-    return " and ".join(causes) + f", and then by {rising}" * some_left
+    return listed(model.structure) + f", and then by {rising}" * some_left
 
 
 def link_name(own: Predictor) -> str:
@@ -82,6 +81,29 @@ def link_name(own: Predictor) -> str:
     base = family.varied[own.parameter].default_relative_to
     name = f"{own.parameter}/{base}" if base else own.parameter
     return f"the {name}" if own.link == "identity" else f"the {own.link} of the {name}"
+
+
+def dependence(designs: Designs, for_moves: bool = False) -> str:
+    """To follow "depended on"."""
+    if isinstance(written := designs.written, str):
+        return written
+    where = "from state {} to {}" if for_moves else "in state {}"
+    return listed(
+        [
+            f"{'nothing' if text == '1' else text} "
+            + ("otherwise" if key == OTHER else where.format(*key.split("-")))
+            for key, text in written.items()
+        ]
+    )
+
+
+def biased_towards(stream: Stream, states: int) -> str:
+    each: dict[str, list[str]] = {}
+    for state, place in stream.places(states).items():
+        each.setdefault(place, []).append(str(state + 1))
+    return listed(
+        [f"{place} in state{'s' * (len(n) > 1)} {listed(n)}" for place, n in each.items()]
+    )
 
 
 def lag_names(model: Model) -> list[str]:

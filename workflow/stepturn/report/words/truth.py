@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from stepturn.config.simulation import Simulation
-from stepturn.model.parameters import DWELL_SHAPE, OF_MOVES
+from stepturn.model.parameters import DWELL_SHAPE
 from stepturn.model.quantities import KEYS, Key
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 
 _CHAIN = {"transition.coefficient", "transition.probability", "stationary", "dwell", "initial"}
-_CHAIN |= {DWELL_SHAPE, *OF_MOVES}
+_CHAIN |= {DWELL_SHAPE, "transition.animal", "transition.effect_sd"}
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,8 @@ def _unmatched_states(true: dict[Key, float], model: Model, alike: list[str]) ->
         return "this fit's `known_states` number the states in another way"
     if states == 1 or len(model.known) >= states - 1:
         return None
+    if own := set(model.structure) - {"the known states", "the forbidden moves"}:
+        return f"{min(own)} number this fit's states"
     first = next(iter(true))[0]  # that stream's rows come first
     ordering = owner[0].name if (owner := model.owner(first)) else first.rpartition(".")[0]
     if ordering != model.order_by:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from stepturn.checks.bouts import BOUTS
+from stepturn.checks.statistics import FROM, HEADING
 from stepturn.config.simulation import MAX_DWELL_LIMIT
 from stepturn.model.config_lines import MODEL, named, streams_line, transitions_line
 from stepturn.model.spec import Model
@@ -53,6 +54,12 @@ def _words(check: str) -> tuple[str, str]:
     if check.startswith(BOUTS):
         subject = f"length of bouts in state {check.removeprefix(BOUTS)}"
         return subject, "The chance of leaving changes as a bout goes on, or with a covariate."
+    if check.startswith(FROM):
+        advice = "The distance may belong in the transitions, or a state may need `towards`."
+        return f"median distance from {check.removeprefix(FROM)}", advice
+    if check.startswith(HEADING):
+        advice = "Another state may need `towards`, or the distance in its concentration."
+        return f"heading for {check.removeprefix(HEADING)} (mean cosine)", advice
     if check.startswith(BY):
         advice = "The model misses some of its effect. Try a curve of it, s( ), in its formula."
         return f"residuals against {check.removeprefix(BY)}", advice
@@ -91,7 +98,7 @@ def verdicts(checks: pd.DataFrame, model: Model, name: str = "NAME") -> list[Ver
             advice += named(f" {how} {line} {MODEL}.", "NAME", name)
         if not row["check"].startswith(BOUTS):
             subject = f"{stream_name(model.stream(row['stream']))}: {subject}"
-        number = row["check"] in _NUMBERS
+        number = row["check"] in _NUMBERS or row["check"].startswith((FROM, HEADING))
         found.append(
             Verdict(
                 stream=row["stream"],

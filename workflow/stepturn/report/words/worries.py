@@ -7,6 +7,7 @@ import pandas as pd
 
 from stepturn.fitting.convergence import name_of
 from stepturn.model.config_lines import MODEL, named
+from stepturn.model.quantities import of_each_group
 from stepturn.report.words.findings import Findings, FitFindings
 from stepturn.report.words.labels import counted, listed
 from stepturn.report.words.numbers import percent, significant
@@ -106,7 +107,7 @@ def _value(value: object) -> str:
 
 def _without_data(fit: FitFindings) -> Iterator[Worry]:
     alone = fit.summary[fit.summary["prior_only"] & (fit.summary["sd"] > 0)]
-    if len(alone := alone[~alone["parameter"].str.endswith(".animal")]):
+    if len(alone := alone[~alone["parameter"].isin(of_each_group(fit.model))]):
         names = [name_of(row) for _, row in alone.iterrows()]
         text = (
             f"{fit.name} has no data for {listed(names, 3)}. "

@@ -1,4 +1,4 @@
-"""Choose a dataset's clock, and read `hour` and `day_of_year` from it."""
+"""Choose a dataset's clock, and derive the columns that follow from the times."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,6 +18,8 @@ from stepturn.clock import (
 from stepturn.config.dataset import SOLAR, zone_of
 from stepturn.errors import InputError
 from stepturn.tracks.coordinates import PLANAR, to_degrees
+from stepturn.tracks.features.regular_rows import epoch_seconds
+from stepturn.tracks.features.sun import sun_elevation
 from stepturn.tracks.notes import Notes
 
 
@@ -97,9 +99,32 @@ def with_calendar(table: pd.DataFrame, record: Mapping[str, Any]) -> pd.DataFram
             table[name] = continued(table, name)
     if table["time"].isna().all():
         return table
-    zone = (record.get("clock") or {}).get("zone") or default_zone(record["crs"], None)
-    shown = _on_clock(table, zone, record["crs"])
+    shown = _as_shown(table, record)
     derived = {"hour": hours_of(shown), "day_of_year": shown.dt.day_of_year.astype(float)}
+    return table.assign(**{name: derived[name] for name in derived if name not in table})
+
+
+def _as_shown(table: pd.DataFrame, record: Mapping[str, Any]) -> pd.Series:
+    zone = (record.get("clock") or {}).get("zone") or default_zone(record["crs"], None)
+    return _on_clock(table, zone, record["crs"])
+
+
+def with_days_and_sun(
+    table: pd.DataFrame, fixes: pd.DataFrame, record: Mapping[str, Any]
+) -> pd.DataFrame:
+    """Add `year`, `elapsed_days` and `sun_elevation`, unless the data have their own."""
+    if table["time"].isna().all():
+        return table
+    located = fixes[fixes["x"].notna()] if record["positions"] else fixes
+    first = located.groupby("animal")["time"].min().reindex(table["animal"]).set_axis(table.index)
+    derived = {
+        "year": _as_shown(table, record).dt.year.astype(float),
+        "elapsed_days": (table["time"] - first).dt.total_seconds() / 86400,
+    }
+    if record["crs"] not in (None, PLANAR):
+        x, y = table[["x", "y"]].groupby(table["animal"]).ffill().to_numpy(float).T
+        height = sun_elevation(epoch_seconds(table["time"]), *to_degrees(x, y, record["crs"]))
+        derived["sun_elevation"] = pd.Series(height, table.index)
     return table.assign(**{name: derived[name] for name in derived if name not in table})
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 from stepturn.errors import InputError
 from stepturn.tracks.coordinates import PLANAR, to_degrees
 from stepturn.tracks.features import geometry
-from stepturn.tracks.features.calendar import with_calendar
+from stepturn.tracks.features.calendar import with_calendar, with_days_and_sun
 from stepturn.tracks.features.interpolation import interpolate
+from stepturn.tracks.features.places import with_places
 from stepturn.tracks.features.regular_rows import regular_rows
 
 _LEADING = ["animal", "track", "row", "time", "x", "y", "step", "angle"]
@@ -29,8 +30,12 @@ def features(fixes: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
     return with_moves(_with_missing_rows(fixes, record["slot_column"]), record)
 
 
-def with_joined(table: pd.DataFrame, joined: pd.DataFrame | None) -> pd.DataFrame:
-    return table if joined is None else table.join(joined)
+def completed(
+    table: pd.DataFrame, fixes: pd.DataFrame, joined: pd.DataFrame | None, record: Mapping[str, Any]
+) -> pd.DataFrame:
+    """With the joined columns, and those that give way to them or may be made from them."""
+    table = table if joined is None else table.join(joined)
+    return with_places(with_days_and_sun(table, fixes, record), fixes, record)
 
 
 def with_moves(

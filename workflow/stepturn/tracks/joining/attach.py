@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.errors import InputError, suggest
+from stepturn.tracks.features.places import place_columns
 from stepturn.tracks.features.regular_rows import epoch_seconds
 from stepturn.tracks.joining.in_time import Matches
 from stepturn.tracks.joining.tables import Partner
@@ -136,7 +137,8 @@ def joined_columns(
         found = (
             _of_animals(partner, rows) if partner.time is None else _in_time(partner, rows, record)
         )
-        columns = _without_clashes(found[0], partner, {*rows, *joined, "position_sd"}, notes)
+        taken = {*rows, *joined, "position_sd", *place_columns(notes.dataset.places)}
+        columns = _without_clashes(found[0], partner, taken, notes)
         for name in notes.dataset.zero_below.keys() & set(columns.select_dtypes(float)):
             columns[name] = columns[name].mask(
                 columns[name].abs() < notes.dataset.zero_below[name], 0

@@ -1,0 +1,90 @@
+"""What a model knows of places, so that its simulations can move among them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints, Mask
+from stepturn.config.dataset import Place
+from stepturn.errors import InputError
+from stepturn.model.formulas.covariates import locate
+from stepturn.tracks.features.places import DISTANCE, LONGEST_GAP, TURN, X, Y
+from stepturn.tracks.features.surface import Points, Surface
+
+
+@dataclass(frozen=True)
+class Ground:
+    """The dataset's own settings, with only the places that the model uses."""
+
+    crs: str
+    unit: str | None
+    places: dict[str, Place]
+    metres: float = 1.0  # in one unit of the file's coordinates, where it says so
+
+    @property
+    def surface(self) -> Surface:
+        return Surface(self.crs, self.unit)
+
+    @property
+    def measures(self) -> list[str]:
+        """The columns that follow from a position."""
+        return [form.format(name) for name in self.places for form in (DISTANCE, TURN)]
+
+    @property
+    def positions(self) -> list[str]:
+        return [form.format(name) for name in self.places for form in (X, Y)]
+
+
+def ground_of(record: Mapping[str, Any], columns: list[str]) -> Ground | None:
+    """From ingest.json, if any of these columns is a place's."""
+    settings = record["settings"]
+    places = {
+        name: place
+        for name, place in settings.get("places", {}).items()
+        if {DISTANCE.format(name), TURN.format(name)} & set(columns)
+    }
+    metres = 1000.0 if settings.get("coordinate_unit") == "km" else 1.0
+    return Ground(record["crs"], record["unit"], places, metres) if places else None
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Where the rows were, and all else that a track which goes elsewhere would need."""
+
+    table: pd.DataFrame  # with complete covariates
+    here: Points  # (T,); a missed fix has the animal's last position
+    places: dict[str, Points]
+
+    def take(self, rows: Ints) -> "Scene":
+        places = {name: own[rows] for name, own in self.places.items()}
+        return Scene(self.table.iloc[rows].reset_index(drop=True), self.here[rows], places)
+
+
+def scene_of(ground: Ground, table: pd.DataFrame) -> Scene:
+    columns = table[["x", "y", *ground.positions]].groupby(table["animal"].to_numpy()).ffill()
+    columns, surface = columns.bfill().ffill(), ground.surface
+    places = {n: surface.points(columns[X.format(n)], columns[Y.format(n)]) for n in ground.places}
+    return Scene(table, surface.points(columns["x"], columns["y"]), places)
+
+
+def read_turns(table: pd.DataFrame, place: str, needed: Mask) -> Floats:
+    """The turn that would face a place, and 0 in the rows that need none."""
+    if (name := TURN.format(place)) not in table:
+        raise InputError(
+            f"These data have no place '{place}'. Read them with `places: {{{place}: [X, Y]}}`."
+        )
+    turns = table[name].to_numpy(float, na_value=np.nan)
+    if (lacking := needed & np.isnan(turns)).any():
+        raise InputError(
+            f"The place {place} has no position in {lacking.sum():,} rows that have an angle, the "
+            f"first at {locate(table, int(lacking.argmax()))}. Gaps of up to {LONGEST_GAP} time "
+            "steps are bridged. Fill its columns, or leave those rows out."
+        )
+    return np.nan_to_num(turns)
+
+
+def mean_turn(bias: Floats, turn: Floats) -> Floats:
+    return np.arctan2(bias * np.sin(turn), 1 + bias * np.cos(turn))

@@ -1,0 +1,145 @@
+"""Each animal's own values, or each group's, around those of the population."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from stepturn.arrays import Floats
+from stepturn.hmm.chain import log_transition_matrices
+from stepturn.model.evaluate import long_run
+from stepturn.model.formulas.design import Grouped
+from stepturn.model.formulas.regression import Regression
+from stepturn.model.parameters import Parameters
+from stepturn.model.predictors import Predictor
+from stepturn.model.quantities import slopes_of
+from stepturn.model.spec import Model
+from stepturn.report.drawing import canvas
+from stepturn.report.drawing.palette import MODEL, state_colour
+from stepturn.report.drawing.sheet import Sheet
+from stepturn.report.figures.budgets import MAX_NAMED_ANIMALS
+from stepturn.report.figures.inputs import FigureInputs
+from stepturn.summaries.curves import band
+
+DRAWS = 1000
+MOST_PANELS = 12
+
+
+@dataclass(frozen=True)
+class _Panel:
+    quantity: str
+    key: str  # of the effects, in the summary
+    values: Floats  # (draws, groups and then a typical and a new one, N); NaN where there is none
+    label: str | Predictor
+    from_state: int | None = None  # where the last axis is the state entered
+
+
+def _effects(own: Regression, grouped: Grouped, draws: Parameters) -> Floats:
+    """With a typical group's and a new one's after them."""
+    sd = draws.more[f"{own.name}.effect_sd"][..., [own.pools.index(grouped.name)]]
+    new = sd * np.random.default_rng(own.pools.index(grouped.name)).standard_normal(sd.shape)
+    return np.concatenate([draws.more[own.key(grouped)], 0 * sd, new], axis=-1)
+
+
+def _levels(model: Model, draws: Parameters, grouped: Grouped) -> Iterator[_Panel]:
+    """At the average row."""
+    pooled = [own for own in model.predictors if grouped in own.regression.grouped]
+    for own in pooled:
+        family, p = own.stream.family, draws.streams[own.stream.name]
+        changes = {
+            other.parameter: _effects(other.regression, grouped, draws).swapaxes(1, 2)
+            for other in pooled
+            if other.stream == own.stream
+        }
+        shifted = family.shifted({name: value[:, None] for name, value in p.items()}, changes)
+        has = [grouped in own.design.of((state,)).grouped for state in range(model.states)]
+        values = np.where(has, family.reported(shifted)[own.parameter], np.nan)
+        yield _Panel(own.name, own.regression.key(grouped), values, own)
+    if model.states > 1 and grouped in (moves := model.regressions[0]).grouped:
+        logits = (draws.coefficients @ model.design.centre)[..., None] + _effects(
+            moves, grouped, draws
+        )
+        log_gamma = log_transition_matrices(np.eye(logits.shape[-1]), logits)
+        leaving = (np.exp(long_run(model, draws, log_gamma)) * model.moves).sum(axis=-1)
+        stays = 1 / np.where(leaving > 0, leaving, np.nan)
+        yield _Panel("dwell", moves.key(grouped), stays, "average stay\n(time steps)")
+
+
+def _slopes(model: Model, draws: Parameters, own: Regression, grouped: Grouped) -> Iterator[_Panel]:
+    population = slopes_of(own, draws)[..., own.terms.index(str(grouped.term)), None]
+    has = own.live(model.cells(own))[1][..., own.pools.index(grouped.name), None]
+    values = np.moveaxis(np.where(has, population + _effects(own, grouped, draws), np.nan), -1, 1)
+    name, label = own.key(grouped), f"slope of {canvas.short(str(grouped.term), 18)}"
+    if not own.for_moves:
+        yield _Panel(name, name, values, f"{canvas.short(own.name, 22)}:\n{label}")
+    for state in (n for n in range(model.states) if own.for_moves and has[n].any()):
+        yield _Panel(
+            name, name, values[:, :, state], f"from state {state + 1}:\n{label}", state + 1
+        )
+
+
+def _draw(fit: FigureInputs, axes: Axes, panel: _Panel, who: list[str]) -> Iterator[pd.DataFrame]:
+    rows = fit.summary[fit.summary["prior_only"] & (fit.summary["parameter"] == panel.key)]
+    unseen, shown = set(zip(rows["term"], rows["state"], strict=True)), list[Floats]()
+    empty = fit.prior_only(panel.quantity) if isinstance(panel.label, Predictor) else set()
+    for n in range(fit.model.states):
+        if np.isnan(panel.values[..., n]).all() or n + 1 in empty:
+            continue
+        quantiles, colour = band(panel.values[..., n]), state_colour(n + 1)
+        lacking = [(level, panel.from_state or n + 1) in unseen for level in who]
+        quantiles = {key: np.where(lacking, np.nan, own) for key, own in quantiles.items()}
+        states = {"state": panel.from_state or n + 1} | (
+            {"to_state": n + 1} if panel.from_state else {}
+        )
+        yield pd.DataFrame({"quantity": panel.quantity, **states, "group": who} | quantiles)
+        low, middle, high = quantiles.values()
+        axes.axhspan(low[-1], high[-1], color=colour, alpha=0.15, lw=0)
+        axes.axhline(middle[-2], color=colour, lw=0.9)
+        x = np.arange(len(who) - 2) + 0.5 * ((n + 0.5) / fit.model.states - 0.5)
+        axes.vlines(x, low[:-2], high[:-2], color=colour, lw=1.1 if len(x) < 50 else 0.5)
+        axes.plot(x, middle[:-2], "o", ms=3.5 if len(x) < 50 else 1.5, color=colour)
+        shown += [low[~np.isnan(low)], high[~np.isnan(high)]]
+    ends = np.concatenate(shown) if shown else np.ones(1)
+    if isinstance(panel.label, Predictor):
+        canvas.parameter_axis(axes, panel.label, fit.step_unit, ends)
+    elif panel.quantity == "dwell":
+        canvas.wide_range_axis(axes, panel.label, ends)
+    else:
+        axes.set_ylabel(panel.label)
+
+
+def around_population(fit: FigureInputs, column: str = "animal") -> Sheet | None:
+    if column not in (model := fit.model).pooled_by:
+        return None
+    draws, levels = fit.draws.thinned(DRAWS), model.groups[column]
+    panels = list(_levels(model, draws, Grouped(column)))
+    for own in model.regressions:
+        for grouped in (g for g in own.grouped if g.column == column and g.term):
+            panels += _slopes(model, draws, own, grouped)
+    noun = "animal" if column == "animal" else "group"
+    sheet = Sheet(pd.DataFrame(), min(len(panels), MOST_PANELS), 1, 2.2, wide=len(levels) > 8)
+    who, tables = [*levels, f"(typical {noun})", f"(new {noun})"], [pd.DataFrame()]
+    for axes, panel in zip(sheet.panels, panels, strict=False):
+        tables += _draw(fit, axes, panel, who)
+        canvas.category_ticks(axes, levels, MAX_NAMED_ANIMALS, 80 if len(levels) > 8 else 40)
+        axes.set_xlabel(canvas.short(column))
+    sheet.table = pd.concat(tables).rename(columns={"group": noun})
+    sheet.handles = [
+        *canvas.state_handles(model.states, fit.state_names),
+        Line2D([], [], color=MODEL, lw=0.9, label=f"typical {noun}"),
+        Patch(color=MODEL, alpha=0.25, lw=0, label=f"a new {noun}, 90%"),
+    ]
+    sheet.notes = ["Medians with 90% intervals, at the covariates' averages."]
+    if any(panel.from_state for panel in panels):
+        sheet.notes.append("A move's slope has the colour of the state that it enters.")
+    if len(panels) > MOST_PANELS:
+        sheet.notes.append(f"{len(panels) - MOST_PANELS} more slopes are in summary.csv.")
+    if fit.summary["prior_only"].any():
+        sheet.notes.append(
+            f"{'An' if noun == 'animal' else 'A'} {noun} or a state without data is left out."
+        )
+    return sheet
