@@ -28,6 +28,19 @@ datasets:
         step: {family: gamma, mean: [20, 200, 900], sd: [15, 130, 500], zero_mass: [0.1, 0.01, 0]}
         angle: {family: von_mises, mean: [3.14, 0, 0], concentration: [0.5, 1, 4]}
       transitions: [[0.8, 0.15, 0.05], [0.1, 0.8, 0.1], [0.05, 0.15, 0.8]]
+  herds:
+    places: {den: [1500, 0]}
+    simulate:
+      animals: 4
+      length: 75
+      interval: 1h
+      covariates:
+        temperature: {mean: 15, sd: 5, autocorrelation: 0.9}
+      streams:
+        step: {family: gamma, mean: [40, 450], sd: [35, 300]}
+        angle: {family: von_mises, mean: [3.14, 0], concentration: [0.5, 3]}
+        dives: {family: poisson, mean: [0.5, 3]}
+      transitions: [[0.85, 0.15], [0.2, 0.8]]
 
 models:
   normal: {datasets: gaussian, streams: {y: normal}, states: 2, priors: paper}
@@ -40,8 +53,30 @@ models:
       step: {family: gamma, formulas: {mean: temperature + (1 | animal)}}
       angle: von_mises
     transitions: (1 | animal)
+  places:
+    datasets: herds
+    states: 2
+    streams:
+      step: {family: gamma, formulas: {mean: {2: den_distance}}}
+      angle: {family: von_mises, towards: {2: den}}
+    transitions: {1-2: den_distance, 2-1: elapsed_days}
+  groups:
+    datasets: herds
+    states: 2
+    streams:
+      step: {family: gamma, formulas: {mean: (1 | day_of_year) + (0 + temperature | animal)}}
+      angle: von_mises
+    transitions: (0 + temperature | animal) + (1 | day_of_year)
+  fixed:
+    datasets: herds
+    states: 3
+    streams: {step: gamma, dives: poisson}
+    order_by: dives
+    priors: none_at_rest
 
 priors:
+  none_at_rest:
+    dives.mean: {1: 0}
   paper:
     y.mean: student_t(3, 0, 1)
     y.sd: 2

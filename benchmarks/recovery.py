@@ -16,7 +16,7 @@ def main() -> None:
     sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
     cases = importlib.import_module("truths")  # the small cases of the tests
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("features", nargs="*", help=", ".join(cases.FEATURES))
+    parser.add_argument("features", nargs="*", help=", ".join(cases.NAMES))
     parser.add_argument("--sets", type=int, default=5, help="data sets for each feature")
     parser.add_argument("--threads", type=int, default=2)
     given = parser.parse_args()
@@ -24,7 +24,7 @@ def main() -> None:
         "| feature | fits | flagged | retried | divergences | estimates | in their 90% interval "
         "| largest error, in sd | residuals not normal, at 5% | seconds a fit |"
     )
-    for feature in given.features or cases.FEATURES:
+    for feature in given.features or cases.NAMES:
         found = [cases.recover(feature, 100 + k, given.threads) for k in range(given.sets)]
         estimates = pd.concat([own.estimates for own in found])
         verdicts = pd.DataFrame([own.diagnostics for own in found])

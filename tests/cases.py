@@ -214,7 +214,9 @@ OPTIONS = {
     "towards a place, with fixed means": (
         "gamma",
         2,
-        _biased("von_mises", {2: "ford"}, fixed_mean=[3, 0], formulas={"concentration": {2: "heat"}}),
+        _biased(
+            "von_mises", {2: "ford"}, fixed_mean=[3, 0], formulas={"concentration": {2: "heat"}}
+        ),
     ),
     "towards, with a fixed Cauchy": ("gamma", 2, _biased("wrapped_cauchy", "den", fixed_mean=0)),
     "no counts in a state": ("poisson", 2, _stream("poisson") | {"priors": {"v.mean": {"1": "0"}}}),
@@ -235,7 +237,11 @@ OPTIONS = {
             "animals": {"transitions": "(1 | animal)"},
             "splines": {"transitions": "s(heat, 5) + s(slope, 4, 3) + (1 | animal)"},
             "a formula for each move": {
-                "transitions": {"1-2": "heat * slope", "3-1": "(slope | herd)", "2-1": "s(heat, 4)"},
+                "transitions": {
+                    "1-2": "heat * slope",
+                    "3-1": "(slope | herd)",
+                    "2-1": "s(heat, 4)",
+                },
                 "forbidden": [[1, 3]],
             },
             "slopes and groups": {"transitions": _GROUPS},

@@ -12,6 +12,7 @@ from stepturn.config.study import Sampler
 from stepturn.fitting.fit import fit_model
 from stepturn.grid import job_seed
 from stepturn.model.quantities import KEYS
+from structured import STRUCTURED
 
 STEP, ANGLE = TWO_STATES["streams"].values()
 HEAT = {"covariates": {"heat": {"mean": 15, "sd": 5, "autocorrelation": 0.8}}}
@@ -84,6 +85,9 @@ FEATURES = {
 }
 
 
+NAMES = [*FEATURES, *STRUCTURED]
+
+
 @dataclass(frozen=True)
 class Recovered:
     estimates: pd.DataFrame  # KEYS, `z` for the error in sd, and `covered` by the 90% interval
@@ -107,12 +111,16 @@ def _curve(model, table, draws, truth):
 
 
 def recover(feature, seed, threads=1):
-    changes, settings = FEATURES[feature]
     # With one seed, features would share a path, and residuals the uniforms that made it.
     seeds = {step: job_seed(seed, feature, step) for step in ("data", "fit", "residuals")}
-    simulated = TWO_STATES | changes
-    table, truth = simulated_features(simulated, seeds["data"])
-    model, series = prepared(table, len(simulated["transitions"]), **settings)
+    if feature in STRUCTURED:
+        make, states = STRUCTURED[feature]
+        table, truth, settings = make(np.random.default_rng(seeds["data"]))
+    else:
+        simulated, settings = TWO_STATES | FEATURES[feature][0], FEATURES[feature][1]
+        table, truth = simulated_features(simulated, seeds["data"])
+        states = len(simulated["transitions"])
+    model, series = prepared(table, states, **settings)
     fit = fit_model(model, series, Sampler(), seeds["fit"], threads, lambda _: None)
     both = fit.summary.astype({"term": object}).merge(truth.astype({"term": object}), on=KEYS)
     both = both[both["sd"] > 0]

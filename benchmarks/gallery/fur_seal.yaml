@@ -4,7 +4,6 @@ datasets:
     unit: m
     interval: 1h
     position_error: 35m
-    max_gap: 24h
     join: {path: data/fur_seal_dives.csv, values: {dive: sum}}
 models:
   diving:

@@ -65,8 +65,7 @@ def test_spare_cores_go_to_a_chain_and_change_no_draw(kernel, tmp_path):
 
     start = [stan.optimise(theta).theta], np.full(len(theta), 1e-4)
     one, three = (
-        stan.sample(*start, settings, seed=1, threads=count, say=look)
-        for count in (1, 3)
+        stan.sample(*start, settings, seed=1, threads=count, say=look) for count in (1, 3)
     )
     assert {"1", "3"} <= given
     assert len(np.unique(one.theta[0, :, 0])) > 1

@@ -18,6 +18,9 @@ from truths import recover
         ("known states", "step.mean"),
         ("forbidden moves", "transition.coefficient"),
         ("semi-Markov", "dwell.shape"),
+        ("places", "angle.bias"),
+        ("groups", "transition.own.heat | animal"),
+        ("fixed in a state", "dives.mean"),
     ],
 )
 def test_the_truth_is_recovered(kernel, feature, telling):

@@ -2,8 +2,11 @@ from dataclasses import replace
 
 import arviz
 import numpy as np
+import pandas as pd
 import pytest
+from arviz_stats.base import array_stats
 from scipy import stats
+from scipy.signal import lfilter
 
 from cases import as_draws, prepared, random_features, random_point
 from stepturn.checks.angles import angle_summaries
@@ -13,6 +16,7 @@ from stepturn.checks.statistics import marginal_statistics
 from stepturn.fitting.degenerate_states import overlap, state_problems
 from stepturn.model.simulation.replicates import draw_rows
 from stepturn.summaries.curves import band
+from stepturn.summaries.mixing import diagnose
 from stepturn.summaries.parameter_table import STATISTICS, describe
 
 
@@ -128,3 +132,22 @@ def test_degenerate_states_are_named(case, step, message):
     point.streams["step"].update({key: np.array(value, float) for key, value in step.items()})
     problems = state_problems(model, series, as_draws(point))
     assert any(message in problem for problem in problems) if message else not problems
+
+
+@pytest.mark.parametrize("shape", [(4, 1000), (2, 41), (3, 10), (8, 250)])
+@pytest.mark.parametrize("memory", [-0.7, 0, 0.6, 0.995])
+@pytest.mark.parametrize("stuck", [0, 0.5])
+def test_mixing_is_measured_as_arviz_measures_it(shape, memory, stuck):
+    rng = np.random.default_rng(1)
+    draws = lfilter([1], [1, -memory], rng.standard_normal(shape)) + 0.1 * rng.normal(
+        size=(shape[0], 1)
+    )
+    repeated = rng.random(shape) < stuck
+    repeated[:, 0] = False
+    draws = pd.DataFrame(draws).mask(repeated).ffill(axis=1).to_numpy()
+    expected = [
+        array_stats.ess(draws, method="bulk"),
+        array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+        array_stats.rhat(draws),
+    ]
+    np.testing.assert_allclose(diagnose(draws), expected, rtol=1e-9)

@@ -170,7 +170,8 @@ class Dataset(Spelling):
     max_gap: Duration | None = Field(
         default=None,
         description="Longer stretches without a fix get no estimated positions. By default four "
-        "intervals, or four median gaps if that is more.",
+        "intervals, or twelve where a sensor's records are joined, "
+        "or four median gaps if that is more.",
     )
     imputations: Annotated[Count, Field(ge=2, le=200)] | None = Field(
         default=None, description="How many paths are drawn and fitted. By default 24."

@@ -77,7 +77,9 @@ def _ahead(model: Model, point: Parameters) -> Parameters:
     return replace(point, streams=streams)
 
 
-def _arranged(model: Model, series: Series, point: Parameters, rng: np.random.Generator) -> Parameters:
+def _arranged(
+    model: Model, series: Series, point: Parameters, rng: np.random.Generator
+) -> Parameters:
     """Which group suits which state of a structure is for the data to say. So some numberings are
     tried, and usually the likeliest is taken. Groups that were made from known states stay."""
     key = model.stream(model.order_by).family.order_keys(point.streams[model.order_by])[0]

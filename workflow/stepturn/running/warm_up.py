@@ -12,6 +12,7 @@ from stepturn.fitting.starts import spread_start
 from stepturn.model.spec import learn_model
 from stepturn.states.budgets import Budgets
 from stepturn.states.decoding import decode
+from stepturn.summaries.mixing import diagnose
 
 
 def warm_up() -> None:
@@ -26,6 +27,7 @@ def warm_up() -> None:
     decode(model, series, point, draws, Budgets(series, table, 2).add)
     check_adequacy(model, series, table, draws, seed=0, replicate_count=19)
     leave_one_out(model, series, draws)
+    diagnose(rng.normal(size=(2, 10)))
     importlib.import_module("matplotlib.font_manager")
 
 

@@ -153,7 +153,9 @@ def lay_out(sieve: Sieve, seen: Observations, crs: str, notes: Notes) -> dict[st
     x, y = (x, y) if crs == PLANAR else to_degrees(x, y, crs)
     points = in_space(x, y, crs != PLANAR)
     sd = np.sqrt((errors["major"] ** 2 + errors["minor"] ** 2) / 2).to_numpy()
-    fixes = irregular.Fixes(*_clock(located), points, sd)
+    sensed = any(how != "nearest" for own in dataset.join for _, how in own.summaries.values())
+    bridged = irregular.GAP_WITH_A_SENSOR if sensed else irregular.GAP_IN_INTERVALS
+    fixes = irregular.Fixes(*_clock(located), points, sd, bridged)
 
     rhythm, interval = irregular.rhythm_of(fixes.times, fixes.first), stated_interval(notes)
     max_gap = seconds(dataset.max_gap) if dataset.max_gap else None

@@ -27,7 +27,9 @@ _LONGEST_STEP = 1e12  # a draw from a wide prior can ask for any
 def within_range(model: Model, measures: Mapping[str, Floats]) -> dict[str, Floats]:
     """As the formulas take them. Beyond the fitted distances, an effect could run away."""
     return {
-        name: np.clip(own, min(model.ranges[name]), max(model.ranges[name])) if name in model.ranges else own
+        name: np.clip(own, min(model.ranges[name]), max(model.ranges[name]))
+        if name in model.ranges
+        else own
         for name, own in measures.items()
     }
 

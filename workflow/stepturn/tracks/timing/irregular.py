@@ -15,6 +15,8 @@ from stepturn.tracks.timing.regular import Rhythm, common_gaps, gaps_between, la
 LEAST_COVERED = 0.7
 LEAST_REACH = 5.0
 GAP_IN_INTERVALS = 4
+# Fixes often fail while the animal does what a second sensor records, such as diving.
+GAP_WITH_A_SENSOR = 12
 _ON_THE_BEAT, _FEW_GAPS = 0.75, 10
 _SCRAPS_STEPPING, _SCRAPS_LENGTH = 0.45, 6
 _LEAST_TRACK, _LEAST_STEPS = 15, 150
@@ -29,6 +31,7 @@ class Fixes:
     first: Mask
     points: Floats  # (fixes, 2 or 3), between which lines are straight
     sd: Floats
+    gap_in_intervals: int = GAP_IN_INTERVALS  # the least that is bridged by default
 
     @cached_property
     def median_gap(self) -> float:
@@ -108,7 +111,7 @@ def spacing(fixes: Fixes, interval: float, max_gap: float | None, slack: float) 
     """`slack`, in intervals, is how far from a regular time a fix still counts as on it."""
     times, usual = fixes.times, fixes.median_gap
     max_gap = max_gap or interval * max(
-        GAP_IN_INTERVALS, round(GAP_IN_INTERVALS * usual / interval)
+        fixes.gap_in_intervals, round(GAP_IN_INTERVALS * usual / interval)
     )
     begins = fixes.first | (np.diff(times, prepend=0) > max_gap + slack * interval)
     run, ends = np.cumsum(begins) - 1, np.r_[begins[1:], True]
