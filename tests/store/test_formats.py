@@ -1,7 +1,8 @@
 """Results of earlier formats open whole.
 
 Each archive in formats/ is what that format's release wrote for the study beside it, less
-figures, page and logs: commit 1e9b49e for format 1, eaa8480 for 2, and e996f18 for 3.
+figures, page and logs: commit 1e9b49e for format 1, eaa8480 for 2, e996f18 for 3, and ccc8054
+for 4.
 """
 
 import json
@@ -20,7 +21,7 @@ STORED = ROOT / "tests" / "store" / "formats"
 FIT = "results/d/fits/m-2-default"
 
 
-@pytest.fixture(params=[1, 2, 3])
+@pytest.fixture(params=[1, 2, 3, 4])
 def folder(request, tmp_path):
     shutil.unpack_archive(STORED / f"format-{request.param}.zip", tmp_path / "results")
     for name in ("study.yaml", "tracks.csv"):

@@ -19,11 +19,12 @@ DEEPEST_SHARE = 0.01
 class Standards:
     max_r_hat: float = MAX_R_HAT
     min_ess: float = MIN_ESS
+    most_thinning: int = 16  # how many times as long the chains may go on to meet them
 
 
 # One drawn path has few draws, and falling short of these only earns it a second try. All paths
 # together are held to the usual standards, and none may pass WORST_R_HAT.
-OF_A_FIT, OF_ONE_PATH, WORST_R_HAT = Standards(), Standards(1.05, 50), 1.1
+OF_A_FIT, OF_ONE_PATH, WORST_R_HAT = Standards(), Standards(1.05, 50, 64), 1.1
 
 
 @dataclass(frozen=True)

@@ -112,9 +112,9 @@ def order_remarks(model: Model, draws: Parameters) -> list[str]:
         if out_of_order(model, draws).max() < 0.5:
             return []
         return [
-            f"{' and '.join(model.structure[:2]).capitalize()} number the states, which "
-            f"do not rise in {model.order_by}. See that each is the state that you meant. To hold "
-            f"the usual order, set `order_by: {model.order_by}`."
+            f"{' and '.join(model.structure[:2]).capitalize()} number the states, which do not "
+            f"rise in {model.order_by}. See that each is the state that you meant. "
+            f"`order_by: {model.order_by}` would force that order, even on states that lack it."
         ]
     return [
         f"States {state} and {state + 1} are alike in {model.order_by}, which numbers them: their "

@@ -34,7 +34,7 @@ from stepturn.summaries.parameter_table import summarise
 
 # Chains that mix slowly go on, at most so often, until their ESS should be this many times enough.
 MOST_STRETCHES, AMPLE = 2, 3
-MOST_THINNING, MOST_NUMBERS = 16, 60_000_000
+MOST_NUMBERS = 60_000_000
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class _Sampling:
     def thinning_for(self, found: Convergence) -> int | None:
         """How many iterations each draw must stand for, or None if too many would."""
         least = max(min(found.min_ess_bulk or 0, found.min_ess_tail or 0), 1) / self.thin
-        most = min(MOST_THINNING, MOST_NUMBERS * self.thin // self.chains.value.size)
+        most = min(self.standards.most_thinning, MOST_NUMBERS * self.thin // self.chains.value.size)
         if least * most < 1.2 * self.standards.min_ess:
             return None
         slow = (found.max_r_hat or 1) > self.standards.max_r_hat or not found.divergences

@@ -144,6 +144,7 @@ def _environment() -> Environment:
         counted=labels.counted,
         numbering=labels.numbering,
         link_name=labels.link_name,
+        dependence=labels.dependence,
         lag_names=labels.lag_names,
         DISCOUNTED=DISCOUNTED,
         MAX_R_HAT=MAX_R_HAT,

@@ -87,23 +87,25 @@ def dependence(designs: Designs, for_moves: bool = False) -> str:
     """To follow "depended on"."""
     if isinstance(written := designs.written, str):
         return written
-    where = "from state {} to {}" if for_moves else "in state {}"
-    return listed(
-        [
-            f"{'nothing' if text == '1' else text} "
-            + ("otherwise" if key == OTHER else where.format(*key.split("-")))
-            for key, text in written.items()
-        ]
-    )
+    each: dict[str, list[str]] = {}
+    for key, text in written.items():
+        if key != OTHER:
+            each.setdefault("nothing" if text == "1" else text, []).append(key)
+    parts = [f"{text} {_in_cells(keys, for_moves)}" for text, keys in each.items()]
+    return listed(parts + [f"{written[OTHER]} otherwise" for key in written if key == OTHER])
+
+
+def _in_cells(keys: Sequence[str], for_moves: bool = False) -> str:
+    if for_moves:
+        return "from state " + listed([key.replace("-", " to ") for key in keys])
+    return f"in state{'s' * (len(keys) > 1)} {listed(keys)}"
 
 
 def biased_towards(stream: Stream, states: int) -> str:
     each: dict[str, list[str]] = {}
     for state, place in stream.places(states).items():
         each.setdefault(place, []).append(str(state + 1))
-    return listed(
-        [f"{place} in state{'s' * (len(n) > 1)} {listed(n)}" for place, n in each.items()]
-    )
+    return listed([f"{place} {_in_cells(keys)}" for place, keys in each.items()])
 
 
 def lag_names(model: Model) -> list[str]:
