@@ -190,7 +190,10 @@ def test_with_six_named_states_no_label_is_clipped_or_overlaps(six_states):
             assert_nothing_is_clipped(name, sheet)
             assert len(sheet.table), name
     absent = {kind.name for kind in FIGURES if not any(n.startswith(kind.name) for n in drawn)}
-    assert absent == {"within-states", "between-animals", "bout-lengths"}
+    assert absent == {
+        *("within-states", "between-animals", "bout-lengths"),
+        *("towards", "between-groups"),  # which tests/workflow/test_places.py draws
+    }
 
 
 @pytest.mark.parametrize("name", ["gamma mean and sd and zero_mass", "known, and all else"])

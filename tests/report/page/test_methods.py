@@ -1,5 +1,6 @@
 """Each statement of the methods is made when the config says so, and only then."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import walks
 from cases import OPTIONS, option_table, prepared
+from stepturn.config.cells import as_mapping
 from stepturn.config.model import ModelSettings
 from stepturn.report.page.methods import methods_paragraph
 
@@ -35,19 +37,22 @@ def assert_says(text, statements):
 def test_every_option_of_a_model(name, methods):
     _, states, given = (OPTIONS | MORE)[name]
     table = option_table(name if name in OPTIONS else "gamma", np.random.default_rng(1), [8] * 9)
-    config = ModelSettings.model_validate(given | {"states": states})
-    streams = [text for stream in config.streams.values() for text in stream.formulas.values()]
-    formulas = " + ".join([*streams, *[config.transitions] * (states > 1)])
+    config = ModelSettings.model_validate(given | {"states": states, "priors": "default"})
+    within = [own for stream in config.streams.values() for own in stream.formulas.values()]
+    streams = [text for own in within for text in as_mapping(own).values() if text != "1"]
+    moves = [text for text in as_mapping(config.transitions).values() if text != "1" and states > 1]
+    formulas = " + ".join([*streams, *moves])
     text, aged = methods(prepared(table, states, **given)[0]), config.dwell == "semi_markov"
     assert_says(
         text,
         {
             f"with {states} state": True,
-            "shared all parameters": "animal" not in formulas,
-            "normal effects with an estimated sd": "(1 | animal)" in formulas,
+            "shared all parameters": "animal" not in formulas and "|" not in formulas,
+            "normal effects with an estimated sd": bool(re.search(r"\((?!0 )[^()]*\|", formulas)),
             "no pooling": formulas == "animal",
-            "were constant": states > 1 and config.transitions == "1" and not aged,
-            f"depended on {config.transitions} through": states > 1 and config.transitions != "1",
+            "were constant": states > 1 and not moves and not aged,
+            "through a multinomial logit": bool(moves),
+            "biased towards": bool(config.places),
             "semi-Markov": aged,
             f"up to {config.dwell_limit} time steps": aged,
             "penalised splines": "s(" in formulas,
@@ -57,7 +62,9 @@ def test_every_option_of_a_model(name, methods):
             "taken as certain": "known_state" in table,
             "the stationary distribution": states > 1 and config.initial == "stationary",
             "equal state probabilities": config.initial == "uniform",
-            **{f"depended on {formula}.": True for formula in streams},
+            **{f"depended on {own}.": True for own in within if isinstance(own, str)},
+            **{f"depended on {own} through": True for own in moves if own == config.transitions},
+            **dict.fromkeys([*streams, *moves], True),
         },
     )
 
