@@ -53,30 +53,22 @@ models:
       step: {family: gamma, formulas: {mean: temperature + (1 | animal)}}
       angle: von_mises
     transitions: (1 | animal)
-  places:
+  structured:
     datasets: herds
     states: 2
     streams:
-      step: {family: gamma, formulas: {mean: {2: den_distance}}}
+      step: {family: gamma, formulas: {mean: {2: den_distance + (0 + temperature | animal)}}}
       angle: {family: von_mises, towards: {2: den}}
-    transitions: {1-2: den_distance, 2-1: elapsed_days}
-  groups:
-    datasets: herds
-    states: 2
-    streams:
-      step: {family: gamma, formulas: {mean: (1 | day_of_year) + (0 + temperature | animal)}}
-      angle: von_mises
-    transitions: (0 + temperature | animal) + (1 | day_of_year)
-  fixed:
-    datasets: herds
-    states: 3
-    streams: {step: gamma, dives: poisson}
-    order_by: dives
+      dives: poisson
+    transitions:
+      1-2: den_distance + (0 + temperature | animal)
+      2-1: elapsed_days + (1 | day_of_year)
     priors: none_at_rest
 
 priors:
   none_at_rest:
-    dives.mean: {1: 0}
+    dives.mean: [0, "lognormal(0, 0.3)"]
+    angle.bias: normal(0, 0.3)  # near 1 or -1 the likelihood is rough, and a fit takes minutes
   paper:
     y.mean: student_t(3, 0, 1)
     y.sd: 2

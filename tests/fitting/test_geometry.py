@@ -10,6 +10,8 @@ from stepturn.engine.portable import PortableStan
 from stepturn.engine.stan import Draws, Stan
 from stepturn.fitting.bends import Bends
 from stepturn.fitting.fit import fit_model
+from stepturn.fitting.rival_optima import visited_remarks
+from stepturn.fitting.sampling import _pooled_covariance
 from stepturn.model.for_stan.data import stan_data, to_json, with_bends
 from stepturn.model.for_stan.slots import Layout
 
@@ -71,3 +73,25 @@ def test_animals_in_herds_that_hardly_differ_are_sampled_without_a_divergence(ke
     model, series = prepared(table.assign(herd=table["track"] % 5), 1, streams={"v": stream})
     found = fit_model(model, series, Sampler(), 1, say=lambda _: None).diagnostics
     assert (found["converged"], found["divergences_by_try"]) == (True, [0])
+
+
+@pytest.mark.parametrize("dense", [True, False])
+def test_a_flat_optimum_does_not_widen_the_metric_that_the_chains_find(dense):
+    rng = np.random.default_rng(1)
+    turn = np.linalg.qr(rng.normal(size=(5, 5)))[0] if dense else np.eye(5)
+    sds = np.array([0.01, 1, 1, 2, 3])
+    theta = (rng.normal(size=(4, 200, 5)) * sds) @ turn.T
+    guess = np.array([25.0, 1, 1, 4, 9])
+    metric = _pooled_covariance(theta, (turn * guess) @ turn.T if dense else guess)
+    found = np.diag(turn.T @ metric @ turn) if dense else metric
+    np.testing.assert_allclose(np.sqrt(found), sds, rtol=0.15)
+
+
+@pytest.mark.parametrize(("other", "remarks"), [([90, 240], 1), ([155, 350], 0)])
+def test_a_second_optimum_among_the_draws_is_mentioned_if_its_states_differ(other, remarks):
+    model, _ = prepared(feature_table([50], v=np.arange(1.0, 51)), 2, streams={"v": "gamma"})
+    described = [
+        {"visited": True, "share": 0.5, "parameters": {"v.mean": own}}
+        for own in ([150, 360], other)
+    ]
+    assert len(visited_remarks(model, described)) == remarks

@@ -57,13 +57,13 @@ def test_chains_that_disagree_within_paths_are_flagged(rows):
 
 def test_a_path_whose_chains_disagree_is_drawn_longer_and_keeps_its_share(rows):
     model, stretched = rows
-    said, slow = [], Sampler(warmup=200, draws=30, max_treedepth=2)
-    fit = fit_paths(model, [stretched(1), stretched(1.1)], slow, 1, say=said.append)
-    assert sum("times as long" in text for text in said) == 1
-    first, second = fit.diagnostics["paths"]["max_r_hat"]
-    assert first < 1.1 < second
+    slow = Sampler(warmup=200, draws=30, max_treedepth=1)
+    fit = fit_paths(model, [stretched(1), stretched(1.1)], slow, 1, say=quiet)
+    assert fit.diagnostics["paths"]["tried_again"] == 2
+    assert fit.diagnostics["sampler"]["thin"] > 1
+    assert max(fit.diagnostics["paths"]["max_r_hat"]) < 1.1
     assert np.bincount(fit.statistics["path"].ravel()).tolist() == [0, 60, 60]
-    assert fit.diagnostics["flagged"]
+    assert fit.diagnostics["flagged"]  # 120 draws are too few, however well they mix
 
 
 def test_states_are_matched_whatever_their_numbers(rows):

@@ -13,7 +13,7 @@ from stepturn.model.quantities import is_fixed, of_each_group, quantities, scala
 from stepturn.model.spec import Model
 from stepturn.summaries.circular import unwrapped
 
-RIVAL_SHARE, NOTABLE_SHARE = 0.05, 0.15
+RIVAL_SHARE, NOTABLE_SHARE, NOTABLE_CHANGE = 0.05, 0.15, 0.1
 
 
 def describe_optima(
@@ -60,8 +60,12 @@ def _visited(model: Model, point: Parameters, draws: Parameters) -> bool:
     return True
 
 
+def _ordering(model: Model) -> str:
+    return f"{model.order_by}.{model.stream(model.order_by).family.ordered_by}"
+
+
 def _beside(model: Model, optimum: dict[str, Any], own: dict[str, Any]) -> str:
-    name = f"{model.order_by}.{model.stream(model.order_by).family.ordered_by}"
+    name = _ordering(model)
     theirs, ours = (", ".join(f"{v:.3g}" for v in o["parameters"][name]) for o in (optimum, own))
     return f"with {name} {theirs} in place of {ours}"
 
@@ -77,11 +81,14 @@ def rival_problems(model: Model, described: Sequence[dict[str, Any]]) -> list[st
 
 
 def visited_remarks(model: Model, described: Sequence[dict[str, Any]]) -> list[str]:
-    """The draws are right then, but their mean lies between two answers."""
+    """The draws are right then, but their mean lies between two answers. Optima with much the same
+    means are one answer."""
+    means = [optimum["parameters"][_ordering(model)] for optimum in described]
     return [
         f"A second set of states, {_beside(model, optimum, described[0])}, explains the data about "
         "as well. The chains pass between the two, so the intervals span both, and the means lie "
         "between them."
-        for optimum in described[1:]
+        for optimum, own in zip(described, means, strict=True)
         if optimum["visited"] and optimum["share"] >= NOTABLE_SHARE
+        if not np.allclose(own, means[0], rtol=NOTABLE_CHANGE, atol=0)
     ][:1]

@@ -18,6 +18,7 @@ from stepturn.model.series import Series
 
 LEAST_POOLED_ADAPT_DELTA = 0.9
 SHORTEST_WARMUP = 100
+_WIDEST, _NARROWEST = 10, 1e-6  # ratios of variances
 
 
 @dataclass(frozen=True)
@@ -57,11 +58,24 @@ def launch(stan: Posterior, layout: Layout, series: Series, optimum: Optimum) ->
     return Launch(stan, guided, measured(stan, guided, mode))
 
 
+def _narrowed(guess: Floats, found: Floats) -> Floats:
+    """The guess, in no direction over _WIDEST times what was found. An optimum can be flat where
+    the posterior is not, and even a small share of that width would force tiny steps."""
+    if guess.ndim == 1:
+        return guess * np.clip(_WIDEST * found / guess, _NARROWEST, 1)
+    root = np.linalg.cholesky(guess)
+    ratios, directions = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, found).T))
+    excess, directions = 1 - np.clip(_WIDEST * ratios, _NARROWEST, 1), root @ directions
+    return guess - (directions * excess) @ directions.T
+
+
 def _pooled_covariance(theta: Floats, guess: Floats) -> Floats:
     """Within the chains, (chains, draws, size), drawn towards the guess where draws are few."""
     centred = (theta - theta.mean(axis=1, keepdims=True)).reshape(-1, theta.shape[-1])
     found = centred.T @ centred if guess.ndim == 2 else np.square(centred).sum(axis=0)
     weight = 2 * len(guess) if guess.ndim == 2 else 10
+    if len(centred) > 2 * weight:
+        guess = _narrowed(guess, found / len(centred))
     return (found + weight * guess) / (len(centred) + weight)
 
 
