@@ -26,6 +26,7 @@ MOST_OPTIMA = 5
 LEAST_CURVATURE = 0.04  # no direction is taken as wider than 5 on the unconstrained scale
 PROBES, NEARLY_NORMAL = 6, 0.1  # so many points must fall in density as expected, within this share
 NUMBERINGS, ROWS_TO_ARRANGE = 12, 3000
+MOST_LOG_DENSITY = 1e14  # in size; beyond it, rounding hides the differences between optima
 MOST_DENSE = 250  # parameters; with more, a dense metric costs more than it saves
 
 
@@ -165,7 +166,8 @@ def find_optima(
         for _ in range(round(start_count(model.states) * effort))
     ]
     with _mapper(stan, threads) as each:
-        modes = [mode for mode in each(stan.optimise, starts) if mode is not None]
+        ends = each(stan.optimise, starts)
+        modes = [mode for mode in ends if mode and abs(mode.log_density) < MOST_LOG_DENSITY]
         if not modes:
             raise EngineError(
                 f"The posterior could not be evaluated at any of {len(starts)} starts. Check "
