@@ -1,0 +1,156 @@
+"""Run the analyses of docs/gallery.md, and renew their configs, tables, times and figures there.
+
+python benchmarks/gallery.py FOLDER [NAME ...] [--as-they-are]
+
+FOLDER/data holds the files that the gallery names, and results go to FOLDER/results. Each job gets
+one core. With `--as-they-are`, nothing is run.
+"""
+
+import argparse
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import stepturn
+from stepturn.model.evaluate import passes_at
+from stepturn.store.stored_fit import open_fit
+
+CONFIGS, DOCS = Path(__file__).parent / "gallery", Path(__file__).parents[1] / "docs"
+Rows = list[tuple[str, str, str]]  # what, ours, and as published
+
+
+def drawn(fit: Path, name: str) -> np.ndarray:
+    values = stepturn.open_fit(fit).draws[name]
+    return values.reshape(-1, *values.shape[2:])
+
+
+def beside(names: str, draws: np.ndarray, published: str, form: str = "#.3g") -> Rows:
+    """Means and 95% intervals, of draws that have a column for each name."""
+    low, high = np.quantile(draws, [0.025, 0.975], axis=0)
+    each = zip(draws.mean(axis=0), low, high, strict=True)
+    shown = [[f"{x:{form}}".rstrip(".").replace("-", "−") for x in own] for own in each]
+    ours = ["{} ({} to {})".format(*own) for own in shown]
+    return list(zip(names.split("; "), ours, published.split("; "), strict=True))
+
+
+def for_states(what: str, states: int) -> str:
+    return "; ".join(f"{what}, state {state + 1}" for state in range(states))
+
+
+def shares(fit: Path, names: str, published: str) -> Rows:
+    table = pd.read_csv(fit / "budgets.csv").query("by == 'overall' and quantity == 'time_share'")
+    ours = [f"{own.mean:.2f} ({own.q05:.2f} to {own.q95:.2f})" for own in table.itertuples()]
+    labels = [f"Share of time, {name}" for name in names.split("; ")]
+    return list(zip(labels, ours, published.split("; "), strict=True))
+
+
+def log_likelihood(fit: Path) -> float:
+    """At the posterior mean, which lies close to the maximum."""
+    stored = open_fit(fit)
+    series = stored.model.series(pd.read_parquet(fit.parents[1] / "features.parquet"))
+    return float(passes_at(stored.model, series, stored.draws.mean()).row_log_likelihood().sum())
+
+
+def petrel(fit: Path) -> Rows:
+    plain = fit.with_name("plain-3-default")
+    drop = 2 * (log_likelihood(fit) - log_likelihood(plain) - 6 * 2)  # two slopes for each move
+    return [
+        *beside(for_states("Mean step in km", 3), drawn(plain, "step.mean"), "0.735; 5.48; 20.35"),
+        *beside(for_states("ρ", 3), drawn(plain, "angle.concentration"), "0.846; 0.773; 0.944"),
+        ("Fall in AIC with the distance", f"{drop:.0f}", "55"),
+    ]
+
+
+def pilot_whale(fit: Path) -> Rows:
+    depth, size = drawn(fit, "dive.depth.mean"), drawn(fit, "GR.size.mean")
+    staying = np.diagonal(drawn(fit, "transition.probability"), axis1=1, axis2=2)
+    return [
+        *beside(for_states("Mean depth in m", 4), depth, "5.51; 10.22; 10.75; 315.7"),
+        *beside(for_states("Group size", 4), size, "9.52; 6.00; 20.39; 7.39"),
+        *beside(for_states("Chance of staying", 4), staying, "0.695; 0.711; 0.871; 0.330", ".3f"),
+    ]
+
+
+def elephant_seals(fit: Path) -> Rows:
+    published = "−0.66 (−0.82 to −0.50); 0.40 (0.32 to 0.49)"
+    return beside(
+        "Bias, outbound; Bias, inbound", drawn(fit, "angle.bias")[:, [0, 3]], published, ".2f"
+    )
+
+
+def fur_seal(fit: Path) -> Rows:
+    published = "0.31 (0.25 to 0.37); 0.41 (0.33 to 0.50); 0.28 (0.23 to 0.35)"
+    return shares(fit, "rest; transit; forage", published)
+
+
+def grey_seal(fit: Path) -> Rows:
+    published = (
+        "0.28 (0.27 to 0.30); 0.12 (0.11 to 0.13); 0.37 (0.35 to 0.38); 0.11 (0.05 to 0.20); "
+        "0.12 (0.07 to 0.21)"
+    )
+    return shares(fit, "Abertay; Farne; Dogger; slow; fast", published)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    rows: Callable[[Path], Rows]
+    fit: str
+    figure: str
+    caption: str
+
+
+ANALYSES = {
+    own.rows.__name__: own
+    for own in (
+        Analysis(petrel, "distance-3-default", "effects-nest_distance", "States by distance"),
+        Analysis(pilot_whale, "dives-4-default", "densities-dive_depth", "Each state's depths"),
+        Analysis(elephant_seals, "trips-4-default", "tracks", "The trips, by state"),
+        Analysis(fur_seal, "diving-3-no_dives_at_rest", "tracks", "The track, by state"),
+        Analysis(grey_seal, "centres-5-published", "tracks", "The track, by state"),
+    )
+}
+
+
+def entry(name: str, results: Path) -> str:
+    analysis = ANALYSES[name]
+    fit = results / "fits" / analysis.fit
+    (DOCS / "gallery").mkdir(exist_ok=True)
+    shutil.copyfile(fit / f"figures/screen/{analysis.figure}.png", DOCS / f"gallery/{name}.png")
+    jobs = {job.stem: pd.read_table(job)["s"].sum() for job in results.glob("benchmarks/*.tsv")}
+    fitting = sum(seconds for job, seconds in jobs.items() if job.endswith(".fit"))
+    flagged = pd.read_csv(results / "comparison.csv")["flagged"].any()
+    lines = [
+        f"```yaml\n{(CONFIGS / f'{name}.yaml').read_text()}```\n",
+        f"![{analysis.caption}](gallery/{name}.png)\n",
+        "| | stepturn | published |\n|---|---|---|",
+        *(f"| {' | '.join(row)} |" for row in analysis.rows(fit)),
+        f"\n{'**Flagged.**' if flagged else 'Not flagged.'} It took {sum(jobs.values()) / 60:.1f} "
+        f"minutes from file to report, of which {fitting / 60:.1f} were fitting.",
+    ]
+    return "\n".join(lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--as-they-are", action="store_true")
+    given, page = parser.parse_args(), DOCS / "gallery.md"
+    for name in given.names or ANALYSES:
+        if not given.as_they_are:
+            run = ["run", "--config", str(CONFIGS.resolve() / f"{name}.yaml"), "--", "-c1"]
+            subprocess.run([sys.executable, "-m", "stepturn", *run], cwd=given.folder, check=True)
+        before, _, after = re.split(f"<!-- /?{name} -->", page.read_text())
+        own = entry(name, given.folder / "results" / name)
+        page.write_text(f"{before}<!-- {name} -->\n{own}\n<!-- /{name} -->{after}")
+
+
+if __name__ == "__main__":
+    main()
