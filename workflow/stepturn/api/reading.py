@@ -17,7 +17,7 @@ from stepturn.config.load import validate
 from stepturn.errors import InputError
 from stepturn.model.places import Ground
 from stepturn.tracks.coordinates import PLANAR
-from stepturn.tracks.features.places import is_in_columns
+from stepturn.tracks.features.places import is_in_columns, metres_in_file
 from stepturn.tracks.features.surface import Surface
 from stepturn.tracks.ingest import Ingested, ingest
 from stepturn.tracks.notes import spelled
@@ -100,7 +100,7 @@ def _converted(
     places: Mapping[str, Place], ground: Ground, record: Mapping[str, Any]
 ) -> dict[str, Place]:
     """The fit's places, in the coordinates of other data."""
-    found, metres = dict(places), 1000 if record["settings"].get("coordinate_unit") == "km" else 1
+    found, metres = dict(places), metres_in_file(record)
     for name, place in places.items():
         if place == START or is_in_columns(place) or not record["crs"]:
             continue

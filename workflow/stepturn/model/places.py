@@ -11,7 +11,7 @@ from stepturn.arrays import Floats, Ints, Mask
 from stepturn.config.dataset import Place
 from stepturn.errors import InputError
 from stepturn.model.formulas.covariates import locate
-from stepturn.tracks.features.places import DISTANCE, LONGEST_GAP, TURN, X, Y
+from stepturn.tracks.features.places import DISTANCE, LONGEST_GAP, TURN, X, Y, metres_in_file
 from stepturn.tracks.features.surface import Points, Surface
 
 
@@ -46,8 +46,7 @@ def ground_of(record: Mapping[str, Any], columns: list[str]) -> Ground | None:
         for name, place in settings.get("places", {}).items()
         if {DISTANCE.format(name), TURN.format(name)} & set(columns)
     }
-    metres = 1000.0 if settings.get("coordinate_unit") == "km" else 1.0
-    return Ground(record["crs"], record["unit"], places, metres) if places else None
+    return Ground(record["crs"], record["unit"], places, metres_in_file(record)) if places else None
 
 
 @dataclass(frozen=True)

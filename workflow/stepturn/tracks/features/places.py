@@ -31,8 +31,8 @@ def place_columns(places: Mapping[str, Place]) -> list[str]:
     return [name for name in names if name not in own]
 
 
-def _metres_in_file(record: Mapping[str, Any]) -> float:
-    return 1000 if record["settings"].get("coordinate_unit") == "km" else 1
+def metres_in_file(record: Mapping[str, Any]) -> float:
+    return 1000.0 if record["settings"].get("coordinate_unit") == "km" else 1.0
 
 
 def _moving(
@@ -45,7 +45,7 @@ def _moving(
             return np.arange(len(rows), dtype=float)
         return epoch_seconds(rows["time"]) / (record["interval_seconds"] or 1)
 
-    given = source[list(pair)].to_numpy(float, na_value=np.nan) * _metres_in_file(record)
+    given = source[list(pair)].to_numpy(float, na_value=np.nan) * metres_in_file(record)
     found, times, wanted = np.full((len(table), 2), np.nan), clock(source), clock(table)
     owned = source.groupby("animal", sort=False).indices
     for animal, rows in table.groupby("animal", sort=False).indices.items():
@@ -72,7 +72,7 @@ def _positions(
         first = fixes[fixes["x"].notna()].groupby("animal")[["x", "y"]].first()
         return first.reindex(table["animal"]).to_numpy(float)
     if not is_in_columns(place):
-        return np.tile(np.array(place) * _metres_in_file(record), (len(table), 1))
+        return np.tile(np.array(place) * metres_in_file(record), (len(table), 1))
     # Estimated rows lie between the fixes, and only those say when the place was where.
     own_times = record.get("estimation") and set(place) <= set(fixes)
     return _moving(table, fixes if own_times else table, place, record)
@@ -140,7 +140,7 @@ def check_places(tables: list[pd.DataFrame], record: Mapping[str, Any], notes: N
                     + suggest(column, numbers)
                 )
             values = [numbers[column].to_numpy() for column in place]
-        x, y = (own * _metres_in_file(record) for own in values)
+        x, y = (own * metres_in_file(record) for own in values)
         _doubt(name, x[~np.isnan(x + y)], y[~np.isnan(x + y)], tables[0], record["crs"], notes)
 
 
