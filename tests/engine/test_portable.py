@@ -137,7 +137,7 @@ def test_transitions_close_to_0_and_1(plain_program, states, transitions):
     model, series = prepared(table, states, streams=ALL_STREAMS, transitions=transitions)
     layout, point = Layout(model), random_point(model, rng)
     stan = loaded(layout, series)
-    plain = stanli.Model(mir=plain_program, data=stan.data)
+    plain = stanli.Model(mir=plain_program, data=stan.text)
     point.streams["depth"]["mean"] -= 5000
     point.streams["depth"]["sd"][:] = 0.1
     point.coefficients[..., 1:] *= 0.1
