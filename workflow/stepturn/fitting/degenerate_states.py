@@ -38,7 +38,9 @@ def _spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
     alike = interchangeable(model) | (not model.constrained)
     pairs = [pair for pair in itertools.combinations(range(model.states), 2) if alike[pair]]
     labelled = [state - 1 for state in model.labelled]
-    for draw in draws:
+    for seen, draw in enumerate(draws):
+        if seen - findings.total() >= len(draws) / 2:  # the sound draws have won
+            break
         if copies := [pair for pair in pairs if overlap(model, series, draw, pair) > SAME_OVERLAP]:
             findings[copies[0]] += 1
             continue

@@ -24,7 +24,7 @@ from stepturn.fitting.data_artefacts import artefacts
 from stepturn.fitting.degenerate_states import order_remarks, state_problems
 from stepturn.fitting.open_stan import open_stan
 from stepturn.fitting.rival_optima import describe_optima, rival_problems, visited_remarks
-from stepturn.fitting.sampling import Launch, approximate, draw, go_on, launch, settings_for
+from stepturn.fitting.sampling import Launch, Lead, approximate, draw, go_on, launch, settings_for
 from stepturn.fitting.starts import Optimum, find_optima
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters
@@ -46,6 +46,7 @@ class Fit:
     optima: Sequence[Optimum] = ()
     degenerate: list[str] = field(default_factory=list)  # those of its problems
     rivals: list[str] = field(default_factory=list)
+    lead: Lead | None = None  # if its chains converged
 
 
 @dataclass(frozen=True)
@@ -78,10 +79,13 @@ class _Sampling:
         self.start, self.series, self.asked, self.standards = start, series, asked, standards
         self.run = run
 
-    def begin(self, settings: Sampler, may_shorten: bool) -> _Try:
+    def begin(self, settings: Sampler, may_shorten: bool, leads: Sequence[Lead]) -> _Try:
         self.settings, self.thin = settings, 1
-        self.chains, self.warmup = draw(self.start, settings, *self.run, may_shorten)
+        self.chains, self.warmup = draw(self.start, settings, *self.run, may_shorten, leads)
         return self._judged()
+
+    def lead(self) -> Lead:
+        return Lead(self.start.optimum, self.chains.thinned(self.thin).theta)
 
     def _judged(self) -> _Try:
         model, kept = self.start.layout.model, self.chains.thinned(self.thin)
@@ -140,8 +144,10 @@ def fit_model(
     tries: Literal[1, 2] = 2,
     standards: Standards = OF_A_FIT,
     near: Sequence[Optimum] = (),
+    leads: Sequence[Lead] = (),
 ) -> Fit:
-    """`near` are the optima of much the same data, which spare most of the search."""
+    """`near` are the optima of much the same data, which spare most of the search. `leads` are
+    chains of such data, which spare most of the warm-up."""
     engine = ready_engine(say)
     began, rng = time.monotonic(), np.random.default_rng(seed)
     layout = Layout(model, hold_sds=True)
@@ -156,7 +162,7 @@ def fit_model(
                 return None, _approximated(layout, series, optima[0], settings, rng)
             start = launch(stan, layout, series, optima[0])
             own = _Sampling(start, series, sampler, standards, (threads, rng, say))
-            return own, own.begin(settings, may_shorten=first)
+            return own, own.begin(settings, first, leads)
 
         sampling, found = begin(sampler, first=True)
         diverged, attempts = [found.convergence.divergences], 1
@@ -204,4 +210,5 @@ def fit_model(
         "optima": described,
     }
     results = found.draws, found.statistics, found.summary, diagnostics
-    return Fit(*results, optima, found.degenerate, rivals)
+    lead = sampling.lead() if sampling and convergence.converged else None
+    return Fit(*results, optima, found.degenerate, rivals, lead)

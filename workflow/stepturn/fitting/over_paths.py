@@ -66,6 +66,7 @@ def _each(
             tries=1 if _is_lost(fits, len(paths)) else 2,
             standards=OF_ONE_PATH,
             near=[optimum for fit in fits[:LEADS] for optimum in fit.optima[:1]],
+            leads=[fit.lead for fit in fits if fit.lead],
         )
         fits.append(fit)
         if number >= LEAST_FITTED and _is_lost(fits, len(paths)):

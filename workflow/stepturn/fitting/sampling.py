@@ -1,6 +1,6 @@
 """From an optimum to draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +18,8 @@ from stepturn.model.series import Series
 
 LEAST_POOLED_ADAPT_DELTA = 0.9
 SHORTEST_WARMUP = 100
+LED_WARMUP = 50  # as long as Stan's own last window, which also tunes the step size alone
+_ALIKE = 4  # two curvatures are within this factor in every direction
 _WIDEST, _NARROWEST = 10, 1e-6  # ratios of variances
 
 
@@ -28,6 +30,22 @@ class Launch:
     stan: Posterior
     layout: Layout
     optimum: Optimum
+
+
+@dataclass(frozen=True)
+class Lead:
+    """Converged chains of much the same data, which show the posterior's shape around its optimum."""
+
+    optimum: Optimum
+    theta: Floats  # (chains, draws, size)
+
+    def suits(self, optimum: Optimum) -> bool:
+        """Not if it is another optimum, or the same with its states numbered otherwise."""
+        own, other = self.optimum.covariance, optimum.covariance
+        if own.shape != other.shape:
+            return False
+        ratios = other / own if own.ndim == 1 else np.linalg.eigvals(np.linalg.solve(own, other))
+        return bool(np.abs(np.log(np.abs(ratios))).max() < np.log(_ALIKE))
 
 
 def _guide(stan: Posterior, held: Layout, series: Series, optimum: Optimum) -> Guide:
@@ -95,15 +113,21 @@ def draw(
     rng: np.random.Generator,
     say: Callable[[str], None],
     may_shorten: bool = False,
+    leads: Sequence[Lead] = (),
 ) -> tuple[Draws, int]:
     """The draws, and the length of their warm-up.
 
     A nearly normal posterior keeps its curvature as the metric, and only the step size is tuned.
-    Otherwise the chains pause in their warm-up, and learn the posterior's shape together.
+    Otherwise the chains pause in their warm-up, and learn the posterior's shape together. One of
+    the `leads` may spare them that.
     """
     stan, covariance, warmup = start.stan, start.optimum.covariance, settings.warmup
     starts, is_normal = scattered_starts(stan, start.optimum, settings.chains, rng, threads)
     quarter = warmup // 4
+    if may_shorten and (lead := next((own for own in leads if own.suits(start.optimum)), None)):
+        theta = lead.theta - lead.optimum.theta + start.optimum.theta
+        settings = settings.model_copy(update={"warmup": max(warmup // 8, min(warmup, LED_WARMUP))})
+        return _shaped(start, theta, np.array(starts), settings, threads, rng, say), settings.warmup
     if is_normal and may_shorten and not start.layout.pools:
         warmup = max(quarter, min(warmup, SHORTEST_WARMUP))
         settings = settings.model_copy(update={"warmup": warmup})
@@ -126,16 +150,28 @@ def go_on(
     rng: np.random.Generator,
     say: Callable[[str], None],
 ) -> Draws:
-    """More draws of the same chains, with the bends and the metric that the earlier ones suggest.
-    A quarter of the warm-up tunes the step size."""
-    bends, stan = Bends.suiting(earlier.theta), start.stan
+    """More draws of the same chains. A quarter of the warm-up tunes the step size."""
+    settings = settings.model_copy(update={"warmup": settings.warmup // 4})
+    return _shaped(start, earlier.theta, earlier.theta[:, -1], settings, threads, rng, say)
+
+
+def _shaped(
+    start: Launch,
+    earlier: Floats,
+    starts: Floats,
+    settings: Sampler,
+    threads: int,
+    rng: np.random.Generator,
+    say: Callable[[str], None],
+) -> Draws:
+    """Draws with the bends and the metric that `earlier` ones suggest."""
+    bends, stan = Bends.suiting(earlier), start.stan
     if len(bends.at):
         stan = stan.with_data(with_bends(stan.text, bends.for_stan()))
-    theta = bends.bend(earlier.theta)
     draws = stan.sample(
-        list(theta[:, -1]),
-        _pooled_covariance(theta, start.optimum.covariance),
-        settings.model_copy(update={"warmup": settings.warmup // 4}),
+        list(bends.bend(starts)),
+        _pooled_covariance(bends.bend(earlier), start.optimum.covariance),
+        settings,
         seed=_seed(rng),
         threads=threads,
         say=say,
