@@ -1,5 +1,5 @@
 # make run [TRACKS=tracks.csv]   the demo study in config.yaml, or your own file
-# make test | lint | bench
+# make test | lint | bench | wheel
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -16,7 +16,7 @@ install = $(BIN)/python -m pip install --quiet --constraint $(PINS) uv \
 export STEPTURN_TRACKS := $(value TRACKS)
 unexport TRACKS
 
-.PHONY: run test lint bench install docs pins
+.PHONY: run test lint bench install docs pins wheel
 
 run: .venv/installed
 	@$(BIN)/stepturn run $(if $(value TRACKS),"$$STEPTURN_TRACKS",--config config.yaml)
@@ -38,6 +38,9 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/workflow.py planning
 
 install: .venv/installed
+
+wheel: .venv/installed-dev
+	$(BIN)/python tools/platform_wheel.py dist
 
 docs: .venv/installed
 	$(BIN)/python -m stepturn.config.reference > docs/keys.md

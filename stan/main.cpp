@@ -1,5 +1,26 @@
 // The part of CmdStan's command line that stepturn uses, mapped onto stan::services. The sampler
 // and the optimiser are Stan's own. Compiled together with the model that stanc generated.
+#include <stan/model/model_header.hpp>
+
+// Stan would compile the density again for each kind of number and vector, and each choice of
+// constants and Jacobian. engine/build.py sends all those here. The program drops no constant, and
+// the Jacobian is always wanted.
+template <typename Model, typename Vector>
+auto one_density(const Model& model, const Vector& given, std::ostream* messages) {
+  const auto evaluate = [&] {
+    Eigen::Matrix<stan::math::var, -1, 1> theta(given.size());
+    std::copy_n(given.data(), given.size(), theta.data());
+    Eigen::VectorXi none;
+    return model.template log_prob_impl<true, true>(theta, none, messages);
+  };
+  if constexpr (stan::is_var<stan::scalar_type_t<Vector>>::value) {
+    return evaluate();
+  } else {
+    const stan::math::nested_rev_autodiff released;
+    return evaluate().val();
+  }
+}
+
 #include "model.hpp"
 
 #include <fstream>

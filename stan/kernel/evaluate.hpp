@@ -80,9 +80,8 @@ inline double all_tracks(const Problem& m, const double* log_initial, int column
   return log_likelihood;
 }
 
-// `operands` and `slopes` are `value`, then `ageing`, then the `columns` of log_initial.
-inline double evaluate(Problem& m, const double* operands, const double* C_start,
-                       const int* beta_at, int columns, double* slopes) {
+double evaluate(Problem& m, const double* operands, const double* C_start, const int* beta_at,
+                int columns, double* slopes) {
   const int of_C = m.statistics * m.states, of_beta = m.terms * m.moves();
   static thread_local std::vector<double> C, beta, sums, of_coefficients;
   static thread_local std::vector<Link> links;

@@ -4,7 +4,10 @@
 
 #include <stan/model/model_header.hpp>
 
+#include "problem.hpp"
+#ifndef STEPTURN_KERNEL_APART  // or it is compiled on another core, and linked
 #include "evaluate.hpp"
+#endif
 
 namespace stepturn {
 

@@ -75,5 +75,10 @@ struct Gradient {
   }
 };
 
+// The log likelihood. `operands` and `slopes` are `value`, then `ageing`, then the `columns` of
+// log_initial. Defined in evaluate.hpp.
+double evaluate(Problem& m, const double* operands, const double* C_start, const int* beta_at,
+                int columns, double* slopes);
+
 }  // namespace stepturn
 #endif

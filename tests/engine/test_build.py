@@ -41,7 +41,8 @@ def test_two_studies_that_build_at_once_share_one_build(kernel, empty_cache, tmp
     if choose_toolchain().engine != "embedded":
         pytest.skip("CmdStan's make would not take the script for a compiler")
     compiler = tmp_path / "slow-g++"
-    compiler.write_text(f"#!/bin/sh\necho >> '{tmp_path}/calls'\nsleep 2\ncp '{kernel}' model\n")
+    links = f"echo >> '{tmp_path}/calls'\nsleep 2\ncp '{kernel}' model\n"
+    compiler.write_text(f"#!/bin/sh\ncase $* in *' -c '*) exit; esac\n{links}")
     compiler.chmod(0o755)
     code = "from stepturn.engine.choice import ready_engine; print(ready_engine().executable)"
     with ThreadPoolExecutor(2) as pool:

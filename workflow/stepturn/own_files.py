@@ -10,7 +10,9 @@ PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the Snakefile, rules and Stan sources in bundle/, laid out as in a clone.
 ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parent.parent
 SNAKEFILE = ROOT / "Snakefile"
+RULES = ROOT / "workflow" / "rules"
 STAN = ROOT / "stan"
+BUILT = ROOT / "engine"  # only in a platform wheel
 PROFILES = ROOT / "workflow" / "profiles"
 DEFAULT_PROFILE = ROOT / "profiles" / "default" / "config.yaml"
 ENVIRONMENT = ROOT / "envs" / "environment.yaml"

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,11 +21,13 @@ from stepturn.engine.toolchain import (
     install_compiler,
 )
 from stepturn.errors import EngineError
-from stepturn.own_files import STAN, digest, files_under
+from stepturn.own_files import BUILT, STAN, digest, files_under
 
 # No -march: the kernel picks its instructions at run time, so the program runs on any node.
-FLAGS = ["-std=c++17", "-O3", "-w", "-pthread", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS"]
-FLAGS += ["-DNDEBUG"]
+FLAGS = ["-std=c++17", "-w", "-pthread", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", "-DNDEBUG"]
+# Stan's part gains nothing from -O3. GCC would let its heap double before it frees any; so it
+# frees none below 1.7 GB, and often above.
+STAN_FLAGS = ["-O2", "--param=ggc-min-heapsize=1700000", "--param=ggc-min-expand=15"]
 EXECUTABLE = "model.exe" if sys.platform == "win32" else "model"
 # On a cluster, names a folder among the results, since the nodes may not see the user's cache.
 SHARED_VARIABLE = "STEPTURN_SHARED_ENGINE"
@@ -43,10 +46,12 @@ KERNEL, PLAIN = Program(), Program(likelihood="plain")
 
 def executable_path(toolchain: Toolchain, program: Program = KERNEL) -> Path:
     """Where the built program is or will be."""
+    if toolchain.folder.parent == BUILT:
+        return toolchain.folder / EXECUTABLE
     sources = [program.file, STAN / "main.cpp"]
     sources += files_under(STAN / "functions") + files_under(STAN / program.likelihood)
     # A program that CmdStan built loads a library from CmdStan's folder.
-    origin = toolchain.folder if toolchain.engine == "cmdstan" else FLAGS
+    origin = toolchain.folder if toolchain.engine == "cmdstan" else FLAGS + STAN_FLAGS
     machine = platform.system(), platform.machine(), platform.libc_ver()
     key = hashlib.sha256(repr((digest(sources), origin, machine)).encode()).hexdigest()[:16]
     return cache_folder() / f"{toolchain.engine}-{toolchain.stan_version}-{key}" / EXECUTABLE
@@ -160,20 +165,24 @@ def _run(command: list[str], folder: Path) -> None:
 def _build_embedded(work: Path, toolchain: Toolchain, program: Program) -> list[Path]:
     stanc = [str(toolchain.folder / "stanc"), "--allow-undefined", "--o=model.hpp", "model.stan"]
     _run([*stanc, f"--include-paths=.,{program.likelihood}"], work)
-    # Stan would compile the density again for each choice of constants and Jacobian. The choices
-    # that main.cpp makes are these, and leaving out the rest saves much of the time.
     generated = (work / "model.hpp").read_text(encoding="utf-8")
-    used = "log_prob_impl<stan::is_var<T_>::value, true>("
+    each_way = "log_prob_impl<propto__, jacobian__>(params_r, params_i,"
     (work / "model.hpp").write_text(
-        generated.replace("log_prob_impl<propto__, jacobian__>(", used), encoding="utf-8"
+        generated.replace(each_way, "::one_density(*this, params_r,"), encoding="utf-8"
     )
     shutil.copyfile(STAN / "main.cpp", work / "main.cpp")
-    header = ["-include", "kernel/likelihood.hpp"] if program.likelihood == "kernel" else []
+    compiler = [*find_compiler(), *FLAGS]
+    parts = {"main.o": [*STAN_FLAGS, f"-I{toolchain.folder / 'include'}", "main.cpp"]}
+    if program.likelihood == "kernel":
+        parts["main.o"] += ["-DSTEPTURN_KERNEL_APART", "-include", "kernel/likelihood.hpp"]
+        parts["kernel.o"] = ["-O3", "-x", "c++", "kernel/evaluate.hpp"]
+    commands = [[*compiler, "-c", *own, "-o", name] for name, own in parts.items()]
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda command: _run(command, work), commands))
     libraries = toolchain.folder / "lib"
     beside = "@loader_path" if sys.platform == "darwin" else "$ORIGIN"
     link = [f"-L{libraries}", "-ltbb", f"-Wl,-rpath,{beside}"]
-    sources = [f"-I{toolchain.folder / 'include'}", *header, "main.cpp"]
-    _run([*find_compiler(), *FLAGS, *sources, "-o", EXECUTABLE, *link], work)
+    _run([*compiler, *parts, "-o", EXECUTABLE, *link], work)
     # With its own copy of TBB, the program outlives the environment that built it.
     return [work / EXECUTABLE, *libraries.glob("libtbb.so.*"), *libraries.glob("libtbb.dylib")]
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from stepturn.errors import EngineError, InputError
+from stepturn.own_files import BUILT
 
 OLDEST_STAN = (2, 35)  # the first whose Laplace method saves its Hessian
 STAN_IN_STANLI = (2, 40)  # of the stanc in stanli 0.24, which has no way to ask
@@ -25,7 +26,7 @@ INSTALL_CMDSTAN = (
 @dataclass(frozen=True)
 class Toolchain:
     engine: str  # embedded, cmdstan or portable
-    folder: Path  # the httpstan package, CmdStan, or the stanli package
+    folder: Path  # the httpstan package or a wheel's built engine, CmdStan, or stanli
     version: tuple[int, ...]
 
     @property
@@ -38,6 +39,8 @@ def cache_folder() -> Path:
 
 
 def find_embedded() -> Toolchain:
+    for folder in BUILT.glob("embedded-*"):
+        return Toolchain("embedded", folder, tuple(map(int, folder.name.split("-")[1].split("."))))
     spec = importlib.util.find_spec("httpstan")
     if spec is None or spec.origin is None:
         raise EngineError(
