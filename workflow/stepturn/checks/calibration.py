@@ -14,6 +14,7 @@ from scipy import stats
 from stepturn.arrays import Floats, Ints
 from stepturn.config.study import Sampler
 from stepturn.errors import EngineError, InputError
+from stepturn.fitting.convergence import Standards
 from stepturn.fitting.fit import fit_model
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters, sort_states
@@ -113,7 +114,8 @@ def ranks_of_one_set(
         model = _labelled(model, np.unique(series.known))
         truth = truth if model.holds_order else sort_states(model, truth)
     try:
-        fit = fit_model(model, series, sampler, int(rng.integers(2**31)), threads, lambda _: None)
+        own, in_full = int(rng.integers(2**31)), Standards(gives_up=False)  # flagged fits stay in
+        fit = fit_model(model, series, sampler, own, threads, lambda _: None, standards=in_full)
     except EngineError:
         return pd.DataFrame({"flagged": [True]}).reindex(columns=RANK_COLUMNS[1:])
     # Each draw is sorted as the truth was, where the results number distinct states only once.

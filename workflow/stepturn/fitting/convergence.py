@@ -20,6 +20,7 @@ class Standards:
     max_r_hat: float = MAX_R_HAT
     min_ess: float = MIN_ESS
     most_thinning: int = 16  # how many times as long the chains may go on to meet them
+    gives_up: bool = True  # whether a fit with a spare state may be sampled roughly
 
 
 # One drawn path has few draws, and falling short of these only earns it a second try. All paths

@@ -29,11 +29,11 @@ def _fewer_states(model: Model) -> str:
     return f"Use fewer states, with `states: [{model.states - 1}]` {MODEL}"
 
 
-def _spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
+def spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
     """A spare state is empty in one draw and a copy in the next, and changes its place in the
     order as it wanders. So each draw is judged alone, and the commonest finding is reported."""
     least = min(FEW_ROWS, math.ceil(SMALL_SHARE * series.observed.sum()))
-    findings: Counter[tuple[int, ...]] = Counter()
+    draws, findings = draws.thinned(DRAWS), Counter[tuple[int, ...]]()
     # A model's structure can tell two states apart that look alike.
     alike = interchangeable(model) | (not model.constrained)
     pairs = [pair for pair in itertools.combinations(range(model.states), 2) if alike[pair]]
@@ -93,7 +93,7 @@ def state_problems(model: Model, series: Series, draws: Parameters) -> list[str]
     """A fault of the data comes alone, since whatever else is wrong follows from it."""
     if (faults := artefacts(model, series)) or model.states == 1:
         return list(faults.values())
-    point, problems = draws.mean(), _spare_state(model, series, draws.thinned(DRAWS))
+    point, problems = draws.mean(), spare_state(model, series, draws)
     for collapsed, name in collapsed_states(model, series, point):
         problems.append(_collapsed(model, series, collapsed, model.stream(name)))
     step = {} if "step" in model.zero_below else point.streams.get("step", {})

@@ -13,6 +13,7 @@ import pandas as pd
 
 from stepturn.config.study import Sampler
 from stepturn.engine.choice import ready_engine
+from stepturn.engine.stan import Draws
 from stepturn.fitting.convergence import (
     OF_A_FIT,
     Convergence,
@@ -21,10 +22,19 @@ from stepturn.fitting.convergence import (
     assess_approximation,
 )
 from stepturn.fitting.data_artefacts import artefacts
-from stepturn.fitting.degenerate_states import order_remarks, state_problems
+from stepturn.fitting.degenerate_states import order_remarks, spare_state, state_problems
 from stepturn.fitting.open_stan import open_stan
 from stepturn.fitting.rival_optima import describe_optima, rival_problems, visited_remarks
-from stepturn.fitting.sampling import Launch, Lead, approximate, draw, go_on, launch, settings_for
+from stepturn.fitting.sampling import (
+    SHORT_DEPTH,
+    Launch,
+    Lead,
+    approximate,
+    draw,
+    go_on,
+    launch,
+    settings_for,
+)
 from stepturn.fitting.starts import Optimum, find_optima
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters
@@ -35,6 +45,11 @@ from stepturn.summaries.parameter_table import summarise
 # Chains that mix slowly go on, at most so often, until their ESS should be this many times enough.
 MOST_STRETCHES, AMPLE = 2, 3
 MOST_NUMBERS = 60_000_000
+_CUT_SHORT = (
+    "A spare state makes sampling very slow, and more of it would not mend the fit. So the sampler "
+    "took short trajectories, and these estimates are rough. To sample it in full, set "
+    "`sampler: {max_treedepth: 11}`."
+)
 
 
 @dataclass(frozen=True)
@@ -80,9 +95,18 @@ class _Sampling:
         self.run = run
 
     def begin(self, settings: Sampler, may_shorten: bool, leads: Sequence[Lead]) -> _Try:
-        self.settings, self.thin = settings, 1
-        self.chains, self.warmup = draw(self.start, settings, *self.run, may_shorten, leads)
+        usual = settings.max_treedepth == Sampler().max_treedepth and self.standards.gives_up
+        may_be_spare = usual and self.start.layout.model.states > 1
+        is_hopeless = self._has_spare_state if may_be_spare else None
+        found = draw(self.start, settings, *self.run, may_shorten, leads, is_hopeless)
+        self.chains, self.warmup, self.cut_short = found.draws, found.warmup, found.cut_short
+        short = {"max_treedepth": SHORT_DEPTH} if found.cut_short else {}
+        self.settings, self.thin = settings.model_copy(update=short), 1
         return self._judged()
+
+    def _has_spare_state(self, draws: Draws) -> bool:
+        layout = self.start.layout
+        return bool(spare_state(layout.model, self.series, layout.parameters(draws.value)))
 
     def lead(self) -> Lead:
         return Lead(self.start.optimum, self.chains.thinned(self.thin).theta)
@@ -195,6 +219,7 @@ def fit_model(
     rivals = rival_problems(model, described)
     faults = found.degenerate + rivals
     remarks = visited_remarks(model, described) + order_remarks(model, found.draws)
+    remarks += [_CUT_SHORT] if sampling and sampling.cut_short else []
     diagnostics = asdict(convergence) | {
         "flagged": bool(faults) or not convergence.converged,
         "problems": faults + convergence.problems + remarks,

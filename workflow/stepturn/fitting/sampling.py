@@ -19,6 +19,8 @@ from stepturn.model.series import Series
 LEAST_POOLED_ADAPT_DELTA = 0.9
 SHORTEST_WARMUP = 100
 LED_WARMUP = 50  # as long as Stan's own last window, which also tunes the step size alone
+SHORT_DEPTH = 5  # a sound fit takes 7 or 15 steps a draw, and one with a spare state hundreds
+_MOST_CUT = 0.5  # with more of its draws at that depth, a pilot has seen too little
 _ALIKE = 4  # two curvatures are within this factor in every direction
 _WIDEST, _NARROWEST = 10, 1e-6  # ratios of variances
 
@@ -33,8 +35,15 @@ class Launch:
 
 
 @dataclass(frozen=True)
+class Sampled:
+    draws: Draws
+    warmup: int
+    cut_short: bool = False  # whether the trees were held to SHORT_DEPTH
+
+
+@dataclass(frozen=True)
 class Lead:
-    """Converged chains of much the same data, which show the posterior's shape around its optimum."""
+    """Converged chains of much the same data, which show the shape around their optimum."""
 
     optimum: Optimum
     theta: Floats  # (chains, draws, size)
@@ -106,6 +115,10 @@ def _seed(rng: np.random.Generator) -> int:
     return int(rng.integers(2**31))
 
 
+def _quiet(_: str) -> None:
+    pass
+
+
 def draw(
     start: Launch,
     settings: Sampler,
@@ -114,32 +127,42 @@ def draw(
     say: Callable[[str], None],
     may_shorten: bool = False,
     leads: Sequence[Lead] = (),
-) -> tuple[Draws, int]:
-    """The draws, and the length of their warm-up.
-
-    A nearly normal posterior keeps its curvature as the metric, and only the step size is tuned.
+    is_hopeless: Callable[[Draws], bool] | None = None,
+) -> Sampled:
+    """A nearly normal posterior keeps its curvature as the metric, and only the step size is tuned.
     Otherwise the chains pause in their warm-up, and learn the posterior's shape together. One of
     the `leads` may spare them that.
+
+    Until that pause their trajectories are kept short. If long ones would be needed, and the fit
+    `is_hopeless` both then and at the end, they stay short.
     """
     stan, covariance, warmup = start.stan, start.optimum.covariance, settings.warmup
     starts, is_normal = scattered_starts(stan, start.optimum, settings.chains, rng, threads)
-    quarter = warmup // 4
+    quarter, run = warmup // 4, (threads, rng, say)
     if may_shorten and (lead := next((own for own in leads if own.suits(start.optimum)), None)):
         theta = lead.theta - lead.optimum.theta + start.optimum.theta
         settings = settings.model_copy(update={"warmup": max(warmup // 8, min(warmup, LED_WARMUP))})
-        return _shaped(start, theta, np.array(starts), settings, threads, rng, say), settings.warmup
+        return Sampled(_shaped(start, theta, np.array(starts), settings, *run), settings.warmup)
     if is_normal and may_shorten and not start.layout.pools:
         warmup = max(quarter, min(warmup, SHORTEST_WARMUP))
         settings = settings.model_copy(update={"warmup": warmup})
-        return stan.sample(
-            starts, covariance, settings, seed=_seed(rng), threads=threads, say=say
-        ), warmup
+        draws = stan.sample(starts, covariance, settings, seed=_seed(rng), threads=threads, say=say)
+        return Sampled(draws, warmup)
     say("warming up")
-    pilot = settings.model_copy(update={"warmup": quarter, "draws": warmup - 2 * quarter})
-    earlier = stan.sample(
-        starts, covariance, pilot, seed=_seed(rng), threads=threads, say=lambda _: None
-    )
-    return go_on(start, earlier, settings, threads, rng, say), warmup
+    pause = {"draws": warmup - 2 * quarter}
+    short = {"max_treedepth": min(settings.max_treedepth, SHORT_DEPTH)} if is_hopeless else {}
+    pilot = settings.model_copy(update={"warmup": quarter} | pause | short)
+    earlier = stan.sample(starts, covariance, pilot, seed=_seed(rng), threads=threads, say=_quiet)
+    if is_hopeless and np.mean(earlier.statistics["tree_depth"] >= SHORT_DEPTH) > _MOST_CUT:
+        if is_hopeless(earlier):
+            say("a state looks spare, so the sampler takes short trajectories")
+            earlier = go_on(start, earlier, settings.model_copy(update=short), *run)
+            if is_hopeless(earlier):
+                return Sampled(earlier, warmup, cut_short=True)
+            say("the state is not spare after all; sampling in full")
+        else:
+            earlier = go_on(start, earlier, settings.model_copy(update=pause), threads, rng, _quiet)
+    return Sampled(go_on(start, earlier, settings, *run), warmup)
 
 
 def go_on(
