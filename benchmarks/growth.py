@@ -16,8 +16,8 @@ from memory import watching
 from ratios import figure, header, row
 from workload import MODEL, default_model, separated, simulated_features
 
-from stepturn.checks.bouts import bout_checks
-from stepturn.checks.predictive import predictive_checks, replicates
+from stepturn.checks.bouts import bout_statistics
+from stepturn.checks.predictive import predictive_checks
 from stepturn.checks.residuals import pseudo_residuals
 from stepturn.checks.statistics import statistics as check_statistics
 from stepturn.compare.scores import LOO_DRAWS, leave_one_out_densities
@@ -26,6 +26,7 @@ from stepturn.engine.build import ensure_built
 from stepturn.engine.toolchain import choose_toolchain
 from stepturn.fitting.fit import fit_model
 from stepturn.hmm.psis import StreamingPsis
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.for_stan.data import stan_data, to_json
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters
@@ -63,9 +64,9 @@ def passes(
         ),
         "residuals": lambda: pseudo_residuals(model, series, draws, 1, replicates=1),
         "predictive checks": lambda: predictive_checks(
-            check_statistics(model, series, table), series, replicates(model, series, draws, rng), 1
+            check_statistics(model, series, table), model, [series], draws, rng, 1
         ),
-        "bout checks": lambda: bout_checks(model, series, draws, rng, 1),
+        "decoded bouts": lambda: bout_statistics(model, [FittedPath(series, draws)], rng),
         "leave-one-out": leave_one_out,
     }
 

@@ -21,8 +21,9 @@ from cases import (
     simulated_features,
 )
 from stepturn.checks.adequacy import check_adequacy
-from stepturn.checks.bouts import bout_checks, whole_bouts
+from stepturn.checks.bouts import bout_statistics, whole_bouts
 from stepturn.checks.envelopes import judge
+from stepturn.checks.predictive import predictive_checks
 from stepturn.checks.prior_predictive import check_priors_against_data
 from stepturn.compare.scores import leave_one_out_densities, without
 from stepturn.config.load import validate
@@ -31,6 +32,7 @@ from stepturn.errors import InputError
 from stepturn.hmm.ages import bouts, round_cycles
 from stepturn.hmm.passes import simulate_path
 from stepturn.model.as_json import from_record, to_record
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import ageing_at, chain_at, passes_at
 from stepturn.model.formulas.design import learn_design
 from stepturn.model.parameters import renumber, sort_states
@@ -130,8 +132,8 @@ def test_dwell_times_and_cycles_are_those_of_the_chain_with_ages():
 
 
 def test_only_whole_bouts_count():
-    states, lengths = whole_bouts(np.array([0, 1, 1, 0, 0, 0, 0, 1, 0]), np.array([0, 5, 9]))
-    assert (states.tolist(), lengths.tolist()) == ([1, 1], [2, 1])
+    path, bounds = np.array([0, 1, 1, 0, 0, 0, 0, 1, 0]), np.array([0, 5, 9])
+    assert [whole_bouts(path, bounds, state).tolist() for state in (0, 1)] == [[], [2, 1]]
 
 
 def test_the_check_of_bouts_shows_when_ages_are_needed():
@@ -140,7 +142,9 @@ def test_the_check_of_bouts_shows_when_ages_are_needed():
     geometric = replace(point, coefficients=(markov - np.diag(markov)[:, None])[..., None])
 
     def passed(model, point):
-        checks, _ = bout_checks(model, series, as_draws(point, 5), np.random.default_rng(1), 199)
+        draws, rng = as_draws(point, 5), np.random.default_rng(1)
+        bouts = bout_statistics(model, [FittedPath(series, draws)], rng)
+        checks, _ = predictive_checks(bouts, model, [series], draws, rng, 199)
         return judge(checks).table["passed"].tolist()
 
     assert passed(model, point) == [True, True]

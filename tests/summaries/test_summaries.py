@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from cases import as_draws, prepared, random_features, random_point
 from stepturn.checks.angles import angle_summaries
 from stepturn.checks.densities import state_densities
-from stepturn.checks.predictive import predictive_checks, replicates
+from stepturn.checks.predictive import Replicates, predictive_checks
 from stepturn.checks.statistics import marginal_statistics
 from stepturn.fitting.degenerate_states import overlap, state_problems
 from stepturn.model.simulation.replicates import draw_rows
@@ -68,7 +68,7 @@ def case():
 
 def test_replicates_have_the_datas_gaps(case):
     model, series, point, _ = case
-    replicate = next(replicates(model, series, as_draws(point), np.random.default_rng(1)))
+    replicate = Replicates(model, series).draw([point], np.random.default_rng(1))[0]
     for name, values in series.values.items():
         np.testing.assert_array_equal(np.isnan(replicate[name]), np.isnan(values))
 
@@ -77,9 +77,9 @@ def test_wrong_persistence_shows_in_the_autocorrelation_and_not_the_density(case
     model, series, point, _ = case
 
     def outside(name):
-        made = replicates(model, series, as_draws(point), np.random.default_rng(1))
+        rng = np.random.default_rng(1)
         measured = marginal_statistics(model.stream("step"), series)
-        _, curves = predictive_checks(measured, series, made, 100)
+        _, curves = predictive_checks(measured, model, [series], as_draws(point), rng, 100)
         own = curves.query("curve == @name and stream == 'step'").head(10)
         return ((own["observed"] < own["q05"]) | (own["observed"] > own["q95"])).mean()
 

@@ -12,7 +12,9 @@ from PIL import Image
 from scipy import stats
 
 from cases import as_draws, option_case, option_table
-from stepturn.checks.bouts import bout_checks
+from stepturn.checks.bouts import bout_statistics
+from stepturn.checks.predictive import predictive_checks
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.report.drawing.palette import STATE_COLOURS, state_colour
 from stepturn.report.drawing.saving import STYLE, save
 from stepturn.report.figures import (
@@ -202,11 +204,13 @@ def test_the_figures_of_the_options_fit(fit, name):
     table = option_table(name, np.random.default_rng(1), lengths)
     model, rows, point = option_case(name, rng, lengths)
     draws = as_draws(point, 4)
+    bouts = bout_statistics(model, [FittedPath(rows, draws)], rng)
+    curves = [predictive_checks(bouts, model, [rows], draws, rng, 9)[1]] if bouts else []
     inputs = replace(
         fit.inputs,
         **{"model": model, "series": rows, "draws": draws, "held_at": {"heat": 1, "slope": 0}},
         effects=effects_table(model, table, draws, {}).table,
-        curves=gathered(fit.inputs.curves, *bout_checks(model, rows, draws, rng, 9)[1]),
+        curves=gathered(fit.inputs.curves, *curves),
     )
     kinds = [
         kind

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats, Ints
-from stepturn.checks.bouts import bout_checks, whole_bouts
+from stepturn.arrays import Floats
+from stepturn.checks.bouts import bout_statistics
 from stepturn.checks.envelopes import judge
-from stepturn.checks.predictive import predictive_checks, replicates
+from stepturn.checks.predictive import predictive_checks
 from stepturn.checks.residuals import BY, pseudo_residuals
 from stepturn.checks.statistics import statistics
 from stepturn.config.dataset import KNOWN_STATE
@@ -54,6 +54,7 @@ def check_adequacy(
     replicate_count: int = REPLICATES,
     paths: Sequence[FittedPath] = (),
     skipped: Container[tuple[str, str]] = (),
+    threads: int = 1,
 ) -> Adequacy:
     """With drawn `paths`, what is observed is their mean. That is steadier than any one path, so
     the checks err towards passing."""
@@ -65,34 +66,21 @@ def check_adequacy(
     if day := by_hour(features):
         by["hour"] = day
     residuals = pseudo_residuals(
-        model, series, paths[0].draws, seed, by, replicate_count, paths[1:]
+        model, series, paths[0].draws, seed, by, replicate_count, paths[1:], threads
     )
-
-    walked: list[tuple[Ints, Ints]] = []
-
-    def keep_bouts(path: Ints) -> None:
-        if model.follows:
-            walked.append(whole_bouts(path, series.bounds))
-
-    rng = np.random.default_rng([seed, 1])
-    made = replicates(model, series, draws, rng, replicate_count, keep_bouts)
-    predictive, curves = predictive_checks(
-        statistics(model, series, features), series, made, replicate_count, paths[1:]
-    )
-    bouts, bout_curves = bout_checks(
-        model, series, draws, np.random.default_rng([seed, 2]), replicate_count, paths, walked
-    )
+    measures = statistics(model, series, features)
+    measures += bout_statistics(model, paths, np.random.default_rng([seed, 2]))
+    data, rng = [series, *(path.series for path in paths[1:])], np.random.default_rng([seed, 1])
+    checks, curves = predictive_checks(measures, model, data, draws, rng, replicate_count, threads)
     # A column that the model was not given may be an effect of the movement, such as speed. It
     # is drawn, but it is no fault of the model.
     shown_only = {BY + name for name in others}
-    checks = (
-        predictive + bouts + [check for check in residuals.checks if check.name not in shown_only]
-    )
+    checks += [check for check in residuals.checks if check.name not in shown_only]
     checks = [check for check in checks if (check.stream, check.name) not in skipped]
     order = list(dict.fromkeys(check.stream for check in checks))
     judged = judge(sorted(checks, key=lambda check: order.index(check.stream)))
 
-    curves = pd.concat([curves, *bout_curves, residuals.curves], ignore_index=True)
+    curves = pd.concat([curves, residuals.curves], ignore_index=True)
     for (stream, name), limits in judged.envelopes.items():
         rows = (curves["stream"] == stream) & (curves["curve"] == name)
         curves.loc[rows, ["envelope_low", "envelope_high"]] = np.column_stack(limits)

@@ -13,6 +13,8 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.numerics.counting import bin_counts
+from stepturn.numerics.elementary import logs
 from stepturn.summaries.curves import band, curve
 
 # A positive stream gets a log axis if its middle 90% spans the first factor, or if its tail
@@ -38,8 +40,8 @@ class Bins:
         return self.place((self.edges[:-1] + self.edges[1:]) / 2)
 
     def density(self, y: Floats) -> Floats:
-        at = np.log10(y) if self.logarithmic else y
-        counts, _ = np.histogram(at, len(self.edges) - 1, (self.edges[0], self.edges[-1]))
+        at = logs(y) / np.log(10) if self.logarithmic else y
+        counts = bin_counts(at, self.edges[0], self.edges[-1], len(self.edges) - 1)
         return counts / max(len(y), 1) / (self.edges[1] - self.edges[0])
 
 
@@ -70,7 +72,7 @@ def typical_rows(
 ) -> Iterator[dict[str, Floats]]:
     """For each draw, a stream's parameters, (rows, N), in rows that stand for each state's time.
     `shares`, (T, N), is each row's weight in each state."""
-    if not stream.towards and all(own.stream.name != stream.name for own in model.predictors):
+    if not model.varies(stream):
         yield from ({k: v[None] for k, v in draw.streams[stream.name].items()} for draw in draws)
         return
     quantiles, reached = (np.arange(TYPICAL_ROWS) + 0.5) / TYPICAL_ROWS, np.cumsum(shares, axis=0)

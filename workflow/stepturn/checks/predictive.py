@@ -1,74 +1,77 @@
 """Predictive checks: the data beside replicates with the same covariates and gaps."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats, Ints
 from stepturn.checks.envelopes import Check
-from stepturn.checks.statistics import Statistic
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.checks.statistics import Data, Statistic
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.simulation.replicates import batch_size, draw_batch
 from stepturn.model.spec import Model
+from stepturn.numerics.threads import in_order
 from stepturn.summaries.curves import band, curve
-from stepturn.tracks.features.places import DISTANCE, TURN
 
 
-def replicates(
-    model: Model,
-    series: Series,
-    draws: Parameters,
-    rng: np.random.Generator,
-    count: int | None = None,
-    on_path: Callable[[Ints], None] = lambda _: None,
-) -> Iterator[dict[str, Floats]]:
-    """`count`, or without end, going round the draws.
-    An angle that a zero step hid is no gap in the data,
-    as it tells of the state. A replicate loses the angles beside its own zeros."""
-    missing = {name: np.isnan(values) for name, values in series.values.items()}
-    hides = series.zeros_hide_angles and model.stream("step").family.zero_mass
-    if hides:
-        missing["angle"] &= ~series.beside(series.values["step"] == 0)
-        missing["angle"] |= series.beside(missing["step"]) & np.isnan(series.values["angle"])
-        missing["angle"][series.bounds[:-1]] = np.isnan(series.values["angle"][series.bounds[:-1]])
-    points = itertools.islice(itertools.cycle(draws), count)
-    while batch := list(itertools.islice(points, batch_size(model, series))):
-        for path, values in draw_batch(model, series, batch, rng, missing):
-            on_path(path)
-            if hides:
-                values["angle"][series.beside(values["step"] == 0)] = np.nan
-            yield values
+class Replicates:
+    """An angle that a zero step hid is no gap in the data, as it tells of the state. A replicate
+    loses the angles beside its own zeros."""
+
+    def __init__(self, model: Model, series: Series) -> None:
+        self.model, self.series = model, series
+        self.missing = {name: np.isnan(values) for name, values in series.values.items()}
+        self.hides = series.zeros_hide_angles and model.stream("step").family.zero_mass
+        if self.hides:
+            absent, firsts = self.missing["angle"], series.bounds[:-1]
+            gaps = absent & ~series.beside(series.values["step"] == 0)
+            gaps |= absent & series.beside(self.missing["step"])
+            gaps[firsts] = absent[firsts]
+            self.missing["angle"] = gaps
+
+    def draw(self, points: Sequence[Parameters], rng: np.random.Generator) -> list[Data]:
+        drawn = draw_batch(self.model, self.series, points, rng, self.missing, by_state=True)
+        for _, values in drawn if self.hides else ():
+            values["angle"][self.series.beside(values["step"] == 0)] = np.nan
+        return [Data(values, path) for path, values in drawn]
 
 
-def _as_data(series: Series) -> dict[str, Floats]:
+def _as_data(model: Model, series: Series) -> Data:
     """With what a replicate that follows its own positions has too."""
-    if not (scene := series.scene):
-        return series.values
-    names = (form.format(place) for place in scene.places for form in (DISTANCE, TURN))
-    return series.values | {name: scene.table[name].to_numpy() for name in names}
+    if not (series.scene and model.ground):
+        return Data(series.values)
+    table = series.scene.table
+    return Data(series.values | {name: table[name].to_numpy() for name in model.ground.measures})
 
 
 def predictive_checks(
     statistics: Sequence[Statistic],
-    series: Series,
-    made: Iterator[dict[str, Floats]],
+    model: Model,
+    paths: Sequence[Series],
+    draws: Parameters,
+    rng: np.random.Generator,
     count: int,
-    other_paths: Sequence[FittedPath] = (),
+    threads: int = 1,
 ) -> tuple[list[Check], pd.DataFrame]:
-    """Each statistic of the data and of `count` replicates, and the curves among them."""
-    paths = [series, *(path.series for path in other_paths)]
-    measured = [
-        [statistic.measure(data) for statistic in statistics]
-        for data in itertools.chain(map(_as_data, paths), itertools.islice(made, count))
-    ]
-    checks, tables = [], []
-    for statistic, found in zip(statistics, zip(*measured, strict=True), strict=True):
-        values = np.array(found, float)
-        observed, others = values[: len(paths)].mean(axis=0), values[len(paths) :]
+    """Each statistic of the data, as the mean of their `paths`, and of `count` replicates of the
+    first, going round the draws. Also the curves among them."""
+    replicates, size = Replicates(model, paths[0]), batch_size(model, paths[0])
+    points = list(itertools.islice(itertools.cycle(draws), count))
+    batches = [points[first : first + size] for first in range(0, count, size)]
+
+    def measured(task: tuple[list[Parameters], np.random.Generator]) -> list[list[Any]]:
+        return [[own.measure(data) for own in statistics] for data in replicates.draw(*task)]
+
+    tasks = zip(batches, rng.spawn(len(batches)), strict=True)
+    each = list(itertools.chain.from_iterable(in_order(measured, tasks, threads)))
+    data, checks, tables = [_as_data(model, path) for path in paths], [], []
+    for statistic, found in zip(statistics, zip(*each, strict=True), strict=True):
+        observed, others = statistic.observed, np.array(found, float)
+        if observed is None:
+            observed = np.mean([statistic.measure(own) for own in data], axis=0, dtype=float)
         checks.append(Check(statistic.stream, statistic.name, observed, others))
         if statistic.x is not None:
             columns = {"observed": observed, **statistic.columns, **band(others)}

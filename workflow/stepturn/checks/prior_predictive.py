@@ -10,7 +10,7 @@ import pandas as pd
 from stepturn.arrays import Floats
 from stepturn.checks.densities import continuous
 from stepturn.checks.envelopes import COLUMNS, judge
-from stepturn.checks.predictive import predictive_checks, replicates
+from stepturn.checks.predictive import predictive_checks
 from stepturn.checks.statistics import Data, Statistic, marginal_statistics
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
@@ -68,8 +68,7 @@ def check_priors_against_data(
         if statistic.name not in ("zero_share", "one_share")
     ]
     with np.errstate(all="ignore"):  # wide priors give absurd values, which is what is checked
-        made = replicates(model, series, draws, rng, REPLICATES)
-        checks, curves = predictive_checks(statistics, series, made, REPLICATES)
+        checks, curves = predictive_checks(statistics, model, [series], draws, rng, REPLICATES)
     # Under a prior, a curve's points vary together by orders of magnitude: only numbers are judged.
     table = judge([check for check in checks if np.ndim(check.observed) == 0]).table
     table["from_posterior"] = ", ".join(improper_priors(model))

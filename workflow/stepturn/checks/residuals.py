@@ -11,19 +11,20 @@ from scipy.special import ndtri
 from stepturn.arrays import Floats
 from stepturn.checks.envelopes import Check
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
-from stepturn.hmm.recursions import normalised
 from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at, stream_at
 from stepturn.model.families.base import Family, Values, at_rows
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
+from stepturn.numerics.threads import in_order
 from stepturn.summaries.curves import LAGS, LEAST_PAIRS, band, curve
 from stepturn.summaries.row_groups import Groups
 
 SMALLEST_TAIL = 1e-300  # so no residual is beyond ±37.05
 QQ_POINTS = 200
 BY = "residual_by:"  # and the covariate's name
+_OfDraw = tuple[Floats, Floats, dict[str, Floats]]  # the tails, those that are judged, their curves
 
 
 @dataclass(frozen=True)
@@ -33,25 +34,37 @@ class Residuals:
     checks: list[Check]
 
 
-def forecast_tails(
-    family: Family, y: Floats, p: Values, forecast: Floats, uniform: Floats
-) -> Floats:
-    """(2, T): the forecast's probability below and above each value, given P(state), (T, N).
+class _Tails:
+    """Each state's probability below and above each value, (2, T, N).
 
     The probability of the value itself, if it has any, is split between the two by `uniform`.
     """
-    tails = np.array([np.einsum("tn,tn->t", forecast, tail) for tail in family.tails(y, p)])
-    atom = family.is_atom(y)
-    mass = (forecast[atom] * np.exp(family.log_density(y[atom], at_rows(p, atom)))).sum(axis=1)
-    tails[:, atom] += mass * np.array([uniform[atom], 1 - uniform[atom]])
-    if family.circular:
+
+    def __init__(self, family: Family, y: Floats, uniform: Floats) -> None:
+        self.family, self.y, self.uniform = family, y, uniform
+        self.atoms = np.flatnonzero(family.is_atom(y))
+        self.mass = family.likelihood(y[self.atoms])
         # An exact reversal, as rounded positions give, is the very end of the distribution.
         # It counts as somewhere within the last 1/T of it, not as infinitely unlikely.
-        for end, side in ((np.pi, 1), (-np.pi, 0)):
-            at_end = np.abs(y - end) < 1e-9
-            tails[side, at_end] = uniform[at_end] / len(y)
-            tails[1 - side, at_end] = 1 - tails[side, at_end]
-    return tails
+        self.ends = [
+            np.flatnonzero(family.circular & (np.abs(y - end) < 1e-9)) for end in (-np.pi, np.pi)
+        ]
+
+    def __call__(self, p: Values) -> tuple[Floats, Floats]:
+        tails = self.family.tails(self.y, p)
+        if len(self.atoms):
+            mass, share = np.exp(self.mass(at_rows(p, self.atoms))), self.uniform[self.atoms, None]
+            tails[0][self.atoms] += mass * share
+            tails[1][self.atoms] += mass * (1 - share)
+        for side, rows in enumerate(self.ends):
+            tails[side][rows] = self.uniform[rows, None] / len(self.y)
+            tails[1 - side][rows] = 1 - tails[side][rows]
+        return tails
+
+
+def _mixed(tails: tuple[Floats, Floats], weights: Floats) -> Floats:
+    """(2, T), given P(state) as (N, T)."""
+    return np.array([np.einsum("nt,nt->t", weights, tail.T) for tail in tails])
 
 
 def normal_scores(tails: Floats) -> Floats:
@@ -70,13 +83,14 @@ class _StreamResiduals:
         self.name, self.family, self.bounds = name, family, series.bounds
         values = series.values[name]
         self.present = ~np.isnan(values)
-        self.y, self.uniform = values[self.present], uniform[self.present]
+        self.rows = np.flatnonzero(self.present)
+        self.by_state = _Tails(family, values[self.rows], uniform[self.rows])
         self.pairs = pair_counts(values, series.bounds, LAGS)
         self.lags = np.flatnonzero(self.pairs >= LEAST_PAIRS)
         grouped = {BY + column: groups.with_enough(self.present) for column, groups in by.items()}
         self.groups = {name: groups for name, groups in grouped.items() if len(groups.x) > 1}
         # Evenly spaced on the normal scale, so that the tails are shown in full.
-        count = len(self.y)
+        count = len(self.rows)
         expected = ndtri((np.arange(count) + 0.5) / count)
         spaced = np.searchsorted(expected, np.linspace(expected[0], expected[-1], QQ_POINTS) - 1e-9)
         self.ranks = np.unique(np.minimum(spaced, count - 1))
@@ -87,17 +101,19 @@ class _StreamResiduals:
         self.tails, self.judged_tails = np.zeros((2, 2, count))
         self.each_draw: list[dict[str, Floats]] = []
 
-    def add(self, p: Values, forecast: Floats, shown: Floats | None = None) -> None:
+    def at(self, p: Values, forecast: Floats, shown: Floats | None = None) -> _OfDraw:
         """`shown` is each state's chance of having a value at all, where that differs."""
-        forecast, p = forecast[self.present], at_rows(p, self.present)
-        tails = forecast_tails(self.family, self.y, p, forecast, self.uniform)
-        self.tails += tails
+        weights, by_state = forecast.T.take(self.rows, axis=1), self.by_state(at_rows(p, self.rows))
+        tails = judged = _mixed(by_state, weights)
         if shown is not None:
-            weights = forecast * (shown if shown.ndim == 1 else shown[self.present])
-            weights /= weights.sum(axis=1, keepdims=True)
-            tails = forecast_tails(self.family, self.y, p, weights, self.uniform)
-        self.judged_tails += tails
-        self.each_draw.append(self._shapes(normal_scores(tails)))
+            weights *= shown[:, None] if shown.ndim == 1 else shown[self.rows].T
+            judged = _mixed(by_state, weights / weights.sum(axis=0))
+        return tails, judged, self._shapes(normal_scores(judged))
+
+    def add(self, found: _OfDraw) -> None:
+        self.tails += found[0]
+        self.judged_tails += found[1]
+        self.each_draw.append(found[2])
 
     def _by_row(self, scores: Floats) -> Floats:
         residuals = np.full(len(self.present), np.nan)
@@ -105,12 +121,12 @@ class _StreamResiduals:
         return residuals
 
     def _shapes(self, scores: Floats) -> dict[str, Floats]:
-        correlation = autocorrelation(self._by_row(scores), self.bounds, self.pairs)
+        by_row = self._by_row(scores)
         # An angle's residual has the sign of the turn. Its size says how sharp the turn was.
-        level = self._by_row(np.abs(scores) if self.family.circular else scores)
+        level = np.abs(by_row) if self.family.circular else by_row
         return {
             "residual_qq": np.sort(scores)[self.ranks],
-            "residual_autocorrelation": correlation[self.lags],
+            "residual_autocorrelation": autocorrelation(by_row, self.bounds, self.pairs)[self.lags],
             **{name: groups.means(level) for name, groups in self.groups.items()},
         }
 
@@ -126,14 +142,18 @@ class _StreamResiduals:
         }
 
     def finish(
-        self, rng: np.random.Generator, replicates: int, others: Sequence[Self]
+        self, rng: np.random.Generator, replicates: int, others: Sequence[Self], threads: int
     ) -> Residuals:
         """A replicate's residuals at its own draw are independent standard normals, so those
         are drawn directly. `low` and `high` hold 90% of them, point by point."""
         scores = normal_scores(self.tails / len(self.each_draw))
         each = [own._observed(self.x) for own in (self, *others)]
         observed = {k: np.mean([own[k] for own in each if k in own], axis=0) for k in self.x}
-        right = [self._shapes(rng.standard_normal(len(scores))) for _ in range(replicates)]
+
+        def replicate(own: np.random.Generator) -> dict[str, Floats]:
+            return self._shapes(own.standard_normal(len(scores)))
+
+        right = list(in_order(replicate, rng.spawn(replicates), threads))
         tables, checks = [], []
         for name, x in self.x.items():
             replicated = np.array([shapes[name] for shapes in right])
@@ -152,13 +172,15 @@ def _gathered(
     draws: Parameters,
     by: Mapping[str, Groups] | None,
     rng: np.random.Generator,
+    threads: int,
 ) -> list[_StreamResiduals]:
     streams = [
         _StreamResiduals(stream.name, stream.family, series, rng.random(series.rows), by or {})
         for stream in model.streams
     ]
-    for draw in draws:
-        forecast = normalised(passes_at(model, series, draw).forecast)
+
+    def of_draw(draw: Parameters) -> list[_OfDraw]:
+        forecast, found = passes_at(model, series, draw).forecast_probabilities(), []
         p = {stream.name: stream_at(model, series, draw, stream) for stream in model.streams}
         for stream in streams:
             # That a row has an angle says that its step is not zero. The checks allow for that,
@@ -166,7 +188,12 @@ def _gathered(
             hidden = stream.name == "angle" and series.zeros_hide_angles
             zero_mass = p["step"].get("zero_mass") if hidden else None
             shown = None if zero_mass is None else 1 - zero_mass
-            stream.add(p[stream.name], forecast, shown)
+            found.append(stream.at(p[stream.name], forecast, shown))
+        return found
+
+    for found in in_order(of_draw, draws, threads):
+        for stream, own in zip(streams, found, strict=True):
+            stream.add(own)
     return streams
 
 
@@ -178,13 +205,16 @@ def pseudo_residuals(
     by: Mapping[str, Groups] | None = None,
     replicates: int = 400,
     other_paths: Sequence[FittedPath] = (),
+    threads: int = 1,
 ) -> Residuals:
     """Probabilities are averaged over the draws before Φ⁻¹. `by` holds covariates to set the
     residuals against. Other paths count in the observed curves alone."""
     rng = np.random.default_rng(seed)
     paths = [FittedPath(series, draws), *other_paths]
-    each = [_gathered(model, path.series, path.draws, by, rng) for path in paths]
-    parts = [first.finish(rng, replicates, others) for first, *others in zip(*each, strict=True)]
+    each = [_gathered(model, path.series, path.draws, by, rng, threads) for path in paths]
+    parts = [
+        first.finish(rng, replicates, others, threads) for first, *others in zip(*each, strict=True)
+    ]
     return Residuals(
         {name: values for part in parts for name, values in part.values.items()},
         pd.concat([part.curves for part in parts], ignore_index=True),

@@ -2,24 +2,41 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats
+from stepturn.arrays import Floats, Ints
 from stepturn.checks.densities import choose_bins, continuous
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.numerics.counting import along_knots, count_below, far_quantile
+from stepturn.numerics.elementary import cosines
 from stepturn.summaries.curves import LAGS, LEAST_PAIRS
 from stepturn.summaries.row_groups import Groups, by_hour, by_value
 from stepturn.tracks.features.places import DISTANCE, TURN
 
 FROM, HEADING = "distance_from:", "heading_for:"  # and the place
 TAILS = {"quantile_01": 0.01, "quantile_99": 0.99}
-Data = Mapping[str, Floats]  # each stream's values, NaN where missing
+_Derived = Callable[[Floats], Floats]
+
+
+class Data(dict[str, Floats]):
+    """Each stream's values, NaN where missing, and for a replicate its path of states."""
+
+    def __init__(self, values: Mapping[str, Floats], path: Ints | None = None) -> None:
+        super().__init__(values)
+        self.path, self._derived = path, dict[tuple[str, _Derived], Floats]()
+
+    def of(self, name: str, derive: _Derived) -> Floats:
+        """Worked out once for all the statistics that ask."""
+        if (name, derive) not in self._derived:
+            self._derived[name, derive] = derive(self[name])
+        return self._derived[name, derive]
 
 
 @dataclass(frozen=True)
@@ -29,33 +46,33 @@ class Statistic:
     measure: Callable[[Data], Any]
     x: Floats | None = None  # for a curve
     columns: dict[str, Any] = field(default_factory=dict)  # more for curves.parquet
+    observed: Floats | None = None  # where it is no measure of the data's values
 
 
 def level(stream: Stream, values: Floats) -> Callable[[Floats], Floats]:
     """A bounded measure of a value's size, whose means no outlier sways: an angle's cosine, or
     else roughly the value's quantile in the data."""
     if stream.family.circular:
-        return np.cos
-    knots = np.unique(np.nanquantile(values, np.linspace(0, 1, 17)))
-    return lambda y: np.interp(y, knots, np.linspace(0, 1, len(knots)))
+        return cosines
+    return partial(along_knots, np.unique(np.nanquantile(values, np.linspace(0, 1, 17))))
 
 
 def marginal_statistics(stream: Stream, series: Series) -> list[Statistic]:
     name, family, values = stream.name, stream.family, series.values[stream.name]
     bins, present = choose_bins(family, values), ~np.isnan(values)
     pairs = pair_counts(values, series.bounds, LAGS)
-    kept = pairs >= LEAST_PAIRS
+    kept, rest = pairs >= LEAST_PAIRS, partial(continuous, family)
 
     def correlation(data: Data) -> Floats:
-        linear = np.cos(data[name]) if family.circular else data[name]
+        linear = data.of(name, cosines) if family.circular else data[name]
         same_gaps = np.array_equal(~np.isnan(linear), present)
         own = pairs if same_gaps else pair_counts(linear, series.bounds, LAGS)
         return autocorrelation(linear, series.bounds, own)[kept]
 
     def quantile(share: float) -> Callable[[Data], float]:
         def measure(data: Data) -> float:
-            y = continuous(family, data[name])
-            return float(np.quantile(y, share)) if len(y) else np.nan
+            y = data.of(name, rest)
+            return far_quantile(y, share) if len(y) else np.nan
 
         return measure
 
@@ -63,7 +80,7 @@ def marginal_statistics(stream: Stream, series: Series) -> list[Statistic]:
         Statistic(
             name,
             "density",
-            lambda data: bins.density(continuous(family, data[name])),
+            lambda data: bins.density(data.of(name, rest)),
             bins.centres,
             {"logarithmic": bins.logarithmic, "label": bins.labels},
         )
@@ -88,10 +105,10 @@ def _grouped_statistics(
     animals = Groups(codes, np.arange(len(ids), dtype=float)).with_enough(present)
     if len(animals.x) > 1:
         found.append(
-            Statistic(name, "animal_spread", lambda d: animals.means(size(d[name])).std(ddof=1))
+            Statistic(name, "animal_spread", lambda d: animals.means(d.of(name, size)).std(ddof=1))
         )
     if hours and len((day := hours.with_enough(present)).x) > 1:
-        found.append(Statistic(name, "daily_cycle", lambda d: day.means(size(d[name])), day.x))
+        found.append(Statistic(name, "daily_cycle", lambda d: day.means(d.of(name, size)), day.x))
     return found
 
 
@@ -107,7 +124,7 @@ def _step_and_angle(series: Series) -> list[Statistic]:
     cuts = np.array([step[groups.code == k].max() for k in range(len(groups.x) - 1)])
 
     def measure(data: Data) -> Floats:
-        return Groups(np.searchsorted(cuts, data["step"]), groups.x).means(np.cos(data["angle"]))
+        return Groups(count_below(cuts, data["step"]), groups.x).means(data.of("angle", cosines))
 
     return [Statistic("angle", "angle_by_step", measure, groups.x)]
 

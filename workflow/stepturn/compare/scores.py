@@ -13,12 +13,15 @@ from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
+from stepturn.numerics.elementary import exps
+from stepturn.numerics.threads import in_order
 from stepturn.states.new_animals import forecasts_of_new_animals
 
 LOO_DRAWS = 1000  # with fewer, Pareto k is too noisy to count
 LOO_PATHS, FOLD_PATHS = 4, 3  # where positions are estimated, the scores are the mean of so many
 NEW_ANIMAL_DRAWS = 25  # each takes over a hundred passes
 FEW_ANIMALS = 5
+_PART_ROWS, _BATCH = 16_000, 8  # rows that stay in the cache, and draws that are added together
 
 
 @dataclass(frozen=True)
@@ -30,24 +33,38 @@ class Pointwise:
 
 def leave_one_out_densities(model: Model, series: Series, point: Parameters) -> Floats:
     """log p(y_t | all other rows), (T,)."""
-    passes = passes_at(model, series, point)
-    return predictive(passes.from_others, passes.log_density)
+    return passes_at(model, series, point).left_out()
 
 
-def leave_one_out(model: Model, series: Series, draws: Parameters) -> Pointwise:
-    """Nothing for a model with lags, where a row that is left out is still the next one's lag."""
+def _left_out(model: Model, series: Series, draws: list[Parameters], threads: int) -> Floats:
+    """The fields of Pointwise, (3, T)."""
     observed, found = series.observed, np.full((3, series.rows), np.nan)
-    if model.lagged:
-        return Pointwise(*found)
-    psis = StreamingPsis(int(observed.sum()), len(draws))
-    total = np.zeros(int(observed.sum()))
-    base = leave_one_out_densities(model, series, draws.take(0))[observed]
-    for draw in draws:
-        densities = leave_one_out_densities(model, series, draw)[observed]
+    psis, total = StreamingPsis(int(observed.sum()), len(draws)), np.zeros(int(observed.sum()))
+    base = leave_one_out_densities(model, series, draws[0])[observed]
+
+    def of_batch(batch: list[Parameters]) -> tuple[Floats, Floats]:
+        each, sums = np.empty((len(batch), len(base))), np.zeros(len(base))
+        for own, draw in zip(each, batch, strict=True):
+            own[:] = leave_one_out_densities(model, series, draw)[observed]
+            sums += exps(np.minimum(own - base, 700))
+        return each, sums
+
+    batches = (draws[first : first + _BATCH] for first in range(0, len(draws), _BATCH))
+    for densities, sums in in_order(of_batch, batches, threads):
         psis.add(densities)
-        total += np.exp(np.minimum(densities - base, 700))
+        total += sums
     found[:, observed] = *psis.finish(), base + np.log(total / len(draws))
-    return Pointwise(*found)
+    return found
+
+
+def leave_one_out(model: Model, series: Series, draws: Parameters, threads: int = 1) -> Pointwise:
+    """Nothing for a model with lags, where a row that is left out is still the next one's lag."""
+    if model.lagged:
+        return Pointwise(*np.full((3, series.rows), np.nan))
+    parts, each = list(series.in_parts(_PART_ROWS)), list(draws)
+    across = threads if len(parts) >= 2 * threads else 1
+    found = in_order(lambda part: _left_out(model, part, each, threads // across), parts, across)
+    return Pointwise(*np.hstack(list(found)))
 
 
 def assign_folds(features: pd.DataFrame, observed: Mask, method: str, folds: int) -> Ints:

@@ -37,7 +37,7 @@ def bouts(log_gamma: Floats, ageing: Floats) -> tuple[Floats, Floats]:
     return np.where(stays, staying, log_gamma - log_leave - log_dwell), np.exp(reached - log_dwell)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _moves(log_gamma: Floats, ageing: Floats, stay: Floats, leave: Floats, logit: Floats) -> None:
     """At age a, state i stays with stay[i, a], and moves to j with leave[i, a] e^logit[i, j]."""
     for i in range(len(ageing)):
@@ -50,7 +50,7 @@ def _moves(log_gamma: Floats, ageing: Floats, stay: Floats, leave: Floats, logit
             leave[i, a] = stay[i, a] * ageing[i, a]
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _advance(
     weights: Floats, ages: Floats, stay: Floats, leave: Floats, logit: Floats, later: Floats
 ) -> Floats:
@@ -80,7 +80,7 @@ def _advance(
     return found
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def forward(
     chain: Chain, ageing: Floats, first_ages: Floats, log_density: Floats
 ) -> tuple[Floats, Floats]:
@@ -102,7 +102,7 @@ def forward(
     return forecast, ages
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def backward(chain: Chain, ageing: Floats, ages: Floats, log_density: Floats) -> Floats:
     """log P(later rows | state at t, earlier rows), (T, N), less a constant in each row."""
     rows, states = log_density.shape
@@ -136,7 +136,7 @@ def backward(chain: Chain, ageing: Floats, ages: Floats, log_density: Floats) ->
     return found
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def viterbi(chain: Chain, ageing: Floats, first_ages: Floats, log_density: Floats) -> Ints:
     """The most probable path of states, (T,). It includes the age at which a track began."""
     rows, states = log_density.shape
@@ -178,14 +178,14 @@ def viterbi(chain: Chain, ageing: Floats, first_ages: Floats, log_density: Float
     return path
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _pick_state_and_age(log_weights: Floats, ages: Floats, uniform: float) -> tuple[int, int]:
     """`ages`, (N, A), need not add up to 1."""
     weights = (np.log(ages + _TINY) + log_weights.reshape(-1, 1)).ravel()
     return divmod(pick(weights - log_sum_exp(weights), uniform), ages.shape[1])
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def sample_path(
     chain: Chain, ageing: Floats, ages: Floats, log_filtered: Floats, uniforms: Floats
 ) -> Ints:
@@ -212,7 +212,7 @@ def sample_path(
     return path
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def simulate_states(chain: Chain, ageing: Floats, first_ages: Floats, uniforms: Floats) -> Ints:
     states, last = ageing.shape[0], ageing.shape[1] - 1
     path, weights = np.empty(len(uniforms), np.int64), np.empty(states)
@@ -229,7 +229,7 @@ def simulate_states(chain: Chain, ageing: Floats, first_ages: Floats, uniforms: 
     return path
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def round_cycles(log_gamma: Floats, ageing: Floats, ages: Floats, repeats: int) -> Floats:
     """P(state), (cycles, N), at the last row of each cycle of matrices (cycles, steps, N, N), once
     it no longer changes from one round to the next. `ages`, (cycles, N, A), is a first guess."""

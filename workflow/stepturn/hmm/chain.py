@@ -6,6 +6,8 @@ import numpy as np
 from numba import njit
 
 from stepturn.arrays import Floats, Ints
+from stepturn.numerics.compiling import Sized, compiled, sized
+from stepturn.numerics.elementary import exp_in_place, log_in_place
 
 
 class Chain(NamedTuple):
@@ -32,12 +34,30 @@ def log_sum_exp(x: Floats) -> float:
     return x[top] + np.log(total)
 
 
-@njit(cache=True)
-def _normalise_rows(logits: Floats) -> None:
-    for row in logits:
-        total = log_sum_exp(row)
-        for j in range(len(row)):
-            row[j] -= total
+@compiled
+def _normalise_rows(logits: Floats, size: Sized) -> None:
+    """`logits` is flat, and is taken a piece at a time, which stays in the cache."""
+    states, piece = len(size), 512
+    odds, totals = np.empty(piece * states), np.empty(piece)
+    for first in range(0, len(logits), piece * states):
+        own = logits[first : first + piece * states]
+        rows = len(own) // states
+        for t in range(rows):
+            top = own[t * states]
+            for n in range(1, states):
+                top = max(top, own[t * states + n])
+            for n in range(states):
+                own[t * states + n] -= top
+                odds[t * states + n] = own[t * states + n]
+        exp_in_place(odds[: len(own)])
+        for t in range(rows):
+            totals[t] = 0
+            for n in range(states):
+                totals[t] += odds[t * states + n]
+        log_in_place(totals[:rows])
+        for t in range(rows):
+            for n in range(states):
+                own[t * states + n] -= totals[t]
 
 
 def log_transition_matrices(
@@ -52,7 +72,7 @@ def log_transition_matrices(
     logits = np.ascontiguousarray(design @ np.swapaxes(flat, -1, -2))
     if offsets is not None:
         logits += offsets.reshape(logits.shape)
-    _normalise_rows(logits.reshape(-1, states))
+    _normalise_rows(logits.reshape(-1), sized(states))
     return logits.reshape(*leading, len(design), states, states)
 
 

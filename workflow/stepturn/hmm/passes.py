@@ -1,13 +1,14 @@
 """All that follows from a chain, Markov or not, and the densities of its rows."""
 
-from functools import cached_property
-
 import numpy as np
 
 from stepturn.arrays import Floats, Ints
 from stepturn.hmm import ages, recursions, scaled, simulate
 from stepturn.hmm.ages import AgedChain
 from stepturn.hmm.chain import Chain
+from stepturn.numerics.compiling import sized
+from stepturn.numerics.elementary import exps, logs
+from stepturn.numerics.threads import cached_property
 
 
 def simulate_path(chain: Chain | AgedChain, uniforms: Floats) -> Ints:
@@ -15,6 +16,21 @@ def simulate_path(chain: Chain | AgedChain, uniforms: Floats) -> Ints:
     if isinstance(chain, AgedChain):
         return ages.simulate_states(*chain, uniforms)
     return simulate.simulate_states(chain, uniforms)
+
+
+class _Plain:
+    """The passes of a Markov chain on probabilities, with each row's densities over e^`top`."""
+
+    def __init__(self, chain: Chain, log_density: Floats) -> None:
+        self.moves = exps(chain.log_gamma), chain.matrix, chain.bounds
+        self.size = sized(log_density.shape[1])
+        self.density, self.top = recursions.relative(log_density)
+        self.forecast = scaled.forward(exps(chain.log_delta), *self.moves, self.density, self.size)
+
+    @cached_property
+    def from_others(self) -> Floats:
+        beta = scaled.backward(*self.moves, self.density, self.size)
+        return np.multiply(self.forecast, beta, out=beta)
 
 
 class Passes:
@@ -31,19 +47,14 @@ class Passes:
         return log_weights if self._ruled_out is None else log_weights + self._ruled_out
 
     @cached_property
-    def _plain(self) -> tuple[Floats, Floats, Floats] | None:
-        """Γ, the densities and the forecast as they are, where nothing can underflow."""
+    def _plain(self) -> _Plain | None:
+        """Where nothing can underflow."""
         chain = self.chain
         if isinstance(chain, AgedChain):
             return None
         if min(chain.log_gamma.min(), chain.log_delta.min()) < scaled.LEAST_LOG_PROBABILITY:
             return None
-        gamma, density = np.exp(chain.log_gamma), recursions.relative(self._evidence)[0]
-        return (
-            gamma,
-            density,
-            scaled.forward(np.exp(chain.log_delta), gamma, chain.matrix, chain.bounds, density),
-        )
+        return _Plain(chain, self._evidence)
 
     @cached_property
     def _forward(self) -> tuple[Floats, Floats]:
@@ -51,7 +62,7 @@ class Passes:
         if isinstance(self.chain, AgedChain):
             return ages.forward(*self.chain, self._evidence)
         if self._plain:
-            return np.log(self._plain[2]), np.empty(0)
+            return logs(self._plain.forecast), np.empty(0)
         return recursions.forward(self.chain, self._evidence)[0], np.empty(0)
 
     @cached_property
@@ -65,14 +76,27 @@ class Passes:
         if isinstance(self.chain, AgedChain):
             return self.forecast + ages.backward(*self.chain[:2], self._forward[1], self._evidence)
         if self._plain:
-            gamma, density, forecast = self._plain
-            beta = scaled.backward(gamma, self.chain.matrix, self.chain.bounds, density)
-            return self._given_known(np.log(forecast * beta))
+            return self._given_known(logs(self._plain.from_others))
         return self.forecast + recursions.backward(self.chain, self._evidence)
 
     def smoothed(self) -> Floats:
         """P(state at t | the whole track), (T, N)."""
+        if self._plain:
+            return recursions.as_shares(self._plain.from_others * self._plain.density)
         return recursions.normalised(self.from_others + self.log_density)
+
+    def forecast_probabilities(self) -> Floats:
+        """P(state at t | the track's earlier rows), (T, N)."""
+        if self._plain and self._ruled_out is None:
+            return self._plain.forecast
+        return recursions.normalised(self.forecast)
+
+    def left_out(self) -> Floats:
+        """(T,): log p(y_t | all the track's other rows)."""
+        if (plain := self._plain) and self._ruled_out is None:
+            joint = recursions.row_sums(plain.from_others * plain.density)
+            return plain.top + logs(joint / recursions.row_sums(plain.from_others))
+        return recursions.predictive(self.from_others, self.log_density)
 
     def row_log_likelihood(self) -> Floats:
         """(T,): log p(all that is known of a row | the track's earlier rows)."""
@@ -85,11 +109,9 @@ class Passes:
 
     def sample_path(self, uniforms: Floats) -> Ints:
         """A path, (T,), from the states' posterior."""
-        if isinstance(self.chain, Chain) and self._plain:
-            gamma, density, forecast = self._plain
-            return scaled.sample_path(
-                gamma, self.chain.matrix, self.chain.bounds, forecast * density, uniforms
-            )
+        if plain := self._plain:
+            filtered = plain.forecast * plain.density
+            return scaled.sample_path(*plain.moves, filtered, uniforms, plain.size)
         filtered = self._forward[0] + self._evidence
         if isinstance(self.chain, AgedChain):
             return ages.sample_path(*self.chain[:2], self._forward[1], filtered, uniforms)

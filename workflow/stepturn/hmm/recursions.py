@@ -8,9 +8,11 @@ from numba import njit
 
 from stepturn.arrays import Floats, Ints
 from stepturn.hmm.chain import Chain, log_sum_exp
+from stepturn.numerics.compiling import Sized, compiled, sized
+from stepturn.numerics.elementary import exp_in_place, logs
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def forward(chain: Chain, log_density: Floats) -> tuple[Floats, float]:
     """log P(state at t | the track's earlier rows), (T, N), and the log likelihood."""
     rows, states = log_density.shape
@@ -35,7 +37,7 @@ def forward(chain: Chain, log_density: Floats) -> tuple[Floats, float]:
     return forecast, log_likelihood
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def backward(chain: Chain, log_density: Floats) -> Floats:
     """log P(the track's later rows | state at t), (T, N), less a constant in each row."""
     rows, states = log_density.shape
@@ -55,58 +57,88 @@ def backward(chain: Chain, log_density: Floats) -> Floats:
     return beta
 
 
-@njit(cache=True)
-def _below_top(log_weights: Floats) -> tuple[Floats, Floats]:
-    rows, states = log_weights.shape
-    below, top = np.empty((rows, states)), np.empty(rows)
-    for t in range(rows):
-        top[t] = log_weights[t, 0]
-        for n in range(1, states):
-            top[t] = max(top[t], log_weights[t, n])
-        for n in range(states):
-            below[t, n] = max(log_weights[t, n] - top[t], -800)
-    return below, top
+@compiled
+def _below_top(log_weights: Floats, size: Sized) -> tuple[Floats, Floats]:
+    below, tops = np.empty(log_weights.shape), np.empty(len(log_weights))
+    for t in range(len(log_weights)):
+        top = log_weights[t, 0]
+        for n in range(1, len(size)):
+            top = max(top, log_weights[t, n])
+        for n in range(len(size)):
+            below[t, n] = log_weights[t, n] - top
+        tops[t] = top
+    return below, tops
 
 
 def relative(log_weights: Floats) -> tuple[Floats, Floats]:
     """Weights, (T, N), over each row's largest, and the log of that."""
-    below, top = _below_top(log_weights)
-    return np.exp(below, out=below), top
+    weights, top = _below_top(np.ascontiguousarray(log_weights), sized(log_weights.shape[1]))
+    exp_in_place(weights.reshape(-1))
+    return weights, top
 
 
-def _row_sums(weights: Floats) -> Floats:
+def row_sums(weights: Floats) -> Floats:
     return weights @ np.ones(weights.shape[1])  # several times faster than `sum` on short rows
+
+
+@compiled
+def _divide_by_sums(weights: Floats, size: Sized) -> None:
+    for t in range(len(weights)):
+        total = 0.0
+        for n in range(len(size)):
+            total += weights[t, n]
+        for n in range(len(size)):
+            weights[t, n] /= total
+
+
+def as_shares(weights: Floats) -> Floats:
+    """The same array, (T, N), with each row over its sum."""
+    _divide_by_sums(weights, sized(weights.shape[1]))
+    return weights
 
 
 def normalised(log_weights: Floats) -> Floats:
     """Probabilities, (T, N), from each row's log weights."""
-    weights = relative(log_weights)[0]
-    return weights / _row_sums(weights)[:, None]
+    return as_shares(relative(log_weights)[0])
 
 
-@njit(cache=True)
 def viterbi(chain: Chain, log_density: Floats) -> Ints:
     """The most probable path of states, (T,)."""
-    rows, states = log_density.shape
-    came_from = np.zeros((rows, states), np.int8)
-    path = np.empty(rows, np.int64)
+    return _viterbi(*chain, log_density, sized(log_density.shape[1]))
+
+
+@compiled
+def _viterbi(
+    log_delta: Floats,
+    log_gamma: Floats,
+    matrix: Ints,
+    bounds: Ints,
+    log_density: Floats,
+    size: Sized,
+) -> Ints:
+    rows, states = len(log_density), len(size)
+    came_from, path = np.empty((rows, states), np.int8), np.empty(rows, np.int64)
     best, extended = np.empty(states), np.empty(states)
-    for track in range(len(chain.bounds) - 1):
-        first, end = chain.bounds[track], chain.bounds[track + 1]
+    for track in range(len(bounds) - 1):
+        first, end = bounds[track], bounds[track + 1]
         for j in range(states):
-            best[j] = chain.log_delta[track, j] + log_density[first, j]
-        for t in range(first + 1, end):
+            best[j] = log_delta[track, j] + log_density[first, j]
+        for t in range(np.uint64(first + 1), np.uint64(end)):
+            own = np.uint64(matrix[t])
             for j in range(states):
-                extended[j] = -np.inf
+                top, source = -np.inf, 0
                 for i in range(states):
-                    score = best[i] + chain.log_gamma[chain.matrix[t], i, j]
-                    if score > extended[j]:
-                        extended[j], came_from[t, j] = score, i
+                    score = best[i] + log_gamma[own, i, j]
+                    top, source = max(top, score), i if score > top else source
+                extended[j], came_from[t, j] = top, source
             for j in range(states):
                 best[j] = extended[j] + log_density[t, j]
-        path[end - 1] = np.argmax(best)
-        for t in range(end - 1, first, -1):
-            path[t - 1] = came_from[t, path[t]]
+        state = 0
+        for j in range(states):
+            state = j if best[j] > best[state] else state
+        for row in range(end - 1, first, -1):
+            path[row], state = state, came_from[row, state]
+        path[first] = state
     return path
 
 
@@ -114,4 +146,4 @@ def predictive(log_weights: Floats, log_density: Floats) -> Floats:
     """The log density of each row, (T,), under a mix of the states with these unnormalised
     weights, (T, N)."""
     (joint, top), (weights, base) = relative(log_weights + log_density), relative(log_weights)
-    return top - base + np.log(_row_sums(joint) / _row_sums(weights))
+    return top - base + logs(row_sums(joint) / row_sums(weights))

@@ -5,6 +5,8 @@ from numba import njit
 
 from stepturn.arrays import Floats, Ints
 from stepturn.hmm.chain import Chain, log_sum_exp
+from stepturn.numerics.compiling import Sized, compiled, sized
+from stepturn.numerics.elementary import exps
 
 
 @njit(cache=True, inline="always")
@@ -19,25 +21,31 @@ def pick(log_probabilities: Floats, uniform: float) -> int:
     return last
 
 
-@njit(cache=True)
-def _walk(chain: Chain, reached: Floats, uniforms: Floats) -> Ints:
-    path = np.zeros(len(uniforms), np.int64)
-    for track in range(len(chain.bounds) - 1):
-        first = chain.bounds[track]
-        path[first] = pick(chain.log_delta[track], uniforms[first])
-        for t in range(first + 1, chain.bounds[track + 1]):
-            row = reached[chain.matrix[t], path[t - 1]]
-            for n in range(len(row) - 1):
-                path[t] += uniforms[t] * row[-1] >= row[n]
+@compiled
+def _walk(
+    log_delta: Floats, gamma: Floats, matrix: Ints, bounds: Ints, uniforms: Floats, size: Sized
+) -> Ints:
+    path = np.empty(len(uniforms), np.int64)
+    for track in range(len(bounds) - 1):
+        state = path[bounds[track]] = pick(log_delta[track], uniforms[bounds[track]])
+        for t in range(bounds[track] + 1, bounds[track + 1]):
+            total, reached, following = 0.0, 0.0, 0
+            for n in range(len(size)):
+                total += gamma[matrix[t], state, n]
+            for n in range(len(size) - 1):
+                reached += gamma[matrix[t], state, n]
+                following += uniforms[t] * total >= reached
+            state = path[t] = following
     return path
 
 
 def simulate_states(chain: Chain, uniforms: Floats) -> Ints:
     """A path, (T,), from the chain alone, given one uniform for each row."""
-    return _walk(chain, np.cumsum(np.exp(chain.log_gamma), axis=-1), uniforms)
+    gamma, size = exps(chain.log_gamma), sized(chain.log_gamma.shape[-1])
+    return _walk(chain.log_delta, gamma, chain.matrix, chain.bounds, uniforms, size)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def sample_path(chain: Chain, log_filtered: Floats, uniforms: Floats) -> Ints:
     """A path, (T,), from the states' posterior, by sampling backwards.
 

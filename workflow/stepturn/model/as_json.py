@@ -13,7 +13,7 @@ from stepturn.model.priors import StatePriors
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 
-_LAG = ("centre", "scale", "low", "high")
+_LAG = ("centre", "scale", "low", "high", "seldom")
 
 
 def to_record(model: Model) -> dict[str, Any]:

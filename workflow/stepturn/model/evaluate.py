@@ -1,6 +1,8 @@
 """The chain and the densities that a point of the parameters gives to some rows."""
 
+import operator
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 
@@ -47,10 +49,11 @@ def chain_at(model: Model, series: Series, point: Parameters) -> Chain | AgedCha
     offsets = None
     if model.states > 1 and model.regressions[0].grouped:
         groups = {column: levels[rows] for column, levels in series.groups.items()}
-        centred = (series.design[rows] - model.design.centre)[:, 1:]
+        centred = (series.distinct_design - model.design.centre)[:, 1:]
         offsets = of_groups(model.regressions[0], point, groups, centred)
-    log_gamma = log_transition_matrices(series.design[rows], point.coefficients, offsets)
-    first = log_gamma[matrix[series.bounds[:-1]]]
+    log_gamma = log_transition_matrices(series.distinct_design, point.coefficients, offsets)
+    starts, of_track = series.first_matrices
+    first = log_gamma[starts]
     if model.ages > 1:
         first, first_ages = bouts(first, ageing_at(model, point))
     if model.initial == "stationary":
@@ -58,8 +61,10 @@ def chain_at(model: Model, series: Series, point: Parameters) -> Chain | AgedCha
     else:
         with np.errstate(divide="ignore"):
             log_delta = np.tile(np.log(point.initial), (len(first), 1))
-    chain = Chain(log_delta, log_gamma, matrix, series.bounds)
-    return AgedChain(chain, ageing_at(model, point), first_ages) if model.ages > 1 else chain
+    chain = Chain(log_delta[of_track], log_gamma, matrix, series.bounds)
+    if model.ages == 1:
+        return chain
+    return AgedChain(chain, ageing_at(model, point), first_ages[of_track])
 
 
 def _change_at(predictor: Predictor, series: Series, point: Parameters) -> Floats:
@@ -92,10 +97,8 @@ def stream_at(model: Model, series: Series, point: Parameters, stream: Stream) -
 
 def log_density_at(model: Model, series: Series, point: Parameters) -> Floats:
     """(T, N): each state's log density of all that is measured in each row."""
-    total = np.zeros((series.rows, model.states))
-    for stream in model.streams:
-        total += series.likelihood(stream)(stream_at(model, series, point, stream))
-    return total
+    each = (series.likelihood(own)(stream_at(model, series, point, own)) for own in model.streams)
+    return reduce(operator.iadd, each)
 
 
 def passes_at(model: Model, series: Series, point: Parameters) -> Passes:

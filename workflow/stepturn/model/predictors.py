@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats, Ints
+from stepturn.arrays import Floats, Ints, Mask
 from stepturn.config.cells import as_mapping
 from stepturn.config.formula import parse_formula
 from stepturn.errors import InputError, suggest
@@ -15,13 +15,16 @@ from stepturn.model.formulas.by_cell import Designs, Written, learn_designs
 from stepturn.model.formulas.regression import Regression
 from stepturn.model.streams import Stream
 
+FEW_LACKING, SMALL_SHARE = 20, 0.01  # rows with no lag are seldom if they are under both
+
 
 @dataclass(frozen=True)
 class Lag:
     """A stream's value in the row before, on the scale of its link.
 
     It is kept within the range that was fitted, so that no recursion can run away. Where there is
-    none, as after a gap or a zero step, a term of its own stands in.
+    none, as after a gap or a zero step, a term of its own stands in. If that is `seldom`, the term
+    is held at 0: it could fit any one of those few rows, which gives its posterior several peaks.
     """
 
     stream: Stream
@@ -29,6 +32,7 @@ class Lag:
     scale: float
     low: float
     high: float
+    seldom: bool = False
 
     @property
     def name(self) -> str:
@@ -42,12 +46,20 @@ class Lag:
         return np.stack([centred, ~usable], axis=-1)
 
 
-def learn_lag(stream: Stream, values: Floats) -> Lag:
+def usable_lags(stream: Stream, values: Floats) -> Floats:
+    size = stream.family.lagged(values)
+    return size[np.isfinite(size)]
+
+
+def learn_lag(stream: Stream, values: Floats, firsts: Mask, observed: Mask) -> Lag:
+    """`firsts` are the rows that begin a track."""
     if stream.family.levels:
         raise InputError(f"lag({stream.name}) needs numbers, but that stream is categorical.")
-    size = stream.family.lagged(values)
-    size = size[np.isfinite(size)]
-    return Lag(stream, *map(float, (size.mean(), size.std() or 1, size.min(), size.max())))
+    lacking = (observed & (firsts | np.roll(~np.isfinite(stream.family.lagged(values)), 1))).sum()
+    size = usable_lags(stream, values)
+    centre, scale, low, high = map(float, (size.mean(), size.std() or 1, size.min(), size.max()))
+    seldom = bool(lacking < min(FEW_LACKING, SMALL_SHARE * observed.sum()))
+    return Lag(stream, centre, scale, low, high, seldom)
 
 
 @dataclass(frozen=True)
@@ -73,7 +85,8 @@ class Predictor:
         for lag in self.lags:
             terms, scale = [*terms, lag.name, f"{lag.name}[missing]"], [*scale, lag.scale, 1.0]
         unit = self.stream.unit if self.link == "identity" else 1.0
-        return Regression(self.name, self.design, terms, scale, unit)
+        held = frozenset(f"{lag.name}[missing]" for lag in self.lags if lag.seldom)
+        return Regression(self.name, self.design, terms, scale, unit, held)
 
     def covariates(self, table: pd.DataFrame) -> Floats:
         """The centred columns that are no lags."""

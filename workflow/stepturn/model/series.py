@@ -1,6 +1,7 @@
 """The arrays that a model is fitted to."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -23,7 +24,7 @@ def any_observed(values: Mapping[str, Floats]) -> Mask:
 def distinct_rows(*columns: np.ndarray) -> tuple[Ints, Ints]:
     """One row for each distinct row of some columns, and which of those each row is."""
     table = pd.DataFrame(np.column_stack(columns))
-    which = table.groupby(list(table.columns)).ngroup().to_numpy(np.int64, copy=True)
+    which = table.groupby(list(table.columns), sort=False).ngroup().to_numpy(np.int64, copy=True)
     return np.unique(which, return_index=True)[1], which
 
 
@@ -86,6 +87,21 @@ class Series:
     def distinct(self) -> tuple[Ints, Ints]:
         """One row for each distinct transition matrix, and which of those each row has."""
         return distinct_rows(self.design, *self.groups.values())
+
+    @cached_property
+    def distinct_design(self) -> Floats:
+        return self.design[self.distinct[0]]
+
+    @cached_property
+    def first_matrices(self) -> tuple[Ints, Ints]:
+        """The transition matrices at which tracks begin, and which of those each track has."""
+        return np.unique(self.distinct[1][self.bounds[:-1]], return_inverse=True)
+
+    def in_parts(self, rows: int) -> Iterator["Series"]:
+        """Whole tracks, about so many rows at a time."""
+        cuts = np.unique(self.bounds[np.searchsorted(self.bounds, np.arange(0, self.rows, rows))])
+        for first, end in itertools.pairwise(np.union1d(cuts, [self.rows])):
+            yield self.take(np.arange(first, end))
 
     def ruled_out(self, states: int) -> Floats:
         """(T, N), to add to the log densities: 0 for each state that a row can be in."""

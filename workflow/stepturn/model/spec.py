@@ -52,6 +52,12 @@ class Model:
     known_where: dict[str, str] = field(default_factory=dict)  # a state from 1: its condition
     ground: Ground | None = None
 
+    def varies(self, stream: Stream) -> bool:
+        """Whether a formula or a place gives each row its own distribution."""
+        return bool(stream.towards) or any(
+            own.stream.name == stream.name for own in self.predictors
+        )
+
     def stream(self, name: str) -> Stream:
         return next(stream for stream in self.streams if stream.name == name)
 
@@ -306,7 +312,8 @@ def learn_model(settings: ModelSettings, features: pd.DataFrame, name: str = "NA
         )
     needed = [*settings.covariates, *settings.groupings, *settings.conditions]
     table, filled = fill_covariates(features, list(dict.fromkeys(needed)), observed)
-    lags = {column: learn_lag(learnt[column], values[column]) for column in settings.lags}
+    firsts = np.diff(pd.factorize(features["track"])[0], prepend=-1) != 0
+    lags = {name: learn_lag(learnt[name], values[name], firsts, observed) for name in settings.lags}
     ordering = learnt[settings.order_by or default_order(streams)]
     key = np.cos(values[ordering.name]) if ordering.family.circular else values[ordering.name]
     model = Model(

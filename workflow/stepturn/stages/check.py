@@ -2,7 +2,7 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from stepturn.checks.adequacy import check_adequacy, owed_to_the_walk
+from stepturn.checks.adequacy import REPLICATES, check_adequacy, owed_to_the_walk
 from stepturn.checks.angles import angle_summaries
 from stepturn.checks.densities import state_densities
 from stepturn.checks.prior_predictive import check_priors_against_data
@@ -27,10 +27,12 @@ def run(job: Job) -> None:
     if fit.path is None:
         _, probabilities = read_states(job.folder, model.states)
     else:  # what is drawn from one path needs that path's own states
-        probabilities = decode_paths(model, paths[:1]).probabilities
+        probabilities = decode_paths(model, paths[:1], threads=job.threads).probabilities
 
     skipped = owed_to_the_walk(model, drawn := paths_record(job.dataset_folder))
-    adequacy = check_adequacy(model, series, features, draws, seed, paths=paths, skipped=skipped)
+    adequacy = check_adequacy(
+        model, series, features, draws, seed, REPLICATES, paths, skipped, job.threads
+    )
     residuals = pd.concat([identifiers(features), pd.DataFrame(adequacy.residuals)], axis=1)
     write_parquet(fit.marked(residuals), job.folder / "residuals.parquet")
     write_csv(fit.marked(adequacy.checks), job.folder / "checks.csv")

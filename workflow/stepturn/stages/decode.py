@@ -24,12 +24,13 @@ def run(job: Job) -> None:
     features = pd.read_parquet(job.dataset_folder / "features.parquet")
     fit = open_fit(job.folder)
     paths = fit.on_paths(read_paths(job.dataset_folder, features), job.settings["draws"])
-    first, seed = paths[0], job.settings["seed"]
+    first = paths[0]
     budgets = Budgets(first.series, features, fit.model.states)
+    how = budgets.add, job.settings["seed"], job.threads
     if fit.path is None:
-        decoding = decode(fit.model, first.series, fit.draws.mean(), first.draws, budgets.add, seed)
+        decoding = decode(fit.model, first.series, fit.draws.mean(), first.draws, *how)
     else:
-        decoding = decode_paths(fit.model, paths, budgets.add, seed)
+        decoding = decode_paths(fit.model, paths, *how)
     states = fit.marked(states_table(features, decoding))
     if fit.path is not None:
         job.also_made.append(job.folder / FIX_STATES)

@@ -9,7 +9,7 @@ from stepturn.store.files import atomically, read_json
 
 def run(job: Job) -> None:
     inputs = fit_inputs(job.folder, job.settings["state_names"])
-    write_figures(saved_figures(drawings(inputs)), job.folder / "figures")
+    write_figures(saved_figures(drawings(inputs), job.threads), job.folder / "figures")
     crs = read_json(job.dataset_folder / "ingest.json")["crs"]
     rows = inputs.rows.assign(state=inputs.path)
     with (

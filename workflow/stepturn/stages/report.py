@@ -37,7 +37,7 @@ def run(job: Job) -> None:
     streams = [own for m in settings["config"]["models"].values() for own in m["streams"].items()]
     categorical = [name for name, own in streams if own["family"] == "categorical"]
     data = data_inputs(folder, [name for name, _ in streams], categorical)
-    write_figures(saved_figures(data_drawings(data)), folder / "figures")
+    write_figures(saved_figures(data_drawings(data), job.threads), folder / "figures")
     dataset = DatasetResults(
         name=folder.name,
         ingested=ingested,

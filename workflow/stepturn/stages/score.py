@@ -13,7 +13,7 @@ def run(job: Job) -> None:
     fit = open_fit(job.folder)
     tables = read_paths(job.dataset_folder, features, LOO_PATHS)
     paths = fit.on_paths(tables, LOO_DRAWS * len(tables))
-    each = [vars(leave_one_out(fit.model, path.series, path.draws)) for path in paths]
+    each = [vars(leave_one_out(fit.model, path.series, path.draws, job.threads)) for path in paths]
     means = {name: np.mean([own[name] for own in each], axis=0) for name in each[0]}
     table = identifiers(features).assign(**means)
     write_parquet(fit.marked(table), job.folder / "loo.parquet")

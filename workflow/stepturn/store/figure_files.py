@@ -1,6 +1,5 @@
 """A folder of figures: NAME.png, NAME.pdf and NAME.csv, and the page's smaller copies."""
 
-import gc
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -11,7 +10,6 @@ SCREEN, STACKED = "screen", "screen/stacked"
 
 
 def write_figures(figures: Iterable[tuple[str, Saved]], path: Path) -> None:
-    gc.freeze()  # or a tenth of the time goes on searching the libraries for garbage
     with atomically(path) as folder:
         (folder / STACKED).mkdir(parents=True)
         for name, saved in figures:
@@ -21,7 +19,6 @@ def write_figures(figures: Iterable[tuple[str, Saved]], path: Path) -> None:
             if saved.screen.stacked_png:
                 (folder / STACKED / f"{name}.png").write_bytes(saved.screen.stacked_png)
             write_csv(saved.table, folder / f"{name}.csv")
-            gc.collect()  # a figure refers to itself, and holds up to 20 MB of pixels
 
 
 def screen_images(path: Path) -> dict[str, Screen]:

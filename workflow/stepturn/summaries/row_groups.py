@@ -8,6 +8,7 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.clock import hours_a_row, time_of_day
+from stepturn.numerics.counting import group_means
 
 BINS = 8
 CHECKED_HOURS = 3  # the least width of a check's groups
@@ -32,9 +33,7 @@ class Groups:
 
     def means(self, values: Floats) -> Floats:
         """Of the values that are not NaN; NaN for a group with none."""
-        cell = np.where(np.isnan(values), 0, self.code + 1)
-        sums, counts = (np.bincount(cell, w, len(self.x) + 1)[1:] for w in (values, None))
-        return sums / np.where(counts > 0, counts, np.nan)
+        return group_means(values, self.code, len(self.x))
 
 
 def by_hour(features: pd.DataFrame, least: float = CHECKED_HOURS) -> Groups | None:

@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 
 from stepturn.arrays import Floats, Mask
 from stepturn.config.priors import Prior
+from stepturn.numerics.products import times
 
 Values = Mapping[str, Floats]
 Likelihood = Callable[[Values], Floats]
@@ -28,8 +29,8 @@ def statistics(values: Floats, *functions: Callable[[Floats], Floats]) -> Floats
 def combine(s: Floats, *coefficients: Floats) -> Floats:
     """(T, N): statistics (T, D) times D coefficients, each (N,) or (T, N)."""
     if all(np.ndim(c) == 1 for c in coefficients):
-        return s @ np.array(coefficients)
-    return sum((s[:, [d]] * c for d, c in enumerate(coefficients)), np.zeros(()))
+        return times(s, np.array(coefficients))
+    return sum((s[:, d, None] * c for d, c in enumerate(coefficients)), np.zeros(()))
 
 
 def at_rows(p: Values, rows: np.ndarray) -> dict[str, Floats]:
@@ -117,6 +118,10 @@ class Family(ABC):
     @abstractmethod
     def sample(self, rng: np.random.Generator, p: Values) -> Floats:
         """One value for each element of the parameters' arrays, which have one shape."""
+
+    def sample_alike(self, rng: np.random.Generator, p: Values, count: int) -> Floats:
+        """Many values from one distribution, whose parameters have no axis."""
+        return self.sample(rng, {name: np.full(count, own) for name, own in p.items()})
 
     @abstractmethod
     def default_priors(self, z: Floats) -> dict[str, Prior]:

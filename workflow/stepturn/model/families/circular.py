@@ -19,10 +19,11 @@ from stepturn.model.families.base import (
     register,
     statistics,
 )
+from stepturn.numerics.elementary import logs
+from stepturn.numerics.von_mises import von_mises, von_mises_tails
 
 _DIRECTION = Parameter("mean", low=-6.3, high=6.3)
 _LOG_KAPPA_STEP = 0.04
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 def wrap(angle: Floats) -> Floats:
@@ -30,44 +31,20 @@ def wrap(angle: Floats) -> Floats:
     return np.where((angle > -np.pi) & (angle <= np.pi), angle, np.pi - (np.pi - angle) % math.tau)
 
 
-def _tails(angle: Floats, x: float, y: float) -> tuple[Floats, Floats]:
-    """Integrate the density over fine cells from each end, and interpolate within a cell.
-
-    scipy's distribution function starts at μ − π, loses the tails, and is approximate above κ = 50.
-    """
-    kappa = math.hypot(x, y)
-    cells = int(min(512 + 16 * kappa, 2**16))
-    width = math.tau / cells
-    edges = np.linspace(-np.pi, np.pi, cells + 1)
-
-    def density(at: Floats) -> Floats:
-        return np.exp(x * np.cos(at) + y * np.sin(at) - kappa)
-
-    mass = density(edges[:-1, None] + width * (_NODES + 1) / 2) @ _WEIGHTS * (width / 2)
-    slope = density(edges) * width
-    below, above = np.cumsum(mass) - mass, np.append(np.cumsum(mass[:0:-1])[::-1], 0)
-    position = (angle + np.pi) / width
-    cell = np.minimum(position.astype(np.intp), cells - 1)
-    u = np.minimum(position - cell, 1)
-    v = 1 - u
-    # The cubic that has the right mass and the right density at both edges of the cell.
-    bend = u * v * (v * slope[cell] - u * slope[cell + 1])
-    total = mass.sum()
-    lower = below[cell] + mass[cell] * u * u * (3 - 2 * u) + bend
-    upper = above[cell] + mass[cell] * v * v * (3 - 2 * v) - bend
-    return np.maximum(lower, 0) / total, np.maximum(upper, 0) / total
-
-
 def _stretched_tails(angle: Floats, kappa: Floats, direction: float) -> tuple[Floats, Floats]:
     """For a κ that differs from row to row, around one direction. The normal score of an angle is
     nearly linear in log κ, so it is interpolated on a fine grid of that."""
     if np.ptp(kappa) <= 1e-12 * kappa.max():
-        return _tails(angle, kappa[0] * math.cos(direction), kappa[0] * math.sin(direction))
+        return von_mises_tails(
+            angle, kappa[0] * math.cos(direction), kappa[0] * math.sin(direction)
+        )
     position = np.log(kappa) / _LOG_KAPPA_STEP
     score = np.zeros(len(angle))
     for node in np.unique([np.floor(position), np.floor(position) + 1]):
         rows, size = np.abs(position - node) < 1, math.exp(node * _LOG_KAPPA_STEP)
-        lower, upper = _tails(angle[rows], size * math.cos(direction), size * math.sin(direction))
+        lower, upper = von_mises_tails(
+            angle[rows], size * math.cos(direction), size * math.sin(direction)
+        )
         lesser = special.ndtri(np.maximum(np.minimum(lower, upper), 1e-300))
         score[rows] += (1 - np.abs(position[rows] - node)) * np.where(
             lower < upper, lesser, -lesser
@@ -204,14 +181,17 @@ class VonMises(Circular):
 
     def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
         if p["x"].ndim == 1:
-            found = [_tails(y, *own) for own in zip(p["x"], p["y"], strict=True)]
+            found = [von_mises_tails(y, *own) for own in zip(p["x"], p["y"], strict=True)]
         else:
             found = [_varying_tails(y, *own) for own in zip(p["x"].T, p["y"].T, strict=True)]
         lower, upper = zip(*found, strict=True)
-        return np.column_stack(lower), np.column_stack(upper)
+        return np.array(lower).T, np.array(upper).T
 
     def sample(self, rng: np.random.Generator, p: Values) -> Floats:
         return rng.vonmises(np.arctan2(p["y"], p["x"]), _length(p))
+
+    def sample_alike(self, rng: np.random.Generator, p: Values, count: int) -> Floats:
+        return von_mises(rng, math.atan2(p["y"], p["x"]), float(_length(p)), count)
 
 
 @register
@@ -236,9 +216,11 @@ class WrappedCauchy(Circular):
     def likelihood(self, values: Floats) -> Likelihood:
         s = statistics(values, np.cos, np.sin)
 
+        s = np.column_stack([math.tau * s, 1 - s[:, 0]])  # a missing angle has a density of 1
+
         def log_density(p: Values) -> Floats:
-            gap = np.hypot(1, _length(p)) - combine(s[:, 1:], p["x"], p["y"])
-            return -s[:, :1] * np.log(math.tau * gap)
+            one = np.ones(p["x"].shape[-1])
+            return -logs(combine(s, np.hypot(1, _length(p)), -p["x"], -p["y"], one))
 
         return log_density
 
@@ -272,6 +254,9 @@ class WithGivenMean(Angles):
 
     def sample(self, rng: np.random.Generator, p: Values) -> Floats:
         return self.free.sample(rng, self.free.from_simulated(p))
+
+    def sample_alike(self, rng: np.random.Generator, p: Values, count: int) -> Floats:
+        return self.free.sample_alike(rng, self.free.from_simulated(p), count)
 
     def resultant_length(self, p: Values) -> Floats:
         return self.free.resultant_length(self.free.from_simulated(p))

@@ -15,6 +15,7 @@ from stepturn.model.families.base import (
     Parameter,
     Part,
     Values,
+    combine,
 )
 
 # With both masses the ones are a share of what is not zero, so that the two cannot pass 1.
@@ -33,11 +34,11 @@ class WithMass(Family):
     def likelihood(self, values: Floats) -> Likelihood:
         at_mass = values == self.at
         rows, other = np.flatnonzero(at_mass), ~at_mass & ~np.isnan(values)
-        rest = self.rest.likelihood(np.where(other, values, np.nan))
+        rest, counted = self.rest.likelihood(np.where(other, values, np.nan)), 1.0 * other[:, None]
 
         def log_density(p: Values) -> Floats:
             mass = p[self.mass.name]
-            density = rest(p) + other[:, None] * np.log(1 - mass + EDGE)
+            density = rest(p) + combine(counted, np.log(1 - mass + EDGE))
             density[rows] = np.log((mass if mass.ndim == 1 else mass[rows]) + EDGE)
             return density
 
@@ -46,11 +47,18 @@ class WithMass(Family):
     def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
         (lower, upper), mass = self.rest.tails(y, p), p[self.mass.name]
         above, below = (y > self.at)[:, None], (y < self.at)[:, None]
-        return above * mass + (1 - mass) * lower, below * mass + (1 - mass) * upper
+        lower, upper = (1 - mass) * lower, (1 - mass) * upper
+        for tail, holds in ((lower, above), (upper, below)):
+            tail += np.multiply(holds, mass, out=np.empty_like(tail))
+        return lower, upper
 
     def sample(self, rng: np.random.Generator, p: Values) -> Floats:
         values = self.rest.sample(rng, p)
         return np.where(rng.random(values.shape) < p[self.mass.name], self.at, values)
+
+    def sample_alike(self, rng: np.random.Generator, p: Values, count: int) -> Floats:
+        values = self.rest.sample_alike(rng, p, count)
+        return np.where(rng.random(count) < p[self.mass.name], self.at, values)
 
     def standardisation(self, y: Floats) -> tuple[float, float]:
         return self.rest.standardisation(y[y != self.at])

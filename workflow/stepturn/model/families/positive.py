@@ -17,6 +17,7 @@ from stepturn.model.families.base import (
     statistics,
     where_present,
 )
+from stepturn.numerics.gamma_tails import LEAST_SHAPE, MOST_SHAPE, gamma_tails
 
 _MEAN = Parameter("mean", "scale", low=0)
 # For sd/mean or its like. It has next to no mass near 0, where a state could collapse onto ties.
@@ -76,6 +77,9 @@ class Gamma(_Positive):
 
     def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
         shape, rate = _shape_and_rate(p)
+        if shape.ndim == rate.ndim == 1 and LEAST_SHAPE < shape.min() <= shape.max() < MOST_SHAPE:
+            lower, upper = gamma_tails(y, shape, rate)
+            return lower.T, upper.T
         shapes, x = np.broadcast_arrays(shape, y[:, None] * rate)
         lower = special.gammainc(shapes, x)
         upper = 1 - lower
@@ -86,6 +90,10 @@ class Gamma(_Positive):
     def sample(self, rng: np.random.Generator, p: Values) -> Floats:
         shape, rate = _shape_and_rate(p)
         return _above_zero(rng.gamma(shape, 1 / rate))
+
+    def sample_alike(self, rng: np.random.Generator, p: Values, count: int) -> Floats:
+        shape, rate = _shape_and_rate(p)
+        return _above_zero(rng.standard_gamma(shape, count) / rate)
 
     def default_priors(self, z: Floats) -> dict[str, Prior]:
         return super().default_priors(z) | {"sd": _RELATIVE_SPREAD}

@@ -177,6 +177,8 @@ class Layout:
         for cell in self._cells(own):
             for k in (k for k in own.terms_of(cell) if own.terms[k] not in own.penalised):
                 at[(*cell, k)] = self._add(f"{own.name}.effect", cell[0], unit=own.unit)
+                if own.terms[k] in own.held:
+                    self.slots[-1] = Slot(low=0, high=0)
 
     def _place_effects(self, own: Regression) -> None:
         for grouped, unit in zip(own.grouped, own.pool_units[len(own.smooths) :], strict=True):

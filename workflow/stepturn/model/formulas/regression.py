@@ -22,6 +22,7 @@ class Regression:
     terms: list[str]
     scale: list[float]
     unit: float = 1.0  # of its effects, where the link is the identity
+    held: frozenset[str] = frozenset()  # the terms whose coefficients are 0
 
     @property
     def for_moves(self) -> bool:

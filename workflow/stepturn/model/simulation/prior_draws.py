@@ -4,28 +4,34 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from stepturn.arrays import Floats
+from stepturn.config.priors import Prior
 from stepturn.model.for_stan.slots import Layout, Slot
 from stepturn.model.parameters import Parameters, sort_states
 from stepturn.model.spec import Model
 
-_SCIPY: dict[str, Callable[..., Any]] = {
-    "normal": stats.norm,
-    "student_t": stats.t,
-    "cauchy": stats.cauchy,
-    "logistic": stats.logistic,
-    "double_exponential": stats.laplace,
-    "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
-    "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
-    "inv_gamma": lambda shape, scale: stats.invgamma(shape, scale=scale),
-    "exponential": lambda rate: stats.expon(scale=1 / rate),
-    "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
-    "beta": stats.beta,
-    "uniform": lambda low, high: stats.uniform(low, high - low),
-}
 ATTEMPTS = 200  # for each draw wanted, where unordered ones are rejected
+
+
+def _distribution(prior: Prior) -> Any:
+    from scipy import stats  # slow to import
+
+    makers: dict[str, Callable[..., Any]] = {
+        "normal": stats.norm,
+        "student_t": stats.t,
+        "cauchy": stats.cauchy,
+        "logistic": stats.logistic,
+        "double_exponential": stats.laplace,
+        "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
+        "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+        "inv_gamma": lambda shape, scale: stats.invgamma(shape, scale=scale),
+        "exponential": lambda rate: stats.expon(scale=1 / rate),
+        "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
+        "beta": stats.beta,
+        "uniform": lambda low, high: stats.uniform(low, high - low),
+    }
+    return makers[prior.name](*prior.arguments)
 
 
 def improper_priors(model: Model) -> list[str]:
@@ -50,7 +56,7 @@ def _draw_slot(slot: Slot, size: int, rng: np.random.Generator) -> Floats:
     if slot.prior.name == "flat":
         bounded = np.isfinite(slot.high - slot.low)
         return rng.uniform(slot.low, slot.high, size) if bounded else np.full(size, np.nan)
-    prior = _SCIPY[slot.prior.name](*slot.prior.arguments)
+    prior = _distribution(slot.prior)
     ends = slot.origin + slot.unit * np.array([slot.low, slot.high])
     # By whichever tail is the smaller, as the bounds may cut off all but a sliver of the prior.
     tail, invert = (prior.sf, prior.isf) if prior.cdf(ends[0]) > 0.5 else (prior.cdf, prior.ppf)

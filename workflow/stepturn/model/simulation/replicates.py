@@ -37,15 +37,25 @@ def _along_paths(
     return {name: np.array([own[name] for own in each]) for name in each[0]}
 
 
+def _by_state(stream: Stream, point: Parameters, path: Ints, rng: np.random.Generator) -> Floats:
+    values = np.empty(len(path))
+    for state in range(len(point.initial)):
+        rows, p = path == state, {k: own[state] for k, own in point.streams[stream.name].items()}
+        values[rows] = stream.family.sample_alike(rng, p, int(np.count_nonzero(rows)))
+    return values
+
+
 def draw_batch(
     model: Model,
     series: Series,
     points: Sequence[Parameters],
     rng: np.random.Generator,
     missing: Mapping[str, Mask] | None = None,
+    by_state: bool = False,
 ) -> list[Drawn]:
     """One replicate for each point, with the series' covariates. A value that is `missing` is NaN,
-    and is no lag for the next row."""
+    and is no lag for the next row. Drawing `by_state` is several times faster, but would change the
+    data that a user's seed has always given."""
     gaps = {
         stream.name: np.where(missing[stream.name], np.nan, 0) if missing else np.zeros(series.rows)
         for stream in model.streams
@@ -57,8 +67,15 @@ def draw_batch(
         paths = np.array([simulate_path(*own) for own in zip(chains, uniforms, strict=True)])
         lagged = {own.stream.name for own in model.predictors if own.lags}
         for stream in (stream for stream in model.streams if stream.name not in lagged):
-            p = _along_paths(model, series, points, paths, stream)
-            values[stream.name] = gaps[stream.name] + stream.family.sample(rng, p)
+            if by_state and not model.varies(stream):
+                drawn = np.array(
+                    [_by_state(stream, *own, rng) for own in zip(points, paths, strict=True)]
+                )
+            else:
+                drawn = stream.family.sample(
+                    rng, _along_paths(model, series, points, paths, stream)
+                )
+            values[stream.name] = gaps[stream.name] + drawn
     if paths is None or len(values) < len(model.streams):
         paths, values = Stepwise(model, series, points, rng).run(paths, values, gaps)
     return [(path, {n: own[k] for n, own in values.items()}) for k, path in enumerate(paths)]

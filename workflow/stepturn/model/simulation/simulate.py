@@ -11,7 +11,7 @@ from stepturn.config.duration import seconds
 from stepturn.config.simulation import Covariate, Simulation
 from stepturn.errors import InputError
 from stepturn.model.parameters import Parameters
-from stepturn.model.predictors import learn_lag
+from stepturn.model.predictors import usable_lags
 from stepturn.model.quantities import KEYS, scalars
 from stepturn.model.simulation.noisy_fixes import as_fixes
 from stepturn.model.simulation.replicates import draw_rows
@@ -84,7 +84,7 @@ def _at_the_average_lag(model: Model, point: Parameters, values: dict[str, Float
         slopes = more[f"{own.name}.coefficient"] = more[f"{own.name}.coefficient"].copy()
         first = len(own.design.terms) - 1
         moved = [
-            learn_lag(lag.stream, values[lag.stream.name]).centre - lag.centre for lag in own.lags
+            usable_lags(lag.stream, values[lag.stream.name]).mean() - lag.centre for lag in own.lags
         ]
         change = slopes[:, first::2] * moved
         slopes[:, first + 1 :: 2] -= change

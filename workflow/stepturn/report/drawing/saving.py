@@ -1,8 +1,13 @@
 """The look of all figures, and the files that each becomes."""
 
+import contextlib
+import gc
 import io
+import sys
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from multiprocessing import get_context
 from typing import Any
 
 import matplotlib.style
@@ -37,6 +42,8 @@ STYLE: dict[str, Any] = {
     "agg.path.chunksize": 5000,
     "pdf.fonttype": 42,  # many journals refuse the default, Type 3
 }
+Drawings = Mapping[str, Callable[[], Sheet | None]]
+_inherited: dict[str, Callable[[], Sheet | None]] = {}  # by a forked process; they do not pickle
 
 
 @dataclass(frozen=True)
@@ -94,13 +101,30 @@ def save(draw: Callable[[], Sheet | None]) -> Saved | None:
     return Saved(_png(image, PRINT_DPI, 2), screen, pdf.getvalue(), sheet.table)
 
 
-def saved_figures(
-    drawings: Mapping[str, Callable[[], Sheet | None]],
-) -> Iterator[tuple[str, Saved]]:
-    """Those that have something to show."""
-    for name, draw in drawings.items():
-        if saved := save(draw):
-            yield name, saved
+def _inherit(drawings: Drawings) -> None:
+    _inherited.update(drawings)
+
+
+def _save_inherited(name: str) -> Saved | None:
+    return _tidily(_inherited[name])
+
+
+def _tidily(draw: Callable[[], Sheet | None]) -> Saved | None:
+    saved = save(draw)
+    gc.collect()  # a figure refers to itself, and holds up to 20 MB of pixels
+    return saved
+
+
+def saved_figures(drawings: Drawings, processes: int = 1) -> Iterator[tuple[str, Saved]]:
+    """Those that have something to show. Processes are forked, which only Linux does safely."""
+    font_families()
+    gc.freeze()  # or a tenth of the time goes on searching the libraries for garbage
+    with contextlib.ExitStack() as stack:
+        each: Iterator[Saved | None] = map(_tidily, drawings.values())
+        if processes > 1 and sys.platform == "linux":
+            pool = ProcessPoolExecutor(processes, get_context("fork"), _inherit, (drawings,))
+            each = stack.enter_context(pool).map(_save_inherited, drawings)
+        yield from ((name, saved) for name, saved in zip(drawings, each, strict=True) if saved)
 
 
 def drawn(draw: Callable[[], Sheet | None]) -> Sheet | None:

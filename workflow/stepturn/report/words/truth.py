@@ -80,7 +80,8 @@ def comparable_truth(
             f"The true {what} are not shown, because this fit's terms are not the "
             f"simulation's ({', '.join(sorted(true_terms))})."
         )
-    kept = (key for key in fitted if key[0] in shown and key in true)
+    held = {(f"{own.name}.coefficient", term) for own in model.regressions for term in own.held}
+    kept = (key for key in fitted if key[0] in shown and key in true and key[::3] not in held)
     return Truth({key: float(true[key]) for key in kept}, omissions)
 
 
