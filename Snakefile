@@ -28,6 +28,8 @@ STAGE = "{params.python:q} -P -m stepturn.stages {threads} {log:q} {params.order
 # On a cluster, the short jobs that follow a fit are submitted as one. Snakemake's planning
 # takes time by the square of a group's inputs, so compare and report are in none.
 AFTER_FIT = "after-{dataset}-{fit}"
+# A fit takes every core, so it would wait while one short job leaves the others idle.
+SAMPLING_FIRST, BEFORE_FIGURES = 2, 1
 
 
 report: "workflow/rules/captions/workflow.rst"

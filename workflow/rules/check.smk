@@ -19,6 +19,8 @@ rule decode:
         ENVIRONMENT
     group:
         AFTER_FIT
+    threads: needs.short_threads("decode", plan.local_cores)
+    priority: BEFORE_FIGURES
     resources:
         **needs.of("decode"),
     params:
@@ -48,6 +50,8 @@ rule check:
         ENVIRONMENT
     group:
         AFTER_FIT
+    threads: needs.short_threads("check", plan.local_cores)
+    priority: BEFORE_FIGURES
     resources:
         **needs.of("check"),
     params:

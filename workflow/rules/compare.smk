@@ -15,6 +15,7 @@ rule score:
         ENVIRONMENT
     group:
         AFTER_FIT
+    threads: needs.short_threads("score", plan.local_cores)
     resources:
         **needs.of("score"),
     params:
@@ -34,6 +35,7 @@ rule fold:
     benchmark:
         f"{DATASET}/benchmarks/{{fit}}.fold-{{fold}}.tsv",
     threads: needs.sampling_threads(plan.may_split_chains)
+    priority: SAMPLING_FIRST
     conda:
         ENVIRONMENT
     resources:

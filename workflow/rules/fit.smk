@@ -38,6 +38,7 @@ rule fit:
     benchmark:
         f"{DATASET}/benchmarks/{{fit}}.fit.tsv",
     threads: needs.sampling_threads(plan.may_split_chains)
+    priority: SAMPLING_FIRST
     conda:
         ENVIRONMENT
     resources:

@@ -29,6 +29,7 @@ rule figures:
         ENVIRONMENT
     group:
         AFTER_FIT
+    threads: needs.short_threads("figures", plan.local_cores)
     resources:
         **needs.of("figures"),
     params:
@@ -79,6 +80,7 @@ rule report:
         f"{DATASET}/benchmarks/report.tsv",
     conda:
         ENVIRONMENT
+    threads: needs.short_threads("report", plan.local_cores)
     resources:
         **needs.of("report"),
     params:

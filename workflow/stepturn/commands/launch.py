@@ -21,9 +21,10 @@ from stepturn.commands.snakemake_command import only_looks, snakemake_command
 from stepturn.commands.view import open_view
 from stepturn.errors import StepturnError
 from stepturn.grid import FAILED_KEY, Grid
-from stepturn.jobs.journal import PREFIX, RUN_VARIABLE, Reader, end_run, open_run
+from stepturn.jobs.journal import PREFIX, RUN_VARIABLE, Event, Reader, end_run, open_run
 from stepturn.jobs.supervisor import on_stop_signals
 from stepturn.running.locks import unwritable
+from stepturn.running.settled import is_settled
 from stepturn.running.stopping import FRONT_VARIABLE
 
 _POLL_SECONDS, _SECONDS_TO_STOP = 0.2, 30
@@ -42,6 +43,14 @@ class Launch:
     @property
     def is_dry(self) -> bool:
         return only_looks(self.arguments)
+
+    def run_if_due(self, grid: Grid) -> Outcome:
+        if not is_settled(grid, self.study):
+            return self.run(grid)
+        outcome = Outcome(self.study / "logs" / "snakemake.log", started=True)
+        for dataset in grid.datasets:
+            outcome.note(Event("current", dataset, stage="report"))
+        return outcome
 
     def run(self, grid: Grid, more: Sequence[str] = ()) -> Outcome:
         name = "snakemake-plan" if self.is_dry else "snakemake-rest" if grid.failed else "snakemake"

@@ -69,7 +69,7 @@ def run_study(
     with contextlib.ExitStack() as held:
         if not launch.is_dry:
             held.callback(take_lock(launch.study, "run").release)
-        outcome = launch.run(grid)
+        outcome = launch.run(grid) if arguments else launch.run_if_due(grid)
         if outcome.status:
             raise _explain(grid, launch, outcome)
     if not outcome.started:

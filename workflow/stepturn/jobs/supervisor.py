@@ -16,7 +16,8 @@ import psutil
 
 from stepturn.jobs.journal import current_run, is_over
 
-OWNER_VARIABLE = "STEPTURN_OWNER"  # the process id of the Snakemake that started the job
+# The process ids of the Snakemake that started the job, and of any command that stands in for it.
+OWNER_VARIABLE = "STEPTURN_OWNER"
 _PR_SET_CHILD_SUBREAPER = 36
 _POLL_SECONDS = 0.25
 
@@ -64,15 +65,23 @@ def _work(work: Callable[[], int], lifeline: int) -> NoReturn:
         os._exit(status)
 
 
+def peak_memory() -> str:
+    """Of the largest process that has ended under this one, in words for a log."""
+    if sys.platform != "linux":
+        return ""
+    import resource
+
+    megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    return f", with at most {megabytes:,.0f} MB in one process"
+
+
 def supervise(work: Callable[[], int]) -> int:
     """The status that `work` returns, or minus the signal that ended it."""
     if not hasattr(os, "fork"):
         return work()
+    named, run = os.environ.get(OWNER_VARIABLE, str(os.getppid())), current_run()
     try:
-        owner, run = (
-            psutil.Process(int(os.environ.get(OWNER_VARIABLE, os.getppid()))),
-            current_run(),
-        )
+        owners = [psutil.Process(int(number)) for number in named.split()]
     except psutil.NoSuchProcess:
         return -signal.SIGTERM
     if sys.platform == "linux":  # the samplers of a killed child then become this one's children
@@ -87,8 +96,10 @@ def supervise(work: Callable[[], int]) -> int:
         _work(work, parent_gone)
     os.close(child_holds)
     try:
-        while not select.select([child_gone], [], [], _POLL_SECONDS)[0]:
-            if received or not is_alive(owner) or is_over(run):
+        # What the child forks holds its pipe open too.
+        worker = psutil.Process(child)
+        while not select.select([child_gone], [], [], _POLL_SECONDS)[0] and is_alive(worker):
+            if received or not all(map(is_alive, owners)) or is_over(run):
                 return -(received[0] if received else signal.SIGTERM)
         return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     finally:

@@ -13,6 +13,7 @@ _PACKED = {".gz", ".bz2", ".xz", ".zip", ".xlsx", ".parquet", ".kmz", ".rds", ".
 # A well-behaved fit takes about 10 gradients a draw, and one with a spare state far more.
 _GRADIENTS_PER_DRAW, _SECONDS_PER_CELL = 200, 1e-8
 _ROWS_PER_THREAD, _MOST_THREADS_IN_A_CHAIN = 30_000, 4
+_MOST_JUDGING, _MOST_DRAWING = 8, 4  # threads, and processes
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,19 @@ class Needs:
             if each < 2 or serial or sampler.quick or not may_split():
                 each = 1
             return sampler.chains * each
+
+        return threads
+
+    def short_threads(self, stage: str, cores: Callable[[], int]) -> Callable[[Wildcards], int]:
+        """The cores that the other fits, or the other reports, would leave idle."""
+
+        def threads(job: Wildcards) -> int:
+            fits = self.grid.fits
+            share = cores() // (len(fits) if stage == "report" else sum(map(len, fits.values())))
+            most = _MOST_DRAWING
+            if stage not in ("figures", "report"):
+                most = min(1 + self.rows(job.dataset) // _ROWS_PER_THREAD, _MOST_JUDGING)
+            return max(min(share, most), 1)
 
         return threads
 

@@ -29,10 +29,13 @@ from stepturn.jobs.receipts import identity
 from stepturn.jobs.supervisor import OWNER_VARIABLE
 from stepturn.running.due_jobs import DueJobs, clock, set_time
 from stepturn.running.locks import take_results, unwritable
+from stepturn.running.needs import Needs
 from stepturn.running.preemption import note_slurm_job, requeue_preempted
 from stepturn.running.preflight import preflight
-from stepturn.running.stopping import end_with_front
+from stepturn.running.settled import note_rules
+from stepturn.running.stopping import FRONT_VARIABLE, end_with_front
 from stepturn.running.tasks import Rules, Task, Tasks
+from stepturn.running.warm_parent import MOST_ROWS, start_warm_parent
 
 Workflow = Any  # the Snakefile's `workflow`, which is only read
 _PLANNED, _ENGINE = "planned", "engine.json"
@@ -50,7 +53,7 @@ class Plan:
         self.results = Path(rules.all.input[0]).parent.parent  # with a module's `prefix`
         self.study = self.results / ".stepturn"
         self.tasks, self.journal = Tasks(grid, rules), Journal()
-        self.due = DueJobs(self.tasks)
+        self.due, self._has_front = DueJobs(self.tasks), FRONT_VARIABLE in os.environ
         self._announced: set[Task] = set()
         # These happen once, and only when a job has need of them.
         self._begin_once, self._check_once = cache(self._begin), cache(self._check)
@@ -102,6 +105,10 @@ class Plan:
             return not self._on_cluster and not choose_engine().is_portable
         return False
 
+    def local_cores(self) -> int:
+        """Those that the short jobs may share out. On a cluster they keep to one each."""
+        return 1 if self._on_cluster else self.workflow.resource_settings.cores or 1
+
     @property
     def _on_cluster(self) -> bool:
         return bool(not self.workflow.local_exec or self.workflow.remote_exec)
@@ -136,6 +143,8 @@ class Plan:
         self.study.mkdir(parents=True, exist_ok=True)
         if self._runs_jobs:
             run = take_results(self.study)
+            if self._has_front:
+                note_rules(self.tasks, self.study)
             if self._on_cluster:
                 _require_plain_interpreter()
                 requeue_preempted(run, self._say)
@@ -154,6 +163,9 @@ class Plan:
             self.journal.post(Event(kind, task.dataset, task.fit, task.stage, log))
 
     def _check(self) -> None:
+        if self._has_front and not self._on_cluster:  # first, so that it loads during the check
+            rows = map(Needs(self.grid, self.results).rows, self.grid.datasets)
+            self._warm_parent = start_warm_parent() if max(rows) <= MOST_ROWS else None
         preflight(self.grid, self.results, lambda name: Task("features", name) not in self.due)
 
     @cached_property

@@ -59,12 +59,15 @@ class Tasks:
     def benchmark(self, task: Task) -> Path:
         return self._files(task, "benchmark")[0]
 
-    def _files(self, task: Task, kind: str) -> list[Path]:
+    def patterns(self, stage: str, kind: str) -> list[str]:
         """With the `prefix` of a module, if it has one."""
-        if (key := (task.stage, kind)) not in self._patterns:
-            named = getattr(getattr(self._rules, task.stage), kind)
+        if (key := (stage, kind)) not in self._patterns:
+            named = getattr(getattr(self._rules, stage), kind)
             self._patterns[key] = [str(named)] if isinstance(named, str) else list(map(str, named))
-        return [Path(pattern.format(**task._asdict())) for pattern in self._patterns[key]]
+        return self._patterns[key]
+
+    def _files(self, task: Task, kind: str) -> list[Path]:
+        return [Path(own.format(**task._asdict())) for own in self.patterns(task.stage, kind)]
 
     def near(self, task: Task, stage: str) -> list[Task]:
         """A stage's jobs for the same dataset and, if the task has one, the same fit."""

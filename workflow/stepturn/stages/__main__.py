@@ -4,6 +4,7 @@ python -m stepturn.stages THREADS LOG ORDER STAGE
 """
 
 import contextlib
+import gc
 import importlib
 import json
 import os
@@ -15,21 +16,24 @@ import traceback
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from types import ModuleType
 
 from stepturn import __version__
 from stepturn.errors import StepturnError
 from stepturn.jobs.clearing import clear, clear_calibration, remove_partials
 from stepturn.jobs.disk import disk_full, first_full, is_disk_error
+from stepturn.jobs.forking import forked
 from stepturn.jobs.job import Job
 from stepturn.jobs.journal import Event
 from stepturn.jobs.order import Order
 from stepturn.jobs.receipts import contents_of, write_receipt
 from stepturn.jobs.scratch import scratch_folder
-from stepturn.jobs.supervisor import supervise
+from stepturn.jobs.supervisor import peak_memory, supervise
 
 # A job's threads are for Stan's chains. Sums split over threads would round by their number.
-_THREAD_COUNTS = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"]
-_THREAD_COUNTS += ["VECLIB_MAXIMUM_THREADS"]
+ONE_THREAD = {
+    f"{name}_THREADS": "1" for name in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")
+}
 
 
 def _note(job: Job, text: str) -> None:
@@ -45,6 +49,15 @@ def _fail(job: Job, cause: str, status: int = 1) -> int:
     return status
 
 
+def _imported(stage: str) -> ModuleType:
+    """The libraries hold no garbage, and searching them for it takes a fifth of their loading."""
+    gc.disable()
+    module = importlib.import_module(f"stepturn.stages.{stage}")
+    gc.freeze()
+    gc.enable()
+    return module
+
+
 def _run(job: Job, order: Order, outputs: Sequence[Path]) -> int:
     warnings.showwarning = lambda *warning, **_: print(*warning[:4], file=job.log, flush=True)
     try:
@@ -53,7 +66,7 @@ def _run(job: Job, order: Order, outputs: Sequence[Path]) -> int:
             text = "its calibration was for other settings, data or code, and is removed."
             job.journal.post(Event("said", job.dataset_folder.name, job.folder.name, text=text))
         read = contents_of(order.inputs, job.folder)
-        importlib.import_module(f"stepturn.stages.{job.stage}").run(job)
+        _imported(job.stage).run(job)
         made = [*outputs, *job.also_made]
         write_receipt(job.stage, order.settings, read, made, job.unused_settings)
     except StepturnError as error:
@@ -73,12 +86,12 @@ def _ended_by(job: Job, number: int, outputs: Sequence[Path]) -> int:
     return _fail(job, f"Its {job.stage} job was ended by {name}{reasons.get(name, '')}.")
 
 
-def main() -> int:
+def run_job(arguments: Sequence[str]) -> int:
     # Not argparse, which would take a folder named -x for an option.
-    threads, log_path, order_path, stage = sys.argv[1:]
+    threads, log_path, order_path, stage = arguments
     order = Order.read(Path(order_path))
     outputs, settings = list(map(Path, order.outputs)), json.loads(order.settings)
-    os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    os.environ.update(ONE_THREAD)
     # Snakemake has removed the last log. Appending lets two processes share this one.
     log = open(log_path, "a", encoding="utf-8")  # noqa: PTH123, SIM115
     job, began = Job(outputs[0].parent, settings, int(threads), log, stage), time.time()
@@ -88,10 +101,13 @@ def main() -> int:
         status = supervise(lambda: _run(job, order, outputs))
         if status < 0:
             status = _ended_by(job, -status, outputs)
-    _note(job, f"{'failed' if status else 'finished'} after {time.time() - began:.1f} s")
+    took = f"{time.time() - began:.1f} s{peak_memory()}"
+    _note(job, f"{'failed' if status else 'finished'} after {took}")
     job.journal.post(job.event("ended", status=status))
     return status
 
 
 if __name__ == "__main__":
-    os._exit(main())  # the log is flushed, or else its disk is full and closing it would raise
+    ended = forked(sys.argv[1:])
+    # The log is flushed, or else its disk is full and closing it would raise.
+    os._exit(run_job(sys.argv[1:]) if ended is None else ended)

@@ -1,0 +1,57 @@
+"""The process that a local run's jobs are forked from. See jobs/forking.py."""
+
+import contextlib
+import gc
+import importlib
+import os
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator
+
+from stepturn.jobs.forking import open_listener, serve
+from stepturn.stages.__main__ import ONE_THREAD, run_job
+
+# Snakemake cannot see the memory of a forked job. Beyond this it matters, and start-up does not.
+MOST_ROWS = 100_000
+# In the order of their need. Those outside stepturn are the ones that stages import late.
+_BEFORE_FITS = ["stages.ingest", "pyarrow.parquet", "pyarrow.dataset", "stages.features"]
+_BEFORE_FITS += ["stages.fit", "stages.fold"]
+_AFTER_FITS = ["stages.decode", "stages.check", "scipy.stats", "stages.effects", "stages.score"]
+_AFTER_FITS += ["stages.figures", "stages.compare", "stages.report"]
+
+
+def start_warm_parent() -> subprocess.Popen[bytes] | None:
+    """It ends with this process. Without it, each job starts on its own."""
+    if sys.platform != "linux":
+        return None
+    with contextlib.suppress(OSError), open_listener() as listener:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            pass_fds=[listener.fileno()],
+            env=os.environ | ONE_THREAD,
+        )
+    return None
+
+
+def _imports(names: list[str]) -> Iterator[object]:
+    for name in names:
+        yield importlib.import_module(f"stepturn.{name}" if name.startswith("stages.") else name)
+
+
+def _loading() -> Iterator[object]:
+    yield from _imports(_BEFORE_FITS)
+    import numpy as np
+
+    from stepturn.numerics.elementary import exps
+
+    yield exps(np.zeros(1))  # numba loads most of itself at the first call
+    yield from _imports(_AFTER_FITS)
+
+
+if __name__ == "__main__":
+    gc.disable()  # each job turns it on again
+    serve(socket.socket(fileno=int(sys.argv[1])), _loading(), run_job)
