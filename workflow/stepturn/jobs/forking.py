@@ -86,7 +86,7 @@ def serve(
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the system then clears up after them
     loaded = object()
     patience: float | None = 0
-    while 0 not in (ready := select.select([0, listener], [], [], patience)[0]):
+    while 0 not in (ready := select.select([0, listener.fileno()], [], [], patience)[0]):
         if not ready:
             patience = None if next(loading, loaded) is loaded else 0
             continue
