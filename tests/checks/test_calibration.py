@@ -59,7 +59,7 @@ def test_a_fit_with_another_prior_than_the_simulations_fails(
     """The approximation is exact for this model, and quick."""
     (model, series), real = one_mean(), calibration.fit_model
     other = replace(model, priors=one_mean(fitted_with)[0].priors)
-    monkeypatch.setattr(calibration, "fit_model", lambda _, *rest: real(other, *rest))
+    monkeypatch.setattr(calibration, "fit_model", lambda _, *a, **k: real(other, *a, **k))
     sampler = Sampler(chains=1, draws=DRAWS, quick=True)
     ranks = pd.concat(ranks_of_one_set(model, series, sampler, [1, k], 1) for k in range(30))
     found = judge_ranks(ranks).table.set_index("parameter")
@@ -100,7 +100,7 @@ def test_states_that_get_no_label_are_sorted_in_the_truth_too(monkeypatch):
         seen.append(np.diff(points.streams["v"]["mean"][:, free]))
         return {}
 
-    def from_the_priors(model, *_):
+    def from_the_priors(model, *_, **__):
         return SimpleNamespace(draws=draw_from_priors(model, None, 9, np.random.default_rng(1)))
 
     monkeypatch.setattr(calibration, "_tested", note)

@@ -304,7 +304,7 @@ def test_a_built_program_is_preferred_even_with_no_compiler(toolchain, unbuilt, 
 def test_a_study_is_fitted_where_the_compiler_fails(unbuilt, tmp_path):
     """The build is tried once, not by each fit. Where there is no Stan to compile, never."""
     compiler, calls = tmp_path / "old-g++", tmp_path / "calls"
-    compiler.write_text(f"#!/bin/sh\necho >> '{calls}'\necho 'error: too old'\nexit 1\n")
+    compiler.write_text(f"#!/bin/sh\necho $* >> '{calls}'\necho 'error: too old'\nexit 1\n")
     compiler.chmod(0o755)
     calls.touch()
     write_study(tmp_path, SMALL | {"models": {"m": SMALL["models"]["m"] | {"states": [2]}}})
@@ -312,7 +312,7 @@ def test_a_study_is_fitted_where_the_compiler_fails(unbuilt, tmp_path):
     wanted = [fit.relative_to(tmp_path) / "summary.csv" for fit in fits]
     done = succeeded(stepturn(*RUN, "--", *wanted, cwd=tmp_path, CXX=compiler))
     assert done.stderr.count("using the portable engine") == 1
-    assert calls.read_text().count("\n") == done.stderr.count("building the Stan model") <= 1
+    assert calls.read_text().count("main.cpp") == done.stderr.count("building the Stan model") <= 1
     for fit in fits:
         assert diagnostics(fit)["engine"] == "portable"
         means = pd.read_csv(fit / "summary.csv").query("parameter == 'step.mean'")

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
 
 from cases import TWO_STATES, feature_table, prepared, simulated_features
 from stepturn.config.study import Sampler
@@ -119,6 +120,49 @@ def test_a_rival_optimum_is_reported():
     assert found["flagged"]
     assert [optimum["rival"] for optimum in found["optima"][:2]] == [False, True]
     assert found["optima"][1]["share"] == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_spare_state_is_named_early_and_sampled_roughly_unless_the_user_asks_for_more():
+    rng, said = np.random.default_rng(6), []
+    table = feature_table([4000], step=rng.gamma(2, 50, 4000), angle=rng.vonmises(0, 2, 4000))
+    model, series = prepared(table, 2)
+    rough = fit_model(model, series, Sampler(chains=2, draws=200), 1, 2, said.append)
+    assert any("looks spare" in text for text in said)
+    full = fit(table, 2, sampler=Sampler(chains=2, draws=200, max_treedepth=11))
+    for result in (rough, full):
+        assert result.diagnostics["flagged"]
+        assert "Use fewer states, with `states: [1]`" in result.diagnostics["problems"][0]
+        assert result.draws.initial.shape == (2, 200, 2)
+    assert rough.statistics["n_steps"].max() == 31 < full.statistics["n_steps"].max()
+    assert "these estimates are rough" in rough.diagnostics["problems"][-1]
+    assert not any("rough" in text for text in full.diagnostics["problems"])
+
+
+def test_a_fit_that_only_looked_spare_at_first_is_sampled_in_full(tracks, monkeypatch):
+    usual, verdicts = fit(tracks, 2), iter([["spare"], []])
+    monkeypatch.setattr("stepturn.fitting.fit.spare_state", lambda *_: next(verdicts))
+    monkeypatch.setattr("stepturn.fitting.sampling.SHORT_DEPTH", 1)
+    monkeypatch.setattr("stepturn.fitting.starts.NEARLY_NORMAL", 0)
+    result = fit(tracks, 2)
+    assert next(verdicts, None) is None
+    assert (result.diagnostics["converged"], result.diagnostics["problems"]) == (True, [])
+    assert result.statistics["tree_depth"].mean() > 2
+    a, b = (own.summary.query("parameter != 'angle.mean'") for own in (usual, result))
+    error = a["sd"] * np.sqrt(1 / a["ess_bulk"] + 1 / b["ess_bulk"])
+    assert ((a["mean"] - b["mean"]).abs() < 4.5 * error).all()
+
+
+@pytest.mark.parametrize(("tracks", "held"), [(3, True), (30, False)])
+def test_the_term_for_a_missing_lag_is_held_where_few_rows_lack_one(tracks, held):
+    """A track's first value has the mean 3 that the others have after an average one."""
+    rng = np.random.default_rng(7)
+    v = 3 + lfilter([1], [1, -0.6], rng.normal(size=(tracks, 900 // tracks)))
+    stream = {"family": "normal", "formulas": {"mean": "lag(v)"}}
+    result = fit(feature_table([900 // tracks] * tracks, v=v.ravel()), 1, streams={"v": stream})
+    terms = result.summary.query("parameter == 'v.mean.coefficient'").set_index("term")
+    assert result.diagnostics["converged"]
+    assert (terms.loc["lag(v)[missing]", ["mean", "sd"]] == 0).all() == held
+    assert abs(terms.loc["lag(v)", "mean"] - 0.6) < 4 * terms.loc["lag(v)", "sd"]
 
 
 def test_tied_steps_do_not_capture_a_state(tracks):

@@ -13,7 +13,10 @@ import pytest
 
 from cases import TWO_STATES
 from command import ROOT, python, stepturn, succeeded
+from stepturn.config.load import read_config, validate
+from stepturn.grid import Grid
 from stepturn.jobs import checksums
+from stepturn.running.settled import is_settled
 from stepturn.running.tasks import READS
 from studies import AFTER_FIT, FITS, RUN, SMALL, jobs, jobs_in, planned, write_study
 
@@ -61,6 +64,26 @@ def snakemake(folder, *arguments):
 )
 def test_a_change_of_config(study, change, expected):
     assert planned(study, SMALL | change) == expected
+
+
+CHANGES = {
+    "none": lambda: None,
+    "a touched file": lambda: Path("a.csv").touch(),
+    "the data": lambda: Path("a.csv").write_text(Path("a.csv").read_text()[:-2]),
+    "a prior": lambda: write_study(Path(), OTHER_PRIOR),
+    "a fit fewer": lambda: write_study(Path(), SMALL | {"models": {"m": {"states": [1]}}}),
+    "a result": lambda: Path("results/a/fits/m-1-wide/summary.csv").write_text("edited"),
+    "the figures": lambda: shutil.rmtree("results/a/fits/m-1-wide/figures"),
+    "the report": lambda: Path("results/a/report.html").unlink(),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_snakemake_is_skipped_only_where_nothing_is_due(study, monkeypatch, change):
+    monkeypatch.chdir(study)
+    CHANGES[change]()
+    grid = Grid(validate(read_config(Path("study.yaml"))))
+    assert is_settled(grid, Path("results/.stepturn")) == (change in ("none", "a touched file"))
 
 
 def test_changed_data_of_the_same_size_and_time(study):

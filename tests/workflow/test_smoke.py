@@ -174,14 +174,26 @@ def test_a_fit_that_fails_does_not_stop_the_report_of_the_rest(moved):
     assert "m-2-sticky.fit" in planned(moved, study)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_outside_the_checkout(finished, tmp_path, source):
+@pytest.mark.parametrize("source", ["wheel", "platform wheel", "git"])
+def test_installed_outside_the_checkout(finished, engine, tmp_path, monkeypatch, source):
     """The installed copy is put ahead of this one, and shares its libraries."""
     pip = ["-m", "pip", "--quiet"]
     offline = ["--no-deps", "--no-index", "--no-build-isolation"]
     if source == "wheel":
         succeeded(python(*pip, "wheel", *offline, "-w", tmp_path, ROOT, cwd=tmp_path))
         (origin,) = tmp_path.glob("*.whl")
+    elif source == "platform wheel":
+        if engine.toolchain.engine != "embedded":
+            pytest.skip("a wheel carries only the embedded engine")
+        succeeded(python(ROOT / "tools" / "platform_wheel.py", tmp_path, cwd=tmp_path))
+        (origin,) = tmp_path.glob("*.whl")
+        assert not origin.name.endswith("-any.whl")
+        (tmp_path / "bin").mkdir()
+        for tool in ("bash", "which"):  # for Snakemake and its plugins, and no compiler
+            (tmp_path / "bin" / tool).symlink_to(shutil.which(tool))
+        monkeypatch.setenv("PATH", str(tmp_path / "bin"))
+        monkeypatch.setenv("STEPTURN_CACHE", str(tmp_path / "empty"))
+        monkeypatch.delenv("CXX", raising=False)
     elif (ROOT / ".git").exists() and shutil.which("git"):
         origin = f"git+{ROOT.as_uri()}"
     else:
@@ -196,6 +208,7 @@ def test_installed_outside_the_checkout(finished, tmp_path, source):
     assert os.access(profiles / "generic" / "pbs" / "status.sh", os.X_OK)
     succeeded(stepturn("run", "--config", "study.yaml", cwd=tmp_path, PYTHONPATH=site))
     assert (tmp_path / "my results" / "small" / "report.html").exists()
+    assert diagnostics(tmp_path / FIT)["engine"] == engine.toolchain.engine
     assert (tmp_path / FIT / "summary.csv").read_text() == (
         finished / FIT / "summary.csv"
     ).read_text()

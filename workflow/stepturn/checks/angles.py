@@ -5,6 +5,7 @@ import pandas as pd
 
 from stepturn.arrays import Floats
 from stepturn.checks.densities import typical_rows
+from stepturn.model.families.base import Values
 from stepturn.model.families.circular import Angles, wrap
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
@@ -12,6 +13,10 @@ from stepturn.model.spec import Model
 from stepturn.summaries.circular import unwrapped
 
 COLUMNS = ["stream", "state", "rows", "quantity", "observed", "q05", "q50", "q95"]
+
+
+def _resultant(family: Angles, p: Values) -> np.ndarray:
+    return family.resultant_length(p) * np.exp(1j * family.reported(p)["mean"])
 
 
 def angle_summaries(
@@ -29,13 +34,11 @@ def angle_summaries(
         resultant = np.exp(1j * angles[present]) @ probabilities[present]
         resultant /= np.maximum(weights, 1e-300)
         means = family.reported(draws.streams[stream.name])["mean"]
-        typical = typical_rows(model, series, draws, stream, probabilities * present[:, None])
-        fitted = np.array(
-            [
-                (family.resultant_length(p) * np.exp(1j * family.reported(p)["mean"])).mean(axis=0)
-                for p in typical
-            ]
-        )
+        if model.varies(stream):
+            typical = typical_rows(model, series, draws, stream, probabilities * present[:, None])
+            fitted = np.array([_resultant(family, p).mean(axis=0) for p in typical])
+        else:
+            fitted = _resultant(family, draws.streams[stream.name])
         for state in range(model.states):
             biased = stream.place_of(state)  # and so with a mean of its own in each row
             directions = unwrapped(np.angle(fitted[:, state]) if biased else means[:, state])

@@ -60,6 +60,8 @@ def forked(arguments: list[str]) -> int | None:
                 os.kill(job, number)
 
         on_stop_signals(pass_on)
+        with contextlib.suppress(OSError):
+            connection.sendall(b"go\n")
         return int(answers.readline() or 1)
 
 
@@ -68,14 +70,16 @@ def _become_job(connection: socket.socket, caller: int, run: Callable[[list[str]
     for own, theirs in zip((1, 2), socket.recv_fds(connection, 1, 2)[1], strict=True):
         os.dup2(theirs, own)
         os.close(theirs)
-    arguments, folder, environment = json.loads(connection.makefile("rb").readline())
+    told = connection.makefile("rb")
+    arguments, folder, environment = json.loads(told.readline())
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
     os.environ[OWNER_VARIABLE] = f"{environment.get(OWNER_VARIABLE, '')} {caller}"
     tempfile.tempdir = None
     connection.sendall(b"%d\n" % os.getpid())
-    connection.sendall(b"%d\n" % run(arguments))
+    if told.readline():  # the caller is ready to pass on signals
+        connection.sendall(b"%d\n" % run(arguments))
 
 
 def serve(
