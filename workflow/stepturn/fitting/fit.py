@@ -3,6 +3,7 @@
 import math
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -42,8 +43,10 @@ from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.summaries.parameter_table import summarise
 
-# Chains that mix slowly go on, at most so often, until their ESS should be this many times enough.
+# Chains go on at most so often for slow mixing, and as often for divergences, until their ESS should
+# be this many times enough.
 MOST_STRETCHES, AMPLE = 2, 3
+WITHIN_REACH = 7  # in log mass, of a second optimum that long chains may visit
 MOST_NUMBERS = 60_000_000
 _CUT_SHORT = (
     "A spare state makes sampling very slow, and more of it would not mend the fit. So the sampler "
@@ -134,9 +137,12 @@ class _Sampling:
         wanted = math.ceil(AMPLE * self.standards.min_ess / least)
         return min(max(wanted, (1 + slow) * self.thin), most)
 
-    def carry_on(self, thin: int, diverged: bool) -> _Try:
-        """Draws that diverged only show the shape for new ones, which take smaller steps."""
-        self.settings = careful(self.settings) if diverged else self.settings
+    def carry_on(self, thin: int, diverged: bool, two_peaks: bool) -> _Try:
+        """Draws that diverged only show the shape for new ones, which take smaller steps. So do
+        chains that may pass to a second peak, as a step that was tuned on one can diverge on the
+        other."""
+        wary = diverged or (two_peaks and self.settings == self.asked)
+        self.settings = careful(self.settings) if wary else self.settings
         more = self.asked.draws * (thin if diverged else thin - self.thin)
         longer = self.settings.model_copy(update={"draws": more})
         later = go_on(self.start, self.chains, longer, *self.run)
@@ -202,17 +208,16 @@ def fit_model(
             if optima[0].log_mass > first.log_mass + 1 or (stuck and not found.degenerate):
                 sampling, found = begin(careful(sampler), first=False)
                 diverged.append(found.convergence.divergences)
-        for _ in range(MOST_STRETCHES * mendable):
-            if not sampling or found.convergence.converged or found.degenerate:
-                break
-            thin, divergent = (
-                sampling.thinning_for(found.convergence),
-                found.convergence.divergences,
-            )
-            if not thin or (thin == sampling.thin and not divergent):
+        two_peaks = any(own.log_mass > optima[0].log_mass - WITHIN_REACH for own in optima[1:])
+        stretches = Counter[bool]()
+        while mendable and sampling and not (found.convergence.converged or found.degenerate):
+            thin, divergent = sampling.thinning_for(found.convergence), bool(diverged[-1])
+            stretches[divergent] += 1
+            no_longer = thin == sampling.thin and not divergent
+            if not thin or no_longer or stretches[divergent] > MOST_STRETCHES:
                 break
             say("going on with smaller steps" if divergent else f"drawing {thin} times as long")
-            found, attempts = sampling.carry_on(thin, bool(divergent)), 2
+            found, attempts = sampling.carry_on(thin, divergent, two_peaks), 2
             diverged.append(found.convergence.divergences)
     described = describe_optima(model, optima, found.draws)
     convergence = found.convergence

@@ -95,10 +95,11 @@ def _pooled(fits: Sequence[Fit], count: int) -> tuple[Parameters, dict[str, np.n
 
 
 def _within_paths(values: Floats, path: Ints) -> Floats:
-    """(chain, draw), each less its path's mean and over its sd."""
+    """(chain, draw), each as its quantile within its path. A mean and sd would not do: the paths'
+    posteriors differ in shape too, which R-hat would take for a drift of the chains."""
     by_path = pd.Series(values.ravel()).groupby(path.ravel())
-    scores = (values.ravel() - by_path.transform("mean")) / by_path.transform("std")
-    return np.nan_to_num(scores.to_numpy()).reshape(values.shape)
+    scores = (by_path.rank() - 0.5) / by_path.transform("size")
+    return scores.to_numpy().reshape(values.shape)
 
 
 def _summary(
