@@ -7,8 +7,9 @@ from cases import TWO_STATES, prepared, simulated_features
 from stepturn.config.study import Sampler
 from stepturn.fitting.fit import fit_model
 from stepturn.fitting.matching import match_states
-from stepturn.fitting.over_paths import fit_paths
+from stepturn.fitting.over_paths import _within_paths, fit_paths
 from stepturn.model.parameters import renumber
+from stepturn.summaries.mixing import diagnose
 
 pytestmark = pytest.mark.usefixtures("kernel")
 QUICK = Sampler(quick=True, draws=100)
@@ -83,3 +84,11 @@ def test_paths_that_lead_to_other_states_are_a_finding(rows, odd, flagged):
     assert found["paths"]["other_states"] == [1, 2][:odd]
     assert any(f"{odd} of the 5 paths lead to other states" in text for text in found["problems"])
     assert found["flagged"] == flagged
+
+
+def test_paths_of_unlike_shape_are_no_drift_but_a_chain_apart_is():
+    rng, path = np.random.default_rng(1), np.tile(np.repeat([1, 2], 500), (4, 1))
+    values = np.where(path == 1, rng.normal(size=path.shape), rng.lognormal(0, 2, path.shape))
+    assert diagnose(_within_paths(values, path))[2] < 1.01
+    values[0, :500] += 1
+    assert diagnose(_within_paths(values, path))[2] > 1.01

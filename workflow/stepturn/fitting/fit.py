@@ -43,8 +43,8 @@ from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.summaries.parameter_table import summarise
 
-# Chains go on at most so often for slow mixing, and as often for divergences, until their ESS should
-# be this many times enough.
+# Chains go on at most so often for slow mixing, and as often for divergences, until their ESS
+# should be this many times enough.
 MOST_STRETCHES, AMPLE = 2, 3
 WITHIN_REACH = 7  # in log mass, of a second optimum that long chains may visit
 MOST_NUMBERS = 60_000_000
