@@ -8,11 +8,12 @@ those rows are skipped.
 """
 
 import argparse
-import os
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import time
+import venv
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -61,12 +62,16 @@ class Timing:
 
 
 def installed(commit: str, folder: Path) -> Path:
+    """Its interpreter, which sees these libraries but not the clone's editable install."""
     source, target = folder / "source", folder / "release"
+    venv.create(target, symlinks=True)
+    site = Path(sysconfig.get_path("purelib", "venv", {"base": target}))
+    (site / "libraries.pth").write_text(sysconfig.get_path("purelib"))
     subprocess.run(["git", "clone", "--quiet", "--shared", ROOT, source], check=True)
     subprocess.run(["git", "checkout", "--quiet", commit], cwd=source, check=True)
-    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", target]
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", site]
     subprocess.run([*pip, source], check=True, stdout=sys.stderr)
-    return target
+    return target / "bin" / "python"
 
 
 def timed(work: Work, tracks: Path, folder: Path, release: Path | None) -> Timing:
@@ -75,12 +80,11 @@ def timed(work: Work, tracks: Path, folder: Path, release: Path | None) -> Timin
     study = {"datasets": {"tracks": dataset}, "models": {"movement": work.model}}
     folder.mkdir()
     (folder / "study.yaml").write_text(yaml.safe_dump(study))
-    command = [sys.executable, "-m", "stepturn", "run", "--config", "study.yaml"]
+    command = [release or sys.executable, "-m", "stepturn", "run", "--config", "study.yaml"]
     command += ["--", "--cores", str(usable_cores()), "--quiet", "all"]
-    environment = os.environ | ({"PYTHONPATH": str(release)} if release else {})
     began = time.monotonic()
     with watching(SHARED_OUT, 0.5) as peak:
-        subprocess.run(command, cwd=folder, env=environment, stdout=sys.stderr, check=True)
+        subprocess.run(command, cwd=folder, stdout=sys.stderr, check=True)
     seconds = time.monotonic() - began
     fits = pd.read_csv(folder / "results" / "tracks" / "comparison.csv")
     return Timing(seconds, peak.megabytes / 1e3, list(fits.loc[fits["flagged"], "fit"]))
