@@ -115,7 +115,9 @@ def compare(names: list[str], folder: Path, data: Path, release: Path | None) ->
         row(name, before or "", now, figure(ratio) if ratio else "", f"{work.target:g}", met)
     for name in names:
         if (results := folder / name / "now" / "results" / "tracks").exists():
-            print(f"\nThe jobs of `{name}`:")
+            print(
+                f"\nThe jobs of `{name}`. A small study's are forked, and their memory is unseen."
+            )
             print_jobs(results)
 
 

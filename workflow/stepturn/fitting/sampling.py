@@ -150,7 +150,7 @@ def draw(
         return Sampled(draws, warmup)
     say("warming up")
     pause = {"draws": warmup - 2 * quarter}
-    short = {"max_treedepth": min(settings.max_treedepth, SHORT_DEPTH)} if is_hopeless else {}
+    short = {"max_treedepth": SHORT_DEPTH} if is_hopeless else {}
     pilot = settings.model_copy(update={"warmup": quarter} | pause | short)
     earlier = stan.sample(starts, covariance, pilot, seed=_seed(rng), threads=threads, say=_quiet)
     if is_hopeless and np.mean(earlier.statistics["tree_depth"] >= SHORT_DEPTH) > _MOST_CUT:
