@@ -1,5 +1,15 @@
 // The fast passes over all blocks. Included once for each instruction set, after lane_passes.hpp.
 
+// The rows on either side of a place where a track is cut. They nearly always settle α and β there.
+struct Cut {
+  const Lanes before, after;
+  bool has_alpha = false, has_beta = false;
+
+  Cut(const Data& m, const Block& next)
+      : before(m, {next.first - kSeamRows, next.first, next.first_track, true}),
+        after(m, {next.first, std::min(next.first + kSeamRows, next.end), next.first_track, true}) {}
+};
+
 // A program has one set of data, so this is made once.
 class BlockPasses {
  public:
@@ -8,14 +18,19 @@ class BlockPasses {
   explicit BlockPasses(const Problem& m)
       : source(m.track_start), blocks(cut_into_blocks(m)), shares(count_shares(m)),
         workers(std::min(threads_allowed(), shares)), first_block(shares + 1, blocks.size()),
-        ends(blocks.size(), Ends(m.states)) {
+        ends(blocks.size(), Ends(m.states)), cuts(blocks.size() + 1) {
     std::size_t most = 0;
     lanes.reserve(blocks.size());
     for (const Block& block : blocks)
       most = std::max(most, LanePasses<0>::memory_for(m, lanes.emplace_back(m, block)));
     for (int b = blocks.size() - 1; b >= 0; --b) {
       std::fill_n(first_block.begin(), blocks[b].first * shares / m.rows + 1, b);
-      any_cut |= blocks[b].cut;
+      if (b > 0 && blocks[b].first_track == blocks[b - 1].first_track) {
+        cuts[b].reset(new Cut(m, blocks[b]));
+        for (const Lanes* side : {&cuts[b]->before, &cuts[b]->after})
+          most = std::max(most, LanePasses<0>::memory_for(m, *side));
+        any_cut = true;
+      }
     }
     products = memory.reserve(blocks.size() * m.states * m.states + workers * most);
     for (int worker = 0; worker < workers; ++worker)
@@ -64,6 +79,7 @@ class BlockPasses {
   const int shares, workers;
   std::vector<int> first_block;  // of each share
   std::vector<Ends> ends;
+  std::vector<std::unique_ptr<Cut>> cuts;  // before each block, if it continues a track
   std::vector<Lanes> lanes;
   bool any_cut = false;
   Packs memory;
@@ -81,24 +97,43 @@ class BlockPasses {
     return exact;
   }
 
-  // Carries α forwards and β backwards along each track that was cut.
+  // If these rows forget what lies beyond them, α after them and β before them.
+  template <int Fixed>
+  static std::optional<Ends> settled(const Problem& m, const Lanes& side, Pack* memory,
+                                     const double* delta) {
+    Pack product[kMaxStates * kMaxStates];
+    const LanePasses<Fixed> passes(m, side, memory, delta);
+    if (!passes.multiply(product) || !passes.forgets(product)) return {};
+    return passes.across(product, Ends(m.states));
+  }
+
+  // α and β at each cut. Where its own rows leave them open, they are carried across whole blocks.
   template <int Fixed>
   bool find_ends(const Problem& m, const double* delta) {
     const int N = m.states, count = blocks.size();
     const bool exact = for_each_block([&](int b, int, Pack* memory) {
-      return !blocks[b].cut ||
-             LanePasses<Fixed>(m, lanes[b], memory, delta).multiply(products + b * N * N);
+      bool open = false;
+      if (Cut* const cut = cuts[b].get()) {
+        const auto found = settled<Fixed>(m, cut->after, memory, delta);
+        if ((cut->has_beta = found.has_value())) std::copy_n(found->beta, N, ends[b - 1].beta);
+        open |= !found;
+      }
+      if (Cut* const cut = cuts[b + 1].get()) {
+        const auto found = settled<Fixed>(m, cut->before, memory, delta);
+        if ((cut->has_alpha = found.has_value())) std::copy_n(found->alpha, N, ends[b + 1].alpha);
+        open |= !found;
+      }
+      return !open || LanePasses<Fixed>(m, lanes[b], memory, delta).multiply(products + b * N * N);
     });
     if (!exact) return false;
-    const auto continues = [&](int b) { return blocks[b].first_track == blocks[b - 1].first_track; };
     const auto across = [&](int b) {
       return LanePasses<Fixed>(m, lanes[b], products + scratch[0], delta)
           .across(products + b * N * N, ends[b]);
     };
     for (int b = 1; b < count; ++b)
-      if (continues(b)) std::copy_n(across(b - 1).alpha, N, ends[b].alpha);
+      if (cuts[b] && !cuts[b]->has_alpha) std::copy_n(across(b - 1).alpha, N, ends[b].alpha);
     for (int b = count - 1; b > 0; --b)
-      if (continues(b)) std::copy_n(across(b).beta, N, ends[b - 1].beta);
+      if (cuts[b] && !cuts[b]->has_beta) std::copy_n(across(b).beta, N, ends[b - 1].beta);
     return true;
   }
 };

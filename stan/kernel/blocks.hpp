@@ -16,8 +16,8 @@ namespace stepturn {
 
 // A multiple of every vector width, because padding inside a track would add moves to it.
 constexpr std::ptrdiff_t kBlockRows = 2048;
-// A track that is cut has its densities computed twice, so a middling one stays whole.
-constexpr std::ptrdiff_t kLongestWhole = 32768;
+// The rows on either side of a cut are worked through twice, so a middling track stays whole.
+constexpr std::ptrdiff_t kLongestWhole = 8192, kSeamRows = 96;
 constexpr std::ptrdiff_t kLeastShareRows = 16384, kMostShares = 32;
 
 struct Block {

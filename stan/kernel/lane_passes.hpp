@@ -62,6 +62,21 @@ class LanePasses {
     return ends;
   }
 
+  // Whether what lies beyond one end of the block says nothing, to within rounding, about the state
+  // at the other.
+  bool forgets(const Pack* product) const {
+    Ends first(N());
+    for (int i = 0; i < N(); ++i) {
+      Ends certain(N());
+      for (int j = 0; j < N(); ++j) certain.alpha[j] = i == j;
+      const Ends found = across(product, certain);
+      if (i == 0) first = found;
+      for (int j = 0; j < N(); ++j)
+        if (!(std::fabs(found.alpha[j] - first.alpha[j]) <= 1e-14 * first.alpha[j])) return false;
+    }
+    return true;
+  }
+
  private:
   static constexpr int M = Fixed ? Fixed : kMaxStates;
   const Problem& m;

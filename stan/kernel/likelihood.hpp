@@ -2,6 +2,7 @@
 #ifndef STEPTURN_LIKELIHOOD_HPP
 #define STEPTURN_LIKELIHOOD_HPP
 
+#include <array>
 #include <stan/model/model_header.hpp>
 
 #include "problem.hpp"
@@ -33,6 +34,30 @@ inline void read_tables(Problem& m, const Table& column_of, const Table& level,
   }
 }
 
+// Stan begins each draw by asking again for the gradient at the last, which is one in eight.
+class Recent {
+ public:
+  struct Point {
+    std::vector<double> operands, slopes;
+    double log_likelihood;
+  };
+
+  template <typename Evaluate>
+  const Point& at(const std::vector<double>& operands, const Evaluate& evaluate) {
+    for (const Point& point : points)
+      if (point.operands == operands) return point;
+    Point& point = points[count++ % points.size()];
+    point.operands = operands;
+    point.slopes.assign(operands.size(), 0);
+    point.log_likelihood = evaluate(point.slopes.data());
+    return point;
+  }
+
+ private:
+  std::array<Point, 16> points;
+  std::size_t count = 0;
+};
+
 }  // namespace stepturn
 
 // In the global namespace, where the generated model finds it whatever the model's name.
@@ -48,10 +73,11 @@ Scalar hmm_log_likelihood(const Eigen::Matrix<Scalar, -1, 1>& value,
                           const Eigen::Matrix<Scalar, -1, -1>& log_initial,
                           const std::vector<int>& track_start, std::ostream*) {
   static thread_local stepturn::Problem m{};  // a program has one set of data
+  static thread_local stepturn::Recent recent;
   if (m.track_start != track_start.data()) {
     const int states = C_start.cols();
     stan::math::check_less_or_equal("hmm_log_likelihood", "states", states, stepturn::kMaxStates);
-    m = {};
+    m = {}, recent = {};
     m.rows = S.rows(), m.states = states, m.ages = ageing.rows();
     m.statistics = S.cols(), m.columns = Z.cols(), m.terms = X.cols() + 1;
     m.tracks = track_start.size(), m.values = value.size();
@@ -64,14 +90,15 @@ Scalar hmm_log_likelihood(const Eigen::Matrix<Scalar, -1, 1>& value,
     operands.insert(operands.end(), matrix->data(), matrix->data() + matrix->size());
   const std::vector<double> values = stan::math::value_of(operands);
   stan::math::check_finite("hmm_log_likelihood", "a parameter", values);
-  std::vector<double> slopes(values.size());
-  const double found = stepturn::evaluate(m, values.data(), C_start.data(), beta_at.data(),
-                                          log_initial.cols(), slopes.data());
-  stan::math::check_finite("hmm_log_likelihood", "the log likelihood", found);
+  const auto& found = recent.at(values, [&](double* slopes) {
+    return stepturn::evaluate(m, values.data(), C_start.data(), beta_at.data(), log_initial.cols(),
+                              slopes);
+  });
+  stan::math::check_finite("hmm_log_likelihood", "the log likelihood", found.log_likelihood);
   if constexpr (std::is_same_v<Scalar, double>)
-    return found;
+    return found.log_likelihood;
   else
-    return stan::math::precomputed_gradients(found, operands, slopes);
+    return stan::math::precomputed_gradients(found.log_likelihood, operands, found.slopes);
 }
 
 #endif

@@ -4,9 +4,10 @@ import numpy as np
 import psutil
 import pytest
 
-from cases import any_point, prepared, random_features
+from cases import any_point, feature_table, prepared, random_features
 from stepturn.config.study import Sampler
 from stepturn.engine.stan import CHAIN_THREADS, Stan
+from stepturn.fitting.starts import spread_start
 from stepturn.model.for_stan.data import stan_data, to_json
 from stepturn.model.for_stan.slots import Layout
 
@@ -27,6 +28,9 @@ def long_case(name, lengths=LENGTHS):
     rng, (states, settings) = np.random.default_rng(1), CASES[name]
     table = random_features(rng, lengths)
     table = table.assign(hour=np.arange(len(table)) % 24, warm=1.0 * (table["heat"] > 28))
+    # Across cuts, and through a whole block, the states are carried with no data to settle them.
+    for gap in (slice(1900, 2200), slice(6000, 8300), slice(12_288, 12_400)):
+        table.iloc[gap, table.columns.get_indexer(["step", "angle", "depth"])] = np.nan
     table["site"] = np.arange(len(table)) // 37 % 5
     model, series = prepared(table, states, **settings)
     layout = Layout(model)
@@ -51,6 +55,19 @@ def test_blocks_agree_with_plain_stan_on_any_threads(
     threaded = stan.log_density(theta)
     assert threaded[0] == value
     np.testing.assert_array_equal(threaded[1], gradient)
+
+
+def test_a_state_is_remembered_across_cuts_where_it_seldom_changes(kernel, plain, tmp_path):
+    rng = np.random.default_rng(2)
+    v = rng.normal(np.arange(20_000) // 3000 % 2 * 4.0)
+    v[1000:4500] = v[8100:8190] = v[10_000:10_300] = np.nan
+    priors = {"transition.baseline": 0.9995}
+    model, series = prepared(feature_table([20_000], v=v), 2, priors, streams={"v": "normal"})
+    layout = Layout(model)
+    data, theta = to_json(stan_data(layout, series)), layout.theta(spread_start(model, series, rng))
+    found, expected = (Stan(own, data, tmp_path).log_density(theta) for own in (kernel, plain))
+    assert found[0] == pytest.approx(expected[0], rel=1e-12)
+    np.testing.assert_allclose(found[1], expected[1], rtol=1e-7, atol=1e-10 * abs(found[0]))
 
 
 def test_spare_cores_go_to_a_chain_and_change_no_draw(kernel, tmp_path):
