@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
+from matplotlib.transforms import Bbox
 from PIL import Image
 from scipy import stats
 
@@ -17,6 +18,7 @@ from stepturn.checks.predictive import predictive_checks
 from stepturn.model.drawn_paths import FittedPath
 from stepturn.report.drawing.palette import STATE_COLOURS, state_colour
 from stepturn.report.drawing.saving import STYLE, save
+from stepturn.report.drawing.ticks import quicken_ticks
 from stepturn.report.figures import (
     angles,
     budgets,
@@ -162,8 +164,17 @@ def test_one_state_with_no_positions_no_angle_and_an_awkward_name(make_fit):
 
 def assert_nothing_is_clipped(name, sheet):
     assert_fits(name, sheet)
-    sheet.stack()
-    assert_fits(f"{name} on a phone", sheet)
+    if sheet.columns == 1:
+        sheet.stack()
+        return assert_fits(f"{name} on a phone", sheet)
+    figure, (frame, _) = sheet.figure, sheet.frame_of_a_column()
+    for axes, (left, top, right, bottom) in zip(sheet.panels, sheet.cells, strict=True):
+        height = figure.get_figheight()
+        cell = Bbox(figure.dpi * np.array([[left, height - bottom], [right, height - top]]))
+        assert cell.padded(1).count_contains(axes.get_tightbbox().corners()) == 4, name
+    for part in (*frame.legends, *frame.texts):
+        box = part.get_tightbbox(FigureCanvasAgg(frame).get_renderer())
+        assert frame.bbox.padded(1).count_contains(box.corners()) == 4, name
 
 
 def assert_fits(name, sheet):
@@ -181,6 +192,21 @@ def assert_fits(name, sheet):
         ticks = [t for t in axes.get_xticklabels() if low <= t.get_position()[0] <= high]
         boxes = [tick.get_window_extent(renderer) for tick in ticks if tick.get_text()]
         assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes)), name
+
+
+def test_quick_ticks_give_the_pixels_of_matplotlibs_own(six_states):
+    def pixels(sheet):
+        surface = FigureCanvasAgg(sheet.figure)
+        surface.draw()
+        return np.array(surface.buffer_rgba(), int)
+
+    with matplotlib.style.context([STYLE, {"figure.dpi": 60}]):
+        for name, sheet in sheets(six_states.inputs):
+            sheet.arrange()
+            expected = pixels(sheet)
+            for axes in sheet.panels:
+                quicken_ticks(axes)
+            assert np.abs(pixels(sheet) - expected).max() <= 2, name
 
 
 def test_with_six_named_states_no_label_is_clipped_or_overlaps(six_states):

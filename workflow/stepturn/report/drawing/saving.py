@@ -19,12 +19,14 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from stepturn.report.drawing.sheet import LEGEND_POINTS, TICK_POINTS, WIDE, Sheet
+from stepturn.report.drawing.ticks import quicken_ticks
 from stepturn.report.drawing.typeface import font_families
 
 PRINT_DPI = 300
 SCREEN_DPI = PRINT_DPI // 2
 STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a name such as $x$ stays text
+    "text.hinting": "none",  # slow, and of no use at this resolution
     "font.size": 9.5,
     "axes.titlesize": 9.5,
     "axes.titley": 1.0,  # placing titles automatically is slow
@@ -83,21 +85,36 @@ def _pixels(figure: Figure) -> Image.Image:
     return Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
 
 
+def _for_a_phone(sheet: Sheet, screen: Image.Image) -> Image.Image:
+    """One column. Panels that stand side by side are cut out, and wide ones drawn again."""
+    if sheet.columns == 1:
+        sheet.stack()
+        sheet.figure.set_dpi(SCREEN_DPI)
+        return _pixels(sheet.arrange())
+    figure, legend = sheet.frame_of_a_column()
+    figure.set_dpi(SCREEN_DPI)
+    frame, whole = np.asarray(_pixels(figure)), np.asarray(screen)
+    cells = np.rint(np.multiply(sheet.cells, SCREEN_DPI)).astype(int)
+    panels = [whole[top:bottom, left : left + frame.shape[1]] for left, top, _, bottom in cells]
+    above, below = np.split(frame, [round(legend * SCREEN_DPI)])
+    return Image.fromarray(np.vstack([above, *panels, below]))
+
+
 def save(draw: Callable[[], Sheet | None]) -> Saved | None:
     """Ticks are made as a figure is rendered, so the style must cover that as well."""
     with matplotlib.style.context(["default", STYLE, {"font.family": font_families()}]):
         sheet = draw()
         if sheet is None:
             return None
-        figure, pdf, stacked = sheet.arrange(), io.BytesIO(), None
+        figure, pdf = sheet.arrange(), io.BytesIO()
+        for axes in sheet.panels:
+            quicken_ticks(axes)
         image = _pixels(figure)
+        small = image.reduce(PRINT_DPI // SCREEN_DPI)
         # With no date, the same results give the same bytes.
         FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
-        if sheet.width == WIDE:
-            sheet.stack()
-            figure.set_dpi(SCREEN_DPI)
-            stacked = _png(_pixels(sheet.arrange()), SCREEN_DPI, 6)
-    screen = Screen(_png(image.reduce(PRINT_DPI // SCREEN_DPI), SCREEN_DPI, 6), stacked)
+        stacked = _png(_for_a_phone(sheet, small), SCREEN_DPI, 6) if sheet.width == WIDE else None
+    screen = Screen(_png(small, SCREEN_DPI, 6), stacked)
     return Saved(_png(image, PRINT_DPI, 2), screen, pdf.getvalue(), sheet.table)
 
 

@@ -95,15 +95,17 @@ class Sheet:
         self.handles: Sequence[Artist] = []  # of the legend
         # What was left out goes in the image itself, which may be used without its caption.
         self.notes: list[str] = []
+        # Once it is arranged, each panel with its labels: left, top, right, bottom, from the top.
+        self.cells: list[tuple[float, float, float, float]] = []
 
-    def _add_legend(self) -> float:
+    def _add_legend(self, figure: Figure, width: float) -> float:
         if not self.handles:
             return 0
         labels = [str(handle.get_label()) for handle in self.handles]
-        fitting = int((self.width - 0.1) / (_inches(labels, LEGEND_POINTS) + 0.45))
+        fitting = int((width - 0.1) / (_inches(labels, LEGEND_POINTS) + 0.45))
         rows = math.ceil(len(labels) / max(fitting, 1))
         columns = math.ceil(len(labels) / rows)
-        self.figure.legend(self.handles, labels, loc="upper center", ncols=columns)
+        figure.legend(self.handles, labels, loc="upper center", ncols=columns)
         return 0.18 * rows + 0.12
 
     def stack(self) -> None:
@@ -115,16 +117,31 @@ class Sheet:
             if axes.name != "polar":
                 _fewer_ticks(axes)
 
+    def _frame(self, figure: Figure, width: float, between: float) -> float:
+        """Gives it the legend and the notes, so far apart. Returns where the legend ends."""
+        note = textwrap.fill(" ".join(self.notes), int(width * 15))
+        top = self._add_legend(figure, width)
+        total = top + between + 0.85 * _height(note) + 0.08
+        figure.set_size_inches(width, total)
+        if note:
+            figure.text(0.1 / width, 0.05 / total, note, va="bottom", size=8, color=MODEL)
+        return top
+
+    def frame_of_a_column(self) -> tuple[Figure, float]:
+        """The legend and the notes alone, one column wide, and where they part."""
+        figure = Figure()
+        return figure, self._frame(figure, self.width / self.columns, 0)
+
     def arrange(self) -> Figure:
         """Call when all is drawn."""
         lefts, belows, aboves = zip(*map(_margins, self.panels), strict=True)
-        note = textwrap.fill(" ".join(self.notes), int(self.width * 15))
-        top, bottom = self._add_legend(), 0.85 * _height(note) + 0.08
-        row_height = max(aboves) + self.height + max(belows)
-        total, column_width = top + self.rows * row_height + bottom, self.width / self.columns
-        self.figure.set_size_inches(self.width, total)
+        row_height, self.cells = max(aboves) + self.height + max(belows), []
+        top = self._frame(self.figure, self.width, self.rows * row_height)
+        total, column_width = self.figure.get_figheight(), self.width / self.columns
         for n, axes in enumerate(self.panels):
             row, column = divmod(n, self.columns)
+            corner = column * column_width, top + row * row_height
+            self.cells.append((*corner, corner[0] + column_width, corner[1] + row_height))
             left = max(lefts[column :: self.columns])
             x, y = column * column_width + left, total - top - (row + 1) * row_height + max(belows)
             width = column_width - left - 0.3
@@ -134,6 +151,4 @@ class Sheet:
                     0.5, (_height(axes.get_xlabel()) + 0.04 - belows[n]) / self.height
                 )
                 axes.yaxis.set_label_coords((_height(axes.get_ylabel()) + 0.05 - left) / width, 0.5)
-        if note:
-            self.figure.text(0.1 / self.width, 0.05 / total, note, va="bottom", size=8, color=MODEL)
         return self.figure
