@@ -6,10 +6,9 @@ import oracle
 from cases import ALL_STREAMS, prepared, random_features, random_point
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
 from stepturn.hmm.chain import Chain, log_stationary
-from stepturn.hmm.passes import Passes
+from stepturn.hmm.passes import Passes, simulate_path
 from stepturn.hmm.recursions import backward, forward, viterbi
 from stepturn.hmm.scaled import LEAST_LOG_PROBABILITY
-from stepturn.hmm.simulate import simulate_states
 from stepturn.model.evaluate import chain_at, log_density_at
 
 
@@ -49,7 +48,7 @@ def test_simulated_paths_follow_each_rows_matrix():
     gamma = rng.dirichlet(np.full(3, 4.0), (2, 3))
     matrix, bounds = rng.integers(2, size=rows), np.arange(0, rows + 1, 4)
     delta = np.tile([0.7, 0.2, 0.1], (rows // 4, 1))
-    path = simulate_states(Chain(np.log(delta), np.log(gamma), matrix, bounds), rng.random(rows))
+    path = simulate_path(Chain(np.log(delta), np.log(gamma), matrix, bounds), rng.random(rows))
     later = np.flatnonzero(np.arange(rows) % 4)
     counts = np.zeros((2, 3, 3))
     np.add.at(counts, (matrix[later], path[later - 1], path[later]), 1)

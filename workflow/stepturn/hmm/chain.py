@@ -76,6 +76,56 @@ def log_transition_matrices(
     return logits.reshape(*leading, len(design), states, states)
 
 
+@compiled
+def _from_odds(odds: Floats, size: Sized) -> Floats:
+    """Γ, (U, N, N), from the odds of the moves against staying, (moves, U)."""
+    states = len(size)
+    gamma = np.empty((odds.shape[1], states, states))
+    for u in range(odds.shape[1]):
+        for i in range(states):
+            total = 1.0
+            for other in range(states - 1):
+                total += odds[i * (states - 1) + other, u]
+            gamma[u, i, i] = stay = 1 / total
+            for other in range(states - 1):
+                gamma[u, i, other + (other >= i)] = stay * odds[i * (states - 1) + other, u]
+    return gamma
+
+
+@compiled
+def _count_beyond(values: Floats, limit: float) -> int:
+    count = 0
+    for e in range(len(values)):
+        count += not abs(values[e]) <= limit
+    return count
+
+
+class LogitChain(NamedTuple):
+    """A Chain that is yet to be worked out, as its Γ takes a fifth of the time of its log."""
+
+    log_delta: Floats
+    design: Floats  # as `log_transition_matrices` takes these three, for one point
+    coefficients: Floats
+    offsets: Floats | None
+    matrix: Ints
+    bounds: Ints
+
+    def logged(self) -> Chain:
+        log_gamma = log_transition_matrices(self.design, self.coefficients, self.offsets)
+        return Chain(self.log_delta, log_gamma, self.matrix, self.bounds)
+
+    def gamma(self, largest_logit: float) -> Floats | None:
+        """(U, N, N), or None if a logit is larger than that in size."""
+        moves = ~np.eye(len(self.coefficients), dtype=bool)
+        odds = self.coefficients[moves] @ self.design.T
+        if self.offsets is not None:
+            odds += self.offsets[:, moves].T
+        if _count_beyond(odds.reshape(-1), largest_logit):
+            return None
+        exp_in_place(odds.reshape(-1))
+        return _from_odds(odds, sized(len(moves)))
+
+
 def log_stationary(log_gamma: Floats) -> Floats:
     """log δ, (..., N), for log Γ, (..., N, N).
 

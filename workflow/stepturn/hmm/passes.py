@@ -5,24 +5,37 @@ import numpy as np
 from stepturn.arrays import Floats, Ints
 from stepturn.hmm import ages, recursions, scaled, simulate
 from stepturn.hmm.ages import AgedChain
-from stepturn.hmm.chain import Chain
+from stepturn.hmm.chain import Chain, LogitChain
 from stepturn.numerics.compiling import sized
 from stepturn.numerics.elementary import exps, logs
 from stepturn.numerics.threads import cached_property
 
+AnyChain = Chain | LogitChain | AgedChain
+_MILD_LOGIT = -scaled.LEAST_LOG_PROBABILITY / 2 - 2  # so no move is less probable than that
 
-def simulate_path(chain: Chain | AgedChain, uniforms: Floats) -> Ints:
+
+def _mild_gamma(chain: AnyChain) -> Floats | None:
+    return chain.gamma(_MILD_LOGIT) if isinstance(chain, LogitChain) else None
+
+
+def _logged(chain: AnyChain) -> Chain | AgedChain:
+    return chain.logged() if isinstance(chain, LogitChain) else chain
+
+
+def simulate_path(chain: AnyChain, uniforms: Floats) -> Ints:
     """A path, (T,), from the chain alone, given one uniform for each row."""
     if isinstance(chain, AgedChain):
         return ages.simulate_states(*chain, uniforms)
-    return simulate.simulate_states(chain, uniforms)
+    if (gamma := _mild_gamma(chain)) is None:
+        gamma = exps((chain.logged() if isinstance(chain, LogitChain) else chain).log_gamma)
+    return simulate.simulate_states(chain.log_delta, gamma, chain.matrix, chain.bounds, uniforms)
 
 
 class _Plain:
     """The passes of a Markov chain on probabilities, with each row's densities over e^`top`."""
 
-    def __init__(self, chain: Chain, log_density: Floats) -> None:
-        self.moves = exps(chain.log_gamma), chain.matrix, chain.bounds
+    def __init__(self, chain: Chain | LogitChain, gamma: Floats, log_density: Floats) -> None:
+        self.moves = gamma, chain.matrix, chain.bounds
         self.size = sized(log_density.shape[1])
         self.density, self.top = recursions.relative(log_density)
         self.forecast = scaled.forward(exps(chain.log_delta), *self.moves, self.density, self.size)
@@ -38,31 +51,38 @@ class Passes:
     state counts as given, like a covariate, in its forecast and in its score."""
 
     def __init__(
-        self, chain: Chain | AgedChain, log_density: Floats, ruled_out: Floats | None = None
+        self, chain: AnyChain, log_density: Floats, ruled_out: Floats | None = None
     ) -> None:
-        self.chain, self.log_density, self._ruled_out = chain, log_density, ruled_out
+        self._given, self.log_density, self._ruled_out = chain, log_density, ruled_out
         self._evidence = self._given_known(log_density)
 
     def _given_known(self, log_weights: Floats) -> Floats:
         return log_weights if self._ruled_out is None else log_weights + self._ruled_out
 
     @cached_property
+    def chain(self) -> Chain | AgedChain:
+        return _logged(self._given)
+
+    @cached_property
     def _plain(self) -> _Plain | None:
         """Where nothing can underflow."""
-        chain = self.chain
-        if isinstance(chain, AgedChain):
+        given, least = self._given, scaled.LEAST_LOG_PROBABILITY
+        if isinstance(given, AgedChain) or given.log_delta.min() < least:
             return None
-        if min(chain.log_gamma.min(), chain.log_delta.min()) < scaled.LEAST_LOG_PROBABILITY:
-            return None
-        return _Plain(chain, self._evidence)
+        if (gamma := _mild_gamma(given)) is None:
+            assert isinstance(self.chain, Chain)
+            if self.chain.log_gamma.min() < least:
+                return None
+            gamma = exps(self.chain.log_gamma)
+        return _Plain(given, gamma, self._evidence)
 
     @cached_property
     def _forward(self) -> tuple[Floats, Floats]:
         """The forecast of the states, and of their ages if they have any."""
-        if isinstance(self.chain, AgedChain):
-            return ages.forward(*self.chain, self._evidence)
         if self._plain:
             return logs(self._plain.forecast), np.empty(0)
+        if isinstance(self.chain, AgedChain):
+            return ages.forward(*self.chain, self._evidence)
         return recursions.forward(self.chain, self._evidence)[0], np.empty(0)
 
     @cached_property
@@ -73,10 +93,10 @@ class Passes:
     @cached_property
     def from_others(self) -> Floats:
         """log P(state at t | all the track's other rows), (T, N), less a constant in each row."""
-        if isinstance(self.chain, AgedChain):
-            return self.forecast + ages.backward(*self.chain[:2], self._forward[1], self._evidence)
         if self._plain:
             return self._given_known(logs(self._plain.from_others))
+        if isinstance(self.chain, AgedChain):
+            return self.forecast + ages.backward(*self.chain[:2], self._forward[1], self._evidence)
         return self.forecast + recursions.backward(self.chain, self._evidence)
 
     def smoothed(self) -> Floats:

@@ -12,35 +12,29 @@ from stepturn.arrays import Floats
 from stepturn.numerics.compiling import compiled
 from stepturn.numerics.elementary import exp, log
 
-_PIECE = 128  # rows whose heaps stay in the cache for several draws
+_WAITING = 64  # draws that are sifted together
+_PIECE = 4096  # rows that are smoothed together
 
 
 @compiled
-def _keep_largest(log_density: Floats, largest: Floats, least: Floats, rest: Floats) -> None:
-    """Each row of `largest` is a heap of log ratios, with the smallest first. What falls off it is
-    added to `rest`, a sum of ratios in units of that smallest. `least` is a copy of it, which is
-    all that most draws need to read. `log_density` is (draws, rows)."""
-    size = largest.shape[1]
-    for first in range(0, len(least), _PIECE):
-        sums, floors = rest[first : first + _PIECE], least[first : first + _PIECE]
+def _put(log_density: Floats, ratios: Floats, first: int) -> None:
+    for t in range(len(ratios)):
         for draw in range(len(log_density)):
-            own = log_density[draw, first : first + _PIECE]
-            for t in range(len(own)):
-                sums[t] += exp(-own[t] - floors[t]) if -own[t] <= floors[t] else 0.0
-            for t in range(len(own)):
-                new, dropped = -own[t], floors[t]
-                if new > dropped:
-                    row, at, child = first + t, 0, 1
-                    while child < size:
-                        if child + 1 < size:
-                            child += largest[row, child + 1] < largest[row, child]
-                        if largest[row, child] >= new:
-                            break
-                        largest[row, at], at, child = largest[row, child], child, 2 * child + 1
-                    largest[row, at] = new
-                    floors[t] = largest[row, 0]
-                    if dropped > -np.inf:
-                        sums[t] = (sums[t] + 1) * exp(dropped - floors[t])
+            ratios[t, first + draw] = -log_density[draw, t]
+
+
+@compiled
+def _drop(ratios: Floats, least: Floats, rest: Floats) -> None:
+    """Each row of `ratios` has its _WAITING smallest first, and then the next. The first are added
+    to `rest`, a sum of ratios in units of that next one, which `least` keeps."""
+    for t in range(len(ratios)):
+        own, floor, total = ratios[t, :_WAITING], ratios[t, _WAITING], 0.0
+        if floor > -np.inf:
+            for k in range(_WAITING):
+                own[k] = exp(own[k] - floor)
+            for k in range(_WAITING):
+                total += own[k]
+            rest[t], least[t] = rest[t] * exp(least[t] - floor) + total, floor
 
 
 @compiled
@@ -110,16 +104,31 @@ def _smooth(largest: Floats, rest: Floats, draws: int) -> tuple[Floats, Floats]:
 
 class StreamingPsis:
     def __init__(self, rows: int, draws: int) -> None:
-        self.draws = draws
+        self.draws, self.waiting = draws, 0
         tail = max(int(min(draws / 5, 3 * math.sqrt(draws))), 5)
-        self.largest = np.full((rows, tail + 1), -np.inf)
+        self.ratios = np.full((rows, _WAITING + tail + 1), -np.inf)  # logged; the largest are last
         self.least, self.rest = np.full(rows, -np.inf), np.zeros(rows)
 
     def add(self, log_density: Floats) -> None:
         """One draw's log p(y_t | all other rows), (rows,), or several draws', (draws, rows)."""
-        _keep_largest(np.atleast_2d(log_density), self.largest, self.least, self.rest)
+        left = np.atleast_2d(log_density)
+        while count := min(len(left), _WAITING - self.waiting):
+            _put(left[:count], self.ratios, self.waiting)
+            left, self.waiting = left[count:], self.waiting + count
+            if self.waiting == _WAITING:
+                self._sift()
+
+    def _sift(self) -> None:
+        self.ratios[:, self.waiting : _WAITING], self.waiting = -np.inf, 0
+        self.ratios.partition(_WAITING, axis=1)
+        _drop(self.ratios, self.least, self.rest)
 
     def finish(self) -> tuple[Floats, Floats]:
         """Each row's leave-one-out log density and Pareto k."""
-        self.largest.sort(axis=1)
-        return _smooth(self.largest, self.rest, self.draws)
+        self._sift()
+        found = np.empty((2, len(self.rest)))
+        for rows in (slice(first, first + _PIECE) for first in range(0, len(self.rest), _PIECE)):
+            found[:, rows] = _smooth(
+                np.sort(self.ratios[rows, _WAITING:]), self.rest[rows], self.draws
+            )
+        return found[0], found[1]

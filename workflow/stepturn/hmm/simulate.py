@@ -6,7 +6,6 @@ from numba import njit
 from stepturn.arrays import Floats, Ints
 from stepturn.hmm.chain import Chain, log_sum_exp
 from stepturn.numerics.compiling import Sized, compiled, sized
-from stepturn.numerics.elementary import exps
 
 
 @njit(cache=True, inline="always")
@@ -39,10 +38,11 @@ def _walk(
     return path
 
 
-def simulate_states(chain: Chain, uniforms: Floats) -> Ints:
-    """A path, (T,), from the chain alone, given one uniform for each row."""
-    gamma, size = exps(chain.log_gamma), sized(chain.log_gamma.shape[-1])
-    return _walk(chain.log_delta, gamma, chain.matrix, chain.bounds, uniforms, size)
+def simulate_states(
+    log_delta: Floats, gamma: Floats, matrix: Ints, bounds: Ints, uniforms: Floats
+) -> Ints:
+    """A path, (T,), from a Chain whose Γ is not logged, given one uniform for each row."""
+    return _walk(log_delta, gamma, matrix, bounds, uniforms, sized(gamma.shape[-1]))
 
 
 @njit(cache=True, nogil=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from stepturn.arrays import Floats, Ints
 from stepturn.hmm.ages import AgedChain, bouts
-from stepturn.hmm.chain import Chain, log_stationary, log_transition_matrices
+from stepturn.hmm.chain import Chain, LogitChain, log_stationary, log_transition_matrices
 from stepturn.hmm.passes import Passes
 from stepturn.model.families.circular import Angles
 from stepturn.model.formulas.regression import Regression
@@ -44,16 +44,16 @@ def of_groups(
     return np.moveaxis(total, -1, 0)
 
 
-def chain_at(model: Model, series: Series, point: Parameters) -> Chain | AgedChain:
+def logit_chain_at(model: Model, series: Series, point: Parameters) -> LogitChain | AgedChain:
     rows, matrix = series.distinct
     offsets = None
     if model.states > 1 and model.regressions[0].grouped:
         groups = {column: levels[rows] for column, levels in series.groups.items()}
         centred = (series.distinct_design - model.design.centre)[:, 1:]
         offsets = of_groups(model.regressions[0], point, groups, centred)
-    log_gamma = log_transition_matrices(series.distinct_design, point.coefficients, offsets)
-    starts, of_track = series.first_matrices
-    first = log_gamma[starts]
+    design, (starts, of_track) = series.distinct_design, series.first_matrices
+    at_starts = None if offsets is None else offsets[starts]
+    first = log_transition_matrices(design[starts], point.coefficients, at_starts)
     if model.ages > 1:
         first, first_ages = bouts(first, ageing_at(model, point))
     if model.initial == "stationary":
@@ -61,10 +61,17 @@ def chain_at(model: Model, series: Series, point: Parameters) -> Chain | AgedCha
     else:
         with np.errstate(divide="ignore"):
             log_delta = np.tile(np.log(point.initial), (len(first), 1))
-    chain = Chain(log_delta[of_track], log_gamma, matrix, series.bounds)
+    chain = LogitChain(
+        log_delta[of_track], design, point.coefficients, offsets, matrix, series.bounds
+    )
     if model.ages == 1:
         return chain
-    return AgedChain(chain, ageing_at(model, point), first_ages[of_track])
+    return AgedChain(chain.logged(), ageing_at(model, point), first_ages[of_track])
+
+
+def chain_at(model: Model, series: Series, point: Parameters) -> Chain | AgedChain:
+    chain = logit_chain_at(model, series, point)
+    return chain.logged() if isinstance(chain, LogitChain) else chain
 
 
 def _change_at(predictor: Predictor, series: Series, point: Parameters) -> Floats:
@@ -103,4 +110,4 @@ def log_density_at(model: Model, series: Series, point: Parameters) -> Floats:
 
 def passes_at(model: Model, series: Series, point: Parameters) -> Passes:
     known = None if series.known is None else series.ruled_out(model.states)
-    return Passes(chain_at(model, series, point), log_density_at(model, series, point), known)
+    return Passes(logit_chain_at(model, series, point), log_density_at(model, series, point), known)

@@ -6,7 +6,7 @@ import numpy as np
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.hmm.passes import simulate_path
-from stepturn.model.evaluate import chain_at, stream_at
+from stepturn.model.evaluate import logit_chain_at, stream_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.simulation.stepwise import Stepwise
@@ -63,7 +63,7 @@ def draw_batch(
     paths, values = None, dict[str, Floats]()
     if not model.follows:
         uniforms = rng.random((len(points), series.rows))
-        chains = (chain_at(model, series, point) for point in points)
+        chains = (logit_chain_at(model, series, point) for point in points)
         paths = np.array([simulate_path(*own) for own in zip(chains, uniforms, strict=True)])
         lagged = {own.stream.name for own in model.predictors if own.lags}
         for stream in (stream for stream in model.streams if stream.name not in lagged):
