@@ -3,6 +3,7 @@
 import hashlib
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -26,8 +27,8 @@ from stepturn.own_files import BUILT, STAN, digest, files_under
 # No -march: the kernel picks its instructions at run time, so the program runs on any node.
 FLAGS = ["-std=c++17", "-w", "-pthread", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", "-DNDEBUG"]
 # Stan's part gains nothing from -O3. GCC would let its heap double before it frees any; so it
-# frees none below 1.7 GB, and often above.
-STAN_FLAGS = ["-O2", "--param=ggc-min-heapsize=1700000", "--param=ggc-min-expand=15"]
+# frees none below 1.5 GB, and often above.
+STAN_FLAGS = ["-O2", "--param=ggc-min-heapsize=1500000", "--param=ggc-min-expand=15"]
 EXECUTABLE = "model.exe" if sys.platform == "win32" else "model"
 # On a cluster, names a folder among the results, since the nodes may not see the user's cache.
 SHARED_VARIABLE = "STEPTURN_SHARED_ENGINE"
@@ -48,7 +49,7 @@ def executable_path(toolchain: Toolchain, program: Program = KERNEL) -> Path:
     """Where the built program is or will be."""
     if toolchain.folder.parent == BUILT:
         return toolchain.folder / EXECUTABLE
-    sources = [program.file, STAN / "main.cpp"]
+    sources = [program.file, STAN / "main.cpp", STAN / "lean.hpp"]
     sources += files_under(STAN / "functions") + files_under(STAN / program.likelihood)
     # A program that CmdStan built loads a library from CmdStan's folder.
     origin = toolchain.folder if toolchain.engine == "cmdstan" else FLAGS + STAN_FLAGS
@@ -171,8 +172,15 @@ def _build_embedded(work: Path, toolchain: Toolchain, program: Program) -> list[
         generated.replace(each_way, "::one_density(*this, params_r,"), encoding="utf-8"
     )
     shutil.copyfile(STAN / "main.cpp", work / "main.cpp")
+    densities = sorted(set(re.findall(r"stan::math::(\w+_lp[dm]f)\b", generated)))
+    (work / "lean.hpp").write_text(
+        (STAN / "lean.hpp").read_text(encoding="utf-8")
+        + "".join(f"#include <stan/math/prim/prob/{name}.hpp>\n" for name in densities),
+        encoding="utf-8",
+    )
     compiler = [*find_compiler(), *FLAGS]
-    parts = {"main.o": [*STAN_FLAGS, f"-I{toolchain.folder / 'include'}", "main.cpp"]}
+    headers = f"-I{toolchain.folder / 'include'}"
+    parts = {"main.o": [*STAN_FLAGS, headers, "-include", "lean.hpp", "main.cpp"]}
     if program.likelihood == "kernel":
         parts["main.o"] += ["-DSTEPTURN_KERNEL_APART", "-include", "kernel/likelihood.hpp"]
         parts["kernel.o"] = ["-O3", "-x", "c++", "kernel/evaluate.hpp"]
