@@ -13,8 +13,8 @@ from command import KEYS, diagnostics, succeeded
 from stepturn.own_files import ENVIRONMENT
 from studies import RUN, SMALL, write_study
 
-FIT = "results/a/fits/m-2-default"
-STUDY = {"datasets": SMALL["datasets"], "models": {"m": {"states": [2]}}}
+FITS = ["results/a/fits/m-1-default", "results/a/fits/m-2-default"]
+STUDY = {"datasets": SMALL["datasets"], "models": {"m": {"states": [1, 2]}}}
 
 
 def run(*command, **options):
@@ -36,7 +36,14 @@ def activated(tmp_path):
 
 
 def test_cmdstan_from_the_environment_gives_the_same_posterior(activated, engine, tmp_path):
-    command = [sys.executable, "-m", "stepturn", *RUN, "--", f"{FIT}/summary.csv"]
+    command = [
+        sys.executable,
+        "-m",
+        "stepturn",
+        *RUN,
+        "--",
+        *(f"{fit}/summary.csv" for fit in FITS),
+    ]
     theirs, usual = (tmp_path / name for name in ("theirs", "usual"))
     for folder in (theirs, usual):
         folder.mkdir()
@@ -47,10 +54,14 @@ def test_cmdstan_from_the_environment_gives_the_same_posterior(activated, engine
     succeeded(run(*command, cwd=usual))
 
     assert "building the Stan model with the cmdstan engine" in built.stderr
-    found = diagnostics(theirs / FIT)
-    assert (found["engine"], found["converged"]) == ("cmdstan", True)
-    one, other = (pd.read_csv(folder / FIT / "summary.csv") for folder in (theirs, usual))
-    both = one.merge(other, on=KEYS).query("sd_x > 0 and parameter != 'angle.mean'")
+    found = [diagnostics(theirs / fit) for fit in FITS]
+    assert [(own["engine"], own["converged"]) for own in found] == [("cmdstan", True)] * 2
+    assert found[0]["static_hmc"]
+    one, other = (
+        pd.concat(pd.read_csv(folder / fit / "summary.csv").assign(fit=fit) for fit in FITS)
+        for folder in (theirs, usual)
+    )
+    both = one.merge(other, on=["fit", *KEYS]).query("sd_x > 0 and parameter != 'angle.mean'")
     error = (both["sd_x"] ** 2 / both["ess_bulk_x"] + both["sd_y"] ** 2 / both["ess_bulk_y"]) ** 0.5
     assert len(both) > 15
     assert ((both["mean_x"] - both["mean_y"]).abs() < 5 * error).all(), both

@@ -11,7 +11,7 @@ from stepturn.engine.stan import Draws, Stan
 from stepturn.fitting.bends import Bends
 from stepturn.fitting.fit import fit_model
 from stepturn.fitting.rival_optima import visited_remarks
-from stepturn.fitting.sampling import _pooled_covariance
+from stepturn.fitting.shape import _pooled_covariance
 from stepturn.model.for_stan.data import stan_data, to_json, with_bends
 from stepturn.model.for_stan.slots import Layout
 

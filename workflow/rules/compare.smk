@@ -27,6 +27,9 @@ rule score:
 rule fold:
     input:
         DATA,
+        f"{FIT}/posterior.nc",
+        f"{FIT}/model.json",
+        f"{FIT}/diagnostics.json",
         plan.when_due("fold"),
     output:
         f"{FIT}/fold-{{fold}}.parquet",

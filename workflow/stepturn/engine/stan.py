@@ -17,6 +17,7 @@ from cmdstanpy import CmdStanModel
 from stepturn.arrays import Floats
 from stepturn.config.study import Sampler
 from stepturn.engine.progress import Progress
+from stepturn.engine.static_hmc import Static, run_chains
 from stepturn.errors import EngineError
 
 # Its remarks are about files and methods that the user never sees.
@@ -220,3 +221,19 @@ class Stan:
                 raise EngineError(f"Stan stopped before it had finished. {cause[:600]}") from error
             table = fit.draws().transpose(1, 0, 2)
         return draws_from(table, list(fit.column_names))
+
+    def sample_statically(
+        self,
+        starts: Sequence[Floats],
+        covariance: Floats,
+        static: Static,
+        *,
+        seed: int,
+        threads: int,
+        say: Callable[[str], None],
+    ) -> Draws:
+        program = [str(self.model.exe_file), "random", f"seed={seed}", "data", f"file={self.data}"]
+        with self._folder() as folder, _threads_in_each_chain(max(threads // len(starts), 1)):
+            return draws_from(
+                *run_chains(program, folder, starts, covariance, static, threads, say)
+            )

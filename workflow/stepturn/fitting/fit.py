@@ -28,11 +28,9 @@ from stepturn.fitting.open_stan import open_stan
 from stepturn.fitting.rival_optima import describe_optima, rival_problems, visited_remarks
 from stepturn.fitting.sampling import (
     SHORT_DEPTH,
-    Launch,
+    Chains,
     Lead,
     approximate,
-    draw,
-    go_on,
     launch,
     settings_for,
 )
@@ -86,23 +84,17 @@ def careful(sampler: Sampler) -> Sampler:
 class _Sampling:
     """The chains of one optimum, judged after each stretch of them."""
 
-    def __init__(
-        self,
-        start: Launch,
-        series: Series,
-        asked: Sampler,
-        standards: Standards,
-        run: tuple[int, np.random.Generator, Callable[[str], None]],
-    ) -> None:
-        self.start, self.series, self.asked, self.standards = start, series, asked, standards
-        self.run = run
+    def __init__(self, run: Chains, series: Series, asked: Sampler, standards: Standards) -> None:
+        self.run, self.series, self.asked, self.standards = run, series, asked, standards
+        self.start = run.start
 
     def begin(self, settings: Sampler, may_shorten: bool, leads: Sequence[Lead]) -> _Try:
         usual = settings.max_treedepth == Sampler().max_treedepth and self.standards.gives_up
         may_be_spare = usual and self.start.layout.model.states > 1
         is_hopeless = self._has_spare_state if may_be_spare else None
-        found = draw(self.start, settings, *self.run, may_shorten, leads, is_hopeless)
+        found = self.run.draw(settings, may_shorten, leads, is_hopeless)
         self.chains, self.warmup, self.cut_short = found.draws, found.warmup, found.cut_short
+        self.static = found.static
         short = {"max_treedepth": SHORT_DEPTH} if found.cut_short else {}
         self.settings, self.thin = settings.model_copy(update=short), 1
         return self._judged()
@@ -145,7 +137,7 @@ class _Sampling:
         self.settings = careful(self.settings) if wary else self.settings
         more = self.asked.draws * (thin if diverged else thin - self.thin)
         longer = self.settings.model_copy(update={"draws": more})
-        later = go_on(self.start, self.chains, longer, *self.run)
+        later = self.run.go_on(self.chains, longer)
         self.chains, self.thin = later if diverged else self.chains.followed_by(later), thin
         return self._judged()
 
@@ -190,8 +182,8 @@ def fit_model(
         def begin(settings: Sampler, first: bool) -> tuple[_Sampling | None, _Try]:
             if settings.quick:
                 return None, _approximated(layout, series, optima[0], settings, rng)
-            start = launch(stan, layout, series, optima[0])
-            own = _Sampling(start, series, sampler, standards, (threads, rng, say))
+            chains = Chains(launch(stan, layout, series, optima[0]), threads, rng, say)
+            own = _Sampling(chains, series, sampler, standards)
             return own, own.begin(settings, first, leads)
 
         sampling, found = begin(sampler, first=True)
@@ -236,6 +228,7 @@ def fit_model(
         "divergences_by_try": diverged,
         "sampler": found.sampler,
         "approximate": sampler.quick,
+        "static_hmc": bool(sampling and sampling.static),
         "mean_leapfrog_steps": float(np.mean(found.statistics.get("n_steps", 0))),
         "optima": described,
     }

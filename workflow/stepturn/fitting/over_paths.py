@@ -194,6 +194,7 @@ def fit_paths(
         "seed": seed,
         "attempts": max(own["attempts"] for own in each),
         "divergences_by_try": [count for own in each for count in own["divergences_by_try"]],
+        "static_hmc": any(own["static_hmc"] for own in each),
         "mean_leapfrog_steps": float(np.mean([own["mean_leapfrog_steps"] for own in each])),
         "paths": {
             "fitted": len(fits),

@@ -2,18 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from stepturn.arrays import Floats
 from stepturn.config.study import Sampler
-from stepturn.engine.stan import Draws, Mode, Posterior
-from stepturn.fitting.bends import Bends
+from stepturn.engine.stan import Draws, Mode, Posterior, Stan
+from stepturn.fitting.fixed_paths import (
+    is_nearly_normal,
+    is_symmetric,
+    may_fix_paths,
+    static_for,
+    went_well,
+)
 from stepturn.fitting.portable_agreement import verified
+from stepturn.fitting.shape import Shape
 from stepturn.fitting.starts import Optimum, around, gradient_changes, measured, scattered_starts
-from stepturn.model.for_stan.data import stan_data, to_json, with_bends
+from stepturn.model.for_stan.data import stan_data, to_json
 from stepturn.model.for_stan.pools import Guide, guide_for
 from stepturn.model.for_stan.slots import Layout
+from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 
 LEAST_POOLED_ADAPT_DELTA = 0.9
@@ -21,8 +30,8 @@ SHORTEST_WARMUP = 100
 LED_WARMUP = 50  # as long as Stan's own last window, which also tunes the step size alone
 SHORT_DEPTH = 5  # a sound fit takes 7 or 15 steps a draw, and one with a spare state hundreds
 _MOST_CUT = 0.5  # with more of its draws at that depth, a pilot has seen too little
+_LEADING_DRAWS = 1000
 _ALIKE = 4  # two curvatures are within this factor in every direction
-_WIDEST, _NARROWEST = 10, 1e-6  # ratios of variances
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,7 @@ class Sampled:
     draws: Draws
     warmup: int
     cut_short: bool = False  # whether the trees were held to SHORT_DEPTH
+    static: bool = False  # whether the paths were of a fixed length
 
 
 @dataclass(frozen=True)
@@ -48,10 +58,20 @@ class Lead:
     optimum: Optimum
     theta: Floats  # (chains, draws, size)
 
+    @classmethod
+    def from_draws(cls, layout: Layout, draws: Parameters) -> Self:
+        """Of a stored fit, whose mean and covariance stand in for its optimum's. It has no draws
+        if they are few, or were made in coordinates that pooled effects set."""
+        theta = np.array([layout.theta(draw) for draw in draws.thinned(_LEADING_DRAWS)])
+        mean, covariance = draws.mean(), np.atleast_2d(np.cov(theta, rowvar=False))
+        centre = Optimum(np.median(theta, axis=0), layout.values(mean), mean, 0, covariance, 0, 0)
+        usable = not layout.pools and len(theta) >= 20 * len(covariance)
+        return cls(centre, theta[None, : len(theta) * usable])
+
     def suits(self, optimum: Optimum) -> bool:
         """Not if it is another optimum, or the same with its states numbered otherwise."""
         own, other = self.optimum.covariance, optimum.covariance
-        if own.shape != other.shape:
+        if own.shape != other.shape or not self.theta.size:
             return False
         ratios = other / own if own.ndim == 1 else np.linalg.eigvals(np.linalg.solve(own, other))
         return bool(np.abs(np.log(np.abs(ratios))).max() < np.log(_ALIKE))
@@ -85,121 +105,105 @@ def launch(stan: Posterior, layout: Layout, series: Series, optimum: Optimum) ->
     return Launch(stan, guided, measured(stan, guided, mode))
 
 
-def _narrowed(guess: Floats, found: Floats) -> Floats:
-    """The guess, in no direction over _WIDEST times what was found. An optimum can be flat where
-    the posterior is not, and even a small share of that width would force tiny steps."""
-    if guess.ndim == 1:
-        return guess * np.clip(_WIDEST * found / guess, _NARROWEST, 1)
-    root = np.linalg.cholesky(guess)
-    ratios, directions = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, found).T))
-    excess, directions = 1 - np.clip(_WIDEST * ratios, _NARROWEST, 1), root @ directions
-    return guess - (directions * excess) @ directions.T
-
-
-def _pooled_covariance(theta: Floats, guess: Floats) -> Floats:
-    """Within the chains, (chains, draws, size), drawn towards the guess where draws are few."""
-    centred = (theta - theta.mean(axis=1, keepdims=True)).reshape(-1, theta.shape[-1])
-    found = centred.T @ centred if guess.ndim == 2 else np.square(centred).sum(axis=0)
-    weight = 2 * len(guess) if guess.ndim == 2 else 10
-    if len(centred) > 2 * weight:
-        guess = _narrowed(guess, found / len(centred))
-    return (found + weight * guess) / (len(centred) + weight)
-
-
 def settings_for(layout: Layout, settings: Sampler) -> Sampler:
     least = LEAST_POOLED_ADAPT_DELTA if layout.pools else 0
     return settings.model_copy(update={"adapt_delta": max(settings.adapt_delta, least)})
 
 
-def _seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(2**31))
+@dataclass(frozen=True)
+class Chains:
+    """The ways to run the chains of one optimum."""
 
+    start: Launch
+    threads: int
+    rng: np.random.Generator
+    say: Callable[[str], None]
 
-def _quiet(_: str) -> None:
-    pass
+    def draw(
+        self,
+        settings: Sampler,
+        may_shorten: bool = False,
+        leads: Sequence[Lead] = (),
+        is_hopeless: Callable[[Draws], bool] | None = None,
+    ) -> Sampled:
+        """If they `may_shorten` it, the warm-up is as short as the posterior's shape allows."""
+        stan, optimum, warmup = self.start.stan, self.start.optimum, settings.warmup
+        starts, is_normal = scattered_starts(stan, optimum, settings.chains, self.rng, self.threads)
+        shape = Shape(stan, optimum.covariance)
+        if is_normal and may_shorten and not self.start.layout.pools:
+            if not may_fix_paths(shape, settings):  # the curvature stays as the metric
+                short = max(warmup // 4, min(warmup, SHORTEST_WARMUP))
+                return self._nuts(shape, starts, settings.model_copy(update={"warmup": short}))
+            if found := self._static(shape, starts, settings):
+                return found
+        if may_shorten and (lead := next((own for own in leads if own.suits(optimum)), None)):
+            shape = self._learnt(theta := lead.theta - lead.optimum.theta + optimum.theta)
+            suited = may_fix_paths(shape, settings) and is_symmetric(theta, shape)
+            if suited and (found := self._static(shape, starts, settings)):
+                return found
+            short = max(warmup // 8, min(warmup, LED_WARMUP))
+            return self._nuts(shape, starts, settings.model_copy(update={"warmup": short}))
+        return self._after_a_pause(shape, starts, settings, is_hopeless, may_shorten)
 
+    def go_on(self, earlier: Draws, settings: Sampler) -> Draws:
+        """More draws of the same chains. A quarter of the warm-up tunes the step size."""
+        settings = settings.model_copy(update={"warmup": settings.warmup // 4})
+        return self._nuts(self._learnt(earlier.theta), earlier.theta[:, -1], settings).draws
 
-def draw(
-    start: Launch,
-    settings: Sampler,
-    threads: int,
-    rng: np.random.Generator,
-    say: Callable[[str], None],
-    may_shorten: bool = False,
-    leads: Sequence[Lead] = (),
-    is_hopeless: Callable[[Draws], bool] | None = None,
-) -> Sampled:
-    """A nearly normal posterior keeps its curvature as the metric, and only the step size is tuned.
-    Otherwise the chains pause in their warm-up, and learn the posterior's shape together. One of
-    the `leads` may spare them that.
+    def _after_a_pause(
+        self,
+        shape: Shape,
+        starts: Floats,
+        settings: Sampler,
+        is_hopeless: Callable[[Draws], bool] | None,
+        may_be_static: bool,
+    ) -> Sampled:
+        """The chains pause in their warm-up, and learn the posterior's shape together.
 
-    Until that pause their trajectories are kept short. If long ones would be needed, and the fit
-    `is_hopeless` both then and at the end, they stay short.
-    """
-    stan, covariance, warmup = start.stan, start.optimum.covariance, settings.warmup
-    starts, is_normal = scattered_starts(stan, start.optimum, settings.chains, rng, threads)
-    quarter, run = warmup // 4, (threads, rng, say)
-    if may_shorten and (lead := next((own for own in leads if own.suits(start.optimum)), None)):
-        theta = lead.theta - lead.optimum.theta + start.optimum.theta
-        settings = settings.model_copy(update={"warmup": max(warmup // 8, min(warmup, LED_WARMUP))})
-        return Sampled(_shaped(start, theta, np.array(starts), settings, *run), settings.warmup)
-    if is_normal and may_shorten and not start.layout.pools:
-        warmup = max(quarter, min(warmup, SHORTEST_WARMUP))
-        settings = settings.model_copy(update={"warmup": warmup})
-        draws = stan.sample(starts, covariance, settings, seed=_seed(rng), threads=threads, say=say)
-        return Sampled(draws, warmup)
-    say("warming up")
-    pause = {"draws": warmup - 2 * quarter}
-    short = {"max_treedepth": SHORT_DEPTH} if is_hopeless else {}
-    pilot = settings.model_copy(update={"warmup": quarter} | pause | short)
-    earlier = stan.sample(starts, covariance, pilot, seed=_seed(rng), threads=threads, say=_quiet)
-    if is_hopeless and np.mean(earlier.statistics["tree_depth"] >= SHORT_DEPTH) > _MOST_CUT:
-        if is_hopeless(earlier):
-            say("a state looks spare, so the sampler takes short trajectories")
-            earlier = go_on(start, earlier, settings.model_copy(update=short), *run)
+        Until that pause their trajectories are kept short. If long ones would be needed, and the
+        fit `is_hopeless` both then and at the end, they stay short.
+        """
+        self.say("warming up")
+        warmup, quietly = settings.warmup, replace(self, say=lambda _: None)
+        pause = {"draws": warmup - 2 * (warmup // 4)}
+        short = {"max_treedepth": SHORT_DEPTH} if is_hopeless else {}
+        pilot = settings.model_copy(update={"warmup": warmup // 4} | pause | short)
+        earlier = quietly._nuts(shape, starts, pilot).draws
+        if is_hopeless and np.mean(earlier.statistics["tree_depth"] >= SHORT_DEPTH) > _MOST_CUT:
             if is_hopeless(earlier):
-                return Sampled(earlier, warmup, cut_short=True)
-            say("the state is not spare after all; sampling in full")
-        else:
-            earlier = go_on(start, earlier, settings.model_copy(update=pause), threads, rng, _quiet)
-    return Sampled(go_on(start, earlier, settings, *run), warmup)
+                self.say("a state looks spare, so the sampler takes short trajectories")
+                earlier = self.go_on(earlier, settings.model_copy(update=short))
+                if is_hopeless(earlier):
+                    return Sampled(earlier, warmup, cut_short=True)
+                self.say("the state is not spare after all; sampling in full")
+            else:
+                earlier = quietly.go_on(earlier, settings.model_copy(update=pause))
+        elif may_be_static and may_fix_paths(shape, settings):
+            shape, ends = self._learnt(earlier.theta), earlier.theta[:, -1]
+            if is_nearly_normal(earlier, shape) and (found := self._static(shape, ends, settings)):
+                return replace(found, warmup=found.warmup + pilot.warmup + pilot.draws)
+        return Sampled(self.go_on(earlier, settings), warmup)
 
+    def _learnt(self, earlier: Floats) -> Shape:
+        return Shape.learnt(self.start.stan, earlier, self.start.optimum.covariance)
 
-def go_on(
-    start: Launch,
-    earlier: Draws,
-    settings: Sampler,
-    threads: int,
-    rng: np.random.Generator,
-    say: Callable[[str], None],
-) -> Draws:
-    """More draws of the same chains. A quarter of the warm-up tunes the step size."""
-    settings = settings.model_copy(update={"warmup": settings.warmup // 4})
-    return _shaped(start, earlier.theta, earlier.theta[:, -1], settings, threads, rng, say)
+    def _how(self) -> dict[str, Any]:
+        return {"seed": int(self.rng.integers(2**31)), "threads": self.threads, "say": self.say}
 
+    def _nuts(self, shape: Shape, starts: Floats, settings: Sampler) -> Sampled:
+        draws = shape.stan.sample(shape.bent(starts), shape.covariance, settings, **self._how())
+        return Sampled(shape.straight(draws), settings.warmup)
 
-def _shaped(
-    start: Launch,
-    earlier: Floats,
-    starts: Floats,
-    settings: Sampler,
-    threads: int,
-    rng: np.random.Generator,
-    say: Callable[[str], None],
-) -> Draws:
-    """Draws with the bends and the metric that `earlier` ones suggest."""
-    bends, stan = Bends.suiting(earlier), start.stan
-    if len(bends.at):
-        stan = stan.with_data(with_bends(stan.text, bends.for_stan()))
-    draws = stan.sample(
-        list(bends.bend(starts)),
-        _pooled_covariance(bends.bend(earlier), start.optimum.covariance),
-        settings,
-        seed=_seed(rng),
-        threads=threads,
-        say=say,
-    )
-    return replace(draws, theta=bends.straighten(draws.theta))
+    def _static(self, shape: Shape, starts: Floats, settings: Sampler) -> Sampled | None:
+        """None if the draws show that the posterior is not normal enough for it."""
+        assert isinstance(shape.stan, Stan)
+        static = static_for(len(shape.covariance), settings)
+        draws = shape.stan.sample_statically(
+            shape.bent(starts), shape.covariance, static, **self._how()
+        )
+        return (
+            Sampled(shape.straight(draws), static.warmup, static=True) if went_well(draws) else None
+        )
 
 
 def approximate(

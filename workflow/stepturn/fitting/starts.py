@@ -1,5 +1,6 @@
 """Find the posterior's optima from many spread starts, so that users give no starting values."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from stepturn.engine.stan import Mode, Posterior
 from stepturn.errors import EngineError
 from stepturn.fitting.collapsed_states import collapsed_states
 from stepturn.model.evaluate import passes_at
+from stepturn.model.for_stan.data import stan_data, to_json
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters, renumber, sort_states, without_effects
 from stepturn.model.series import Series
@@ -25,7 +27,9 @@ HOPELESS = 25.0  # this far below the best, no width can make up for the height
 MOST_OPTIMA = 5
 LEAST_CURVATURE = 0.04  # no direction is taken as wider than 5 on the unconstrained scale
 PROBES, NEARLY_NORMAL = 6, 0.1  # so many points must fall in density as expected, within this share
+MOST_SKEW = 0.4
 NUMBERINGS, ROWS_TO_ARRANGE = 12, 3000
+SCOUTED_ROWS, _STRETCH = 20_000, 100
 MOST_LOG_DENSITY = 1e14  # in size; beyond it, rounding hides the differences between optima
 MOST_DENSE = 250  # parameters; with more, a dense metric costs more than it saves
 
@@ -159,30 +163,58 @@ def find_optima(
     """Distinct optima, the one of most mass first. Collapsed ones count only if all are.
 
     The search begins at any `earlier` optima, and at `effort` times the usual count of new starts.
+    On long data those climb on a part of it first.
     """
-    model = layout.model
-    starts = [optimum.theta for optimum in earlier] + [
-        layout.theta(spread_start(model, series, rng)).round(6)
-        for _ in range(round(start_count(model.states) * effort))
-    ]
+    count, starts = round(start_count(layout.model.states) * effort), [o.theta for o in earlier]
     with _mapper(stan, threads) as each:
-        ends = each(stan.optimise, starts)
-        modes = [mode for mode in ends if mode and abs(mode.log_density) < MOST_LOG_DENSITY]
-        if not modes:
+        if part := _stretches(series):
+            scout = stan.with_data(to_json(stan_data(layout, part)))
+            found = _climbed(each, scout, layout, part, _spread(layout, part, rng, count))
+            starts += [group[0].theta for group in found[:MOST_OPTIMA]]
+            count = math.ceil(count / 4)  # for a state too rare to be in the part
+        starts += _spread(layout, series, rng, count)
+        if not (groups := _climbed(each, stan, layout, series, starts)):
             raise EngineError(
                 f"The posterior could not be evaluated at any of {len(starts)} starts. Check "
                 "that the priors are in the data's units and allow the values in the data."
             )
-        groups = _group(layout, modes)
-        sound = [
-            group
-            for group in groups
-            if not collapsed_states(model, series, layout.parameters(group[0].value))
-        ] or groups
-        best = sound[0][0].log_density
-        kept = [group for group in sound if group[0].log_density > best - HOPELESS][:MOST_OPTIMA]
+        best = groups[0][0].log_density
+        kept = [group for group in groups if group[0].log_density > best - HOPELESS][:MOST_OPTIMA]
         optima = list(each(lambda group: measured(stan, layout, group[0], len(group)), kept))
     return sorted(optima, key=lambda optimum: -optimum.log_mass)
+
+
+def _stretches(series: Series) -> Series | None:
+    """SCOUTED_ROWS of long data, spread evenly, if every stream has enough values in them."""
+    if series.rows <= 3 * SCOUTED_ROWS:
+        return None
+    firsts = np.linspace(0, series.rows - _STRETCH, SCOUTED_ROWS // _STRETCH).astype(int)
+    part = series.take((firsts[:, None] + np.arange(_STRETCH)).ravel())
+    fewest = min((np.abs(values) > 0).sum() for values in part.values.values())
+    return part if fewest >= SCOUTED_ROWS / 20 else None
+
+
+def _spread(layout: Layout, series: Series, rng: np.random.Generator, count: int) -> list[Floats]:
+    return [layout.theta(spread_start(layout.model, series, rng)).round(6) for _ in range(count)]
+
+
+def _climbed(
+    each: Callable[..., Iterator[Any]],
+    stan: Posterior,
+    layout: Layout,
+    series: Series,
+    starts: list[Floats],
+) -> list[list[Mode]]:
+    """The starts that ended at each optimum that has not collapsed, unless all have."""
+    ends = each(stan.optimise, starts)
+    groups = _group(
+        layout, [end for end in ends if end and abs(end.log_density) < MOST_LOG_DENSITY]
+    )
+    return [
+        group
+        for group in groups
+        if not collapsed_states(layout.model, series, layout.parameters(group[0].value))
+    ] or groups
 
 
 def _group(layout: Layout, modes: list[Mode]) -> list[list[Mode]]:
@@ -249,30 +281,42 @@ def around(optimum: Optimum, normals: Floats) -> Floats:
     return optimum.theta + normals @ np.linalg.cholesky(optimum.covariance).T
 
 
-def _drop(stan: Posterior, optimum: Optimum, theta: Floats) -> float:
+def _probe(stan: Posterior, optimum: Optimum, theta: Floats) -> tuple[float, Floats]:
+    """How far the density has dropped there, and its gradient."""
     try:
-        return optimum.log_density - stan.log_density(theta)[0]
+        height, gradient = stan.log_density(theta)
     except RuntimeError:  # outside the support
-        return np.inf
+        return np.inf, np.zeros(len(theta))
+    return optimum.log_density - height, gradient
+
+
+def _skew(optimum: Optimum, points: Floats, gradients: Floats) -> float:
+    """Roughly that of the most skewed coordinate, from how the gradients miss the optimum."""
+    covariance = optimum.covariance if optimum.covariance.ndim == 2 else np.diag(optimum.covariance)
+    sd, away = np.sqrt(np.diag(covariance)), points - optimum.theta
+    misses = (away + gradients @ covariance) / sd
+    return float(2 * np.sqrt((misses**2).sum(axis=0) / ((away / sd) ** 4 + 4).sum(axis=0)).max())
 
 
 def scattered_starts(
     stan: Posterior, optimum: Optimum, chains: int, rng: np.random.Generator, threads: int = 1
-) -> tuple[list[Floats], bool]:
+) -> tuple[Floats, bool]:
     """Wider than the posterior, so that R-hat has something to show, and whether the density at
     all of them is as a normal posterior would have it. Where the curvature overstates the width, a
     start is drawn back towards the optimum."""
     size = len(optimum.theta)
     normals = 1.5 * rng.standard_normal((max(chains, PROBES), size))
     with _mapper(stan, threads) as each:
-        drops = np.array(list(each(partial(_drop, stan, optimum), around(optimum, normals))))
+        probes = list(each(partial(_probe, stan, optimum), points := around(optimum, normals)))
+    drops, gradients = map(np.array, zip(*probes, strict=True))
     is_normal = np.abs(drops / (np.square(normals).sum(axis=1) / 2) - 1).max() < NEARLY_NORMAL
+    is_normal = is_normal and _skew(optimum, points, gradients) < MOST_SKEW
     starts = []
     for normal, drop in zip(normals[:chains], drops, strict=False):
         shrunk = iter((0.5, 0.25, 0.1, 0))
         start = around(optimum, normal)
         while not drop < 20 + 3 * size and (shrink := next(shrunk, None)) is not None:
             start = around(optimum, shrink * normal)
-            drop = _drop(stan, optimum, start)
+            drop = _probe(stan, optimum, start)[0]
         starts.append(start)
-    return starts, bool(is_normal)
+    return np.array(starts), bool(is_normal)

@@ -3,6 +3,7 @@
 This is no rule. As a rule that every fit waited for, it would refit everything whenever it ran.
 """
 
+import gc
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -39,7 +40,12 @@ def preflight(grid: Grid, results: Path, has_features: Callable[[str], bool]) ->
     wanted = {"names": names, "models": digests}
     if passed == wanted:
         return
-    from stepturn.running.validate import check_dataset, check_names  # takes seconds
+    gc.disable()  # the libraries hold no garbage, and searching them slows the start and the exit
+    try:
+        from stepturn.running.validate import check_dataset, check_names  # takes seconds
+    finally:
+        gc.freeze()
+        gc.enable()
 
     check_names(grid.study)
     for dataset, models in digests.items():

@@ -14,7 +14,7 @@ READS = {
     "ingest": [],
     "features": ["simulate", "ingest"],
     "fit": ["features"],
-    "fold": ["features"],
+    "fold": ["fit"],
     "ranks": ["features"],
     "calibration": ["ranks"],
     "decode": ["fit"],

@@ -9,15 +9,26 @@ from stepturn.arrays import Floats, Mask
 from stepturn.compare.scores import FOLD_PATHS, assign_folds, held_out_densities, without
 from stepturn.config.study import Sampler
 from stepturn.fitting.fit import fit_model
+from stepturn.fitting.sampling import Lead
 from stepturn.jobs.job import Job
+from stepturn.model.for_stan.slots import Layout
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.stages.fit import set_up
-from stepturn.store.files import marked, write_parquet
-from stepturn.store.stored_fit import identifiers
+from stepturn.store.files import marked, read_json, write_parquet
+from stepturn.store.stored_fit import identifiers, open_fit
 
 
-def _scores(job: Job, model: Model, series: Series, rows: Mask, seed: int) -> tuple[Floats, bool]:
+def _lead(job: Job, model: Model) -> Lead | None:
+    """The fit to all rows, if it is sound. It gives a start and a metric, and no information."""
+    if read_json(job.folder / "diagnostics.json")["flagged"]:
+        return None
+    return Lead.from_draws(Layout(model, hold_sds=True), open_fit(job.folder).draws)
+
+
+def _scores(
+    job: Job, model: Model, series: Series, rows: Mask, seed: int, lead: Lead | None
+) -> tuple[Floats, bool]:
     """And whether the fit converged."""
     settings, training = job.settings, without(series, rows)
     fit = fit_model(
@@ -27,6 +38,8 @@ def _scores(job: Job, model: Model, series: Series, rows: Mask, seed: int) -> tu
         seed,
         job.threads,
         lambda text: job.say(f"fold {settings['fold']}: {text}"),
+        near=[lead.optimum] if lead else [],
+        leads=[lead] if lead else [],
     )
     # Without them, the fit may not number its states as the held-out labels do.
     unlabelled = replace(series, known=training.known)
@@ -46,8 +59,9 @@ def run(job: Job) -> None:
     scored = rows & series.observed
     elpd, converged = np.full(series.rows, np.nan), True
     if scored.any():  # there may be fewer animals than folds
+        lead = _lead(job, model)
         each = [
-            _scores(job, model, own, rows, settings["seed"] + k)
+            _scores(job, model, own, rows, settings["seed"] + k, lead)
             for k, own in enumerate(paths[:FOLD_PATHS])
         ]
         elpd, converged = np.mean([own for own, _ in each], axis=0), all(own for _, own in each)

@@ -254,8 +254,9 @@ def _inference(fit: FitResults) -> str:
             f"approximation at the mode, with stepturn {fit.record['stepturn_version']}."
         )
     thinned = f", keeping one iteration in {sampler['thin']}" if sampler["thin"] > 1 else ""
+    name = "Hamiltonian Monte Carlo" if found.get("static_hmc") else "No-U-Turn"
     return (
-        f"We sampled with the No-U-Turn sampler of Stan {found['stan_version']}, through stepturn "
+        f"We sampled with the {name} sampler of Stan {found['stan_version']}, through stepturn "
         f"{fit.record['stepturn_version']}: {counted(sampler['chains'], 'chain')} of "
         f"{sampler['draws']:,} draws after {sampler['warmup']:,} warm-up iterations{thinned}. "
         f"The largest R-hat was {r_hat(found['max_r_hat'])} and the smallest effective sample size "
