@@ -1,52 +1,149 @@
-"""How stepturn scales with the data. Prints Markdown.
+"""Time and memory for each row as the data grow, as many tracks and as one long one.
 
-python benchmarks/scale.py                    time and memory a row, from 10,000 to a million
-python benchmarks/scale.py --whole 135000 3   one run of so many fixes and states, file to report
+python benchmarks/scale.py [--rows 10000 100000 1000000] [--states 2]
 """
 
 import argparse
-import sys
 import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-from growth import measure_growth
-from whole_run import measure_whole
-from workers import on_cores, usable_cores
+import numpy as np
+import pandas as pd
+from cmdstanpy import CmdStanModel
+from gradients import gradient_seconds
+from memory import watching
+from ratios import figure, header, row
+from workload import MODEL, default_model, separated, simulated_features
 
-FIXES_A_TRACK, LEAST_ROWS = 5000, 100
+from stepturn.checks.bouts import bout_statistics
+from stepturn.checks.predictive import predictive_checks
+from stepturn.checks.residuals import pseudo_residuals
+from stepturn.checks.statistics import statistics as check_statistics
+from stepturn.compare.scores import leave_one_out
+from stepturn.config.study import Sampler
+from stepturn.engine.build import ensure_built
+from stepturn.engine.toolchain import choose_toolchain
+from stepturn.fitting.fit import fit_model
+from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.for_stan.data import stan_data, to_json
+from stepturn.model.for_stan.slots import Layout
+from stepturn.model.parameters import Parameters
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
+from stepturn.states.budgets import Budgets
+from stepturn.states.decoding import decode
+
+SHORT_TRACK = 400
+TIMING_SECONDS, TURNS, DRAWS = 0.3, 3, 8
+MOST_VARIATION = 1.5
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+def passes(
+    model: Model, series: Series, table: pd.DataFrame, draws: Parameters
+) -> dict[str, Callable[[], object]]:
+    """Each stage's work for DRAWS draws and as many replicates, with its setting up."""
+    rng, point = np.random.default_rng(1), draws.take(0)
+
+    return {
+        "decoding and budgets": lambda: decode(
+            model, series, point, draws, Budgets(series, table, model.states).add
+        ),
+        "residuals": lambda: pseudo_residuals(model, series, draws, 1, replicates=DRAWS),
+        "predictive checks": lambda: predictive_checks(
+            check_statistics(model, series, table), model, [series], draws, rng, DRAWS
+        ),
+        "decoded bouts": lambda: bout_statistics(model, [FittedPath(series, draws)], rng),
+        "leave-one-out": lambda: leave_one_out(model, series, draws),
+    }
+
+
+def cost_of(work: Callable[[], object]) -> Cost:
+    """The least time, as noise only adds to it. Memory is traced in a first call of its own."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    times: list[float] = []
+    while sum(times) < TIMING_SECONDS or len(times) < TURNS:
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return Cost(min(times), peak / 1e6)
+
+
+def gradient_cost(kernel: CmdStanModel, model: Model, series: Series, point: Parameters) -> Cost:
+    """Its memory is that of one chain's whole process, reading the data included."""
+    layout = Layout(model)
+    draws, step_size = max(4, 3_000_000 // series.rows), 0.005 / np.sqrt(series.rows)
+    with tempfile.TemporaryDirectory(prefix="stepturn-bench-") as scratch:
+        data = Path(scratch, "data.json")
+        data.write_text(to_json(stan_data(layout, series)))
+        with watching("rss", 0.05) as peak:
+            start = {"theta": layout.theta(point)}
+            turns = (gradient_seconds(kernel, data, start, draws, step_size) for _ in range(TURNS))
+            seconds = min(turns)
+    return Cost(seconds, peak.megabytes)
+
+
+def costs(
+    kernel: CmdStanModel, model: Model, draws: Parameters, table: pd.DataFrame
+) -> Iterator[tuple[str, Cost]]:
+    series = model.series(table)
+    yield "gradient", gradient_cost(kernel, model, series, draws.take(0))
+    for name, work in passes(model, series, table, draws).items():
+        yield name, cost_of(work)
+
+
+def measure_growth(sizes: Sequence[int], states: int) -> None:
+    """One fit to a small data set gives the model and the draw for all sizes."""
+    kernel = CmdStanModel(exe_file=ensure_built(choose_toolchain()))
+    small = simulated_features(separated(states), seed=1)
+    model, series = default_model(small, MODEL, states)
+    fit = fit_model(model, series, Sampler(quick=True), 1, say=lambda _: None)
+    draws = fit.draws.thinned(DRAWS)
+    for work in passes(model, series, small, draws).values():
+        work()  # loads compiled code
+
+    print(f"## Growth with the data, {states} states")
+    header("tracks", "rows", "work", "ms", "ns a row", "peak MB", "bytes a row")
+    by_row: dict[tuple[str, str], list[np.ndarray]] = {}
+    for tracks in ("many", "one"):
+        for size in sorted(sizes):
+            length = min(size, SHORT_TRACK) if tracks == "many" else size
+            shape = {"animals": size // length, "length": length}
+            table = simulated_features(separated(states) | shape, seed=2)
+            for name, cost in costs(kernel, model, draws, table):
+                each = np.array([1e9 * cost.seconds, 1e6 * cost.megabytes]) / len(table)
+                by_row.setdefault((tracks, name), []).append(each)
+                shown = map(figure, (1e3 * cost.seconds, each[0], cost.megabytes, each[1]))
+                row(f"{table['track'].nunique():,}", f"{len(table):,}", name, *shown)
+
+    print("\nA row's most time over its least, and its memory at the largest size over its least:")
+    header("tracks", "work", "time", "memory", "target", "met")
+    for (tracks, name), found in by_row.items():
+        growth = np.array([np.max(found, axis=0)[0], found[-1][1]]) / np.min(found, axis=0)
+        met = "yes" if growth.max() < MOST_VARIATION else "no"
+        row(tracks, name, *(f"{g:.2f}" for g in growth), f"under {MOST_VARIATION}", met)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    growth, whole = map(parser.add_argument_group, ("growth", "a whole run"))
-    growth.add_argument("--rows", type=int, nargs="+", default=[10_000, 100_000, 1_000_000])
-    growth.add_argument("--states", type=int, choices=range(2, 9), default=2)
-    whole.add_argument("--whole", type=int, nargs=2, metavar=("ROWS", "STATES"))
-    whole.add_argument("--tracks", type=int, help=f"by default one for {FIXES_A_TRACK} fixes")
-    whole.add_argument("--no-covariates", action="store_true", help="1 design column, not 4")
-    whole.add_argument("--cores", type=int, default=min(usable_cores(), 2))
-    whole.add_argument("--keep", type=Path, metavar="FOLDER", help="a new one, to run in")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, nargs="+", default=[10_000, 100_000, 1_000_000])
+    parser.add_argument("--states", type=int, choices=range(2, 9), default=2)
     given = parser.parse_args()
-    if not given.whole:
-        if min(given.rows) < LEAST_ROWS or len(set(given.rows)) < 2:
-            parser.error(f"--rows takes two or more sizes, of at least {LEAST_ROWS}")
-        return measure_growth(given.rows, given.states)
-
-    rows, states = given.whole
-    tracks = max(rows // FIXES_A_TRACK, 1) if given.tracks is None else given.tracks
-    if states < 2 or not 1 <= tracks <= rows // LEAST_ROWS:
-        parser.error(f"--whole needs 2 or more states, and {LEAST_ROWS} rows for each track")
-    if not 1 <= given.cores <= usable_cores():
-        parser.error(f"--cores must be from 1 to {usable_cores()}")
-    if given.keep and given.keep.exists():
-        parser.error(f"{given.keep} exists, and results in it could shorten the run")
-    with on_cores(given.cores), tempfile.TemporaryDirectory(prefix="stepturn-bench-") as scratch:
-        folder = given.keep or Path(scratch)
-        folder.mkdir(parents=True, exist_ok=True)
-        if not measure_whole(folder, rows, states, tracks, not given.no_covariates):
-            sys.exit(1)
+    if min(given.rows) < SHORT_TRACK or len(set(given.rows)) < 2:
+        parser.error(f"--rows takes two or more sizes, of at least {SHORT_TRACK}")
+    measure_growth(given.rows, given.states)
 
 
 if __name__ == "__main__":
