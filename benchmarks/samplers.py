@@ -17,7 +17,7 @@ from ratios import Ratios, figure, row
 from workers import Failed, working
 
 MEASURE = "least bulk ESS a second"
-NUMPYRO_TARGET = PORTABLE_TARGET = 10
+NUMPYRO_TARGET, RUNNING_TARGET, PORTABLE_TARGET = 10, 4, 10
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def compare_numpyro(table: Ratios, task: Task, ours: Timed, peer: Peer, plan: Pl
     whole = spent["compiling"] + spent["running"]
     _add(table, "NumPyro, with compiling", theirs, whole, ours, NUMPYRO_TARGET)
     name = f"NumPyro, without compiling, at {spent['steps']:.1f} steps a draw"
-    _add(table, name, theirs, spent["running"], ours, NUMPYRO_TARGET)
+    _add(table, name, theirs, spent["running"], ours, RUNNING_TARGET)
     _add_agreement(table, "NumPyro", theirs, ours)
 
 

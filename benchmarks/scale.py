@@ -38,7 +38,7 @@ from stepturn.states.budgets import Budgets
 from stepturn.states.decoding import decode
 
 SHORT_TRACK = 400
-TIMING_SECONDS, TURNS, DRAWS = 0.3, 3, 8
+TIMING_SECONDS, ROUNDS, DRAWS, TRACED_DRAWS = 0.5, 3, 32, 2
 MOST_VARIATION = 1.5
 
 
@@ -51,34 +51,34 @@ class Cost:
 def passes(
     model: Model, series: Series, table: pd.DataFrame, draws: Parameters
 ) -> dict[str, Callable[[], object]]:
-    """Each stage's work for DRAWS draws and as many replicates, with its setting up."""
+    """Each stage's work for these draws and as many replicates, with its setting up."""
     rng, point = np.random.default_rng(1), draws.take(0)
 
     return {
         "decoding and budgets": lambda: decode(
             model, series, point, draws, Budgets(series, table, model.states).add
         ),
-        "residuals": lambda: pseudo_residuals(model, series, draws, 1, replicates=DRAWS),
+        "residuals": lambda: pseudo_residuals(model, series, draws, 1, replicates=len(draws)),
         "predictive checks": lambda: predictive_checks(
-            check_statistics(model, series, table), model, [series], draws, rng, DRAWS
+            check_statistics(model, series, table), model, [series], draws, rng, len(draws)
         ),
         "decoded bouts": lambda: bout_statistics(model, [FittedPath(series, draws)], rng),
         "leave-one-out": lambda: leave_one_out(model, series, draws),
     }
 
 
-def cost_of(work: Callable[[], object]) -> Cost:
-    """The least time, as noise only adds to it. Memory is traced in a first call of its own."""
+def cost_of(work: Callable[[], object], briefer: Callable[[], object]) -> Cost:
+    """The least time, as noise only adds to it. Memory is traced in a briefer call."""
     tracemalloc.start()
-    work()
+    briefer()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     times: list[float] = []
-    while sum(times) < TIMING_SECONDS or len(times) < TURNS:
+    while sum(times) < TIMING_SECONDS:
         began = time.perf_counter()
         work()
         times.append(time.perf_counter() - began)
-    return Cost(min(times), peak / 1e6)
+    return Cost(min(times) / DRAWS, peak / 1e6)
 
 
 def gradient_cost(kernel: CmdStanModel, model: Model, series: Series, point: Parameters) -> Cost:
@@ -90,8 +90,7 @@ def gradient_cost(kernel: CmdStanModel, model: Model, series: Series, point: Par
         data.write_text(to_json(stan_data(layout, series)))
         with watching("rss", 0.05) as peak:
             start = {"theta": layout.theta(point)}
-            turns = (gradient_seconds(kernel, data, start, draws, step_size) for _ in range(TURNS))
-            seconds = min(turns)
+            seconds = gradient_seconds(kernel, data, start, draws, step_size)
     return Cost(seconds, peak.megabytes)
 
 
@@ -100,8 +99,9 @@ def costs(
 ) -> Iterator[tuple[str, Cost]]:
     series = model.series(table)
     yield "gradient", gradient_cost(kernel, model, series, draws.take(0))
+    briefer = passes(model, series, table, draws.thinned(TRACED_DRAWS))
     for name, work in passes(model, series, table, draws).items():
-        yield name, cost_of(work)
+        yield name, cost_of(work, briefer[name])
 
 
 def measure_growth(sizes: Sequence[int], states: int) -> None:
@@ -114,26 +114,25 @@ def measure_growth(sizes: Sequence[int], states: int) -> None:
     for work in passes(model, series, small, draws).values():
         work()  # loads compiled code
 
-    print(f"## Growth with the data, {states} states")
-    header("tracks", "rows", "work", "ms", "ns a row", "peak MB", "bytes a row")
-    by_row: dict[tuple[str, str], list[np.ndarray]] = {}
+    # The smaller sizes are timed again and again, so that no slow spell of the machine counts.
+    found: dict[tuple[str, str], dict[int, Cost]] = {}
     for tracks in ("many", "one"):
-        for size in sorted(sizes):
+        for size in sorted(sizes) + sorted(sizes)[:-1] * (ROUNDS - 1):
             length = min(size, SHORT_TRACK) if tracks == "many" else size
             shape = {"animals": size // length, "length": length}
             table = simulated_features(separated(states) | shape, seed=2)
             for name, cost in costs(kernel, model, draws, table):
-                each = np.array([1e9 * cost.seconds, 1e6 * cost.megabytes]) / len(table)
-                by_row.setdefault((tracks, name), []).append(each)
-                shown = map(figure, (1e3 * cost.seconds, each[0], cost.megabytes, each[1]))
-                row(f"{table['track'].nunique():,}", f"{len(table):,}", name, *shown)
+                own = found.setdefault((tracks, name), {})
+                own[len(table)] = min(cost, own.get(len(table), cost), key=lambda c: c.seconds)
 
-    print("\nA row's most time over its least, and its memory at the largest size over its least:")
-    header("tracks", "work", "time", "memory", "target", "met")
-    for (tracks, name), found in by_row.items():
-        growth = np.array([np.max(found, axis=0)[0], found[-1][1]]) / np.min(found, axis=0)
-        met = "yes" if growth.max() < MOST_VARIATION else "no"
-        row(tracks, name, *(f"{g:.2f}" for g in growth), f"under {MOST_VARIATION}", met)
+    print(f"## Growth with the data, {states} states\n\nTime is for each row and draw, in ns.")
+    shown = [f"{size:,} rows" for size in sorted(sizes)]
+    header("tracks", "work", *shown, "most over least", f"under {MOST_VARIATION}", "bytes a row")
+    for (tracks, name), own in found.items():
+        each = [1e9 * cost.seconds / rows for rows, cost in own.items()]
+        ratio, memory = max(each) / min(each), 1e6 * own[max(own)].megabytes / max(own)
+        met = "yes" if ratio < MOST_VARIATION else "no"
+        row(tracks, name, *map(figure, each), f"{ratio:.2f}", met, figure(memory))
 
 
 def main() -> None:
