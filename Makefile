@@ -8,9 +8,12 @@ PINS := envs/requirements.txt
 # uv installs in a third of pip's time. pip takes over where uv cannot work, as behind a mirror
 # that only pip is set up for.
 install = $(BIN)/python -m pip install --quiet --constraint $(PINS) uv \
-	&& $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
+	&& $(BIN)/uv pip install --quiet --python $(BIN)/python \
 		--constraint $(PINS) --editable '$(1)' \
 	|| $(BIN)/python -m pip install --quiet --constraint $(PINS) --editable '$(1)'
+# With PYTHONDONTWRITEBYTECODE set, as in many CI images, every job would compile the libraries again.
+# Their own tests are half of them, and a few files are not meant to compile.
+compile = $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' .venv/lib workflow || true
 
 # Through the environment, so that no character of a file's name means anything to the shell.
 export STEPTURN_TRACKS := $(value TRACKS)
@@ -57,13 +60,13 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml $(PINS) | $(BIN)/pip
-	@echo "Installing stepturn into .venv, which takes about a minute."
+	@echo "Installing stepturn into .venv, which takes under a minute."
 	@$(call install,.)
+	@$(compile)
 	@touch $@
 
-# With PYTHONDONTWRITEBYTECODE set, as in many CI images, every job would compile the package again.
 .venv/installed-dev: pyproject.toml $(PINS) | $(BIN)/pip
 	@echo "Installing stepturn and its test tools into .venv."
 	@$(call install,.[dev])
-	@$(BIN)/python -m compileall -q workflow
+	@$(compile)
 	@touch $@ .venv/installed

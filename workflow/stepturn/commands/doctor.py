@@ -91,7 +91,7 @@ def _cache() -> str:
     existing = next(path for path in (folder, *folder.parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise EngineError(f"Cannot write to {folder}. Set STEPTURN_CACHE to another folder.")
-    return f"{folder}; the first run builds the model there, in two or three minutes"
+    return f"{folder}; the first run builds the model there, in about two minutes"
 
 
 def _workflow() -> str:

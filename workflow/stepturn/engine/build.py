@@ -131,8 +131,8 @@ def _build_into(
     build = _build_embedded if toolchain.engine == "embedded" else _build_with_cmdstan
     require_tools(toolchain)  # fail before promising anything
     say(
-        f"building the Stan model with the {toolchain.engine} engine. This takes two or three "
-        "minutes and 3 GB of memory, once for this machine."
+        f"building the Stan model with the {toolchain.engine} engine. This takes about two "
+        "minutes and 2.5 GB of memory, once for this machine."
     )
     # Away from the cache, whose path may hold a space, which make cannot take.
     with tempfile.TemporaryDirectory(prefix="stepturn-build-") as scratch:
@@ -212,7 +212,7 @@ def _build_with_cmdstan(work: Path, toolchain: Toolchain, program: Program) -> l
 
 def _explain(output: str, log: Path) -> str:
     if any(sign in output for sign in ("Killed", "out of memory", "ended with -9")):
-        remedy = "The compiler ran out of memory: it needs 3 GB."
+        remedy = "The compiler ran out of memory: it needs 2.5 GB."
     elif "No space left" in output:
         remedy = "The disk is full. Free some space, or set TMPDIR to a folder on another disk."
     else:
