@@ -1,13 +1,15 @@
 """Whole runs, from file to report, beside those of an earlier release. Prints Markdown.
 
-python benchmarks/against_release.py [ROW ...] [--data FOLDER] [--release COMMIT] [--alone]
+python benchmarks/against_release.py [ROW ...] [--data FOLDER] [--alone] [--patience 1.1]
 
 The release is installed from this clone's history, beside the same libraries. Each side first
 builds its engine and fills its caches on a small study. FOLDER holds the real tracks; without them,
-those rows are skipped.
+those rows are skipped. With --patience, the release is stopped once it has taken so many times
+what the target needs, and the ratio is a lower bound.
 """
 
 import argparse
+import contextlib
 import subprocess
 import sys
 import sysconfig
@@ -19,6 +21,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import yaml
 from memory import SHARED_OUT, watching
 from ratios import figure, header, row
@@ -55,10 +58,12 @@ class Timing:
     seconds: float
     gigabytes: float
     flagged: list[str]
+    finished: bool = True
 
     def __str__(self) -> str:
         flags = f", flagged: {', '.join(self.flagged)}" * bool(self.flagged)
-        return f"{figure(self.seconds)} s, {self.gigabytes:.1f} GB{flags}"
+        stopped = "" if self.finished else "stopped after "
+        return f"{stopped}{figure(self.seconds)} s, {self.gigabytes:.1f} GB{flags}"
 
 
 def installed(commit: str, folder: Path) -> Path:
@@ -74,7 +79,23 @@ def installed(commit: str, folder: Path) -> Path:
     return target / "bin" / "python"
 
 
-def timed(work: Work, tracks: Path, folder: Path, release: Path | None) -> Timing:
+def ran_to_its_end(command: list, folder: Path, limit: float | None) -> bool:
+    with subprocess.Popen(command, cwd=folder, stdout=sys.stderr) as run:
+        try:
+            status = run.wait(limit)
+        except subprocess.TimeoutExpired:
+            for process in [run, *psutil.Process(run.pid).children(recursive=True)]:
+                with contextlib.suppress(psutil.Error):
+                    process.kill()
+            return False
+    if status:
+        sys.exit(f"The run in {folder} failed, with status {status}.")
+    return True
+
+
+def timed(
+    work: Work, tracks: Path, folder: Path, release: Path | None, limit: float | None
+) -> Timing:
     # The release has no `filled`, and keeps every position.
     dataset = {"path": str(tracks)} | ({} if release else {"filled": "keep"})
     study = {"datasets": {"tracks": dataset}, "models": {"movement": work.model}}
@@ -84,21 +105,29 @@ def timed(work: Work, tracks: Path, folder: Path, release: Path | None) -> Timin
     command += ["--", "--cores", str(usable_cores()), "--quiet", "all"]
     began = time.monotonic()
     with watching(SHARED_OUT, 0.5) as peak:
-        subprocess.run(command, cwd=folder, stdout=sys.stderr, check=True)
+        finished = ran_to_its_end(command, folder, limit)
     seconds = time.monotonic() - began
+    if not finished:
+        return Timing(seconds, peak.megabytes / 1e3, [], finished)
     fits = pd.read_csv(folder / "results" / "tracks" / "comparison.csv")
     return Timing(seconds, peak.megabytes / 1e3, list(fits.loc[fits["flagged"], "fit"]))
 
 
-def runner(work: Work, folder: Path, data: Path) -> Callable[[Path | None], Timing]:
+def runner(work: Work, folder: Path, data: Path) -> Callable[..., Timing]:
     folder.mkdir()
     tracks = data / work.tracks if isinstance(work.tracks, str) else folder / "tracks.csv"
     if not isinstance(work.tracks, str):
         write_tracks(tracks, *work.tracks)
-    return lambda release: timed(work, tracks, folder / ("release" if release else "now"), release)
+
+    def run(release: Path | None, limit: float | None = None) -> Timing:
+        return timed(work, tracks, folder / ("release" if release else "now"), release, limit)
+
+    return run
 
 
-def compare(names: list[str], folder: Path, data: Path, release: Path | None) -> None:
+def compare(
+    names: list[str], folder: Path, data: Path, release: Path | None, patience: float | None
+) -> None:
     warm = runner(WARMING, folder / "warming", data)
     for side in {release, None}:
         warm(side)
@@ -109,10 +138,14 @@ def compare(names: list[str], folder: Path, data: Path, release: Path | None) ->
             row(name, "", f"skipped: {data} has no {work.tracks}", "", f"{work.target:g}", "")
             continue
         run = runner(work, folder / name, data)
-        before, now = release and run(release), run(None)
-        ratio = before.seconds / now.seconds if before else None
-        met = "" if ratio is None else "yes" if ratio >= work.target else "no"
-        row(name, before or "", now, figure(ratio) if ratio else "", f"{work.target:g}", met)
+        now = run(None)
+        if not release:
+            row(name, "", now, "", f"{work.target:g}", "")
+            continue
+        before = run(release, patience and patience * work.target * now.seconds)
+        ratio = before.seconds / now.seconds
+        shown = figure(ratio) if before.finished else f"over {figure(ratio)}"
+        row(name, before, now, shown, f"{work.target:g}", "yes" if ratio >= work.target else "no")
     for name in names:
         if (results := folder / name / "now" / "results" / "tracks").exists():
             print(
@@ -129,17 +162,20 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=Path("data"), metavar="FOLDER")
     parser.add_argument("--release", default=RELEASE, metavar="COMMIT")
     parser.add_argument("--alone", action="store_true", help="without the release")
+    parser.add_argument("--patience", type=float, help="at least 1")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="a new one, to run in")
     given = parser.parse_args()
     if unknown := set(given.rows) - set(WORK):
         parser.error(f"there is no row {min(unknown)}")
+    if given.patience is not None and given.patience < 1:
+        parser.error("--patience must be at least 1")
     if given.keep and given.keep.exists():
         parser.error(f"{given.keep} exists, and results in it could shorten the runs")
     with on_cores(2), tempfile.TemporaryDirectory(prefix="stepturn-bench-") as scratch:
         folder = (given.keep or Path(scratch)).absolute()
         folder.mkdir(parents=True, exist_ok=True)
         release = None if given.alone else installed(given.release, folder)
-        compare(given.rows or list(WORK), folder, given.data.absolute(), release)
+        compare(given.rows or list(WORK), folder, given.data.absolute(), release, given.patience)
 
 
 if __name__ == "__main__":
