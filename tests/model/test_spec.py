@@ -123,6 +123,15 @@ def test_simulated_positions_give_back_each_states_steps_and_angles():
     assert table.groupby("animal")["step"].count().tolist() == [9999] * 3
 
 
+def test_a_simulated_effect_can_follow_the_hour():
+    extra = {"length": 20_000, "interval": "2h", "effects": {"abs(hour - 12)": [[0, 0.2], [0, 0]]}}
+    table, _ = simulated(TWO_STATES | extra, seed=2)
+    resting = table[table.groupby("animal")["true_state"].shift() == 1]
+    for hour, own in resting.groupby(resting["time"].dt.hour):
+        expected = len(own) / (1 + 9 * np.exp(-0.2 * (abs(hour - 12) - 6)))
+        assert (own["true_state"] == 2).sum() == pytest.approx(expected, abs=4 * np.sqrt(expected))
+
+
 def test_a_simulated_covariate_acts_on_the_move_into_its_own_row():
     extra = {
         "length": 20_000,

@@ -90,7 +90,7 @@ class Simulation(Section):
     effects: dict[Text, Matrix] = Field(
         {},
         description="A covariate, or a term such as `sin(temp)`: each move's change in logit per "
-        "unit; 0 on the diagonal.",
+        "unit; 0 on the diagonal. With an `interval`, a term can take `hour`.",
     )
     animal_sd: Number | None = Field(None, gt=0, description="Of each move's logit.")
     dwell_shape: ByState | None = Field(
@@ -109,6 +109,11 @@ class Simulation(Section):
     @property
     def states(self) -> int:
         return len(self.transitions)
+
+    @property
+    def has_hours(self) -> bool:
+        """Whether an effect can take the time of day, as `hour`."""
+        return bool(self.interval) and "hour" not in {*self.covariates, *self.streams}
 
     @model_validator(mode="after")
     def _transitions_are_probabilities(self) -> Self:
@@ -162,8 +167,9 @@ class Simulation(Section):
 
     def _require_term(self, term: str, key: str) -> None:
         formula = parse_formula(self.written(term))
+        columns = [*self.covariates, *["hour"] * self.has_hours]
         for names, known, under in (
-            (formula.columns, self.covariates, "covariates"),
+            (formula.columns, columns, "covariates"),
             (formula.lags, self.streams, "streams"),
         ):
             for name in (name for name in names if name not in known):

@@ -40,13 +40,16 @@ def simulate(
     track = np.repeat(np.arange(1, animals + 1), length)
     table = pd.DataFrame({"animal": track.astype(str)})
     rows = pd.concat([table, pd.DataFrame(covariates)], axis=1).assign(track=track, row=pd.NA)
+    if settings.interval:
+        elapsed = np.tile(np.arange(length) * seconds(settings.interval), animals)
+    if settings.has_hours:
+        rows["hour"] = elapsed / 3600 % 24
     model, point = true_model(settings, rows, place, rng)
     series = model.series_of(rows, {})
     path, values = draw_rows(model, series, point, rng)
     point = _at_the_average_lag(model, point, values)
 
     if settings.interval:
-        elapsed = np.tile(np.arange(length) * seconds(settings.interval), animals)
         if elapsed[-1] > 200 * 365 * 86400:
             raise InputError(f"In the config, at {place}: length × interval is over 200 years.")
         table["time"] = FIRST_TIME + pd.to_timedelta(elapsed, unit="s")
