@@ -1,0 +1,72 @@
+"""A panel as a map: with coasts, a graticule and a scale where the place on Earth is known."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+from stepturn.arrays import Floats
+from stepturn.report.drawing.palette import COAST, INK, LAND, MODEL, PALE
+from stepturn.report.maps.backdrop import backdrop
+from stepturn.report.maps.chart import Box, Chart, frame_of
+from stepturn.report.words.numbers import significant
+
+TRUE_TO_SCALE = 3000  # km; across a wider map the scale is off by over 1%
+
+
+def _scale_bar(axes: Axes, frame: Box) -> None:
+    power = 10.0 ** math.floor(math.log10(frame.side / 3))
+    km = max(own * power for own in (1, 2, 5) if own * power <= frame.side / 3)
+    label = f"{significant(km)} km" if km >= 1 else f"{significant(1000 * km)} m"
+    bar = AnchoredSizeBar(
+        axes.transData, km, label, "upper right", 0.3, 0.3, color=INK, fontproperties={"size": 8}
+    )
+    bar.patch.set(alpha=0.7, lw=0)
+    axes.add_artist(bar)
+
+
+class Map:
+    """It is framed on the positions that it is given. Draw at `place`, and then `finish`."""
+
+    def __init__(self, axes: Axes, x: Floats, y: Floats, crs: str | None) -> None:
+        self.axes, self.chart = axes, Chart.around(x, y, crs)
+        x, y = self.place(x, y)
+        self.frame = (
+            frame_of(x, y) if self.chart else Box(*np.nanmin([x, y], 1), *np.nanmax([x, y], 1))
+        )
+
+    def place(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        return self.chart.place(x, y) if self.chart else (x, y)
+
+    def finish(self, ticks: int) -> list[str]:
+        """Gives the notes that the figure needs."""
+        axes, notes = self.axes, []
+        if self.chart:
+            notes = self._draw_earth(self.chart, ticks)
+        else:
+            axes.set(xlabel="x (units of the data)", ylabel="y (units of the data)")
+            axes.locator_params(nbins=ticks)
+        axes.dataLim.set_points(np.reshape(self.frame, (2, 2)))
+        axes.autoscale_view()
+        axes.set_aspect(1, adjustable="datalim")
+        return notes
+
+    def _draw_earth(self, chart: Chart, ticks: int) -> list[str]:
+        axes, behind = self.axes, backdrop(chart, self.frame, min(ticks, 5))
+        colours = [LAND if is_land else "white" for is_land, _ in behind.areas]
+        rings = [ring for _, ring in behind.areas]
+        areas = PolyCollection(rings, facecolors=colours, edgecolors="face", lw=0.3, zorder=0)
+        axes.add_collection(areas, autolim=False)
+        axes.add_artist(Line2D(*behind.graticule.T, color=PALE, lw=0.5, zorder=0.4))
+        axes.add_artist(Line2D(*behind.coast.T, color=COAST, lw=0.5, zorder=0.5))
+        for x, y, text, meridian in behind.labels:
+            side = "center" if meridian else "left"
+            axes.text(x, y, text, size=7, color=MODEL, ha=side, va="center", clip_on=True, zorder=4)
+        _scale_bar(axes, self.frame)
+        axes.set(xticks=[], yticks=[])
+        axes.spines[:].set(visible=True, color=MODEL, lw=0.6)
+        wide = ["The scale is true at the centre."] * (self.frame.side > TRUE_TO_SCALE)
+        return [behind.credit] * bool(behind.credit) + wide

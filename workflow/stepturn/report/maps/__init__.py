@@ -1,0 +1,1 @@
+"""The Earth behind the tracks: a projection, its graticule, and coasts."""
