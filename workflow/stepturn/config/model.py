@@ -78,6 +78,13 @@ def _stream(value: Any) -> Any:
     return {"family": value} if isinstance(value, str) else value
 
 
+class Origin(Section):
+    fit: str = Field(
+        pattern=r"^\w+-\d+-\w+$", description="The fit whose misfits called for this model."
+    )
+    mends: list[Text] = Field([], description="Those misfits.")
+
+
 class ModelSettings(Section):
     datasets: Names | None = Field(None, description="Which datasets. By default, all.")
     streams: dict[Text, Annotated[StreamSettings, BeforeValidator(_stream)]] = Field(
@@ -127,6 +134,11 @@ class ModelSettings(Section):
     )
     priors: Names = Field(
         ["default"], description="One fit is made for each prior with each state count."
+    )
+    origin: Origin | None = Field(
+        None,
+        description="Written in next.yaml. It changes no fit, and lets the report show the way "
+        "taken and say that the model was chosen on these data.",
     )
 
     @property

@@ -18,15 +18,15 @@ def named(text: str, dataset: str, model: str) -> str:
     )
 
 
-def _extended(formula: Written, term: str) -> Written:
+def extended(formula: Written, term: str) -> Written:
     if isinstance(formula, dict):
         every = formula | {OTHER: formula.get(OTHER, "1")}
-        return {key: str(_extended(own, term)) for key, own in every.items()}
+        return {key: str(extended(own, term)) for key, own in every.items()}
     return term if formula.lstrip("~ ") == "1" else f"{formula} + {term}"
 
 
 def transitions_line(model: Model, term: str) -> str:
-    return f"`transitions: {in_yaml(_extended(model.design.written, term))}`"
+    return f"`transitions: {in_yaml(extended(model.design.written, term))}`"
 
 
 def streams_line(
@@ -38,7 +38,7 @@ def streams_line(
         formulas = {p.parameter: p.design.written for p in model.predictors if p.stream == stream}
         for parameter in stream.family.varied:
             if term := (terms or {}).get(f"{stream.name}.{parameter}"):
-                formulas[parameter] = _extended(formulas.get(parameter, "1"), term)
+                formulas[parameter] = extended(formulas.get(parameter, "1"), term)
         options = {"fixed_mean": list(stream.fixed_mean), "formulas": formulas}
         options |= {"towards": dict(stream.towards)}
         given = {key: value for key, value in options.items() if value}

@@ -74,7 +74,7 @@ def chain_at(model: Model, series: Series, point: Parameters) -> Chain | AgedCha
     return chain.logged() if isinstance(chain, LogitChain) else chain
 
 
-def _change_at(predictor: Predictor, series: Series, point: Parameters) -> Floats:
+def change_at(predictor: Predictor, series: Series, point: Parameters) -> Floats:
     """(T, N): what a formula adds to its parameter."""
     change, matrix = np.zeros((series.rows, len(point.initial))), series.matrix(predictor)
     if matrix.size:
@@ -87,7 +87,7 @@ def _change_at(predictor: Predictor, series: Series, point: Parameters) -> Float
 def stream_at(model: Model, series: Series, point: Parameters, stream: Stream) -> dict[str, Floats]:
     """A stream's parameters: each (N,), or (T, N) where a formula or a place changes it."""
     changes = {
-        predictor.parameter: _change_at(predictor, series, point)
+        predictor.parameter: change_at(predictor, series, point)
         for predictor in model.predictors
         if predictor.stream.name == stream.name
     }
