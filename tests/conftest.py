@@ -61,6 +61,6 @@ def study(unbroken, tmp_path):
 
 def pytest_collection_modifyitems(items):
     """The slowest files go first, so that no core is left waiting for one at the end."""
-    slow = ["running", "workflow", "docs", "concerns", "report", "fitting", "engine"]
+    slow = ["running", "workflow", "docs", "api", "concerns", "report", "fitting", "engine"]
     place = {name: number for number, name in enumerate(slow)}
     items.sort(key=lambda item: place.get(item.path.relative_to(ROOT).parts[1], len(slow)))

@@ -81,6 +81,9 @@ def assert_same_results(folder, other):
         elif file.name == "diagnostics.json":
             one, two = (json.loads((base / file).read_text()) for base in (folder, other))
             assert one | {"seconds": 0} == two | {"seconds": 0}, file
+        elif file.name == "next.yaml":
+            one, two = (yaml.safe_load((base / file).read_text()) for base in (folder, other))
+            assert one | {"results": ""} == two | {"results": ""}, file
         elif file.name != "report.html":
             assert (folder / file).read_bytes() == (other / file).read_bytes(), file
     return len(_results(folder))

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stepturn.cli import split_arguments
-from stepturn.commands.run import dataset_name
+from stepturn.config.dataset import dataset_name
 from stepturn.config.formula import parse_formula
 from stepturn.config.load import read_config, validate
 from stepturn.config.priors import parse_prior

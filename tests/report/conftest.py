@@ -102,7 +102,7 @@ def make_fit():
             probabilities=probabilities,
             step_unit="m",
             interval_seconds=1800,
-            geographic=False,
+            crs="planar",
             state_names=names,
             budgets=budgets.table(),
             effects=effects(model, features, few, {}).table,
@@ -202,6 +202,8 @@ def make_dataset():
             ingested=record | ingested,
             config={
                 "seed": 7,
+                "models": {"m": {}},
+                "report": {"interval": 0.9},
                 "checks": {"draws": 200},
                 "comparison": {"folds": 5},
                 "datasets": {"study": {"simulate": TWO_STATES}},

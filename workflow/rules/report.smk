@@ -74,6 +74,7 @@ rule report:
             subcategory="Report and data",
             labels={"figure": "{figure}"},
         ),
+        f"{DATASET}/next.yaml",
     log:
         f"{DATASET}/logs/report.log",
     benchmark:

@@ -24,6 +24,7 @@ Failures = dict[str, dict[str, str]]  # dataset, then fit: why it failed
 # Under this key `stepturn run` names the fits that failed, to get a report of the rest.
 FAILED_KEY = "_failed_fits"
 SETS_IN_A_BATCH = 20
+_OF_THE_GRID = {"datasets", "states", "priors", "origin"}  # a model's keys that change no fit
 
 
 @dataclass(frozen=True)
@@ -154,7 +155,7 @@ class Grid:
         point = GridPoint.named(job.fit)
         model = self.study.models[point.model]
         return {
-            "model": model.model_dump(mode="json", exclude={"datasets", "states", "priors"}),
+            "model": model.model_dump(mode="json", exclude=_OF_THE_GRID),
             "priors": self.study.priors.get(point.prior, {}),
             "sampler": self.study.sampler.model_dump(),
         }
@@ -188,13 +189,17 @@ class Grid:
         quick = self.study.sampler.quick
         return _settings("calibration", batches=len(self.batches), approximate=quick)
 
+    @property
+    def _summarising(self) -> dict[str, Any]:
+        return {"draws": self.study.checks.draws, "interval": self.study.report.interval}
+
     def decode_settings(self, job: Wildcards) -> str:
-        return _settings("decode", draws=self.study.checks.draws, seed=self._seed("decode", job))
+        return _settings("decode", **self._summarising, seed=self._seed("decode", job))
 
     def effects_settings(self, job: Wildcards) -> str:
         own = self.study.models[GridPoint.named(job.fit).model].covariates
         at = {name: value for name, value in self.study.effects.at.items() if name in own}
-        return _settings("effects", draws=self.study.checks.draws, at=at)
+        return _settings("effects", **self._summarising, at=at)
 
     def score_settings(self, _: Wildcards) -> str:
         return _settings("score")
@@ -209,7 +214,7 @@ class Grid:
         )
 
     def check_settings(self, job: Wildcards) -> str:
-        return _settings("check", draws=self.study.checks.draws, seed=self._seed("check", job))
+        return _settings("check", **self._summarising, seed=self._seed("check", job))
 
     def figures_settings(self, job: Wildcards) -> str:
         return _settings("figures", state_names=self.study.report.names_for(job.dataset, job.fit))
@@ -225,13 +230,16 @@ class Grid:
         priors = {prior for model in models.values() for prior in model.priors}
         names = self._state_names(job)
         config = self.study.model_dump(mode="json", exclude={"results"}, exclude_none=True)
+        used = {name for model in models.values() for name in model.covariates}
         return config | {
+            "effects": {"at": {k: own for k, own in config["effects"]["at"].items() if k in used}},
             "datasets": {job.dataset: self._dataset(job)},
             "models": {
                 name: config["models"][name] | {"datasets": [job.dataset]} for name in models
             },
             "priors": {name: given for name, given in config["priors"].items() if name in priors},
-            "report": {"state_names": {key: given for key, given in names.items() if given}},
+            "report": config["report"]
+            | {"state_names": {key: given for key, given in names.items() if given}},
         }
 
     def report_settings(self, job: Wildcards) -> str:

@@ -26,6 +26,7 @@ from stepturn.report.figures import (
     data,
     densities,
     effects,
+    grid,
     series,
     traces,
     tracks,
@@ -87,29 +88,19 @@ def test_roses_point_the_right_way_and_have_true_areas(fit):
 def test_no_step_crosses_a_gap_or_a_track_end():
     x = [0, 1, np.nan, 3, 4, 5, 6]
     rows = pd.DataFrame({"x": x, "y": x, "track": [1, 1, 1, 1, 1, 2, 2]})
-    drawn = tracks.steps(rows, np.arange(1, 8), False, 100)
+    drawn = tracks.steps(rows, np.arange(1, 8), 100)
     assert drawn.x.tolist() == [[0, 1], [3, 4], [5, 6]]
     assert drawn.state.tolist() == [1, 4, 6]
-    thinned = tracks.steps(rows, np.arange(1, 8), False, 2)
+    thinned = tracks.steps(rows, np.arange(1, 8), 2)
     assert (len(thinned.state), thinned.stride) == (2, 2)
     assert all(step in drawn.x.tolist() for step in thinned.x.tolist())
 
 
 def test_thinning_does_not_keep_to_one_time_of_day():
     rows = pd.DataFrame({"x": np.arange(2401), "y": 0, "track": 1})
-    drawn = tracks.steps(rows, np.arange(2401) % 24 + 1, False, 100)
+    drawn = tracks.steps(rows, np.arange(2401) % 24 + 1, 100)
     assert drawn.stride == 24
     assert len(set(drawn.state)) > 20
-
-
-@pytest.mark.parametrize("east", [[179, 179.5, -179.5, -179], [359, 359.5, 0.5, 1]])
-def test_a_map_holds_together_where_longitudes_wrap(fit, east):
-    rows = pd.DataFrame({"x": east, "y": [59.5, 60, 60, 60.5], "track": 1, "animal": "a"})
-    inputs = replace(fit.inputs, rows=rows, path=np.ones(4, int), geographic=True)
-    axes = tracks.all_tracks(inputs).panels[0]
-    assert axes.dataLim.width == pytest.approx(2)
-    assert axes.get_aspect() == pytest.approx(2)  # at 60°, a degree east is half as long
-    assert axes.xaxis.get_major_formatter()(180.5, 0) == "−179.5"
 
 
 def test_the_series_keeps_to_one_track_and_shows_its_zeros(fit):
@@ -157,7 +148,7 @@ def test_one_state_with_no_positions_no_angle_and_an_awkward_name(make_fit):
     fit = replace(fit, rows=fit.rows.assign(x=np.nan, y=np.nan))
     kinds = ["densities", "predictive-density", "predictive-autocorrelation", "residual-qq"]
     kinds += ["residual-autocorrelation", "residual-by", "daily-cycle"]
-    expected = {"series", "traces", "ranks", *(f"{kind}-_oops_" for kind in kinds)}
+    expected = {"overview", "series", "traces", "ranks", *(f"{kind}-_oops_" for kind in kinds)}
     assert set(dict(sheets(fit))) == expected
     assert save(lambda: series.time_series(fit)).pdf.startswith(b"%PDF")
 
@@ -326,6 +317,19 @@ def test_levels_keep_their_spelling(six_states):
     sheet = effects.covariate_effects(inputs, covariate)
     assert [tick.get_text() for tick in sheet.panels[0].get_xticklabels()] == ["007", "1.0"]
     assert list(sheet.table["value"].unique()) == ["007", "1.0"]
+
+
+def test_the_grid_shows_each_score_with_two_standard_errors(make_dataset, fit, six_states):
+    table = make_dataset(fit, six_states).comparison.assign(
+        elpd_diff_se=[0, 30], failed_checks=[1, 4]
+    )
+    with matplotlib.style.context([STYLE, {"figure.dpi": 100}]):
+        sheet = grid.comparison(table)
+        assert_nothing_is_clipped("grid", sheet)
+    scores, failed = sheet.panels
+    assert [tick.get_text() for tick in scores.get_yticklabels()] == ["m-6-p", "m-2-p"]
+    assert scores.collections[1].get_segments()[0].tolist() == [[-540, 1], [-420, 1]]
+    assert [line.get_xydata().tolist() for line in failed.lines] == [[[1, 0]], [[4, 1]]]
 
 
 def test_ranks_show_a_chain_that_keeps_apart():

@@ -104,6 +104,20 @@ def test_the_switch_and_the_links_show_one_fit_at_a_time(page):
     page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
 
 
+def test_the_page_is_short_until_a_link_or_a_printer_opens_it(page):
+    height = "document.documentElement.scrollHeight"
+    page.set_viewport_size({"width": 1280, "height": 800})
+    short = page.evaluate(height)
+    assert short < 5 * 800
+    page.click("#misfits a")
+    assert page.locator("#fit-m-6-p .checks").first.is_visible()
+    page.select_option("#fit-switch", "m-2-p")
+    assert page.locator("#fit-m-2-p .checks").first.is_visible()
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("details:not([open])").count() == 0
+    assert page.evaluate(height) > 2 * short
+
+
 @pytest.mark.parametrize("flagged", [False, True])
 def test_a_phone_needs_no_sideways_scrolling(browser, make_dataset, make_fit, six_states, flagged):
     dataset = make_dataset(make_fit(1), six_states, problems=["They disagree."], flagged=flagged)
@@ -115,6 +129,7 @@ def test_a_phone_needs_no_sideways_scrolling(browser, make_dataset, make_fit, si
     assert first.bounding_box()["y"] < 700
     for name in ("m-1-p", "m-6-p"):
         page.select_option("#fit-switch", name)
+        page.locator("details").evaluate_all("all => all.forEach(own => own.open = true)")
         too_wide = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.innerText)"
         assert page.locator("html, .scroll").evaluate_all(too_wide) == []
         assert page.locator(".fit:visible img").evaluate("image => image.naturalWidth") == 720

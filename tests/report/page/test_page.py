@@ -29,7 +29,7 @@ def read(dataset):
 
 
 def first_screen(dataset):
-    return read(dataset).text.partition("The data Source")[0]
+    return read(dataset).text.partition("The fits side by side")[0]
 
 
 @pytest.fixture(scope="module")
@@ -103,6 +103,24 @@ def test_advice_and_failed_checks_do_not_flag(make_dataset, fit):
     assert f"m-2-p fails 1 of its {len(checks)} checks" in first_screen(dataset)
     assert "fails step length: normality of residuals. Another state" in text  # under its figure
     assert "1 failed (for step length: normality of residuals)" in text
+
+
+def test_misfits_are_told_by_size_with_what_they_put_in_doubt(make_dataset, fit):
+    change = {"what": "transitions", "value": "cyclic(hour, 24)"}
+    misfits = [{"kind": "daily_cycle", "gain": 0.1, "changes": [change]}]
+    misfits.append({"kind": "states", "gain": 0.001, "changes": [{"what": "states", "value": 3}]})
+    dataset = make_dataset(fit)
+    checks = fit.checks.assign(passed=~fit.checks["check"].isin(["daily_cycle", "zero_share"]))
+    concerns = dataset.fits[0].concerns | {"misfits": misfits}
+    top, rest = first_screen(changed(dataset, concerns=concerns, checks=checks)).split(
+        "m-2-p misses"
+    )
+    assert "What matters most The animals keep a daily rhythm that the model lacks." in top
+    assert "more than one kind of movement" not in top
+    assert "lacks. large In doubt: any effect of a covariate that follows the day" in rest
+    assert "each row about 11% more probable. It bears on 2 failed checks" in rest
+    assert "more than one kind of movement. too small to matter" in rest
+    assert "accounts for: step length: share of zeros." in rest
 
 
 def test_failed_fits_are_named_even_when_none_is_left(page, fit):

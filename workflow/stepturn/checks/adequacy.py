@@ -34,10 +34,15 @@ class Adequacy:
     residuals: dict[str, Floats]
 
 
+def steps_are_known(paths: Mapping[str, Any] | None) -> bool:
+    """`paths` is paths.json."""
+    return not paths or paths["steps_known"] >= WELL_KNOWN
+
+
 def owed_to_the_walk(model: Model, paths: Mapping[str, Any] | None) -> set[tuple[str, str]]:
     """Where the fixes leave the steps open, their shapes are those of the walk that drew them. No
-    other family can be blamed for missing those. `paths` is paths.json."""
-    if not paths or paths["steps_known"] >= WELL_KNOWN:
+    other family can be blamed for missing those."""
+    if steps_are_known(paths):
         return set()
     others = [
         s.name for s in model.streams if _OF_THE_WALK.get(s.name, s.family.name) != s.family.name

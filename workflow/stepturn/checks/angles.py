@@ -5,12 +5,14 @@ import pandas as pd
 
 from stepturn.arrays import Floats
 from stepturn.checks.densities import typical_rows
+from stepturn.config.report import USUAL_INTERVAL
 from stepturn.model.families.base import Values
 from stepturn.model.families.circular import Angles, wrap
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.summaries.circular import unwrapped
+from stepturn.summaries.curves import band, other_ends
 
 COLUMNS = ["stream", "state", "rows", "quantity", "observed", "q05", "q50", "q95"]
 
@@ -20,7 +22,11 @@ def _resultant(family: Angles, p: Values) -> np.ndarray:
 
 
 def angle_summaries(
-    model: Model, series: Series, draws: Parameters, probabilities: Floats
+    model: Model,
+    series: Series,
+    draws: Parameters,
+    probabilities: Floats,
+    interval: float = USUAL_INTERVAL,
 ) -> pd.DataFrame:
     """Each state's mean direction and mean resultant length: in the data, with rows weighted by
     their state probabilities (T, N), and in the fitted distribution."""
@@ -48,8 +54,8 @@ def angle_summaries(
                 "resultant_length": (abs(resultant[state]), np.abs(fitted[:, state])),
             }
             for quantity, (observed, values) in found.items():
-                interval = np.quantile(values, [0.05, 0.5, 0.95])
+                levels = band(values, interval).values()
                 rows.append(
-                    (stream.name, state + 1, weights[state], quantity, float(observed), *interval)
+                    (stream.name, state + 1, weights[state], quantity, float(observed), *levels)
                 )
-    return pd.DataFrame(rows, columns=COLUMNS)
+    return pd.DataFrame(rows, columns=[*COLUMNS, *other_ends(interval)])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
+from stepturn.config.report import USUAL_INTERVAL
 from stepturn.model.evaluate import stream_at
 from stepturn.model.families.base import Family, Values
 from stepturn.model.parameters import Parameters
@@ -93,7 +94,11 @@ def mixed_density(family: Family, grid: Floats, p: Values) -> Floats:
 
 
 def state_densities(
-    model: Model, series: Series, draws: Parameters, probabilities: Floats
+    model: Model,
+    series: Series,
+    draws: Parameters,
+    probabilities: Floats,
+    interval: float = USUAL_INTERVAL,
 ) -> pd.DataFrame:
     """Each state's density, weighted by its share of the rows (T, N), and their sum, which has
     no `state`."""
@@ -116,6 +121,6 @@ def state_densities(
         densities *= weights * stretch
         parts = [({"state": n + 1}, densities[..., n]) for n in range(model.states)]
         for state, density in [*parts, ({}, densities.sum(axis=-1))]:
-            columns = {"logarithmic": bins.logarithmic, **state, **band(density)}
+            columns = {"logarithmic": bins.logarithmic, **state, **band(density, interval)}
             tables.append(curve("state_density", stream.name, grid, **columns))
     return pd.concat(tables, ignore_index=True)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stepturn.clock import FROM_TIMES
 from stepturn.commands.inspect import dataset_settings, other_columns, read_file
-from stepturn.commands.run import dataset_name
+from stepturn.config.dataset import dataset_name
 from stepturn.tracks.notes import in_yaml, spelled
 
 _EXPLAINED = {

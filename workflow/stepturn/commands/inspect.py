@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from stepturn.commands.run import dataset_name
+from stepturn.config.dataset import dataset_name
 from stepturn.config.load import validate
 from stepturn.errors import InputError
 from stepturn.tracks.ingest import Ingested, ingest

@@ -1,7 +1,6 @@
 """`stepturn run`: a thin front on the Snakefile."""
 
 import contextlib
-import re
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from typing import Any
 from stepturn.commands.launch import Launch
 from stepturn.commands.outcome import Outcome
 from stepturn.commands.profiles import with_profiles
+from stepturn.config.dataset import dataset_name
 from stepturn.config.load import validate
 from stepturn.errors import InputError, StepturnError
 from stepturn.grid import Failures, Grid
@@ -21,12 +21,6 @@ from stepturn.running.locks import take_lock
 
 # A --forcerun among the user's arguments must not repeat the fits for the sake of the report.
 _SUMMARY_RULES = ["all", "compare", "figures", "report"]
-
-
-def dataset_name(tracks: str) -> str:
-    """The file's name, less its extensions, with _ for what a name cannot hold."""
-    stem = re.sub(r"(?<=.)(\.[A-Za-z][A-Za-z0-9]*|\.7z)+$", "", Path(tracks).name)
-    return re.sub(r"[^A-Za-z0-9_]", "_", stem)[:80] or "tracks"
 
 
 def config_for_file(
@@ -61,8 +55,10 @@ def run_study(
     profile: str | None = None,
     quick: bool = False,
     calibrate: bool = False,
+    announce: bool = True,
 ) -> None:
-    """With arguments for Snakemake, all of its output is shown; without, only stepturn's."""
+    """With arguments for Snakemake, all of its output is shown; without, only stepturn's. A run
+    that another will follow does not `announce` its results."""
     grid = _quickly(config) if quick else Grid(validate(config))
     arguments = [*["calibrate"] * calibrate, *with_profiles(extra, profile)]
     launch = Launch(Path(grid.results), arguments, verbose=bool(extra))
@@ -72,7 +68,7 @@ def run_study(
         outcome = launch.run(grid) if arguments else launch.run_if_due(grid)
         if outcome.status:
             raise _explain(grid, launch, outcome)
-    if not outcome.started:
+    if not (outcome.started and announce):
         return
     if not outcome.stages and not extra:
         print(f"{PREFIX}Nothing to be done: all results are up to date.", file=sys.stderr)

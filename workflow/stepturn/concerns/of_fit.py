@@ -46,6 +46,7 @@ class FitConcerns:
     concerns: list[dict[str, str]]  # each with `kind` and `text`
     error_state: bool  # whether it owes one of its states to position error
     unused_animals: list[str]
+    position_error: str | None = None  # as a config would have it, where that is the remedy
 
 
 @dataclass(frozen=True)
@@ -97,15 +98,13 @@ def _spare_states(fit: _Fitted, scatter: Scatter) -> dict[int, str]:
     return spare
 
 
-def _error_line(fit: _Fitted, scatter: Scatter) -> str | None:
+def _error_size(fit: _Fitted, scatter: Scatter) -> str | None:
     """If positions can be estimated. Coordinates of no known unit are then taken as metres."""
     data = fit.ingested
     if not (data["start"] and data["positions"]) or data["steps_given"]:
         return None
     metres = scatter.sd * (1000 if data["unit"] == "km" else 1)
-    size = np.format_float_positional(metres, 2, fractional=False, trim="-")
-    stated = "`positions: estimated` and " * (data["settings"].get("positions") == "exact")
-    return f"{stated}`position_error: {size}m`"
+    return np.format_float_positional(metres, 2, fractional=False, trim="-") + "m"
 
 
 def _of_scatter(fit: _Fitted, scatter: Scatter, spare: dict[int, str]) -> str:
@@ -117,8 +116,9 @@ def _of_scatter(fit: _Fitted, scatter: Scatter, spare: dict[int, str]) -> str:
     )
     if not fit.suits_gps(scatter.sd):
         text += " If that is too much for your tags, the animals range about one spot instead."
-    error = _error_line(fit, scatter)
-    if error:
+    if size := _error_size(fit, scatter):
+        exact = fit.ingested["settings"].get("positions") == "exact"
+        error = "`positions: estimated` and " * exact + f"`position_error: {size}`"
         return " ".join([text, *spare.values(), f"To allow for the error, set {error} {DATASET}."])
     if spare:
         line = f"`states: [{max(fit.model.states - len(spare), 1)}]`"
@@ -143,18 +143,19 @@ def _of_outliers(fit: _Fitted, found: Outliers) -> str:
     return f"{text} To set such fixes aside, set `max_speed: {speed}m/s` {DATASET}."
 
 
-def _position_error(fit: _Fitted) -> tuple[list[str], bool]:
+def _position_error(fit: _Fitted) -> tuple[list[str], bool, str | None]:
+    """The texts, whether a state is owed to the error, and its size."""
     if not fit.moves or not {"step", "angle"} <= set(fit.features):
-        return [], False
-    texts, spare = [], {}
+        return [], False, None
+    texts, spare, size = [], {}, None
     scatter = find_scatter(fit.features, fit.probabilities)
     if scatter and (fit.suits_gps(scatter.sd) or scatter.correlation <= NOTHING_ELSE):
-        spare = _spare_states(fit, scatter)
+        spare, size = _spare_states(fit, scatter), _error_size(fit, scatter)
         texts.append(_of_scatter(fit, scatter, spare))
     outliers = find_outliers(fit.features, fit.probabilities)
     if outliers and not (scatter and outliers.state in scatter.states):
-        return [*texts, _of_outliers(fit, outliers)], True
-    return texts, bool(spare)
+        return [*texts, _of_outliers(fit, outliers)], True, size
+    return texts, bool(spare), size
 
 
 def _steps_under_error(fit: _Fitted, paths: Mapping[str, Any]) -> list[str]:
@@ -249,7 +250,7 @@ def find_concerns(
     """`paths` is paths.json."""
     fit = _Fitted(model, series, features, draws.mean(), probabilities, ingested)
     exact = not ingested.get("estimation")  # drawn paths have neither errors nor gaps
-    errors, error_state = _position_error(fit) if exact else ([], False)
+    errors, error_state, size = _position_error(fit) if exact else ([], False, None)
     texts = {
         "position_error": errors,
         "steps_under_error": _steps_under_error(fit, paths) if paths else [],
@@ -258,4 +259,4 @@ def find_concerns(
     }
     used = pd.Series(series.observed).groupby(features["animal"].to_numpy(), sort=False).any()
     concerns = [{"kind": kind, "text": text} for kind, own in texts.items() for text in own]
-    return FitConcerns(concerns, error_state, [str(name) for name in used.index[~used]])
+    return FitConcerns(concerns, error_state, [str(name) for name in used.index[~used]], size)

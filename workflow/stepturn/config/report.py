@@ -5,10 +5,11 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from stepturn.config.base import Section, Text, as_list
+from stepturn.config.base import Number, Section, Text, as_list
 from stepturn.errors import suggest
 
 MAX_NAME = 40
+USUAL_INTERVAL = 0.9  # from q05 to q95
 _KEY = re.compile(r"(?:\w+/)?(?:(\d+)|\w+-(\d+)(?:-\w+)?)", re.ASCII)
 
 
@@ -19,6 +20,13 @@ def _keys_for(dataset: str, model: str, states: int, prior: str) -> list[str]:
 
 
 class Report(Section):
+    interval: Number = Field(
+        USUAL_INTERVAL,
+        ge=0.5,
+        le=0.99,
+        description="The probability in the intervals of the report and its figures. `q05` and "
+        "`q95` stay in the files.",
+    )
     state_names: dict[Text, Annotated[list[Text], BeforeValidator(as_list)]] = Field(
         {},
         description="Names in the order of the states, under a state count (`2`), `MODEL-2` or "

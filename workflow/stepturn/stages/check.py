@@ -2,13 +2,14 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from stepturn.checks.adequacy import REPLICATES, check_adequacy, owed_to_the_walk
+from stepturn.checks.adequacy import REPLICATES, check_adequacy, owed_to_the_walk, steps_are_known
 from stepturn.checks.angles import angle_summaries
 from stepturn.checks.densities import state_densities
 from stepturn.checks.prior_predictive import check_priors_against_data
 from stepturn.concerns.of_fit import find_concerns
 from stepturn.grid import GridPoint
 from stepturn.jobs.job import Job
+from stepturn.misfits.find import find_misfits
 from stepturn.model.config_lines import named
 from stepturn.states.decoding import decode_paths
 from stepturn.store.files import read_json, write_csv, write_json, write_parquet
@@ -19,7 +20,7 @@ from stepturn.summaries.curves import gathered
 
 def run(job: Job) -> None:
     features = pd.read_parquet(job.dataset_folder / "features.parquet")
-    fit, seed = open_fit(job.folder), job.settings["seed"]
+    fit, seed, interval = open_fit(job.folder), job.settings["seed"], job.settings["interval"]
     model, draws = fit.model, fit.draws.thinned(job.settings["draws"])
     tables = read_paths(job.dataset_folder, features)
     paths = fit.on_paths(tables, job.settings["draws"])
@@ -38,10 +39,10 @@ def run(job: Job) -> None:
     write_csv(fit.marked(adequacy.checks), job.folder / "checks.csv")
     prior = check_priors_against_data(model, series, draws, seed + 1)
     write_csv(fit.marked(prior.checks), job.folder / "prior_checks.csv")
-    densities = state_densities(model, series, draws, probabilities)
+    densities = state_densities(model, series, draws, probabilities, interval)
     curves = gathered(densities, adequacy.curves, prior.curves)
     write_parquet(fit.marked(curves), job.folder / "curves.parquet")
-    angles = angle_summaries(model, series, fit.draws.flat(), probabilities)
+    angles = angle_summaries(model, series, fit.draws.flat(), probabilities, interval)
     write_csv(fit.marked(angles), job.folder / "angles.csv")
 
     ingested = read_json(job.dataset_folder / "ingest.json")
@@ -49,4 +50,7 @@ def run(job: Job) -> None:
     names = job.dataset_folder.name, GridPoint.named(job.folder.name).model
     for concern in found.concerns:
         concern["text"] = named(concern["text"], *names)
-    write_json(asdict(found), job.folder / "concerns.json")
+    misfits = find_misfits(model, paths, features, seed, steps_are_known(drawn))
+    write_json(
+        asdict(found) | {"misfits": list(map(asdict, misfits))}, job.folder / "concerns.json"
+    )

@@ -10,6 +10,7 @@ from stepturn.grid import GridPoint
 from stepturn.jobs.job import Job
 from stepturn.model.for_stan.slots import Layout
 from stepturn.report.words.findings import Findings, FitFindings
+from stepturn.report.words.misfits import findings
 from stepturn.report.words.worries import DECEIVING, worries
 from stepturn.store.files import marked, read_json, write_csv, write_json
 from stepturn.store.findings import read_findings
@@ -98,7 +99,10 @@ def run(job: Job) -> None:
         if concern.kind in DECEIVING and concern.text not in ingested["warnings"]:
             job.say(f"concern: {concern.text}")
     write_csv(marked(table, approximate), job.folder / "comparison.csv")
-    listed = {"concerns": list(map(asdict, concerns))}
+    missed = [
+        own for group in recommendations if group["fit"] for own in findings(read[group["fit"]])
+    ]
+    listed = {"concerns": list(map(asdict, concerns)), "findings": list(map(asdict, missed))}
     write_json(record | listed, job.folder / "recommendation.json")
     write_csv(marked(recommendation.splits(fits), approximate), job.folder / "splits.csv")
     write_csv(marked(shifts, approximate), job.folder / "prior_shifts.csv")

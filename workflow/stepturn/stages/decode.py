@@ -39,4 +39,4 @@ def run(job: Job) -> None:
     states.attrs["draws"] = sum(len(path.draws) for path in paths)  # for `stepturn decode`
     write_parquet(states, job.folder / "states.parquet")
     write_csv(states, job.folder / "states.csv")
-    write_csv(fit.marked(budgets.table()), job.folder / "budgets.csv")
+    write_csv(fit.marked(budgets.table(job.settings["interval"])), job.folder / "budgets.csv")

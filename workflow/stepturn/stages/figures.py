@@ -4,18 +4,17 @@ from stepturn.report.figures.catalogue import drawings
 from stepturn.report.geojson import geojson
 from stepturn.store.figure_files import write_figures
 from stepturn.store.figure_inputs import fit_inputs
-from stepturn.store.files import atomically, read_json
+from stepturn.store.files import atomically
 
 
 def run(job: Job) -> None:
     inputs = fit_inputs(job.folder, job.settings["state_names"])
     write_figures(saved_figures(drawings(inputs), job.threads), job.folder / "figures")
-    crs = read_json(job.dataset_folder / "ingest.json")["crs"]
     rows = inputs.rows.assign(state=inputs.path)
     with (
         atomically(job.folder / "tracks.geojson") as partial,
         partial.open("w", encoding="utf-8") as file,
     ):
         file.writelines(
-            geojson(rows, inputs.probabilities, crs, inputs.state_names, inputs.approximate)
+            geojson(rows, inputs.probabilities, inputs.crs, inputs.state_names, inputs.approximate)
         )

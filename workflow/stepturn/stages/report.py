@@ -1,9 +1,13 @@
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from stepturn.config.report import USUAL_INTERVAL
 from stepturn.grid import GridPoint
 from stepturn.jobs.job import Job
 from stepturn.report.drawing.saving import saved_figures
-from stepturn.report.figures.catalogue import data_drawings
+from stepturn.report.figures.catalogue import GRID, data_drawings
+from stepturn.report.next_config import next_config, proposals
 from stepturn.report.page.explorer import build_explorer
 from stepturn.report.page.render import render_page
 from stepturn.report.page.results import DatasetResults, FitResults
@@ -12,12 +16,16 @@ from stepturn.store.figure_files import screen_images, write_figures
 from stepturn.store.figure_inputs import data_inputs
 from stepturn.store.files import read_csv, read_json, write_text
 from stepturn.store.findings import read_findings
-from stepturn.store.stored_fit import read_states
+from stepturn.store.stored_fit import open_fit, read_states
 from stepturn.store.stored_paths import POSITION_SHARES, paths_record
+from stepturn.summaries.parameter_table import with_interval
 
 
-def _read_fit(folder: Path, names: list[str]) -> FitResults:
+def _read_fit(folder: Path, names: list[str], interval: float) -> FitResults:
     found, shares = read_findings(folder), folder / POSITION_SHARES
+    if interval != USUAL_INTERVAL:
+        summary = with_interval(found.summary, found.model, open_fit(folder).draws, interval)
+        found = replace(found, summary=summary)
     return FitResults(
         **vars(found),
         prior=GridPoint.named(folder.name).prior,
@@ -33,11 +41,16 @@ def _read_fit(folder: Path, names: list[str]) -> FitResults:
 def run(job: Job) -> None:
     folder, settings = job.folder, job.settings
     ingested, names = read_json(folder / "ingest.json"), settings["state_names"]
-    fits = [_read_fit(folder / "fits" / name, names[name]) for name in settings["fits"]]
+    interval, comparison = (
+        settings["config"]["report"]["interval"],
+        read_csv(folder / "comparison.csv"),
+    )
+    fits = [_read_fit(folder / "fits" / name, names[name], interval) for name in settings["fits"]]
     streams = [own for m in settings["config"]["models"].values() for own in m["streams"].items()]
     categorical = [name for name, own in streams if own["family"] == "categorical"]
     data = data_inputs(folder, [name for name, _ in streams], categorical)
-    write_figures(saved_figures(data_drawings(data), job.threads), folder / "figures")
+    drawings = data_drawings(data) | {GRID.name: partial(GRID.draw, comparison)}
+    write_figures(saved_figures(drawings, job.threads), folder / "figures")
     dataset = DatasetResults(
         name=folder.name,
         ingested=ingested,
@@ -46,7 +59,7 @@ def run(job: Job) -> None:
         truth=read_csv(folder / "truth.csv") if settings["simulated"] else None,
         fits=fits,
         failed=settings["failed"],
-        comparison=read_csv(folder / "comparison.csv"),
+        comparison=comparison,
         recommendation=read_json(folder / "recommendation.json"),
         paths=paths_record(folder),
         splits=read_csv(folder / "splits.csv"),
@@ -61,4 +74,7 @@ def run(job: Job) -> None:
             fits,
             lambda f: read_states(folder / "fits" / f.name, f.model.states),
         )
-    write_text(render_page(dataset, explorer), folder / "report.html")
+    proposed = proposals(dataset, dataset.config)
+    following = next_config(dataset, dataset.config, proposed, folder.parent.as_posix())
+    write_text(following, folder / "next.yaml")
+    write_text(render_page(dataset, explorer, proposed), folder / "report.html")

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints
+from stepturn.config.report import USUAL_INTERVAL
 from stepturn.model.series import Series
-from stepturn.summaries.curves import band
+from stepturn.summaries.curves import band, other_ends
 from stepturn.summaries.row_groups import by_hour
 
 COLUMNS = ["by", "group", "quantity", "state", "rows", "mean", "q05", "q50", "q95"]
@@ -58,7 +59,7 @@ class Budgets:
             found[by, "bout_length"] = steps / np.where(endings > 0, endings, np.nan)
         self.found.append(found)
 
-    def table(self) -> pd.DataFrame:
+    def table(self, interval: float = USUAL_INTERVAL) -> pd.DataFrame:
         """A bout length is empty where most paths have no such bout that ends."""
         tables = []
         for by, quantity in self.found[0]:
@@ -76,5 +77,5 @@ class Budgets:
             columns |= {"from_hour": 0.0, "to_hour": 24.0}
             if by == "hour":
                 columns |= {name: np.repeat(own, self.states) for name, own in self.spans.items()}
-            tables.append(pd.DataFrame(columns | band(draws)))
-        return pd.concat(tables, ignore_index=True)[COLUMNS]
+            tables.append(pd.DataFrame(columns | band(draws, interval)))
+        return pd.concat(tables, ignore_index=True)[[*COLUMNS, *other_ends(interval)]]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Mask
+from stepturn.config.report import USUAL_INTERVAL
 from stepturn.errors import InputError
 from stepturn.hmm.ages import bouts, round_cycles
 from stepturn.hmm.chain import log_transition_matrices
@@ -31,6 +32,7 @@ from stepturn.states.covariate_values import (
     with_values,
 )
 from stepturn.states.without_data import states_without_data
+from stepturn.summaries.curves import band, other_ends
 from stepturn.tracks.features.places import TURN
 
 COLUMNS = [
@@ -59,11 +61,11 @@ class _Curve:
     points: pd.DataFrame  # a whole row for each
     given: Mapping[str, Any]
     unseen: Mask
+    interval: float
 
     def rows(self, quantity: str, draws: Floats, doubts: Mask | bool = False) -> pd.DataFrame:
         """From (draws, values, N) or (draws, values, N, N). `doubts` is (values, N), or less."""
         point, state, *to_state = np.indices(draws.shape[1:]).reshape(draws.ndim - 1, -1)
-        q05, q95 = np.quantile(draws, [0.05, 0.95], axis=0).reshape(2, -1)
         unseen = np.broadcast_to(self.unseen[:, None] | doubts, draws.shape[1:3])
         levels = [f"{k} = {v if isinstance(v, str) else f'{v:.6g}'}" for k, v in self.given.items()]
         return pd.DataFrame(
@@ -74,8 +76,7 @@ class _Curve:
                 "state": state + 1,
                 "to_state": to_state[0] + 1 if to_state else np.nan,
                 "mean": draws.mean(axis=0).ravel(),
-                "q05": q05,
-                "q95": q95,
+                **band(draws.reshape(len(draws), -1), self.interval),
                 "given": ", ".join(levels) or NONE,
                 "clock": NONE,
                 "extrapolated": unseen[point, state],
@@ -87,8 +88,14 @@ class _Grid:
     """The rows at which effects are found."""
 
     def __init__(
-        self, model: Model, features: pd.DataFrame, observed: Mask, at: Mapping[str, Any]
+        self,
+        model: Model,
+        features: pd.DataFrame,
+        observed: Mask,
+        at: Mapping[str, Any],
+        interval: float,
     ) -> None:
+        self.interval = interval
         self.model, self.at, self.table = model, at, model.covariates(features)
         self.held, self.cycle = held_values(model, self.table, at), fastest_cycle(model, features)
         self.coverage = Coverage(model, self.table.loc[observed, model.columns], self.cycle)
@@ -104,7 +111,9 @@ class _Grid:
                 held = {k: v for k, v in (self.held | given).items() if k in design.columns}
                 beyond = bool(set(self.coverage.lacks_any(held)) - {name})
                 unseen = self.coverage.among(given).lacks(name, values) | beyond
-                yield _Curve(name, values[defined], points[defined], given, unseen[defined])
+                yield _Curve(
+                    name, values[defined], points[defined], given, unseen[defined], self.interval
+                )
 
     def lag_curves(self, own: Predictor) -> Iterator[_Curve]:
         beyond = bool(self.coverage.lacks_any({k: self.held[k] for k in own.design.columns}))
@@ -113,16 +122,22 @@ class _Grid:
             seen = seen[np.isfinite(lag.stream.family.lagged(seen.to_numpy()))]
             values = values_along(self.model, seen.clip(*seen.quantile([0.01, 0.99], "nearest")))
             unseen = np.full(len(values), beyond)
-            yield _Curve(lag.name, values, self.rows_with(len(values), {}), {}, unseen)
+            yield _Curve(
+                lag.name, values, self.rows_with(len(values), {}), {}, unseen, self.interval
+            )
 
 
 def effects(
-    model: Model, features: pd.DataFrame, draws: Parameters, at: Mapping[str, Any]
+    model: Model,
+    features: pd.DataFrame,
+    draws: Parameters,
+    at: Mapping[str, Any],
+    interval: float = USUAL_INTERVAL,
 ) -> Effects:
     """Where the formula holds a clock, `stationary` is the periodically stationary distribution,
     and `clock` names it."""
     series = model.series(features)
-    grid = _Grid(model, features, series.observed, at)
+    grid = _Grid(model, features, series.observed, at, interval)
     lacking = states_without_data(model, series, draws) if model.predictors else {}
 
     def of_parameter(own: Predictor, curve: _Curve, lags: Mapping[str, Floats]) -> pd.DataFrame:
@@ -138,21 +153,22 @@ def effects(
             tables += [of_parameter(own, curve, {}) for curve in grid.curves(own.design, name)]
     for own in model.predictors:
         tables += [of_parameter(own, c, {c.name: c.values}) for c in grid.lag_curves(own)]
-    tables += _of_places(model, draws)
+    tables += _of_places(model, draws, interval)
     joined = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-    joined = joined.reindex(columns=COLUMNS).astype({"to_state": "Int64", "extrapolated": bool})
+    joined = joined.reindex(columns=[*COLUMNS, *other_ends(interval)])
+    joined = joined.astype({"to_state": "Int64", "extrapolated": bool})
     clock = grid.cycle.column if grid.cycle else None
     return Effects(joined, grid.held, clock, grid.coverage.lacks_any(grid.held))
 
 
-def _of_places(model: Model, draws: Parameters) -> Iterator[pd.DataFrame]:
+def _of_places(model: Model, draws: Parameters, interval: float) -> Iterator[pd.DataFrame]:
     """The mean turn along the turn that would face a place. A strong bias jumps at 0 or at π."""
     turns = np.pi * np.linspace(-1, 1, 2 * POINTS - 1)[1::2]
     for stream in (stream for stream in model.streams if stream.towards):
         found = mean_turn(draws.more[stream.bias][:, None], turns[:, None])
         for place in model.places:
             curve = _Curve(
-                TURN.format(place), turns, pd.DataFrame(), {}, np.zeros(len(turns), bool)
+                TURN.format(place), turns, pd.DataFrame(), {}, np.zeros(len(turns), bool), interval
             )
             rows = curve.rows(f"{stream.name}.mean", found)
             yield rows[[stream.place_of(state - 1) == place for state in rows["state"]]]

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from stepturn.config.report import USUAL_INTERVAL
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.catalogue import data_drawings, drawings
 from stepturn.report.figures.data import DataInputs, DrawnPaths
@@ -57,7 +58,8 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
         probabilities=probabilities,
         step_unit=fit.record["unit"],
         interval_seconds=fit.record["interval_seconds"],
-        geographic=fit.record["geographic"],
+        crs=read_json(folder.parent.parent / "ingest.json")["crs"],
+        interval=held.get("interval", USUAL_INTERVAL),
         state_names=state_names(model, names),
         budgets=_with_spans(read_csv(folder / "budgets.csv")),
         effects=effects.astype({"extrapolated": bool}),
@@ -80,7 +82,7 @@ def data_inputs(folder: Path, modelled: Iterable[str], categorical: Iterable[str
     rows, drawn = pd.read_parquet(folder / "features.parquet", columns=list(columns)), None
     if ingested.get("estimation"):
         paths, fixes = read_paths(folder, rows, PATHS_DRAWN), pd.read_parquet(folder / FIX_ERRORS)
-        drawn = DrawnPaths(paths, fixes, ingested["geographic"])
+        drawn = DrawnPaths(paths, fixes, ingested["crs"])
     return DataInputs(
         rows,
         list(dict.fromkeys(streams)),

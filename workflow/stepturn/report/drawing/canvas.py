@@ -17,6 +17,7 @@ from stepturn.model.streams import Stream
 from stepturn.report.drawing.palette import state_colour
 from stepturn.report.words.labels import parameter_unit, state_label, stream_name, stream_unit
 from stepturn.report.words.numbers import significant
+from stepturn.summaries.curves import ends
 
 
 def short(text: str, width: int = 28) -> str:
@@ -106,6 +107,6 @@ def intervals_by_state(axes: Axes, x: Floats, rows: pd.DataFrame, state: str) ->
         unseen = own["extrapolated"].to_numpy() if "extrapolated" in own else np.zeros(len(x), bool)
         for part, dashes, face in ((~unseen, "-", colour), (unseen, ":", "white")):
             if part.any():
-                mean, low, high = own.loc[part, ["mean", "q05", "q95"]].to_numpy().T
+                mean, low, high = own.loc[part, ["mean", *ends(own)]].to_numpy().T
                 axes.vlines(at[part], low, high, color=colour, lw=1.1, ls=dashes)
                 axes.plot(at[part], mean, "o", ms=3.5 if len(x) < 50 else 2, color=colour, mfc=face)

@@ -3,6 +3,7 @@
 matplotlib's own layout draws a figure in order to measure it, which doubles the time of each.
 """
 
+import io
 import math
 import textwrap
 from collections.abc import Sequence
@@ -72,6 +73,14 @@ def _fewer_ticks(axes: Axes) -> None:
         axes.set_xticks(places[::every], labels[::every], rotation=90)
 
 
+class Picture(Figure):
+    """One that shows in a notebook, though pyplot did not make it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=100)
+        return buffer.getvalue()
+
+
 class Sheet:
     """`count` panels, each `height` tall, at most `columns` across in rows as even as can be."""
 
@@ -88,7 +97,7 @@ class Sheet:
         self.rows = math.ceil(count / columns)
         self.columns = math.ceil(count / self.rows)
         self.width = WIDE if wide or self.columns > 1 else NARROW
-        self.figure = Figure(figsize=(self.width, height))
+        self.figure = Picture(figsize=(self.width, height))
         self.panels: list[Axes] = [
             self.figure.add_axes((0, 0, 1, 1), projection=projection) for _ in range(count)
         ]

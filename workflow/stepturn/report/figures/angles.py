@@ -17,7 +17,7 @@ from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.labels import stream_name
 from stepturn.summaries.circular import circular_mean, unwrapped
-from stepturn.summaries.curves import band
+from stepturn.summaries.curves import band, ends
 
 SECTORS = 24
 DRAWS = 200
@@ -58,8 +58,9 @@ def roses(fit: FigureInputs, stream: Stream) -> Sheet:
             continue
         # The square root makes a wedge's area, which is what the eye reads, its share.
         wedges = np.sqrt(sector_densities(angles, fit.probabilities[present, n]))
-        fitted = band(np.sqrt(densities[..., n]))
-        rim, colour = 1.08 * float(max(wedges.max(), fitted["q95"].max())), state_colour(n + 1)
+        fitted = band(np.sqrt(densities[..., n]), fit.interval)
+        inner, outer = (fitted[name] for name in ends(fitted))
+        rim, colour = 1.08 * float(max(wedges.max(), outer.max())), state_colour(n + 1)
         centres = np.arange(SECTORS) * _WIDTH
         # One outline for all the wedges: out along a side, round the arc, and back to the centre.
         theta = centres[:, None] + _WIDTH * np.array([-0.5, -0.5, -0.25, 0, 0.25, 0.5, 0.5])
@@ -70,19 +71,19 @@ def roses(fit: FigureInputs, stream: Stream) -> Sheet:
         tables.append(
             pd.DataFrame({"state": n + 1, "angle": angle, "observed": wedges**2, **at_centres})
         )
-        axes.fill_between(grid, fitted["q05"], fitted["q95"], color=INK, alpha=0.2, lw=0, zorder=2)
+        axes.fill_between(grid, inner, outer, color=INK, alpha=0.2, lw=0, zorder=2)
         axes.plot(grid, fitted["q50"], color=INK, lw=1.1)
         axes.plot([circular_mean(directions[:, n])] * 2, [0, rim], color=INK, lw=1.1, ls="--")
-        low, high = np.quantile(unwrapped(directions[:, n]), [0.05, 0.95])
+        low, high = np.quantile(unwrapped(directions[:, n]), 0.5 + fit.interval * np.r_[-0.5, 0.5])
         arc = np.linspace(low, high, 90)
         axes.plot(arc, np.full(len(arc), rim), color=INK, lw=3, solid_capstyle="butt")
         axes.set_ylim(0, 1.03 * rim)
     sheet.table = pd.concat(tables or [sheet.table])
     sheet.handles = [
         Line2D([], [], color=INK, lw=1.1, label="fitted density"),
-        Patch(color=MODEL, alpha=0.35, lw=0, label="its pointwise 90% band"),
+        Patch(color=MODEL, alpha=0.35, lw=0, label=f"its pointwise {fit.coverage} band"),
         Line2D([], [], color=INK, lw=1.1, ls="--", label="mean direction"),
-        Line2D([], [], color=INK, lw=3, label="its 90% interval"),
+        Line2D([], [], color=INK, lw=3, label=f"its {fit.coverage} interval"),
     ]
     note = (
         f"Wedges: {canvas.short(stream_name(stream))} (radians), each value weighted by the "

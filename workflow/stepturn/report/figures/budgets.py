@@ -9,6 +9,7 @@ from stepturn.report.drawing.palette import state_colour
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.numbers import time_unit
+from stepturn.summaries.curves import ends
 
 MAX_NAMED_ANIMALS = 40
 
@@ -24,7 +25,7 @@ def _spans(axes: Axes, rows: pd.DataFrame) -> None:
         x = own[["from_hour", "to_hour"]].to_numpy().ravel()
         x, mean, low, high = (
             np.insert(values, 2 * np.flatnonzero(apart), np.nan)
-            for values in (x, *np.repeat(own[["mean", "q05", "q95"]].to_numpy().T, 2, axis=1))
+            for values in (x, *np.repeat(own[["mean", *ends(own)]].to_numpy().T, 2, axis=1))
         )
         axes.fill_between(x, low, high, color=state_colour(int(state)), alpha=0.2, lw=0)
         axes.plot(x, mean, color=state_colour(int(state)), lw=1.4)
@@ -39,12 +40,12 @@ def _sheet(fit: FigureInputs, by: str) -> tuple[Sheet, list[pd.DataFrame]] | Non
     length, unit = time_unit(seconds) if seconds else (1, "time steps")
     bouts = rows["quantity"] == "bout_length"
     rows = rows.assign(unit=np.where(bouts, unit, "share"))
-    rows.loc[bouts, ["mean", "q05", "q50", "q95"]] *= (seconds or 1) / length
+    rows.loc[bouts, list({"mean", "q05", "q50", "q95", *ends(rows)})] *= (seconds or 1) / length
     sheet = Sheet(rows, 2, 1 if groups > 12 and by == "animal" else 2, 1.9, wide=True)
     sheet.panels[0].set(ylabel="share of time", ylim=(-0.02, 1.02))
     sheet.panels[1].set(ylabel=f"average bout\n({unit})")
     sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
-    sheet.notes = ["Means with pointwise 90% intervals."]
+    sheet.notes = [f"Means with pointwise {fit.coverage} intervals."]
     if rows["mean"].isna().any():
         sheet.notes.append("A bout length is missing where no such bout was seen to end.")
     return sheet, [rows[~bouts], rows[bouts]]

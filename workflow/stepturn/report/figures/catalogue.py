@@ -16,7 +16,9 @@ from stepturn.report.figures import (
     data,
     densities,
     effects,
+    grid,
     groups,
+    overview,
     paths,
     places,
     series,
@@ -106,7 +108,19 @@ DATA_FIGURES = (
     ),
 )  # fmt: skip
 
+GRID = FigureKind(
+    "grid", "The fits compared", grid.comparison, "fit", "grid",
+    "How well each fit predicts, and how many of its checks fail.",
+    "The recommended fit is the simplest whose bar reaches 0, or is short of it only for lack of "
+    "states that add little.",
+)  # fmt: skip
+
 FIGURES = (
+    FigureKind(
+        "overview", "The tracks and the states", overview.at_a_glance, "fit", "overview",
+        "The tracks coloured by state, and each state's share of the steps and turns.",
+        "Each state has a part of its own in at least one panel.",
+    ),
     FigureKind(
         "densities", "The states' distributions", densities.state_densities, "stream", "states",
         "Each state's distribution, weighted by its share of the data, over the data's histogram.",

@@ -25,7 +25,7 @@ MAX_NAMED_ANIMALS = 50
 class DrawnPaths:
     paths: Sequence[pd.DataFrame]  # the first few, each as the rows
     fixes: pd.DataFrame  # fix_errors.parquet
-    geographic: bool
+    crs: str | None
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.checks import draw_check, lag_axis, linear_name
 from stepturn.report.figures.inputs import FigureInputs, curve_table
 from stepturn.report.words.numbers import percent
+from stepturn.summaries.curves import ends
 
 MOST_POINTS = 25  # of a discrete stream; more are joined by a line
 
@@ -64,13 +65,16 @@ def _value_axis(axes: Axes, fit: FigureInputs, stream: Stream, curve: pd.DataFra
     axes.locator_params(axis="y", nbins=5)
 
 
-def state_densities(fit: FigureInputs, stream: Stream) -> Sheet:
+def _lacking(fit: FigureInputs, stream: Stream) -> list[int]:
+    return sorted(fit.prior_only(f"{stream.name}.{stream.family.ordered_by}"))
+
+
+def draw_states(axes: Axes, fit: FigureInputs, stream: Stream) -> tuple[pd.DataFrame, list[Artist]]:
+    """Gives the numbers drawn, and the legend's handles."""
     histogram, curves = fit.curve("density", stream), fit.curve("state_density", stream)
-    lacking = sorted(fit.prior_only(f"{stream.name}.{stream.family.ordered_by}"))
-    curves = curves[~curves["state"].isin(lacking)]
+    curves = curves[~curves["state"].isin(_lacking(fit, stream))]
     data = histogram[["curve", "stream", "x", "label", "logarithmic", "observed"]]
-    sheet, edges = Sheet(curve_table(pd.concat([data, curves]))), _edges(histogram)
-    axes = sheet.panels[0]
+    edges, (low, high) = _edges(histogram), ends(curves)
     bars = axes.stairs(
         histogram["observed"], edges, fill=True, fc=FAINT, ec=MODEL, lw=0.5, label="data"
     )
@@ -84,15 +88,22 @@ def state_densities(fit: FigureInputs, stream: Stream) -> Sheet:
     for k, (part, label, colour, dashes) in enumerate(parts):
         if stream.family.discrete and len(part) <= MOST_POINTS:
             x = part["x"] + 0.6 * ((k + 0.5) / len(parts) - 0.5)
-            axes.vlines(x, part["q05"], part["q95"], color=colour, lw=1.1)
+            axes.vlines(x, part[low], part[high], color=colour, lw=1.1)
             handles += axes.plot(x, part["q50"], "o", ms=3, color=colour, label=label)
             continue
-        axes.fill_between(part["x"], part["q05"], part["q95"], color=colour, alpha=0.2, lw=0)
+        axes.fill_between(part["x"], part[low], part[high], color=colour, alpha=0.2, lw=0)
         handles += axes.plot(part["x"], part["q50"], color=colour, ls=dashes, lw=1.4, label=label)
-    handles.append(Patch(color=MODEL, alpha=0.35, lw=0, label="pointwise 90% bands"))
-    sheet.handles, sheet.notes = handles, _left_out(stream, fit.values[stream.name], edges)
-    sheet.notes += [f"State {state} showed no such values, and is left out." for state in lacking]
     _value_axis(axes, fit, stream, histogram)
+    return curve_table(pd.concat([data, curves])), handles
+
+
+def state_densities(fit: FigureInputs, stream: Stream) -> Sheet:
+    sheet, lacking = Sheet(pd.DataFrame()), _lacking(fit, stream)
+    sheet.table, handles = draw_states(sheet.panels[0], fit, stream)
+    bands = Patch(color=MODEL, alpha=0.35, lw=0, label=f"pointwise {fit.coverage} bands")
+    sheet.handles = [*handles, bands]
+    sheet.notes = _left_out(stream, fit.values[stream.name], _edges(fit.curve("density", stream)))
+    sheet.notes += [f"State {state} showed no such values, and is left out." for state in lacking]
     return sheet
 
 

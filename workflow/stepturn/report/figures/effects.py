@@ -14,6 +14,7 @@ from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.numbers import significant
 from stepturn.states.effects import NONE
+from stepturn.summaries.curves import ends
 
 MOST_PANELS = 36
 
@@ -22,7 +23,7 @@ def _curves(axes: Axes, x: Floats, rows: pd.DataFrame, state: str) -> None:
     """Each state has one row for each of `x`, in that order. Without data there is no band."""
     for number, own in rows.groupby(state):
         colour, unseen = state_colour(int(number)), own["extrapolated"].to_numpy()
-        mean, low, high = np.where(unseen, np.nan, own[["mean", "q05", "q95"]].to_numpy().T)
+        mean, low, high = np.where(unseen, np.nan, own[["mean", *ends(own)]].to_numpy().T)
         axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
         axes.plot(x, mean, color=colour, lw=1.4, label=f"state {number}")
         if unseen.any():
@@ -71,7 +72,7 @@ def _finish(fit: FigureInputs, sheet: Sheet, others: Iterable[str], left_out: in
         for name, v in values.items()
     ]
     sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
-    sheet.notes = ["Means with pointwise 90% intervals."]
+    sheet.notes = [f"Means with pointwise {fit.coverage} intervals."]
     sheet.notes += [f"Held at: {', '.join(held)}."] * bool(held)
     sheet.notes += [f"{left_out} more levels are in this figure's table."] * (left_out > 0)
     if sheet.table["extrapolated"].any():
@@ -88,7 +89,7 @@ def within_states(fit: FigureInputs, parameter: str) -> Sheet | None:
     for axes, part in zip(sheet.panels, parts, strict=False):
         _draw(fit, axes, part, "state", 4)
         axes.set_title(_title(part))
-        canvas.parameter_axis(axes, own, fit.step_unit, part[["q05", "q95"]].to_numpy(float))
+        canvas.parameter_axis(axes, own, fit.step_unit, part[ends(part)].to_numpy(float))
     others = own.design.columns if sheet.table["covariate"].nunique() > 1 else []
     return _finish(fit, sheet, others, len(parts) - MOST_PANELS)
 

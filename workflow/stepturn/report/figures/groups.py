@@ -23,7 +23,7 @@ from stepturn.report.drawing.palette import MODEL, state_colour
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.budgets import MAX_NAMED_ANIMALS
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.summaries.curves import band
+from stepturn.summaries.curves import band, ends
 
 DRAWS = 1000
 MOST_PANELS = 12
@@ -89,25 +89,25 @@ def _draw(fit: FigureInputs, axes: Axes, panel: _Panel, who: list[str]) -> Itera
     for n in range(fit.model.states):
         if np.isnan(panel.values[..., n]).all() or n + 1 in empty:
             continue
-        quantiles, colour = band(panel.values[..., n]), state_colour(n + 1)
+        quantiles, colour = band(panel.values[..., n], fit.interval), state_colour(n + 1)
         lacking = [(level, panel.from_state or n + 1) in unseen for level in who]
         quantiles = {key: np.where(lacking, np.nan, own) for key, own in quantiles.items()}
         states = {"state": panel.from_state or n + 1} | (
             {"to_state": n + 1} if panel.from_state else {}
         )
         yield pd.DataFrame({"quantity": panel.quantity, **states, "group": who} | quantiles)
-        low, middle, high = quantiles.values()
+        middle, low, high = (quantiles[name] for name in ("q50", *ends(quantiles)))
         axes.axhspan(low[-1], high[-1], color=colour, alpha=0.15, lw=0)
         axes.axhline(middle[-2], color=colour, lw=0.9)
         x = np.arange(len(who) - 2) + 0.5 * ((n + 0.5) / fit.model.states - 0.5)
         axes.vlines(x, low[:-2], high[:-2], color=colour, lw=1.1 if len(x) < 50 else 0.5)
         axes.plot(x, middle[:-2], "o", ms=3.5 if len(x) < 50 else 1.5, color=colour)
         shown += [low[~np.isnan(low)], high[~np.isnan(high)]]
-    ends = np.concatenate(shown) if shown else np.ones(1)
+    reach = np.concatenate(shown) if shown else np.ones(1)
     if isinstance(panel.label, Predictor):
-        canvas.parameter_axis(axes, panel.label, fit.step_unit, ends)
+        canvas.parameter_axis(axes, panel.label, fit.step_unit, reach)
     elif panel.quantity == "dwell":
-        canvas.wide_range_axis(axes, panel.label, ends)
+        canvas.wide_range_axis(axes, panel.label, reach)
     else:
         axes.set_ylabel(panel.label)
 
@@ -131,9 +131,9 @@ def around_population(fit: FigureInputs, column: str = "animal") -> Sheet | None
     sheet.handles = [
         *canvas.state_handles(model.states, fit.state_names),
         Line2D([], [], color=MODEL, lw=0.9, label=f"typical {noun}"),
-        Patch(color=MODEL, alpha=0.25, lw=0, label=f"a new {noun}, 90%"),
+        Patch(color=MODEL, alpha=0.25, lw=0, label=f"a new {noun}, {fit.coverage}"),
     ]
-    sheet.notes = ["Medians with 90% intervals, at the covariates' averages."]
+    sheet.notes = [f"Medians with {fit.coverage} intervals, at the covariates' averages."]
     if any(panel.from_state for panel in panels):
         sheet.notes.append("A move's slope has the colour of the state that it enters.")
     if len(panels) > MOST_PANELS:

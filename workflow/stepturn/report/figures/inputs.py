@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints
+from stepturn.config.report import USUAL_INTERVAL
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.report.words.numbers import coverage
 
 
 def curve_table(curves: pd.DataFrame) -> pd.DataFrame:
@@ -29,7 +31,7 @@ class FigureInputs:
     probabilities: Floats  # (T, N)
     step_unit: str | None
     interval_seconds: float | None
-    geographic: bool
+    crs: str | None
     state_names: Sequence[str]
     budgets: pd.DataFrame
     effects: pd.DataFrame
@@ -37,6 +39,11 @@ class FigureInputs:
     levels: Mapping[str, list[str]]  # of the covariates that are categories, in the effects' order
     approximate: bool = False
     clock: str = ""  # the name of the one that `hour` is on
+    interval: float = USUAL_INTERVAL
+
+    @property
+    def coverage(self) -> str:
+        return coverage(self.interval)
 
     def prior_only(self, parameter: str) -> set[int]:
         """The states, from 1, that have no data for it."""

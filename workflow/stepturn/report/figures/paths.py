@@ -9,15 +9,16 @@ from matplotlib.lines import Line2D
 
 from stepturn.arrays import Floats
 from stepturn.report.drawing import canvas
+from stepturn.report.drawing.maps import Map
 from stepturn.report.drawing.palette import ALARM, INK, STATE_COLOURS
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.data import DataInputs
-from stepturn.report.figures.tracks import as_map, label_map, unbroken
 
 PATHS_DRAWN = 12
 MAX_POINTS = 20_000
 _CLOSE_UP = 30  # steps
 _PATH = STATE_COLOURS[1]
+_OF_A_FIX = ["animal", "time", "x", "y", "discounted"]
 
 
 def _broken(values: Floats, track: Floats) -> Floats:
@@ -26,39 +27,26 @@ def _broken(values: Floats, track: Floats) -> Floats:
 
 def _draw(
     axes: Axes, data: DataInputs, rows: slice, fixes: pd.DataFrame, paths: int, size: float
-) -> pd.DataFrame:
-    """The frame is the paths', so a wild fix may lie outside it."""
+) -> list[str]:
+    """The frame is the paths', so a wild fix may lie outside it. Gives the map's notes."""
     assert data.drawn
     mean = data.rows[rows]
     lines = [own[rows] for own in data.drawn.paths[:paths]] + [mean]
-    x = [own["x"].to_numpy() for own in (*lines, fixes)]
-    if data.drawn.geographic:
-        west = unbroken(x[-2])
-        x = [(own - (west.min() + west.max()) / 2 + 180) % 360 - 180 for own in x]
-        x = [own + (west.min() + west.max()) / 2 for own in x]
-    track = mean["track"].to_numpy()
-    for east, own in zip(x, lines, strict=False):
+    x, y = pd.concat(lines)[["x", "y"]].to_numpy(float).T
+    panel = Map(axes, x, y, data.drawn.crs)
+    for own in lines:
         style: dict[str, Any] = (
             {"color": INK, "lw": 0.7} if own is mean else {"color": _PATH, "lw": 0.6, "alpha": 0.3}
         )
-        axes.plot(_broken(east, track), _broken(own["y"].to_numpy(), track), **style, zorder=2)
-    wild, north = fixes["discounted"].to_numpy(), fixes["y"].to_numpy()
-    frame = axes.dataLim.frozen()
+        placed = panel.place(*own[["x", "y"]].to_numpy(float).T)
+        axes.plot(*(_broken(part, mean["track"].to_numpy()) for part in placed), **style, zorder=2)
+    wild, (x, y) = fixes["discounted"].to_numpy(), panel.place(*fixes[["x", "y"]].to_numpy(float).T)
     axes.plot(
-        x[-1][~wild],
-        north[~wild],
-        ".",
-        color=STATE_COLOURS[0],
-        ms=size,
-        mew=0,
-        zorder=1 + 2 * (paths > 0),
+        x[~wild], y[~wild], ".", color=STATE_COLOURS[0], ms=size, mew=0, zorder=1 + 2 * (paths > 0)
     )
-    axes.plot(x[-1][wild], north[wild], "x", color=ALARM, ms=0.7 * size + 1, mew=0.7, zorder=3)
-    axes.dataLim.set(frame)
+    axes.plot(x[wild], y[wild], "x", color=ALARM, ms=0.7 * size + 1, mew=0.7, zorder=3)
     axes.margins(0.12)
-    as_map(axes, mean["y"].to_numpy(), data.drawn.geographic, 5)
-    label_map(axes, data.drawn.geographic)
-    return fixes[["animal", "time", "x", "y", "discounted"]]
+    return panel.finish(2 if paths else 5)
 
 
 def _handles(with_paths: bool) -> list[Line2D]:
@@ -76,9 +64,9 @@ def whole(data: DataInputs) -> Sheet | None:
     sheet, fixes = Sheet(pd.DataFrame(), height=4.6, wide=True), data.drawn.fixes
     every = -(-len(fixes) // MAX_POINTS)
     shown = fixes[fixes["discounted"] | (np.arange(len(fixes)) % every == 0)]
-    sheet.table = _draw(sheet.panels[0], data, slice(None), shown, 0, 3.5)
-    sheet.handles = _handles(False)
-    sheet.notes = ["Fixes far from every path are outside the frame."]
+    notes = _draw(sheet.panels[0], data, slice(None), shown, 0, 3.5)
+    sheet.table, sheet.handles = shown[_OF_A_FIX], _handles(False)
+    sheet.notes = ["Fixes far from every path are outside the frame.", *notes]
     if every > 1:
         sheet.notes.append(f"Of the fixes that were not discounted, one in {every} is drawn.")
     return sheet
@@ -93,19 +81,19 @@ def close_up(data: DataInputs) -> Sheet | None:
     pace = np.log(rows["step"] + 1e-12).rolling(length).mean().dropna().sort_values()
     names = {"slow": 0.1, "middling": 0.5, "fast": 0.9}
     sheet, tables = Sheet(pd.DataFrame(), 3, 3, 2.6), []
+    notes = [f"Each panel has {length} steps, and its own scale."]
     for axes, (name, share) in zip(sheet.panels, names.items(), strict=True):
         last = int(pace.index[int(share * len(pace))])
         first = last - length + 1
         near = fixes[fixes["step_row"].between(first, last)]
-        table = _draw(axes, data, slice(first, last + 2), near, PATHS_DRAWN, 5)
-        axes.locator_params(axis="x", nbins=2)
+        notes += _draw(axes, data, slice(first, last + 2), near, PATHS_DRAWN, 5)
         animal = canvas.short(str(rows["animal"].iloc[first]), 22)
         axes.set_title(
             f"a {name} stretch\nanimal {animal}\nfrom {rows['time'].iloc[first]:%Y-%m-%d %H:%M}"
         )
-        tables.append(table.assign(stretch=name))
+        tables.append(near[_OF_A_FIX].assign(stretch=name))
     sheet.table, sheet.handles = pd.concat(tables), _handles(True)
-    sheet.notes = [f"Each panel has {length} steps, and its own scale."]
+    sheet.notes = list(dict.fromkeys(notes))
     return sheet
 
 

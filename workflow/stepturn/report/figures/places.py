@@ -9,6 +9,7 @@ from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import INK, state_colour
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
+from stepturn.summaries.curves import ends
 from stepturn.tracks.features.places import TURN
 
 MOST_POINTS = 1500
@@ -25,7 +26,7 @@ def biased_turns(fit: FigureInputs, stream: Stream) -> Sheet | None:
         rows, colour = rows[:: len(rows) // MOST_POINTS + 1], state_colour(state + 1)
         axes.plot(fit.series.turns[place][rows], angles[rows], ".", ms=2, color=colour, alpha=0.5)
         own = curves[(curves["state"] == state + 1) & (curves["covariate"] == TURN.format(place))]
-        x, mean, low, high = own[["value", "mean", "q05", "q95"]].to_numpy(float).T
+        x, mean, low, high = own[["value", "mean", *ends(own)]].to_numpy(float).T
         for side in (x < 0, x > 0) if np.abs(np.diff(mean)).max() > np.pi else (slice(None),):
             axes.fill_between(x[side], low[side], high[side], color=INK, alpha=0.2, lw=0)
             axes.plot(x[side], mean[side], color=INK, lw=1.2)
@@ -34,6 +35,8 @@ def biased_turns(fit: FigureInputs, stream: Stream) -> Sheet | None:
         axes.set(xlim=(-np.pi, np.pi), ylim=(-np.pi, np.pi), ylabel="turn that was made")
         axes.set_xlabel(f"turn that would face {canvas.short(place, 14)}")
         axes.set_title(canvas.state_name(state + 1, fit.state_names))
-    sheet.handles = [Line2D([], [], color=INK, lw=1.2, label="mean turn, with its 90% band")]
+    sheet.handles = [
+        Line2D([], [], color=INK, lw=1.2, label=f"mean turn, with its {fit.coverage} band")
+    ]
     sheet.notes = ["Points are rows decoded as that state. Left turns are positive."]
     return sheet

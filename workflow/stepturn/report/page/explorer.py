@@ -14,8 +14,9 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints
 from stepturn.checks.densities import choose_bins
-from stepturn.report.drawing.palette import state_colour
-from stepturn.report.figures.tracks import unbroken
+from stepturn.report.drawing.palette import COAST, LAND, PALE, state_colour
+from stepturn.report.maps.backdrop import backdrop
+from stepturn.report.maps.chart import Chart, frame_of
 from stepturn.report.page.results import FitResults
 from stepturn.report.words.findings import Record
 from stepturn.report.words.labels import state_label, stream_name, stream_unit
@@ -58,11 +59,37 @@ def _numbers(values: Floats, digits: int) -> list[float | None]:
     return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values]
 
 
-def _place(rows: pd.DataFrame, geographic: bool) -> dict[str, Any]:
-    x, y = (rows[name].to_numpy(float, copy=True) for name in ("x", "y"))
-    if geographic and (located := ~np.isnan(x)).any():
-        x[located] = unbroken(x[located])
-    return {"x": _numbers(x, 9), "y": _numbers(y, 9)}
+def _svg_path(points: Floats) -> str:
+    """NaN lifts the pen."""
+    drawn = np.isfinite(points.sum(axis=1))
+    pens = np.where(np.r_[False, drawn[:-1]], "L", "M")[drawn]
+    return "".join(f"{pen}{x:.3f},{y:.3f}" for pen, (x, y) in zip(pens, points[drawn], strict=True))
+
+
+def _earth(chart: Chart, x: Floats, y: Floats) -> dict[str, Any]:
+    """As plotly's shapes and annotations."""
+    behind = backdrop(chart, frame_of(x, y))
+    # The page would be slow with a shape for each island.
+    shapes = [
+        {"path": path, "fillcolor": colour, "fillrule": "nonzero", "line": {"width": 0}}
+        for land, colour in ((True, LAND), (False, "white"))
+        if (path := "".join(f"{_svg_path(ring)}Z" for own, ring in behind.areas if own == land))
+    ]
+    shapes += [
+        {"path": path, "line": {"width": 0.7, "color": colour}}
+        for points, colour in ((behind.graticule, PALE), (behind.coast, COAST))
+        if (path := _svg_path(points))
+    ]
+    labels = [{"x": x, "y": y, "text": text} for x, y, text, _ in behind.labels]
+    return {"shapes": shapes, "labels": labels, "credit": behind.credit}
+
+
+def _place(rows: pd.DataFrame, crs: str | None) -> dict[str, Any]:
+    x, y = (rows[name].to_numpy(float) for name in ("x", "y"))
+    if not (chart := Chart.around(x, y, crs)):
+        return {"x": _numbers(x, 9), "y": _numbers(y, 9)}
+    x, y = (own.round(4) for own in chart.place(x, y))
+    return {"x": _numbers(x, 9), "y": _numbers(y, 9), "earth": _earth(chart, x, y)}
 
 
 def _fit(
@@ -106,8 +133,7 @@ def build_explorer(
         "timed": timed,
         "at": at.tolist(),
         "interval": 1000 * (ingested["interval_seconds"] or 1) if timed else 1,
-        "geographic": ingested["geographic"],
-        **(_place(rows, ingested["geographic"]) if ingested["positions"] else {}),
+        **(_place(rows, ingested["crs"]) if ingested["positions"] else {}),
         "values": {name: _numbers(s.read(features)[kept], 4) for name, s in streams.items()},
         "fits": {fit.name: _fit(fit, read_states(fit), kept, features) for fit in fits},
     }

@@ -20,8 +20,9 @@ from stepturn.report.words.labels import (
     numbering,
     stream_name,
 )
-from stepturn.report.words.numbers import count, r_hat, significant, time_span
+from stepturn.report.words.numbers import count, coverage, r_hat, significant, time_span
 from stepturn.report.words.verdicts import verdicts
+from stepturn.report.words.way import way_to
 from stepturn.tracks.features.places import is_in_columns
 
 _MEANINGS = {
@@ -246,7 +247,7 @@ def _model(fit: FitResults) -> list[str]:
     return [*text, *_extensions(model), *_priors(fit)]
 
 
-def _inference(fit: FitResults) -> str:
+def _inference(fit: FitResults, interval: float) -> str:
     found, sampler = fit.diagnostics, fit.diagnostics["sampler"]
     if found.get("approximate"):
         return (
@@ -261,13 +262,13 @@ def _inference(fit: FitResults) -> str:
         f"{sampler['draws']:,} draws after {sampler['warmup']:,} warm-up iterations{thinned}. "
         f"The largest R-hat was {r_hat(found['max_r_hat'])} and the smallest effective sample size "
         f"{count(min(found['min_ess_bulk'], found['min_ess_tail']))}, with "
-        f"{counted(found['divergences'], 'divergent transition')}. Intervals are central 90% "
-        "posterior intervals."
+        f"{counted(found['divergences'], 'divergent transition')}. Intervals are central "
+        f"{coverage(interval)} posterior intervals."
     )
 
 
 def _sampling(dataset: DatasetResults, fit: FitResults) -> list[str]:
-    text, sampler = [_inference(fit)], fit.diagnostics["sampler"]
+    text, sampler = [_inference(fit, dataset.interval)], fit.diagnostics["sampler"]
     if paths := fit.diagnostics.get("paths"):
         text.append(
             f"We did so for each of {paths['fitted']} paths, matched their states and pooled their "
@@ -311,6 +312,12 @@ def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
             f"We compared {len(rivals)} fits (number of states: {counts}) by {how}. stepturn's "
             "rule, which adds a state only if it clearly improves prediction and can be told from "
             f"the others, {'chose' if own['recommended'] else 'did not choose'} this one."
+        )
+    if steps := way_to(fit.name, dataset.config)[1:]:
+        added = ", then ".join(stop.gained for stop in steps)
+        text.append(
+            f"The model was chosen on these data: from a simpler one, its misfits led us to add "
+            f"{added}. The intervals and the checks do not allow for that choice."
         )
     checks = verdicts(fit.checks, fit.model)
     failed: dict[str, list[str]] = {}

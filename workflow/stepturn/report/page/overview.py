@@ -1,10 +1,18 @@
-"""A fit's states at a glance, for the first screen."""
+"""Short words for the first screen."""
 
 import math
+import re
+import textwrap
 
 from stepturn.report.page.results import FitResults
 
 LEAST_CONCENTRATION = 0.3  # below this the likeliest direction is not twice as likely as any other
+
+
+def brief(text: str, width: int = 190) -> str:
+    """As many whole sentences as fit."""
+    ends = [found.start() for found in re.finditer(r"(?<=\.)( |$)", text) if found.start() <= width]
+    return text[: ends[-1]] if ends else textwrap.shorten(text, width, placeholder=" …")
 
 
 def turning(fit: FitResults) -> list[str]:

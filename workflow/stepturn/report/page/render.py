@@ -2,7 +2,7 @@
 
 import base64
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -16,18 +16,21 @@ from stepturn.compare.prior_sensitivity import LARGE_SHIFT, SENSITIVE
 from stepturn.compare.recommendation import HIGH_PARETO_K
 from stepturn.config.simulation import Simulation
 from stepturn.fitting.convergence import MAX_R_HAT, MIN_ESS, name_of
+from stepturn.misfits.proposals import Proposal
 from stepturn.paths.tables import DISCOUNTED
 from stepturn.report.drawing.palette import state_colour
 from stepturn.report.drawing.saving import Screen
-from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, FigureKind
+from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, GRID, FigureKind
 from stepturn.report.page import overview
 from stepturn.report.page.explorer import Explorer
 from stepturn.report.page.methods import methods_paragraph
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.page.tables import Tables
 from stepturn.report.words import labels, numbers
+from stepturn.report.words.misfits import Finding, findings, mended, unexplained
 from stepturn.report.words.truth import Truth, comparable_truth
 from stepturn.report.words.verdicts import Verdict, verdicts
+from stepturn.report.words.way import origins, way_to
 from stepturn.report.words.worries import worries
 
 _LIBRARIES = ("snakemake", "cmdstanpy", "arviz-stats", "numpy", "scipy", "pandas", "matplotlib")
@@ -56,6 +59,8 @@ class _FitSection:
     tables: Tables
     checks: list[Verdict]
     prior_checks: list[Verdict]
+    findings: list[Finding]
+    unexplained: list[str]
     turning: list[str]
     methods: str
     figures: list[_Figure]  # empty if there was no room for them
@@ -108,6 +113,8 @@ def _section(fit: FitResults, dataset: DatasetResults, has_room: bool) -> _FitSe
         tables=Tables(fit.model, fit.summary, truth.values, fit.state_names),
         checks=checks,
         prior_checks=verdicts(fit.prior_checks, fit.model),
+        findings=findings(fit),
+        unexplained=unexplained(fit),
         turning=overview.turning(fit),
         methods=methods_paragraph(dataset, fit),
         figures=_figures(fit, checks) if has_room else [],
@@ -139,6 +146,8 @@ def _environment() -> Environment:
         family_name=labels.family_name,
         quantity_name=name_of,
         records=_records,
+        brief=overview.brief,
+        mended=mended,
     )
     environment.globals.update(
         counted=labels.counted,
@@ -156,7 +165,9 @@ def _environment() -> Environment:
     return environment
 
 
-def render_page(dataset: DatasetResults, explorer: Explorer | None = None) -> str:
+def render_page(
+    dataset: DatasetResults, explorer: Explorer | None = None, proposals: Sequence[Proposal] = ()
+) -> str:
     versions = {"stepturn": __version__, "Python": platform.python_version()}
     versions |= {library: version(library) for library in (*_LIBRARIES, "plotly")}
     roomy = _with_room(dataset, explorer)
@@ -168,11 +179,15 @@ def render_page(dataset: DatasetResults, explorer: Explorer | None = None) -> st
             sections={fit.name: _section(fit, dataset, fit.name in roomy) for fit in dataset.fits},
             data_figures=[
                 _Figure(kind, [_image(kind.name, dataset.images[kind.name], [])])
-                for kind in DATA_FIGURES
+                for kind in (*DATA_FIGURES, GRID)
                 if kind.name in dataset.images
             ],
             worries=worries(dataset),
             explorer=explorer,
+            proposals=proposals,
+            origins=origins(dataset.config),
+            ways={name: way_to(name, dataset.config) for name in dataset.recommended},
+            coverage=numbers.coverage(dataset.interval),
             versions=versions,
             config=yaml.safe_dump(dict(dataset.config), allow_unicode=True, sort_keys=False),
         )

@@ -27,3 +27,7 @@ class DatasetResults(Findings[FitResults]):
     truth: pd.DataFrame | None  # of a simulation
     splits: pd.DataFrame
     images: Mapping[str, Screen]
+
+    @property
+    def interval(self) -> float:
+        return float(self.config["report"]["interval"])

@@ -12,6 +12,7 @@ from stepturn.model.streams import Stream
 from stepturn.report.words import labels
 from stepturn.report.words.numbers import Estimate, estimate, significant, time_unit
 from stepturn.report.words.truth import keys_of, near
+from stepturn.summaries.curves import ends
 
 _PROBABILITIES = ("transition.probability", "stationary", "initial")
 _COMMON = 0.1
@@ -36,7 +37,7 @@ class AngleRow:
 
 def _sampled(rows: pd.DataFrame, scale: float, probability: bool) -> list[Estimate]:
     cells = []
-    for mean, low, high in scale * rows[["mean", "q05", "q95"]].to_numpy(float):
+    for mean, low, high in scale * rows[["mean", *ends(rows)]].to_numpy(float):
         cell = estimate(mean, low, high, probability=probability)
         if pd.isna(mean):
             cell = Estimate("unknown", "no bout was seen to end")
@@ -94,7 +95,7 @@ class Tables:
         row, truth = self.rows[key], self.truth.get(key)
         if row["prior_only"] and row["sd"] > 0:
             return _NO_DATA
-        value, low, high = (scale * row[name] for name in (centre, "q05", "q95"))
+        value, low, high = (scale * row[name] for name in (centre, *ends(row)))
         if truth is not None:
             angles = [f"{s.name}.{name}" for s in self.model.streams for name in s.family.angles]
             truth = near(truth, value) if key[0] in angles else scale * truth
@@ -192,11 +193,11 @@ class Tables:
         ]
 
     def angles(self, angles: pd.DataFrame) -> list[AngleRow]:
-        rows = []
+        rows, (low, high) = [], ends(angles)
         for row in angles.to_dict("records"):
             length = row["quantity"] == "resultant_length"
             observed, fitted = (
-                estimate(row[name], row["q05"], row["q95"], probability=length)
+                estimate(row[name], row[low], row[high], probability=length)
                 for name in ("observed", "q50")
             )
             label = "resultant length" if length else "mean direction (radians)"

@@ -113,8 +113,12 @@ def lag_names(model: Model) -> list[str]:
     return [f"{name} is {family.lag_words} in the row before" for name, family in lags.items()]
 
 
+def family_words(name: str) -> str:
+    return _FAMILIES.get(name, name.replace("_", " "))
+
+
 def family_name(stream: Stream) -> str:
-    return _FAMILIES.get(stream.family.name, stream.family.name.replace("_", " "))
+    return family_words(stream.family.name)
 
 
 def counted(number: int, noun: str) -> str:

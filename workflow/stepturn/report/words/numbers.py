@@ -71,6 +71,10 @@ def percent(share: float) -> str:
     return f"{significant(100 * share, digits)}%"
 
 
+def coverage(interval: float) -> str:
+    return f"{100 * interval:.6g}%"
+
+
 def r_hat(value: float) -> str:
     """Rounded up, so that a value over the limit never looks within it."""
     return f"{math.ceil(round(value * 1000, 9)) / 1000:,.3f}"

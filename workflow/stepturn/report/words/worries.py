@@ -10,6 +10,7 @@ from stepturn.model.config_lines import MODEL, named
 from stepturn.model.quantities import of_each_group
 from stepturn.report.words.findings import Findings, FitFindings
 from stepturn.report.words.labels import counted, listed
+from stepturn.report.words.misfits import findings
 from stepturn.report.words.numbers import percent, significant
 from stepturn.report.words.verdicts import verdicts
 from stepturn.states.effects import NONE
@@ -142,6 +143,10 @@ def _of_fit(dataset: _Dataset, fit: FitFindings) -> Iterator[Worry]:
         yield Worry("fit_problem", text, f"fit-{fit.name}")
     yield from _detected(dataset, fit)
     yield from _without_data(fit)
+    told = {own["kind"] for own in fit.concerns["concerns"]}
+    for found in findings(fit):
+        if found.matters and not (found.kind == "animals" and "animals_differ" in told):
+            yield Worry("misfit", f"{found.text} The misfit is {found.size}.", "misfits")
     checks = verdicts(fit.checks, fit.model)
     if failed := [verdict.subject for verdict in checks if not verdict.passed]:
         text = (
@@ -165,7 +170,7 @@ def _of_fit(dataset: _Dataset, fit: FitFindings) -> Iterator[Worry]:
         yield Worry("priors", f"Another prior moves some estimates of {fit.name}.", "shifts")
     row = dataset.comparison.set_index("fit").loc[fit.name]
     if any(pd.notna(row[name]) and row[name] for name in ("pareto_k_high", "unconverged_folds")):
-        yield Worry("unreliable_score", f"The score of {fit.name} is partly unreliable.", "fits")
+        yield Worry("unreliable_score", f"The score of {fit.name} is partly unreliable.", "scores")
     for covariate, rows in fit.model.filled.items():
         text = f"The covariate {covariate} was missing in {counted(rows, 'row')}, and filled in."
         yield Worry("filled_covariate", text, priors)
@@ -193,7 +198,7 @@ def _of_group(dataset: _Dataset, group: dict) -> Iterator[Worry]:
             f"{group['fit']} has the most states that were tried, so more may score better. To "
             f"see, set {named(line, dataset.name, group['fit'].partition('-')[0])}."
         )
-        yield Worry("largest_count", text, "fits")
+        yield Worry("largest_count", text, "scores")
 
 
 def worries(dataset: _Dataset) -> list[Worry]:
@@ -207,7 +212,6 @@ def worries(dataset: _Dataset) -> list[Worry]:
         )
     for group in dataset.recommendation["groups"]:
         found += _of_group(dataset, group)
-    first = ("failed", "flagged", *DECEIVING)
-    return sorted(
-        [*found, *_of_data(dataset), *_of_paths(dataset)], key=lambda worry: worry.kind not in first
-    )
+    places = dict.fromkeys(("failed", "flagged", *DECEIVING), 0) | {"fit_problem": 1, "misfit": 1}
+    found += [*_of_data(dataset), *_of_paths(dataset)]
+    return sorted(found, key=lambda worry: places.get(worry.kind, 2))

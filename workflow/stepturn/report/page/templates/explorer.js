@@ -71,14 +71,23 @@
       x: rows.map((row) => data.x[row]), y: rows.map((row) => data.y[row]), text: rows.map(details),
       mode: "lines", line: { width: 0 }, hoverinfo: "text", showlegend: false,
     };
-    const latitude = fixes.y.reduce((sum, y) => sum + y, 0) / (rows.length || 1);
-    const ratio = data.geographic ? 1 / Math.max(Math.cos((latitude * Math.PI) / 180), 0.02) : 1;
-    const east = fixes.x.some((x) => x > 180) ? "longitude (°E, counted on past 180)" : "longitude (°E)";
-    const [x, y] = data.geographic ? [east, "latitude (°N)"] : ["x", "y"];
-    const ticks = { exponentformat: "none" };
+    const { earth } = data;
+    const along = (name, way) => {
+      const ticks = { exponentformat: "none" };
+      if (!earth) return axis(name, ticks);
+      // The view is of the tracks, and not of all the coast behind them.
+      const [low, high] = [Math.min, Math.max].map((end) => fixes[name].reduce((a, b) => end(a, b), fixes[name][0]));
+      const room = 0.05 * (high - low) + 0.01;
+      const autorangeoptions = { minallowed: low - room, maxallowed: high + room };
+      return axis(`km ${way} the map`, { ...ticks, showgrid: false, ticks: "outside", autorangeoptions });
+    };
+    const small = { showarrow: false, font: { size: 10, color: "#525b67" } };
+    const corner = { x: 1, y: 0, xref: "paper", yref: "paper" };
     return Plotly.react(map, [...traces.reverse(), fixes], layout({
-      xaxis: axis(x, ticks),
-      yaxis: axis(y, { scaleanchor: "x", scaleratio: ratio, ...ticks }),
+      xaxis: along("x", "across"),
+      yaxis: { ...along("y", "up"), scaleanchor: "x" },
+      shapes: earth?.shapes.map((shape) => ({ ...shape, type: "path", layer: "below" })),
+      annotations: earth && [...earth.labels, { ...corner, text: earth.credit || " " }].map((own) => ({ ...own, ...small })),
       uirevision: `animal ${animal.value}`, // another fit keeps the view
     }), { ...options, scrollZoom: true });
   }

@@ -1,0 +1,97 @@
+"""next.yaml: a dataset's study, with the models that its misfits call for."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import yaml
+
+from stepturn.config.load import validate
+from stepturn.config.model import ModelSettings
+from stepturn.grid import GridPoint
+from stepturn.misfits.proposals import Config, Proposal, propose
+from stepturn.report.words.findings import Findings, FitFindings
+from stepturn.report.words.misfits import finding, misfits_of
+
+FOLDS = 3  # each is a refit of every model
+_Dataset = Findings[FitFindings]
+_WHY_BLOCKS = (
+    "Held-out blocks of time. Leaving out single rows cannot tell models of the transitions apart, "
+    "because a row's neighbours give its state away."
+)
+
+
+def proposals(dataset: _Dataset, config: Mapping[str, Any]) -> list[Proposal]:
+    found = list[Proposal]()
+    for name in dataset.recommended:
+        models = config["models"] | {own.name: own.settings for own in found}
+        found += propose({**config, "models": models}, name, misfits_of(dataset.fit(name)))
+    return found
+
+
+def _comment(text: str, indent: int = 0) -> str:
+    """A user's text must not end the comment."""
+    plain = "".join(letter if letter.isprintable() else " " for letter in text)
+    start = " " * indent + "# "
+    return textwrap.fill(plain, 100, initial_indent=start, subsequent_indent=start) + "\n"
+
+
+def _entry(key: str, value: Any, indent: int = 0) -> str:
+    text = yaml.safe_dump({key: value}, allow_unicode=True, sort_keys=False, width=1000)
+    return textwrap.indent(text, " " * indent)
+
+
+def _brief(model: Config) -> Config:
+    settings = ModelSettings.model_validate(model)
+    brief = settings.model_dump(mode="json", exclude_defaults=True)
+    brief["states"] = settings.states
+    for name, stream in brief.get("streams", {}).items():
+        brief["streams"][name] = stream["family"] if len(stream) == 1 else stream
+    return brief
+
+
+def _why(dataset: _Dataset, proposal: Proposal) -> Iterator[str]:
+    yield _comment(f"New. It is {proposal.after}, with what that fit misses:", 2)
+    for misfit in proposal.mends:
+        found = finding(dataset.fit(proposal.after), misfit)
+        yield _comment(f"- {found.text} The misfit is {found.size}. So it has {found.remedy}.", 2)
+
+
+def _with_error(dataset: _Dataset, study: Config) -> Iterator[tuple[str, str, Config]]:
+    """The model, and the name and settings of the same fixes with their error modelled."""
+    source = study["datasets"][dataset.name]
+    for name in dataset.recommended[:1]:
+        sizes = (fit.concerns.get("position_error") for fit in (dataset.fit(name), *dataset.fits))
+        if (size := next(filter(None, sizes), None)) and "path" in source:
+            estimated = source | {"positions": "estimated", "position_error": size}
+            yield GridPoint.named(name).model, f"{dataset.name[:70]}_with_error", estimated
+
+
+def next_config(
+    dataset: _Dataset, config: Mapping[str, Any], proposed: Sequence[Proposal], results: str
+) -> str:
+    """`config` is of this dataset alone, with all its defaults."""
+    whole = validate(config)
+    study = whole.model_dump(mode="json", exclude_defaults=True, exclude={"models", "results"})
+    models = {name: _brief(own) for name, own in config["models"].items()}
+    about = "with the models that its misfits call for. Run it with `stepturn run --config`"
+    about += ", and finished fits are reused."
+    if not proposed:
+        about = "as it is. No misfit that matters calls for a model that has not been tried."
+    if not dataset.recommended:
+        about = "as it is. No fit is sound enough to build on: see the report for why."
+    text = [_comment(f"The study of {dataset.name}, {about}"), _entry("results", results)]
+    text += ["datasets:\n", _entry(dataset.name, study["datasets"][dataset.name], 2)]
+    for model, name, settings in _with_error(dataset, study):
+        why = "New. A state describes the tag's error, so these are the same fixes with that error "
+        why += "modelled. Their scores cannot be compared with the others: compare the states."
+        text += [_comment(why, 2), _entry(name, settings, 2)]
+        models[model]["datasets"] = [dataset.name, name]
+    text += ["models:\n", *(_entry(name, own, 2) for name, own in models.items())]
+    for proposal in proposed:
+        text += [*_why(dataset, proposal), _entry(proposal.name, _brief(proposal.settings), 2)]
+    del study["datasets"]
+    if proposed and whole.method_of(dataset.name) == "loo":
+        study.pop("comparison", None)
+        text += [_comment(_WHY_BLOCKS), _entry("comparison", {"method": "block", "folds": FOLDS})]
+    return "".join([*text, *(_entry(key, value) for key, value in study.items())])

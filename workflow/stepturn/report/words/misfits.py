@@ -1,0 +1,158 @@
+"""A fit's misfits in the user's words: what each is, its size, and what it puts in doubt."""
+
+import math
+from dataclasses import dataclass
+
+from stepturn.misfits.misfit import LARGE_GAIN, Change, Misfit
+from stepturn.model.spec import Model
+from stepturn.report.words.findings import FitFindings
+from stepturn.report.words.labels import family_words, listed, stream_name
+from stepturn.report.words.numbers import significant
+from stepturn.report.words.verdicts import verdicts
+
+_OF_SHAPE = ("density", "quantile_01", "quantile_99", "residual_qq")
+_OF_MEMORY = ("autocorrelation", "residual_autocorrelation")
+_SPREAD = "the states' spreads, and the states of the most extreme rows"
+
+
+@dataclass(frozen=True)
+class _Words:
+    noun: str  # of what mends it
+    text: str
+    doubts: str
+    checks: tuple[str, ...]  # that it can make fail
+
+
+_KINDS = {
+    "daily_cycle": _Words(
+        "a daily cycle",
+        "The animals keep a daily rhythm that the model lacks.",
+        "any effect of a covariate that follows the day, such as temperature; and the stays, "
+        "which are only averages over the day",
+        ("daily_cycle", "residual_by:hour", *_OF_MEMORY),
+    ),
+    "animals": _Words(
+        "differences between animals",
+        "The animals differ from each other more than the model allows.",
+        "any claim about the population, whose intervals are too narrow; and any state that is "
+        "mostly one animal's",
+        ("animal_spread", *_OF_MEMORY),
+    ),
+    "lag": _Words(
+        "a lag",
+        "Within a bout, the {streams} of one row carries over to the next: a lag that the model "
+        "lacks.",
+        "all intervals, which are too narrow; and the number of states, as added ones soak this up",
+        _OF_MEMORY,
+    ),
+    "covariate": _Words(
+        "an effect of {covariate}",
+        "The movement changes with the covariate {covariate}, which the model leaves out.",
+        "the effects of covariates that go with {covariate}, and predictions for other conditions. "
+        "If {covariate} is itself an effect of the movement, leave it out",
+        ("residual_by:{covariate}", *_OF_MEMORY),
+    ),
+    "dwell_times": _Words(
+        "dwell times",
+        "The chance that a bout ends depends on how long it has lasted. The model's dwell times "
+        "have no such memory.",
+        "the lengths of bouts, and the probabilities of switching",
+        ("bout_length", *_OF_MEMORY),
+    ),
+    "heavy_tails": _Words(
+        "heavier tails",
+        "The {stream} has heavier tails than the model: extreme values are commoner than it "
+        "expects.",
+        f"{_SPREAD}; and the number of states, as an added one may only catch those",
+        _OF_SHAPE,
+    ),
+    "shape": _Words(
+        "another family",
+        "Within the states, the {stream} has another shape than the model's family.",
+        _SPREAD,
+        _OF_SHAPE,
+    ),
+    "states": _Words(
+        "another state",
+        "A state seems to hold more than one kind of movement.",
+        "the number of states, what each one means, and its share of time",
+        (*_OF_SHAPE, "angle_by_step"),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """As in recommendation.json."""
+
+    fit: str
+    kind: str
+    text: str
+    size: str  # large, moderate, or too small to matter
+    gain: float
+    matters: bool
+    doubts: str
+    remedy: str
+    failed_checks: list[str]
+
+    @property
+    def worth(self) -> str:
+        return f"each row about {significant(100 * math.expm1(self.gain), 2)}% more probable"
+
+
+def mended(name: str) -> str:
+    """What a model has gained, from a misfit's name in its `origin`."""
+    kind, _, covariate = name.partition(": ")
+    return _KINDS[kind].noun.format(covariate=covariate) if kind in _KINDS else name
+
+
+def _remedy(change: Change, model: Model) -> str:
+    if change.what == "dwell_limit":
+        return "semi-Markov dwell times"
+    if change.what == "states":
+        return f"{change.value} states"
+    if change.what == "transitions":
+        return f"{change.value} in the transitions"
+    stream = stream_name(model.stream(change.stream))
+    if change.what == "family":
+        return f"a {family_words(str(change.value))} {stream}"
+    return f"{change.value} in the {change.parameter} of {stream}"
+
+
+def misfits_of(fit: FitFindings) -> list[Misfit]:
+    return [Misfit.from_record(record) for record in fit.concerns.get("misfits", [])]
+
+
+def finding(fit: FitFindings, misfit: Misfit) -> Finding:
+    words, model = _KINDS[misfit.kind], fit.model
+    streams = [stream_name(model.stream(own.stream)) for own in misfit.changes if own.stream]
+    names = {
+        "covariate": misfit.covariate,
+        "streams": listed(streams),
+        "stream": listed(streams[:1]),
+    }
+    checks = {name.format(**names) for name in words.checks}
+    failed = [own for own in verdicts(fit.checks, model) if not own.passed]
+    size = "large" if misfit.gain >= LARGE_GAIN else "moderate"
+    return Finding(
+        fit=fit.name,
+        kind=misfit.kind,
+        text=words.text.format(**names),
+        size=size if misfit.matters else "too small to matter",
+        gain=misfit.gain,
+        matters=misfit.matters,
+        doubts=words.doubts.format(**names),
+        remedy=listed([_remedy(change, model) for change in misfit.changes]),
+        failed_checks=[v.subject for v in failed if {v.check, v.check.partition(":")[0]} & checks],
+    )
+
+
+def findings(fit: FitFindings) -> list[Finding]:
+    return [finding(fit, misfit) for misfit in misfits_of(fit)]
+
+
+def unexplained(fit: FitFindings) -> list[str]:
+    """The failed checks that no finding bears on."""
+    explained = {subject for own in findings(fit) for subject in own.failed_checks}
+    failed = [own.subject for own in verdicts(fit.checks, fit.model) if not own.passed]
+    return [subject for subject in failed if subject not in explained]
