@@ -6,6 +6,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 _API = {"read_tracks": "reading", "open_fit": "fit", "Fit": "fit"}
+_API |= {"fit": "study", "Results": "results"}
 
 
 def __getattr__(name: str) -> Any:

@@ -52,6 +52,9 @@ def run(
     calibrate: Annotated[
         bool, typer.Option("--calibrate", help="Test the fitting on simulated data.")
     ] = False,
+    improve: Annotated[
+        bool, typer.Option("--improve", help="Go on to the models that the misfits call for.")
+    ] = False,
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="The output folder.  [default: results]")
     ] = None,
@@ -61,6 +64,7 @@ def run(
     ] = None,
 ) -> None:
     """Fit, check and report. Arguments after -- go to Snakemake."""
+    from stepturn.commands.improve import improve_study
     from stepturn.commands.run import config_for_file, run_study
     from stepturn.config.load import read_config
 
@@ -81,7 +85,12 @@ def run(
             "`stepturn run --config study.yaml`."
         )
     study = study if out is None else study | {"results": out}
-    run_study(study, context.obj or [], profile, quick, calibrate)
+    if improve and calibrate:
+        raise InputError("Give --improve or --calibrate. Calibrate the improved config afterwards.")
+    if improve:
+        improve_study(study, context.obj or [], profile, quick)
+    else:
+        run_study(study, context.obj or [], profile, quick, calibrate)
 
 
 Settings = Annotated[

@@ -71,6 +71,17 @@ class Fit:
         return f"Fit({str(self.folder)!r})"
 
     @property
+    def name(self) -> str:
+        return self.folder.name
+
+    def to_arviz(self) -> Any:
+        """posterior.nc, as ArviZ opens it."""
+        import arviz  # slow to import
+
+        self._require_current()
+        return arviz.from_netcdf(self.folder / "posterior.nc")
+
+    @property
     def summary(self) -> pd.DataFrame:
         self._require_current()
         return read_csv(self.folder / "summary.csv")

@@ -40,12 +40,12 @@ _NOT_OF_FILE = ("start", "end", "clock", "keep", "places")
 _OF_OWN_DATA = ("fixes", "animals", "start", "end", "unit", "geographic")
 
 
-def _listed(files: Files) -> list[str]:
+def listed_files(files: Files) -> list[str]:
     return [os.fspath(f) for f in ([files] if isinstance(files, str | os.PathLike) else files)]
 
 
 def _ingest(files: Files, settings: Mapping[str, Any]) -> Ingested:
-    dataset = {**settings, "path": _listed(files)}
+    dataset = {**settings, "path": listed_files(files)}
     return ingest(validate({"datasets": {"tracks": dataset}}).datasets["tracks"], "tracks")
 
 
@@ -57,7 +57,7 @@ def read_tracks(files: Files, **settings: Any) -> pd.DataFrame:
     ingested = _ingest(files, settings)
     table = tracks_of(ingested).table
     if ingested.record["estimation"]:  # decoding needs the paths, which a table cannot hold
-        table.attrs["read_from"] = [os.path.abspath(path) for path in _listed(files)]  # noqa: PTH100
+        table.attrs["read_from"] = [os.path.abspath(path) for path in listed_files(files)]  # noqa: PTH100
     return table
 
 

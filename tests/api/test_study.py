@@ -1,0 +1,146 @@
+import os
+import signal
+import threading
+import time
+
+import geopandas
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+import yaml
+
+import stepturn
+from command import stepturn as command
+from command import succeeded
+from planted import planted_tracks
+from stepturn.api.study import _store
+from stepturn.errors import InputError
+from stepturn.store.files import read_csv
+
+HEAT = "heat <b>$1$"  # a user's text
+
+
+@pytest.fixture(scope="module")
+def tracks():
+    table = planted_tracks("covariate", np.random.default_rng(1), 4, 300)
+    return table.rename(columns={"temperature": HEAT})
+
+
+@pytest.fixture(scope="module")
+def call(tracks, tmp_path_factory, kernel):
+    out = tmp_path_factory.mktemp("api") / "my results"
+    points = geopandas.points_from_xy(tracks["x"], tracks["y"], crs=32633)
+    table = geopandas.GeoDataFrame(tracks.drop(columns=["x", "y"]), geometry=points)
+    return lambda **more: stepturn.fit(table, "deer", out, 2, report={"interval": 0.5}, **more)
+
+
+@pytest.fixture(scope="module")
+def first(call):
+    results = call()
+    posterior = results.recommended.folder / "posterior.nc"
+    return results.findings, (results.folder / "next.yaml").read_text(), posterior.stat().st_ino
+
+
+@pytest.fixture(scope="module")
+def improved(call, first):
+    return call(improve=True)
+
+
+def test_the_first_finding_names_the_covariate_and_next_yaml_adds_it(first):
+    findings, text, _ = first
+    assert findings["kind"][0] == "covariate"
+    assert f"# - The movement changes with the covariate {HEAT}," in text
+    config = yaml.safe_load(text)
+    assert config["models"]["movement_covariate"]["transitions"] == f"`{HEAT}`"
+    assert config["comparison"]["method"] == "block"
+
+
+def test_improving_ends_at_the_true_model_and_reuses_the_first_fit(first, improved):
+    assert list(improved.fits) == ["movement_covariate-2-default", "movement-2-default"]
+    assert improved.recommended.name == "movement_covariate-2-default"
+    assert improved.comparison["failed_checks"][0] == 0
+    assert (improved.fits["movement-2-default"].folder / "posterior.nc").stat().st_ino == first[2]
+    page = " ".join(improved.report.read_text().split())
+    assert "The model was chosen on these data</strong>" in page
+    assert "its misfits led us to add an effect of heat &lt;b&gt;$1$" in page
+
+
+@pytest.mark.parametrize("config", ["next.yaml", "improved.yaml"])
+def test_the_command_finds_the_same_cache(improved, config, tmp_path):
+    done = succeeded(command("run", "--config", improved.folder / config, cwd=tmp_path))
+    assert "Nothing to be done" in done.stderr
+
+
+def test_the_reports_interval_is_that_of_the_draws(improved):
+    fit = improved.recommended
+    draws = fit.to_arviz().posterior["step.mean"].sel(state=2).to_numpy()
+    low, high = np.quantile(draws, [0.25, 0.75])
+    page = " ".join(improved.report.read_text().split())
+    assert f"({low:.0f} to {high:.0f})" in page
+    assert "central 50% posterior intervals" in page
+    assert "90% interval" not in page
+    row = fit.summary.query("parameter == 'step.mean' and state == 2")
+    assert row["q05"].item() == pytest.approx(np.quantile(draws, 0.05))
+    tables = [read_csv(fit.folder / f"{name}.csv") for name in ("effects", "budgets", "angles")]
+    for table in [*tables, fit.figure_table("densities-step"), fit.figure_table("roses-angle")]:
+        ratio = (table["upper"] - table["lower"]) / (table["q95"] - table["q05"])
+        assert ratio.median() == pytest.approx(0.674 / 1.645, abs=0.06)
+    assert "pointwise 50% bands" in [
+        own.get_text() for own in fit.figure("densities-step").legends[0].texts
+    ]
+
+
+def test_the_summary_shows_the_picture_and_keeps_text_as_text(improved):
+    html = improved._repr_html_()
+    assert "deer: movement_covariate-2-default is recommended" in html
+    assert "data:image/png" in html
+    assert "<b>" not in html
+    assert improved.recommended.figure("tracks")._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("index", [None, "time", ["animal", "time"]])
+def test_a_table_reads_as_its_file_does(tracks, index, tmp_path):
+    tracks.to_csv(tmp_path / "a.csv", index=False)
+    table = tracks.astype({"animal": "category"}).assign(
+        note=[1, "a", None] * (len(tracks) // 3) + [1] * (len(tracks) % 3)
+    )
+    table = table.set_index(index) if index else table.set_axis(table.index[::-1])
+    before = table.copy()
+    _store(table, tmp_path / "a.parquet")
+    pd.testing.assert_frame_equal(table, before)
+    ours, files = (stepturn.read_tracks(tmp_path / name) for name in ("a.parquet", "a.csv"))
+    pd.testing.assert_frame_equal(ours[files.columns], files, check_dtype=False)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"transition": "wind"}, "no setting 'transition'.*transitions"),
+        ({"name": "../up"}, "must be 1 to 80 letters"),
+        ({"transitions": "wnd"}, "^tracks, model movement: There is no column 'wnd'.*wind"),
+    ],
+)
+def test_bad_input_names_its_cause(tracks, settings, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        stepturn.fit(tracks, out=tmp_path / "results", progress=False, **settings)
+    assert not list(tmp_path.rglob("*up*"))
+
+
+def test_an_interrupt_leaves_no_process(tracks, tmp_path, kernel):
+    started = []
+
+    def interrupt():
+        while not list(tmp_path.glob("tracks/logs/*.fit.log")):
+            time.sleep(0.1)
+        started.extend(psutil.Process().children(recursive=True))
+        os.kill(os.getpid(), signal.SIGINT)
+
+    others = psutil.Process().children(recursive=True)
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        stepturn.fit(tracks, out=tmp_path, states=2, sampler={"draws": 1_000_000})
+    ours = [process for process in started if process not in others]
+    assert len(ours) > 2
+    living = psutil.wait_procs(ours, timeout=20)[1]
+    assert [own for own in living if own.status() != psutil.STATUS_ZOMBIE] == []
