@@ -7,14 +7,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
 import yaml
+from nbclient import NotebookClient
 
 from command import ROOT, stepturn
 from stepturn.config.load import validate
 from stepturn.config.reference import keys, reference
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page):
@@ -48,7 +50,24 @@ def tutorial(tmp_path_factory, kernel):
 
 
 def test_the_tutorial_ends_with_a_report(tutorial):
-    assert "heat-2-default" in (tutorial / "results" / "deer" / "report.html").read_text()
+    assert "The way taken" in (tutorial / "results" / "deer" / "report.html").read_text()
+
+
+def test_the_notebook_runs_and_shows_progress_a_summary_and_a_figure(tutorial):
+    notebook = nbformat.read(ROOT / "docs" / "notebook.ipynb", 4)
+    NotebookClient(notebook, resources={"metadata": {"path": tutorial}}).execute()
+    shown = [own.get("data", {}) for cell in notebook.cells for own in cell.get("outputs", [])]
+    assert any("fitted in" in own.get("text/plain", "") for own in shown)
+    assert any("is recommended" in own.get("text/html", "") for own in shown)
+    assert any("image/png" in own for own in shown)
+
+
+def test_the_commands_of_the_how_to_pages_run(tutorial):
+    pages = sorted((ROOT / "docs" / "how-to").glob("*.md"))
+    commands = [own for page in pages for own in blocks(page) if own[0] != "yaml"]
+    printed = "".join(run_block(language, text, tutorial) for language, _, text in commands)
+    assert "Report: results/deer/report.html" in printed
+    assert "deer: movement-2-default is recommended" in printed
 
 
 @pytest.mark.parametrize("language", ["python", "r"])
