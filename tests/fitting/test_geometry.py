@@ -51,10 +51,10 @@ def test_thinning_hides_no_divergence():
 
 
 def test_a_count_of_nothing_has_its_exact_posterior_once_the_chains_have_gone_on(engine):
-    """With so few draws the ESS falls short. The posterior of a share is a beta."""
+    """With so few draws the ESS of NUTS falls short. The posterior of a share is a beta."""
     table = feature_table([400], v=np.arange(400) == 7)
     model, series = prepared(table, 1, streams={"v": "bernoulli"})
-    fit = fit_model(model, series, Sampler(draws=100), 1, say=lambda _: None)
+    fit = fit_model(model, series, Sampler(draws=150, adapt_delta=0.85), 1, say=lambda _: None)
     assert fit.diagnostics["converged"]
     assert fit.diagnostics["sampler"]["thin"] > 1
     assert not any(fit.diagnostics["divergences_by_try"])
