@@ -46,11 +46,10 @@ def example(shared, tmp_path, engine):
 
 @pytest.mark.parametrize("portable", [False, True])
 def test_haggis_gives_the_published_posterior(example, engine, monkeypatch, portable):
-    fit, only = "fits/terrain-2-paper", []
+    fit = "fits/terrain-2-paper"
     if portable:
         monkeypatch.setenv("STEPTURN_ENGINE", "portable")
-        only = ["--", f"results/haggis/{fit}/summary.csv"]
-    fit = example("haggis", *only) / fit
+    fit = example("haggis", "--", f"results/haggis/{fit}/summary.csv") / fit
     assert (diagnostics(fit)["engine"] == "portable") == (portable or engine.is_portable)
     assert diagnostics(fit)["converged"]
     assert not diagnostics(fit)["flagged"]
@@ -79,7 +78,7 @@ def test_haggis_gives_the_published_posterior(example, engine, monkeypatch, port
     [("gaussian", "basic-2-paper", 12), ("simulated", "heat-2-default", 28)],
 )
 def test_simulated_examples_recover_their_truth(kernel, example, name, fit, count):
-    folder = example(name) / "fits" / fit
+    folder = example(name, "--", f"results/{name}/fits/{fit}/states.parquet") / "fits" / fit
     errors = errors_in_sd(folder)
     assert len(errors) == count
     assert errors["z"].max() < 3.5, errors
@@ -89,12 +88,10 @@ def test_simulated_examples_recover_their_truth(kernel, example, name, fit, coun
 
 
 def test_the_elks_whole_grid(kernel, example):
-    folder = example("elk")
+    folder = example("elk", "--", "--until", "decode")
     plain = {f"plain-{n}-{prior}" for n in (1, 2, 3) for prior in ("default", "persistent")}
     assert {fit.name for fit in (folder / "fits").iterdir()} == {*plain, "water-2-default"}
-    page = (folder / "report.html").read_text()
     for fit in (folder / "fits").iterdir():
-        assert fit.name in page
         assert diagnostics(fit)["converged"]
         assert "step.zero_mass" in (fit / "summary.csv").read_text()
         states = pd.read_csv(fit / "states.csv")

@@ -206,8 +206,15 @@ def test_installed_outside_the_checkout(finished, engine, tmp_path, monkeypatch,
     profiles = site / "stepturn" / "bundle" / "workflow" / "profiles"
     assert (profiles / "slurm" / "config.yaml").exists()
     assert os.access(profiles / "generic" / "pbs" / "status.sh", os.X_OK)
-    succeeded(stepturn("run", "--config", "study.yaml", cwd=tmp_path, PYTHONPATH=site))
-    assert (tmp_path / "my results" / "small" / "report.html").exists()
+    package = ROOT / "workflow" / "stepturn"
+    for file in package.rglob("*.*"):
+        own = site / "stepturn" / file.relative_to(package)
+        assert "__pycache__" in file.parts or own.exists(), own
+    # Each copy compiles its loops anew, so only one goes on from the fit to the report.
+    whole = source == ("platform wheel" if engine.toolchain.engine == "embedded" else "wheel")
+    only = [] if whole else ["--", f"{FIT}/summary.csv"]
+    succeeded(stepturn("run", "--config", "study.yaml", *only, cwd=tmp_path, PYTHONPATH=site))
+    assert (tmp_path / "my results" / "small" / "report.html").exists() == whole
     assert diagnostics(tmp_path / FIT)["engine"] == engine.toolchain.engine
     assert (tmp_path / FIT / "summary.csv").read_text() == (
         finished / FIT / "summary.csv"
