@@ -40,7 +40,7 @@ _KINDS = {
     ),
     "lag": _Words(
         "a lag",
-        "Within a bout, the {streams} of one row carries over to the next: a lag that the model "
+        "Within a bout, each row echoes the {streams} of the one before: a lag that the model "
         "lacks.",
         "all intervals, which are too narrow; and the number of states, as added ones soak this up",
         _OF_MEMORY,
