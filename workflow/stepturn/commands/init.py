@@ -9,6 +9,7 @@ import pandas as pd
 from stepturn.clock import FROM_TIMES
 from stepturn.commands.inspect import dataset_settings, other_columns, read_file
 from stepturn.config.dataset import dataset_name
+from stepturn.config.formula import backticked
 from stepturn.tracks.notes import in_yaml, spelled
 
 _EXPLAINED = {
@@ -88,7 +89,7 @@ def _model(table: pd.DataFrame, record: dict[str, Any]) -> list[str]:
     lines.append(f"    streams: {in_yaml(streams)}")
     lines.append("    states: [2, 3] # one fit for each; try the counts that you could interpret")
     covariates = [
-        name if name.isidentifier() else f"`{name}`"
+        backticked(name)
         for name in (*numbers, *other_columns(table, numeric=False))
         if name not in streams
     ]

@@ -1,6 +1,7 @@
 """What a formula may say. It is parsed here and never run as Python."""
 
 import ast
+import keyword
 import re
 from dataclasses import dataclass
 from functools import cache
@@ -289,3 +290,8 @@ def _check_setting(key: str, node: ast.expr, written: str) -> None:
             raise ValueError(f"in '{written}', the period must be a number above 0.")
     elif not (isinstance(value, int) and least <= value <= 30):
         raise ValueError(f"in '{written}', {key} must be a whole number from {least} to 30.")
+
+
+def backticked(name: str) -> str:
+    """A column's name, as a formula takes it."""
+    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.special import chdtrc, expit
 
 from stepturn.arrays import Floats, Ints
+from stepturn.config.formula import backticked
 from stepturn.hmm.ages import AgedChain
 from stepturn.misfits.misfit import LEVEL, Change, Misfit
-from stepturn.misfits.terms import Term, quoted
+from stepturn.misfits.terms import Term
 from stepturn.model.evaluate import chain_at, stream_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.predictors import learn_lag
@@ -135,7 +136,7 @@ def _of_stream(
     name, parameter = next(iter(stream.family.varied.items()))
     predictor = next((p for p in model.predictors if p.name == f"{stream.name}.{name}"), None)
     terms = [term for term in terms if not (predictor and term.is_in(predictor.design))]
-    lag = Term("lag", f"lag({quoted(stream.name)})", np.empty((0, 1)), stream.name)
+    lag = Term("lag", f"lag({backticked(stream.name)})", np.empty((0, 1)), stream.name)
     lags &= not (predictor and any(own.stream.name == stream.name for own in predictor.lags))
     lags &= bool(np.isfinite(stream.family.lagged(each[0].series.values[stream.name])).any())
     tried = terms + [lag] * lags

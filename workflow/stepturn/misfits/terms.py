@@ -1,6 +1,5 @@
 """The terms that could be added to a model's formulas, as columns."""
 
-import keyword
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints
 from stepturn.clock import FROM_TIMES, is_time_of_day
 from stepturn.config.dataset import KNOWN_STATE
+from stepturn.config.formula import backticked
 from stepturn.errors import InputError
 from stepturn.misfits.misfit import Kind
 from stepturn.model.formulas.by_cell import Designs
@@ -45,10 +45,6 @@ class Term:
         if self.kind == "animals" and design.by_animal:
             return True
         return self.source in design.columns
-
-
-def quoted(name: str) -> str:
-    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
 
 
 def _indicators(values: pd.Series, most: int) -> Floats:
@@ -96,9 +92,9 @@ def _covariates(model: Model, features: pd.DataFrame, series: Series, rows: Ints
         except InputError:
             continue
         if not pd.api.types.is_numeric_dtype(column):
-            yield Term("covariate", quoted(name), _indicators(column, MOST_LEVELS), name)
+            yield Term("covariate", backticked(name), _indicators(column, MOST_LEVELS), name)
         elif np.isfinite(values := column.to_numpy(float)).all():
-            yield Term("covariate", quoted(name), (values - values.mean())[:, None], name)
+            yield Term("covariate", backticked(name), (values - values.mean())[:, None], name)
 
 
 def candidate_terms(model: Model, features: pd.DataFrame, series: Series, rows: Ints) -> list[Term]:

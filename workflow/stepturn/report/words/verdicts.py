@@ -6,6 +6,7 @@ import pandas as pd
 
 from stepturn.checks.bouts import BOUTS
 from stepturn.checks.statistics import FROM, HEADING
+from stepturn.config.formula import backticked
 from stepturn.config.simulation import MAX_DWELL_LIMIT
 from stepturn.model.config_lines import MODEL, named, streams_line, transitions_line
 from stepturn.model.spec import Model
@@ -83,7 +84,7 @@ def _line(check: str, model: Model, stream: Stream) -> str | None:
     # An angle's residuals have the turn's sign, and its lag has none.
     lags = not (stream.family.levels or stream.family.circular or (own and own.lags))
     if check == "residual_autocorrelation" and lags:
-        name = stream.name if stream.name.isidentifier() else f"`{stream.name}`"
+        name = backticked(stream.name)
         return streams_line(model, {first: f"lag({name})"})
     return None
 
