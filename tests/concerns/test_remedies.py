@@ -6,6 +6,9 @@ import pytest
 import walks
 from advice import fitted
 from stepturn.checks.adequacy import check_adequacy
+from stepturn.misfits.find import find_misfits
+from stepturn.model.drawn_paths import FittedPath
+from stepturn.report.words.misfits import with_remedy
 from stepturn.report.words.verdicts import verdicts
 
 pytestmark = pytest.mark.usefixtures("kernel")
@@ -53,9 +56,12 @@ def test_rest_between_rounded_positions(rest, rng, tmp_path):
 
 def judged(fit, check):
     """A check of the steps: its verdict, and its curve."""
-    found = check_adequacy(fit.model, fit.series, fit.table, fit.draws.thinned(40), seed=1)
+    draws = fit.draws.thinned(40)
+    found = check_adequacy(fit.model, fit.series, fit.table, draws, seed=1)
     own = found.checks.query("stream == 'step' and check == @check")
-    return verdicts(own, fit.model)[0], found.curves.query("stream == 'step' and curve == @check")
+    misfits = find_misfits(fit.model, [FittedPath(fit.series, draws)], fit.table, 1)
+    verdict = with_remedy(verdicts(own, fit.model)[0], misfits, fit.model)
+    return verdict, found.curves.query("stream == 'step' and curve == @check")
 
 
 @pytest.mark.parametrize(
@@ -85,6 +91,6 @@ def test_bouts_of_a_typical_length_pass_once_the_chain_is_semi_markov(rng, tmp_p
 def test_a_lag_takes_up_most_of_a_memory(rng, tmp_path):
     fit = fitted(walks.walk(rng, memory=0.5), tmp_path)
     failed, before = judged(fit, "residual_autocorrelation")
-    assert "take up most of it" in failed.advice
+    assert "calls for a lag" in failed.advice
     _, after = judged(fit.following(failed.advice), "residual_autocorrelation")
     assert abs(after["observed"].iloc[0]) < before["observed"].iloc[0] / 2

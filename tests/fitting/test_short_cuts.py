@@ -1,15 +1,18 @@
 """The ways in which a fit saves time must leave its posterior as it is."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from cases import TWO_STATES, feature_table, prepared, simulated_features
+from stepturn.compare.scores import without
 from stepturn.config.study import Sampler
 from stepturn.fitting import starts
 from stepturn.fitting.fit import fit_model
-from stepturn.fitting.sampling import Lead
-from stepturn.model.for_stan.slots import Layout
+from stepturn.fitting.refit import refit
+from stepturn.summaries.parameter_table import summarise
 
 pytestmark = pytest.mark.usefixtures("toolchain")
 BY_NUTS = Sampler(adapt_delta=0.81)
@@ -72,16 +75,29 @@ def test_paths_that_go_badly_give_way_to_nuts(two_states, monkeypatch):
 def test_a_fit_of_all_rows_leads_a_fit_of_some_to_its_own_posterior(two_states, monkeypatch):
     model, series, whole = two_states
     monkeypatch.setattr(starts, "NEARLY_NORMAL", 0)  # or it would need no lead
-    part, lead = (
-        series.take(np.arange(series.rows * 4 // 5)),
-        Lead.from_draws(Layout(model), whole.draws),
-    )
+    part = series.take(np.arange(series.rows * 4 // 5))
     alone, led = (
         fit(model, part, BY_NUTS, **more)
-        for more in ({}, {"near": [lead.optimum], "leads": [lead]})
+        for more in ({}, {"near": [whole.lead.optimum], "leads": [whole.lead]})
     )
     assert led.diagnostics["sampler"]["warmup"] < alone.diagnostics["sampler"]["warmup"]
     assert_alike(led, alone)
+
+
+@pytest.mark.parametrize("formula", ["1", "(1 | animal)"])
+def test_a_refit_forgets_the_rows_that_are_held_out(formula):
+    """They are one whole animal's and half of another's, and would move the mean by many sds."""
+    rng, rows = np.random.default_rng(3), np.arange(2400)
+    held_out = rows < 450
+    table = feature_table([300] * 8, v=rng.normal(0.2 * (rows // 300) + 2 * held_out))
+    streams = {"v": {"family": "normal", "formulas": {"mean": formula}}}
+    model, series = prepared(table, 1, streams=streams)
+    whole, alone = (fit(model, own) for own in (series, without(series, held_out)))
+    draws, converged = refit(model, without(series, held_out), whole.draws, Sampler(), 1, 2, str)
+    assert converged
+    assert_alike(SimpleNamespace(summary=summarise(model, draws)), alone)
+    with pytest.raises(AssertionError):
+        assert_alike(whole, alone)
 
 
 def test_a_search_that_begins_on_a_part_finds_a_state_that_the_part_lacks(monkeypatch):

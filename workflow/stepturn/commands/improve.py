@@ -44,7 +44,7 @@ def improve_study(
             following = _following(folder)
             added = [name for name in following["models"] if name not in fitted]
             if not added:
-                _say(f"{dataset}: no misfit that matters calls for another model")
+                _say(f"{dataset}: no misfit calls for another model that is worth the wait")
                 break
             if number > ROUNDS:
                 _say(f"{dataset}: that was the last round; {folder / 'next.yaml'} would go on")

@@ -21,11 +21,14 @@ class Standards:
     min_ess: float = MIN_ESS
     most_thinning: int = 16  # how many times as long the chains may go on to meet them
     gives_up: bool = True  # whether a fit with a spare state may be sampled roughly
+    most_divergent: float = 0  # as a share of the draws
 
 
 # One drawn path has few draws, and falling short of these only earns it a second try. All paths
 # together are held to the usual standards, and none may pass WORST_R_HAT.
 OF_A_FIT, OF_ONE_PATH, WORST_R_HAT = Standards(), Standards(1.05, 50, 64), 1.1
+# A fold gives only a mean over its draws, and no interval. With few draws R-hat is noisy.
+OF_A_FOLD = Standards(1.1, 30, most_divergent=0.01)
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,7 @@ def assess(
             f"{least.min():.0f} independent ones (ESS; it should be at least {MIN_ESS}), so its "
             f"interval is imprecise. Raise sampler.draws (now {sampler.draws})."
         )
-    if divergences:
+    if divergences > standards.most_divergent * statistics["diverging"].size:
         problems.append(
             f"The sampler diverged in {divergences} of {statistics['diverging'].size:,} draws, so "
             "it may have missed part of the posterior. Try fewer states or tighter priors, or "

@@ -137,7 +137,7 @@ class _Sampling:
         self.settings = careful(self.settings) if wary else self.settings
         more = self.asked.draws * (thin if diverged else thin - self.thin)
         longer = self.settings.model_copy(update={"draws": more})
-        later = self.run.go_on(self.chains, longer)
+        later = self.run.go_on(self.chains.theta, longer)
         self.chains, self.thin = later if diverged else self.chains.followed_by(later), thin
         return self._judged()
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from stepturn.arrays import Floats
 from stepturn.config.study import Sampler
-from stepturn.engine.stan import Draws, Mode, Posterior, Stan
+from stepturn.engine.stan import Draws, Posterior, Stan
 from stepturn.fitting.fixed_paths import (
     is_nearly_normal,
     is_symmetric,
@@ -18,11 +18,16 @@ from stepturn.fitting.fixed_paths import (
 )
 from stepturn.fitting.portable_agreement import verified
 from stepturn.fitting.shape import Shape
-from stepturn.fitting.starts import Optimum, around, gradient_changes, measured, scattered_starts
+from stepturn.fitting.starts import (
+    Optimum,
+    around,
+    climbed_from,
+    gradient_changes,
+    scattered_starts,
+)
 from stepturn.model.for_stan.data import stan_data, to_json
 from stepturn.model.for_stan.pools import Guide, guide_for
 from stepturn.model.for_stan.slots import Layout
-from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 
 LEAST_POOLED_ADAPT_DELTA = 0.9
@@ -30,7 +35,6 @@ SHORTEST_WARMUP = 100
 LED_WARMUP = 50  # as long as Stan's own last window, which also tunes the step size alone
 SHORT_DEPTH = 5  # a sound fit takes 7 or 15 steps a draw, and one with a spare state hundreds
 _MOST_CUT = 0.5  # with more of its draws at that depth, a pilot has seen too little
-_LEADING_DRAWS = 1000
 _ALIKE = 4  # two curvatures are within this factor in every direction
 
 
@@ -57,16 +61,6 @@ class Lead:
 
     optimum: Optimum
     theta: Floats  # (chains, draws, size)
-
-    @classmethod
-    def from_draws(cls, layout: Layout, draws: Parameters) -> Self:
-        """Of a stored fit, whose mean and covariance stand in for its optimum's. It has no draws
-        if they are few, or were made in coordinates that pooled effects set."""
-        theta = np.array([layout.theta(draw) for draw in draws.thinned(_LEADING_DRAWS)])
-        mean, covariance = draws.mean(), np.atleast_2d(np.cov(theta, rowvar=False))
-        centre = Optimum(np.median(theta, axis=0), layout.values(mean), mean, 0, covariance, 0, 0)
-        usable = not layout.pools and len(theta) >= 20 * len(covariance)
-        return cls(centre, theta[None, : len(theta) * usable])
 
     def suits(self, optimum: Optimum) -> bool:
         """Not if it is another optimum, or the same with its states numbered otherwise."""
@@ -99,10 +93,7 @@ def launch(stan: Posterior, layout: Layout, series: Series, optimum: Optimum) ->
         return Launch(stan, layout, optimum)
     guided = Layout(layout.model, _guide(stan, layout, series, optimum))
     stan = verified(stan.with_data(to_json(stan_data(guided, series))), guided, series)
-    point = layout.as_sampled(optimum.value)
-    start = guided.theta(point)
-    mode = stan.optimise(start) or Mode(start, guided.values(point), stan.log_density(start)[0])
-    return Launch(stan, guided, measured(stan, guided, mode))
+    return Launch(stan, guided, climbed_from(stan, guided, layout.as_sampled(optimum.value)))
 
 
 def settings_for(layout: Layout, settings: Sampler) -> Sampler:
@@ -145,10 +136,10 @@ class Chains:
             return self._nuts(shape, starts, settings.model_copy(update={"warmup": short}))
         return self._after_a_pause(shape, starts, settings, is_hopeless, may_shorten)
 
-    def go_on(self, earlier: Draws, settings: Sampler) -> Draws:
-        """More draws of the same chains. A quarter of the warm-up tunes the step size."""
+    def go_on(self, earlier: Floats, settings: Sampler) -> Draws:
+        """More draws of the chains whose theta was `earlier`, after a quarter of the warm-up."""
         settings = settings.model_copy(update={"warmup": settings.warmup // 4})
-        return self._nuts(self._learnt(earlier.theta), earlier.theta[:, -1], settings).draws
+        return self._nuts(self._learnt(earlier), earlier[:, -1], settings).draws
 
     def _after_a_pause(
         self,
@@ -172,17 +163,17 @@ class Chains:
         if is_hopeless and np.mean(earlier.statistics["tree_depth"] >= SHORT_DEPTH) > _MOST_CUT:
             if is_hopeless(earlier):
                 self.say("a state looks spare, so the sampler takes short trajectories")
-                earlier = self.go_on(earlier, settings.model_copy(update=short))
+                earlier = self.go_on(earlier.theta, settings.model_copy(update=short))
                 if is_hopeless(earlier):
                     return Sampled(earlier, warmup, cut_short=True)
                 self.say("the state is not spare after all; sampling in full")
             else:
-                earlier = quietly.go_on(earlier, settings.model_copy(update=pause))
+                earlier = quietly.go_on(earlier.theta, settings.model_copy(update=pause))
         elif may_be_static and may_fix_paths(shape, settings):
             shape, ends = self._learnt(earlier.theta), earlier.theta[:, -1]
             if is_nearly_normal(earlier, shape) and (found := self._static(shape, ends, settings)):
                 return replace(found, warmup=found.warmup + pilot.warmup + pilot.draws)
-        return Sampled(self.go_on(earlier, settings), warmup)
+        return Sampled(self.go_on(earlier.theta, settings), warmup)
 
     def _learnt(self, earlier: Floats) -> Shape:
         return Shape.learnt(self.start.stan, earlier, self.start.optimum.covariance)

@@ -274,6 +274,12 @@ def measured(stan: Posterior, layout: Layout, mode: Mode, found: int = 1) -> Opt
     )
 
 
+def climbed_from(stan: Posterior, layout: Layout, point: Parameters) -> Optimum:
+    start = layout.theta(point)
+    mode = stan.optimise(start) or Mode(start, layout.values(point), stan.log_density(start)[0])
+    return measured(stan, layout, mode)
+
+
 def around(optimum: Optimum, normals: Floats) -> Floats:
     """Points of the Laplace approximation, from standard normals (count, size)."""
     if optimum.covariance.ndim == 1:

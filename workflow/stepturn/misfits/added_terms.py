@@ -14,7 +14,7 @@ from scipy.special import chdtrc, expit
 from stepturn.arrays import Floats, Ints
 from stepturn.config.formula import backticked
 from stepturn.hmm.ages import AgedChain
-from stepturn.misfits.misfit import LEVEL, Change, Misfit
+from stepturn.misfits.misfit import LEAST_GAIN, LEVEL, Change, Misfit
 from stepturn.misfits.terms import Term
 from stepturn.model.evaluate import chain_at, stream_at
 from stepturn.model.parameters import Parameters
@@ -28,6 +28,7 @@ MOST_FOUND = 5
 WORTH_ADDING = 0.1  # of what the same term gains in its best formula
 # When harmonics are chosen. A strong first one, through the link, leaves a tenth for the second.
 PRICE_OF_A_COLUMN, NEARLY_ALL = 4, 0.8
+LEAST_RESULTANT, CLEAR_RESULTANT = 0.15, 5  # of a state's angles, and that in standard errors
 _NUDGE, _DWELL_LIMITS = 1e-5, (10, 15, 20, 30)
 
 
@@ -130,6 +131,21 @@ def _lag_columns(stream: Stream, series: Series) -> Floats:
     return lag.columns(np.where(firsts, np.nan, np.roll(values, 1)))[:, :1]
 
 
+def _open_to_terms(model: Model, stream: Stream, data: Completed) -> list[int]:
+    """The states, from 1. A term multiplies a concentration, so where that may be 0 the term can be
+    anything, and the posterior is a funnel that the sampler cannot follow."""
+    states = range(1, model.states + 1)
+    if not stream.family.circular:
+        return list(states)
+    turns = np.exp(1j * data.series.values[stream.name])
+    each = (turns[(data.path == state - 1) & ~np.isnan(turns)] for state in states)
+    return [
+        state
+        for state, own in zip(states, each, strict=True)
+        if abs(own.sum()) > max(LEAST_RESULTANT * len(own), CLEAR_RESULTANT * np.sqrt(len(own) / 2))
+    ]
+
+
 def _of_stream(
     model: Model, stream: Stream, terms: Sequence[Term], each: Sequence[Completed], lags: bool
 ) -> _Formula:
@@ -140,7 +156,9 @@ def _of_stream(
     lags &= not (predictor and any(own.stream.name == stream.name for own in predictor.lags))
     lags &= bool(np.isfinite(stream.family.lagged(each[0].series.values[stream.name])).any())
     tried = terms + [lag] * lags
-    formula = _Formula(tried, [Change("formula", term.text, stream.name, name) for term in tried])
+    states = _open_to_terms(model, stream, each[0])
+    only = states if len(states) < model.states else ()
+    formula = _Formula(tried, [Change("formula", t.text, stream.name, name, only) for t in tried])
     nudge = np.full(model.states, _NUDGE * (stream.unit if parameter.link == "identity" else 1))
     for own in each:
         series, values = own.series, own.series.values[stream.name]
@@ -151,7 +169,7 @@ def _of_stream(
             [_lag_columns(stream, series)] if lags else []
         )
         usable = ~np.isnan(values) & ~stream.family.is_mass(values)
-        for state in range(model.states):
+        for state in (number - 1 for number in states):
             t = np.flatnonzero(usable & (own.path == state) & np.isfinite(slopes[:, state]))
             if len(t) >= LEAST_EVENTS and (variance := slopes[t, state].var()) > 1e-12:
                 found = given[t], [own[t] for own in columns], slopes[t, state]
@@ -209,7 +227,8 @@ def missing_terms(
             break
         fault = max(by_fault, key=lambda key: sum(trial.gain for trial in by_fault[key]))
         trials = sorted(by_fault[fault], key=lambda trial: -trial.gain)
-        trials = [trial for trial in trials if trial.gain >= WORTH_ADDING * trials[0].gain]
+        least = max(WORTH_ADDING * trials[0].gain, LEAST_GAIN * rows)
+        trials = trials[:1] + [trial for trial in trials[1:] if trial.gain >= least]
         for trial in trials:
             for regression in trial.formula.regressions:
                 regression.include(regression.places[trial.number])

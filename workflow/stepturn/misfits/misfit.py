@@ -1,6 +1,6 @@
 """One thing that a model lacks, and the changes to its config that would supply it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -18,6 +18,11 @@ class Change:
     value: str | int  # a term, a family, or a count
     stream: str = ""
     parameter: str = ""
+    states: Sequence[int] = ()  # from 1, if a term is for only some
+
+    @property
+    def is_of_an_angle(self) -> bool:
+        return self.parameter == "concentration"
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,11 @@ class Misfit:
     @property
     def matters(self) -> bool:
         return self.gain >= LEAST_GAIN
+
+    @property
+    def is_slow_to_mend(self) -> bool:
+        """Each of these makes a fit several times slower."""
+        return self.kind in ("animals", "dwell_times", "states") or self.changes[0].is_of_an_angle
 
     @property
     def adds_terms(self) -> bool:

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import yaml
@@ -9,7 +10,7 @@ import yaml
 from stepturn.config.load import validate
 from stepturn.config.model import ModelSettings
 from stepturn.grid import GridPoint
-from stepturn.misfits.proposals import Config, Proposal, propose
+from stepturn.misfits.proposals import Config, Proposal, propose, with_proposals
 from stepturn.report.words.findings import Findings, FitFindings
 from stepturn.report.words.misfits import finding, misfits_of
 
@@ -21,11 +22,20 @@ _WHY_BLOCKS = (
 )
 
 
+def _gain_of_a_state(dataset: _Dataset, fit: str) -> float:
+    """For each row, where the study has a sound fit of the same model with one more."""
+    point, rows = GridPoint.named(fit), dataset.comparison.set_index("fit")
+    larger = replace(point, states=point.states + 1).name
+    if larger not in rows.index or rows.loc[larger, "flagged"]:
+        return 0
+    return float(rows["elpd"][larger] - rows["elpd"][fit]) / int(rows["rows"][fit])
+
+
 def proposals(dataset: _Dataset, config: Mapping[str, Any]) -> list[Proposal]:
     found = list[Proposal]()
     for name in dataset.recommended:
-        models = config["models"] | {own.name: own.settings for own in found}
-        found += propose({**config, "models": models}, name, misfits_of(dataset.fit(name)))
+        misfits, gain = misfits_of(dataset.fit(name)), _gain_of_a_state(dataset, name)
+        found += propose(with_proposals(config, found), name, misfits, gain)
     return found
 
 
@@ -55,6 +65,9 @@ def _why(dataset: _Dataset, proposal: Proposal) -> Iterator[str]:
     for misfit in proposal.mends:
         found = finding(dataset.fit(proposal.after), misfit)
         yield _comment(f"- {found.text} The misfit is {found.size}. So it has {found.remedy}.", 2)
+    for name in proposal.priors:
+        why = f"Its prior, {name}, gives the whole cycle the room that one covariate has."
+        yield _comment(why, 2)
 
 
 def _with_error(dataset: _Dataset, study: Config) -> Iterator[tuple[str, str, Config]]:
@@ -77,7 +90,7 @@ def next_config(
     about = "with the models that its misfits call for. Run it with `stepturn run --config`"
     about += ", and finished fits are reused."
     if not proposed:
-        about = "as it is. No misfit that matters calls for a model that has not been tried."
+        about = "as it is. No misfit calls for a model that is untried and worth the wait."
     if not dataset.recommended:
         about = "as it is. No fit is sound enough to build on: see the report for why."
     text = [_comment(f"The study of {dataset.name}, {about}"), _entry("results", results)]
@@ -91,6 +104,8 @@ def next_config(
     for proposal in proposed:
         text += [*_why(dataset, proposal), _entry(proposal.name, _brief(proposal.settings), 2)]
     del study["datasets"]
+    if priors := with_proposals(study | {"models": {}}, proposed)["priors"]:
+        study["priors"] = priors
     if proposed and whole.method_of(dataset.name) == "loo":
         study.pop("comparison", None)
         text += [_comment(_WHY_BLOCKS), _entry("comparison", {"method": "block", "folds": FOLDS})]

@@ -11,7 +11,7 @@ from stepturn.jobs.job import Job
 from stepturn.model.for_stan.slots import Layout
 from stepturn.report.words.findings import Findings, FitFindings
 from stepturn.report.words.misfits import findings
-from stepturn.report.words.worries import DECEIVING, worries
+from stepturn.report.words.worries import ANIMALS_DIFFER, DECEIVING, worries
 from stepturn.store.files import marked, read_json, write_csv, write_json
 from stepturn.store.findings import read_findings
 from stepturn.store.stored_fit import read_states
@@ -96,7 +96,8 @@ def run(job: Job) -> None:
         )
     )
     for concern in concerns:
-        if concern.kind in DECEIVING and concern.text not in ingested["warnings"]:
+        told = concern.text in ingested["warnings"]
+        if concern.kind in (*DECEIVING, ANIMALS_DIFFER) and not told:
             job.say(f"concern: {concern.text}")
     write_csv(marked(table, approximate), job.folder / "comparison.csv")
     missed = [

@@ -8,10 +8,9 @@ import pandas as pd
 from stepturn.arrays import Floats, Mask
 from stepturn.compare.scores import FOLD_PATHS, assign_folds, held_out_densities, without
 from stepturn.config.study import Sampler
-from stepturn.fitting.fit import fit_model
-from stepturn.fitting.sampling import Lead
+from stepturn.fitting.refit import refit
 from stepturn.jobs.job import Job
-from stepturn.model.for_stan.slots import Layout
+from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.stages.fit import set_up
@@ -19,33 +18,24 @@ from stepturn.store.files import marked, read_json, write_parquet
 from stepturn.store.stored_fit import identifiers, open_fit
 
 
-def _lead(job: Job, model: Model) -> Lead | None:
-    """The fit to all rows, if it is sound. It gives a start and a metric, and no information."""
-    if read_json(job.folder / "diagnostics.json")["flagged"]:
-        return None
-    return Lead.from_draws(Layout(model, hold_sds=True), open_fit(job.folder).draws)
-
-
 def _scores(
-    job: Job, model: Model, series: Series, rows: Mask, seed: int, lead: Lead | None
+    job: Job, model: Model, series: Series, rows: Mask, whole: Parameters, seed: int
 ) -> tuple[Floats, bool]:
-    """And whether the fit converged."""
+    """And whether the refit converged."""
     settings, training = job.settings, without(series, rows)
-    fit = fit_model(
+    draws, converged = refit(
         model,
         training,
+        whole,
         Sampler.model_validate(settings["sampler"]),
         seed,
         job.threads,
         lambda text: job.say(f"fold {settings['fold']}: {text}"),
-        near=[lead.optimum] if lead else [],
-        leads=[lead] if lead else [],
+        read_json(job.folder / "diagnostics.json")["flagged"],
     )
     # Without them, the fit may not number its states as the held-out labels do.
-    unlabelled = replace(series, known=training.known)
-    draws = fit.draws.thinned(settings["draws"])
-    elpd = held_out_densities(model, unlabelled, draws, rows, settings["method"])
-    return elpd, fit.diagnostics["converged"]
+    unlabelled, draws = replace(series, known=training.known), draws.thinned(settings["draws"])
+    return held_out_densities(model, unlabelled, draws, rows, settings["method"]), converged
 
 
 def run(job: Job) -> None:
@@ -59,9 +49,9 @@ def run(job: Job) -> None:
     scored = rows & series.observed
     elpd, converged = np.full(series.rows, np.nan), True
     if scored.any():  # there may be fewer animals than folds
-        lead = _lead(job, model)
+        whole = open_fit(job.folder).draws
         each = [
-            _scores(job, model, own, rows, settings["seed"] + k, lead)
+            _scores(job, model, own, rows, whole, settings["seed"] + k)
             for k, own in enumerate(paths[:FOLD_PATHS])
         ]
         elpd, converged = np.mean([own for own, _ in each], axis=0), all(own for _, own in each)

@@ -2,6 +2,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 from stepturn.config.report import USUAL_INTERVAL
 from stepturn.grid import GridPoint
 from stepturn.jobs.job import Job
@@ -9,6 +11,7 @@ from stepturn.report.drawing.saving import saved_figures
 from stepturn.report.figures.catalogue import GRID, data_drawings
 from stepturn.report.next_config import next_config, proposals
 from stepturn.report.page.explorer import build_explorer
+from stepturn.report.page.overview import seen_ranges
 from stepturn.report.page.render import render_page
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.words.labels import state_names
@@ -38,6 +41,14 @@ def _read_fit(folder: Path, names: list[str], interval: float) -> FitResults:
     )
 
 
+def _with_ranges(fit: FitResults, folder: Path, rows: pd.DataFrame) -> FitResults:
+    model, stream = fit.model, fit.model.stream(fit.model.order_by)
+    if stream.family.circular or not any(p.lags for p in model.predictors if p.stream == stream):
+        return fit
+    path = read_states(folder, model.states)[0]
+    return replace(fit, seen=seen_ranges(stream.read(rows), path, model.states))
+
+
 def run(job: Job) -> None:
     folder, settings = job.folder, job.settings
     ingested, names = read_json(folder / "ingest.json"), settings["state_names"]
@@ -49,6 +60,7 @@ def run(job: Job) -> None:
     streams = [own for m in settings["config"]["models"].values() for own in m["streams"].items()]
     categorical = [name for name, own in streams if own["family"] == "categorical"]
     data = data_inputs(folder, [name for name, _ in streams], categorical)
+    fits = [_with_ranges(fit, folder / "fits" / fit.name, data.rows) for fit in fits]
     drawings = data_drawings(data) | {GRID.name: partial(GRID.draw, comparison)}
     write_figures(saved_figures(drawings, job.threads), folder / "figures")
     dataset = DatasetResults(

@@ -4,7 +4,11 @@ import math
 import re
 import textwrap
 
+import numpy as np
+
+from stepturn.arrays import Floats, Ints
 from stepturn.report.page.results import FitResults
+from stepturn.report.words.numbers import significant
 
 LEAST_CONCENTRATION = 0.3  # below this the likeliest direction is not twice as likely as any other
 
@@ -13,6 +17,18 @@ def brief(text: str, width: int = 190) -> str:
     """As many whole sentences as fit."""
     ends = [found.start() for found in re.finditer(r"(?<=\.)( |$)", text) if found.start() <= width]
     return text[: ends[-1]] if ends else textwrap.shorten(text, width, placeholder=" …")
+
+
+def seen_ranges(values: Floats, path: Ints, states: int) -> list[str]:
+    """The middle 80% of the values that were decoded as each state. Under a lag, a state's mean is
+    that after an average row, and may be one that the state hardly ever shows."""
+    each = (values[(path == state + 1) & ~np.isnan(values)] for state in range(states))
+    return [
+        " to ".join(significant(end, 2) for end in np.quantile(own, [0.1, 0.9]))
+        if len(own)
+        else "no data"
+        for own in each
+    ]
 
 
 def turning(fit: FitResults) -> list[str]:

@@ -27,7 +27,7 @@ from stepturn.report.page.methods import methods_paragraph
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.page.tables import Tables
 from stepturn.report.words import labels, numbers
-from stepturn.report.words.misfits import Finding, findings, mended, unexplained
+from stepturn.report.words.misfits import Finding, advised, findings, mended, unexplained
 from stepturn.report.words.truth import Truth, comparable_truth
 from stepturn.report.words.verdicts import Verdict, verdicts
 from stepturn.report.words.way import origins, way_to
@@ -106,7 +106,7 @@ def _section(fit: FitResults, dataset: DatasetResults, has_room: bool) -> _FitSe
     if dataset.truth is not None:
         simulation = Simulation.model_validate(dataset.config["datasets"][dataset.name]["simulate"])
         truth = comparable_truth(dataset.truth, fit.summary, fit.model, simulation)
-    checks = verdicts(fit.checks, fit.model, fit.name.partition("-")[0])
+    checks = advised(fit)
     return _FitSection(
         fit=fit,
         truth=truth,
@@ -151,6 +151,7 @@ def _environment() -> Environment:
     )
     environment.globals.update(
         counted=labels.counted,
+        stream_unit=labels.stream_unit,
         numbering=labels.numbering,
         link_name=labels.link_name,
         dependence=labels.dependence,

@@ -18,6 +18,7 @@ class FitResults(FitFindings):
     budgets: pd.DataFrame
     images: Mapping[str, Screen]  # by the names that the catalogue gives them
     position_shares: pd.DataFrame | None = None
+    seen: Sequence[str] = ()  # under a lag, the range of the ordering stream in each state
 
 
 @dataclass(frozen=True)

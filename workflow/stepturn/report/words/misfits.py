@@ -1,14 +1,16 @@
 """A fit's misfits in the user's words: what each is, its size, and what it puts in doubt."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from stepturn.misfits.misfit import LARGE_GAIN, Change, Misfit
+from stepturn.model.config_lines import MODEL, named, streams_line, transitions_line
 from stepturn.model.spec import Model
 from stepturn.report.words.findings import FitFindings
 from stepturn.report.words.labels import family_words, listed, stream_name
 from stepturn.report.words.numbers import significant
-from stepturn.report.words.verdicts import verdicts
+from stepturn.report.words.verdicts import Verdict, verdicts
 
 _OF_SHAPE = ("density", "quantile_01", "quantile_99", "residual_qq")
 _OF_MEMORY = ("autocorrelation", "residual_autocorrelation")
@@ -116,7 +118,35 @@ def _remedy(change: Change, model: Model) -> str:
     stream = stream_name(model.stream(change.stream))
     if change.what == "family":
         return f"a {family_words(str(change.value))} {stream}"
-    return f"{change.value} in the {change.parameter} of {stream}"
+    only = f" (state {', '.join(map(str, change.states))})" if change.states else ""
+    return f"{change.value} in the {change.parameter} of {stream}{only}"
+
+
+def _lines(misfit: Misfit, model: Model) -> str:
+    """Its remedy, as config lines that can be pasted."""
+    lines, terms, families, states = [], {}, {}, {}
+    for change in misfit.changes:
+        if change.what == "dwell_limit":
+            lines += ["`dwell: semi_markov`", f"`dwell_limit: {change.value}`"]
+        elif change.what == "states":
+            lines.append(f"`states: [{change.value}]`")
+        elif change.what == "transitions":
+            lines.append(transitions_line(model, str(change.value)))
+        elif change.what == "family":
+            families[change.stream] = str(change.value)
+        else:
+            name = f"{change.stream}.{change.parameter}"
+            terms[name], states[name] = str(change.value), change.states
+    if terms or families:
+        lines.append(streams_line(model, terms, families=families, states=states))
+    return " and ".join(lines)
+
+
+def _bears_on(misfit: Misfit, verdict: Verdict) -> bool:
+    """A remedy in one stream's formula or family does nothing for another stream."""
+    checks = {name.format(covariate=misfit.covariate) for name in _KINDS[misfit.kind].checks}
+    reached = any(change.stream in ("", verdict.stream) for change in misfit.changes)
+    return reached and not checks.isdisjoint({verdict.check, verdict.check.partition(":")[0]})
 
 
 def misfits_of(fit: FitFindings) -> list[Misfit]:
@@ -131,7 +161,6 @@ def finding(fit: FitFindings, misfit: Misfit) -> Finding:
         "streams": listed(streams),
         "stream": listed(streams[:1]),
     }
-    checks = {name.format(**names) for name in words.checks}
     failed = [own for own in verdicts(fit.checks, model) if not own.passed]
     size = "large" if misfit.gain >= LARGE_GAIN else "moderate"
     return Finding(
@@ -143,12 +172,31 @@ def finding(fit: FitFindings, misfit: Misfit) -> Finding:
         matters=misfit.matters,
         doubts=words.doubts.format(**names),
         remedy=listed([_remedy(change, model) for change in misfit.changes]),
-        failed_checks=[v.subject for v in failed if {v.check, v.check.partition(":")[0]} & checks],
+        failed_checks=[own.subject for own in failed if _bears_on(misfit, own)],
     )
 
 
 def findings(fit: FitFindings) -> list[Finding]:
     return [finding(fit, misfit) for misfit in misfits_of(fit)]
+
+
+def with_remedy(verdict: Verdict, misfits: Sequence[Misfit], model: Model) -> Verdict:
+    """Its advice gains the lines of the largest misfit that bears on it."""
+    misfit = next((own for own in misfits if _bears_on(own, verdict)), None)
+    if verdict.passed or not misfit:
+        return verdict
+    what = mended(misfit.name)
+    more = f"The misfit behind it is too small to matter ({what})."
+    if misfit.matters:
+        more = (
+            f"The largest misfit behind it calls for {what}: try {_lines(misfit, model)} {MODEL}."
+        )
+    return replace(verdict, advice=f"{verdict.advice} {more}".strip())
+
+
+def advised(fit: FitFindings) -> list[Verdict]:
+    each = (with_remedy(own, misfits_of(fit), fit.model) for own in verdicts(fit.checks, fit.model))
+    return [replace(v, advice=named(v.advice, "NAME", fit.name.partition("-")[0])) for v in each]
 
 
 def unexplained(fit: FitFindings) -> list[str]:

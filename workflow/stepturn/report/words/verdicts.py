@@ -6,16 +6,12 @@ import pandas as pd
 
 from stepturn.checks.bouts import BOUTS
 from stepturn.checks.statistics import FROM, HEADING
-from stepturn.config.formula import backticked
 from stepturn.config.simulation import MAX_DWELL_LIMIT
-from stepturn.model.config_lines import MODEL, named, streams_line, transitions_line
 from stepturn.model.spec import Model
-from stepturn.model.streams import Stream
 from stepturn.report.words.labels import stream_name
 from stepturn.report.words.numbers import significant
 
 BY = "residual_by:"
-_DAY = "cyclic(hour, 24)"
 _ANOTHER_SHAPE = "Another state or another family may suit the data better."
 _MEMORY = "The data have a memory that the model lacks, so intervals are probably too narrow."
 # Each check's subject, and the advice if it fails. Those of curves have no one value to show.
@@ -67,36 +63,13 @@ def _words(check: str) -> tuple[str, str]:
     return (_CURVES | _NUMBERS).get(check, (check.replace("_", " "), ""))
 
 
-def _line(check: str, model: Model, stream: Stream) -> str | None:
-    """The config line that a failed check calls for, unless the model has that term already."""
-    first = f"{stream.name}.{next(iter(stream.family.varied))}"
-    own = next((own for own in model.predictors if own.name == first), None)
-    if check.startswith(BOUTS):
-        longer = f"`dwell_limit: {min(2 * model.ages, MAX_DWELL_LIMIT)}`"
-        return longer if model.ages > 1 else "`dwell: semi_markov`"
-    if check == "daily_cycle":
-        if model.states > 1 and "hour" not in model.design.columns:
-            return transitions_line(model, _DAY)
-        if not (own and "hour" in own.design.columns):
-            return streams_line(model, {first: _DAY})
-    if check == "animal_spread" and not (own and own.design.by_animal):
-        return streams_line(model, {first: "(1 | animal)"})
-    # An angle's residuals have the turn's sign, and its lag has none.
-    lags = not (stream.family.levels or stream.family.circular or (own and own.lags))
-    if check == "residual_autocorrelation" and lags:
-        name = backticked(stream.name)
-        return streams_line(model, {first: f"lag({name})"})
-    return None
-
-
-def verdicts(checks: pd.DataFrame, model: Model, name: str = "NAME") -> list[Verdict]:
-    """From checks.csv or prior_checks.csv. `name` is the model's in the config."""
+def verdicts(checks: pd.DataFrame, model: Model) -> list[Verdict]:
+    """From checks.csv or prior_checks.csv."""
     found = []
     for row in checks.to_dict("records"):
         subject, advice = _words(row["check"])
-        if line := _line(row["check"], model, model.stream(row["stream"])):
-            how = "To take up most of it, try" if "residual" in row["check"] else "Try"
-            advice += named(f" {how} {line} {MODEL}.", "NAME", name)
+        if row["check"].startswith(BOUTS) and 1 < model.ages < MAX_DWELL_LIMIT:
+            advice += f" Try `dwell_limit: {min(2 * model.ages, MAX_DWELL_LIMIT)}`."
         if not row["check"].startswith(BOUTS):
             subject = f"{stream_name(model.stream(row['stream']))}: {subject}"
         number = row["check"] in _NUMBERS or row["check"].startswith((FROM, HEADING))

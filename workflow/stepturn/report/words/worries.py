@@ -9,7 +9,7 @@ from stepturn.fitting.convergence import name_of
 from stepturn.model.config_lines import MODEL, named
 from stepturn.model.quantities import of_each_group
 from stepturn.report.words.findings import Findings, FitFindings
-from stepturn.report.words.labels import counted, listed
+from stepturn.report.words.labels import counted, listed, stream_name
 from stepturn.report.words.misfits import findings
 from stepturn.report.words.numbers import percent, significant
 from stepturn.report.words.verdicts import verdicts
@@ -18,11 +18,13 @@ from stepturn.tracks.columns.stated_errors import GIVEN, MOST_OVER_GIVEN
 
 MUCH_SET_ASIDE = MUCH_DISCOUNTED = 0.1
 MUCH_EXTRAPOLATED = 0.2  # of a curve
+STRONG_LAG = 0.6
 # These go first, since they can change what the numbers mean.
 DECEIVING = (
     *("position_error", "missed_fixes", "filled_positions", "bursts", "unused_animal"),
-    *("interval_too_short", "steps_under_error", "animals_differ", "prior_only", "extrapolated"),
+    *("interval_too_short", "steps_under_error", "strong_lag", "prior_only", "extrapolated"),
 )
+ANIMALS_DIFFER = "animals_differ"
 _Dataset = Findings[FitFindings]
 
 
@@ -74,7 +76,7 @@ def _of_paths(dataset: _Dataset) -> Iterator[Worry]:
 
 
 def _detected(dataset: _Dataset, fit: FitFindings) -> Iterator[Worry]:
-    anchors = {"animals_differ": "checks", "position_error": "states", "missed_fixes": "budgets"}
+    anchors = {ANIMALS_DIFFER: "checks", "position_error": "states", "missed_fixes": "budgets"}
     anchors["steps_under_error"] = "states"
     for found in fit.concerns["concerns"]:
         text = f"{fit.name}: {found['text']}"
@@ -138,15 +140,39 @@ def _without_data(fit: FitFindings) -> Iterator[Worry]:
         yield Worry("extrapolated", text, f"fit-{fit.name}")
 
 
+def _strong_lag(fit: FitFindings) -> Iterator[Worry]:
+    stream, summary = fit.model.stream(fit.model.order_by), fit.summary
+    own = summary["parameter"] == f"{stream.name}.{next(iter(stream.family.varied))}.coefficient"
+    own &= summary["term"] == f"lag({stream.name})"
+    if not stream.family.circular and len(lags := summary[own & (summary["mean"] >= STRONG_LAG)]):
+        states = "state" + "s" * (len(lags) > 1) + " " + listed([str(n) for n in lags["state"]])
+        text = (
+            f"In {states} of {fit.name}, the {stream_name(stream)} follows mostly from the one "
+            "before. Such a state says how steady it is, and not how large. Its lag is "
+            f"{listed([significant(size, 2) for size in lags['mean']])}, and its mean holds only "
+            "after an average row. For states such as slow and fast, use a fit with no lag."
+        )
+        yield Worry("strong_lag", text, f"states-{fit.name}")
+
+
+def _by_size(fit: FitFindings, animals: list[Worry]) -> Iterator[Worry]:
+    """The concern about `animals` says more than their misfit, and takes its place."""
+    for found in findings(fit):
+        if found.kind == "animals" and animals:
+            yield animals.pop()
+        elif found.matters:
+            yield Worry("misfit", f"{found.text} The misfit is {found.size}.", "misfits")
+    yield from animals
+
+
 def _of_fit(dataset: _Dataset, fit: FitFindings) -> Iterator[Worry]:
     for text in fit.diagnostics["problems"]:
         yield Worry("fit_problem", text, f"fit-{fit.name}")
-    yield from _detected(dataset, fit)
+    detected = list(_detected(dataset, fit))
+    yield from _strong_lag(fit)
+    yield from (own for own in detected if own.kind != ANIMALS_DIFFER)
     yield from _without_data(fit)
-    told = {own["kind"] for own in fit.concerns["concerns"]}
-    for found in findings(fit):
-        if found.matters and not (found.kind == "animals" and "animals_differ" in told):
-            yield Worry("misfit", f"{found.text} The misfit is {found.size}.", "misfits")
+    yield from _by_size(fit, [own for own in detected if own.kind == ANIMALS_DIFFER])
     checks = verdicts(fit.checks, fit.model)
     if failed := [verdict.subject for verdict in checks if not verdict.passed]:
         text = (
@@ -212,6 +238,7 @@ def worries(dataset: _Dataset) -> list[Worry]:
         )
     for group in dataset.recommendation["groups"]:
         found += _of_group(dataset, group)
-    places = dict.fromkeys(("failed", "flagged", *DECEIVING), 0) | {"fit_problem": 1, "misfit": 1}
+    places = dict.fromkeys(("failed", "flagged", *DECEIVING), 0)
+    places |= dict.fromkeys(("fit_problem", "misfit", ANIMALS_DIFFER), 1)
     found += [*_of_data(dataset), *_of_paths(dataset)]
     return sorted(found, key=lambda worry: places.get(worry.kind, 2))
