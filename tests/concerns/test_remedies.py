@@ -10,6 +10,7 @@ from stepturn.misfits.find import find_misfits
 from stepturn.model.drawn_paths import FittedPath
 from stepturn.report.words.misfits import with_remedy
 from stepturn.report.words.verdicts import verdicts
+from stepturn.report.words.worries import _strong_lag
 
 pytestmark = pytest.mark.usefixtures("kernel")
 
@@ -94,3 +95,12 @@ def test_a_lag_takes_up_most_of_a_memory(rng, tmp_path):
     assert "calls for a lag" in failed.advice
     _, after = judged(fit.following(failed.advice), "residual_autocorrelation")
     assert abs(after["observed"].iloc[0]) < before["observed"].iloc[0] / 2
+
+
+@pytest.mark.parametrize(("memory", "told"), [(0.3, []), (0.9, ["strong_lag"])])
+def test_a_lag_that_changes_what_a_state_means_is_a_worry(memory, told, rng, tmp_path):
+    streams = {"step": {"family": "lognormal", "formulas": {"mean": "lag(step)"}}}
+    tracks = walks.walk(rng, stay=(0.99, 0.99), memory=memory)
+    fit = fitted(tracks, tmp_path, streams=streams)
+    fit.name = "m"
+    assert [worry.kind for worry in _strong_lag(fit)] == told

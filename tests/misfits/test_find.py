@@ -78,6 +78,17 @@ def test_what_the_tag_measures_of_the_movement_is_no_covariate(features, misfits
     assert misfits(table.assign(rain=np.log(noisy)))[0].covariate == "rain"
 
 
+def test_turns_with_no_direction_get_no_term(features, misfits):
+    table, rng = features(None), np.random.default_rng(1)
+    turns = rng.vonmises(0, 3 * np.exp(0.1 * (table["temperature"].fillna(15) - 15)))
+    aimless = rng.uniform(-np.pi, np.pi, len(table))
+    angle = table["angle"].where(
+        table["angle"].isna(), np.where(table["step"] > 130, turns, aimless)
+    )
+    change = Change("formula", "temperature", "angle", "concentration", [2])
+    assert misfits(table.assign(angle=angle))[0].changes == [change]
+
+
 def test_the_statistic_is_twice_what_a_refit_gains():
     rng = np.random.default_rng(2)
     columns = rng.standard_normal((20_000, 3)) @ [[1, 0.6, 0], [0, 0.8, 0.5], [0, 0, 1]]

@@ -1,5 +1,6 @@
 """Models with every option through every stage, and then `decode`, `simulate` and the API."""
 
+import re
 import shutil
 
 import numpy as np
@@ -196,3 +197,15 @@ def test_mistakes_get_one_message(folder, arguments, words):
     assert done.returncode == 2
     assert words in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_under_a_lag_the_report_gives_the_steps_as_seen(folder):
+    states = pd.read_csv(folder / LAGGED / "states.csv")
+    rows = states.merge(pd.read_parquet(folder / "results/lagged/features.parquet"), on="row")
+    page = (folder / "results/lagged/report.html").read_text()
+    seen = re.findall(r">([\d.,]+) to ([\d.,]+)</td>", page.partition("middle 80% as seen")[2])[:2]
+    ends = rows.groupby("state")["step"].quantile([0.1, 0.9]).to_numpy()
+    assert [float(end.replace(",", "")) for pair in seen for end in pair] == pytest.approx(
+        ends, rel=0.05
+    )
+    assert "as seen" not in (folder / "results/herd/report.html").read_text()

@@ -7,6 +7,7 @@ import pytest
 from stepturn.report.page import render as page_module
 from stepturn.report.page.render import render_page
 from stepturn.report.page.tables import Tables
+from stepturn.report.words.worries import worries
 
 
 class Page(HTMLParser):
@@ -121,6 +122,22 @@ def test_misfits_are_told_by_size_with_what_they_put_in_doubt(make_dataset, fit)
     assert "each row about 11% more probable. It bears on 2 failed checks" in rest
     assert "more than one kind of movement. too small to matter" in rest
     assert "accounts for: step length: share of zeros." in rest
+
+
+def test_animals_that_differ_are_told_once_and_at_their_size(make_dataset, fit):
+    def misfit(kind, gain, term):
+        return {"kind": kind, "gain": gain, "changes": [{"what": "transitions", "value": term}]}
+
+    dataset, told = make_dataset(fit), [{"kind": "animals_differ", "text": "They differ."}]
+    daily = misfit("daily_cycle", 0.05, "cyclic(hour, 24)")
+    small, large = (misfit("animals", gain, "(1 | animal)") for gain in (0.01, 0.1))
+    for misfits, kinds in (
+        ([daily, small], ["misfit", "animals_differ"]),
+        ([large, daily], ["animals_differ", "misfit"]),
+    ):
+        concerns = dataset.fits[0].concerns | {"concerns": told, "misfits": misfits}
+        found = [worry.kind for worry in worries(changed(dataset, concerns=concerns))]
+        assert [kind for kind in found if kind in kinds] == kinds
 
 
 def test_failed_fits_are_named_even_when_none_is_left(page, fit):
