@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import walks
-from advice import fitted
+from advice import fitted, lines_in
 from stepturn.concerns.position_error import find_outliers, find_scatter
 
 pytestmark = pytest.mark.usefixtures("kernel")
@@ -139,3 +139,13 @@ def test_a_dropped_collar_is_no_state_and_its_line_removes_it(rng, tmp_path):
     assert removed[dropped][1:].all()
     assert set(tracks.loc[removed & ~dropped, "truth"]) <= {1}  # its last rest was at that place
     assert not walks.warned(after, "position_error")
+
+
+def test_fixes_from_the_makers_yard_are_told_with_a_line_that_removes_them(rng, tmp_path):
+    tracks = walks.walk(rng, animals=1)
+    tracks.loc[:29, ["x", "y"]] = rng.normal([500_000, 5_700_000], 10, (30, 2))
+    tracks.loc[:29, "time"] -= pd.Timedelta(days=20)
+    (text,) = walks.warned(walks.read(tracks, tmp_path, unit="m"), "off_the_animal")
+    assert "30 fixes" in text
+    kept = walks.read(tracks, tmp_path, unit="m", **lines_in(text)[0])
+    assert (len(kept), walks.warned(kept, "off_the_animal")) == (570, [])

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.path import Path
 from pyproj import Geod
 
-from stepturn.report.figures import tracks
+from stepturn.report.figures import overview, tracks
 from stepturn.report.maps.backdrop import backdrop
 from stepturn.report.maps.chart import Chart, frame_of
 
@@ -40,6 +40,20 @@ def test_the_scale_bar_is_as_long_as_it_says(fit):
     (bar,) = axes.artists
     assert (bar.txt_label.get_text(), bar.size_bar.get_children()[0].get_width()) == ("1 km", 1)
     assert "45.15°N" in [text.get_text() for text in axes.texts]
+
+
+@pytest.mark.parametrize(("far", "rings"), [((13.5, 52.4), 2), ((11.06, 46.01), 0)])
+def test_sites_far_apart_are_ringed_and_the_first_screen_shows_the_main_one(fit, far, rings):
+    walk = np.random.default_rng(0).normal(0, 0.001, (2, 240)).cumsum(axis=1)
+    away = np.arange(240) >= 180
+    x, y = walk + np.where(away, np.array(far)[:, None], [[11.05], [46]])
+    rows = fit.inputs.rows.assign(x=x, y=y, track=away.astype(int))
+    inputs = replace(fit.inputs, rows=rows, crs=DEGREES)
+    lines = tracks.all_tracks(inputs).panels[0].lines
+    assert sum(len(line.get_xdata()) for line in lines if line.get_marker() == "o") == rings
+    glance = overview.at_a_glance(inputs)
+    assert glance.panels[0].dataLim.width < 10
+    assert ("25% of the steps lie far off this map." in glance.notes) == bool(rings)
 
 
 def test_a_plane_has_axes_and_no_earth(fit):

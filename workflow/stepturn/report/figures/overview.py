@@ -17,7 +17,8 @@ def at_a_glance(fit: FigureInputs) -> Sheet:
     streams = streams[: 2 if len(drawn.state) else 3]
     sheet = Sheet(pd.DataFrame(), len(streams) + bool(len(drawn.state)), 3, 2.1, wide=True)
     if len(drawn.state):
-        sheet.notes = tracks.draw_map(sheet.panels[0], fit, drawn, 3)
+        drawn, left_out = tracks.at_the_main_site(drawn, fit.crs)
+        sheet.notes = left_out + tracks.draw_map(sheet.panels[0], fit, drawn, 3, not left_out)
     tables = []
     for axes, stream in zip(sheet.panels[-len(streams) :], streams, strict=True):
         tables.append(densities.draw_states(axes, fit, stream)[0])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from scipy.cluster.hierarchy import fclusterdata
 
 from stepturn.arrays import Floats, Ints
 from stepturn.report.drawing import canvas
@@ -13,9 +14,13 @@ from stepturn.report.drawing.maps import Map
 from stepturn.report.drawing.palette import INK, state_colour
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
+from stepturn.report.maps.chart import Chart
+from stepturn.report.words.numbers import percent
 
 MAX_STEPS = 20_000  # in one figure
 MAX_ANIMALS = 6
+SPECK = 0.03  # of a map's side
+MOST_SPOTS = 6
 _OVERLAP = "Lower states are drawn on top, so the amount of a colour is not a share of time."
 
 
@@ -41,6 +46,32 @@ def steps(rows: pd.DataFrame, path: Ints, limit: int) -> Steps:
     return Steps(x[ends], y[ends], path[ends[:, 0]], ends[:, 0], stride)
 
 
+def _spots(x: Floats, y: Floats) -> Ints | None:
+    """If all steps lie in a few specks far apart, as with two study sites, the spot of each.
+    `x` and `y` are those of `Steps`, on the map."""
+    side = max(np.ptp(x), np.ptp(y))
+    if not side > 0 or np.hypot(np.diff(x), np.diff(y)).max() > SPECK * side:
+        return None
+    cells = (np.c_[x[:, 0], y[:, 0]] / (SPECK * side / 4)).round()
+    cells, cell = np.unique(cells, axis=0, return_inverse=True)
+    if len(cells) > 25 * MOST_SPOTS:
+        return None
+    spot = fclusterdata(cells, 4, "distance") - 1
+    fits = all(np.ptp(cells[spot == own], axis=0).max() <= 4 for own in range(spot.max() + 1))
+    return spot[cell] if fits and spot.max() < MOST_SPOTS else None
+
+
+def at_the_main_site(drawn: Steps, crs: str | None) -> tuple[Steps, list[str]]:
+    """Where a map of all would show only specks, the steps of the fullest, and a note."""
+    chart = Chart.around(drawn.x, drawn.y, crs)
+    spot = _spots(*(chart.place(drawn.x, drawn.y) if chart else (drawn.x, drawn.y)))
+    if spot is None:
+        return drawn, []
+    own = spot == np.bincount(spot).argmax()
+    kept = Steps(drawn.x[own], drawn.y[own], drawn.state[own], drawn.start[own], drawn.stride)
+    return kept, [f"{percent(1 - own.mean())} of the steps lie far off this map."]
+
+
 def _places(fit: FigureInputs) -> dict[str, Floats]:
     """Those that the model uses, and that are the same for all rows."""
     ground = fit.model.ground
@@ -59,16 +90,22 @@ def draw_map(
     x, y = np.vstack([*marked.values(), np.column_stack([drawn.x.ravel(), drawn.y.ravel()])]).T
     panel = Map(axes, x, y, fit.crs)
     x, y = panel.place(x, y)
+    ends = [part[len(marked) :].reshape(-1, 2) for part in (x, y)]
     # Low states last, wider and with round ends, or their short steps would be hidden.
     for state in np.unique(drawn.state)[::-1]:
-        ends = (part[len(marked) :].reshape(-1, 2)[drawn.state == state] for part in (x, y))
-        lines = (np.c_[part, np.full(len(part), np.nan)].ravel() for part in ends)
+        own = drawn.state == state
+        lines = (np.c_[part[own], np.full(own.sum(), np.nan)].ravel() for part in ends)
         colour, width = state_colour(int(state)), 1.5 if state == 1 else 0.8
         axes.plot(*lines, color=colour, lw=width, solid_capstyle="round", snap=False)
+    if (spot := _spots(*ends)) is not None:
+        first = np.unique(spot, return_index=True)[1]
+        axes.plot(*(own[first, 0] for own in ends), "o", mfc="none", mec=INK, ms=12)
     for name, *at in zip(marked, x, y, strict=False):
         axes.plot(*at, "^", color=INK, mec="white", ms=8)
         axes.annotate(canvas.short(name, 16), (at[0], at[1]), (5, 5), textcoords="offset points")
-    return panel.finish(ticks)
+    return ["Tracks that are too small to see are ringed."] * (spot is not None) + panel.finish(
+        ticks
+    )
 
 
 def _table(rows: pd.DataFrame, drawn: Steps) -> pd.DataFrame:

@@ -80,7 +80,10 @@ def _earth(chart: Chart, x: Floats, y: Floats) -> dict[str, Any]:
         for points, colour in ((behind.graticule, PALE), (behind.coast, COAST))
         if (path := _svg_path(points))
     ]
-    labels = [{"x": x, "y": y, "text": text} for x, y, text, _ in behind.labels]
+    labels = [
+        {"x": x, "y": y, "text": text, "xanchor": "center" if meridian else "left"}
+        for x, y, text, meridian in behind.labels
+    ]
     return {"shapes": shapes, "labels": labels, "credit": behind.credit}
 
 

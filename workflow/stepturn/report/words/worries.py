@@ -23,6 +23,7 @@ STRONG_LAG = 0.6
 DECEIVING = (
     *("position_error", "missed_fixes", "filled_positions", "bursts", "unused_animal"),
     *("interval_too_short", "steps_under_error", "strong_lag", "prior_only", "extrapolated"),
+    "off_the_animal",
 )
 ANIMALS_DIFFER = "animals_differ"
 _Dataset = Findings[FitFindings]
@@ -233,12 +234,13 @@ def worries(dataset: _Dataset) -> list[Worry]:
         text = f"Failed, with no results: {listed(list(dataset.failed), 4)}."
         found.append(Worry("failed", text, "fits"))
     if flagged := [fit.name for fit in dataset.fits if fit.diagnostics["flagged"]]:
-        found.append(
-            Worry("flagged", f"Flagged, and not to be used: {listed(flagged, 4)}.", "fits")
-        )
+        text = f"Flagged, and not to be used: {listed(flagged, 4)}."
+        found.append(Worry("flagged", text, "fits"))
     for group in dataset.recommendation["groups"]:
         found += _of_group(dataset, group)
-    places = dict.fromkeys(("failed", "flagged", *DECEIVING), 0)
+    places = dict.fromkeys(("failed", *DECEIVING), 0)
+    # Where there is a sound fit to read, that others are not says little about it.
+    places["flagged"] = 0 if any(not g["fit"] for g in dataset.recommendation["groups"]) else 2
     places |= dict.fromkeys(("fit_problem", "misfit", ANIMALS_DIFFER), 1)
     found += [*_of_data(dataset), *_of_paths(dataset)]
     return sorted(found, key=lambda worry: places.get(worry.kind, 2))

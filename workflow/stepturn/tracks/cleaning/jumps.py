@@ -245,5 +245,6 @@ def _tell_deployment(
     notes.warn(
         f"At the {side} of a track, a jump far beyond the other steps sets some fixes apart: "
         f"{'; '.join(told[:10])}{'; …' if len(told) > 10 else ''}. They were kept. If they are "
-        f"from {when}, {remedy}.{closer if limits else ''}"
+        f"from {when}, {remedy}.{closer if limits else ''}",
+        "off_the_animal",
     )
