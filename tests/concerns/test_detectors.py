@@ -144,7 +144,7 @@ def test_a_dropped_collar_is_no_state_and_its_line_removes_it(rng, tmp_path):
 def test_fixes_from_the_makers_yard_are_told_with_a_line_that_removes_them(rng, tmp_path):
     tracks = walks.walk(rng, animals=1)
     tracks.loc[:29, ["x", "y"]] = rng.normal([500_000, 5_700_000], 10, (30, 2))
-    tracks.loc[:29, "time"] -= pd.Timedelta(days=20)
+    tracks.loc[:29, "time"] -= pd.Timedelta(days=1)
     (text,) = walks.warned(walks.read(tracks, tmp_path, unit="m"), "off_the_animal")
     assert "30 fixes" in text
     kept = walks.read(tracks, tmp_path, unit="m", **lines_in(text)[0])
