@@ -23,6 +23,7 @@ from stepturn.fitting.fit import fit_model
 from stepturn.grid import job_seed
 from stepturn.misfits.find import find_misfits
 from stepturn.model.drawn_paths import FittedPath
+from stepturn.store.files import read_csv
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from planted import FAULTS, planted_tracks
@@ -48,10 +49,11 @@ def end_of_improving(fault: str, seed: int) -> str:
         tracks = planted_tracks(fault, np.random.default_rng(seed))
         results = stepturn.fit(tracks, out=scratch, states=2, improve=True, progress=False)
         chosen = results.comparison.query("recommended")
-    if chosen.empty:
-        return "all flagged"
-    verdict = "fails a check" if chosen["failed_checks"].item() else "passes"
-    return f"{chosen['model'].item()} {verdict}"
+        if chosen.empty:
+            return "all flagged"
+        failed = read_csv(results.recommended.folder / "checks.csv").query("not passed")
+    checks = ", ".join(failed["stream"] + " " + failed["check"])
+    return f"{chosen['fit'].item()} {f'fails {checks}' if checks else 'passes'}"
 
 
 def main() -> None:
@@ -63,7 +65,7 @@ def main() -> None:
     if unknown := set(given.faults) - {*FAULTS, NONE}:
         parser.error(f"there is no fault {min(unknown)}")
     header("planted", "where it ends" if given.improve else "the first finding that matters")
-    with ProcessPoolExecutor(1 if given.improve else None) as pool:
+    with ProcessPoolExecutor() as pool:
         for fault in given.faults:
             seeds = [job_seed(1, fault, str(number)) for number in range(given.sets)]
             run = end_of_improving if given.improve else first_finding

@@ -78,6 +78,17 @@ def test_stray_fixes_are_no_state(rng, tmp_path):
     assert after.attrs["set_aside"]["spike"] == pytest.approx(30, abs=2)
 
 
+def test_short_trips_among_zero_steps_have_their_size_and_get_no_speed_limit():
+    """As rounded positions give: rest, travel, and two steps that are zero or go out and back."""
+    steps = [[5] * 2 + [900] * 7 + [own] * 2 for own in (0, 0, 70) * 20]
+    table = pd.DataFrame(
+        {"step": np.ravel(steps), "angle": np.tile([0] * 10 + [np.pi], 60), "track": 1}
+    )
+    state = np.select([table["step"] == 5, table["step"] == 900], [0, 2], 1)
+    found = find_outliers(table, np.eye(3)[state])
+    assert (found.state, found.trips, found.typical, found.are_long) == (1, 20, 70, False)
+
+
 @pytest.mark.parametrize(
     "lose",
     [lambda t, rng: walks.losing(t, [0.3, 0.05], rng), lambda t, rng: walks.denning(t, 0.4, rng)],

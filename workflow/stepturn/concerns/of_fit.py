@@ -134,6 +134,9 @@ def _of_outliers(fit: _Fitted, found: Outliers) -> str:
         f"State {found.state + 1} is {found.trips:,} trips of about {fit.length(found.typical)} "
         f"out and straight back (a correlation of {found.correlation:.2f}), as stray fixes give."
     )
+    if not found.are_long:
+        line = f"`states: [{fit.model.states - 1}]`"
+        return f"{text} They are too short for a speed limit to find, so set {line} {MODEL}."
     if not (fit.ingested["start"] and fit.ingested["positions"]) or fit.ingested["steps_given"]:
         return f"{text} Empty those positions in the file."
     metres = found.shortest * (1000 if fit.ingested["unit"] == "km" else 1)

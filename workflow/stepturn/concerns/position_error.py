@@ -39,6 +39,7 @@ class Outliers:
     correlation: float
     shortest: float  # the 10th percentile of those steps, and their median
     typical: float
+    are_long: bool  # beside the median step of all states
 
 
 class _Moves:
@@ -118,7 +119,12 @@ def find_outliers(features: pd.DataFrame, probabilities: Floats) -> Outliers | N
         rows = (path == state) & (probabilities[:, state] > 0)
         pairs, bouts = moves.pairs(rows), int((rows & ~np.roll(rows, 1)).sum())
         brief = 1.5 * bouts < rows.sum() < 3 * bouts
-        if brief and pairs.sum() >= LEAST_TRIPS and moves.correlation(pairs) <= -OUT_AND_BACK:
-            shortest, typical = np.quantile(np.minimum(moves.step, moves.before)[pairs], [0.1, 0.5])
-            return Outliers(int(state), bouts, moves.correlation(pairs), shortest, typical)
+        legs = np.minimum(moves.step, moves.before)[pairs]
+        legs, correlation = legs[legs > 0], moves.correlation(pairs)
+        if brief and len(legs) >= LEAST_TRIPS and correlation <= -OUT_AND_BACK:
+            shortest, typical = np.quantile(legs, [0.1, 0.5])
+            are_long = bool(shortest > np.nanmedian(moves.step))
+            return Outliers(
+                int(state), min(bouts, len(legs)), correlation, shortest, typical, are_long
+            )
     return None

@@ -31,11 +31,37 @@ def _gain_of_a_state(dataset: _Dataset, fit: str) -> float:
     return float(rows["elpd"][larger] - rows["elpd"][fit]) / int(rows["rows"][fit])
 
 
+def _promise(dataset: _Dataset, fit: str, proposed: Sequence[Proposal]) -> float:
+    """The score that the best of its proposals should reach."""
+    row = dataset.comparison.set_index("fit").loc[fit]
+    gain = max((sum(misfit.gain for misfit in own.mends) for own in proposed), default=0)
+    return float(row["elpd"] + row["rows"] * gain)
+
+
+def _from_a_rival(
+    dataset: _Dataset, config: Mapping[str, Any], fit: str, to_beat: float
+) -> list[Proposal]:
+    """One remedy can uncover a larger misfit, so a model that lost may be a step from winning."""
+    rows = dataset.comparison.set_index("fit")
+    alike = (rows["group"] == rows["group"][fit]) & (rows["states"] <= rows["states"][fit])
+    best = list[Proposal]()
+    for rival in dataset.fits:
+        is_sound = not (rival.diagnostics["flagged"] or rival.concerns["error_state"])
+        was_proposed = config["models"][GridPoint.named(rival.name).model].get("origin")
+        if alike[rival.name] and is_sound and was_proposed and rival.name != fit:
+            first = propose(config, rival.name, misfits_of(rival))[:1]
+            if first and (promise := _promise(dataset, rival.name, first)) > to_beat:
+                best, to_beat = first, promise
+    return best
+
+
 def proposals(dataset: _Dataset, config: Mapping[str, Any]) -> list[Proposal]:
     found = list[Proposal]()
     for name in dataset.recommended:
         misfits, gain = misfits_of(dataset.fit(name)), _gain_of_a_state(dataset, name)
-        found += propose(with_proposals(config, found), name, misfits, gain)
+        found += (own := propose(with_proposals(config, found), name, misfits, gain))
+        to_beat = _promise(dataset, name, own)
+        found += _from_a_rival(dataset, with_proposals(config, found), name, to_beat)
     return found
 
 

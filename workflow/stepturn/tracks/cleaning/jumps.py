@@ -22,6 +22,7 @@ _SHORTEST_SPIKE = 1000.0  # m; a shorter one may be a trip from a nest
 _WALKING, _FASTEST = 5 / 3.6, 250 / 3.6  # m/s
 _GPS_ERROR = 100.0  # m, which any step may owe to it
 _LYING_STILL = 0.25  # of the animal's median step
+_ENOUGH_FOR_A_STATE = 20  # fixes
 _RARE = 0.02  # trips that hold a greater share of the fixes are a habit
 
 
@@ -183,7 +184,7 @@ def doubt_deployment(route: Route, notes: Notes) -> None:
     long = _long_step(np.sort(step[step > 0])[:-2])
     suspects = np.unique(route.animal[step > _SUSPECT * long])
     for side, direction in (("start", 1), ("end", -1)):
-        limits, told = {}, []
+        limits, told, fixes = {}, [], 0
         for animal in suspects:
             own = np.arange(*np.searchsorted(route.animal, [animal, animal + 1]))[::direction]
             count, distance = _apart(route.points[own], long)
@@ -191,7 +192,7 @@ def doubt_deployment(route: Route, notes: Notes) -> None:
                 continue
             if _may_have_travelled(route, own, count, long):
                 continue
-            edge = route.rows.iloc[own[count]]
+            edge, fixes = route.rows.iloc[own[count]], fixes + count
             told.append(
                 f"{counted(count, 'fix', 'fixes')} of '{edge['animal']}', "
                 f"{_far(distance, route)} away"
@@ -200,7 +201,8 @@ def doubt_deployment(route: Route, notes: Notes) -> None:
                 time = edge["time"].floor("s") if side == "start" else edge["time"].ceil("s")
                 limits[edge["animal"]] = f"{time:%Y-%m-%d %H:%M:%S}Z"
         if told:
-            _tell_deployment(side, told, limits, route, notes)
+            kind = "off_the_animal" if fixes >= _ENOUGH_FOR_A_STATE else "data"
+            notes.warn(_of_deployment(side, told, limits, route, notes), kind)
 
 
 def _may_have_travelled(route: Route, own: np.ndarray, count: int, long: float) -> bool:
@@ -236,15 +238,14 @@ def period_line(side: str, limits: dict[str, str], route: Route, notes: Notes) -
     return notes.setting(f"{side}: {in_yaml(given | limits)}")
 
 
-def _tell_deployment(
+def _of_deployment(
     side: str, told: list[str], limits: dict[str, str], route: Route, notes: Notes
-) -> None:
+) -> str:
     remedy = f"set {period_line(side, limits, route, notes)}" if limits else "delete those rows"
     closer = " Your field notes may give a better time: fixes near the site cannot be told apart."
     when = "before deployment" if side == "start" else "after the tag came off"
-    notes.warn(
+    return (
         f"At the {side} of a track, a jump far beyond the other steps sets some fixes apart: "
         f"{'; '.join(told[:10])}{'; …' if len(told) > 10 else ''}. They were kept. If they are "
-        f"from {when}, {remedy}.{closer if limits else ''}",
-        "off_the_animal",
+        f"from {when}, {remedy}.{closer if limits else ''}"
     )
