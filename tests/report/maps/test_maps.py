@@ -35,6 +35,16 @@ def test_each_step_is_drawn_at_its_length_on_the_earth(fit, name):
     assert axes.dataLim.width < 2.5 * max(metres) / 1000
 
 
+@pytest.mark.parametrize("name", TRACKS)
+def test_no_label_loses_a_digit_to_the_edge(fit, name):
+    axes = map_of(fit, *TRACKS[name])
+    axes.figure.set_size_inches(2.4, 2.1)
+    axes.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert boxes
+    assert all(axes.bbox.x0 <= box.x0 and box.x1 <= axes.bbox.x1 for box in boxes)
+
+
 def test_the_scale_bar_is_as_long_as_it_says(fit):
     axes = map_of(fit, [500_000, 503_000], [5_000_000] * 2, "EPSG:32633")
     (bar,) = axes.artists

@@ -62,8 +62,7 @@ class Map:
         axes.add_collection(areas, autolim=False)
         axes.add_artist(Line2D(*behind.graticule.T, color=PALE, lw=0.5, zorder=0.4))
         axes.add_artist(Line2D(*behind.coast.T, color=COAST, lw=0.5, zorder=0.5))
-        for x, y, text, meridian in behind.labels:
-            side = "center" if meridian else "left"
+        for x, y, text, side in behind.labels:
             axes.text(x, y, text, size=7, color=MODEL, ha=side, va="center", clip_on=True, zorder=4)
         _scale_bar(axes, self.frame)
         axes.set(xticks=[], yticks=[])

@@ -27,7 +27,7 @@ class Backdrop:
     """Lines are (n, 2), and broken by NaN."""
 
     graticule: Floats
-    labels: list[tuple[float, float, str, bool]]  # where, what, and whether of a meridian
+    labels: list[tuple[float, float, str, str]]  # where, what, and which part of the text is there
     areas: list[tuple[bool, Floats]] = field(default_factory=list)  # whether land, and its ring
     coast: Floats = field(default_factory=lambda: _GAP)
     credit: str = ""
@@ -68,7 +68,10 @@ def _graticule(chart: Chart, frame: Box, view: Box, most: int) -> Backdrop:
             at, text = inside[x[line, inside].argmin()], _degrees(lat[line, 0], "SN")
         else:
             continue
-        labels.append((float(x[line, at]), float(y[line, at]), text, meridian))
+        # Cut off by the edge, 120°E would read 20°E.
+        across = (x[line, at] - frame.west) / (frame.east - frame.west)
+        side = "right" if across > 0.9 else "center" if meridian and across > 0.1 else "left"
+        labels.append((float(x[line, at]), float(y[line, at]), text, side))
     lines = [own for line in np.stack([x, y], axis=-1) for own in (line[::3], line[-1:], _GAP)]
     return Backdrop(np.vstack([_GAP, *lines]), labels)
 

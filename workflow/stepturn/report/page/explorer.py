@@ -80,10 +80,7 @@ def _earth(chart: Chart, x: Floats, y: Floats) -> dict[str, Any]:
         for points, colour in ((behind.graticule, PALE), (behind.coast, COAST))
         if (path := _svg_path(points))
     ]
-    labels = [
-        {"x": x, "y": y, "text": text, "xanchor": "center" if meridian else "left"}
-        for x, y, text, meridian in behind.labels
-    ]
+    labels = [{"x": x, "y": y, "text": text, "xanchor": side} for x, y, text, side in behind.labels]
     return {"shapes": shapes, "labels": labels, "credit": behind.credit}
 
 
