@@ -38,9 +38,7 @@ def _promise(dataset: _Dataset, fit: str, proposed: Sequence[Proposal]) -> float
     return float(row["elpd"] + row["rows"] * gain)
 
 
-def _from_a_rival(
-    dataset: _Dataset, config: Mapping[str, Any], fit: str, to_beat: float
-) -> list[Proposal]:
+def _from_a_rival(dataset: _Dataset, config: Config, fit: str, to_beat: float) -> list[Proposal]:
     """One remedy can uncover a larger misfit, so a model that lost may be a step from winning."""
     rows = dataset.comparison.set_index("fit")
     alike = (rows["group"] == rows["group"][fit]) & (rows["states"] <= rows["states"][fit])
