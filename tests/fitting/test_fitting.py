@@ -123,19 +123,27 @@ def test_a_rival_optimum_is_reported():
 
 
 def test_a_spare_state_is_named_early_and_sampled_roughly_unless_the_user_asks_for_more():
-    rng, said = np.random.default_rng(6), []
-    table = feature_table([4000], step=rng.gamma(2, 50, 4000), angle=rng.vonmises(0, 2, 4000))
-    model, series = prepared(table, 2)
-    rough = fit_model(model, series, Sampler(chains=2, draws=200), 1, 2, said.append)
-    assert any("looks spare" in text for text in said)
-    full = fit(table, 2, sampler=Sampler(chains=2, draws=200, max_treedepth=11))
-    for result in (rough, full):
+    """The values are evenly spread, so a second state has no chance pattern to find. Chains that
+    happen to stay where trajectories are short need no short cut, so not every fit takes it."""
+    rng, even = np.random.default_rng(6), (np.arange(64) + 0.5) / 64
+    steps, angles = np.meshgrid(stats.gamma.ppf(even, 2, scale=50), stats.vonmises.ppf(even, 2))
+
+    def fitted(**more):
+        order, said = rng.permutation(steps.size), []
+        table = feature_table([steps.size], step=steps.flat[order], angle=angles.flat[order])
+        sampler = Sampler(chains=2, draws=200, **more)
+        result = fit_model(*prepared(table, 2), sampler, 1, 2, said.append, tries=1)
         assert result.diagnostics["flagged"]
-        assert "Use fewer states, with `states: [1]`" in result.diagnostics["problems"][0]
         assert result.draws.initial.shape == (2, 200, 2)
-    assert rough.statistics["n_steps"].max() == 31 < full.statistics["n_steps"].max()
-    assert "these estimates are rough" in rough.diagnostics["problems"][-1]
-    assert not any("rough" in text for text in full.diagnostics["problems"])
+        first, *_ = problems = result.diagnostics["problems"]
+        is_rough, told = "these estimates are rough" in problems[-1], " ".join(said)
+        assert is_rough == ("looks spare" in told and "not spare after all" not in told)
+        # Chains that are stuck apart are told of as that.
+        assert ("Use fewer states, with `states: [1]`" if is_rough else "fewer") in first
+        return is_rough, result.statistics["n_steps"].max()
+
+    assert {longest for is_rough, longest in (fitted() for _ in range(6)) if is_rough} == {31}
+    assert not fitted(max_treedepth=11)[0]
 
 
 def test_a_fit_that_only_looked_spare_at_first_is_sampled_in_full(tracks, monkeypatch):
