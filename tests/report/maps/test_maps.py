@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,20 @@ def test_no_label_loses_a_digit_to_the_edge(fit, name):
     boxes = [text.get_window_extent() for text in axes.texts]
     assert boxes
     assert all(axes.bbox.x0 <= box.x0 and box.x1 <= axes.bbox.x1 for box in boxes)
+
+
+@pytest.mark.parametrize("name", TRACKS)
+def test_no_label_runs_into_another_or_the_scale_at_any_size(fit, name):
+    axes = map_of(fit, *TRACKS[name])
+    counts = []
+    for inches in (1.5, 2.4, 6):
+        axes.figure.set_size_inches(inches, inches)
+        axes.figure.draw_without_rendering()
+        shown = [own for own in (*axes.texts, *axes.artists) if own.get_visible()]
+        boxes = [own.get_window_extent() for own in shown]
+        assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+        counts.append(len(boxes))
+    assert 2 < counts[0] <= counts[-1]
 
 
 def test_the_scale_bar_is_as_long_as_it_says(fit):

@@ -1,11 +1,15 @@
 """A panel as a map: with coasts, a graticule and a scale where the place on Earth is known."""
 
 import math
+from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from stepturn.arrays import Floats
@@ -17,7 +21,22 @@ from stepturn.report.words.numbers import significant
 TRUE_TO_SCALE = 3000  # km; across a wider map the scale is off by over 1%
 
 
-def _scale_bar(axes: Axes, frame: Box) -> None:
+class _Label(Text):
+    """It is left out where it would run into an earlier one, which only the panel's size tells."""
+
+    def __init__(self, x: float, y: float, text: str, earlier: list[Artist], **style: Any) -> None:
+        super().__init__(x, y, text, **style)
+        self._earlier = earlier
+
+    def draw(self, renderer: RendererBase) -> None:
+        self.set_visible(True)
+        box = self.get_window_extent(renderer)
+        shown = (own.get_window_extent(renderer) for own in self._earlier if own.get_visible())
+        self.set_visible(not any(box.overlaps(own) for own in shown))
+        super().draw(renderer)
+
+
+def _scale_bar(axes: Axes, frame: Box) -> Artist:
     power = 10.0 ** math.floor(math.log10(frame.side / 3))
     km = max(own * power for own in (1, 2, 5) if own * power <= frame.side / 3)
     label = f"{significant(km)} km" if km >= 1 else f"{significant(1000 * km)} m"
@@ -25,7 +44,7 @@ def _scale_bar(axes: Axes, frame: Box) -> None:
         axes.transData, km, label, "upper right", 0.3, 0.3, color=INK, fontproperties={"size": 8}
     )
     bar.patch.set(alpha=0.7, lw=0)
-    axes.add_artist(bar)
+    return axes.add_artist(bar)
 
 
 class Map:
@@ -62,9 +81,10 @@ class Map:
         axes.add_collection(areas, autolim=False)
         axes.add_artist(Line2D(*behind.graticule.T, color=PALE, lw=0.5, zorder=0.4))
         axes.add_artist(Line2D(*behind.coast.T, color=COAST, lw=0.5, zorder=0.5))
+        written = [_scale_bar(axes, self.frame)]
+        style = {"size": 7, "color": MODEL, "va": "center", "zorder": 4}
         for x, y, text, side in behind.labels:
-            axes.text(x, y, text, size=7, color=MODEL, ha=side, va="center", clip_on=True, zorder=4)
-        _scale_bar(axes, self.frame)
+            written.append(axes.add_artist(_Label(x, y, text, written.copy(), ha=side, **style)))
         axes.set(xticks=[], yticks=[])
         axes.spines[:].set(visible=True, color=MODEL, lw=0.6)
         wide = ["The scale is true at the centre."] * (self.frame.side > TRUE_TO_SCALE)
