@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stepturn.cli import split_arguments
-from stepturn.config.dataset import dataset_name
 from stepturn.config.formula import parse_formula
 from stepturn.config.load import read_config, validate
+from stepturn.config.naming import dataset_name
 from stepturn.config.priors import parse_prior
 from stepturn.errors import InputError
 

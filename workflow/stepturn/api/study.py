@@ -13,9 +13,10 @@ import pandas as pd
 from stepturn.api.following import follow_run
 from stepturn.api.reading import Files, listed_files
 from stepturn.api.results import Results
-from stepturn.config.dataset import Dataset, dataset_name
+from stepturn.config.dataset import Dataset
 from stepturn.config.load import validate
 from stepturn.config.model import ModelSettings
+from stepturn.config.naming import dataset_name
 from stepturn.config.study import Study
 from stepturn.errors import InputError, suggest
 from stepturn.store.files import atomically

@@ -8,8 +8,8 @@ import pandas as pd
 
 from stepturn.clock import FROM_TIMES
 from stepturn.commands.inspect import dataset_settings, other_columns, read_file
-from stepturn.config.dataset import dataset_name
 from stepturn.config.formula import backticked
+from stepturn.config.naming import dataset_name
 from stepturn.tracks.notes import in_yaml, spelled
 
 _EXPLAINED = {

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from stepturn.config.dataset import dataset_name
 from stepturn.config.load import validate
+from stepturn.config.naming import dataset_name
 from stepturn.errors import InputError
 from stepturn.tracks.ingest import Ingested, ingest
 from stepturn.tracks.notes import counted, spelled

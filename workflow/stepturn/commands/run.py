@@ -10,8 +10,8 @@ from typing import Any
 from stepturn.commands.launch import Launch
 from stepturn.commands.outcome import Outcome
 from stepturn.commands.profiles import with_profiles
-from stepturn.config.dataset import dataset_name
 from stepturn.config.load import validate
+from stepturn.config.naming import dataset_name
 from stepturn.errors import InputError, StepturnError
 from stepturn.grid import Failures, Grid
 from stepturn.jobs.checksums import read_note

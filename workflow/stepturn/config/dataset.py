@@ -3,7 +3,6 @@
 import math
 import re
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -19,12 +18,6 @@ from stepturn.config.spelling import Column, Spelling, TimeColumns, zone_named
 KNOWN_STATE = "known_state"  # its name among the features
 SOLAR = "solar"
 START = "start"  # the place that is each animal's first fix
-
-
-def dataset_name(tracks: str) -> str:
-    """The file's name, less its extensions, with _ for what a name cannot hold."""
-    stem = re.sub(r"(?<=.)(\.[A-Za-z][A-Za-z0-9]*|\.7z)+$", "", Path(tracks).name)
-    return re.sub(r"[^A-Za-z0-9_]", "_", stem)[:80] or "tracks"
 
 
 def _moment(value: Any) -> str:
