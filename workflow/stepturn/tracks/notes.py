@@ -14,6 +14,7 @@ class Notes:
     dataset: Dataset
     name: str
     of_tracks: bool = True  # and not of a table that is joined to them
+    earlier: bool = False  # whether they are read for a fit of formats 1 to 5, as its data were
     zone_known: bool = False  # whether the fixes state their time zone
     formats: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
