@@ -11,6 +11,7 @@ from stepturn.tracks.cleaning import filled_positions, jumps, sensors, stopped_t
 from stepturn.tracks.cleaning.chosen_rows import keep_chosen
 from stepturn.tracks.columns import given_steps
 from stepturn.tracks.columns.interpret import STRAYS, Observations
+from stepturn.tracks.joining.tables import Partner, traits_of
 from stepturn.tracks.notes import Notes
 from stepturn.tracks.timing import schedule, unused_animals
 
@@ -27,13 +28,13 @@ def sift(
     sieve: unusable_rows.Sieve,
     seen: Observations,
     crs: str | None,
-    traits: pd.DataFrame,
+    partners: list[Partner],
     notes: Notes,
 ) -> Sifted:
-    """Leave the rows of tracks in the sieve. `traits` are the joined columns of each animal."""
+    """Leave the rows of tracks in the sieve. `partners` are the tables that are joined to them."""
     measured = crs is not None and not seen.steps_given
     timed = seen.dated or seen.counted
-    _drop_unplaced(sieve, seen, measured, traits, notes)
+    _drop_unplaced(sieve, seen, measured, traits_of(partners), notes)
     _lose_outliers(sieve, seen)
     choice = estimation.choose(sieve.rows, seen, measured, notes)
     if crs is not None and choice and choice.estimated:

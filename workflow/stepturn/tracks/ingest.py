@@ -24,7 +24,7 @@ from stepturn.tracks.features.rasters import sample_rasters
 from stepturn.tracks.features.table import completed, features
 from stepturn.tracks.formats.table import TEXT, as_text
 from stepturn.tracks.joining.attach import joined_columns
-from stepturn.tracks.joining.tables import read_partner, traits_of
+from stepturn.tracks.joining.tables import read_partner
 from stepturn.tracks.notes import Notes, counted
 
 
@@ -45,9 +45,10 @@ class Ingested:
         return completed(features(self.fixes, self.record), self.fixes, self.joined, self.record)
 
 
-def ingest(dataset: Dataset, name: str = "NAME") -> Ingested:
-    """Read a dataset's files. `name` is the dataset's, for the config lines in messages."""
-    notes = Notes(dataset, name)
+def ingest(dataset: Dataset, name: str = "NAME", earlier: bool = False) -> Ingested:
+    """Read a dataset's files. `name` is the dataset's, for the config lines in messages, and
+    `earlier` is as in `Notes`."""
+    notes = Notes(dataset, name, earlier=earlier)
     seen, files = observe(notes)
     notes.zone_known = seen.zone_known
     rows, crs = _sorted_rows(seen, notes), None
@@ -130,7 +131,7 @@ def _finish(
     measured = positions and not seen.steps_given
     sieve = unusable_rows.Sieve(rows)
     partners = [read_partner(join, n, notes) for n, join in enumerate(notes.dataset.join)]
-    sifted = sift(sieve, seen, crs, traits_of(partners), notes)
+    sifted = sift(sieve, seen, crs, partners, notes)
     kept, placeholders, estimation = sieve.rows, sifted.placeholders, sifted.estimation
     unusable_rows.doubt_what_is_left(sieve, seen.columns["animal"], notes)
     fixes, renamed, slot = _table(kept, seen, crs, len(files) > 1, notes)
