@@ -89,4 +89,5 @@ def run(job: Job) -> None:
     proposed = proposals(dataset, dataset.config)
     following = next_config(dataset, dataset.config, proposed, folder.parent.as_posix())
     write_text(following, folder / "next.yaml")
+    write_text("// Nothing is withheld from report.html.\n", folder / "report.positions.js")
     write_text(render_page(dataset, explorer, proposed), folder / "report.html")
