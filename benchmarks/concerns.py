@@ -25,7 +25,6 @@ from stepturn.config.study import Sampler
 from stepturn.engine.choice import ready_engine
 from stepturn.fitting.fit import fit_model
 from stepturn.grid import job_seed
-from stepturn.states.decoding import decode
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import walks
@@ -175,8 +174,7 @@ def _fitted(table: pd.DataFrame, states: int, seed: int) -> tuple:
     model, series = default_model(table, {}, states)
     fit = fit_model(model, series, QUICK, seed, say=lambda _: None, tries=1)
     draws = fit.draws.thinned(10)
-    probabilities = decode(model, series, fit.draws.mean(), draws).probabilities
-    found = find_concerns(model, series, table, draws, probabilities, table.attrs)
+    found = find_concerns(model, series, table, draws, table.attrs)
     return (model, series, fit, draws), found
 
 

@@ -8,11 +8,14 @@ import yaml
 
 import walks
 from cases import prepared
+from stepturn.concerns.fitted import Fitted
 from stepturn.concerns.of_fit import find_concerns
+from stepturn.concerns.voiding import with_withheld
 from stepturn.config.study import Sampler
 from stepturn.fitting.fit import fit_model
 from stepturn.fitting.over_paths import fit_paths
 from stepturn.states.decoding import decode
+from stepturn.states.without_data import with_prior_only
 
 _LINES = r"((?:`[^`]+`(?: and )?)+) (?:under (datasets|models)\.\w+|with --set)"
 SHORT_RUN = Sampler(chains=2, warmup=200, draws=300)
@@ -42,14 +45,18 @@ def fitted(tracks, folder, dataset=None, states=(2,), sampler=None, **settings):
         fit = fit_model(model, series, sampler, seed=1, say=lambda _: None, tries=1)
     draws = fit.draws.thinned(20)
     probabilities = decode(model, series, fit.draws.mean(), draws).probabilities
-    found = find_concerns(model, series, table, draws, probabilities, table.attrs)
+    found = find_concerns(model, series, table, fit.draws, table.attrs)
+
+    summary = with_prior_only(fit.summary, model, series, fit.draws)
+    detected = Fitted(model, series, table, fit.draws.mean(), table.attrs)
+    summary = with_withheld(summary, detected, fit.diagnostics["flagged"])
 
     def following(text):
         of_data, of_model = lines_in(text)
         return fitted(tracks, folder, dataset | of_data, **{"states": states} | settings | of_model)
 
     return SimpleNamespace(
-        **vars(fit),
+        **vars(fit) | {"summary": summary},
         **{"model": model, "series": series, "table": table, "probabilities": probabilities},
         concerns={concern["kind"]: concern["text"] for concern in found.concerns},
         error_state=found.error_state,

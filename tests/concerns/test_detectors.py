@@ -30,6 +30,12 @@ def test_position_error_is_sized_and_splits_no_state(rng, tmp_path):
     assert number_after("of about", three.concerns["position_error"]) == pytest.approx(15, abs=1.5)
     two = three.following(three.concerns["position_error"])
     assert (two.model.states, two.error_state) == (2, False)
+    moves = two.summary["parameter"].str.match("step|angle")
+    assert two.summary["withheld"].eq("position_error").equals(moves & two.summary["state"].eq(1))
+    reported = three.summary[three.summary["withheld"].isna()]
+    (step,) = reported.loc[reported["parameter"] == "step.mean", "mean"]
+    assert step == pytest.approx(450, rel=0.1)
+    assert reported["parameter"].str.match("step|angle").all()
     still = two.following(two.concerns["position_error"])
     assert not still.concerns
     assert not still.diagnostics["flagged"]

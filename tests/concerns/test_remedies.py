@@ -10,7 +10,6 @@ from stepturn.misfits.find import find_misfits
 from stepturn.model.drawn_paths import FittedPath
 from stepturn.report.words.misfits import with_remedy
 from stepturn.report.words.verdicts import verdicts
-from stepturn.report.words.worries import _strong_lag
 
 pytestmark = pytest.mark.usefixtures("kernel")
 
@@ -102,5 +101,7 @@ def test_a_lag_that_changes_what_a_state_means_is_a_worry(memory, told, rng, tmp
     streams = {"step": {"family": "lognormal", "formulas": {"mean": "lag(step)"}}}
     tracks = walks.walk(rng, stay=(0.99, 0.99), memory=memory)
     fit = fitted(tracks, tmp_path, streams=streams)
-    fit.name = "m"
-    assert [worry.kind for worry in _strong_lag(fit)] == told
+    assert [kind for kind in fit.concerns if kind == "strong_lag"] == told
+    withheld = set(fit.summary.dropna(subset="withheld")["parameter"])
+    assert ("step.mean" in withheld) == bool(told)
+    assert not {"step.mean.coefficient", "dwell"} & withheld

@@ -46,7 +46,7 @@ def run(job: Job) -> None:
     write_csv(fit.marked(angles), job.folder / "angles.csv")
 
     ingested = read_json(job.dataset_folder / "ingest.json")
-    found = find_concerns(model, series, features, draws, probabilities, ingested, drawn)
+    found = find_concerns(model, series, features, fit.draws, ingested, drawn)
     names = job.dataset_folder.name, GridPoint.named(job.folder.name).model
     for concern in found.concerns:
         concern["text"] = named(concern["text"], *names)

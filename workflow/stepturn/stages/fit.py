@@ -1,7 +1,9 @@
 import pandas as pd
 
 from stepturn.compare.prior_sensitivity import power_scaling
+from stepturn.concerns.fitted import Fitted
 from stepturn.concerns.noisy_fixes import path_problems
+from stepturn.concerns.voiding import with_withheld
 from stepturn.config.model import ModelSettings
 from stepturn.config.study import Sampler
 from stepturn.engine.progress import duration
@@ -33,7 +35,8 @@ def set_up(job: Job, features: pd.DataFrame) -> tuple[Model, list[Series]]:
 
 def run(job: Job) -> None:
     settings = job.settings
-    model, paths = set_up(job, pd.read_parquet(job.dataset_folder / "features.parquet"))
+    features = pd.read_parquet(job.dataset_folder / "features.parquet")
+    model, paths = set_up(job, features)
     sampler = Sampler.model_validate(settings["sampler"])
     series, drawn = paths[0], paths_record(job.dataset_folder)
     if drawn:
@@ -48,7 +51,10 @@ def run(job: Job) -> None:
 
     ingested = read_json(job.dataset_folder / "ingest.json")
     save_fit(job.folder, model, fit.draws, fit.statistics, ingested, sampler.quick, drawn)
-    write_csv(with_prior_only(fit.summary, model, series, fit.draws), job.folder / "summary.csv")
+    fitted = Fitted(model, series, features, fit.draws.mean(), ingested, drawn)
+    summary = with_prior_only(fit.summary, model, series, fit.draws)
+    summary = with_withheld(summary, fitted, fit.diagnostics["flagged"])
+    write_csv(summary, job.folder / "summary.csv")
     names = job.dataset_folder.name, GridPoint.named(job.folder.name).model
     fit.diagnostics["problems"] = [named(text, *names) for text in fit.diagnostics["problems"]]
     write_json(fit.diagnostics, job.folder / "diagnostics.json")

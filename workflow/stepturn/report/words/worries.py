@@ -9,7 +9,7 @@ from stepturn.fitting.convergence import name_of
 from stepturn.model.config_lines import MODEL, named
 from stepturn.model.quantities import of_each_group
 from stepturn.report.words.findings import Findings, FitFindings
-from stepturn.report.words.labels import counted, listed, stream_name
+from stepturn.report.words.labels import counted, listed
 from stepturn.report.words.misfits import findings
 from stepturn.report.words.numbers import percent, significant
 from stepturn.report.words.verdicts import verdicts
@@ -18,7 +18,6 @@ from stepturn.tracks.columns.stated_errors import GIVEN, MOST_OVER_GIVEN
 
 MUCH_SET_ASIDE = MUCH_DISCOUNTED = 0.1
 MUCH_EXTRAPOLATED = 0.2  # of a curve
-STRONG_LAG = 0.6
 # These go first, since they can change what the numbers mean.
 DECEIVING = (
     *("position_error", "missed_fixes", "filled_positions", "bursts", "unused_animal"),
@@ -77,11 +76,10 @@ def _of_paths(dataset: _Dataset) -> Iterator[Worry]:
 
 
 def _detected(dataset: _Dataset, fit: FitFindings) -> Iterator[Worry]:
-    anchors = {ANIMALS_DIFFER: "checks", "position_error": "states", "missed_fixes": "budgets"}
-    anchors["steps_under_error"] = "states"
+    anchors = {ANIMALS_DIFFER: "checks", "missed_fixes": "budgets"}
     for found in fit.concerns["concerns"]:
         text = f"{fit.name}: {found['text']}"
-        yield Worry(found["kind"], text, f"{anchors[found['kind']]}-{fit.name}")
+        yield Worry(found["kind"], text, f"{anchors.get(found['kind'], 'states')}-{fit.name}")
     told = dataset.ingested["unused_animals"] * (
         "unused_animal" in dataset.ingested["warning_kinds"]
     )
@@ -141,21 +139,6 @@ def _without_data(fit: FitFindings) -> Iterator[Worry]:
         yield Worry("extrapolated", text, f"fit-{fit.name}")
 
 
-def _strong_lag(fit: FitFindings) -> Iterator[Worry]:
-    stream, summary = fit.model.stream(fit.model.order_by), fit.summary
-    own = summary["parameter"] == f"{stream.name}.{next(iter(stream.family.varied))}.coefficient"
-    own &= summary["term"] == f"lag({stream.name})"
-    if not stream.family.circular and len(lags := summary[own & (summary["mean"] >= STRONG_LAG)]):
-        states = "state" + "s" * (len(lags) > 1) + " " + listed([str(n) for n in lags["state"]])
-        text = (
-            f"In {states} of {fit.name}, the {stream_name(stream)} follows mostly from the one "
-            "before. Such a state says how steady it is, and not how large. Its lag is "
-            f"{listed([significant(size, 2) for size in lags['mean']])}, and its mean holds only "
-            "after an average row. For states such as slow and fast, use a fit with no lag."
-        )
-        yield Worry("strong_lag", text, f"states-{fit.name}")
-
-
 def _by_size(fit: FitFindings, animals: list[Worry]) -> Iterator[Worry]:
     """The concern about `animals` says more than their misfit, and takes its place."""
     for found in findings(fit):
@@ -170,7 +153,6 @@ def _of_fit(dataset: _Dataset, fit: FitFindings) -> Iterator[Worry]:
     for text in fit.diagnostics["problems"]:
         yield Worry("fit_problem", text, f"fit-{fit.name}")
     detected = list(_detected(dataset, fit))
-    yield from _strong_lag(fit)
     yield from (own for own in detected if own.kind != ANIMALS_DIFFER)
     yield from _without_data(fit)
     yield from _by_size(fit, [own for own in detected if own.kind == ANIMALS_DIFFER])

@@ -1,0 +1,46 @@
+"""Carry the marks of withheld estimates from a fit's summary to its other tables.
+
+The column `withheld` holds the kind of the concern that voids a row's number, or nothing.
+"""
+
+import pandas as pd
+
+from stepturn.model.quantities import KEYS, Key
+
+WITHHELD = "withheld"
+FLAGGED, PRIOR_ONLY = "flagged", "prior_only"
+_BUDGETS = ("time_share", "bout_length")
+_ESTIMATES = ["mean", "q05", "q50", "q95", "lower", "upper"]
+
+
+def _keys(table: pd.DataFrame, name: str) -> list[Key]:
+    keys = table.reindex(columns=[name, *KEYS[1:]]).astype(object)
+    return list(keys.where(keys.notna(), None).itertuples(index=False, name=None))
+
+
+def reasons(summary: pd.DataFrame) -> dict[Key, str]:
+    """Return why each withheld row of a summary is withheld."""
+    marks = summary.reindex(columns=[*KEYS, WITHHELD]).dropna(subset=WITHHELD)
+    return dict(zip(_keys(marks, KEYS[0]), marks[WITHHELD], strict=True))
+
+
+def with_reasons(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
+    """Add the column `withheld` to a table that has `quantity` and `state`.
+
+    A state's share of time and its bouts stand or fall with its probability of staying.
+    """
+    marks = reasons(summary)
+    otherwise = FLAGGED if FLAGGED in marks.values() else None
+    keys = [
+        ("transition.probability", key[1], key[1], None) if key[0] in _BUDGETS else key
+        for key in _keys(table, "quantity")
+    ]
+    column = pd.Series([marks.get(key, otherwise) for key in keys], table.index, object)
+    return table.assign(**{WITHHELD: column})
+
+
+def emptied(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table without the estimates of its withheld rows."""
+    is_withheld = table[WITHHELD].notna()
+    names = table.columns.intersection(_ESTIMATES)
+    return table.assign(**{name: table[name].mask(is_withheld) for name in names})
