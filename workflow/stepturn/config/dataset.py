@@ -155,7 +155,8 @@ class Dataset(Spelling):
     interval: Duration | None = Field(
         default=None,
         description="The time step, such as `1h`. A longer one than the data's thins them. By "
-        "default, the commonest in the data, or one that suits them if positions are estimated.",
+        "default, the commonest in the data, or a longer one where animals or periods would give "
+        "no steps at that, or one that suits them if positions are estimated.",
     )
     positions: Literal["auto", "exact", "estimated"] = Field(
         default="auto",
@@ -171,7 +172,8 @@ class Dataset(Spelling):
         default=None,
         description="Longer stretches without a fix get no estimated positions. By default four "
         "intervals, or twelve where a sensor's records are joined, "
-        "or four median gaps if that is more.",
+        "or four median gaps if that is more. A gap counts in time budgets if it is no longer than "
+        "this, or by default than a day.",
     )
     imputations: Annotated[Count, Field(ge=2, le=200)] | None = Field(
         default=None, description="How many paths are drawn and fitted. By default 24."

@@ -21,6 +21,7 @@ class Notes:
     kinds: list[str] = field(default_factory=list)  # of each warning, as in `concerns`
     obstacles: list[str] = field(default_factory=list)
     filled: int = 0  # positions that were filled in before export
+    cut: bool = False  # whether rows were taken from within an animal's record, as by `keep`
     unused: list[str] = field(default_factory=list)  # the animals that give no steps
     suggested: dict[str, dict[str, str]] = field(default_factory=dict)  # `start` and `end`
 

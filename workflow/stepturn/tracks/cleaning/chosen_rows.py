@@ -58,4 +58,5 @@ def keep_chosen(sieve: Sieve, seen: Observations, traits: pd.DataFrame, notes: N
     kept = pd.Series(True, sieve.rows.index)
     for name, wanted in sorted(notes.dataset.keep.items()):
         kept &= _among(_column(name, sieve, seen, traits, notes), wanted, name, notes)
+    notes.cut = bool((kept.groupby(sieve.rows["animal"]).nunique() > 1).any())
     sieve.drop_and_break("not kept", ~kept)
