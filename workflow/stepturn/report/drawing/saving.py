@@ -6,7 +6,8 @@ import io
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from multiprocessing import get_context
 from typing import Any
 
@@ -44,8 +45,8 @@ STYLE: dict[str, Any] = {
     "agg.path.chunksize": 5000,
     "pdf.fonttype": 42,  # many journals refuse the default, Type 3
 }
-Drawings = Mapping[str, Callable[[], Sheet | None]]
-_inherited: dict[str, Callable[[], Sheet | None]] = {}  # by a forked process; they do not pickle
+Draw = Callable[[], Sheet | None]
+Drawings = Mapping[str, Draw]
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,10 @@ class Saved:
     screen: Screen
     pdf: bytes
     table: pd.DataFrame
+    alone: Screen | None = None  # what the page shows when it is sent alone
+
+
+_inherited: dict[str, Callable[[], Saved | None]] = {}  # by a forked process; they do not pickle
 
 
 def _png(image: Image.Image, dpi: int, compression: int) -> bytes:
@@ -100,51 +105,81 @@ def _for_a_phone(sheet: Sheet, screen: Image.Image) -> Image.Image:
     return Image.fromarray(np.vstack([above, *panels, below]))
 
 
-def save(draw: Callable[[], Sheet | None]) -> Saved | None:
+def _screen(sheet: Sheet, small: Image.Image) -> Screen:
+    stacked = _png(_for_a_phone(sheet, small), SCREEN_DPI, 6) if sheet.width == WIDE else None
+    return Screen(_png(small, SCREEN_DPI, 6), stacked)
+
+
+def _arranged(sheet: Sheet) -> Figure:
+    figure = sheet.arrange()
+    for axes in sheet.panels:
+        quicken_ticks(axes)
+    return figure
+
+
+def _style() -> contextlib.AbstractContextManager[None]:
     """Ticks are made as a figure is rendered, so the style must cover that as well."""
-    with matplotlib.style.context(["default", STYLE, {"font.family": font_families()}]):
+    return matplotlib.style.context(["default", STYLE, {"font.family": font_families()}])
+
+
+def save(draw: Draw) -> Saved | None:
+    with _style():
         sheet = draw()
         if sheet is None:
             return None
-        figure, pdf = sheet.arrange(), io.BytesIO()
-        for axes in sheet.panels:
-            quicken_ticks(axes)
+        figure, pdf = _arranged(sheet), io.BytesIO()
         image = _pixels(figure)
-        small = image.reduce(PRINT_DPI // SCREEN_DPI)
         # With no date, the same results give the same bytes.
         FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
-        stacked = _png(_for_a_phone(sheet, small), SCREEN_DPI, 6) if sheet.width == WIDE else None
-    screen = Screen(_png(small, SCREEN_DPI, 6), stacked)
+        screen = _screen(sheet, image.reduce(PRINT_DPI // SCREEN_DPI))
     return Saved(_png(image, PRINT_DPI, 2), screen, pdf.getvalue(), sheet.table)
 
 
-def _inherit(drawings: Drawings) -> None:
-    _inherited.update(drawings)
+def _for_the_screen(draw: Draw) -> Screen | None:
+    with _style():
+        sheet = draw()
+        if sheet is None:
+            return None
+        sheet.figure.set_dpi(SCREEN_DPI)
+        return _screen(sheet, _pixels(_arranged(sheet)))
+
+
+def _inherit(savers: Mapping[str, Callable[[], Saved | None]]) -> None:
+    _inherited.update(savers)
 
 
 def _save_inherited(name: str) -> Saved | None:
-    return _tidily(_inherited[name])
+    return _inherited[name]()
 
 
-def _tidily(draw: Callable[[], Sheet | None]) -> Saved | None:
+def _tidily(draw: Draw, draw_alone: Draw | None) -> Saved | None:
     saved = save(draw)
+    if saved and draw_alone:
+        alone = saved.screen if draw_alone is draw else _for_the_screen(draw_alone)
+        saved = replace(saved, alone=alone)
     gc.collect()  # a figure refers to itself, and holds up to 20 MB of pixels
     return saved
 
 
-def saved_figures(drawings: Drawings, processes: int = 1) -> Iterator[tuple[str, Saved]]:
-    """Those that have something to show. Processes are forked, which only Linux does safely."""
+def saved_figures(
+    drawings: Drawings, processes: int = 1, alone: Drawings | None = None
+) -> Iterator[tuple[str, Saved]]:
+    """Save those that have something to show. `alone` draws them for the page that is sent alone.
+
+    Processes are forked, which only Linux does safely.
+    """
     font_families()
     gc.freeze()  # or a tenth of the time goes on searching the libraries for garbage
+    savers = {n: partial(_tidily, draw, (alone or {}).get(n)) for n, draw in drawings.items()}
     with contextlib.ExitStack() as stack:
-        each: Iterator[Saved | None] = map(_tidily, drawings.values())
+        each: Iterator[Saved | None] = (saver() for saver in savers.values())
         if processes > 1 and sys.platform == "linux":
-            pool = ProcessPoolExecutor(processes, get_context("fork"), _inherit, (drawings,))
-            each = stack.enter_context(pool).map(_save_inherited, drawings)
-        yield from ((name, saved) for name, saved in zip(drawings, each, strict=True) if saved)
+            pool = ProcessPoolExecutor(processes, get_context("fork"), _inherit, (savers,))
+            each = stack.enter_context(pool).map(_save_inherited, savers)
+        yield from ((name, saved) for name, saved in zip(savers, each, strict=True) if saved)
 
 
-def drawn(draw: Callable[[], Sheet | None]) -> Sheet | None:
+def drawn(draw: Draw) -> Sheet | None:
     """Rendered once, so that it keeps its style when it is shown or saved elsewhere."""
     with matplotlib.style.context(["default", STYLE, {"figure.dpi": SCREEN_DPI}]):
         if sheet := draw():
