@@ -6,6 +6,7 @@ python benchmarks/positions.py narwhal              states from Argos against th
 python benchmarks/positions.py gannet               states against video
 python benchmarks/positions.py coverage FILE FROM TO  simulated sets, each added to FILE
 python benchmarks/positions.py coverage FILE        what the sets in FILE come to
+python benchmarks/positions.py chains FROM TO       how often sound path chains are flagged
 python benchmarks/positions.py growth               the time of the paths against the fixes
 """
 
@@ -269,6 +270,17 @@ def coverage(file, first=0, end=0):
             )
 
 
+def chains(first, end):
+    """The sets are those of `coverage`, and the fits are quick."""
+    for number in range(int(first), int(end)):
+        data, _ = simulated(kind := list(TRUTHS)[number % 2], number)
+        drawn = estimate(data.fixes, data.record, {}, number)
+        diagnostics = fitted(each_path(drawn.features, drawn.paths), 2)[1].diagnostics
+        verdict = "converged" if diagnostics["converged"] else "NOT CONVERGED"
+        regimes = drawn.record["regimes_by_chain"]
+        print(number, kind, verdict, regimes, diagnostics["paths"]["chains"], flush=True)
+
+
 def growth():
     for length in (50, 500, 2000, 8000):  # the first only loads the compiled code
         data, began = simulated("argos", 1, length)[0], time.process_time()
@@ -281,7 +293,7 @@ def growth():
 
 
 if __name__ == "__main__":
-    measures = {own.__name__: own for own in (degraded, narwhal, gannet, coverage, growth)}
+    measures = {own.__name__: own for own in (degraded, narwhal, gannet, coverage, chains, growth)}
     if not sys.argv[1:] or sys.argv[1] not in measures:
         sys.exit(__doc__)
     measures[sys.argv[1]](*sys.argv[2:])

@@ -17,6 +17,7 @@ from stepturn.fitting.convergence import OF_ONE_PATH, WORST_R_HAT, assess, asses
 from stepturn.fitting.degenerate_states import order_remarks
 from stepturn.fitting.fit import Fit, fit_model
 from stepturn.fitting.matching import match_states
+from stepturn.fitting.path_chains import LEAST_PATHS, PathChains
 from stepturn.model.parameters import Parameters, renumber, stacked
 from stepturn.model.quantities import KEYS, is_fixed, scalars
 from stepturn.model.series import Series
@@ -176,6 +177,12 @@ def fit_paths(
             convergence = replace(
                 convergence, converged=False, problems=[text, *convergence.problems]
             )
+    within_paths = {
+        name: getattr(convergence, name) for name in ("max_r_hat", "min_ess_bulk", "min_ess_tail")
+    }
+    chains = PathChains(model, draws, statistics[PATH]) if len(fits) >= LEAST_PATHS else None
+    if chains:
+        summary, convergence = chains.judged(summary, convergence)
 
     faults, remarks = list[str](), list[str]()
     degenerate, rivals = [fit.degenerate for fit in fits], [fit.rivals for fit in fits]
@@ -202,6 +209,9 @@ def fit_paths(
             "agreement": matched.agreement.round(4).tolist(),
             "max_r_hat": [own["max_r_hat"] for own in each],
             "tried_again": sum(own["attempts"] > 1 for own in each),
+            "static_hmc": sum(own["static_hmc"] for own in each),
+            "within": within_paths,
+            "chains": chains.record() if chains else None,
         },
     }
     # Shuffled, so that any part of the draws stands for all paths.
