@@ -143,6 +143,7 @@ def _results(fit, problems, flagged):
         **{"flagged": flagged, "converged": not flagged, "problems": problems, "attempts": 1},
         **{"max_r_hat": 1.0101 if flagged else 1.0, "min_ess_bulk": 900, "min_ess_tail": 812.7},
         **{"divergences": 0, "engine": "embedded", "stan_version": "2.35"},
+        **{"static_hmc": False, "divergences_by_try": [0]},
         "sampler": {"chains": 2, "draws": 20, "warmup": 30, "thin": 1},
     }
     record = {"unit": "m", "interval_seconds": 1800, "stepturn_version": "0.1"}
@@ -159,7 +160,7 @@ def _results(fit, problems, flagged):
         concerns={"concerns": [], "error_state": False, "unused_animals": []},
         effects=fit.inputs.effects,
         held={"held_at": fit.inputs.held_at, "held_beyond_data": []},
-        summary=fit.summary,
+        summary=fit.summary.assign(withheld="flagged" if flagged else None),
         angles=fit.angles,
         checks=fit.checks,
         prior_checks=fit.checks[fit.checks["check"] == "quantile_99"].assign(from_posterior=None),

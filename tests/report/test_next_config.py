@@ -22,7 +22,7 @@ def dataset(gain, states=2, flagged=False):
         row.fit: SimpleNamespace(
             name=row.fit,
             diagnostics={"flagged": row.flagged},
-            concerns={"misfits": own, "error_state": False},
+            concerns={"concerns": [], "misfits": own, "error_state": False},
         )
         for row, own in zip(table.itertuples(), misfits, strict=True)
     }

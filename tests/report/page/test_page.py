@@ -56,7 +56,7 @@ def test_the_page_is_whole_and_offline(page, fit):
 def test_the_first_screen_gives_the_recommended_fit_and_its_states(make_dataset, fit, six_states):
     text = first_screen(make_dataset(fit, six_states))
     assert "240 fixes of 2 animals, 30 min apart" in text
-    assert "Recommended: m-6-p" in text
+    assert "Recommended: m-6-p , so at least 6 states" in text
     assert "state 3 (=1+1)" in text
     assert "turning tends to turn back tends to go on ahead" in text
     assert "m-6-p has the most states that were tried" in text
@@ -64,7 +64,8 @@ def test_the_first_screen_gives_the_recommended_fit_and_its_states(make_dataset,
 
 def test_what_comes_from_the_prior_alone_has_no_number(make_dataset, fit):
     alone = fit.summary["state"].eq(1) & fit.summary["parameter"].str.match("step|angle")
-    dataset = changed(make_dataset(fit), summary=fit.summary.assign(prior_only=alone))
+    summary = fit.summary.assign(prior_only=alone, withheld=alone.map({True: "prior_only"}))
+    dataset = changed(make_dataset(fit), summary=summary)
     text = first_screen(dataset)
     assert "mean when not zero (m) no data (the prior alone) 20" in text
     assert "turning no data tends to go on ahead" in text

@@ -44,6 +44,7 @@ class Candidate:
     unconverged_folds: int | None = None  # with cross-validation
     failed_checks: int = 0
     error_state: bool = False  # whether it owes one of its states to position error
+    strong_lag: bool = False  # whether its states say how steady the steps are, and not how long
     animal: Ints | None = None  # of each row, where animals are the unit of the comparison
     own_terms: bool = False  # whether a formula gives each animal a term with no pooling
 
@@ -119,7 +120,8 @@ def _weigh(larger: Candidate, current: Candidate) -> tuple[bool, str]:
 
 def recommend(group: Sequence[Candidate], failed_states: Sequence[int] = ()) -> dict[str, Any]:
     """Start from the fewest states among the unflagged fits, and add states only while they earn
-    their place. Among fits with the same count, take the simplest that is not clearly worse."""
+    their place. Among fits with the same count, take the simplest that is not clearly worse. A fit
+    with a strong lag is considered only if all have one."""
     sound = sorted((fit for fit in group if not fit.flagged), key=lambda fit: fit.states)
     flagged = ", ".join(fit.name for fit in group if fit.flagged)
     reasons = [f"Flagged, and so not considered: {flagged}."] if flagged else []
@@ -127,6 +129,12 @@ def recommend(group: Sequence[Candidate], failed_states: Sequence[int] = ()) -> 
     if not sound:
         reasons.append("No fit can be recommended. Each flagged fit's problems come with a remedy.")
         return found
+    if (lagged := [fit.name for fit in sound if fit.strong_lag]) and len(lagged) < len(sound):
+        sound = [fit for fit in sound if not fit.strong_lag]
+        reasons.append(
+            f"Passed over for a strong lag, under which a state says how steady the movement is "
+            f"and not how fast: {', '.join(lagged)}."
+        )
     by_count = {n: list(fits) for n, fits in itertools.groupby(sound, lambda fit: fit.states)}
     chosen, *larger = (_simplest_as_good(fits) for fits in by_count.values())
     for fit in larger:

@@ -138,6 +138,7 @@ class _Sampling:
         more = self.asked.draws * (thin if diverged else thin - self.thin)
         longer = self.settings.model_copy(update={"draws": more})
         later = self.run.go_on(self.chains.theta, longer)
+        self.static = False
         self.chains, self.thin = later if diverged else self.chains.followed_by(later), thin
         return self._judged()
 

@@ -43,6 +43,7 @@ def _candidate(folder: Path, fit: FitFindings, method: str, folds: int) -> recom
         unconverged_folds=sum(not fold["converged"].all() for fold in held_out) if folds else None,
         failed_checks=int((~fit.checks["passed"]).sum()),
         error_state=fit.concerns["error_state"],
+        strong_lag=fit.has("strong_lag"),
         animal=pd.factorize(scores["animal"])[0] if method == "animal" else None,
         own_terms="animal" in model.columns,
     )
@@ -74,6 +75,8 @@ def run(job: Job) -> None:
         recommendations.append(found)
         rows += recommendation.comparison_rows(group, found["fit"], method)
         chosen = (found["fit"] or "none, as all are flagged") + " (approximate)" * approximate
+        if found["largest_count_wins"]:
+            chosen += f", so at least {GridPoint.named(found['fit']).states} states"
         job.say(f"recommended for {found['group']}: {chosen}")
     for point in failed:
         group_of = {fit.model: fit.group for fit in fits}

@@ -7,7 +7,9 @@ from stepturn.model.formulas.design import Design
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 from stepturn.paths.tables import DISCOUNTED
+from stepturn.report.page.computation import computation
 from stepturn.report.page.results import DatasetResults, FitResults
+from stepturn.report.words.caveats import caveats
 from stepturn.report.words.findings import Record
 from stepturn.report.words.labels import (
     biased_towards,
@@ -20,7 +22,7 @@ from stepturn.report.words.labels import (
     numbering,
     stream_name,
 )
-from stepturn.report.words.numbers import count, coverage, r_hat, significant, time_span
+from stepturn.report.words.numbers import coverage, significant, time_span
 from stepturn.report.words.verdicts import verdicts
 from stepturn.report.words.way import way_to
 from stepturn.tracks.features.places import is_in_columns
@@ -247,49 +249,6 @@ def _model(fit: FitResults) -> list[str]:
     return [*text, *_extensions(model), *_priors(fit)]
 
 
-def _inference(fit: FitResults, interval: float) -> str:
-    found, sampler = fit.diagnostics, fit.diagnostics["sampler"]
-    if found.get("approximate"):
-        return (
-            "[These results are approximate, and not for publishing.] We drew from a Laplace "
-            f"approximation at the mode, with stepturn {fit.record['stepturn_version']}."
-        )
-    thinned = f", keeping one iteration in {sampler['thin']}" if sampler["thin"] > 1 else ""
-    name = "Hamiltonian Monte Carlo" if found.get("static_hmc") else "No-U-Turn"
-    return (
-        f"We sampled with the {name} sampler of Stan {found['stan_version']}, through stepturn "
-        f"{fit.record['stepturn_version']}: {counted(sampler['chains'], 'chain')} of "
-        f"{sampler['draws']:,} draws after {sampler['warmup']:,} warm-up iterations{thinned}. "
-        f"The largest R-hat was {r_hat(found['max_r_hat'])} and the smallest effective sample size "
-        f"{count(min(found['min_ess_bulk'], found['min_ess_tail']))}, with "
-        f"{counted(found['divergences'], 'divergent transition')}. Intervals are central "
-        f"{coverage(interval)} posterior intervals."
-    )
-
-
-def _sampling(dataset: DatasetResults, fit: FitResults) -> list[str]:
-    text, sampler = [_inference(fit, dataset.interval)], fit.diagnostics["sampler"]
-    if paths := fit.diagnostics.get("paths"):
-        text.append(
-            f"We did so for each of {paths['fitted']} paths, matched their states and pooled their "
-            "draws in equal shares, so intervals include the uncertainty of the positions; "
-            f"convergence was judged within paths. {len(paths['other_states']) or 'None'} of the "
-            "paths led to other states than the rest."
-        )
-        if fit.model.states > 1:
-            text.append(
-                "Each step got its most probable state, from forward–backward probabilities "
-                "averaged over paths and draws."
-            )
-    elif fit.model.states > 1:
-        draws = min(dataset.config["checks"]["draws"], sampler["chains"] * sampler["draws"])
-        text.append(
-            "States were decoded by the Viterbi algorithm at the posterior mean, and their "
-            f"probabilities by the forward–backward algorithm, averaged over {draws:,} draws."
-        )
-    return text
-
-
 def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
     table, text = dataset.comparison, []
     own = table[table["fit"] == fit.name].iloc[0]
@@ -313,6 +272,11 @@ def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
             "rule, which adds a state only if it clearly improves prediction and can be told from "
             f"the others, {'chose' if own['recommended'] else 'did not choose'} this one."
         )
+    if fit.name in dataset.at_least:
+        text.append(f"No more states were tried, so the data hold at least {fit.model.states}.")
+    lagged = [other.name for other in dataset.fits if other.has("strong_lag")]
+    if own["recommended"] and fit.name not in lagged and rivals["fit"].isin(lagged).any():
+        text.append("Fits in which a step followed mostly from the one before were passed over.")
     if steps := way_to(fit.name, dataset.config)[1:]:
         added = ", then ".join(stop.gained for stop in steps)
         text.append(
@@ -335,9 +299,15 @@ def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
     return text
 
 
+def _caveats(dataset: DatasetResults, fit: FitResults) -> list[str]:
+    sentences = caveats(dataset, fit)
+    return ["The following bears on the estimates.", *sentences] if sentences else []
+
+
 def methods_paragraph(dataset: DatasetResults, fit: FitResults) -> str:
     # The warning is part of the text, so that it cannot be left behind in copying.
     flag = ["[This fit is flagged: mend its problems before you publish it.]"]
     data = _rows(dataset, fit) + _measures(dataset, fit.model)
-    parts = data + _model(fit) + _sampling(dataset, fit) + _judging(dataset, fit)
-    return " ".join(flag * fit.diagnostics["flagged"] + parts)
+    intervals = [f"Intervals are central {coverage(dataset.interval)} posterior intervals."]
+    parts = data + _model(fit) + computation(dataset, fit) + intervals + _judging(dataset, fit)
+    return " ".join(flag * fit.diagnostics["flagged"] + parts + _caveats(dataset, fit))

@@ -9,6 +9,7 @@ import numpy as np
 from stepturn.arrays import Floats, Ints
 from stepturn.report.page.results import FitResults
 from stepturn.report.words.numbers import significant
+from stepturn.states.withheld import PRIOR_ONLY, reasons
 
 LEAST_CONCENTRATION = 0.3  # below this the likeliest direction is not twice as likely as any other
 
@@ -39,9 +40,10 @@ def turning(fit: FitResults) -> list[str]:
     if concentrations.empty:
         return []
     words = []
+    withheld = reasons(summary)
     for row, concentration in zip(means.to_dict("records"), concentrations, strict=True):
-        if row["prior_only"]:
-            words.append("no data")
+        if reason := withheld.get(("angle.mean", row["state"], None, None)):
+            words.append("no data" if reason == PRIOR_ONLY else "withheld")
         elif concentration < LEAST_CONCENTRATION or row["q95"] - row["q05"] > math.pi / 2:
             words.append("no clear direction")
         elif abs(row["mean"]) < math.pi / 4:

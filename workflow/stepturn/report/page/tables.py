@@ -2,21 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from stepturn.model.formulas.regression import Regression
-from stepturn.model.quantities import Key
+from stepturn.model.quantities import KEYS, Key
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 from stepturn.report.words import labels
 from stepturn.report.words.numbers import Estimate, estimate, significant, time_unit
 from stepturn.report.words.truth import keys_of, near
+from stepturn.report.words.withheld import BECAUSE
+from stepturn.states.withheld import PRIOR_ONLY, WITHHELD, reasons, with_reasons
 from stepturn.summaries.curves import ends
 
 _PROBABILITIES = ("transition.probability", "stationary", "initial")
 _COMMON = 0.1
-_NO_DATA = Estimate("no data", "the prior alone")
+
+
+def _withheld(reason: str) -> Estimate:
+    return Estimate("no data" if reason == PRIOR_ONLY else "withheld", BECAUSE[reason])
 
 
 @dataclass(frozen=True)
@@ -37,9 +43,12 @@ class AngleRow:
 
 def _sampled(rows: pd.DataFrame, scale: float, probability: bool) -> list[Estimate]:
     cells = []
-    for mean, low, high in scale * rows[["mean", *ends(rows)]].to_numpy(float):
+    values = scale * rows[["mean", *ends(rows)]].to_numpy(float)
+    for (mean, low, high), reason in zip(values, rows[WITHHELD], strict=True):
         cell = estimate(mean, low, high, probability=probability)
-        if pd.isna(mean):
+        if pd.notna(reason):
+            cell = _withheld(reason)
+        elif pd.isna(mean):
             cell = Estimate("unknown", "no bout was seen to end")
         elif cell.interval is None:  # the sequences agree, but nothing was fixed
             cell = Estimate(significant(mean), f"{significant(low)} to {significant(high)}")
@@ -75,6 +84,11 @@ class Tables:
         self.model, self.truth, self.names = model, truth, names
         self.rows = dict(zip(keys_of(summary), summary.to_dict("records"), strict=True))
         self.states = range(1, model.states + 1)
+        self.summary = summary
+        self.withheld = reasons(summary)
+
+    def is_withheld(self, row: Mapping[str, Any]) -> bool:
+        return tuple(row[name] for name in KEYS) in self.withheld
 
     def from_positions(self, shares: pd.DataFrame | None) -> dict[str, list[str]]:
         """For the parameters that have one value in each state."""
@@ -93,8 +107,8 @@ class Tables:
         if key not in self.rows:  # of a state that is never left, or that lacks the term
             return Estimate("for ever" if key[0] == "dwell" else "none", None)
         row, truth = self.rows[key], self.truth.get(key)
-        if row["prior_only"] and row["sd"] > 0:
-            return _NO_DATA
+        if key in self.withheld and row["sd"] > 0:
+            return _withheld(self.withheld[key])
         value, low, high = (scale * row[name] for name in (centre, *ends(row)))
         if truth is not None:
             angles = [f"{s.name}.{name}" for s in self.model.streams for name in s.family.angles]
@@ -168,6 +182,7 @@ class Tables:
             return []
         length, unit = time_unit(interval_seconds) if interval_seconds else (1, "time steps")
         overall = budgets[budgets["by"] == "overall"].sort_values("state")
+        overall = with_reasons(overall, self.summary)
         shares, bouts = (overall[overall["quantity"] == q] for q in ("time_share", "bout_length"))
         return [
             Row("share of time", None, _sampled(shares, 1, True)),
@@ -202,7 +217,8 @@ class Tables:
             )
             label = "resultant length" if length else "mean direction (radians)"
             stream = labels.stream_name(self.model.stream(row["stream"]))
-            if self.rows[f"{row['stream']}.concentration", row["state"], None, None]["prior_only"]:
-                observed = fitted = _NO_DATA
+            key = f"{row['stream']}.concentration", row["state"], None, None
+            if key in self.withheld:
+                observed = fitted = _withheld(self.withheld[key])
             rows.append(AngleRow(stream, int(row["state"]), label, observed.value, fitted))
         return rows

@@ -25,6 +25,10 @@ class FitFindings:
     effects: pd.DataFrame
     held: Record  # effects.json
 
+    def has(self, kind: str) -> bool:
+        """Say whether the fit raised a concern of this kind."""
+        return any(concern["kind"] == kind for concern in self.concerns["concerns"])
+
 
 _Fit = TypeVar("_Fit", bound=FitFindings, covariant=True)
 
@@ -50,3 +54,9 @@ class Findings(Generic[_Fit]):
     @property
     def recommended(self) -> list[str]:
         return [group["fit"] for group in self.recommendation["groups"] if group["fit"]]
+
+    @property
+    def at_least(self) -> list[str]:
+        """The recommended fits that have the grid's largest count of states."""
+        groups = self.recommendation["groups"]
+        return [group["fit"] for group in groups if group["largest_count_wins"]]

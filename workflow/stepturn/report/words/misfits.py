@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from stepturn.misfits.misfit import LARGE_GAIN, Change, Misfit
 from stepturn.model.config_lines import MODEL, named, streams_line, transitions_line
 from stepturn.model.spec import Model
-from stepturn.report.words.findings import FitFindings
+from stepturn.report.words.findings import Findings, FitFindings
 from stepturn.report.words.labels import family_words, listed, stream_name
 from stepturn.report.words.numbers import significant
 from stepturn.report.words.verdicts import Verdict, verdicts
@@ -151,6 +151,17 @@ def _bears_on(misfit: Misfit, verdict: Verdict) -> bool:
 
 def misfits_of(fit: FitFindings) -> list[Misfit]:
     return [Misfit.from_record(record) for record in fit.concerns.get("misfits", [])]
+
+
+def worth_mending(dataset: Findings[FitFindings], fit: FitFindings) -> list[Misfit]:
+    """Leave out a lag in the ordering stream once one has proved too strong to be recommended."""
+    if not any(other.has("strong_lag") for other in dataset.fits):
+        return misfits_of(fit)
+    return [
+        misfit
+        for misfit in misfits_of(fit)
+        if misfit.kind != "lag" or all(c.stream != fit.model.order_by for c in misfit.changes)
+    ]
 
 
 def finding(fit: FitFindings, misfit: Misfit) -> Finding:

@@ -22,7 +22,7 @@ MUCH_EXTRAPOLATED = 0.2  # of a curve
 DECEIVING = (
     *("position_error", "missed_fixes", "filled_positions", "bursts", "unused_animal"),
     *("interval_too_short", "steps_under_error", "strong_lag", "prior_only", "extrapolated"),
-    "off_the_animal",
+    *("off_the_animal", "kept_off_the_animal"),
 )
 ANIMALS_DIFFER = "animals_differ"
 _Dataset = Findings[FitFindings]
@@ -49,7 +49,7 @@ def _of_data(dataset: _Dataset) -> Iterator[Worry]:
         yield Worry("set_aside", text, "data")
 
 
-def _of_paths(dataset: _Dataset) -> Iterator[Worry]:
+def of_paths(dataset: _Dataset) -> Iterator[Worry]:
     for kind in dataset.paths["errors"] if dataset.paths else []:
         stated, fitted = significant(kind["stated_sd"], 2), significant(kind["fitted_sd"], 2)
         scale = kind["fitted_sd"] / kind["stated_sd"] if kind["kind"] == GIVEN else 1
@@ -113,7 +113,7 @@ def _without_data(fit: FitFindings) -> Iterator[Worry]:
         names = [name_of(row) for _, row in alone.iterrows()]
         text = (
             f"{fit.name} has no data for {listed(names, 3)}. "
-            "These come from the prior alone, and are marked so: do not report them."
+            "These come from the prior alone, so they are withheld."
         )
         yield Worry("prior_only", text, f"states-{fit.name}")
     if beyond := fit.held["held_beyond_data"]:
@@ -149,7 +149,7 @@ def _by_size(fit: FitFindings, animals: list[Worry]) -> Iterator[Worry]:
     yield from animals
 
 
-def _of_fit(dataset: _Dataset, fit: FitFindings) -> Iterator[Worry]:
+def of_fit(dataset: _Dataset, fit: FitFindings) -> Iterator[Worry]:
     for text in fit.diagnostics["problems"]:
         yield Worry("fit_problem", text, f"fit-{fit.name}")
     detected = list(_detected(dataset, fit))
@@ -194,12 +194,19 @@ def _of_group(dataset: _Dataset, group: dict) -> Iterator[Worry]:
         yield Worry("flagged", text, f"fit-{simplest.name}")
         found = [*_detected(dataset, simplest), *_without_data(simplest)]
     else:
-        found = list(_of_fit(dataset, dataset.fit(group["fit"])))
+        found = list(of_fit(dataset, dataset.fit(group["fit"])))
     yield from found
     if not any(worry.kind == "position_error" for worry in found):
         sound = [f for f in fits if f.concerns["error_state"] and not f.diagnostics["flagged"]]
         for fit in sound[:1]:
             yield from (w for w in _detected(dataset, fit) if w.kind == "position_error")
+    if not any(worry.kind == "strong_lag" for worry in found):
+        for fit in [f for f in fits if f.has("strong_lag") and not f.diagnostics["flagged"]][:1]:
+            text = (
+                f"{fit.name} is passed over, whatever its score: its lag is so strong that its "
+                "states say how steady the movement is, and not how fast."
+            )
+            yield Worry("passed_over", text, "scores")
     if group["largest_count_wins"]:
         more = dataset.fit(group["fit"]).model.states
         line = f"`states: [{more}, {more + 1}]` {MODEL}"
@@ -216,7 +223,7 @@ def worries(dataset: _Dataset) -> list[Worry]:
         text = f"Failed, with no results: {listed(list(dataset.failed), 4)}."
         found.append(Worry("failed", text, "fits"))
     if flagged := [fit.name for fit in dataset.fits if fit.diagnostics["flagged"]]:
-        text = f"Flagged, and not to be used: {listed(flagged, 4)}."
+        text = f"Flagged, and not to be used: {listed(flagged, 4)}. Such estimates are withheld."
         found.append(Worry("flagged", text, "fits"))
     for group in dataset.recommendation["groups"]:
         found += _of_group(dataset, group)
@@ -224,5 +231,5 @@ def worries(dataset: _Dataset) -> list[Worry]:
     # Where there is a sound fit to read, that others are not says little about it.
     places["flagged"] = 0 if any(not g["fit"] for g in dataset.recommendation["groups"]) else 2
     places |= dict.fromkeys(("fit_problem", "misfit", ANIMALS_DIFFER), 1)
-    found += [*_of_data(dataset), *_of_paths(dataset)]
+    found += [*_of_data(dataset), *of_paths(dataset)]
     return sorted(found, key=lambda worry: places.get(worry.kind, 2))

@@ -1,0 +1,83 @@
+"""The sentences of the methods on sampling, convergence and decoding."""
+
+from stepturn.report.page.results import DatasetResults, FitResults
+from stepturn.report.words.findings import Record
+from stepturn.report.words.labels import counted
+from stepturn.report.words.numbers import count, r_hat
+
+
+def _sampler(fit: FitResults) -> str:
+    sampler = fit.diagnostics["sampler"]
+    name = "the No-U-Turn sampler" if fit.nuts_runs else "static Hamiltonian Monte Carlo"
+    if 0 < fit.nuts_runs < fit.runs:
+        name += f" ({counted(fit.nuts_runs, 'path')}) and static Hamiltonian Monte Carlo (the rest)"
+    thinned = f", keeping one iteration in {sampler['thin']}" if sampler["thin"] > 1 else ""
+    return (
+        f"We sampled with {name} in Stan {fit.diagnostics['stan_version']}, through stepturn "
+        f"{fit.record['stepturn_version']}: {counted(sampler['chains'], 'chain')} of "
+        f"{sampler['draws']:,} draws after {sampler['warmup']:,} warm-up iterations{thinned}."
+    )
+
+
+def _mixing(fit: FitResults) -> list[str]:
+    diagnostics = fit.diagnostics
+    within = diagnostics["paths"]["within"] if "paths" in diagnostics else diagnostics
+    divergent = f", with {counted(diagnostics['divergences'], 'divergent transition')}"
+    divergent += " in the No-U-Turn runs" * (fit.nuts_runs < fit.runs)
+    text = [
+        f"{'Within paths, the' if 'paths' in diagnostics else 'The'} largest R-hat was "
+        f"{r_hat(within['max_r_hat'])} and the smallest effective sample size "
+        f"{count(min(within['min_ess_bulk'], within['min_ess_tail']))}"
+        f"{divergent if fit.nuts_runs else ''}."
+    ]
+    if earlier := sum(diagnostics["divergences_by_try"]) - diagnostics["divergences"]:
+        text.append(f"Earlier runs with {counted(earlier, 'divergent transition')} were discarded.")
+    return text
+
+
+def _pooling(paths: Record) -> str:
+    return (
+        f"We did so for each of {paths['fitted']} paths, matched their states and pooled their "
+        "draws in equal shares, so intervals include the uncertainty of the positions. "
+        f"{len(paths['other_states']) or 'None'} of the paths led to other states than the rest."
+    )
+
+
+def _path_chains(chains: Record | None) -> str:
+    if not chains:
+        return "The paths were too few to show whether the two chains that drew them agreed."
+    return (
+        f"Between the two chains that drew the paths, R-hat reached {r_hat(chains['max_r_hat'])}, "
+        f"which is {'within' if chains['agree'] else 'beyond'} what chance allows with so few "
+        "paths (t-tests of the paths' estimates, together at the 1% level). Over the paths, the "
+        f"smallest effective sample size was {count(chains['min_ess'])}."
+    )
+
+
+def _decoding(dataset: DatasetResults, fit: FitResults) -> str:
+    if "paths" in fit.diagnostics:
+        return (
+            "Each step got its most probable state, from forward–backward probabilities averaged "
+            "over paths and draws."
+        )
+    sampler = fit.diagnostics["sampler"]
+    draws = min(dataset.config["checks"]["draws"], sampler["chains"] * sampler["draws"])
+    return (
+        "States were decoded by the Viterbi algorithm at the posterior mean, and their "
+        f"probabilities by the forward–backward algorithm, averaged over {draws:,} draws."
+    )
+
+
+def computation(dataset: DatasetResults, fit: FitResults) -> list[str]:
+    paths = fit.diagnostics.get("paths")
+    pooling = [_pooling(paths)] if paths else []
+    if fit.diagnostics.get("approximate"):
+        text = [
+            "[These results are approximate, and not for publishing.] We drew from a Laplace "
+            f"approximation at the mode, with stepturn {fit.record['stepturn_version']}.",
+            *pooling,
+        ]
+    else:
+        text = [_sampler(fit), *pooling, *_mixing(fit)]
+    text += [_path_chains(paths["chains"])] if paths else []
+    return text + [_decoding(dataset, fit)] * (fit.model.states > 1)

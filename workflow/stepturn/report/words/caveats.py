@@ -1,0 +1,46 @@
+"""The concerns that bear on one fit's numbers, as sentences for its methods."""
+
+import re
+
+from stepturn.report.words.findings import Findings, FitFindings
+from stepturn.report.words.withheld import withheld_sentences
+from stepturn.report.words.worries import of_fit, of_paths
+
+# The methods give these in their own places, with their counts.
+_STATED_ELSEWHERE = ("failed_checks", "filled_covariate", "unused_animal")
+# A warning about the file names rows and config lines, so it is not quoted.
+_OF_THE_DATA = {
+    "position_error": "The fixes were taken as exact, although their errors can be large.",
+    "interval_too_short": "The time step is too short for the fixes or their errors to settle "
+    "single steps.",
+    "off_the_animal": "Fixes were judged to be off the animal from the track and the file, and a "
+    "last stay at a den or nest can look the same.",
+    "kept_off_the_animal": "We kept fixes that seem to be from a tag that was off the animal.",
+    "bursts": "The tags took their fixes in bursts.",
+    "sensors": "The file held fixes from more than one kind of sensor.",
+    "unjoined": "Some rows found no record in a table that was joined to them.",
+}
+_OF_THE_CLOCK = "The time zone or the clock of the times was in doubt."
+
+
+def first_sentence(text: str) -> str:
+    return re.split(r"(?<=\.) ", text, maxsplit=1)[0]
+
+
+def _quoted(text: str, fit: str) -> str:
+    sentence = first_sentence(text.removeprefix(f"{fit}: "))
+    return re.sub("^the fit", "The fit", sentence.replace(fit, "the fit"))
+
+
+def caveats(dataset: Findings[FitFindings], fit: FitFindings) -> list[str]:
+    """Give the first sentence of each concern, and then what is withheld."""
+    kinds = dataset.ingested["warning_kinds"]
+    sentences = [sentence for kind, sentence in _OF_THE_DATA.items() if kind in kinds]
+    if "clock" in kinds and "hour" in fit.model.columns:
+        sentences.append(_OF_THE_CLOCK)
+    sentences += [
+        _quoted(worry.text, fit.name)
+        for worry in (*of_paths(dataset), *of_fit(dataset, fit))
+        if worry.kind not in _STATED_ELSEWHERE
+    ]
+    return [*dict.fromkeys(sentences), *withheld_sentences(fit.model, fit.summary)]
