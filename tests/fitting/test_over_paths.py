@@ -67,6 +67,22 @@ def test_a_path_whose_chains_disagree_is_drawn_longer_and_keeps_its_share(rows):
     assert fit.diagnostics["flagged"]  # 120 draws are too few, however well they mix
 
 
+@pytest.mark.parametrize("apart", [False, True])
+def test_the_verdict_covers_the_chains_that_drew_the_paths(rows, apart):
+    """The same paths, which two chains either share out evenly or have one kind each of."""
+    model, stretched = rows
+    short, long = [0.88, 0.9, 0.91, 0.89], [1.1, 1.12, 1.09, 1.11]
+    factors = np.ravel([short, long], "F" if apart else "C")
+    fit = fit_paths(model, [stretched(each) for each in factors], Sampler(), 1, say=quiet)
+    verdict = fit.diagnostics
+    assert verdict["paths"]["within"]["max_r_hat"] <= 1.01
+    assert (verdict["flagged"], verdict["converged"]) == (apart, not apart)
+    assert (verdict["max_r_hat"] > 1.3) == apart
+    assert verdict["max_r_hat"] == fit.summary["r_hat"].max()
+    assert verdict["min_ess_bulk"] == fit.summary["ess_bulk"].min() < 20
+    assert ("two chains that drew the paths disagree" in " ".join(verdict["problems"])) == apart
+
+
 def test_states_are_matched_whatever_their_numbers(rows):
     model, stretched = rows
     point = fit_model(model, stretched(1), QUICK, 1, say=quiet).draws.mean()
