@@ -11,7 +11,7 @@ from stepturn.report.page.render import render_page
 from stepturn.states.withheld import emptied, with_reasons
 
 ERROR = {"kind": "position_error", "text": "State 1 is error of 14 m. Set `position_error: 14m`."}
-NUMBERS = ["mean", "q05", "q50", "q95"]
+NUMBERS = ["mean", "sd", "q05", "q50", "q95"]
 
 
 def text_of(dataset):
@@ -32,7 +32,7 @@ def with_error(summary):
 
 def recognisable(table, rows):
     table = table.copy()
-    table.loc[rows, NUMBERS] = [4321.1, 4321.0, 4321.1, 4321.2]
+    table.loc[rows, NUMBERS] = [4321.1, 0.1, 4321.0, 4321.1, 4321.2]
     return table
 
 
