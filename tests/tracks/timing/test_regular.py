@@ -79,7 +79,8 @@ def test_an_interval_finer_than_the_data_gets_the_right_one_offered(read, walk):
 
 
 def test_an_animal_on_a_slower_schedule_is_pointed_out(read, walk):
-    _, record = read(pd.concat([walk(range(0, 9000, 60)), walk(range(0, 3000, 120), "slow")]))
+    tracks = pd.concat([walk(range(0, 9000, 60)), walk(range(0, 3000, 120), "slow")])
+    _, record = read(tracks, interval="1h")
     assert any("'slow'" in warning for warning in record["warnings"])
 
 

@@ -52,3 +52,25 @@ def test_an_animal_with_no_position_is_named(rng, tmp_path):
     tracks = walks.walk(rng, length=30)
     table = walks.read(tracks.assign(x=tracks["x"].mask(tracks["id"] == "B")), tmp_path)
     assert "No row of 'B' has a position, so 30 rows" in walks.warned(table, "unused_animal")[0]
+
+
+@pytest.mark.parametrize(
+    ("every", "hours"), [((1, 2, 2, 4), 4), ((2, 3, 2, 2), 6), ((1, 1, 1, 1), 1)]
+)
+def test_the_interval_suits_every_animal(every, hours, rng, tmp_path):
+    tracks = walks.walk(rng)
+    tracks = tracks[tracks.index % np.repeat(every, 600) == 0]
+    table = walks.read(tracks, tmp_path)
+    assert table.attrs["interval_seconds"] == 3600 * hours
+    assert table.groupby("animal")["step"].count().tolist() == [600 // hours - 1] * 4
+    for text in walks.warned(table, "schedules"):
+        assert walks.read(tracks, tmp_path, **lines_in(text)[0]).attrs["unused_animals"]
+
+
+def test_the_interval_suits_a_later_schedule_but_not_a_slower_night(rng, tmp_path):
+    tracks = walks.walk(rng, animals=1, hours=0.25, length=1500)
+    on_the_hour = tracks.index % 4 == 0
+    later = walks.read(tracks[(tracks.index < 700) | on_the_hour], tmp_path)
+    assert (later.attrs["interval_seconds"], later["step"].count()) == (3600, 374)
+    nights = walks.read(tracks[(tracks["time"].dt.hour < 12) | on_the_hour], tmp_path)
+    assert nights.attrs["interval_seconds"] == 900

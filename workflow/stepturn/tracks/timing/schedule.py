@@ -14,6 +14,7 @@ from stepturn.tracks.timing.regular import (
     lay_out,
     on_rhythm,
 )
+from stepturn.tracks.timing.shared_interval import shared_interval
 
 _FEW = 10  # gaps; fewer say nothing about regularity
 
@@ -42,6 +43,12 @@ def by_clock(
         stated = bursts.period
         _say_bursts(bursts, notes)
     interval = stated or next(iter(common_gaps(gaps)), None)
+    if dated and interval and not stated:
+        shared = shared_interval(*fixes, interval, notes.dataset.tolerance)
+        if shared != interval:
+            _say_shared(interval, shared, notes)
+            rhythm = Rhythm(shared, notes.dataset.tolerance, notes.dataset.max_missing)
+            return lay_out(times, first, located, rhythm), shared
     rhythm = Rhythm(interval or 1.0, notes.dataset.tolerance, notes.dataset.max_missing)
     layout = lay_out(times, first, located, rhythm)
     if interval is None:
@@ -69,6 +76,16 @@ def by_clock(
         elif len(gaps):
             notes.warn(outcome + advice)
     return layout, interval
+
+
+def _say_shared(usual: float, interval: float, notes: Notes) -> None:
+    notes.warn(
+        f"The schedules differ between animals or periods. Most fixes are {spelled(usual)} apart, "
+        f"which would leave much of the record with no steps, so the interval is "
+        f"{spelled(interval)} and the quicker fixes are thinned. For the shorter one, set "
+        f"{notes.setting(f'interval: {spelled(usual)}')}.",
+        "schedules",
+    )
 
 
 def _say_bursts(bursts: Bursts, notes: Notes) -> None:
