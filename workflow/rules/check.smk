@@ -3,14 +3,16 @@
 
 rule decode:
     input:
-        f"{DATASET}/features.parquet",
-        f"{FIT}/posterior.nc",
-        f"{FIT}/model.json",
+        FITTED,
+        f"{FIT}/summary.csv",
+        f"{DATASET}/ingest.json",
         plan.when_due("decode"),
     output:
         f"{FIT}/states.parquet",
         f"{FIT}/states.csv",
         f"{FIT}/budgets.csv",
+        f"{FIT}/budgets.json",
+        f"{FIT}/population.csv",
     log:
         f"{DATASET}/logs/{{fit}}.decode.log",
     benchmark:
@@ -63,6 +65,7 @@ rule check:
 rule effects:
     input:
         FITTED,
+        f"{FIT}/summary.csv",
         plan.when_due("effects"),
     output:
         f"{FIT}/effects.csv",

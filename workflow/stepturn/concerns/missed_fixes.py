@@ -13,15 +13,22 @@ from scipy.special import stdtr
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.clock import hours_of
+from stepturn.concerns.fitted import Concern, Fitted, Void, rounded
+from stepturn.hmm.recursions import normalised
+from stepturn.model.config_lines import DATASET
+from stepturn.model.evaluate import passes_at
+from stepturn.states.budgets import budgets_with_gaps
 
 LEVEL = 0.01  # of each test
 LEAST_BIAS = 0.01  # in a state's share of time, roughly
 LONGEST_GAP = 100  # rows; a longer one is an outage, and no stay in any state
+LEAST_SHIFT = 0.03  # that the gaps of a schedule make in one
 LEAST_GAPS = 10
 USUAL_REACH = 0.8
 _SCHEDULED = 0.8  # a gap that begins at the same time on this share of days is the tag's schedule
 _BLOCK = 50  # rows, since both states and losses come in runs
 _COMPARED = 20_000
+_PATHS = 10
 
 
 @dataclass(frozen=True)
@@ -142,3 +149,65 @@ def find_losses(
     fixes = places[np.flatnonzero(seen if geographic is None else features["x"].notna())]
     longest = int(max(gap for gap in np.unique(np.diff(fixes)) if gap <= LONGEST_GAP + 1)) - 1
     return Losses(missing, rates, rates_differ, reach, longest)
+
+
+def _told(losses: Losses, measured: bool) -> list[str]:
+    what = "steps" if measured else "rows"
+    text = [f"Gaps take {losses.missing:.0%} of the {what}, and not at random."]
+    if losses.reach is not None:
+        pace = "slow" if losses.reach < 1 else "fast"
+        text.append(
+            f"Across gaps the animals got {rounded(losses.reach)} times as far as they usually do "
+            f"in as long, so fixes are lost more when they are {pace}."
+        )
+    if losses.rates_differ:
+        rates = [f"{rate:.1%} in state {n}" for n, rate in enumerate(losses.rates, 1)]
+        text.append(f"A gap follows these shares of the rows: {', '.join(rates)}.")
+    return text
+
+
+def _of_schedule(fit: Fitted) -> list[str]:
+    """Gaps that the tag's schedule leaves, in which the animals do other things than outside them.
+    A model with the time of day in its transitions expects that."""
+    if {"hour", "sun_elevation"} & set(fit.model.design.columns):
+        return []
+    budgets = budgets_with_gaps(fit.model, fit.series, fit.features, fit.point, fit.ingested, 0)
+    if not (budgets.gaps and budgets.gaps.are_tilted):
+        return []
+    passes, rng = passes_at(fit.model, fit.series, fit.point), np.random.default_rng(0)
+    for _ in range(_PATHS):
+        budgets.add(passes.sample_path(rng.random(fit.series.rows)))
+    record = budgets.record()
+    shift = np.subtract(record["shares"], record["shares_without_gaps"])
+    text = (
+        f"Gaps take {record['in_gaps']:.0%} of the time, and the animals are in state "
+        f"{shift.argmax() + 1} more often during them."
+    )
+    return [text] * bool(shift.max() >= LEAST_SHIFT)
+
+
+def missed_fixes(fit: Fitted) -> list[Concern]:
+    """The model takes a gap to say nothing, so its long run is wrong where gaps do."""
+    data, states = fit.ingested, range(fit.model.states)
+    if fit.model.states == 1 or data.get("estimation"):  # drawn paths have no gaps
+        return []
+    measured = "step" in fit.series.values and data["positions"] and not data["steps_given"]
+    seen = fit.features["step"].notna().to_numpy() if measured else fit.series.observed
+    passes = passes_at(fit.model, fit.series, fit.point)
+    filtered = normalised(passes.forecast + passes.log_density)
+    geographic = data["geographic"] if measured else None
+    losses = find_losses(fit.features, seen, filtered, data["interval_seconds"], geographic)
+    if not (text := _told(losses, measured) if losses else _of_schedule(fit)):
+        return []
+    if not measured:
+        text.append("Nothing tells the states in the gaps, so shares of time are withheld.")
+        return [Concern("missed_fixes", " ".join(text), [Void(states, chain=True)])]
+    text.append(
+        "Shares of time and bouts allow for this, by the distance across each gap. The transition "
+        "probabilities are those of the steps that were seen, so their long run is withheld."
+    )
+    if losses:
+        lines = "`interpolate: true`"
+        lines += f" and `max_missing: {losses.longest}`" * (losses.longest > 6)
+        text.append(f"For transitions that span the gaps, fit again with {lines} {DATASET}.")
+    return [Concern("missed_fixes", " ".join(text), [Void(states)])]

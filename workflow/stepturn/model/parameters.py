@@ -34,6 +34,11 @@ class Parameters:
         more = {name: change(value) for name, value in self.more.items()}
         return type(self)(streams, change(self.coefficients), change(self.initial), more)
 
+    def arrays(self) -> list[Floats]:
+        """In the order in which `map` takes them."""
+        streams = [value for values in self.streams.values() for value in values.values()]
+        return [*streams, *self.more.values(), self.coefficients, self.initial]
+
     def flat(self) -> Self:
         """With one leading axis, of all draws."""
         leading = self.initial.ndim - 1
@@ -62,15 +67,15 @@ def is_of_moves(name: str) -> bool:
     return name.startswith(f"{TRANSITION}.")
 
 
-def stacked(each: Sequence[Parameters]) -> Parameters:
-    """On a new first axis."""
+def stacked(each: Sequence[Parameters], join: Callable[..., Floats] = np.array) -> Parameters:
+    """On a new first axis, or with `np.concatenate` along the one that they have."""
     streams = {
-        stream: {name: np.array([own.streams[stream][name] for own in each]) for name in values}
+        stream: {name: join([own.streams[stream][name] for own in each]) for name in values}
         for stream, values in each[0].streams.items()
     }
-    more = {name: np.array([own.more[name] for own in each]) for name in each[0].more}
-    coefficients = np.array([own.coefficients for own in each])
-    return Parameters(streams, coefficients, np.array([own.initial for own in each]), more)
+    more = {name: join([own.more[name] for own in each]) for name in each[0].more}
+    coefficients = join([own.coefficients for own in each])
+    return Parameters(streams, coefficients, join([own.initial for own in each]), more)
 
 
 def without_effects(

@@ -1,10 +1,15 @@
+import numpy as np
 import pandas as pd
 
 from stepturn.jobs.job import Job
+from stepturn.model.parameters import stacked
 from stepturn.paths.tables import fix_states
-from stepturn.states.budgets import Budgets
+from stepturn.states.budgets import budgets_with_gaps
 from stepturn.states.decoding import Decoding, decode, decode_paths
-from stepturn.store.files import write_csv, write_parquet
+from stepturn.states.population import population
+from stepturn.states.sandwich import Sandwich
+from stepturn.states.withheld import emptied, with_reasons
+from stepturn.store.files import read_csv, read_json, write_csv, write_json, write_parquet
 from stepturn.store.stored_fit import identifiers, open_fit
 from stepturn.store.stored_paths import FIX_ERRORS, FIX_STATES, read_paths
 
@@ -23,10 +28,16 @@ def states_table(features: pd.DataFrame, decoding: Decoding) -> pd.DataFrame:
 def run(job: Job) -> None:
     features = pd.read_parquet(job.dataset_folder / "features.parquet")
     fit = open_fit(job.folder)
-    paths = fit.on_paths(read_paths(job.dataset_folder, features), job.settings["draws"])
-    first = paths[0]
-    budgets = Budgets(first.series, features, fit.model.states)
-    how = budgets.add, job.settings["seed"], job.threads
+    tables, ingested = (
+        read_paths(job.dataset_folder, features),
+        read_json(job.dataset_folder / "ingest.json"),
+    )
+    paths = fit.on_paths(tables, job.settings["draws"])
+    first, seed, interval = paths[0], job.settings["seed"], job.settings["interval"]
+    budgets = budgets_with_gaps(
+        fit.model, first.series, tables[0], fit.draws.mean(), ingested, seed
+    )
+    how = budgets.add, seed, job.threads
     if fit.path is None:
         decoding = decode(fit.model, first.series, fit.draws.mean(), first.draws, *how)
     else:
@@ -39,4 +50,12 @@ def run(job: Job) -> None:
     states.attrs["draws"] = sum(len(path.draws) for path in paths)  # for `stepturn decode`
     write_parquet(states, job.folder / "states.parquet")
     write_csv(states, job.folder / "states.csv")
-    write_csv(fit.marked(budgets.table(job.settings["interval"])), job.folder / "budgets.csv")
+    summary = read_csv(job.folder / "summary.csv")
+    write_csv(
+        fit.marked(with_reasons(budgets.table(interval), summary)), job.folder / "budgets.csv"
+    )
+    write_json(budgets.record(), job.folder / "budgets.json")
+    sandwich = Sandwich(fit.model, [path.series for path in paths], features, fit.draws)
+    decoded = stacked([path.draws for path in paths], np.concatenate)
+    table = population(fit.model, sandwich, fit.draws, budgets, decoded, interval)
+    write_csv(fit.marked(emptied(with_reasons(table, summary))), job.folder / "population.csv")

@@ -2,7 +2,7 @@
 others held still and for a typical animal."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,8 @@ from stepturn.states.covariate_values import (
     values_along,
     with_values,
 )
+from stepturn.states.population import link_of
+from stepturn.states.sandwich import Sandwich
 from stepturn.states.without_data import states_without_data
 from stepturn.summaries.curves import band, other_ends
 from stepturn.tracks.features.places import TURN
@@ -61,7 +63,7 @@ class _Curve:
     points: pd.DataFrame  # a whole row for each
     given: Mapping[str, Any]
     unseen: Mask
-    interval: float
+    band: Callable[[str, Floats], dict[str, Floats]]  # of a quantity's (draws, points)
 
     def rows(self, quantity: str, draws: Floats, doubts: Mask | bool = False) -> pd.DataFrame:
         """From (draws, values, N) or (draws, values, N, N). `doubts` is (values, N), or less."""
@@ -76,7 +78,7 @@ class _Curve:
                 "state": state + 1,
                 "to_state": to_state[0] + 1 if to_state else np.nan,
                 "mean": draws.mean(axis=0).ravel(),
-                **band(draws.reshape(len(draws), -1), self.interval),
+                **self.band(quantity, draws.reshape(len(draws), -1)),
                 "given": ", ".join(levels) or NONE,
                 "clock": NONE,
                 "extrapolated": unseen[point, state],
@@ -93,9 +95,9 @@ class _Grid:
         features: pd.DataFrame,
         observed: Mask,
         at: Mapping[str, Any],
-        interval: float,
+        band: Callable[[str, Floats], dict[str, Floats]],
     ) -> None:
-        self.interval = interval
+        self.band = band
         self.model, self.at, self.table = model, at, model.covariates(features)
         self.held, self.cycle = held_values(model, self.table, at), fastest_cycle(model, features)
         self.coverage = Coverage(model, self.table.loc[observed, model.columns], self.cycle)
@@ -112,7 +114,7 @@ class _Grid:
                 beyond = bool(set(self.coverage.lacks_any(held)) - {name})
                 unseen = self.coverage.among(given).lacks(name, values) | beyond
                 yield _Curve(
-                    name, values[defined], points[defined], given, unseen[defined], self.interval
+                    name, values[defined], points[defined], given, unseen[defined], self.band
                 )
 
     def lag_curves(self, own: Predictor) -> Iterator[_Curve]:
@@ -122,9 +124,7 @@ class _Grid:
             seen = seen[np.isfinite(lag.stream.family.lagged(seen.to_numpy()))]
             values = values_along(self.model, seen.clip(*seen.quantile([0.01, 0.99], "nearest")))
             unseen = np.full(len(values), beyond)
-            yield _Curve(
-                lag.name, values, self.rows_with(len(values), {}), {}, unseen, self.interval
-            )
+            yield _Curve(lag.name, values, self.rows_with(len(values), {}), {}, unseen, self.band)
 
 
 def effects(
@@ -133,11 +133,18 @@ def effects(
     draws: Parameters,
     at: Mapping[str, Any],
     interval: float = USUAL_INTERVAL,
+    sandwich: Sandwich | None = None,
 ) -> Effects:
     """Where the formula holds a clock, `stationary` is the periodically stationary distribution,
-    and `clock` names it."""
+    and `clock` names it. With a `sandwich`, the intervals are those of population.csv."""
+
+    def ends(quantity: str, values: Floats) -> dict[str, Floats]:
+        if not sandwich:
+            return band(values, interval)
+        return sandwich.band(draws, values, link_of(model, quantity), interval)
+
     series = model.series(features)
-    grid = _Grid(model, features, series.observed, at, interval)
+    grid = _Grid(model, features, series.observed, at, ends)
     lacking = states_without_data(model, series, draws) if model.predictors else {}
 
     def of_parameter(own: Predictor, curve: _Curve, lags: Mapping[str, Floats]) -> pd.DataFrame:
@@ -153,7 +160,7 @@ def effects(
             tables += [of_parameter(own, curve, {}) for curve in grid.curves(own.design, name)]
     for own in model.predictors:
         tables += [of_parameter(own, c, {c.name: c.values}) for c in grid.lag_curves(own)]
-    tables += _of_places(model, draws, interval)
+    tables += _of_places(grid, draws)
     joined = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
     joined = joined.reindex(columns=[*COLUMNS, *other_ends(interval)])
     joined = joined.astype({"to_state": "Int64", "extrapolated": bool})
@@ -161,14 +168,14 @@ def effects(
     return Effects(joined, grid.held, clock, grid.coverage.lacks_any(grid.held))
 
 
-def _of_places(model: Model, draws: Parameters, interval: float) -> Iterator[pd.DataFrame]:
+def _of_places(grid: _Grid, draws: Parameters) -> Iterator[pd.DataFrame]:
     """The mean turn along the turn that would face a place. A strong bias jumps at 0 or at π."""
-    turns = np.pi * np.linspace(-1, 1, 2 * POINTS - 1)[1::2]
+    model, turns = grid.model, np.pi * np.linspace(-1, 1, 2 * POINTS - 1)[1::2]
     for stream in (stream for stream in model.streams if stream.towards):
         found = mean_turn(draws.more[stream.bias][:, None], turns[:, None])
         for place in model.places:
             curve = _Curve(
-                TURN.format(place), turns, pd.DataFrame(), {}, np.zeros(len(turns), bool), interval
+                TURN.format(place), turns, pd.DataFrame(), {}, np.zeros(len(turns), bool), grid.band
             )
             rows = curve.rows(f"{stream.name}.mean", found)
             yield rows[[stream.place_of(state - 1) == place for state in rows["state"]]]

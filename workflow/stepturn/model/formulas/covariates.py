@@ -42,6 +42,8 @@ def fill_covariates(
     The nearest value, unlike an interpolated one, suits categories and cycles too.
     """
     table, filled = features.copy(), {}
+    if "interpolated" in features and features["interpolated"].dtype == bool:
+        observed = observed & ~features["interpolated"].to_numpy()  # no file could fill those in
     for name in columns:
         if name == "time":
             raise InputError(

@@ -6,6 +6,8 @@ t runs to row t + 1, and the angle is the turn at row t, with left turns positiv
 
 import numpy as np
 
+from stepturn.tracks.coordinates import PLANAR, to_degrees
+
 # A position that was converted twice can differ from itself by this share. That is no step.
 _LAST_DIGITS = 1e-15
 _CIRCUMFERENCE = 4e7
@@ -31,6 +33,17 @@ def geodesic(lon: np.ndarray, lat: np.ndarray, linked: np.ndarray) -> tuple[np.n
     arriving = np.roll(back, 1) + 180
     turn = np.radians((arriving - leaving + 180) % 360 - 180)
     return step, _angle(turn, step)
+
+
+def distances(
+    x: np.ndarray, y: np.ndarray, to_x: np.ndarray, to_y: np.ndarray, crs: str
+) -> np.ndarray:
+    """Between pairs of positions, as steps are measured."""
+    from pyproj import Geod
+
+    if crs == PLANAR or not len(x):
+        return np.hypot(to_x - x, to_y - y)
+    return Geod(ellps="WGS84").inv(*to_degrees(x, y, crs), *to_degrees(to_x, to_y, crs))[2]
 
 
 def _angle(turn: np.ndarray, step: np.ndarray) -> np.ndarray:

@@ -55,12 +55,18 @@ class Timeline:
         return found
 
 
+def is_trait(fixes: pd.DataFrame, name: str) -> bool:
+    """Whether a column is of the animal, as its sex is, and so holds between the fixes too."""
+    values = fixes[name]
+    if name in _OF_A_STEP or values.notna().mean() <= 0.5:
+        return False
+    return bool((values.groupby(fixes["animal"]).nunique() <= 1).all())
+
+
 def _column(fixes: pd.DataFrame, name: str, line: Timeline) -> Any:
     values = fixes[name]
-    by_animal = values.groupby(fixes["animal"])
-    is_trait = values.notna().mean() > 0.5 and (by_animal.nunique() <= 1).all()
-    if is_trait and name not in _OF_A_STEP:
-        return by_animal.transform("first").array.take(line.first_fix)
+    if is_trait(fixes, name):
+        return values.groupby(fixes["animal"]).transform("first").array.take(line.first_fix)
     source = line.within_step(np.flatnonzero(values.notna()))
     taken = values.array.take(source, allow_fill=True)
     if name == "hour" and is_time_of_day(fixes, name):

@@ -12,7 +12,7 @@ from stepturn.tracks.features import geometry
 from stepturn.tracks.features.calendar import with_calendar, with_days_and_sun
 from stepturn.tracks.features.interpolation import interpolate
 from stepturn.tracks.features.places import with_places
-from stepturn.tracks.features.regular_rows import regular_rows
+from stepturn.tracks.features.regular_rows import is_trait, regular_rows
 
 _LEADING = ["animal", "track", "row", "time", "x", "y", "step", "angle"]
 
@@ -81,6 +81,9 @@ def _with_missing_rows(fixes: pd.DataFrame, slot: str) -> pd.DataFrame:
     for name in ("animal", "track"):
         table[name] = fixes[name].array.take(before)
     inserted = np.flatnonzero(table["row"].isna())
+    for name in (name for name in table if len(inserted) and name not in _LEADING):
+        if is_trait(fixes, name):
+            table[name] = table[name].fillna(table.groupby("animal")[name].transform("first"))
     if len(inserted) and fixes["time"].notna().any():
         last = before[inserted]
         times = fixes["time"].array

@@ -1,0 +1,243 @@
+"""Intervals that allow for animals that differ, and for memory within tracks.
+
+A posterior takes each row as fresh evidence. A cluster-robust (sandwich) variance asks instead how
+far each animal pulls an estimate, which is its score times the posterior covariance. Few animals
+need Bell and McCaffrey's correction for leverage, and their degrees of freedom. The same is done
+for blocks of each animal's rows. Each level widens the interval by what it adds to the one below,
+with a Student t of its own, so no interval is narrower than the posterior's.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, stdtrit
+
+from stepturn.arrays import Floats, Ints, Mask
+from stepturn.config.report import USUAL_INTERVAL
+from stepturn.model.evaluate import passes_at
+from stepturn.model.parameters import Parameters
+from stepturn.model.quantities import is_fixed, of_each_group
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
+from stepturn.summaries.curves import other_ends
+
+LEAST_ANIMALS = 3  # for an interval about their population
+_BLOCKS, _BLOCK_ROWS = 16, 60  # in all, unless the animals are many or the blocks would be shorter
+_NUDGE = 1e-3  # posterior sds
+_MOST_SCORES = 20_000_000  # beyond which neighbouring rows are summed
+_ALONE = 1e-5  # a cluster that holds all but this share of the information has no peer
+_EDGE = 1e-12
+_Change = Callable[[Floats], Floats]
+# Each link, its inverse, and its slope.
+_LINKS: dict[str, tuple[_Change, _Change, _Change]] = {
+    "identity": (np.positive, np.positive, np.ones_like),
+    "log": (lambda x: np.log(np.maximum(x, 1e-300)), np.exp, np.reciprocal),
+    "logit": (
+        lambda x: logit(np.clip(x, _EDGE, 1 - _EDGE)),
+        expit,
+        lambda x: 1 / np.maximum(x * (1 - x), _EDGE),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Each animal's rows, cut into stretches that are long enough to be nearly independent."""
+
+    of_row: Ints
+    animal: Ints  # of each block, from 0
+
+
+def blocks_of(features: pd.DataFrame) -> Blocks:
+    animal = pd.factorize(features["animal"])[0]
+    counts = np.bincount(animal)
+    wanted = np.minimum(np.ceil(_BLOCKS * counts / counts.sum()), counts // _BLOCK_ROWS)
+    pieces = np.clip(counts, 1, np.maximum(wanted, 4).astype(np.int64))
+    place = pd.Series(animal).groupby(animal).cumcount().to_numpy()
+    first = np.cumsum(pieces) - pieces
+    of_row = first[animal] + place * pieces[animal] // counts[animal]
+    return Blocks(of_row, np.repeat(np.arange(len(pieces)), pieces))
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """What the blocks add by themselves to averages of their own rows, such as shares of time."""
+
+    influence: Floats  # (blocks, Q), which add up to 0
+    weight: Floats  # (blocks, Q), which add up to 1
+    animals: int  # that have any of those rows
+
+
+def _sums(values: Floats, cluster: Ints) -> Floats:
+    sums = np.zeros((cluster.max() + 1, *values.shape[1:]))
+    np.add.at(sums, cluster, values)
+    return sums
+
+
+def _power(matrices: Floats, power: float, least: float) -> Floats:
+    """Of symmetric matrices, with their eigenvalues up to `least` left at 0."""
+    values, vectors = np.linalg.eigh(matrices)
+    values = np.where(values > least, np.maximum(values, least) ** power, 0)
+    return (vectors * values[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+class _Clusters:
+    """Scores (C, P) and information (C, P, P), on axes in which the whole information is I."""
+
+    def __init__(self, scores: Floats, leverage: Floats) -> None:
+        self.leverage = leverage
+        self.stretch = _power(np.eye(scores.shape[1]) - leverage, -0.5, _ALONE)
+        self.scores = np.einsum("cpq,cq->cp", self.stretch, scores)
+
+    def degrees(self, slopes: Floats) -> tuple[Floats, Mask]:
+        """For each column of (P, Q): Satterthwaite's degrees of freedom, and whether one cluster
+        alone tells a good part of it."""
+        stretched = self.stretch @ slopes
+        pulled = self.leverage @ stretched
+        own, shared = (stretched * pulled).sum(axis=1), np.square(pulled).sum(axis=1)
+        crossed = np.square(pulled.transpose(2, 1, 0) @ pulled.transpose(2, 0, 1)).sum(axis=(1, 2))
+        trace, squares = (
+            (own - shared).sum(axis=0),
+            (own * (own - 2 * shared)).sum(axis=0) + crossed,
+        )
+        told = np.einsum("pq,pq->q", slopes, self.leverage.sum(axis=0) @ slopes)
+        return trace**2 / np.maximum(squares, 1e-300), trace < 0.8 * told
+
+
+def _flattened(model: Model, draws: Parameters) -> Floats:
+    """(draws, numbers), with the parameters of the population. Each animal's own effects are held
+    still, so that its score along the population's value is that with them integrated out."""
+    own = of_each_group(model)
+    shared = {name: value for name, value in draws.more.items() if name not in own}
+    return np.hstack([own.reshape(len(draws), -1) for own in replace(draws, more=shared).arrays()])
+
+
+def _moved(model: Model, point: Parameters, change: Floats) -> Parameters:
+    """By a vector in the order of `_flattened`."""
+    own, used = of_each_group(model), 0
+
+    def add(value: Floats) -> Floats:
+        nonlocal used
+        used += value.size
+        return value + change[used - value.size : used].reshape(value.shape)
+
+    shared = {name: value for name, value in point.more.items() if name not in own}
+    moved = replace(point, more=shared).map(add)
+    return replace(moved, more=point.more | moved.more)
+
+
+class Sandwich:
+    """`paths` are the rows that were fitted: one, or each of the drawn paths."""
+
+    def __init__(
+        self, model: Model, paths: Sequence[Series], features: pd.DataFrame, draws: Parameters
+    ) -> None:
+        self.model, draws, observed = model, draws.flat(), paths[0].observed
+        self.blocks = blocks_of(features)
+        animal, rows = self.blocks.animal, np.bincount(self.blocks.of_row, observed)
+        self.animals = int(np.count_nonzero(np.bincount(animal, rows)))
+        numbers = _flattened(model, draws)
+        self.centre = numbers.mean(axis=0)
+        scale = np.where([is_fixed(column) for column in numbers.T], np.inf, numbers.std(axis=0))
+        standard = (numbers - self.centre) / scale
+        variances, axes = np.linalg.eigh(standard.T @ standard / len(numbers))
+        variances, axes = variances[variances > 1e-9], axes[:, variances > 1e-9]
+        self.whitening = axes / np.sqrt(variances) / scale[:, None]
+        directions = (axes * np.sqrt(variances)).T * np.where(np.isinf(scale), 0, scale)
+
+        scores, information = self._scores(paths, draws.mean(), directions)
+        total = information.sum(axis=0)
+        self.root, inverse = (_power(total, power, 1e-6) for power in (0.5, -0.5))
+        scores, leverage = scores @ inverse, inverse @ information @ inverse
+        # A posterior mean is not quite where the scores add up to 0.
+        scores -= leverage @ scores.sum(axis=0)
+        by_animal = _sums(scores, animal)
+        self.by_animal = _Clusters(by_animal, _sums(leverage, animal))
+        share = rows / np.maximum(np.bincount(animal, rows), 1)[animal]
+        self.by_block = _Clusters(scores - share[:, None] * by_animal[animal], leverage)
+        self.share = share  # of its animal's rows, for each block
+
+    def _scores(
+        self, paths: Sequence[Series], point: Parameters, directions: Floats
+    ) -> tuple[Floats, Floats]:
+        """Each block's score along the directions, and its information, by its rows' scores."""
+        of_row, count = self.blocks.of_row, len(directions)
+        every = 1 + len(of_row) * count // _MOST_SCORES
+        starts = np.flatnonzero((np.arange(len(of_row)) % every == 0) | np.diff(of_row, prepend=-1))
+        points = [_moved(self.model, point, _NUDGE * direction) for direction in directions]
+        scores = np.zeros((count, len(starts)))
+        for series in paths:
+            here = passes_at(self.model, series, point).row_log_likelihood()
+            for score, moved in zip(scores, points, strict=True):
+                change = passes_at(self.model, series, moved).row_log_likelihood() - here
+                score += np.add.reduceat(change, starts) / (_NUDGE * len(paths))
+        parts = np.split(scores, np.flatnonzero(np.diff(of_row[starts])) + 1, axis=1)
+        centred = (part - part.mean(axis=1, keepdims=True) for part in parts)
+        return np.array([part.sum(axis=1) for part in parts]), np.array([p @ p.T for p in centred])
+
+    def _slopes(self, draws: Parameters, values: Floats) -> Floats:
+        """(P, Q): how some values follow the parameters, on the axes of the clusters."""
+        standard = (_flattened(self.model, draws) - self.centre) @ self.whitening
+        standard, values = standard - standard.mean(axis=0), values - values.mean(axis=0)
+        if len(standard) > 2 * standard.shape[1]:
+            return self.root @ np.linalg.lstsq(standard, values)[0]
+        return self.root @ standard.T @ values / len(values)
+
+    def _levels(self, slopes: Floats, sampled: Sampled | None) -> list[tuple[Floats, Floats, Mask]]:
+        """For blocks and then animals: the variance, its degrees of freedom, and where one cluster
+        has no peer."""
+        animal, levels = self.blocks.animal, list[tuple[Floats, Floats, Mask]]()
+        for clusters in (self.by_block, self.by_animal):
+            influence, (degrees, alone) = clusters.scores @ slopes, clusters.degrees(slopes)
+            within = clusters is self.by_block
+            if sampled:
+                own, weight = _sums(sampled.influence, animal), _sums(sampled.weight, animal)
+                if within:
+                    part: Floats = sampled.weight / np.maximum(weight[animal], _EDGE)
+                    own, weight = sampled.influence - part * own[animal], sampled.weight
+                else:
+                    part = weight
+                influence = influence + own / np.sqrt(np.maximum(1 - part, _EDGE))
+                alone = (weight.max(axis=0) > 1 - _ALONE) & (not within)
+                degrees = 1 / np.maximum(np.square(weight).sum(axis=0), _EDGE) - 1
+            elif within:  # each animal's own mean was taken from its blocks
+                influence = influence / np.sqrt(np.maximum(1 - self.share, 0.25))[:, None]
+            levels.append((np.square(influence).sum(axis=0), np.maximum(degrees, 1), alone))
+        return levels
+
+    def band(
+        self,
+        draws: Parameters,
+        values: Floats,
+        link: str,
+        interval: float = USUAL_INTERVAL,
+        sampled: Sampled | None = None,
+    ) -> dict[str, Floats]:
+        """The ends of the intervals of `values`, (draws, Q), which follow from these `draws`. They
+        are missing where one animal alone tells a value, unless the model is of these animals."""
+        forth, back, slope = _LINKS[link]
+        known = np.isfinite(values).all(axis=0)
+        values = np.where(known, values, 0.5)
+        linked, centre = forth(values), values.mean(axis=0)
+        if sampled:  # some draws of a count may be 0, which a link would send far away
+            linked = forth(centre) + (values - centre) * slope(centre)
+            sampled = replace(sampled, influence=sampled.influence * slope(centre))
+        levels = self._levels(self._slopes(draws, linked), sampled)
+        levels = levels if (sampled or self).animals >= LEAST_ANIMALS else levels[:1]
+        if len(levels) > 1 and "animal" not in self.model.columns:
+            known &= ~levels[1][2] | (np.ptp(linked, axis=0) < _EDGE)
+        middle, ends = np.median(linked, axis=0), {}
+        for name, level in ({"q05": 0.05, "q95": 0.95} | other_ends(interval)).items():
+            below, reach = (
+                linked.var(axis=0),
+                np.square(np.quantile(linked, level, axis=0) - middle),
+            )
+            for variance, degrees, _ in levels:
+                reach += stdtrit(degrees, level) ** 2 * np.maximum(variance - below, 0)
+                below = np.maximum(below, variance)
+            with np.errstate(over="ignore"):
+                end = back(middle + np.sign(level - 0.5) * np.sqrt(reach))
+            ends[name] = np.where(known, np.where(reach > _EDGE**2, end, centre), np.nan)
+        return ends

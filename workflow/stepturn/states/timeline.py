@@ -1,0 +1,155 @@
+"""The time that a budget is for: each animal's rows, with the gaps between its fixes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints, Mask
+from stepturn.clock import hours_a_row, hours_of, time_of_day
+from stepturn.config.duration import seconds
+from stepturn.model.series import Series
+from stepturn.tracks.features.geometry import distances
+
+# A longer gap is an outage: an animal can come back from anything in that time.
+LONGEST_GAP, LONGEST_GAP_IN_STEPS, MOST_STEPS = 26 * 3600, 7, 320
+LEAST_UNSEEN_HOURS = 6  # so a tag that slows down at night still covers the night
+_STRAY = 0.02  # of an average hour's fixes, which are as good as none
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """Stretches between two fixes in which nothing was observed."""
+
+    start: Ints  # the first step of each, on the timeline
+    steps: Ints
+    distance: Floats  # from the fix before to the fix after, in the steps' unit
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """One entry for each step of time. A gap between tracks repeats the row at which it begins."""
+
+    source: Ints  # the row of the features
+    first: Mask  # whether the step before is not on the timeline
+    length: Floats  # in intervals, since clocks drift
+    gaps: Gaps
+    hours: list[list[int]]  # the parts of the day that it is for, each from and to
+
+    def in_gaps(self) -> Mask:
+        edges = np.zeros(len(self.source) + 1, np.int64)
+        edges[self.gaps.start] += 1
+        edges[self.gaps.start + self.gaps.steps] -= 1
+        return np.cumsum(edges[:-1]) > 0
+
+    def rows(self, features: pd.DataFrame) -> pd.DataFrame:
+        """The animal, time and hour of each step."""
+        rows = features[[name for name in ("animal", "time") if name in features]].iloc[self.source]
+        rows = rows.reset_index(drop=True).assign(track=np.cumsum(self.first))
+        if (hour := time_of_day(features)) is None:
+            return rows
+        place = np.arange(len(rows)) - np.searchsorted(self.source, self.source)
+        ahead = place * self.length * hours_a_row(features)
+        if place.any():
+            rows["time"] += pd.to_timedelta(ahead, unit="h")
+        return rows.assign(hour=(hour[self.source] + ahead) % 24)
+
+
+def _hour_of_day(features: pd.DataFrame) -> Floats | None:
+    hour = time_of_day(features)
+    if hour is None and "time" in features and features["time"].notna().all():
+        return hours_of(features["time"]).to_numpy()
+    return hour
+
+
+def _unseen_hours(hour: Floats, hours_a_step: float, seen: Mask, fixes: Mask) -> Mask:
+    """(24,): the hours of long parts of the day in which no fix lies, and no step."""
+    ahead = np.arange(0, min(hours_a_step, 24), 0.5)[1:]
+    marks = np.concatenate([hour[seen | fixes], *(hour[seen] + later for later in ahead)])
+    counts = np.bincount((marks[~np.isnan(marks)] + 0.05).astype(int) % 24, minlength=24)
+    empty = counts <= _STRAY * counts.mean()
+    shifts = range(LEAST_UNSEEN_HOURS)
+    begins = np.all([np.roll(empty, -shift) for shift in shifts], axis=0)
+    return np.asarray(np.any([np.roll(begins, shift) for shift in shifts], axis=0))
+
+
+def _parts_of_day(unseen: Mask) -> list[list[int]]:
+    """An end may pass 24."""
+    begins = np.flatnonzero(~unseen & np.roll(unseen, 1))
+    parts = [[int(hour), int(hour + np.roll(unseen, -hour).argmax())] for hour in begins]
+    return parts or [[0, 24]]
+
+
+def _spans_unseen(unseen: Mask, hour: Floats, hours: Floats) -> Mask:
+    """Whether each stretch, of so many `hours` from an `hour`, holds over an hour of those."""
+    passed = np.r_[0, np.cumsum(unseen)]
+
+    def until(time: Floats) -> Floats:
+        return time // 24 * passed[-1] + np.interp(time % 24, np.arange(25), passed)
+
+    return until(hour + hours) - until(hour) > 1
+
+
+def _most_steps(record: Mapping[str, Any]) -> int:
+    interval, stated = record["interval_seconds"], record["settings"].get("max_gap")
+    if not interval:
+        return LONGEST_GAP_IN_STEPS
+    longest = seconds(stated) if stated else max(LONGEST_GAP, LONGEST_GAP_IN_STEPS * interval)
+    return min(round(longest / interval), MOST_STEPS)
+
+
+def timeline(
+    series: Series, features: pd.DataFrame, record: Mapping[str, Any] | None = None
+) -> Timeline:
+    """A track counts from its first value to its last. Where the model has steps between positions,
+    as ingest.json's `record` tells, so do the gaps within tracks and between them."""
+    track = np.repeat(np.arange(len(series.bounds) - 1), np.diff(series.bounds))
+    seen = pd.Series(series.observed)
+    inside = seen.groupby(track).cummax() & seen[::-1].groupby(track[::-1]).cummax()[::-1]
+    repeats, joined = inside.to_numpy(np.int64, copy=True), np.r_[np.diff(track) == 0, False]
+    length, interval = np.ones(series.rows), record and record["interval_seconds"]
+    if record and interval and features["time"].notna().all():
+        length[:-1] = features["time"].diff().dt.total_seconds().to_numpy()[1:] / interval
+        animal = pd.factorize(features["animal"])[0]
+        follows = np.r_[np.diff(animal) == 0, False] & (joined | (not record.get("cut")))
+        length = np.where(follows, length, 1)
+    else:
+        follows = joined
+    measured = record and record["positions"] and not record["steps_given"]
+    fixes = features["x"].notna().to_numpy() if measured else series.observed
+    hour, unseen = _hour_of_day(features), np.zeros(24, bool)
+    hours_a_step = interval / 3600 if interval else hours_a_row(features) if hour is not None else 0
+    if hour is not None:
+        unseen = _unseen_hours(hour, hours_a_step, series.observed, fixes)
+
+    before = after = steps = np.zeros(0, np.int64)
+    distance = np.zeros(0)
+    if record and measured and "step" in series.values:
+        told = series.observed if series.known is None else series.observed | (series.known > 0)
+        before, after = np.flatnonzero(fixes)[:-1], np.flatnonzero(fixes)[1:]
+        told_so_far = np.r_[0, np.cumsum(told)]
+        is_gap = follows[before] & (told_so_far[after] == told_so_far[before])
+        before, after = before[is_gap], after[is_gap]
+        whole = np.maximum(length[before].round(), 1).astype(np.int64)
+        steps = np.where(joined[before], after - before, whole)
+        counts = steps <= np.maximum(_most_steps(record), (after - before) * joined[before])
+        counts &= steps <= MOST_STEPS
+        if hour is not None:
+            counts &= ~_spans_unseen(unseen, hour[before], steps * hours_a_step)
+        rows = np.repeat(before - np.cumsum(after - before) + after - before, after - before)
+        repeats[rows + np.arange(len(rows))] = np.repeat(counts, after - before)
+        before, after, steps = before[counts], after[counts], steps[counts]
+        between = ~joined[before]
+        repeats[before[between]] = steps[between]
+        length[before[between]] /= steps[between]
+        joined[before] = True
+        x, y = (features[name].to_numpy(float) for name in ("x", "y"))
+        distance = distances(x[before], y[before], x[after], y[after], record["crs"])
+        distance /= 1000 if record["unit"] == "km" else 1
+    length[~joined] = 1
+    source = np.repeat(np.arange(series.rows), repeats)
+    first = np.r_[True, (np.diff(source) > 1) | ~joined[source[:-1]]]
+    gaps = Gaps(np.searchsorted(source, before), steps, distance)
+    return Timeline(source, first, length[source], gaps, _parts_of_day(unseen))
