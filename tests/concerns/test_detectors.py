@@ -105,6 +105,7 @@ def test_fixes_lost_in_one_state_are_found_and_the_remedy_mends_the_share(lose, 
     fit, true_share = fitted(lose(tracks, rng), tmp_path), (tracks["truth"] == 1).mean()
     assert "lost more when they are slow" in fit.concerns["missed_fixes"]
     assert fit.probabilities[:, 0].mean() < true_share - 0.05
+    assert set(fit.summary.dropna(subset="withheld")["parameter"]) == {"stationary", "dwell"}
     mended = fit.following(fit.concerns["missed_fixes"])
     assert "missed_fixes" not in mended.concerns
     assert mended.probabilities[:, 0].mean() == pytest.approx(true_share, abs=0.025)

@@ -26,6 +26,8 @@ from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.states.budgets import Budgets
 from stepturn.states.covariate_values import held_values
 from stepturn.states.effects import effects
+from stepturn.states.population import population
+from stepturn.states.sandwich import Sandwich
 from stepturn.states.without_data import with_prior_only
 from stepturn.summaries.curves import gathered
 from stepturn.summaries.parameter_table import summarise
@@ -90,7 +92,9 @@ def make_fit():
         adequacy = check_adequacy(model, series, features, few, 1, replicate_count=19)
         curves = gathered(state_densities(model, series, few, probabilities), adequacy.curves)
         budgets = Budgets(series, features, states)
-        budgets.add(path)
+        for _ in few:
+            budgets.add(path)
+        sandwich = Sandwich(model, [series], features, draws)
         inputs = FigureInputs(
             model=model,
             draws=draws,
@@ -114,6 +118,8 @@ def make_fit():
         return SimpleNamespace(
             **{"inputs": inputs, "model": model, "summary": inputs.summary, "angles": angles},
             checks=adequacy.checks.assign(passed=True),
+            population=population(model, sandwich, draws, budgets, few),
+            budgeted=budgets.record(),
             prior=cache(lambda: check_priors_against_data(model, series, few, 1)),
         )
 
@@ -161,6 +167,8 @@ def _results(fit, problems, flagged):
         effects=fit.inputs.effects,
         held={"held_at": fit.inputs.held_at, "held_beyond_data": []},
         summary=fit.summary.assign(withheld="flagged" if flagged else None),
+        population=fit.population,
+        budgeted=fit.budgeted,
         angles=fit.angles,
         checks=fit.checks,
         prior_checks=fit.checks[fit.checks["check"] == "quantile_99"].assign(from_posterior=None),

@@ -102,7 +102,7 @@ def test_every_option_of_a_dataset(settings, methods, tmp_path):
             f"from 4 animals, in {tracks} tracks": True,
             f"time step of {settings.get('interval', '1h')[0]} h": True,
             f"{gaps} time steps lacked a position": gaps > 0,
-            "missing at random": gaps > 0,
+            "missing at random": False,
             "A new track began": tracks > 4,
             "that had been filled in": "filled" in settings,
             "(filled in: ": "filled" not in settings,

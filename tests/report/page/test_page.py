@@ -4,6 +4,7 @@ from html.parser import HTMLParser
 import pandas as pd
 import pytest
 
+from stepturn.model.quantities import KEYS
 from stepturn.report.page import render as page_module
 from stepturn.report.page.render import render_page
 from stepturn.report.page.tables import Tables
@@ -60,6 +61,27 @@ def test_the_first_screen_gives_the_recommended_fit_and_its_states(make_dataset,
     assert "state 3 (=1+1)" in text
     assert "turning tends to turn back tends to go on ahead" in text
     assert "m-6-p has the most states that were tried" in text
+
+
+def test_intervals_are_the_populations_and_the_page_says_whose_and_for_when(make_dataset, fit):
+    population = fit.population.set_index(["quantity", "state"]).sort_index()
+    population.loc[("step.mean", 2), ["q05", "q95"]] = 11, 33
+    population.loc[("step.mean", 1), ["q05", "q95"]] = None
+    population.loc[("time_share", 1), ["mean", "q05", "q95"]] = 0.61, 0.42, 0.78
+    population = population.reset_index()
+    dataset = changed(make_dataset(fit), population=population)
+    text = first_screen(dataset)
+    assert "(no interval: it rests on one animal) 20 (11 to 33)" in text
+    assert "share of time 0.61 (0.42 to 0.78)" in text
+    assert "intervals for these 2 animals alone, and not for a population" in text
+    assert "Shares of time and bouts are for" not in text
+    budgeted = {"hours": [[19, 30]], "in_gaps": 0.25, "longest_gap_steps": 6}
+    dataset = changed(dataset, population=population.assign(animals=8), budgeted=budgeted)
+    assert "for the population that these 8 animals stand for" in first_screen(dataset)
+    assert "bouts are for 19:00 to 06:00" in first_screen(dataset)
+    methods = read(dataset).text.partition("ready to paste")[2]
+    for words in ("19:00 to 06:00", "of up to 3 h (25% of that time)", "variance between animals"):
+        assert words in methods
 
 
 def test_what_comes_from_the_prior_alone_has_no_number(make_dataset, fit):
@@ -217,7 +239,7 @@ def test_budgets_are_in_time_and_never_called_fixed(fit):
     rows = pd.DataFrame({"quantity": ["time_share"] * 2 + ["bout_length"] * 2, "state": [1, 2] * 2})
     values = {"mean": [0.25, 0.75, 4, None], "q05": [0.25, 0.75, 3, None]}
     rows = rows.assign(by="overall", **values, q95=[0.25, 0.75, 5, None])
-    shares, bouts = Tables(fit.model, fit.summary, {}).budget(rows, 1800)
+    shares, bouts = Tables(fit.model, fit.summary, rows, {}).budget(1800)
     assert (shares.cells[0].value, shares.cells[0].interval) == ("0.25", "0.25 to 0.25")
     assert (bouts.unit, bouts.cells[0].value, bouts.cells[0].interval) == (
         "min",
@@ -228,8 +250,9 @@ def test_budgets_are_in_time_and_never_called_fixed(fit):
 
 
 def test_the_truth_stands_beside_its_estimate(page, fit):
-    truth = fit.summary.assign(value=fit.summary["q95"])
-    cell = Tables(fit.model, fit.summary, {}).parameters("m")[0].cells[1]
+    ends = fit.population.rename(columns={"quantity": "parameter", "q95": "value"})
+    truth = fit.summary.merge(ends[[*KEYS, "value"]], on=KEYS)
+    cell = Tables(fit.model, fit.summary, fit.population, {}).parameters("m")[0].cells[1]
     high = cell.interval.split(" to ")[1]
     assert f"{cell.value} ({cell.interval}) truth {high}" in page(fit, truth=truth).text
     assert "truth " + high not in page(fit).text
@@ -240,7 +263,9 @@ def test_rows_are_the_state_left_and_stays_are_converted_to_time(fit):
     move = (summary["parameter"] == "transition.probability") & (summary["state"] == 1)
     summary.loc[move & summary["to_state"].eq(2).fillna(False), numbers] = [0.3, 0.2, 0.3, 0.4]
     summary.loc[summary["parameter"] == "dwell", numbers] = [99, 4, 5, 7]
-    tables = Tables(fit.model, summary, {})
+    tables = Tables(
+        fit.model, summary, summary.assign(quantity=summary["parameter"], by="overall"), {}
+    )
     assert tables.transitions()[0].cells[1].value == "0.30"
     assert tables.transitions()[1].cells[0].value != "0.30"
     stay = tables.stays(1800)[1]

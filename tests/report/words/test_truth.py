@@ -74,7 +74,12 @@ def test_other_terms_get_no_coefficients(make_fit, fit):
 def test_a_true_angle_is_written_on_the_estimates_side_of_the_circle(fit):
     summary = fit.summary.copy()
     summary.loc[summary["parameter"] == "angle.mean", ["mean", "q05", "q95"]] = [3.12, 3.0, 3.24]
-    rows = Tables(fit.model, summary, compare(fit).values).parameters("m")
+    rows = Tables(
+        fit.model,
+        summary,
+        summary.assign(quantity=summary["parameter"], by="overall"),
+        compare(fit).values,
+    ).parameters("m")
     row = next(row for row in rows if "mean direction" in row.label)
     assert float(row.cells[0].truth) == pytest.approx(math.tau - 3.1, abs=0.005)
 

@@ -49,6 +49,7 @@ class Void:
     streams: Sequence[str] = ()  # whose parameters are meant
     formulas: bool = True  # whether the effects in those streams' formulas are meant too
     chain: bool = False  # whether transitions, shares of time and bouts are
+    long_run: bool = False  # whether the stationary distribution and the dwell times alone are
 
 
 @dataclass(frozen=True)

@@ -200,7 +200,10 @@ def missed_fixes(fit: Fitted) -> list[Concern]:
     if not (text := _told(losses, measured) if losses else _of_schedule(fit)):
         return []
     if not measured:
-        text.append("Nothing tells the states in the gaps, so shares of time are withheld.")
+        text.append(
+            "Nothing tells the states in the gaps, so shares of time, bouts and transitions are "
+            "withheld."
+        )
         return [Concern("missed_fixes", " ".join(text), [Void(states, chain=True)])]
     text.append(
         "Shares of time and bouts allow for this, by the distance across each gap. The transition "
@@ -210,4 +213,4 @@ def missed_fixes(fit: Fitted) -> list[Concern]:
         lines = "`interpolate: true`"
         lines += f" and `max_missing: {losses.longest}`" * (losses.longest > 6)
         text.append(f"For transitions that span the gaps, fit again with {lines} {DATASET}.")
-    return [Concern("missed_fixes", " ".join(text), [Void(states)])]
+    return [Concern("missed_fixes", " ".join(text), [Void(states, long_run=True)])]

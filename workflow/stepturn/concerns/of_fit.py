@@ -9,7 +9,6 @@ import pandas as pd
 
 from stepturn.concerns.animals import Difference, find_differences
 from stepturn.concerns.fitted import Concern, Fitted, rounded
-from stepturn.concerns.missed_fixes import missed_fixes
 from stepturn.concerns.voiding import position_error, voiding_concerns
 from stepturn.model.config_lines import MODEL, streams_line, transitions_line
 from stepturn.model.formulas.regression import TRANSITION
@@ -68,7 +67,6 @@ def find_concerns(
     fit = Fitted(model, series, features, draws.mean(), ingested, paths)
     error = position_error(fit)
     concerns = voiding_concerns(fit, error)
-    concerns += missed_fixes(fit)
     concerns += [Concern("animals_differ", text) for text in _animals_differ(fit)]
     used = pd.Series(series.observed).groupby(features["animal"].to_numpy(), sort=False).any()
     records = [{"kind": concern.kind, "text": concern.text} for concern in concerns]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.concerns.fitted import Concern, Fitted, Void, in_words, rounded
+from stepturn.concerns.missed_fixes import missed_fixes
 from stepturn.concerns.noisy_fixes import under_the_error
 from stepturn.concerns.position_error import (
     Outliers,
@@ -20,7 +21,7 @@ from stepturn.concerns.position_error import (
 from stepturn.fitting.degenerate_states import overlap
 from stepturn.model.config_lines import DATASET, MODEL
 from stepturn.model.spec import Model
-from stepturn.states.withheld import FLAGGED, PRIOR_ONLY, WITHHELD
+from stepturn.states.withheld import FLAGGED, LONG_RUN, PRIOR_ONLY, WITHHELD
 from stepturn.tracks.notes import in_yaml
 
 ALIKE = 0.9  # the overlap, in the other streams, of two states that only position error parts
@@ -175,14 +176,14 @@ def _strong_lag(fit: Fitted) -> list[Concern]:
 
 
 def voiding_concerns(fit: Fitted, error: PositionError) -> list[Concern]:
-    return [*error.concerns, *_steps_under_error(fit), *_strong_lag(fit)]
+    return [*error.concerns, *_steps_under_error(fit), *_strong_lag(fit), *missed_fixes(fit)]
 
 
 def _is_voided(void: Void, model: Model, parameter: str, state: int) -> bool:
     if state - 1 not in void.states:
         return False
     if (owner := model.owner(parameter)) is None:
-        return void.chain
+        return void.chain or (void.long_run and parameter in LONG_RUN)
     is_of_a_formula = "." in owner[1]  # such as step.mean.coefficient
     return owner[0].name in void.streams and (void.formulas or not is_of_a_formula)
 
@@ -190,7 +191,7 @@ def _is_voided(void: Void, model: Model, parameter: str, state: int) -> bool:
 def with_withheld(summary: pd.DataFrame, fit: Fitted, flagged: bool) -> pd.DataFrame:
     """Add the column `withheld` to a summary that has `prior_only`."""
     model = fit.model
-    concerns = voiding_concerns(fit, position_error(fit))
+    concerns = [] if flagged else voiding_concerns(fit, position_error(fit))
     voids = [(concern.kind, void) for concern in concerns for void in concern.voids]
     if "interval_too_short" in fit.ingested["warning_kinds"]:
         voids.append(("interval_too_short", Void(range(model.states), _MOVES)))

@@ -100,7 +100,7 @@ def run(job: Job) -> None:
     )
     for concern in concerns:
         told = concern.text in ingested["warnings"]
-        if concern.kind in (*DECEIVING, ANIMALS_DIFFER) and not told:
+        if concern.kind in (*DECEIVING, "missed_fixes", ANIMALS_DIFFER) and not told:
             job.say(f"concern: {concern.text}")
     write_csv(marked(table, approximate), job.folder / "comparison.csv")
     missed = [

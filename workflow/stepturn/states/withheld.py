@@ -9,11 +9,13 @@ from stepturn.model.quantities import KEYS, Key
 
 WITHHELD = "withheld"
 FLAGGED, PRIOR_ONLY = "flagged", "prior_only"
+LONG_RUN = ("stationary", "dwell")
 _BUDGETS = ("time_share", "bout_length")
 _ESTIMATES = ["mean", "q05", "q50", "q95", "lower", "upper"]
 
 
-def _keys(table: pd.DataFrame, name: str) -> list[Key]:
+def keys_by(table: pd.DataFrame, name: str) -> list[Key]:
+    """Return the keys of the summary for a table whose column `name` holds the parameter."""
     keys = table.reindex(columns=[name, *KEYS[1:]]).astype(object)
     return list(keys.where(keys.notna(), None).itertuples(index=False, name=None))
 
@@ -21,7 +23,7 @@ def _keys(table: pd.DataFrame, name: str) -> list[Key]:
 def reasons(summary: pd.DataFrame) -> dict[Key, str]:
     """Return why each withheld row of a summary is withheld."""
     marks = summary.reindex(columns=[*KEYS, WITHHELD]).dropna(subset=WITHHELD)
-    return dict(zip(_keys(marks, KEYS[0]), marks[WITHHELD], strict=True))
+    return dict(zip(keys_by(marks, KEYS[0]), marks[WITHHELD], strict=True))
 
 
 def with_reasons(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
@@ -33,7 +35,7 @@ def with_reasons(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
     otherwise = FLAGGED if FLAGGED in marks.values() else None
     keys = [
         ("transition.probability", key[1], key[1], None) if key[0] in _BUDGETS else key
-        for key in _keys(table, "quantity")
+        for key in keys_by(table, "quantity")
     ]
     column = pd.Series([marks.get(key, otherwise) for key in keys], table.index, object)
     return table.assign(**{WITHHELD: column})

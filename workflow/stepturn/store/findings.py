@@ -20,4 +20,6 @@ def read_findings(folder: Path) -> FitFindings:
         sensitivity=read_csv(folder / "sensitivity.csv").astype({"prior": float}),
         effects=read_csv(folder / "effects.csv").astype({"extrapolated": bool}),
         held=read_json(folder / "effects.json"),
+        population=read_csv(folder / "population.csv"),
+        budgeted=read_json(folder / "budgets.json"),
     )

@@ -12,8 +12,6 @@ from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.withheld import withheld_sentences
 from stepturn.states.withheld import FLAGGED, PRIOR_ONLY, WITHHELD, reasons, with_reasons
 
-_OF_RESULTS = ("overview", "states", "effects", "budgets")  # the parts of the page
-
 
 def _reportable(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
     """What comes from the prior alone is drawn as extrapolated."""
@@ -30,5 +28,7 @@ def stamp(sheet: Sheet, fit: FigureInputs, part: str) -> None:
     if FLAGGED in reasons(fit.summary).values():
         sheet.notes.insert(0, "FLAGGED: for finding the fault, and not for publishing.")
         sheet.table = sheet.table.assign(**{WITHHELD: FLAGGED})
-    elif part in _OF_RESULTS:
-        sheet.notes += withheld_sentences(fit.model, fit.summary)
+    elif part in ("overview", "states", "effects"):
+        of_the_chain = fit.summary["parameter"].map(fit.model.owner).isna()
+        drawn = fit.summary[of_the_chain == (part == "effects")]
+        sheet.notes += withheld_sentences(fit.model, drawn)

@@ -22,7 +22,8 @@ from stepturn.report.words.labels import (
     numbering,
     stream_name,
 )
-from stepturn.report.words.numbers import coverage, significant, time_span
+from stepturn.report.words.numbers import significant, time_span
+from stepturn.report.words.population import of_budgets, of_intervals
 from stepturn.report.words.verdicts import verdicts
 from stepturn.report.words.way import way_to
 from stepturn.tracks.features.places import is_in_columns
@@ -84,10 +85,7 @@ def _rows(dataset: DatasetResults, fit: FitResults) -> list[str]:
         text.append(f"We interpolated {made_up} by equal steps, and gave them no turning angle.")
     if missed := data["inserted"] + data["placeholders"] - data["interpolated"]:
         lacking = "a position" if data["positions"] else "a record"
-        text.append(
-            f"Within tracks, {counted(missed, 'time step')} lacked {lacking}, which we took as "
-            "missing at random."
-        )
+        text.append(f"Within tracks, {counted(missed, 'time step')} lacked {lacking}.")
     if data["start"] and data["tracks"] > data["animals"]:
         text.append(
             f"A new track began after more than {data['max_missing']} missed {kind} in a row, or "
@@ -308,6 +306,6 @@ def methods_paragraph(dataset: DatasetResults, fit: FitResults) -> str:
     # The warning is part of the text, so that it cannot be left behind in copying.
     flag = ["[This fit is flagged: mend its problems before you publish it.]"]
     data = _rows(dataset, fit) + _measures(dataset, fit.model)
-    intervals = [f"Intervals are central {coverage(dataset.interval)} posterior intervals."]
-    parts = data + _model(fit) + computation(dataset, fit) + intervals + _judging(dataset, fit)
+    estimates = [*of_budgets(fit, dataset.ingested), of_intervals(fit, dataset.interval)]
+    parts = data + _model(fit) + computation(dataset, fit) + estimates + _judging(dataset, fit)
     return " ".join(flag * fit.diagnostics["flagged"] + parts + _caveats(dataset, fit))

@@ -35,7 +35,7 @@ def seen_ranges(values: Floats, path: Ints, states: int) -> list[str]:
 def turning(fit: FitResults) -> list[str]:
     """Each state's turning angles in words, where the fit has them."""
     summary = fit.summary
-    means = summary[summary["parameter"] == "angle.mean"]
+    means = fit.population[fit.population["quantity"] == "angle.mean"]
     concentrations = summary.loc[summary["parameter"] == "angle.concentration", "mean"]
     if concentrations.empty:
         return []

@@ -26,7 +26,7 @@ from stepturn.report.page.explorer import Explorer
 from stepturn.report.page.methods import methods_paragraph
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.page.tables import Tables
-from stepturn.report.words import labels, numbers
+from stepturn.report.words import labels, numbers, population
 from stepturn.report.words.misfits import Finding, advised, findings, mended, unexplained
 from stepturn.report.words.truth import Truth, comparable_truth
 from stepturn.report.words.verdicts import Verdict, verdicts
@@ -110,7 +110,7 @@ def _section(fit: FitResults, dataset: DatasetResults, has_room: bool) -> _FitSe
     return _FitSection(
         fit=fit,
         truth=truth,
-        tables=Tables(fit.model, fit.summary, truth.values, fit.state_names),
+        tables=Tables(fit.model, fit.summary, fit.population, truth.values, fit.state_names),
         checks=checks,
         prior_checks=verdicts(fit.prior_checks, fit.model),
         findings=findings(fit),
@@ -156,6 +156,8 @@ def _environment() -> Environment:
         link_name=labels.link_name,
         dependence=labels.dependence,
         lag_names=labels.lag_names,
+        scope=population.scope,
+        budget_hours=population.hours,
         DISCOUNTED=DISCOUNTED,
         MAX_R_HAT=MAX_R_HAT,
         MIN_ESS=MIN_ESS,

@@ -14,7 +14,7 @@ from stepturn.report.words import labels
 from stepturn.report.words.numbers import Estimate, estimate, significant, time_unit
 from stepturn.report.words.truth import keys_of, near
 from stepturn.report.words.withheld import BECAUSE
-from stepturn.states.withheld import PRIOR_ONLY, WITHHELD, reasons, with_reasons
+from stepturn.states.withheld import PRIOR_ONLY, WITHHELD, keys_by, reasons, with_reasons
 from stepturn.summaries.curves import ends
 
 _PROBABILITIES = ("transition.probability", "stationary", "initial")
@@ -41,19 +41,14 @@ class AngleRow:
     fitted: Estimate
 
 
-def _sampled(rows: pd.DataFrame, scale: float, probability: bool) -> list[Estimate]:
-    cells = []
-    values = scale * rows[["mean", *ends(rows)]].to_numpy(float)
-    for (mean, low, high), reason in zip(values, rows[WITHHELD], strict=True):
-        cell = estimate(mean, low, high, probability=probability)
-        if pd.notna(reason):
-            cell = _withheld(reason)
-        elif pd.isna(mean):
-            cell = Estimate("unknown", "no bout was seen to end")
-        elif cell.interval is None:  # the sequences agree, but nothing was fixed
-            cell = Estimate(significant(mean), f"{significant(low)} to {significant(high)}")
-        cells.append(cell)
-    return cells
+def _estimate(
+    value: float, low: float, high: float, truth: float | None, probability: bool
+) -> Estimate:
+    """The ends are missing where one animal alone tells the value."""
+    if pd.isna(low):
+        true = None if truth is None else significant(truth)
+        return Estimate(significant(value), "no interval: it rests on one animal", true)
+    return estimate(value, low, high, truth, probability)
 
 
 def _terms(own: Regression, terms: Sequence[str]) -> list[tuple[str, str, str]]:
@@ -72,20 +67,26 @@ def _places(stream: Stream, states: int) -> str:
 
 
 class Tables:
-    """Each method gives the rows of one table, and none where the fit has no such table."""
+    """Each method gives the rows of one table, and none where the fit has no such table.
+
+    Estimates are those of the summary, and intervals those of the population.
+    """
 
     def __init__(
         self,
         model: Model,
         summary: pd.DataFrame,
+        population: pd.DataFrame,
         truth: Mapping[Key, float],
         names: Sequence[str] = (),
     ) -> None:
         self.model, self.truth, self.names = model, truth, names
         self.rows = dict(zip(keys_of(summary), summary.to_dict("records"), strict=True))
         self.states = range(1, model.states + 1)
-        self.summary = summary
         self.withheld = reasons(summary)
+        overall = with_reasons(population[population["by"] == "overall"], summary)
+        keys = keys_by(overall, "quantity")
+        self.population = dict(zip(keys, overall.to_dict("records"), strict=True))
 
     def is_withheld(self, row: Mapping[str, Any]) -> bool:
         return tuple(row[name] for name in KEYS) in self.withheld
@@ -109,12 +110,14 @@ class Tables:
         row, truth = self.rows[key], self.truth.get(key)
         if key in self.withheld and row["sd"] > 0:
             return _withheld(self.withheld[key])
-        value, low, high = (scale * row[name] for name in (centre, *ends(row)))
+        value = low = high = scale * row[centre]
+        if row["sd"] > 0:
+            low, high = (scale * self.population[key][end] for end in ends(self.population[key]))
         if truth is not None:
             angles = [f"{s.name}.{name}" for s in self.model.streams for name in s.family.angles]
             truth = near(truth, value) if key[0] in angles else scale * truth
         probability = key[0] in _PROBABILITIES or key[0].endswith(("_mass", "]"))
-        return estimate(value, low, high, truth, probability)
+        return _estimate(value, low, high, truth, probability)
 
     def _by_state(self, parameter: str, centre: str = "mean", scale: float = 1) -> list[Estimate]:
         return [self._cell((parameter, state, None, None), centre, scale) for state in self.states]
@@ -176,18 +179,27 @@ class Tables:
             rows.append(Row("probability at a track's start", None, self._by_state("initial")))
         return rows
 
-    def budget(self, budgets: pd.DataFrame, interval_seconds: float | None) -> list[Row]:
+    def _of_budget(self, quantity: str, state: int, scale: float = 1) -> Estimate:
+        row = self.population[quantity, state, None, None]
+        if pd.notna(row[WITHHELD]):
+            return _withheld(row[WITHHELD])
+        if pd.isna(row["mean"]):
+            return Estimate("unknown", "no bout was seen to end")
+        mean, low, high = (scale * row[name] for name in ("mean", *ends(row)))
+        cell = _estimate(mean, low, high, None, quantity == "time_share")
+        if cell.interval is None:  # the sequences agree, but nothing was fixed
+            return Estimate(significant(mean), f"{significant(low)} to {significant(high)}")
+        return cell
+
+    def budget(self, interval_seconds: float | None) -> list[Row]:
         """What the animals did, by the sampled sequences of states."""
         if self.model.states == 1:
             return []
         length, unit = time_unit(interval_seconds) if interval_seconds else (1, "time steps")
-        overall = budgets[budgets["by"] == "overall"].sort_values("state")
-        overall = with_reasons(overall, self.summary)
-        shares, bouts = (overall[overall["quantity"] == q] for q in ("time_share", "bout_length"))
-        return [
-            Row("share of time", None, _sampled(shares, 1, True)),
-            Row("average bout", unit, _sampled(bouts, (interval_seconds or 1) / length, False)),
-        ]
+        scale = (interval_seconds or 1) / length
+        shares = [self._of_budget("time_share", state) for state in self.states]
+        bouts = [self._of_budget("bout_length", state, scale) for state in self.states]
+        return [Row("share of time", None, shares), Row("average bout", unit, bouts)]
 
     @property
     def coefficient_headings(self) -> list[str]:

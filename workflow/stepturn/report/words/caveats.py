@@ -17,6 +17,7 @@ _OF_THE_DATA = {
     "last stay at a den or nest can look the same.",
     "kept_off_the_animal": "We kept fixes that seem to be from a tag that was off the animal.",
     "bursts": "The tags took their fixes in bursts.",
+    "schedules": "The tags' schedules differed, so the time step is one that suits them all.",
     "sensors": "The file held fixes from more than one kind of sensor.",
     "unjoined": "Some rows found no record in a table that was joined to them.",
 }

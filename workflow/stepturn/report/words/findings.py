@@ -24,6 +24,8 @@ class FitFindings:
     sensitivity: pd.DataFrame
     effects: pd.DataFrame
     held: Record  # effects.json
+    population: pd.DataFrame
+    budgeted: Record  # budgets.json
 
     def has(self, kind: str) -> bool:
         """Say whether the fit raised a concern of this kind."""

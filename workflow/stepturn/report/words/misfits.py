@@ -36,15 +36,15 @@ _KINDS = {
     "animals": _Words(
         "differences between animals",
         "The animals differ from each other more than the model allows.",
-        "any claim about the population, whose intervals are too narrow; and any state that is "
-        "mostly one animal's",
+        "any claim about a single animal; and any state that is mostly one animal's",
         ("animal_spread", *_OF_MEMORY),
     ),
     "lag": _Words(
         "a lag",
         "Within a bout, each row echoes the {streams} of the one before: a lag that the model "
         "lacks.",
-        "all intervals, which are too narrow; and the number of states, as added ones soak this up",
+        "the number of states, as added ones soak this up; and the intervals of summary.csv, which "
+        "unlike this page's do not allow for it",
         _OF_MEMORY,
     ),
     "covariate": _Words(

@@ -13,7 +13,7 @@ from stepturn.report.words.numbers import significant
 
 BY = "residual_by:"
 _ANOTHER_SHAPE = "Another state or another family may suit the data better."
-_MEMORY = "The data have a memory that the model lacks, so intervals are probably too narrow."
+_MEMORY = "The data have a memory that the model lacks, which this page's intervals allow for."
 # Each check's subject, and the advice if it fails. Those of curves have no one value to show.
 _CURVES = {
     "density": ("distribution", _ANOTHER_SHAPE),

@@ -4,7 +4,7 @@ import pandas as pd
 
 from stepturn.model.spec import Model
 from stepturn.report.words.labels import listed, stream_name
-from stepturn.states.withheld import FLAGGED, PRIOR_ONLY, reasons
+from stepturn.states.withheld import FLAGGED, LONG_RUN, PRIOR_ONLY, reasons
 
 # Each fits in a table's cell.
 BECAUSE = {
@@ -13,8 +13,10 @@ BECAUSE = {
     "position_error": "position error",
     "steps_under_error": "steps under the error",
     "interval_too_short": "too short an interval",
+    "missed_fixes": "gaps that are not at random",
     "strong_lag": "a strong lag",
 }
+_OF_THE_CHAIN = {True: "long run of the transitions", False: "transitions and time budgets"}
 
 
 def _of_states(states: set[int], model: Model) -> str:
@@ -29,10 +31,12 @@ def withheld_sentences(model: Model, summary: pd.DataFrame) -> list[str]:
     for (parameter, state, _, _), reason in reasons(summary).items():
         if reason not in (FLAGGED, PRIOR_ONLY):
             owner = model.owner(parameter)
-            subject = stream_name(owner[0]) if owner else "transitions, share of time and bouts"
+            subject = stream_name(owner[0]) if owner else _OF_THE_CHAIN[parameter in LONG_RUN]
             parts.setdefault(reason, {}).setdefault(subject, set()).add(int(state or 0))
     sentences = []
     for reason, subjects in parts.items():
+        if _OF_THE_CHAIN[False] in subjects:
+            subjects.pop(_OF_THE_CHAIN[True], None)
         by_states: dict[str, list[str]] = {}
         for subject, states in subjects.items():
             by_states.setdefault(_of_states(states, model), []).append(subject)

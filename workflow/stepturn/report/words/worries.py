@@ -20,7 +20,7 @@ MUCH_SET_ASIDE = MUCH_DISCOUNTED = 0.1
 MUCH_EXTRAPOLATED = 0.2  # of a curve
 # These go first, since they can change what the numbers mean.
 DECEIVING = (
-    *("position_error", "missed_fixes", "filled_positions", "bursts", "unused_animal"),
+    *("position_error", "filled_positions", "bursts", "unused_animal"),
     *("interval_too_short", "steps_under_error", "strong_lag", "prior_only", "extrapolated"),
     *("off_the_animal", "kept_off_the_animal"),
 )
@@ -39,9 +39,9 @@ def _of_data(dataset: _Dataset) -> Iterator[Worry]:
     data = dataset.ingested
     for kind, text in zip(data["warning_kinds"], data["warnings"], strict=True):
         yield Worry(kind, text, "data")
-    told = ["filled in", "not kept", "other sensor"] + ["thinned to the interval"] * (
-        "bursts" in data["warning_kinds"]
-    )
+    told = ["filled in", "not kept", "other sensor"]
+    if {"bursts", "schedules"} & set(data["warning_kinds"]):
+        told.append("thinned to the interval")
     aside = {reason: rows for reason, rows in data["set_aside"].items() if reason not in told}
     if (share := sum(aside.values()) / data["rows"]) >= MUCH_SET_ASIDE:
         reason = max(aside, key=lambda reason: aside[reason])
@@ -229,7 +229,8 @@ def worries(dataset: _Dataset) -> list[Worry]:
         found += _of_group(dataset, group)
     places = dict.fromkeys(("failed", *DECEIVING), 0)
     # Where there is a sound fit to read, that others are not says little about it.
-    places["flagged"] = 0 if any(not g["fit"] for g in dataset.recommendation["groups"]) else 2
-    places |= dict.fromkeys(("fit_problem", "misfit", ANIMALS_DIFFER), 1)
+    places["flagged"] = 0 if any(not g["fit"] for g in dataset.recommendation["groups"]) else 3
+    places |= dict.fromkeys(("fit_problem", "misfit", ANIMALS_DIFFER), 2)
+    places |= dict.fromkeys(("missed_fixes", "schedules"), 1)
     found += [*_of_data(dataset), *of_paths(dataset)]
-    return sorted(found, key=lambda worry: places.get(worry.kind, 2))
+    return sorted(found, key=lambda worry: places.get(worry.kind, 3))

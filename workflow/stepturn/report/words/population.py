@@ -1,0 +1,59 @@
+"""Whom a fit's intervals are for, and what time its budgets are of, in words."""
+
+from stepturn.report.words.findings import FitFindings, Record
+from stepturn.report.words.labels import listed
+from stepturn.report.words.numbers import coverage, percent, time_span
+from stepturn.states.sandwich import LEAST_ANIMALS
+
+
+def _animals(fit: FitFindings) -> int:
+    return int(fit.population["animals"].min())
+
+
+def scope(fit: FitFindings) -> str:
+    """Say whom the intervals are for, to follow "intervals for"."""
+    if (animals := _animals(fit)) >= LEAST_ANIMALS:
+        return f"the population that these {animals:,} animals stand for"
+    return f"{'this animal' if animals == 1 else 'these 2 animals'} alone, and not for a population"
+
+
+def hours(fit: FitFindings, ingested: Record) -> str:
+    """Say which hours the budgets are for, or nothing if they are for the whole day."""
+    if fit.model.states == 1 or (parts := fit.budgeted["hours"]) == [[0, 24]]:
+        return ""
+    spans = listed([f"{first:02}:00 to {last % 24:02}:00" for first, last in parts])
+    clock = ingested["clock"]["name"] if ingested["clock"] else "as the times are written"
+    return f"Shares of time and bouts are for {spans} ({clock}), as the other hours have no fixes."
+
+
+def of_intervals(fit: FitFindings, interval: float) -> str:
+    """Give the methods' sentence on the intervals."""
+    start = f"Intervals are {coverage(interval)} intervals for {scope(fit)}: posterior intervals"
+    if _animals(fit) < LEAST_ANIMALS:
+        return (
+            f"{start} were widened for the memory within tracks, by a cluster-robust variance "
+            "between blocks of rows."
+        )
+    return (
+        f"{start} were widened by a cluster-robust (sandwich) variance between animals, and "
+        "between blocks of each one's rows, with the small-sample correction of Bell and "
+        "McCaffrey (2002)."
+    )
+
+
+def of_budgets(fit: FitFindings, ingested: Record) -> list[str]:
+    """Give the methods' sentences on shares of time and bouts."""
+    if fit.model.states == 1:
+        return []
+    text = ["Shares of time and bout lengths came from sampled sequences of states."]
+    if fit.population["animals"].max() > 1:
+        text.append("Each animal counted equally in them, unless its record was very short.")
+    if share := fit.budgeted["in_gaps"]:
+        steps, seconds = fit.budgeted["longest_gap_steps"], ingested["interval_seconds"]
+        longest = time_span(steps * seconds) if seconds else f"{steps} time steps"
+        text.append(
+            f"They include the gaps between fixes of up to {longest} ({percent(share)} of that "
+            "time), whose states were drawn given the distance across each gap. Any longer gaps "
+            "were left out, and parameters were estimated from the observed steps alone."
+        )
+    return text + [sentence for sentence in [hours(fit, ingested)] if sentence]
