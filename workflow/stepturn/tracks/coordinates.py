@@ -26,6 +26,10 @@ def in_degrees(crs: str) -> bool:
     return crs == WGS84 or (crs.lower() != PLANAR and _system(crs).is_geographic)
 
 
+def metres_in_a_unit(crs: str) -> float:
+    return float(_system(crs).axis_info[0].unit_conversion_factor)
+
+
 def to_degrees(x: np.ndarray, y: np.ndarray, crs: str) -> tuple[np.ndarray, np.ndarray]:
     """Longitude and latitude on WGS84."""
     if crs == WGS84:
@@ -88,8 +92,8 @@ def locate(
         coded |= origin
     if coded.any():
         notes.warn(
-            f"{_first(rows[coded])}, which was taken to mean that there was no fix "
-            f"({counted(int(coded.sum()), 'such row')})."
+            f"{_first(rows[coded])} has a code for its position, which was taken to mean that "
+            f"there was no fix ({counted(int(coded.sum()), 'such row')})."
         )
     swapped = crs != PLANAR and in_degrees(crs) and _swapped(away, names, exported, notes)
     impossible = _off_earth(away, crs, notes) if crs != PLANAR and not swapped else away.index[:0]
@@ -106,8 +110,8 @@ def _swapped(
     line = notes.columns(x=names[1], y=names[0])
     if _in_range(x, y).mean() < 0.9:
         notes.obstruct(
-            f"{_first(fixes[~_in_range(x, y)])}, which is not a possible longitude and latitude. "
-            f"They look swapped. If they are, set {line}."
+            f"{_first(fixes[~_in_range(x, y)])}: the position is not a possible longitude and "
+            f"latitude. They look swapped. If they are, set {line}."
         )
         return True
     # A degree of longitude shrinks with latitude, so a swap stretches the steps along one axis.
@@ -117,9 +121,12 @@ def _swapped(
         as_read = (ratio + np.log(np.cos(np.radians(y[moved])).abs())).median()
         if_swapped = (ratio - np.log(np.cos(np.radians(x[moved])).abs())).median()
         if abs(as_read) > 0.2 and abs(if_swapped) < abs(as_read) / 3:
-            notes.warn(
-                f"{_first(fixes)}. Longitude and latitude may be swapped: the steps are stretched "
-                f"along one axis, and would not be the other way round. If they are, set {line}."
+            # Steps that are alike in both columns' degrees are no sign of either latitude.
+            say = notes.warn if abs(ratio.median()) < 0.1 or notes.earlier else notes.obstruct
+            say(
+                "Longitude and latitude may be swapped: the steps are stretched along one axis, "
+                f"and would not be the other way round. If they are, set {line}. If not, set "
+                f"{notes.columns(x=names[0], y=names[1])}."
             )
     return False
 
@@ -158,7 +165,7 @@ def _choose(fixes: pd.DataFrame, axes: Axes, notes: Notes) -> str:
         if not in_degrees(crs) and looks_so and (axes == "degrees" or crs != PLANAR):
             say = notes.warn if crs == PLANAR else notes.obstruct
             say(
-                f"{_first(fixes)}, which looks like longitude and latitude, but `crs: {given}` "
+                f"The positions look like longitude and latitude, but `crs: {given}` "
                 "says otherwise. `crs` describes the file as it is: for degrees, set "
                 f"{notes.setting(f'crs: {WGS84}')}."
             )
@@ -169,15 +176,16 @@ def _choose(fixes: pd.DataFrame, axes: Axes, notes: Notes) -> str:
         return PLANAR
     if looks_so and axes == "unstated":
         notes.warn(
-            f"{_first(fixes)}. The coordinates were taken for longitude and latitude, judging by "
-            f"their size alone. Confirm or correct that with "
+            "The coordinates were taken for longitude and latitude, judging by "
+            "their size alone. Confirm or correct that with "
             f"{notes.setting(f'crs: {WGS84}', 'crs: planar')}."
         )
         return WGS84
     if looks_so or axes == "unstated":
-        notes.warn(
-            f"{_first(fixes)}. The coordinates were taken as planar, but are small enough to be "
-            f"longitude and latitude. Confirm or correct that with "
+        say = notes.obstruct if looks_so and not notes.earlier else notes.warn
+        say(
+            "The coordinates were taken as planar, but are small enough to be "
+            "longitude and latitude. Confirm or correct that with "
             f"{notes.setting('crs: planar', f'crs: {WGS84}')}."
         )
     return PLANAR
@@ -217,7 +225,7 @@ def _off_earth(fixes: pd.DataFrame, crs: str, notes: Notes) -> pd.Index:
     bad = fixes[outside]
     others = [f"row {row}" for row in bad["row"].iloc[1:3]]
     bear(
-        f"{_first(bad)}, which is not a possible {kind}",
+        f"{_first(bad)}: the position is not a possible {kind}",
         others,
         len(bad),
         len(fixes),
@@ -228,5 +236,5 @@ def _off_earth(fixes: pd.DataFrame, crs: str, notes: Notes) -> pd.Index:
 
 
 def _first(rows: pd.DataFrame) -> str:
-    row = rows.iloc[0]
-    return f"{row['file']}, data row {row['row']}: the position is {row['x']:.10g}, {row['y']:.10g}"
+    """Point to a row. Its position is not quoted, since warnings go into the report."""
+    return f"{rows['file'].iloc[0]}, data row {rows['row'].iloc[0]}"

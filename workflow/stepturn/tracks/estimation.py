@@ -3,26 +3,18 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Mask
 from stepturn.config.duration import seconds
-from stepturn.config.length import metres
 from stepturn.errors import InputError
 from stepturn.tracks.cleaning.unusable_rows import Sieve
 from stepturn.tracks.columns.interpret import Observations
-from stepturn.tracks.columns.stated_errors import (
-    UNSTATED,
-    argos_classes,
-    has_argos,
-    mixes_sensors,
-    stated_errors,
-)
-from stepturn.tracks.coordinates import PLANAR, to_degrees
-from stepturn.tracks.features.geometry import in_space
+from stepturn.tracks.columns.stated_errors import UNSTATED, mixes_sensors, states_errors
+from stepturn.tracks.coordinates import PLANAR
 from stepturn.tracks.features.regular_rows import epoch_seconds
 from stepturn.tracks.notes import Notes, counted, spelled
+from stepturn.tracks.position_errors import Errors, errors_of, points_of, require_metres
 from stepturn.tracks.timing import irregular, unused_animals
 from stepturn.tracks.timing.schedule import changes, stated_interval
 
@@ -35,34 +27,61 @@ _TOO_SHORT, _TOO_EMPTY = 2.5, 0.45
 class Choice:
     estimated: bool
     reason: str  # which follows "because"
+    argos: bool = False  # whether there are Argos fixes
 
 
 def _clock(rows: pd.DataFrame) -> tuple[Floats, Mask]:
     return epoch_seconds(rows["time"]), changes(rows["animal"])
 
 
-def _choose(rows: pd.DataFrame, seen: Observations, argos: bool, notes: Notes) -> Choice:
+def _why_noisy(errors: Errors, notes: Notes) -> str | None:
+    """Say why the fixes cannot be taken as exact, if their errors are the reason."""
+    if errors.argos:
+        return "there are Argos fixes, which are often kilometres out"
+    if notes.earlier or not errors.matter:
+        return None
+    if errors.columns:
+        return f"the errors that '{errors.columns[0]}' states are large against the steps"
+    return f"{errors.table['kind'].mode()[0]} fixes have errors that are large against the steps"
+
+
+def _choose(
+    rows: pd.DataFrame, seen: Observations, noisy: str | None, notes: Notes
+) -> tuple[bool, str]:
     dataset = notes.dataset
     if dataset.positions != "auto":
-        return Choice(dataset.positions == "estimated", "`positions` says so")
+        return dataset.positions == "estimated", "`positions` says so"
     if not seen.dated:
-        return Choice(False, "the fixes have no dates")
+        return False, "the fixes have no dates"
     if dataset.position_error:
-        return Choice(True, "`position_error` is given")
-    if argos:
-        return Choice(True, "there are Argos fixes, which are often kilometres out")
+        return True, "`position_error` is given"
+    if noisy:
+        return True, noisy
     rules = stated_interval(notes), dataset.tolerance, dataset.max_missing
     times, first = _clock(rows)
     if irregular.is_shredded(times, first, *rules):
-        return Choice(True, "the fixes keep no rhythm")
-    return Choice(
-        False, "the fixes keep a rhythm, or can be thinned to one, and are not from Argos"
-    )
+        return True, "the fixes keep no rhythm"
+    if mixes_sensors(seen.other.loc[rows.index]):
+        return True, "the fixes are from sensors with unlike errors"
+    return False, "the fixes keep a rhythm, or can be thinned to one, and state no large error"
+
+
+def _doubt_exact(noisy: str, dated: bool, notes: Notes) -> None:
+    cause = f"{noisy[0].upper()}{noisy[1:]}. Taken as exact, the fixes can give states that are"
+    if notes.dataset.positions == "auto" and not notes.earlier:
+        notes.obstruct(
+            f"{cause} only error, and to allow for that needs their dates. Name the column with "
+            f"{notes.columns(time='COLUMN')}, or fit them as they are with "
+            f"{notes.setting('positions: exact')}."
+        )
+        return
+    remedy = f"set {notes.setting('positions: estimated')}" if dated else "give their times"
+    notes.warn(f"{cause} only error. To allow for it, {remedy}.", "position_error")
 
 
 def choose(rows: pd.DataFrame, seen: Observations, measured: bool, notes: Notes) -> Choice | None:
-    """None where steps are not measured between positions."""
-    dataset, rows = notes.dataset, rows[rows["x"].notna()]
+    """Give None where steps are not measured between positions."""
+    dataset, rows, crs = notes.dataset, rows[rows["x"].notna()], seen.crs
     if (dataset.positions == "estimated" or dataset.position_error) and not (
         measured and seen.dated
     ):
@@ -71,24 +90,14 @@ def choose(rows: pd.DataFrame, seen: Observations, measured: bool, notes: Notes)
             f"Positions can be estimated only from fixes with coordinates and dates, which these "
             f"rows lack. Remove {asked}, or name the columns under `columns`."
         )
-    if not measured or rows.empty:
+    if crs is None or not measured or rows.empty:
         return None
-    cells = seen.other.loc[rows.index]
-    choice = _choose(rows, seen, argos := has_argos(cells), notes)
-    if dataset.positions == "auto" and seen.dated and not choice.estimated and mixes_sensors(cells):
-        choice = Choice(True, "the fixes are from sensors with unlike errors")
-    if argos and not choice.estimated:
-        found = argos_classes(cells)
-        what = f"'{found[0]}' holds Argos location classes" if found else "These are Argos fixes"
-        remedy = (
-            f"set {notes.setting('positions: estimated')}" if seen.dated else "give their times"
-        )
-        notes.warn(
-            f"{what}. Such fixes are often kilometres out, and the model takes them as exact, so "
-            f"it may find states in the errors. To allow for the errors, {remedy}.",
-            "position_error",
-        )
-    unused = ["interpolate"] if choice.estimated else ["max_gap", "imputations"]
+    errors = errors_of(rows, seen, crs, notes) if states_errors(seen.other) else None
+    noisy = _why_noisy(errors, notes) if errors else None
+    choice = Choice(*_choose(rows, seen, noisy, notes), argos=bool(errors and errors.argos))
+    if noisy and not choice.estimated:
+        _doubt_exact(noisy, seen.dated, notes)
+    unused = ["interpolate"] if choice.estimated else ["imputations"]
     for name in (name for name in unused if getattr(dataset, name)):
         taken = "estimated" if choice.estimated else "taken as exact"
         notes.warn(f"The positions are {taken}, so {notes.setting(name)} does nothing.")
@@ -147,15 +156,14 @@ def lay_out(sieve: Sieve, seen: Observations, crs: str, notes: Notes) -> dict[st
     """Give the rows their `track` and errors. Returns `estimation` of ingest.json."""
     dataset, rows = notes.dataset, sieve.rows
     located = rows[rows["x"].notna()]
-    given = metres(dataset.position_error) if dataset.position_error else None
-    errors, columns = stated_errors(seen.other.loc[located.index], given)
-    x, y = located["x"].to_numpy(), located["y"].to_numpy()
-    x, y = (x, y) if crs == PLANAR else to_degrees(x, y, crs)
-    points = in_space(x, y, crs != PLANAR)
-    sd = np.sqrt((errors["major"] ** 2 + errors["minor"] ** 2) / 2).to_numpy()
+    errors = errors_of(located, seen, crs, notes)
+    if crs == PLANAR:
+        require_metres(located, errors, notes)
     sensed = any(how != "nearest" for own in dataset.join for _, how in own.summaries.values())
     bridged = irregular.GAP_WITH_A_SENSOR if sensed else irregular.GAP_IN_INTERVALS
-    fixes = irregular.Fixes(*_clock(located), points, sd, bridged)
+    fixes = irregular.Fixes(
+        *_clock(located), points_of(located, crs), errors.sd.to_numpy(), bridged
+    )
 
     rhythm, interval = irregular.rhythm_of(fixes.times, fixes.first), stated_interval(notes)
     max_gap = seconds(dataset.max_gap) if dataset.max_gap else None
@@ -168,7 +176,7 @@ def lay_out(sieve: Sieve, seen: Observations, crs: str, notes: Notes) -> dict[st
         found = irregular.spacing(fixes, found.interval, max_gap, slack)
     if rhythm and found.reach < _TOO_SHORT:
         best = irregular.choose_interval(fixes, None, max_gap, 0)
-    stated = bool((errors["kind"] != UNSTATED).any())
+    stated = bool((errors.table["kind"] != UNSTATED).any())
     if found.steps:
         _doubt(found, best, stated, notes)
     else:
@@ -176,13 +184,8 @@ def lay_out(sieve: Sieve, seen: Observations, crs: str, notes: Notes) -> dict[st
             f"The fixes are too sparse for any step of {spelled(found.interval)}, with no gap over "
             f"{spelled(found.max_gap)}. Change {notes.setting('interval', 'max_gap')}."
         )
-    if crs == PLANAR and stated and dataset.path and not (dataset.unit or dataset.coordinate_unit):
-        notes.warn(
-            "The coordinates were taken to be in metres, as the errors are. Say which they are "
-            f"with {notes.setting('coordinate_unit: m', 'coordinate_unit: km')}."
-        )
     track = _with_placeholders(rows, pd.Series(found.track, located.index))
-    sieve.rows = rows.assign(track=track, slot=0).join(errors.add_prefix("error_"))
+    sieve.rows = rows.assign(track=track, slot=0).join(errors.table.add_prefix("error_"))
     _doubt_unused(sieve.rows, found, notes)
     return {
         "interval_seconds": found.interval,
@@ -192,7 +195,7 @@ def lay_out(sieve: Sieve, seen: Observations, crs: str, notes: Notes) -> dict[st
         "steps": found.steps,
         "covered": found.covered,
         "imputations": dataset.imputations or IMPUTATIONS,
-        "error_sources": columns,
+        "error_sources": errors.columns,
     }
 
 

@@ -1,7 +1,9 @@
 """From a dataset's files to its fixes, with a record of all that was understood or set aside."""
 
+import re
+from collections import Counter
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,9 @@ from stepturn.tracks.cleaning import unusable_rows
 from stepturn.tracks.cleaning_order import sift
 from stepturn.tracks.columns.combine import observe
 from stepturn.tracks.columns.interpret import STRAYS, Observations, blank_rows
-from stepturn.tracks.columns.times import UTC_TIME
+from stepturn.tracks.columns.times import UTC_TIME, is_local
 from stepturn.tracks.coordinates import PLANAR, in_degrees, locate
-from stepturn.tracks.features.calendar import choose_clock
+from stepturn.tracks.features.calendar import choose_clock, withheld_columns
 from stepturn.tracks.features.interpolation import fillable
 from stepturn.tracks.features.places import check_places, place_columns
 from stepturn.tracks.features.rasters import sample_rasters
@@ -26,6 +28,7 @@ from stepturn.tracks.formats.table import TEXT, as_text
 from stepturn.tracks.joining.attach import joined_columns
 from stepturn.tracks.joining.tables import read_partner
 from stepturn.tracks.notes import Notes, counted
+from stepturn.tracks.source_files import further_files, source_files
 
 
 @dataclass(frozen=True)
@@ -63,14 +66,7 @@ def ingest(dataset: Dataset, name: str = "NAME", earlier: bool = False) -> Inges
         rows.loc[found.coded | rows["garbled"], ["x", "y"]] = np.nan
         if found.swapped:  # nothing is fitted, but the rest can still be inspected
             rows = rows.rename(columns={"x": "y", "y": "x"})
-    has_hour = "hour" in seen.other and not dataset.clock
-    if crs not in (None, PLANAR) and not (seen.zone_known or dataset.timezone or has_hour):
-        notes.warn(
-            "The times state no zone and were taken as UTC. If they are local, `hour` will be "
-            f"wrong. Say which with {notes.setting('timezone: UTC', 'timezone: Europe/Rome')}.",
-            "clock",
-        )
-    return _finish(seen, rows, crs, files, notes)
+    return _finish(replace(seen, crs=crs), rows, files, notes)
 
 
 def _require_no_degrees(seen: Observations, notes: Notes) -> None:
@@ -106,7 +102,8 @@ def ingest_table(table: pd.DataFrame, dataset: Dataset, name: str = "NAME") -> I
     columns: dict[str, str | None] = dict.fromkeys(["animal", "time", "x", "y"])
     columns.update(zip(used, used, strict=True))
     seen, notes = Observations(rows, other, columns, "planar", dated), Notes(dataset, name)
-    return _finish(seen, _sorted_rows(seen, notes), PLANAR if position else None, [], notes)
+    seen = replace(seen, crs=PLANAR if position else None)
+    return _finish(seen, _sorted_rows(seen, notes), [], notes)
 
 
 def _sorted_rows(seen: Observations, notes: Notes) -> pd.DataFrame:
@@ -124,10 +121,9 @@ def _sorted_rows(seen: Observations, notes: Notes) -> pd.DataFrame:
     return unusable_rows.in_order(rows)
 
 
-def _finish(
-    seen: Observations, rows: pd.DataFrame, crs: str | None, files: list[str], notes: Notes
-) -> Ingested:
-    positions = crs is not None
+def _finish(seen: Observations, rows: pd.DataFrame, files: list[str], notes: Notes) -> Ingested:
+    """`seen.crs` is by now the system in use."""
+    crs, positions = seen.crs, seen.crs is not None
     measured = positions and not seen.steps_given
     sieve = unusable_rows.Sieve(rows)
     partners = [read_partner(join, n, notes) for n, join in enumerate(notes.dataset.join)]
@@ -148,6 +144,11 @@ def _finish(
             f"{limits.INSERTED_ROWS:,}. Choose a longer {notes.setting('interval')}, or a smaller "
             "`max_missing`."
         )
+    in_utc = bool(sifted.choice and sifted.choice.argos) and not is_local(
+        seen.columns["time"] or ""
+    )
+    zone_known = seen.zone_known or in_utc or bool(notes.dataset.timezone)
+    withheld = [] if zone_known else withheld_columns(fixes, crs, seen.columns["time"], notes)
     record: dict[str, Any] = {
         "files": files,
         "format": ", ".join(notes.formats) or None,
@@ -158,6 +159,7 @@ def _finish(
         "inserted": 0 if estimation else inserted,
         "interpolated": 0 if estimation else _interpolated(kept, measured, notes),
         "filled": notes.filled,
+        "cut": notes.cut,
         "max_missing": notes.dataset.max_missing,
         "animals": int(kept["animal"].nunique()),
         "unused_animals": notes.unused,
@@ -173,7 +175,8 @@ def _finish(
         "unit": unit if positions or seen.steps_given else None,
         "start": _moment(kept["time"].min()),
         "end": _moment(kept["time"].max()),
-        "clock": choose_clock(fixes, crs, seen.zone_known or not files, notes) if tracks else None,
+        "clock": choose_clock(fixes, crs, zone_known, withheld, notes) if tracks else None,
+        "withheld_columns": withheld,
         "columns": seen.columns | _known_column(fixes, notes),
         "renamed": renamed,
         "slot_column": slot,
@@ -194,7 +197,22 @@ def _finish(
         tables = [fixes] if joined is None else [fixes, joined]
         _require_numbers(tables, notes)
         check_places(tables, record, notes)
+    record["warnings"] = _without_folders(notes.warnings, notes.dataset)
     return Ingested(fixes, record, joined)
+
+
+def _without_folders(warnings: list[str], dataset: Dataset) -> list[str]:
+    """Warnings go into the report, and a folder's name may hold the user's or the site's."""
+    if not (warnings and dataset.path):
+        return warnings
+    paths = [*source_files(dataset), *further_files(dataset)]
+    counts = Counter(path.name for path in paths)
+    names = {
+        str(path): path.name if counts[path.name] == 1 else f"{path.name} (file {number})"
+        for number, path in enumerate(paths, start=1)
+    }
+    pattern = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
+    return [pattern.sub(lambda match: names[match[0]], warning) for warning in warnings]
 
 
 def _add_errors(fixes: pd.DataFrame, kept: pd.DataFrame) -> dict[str, str]:

@@ -117,6 +117,43 @@ def filled_in(rows: pd.DataFrame, crs: str) -> pd.Index:
     return rows.index[hit & (hits > misses)[size]]
 
 
+def _filled_by_steps(rows: pd.DataFrame) -> Mask:
+    """Find them without positions: two equal steps, with no turn between. How finely the positions
+    were rounded is unknown, so the tolerance is the widest that keeps hits clear of near misses."""
+    step, angle = rows["step"].to_numpy(float), rows["angle"].to_numpy(float)
+    before = rows["step"].groupby(rows["animal"]).shift().to_numpy(float)
+    miss = np.hypot(step - before, step * angle)
+    filled, known = np.zeros(len(rows), bool), ~np.isnan(miss)
+    if known.sum() < _LONG_RUN or not step[known].any():
+        return filled
+    digits = _resolution(step[known]) + step * _resolution(angle[known])
+    for share in np.geomspace(1e-7, _MOST_BEND, 11):
+        tolerance = digits + share * np.median(step[known])
+        judged = step > _NEAR**2 * tolerance
+        hit, near = (judged & (miss <= times * tolerance) for times in (1, _NEAR))
+        if hit.sum() >= max(_LEAST_RUNS, 0.8 * near.sum()) and hit.sum() < 0.9 * judged.sum():
+            filled = hit if hit.sum() > max(filled.sum(), _LONG_RUN / 2) else filled
+    return filled
+
+
+def without_filled_steps(rows: pd.DataFrame, crs: str | None, notes: Notes) -> pd.DataFrame:
+    """Empty the given steps that begin or end at a filled-in position, and the angles beside them.
+    The rows are sorted by animal and time."""
+    if notes.earlier:
+        return rows
+    filled = rows.index.isin(filled_in(rows, crs)) if crs else _filled_by_steps(rows)
+    if not filled.any():
+        return rows
+    notes.filled = int(filled.sum())
+    say_filled(notes.filled, len(rows), notes)
+    if notes.dataset.filled == "keep":
+        return rows
+    marks = pd.Series(filled, rows.index).groupby(rows["animal"])
+    before, after = (marks.shift(lag, fill_value=False) for lag in (-1, 1))
+    lost = before | filled
+    return rows.assign(step=rows["step"].mask(lost), angle=rows["angle"].mask(lost | after))
+
+
 def say_filled(count: int, fixes: int, notes: Notes) -> None:
     found = (
         f"{counted(count, 'position')} of {fixes:,} ({count / fixes:.1%}) lie exactly on the "

@@ -9,18 +9,13 @@ from stepturn.tracks.formats.table import Table
 from stepturn.tracks.notes import Notes, in_yaml
 
 
-def _of_animal(table: Table, roles: Roles, animal: pd.Series, notes: Notes) -> None:
+def _of_animal(table: Table, roles: Roles, notes: Notes) -> None:
     if not roles.animal and notes.dataset.columns.animal is None:
         ids = (c for c in table.cells if "id" in words(c) and not table.cells[c].is_unique)
         notes.warn(
             f"No column of {table.source} was recognised as the animal's id, so all its rows are "
             f"taken as one animal, '{table.name}'. If there are several, set "
             f"{notes.columns(animal=next(ids, 'COLUMN'))}."
-        )
-    elif roles.animal and (unknown := animal == "NA").any():
-        notes.warn(
-            f"{table.first(roles.animal, unknown)}, and was taken as an animal's name. "
-            "If it means that the animal is unknown, empty those cells."
         )
 
 
@@ -48,7 +43,7 @@ def _of_time(table: Table, notes: Notes) -> None:
 
 def warn_of_absences(table: Table, roles: Roles, rows: pd.DataFrame, notes: Notes) -> None:
     settings = notes.dataset.columns
-    _of_animal(table, roles, rows["animal"], notes)
+    _of_animal(table, roles, notes)
     if not roles.time and settings.time is None:
         _of_time(table, notes)
     if roles.position and len(rows) and rows["x"].isna().all():

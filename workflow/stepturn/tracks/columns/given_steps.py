@@ -25,6 +25,19 @@ def _possible(
     return values.mask(bad)
 
 
+def _doubt_turns(values: pd.Series, column: str, notes: Notes) -> None:
+    """Turns may run from 0 to 2π. Headings differ from them in that each is like the last."""
+    steady, alike = (abs(np.exp(1j * part.dropna()).mean()) for part in (values, values.diff()))
+    is_other = values.max() <= np.pi + _ROUNDING or alike > steady + 3 / np.sqrt(values.count())
+    is_chosen = notes.dataset.columns.angle or notes.earlier
+    say = notes.obstruct if is_other and not is_chosen else notes.warn
+    say(
+        f"'{column}' is never negative, yet was taken for the turn from one step to the next. "
+        f"If it is a compass heading or has lost its sign, set {notes.columns(angle=False)}. "
+        f"Otherwise set {notes.columns(angle=column)}."
+    )
+
+
 def read_move(role: str, column: str, numbers: Numbers, notes: Notes) -> pd.Series:
     table = numbers.table
     values = numbers.strict(column, "Steps and angles", f"columns: {{{role}: COLUMN}}")
@@ -42,10 +55,7 @@ def read_move(role: str, column: str, numbers: Numbers, notes: Notes) -> pd.Seri
         )
         values = np.radians(values)
     if values.count() > 20 and values.min() >= 0:
-        notes.warn(
-            f"'{column}' is never negative, yet was taken for the turn from one step to the next. "
-            f"If it is a compass heading or has lost its sign, set {notes.columns(angle=False)}."
-        )
+        _doubt_turns(values, column, notes)
     outside = (values > np.pi) | (values <= -np.pi)
     return values.mask(outside, np.pi - (np.pi - values) % (2 * np.pi))
 

@@ -1,5 +1,6 @@
 """Choose the columns that hold the animal, the time and the position."""
 
+import re
 from dataclasses import dataclass
 
 from stepturn.errors import InputError
@@ -12,6 +13,8 @@ from stepturn.tracks.formats.column_names import key, meaning
 from stepturn.tracks.formats.table import Table
 from stepturn.tracks.formats.typed_numbers import present
 from stepturn.tracks.notes import Notes
+
+_CUT_NAME = 10
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,15 @@ def recognise(table: Table, notes: Notes) -> Roles:
     return roles
 
 
+def _finest_twin(table: Table, column: str) -> str:
+    """A shapefile cuts names to ten letters and numbers those that are then alike. So Movebank's
+    'individual' is the species, and 'individu_1' the animal."""
+    if len(column) != _CUT_NAME:
+        return column
+    twins = [name for name in table.cells if re.fullmatch(rf"{re.escape(column[:8])}_\d", name)]
+    return max([*twins[::-1], column], key=lambda name: table.cells[name].nunique())
+
+
 def _animal(search: Search) -> str | None:
     if search.settings.animal is not None or "animal" in search.given:
         return search.given.get("animal")
@@ -52,6 +64,8 @@ def _animal(search: Search) -> str | None:
         found = grouping or [column for column in found if key(column) not in plain]
     if not found:
         return None
+    if not notes.earlier:
+        found[0] = _finest_twin(table, found[0])
     header = table.headers[found[0]]
     alike = [column for column in found if key(table.headers[column]) == key(header)]
     if len(alike) > 1:  # as after a join that left some rows without the second

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stepturn.tracks.columns.error_units import DEGREE, KILOMETRE, METRE, Track, named_unit, unit_of
 from stepturn.tracks.formats.column_names import key
 from stepturn.tracks.formats.table import TEXT, as_text
 
@@ -21,6 +22,9 @@ CLASS_SDS = {
 ARGOS = "Argos"  # begins the name of each of its kinds
 _ELLIPSE = f"{ARGOS} ellipse"
 GIVEN, UNSTATED = "position_error", "no stated error"
+SDS, ACCURACY, GEOLOCATOR = "stated sd", "stated accuracy", "geolocator"
+_UNKNOWN_CLASS = "?"
+_MOST_ODD, _FEW_BLANKS = 0.2, 0.05  # shares of a column of classes
 MOST_OVER_GIVEN = 1.2
 _UERE, _USUAL_SD = 12.0, 15.0
 _FEW_FOR_A_SCALE = 100
@@ -31,19 +35,26 @@ _MOVEBANK_SENSORS = {
     **{"3886361": "solar-geolocator", "2299894820": "sigfox-geolocation"},
 }
 # Sensors that are coarse like Argos, and where the estimate of their error starts.
-_COARSE_SDS = {"sigfox": 3000, "radio": 300, "geolocator": 150_000}
+COARSE_SDS = {"sigfox": 3000, "radio": 300, GEOLOCATOR: 150_000}
 
 _MAKER = "(argos|gps|eobs|error)?"
+_SD = "(sd|err|error)"
+_UNIT = "(k?m|deg)?"
+# A shapefile cuts Movebank's names to ten letters, and numbers those that are then alike.
 _NAMES = {
     "class": "(argos)?(lc|lq|loc(ation)?(class|quality))|qualitéloc",
     "quality": "quality|class|fix|location",  # which may be anything
-    "sensor": "type|(sensor|loc|location|fix)type|sensor|sensortypeid",
-    "major": f"{_MAKER}(semimajor(axis)?|smaj)(k?m)?|demigrandaxe",
-    "minor": f"{_MAKER}(semiminor(axis)?|smin)(k?m)?|demipetitaxe",
-    "bearing": "(argos|error)?ellipseorientation|argosorientation|eor|angledellipse",
+    "sensor": "type|(sensor|loc|location|fix)type|sensor|sensortypeid|sensortyp",
+    "major": f"{_MAKER}(semimajor(axis)?|smaj)(k?m)?|demigrandaxe|argossemi",
+    "minor": f"{_MAKER}(semiminor(axis)?|smin)(k?m)?|demipetitaxe|argosse1",
+    "bearing": "(argos|error)?(ellipse)?orientation|eor|angledellipse|argosorie",
     "accuracy": f"{_MAKER}(hor(izontal)?accuracy(estimate)?|locationerror(numerical)?|accuracy|hacc"
     "|ehpe|horizontalerror|errorradius)m?",
-    "log_sd": "lnsdx",
+    **{f"log_sd_{axis}": f"lnsd{axis}" for axis in "xy"},
+    **{f"sd_{axis}": f"(?:{axis}{_SD}|{_SD}{axis}){_UNIT}" for axis in "xyz"},
+    "sd_lon": f"(?:lon(g|gitude)?{_SD}|{_SD}lon(g|gitude)?){_UNIT}",
+    "sd_lat": f"(?:lat(itude)?{_SD}|{_SD}lat(itude)?){_UNIT}",
+    "correlation": "errorcorr",
     "hdop": f"{_MAKER}hdop",
     "dop": f"{_MAKER}p?dop",
     "satellites": f"{_MAKER}(n|num|no)?(sats?|satellites?)(count|used|detected|transmitted)?",
@@ -71,7 +82,7 @@ class Kind:
 def kind_named(name: str) -> Kind:
     if name.startswith(ARGOS):
         return Kind(0.7, 20, False, 0.8 if name == _ELLIPSE else 0.3)
-    if name in _COARSE_SDS:
+    if name in COARSE_SDS:
         return Kind(1.5, 20, True, 0.03)
     if name == UNSTATED:
         return Kind(1.5, 200, True, 0.03, np.inf, 0.1, 0.01)
@@ -100,44 +111,71 @@ def _sensor_names(values: pd.Series) -> pd.Series:
 
 def sensors_of(cells: pd.DataFrame) -> tuple[str, pd.Series] | None:
     """Movebank's column of sensors, and each row's by name."""
-    column = next((name for name in cells if key(name) in ("sensortype", "sensortypeid")), None)
+    column = next((name for name in cells if re.fullmatch("sensortyp(e|eid)?", key(name))), None)
     return (column, _sensor_names(cells[column])) if column else None
 
 
-def argos_classes(cells: pd.DataFrame) -> tuple[str, pd.Series] | None:
-    """The column, and each row's class: empty where it is no Argos fix. Wildlife Computers put a
-    Fastloc fix's satellites in the same column."""
+def _written_classes(cells: pd.DataFrame, column: str) -> pd.Series:
+    classes = as_text(cells[column]).str.upper().replace(_SMRU_CLASSES).replace("NA", "")
+    return classes.mask(_by_sensor(cells, "gps|fastloc|^user$") | (classes == "GPS"), "G")
+
+
+def _fit_the_track(classes: pd.Series, track: Track) -> bool:
+    """Tell Argos classes from land cover, which is `lc` too. That changes slowly along a track,
+    and its fixes may lie closer together than those of Argos can."""
+    chance = (classes.value_counts(normalize=True) ** 2).sum()
+    persistent = (classes == classes.shift()).mean() > (1 + chance) / 2
+    sd = classes.map({name: np.hypot(*sds) / np.sqrt(2) for name, sds in CLASS_SDS.items()})
+    return not persistent and track.room(sd.astype(float)) >= kind_named(ARGOS).least
+
+
+def argos_classes(
+    cells: pd.DataFrame, earlier: bool = False, track: Track | None = None
+) -> tuple[str, pd.Series] | None:
+    """Find the column of classes, and give each row's: empty where it is no Argos fix, and `?` for
+    an odd cell. Wildlife Computers put a Fastloc fix's satellites in the same column."""
     for column in (*_named(cells, "class"), *_named(cells, "quality")):
-        classes = as_text(cells[column]).str.upper().replace(_SMRU_CLASSES)
-        classes = classes.mask(
-            _by_sensor(cells, "gps|fastloc|^user$") | classes.isin(["G", "GPS", "NA"]), ""
-        )
-        found = set(classes.unique()) - {""}
-        letters, digits = found & set("ABZ"), found & set("0123")
+        classes = _written_classes(cells, column)
+        counts = classes[~classes.isin(["", "G"])].value_counts()
+        odd = counts[~counts.index.str.fullmatch(r"[ABZ]|\d\d?|DP")]
+        by_name = column in _named(cells, "class")
+        # aniMotum's GL is any fix with sds of its own, and a mixed file may have many.
+        slips = odd.drop("GL", errors="ignore") if by_name and not earlier else odd
+        if len(odd) == len(counts) or slips.sum() > _MOST_ODD * counts.sum() * (not earlier):
+            continue
+        present = set(counts.index) - set(odd.index)
         is_sure = key(column).startswith("argos") or _by_sensor(cells, "argos").any()
-        is_sure |= bool(letters and digits) or (
-            column in _named(cells, "class") and key(column) != "lc"
-        )
-        if found and is_sure and all(re.fullmatch(r"[ABZ]|\d\d?|DP", own) for own in found):
-            return column, classes.where(classes.isin([*CLASS_SDS, "Z"]), "")
+        is_sure |= bool(present & set("ABZ") and present & set("0123"))
+        is_sure |= by_name and key(column) != "lc"
+        if not is_sure and by_name and track and not earlier and present <= {*CLASS_SDS, "Z"}:
+            is_sure = _fit_the_track(classes, track)
+        if is_sure:
+            unknown = classes.isin(odd.index) & (classes != "GL")
+            for cell in () if earlier else ("", "GL"):
+                unknown |= (classes == cell) & ((classes == cell).mean() <= _FEW_BLANKS)
+            known = classes.where(classes.isin([*CLASS_SDS, "Z"]), "")
+            return column, known.mask(unknown, _UNKNOWN_CLASS)
     return None
 
 
 class _Reader:
-    def __init__(self, cells: pd.DataFrame) -> None:
-        self.cells, self.used = cells, list[str]()
+    def __init__(self, cells: pd.DataFrame, track: Track | None) -> None:
+        self.cells, self.track, self.used = cells, track, list[str]()
+        self.earlier = bool(track and track.notes.earlier)
         self.table = pd.DataFrame({"kind": "", "major": np.nan}, cells.index)
         self.table = self.table.assign(minor=np.nan, bearing=90.0)
 
     def numbers(self, what: str, least: float = 0) -> pd.Series:
-        """Zero, and less, are codes for no value."""
-        values = pd.Series(np.nan, self.cells.index)
+        """Give the values, named after their first column. Zero and less are codes for none."""
+        values, names = pd.Series(np.nan, self.cells.index), list[str]()
         for column in _named(self.cells, what):
-            own = pd.to_numeric(self.cells[column], errors="coerce").astype(float)
-            if (own := own.where((own > least) & (own < 1e9))).notna().any():
-                self.used.append(column)
-                values = values.fillna(own * (1000 if key(column).endswith("km") else 1))
-        return values
+            stated = pd.to_numeric(self.cells[column], errors="coerce").astype(float)
+            stated = stated.where((stated > least) & (stated < 1e9))
+            if stated.notna().any():
+                names.append(column)
+                values = values.fillna(stated)
+        self.used += names
+        return values.rename(names[0] if names else None)
 
     def give(self, kind: str, where: pd.Series, **values: pd.Series | float) -> None:
         """To those rows that have no error yet."""
@@ -148,12 +186,60 @@ class _Reader:
         self.table.loc[where, "kind"] = kind
 
 
-def _ellipses(reader: _Reader) -> tuple[pd.Series, pd.Series]:
-    """The sds. No Argos ellipse is as small as 60 m, nor a GPS circle as 1 m: those are km."""
-    major, minor = reader.numbers("major"), reader.numbers("minor")
+def _ellipses(reader: _Reader, argos: bool) -> tuple[pd.Series, pd.Series]:
+    """Give the sds. No Argos ellipse is as small as 60 m, and no GPS one as narrow as 1 m."""
+    major, minor = (reader.numbers(axis) / np.sqrt(2) for axis in ("major", "minor"))
+    if not (major.name and minor.name):
+        return major, minor
     oval = major > minor
-    in_km = major[oval].median() < 60 if oval.any() else major.median() < 1
-    return major * 1000**in_km / np.sqrt(2), minor * 1000**in_km / np.sqrt(2)
+    small = np.sqrt(2) * (major[oval].median() / 60 if oval.any() else major.median()) < 1
+    usual: float | None = KILOMETRE if small else METRE
+    if small and not (argos or reader.earlier or np.sqrt(2) * minor.median() < 1):
+        usual = None
+    track = None if argos or reader.earlier else reader.track
+    unit = unit_of(str(major.name), np.sqrt(major * minor), (METRE, KILOMETRE), usual, track)
+    return major * unit, minor * unit
+
+
+def _sds_on_axes(reader: _Reader) -> tuple[pd.Series, pd.Series] | None:
+    """Give the sds to the east and north. crawl's are in the unit of the coordinates, aniMotum's in
+    metres, and those of geolocation packages in degrees."""
+    cells, track = reader.cells, reader.track
+    pairs = [("log_sd_x", "log_sd_y"), ("sd_lon", "sd_lat")]
+    pairs += [] if _named(cells, "sd_z") else [("sd_x", "sd_y")]  # an accelerometer has all three
+    names = next((pair for pair in pairs if _named(cells, pair[0])), None)
+    if names is None or not (names == pairs[0] or _named(cells, names[1])):
+        return None
+    if names == pairs[0]:
+        east, north = (np.exp(reader.numbers(name, -20).clip(upper=20)) for name in names)
+    else:
+        east, north = map(reader.numbers, names)
+    if not east.name:
+        return None
+    column, north = str(east.name), north.fillna(east)
+    sd, latitude = np.sqrt(east * north), track.latitude if track else None
+    usual: float | None = (track.unit if track else None) or METRE
+    units = sorted({METRE, usual or METRE})
+    if latitude is not None and names != pairs[0]:
+        units = [METRE, KILOMETRE, DEGREE]
+        usual = DEGREE if names == pairs[1] and sd.median() < 20 else None
+    unit = unit_of(column, sd, units, usual, track)
+    shrunk = np.cos(np.radians(latitude)) if unit == DEGREE and latitude is not None else 1
+    return east * unit * shrunk, north * unit
+
+
+def _give_sds(reader: _Reader, where: pd.Series) -> None:
+    """Turn the covariance of each fix's two errors into the axes of its ellipse."""
+    if reader.earlier or not where.any() or not (sds := _sds_on_axes(reader)):
+        return
+    east, north = sds
+    covariance = reader.numbers("correlation", -1).fillna(0).clip(upper=0.999) * east * north
+    mean, half = (east**2 + north**2) / 2, (east**2 - north**2) / 2
+    spread = np.hypot(half, covariance)
+    bearing = 90 - np.degrees(np.arctan2(covariance, half)) / 2
+    reader.give(
+        SDS, where, major=np.sqrt(mean + spread), minor=np.sqrt(mean - spread), bearing=bearing
+    )
 
 
 def _give_classes(reader: _Reader, classes: pd.Series) -> None:
@@ -164,10 +250,16 @@ def _give_classes(reader: _Reader, classes: pd.Series) -> None:
         reader.give(kind, classes == name, major=major, minor=minor)
 
 
-def _give_gps(reader: _Reader, circle: pd.Series) -> None:
+def _give_accuracy(reader: _Reader, circle: pd.Series) -> None:
+    if reader.earlier:
+        circle = circle.fillna(np.exp(reader.numbers("log_sd_x", -20).clip(upper=20)))
+    accuracy = reader.numbers("accuracy")
+    accuracy *= named_unit(str(accuracy.name)) or METRE
+    reader.give(ACCURACY, pd.Series(True, circle.index), major=circle.fillna(accuracy))
+
+
+def _give_gps(reader: _Reader) -> None:
     every = pd.Series(True, reader.cells.index)
-    stated = circle.fillna(np.exp(reader.numbers("log_sd", -20).clip(upper=20)))
-    reader.give("stated accuracy", every, major=stated.fillna(reader.numbers("accuracy")))
     for name in ("hdop", "dop"):
         reader.give(name.upper(), every, major=_UERE * reader.numbers(name) / np.sqrt(2))
     satellites = reader.numbers("satellites")
@@ -177,36 +269,60 @@ def _give_gps(reader: _Reader, circle: pd.Series) -> None:
     reader.give(UNSTATED, every, major=_USUAL_SD)
 
 
-def stated_errors(cells: pd.DataFrame, given: float | None) -> tuple[pd.DataFrame, list[str]]:
-    """Each row's `kind`, its sds `major` and `minor`, and the `bearing` of the first; and the
+def _coarse(cells: pd.DataFrame, earlier: bool) -> dict[str, pd.Series]:
+    """Give the rows of each coarse sensor. The class GL with no sds stands for a geolocator."""
+    rows = {name: _by_sensor(cells, name) for name in COARSE_SDS}
+    for column in [] if earlier else _named(cells, "class"):
+        rows[GEOLOCATOR] |= as_text(cells[column]).str.upper() == "GL"
+    return rows
+
+
+def stated_errors(
+    cells: pd.DataFrame, given: float | None, track: Track | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Give each row's `kind`, its sds `major` and `minor`, and the `bearing` of the first; and the
     columns that said so. `given` is the user's sd, which in a mixed file is for the GPS fixes."""
-    reader, every = _Reader(cells), pd.Series(True, cells.index)
-    column, classes = argos_classes(cells) or (None, pd.Series("", cells.index))
-    major, minor = _ellipses(reader)
-    bearing = reader.numbers("bearing", -361)
+    reader, every = _Reader(cells, track), pd.Series(True, cells.index)
+    unclassed = None, pd.Series("", cells.index)
+    column, classes = argos_classes(cells, reader.earlier, track) or unclassed
     is_argos = (classes != "") | _by_sensor(cells, "argos")
+    major, minor = _ellipses(reader, bool(is_argos.any()))
+    bearing = reader.numbers("bearing", -361) if major.notna().any() else major
     is_argos |= (major > minor) & ~_by_sensor(cells, "gps|fastloc") & (major.median() > 100)
     if given is not None and is_argos.all():
         reader.used, column, is_argos = [], None, ~every
     reader.give(_ELLIPSE, is_argos, major=major, minor=minor, bearing=bearing)
     _give_classes(reader, classes.where(is_argos, ""))
+    circle, coarse = np.sqrt(major * minor), _coarse(cells, reader.earlier)
+    if given is None:
+        _give_sds(reader, reader.table["kind"] == "")
     reader.give(f"{ARGOS}, no class", is_argos, major=2000)
-    for name, sd in _COARSE_SDS.items():
-        if not (coarse := _by_sensor(cells, name)).all():
-            reader.give(name, coarse, major=sd)
+    for name, rows in coarse.items():
+        if not rows.all():
+            reader.give(name, rows, major=COARSE_SDS[name])
     if given is not None:
         reader.give(GIVEN, every, major=given)
     if (reader.table["kind"] == "").any():
-        _give_gps(reader, np.sqrt(major * minor))
+        _give_accuracy(reader, circle)
+        for name, rows in coarse.items():
+            reader.give(name, rows & (not reader.earlier), major=COARSE_SDS[name])
+        _give_gps(reader)
     return reader.table.astype({"kind": TEXT}), [*([column] if column else []), *reader.used]
 
 
 def mixes_sensors(cells: pd.DataFrame) -> bool:
-    return any(0 < _by_sensor(cells, name).mean() < 1 for name in _COARSE_SDS)
+    return any(0 < _by_sensor(cells, name).mean() < 1 for name in COARSE_SDS)
+
+
+def states_errors(cells: pd.DataFrame) -> bool:
+    """Whether a column may state more than the usual error of GPS. Most files have none."""
+    names = ("class", "quality", "major", "accuracy", "log_sd_x", "sd_x", "sd_lon")
+    return any(_named(cells, name) for name in names) or bool(
+        _by_sensor(cells, "|".join(["argos", *COARSE_SDS])).any()
+    )
 
 
 def has_argos(cells: pd.DataFrame) -> bool:
-    """Every file is asked, and most have no column that could say so."""
-    if not (_named(cells, "major") or argos_classes(cells) or _by_sensor(cells, "argos").any()):
+    if not states_errors(cells):
         return False
     return bool(stated_errors(cells, None)[0]["kind"].str.startswith(ARGOS).any())

@@ -1,38 +1,30 @@
-"""Animals whose id has an unknown name. Taken as one, they would have steps that none took."""
+"""Tell the animals apart. Taken as one, several would have steps that none of them took."""
 
 import numpy as np
 import pandas as pd
 
-from stepturn.tracks.formats.column_names import words
-from stepturn.tracks.formats.table import Table
-from stepturn.tracks.notes import Notes, in_yaml
+from stepturn.tracks.formats.column_names import ANIMAL, key, meaning, words
+from stepturn.tracks.formats.table import Table, as_text
+from stepturn.tracks.notes import Notes, counted, in_yaml
 
-_OF_AN_ID = {
-    "id",
-    "ids",
-    "ident",
-    "name",
-    "nom",
-    "nombre",
-    "no",
-    "nr",
-    "num",
-    "number",
-    "code",
-    "ring",
-}
-_OF_AN_ID |= {"burst", "track", "trip", "deployment"}
+_OF_AN_ID = {"id", "ids", "ident", "name", "nom", "nombre", "no", "nr", "num", "number", "code"}
+_OF_AN_ID |= {"ring", "burst", "track", "trip", "deployment"}
 _OF_NO_ANIMAL = {"burst", "track", "trip", "segment", "seg", "site", "study", "event", "session"}
 _OF_NO_ANIMAL |= {"file", "project", "colony", "species", "bout", "day", "year", "sensor", "zone"}
 _LEAST_IN_A_BLOCK = 10  # fixes, on average
 _MANY_AT_ONCE = 0.1  # of the fixes, at the time of another
 _SHORTER = 3  # times, for the whole way travelled
 _LEAST_FIXES = 3  # an animal, on average
+# A record zigzags if most of its fixes lie far nearer to an earlier one than to the last.
+_LOOK_BACK, _NEARER, _MOST_FIXES, _FIXES_TO_JUDGE = 12, 5, 0.6, 30
+_COMMUTE = pd.Timedelta(hours=6)  # one animal may be at its roost and its pasture by turns
 
 
-def _travelled(fixes: pd.DataFrame, animal: pd.Series) -> float:
-    moves = fixes[["x", "y"]].groupby(animal).diff()
-    return float(np.hypot(moves["x"], moves["y"]).sum())
+def _travelled(fixes: pd.DataFrame, groups: pd.Series) -> float:
+    """Measure the way through one group's fixes after another's, within each known animal."""
+    order = np.lexsort((pd.factorize(groups)[0], fixes["animal"]))
+    x, y, animal = (fixes[name].to_numpy()[order] for name in ("x", "y", "animal"))
+    return float(np.hypot(np.diff(x), np.diff(y))[np.diff(animal) == 0].sum())
 
 
 def _at_once(fixes: pd.DataFrame) -> float:
@@ -48,34 +40,106 @@ def _in_blocks(ids: pd.Series) -> bool:
     return is_id and runs == ids.nunique() and runs * _LEAST_IN_A_BLOCK <= len(ids)
 
 
-def column_that_untangles(table: Table, rows: pd.DataFrame, notes: Notes) -> str | None:
-    """Of the columns that are named like an id, the one with fewest values that does."""
-    named = [
-        column
-        for column in table.cells
-        if _OF_AN_ID & set(words(column)) or column.endswith(("ID", "IDs"))
-    ]
-    if not named:
+def _by_count(cells: pd.DataFrame) -> list[str]:
+    """Give the columns that could hold ids, those with the fewest values first."""
+    counts = cells.nunique().sort_values(kind="stable")
+    return list(counts.index[(counts > 1) & (counts <= len(cells) / _LEAST_FIXES)])
+
+
+def _untangling(cells: pd.DataFrame, fixes: pd.DataFrame, has_id: bool) -> str | None:
+    """Find the column that parts the fixes into tracks. One animal can wear two tags, at once or
+    in turn, so only a much shorter way overrules an id that was recognised."""
+    if not (columns := _by_count(cells := cells.loc[fixes.index])):
         return None
-    fixes = rows.loc[rows["time"].notna() & (rows["x"] != rows["y"]), ["time", "x", "y"]]
-    fixes = fixes.dropna().sort_values("time", kind="stable")
-    ids, as_one = table.cells.loc[fixes.index, named], _travelled(fixes, fixes["x"] * 0)
-    at_once = _at_once(fixes.assign(id=0))
-    for column, count in ids.nunique().sort_values(kind="stable").items():
-        few = 1 < count <= len(fixes) / _LEAST_FIXES
-        if not few:
-            continue
-        parted = at_once >= _MANY_AT_ONCE and _at_once(fixes.assign(id=ids[column])) < at_once / 10
-        if (
-            parted
-            or _in_blocks(ids[column].sort_index())
-            or _SHORTER * _travelled(fixes, ids[column]) < as_one
-        ):
-            line = {"animal": column}
-            notes.warn(
-                f"{table.source}: '{column}' was taken for the animal's id, by how it parts the "
-                "fixes. Confirm or correct that with "
-                f"{notes.setting(f'columns: {in_yaml(line)}', 'columns: {animal: false}')}."
-            )
-            return str(column)
+    as_one = _travelled(fixes, fixes["animal"])
+    at_once = 0 if has_id else _at_once(fixes.assign(id=0))
+    for column in columns:
+        ids = cells[column]
+        parted = at_once >= _MANY_AT_ONCE and _at_once(fixes.assign(id=ids)) < at_once / 10
+        in_blocks = not has_id and _in_blocks(ids.sort_index())
+        if parted or in_blocks or _SHORTER * _travelled(fixes, ids) < as_one:
+            return column
     return None
+
+
+def _zigzagging(fixes: pd.DataFrame) -> pd.DataFrame:
+    """Give the fixes of the animals whose records zigzag."""
+    place = fixes["x"].to_numpy() + 1j * fixes["y"].to_numpy()
+    last, nearest = np.abs(place - np.roll(place, 1)), np.full(len(place), np.inf)
+    for back in range(2, _LOOK_BACK):
+        distance = np.abs(place - np.roll(place, back))
+        nearest = np.minimum(nearest, np.where(distance > 0, distance, np.inf))
+    returns = ((_NEARER * nearest < last) & (fixes["time"].diff() < _COMMUTE)).to_numpy()
+    animal = fixes["animal"].to_numpy()
+    counts = np.bincount(animal)
+    zigzags = (counts >= _FIXES_TO_JUDGE) & (np.bincount(animal, returns) > _MOST_FIXES * counts)
+    return fixes[zigzags[animal]]
+
+
+def _fixes(rows: pd.DataFrame, animal: pd.Series) -> pd.DataFrame:
+    """Give the fixes by time within each `animal`, which is a number."""
+    usable = rows["time"].notna() & (rows["x"] != rows["y"]) & (animal != "") & ~rows["outlier"]
+    fixes = rows[["time", "x", "y"]].assign(animal=pd.factorize(animal)[0])[usable].dropna()
+    return fixes.sort_values(["animal", "time"], kind="stable")
+
+
+def _is_like_an_id(column: str) -> bool:
+    named = bool(_OF_AN_ID & set(words(column))) or column.endswith(("ID", "IDs"))
+    return named or meaning(column) in ANIMAL
+
+
+def _without_unknown(animal: pd.Series, table: Table, column: str, notes: Notes) -> pd.Series:
+    """R writes NA for a missing id, and such rows may be of any animal."""
+    unknown = animal == "NA"
+    kept = [*notes.dataset.keep.get("animal", []), *notes.dataset.keep.get(column, [])]
+    if unknown.all() or not unknown.any() or "NA" in kept or notes.earlier:
+        return animal
+    notes.warn(
+        f"{table.first(column, unknown)}, which was taken to mean that the animal is unknown "
+        f"({counted(int(unknown.sum()), 'such row')}). If it is a name, list it with the others in "
+        f"{notes.setting('keep: {animal: [NA, …]}')}."
+    )
+    return animal.mask(unknown, "")
+
+
+def _stop_for_zigzag(table: Table, fixes: pd.DataFrame, column: str | None, notes: Notes) -> None:
+    parting = _untangling(table.cells, fixes, True)
+    lines = [
+        f"columns: {in_yaml({'animal': name})}" for name in (parting or "COLUMN", column or False)
+    ]
+    notes.obstruct(
+        f"{table.source}: from data row {fixes.index.min()}, the fixes go back and forth between "
+        "distant places, as those of several animals do. Name the column of their ids with "
+        f"{notes.setting(lines[0])}. If one animal really moves so, set {notes.setting(lines[1])}."
+    )
+
+
+def animals_of(
+    table: Table, rows: pd.DataFrame, column: str | None, notes: Notes
+) -> tuple[str | None, pd.Series]:
+    """Give the column of ids and each row's animal, where `column` was recognised by its name.
+    Another that is named like an id takes its place if that parts the fixes."""
+    animal = _without_unknown(rows["animal"], table, column, notes) if column else rows["animal"]
+    is_movebanks = key(column or "") == ANIMAL[0]  # which is the animal by definition
+    if notes.dataset.columns.animal is not None or is_movebanks or (column and notes.earlier):
+        return column, animal
+    fixes = _fixes(rows, animal)
+    named = [name for name in table.cells if name != column and _is_like_an_id(name)]
+    parting = _untangling(table.cells[named], fixes, bool(column))
+    # A finer id must not join what the recognised one keeps apart.
+    if parting and (animal.groupby(table.cells[parting]).nunique() <= 1).all():
+        lines = (f"columns: {in_yaml({'animal': name})}" for name in (parting, column or False))
+        notes.warn(
+            f"{table.source}: '{parting}' was taken for the animal's id, by how it parts the "
+            f"fixes. Confirm or correct that with {notes.setting(*lines)}."
+        )
+        column = parting
+        animal = _without_unknown(as_text(table.cells[column]), table, column, notes)
+        fixes = _fixes(rows, animal)
+    if not notes.earlier and len(tangled := _zigzagging(fixes)):
+        _stop_for_zigzag(table, tangled, column, notes)
+    return column, animal
+
+
+def column_that_untangles(table: Table, rows: pd.DataFrame, notes: Notes) -> str | None:
+    return animals_of(table, rows, None, notes)[0]

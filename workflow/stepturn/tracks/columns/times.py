@@ -10,13 +10,15 @@ from pyarrow import compute
 
 from stepturn.errors import InputError
 from stepturn.tracks.bad_cells import bear
-from stepturn.tracks.formats.column_names import OFFSET, ZONE_HOURS, date_order_in, meaning
+from stepturn.tracks.formats.column_names import OFFSET, ZONE_HOURS, date_order_in, meaning, words
 from stepturn.tracks.formats.table import TEXT, Table, as_text
 from stepturn.tracks.notes import Notes, quoted
 
 UTC_TIME = "datetime64[us, UTC]"
 MIDNIGHT = r"[T ](?:0?0:00(?::00(?:\.0+)?)?Z?|12:00(?::00)? ?[Aa][Mm])$"
 
+_UTC_IN_A_NAME = re.compile(rf"(?i)(?:utc|gmt)(?:{OFFSET}|([ _.]*\d\d?\b))?")
+_LOCAL = {"local", "locale", "lokal", "lmt", "lt", "ortszeit", "cst", "cdt", "ist", "bst", "ast"}
 _ORDERS = ["dmy", "mdy", "ymd"]
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?"
 _ZONED = r":\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$"
@@ -70,18 +72,40 @@ def read_times(
         _bear_unreadable(table, columns, bad, notes)
     times = times.mask(late, times + pd.Timedelta(days=1)).dropna()
     zoned = text[times.index].str.contains(_ZONED).astype(bool)
+    if not (zoned.all() or notes.dataset.timezone or notes.earlier):
+        _require_one_clock(text[times.index], zoned, table, columns, notes)
     return *in_utc(times, zoned, table, columns, notes), bad.index[bad]
+
+
+def _require_one_clock(
+    text: pd.Series, zoned: pd.Series, table: Table, columns: tuple[str, ...], notes: Notes
+) -> None:
+    """Beside local times with an offset, one with none may be hours out of its order."""
+    if not text[zoned].str.contains(r"(?:Z|[+-]00:00)$").all():
+        notes.obstruct(
+            f"{table.first(columns[-1], ~zoned)}, which unlike other rows states no time zone. "
+            f"Name it, as with {notes.setting('timezone: UTC', 'timezone: Europe/Rome')}."
+        )
+
+
+def _is_unsigned(header: re.Match[str]) -> bool:
+    """R turns both GMT+5 and GMT-5 into GMT.5."""
+    return bool(header[4] and int(header[4].strip(" _.")))
+
+
+def is_local(name: str) -> bool:
+    """Whether a column's name says that its times are not in UTC, and does not settle the zone."""
+    header = _UTC_IN_A_NAME.search(name)
+    local = bool(_LOCAL & set(words(name))) or meaning(name).endswith("local")
+    return local or bool(header and _is_unsigned(header))
 
 
 def _zone_of(columns: tuple[str, ...], table: Table, notes: Notes) -> pd.Timedelta | None:
     """How far ahead of UTC the columns' names say that their times are."""
     names = " ".join(columns[::-1])
-    if header := re.search(rf"(?i)(?:utc|gmt)(?:{OFFSET}|([ _.]*\d\d?\b))?", names):
-        if header[4] and int(header[4].strip(" _.")) and not notes.dataset.timezone:
-            notes.warn(  # R turns both GMT+5 and GMT-5 into GMT.5
-                f"'{columns[-1]}' does not say whether its clock is ahead of UTC or behind, and "
-                f"was taken as UTC. For 5 hours behind, set {notes.setting('timezone: Etc/GMT+5')}."
-            )
+    if header := _UTC_IN_A_NAME.search(names):
+        if _is_unsigned(header) and not notes.earlier:
+            return None
         if meaning(columns[-1]).endswith("local") or (header[4] and notes.dataset.timezone):
             return None
         ahead = pd.Timedelta(hours=int(header[2] or 0), minutes=int(header[3] or 0))
@@ -106,12 +130,6 @@ def in_utc(
         times = times.where(zoned, times - ahead)
     elif notes.dataset.timezone:
         times = times.where(zoned, _from_local(times[~zoned], table, column, notes))
-    elif zoned.any() and not zoned.all():
-        notes.warn(
-            f"{table.first(column, ~zoned)}, which unlike other rows states no time zone. It was "
-            f"taken as UTC. Otherwise name the zone, as with "
-            f"{notes.setting('timezone: Europe/Rome')}."
-        )
     return times.astype(UTC_TIME).reindex(table.cells.index), ahead is not None or bool(zoned.all())
 
 

@@ -17,6 +17,7 @@ from stepturn.clock import (
 )
 from stepturn.config.dataset import SOLAR, zone_of
 from stepturn.errors import InputError
+from stepturn.tracks.columns.times import is_local
 from stepturn.tracks.coordinates import PLANAR, to_degrees
 from stepturn.tracks.features.regular_rows import epoch_seconds
 from stepturn.tracks.features.sun import sun_elevation
@@ -43,8 +44,35 @@ def default_zone(crs: str | None, timezone: str | None) -> str:
     return timezone or "UTC" if crs in (None, PLANAR) else SOLAR
 
 
+def _say_zone_unknown(column: str, lost: list[str], notes: Notes) -> None:
+    cause = f"'{column}' holds local times" if is_local(column) else "The times state no zone"
+    effect = f"there is no {' or '.join(f'`{name}`' for name in lost)}"
+    effect += ", and no result by hour" if "hour" in lost else ""
+    zones = ["timezone: UTC"] * (not is_local(column)) + ["timezone: Europe/Rome"]
+    notes.warn(
+        f"{cause}, so they are given as written, and {effect}. Name their zone, as with "
+        f"{notes.setting(*zones)}.",
+        "clock",
+    )
+
+
+def withheld_columns(
+    fixes: pd.DataFrame, crs: str | None, column: str | None, notes: Notes
+) -> list[str]:
+    """Give the derived columns that could be wrong, since the times in `column` are in no known
+    zone. The hour as written is right on the file's own clock, unless that is known to be local."""
+    if column is None or fixes["time"].isna().all() or notes.earlier:
+        return []
+    lost = ["hour"] if is_local(column) or notes.dataset.clock not in (None, "UTC") else []
+    lost += ["sun_elevation"] if crs not in (None, PLANAR) else []
+    lost = [name for name in lost if name not in fixes]
+    if lost:
+        _say_zone_unknown(column, lost, notes)
+    return lost
+
+
 def choose_clock(
-    fixes: pd.DataFrame, crs: str | None, zone_known: bool, notes: Notes
+    fixes: pd.DataFrame, crs: str | None, zone_known: bool, withheld: list[str], notes: Notes
 ) -> dict[str, Any] | None:
     """For ingest.json: the `zone` of the times, what `hour` is (`kind`) and its `name` on an axis,
     and how many hours it is `ahead` of UTC on average. None if there is no hour."""
@@ -57,6 +85,8 @@ def choose_clock(
             f"{notes.setting('crs: EPSG:32633')}, or give `clock` a time zone."
         )
     zone = dataset.clock or default_zone(crs, dataset.timezone)
+    if not (zone_known or notes.earlier):
+        zone = "UTC"
     if "hour" in fixes:
         if dated and not is_time_of_day(fixes, "hour"):
             notes.warn(
@@ -65,12 +95,12 @@ def choose_clock(
                 "clock",
             )
         kind, name, hour = OWN, clock_name(OWN), pd.to_numeric(fixes["hour"], errors="coerce")
-    elif not dated:
+    elif not dated or "hour" in withheld:
         return None
     else:
         kind, hour = zone, hours_of(_on_clock(fixes, zone, crs))
         name = clock_name(zone)
-        if zone == "UTC" and not (zone_known or dataset.timezone or dataset.clock):
+        if zone == "UTC" and not zone_known:
             name = "time as in the file"
         elif zone != SOLAR and not dataset.clock:
             _doubt_summer_time(fixes["time"], hour, notes)
@@ -101,11 +131,19 @@ def with_calendar(table: pd.DataFrame, record: Mapping[str, Any]) -> pd.DataFram
         return table
     shown = _as_shown(table, record)
     derived = {"hour": hours_of(shown), "day_of_year": shown.dt.day_of_year.astype(float)}
-    return table.assign(**{name: derived[name] for name in derived if name not in table})
+    return _with_derived(table, derived, record)
+
+
+def _with_derived(
+    table: pd.DataFrame, derived: Mapping[str, pd.Series], record: Mapping[str, Any]
+) -> pd.DataFrame:
+    left_out = {*table, *record.get("withheld_columns", ())}
+    return table.assign(**{name: derived[name] for name in derived if name not in left_out})
 
 
 def _as_shown(table: pd.DataFrame, record: Mapping[str, Any]) -> pd.Series:
-    zone = (record.get("clock") or {}).get("zone") or default_zone(record["crs"], None)
+    usual = "UTC" if record.get("withheld_columns") else default_zone(record["crs"], None)
+    zone = (record.get("clock") or {}).get("zone") or usual
     return _on_clock(table, zone, record["crs"])
 
 
@@ -125,7 +163,7 @@ def with_days_and_sun(
         x, y = table[["x", "y"]].groupby(table["animal"]).ffill().to_numpy(float).T
         height = sun_elevation(epoch_seconds(table["time"]), *to_degrees(x, y, record["crs"]))
         derived["sun_elevation"] = pd.Series(height, table.index)
-    return table.assign(**{name: derived[name] for name in derived if name not in table})
+    return _with_derived(table, derived, record)
 
 
 def _is_another_hour(table: pd.DataFrame, name: str) -> bool:

@@ -9,6 +9,7 @@ import pandas as pd
 from stepturn.config.dataset import Raster
 from stepturn.errors import InputError
 from stepturn.tracks.coordinates import PLANAR, in_degrees
+from stepturn.tracks.formats.missing_codes import CODES, may_be_codes, missing_codes
 from stepturn.tracks.formats.table import as_text
 from stepturn.tracks.notes import Notes, counted, in_yaml
 from stepturn.tracks.source_files import raster_path
@@ -50,9 +51,8 @@ def _sample(name: str, raster: Raster, rows: pd.DataFrame, crs: str, notes: Note
             # Other drivers follow links to files that no checksum covers.
             with rasterio.open(path.resolve(), driver="GTiff") as file:
                 _check(file, name, raster, notes)
-                values = _cell_values(
-                    file, raster.band, *_projected(file, rows, crs, raster, notes)
-                )
+                x, y = _projected(file, rows, crs, raster, notes)
+                values = _cell_values(file, raster.band, x, y, notes.earlier)
     except (RasterioError, CPLE_BaseError, CRSError, ProjError, UnicodeError) as error:
         raise InputError(
             f"{path} cannot be read as a GeoTIFF ({error}). Export it again."
@@ -76,7 +76,10 @@ def _check(file: Any, name: str, raster: Raster, notes: Notes) -> None:
     if raster.band > file.count:
         raise InputError(f"{raster.path} has {counted(file.count, 'band')}. Choose one, as {line}.")
     if file.count > 1 and "band" not in raster.model_fields_set:
-        notes.warn(f"{raster.path} has {file.count} bands, and the first was used, as with {line}.")
+        notes.warn(
+            f"The raster of '{name}' has {file.count} bands, and the first was used. To "
+            f"choose, give it a `band` in {notes.setting('rasters')}."
+        )
 
 
 def _projected(
@@ -89,8 +92,9 @@ def _projected(
     if crs == PLANAR or not file.crs:
         remedy = f"name theirs, as with {notes.setting('crs: EPSG:32633')}"
         notes.warn(
-            f"The positions were taken to be in the coordinate system of {raster.path}. If they "
-            f"are not, {remedy if file.crs else 'export the raster with its system'}."
+            "The positions were taken to be in the coordinate system of "
+            f"{raster_path(raster.path)}. If they are not, "
+            f"{remedy if file.crs else 'export the raster with its system'}."
         )
         degrees = crs != PLANAR and in_degrees(crs)
     else:
@@ -103,7 +107,20 @@ def _projected(
     return x, y
 
 
-def _cell_values(file: Any, band: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _undeclared(file: Any, band: int, block: tuple[int, int], values: np.ndarray) -> np.ndarray:
+    """Mark the values that stand for no data, though the file does not say so. They are judged
+    against their whole block of cells, so that every path gets the same answer."""
+    kind = np.dtype(file.dtypes[band - 1])
+    codes = [*CODES, 9999, 99999, *([np.iinfo(kind).max] if kind.kind in "iu" else [])]
+    if not may_be_codes(values, codes).any():
+        return np.zeros(len(values), bool)
+    window = [(at * _WINDOW, (at + 1) * _WINDOW) for at in block]
+    cells = np.unique(file.read(band, window=window, masked=True).compressed()).astype(float)
+    is_mask = len(cells) <= 2  # whose cells are often 0 and 255
+    return np.isin(values, missing_codes(cells, CODES if is_mask else codes))
+
+
+def _cell_values(file: Any, band: int, x: np.ndarray, y: np.ndarray, earlier: bool) -> np.ndarray:
     with np.errstate(invalid="ignore", over="ignore"):  # a position may project to infinity
         to = ~file.transform
         column, row = np.floor([to.a * x + to.b * y + to.c, to.d * x + to.e * y + to.f])
@@ -112,10 +129,12 @@ def _cell_values(file: Any, band: int, x: np.ndarray, y: np.ndarray) -> np.ndarr
     )
     cells = pd.DataFrame({"row": row[inside], "column": column[inside]}, inside).astype("int64")
     values = np.full(len(x), np.nan)
-    for _, near in cells.groupby([cells["row"] // _WINDOW, cells["column"] // _WINDOW]):
+    for block, near in cells.groupby([cells["row"] // _WINDOW, cells["column"] // _WINDOW]):
         (top, left), (bottom, right) = near.min(), near.max() + 1
         window = file.read(band, window=((top, bottom), (left, right)), masked=True)
-        found = window[near["row"].to_numpy() - top, near["column"].to_numpy() - left]
-        values[near.index] = found.astype(float).filled(np.nan)
+        picked = window[near["row"].to_numpy() - top, near["column"].to_numpy() - left]
+        picked = picked.astype(float).filled(np.nan)
+        missing = not earlier and _undeclared(file, band, block, picked)
+        values[near.index] = np.where(missing, np.nan, picked)
     values[np.isinf(values)] = np.nan
     return values * file.scales[band - 1] + file.offsets[band - 1]

@@ -9,8 +9,9 @@ from pyarrow import compute
 
 from stepturn.errors import InputError
 from stepturn.tracks.bad_cells import are_few, bear
+from stepturn.tracks.formats.missing_codes import missing_codes
 from stepturn.tracks.formats.table import TEXT, Table, as_text
-from stepturn.tracks.notes import Notes, quoted
+from stepturn.tracks.notes import Notes, counted, quoted
 
 _MISSING_TEXT = ("", "na", "n/a", "#n/a", "#na", "<na>", "nan", "null", "\\n")
 # Among numbers or times these can only mean 'missing'. Among words they may be a category.
@@ -20,7 +21,6 @@ _MISSING = (
     *("—", ".", "?", "#value!", "#div/0!", "#num!", "#ref!", "#null!", "#nv"),
     *("no fix", "nofix", "no position", "timeout", "time out"),
 )
-_CODES = (-999, -9999, -99999, -999.9, -999.99, -9999.9)
 _MOST_LEVELS = 60  # of a factor
 _LARGEST = 1e15  # beyond any coordinate or step, and short of the 1e38 that stands for no data
 _SPACES = " '’\u00a0\u202f"
@@ -60,6 +60,7 @@ class Numbers:
         self.table, self.notes = table, notes
         self.emptied: dict[str, pd.Index] = {}  # a column: the rows that were unreadable there
         self._fits: dict[str, list[str]] = {}
+        self._coordinates = set[str]()  # which no warning may quote, since reports are shared
 
     def parse(self, column: str) -> pd.Series | None:
         """The column as floats, or None if it holds anything but numbers."""
@@ -80,6 +81,7 @@ class Numbers:
         return pd.Series(numbers, index=text.index).reindex(values.index)
 
     def coordinate(self, column: str) -> pd.Series:
+        self._coordinates.add(column)
         return self.strict(column, "Coordinates", "columns: {x: COLUMN, y: COLUMN}")
 
     def strict(self, column: str, what: str, line: str) -> pd.Series:
@@ -111,7 +113,7 @@ class Numbers:
     def empty(self, column: str, bad: pd.Series, remedy: str) -> None:
         """Stops, if they are many. `bad` has a value for each cell that holds something."""
         cells, rows = self.table.cells, bad.index[bad]
-        fault = f"{self.table.first(column, bad)}, which is not a number like the rest"
+        fault = f"{self._first(column, bad)}, which is not a number like the rest"
         others = [f"{quoted(cells[column][row])} in row {row}" for row in rows[1:3]]
         bear(fault, others, len(rows), len(bad), remedy, self.notes)
         is_text = cells[column].dtype == TEXT
@@ -120,17 +122,24 @@ class Numbers:
         self._fits.pop(column, None)
         self.__dict__.pop("_evidence", None)
 
+    def _first(self, column: str, where: pd.Series) -> str:
+        cell = str(self.table.cells[column][where.idxmax()])
+        if column in self._coordinates and sum(map(str.isdigit, cell)) > 2:
+            return f"{self.table.source}, data row {where.idxmax()}: '{column}' has a value"
+        return self.table.first(column, where)
+
     def covariate(self, column: str, doubt_text: bool = True) -> pd.Series:
         """Floats if every value is a number, and otherwise text."""
         values = self.table.cells[column]
         numbers = self.parse(column)
         if numbers is not None:
-            if (coded := numbers.isin(_CODES) & (numbers == numbers.min())).any():
+            coded = numbers.isin([] if self.notes.earlier else missing_codes(numbers.to_numpy()))
+            if coded.any():
                 self.notes.warn(
-                    f"{self.table.first(column, coded)}, and was read as that number. If it "
-                    "stands for a missing value, empty those cells before using the column."
+                    f"{self.table.first(column, coded)}, which was taken to stand for a missing "
+                    f"value ({counted(int(coded.sum()), 'such cell')})."
                 )
-            return numbers
+            return numbers.mask(coded)
         text = as_text(values)
         if doubt_text and values.dtype == TEXT and _holds_numbers(text):
             bad = self._not_numbers(column)
@@ -179,9 +188,12 @@ class Numbers:
         if len(self._evidence) == 1:
             return next(iter(self._evidence))
         doubt = f"{self.table.first(column, marked)}, where the mark may set off decimals or "
-        if points and not self._evidence:
+        # Beside 950, a value of 1.234 may well be the larger.
+        in_hundreds = text[~marked].str.fullmatch(r"[-+]?\d{3}").any() and not self.notes.earlier
+        if points and not self._evidence and not in_hundreds:
             self.notes.warn(
-                f"{doubt}thousands. It was read as a decimal point. "
+                f"{self._first(column, marked)}, where the mark may set off decimals or "
+                "thousands. It was read as a decimal point. "
                 f"Otherwise set {self.notes.setting('decimal: comma')}."
             )
             return "point"

@@ -124,6 +124,7 @@ def _legacy(data: bytes, source: str, notes: Notes) -> str:
         encoding, text = "latin-1", data.decode("latin-1")
     if accent := re.search(r"[^\x00-\x7f]", text):
         around = text[max(0, accent.start() - 15) : accent.end() + 15]
+        around = re.sub(r"\d[\d.,]{2,}", "…", around)  # which may be a coordinate
         line = text.count("\n", 0, accent.start()) + 1
         notes.warn(
             f"{source} is not UTF-8, and was read as {encoding}. Line {line} then has "

@@ -1,0 +1,72 @@
+"""Hold stated errors against the track, which tells their unit where no name does.
+
+Independent errors make even a still tag move. So an error cannot be much larger than the shorter
+steps, and since units differ a hundredfold or more, that rules out the units that are too large.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stepturn.tracks.formats.column_names import words
+from stepturn.tracks.notes import Notes
+
+METRE, KILOMETRE, DEGREE = 1.0, 1000.0, 111_200.0
+LEAST_ROOM = 0.1
+_NAMED = {
+    **dict.fromkeys(("m", "metres", "meters"), METRE),
+    **dict.fromkeys(("km", "kilometres", "kilometers"), KILOMETRE),
+    **dict.fromkeys(("deg", "degrees"), DEGREE),
+}
+_RAYLEIGH_QUARTILE = 0.759
+_FEW_STEPS = 10
+
+
+@dataclass(frozen=True)
+class Track:
+    """What the positions can tell of their errors."""
+
+    steps: pd.Series  # the distance from the animal's last fix, in metres if the unit is known
+    latitude: pd.Series | None  # where the coordinates are degrees
+    unit: float | None  # otherwise, the metres in one of the file's units
+    notes: Notes
+
+    def room(self, sd: pd.Series) -> float:
+        """The largest multiple of these sds that the steps allow."""
+        ratios = (self.steps / np.hypot(sd, sd.ffill().shift())).dropna()
+        ratios = ratios[ratios > 0]
+        if len(ratios) < _FEW_STEPS:
+            return np.inf
+        return float(ratios.quantile(0.25) / _RAYLEIGH_QUARTILE)
+
+
+def named_unit(column: str) -> float | None:
+    return _NAMED.get(words(column)[-1])
+
+
+def unit_of(
+    column: str, sd: pd.Series, units: Sequence[float], usual: float | None, track: Track | None
+) -> float:
+    """Choose among `units`, which rise. The `usual` one holds unless the track rules it out."""
+    if named := named_unit(column):
+        return named
+    if track is None:
+        return usual or units[0]
+    possible = [unit for unit in units if track.room(sd * unit) >= LEAST_ROOM] or [units[0]]
+    if usual in possible:
+        return usual
+    notes = track.notes
+    if len(possible) > 1 and not (
+        notes.dataset.position_error or notes.dataset.positions == "exact"
+    ):
+        endings = {METRE: "_m", KILOMETRE: "_km", DEGREE: "_deg"}
+        names = " or ".join(f"'{column}{endings[unit]}'" for unit in possible)
+        lines = (f"position_error: {sd.median() * unit:.3f}m" for unit in possible)
+        notes.obstruct(
+            f"Neither its name nor the track tells the unit of the errors in '{column}'. Call it "
+            f"{names}, and its partner likewise, or give all fixes one error with "
+            f"{notes.setting(*(line.replace('.000m', 'm') for line in lines))}."
+        )
+    return possible[0]
