@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stepturn.fitting.path_chains import compare_chains
+from cases import prepared, random_features
+from stepturn.fitting.path_chains import PathChains, compare_chains
+from stepturn.model.parameters import Parameters
 
 PATH = np.repeat(np.arange(24) + 1, 20)
 
@@ -38,3 +40,17 @@ def test_chains_apart_are_found_unless_the_gap_is_too_small_to_matter():
     assert apart.r_hat == pytest.approx(np.sqrt(1 + 4.5 / 2), rel=0.2)
     alike = np.tile(stats.norm.ppf((np.arange(20) + 0.5) / 20), 24)
     assert not compare_chains(alike + 0.05 * (PATH % 2), PATH, 0.01).disagree
+
+
+@pytest.mark.parametrize(("doubt", "excused"), [(0.1, True), (5, False)])
+def test_a_state_under_the_error_is_excused_if_the_rest_owe_little_to_the_paths(doubt, excused):
+    """The chains disagree about the slow step. `doubt` is what the paths add to the fast one."""
+    rng = np.random.default_rng(1)
+    model, _ = prepared(random_features(rng), 2, streams={"step": "exponential"})
+    slow = pooled(rng, gap=5)
+    fast = pooled(rng, between=doubt) + doubt * np.sin((PATH - 1) // 2 / 3)
+    means = np.exp(0.1 * np.column_stack([slow, fast + 50]))[None]
+    moves = rng.normal(size=(1, len(PATH), 2, 2, 1)) * (1 - np.eye(2))[..., None]
+    draws = Parameters({"step": {"mean": means}}, moves, np.full(means.shape, 0.5))
+    assert not PathChains(model, draws, PATH).record()["agree"]
+    assert PathChains(model, draws, PATH, under_error=[0]).record()["agree"] == excused

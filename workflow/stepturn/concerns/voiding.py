@@ -135,13 +135,17 @@ def position_error(fit: Fitted) -> PositionError:
     return PositionError(concerns, bool(spare), size)
 
 
-def _steps_under_error(fit: Fitted) -> list[Concern]:
+def states_under_error(fit: Fitted) -> tuple[list[int], float]:
+    """Return the states whose estimated steps are shorter than the error, and that in metres."""
     if not fit.paths or "step" not in fit.series.values:
-        return []
+        return [], 0
     per_unit = 1000 if fit.ingested["unit"] == "km" else 1
-    steps = fit.series.values["step"] * per_unit
-    states, error = under_the_error(steps, fit.probabilities, fit.paths)
-    if not states:
+    return under_the_error(fit.series.values["step"] * per_unit, fit.probabilities, fit.paths)
+
+
+def _steps_under_error(fit: Fitted) -> list[Concern]:
+    states, error = states_under_error(fit)
+    if not (states and fit.paths):
         return []
     text = (
         f"The steps of {in_words(states)} are shorter than the error of the better fixes, about "

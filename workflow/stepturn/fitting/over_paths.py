@@ -152,7 +152,9 @@ def fit_paths(
     seed: int,
     threads: int = 1,
     say: Callable[[str], None] = print,
+    under_error: Callable[[Parameters], Sequence[int]] = lambda _: (),
 ) -> Fit:
+    """`under_error` gives the states whose steps, at a point, are shorter than the error."""
     ready_engine(say)
     began, rng = time.monotonic(), np.random.default_rng(seed)
     fits = _each(model, paths, sampler, rng, threads, say)
@@ -180,8 +182,9 @@ def fit_paths(
     within_paths = {
         name: getattr(convergence, name) for name in ("max_r_hat", "min_ess_bulk", "min_ess_tail")
     }
-    chains = PathChains(model, draws, statistics[PATH]) if len(fits) >= LEAST_PATHS else None
-    if chains:
+    chains = None
+    if len(fits) >= LEAST_PATHS:
+        chains = PathChains(model, draws, statistics[PATH], under_error(draws.mean()))
         summary, convergence = chains.judged(summary, convergence)
 
     faults, remarks = list[str](), list[str]()

@@ -3,9 +3,13 @@
 Each path gives one value of an estimate, and a chain has a dozen paths. With so few, chains that
 sample one distribution often have an R-hat of 1.1, and the pooled draws are worth a few dozen
 independent ones. So the R-hat between the chains counts only where they differ beyond chance, and
-their ESS has a limit of its own.
+both it and their ESS have limits of their own.
+
+The chains hardly mix in the step and turn of a state that lies under the error. Those are withheld
+anyway, so they are excused where all other estimates have an ample ESS.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +18,7 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from stepturn.arrays import Floats, Ints
-from stepturn.fitting.convergence import MAX_R_HAT, Convergence, name_of
+from stepturn.fitting.convergence import WORST_R_HAT, Convergence, name_of
 from stepturn.model.config_lines import DATASET
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import is_fixed, scalars
@@ -25,6 +29,7 @@ from stepturn.summaries.circular import unwrapped
 FALSE_ALARMS = 0.01  # for all of a fit's estimates together
 LEAST_PATHS = 2 * CHAINS
 LEAST_ESS, LEAST_ESS_FOR_EACH_PATH = 5, 0.2  # the smaller holds
+AMPLE_ESS = 25  # another seed then moves an estimate by a fifth of its sd
 
 
 @dataclass(frozen=True)
@@ -70,32 +75,39 @@ def compare_chains(values: Floats, path: Ints, level: float) -> Comparison:
     means = scores.groupby(path).mean().to_numpy()
     ess = _effective_paths(means) * float(scores.var() / means.var(ddof=1))
     first, second = draws.groupby(path % CHAINS).median()
-    return Comparison(r_hat, differ and r_hat > MAX_R_HAT, ess, first, second)
+    return Comparison(r_hat, differ and r_hat > WORST_R_HAT, ess, first, second)
 
 
-def _disagreement(name: str, worst: pd.Series, apart: int, estimates: int) -> str:
+def _disagreement(name: str, worst: pd.Series, apart: int, estimates: int, paths: int) -> str:
     first, second = (f"{float(f'{worst[chain]:.3g}'):,g}" for chain in ("first", "second"))
     return (
         f"The two chains that drew the paths disagree (R-hat {worst['r_hat']:.2f}), so another "
         f"seed would give other estimates. They differ beyond chance in {apart} of {estimates} "
-        f"estimates: {name} is {first} on one chain's paths, and {second} on the other's. More "
-        f"draws would not mend that. Try fewer states, or a longer `interval` {DATASET}, at which "
-        "the fixes settle more of each step."
+        f"estimates: {name} is {first} on one chain's paths, and {second} on the other's. Try "
+        f"fewer states, or a longer `interval`, at which the fixes settle more of each step. For "
+        f"longer chains, set `imputations: {4 * paths}` {DATASET}."
     )
 
 
 class PathChains:
     """The comparisons of all of a fit's estimates, by their rows in its summary."""
 
-    def __init__(self, model: Model, draws: Parameters, path: Ints) -> None:
-        varying = {
-            row: unwrapped(values) if circular else values
-            for row, (_, values, circular) in enumerate(scalars(model, draws))
-            if not is_fixed(values)
-        }
+    def __init__(
+        self, model: Model, draws: Parameters, path: Ints, under_error: Collection[int] = ()
+    ) -> None:
+        """`under_error` are the states, from 0, whose steps are shorter than the error."""
+        varying, unmeasured = {}, []
+        for row, ((name, state, _, _), values, circular) in enumerate(scalars(model, draws)):
+            if not is_fixed(values):
+                varying[row] = unwrapped(values) if circular else values
+                owner = model.owner(name)
+                if owner and owner[0].name in ("step", "angle") and (state or 0) - 1 in under_error:
+                    unmeasured.append(row)
         level = FALSE_ALARMS / len(varying)  # Bonferroni's correction
         compared = [compare_chains(values, path, level) for values in varying.values()]
-        self.table = pd.DataFrame(compared, list(varying))
+        self.every = pd.DataFrame(compared, list(varying))
+        measured = self.every.drop(unmeasured)
+        self.table = measured if measured["ess"].min() >= AMPLE_ESS else self.every
         self.apart = self.table[self.table["disagree"]]
         self.paths = int(path.max())
         self.least_ess = min(LEAST_ESS, LEAST_ESS_FOR_EACH_PATH * self.paths)
@@ -104,7 +116,8 @@ class PathChains:
         if len(self.apart):
             row = int(self.apart["r_hat"].idxmax())
             name = name_of(summary.iloc[row])
-            return [_disagreement(name, self.table.loc[row], len(self.apart), len(self.table))]
+            counts = len(self.apart), len(self.table), self.paths
+            return [_disagreement(name, self.table.loc[row], *counts)]
         if (ess := self.table["ess"].min()) < self.least_ess:
             name = name_of(summary.iloc[int(self.table["ess"].idxmin())])
             return [
@@ -127,9 +140,10 @@ class PathChains:
         )
         if within.max_r_hat is None or within.min_ess_bulk is None:  # an approximation has neither
             return summary, convergence
+        every = self.every.reindex(summary.index)
         summary = summary.assign(
-            r_hat=np.fmax(summary["r_hat"], self.apart["r_hat"].reindex(summary.index)),
-            ess_bulk=np.fmin(summary["ess_bulk"], self.table["ess"].reindex(summary.index)),
+            r_hat=np.fmax(summary["r_hat"], every["r_hat"].where(every["disagree"].eq(True))),
+            ess_bulk=np.fmin(summary["ess_bulk"], every["ess"]),
         )
         return summary, replace(
             convergence,
@@ -143,4 +157,5 @@ class PathChains:
             "max_r_hat": float((self.table if self.apart.empty else self.apart)["r_hat"].max()),
             "min_ess": float(self.table["ess"].min()),
             "least_ess": self.least_ess,
+            "excused": len(self.every) - len(self.table),
         }

@@ -3,7 +3,7 @@ import pandas as pd
 from stepturn.compare.prior_sensitivity import power_scaling
 from stepturn.concerns.fitted import Fitted
 from stepturn.concerns.noisy_fixes import path_problems
-from stepturn.concerns.voiding import with_withheld
+from stepturn.concerns.voiding import states_under_error, with_withheld
 from stepturn.config.model import ModelSettings
 from stepturn.config.study import Sampler
 from stepturn.engine.progress import duration
@@ -13,6 +13,7 @@ from stepturn.grid import GridPoint
 from stepturn.jobs.job import Job
 from stepturn.model.config_lines import named
 from stepturn.model.drawn_paths import learn_from_paths
+from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
@@ -39,8 +40,14 @@ def run(job: Job) -> None:
     model, paths = set_up(job, features)
     sampler = Sampler.model_validate(settings["sampler"])
     series, drawn = paths[0], paths_record(job.dataset_folder)
+    ingested = read_json(job.dataset_folder / "ingest.json")
+
+    def at(point: Parameters) -> Fitted:
+        return Fitted(model, series, features, point, ingested, drawn)
+
     if drawn:
-        fit = fit_paths(model, paths, sampler, settings["seed"], job.threads, job.say)
+        how = settings["seed"], job.threads, job.say
+        fit = fit_paths(model, paths, sampler, *how, lambda point: states_under_error(at(point))[0])
         job.also_made.append(job.folder / POSITION_SHARES)
         shares = fit.summary[KEYS].assign(from_positions=fit.summary.pop("from_positions"))
         write_csv(marked(shares, sampler.quick), job.also_made[0])
@@ -49,11 +56,9 @@ def run(job: Job) -> None:
     else:
         fit = fit_model(model, series, sampler, settings["seed"], job.threads, job.say)
 
-    ingested = read_json(job.dataset_folder / "ingest.json")
     save_fit(job.folder, model, fit.draws, fit.statistics, ingested, sampler.quick, drawn)
-    fitted = Fitted(model, series, features, fit.draws.mean(), ingested, drawn)
     summary = with_prior_only(fit.summary, model, series, fit.draws)
-    summary = with_withheld(summary, fitted, fit.diagnostics["flagged"])
+    summary = with_withheld(summary, at(fit.draws.mean()), fit.diagnostics["flagged"])
     write_csv(summary, job.folder / "summary.csv")
     names = job.dataset_folder.name, GridPoint.named(job.folder.name).model
     fit.diagnostics["problems"] = [named(text, *names) for text in fit.diagnostics["problems"]]

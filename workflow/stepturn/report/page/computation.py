@@ -1,5 +1,6 @@
 """The sentences of the methods on sampling, convergence and decoding."""
 
+from stepturn.fitting.convergence import WORST_R_HAT
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.words.findings import Record
 from stepturn.report.words.labels import counted
@@ -46,12 +47,15 @@ def _pooling(paths: Record) -> str:
 def _path_chains(chains: Record | None) -> str:
     if not chains:
         return "The paths were too few to show whether the two chains that drew them agreed."
+    verdict = "The chains differed beyond chance"
+    if chains["agree"]:
+        verdict = f"No R-hat was both over {WORST_R_HAT} and beyond chance"
+    excused = " The step and turn of states under the error were left out of this."
     return (
-        f"Between the two chains that drew the paths, R-hat reached {r_hat(chains['max_r_hat'])}, "
-        f"which is {'within' if chains['agree'] else 'beyond'} what chance allows with so few "
-        "paths (t-tests of the paths' estimates, together at the 1% level). Over the paths, the "
-        f"smallest effective sample size was {count(chains['min_ess'])}."
-    )
+        f"Between the two chains that drew the paths, R-hat reached {r_hat(chains['max_r_hat'])} "
+        f"and the smallest effective sample size was {count(chains['min_ess'])}. {verdict} "
+        "(t-tests of the paths' estimates, together at the 1% level)."
+    ) + excused * bool(chains["excused"])
 
 
 def _decoding(dataset: DatasetResults, fit: FitResults) -> str:

@@ -15,7 +15,7 @@ from stepturn import __version__
 from stepturn.compare.prior_sensitivity import LARGE_SHIFT, SENSITIVE
 from stepturn.compare.recommendation import HIGH_PARETO_K
 from stepturn.config.simulation import Simulation
-from stepturn.fitting.convergence import MAX_R_HAT, MIN_ESS, name_of
+from stepturn.fitting.convergence import MAX_R_HAT, MIN_ESS, WORST_R_HAT, name_of
 from stepturn.misfits.proposals import Proposal
 from stepturn.paths.tables import DISCOUNTED
 from stepturn.report.drawing.palette import state_colour
@@ -161,6 +161,7 @@ def _environment() -> Environment:
         DISCOUNTED=DISCOUNTED,
         MAX_R_HAT=MAX_R_HAT,
         MIN_ESS=MIN_ESS,
+        WORST_R_HAT=WORST_R_HAT,
         HIGH_PARETO_K=HIGH_PARETO_K,
         LARGE_SHIFT=LARGE_SHIFT,
         SENSITIVE=SENSITIVE,
