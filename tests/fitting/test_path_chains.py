@@ -46,7 +46,8 @@ def test_chains_apart_are_found_unless_the_gap_is_too_small_to_matter():
 def test_a_state_under_the_error_is_excused_if_the_rest_owe_little_to_the_paths(doubt, excused):
     """The chains disagree about the slow step. `doubt` is what the paths add to the fast one."""
     rng = np.random.default_rng(1)
-    model, _ = prepared(random_features(rng), 2, streams={"step": "exponential"})
+    table = random_features(rng).assign(step=lambda rows: rng.exponential(size=len(rows)))
+    model, _ = prepared(table, 2, streams={"step": "exponential"})
     slow = pooled(rng, gap=5)
     fast = pooled(rng, between=doubt) + doubt * np.sin((PATH - 1) // 2 / 3)
     means = np.exp(0.1 * np.column_stack([slow, fast + 50]))[None]
