@@ -107,9 +107,10 @@ def test_a_table_reads_as_its_file_does(tracks, index, tmp_path):
     )
     table = table.set_index(index) if index else table.set_axis(table.index[::-1])
     before = table.copy()
-    _store(table, tmp_path / "a.parquet")
+    stored = _store(table, tmp_path, "a")
+    assert _store(table, tmp_path, "a") == stored != _store(table[1:], tmp_path, "a")
     pd.testing.assert_frame_equal(table, before)
-    ours, files = (stepturn.read_tracks(tmp_path / name) for name in ("a.parquet", "a.csv"))
+    ours, files = map(stepturn.read_tracks, (stored, tmp_path / "a.csv"))
     pd.testing.assert_frame_equal(ours[files.columns], files, check_dtype=False)
 
 

@@ -86,7 +86,7 @@ def test_a_finished_fit_is_used_as_shown(tutorial):
     *commands, script = blocks(ROOT / "docs" / "python.md")
     assert run_block("python", script[2], tutorial).strip() == "200"
     printed = [run_block("sh", text, tutorial) for _, _, text in commands]
-    assert printed == ["Wrote 200 rows to states.csv\n", "Wrote 4,000 rows to tracks.csv\n"]
+    assert printed == ["Wrote 200 rows to states.csv\n", "Wrote 4,000 rows to simulated.csv\n"]
 
 
 def test_every_command_and_flag_shown_exists(tmp_path):

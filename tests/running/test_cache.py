@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import time
+from itertools import chain
 from pathlib import Path
 
 import pytest
@@ -17,7 +18,7 @@ from stepturn.config.load import read_config, validate
 from stepturn.grid import Grid
 from stepturn.jobs import checksums
 from stepturn.running.settled import is_settled
-from stepturn.running.tasks import READS
+from stepturn.running.tasks import READS, SHOWN_BY
 from studies import AFTER_FIT, FITS, RUN, SMALL, jobs, jobs_in, planned, write_study
 
 MODEL = SMALL["models"]["m"]
@@ -281,8 +282,9 @@ def test_the_plans_graph_of_the_stages_is_snakemakes(tmp_path):
     graph = succeeded(stepturn(*RUN, "--", "all", "calibrate", "--rulegraph", cwd=tmp_path)).stdout
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
     edges = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", graph)}
-    edges = {edge for edge in edges if not {"all", "calibrate", "engine"} & set(edge)}
-    assert reached(edges) == reached({(a, b) for b, reads in READS.items() for a in reads})
+    idle = {"all", "calibrate", "engine", *chain(*SHOWN_BY.values())}
+    edges = {edge for edge in reached(edges) if not idle & set(edge)}
+    assert edges == reached({(a, b) for b, reads in READS.items() for a in reads})
 
 
 def test_lint_is_clean(study):
@@ -300,14 +302,15 @@ def test_each_job_has_a_log_and_a_benchmark(unbroken):
 
 def test_a_checksum_is_remembered_until_the_file_may_have_changed(tmp_path, monkeypatch):
     monkeypatch.setattr(checksums, "_SETTLED_NS", -(10**12))
-    file, memory = tmp_path / "big.csv", tmp_path / "memory"
+    file, memory = tmp_path / "big.csv", tmp_path / ".stepturn" / "checksums"
+    memory.parent.mkdir()
     file.write_text("one")
-    first = checksums.Checksums(memory).of(str(file))
+    first = checksums.Checksums(tmp_path).of(str(file))
     (note,) = memory.iterdir()
     note.write_text(json.dumps(json.loads(note.read_text()) | {"sha256": "remembered"}))
-    assert checksums.Checksums(memory).of(str(file)) == "remembered"
+    assert checksums.Checksums(tmp_path).of(str(file)) == "remembered"
     before = file.stat()
     time.sleep(0.05)
     file.write_text("two")
     os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
-    assert checksums.Checksums(memory).of(str(file)) not in (first, "remembered")
+    assert checksums.Checksums(tmp_path).of(str(file)) not in (first, "remembered")

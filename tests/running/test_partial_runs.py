@@ -1,4 +1,4 @@
-"""Runs that stop short of the report leave nothing old beside the new, and claim no report."""
+"""Runs that stop short leave nothing old beside the new but the report, which they call old."""
 
 import shutil
 
@@ -8,11 +8,12 @@ import pytest
 from command import ROOT, python, stepturn, succeeded
 from stepturn import Fit
 from stepturn.errors import InputError
-from studies import RUN, SMALL, jobs, planned, write_study
+from studies import AFTER_FIT, RUN, SMALL, jobs, planned, write_study
 
 FIT = "results/a/fits/m-1-wide"
 OF_THE_FIT = {"posterior.nc", "model.json", "summary.csv", "diagnostics.json", "sensitivity.csv"}
 OF_THE_DATA = {"fixes.parquet", "ingest.json", "features.parquet", "fits", "logs", "benchmarks"}
+OF_THE_REPORT = {"report.html", "report.positions.js", "figures", "next.yaml"}
 ONE_FIT = SMALL | {"models": {"m": {"states": [1], "priors": ["wide"]}}}
 OURS = ["-m", "stepturn", *RUN, "--"]
 PLAIN = ["-m", "snakemake", "-c1", "-s", ROOT / "Snakefile", "--configfile=study.yaml"]
@@ -37,18 +38,26 @@ def opened(folder):
 )
 def test_a_refit_alone_takes_away_all_that_followed_the_old_fit(study, command):
     fit = opened(study)
-    before = fit.summary
+    before, page = fit.summary, (study / "results/a/report.html").read_bytes()
     write_study(study, ONE_FIT | {"seed": 2})
-    assert "Report" not in succeeded(python(*command, cwd=study)).stdout
+    done = succeeded(python(*command, cwd=study))
+    assert "Report" not in done.stdout
+    assert ("report.html is from an earlier run" in done.stderr) == ("stepturn" in command)
     assert listed(study / FIT) == OF_THE_FIT
-    assert listed(study / "results" / "a") == OF_THE_DATA
-    for reader in (fit, opened(study)):
-        with pytest.raises(InputError, match=r"states\.parquet has not been made"):
-            _ = reader.states
-        means = reader.summary.set_index("parameter")["mean"]
-        assert not reader.summary.equals(before)
-        for name in ("step.mean", "angle.concentration"):
-            assert reader.draws[name].mean() == pytest.approx(means[name], rel=1e-3)
+    assert listed(study / "results" / "a") == OF_THE_DATA | OF_THE_REPORT
+    assert (study / "results/a/report.html").read_bytes() == page
+    for read in (lambda: fit.summary, lambda: fit.draws, lambda: fit.simulate()):
+        with pytest.raises(InputError, match="replaced or removed since it was opened"):
+            read()
+    refit = opened(study)
+    with pytest.raises(InputError, match=r"states\.parquet has not been made"):
+        _ = refit.states
+    means = refit.summary.set_index("parameter")["mean"]
+    assert not refit.summary.equals(before)
+    for name in ("step.mean", "angle.concentration"):
+        assert refit.draws[name].mean() == pytest.approx(means[name], rel=1e-3)
+    if "--until" in command:  # the old report must not make Snakemake skip what is missing
+        assert planned(study) == jobs(["m-1-wide"], AFTER_FIT)
 
 
 def test_new_data_take_away_the_grids_fits_and_no_reader_serves_the_others(study, tmp_path):

@@ -37,7 +37,6 @@ rule calibration:
     output:
         f"{FIT}/calibration.csv",
         f"{FIT}/calibration.json",
-        directory(f"{FIT}/calibration"),
     log:
         f"{DATASET}/logs/{{fit}}.calibration.log",
     benchmark:

@@ -12,14 +12,6 @@ rule figures:
         f"{FIT}/budgets.csv",
         plan.when_due("figures"),
     output:
-        report(
-            directory(f"{FIT}/figures"),
-            patterns=["screen/{figure}.png"],
-            caption="captions/figure.rst",
-            category="{dataset}",
-            subcategory="{fit}",
-            labels={"figure": "{figure}"},
-        ),
         f"{FIT}/tracks.geojson",
     log:
         f"{DATASET}/logs/{{fit}}.figures.log",
@@ -59,22 +51,7 @@ rule report:
         ),
         plan.when_due("report"),
     output:
-        report(
-            f"{DATASET}/report.html",
-            caption="captions/report.rst",
-            category="{dataset}",
-            subcategory="Report and data",
-            labels={"figure": "full report"},
-        ),
-        report(
-            directory(f"{DATASET}/figures"),
-            patterns=["screen/{figure}.png"],
-            caption="captions/data.rst",
-            category="{dataset}",
-            subcategory="Report and data",
-            labels={"figure": "{figure}"},
-        ),
-        f"{DATASET}/next.yaml",
+        f"{DATASET}/.report.html.made",
     log:
         f"{DATASET}/logs/report.log",
     benchmark:
@@ -88,3 +65,58 @@ rule report:
         **plan.params("report"),
     shell:
         f"{STAGE} report"
+
+
+# Snakemake deletes a rule's outputs before its job and after a failure. These rules run nothing, and
+# so name what the two above write while the last report and the user's own figures stay.
+
+
+rule fit_figures:
+    input:
+        f"{FIT}/tracks.geojson",
+    output:
+        report(
+            directory(f"{FIT}/figures"),
+            patterns=["screen/{figure}.png"],
+            caption="captions/figure.rst",
+            category="{dataset}",
+            subcategory="{fit}",
+            labels={"figure": "{figure}"},
+        ),
+
+
+rule data_figures:
+    input:
+        rules.report.output,
+    output:
+        report(
+            directory(f"{DATASET}/figures"),
+            patterns=["screen/{figure}.png"],
+            caption="captions/data.rst",
+            category="{dataset}",
+            subcategory="Report and data",
+            labels={"figure": "{figure}"},
+        ),
+
+
+rule page:
+    input:
+        rules.report.output,
+        rules.data_figures.output,
+    output:
+        report(
+            f"{DATASET}/report.html",
+            caption="captions/report.rst",
+            category="{dataset}",
+            subcategory="Report and data",
+            labels={"figure": "full report"},
+        ),
+
+
+rule beside_page:
+    input:
+        rules.report.output,
+    output:
+        f"{DATASET}/{{file}}",
+    wildcard_constraints:
+        file=r"next\.yaml|report\.positions\.js",

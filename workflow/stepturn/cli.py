@@ -1,5 +1,6 @@
 """The `stepturn` command. Each command imports what it needs, so that the others start quickly."""
 
+import contextlib
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -65,7 +66,7 @@ def run(
 ) -> None:
     """Fit, check and report. Arguments after -- go to Snakemake."""
     from stepturn.commands.improve import improve_study
-    from stepturn.commands.run import config_for_file, run_study
+    from stepturn.commands.run import config_for_file, run_study, under_free_name
     from stepturn.config.load import read_config
 
     if tracks is not None and config is None:
@@ -87,10 +88,12 @@ def run(
     study = study if out is None else study | {"results": out}
     if improve and calibrate:
         raise InputError("Give --improve or --calibrate. Calibrate the improved config afterwards.")
-    if improve:
-        improve_study(study, context.obj or [], profile, quick)
-    else:
-        run_study(study, context.obj or [], profile, quick, calibrate)
+    extra = context.obj or []
+    with contextlib.nullcontext(study) if config else under_free_name(study, extra) as named:
+        if improve:
+            improve_study(named, extra, profile, quick)
+        else:
+            run_study(named, extra, profile, quick, calibrate)
 
 
 Settings = Annotated[

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Self
@@ -17,7 +18,7 @@ from stepturn.config.study import Study
 from stepturn.errors import InputError
 from stepturn.jobs.checksums import Checksums, text_digest
 from stepturn.own_files import stage_digest
-from stepturn.tracks.source_files import further_files, source_files
+from stepturn.tracks.source_files import all_files, raster_files, source_files
 
 Wildcards = Any  # Snakemake's, with `dataset`, `fit` and `fold`
 Failures = dict[str, dict[str, str]]  # dataset, then fit: why it failed
@@ -69,13 +70,17 @@ class Grid:
         self.study = study
         self.failed = failed or {}
         self.results = Path(study.results).as_posix()
-        self.checksums = Checksums(Path(self.results, ".stepturn", "checksums"))
+        self.checksums = Checksums(Path(self.results))
         self.datasets = sorted(study.datasets)
         self.simulated = [name for name in self.datasets if study.datasets[name].simulate]
-        self.files, self.further = {}, {}
+        # For each dataset: its tracking files, its rasters, and all that reading it depends on.
+        self.files: dict[str, list[str]] = {}
+        self.rasters: dict[str, list[str]] = {}
+        self.sources: dict[str, list[str]] = {}
         for name in (name for name in self.datasets if name not in self.simulated):
             self.files[name] = [str(file) for file in source_files(study.datasets[name])]
-            self.further[name] = [str(file) for file in further_files(study.datasets[name])]
+            self.rasters[name] = [str(file) for file in raster_files(study.datasets[name])]
+            self.sources[name] = [str(file) for file in all_files(study.datasets[name])]
 
     @classmethod
     def for_snakefile(cls, config: Mapping[str, Any]) -> Self:
@@ -86,6 +91,24 @@ class Grid:
         except InputError as error:
             print(f"stepturn: {error}", file=sys.stderr)
             raise SystemExit(error.exit_status) from None
+
+    def as_planned(self) -> dict[str, Any]:
+        """Give the user's files and their checksums, for `follow` on a cluster's nodes."""
+        checksums = {file: self.checksums.of(file) for file in chain(*self.sources.values())}
+        lists = {"files": self.files, "rasters": self.rasters, "sources": self.sources}
+        return lists | {"checksums": checksums}
+
+    def follow(self, planned: Mapping[str, Any]) -> None:
+        """Hold every job of a run to the same bytes, however long it has waited in a queue."""
+        self.files |= planned.get("files", {})
+        self.rasters |= planned.get("rasters", {})
+        self.sources |= planned.get("sources", {})
+        self.checksums.known |= planned.get("checksums", {})
+
+    def sources_read(self, stage: str, dataset: str) -> dict[str, str]:
+        """Give the user's files that a job reads, with the checksums that they must have."""
+        files = {"ingest": self.sources, "features": self.rasters}.get(stage, {})
+        return {file: self.checksums.of(file) for file in files.get(dataset, [])}
 
     @cached_property
     def fits(self) -> dict[str, list[str]]:
@@ -137,7 +160,7 @@ class Grid:
         # A file's name can become an animal's, and its path does where names are alike.
         alike = len({Path(file).name.partition(".")[0] for file in files}) < len(files)
         names = [file if alike else Path(file).name for file in files]
-        contents = [self.checksums.of(file) for file in files + self.further[job.dataset]]
+        contents = [self.checksums.of(file) for file in self.sources[job.dataset]]
         rasters = {name: given | {"path": ""} for name, given in dataset.get("rasters", {}).items()}
         joins = [given | {"path": len(given["path"])} for given in dataset.get("join", [])]
         placeless = dataset | {"path": names, "rasters": rasters, "join": joins}

@@ -37,6 +37,7 @@ _PLUMBING = {
         "engine/toolchain.py",
         "grid.py",
         "jobs/journal.py",
+        "jobs/ledger.py",
         "own_files.py",
         "jobs/job.py",
     )

@@ -32,7 +32,7 @@ from stepturn.states.decoding import decode, decode_paths
 from stepturn.states.new_animals import with_new_animals
 from stepturn.store import stored_fit
 from stepturn.store.files import read_csv, read_json
-from stepturn.store.freshness import Freshness
+from stepturn.store.freshness import Freshness, replaced
 from stepturn.store.stored_paths import FIX_STATES
 
 if TYPE_CHECKING:
@@ -49,22 +49,22 @@ class Fit:
     """`say` is told whatever the user should know. By default that becomes a warning."""
 
     def __init__(self, folder: str | os.PathLike[str], say: Say = _warn) -> None:
-        self.folder, self._say = Path(folder), say
+        self.folder, self._say = Path(folder).absolute(), say
         self._dataset = self.folder.resolve().parent.parent
-        self._freshness, self._opened = Freshness(self.folder), ""
+        self._freshness = Freshness(self.folder)
+        self._opened = self._freshness.now("posterior.nc")
+        self._stored = stored_fit.open_fit(Path(folder))
+        self._model, self._record = self._stored.model, self._stored.record
         self._require_current()
+        if self._stored.approximate:
+            self._say("This fit is approximate: it was made with --quick, for exploring.")
+        if (self.folder / "diagnostics.json").exists() and self.diagnostics["flagged"]:
+            self._say(f"This fit is flagged. {self.diagnostics['problems'][0]}")
 
     def _require_current(self, *first_outputs: str) -> None:
-        """A run may have refitted since the last call, and old and new must never be mixed."""
-        if not self._opened or self._opened != self._freshness.now("posterior.nc"):
-            self._stored = stored_fit.open_fit(self.folder)
-            self._model, self._record = self._stored.model, self._stored.record
-            self._opened = self._freshness.now("posterior.nc")
-            vars(self).pop("_drawn", None)
-            if self._stored.approximate:
-                self._say("This fit is approximate: it was made with --quick, for exploring.")
-            if (self.folder / "diagnostics.json").exists() and self.diagnostics["flagged"]:
-                self._say(f"This fit is flagged. {self.diagnostics['problems'][0]}")
+        """A run may have refitted since the last call, and its numbers are not this fit's."""
+        if self._opened != self._freshness.now("posterior.nc"):
+            raise replaced(self.folder)
         self._freshness.require(*first_outputs)
 
     def __repr__(self) -> str:
@@ -79,7 +79,8 @@ class Fit:
         import arviz  # slow to import
 
         self._require_current()
-        return arviz.from_netcdf(self.folder / "posterior.nc")
+        with arviz.rc_context({"data.load": "eager"}):  # or it might later read a refit's draws
+            return arviz.from_netcdf(self.folder / "posterior.nc")
 
     @property
     def summary(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from stepturn.api.fit import Fit
 from stepturn.store.files import read_csv, read_json
+from stepturn.store.freshness import Freshness, replaced
 
 _SHOWN = ["fit", "flagged", "elpd_diff", "elpd_diff_se", "failed_checks", "recommended"]
 MOST_CONCERNS = 3
@@ -19,40 +20,55 @@ class _Fits(Mapping[str, Fit]):
     """Each is opened when it is asked for, since a flagged one warns."""
 
     def __init__(self, folder: Path, names: list[str]) -> None:
-        self._folder, self._names = folder, names
+        self._folder, self._freshness = folder, Freshness(folder)
+        self._posteriors = {name: self._posterior(name) for name in names}
+
+    def _posterior(self, name: str) -> str:
+        return self._freshness.now(f"{name}/posterior.nc")
 
     def __getitem__(self, name: str) -> Fit:
-        if name not in self._names:
-            raise KeyError(f"There is no fit {name}, only {', '.join(self._names)}.")
+        if name not in self:
+            raise KeyError(f"There is no fit {name}, only {', '.join(self)}.")
+        if self._posterior(name) != self._posteriors[name]:
+            raise replaced(self._folder / name)
         return Fit(self._folder / name)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._names
+        return name in self._posteriors
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
+        return iter(self._posteriors)
 
     def __len__(self) -> int:
-        return len(self._names)
+        return len(self._posteriors)
 
     def __repr__(self) -> str:
-        return f"Fits({self._names})"
+        return f"Fits({list(self)})"
 
 
 class Results:
-    """It reads the folder each time, so it follows any later run there."""
+    """One run's results. It keeps their tables, and refuses files that a later run has replaced."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder.absolute()
+        self.folder = Path(folder).absolute()
+        self._comparison = table = read_csv(self.folder / "comparison.csv")
+        self._record: dict[str, Any] = read_json(self.folder / "recommendation.json")
+        self._fits = _Fits(self.folder / "fits", list(table.loc[~table["failed"], "fit"]))
+        self._freshness = Freshness(self.folder)
+        self._report = self._report_now() if self._freshness.holds("report.html") else None
+        picture = self.folder / "fits" / str(self._chosen) / "figures" / "screen" / "overview.png"
+        self._picture = picture.read_bytes() if picture.exists() else None
+
+    def _report_now(self) -> str:
+        return self._freshness.now("report.html")
 
     @property
     def comparison(self) -> pd.DataFrame:
-        return read_csv(self.folder / "comparison.csv")
+        return self._comparison.copy()
 
     @property
     def fits(self) -> Mapping[str, Fit]:
-        table = self.comparison
-        return _Fits(self.folder / "fits", list(table.loc[~table["failed"], "fit"]))
+        return self._fits
 
     @property
     def _chosen(self) -> str | None:
@@ -66,11 +82,14 @@ class Results:
 
     @property
     def report(self) -> Path:
+        if self._report != self._report_now():
+            raise replaced(self.folder / "report.html")
         return self.folder / "report.html"
 
     @property
-    def _record(self) -> dict[str, Any]:
-        return dict(read_json(self.folder / "recommendation.json"))
+    def _report_in_words(self) -> str:
+        is_there = self._report == self._report_now()
+        return str(self.report) if is_there else f"{self.folder} now holds that of another run"
 
     @property
     def findings(self) -> pd.DataFrame:
@@ -90,16 +109,15 @@ class Results:
     def __repr__(self) -> str:
         table = self.comparison[_SHOWN].round(1).to_string(index=False)
         concerns = [f"- {text}" for text in self.concerns[:MOST_CONCERNS]]
-        return "\n".join([self._headline, table, *concerns, f"Report: {self.report}"])
+        return "\n".join([self._headline, table, *concerns, f"Report: {self._report_in_words}"])
 
     def _repr_html_(self) -> str:
         parts = [f"<h4>{escape(self._headline)}</h4>"]
-        picture = self.folder / "fits" / str(self._chosen) / "figures" / "screen" / "overview.png"
-        if picture.exists():
-            url = f"data:image/png;base64,{base64.b64encode(picture.read_bytes()).decode()}"
+        if self._picture:
+            url = f"data:image/png;base64,{base64.b64encode(self._picture).decode()}"
             parts.append(f'<img src="{url}" alt="The tracks and the states" width="900">')
         parts.append(self.comparison[_SHOWN].round(1).to_html(index=False, border=0))
         parts += ["<ul>", *(f"<li>{escape(own)}</li>" for own in self.concerns[:MOST_CONCERNS])]
-        parts.append(f"</ul><p>The rest is in <code>{escape(str(self.report))}</code>.</p>")
+        parts.append(f"</ul><p>Report: <code>{escape(self._report_in_words)}</code></p>")
         # Jupyter would set the text between two $ as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

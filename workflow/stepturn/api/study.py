@@ -1,7 +1,10 @@
 """`stepturn.fit`: the workflow, from Python."""
 
+import hashlib
+import io
 import json
 import os
+import sys
 import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -19,7 +22,12 @@ from stepturn.config.model import ModelSettings
 from stepturn.config.naming import dataset_name
 from stepturn.config.study import Study
 from stepturn.errors import InputError, suggest
+from stepturn.jobs.checksums import checksum
+from stepturn.jobs.claims import name_for
+from stepturn.jobs.journal import PREFIX
+from stepturn.jobs.locks import holding
 from stepturn.store.files import atomically
+from stepturn.tracks.source_files import source_files
 
 _OF_DATASET = Dataset.model_fields.keys() - {"path", "simulate"}
 _OF_MODEL = ModelSettings.model_fields.keys() - {"datasets"}
@@ -50,23 +58,35 @@ def _config(name: str, files: list[str], out: str, settings: dict[str, Any]) -> 
     return validate(study | sections | {"results": out}).model_dump(mode="json", exclude_unset=True)
 
 
-def _store(table: pd.DataFrame, path: Path) -> None:
-    """The same table gives the same bytes, and so finds its fits in the cache."""
+def _store(table: pd.DataFrame, results: Path, name: str) -> Path:
+    """Keep a table under the checksum of its bytes, so that it finds its fits again in the cache
+    and no other table ever takes its place."""
     levels = [name for name in table.index.names if name is not None and name not in table]
     if isinstance(table.index, pd.DatetimeIndex) and table.index.name is None:
         table = table.copy()  # Parquet keeps it, and it is read as a time
     else:
         table = (table.reset_index(levels) if levels else table).reset_index(drop=True)
     table.columns, table.attrs = [str(name) for name in table.columns], {}
-    for name in table.columns[table.columns.duplicated()]:
-        raise InputError(f"The table has two columns named '{name}'. Rename or drop one.")
-    for name in table:
-        kind = table[name].dtype
+    for column in table.columns[table.columns.duplicated()]:
+        raise InputError(f"The table has two columns named '{column}'. Rename or drop one.")
+    for column in table:
+        kind = table[column].dtype
         if pd.api.types.is_object_dtype(kind) or isinstance(kind, pd.CategoricalDtype):
-            table[name] = table[name].astype(object).map(str, na_action="ignore").astype("string")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with atomically(path) as partial:
-        table.to_parquet(partial)  # which for a GeoDataFrame is GeoParquet
+            texts = table[column].astype(object).map(str, na_action="ignore")
+            table[column] = texts.astype("string")
+    content = io.BytesIO()
+    table.to_parquet(content)  # which for a GeoDataFrame is GeoParquet
+    digest = hashlib.sha256(content.getbuffer()).hexdigest()
+    path = results / ".stepturn" / "tables" / digest[:20] / f"{name}.parquet"
+    if not (path.exists() and checksum(path) == digest):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomically(path) as partial:
+            partial.write_bytes(content.getbuffer())
+    return path
+
+
+def _say(text: str) -> None:
+    print(PREFIX + text, file=sys.stderr)
 
 
 def fit(
@@ -84,19 +104,23 @@ def fit(
     `tracks` is a file, a list of them, a DataFrame or a GeoDataFrame. `settings` are any keys of a
     dataset or a model, such as interval="1h" or transitions="cyclic(hour, 24)", or of the study,
     such as seed=2. With `improve`, the models that the misfits call for are fitted too.
+
+    Without a `name`, other data than before get another folder. With one, they replace its fits.
     """
-    if isinstance(tracks, pd.DataFrame):
-        name = name or "tracks"
-        files = [str(Path(out, ".stepturn", "tables", f"{name}.parquet"))]
-    elif not (files := listed_files(tracks)):
+    results, is_table = Path(out), isinstance(tracks, pd.DataFrame)
+    files = ["tracks"] if isinstance(tracks, pd.DataFrame) else listed_files(tracks)
+    if not files:
         raise InputError("stepturn.fit was given no files.")
-    name = name or dataset_name(files[0])
-    settings |= {} if states is None else {"states": states}
-    config = _config(name, files, os.fspath(out), _plain(settings))
-    if isinstance(tracks, pd.DataFrame):
-        _store(tracks, Path(files[0]))
-    with tempfile.TemporaryDirectory(prefix="stepturn-") as scratch:
-        file = Path(scratch, "study.json")
+    settings = _plain(settings | ({} if states is None else {"states": states}))
+    chosen = name or dataset_name(files[0])
+    checked = validate(_config(chosen, files, os.fspath(out), settings)).datasets[chosen]
+    sources = [] if is_table else list(map(str, source_files(checked)))
+    with holding(results, "naming"), tempfile.TemporaryDirectory(prefix="stepturn-") as scratch:
+        if isinstance(tracks, pd.DataFrame):
+            files = sources = [str(_store(tracks, results, chosen))]
+        if not name:
+            chosen = name_for(sources, chosen, results, _say if progress else lambda _: None)
+        file, config = Path(scratch, "study.json"), _config(chosen, files, os.fspath(out), settings)
         file.write_text(json.dumps(config, ensure_ascii=False), encoding="utf-8")
         follow_run(["--config", str(file), *["--improve"] * improve], progress)
-    return Results(Path(out, name))
+        return Results(results / chosen)

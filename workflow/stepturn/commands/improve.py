@@ -1,29 +1,41 @@
 """`stepturn run --improve`: run a study, and then follow each dataset's next.yaml."""
 
 import itertools
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from stepturn.commands.plain_view import printable
-from stepturn.commands.run import run_study
+from stepturn.commands.run import run_study, say
 from stepturn.commands.snakemake_command import only_looks
 from stepturn.config.load import read_config, validate
-from stepturn.jobs.journal import PREFIX
+from stepturn.jobs.ledger import Ledger
+from stepturn.jobs.receipts import read_receipt
 
 ROUNDS = 3
 
 
-def _say(text: str) -> None:
-    print(printable(f"{PREFIX}{text}"), file=sys.stderr, flush=True)
+def _next_file(folder: Path) -> Path:
+    """Give the config that the report wrote, which is not next.yaml if the user has edited that."""
+    made = read_receipt(folder / "report.html")["outputs"]
+    return folder / next(name for name in made if name.endswith(".yaml"))
+
+
+def _keep_config(config: dict[str, Any], path: Path) -> None:
+    from stepturn.store.files import write_text  # slow to import
+
+    ledger = Ledger(path, say)
+    text = yaml.safe_dump(config, allow_unicode=True, sort_keys=False)
+    if (free := ledger.free_name(path)) != path:
+        say(f"{path} is not as stepturn wrote it, so the improved config is {free}")
+    with ledger.recording():
+        write_text(text, free)
 
 
 def _following(folder: Path) -> dict[str, Any]:
     """Without any other reading of the fixes, whose scores could not decide anything."""
-    config = read_config(folder / "next.yaml")
+    config = read_config(_next_file(folder))
     models = {name: own | {"datasets": [folder.name]} for name, own in config["models"].items()}
     datasets = {folder.name: config["datasets"][folder.name]}
     return config | {"results": str(folder.parent), "datasets": datasets, "models": models}
@@ -33,27 +45,28 @@ def improve_study(
     config: dict[str, Any], extra: Sequence[str], profile: str | None, quick: bool
 ) -> None:
     study = validate(config)
-    run_study(config, extra, profile, quick, announce=False)
+    first = run_study(config, extra, profile, quick, announce=False)
     if only_looks(extra):
         return
     for dataset in sorted(study.datasets):
         folder, fitted = Path(study.results, dataset), set(study.models_of(dataset))
-        if not (folder / "next.yaml").exists():  # Snakemake was told to stop before the report
-            continue
+        outcome = first
         for number in itertools.count(1):
+            if not outcome.is_current("report", dataset):  # Snakemake was told to stop before it
+                break
             following = _following(folder)
             added = [name for name in following["models"] if name not in fitted]
             if not added:
-                _say(f"{dataset}: no misfit calls for another model that is worth the wait")
+                say(f"{dataset}: no misfit calls for another model that is worth the wait")
                 break
             if number > ROUNDS:
-                _say(f"{dataset}: that was the last round; {folder / 'next.yaml'} would go on")
+                say(f"{dataset}: that was the last round; {_next_file(folder)} would go on")
                 break
             for name in added:
                 mends = ", ".join(following["models"][name]["origin"]["mends"])
-                _say(f"{dataset}: round {number} of at most {ROUNDS} tries {name}, for {mends}")
-            run_study(following, extra, profile, announce=False)
+                say(f"{dataset}: round {number} of at most {ROUNDS} tries {name}, for {mends}")
+            outcome = run_study(following, extra, profile, announce=False)
             fitted |= set(added)
-            text = yaml.safe_dump(following, allow_unicode=True, sort_keys=False)
-            (folder / "improved.yaml").write_text(text, encoding="utf-8")
-        print(f"Report{' (approximate)' * quick}: {folder / 'report.html'}")
+            _keep_config(following, folder / "improved.yaml")
+        if outcome.is_current("report", dataset):
+            print(f"Report{' (approximate)' * quick}: {folder / 'report.html'}")

@@ -19,11 +19,10 @@ from stepturn.commands.outcome import Outcome
 from stepturn.commands.plain_view import View
 from stepturn.commands.snakemake_command import only_looks, snakemake_command
 from stepturn.commands.view import open_view
-from stepturn.errors import StepturnError
 from stepturn.grid import FAILED_KEY, Grid
 from stepturn.jobs.journal import PREFIX, RUN_VARIABLE, Event, Reader, end_run, open_run
+from stepturn.jobs.locks import unwritable
 from stepturn.jobs.supervisor import on_stop_signals
-from stepturn.running.locks import unwritable
 from stepturn.running.settled import is_settled
 from stepturn.running.stopping import FRONT_VARIABLE
 
@@ -107,8 +106,8 @@ class Launch:
             view.refresh()
         outcome.status = snakemake.wait()
         if asked_to_stop:
-            raise StepturnError("Interrupted. The same command carries on from here.")
-        if outcome.status > 0:  # if Snakemake itself was killed, no job is to blame
+            outcome.interrupted = True
+        elif outcome.status > 0:  # if Snakemake itself was killed, no job is to blame
             for event in outcome.unfinished:
                 outcome.note(event)
                 view.note(event)

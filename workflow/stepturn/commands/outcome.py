@@ -13,6 +13,8 @@ class Outcome:
     status: int = 0
     last_lines: deque[str] = field(default_factory=lambda: deque(maxlen=15))
     started: bool = False  # unlike a dry run, --touch or --dag
+    interrupted: bool = False
+    reports_due: set[str] = field(default_factory=set)  # the datasets still without a new one
     stages: set[str] = field(default_factory=set)  # of the jobs that Snakemake meant to run
     _current: set[tuple[str, str, str]] = field(default_factory=set)
     # These are by log, which tells one job from another.
@@ -23,6 +25,10 @@ class Outcome:
 
     def note(self, event: Event) -> None:
         job = event.stage, event.dataset, event.fit
+        if event.stage == "report" and event.kind == "planned":
+            self.reports_due.add(event.dataset)
+        elif event.stage == "report" and event.kind == "done":
+            self.reports_due.discard(event.dataset)
         if event.kind == "started":
             self.started = True
         elif event.kind == "listed":

@@ -3,24 +3,33 @@
 import contextlib
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from stepturn.commands.launch import Launch
 from stepturn.commands.outcome import Outcome
+from stepturn.commands.plain_view import printable
 from stepturn.commands.profiles import with_profiles
+from stepturn.commands.snakemake_command import only_looks
 from stepturn.config.load import validate
 from stepturn.config.naming import dataset_name
 from stepturn.errors import InputError, StepturnError
 from stepturn.grid import Failures, Grid
 from stepturn.jobs.checksums import read_note
+from stepturn.jobs.claims import name_for
 from stepturn.jobs.disk import disk_full, first_full
 from stepturn.jobs.journal import PREFIX
-from stepturn.running.locks import take_lock
+from stepturn.jobs.locks import holding
+from stepturn.running.tasks import SHOWN_BY
 
 # A --forcerun among the user's arguments must not repeat the fits for the sake of the report.
-_SUMMARY_RULES = ["all", "compare", "figures", "report"]
+_SUMMARY_RULES = ["all", "compare", "figures", "report", *chain(*SHOWN_BY.values())]
+
+
+def say(text: str) -> None:
+    print(printable(f"{PREFIX}{text}"), file=sys.stderr, flush=True)
 
 
 def config_for_file(
@@ -32,6 +41,15 @@ def config_for_file(
         "datasets": {dataset_name(tracks): {k: v for k, v in dataset.items() if v is not None}},
         "models": {"movement": {k: v for k, v in model.items() if v is not None}},
     }
+
+
+@contextlib.contextmanager
+def under_free_name(config: dict[str, Any], extra: Sequence[str]) -> Iterator[dict[str, Any]]:
+    """Give the config of `config_for_file`, renamed if its folder is that of other data."""
+    grid, ((default, dataset),) = Grid(validate(config)), config["datasets"].items()
+    results = Path(grid.results)
+    with contextlib.nullcontext() if only_looks(extra) else holding(results, "naming"):
+        yield config | {"datasets": {name_for(grid.files[default], default, results, say): dataset}}
 
 
 def _quickly(config: dict[str, Any]) -> Grid:
@@ -56,27 +74,32 @@ def run_study(
     quick: bool = False,
     calibrate: bool = False,
     announce: bool = True,
-) -> None:
+) -> Outcome:
     """With arguments for Snakemake, all of its output is shown; without, only stepturn's. A run
     that another will follow does not `announce` its results."""
     grid = _quickly(config) if quick else Grid(validate(config))
     arguments = [*["calibrate"] * calibrate, *with_profiles(extra, profile)]
     launch = Launch(Path(grid.results), arguments, verbose=bool(extra))
-    with contextlib.ExitStack() as held:
-        if not launch.is_dry:
-            held.callback(take_lock(launch.study, "run").release)
+    with contextlib.nullcontext() if launch.is_dry else holding(launch.results, "run"):
         outcome = launch.run(grid) if arguments else launch.run_if_due(grid)
+        if outcome.interrupted:
+            _name_earlier_reports(grid, outcome)
+            raise StepturnError("Interrupted. The same command carries on from here.")
         if outcome.status:
-            raise _explain(grid, launch, outcome)
+            error = _explain(grid, launch, outcome)
+            _name_earlier_reports(grid, outcome)
+            raise error
+    _name_earlier_reports(grid, outcome)
     if not (outcome.started and announce):
-        return
+        return outcome
     if not outcome.stages and not extra:
-        print(f"{PREFIX}Nothing to be done: all results are up to date.", file=sys.stderr)
+        say("Nothing to be done: all results are up to date.")
     if calibrate:
         _print_calibrations(grid, outcome)
     else:
         _name_strays(grid)
         _print_reports(grid, outcome)
+    return outcome
 
 
 def _explain(grid: Grid, launch: Launch, outcome: Outcome) -> StepturnError:
@@ -97,8 +120,12 @@ def _explain(grid: Grid, launch: Launch, outcome: Outcome) -> StepturnError:
     failed: Failures = {}
     for failure in outcome.failures:
         failed.setdefault(failure.dataset, {}).setdefault(failure.fit, failure.text)
+    left = Grid(grid.study, failed)
+    if any(not left.fits[name] and _report_of(grid, name).exists() for name in failed):
+        return StepturnError("\n".join(causes))  # a page without a fit is no new report
     # No placeholder stands for a failed fit, so the next run tries it again.
-    rest = launch.run(Grid(grid.study, failed), ["--allowed-rules", *_SUMMARY_RULES])
+    rest = launch.run(left, ["--allowed-rules", *_SUMMARY_RULES])
+    outcome.reports_due &= rest.reports_due
     if rest.status == 0:
         _print_reports(grid, rest)
     else:
@@ -115,12 +142,22 @@ def _name_strays(grid: Grid) -> None:
         if strays := sorted(found - set(grid.fits[dataset])):
             names = ", ".join(strays[:5]) + (", …" if len(strays) > 5 else "")
             text = f"{folder} also holds fits of an earlier config, which are not kept up to date"
-            print(f"{PREFIX}{text}: {names}", file=sys.stderr)
+            say(f"{text}: {names}")
+
+
+def _report_of(grid: Grid, dataset: str) -> Path:
+    return Path(grid.results, dataset, "report.html")
+
+
+def _name_earlier_reports(grid: Grid, outcome: Outcome) -> None:
+    for dataset in sorted(outcome.reports_due):
+        if (report := _report_of(grid, dataset)).exists():
+            say(f"{report} is from an earlier run, and stays until a new one is ready.")
 
 
 def _print_reports(grid: Grid, outcome: Outcome) -> None:
     for dataset in grid.datasets:
-        report = Path(grid.results, dataset, "report.html")
+        report = _report_of(grid, dataset)
         if outcome.is_current("report", dataset) and report.exists():
             print(f"Report{' (approximate)' * grid.study.sampler.quick}: {report}")
 

@@ -39,11 +39,18 @@ def write_note(note: dict[str, Any], path: Path) -> None:
         partial.unlink(missing_ok=True)
 
 
-class Checksums:
-    """Kept in `memory`, once its folder exists."""
+def state_of(path: Path) -> list[int]:
+    """Give what any write changes. No program can set ctime back, as `cp -p` does to mtime."""
+    with path.open("rb") as file:  # opening makes a network disk ask its server
+        status = os.fstat(file.fileno())
+    return [status.st_size, status.st_mtime_ns, status.st_ino, status.st_ctime_ns]
 
-    def __init__(self, memory: Path) -> None:
-        self.memory = memory
+
+class Checksums:
+    """They are remembered among a study's results, once that folder exists."""
+
+    def __init__(self, results: Path) -> None:
+        self.memory = results / ".stepturn" / "checksums"
         self.known: dict[str, str] = {}
 
     def of(self, file: str) -> str:
@@ -52,12 +59,10 @@ class Checksums:
         return self.known[file]
 
     def _recall(self, path: Path) -> str:
-        status, note = path.stat(), self.memory / f"{text_digest(str(path))[:16]}.json"
-        # No program can set ctime back, as `cp -p` and `rsync -t` do to mtime.
-        state = [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
+        state, note = state_of(path), self.memory / f"{text_digest(str(path))[:16]}.json"
         if (remembered := read_note(note)).get("state") == state:
             return str(remembered["sha256"])
-        settled = time.time_ns() - status.st_ctime_ns > _SETTLED_NS
+        settled = time.time_ns() - state[-1] > _SETTLED_NS
         found = checksum(path)
         if settled and os.name == "posix":  # elsewhere ctime is the time of creation
             with contextlib.suppress(OSError):

@@ -7,6 +7,11 @@ from typing import Any, TextIO
 from stepturn.jobs.journal import PREFIX, Event, Journal, Kind
 
 
+def dataset_folder_of(folder: Path) -> Path:
+    """Give the dataset's folder, from its own or from one of its fits'."""
+    return folder.parent.parent if "-" in folder.name else folder  # no dataset's name holds one
+
+
 @dataclass(frozen=True)
 class Job:
     folder: Path  # of a dataset, of a fit, or .stepturn for the study as a whole
@@ -15,6 +20,7 @@ class Job:
     log: TextIO
     stage: str = ""
     journal: Journal = field(default_factory=Journal)
+    sources: dict[str, str] = field(default_factory=dict)  # as in its order
     # A stage fills these for its receipt. What it makes and uses can depend on the data, which its
     # rule cannot know.
     also_made: list[Path] = field(default_factory=list)
@@ -22,11 +28,11 @@ class Job:
 
     @property
     def is_fit(self) -> bool:
-        return "-" in self.folder.name  # no dataset's name holds one
+        return self.folder != self.dataset_folder
 
     @property
     def dataset_folder(self) -> Path:
-        return self.folder.parent.parent if self.is_fit else self.folder
+        return dataset_folder_of(self.folder)
 
     def event(self, kind: Kind, text: str = "", status: int = 0) -> Event:
         dataset = "" if self.folder.name.startswith(".") else self.dataset_folder.name

@@ -13,7 +13,8 @@ class Order:
     settings: str  # JSON
     inputs: list[str]  # the results that it reads
     outputs: list[str]
-    outdated: list[list[str]] = field(default_factory=list)  # each later job's files
+    sources: dict[str, str] = field(default_factory=dict)  # the user's files, with their checksums
+    outdated: dict[str, list[str]] = field(default_factory=dict)  # later jobs' benchmarks: outputs
     ranks: dict[str, str] = field(default_factory=dict)  # for a fit: its calibration's identities
 
     def path_in(self, folder: Path) -> Path:

@@ -13,10 +13,15 @@ from typing import Any
 from stepturn.jobs.checksums import checksum, read_note, text_digest, write_note
 
 FOLDER = "folder"  # in place of a checksum: folders hold figures, which users may add to
+TIMESTAMP = ".snakemake_timestamp"  # in a folder, the file whose time Snakemake takes for it
 
 
 def receipt_path(first_output: Path) -> Path:
     return first_output.with_name(f".{first_output.name}.made")
+
+
+def is_receipt(path: Path) -> bool:
+    return path.suffix == ".made"
 
 
 def read_receipt(first_output: Path) -> dict[str, Any]:
@@ -30,12 +35,6 @@ def identity(settings: str, unused: Sequence[str] = ()) -> str:
     if unused:
         settings = json.dumps({key: found[key] for key in found if key not in unused})
     return str(found.get("identity") or text_digest(settings))
-
-
-def all_made(first_output: Path) -> list[Path]:
-    """By its receipt, which may name more than the rule does."""
-    made = read_receipt(first_output).get("outputs", {})
-    return [first_output.with_name(Path(name).name) for name in made]
 
 
 def content(path: Path) -> str:

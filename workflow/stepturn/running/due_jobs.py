@@ -4,13 +4,13 @@ import contextlib
 import os
 from pathlib import Path
 
-from stepturn.jobs.receipts import FOLDER, content, identity, input_path, read_receipt
-from stepturn.running.tasks import Task, Tasks
+from stepturn.jobs.receipts import TIMESTAMP, content, identity, input_path, read_receipt
+from stepturn.running.tasks import SHOWN_BY, Task, Tasks
 
 
 def clock(path: Path) -> Path:
     """The file whose time Snakemake takes for this output's."""
-    marker = path / ".snakemake_timestamp"
+    marker = path / TIMESTAMP
     return marker if marker.exists() else path
 
 
@@ -25,7 +25,6 @@ class DueJobs:
 
     def __init__(self, tasks: Tasks) -> None:
         self.tasks = tasks
-        self.altered: list[Path] = []  # results that were changed after they were made
         self._due: dict[Task, bool] = {}
         self._files: dict[Path, tuple[str, int]] = {}  # the content and time of those not due
 
@@ -51,12 +50,14 @@ class DueJobs:
         if [found for found, _ in inputs] != list(read.values()):
             return False
         newest = max((time for _, time in inputs), default=0)
+        times = {path: max(made[path.name][1], newest) for path in outputs}
+        if task.stage in SHOWN_BY:  # some of its files are the inputs of the rules for the others
+            times = dict.fromkeys([*outputs, *self.tasks.declared(task)], max(times.values()))
         for path in outputs:
-            _, time, digest = made[path.name]
-            self._files[input_path(folder, path.name)] = digest, max(time, newest)
-            timed = clock(path) if digest == FOLDER else path
-            if timed.stat().st_mtime_ns != max(time, newest):
-                set_time(timed, max(time, newest))
+            self._files[input_path(folder, path.name)] = made[path.name][2], times[path]
+        for path, time in times.items():
+            if clock(path).stat().st_mtime_ns != time:
+                set_time(clock(path), time)
         with contextlib.suppress(OSError):  # Snakemake counts it among the outputs
             if (benchmark := self.tasks.benchmark(task)).stat().st_mtime_ns < newest:
                 set_time(benchmark, newest)
@@ -65,9 +66,6 @@ class DueJobs:
     def _intact(self, path: Path, size: int, time: int, digest: str) -> bool:
         try:
             status = path.stat()
-            if (status.st_size, status.st_mtime_ns) == (size, time) or content(path) == digest:
-                return True
+            return (status.st_size, status.st_mtime_ns) == (size, time) or content(path) == digest
         except OSError:
             return False
-        self.altered.append(path)
-        return False

@@ -22,23 +22,25 @@ from stepturn.engine.choice import choose_engine, is_ready, ready_engine
 from stepturn.errors import StepturnError
 from stepturn.grid import Grid, Wildcards
 from stepturn.jobs import journal
-from stepturn.jobs.checksums import write_note
+from stepturn.jobs.checksums import read_note, write_note
+from stepturn.jobs.claims import claim
 from stepturn.jobs.journal import Event, Journal, Kind
+from stepturn.jobs.locks import take_results, unwritable
 from stepturn.jobs.order import Order
 from stepturn.jobs.receipts import identity
 from stepturn.jobs.supervisor import OWNER_VARIABLE
 from stepturn.running.due_jobs import DueJobs, clock, set_time
-from stepturn.running.locks import take_results, unwritable
 from stepturn.running.needs import Needs
 from stepturn.running.preemption import note_slurm_job, requeue_preempted
 from stepturn.running.preflight import preflight
 from stepturn.running.settled import note_rules
 from stepturn.running.stopping import FRONT_VARIABLE, end_with_front
 from stepturn.running.tasks import Rules, Task, Tasks
+from stepturn.running.users_files import make_way, require_room
 from stepturn.running.warm_parent import MOST_ROWS, start_warm_parent
 
 Workflow = Any  # the Snakefile's `workflow`, which is only read
-_PLANNED, _ENGINE = "planned", "engine.json"
+_PLANNED, _ENGINE, _SOURCES = "planned", "engine.json", "sources.json"
 _SAMPLING = ("fit", "fold", "ranks")
 # Snakemake fails a job whose input is newer than its outputs, and a dry run may come at any moment.
 _BACKDATED_NS = 5_000_000_000
@@ -65,6 +67,7 @@ class Plan:
             self._stop(StepturnError("The run that submitted this job is over."))
         else:
             note_slurm_job()
+            grid.follow(read_note(self.study / _SOURCES))
 
     def when_due(self, stage: str) -> Callable[[Wildcards], list[str]]:
         """A rule's last input."""
@@ -87,10 +90,12 @@ class Plan:
         """Snakemake does not record params that are made from a job's files."""
 
         def order(wildcards: Wildcards, input: list[str], output: list[str]) -> str:
-            made = self._order(Task.of(stage, wildcards), input, output)
+            task = Task.of(stage, wildcards)
+            made = self._order(task, input)
             path = made.path_in(journal.current_run() or self.study / "runs" / "unknown")
             if self._runs_jobs:
                 made.write(path)
+                make_way(self.tasks, task, self._say)  # again, as the job may have waited long
                 if stage in _SAMPLING and self.workflow.is_main_process:
                     self._name_engine_once()
             return str(path)
@@ -140,9 +145,12 @@ class Plan:
         return named if counts else self.as_it_is(named)
 
     def _begin(self) -> None:
+        for dataset in self.grid.datasets:
+            require_room(self.tasks, self.results / dataset)
         self.study.mkdir(parents=True, exist_ok=True)
         if self._runs_jobs:
             run = take_results(self.study)
+            write_note(self.grid.as_planned(), self.study / _SOURCES)
             if self._has_front:
                 note_rules(self.tasks, self.study)
             if self._on_cluster:
@@ -154,9 +162,10 @@ class Plan:
         self._announced.add(task)
         if due:
             self._check_once()
-        while self.due.altered:
-            path = self.due.altered.pop()
-            self._say(f"{path} was changed after it was made, so it is made again.")
+            make_way(self.tasks, task, self._say)
+        if task.stage in ("ingest", "simulate"):
+            files = self.grid.files.get(task.dataset, [])
+            claim(self.results / task.dataset, files, self.grid.checksums)
         kind: Kind = "planned" if due else "current"
         if due or task.stage in ("report", "calibration"):
             log = str(self.tasks.log(task))
@@ -177,25 +186,26 @@ class Plan:
         return path.stat().st_mtime_ns
 
     def _make_older(self, task: Task) -> None:
-        """Snakemake goes by the oldest output."""
-        limit = self._planned_at
-        for path in map(clock, self.tasks.outputs(task)):
-            if path.exists():
-                if path.stat().st_mtime_ns >= limit:
-                    set_time(path, limit - _BACKDATED_NS)
-                return
+        """Snakemake goes by a job's oldest output, and without any, by those of later jobs."""
+        limit, tasks = self._planned_at, self.tasks
+        files = {*tasks.declared(task), *tasks.outputs(task), tasks.benchmark(task)}
+        for path in map(clock, files):
+            if path.exists() and path.stat().st_mtime_ns >= limit:
+                set_time(path, limit - _BACKDATED_NS)
 
-    def _order(self, task: Task, inputs: list[str], outputs: list[str]) -> Order:
+    def _order(self, task: Task, inputs: list[str]) -> Order:
         read = [str(path) for path in inputs if Path(path).parent != self.study]
-        outdated = [
-            [str(path) for path in (*self.tasks.outputs(later), self.tasks.benchmark(later))]
+        outdated = {
+            str(self.tasks.benchmark(later)): list(map(str, self.tasks.outputs(later)))
             for later in self.tasks.outdated_by(task)
-        ]
+        }
         ranks = {
             self.tasks.outputs(batch)[0].name: identity(self.tasks.settings(batch))
             for batch in (self.tasks.near(task, "ranks") if task.stage == "fit" else [])
         }
-        return Order(self.tasks.settings(task), read, list(map(str, outputs)), outdated, ranks)
+        outputs = list(map(str, self.tasks.outputs(task)))
+        sources = self.grid.sources_read(task.stage, task.dataset)
+        return Order(self.tasks.settings(task), read, outputs, sources, outdated, ranks)
 
     @cached_property
     def _engine_is_ready(self) -> bool:

@@ -5,16 +5,17 @@ leaves a note of those.
 """
 
 import contextlib
+from itertools import chain
 from pathlib import Path
 from types import SimpleNamespace
 
 from stepturn.errors import StepturnError
 from stepturn.grid import Grid
 from stepturn.jobs.checksums import read_note, write_note
+from stepturn.jobs.locks import take_lock
 from stepturn.own_files import RULES, SNAKEFILE, digest, files_under
 from stepturn.running.due_jobs import DueJobs
-from stepturn.running.locks import take_lock
-from stepturn.running.tasks import READS, Task, Tasks
+from stepturn.running.tasks import READS, SHOWN_BY, Task, Tasks
 
 _NOTE = "rules.json"
 
@@ -28,6 +29,8 @@ def note_rules(tasks: Tasks, study: Path) -> None:
         stage: {kind: tasks.patterns(stage, kind) for kind in ("output", "benchmark")}
         for stage in READS
     }
+    for rule in chain(*SHOWN_BY.values()):
+        files[rule] = {"output": tasks.patterns(rule, "output")}
     write_note({"source": _source(tasks.grid), "files": files}, study / _NOTE)
 
 

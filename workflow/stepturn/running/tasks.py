@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from stepturn.grid import Grid, Wildcards
+from stepturn.jobs.receipts import is_receipt
 
 Rules = Any  # the Snakefile's `rules`
 
@@ -25,6 +26,9 @@ READS = {
     "compare": ["features", "check", "effects", "score", "fold"],
     "report": ["compare", "figures"],
 }
+# Snakemake deletes a rule's outputs before its job and after a failure, folders and all. So these
+# stages' pages and folders of figures are the outputs of other rules, which run nothing.
+SHOWN_BY = {"figures": ["fit_figures"], "report": ["page", "data_figures"]}
 _OF_A_DATASET = {"simulate", "ingest", "features", "compare", "report"}
 
 
@@ -51,6 +55,13 @@ class Tasks:
         return str(getattr(self.grid, f"{task.stage}_settings")(task))
 
     def outputs(self, task: Task) -> list[Path]:
+        """List what a job always makes. Its receipt and its ledger are named after the first."""
+        showing = (task._replace(stage=rule) for rule in SHOWN_BY.get(task.stage, []))
+        shown = [path for rule in showing for path in self.declared(rule)]
+        return [*shown, *(path for path in self.declared(task) if not is_receipt(path))]
+
+    def declared(self, task: Task) -> list[Path]:
+        """List the outputs of the job's own rule, which Snakemake deletes as it sees fit."""
         return self._files(task, "output")
 
     def log(self, task: Task) -> Path:
@@ -87,11 +98,14 @@ class Tasks:
     def read_by(self, task: Task) -> list[Task]:
         return [earlier for stage in READS[task.stage] for earlier in self.near(task, stage)]
 
+    def of_dataset(self, dataset: str) -> list[Task]:
+        return [task for stage in READS for task in self.near(Task("", dataset), stage)]
+
     def outdated_by(self, task: Task) -> list[Task]:
         """All that follow from it. New data outdate a calibration only if they are other data,
-        which the fit's job finds out."""
+        which the fit's job finds out. The last report stays until the next one replaces it."""
         reached = [task.stage]
         for stage, reads in READS.items():
-            if stage != "ranks" and not set(reads).isdisjoint(reached):
+            if stage not in ("ranks", "report") and not set(reads).isdisjoint(reached):
                 reached.append(stage)
         return [later for stage in reached[1:] for later in self.near(task, stage)]

@@ -20,14 +20,14 @@ from types import ModuleType
 
 from stepturn import __version__
 from stepturn.errors import StepturnError
-from stepturn.jobs.clearing import clear, clear_calibration, remove_partials
+from stepturn.jobs.clearing import clear, remove_partials
 from stepturn.jobs.disk import disk_full, first_full, is_disk_error
 from stepturn.jobs.forking import forked
 from stepturn.jobs.job import Job
-from stepturn.jobs.journal import Event
 from stepturn.jobs.order import Order
 from stepturn.jobs.receipts import contents_of, write_receipt
 from stepturn.jobs.scratch import scratch_folder
+from stepturn.jobs.sources import unchanged
 from stepturn.jobs.supervisor import peak_memory, supervise
 
 # A job's threads are for Stan's chains. Sums split over threads would round by their number.
@@ -61,13 +61,13 @@ def _imported(stage: str) -> ModuleType:
 def _run(job: Job, order: Order, outputs: Sequence[Path]) -> int:
     warnings.showwarning = lambda *warning, **_: print(*warning[:4], file=job.log, flush=True)
     try:
-        clear(order)
-        if job.stage == "fit" and clear_calibration(order):
-            text = "its calibration was for other settings, data or code, and is removed."
-            job.journal.post(Event("said", job.dataset_folder.name, job.folder.name, text=text))
-        read = contents_of(order.inputs, job.folder)
-        _imported(job.stage).run(job)
-        made = [*outputs, *job.also_made]
+        with unchanged(order.sources, job.dataset_folder.parent):
+            ledger = clear(order, job)
+            read = contents_of(order.inputs, job.folder)
+            with ledger.recording() if job.stage != "engine" else contextlib.nullcontext():
+                _imported(job.stage).run(job)
+        ledger.discard_earlier()
+        made = list(dict.fromkeys([*outputs, *ledger.written]))
         write_receipt(job.stage, order.settings, read, made, job.unused_settings)
     except StepturnError as error:
         return _fail(job, str(error), error.exit_status)
@@ -94,7 +94,8 @@ def run_job(arguments: Sequence[str]) -> int:
     os.environ.update(ONE_THREAD)
     # Snakemake has removed the last log. Appending lets two processes share this one.
     log = open(log_path, "a", encoding="utf-8")  # noqa: PTH123, SIM115
-    job, began = Job(outputs[0].parent, settings, int(threads), log, stage), time.time()
+    job = Job(outputs[0].parent, settings, int(threads), log, stage, sources=order.sources)
+    began = time.time()
     _note(job, f"{time.strftime('%F %T')} {stage}, stepturn {__version__}, threads: {threads}")
     job.journal.post(job.event("began"))
     with scratch_folder():

@@ -4,6 +4,7 @@ import pandas as pd
 
 from stepturn.checks.calibration import judge_ranks
 from stepturn.errors import StepturnError
+from stepturn.jobs.clearing import remove_job
 from stepturn.jobs.job import Job
 from stepturn.report.drawing.saving import saved_figures
 from stepturn.report.figures.calibration import pages, rank_plots
@@ -15,7 +16,7 @@ def run(job: Job) -> None:
     files = [job.folder / f"ranks-{batch + 1}.parquet" for batch in range(job.settings["batches"])]
     ranks = pd.concat(map(pd.read_parquet, files), ignore_index=True)
     for left in set(job.folder.glob("ranks-*.parquet")) - set(files):  # from more sets
-        left.unlink()
+        remove_job([left], job.say)
     sets = ranks.groupby("set").agg(flagged=("flagged", "any"), ranked=("rank", "count"))
     failed = int((sets["ranked"] == 0).sum())
     if failed == len(sets):

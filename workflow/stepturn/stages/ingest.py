@@ -1,19 +1,22 @@
 from stepturn.config.dataset import Dataset
 from stepturn.jobs.job import Job
+from stepturn.jobs.sources import require_same_files
 from stepturn.store.files import JOINED, write_json, write_parquet
 from stepturn.tracks.ingest import ingest
 from stepturn.tracks.notes import spelled
+from stepturn.tracks.source_files import all_files
 
 
 def run(job: Job) -> None:
-    ingested = ingest(Dataset.model_validate(job.settings["dataset"]), job.folder.name)
+    dataset = Dataset.model_validate(job.settings["dataset"])
+    require_same_files(job.sources, all_files(dataset))
+    ingested = ingest(dataset, job.folder.name)
+    require_same_files(job.sources, all_files(dataset))
     record = ingested.record
     write_parquet(ingested.fixes, job.folder / "fixes.parquet")
     if ingested.joined is not None:
-        job.also_made.append(job.folder / JOINED)
         write_parquet(ingested.joined, job.folder / JOINED)
     write_json(record, job.folder / "ingest.json")
-    (job.folder / "truth.csv").unlink(missing_ok=True)  # if this dataset was once simulated
     job.say(f"kept {record['fixes']:,} of {record['rows']:,} rows; animals: {record['animals']:,}")
     if found := record["estimation"]:
         job.say(f"positions are estimated, because {record['positions_reason']}")

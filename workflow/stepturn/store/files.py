@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stepturn.jobs.ledger import ledger_of
+
 JOINED = "joined.parquet"  # the columns of `join`, on their way from ingest to the features
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -19,13 +21,22 @@ _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
-    """Yields a temporary name for a file or folder, which is renamed once it is complete."""
+    """Yield a temporary name for a file or folder, whose files get their names once all are done.
+
+    Within a job, its ledger sees to it that none of the user's files is replaced.
+    """
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         yield partial
-        if partial.is_dir():
-            shutil.rmtree(path, ignore_errors=True)
-        partial.replace(path)
+        files = sorted(filter(Path.is_file, partial.rglob("*"))) if partial.is_dir() else [partial]
+        moves = {file: path / file.relative_to(partial) for file in files}
+        if ledger := ledger_of(path):
+            ledger.admit(moves)
+            ledger.discard_earlier(under=path)
+        if partial.is_dir():  # the user's own files may lie among them
+            shutil.copytree(partial, path, copy_function=shutil.move, dirs_exist_ok=True)
+        else:
+            partial.replace(path)
     finally:
         shutil.rmtree(partial, ignore_errors=True)
         partial.unlink(missing_ok=True)

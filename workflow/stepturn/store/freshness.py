@@ -18,8 +18,15 @@ _EARLIER_INPUTS = {
 }
 
 
+def replaced(path: Path) -> InputError:
+    return InputError(
+        f"{path} has been replaced or removed since it was opened, as by a later run. Open it "
+        "again for the new results. To keep two runs, give each its own `name`."
+    )
+
+
 class Freshness:
-    """Of one fit's folder. An input that is not there counts for nothing, and neither do missing
+    """Of one folder. An input that is not there counts for nothing, and neither do missing
     receipts if the fit has none: a fit may be copied by itself, and without hidden files."""
 
     def __init__(self, folder: Path) -> None:
@@ -38,6 +45,14 @@ class Freshness:
                     f"{path} is out of date: {changed} has changed since it was made. Run the "
                     "study again." + alone * (name == "posterior.nc")
                 )
+
+    def holds(self, name: str) -> bool:
+        """Say whether a file is there, and was made from the files that now lie beside it."""
+        receipt = read_receipt(self.folder / name)
+        if not receipt:  # unfinished, unless the folder was copied without hidden files
+            return (self.folder / name).exists() and not any(self.folder.glob(".*.made"))
+        inputs = receipt["inputs"]
+        return not (isinstance(inputs, dict) and self._changed(receipt["stage"], inputs))
 
     def _changed(self, stage: str, inputs: dict[str, str] | str) -> str:
         if isinstance(inputs, dict):

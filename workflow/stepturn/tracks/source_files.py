@@ -37,14 +37,15 @@ def _parts(path: Path) -> list[Path]:
     return list(filter(None, (file_beside(path, extension) for extension in _OF_A_SHAPEFILE)))
 
 
-def further_files(dataset: Dataset) -> list[Path]:
-    """All else that reading a dataset depends on."""
+def all_files(dataset: Dataset) -> list[Path]:
+    """List every file that reading a dataset depends on."""
+    tracks = source_files(dataset)
     joined = [path for join in dataset.join for path in source_files(join)]
-    parts = [part for path in (*source_files(dataset), *joined) for part in _parts(path)]
-    return [*_raster_files(dataset), *joined, *parts]
+    parts = [part for path in (*tracks, *joined) for part in _parts(path)]
+    return [*tracks, *raster_files(dataset), *joined, *parts]
 
 
-def _raster_files(dataset: Dataset) -> list[Path]:
+def raster_files(dataset: Dataset) -> list[Path]:
     """The rasters that a dataset samples, with the files beside them that can place or mask one."""
     files = []
     for name in sorted(dataset.rasters):

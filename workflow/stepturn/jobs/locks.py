@@ -1,6 +1,8 @@
 """One run at a time in a results folder. The system frees the lock however a run ends."""
 
+import contextlib
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
@@ -31,6 +33,15 @@ def take_lock(study: Path, name: str, patience: float = 0) -> BaseFileLock:
     except OSError as error:
         raise unwritable(study.parent, error) from None
     return lock
+
+
+@contextlib.contextmanager
+def holding(results: Path, name: str) -> Iterator[None]:
+    lock = take_lock(results / ".stepturn", name)
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def take_results(study: Path) -> Path:

@@ -1,0 +1,115 @@
+"""Whole runs beside the user's own files, and over results that the user has changed."""
+
+import shutil
+import signal
+
+import pandas as pd
+import pytest
+
+from command import ROOT, python, stepturn, succeeded
+from stepturn import Results
+from stepturn.commands.apply import decode_files, simulate_file
+from stepturn.errors import InputError
+from studies import RUN, SMALL, Running, planned, wait_for, write_study
+
+DATASET, FIT = "results/a", "results/a/fits/m-1-wide"
+PLAIN = ["-m", "snakemake", "-c2", "-s", ROOT / "Snakefile", "--configfile"]
+
+
+def snapshot(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+def test_plain_snakemake_on_an_edited_next_yaml_loses_nothing(study):
+    earlier = Results(study / DATASET)
+    table, config = earlier.comparison, study / DATASET / "next.yaml"
+    edited = "# mine\n" + config.read_text().replace("2000", "3000")
+    config.write_text(edited)
+    added = [f"{FIT}/figures/mine.png", f"{DATASET}/figures/a/b.txt", f"{DATASET}/truth.csv"]
+    changed = ["fits/m-1-wide/summary.csv", "fits/m-1-wide/figures/tracks.png"]
+    changed += ["fits/m-1-wide/states.csv", "comparison.csv", "report.html"]
+    (study / DATASET / "figures" / "a").mkdir()
+    for name in [*added, *(f"{DATASET}/{name}" for name in changed)]:
+        (study / name).write_text(name)
+
+    done = succeeded(python(*PLAIN, config, cwd=study))
+    assert f"so it is kept as {DATASET}/kept/1/report.html" in done.stderr
+    assert config.read_text() == edited
+    assert "3000" in (study / DATASET / "next-2.yaml").read_text()
+    assert [(study / name).read_text() for name in added] == added
+    assert snapshot(study / DATASET / "kept") == {
+        study / DATASET / "kept/1" / name: f"{DATASET}/{name}".encode() for name in changed
+    }
+    assert "Nothing to be done" in succeeded(stepturn("run", "--config", config, cwd=study)).stderr
+
+    assert not Results(study / DATASET).comparison.equals(table)
+    pd.testing.assert_frame_equal(earlier.comparison, table)
+    assert "holds that of another run" in repr(earlier)
+    for read in (lambda: earlier.report, lambda: earlier.fits["m-1-wide"]):
+        with pytest.raises(InputError, match="replaced or removed since it was opened"):
+            read()
+
+
+def test_the_last_report_outlasts_a_stopped_and_a_failed_report_job(study):
+    names = ["report.html", "report.positions.js", "next.yaml"]
+    files = [study / DATASET / name for name in names]
+    before, log = [file.read_bytes() for file in files], study / DATASET / "logs" / "report.log"
+    write_study(study, SMALL | {"models": {"m": {"states": [1]}}})
+    for number in (signal.SIGINT, signal.SIGKILL):
+        log.unlink()
+        with Running(study) as run:
+            wait_for(lambda: log.exists() and log.read_text())
+            run.stop(number, "group" if number == signal.SIGINT else "snakemake")
+        assert [file.read_bytes() for file in files] == before
+        assert "Report:" not in run.output.read_text()
+        assert "report.html is from an earlier run" in run.output.read_text()
+    with pytest.raises(InputError):
+        _ = Results(study / DATASET).report
+
+    shutil.rmtree(study / DATASET / "figures")
+    (study / DATASET / "figures").write_text("a file, where the job needs a folder")
+    assert stepturn(*RUN, cwd=study).returncode == 1
+    assert [file.read_bytes() for file in files] == before
+    assert planned(study) == {"a/report"}
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [("a/fixes.parquet", "is an input of this study"), ("a.csv", "is not stepturn's")],
+)
+def test_results_are_refused_where_the_users_own_files_lie(tmp_path, path, message):
+    write_study(tmp_path, SMALL | {"results": ".", "datasets": {"a": {"path": path}}})
+    (tmp_path / "a").mkdir()
+    pd.read_csv(tmp_path / "a.csv").to_parquet(tmp_path / "a" / "fixes.parquet")
+    before = snapshot(tmp_path / "a")
+    for refused in (stepturn(*RUN, cwd=tmp_path), python(*PLAIN, "study.yaml", cwd=tmp_path)):
+        assert refused.returncode == 2
+        assert f"a/fixes.parquet {message}" in refused.stderr
+    assert snapshot(tmp_path / "a") == before
+
+
+def test_another_file_of_the_same_name_gets_another_folder(study):
+    pd.read_csv(study / "a.csv")[:-9].to_csv(study / "a.south.csv", index=False)
+    before = snapshot(study / DATASET)
+    done = succeeded(stepturn("run", "a.south.csv", "--", "--until", "ingest", cwd=study))
+    assert "results/a is taken by other data, so these are named a_2" in done.stderr
+    assert len(pd.read_parquet(study / "results/a_2/fixes.parquet")) == 171
+    assert snapshot(study / DATASET) == before
+
+
+def test_decode_and_simulate_replace_only_their_own_output(study, monkeypatch):
+    def simulate(out):
+        simulate_file(study / FIT, study / out, 1, 20, 1, None)
+
+    monkeypatch.chdir(study)
+    for _ in ("new", "again"):
+        simulate("made.csv")
+    simulate("edited.csv")
+    (study / "edited.csv").write_text("mine")
+    before = snapshot(study)
+    for out in ("a.csv", "study.yaml", "edited.csv", f"{FIT}/states.parquet"):
+        with pytest.raises(InputError, match="Choose another name for --out"):
+            simulate(out)
+    with pytest.raises(InputError, match="is one of the tracking files"):
+        decode_files(study / FIT, ["m*.csv"], study / "made.csv", [])
+    assert snapshot(study) == before
