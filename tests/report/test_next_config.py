@@ -23,6 +23,7 @@ def dataset(gain, states=2, flagged=False):
             name=row.fit,
             diagnostics={"flagged": row.flagged},
             concerns={"concerns": [], "misfits": own, "error_state": False},
+            has=lambda kind: False,
         )
         for row, own in zip(table.itertuples(), misfits, strict=True)
     }

@@ -88,6 +88,14 @@ class Fit:
         return read_csv(self.folder / "summary.csv")
 
     @property
+    def population(self) -> pd.DataFrame:
+        """Give population.csv: estimates for the population that the animals were drawn from."""
+        self._require_current("states.parquet")
+        if not (self.folder / "population.csv").exists():
+            raise InputError("This fit is older than population.csv. Run the study again.")
+        return read_csv(self.folder / "population.csv")
+
+    @property
     def diagnostics(self) -> dict[str, Any]:
         self._require_current()
         return dict(read_json(self.folder / "diagnostics.json"))

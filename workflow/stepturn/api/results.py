@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from stepturn.api.fit import Fit
+from stepturn.grid import GridPoint
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.freshness import Freshness, replaced
 
@@ -103,8 +104,11 @@ class Results:
 
     @property
     def _headline(self) -> str:
-        found = f"{name} is recommended" if (name := self._chosen) else "every fit is flagged"
-        return f"{self.folder.name}{' (approximate)' * self._record['approximate']}: {found}"
+        verdict = f"{name} is recommended" if (name := self._chosen) else "every fit is flagged"
+        for group in self._record["groups"]:
+            if name and group["fit"] == name and group.get("largest_count_wins"):
+                verdict += f", so at least {GridPoint.named(name).states} states"
+        return f"{self.folder.name}{' (approximate)' * self._record['approximate']}: {verdict}"
 
     def __repr__(self) -> str:
         table = self.comparison[_SHOWN].round(1).to_string(index=False)

@@ -35,7 +35,7 @@ class Ledger:
         self.folder, self._say, self._sources = first_output.parent, say, sources
         self._path = first_output.with_name(f".{first_output.name}.{kind}")
         self._checksums: dict[str, list[str]] = read_note(self._path)
-        self._written: dict[str, list[str]] = {}
+        self._written: list[str] = []
         self._first_output = first_output
 
     def adopt(self, outputs: Iterable[Path]) -> None:
@@ -43,7 +43,7 @@ class Ledger:
         made, before = read_receipt(self._first_output).get("outputs", {}), dict(self._checksums)
         for name, (_, _, digest) in made.items():
             if digest != FOLDER and digest not in self._checksums.get(name, []):
-                self._checksums[name] = [*self._checksums.get(name, []), digest]
+                self._enter(self.folder / name, digest)
         for folder in outputs:
             if not any(name.startswith(f"{folder.name}/") for name in self._checksums):
                 drawn_at = made.get(folder.name, (0, 0))[1]
@@ -73,24 +73,27 @@ class Ledger:
 
     def make_way(self, paths: Iterable[Path]) -> None:
         """Move each of these files that may not be replaced into the folder `kept`."""
-        moves = [(path, self._keep(path)) for path in paths if not self.may_replace(path)]
-        if moves:
-            (path, kept), others = moves[0], len(moves) - 1
-            more = f" So are {others:,} more files." * bool(others)
-            self._say(f"{path} is not as stepturn wrote it, so it is kept as {kept}.{more}")
+        self._keep([path for path in paths if not self.may_replace(path)], shutil.move)
+
+    def give_up(self, paths: Iterable[Path]) -> None:
+        """As `make_way`, but by copies, for Snakemake wants to find the files that it has seen."""
+        changed = [path for path in paths if path.is_file() and not self.may_replace(path)]
+        for path, kept in self._keep(changed, shutil.copy2).items():
+            self._enter(path, checksum(kept))
+        if changed:
+            self._save()
 
     def admit(self, moves: Mapping[Path, Path]) -> None:
         """Prepare for finished files to be renamed, each from its key to its value."""
         self.make_way(moves.values())
         for partial, path in moves.items():
-            name, digest = self._name(path), checksum(partial)
-            self._written[name] = [digest]
-            self._checksums[name] = [*self._checksums.get(name, [])[-3:], digest]
+            self._enter(path, checksum(partial))
+            self._written.append(self._name(path))
         self._save()
 
     def discard_earlier(self, under: Path | None = None) -> None:
         """Remove what earlier runs of the job wrote and this one has not, but keep any changes."""
-        earlier = [self.folder / name for name in self._checksums.keys() - self._written.keys()]
+        earlier = [self.folder / name for name in self._checksums.keys() - self._written]
         earlier = sorted(path for path in earlier if path.is_relative_to(under or self.folder))
         if not earlier:
             return
@@ -122,14 +125,24 @@ class Ledger:
         else:
             self._path.unlink(missing_ok=True)
 
-    def _keep(self, path: Path) -> Path:
-        if any(Path(source).resolve() == path.resolve() for source in self._sources):
-            raise input_in_the_way(path)
-        dataset = dataset_folder_of(self.folder)
-        places = (dataset / KEPT / str(n) / path.relative_to(dataset) for n in itertools.count(1))
-        kept = next(place for place in places if not os.path.lexists(place))
-        kept.parent.mkdir(parents=True, exist_ok=True)
-        shutil.move(path, kept)
+    def _enter(self, path: Path, digest: str) -> None:
+        """The last few versions count, since a job may be killed before it replaces one."""
+        name = self._name(path)
+        self._checksums[name] = [*self._checksums.get(name, [])[-3:], digest]
+
+    def _keep(self, paths: list[Path], bring: Callable[[Path, Path], object]) -> dict[Path, Path]:
+        dataset, kept = dataset_folder_of(self.folder), {}
+        for path in paths:
+            if any(Path(source).resolve() == path.resolve() for source in self._sources):
+                raise input_in_the_way(path)
+            name = path.relative_to(dataset)
+            places = (dataset / KEPT / str(number) / name for number in itertools.count(1))
+            kept[path] = next(place for place in places if not os.path.lexists(place))
+            kept[path].parent.mkdir(parents=True, exist_ok=True)
+            bring(path, kept[path])
+        for path in paths[:1]:
+            more = f" Other files kept with it: {len(paths) - 1:,}." * (len(paths) > 1)
+            self._say(f"{path} is not as stepturn wrote it, so it is kept as {kept[path]}.{more}")
         return kept
 
 

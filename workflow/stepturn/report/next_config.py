@@ -12,7 +12,7 @@ from stepturn.config.model import ModelSettings
 from stepturn.grid import GridPoint
 from stepturn.misfits.proposals import Config, Proposal, propose, with_proposals
 from stepturn.report.words.findings import Findings, FitFindings
-from stepturn.report.words.misfits import finding, misfits_of
+from stepturn.report.words.misfits import finding, worth_mending
 
 FOLDS = 3  # each is a refit of every model
 _Dataset = Findings[FitFindings]
@@ -44,10 +44,11 @@ def _from_a_rival(dataset: _Dataset, config: Config, fit: str, to_beat: float) -
     alike = (rows["group"] == rows["group"][fit]) & (rows["states"] <= rows["states"][fit])
     best = list[Proposal]()
     for rival in dataset.fits:
-        is_sound = not (rival.diagnostics["flagged"] or rival.concerns["error_state"])
+        is_deceived = rival.concerns["error_state"] or rival.has("strong_lag")
+        is_sound = not (rival.diagnostics["flagged"] or is_deceived)
         was_proposed = config["models"][GridPoint.named(rival.name).model].get("origin")
         if alike[rival.name] and is_sound and was_proposed and rival.name != fit:
-            first = propose(config, rival.name, misfits_of(rival))[:1]
+            first = propose(config, rival.name, worth_mending(dataset, rival))[:1]
             if first and (promise := _promise(dataset, rival.name, first)) > to_beat:
                 best, to_beat = first, promise
     return best
@@ -56,7 +57,7 @@ def _from_a_rival(dataset: _Dataset, config: Config, fit: str, to_beat: float) -
 def proposals(dataset: _Dataset, config: Mapping[str, Any]) -> list[Proposal]:
     found = list[Proposal]()
     for name in dataset.recommended:
-        misfits, gain = misfits_of(dataset.fit(name)), _gain_of_a_state(dataset, name)
+        misfits, gain = worth_mending(dataset, dataset.fit(name)), _gain_of_a_state(dataset, name)
         found += (own := propose(with_proposals(config, found), name, misfits, gain))
         to_beat = _promise(dataset, name, own)
         found += _from_a_rival(dataset, with_proposals(config, found), name, to_beat)

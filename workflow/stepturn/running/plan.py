@@ -36,7 +36,7 @@ from stepturn.running.preflight import preflight
 from stepturn.running.settled import note_rules
 from stepturn.running.stopping import FRONT_VARIABLE, end_with_front
 from stepturn.running.tasks import Rules, Task, Tasks
-from stepturn.running.users_files import make_way, require_room
+from stepturn.running.users_files import keep_changed, require_room
 from stepturn.running.warm_parent import MOST_ROWS, start_warm_parent
 
 Workflow = Any  # the Snakefile's `workflow`, which is only read
@@ -95,7 +95,7 @@ class Plan:
             path = made.path_in(journal.current_run() or self.study / "runs" / "unknown")
             if self._runs_jobs:
                 made.write(path)
-                make_way(self.tasks, task, self._say)  # again, as the job may have waited long
+                keep_changed(self.tasks, task, self._say)  # again, as it may have waited long
                 if stage in _SAMPLING and self.workflow.is_main_process:
                     self._name_engine_once()
             return str(path)
@@ -162,7 +162,7 @@ class Plan:
         self._announced.add(task)
         if due:
             self._check_once()
-            make_way(self.tasks, task, self._say)
+            keep_changed(self.tasks, task, self._say)
         if task.stage in ("ingest", "simulate"):
             files = self.grid.files.get(task.dataset, [])
             claim(self.results / task.dataset, files, self.grid.checksums)

@@ -34,10 +34,10 @@ def require_room(tasks: Tasks, folder: Path) -> None:
         )
 
 
-def make_way(tasks: Tasks, task: Task, say: Callable[[str], None]) -> None:
-    """Keep whatever is not stepturn's among the outputs of a job that is about to run."""
+def keep_changed(tasks: Tasks, task: Task, say: Callable[[str], None]) -> None:
+    """Keep a copy of whatever is not stepturn's among the outputs of a job that is about to run."""
     if task.stage != "engine":
         outputs = tasks.outputs(task)
         ledger = Ledger(outputs[0], say)
         ledger.adopt(outputs)
-        ledger.make_way(path for path in tasks.declared(task) if not is_receipt(path))
+        ledger.give_up(path for path in tasks.declared(task) if not is_receipt(path))
