@@ -13,7 +13,7 @@ def _estimated(
 
     rasters, seed = job.settings["rasters"], job.settings["seed"]
     found = estimate(fixes, record, rasters, seed, job.threads, job.say, joined=joined)
-    job.also_made.extend(save_paths(found.paths, found.fixes, found.record, job.folder))
+    save_paths(found.paths, found.fixes, found.record, job.folder)
     discounted = int(found.fixes["discounted"].sum())
     job.say(f"drew the paths, and discounted {discounted:,} of {len(found.fixes):,} fixes")
     return found.features

@@ -48,9 +48,8 @@ def run(job: Job) -> None:
     if drawn:
         how = settings["seed"], job.threads, job.say
         fit = fit_paths(model, paths, sampler, *how, lambda point: states_under_error(at(point))[0])
-        job.also_made.append(job.folder / POSITION_SHARES)
         shares = fit.summary[KEYS].assign(from_positions=fit.summary.pop("from_positions"))
-        write_csv(marked(shares, sampler.quick), job.also_made[0])
+        write_csv(marked(shares, sampler.quick), job.folder / POSITION_SHARES)
         if problems := path_problems(model, drawn):
             fit.diagnostics.update(flagged=True, problems=problems + fit.diagnostics["problems"])
     else:

@@ -16,11 +16,10 @@ FIX_STATES, POSITION_SHARES = "fix_states.csv", "position_shares.csv"  # in each
 
 def save_paths(
     paths: pd.DataFrame, fixes: pd.DataFrame, record: dict[str, Any], folder: Path
-) -> list[Path]:
+) -> None:
     write_parquet(paths, folder / PATHS)
     write_parquet(fixes, folder / FIX_ERRORS)
     write_json(record, folder / RECORD)
-    return [folder / name for name in (PATHS, FIX_ERRORS, RECORD)]
 
 
 def paths_record(folder: Path) -> dict[str, Any] | None:
