@@ -1,5 +1,7 @@
 """Where a file can be read in two ways, the warning's line gives the other."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,6 +105,76 @@ def test_an_unknown_id_parts_the_animals_if_as_one_they_would_zigzag(read, wande
     assert read(in_turn.assign(trip_id=names))[1]["animals"] == 1
     together = pd.concat([one, wander(30, 1)]).drop(columns="id").assign(burst=[1] * 30 + [2] * 30)
     assert read(together)[1]["columns"]["animal"] == "burst"
+
+
+@pytest.fixture
+def herd(wander):
+    """Three animals, 20 km apart, whose fixes come by turns."""
+    animals = [wander(60, seed, f"F{seed}") for seed in range(3)]
+    for number, rows in enumerate(animals):
+        rows["time"] += pd.Timedelta(minutes=20 * number)
+        rows["lon"] += number / 4
+    return pd.concat(animals, ignore_index=True)
+
+
+@pytest.mark.parametrize("others", ["individu_1", "tag-local-identifier", "ring number"])
+def test_an_id_that_merges_animals_gives_way(read, herd, others):
+    merged = herd.rename(columns={"id": others}).assign(individual="Cervus elaphus")
+    table, record = read(merged)
+    assert (record["columns"]["animal"], record["animals"]) == (others, 3)
+    pd.testing.assert_series_equal(table["step"], read(herd)[0]["step"])
+
+
+def test_one_animal_may_have_several_tags_or_bursts(read, wander):
+    rows = wander(90).assign(tag_id=np.repeat([1, 2], 45), burst_id=np.arange(90) // 3)
+    assert read(rows)[1]["animals"] == 1
+
+
+@pytest.mark.parametrize("name", ["Hirsch", None])
+def test_merged_animals_stop_the_fit(read, inspect, herd, name):
+    merged = herd.rename(columns={"id": name}) if name else herd.drop(columns="id")
+    (obstacle,) = inspect(merged).record["obstacles"]
+    parted, as_one = (lines_in(part)[0] for part in obstacle.split("If one animal"))
+    assert parted == {"columns": {"animal": name or "COLUMN"}}
+    assert read(merged, **as_one)[1]["animals"] == 1
+
+
+def test_scattered_rows_of_na_are_of_no_animal(read, herd):
+    herd.loc[[10, 70, 130], "id"] = "NA"
+    record = read(herd)[1]
+    assert (record["animals"], record["set_aside"]) == (3, {"no animal id": 3})
+
+
+def test_a_code_among_a_covariates_numbers_is_missing(read, wander):
+    rows = wander(4).assign(heat=[3, -9999, 20, -3.4e38], depth=[-20, -999, -4000, -5])
+    table, _ = read(rows)
+    np.testing.assert_array_equal(table["heat"], [3, np.nan, 20, np.nan])
+    assert table["depth"].tolist() == rows["depth"].tolist()
+
+
+def test_steps_that_show_a_swap_stop_the_fit(read, inspect, wander):
+    rows = wander(600)
+    (obstacle,) = inspect(rows.rename(columns={"lon": "lat", "lat": "lon"})).record["obstacles"]
+    assert lines_in(obstacle.split("If not")[0])[0] == {"columns": {"x": "lat", "y": "lon"}}
+    assert not read(rows)[1]["warnings"]
+
+
+def test_headings_are_not_fitted_as_turns(read, inspect):
+    turns = np.random.default_rng(0).vonmises(0, 2, 300)
+    rows = pd.DataFrame({"id": "a", "step": 5.0 + np.arange(300) % 7})
+    np.testing.assert_allclose(read(rows.assign(angle=turns % (2 * np.pi)))[0]["angle"], turns)
+    for angle in (turns.cumsum() % (2 * np.pi), np.abs(turns)):
+        assert "angle: false" in inspect(rows.assign(angle=angle)).record["obstacles"][0]
+
+
+def test_warnings_quote_no_position_and_no_folder(inspect, wander, tmp_path_factory):
+    rows = wander(200).rename(columns={"lon": "x", "lat": "y"}).drop(columns="id")
+    rows = rows.astype({"x": object})
+    rows.loc[5, "x"], rows.loc[9, "y"] = "11.0012x", 460.012
+    warnings = inspect(rows).record["warnings"]
+    assert len(warnings) == 4
+    assert str(tmp_path_factory.getbasetemp()) not in " ".join(warnings)
+    assert not re.search(r"\d\.\d\d", " ".join(warnings))
 
 
 def test_a_header_in_spanish_that_leaves_most_columns_without_a_name(read):

@@ -37,6 +37,35 @@ def test_filled_positions_become_missed_fixes(export, rng, tmp_path):
     assert f"{lost.sum()} positions" in walks.warned(kept, KIND)[0]
 
 
+def with_own_steps(tracks):
+    moves = -(tracks["x"] + 1j * tracks["y"]).groupby(tracks["id"]).diff(-1)
+    turns = np.angle(moves.to_numpy() * moves.shift().to_numpy().conj())
+    return tracks.assign(step=moves.abs().round(2), angle=turns.round(4))
+
+
+@pytest.mark.parametrize("spacing", [1e-9, 0.1])
+@pytest.mark.parametrize("positions", [["x", "y"], []], ids=["with positions", "steps alone"])
+def test_filled_positions_are_found_among_given_steps(positions, spacing, rng, tmp_path):
+    def read(tracks, **settings):
+        given = with_own_steps(walks.rounded(tracks, spacing))
+        columns = {"step": "step", "angle": "angle"}
+        kept = given[["id", "time", *columns, *positions]]
+        return walks.read(kept, tmp_path, columns=columns, **settings)
+
+    clean = walks.walk(rng, mean=(150, 5000))
+    tracks = walks.filling(clean, 0.2, rng)
+    table, made_up = read(tracks), tracks["made_up"] == 1
+    unreal = made_up | made_up.shift(-1, fill_value=False)
+    assert table["step"][unreal].isna().mean() > 0.97
+    assert table["step"][~unreal].isna().mean() < 0.01
+    assert table["angle"][made_up.shift(fill_value=False)].isna().mean() > 0.97
+    kept = read(tracks, **lines_in(*walks.warned(table, KIND))[0])
+    assert kept["step"].count() == len(tracks) - 4
+    steady = {"mean": (1, 15), "cv": (0.8, 0.01), "kappa": (1, 20_000)}
+    for real in (clean, walks.walk(rng, **steady)):
+        assert read(real).attrs["filled"] == 0
+
+
 def test_a_line_is_filled_by_time_where_times_are_uneven(rng, tmp_path):
     tracks = walks.jittered(walks.walk(rng, animals=1), 300, rng)
     made = walks.in_runs(len(tracks), 0.1, rng)

@@ -4,6 +4,7 @@ import pytest
 
 import walks
 from advice import lines_in
+from cases import prepared
 from stepturn.errors import InputError
 
 
@@ -30,6 +31,44 @@ def test_the_hour_is_on_a_named_clock(settings, name, first, tracks, tmp_path):
     table = walks.read(naive(tracks), tmp_path, **settings)
     assert table.attrs["clock"]["name"] == name
     assert table["hour"][:3].tolist() == pytest.approx(first + np.arange(3), abs=0.001)
+
+
+@pytest.mark.parametrize("column", ["local_time", "LMT_Date_Time", "time.GMT.7", "timestamp"])
+def test_nothing_rests_on_a_guess_of_the_zone(column, tracks, tmp_path):
+    tracks = walks.in_degrees(tracks)
+    right = walks.read(tracks, tmp_path)
+    written = tracks["time"].dt.tz_convert("Etc/GMT-10").dt.tz_localize(None)
+    local = tracks.assign(time=written).rename(columns={"time": column})
+    table = walks.read(local, tmp_path, columns={"time": column})
+    assert "sun_elevation" not in table
+    if column == "timestamp":
+        assert table.attrs["clock"]["name"] == "time as in the file"
+        assert table["hour"].tolist() == written.dt.hour.tolist()
+        assert "hour" not in walks.read(local, tmp_path, clock="solar")
+    else:
+        assert ("hour" in table, table.attrs["clock"]) == (False, None)
+    assert "timezone" in lines_in(*walks.warned(table, "clock"))[0]
+    for name in table.attrs["withheld_columns"]:
+        with pytest.raises(InputError, match="timezone: "):
+            prepared(table, 2, transitions=name)
+    told = walks.read(local, tmp_path, columns={"time": column}, timezone="Etc/GMT-10")
+    derived = ["time", "hour", "sun_elevation"]
+    pd.testing.assert_frame_equal(told[derived], right[derived])
+
+
+def test_argos_times_are_in_utc(inspect, tracks):
+    tracks = naive(walks.in_degrees(tracks)).assign(lc=np.resize(["A", "1"], len(tracks)))
+    record = inspect(tracks).record
+    assert (record["clock"]["name"], record["withheld_columns"]) == ("mean solar time", [])
+
+
+def test_a_time_without_an_offset_among_local_ones_needs_the_zone(read, tracks):
+    written = tracks["time"].dt.tz_convert("Etc/GMT-10").astype(str)
+    written[100:200] = written[100:200].str[:-6]
+    with pytest.raises(InputError, match="timezone: "):
+        read(tracks.assign(time=written))
+    table, _ = read(tracks.assign(time=written), timezone="Etc/GMT-10")
+    assert table["time"].tolist() == tracks["time"].tolist()
 
 
 def test_summer_time_is_pointed_out_and_the_remedy_removes_it(tracks, tmp_path):

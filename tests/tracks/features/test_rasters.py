@@ -37,6 +37,31 @@ def test_each_fix_gets_the_cell_that_it_lies_in(read, tmp_path):
         assert any("data row 3 lies outside" in warning for warning in record["warnings"])
 
 
+@pytest.mark.parametrize(
+    ("kind", "odd", "usual", "is_missing"),
+    [
+        ("float32", np.finfo("float32").min, np.arange(11) * 100, True),
+        ("float32", 9.96921e36, np.arange(11), True),
+        ("float32", -999.9, np.arange(11) * 300, True),
+        ("int16", -32768, np.arange(11) * -600, True),
+        ("uint8", 255, np.arange(11) * 10, True),
+        ("int16", -999, np.arange(11) * -600, False),
+        ("uint8", 255, np.arange(11) * 25, False),
+        ("uint8", 255, np.zeros(11), False),
+    ],
+)
+def test_a_code_for_no_data_is_missing_though_not_declared(
+    read, tmp_path, kind, odd, usual, is_missing
+):
+    cells = np.r_[odd, usual].astype(kind).reshape(3, 4)
+    layout = {"height": 3, "width": 4, "count": 1, "dtype": kind, "crs": "EPSG:4326"}
+    place = rasterio.Affine(1, 0, 10, 0, -1, 50)
+    with rasterio.open(tmp_path / "a.tif", "w", transform=place, **layout) as file:
+        file.write(cells, 1)
+    table, _ = read("lon,lat\n10.5,49.5\n12.5,49.5", rasters={"a": str(tmp_path / "a.tif")})
+    np.testing.assert_array_equal(table["a"], [np.nan if is_missing else odd, usual[1]])
+
+
 def test_a_raster_may_run_past_the_date_line(read, tmp_path):
     path = geotiff(tmp_path / "sea.tif", crs="EPSG:4326", corner=(178, 10), size=1)
     table, _ = read("lon,lat\n179.5,9.5\n-178.5,9.5", rasters={"sea": path})

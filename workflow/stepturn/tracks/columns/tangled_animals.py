@@ -5,7 +5,7 @@ import pandas as pd
 
 from stepturn.tracks.formats.column_names import ANIMAL, key, meaning, words
 from stepturn.tracks.formats.table import Table, as_text
-from stepturn.tracks.notes import Notes, counted, in_yaml
+from stepturn.tracks.notes import Notes, in_yaml
 
 _OF_AN_ID = {"id", "ids", "ident", "name", "nom", "nombre", "no", "nr", "num", "number", "code"}
 _OF_AN_ID |= {"ring", "burst", "track", "trip", "deployment"}
@@ -15,6 +15,7 @@ _LEAST_IN_A_BLOCK = 10  # fixes, on average
 _MANY_AT_ONCE = 0.1  # of the fixes, at the time of another
 _SHORTER = 3  # times, for the whole way travelled
 _LEAST_FIXES = 3  # an animal, on average
+_RARE = 0.2  # of the rows of the least tracked animal
 # A record zigzags if most of its fixes lie far nearer to an earlier one than to the last.
 _LOOK_BACK, _NEARER, _MOST_FIXES, _FIXES_TO_JUDGE = 12, 5, 0.6, 30
 _COMMUTE = pd.Timedelta(hours=6)  # one animal may be at its roost and its pasture by turns
@@ -89,17 +90,26 @@ def _is_like_an_id(column: str) -> bool:
 
 
 def _without_unknown(animal: pd.Series, table: Table, column: str, notes: Notes) -> pd.Series:
-    """R writes NA for a missing id, and such rows may be of any animal."""
+    """R writes NA for a missing id. An animal of that name has its rows together, as the others
+    have, or as many as they."""
     unknown = animal == "NA"
-    kept = [*notes.dataset.keep.get("animal", []), *notes.dataset.keep.get(column, [])]
-    if unknown.all() or not unknown.any() or "NA" in kept or notes.earlier:
+    if unknown.all() or not unknown.any():
         return animal
+    others = animal[~unknown]
+    is_scattered = (unknown & ~unknown.shift(fill_value=False)).sum() > 1
+    in_blocks = (others != others.shift()).sum() == others.nunique() > 1
+    is_rare = unknown.sum() < _RARE * others.value_counts().min()
+    if is_scattered and (in_blocks or is_rare) and not notes.earlier:
+        notes.warn(
+            f"{table.first(column, unknown)}. Such rows lie scattered among the others, so their "
+            "animal was taken to be unknown. If NA is a name, sort the file by animal."
+        )
+        return animal.mask(unknown, "")
     notes.warn(
-        f"{table.first(column, unknown)}, which was taken to mean that the animal is unknown "
-        f"({counted(int(unknown.sum()), 'such row')}). If it is a name, list it with the others in "
-        f"{notes.setting('keep: {animal: [NA, …]}')}."
+        f"{table.first(column, unknown)}, and was taken as an animal's name. "
+        "If it means that the animal is unknown, empty those cells."
     )
-    return animal.mask(unknown, "")
+    return animal
 
 
 def _stop_for_zigzag(table: Table, fixes: pd.DataFrame, column: str | None, notes: Notes) -> None:
