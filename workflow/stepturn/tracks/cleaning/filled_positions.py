@@ -126,13 +126,16 @@ def _filled_by_steps(rows: pd.DataFrame) -> Mask:
     filled, known = np.zeros(len(rows), bool), ~np.isnan(miss)
     if known.sum() < _LONG_RUN or not step[known].any():
         return filled
-    digits = _resolution(step[known]) + step * _resolution(angle[known])
+    rounding = _resolution(step[known]) + step * _resolution(angle[known])
+    rounding += np.sqrt(2) * _lattice(step, pd.factorize(rows["animal"])[0])
     for share in np.geomspace(1e-7, _MOST_BEND, 11):
-        tolerance = digits + share * np.median(step[known])
+        tolerance = rounding + share * np.median(step[known])
         judged = step > _NEAR**2 * tolerance
-        hit, near = (judged & (miss <= times * tolerance) for times in (1, _NEAR))
-        if hit.sum() >= max(_LEAST_RUNS, 0.8 * near.sum()) and hit.sum() < 0.9 * judged.sum():
-            filled = hit if hit.sum() > max(filled.sum(), _LONG_RUN / 2) else filled
+        hit, near, far = (judged & (miss <= _NEAR**power * tolerance) for power in range(3))
+        stand_out = hit.sum() >= 0.8 * near.sum() and hit.sum() >= 0.3 * far.sum()
+        # If nearly all hit, the animal is a simulated one that goes straight on.
+        if stand_out and max(filled.sum(), _LONG_RUN / 2) < hit.sum() < 0.9 * judged.sum():
+            filled = hit
     return filled
 
 

@@ -114,7 +114,7 @@ def _undeclared(file: Any, band: int, block: tuple[int, int], values: np.ndarray
     codes = [*CODES, 9999, 99999, *([np.iinfo(kind).max] if kind.kind in "iu" else [])]
     if not may_be_codes(values, codes).any():
         return np.zeros(len(values), bool)
-    window = [(at * _WINDOW, (at + 1) * _WINDOW) for at in block]
+    window = tuple((int(at) * _WINDOW, (int(at) + 1) * _WINDOW) for at in block)
     cells = np.unique(file.read(band, window=window, masked=True).compressed()).astype(float)
     is_mask = len(cells) <= 2  # whose cells are often 0 and 255
     return np.isin(values, missing_codes(cells, CODES if is_mask else codes))
