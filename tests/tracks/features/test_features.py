@@ -61,7 +61,7 @@ def test_source_columns_with_our_names_are_kept_under_others(read):
 
 
 def test_the_hour_is_solar_unless_the_file_has_its_own(read):
-    text = "time,lon,lat,other\n2023-12-31 20:00,90,10,1\n2023-12-31 21:00,270,10,2\n"
+    text = "time,lon,lat,other\n2023-12-31 20:00Z,90,10,1\n2023-12-31 21:00Z,270,10,2\n"
     table, _ = read(text)
     assert table["hour"].tolist() == [2, 15]
     assert table["day_of_year"].tolist() == [1, 365]

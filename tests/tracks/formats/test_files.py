@@ -56,7 +56,8 @@ def test_parquet_reads_like_csv(read):
     rows["cover"] = rows["cover"].fillna("None")
     local = rows.assign(time=rows["time"].dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"))
     for stored in (rows, rows.set_index(["id", "time"]), local.set_axis(list("abcdef"))):
-        pd.testing.assert_frame_equal(read(stored.to_parquet())[0], read(CLEAN)[0])
+        table, _ = read(stored.to_parquet(), timezone="UTC")
+        pd.testing.assert_frame_equal(table, read(CLEAN, timezone="UTC")[0])
 
 
 def test_one_name_may_not_settle_a_script_so_the_reading_is_shown(read):

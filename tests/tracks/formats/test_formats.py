@@ -20,7 +20,7 @@ def fixes(wander):
 
 @pytest.mark.parametrize("kind", ["gzip", "bzip2", "xz", "zip", "parquet", "xlsx", "gpx"])
 def test_every_format_reads_like_text(read, save, fixes, kind):
-    table, _ = read(save.formats[kind](fixes))
+    table, _ = read(save.formats[kind](fixes), timezone="UTC")
     pd.testing.assert_frame_equal(table, read(fixes)[0], check_exact=True)
     assert table["animal"].tolist() == fixes["id"].tolist()
 
