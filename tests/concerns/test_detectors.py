@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import walks
-from advice import fitted, lines_in
+from advice import fitted
 from stepturn.concerns.position_error import find_outliers, find_scatter
 
 pytestmark = pytest.mark.usefixtures("kernel")
@@ -149,21 +149,11 @@ def test_a_dropped_collar_is_no_state_and_its_line_removes_it(rng, tmp_path):
     tracks = walks.walk(rng)
     dropped = (tracks["id"] == "B") & (tracks.index % 600 >= 350)
     tracks.loc[dropped, ["x", "y"]] = tracks.loc[dropped, ["x", "y"]].iloc[0].to_numpy()
-    fit = fitted(walks.blurred(tracks, 6, rng), tmp_path, states=[3])
+    fit = fitted(walks.blurred(tracks, 6, rng), tmp_path, {"off_animal": "keep"}, states=[3])
     assert fit.error_state
     assert "stopped for good" in fit.concerns["position_error"]
-    after = fit.following(*walks.warned(fit.table, "position_error")).table
+    after = fit.following(*walks.warned(fit.table, "kept_off_the_animal")).table
     removed = ~np.isin(tracks.index + 1, after["row"])
     assert removed[dropped][1:].all()
     assert set(tracks.loc[removed & ~dropped, "truth"]) <= {1}  # its last rest was at that place
-    assert not walks.warned(after, "position_error")
-
-
-def test_fixes_from_the_makers_yard_are_told_with_a_line_that_removes_them(rng, tmp_path):
-    tracks = walks.walk(rng, animals=1)
-    tracks.loc[:29, ["x", "y"]] = rng.normal([500_000, 5_700_000], 10, (30, 2))
-    tracks.loc[:29, "time"] -= pd.Timedelta(days=1)
-    (text,) = walks.warned(walks.read(tracks, tmp_path, unit="m"), "off_the_animal")
-    assert "30 fixes" in text
-    kept = walks.read(tracks, tmp_path, unit="m", **lines_in(text)[0])
-    assert (len(kept), walks.warned(kept, "off_the_animal")) == (570, [])
+    assert not walks.warned(after, "kept_off_the_animal")

@@ -225,7 +225,7 @@ def test_a_move_in_a_long_gap_is_no_jump_unless_the_tag_then_lies_still(read, wa
     rows.loc[80:, "lon"] += 20
     assert (read(rows)[1]["tracks"], read(rows)[1]["warnings"]) == (2, [])
     rows.loc[80:, ["lon", "lat"]] = np.random.default_rng(0).normal([31, 46], 5e-5, (40, 2))
-    assert read(rows, **advised(read(rows)[1], "a jump"))[1]["fixes"] == 80
+    assert read(rows)[1]["set_aside"] == {"after retrieval": 40}
 
 
 def test_an_impossible_step_of_a_second_is_pointed_out(read, wander):

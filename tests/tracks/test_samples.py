@@ -38,13 +38,12 @@ def test_geese_are_two_hourly_and_keep_their_flights(sample):
 
 
 def test_roe_deer_use_utc_and_count_their_failed_fixes(sample):
-    _, record = sample("roe_deer_vectronic")
-    assert record["set_aside"]["no position"] == 493
+    _, record = sample("roe_deer_vectronic", off_animal="keep")
     assert (record["start"], record["interval_seconds"]) == ("2005-01-13T17:46:24+00:00", 14400)
-    table, record = sample("roe_deer_vectronic", **record["suggested"])
+    table, record = sample("roe_deer_vectronic")
+    assert record["set_aside"]["no position"] == 493
     assert table["y"].max() < 47
     assert table["time"].min() <= pd.Timestamp("2005-03-20 16:03Z")
-    assert record["suggested"] == {}
 
 
 def test_a_short_report_and_a_record_without_positions_are_read(sample):

@@ -103,7 +103,7 @@ def test_a_stored_fit_opens_whole(finished):
     summary = pd.read_csv(finished / FIT / "summary.csv").set_index("parameter")
     expected = summary.loc[f"{STREAM}.mean", "mean"]
     np.testing.assert_allclose(fit.draws.mean().streams[STREAM]["mean"], expected)
-    assert (fit.record["format_version"], fit.record["interval_seconds"]) == (5, 3600)
+    assert (fit.record["format_version"], fit.record["interval_seconds"]) == (6, 3600)
 
 
 def test_a_second_run_does_no_work(moved):

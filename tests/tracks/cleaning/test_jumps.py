@@ -51,29 +51,29 @@ def test_a_trip_that_could_be_walked_is_kept_with_the_line_that_removes_it(read,
     assert read(rows, **offered(record, "max_speed"))[1]["set_aside"] == {"spike": 1}
 
 
-def test_an_impossible_step_with_no_quick_return_is_pointed_out(read, wander):
-    _, record = read(moved(wander(20), range(8, 14), 10))
-    assert "data row 8" in record["warnings"][0]
-    assert "no animal can. It was kept (2 such steps)" in record["warnings"][0]
+@pytest.mark.parametrize("where", [range(8, 14), [0], [19], [17, 18, 19]])
+@pytest.mark.parametrize("positions", ["exact", "estimated"])
+def test_the_fixes_beyond_an_impossible_step_are_set_aside(read, wander, where, positions):
+    rows = moved(wander(20), where, 10)
+    table, record = read(rows, positions=positions)
+    assert record["set_aside"]["impossible speed"] == len(where)
+    assert table["y"].max() < 47
+    for line in (offered(record, "faulty_fixes"), {"max_speed": False}):
+        assert read(rows, positions=positions, **line)[1]["fixes"] == 20
+
+
+def test_an_impossible_step_stops_the_fit_where_its_wrong_side_cannot_be_told(inspect, wander):
+    rows = moved(wander(300), range(140, 300), 10)
+    (obstacle,) = inspect(rows).record["obstacles"]
+    assert "data row 140" in obstacle
+    assert inspect(rows, max_speed=False).record["obstacles"] == []
+    mixed = moved(wander(300), range(0, 300, 2), 10).drop(range(3, 300, 5))
+    assert "If animals are mixed" in inspect(mixed, positions="estimated").record["obstacles"][0]
 
 
 def test_daily_flights_from_a_roost_are_a_habit(read, wander):
     rows = wander(300)
     assert read(moved(rows, rows.index % 24 == 12, 0.2))[1]["set_aside"] == {}
-
-
-@pytest.mark.parametrize(
-    ("where", "key", "reason"),
-    [(range(20), "start", "before start"), (range(280, 300), "end", "after end")],
-)
-def test_fixes_from_the_workshop_come_with_the_line_that_removes_them(
-    read, wander, where, key, reason
-):
-    rows = pd.concat([moved(wander(300, animal="007"), where, 5), wander(300, 1)])
-    _, record = read(rows, timezone="Asia/Tokyo")
-    assert record["set_aside"] == {}
-    _, record = read(rows, timezone="Asia/Tokyo", **offered(record, key))
-    assert (record["set_aside"], record["warnings"]) == ({reason: 20}, [])
 
 
 def test_interpolation_fills_and_counts_only_the_gaps_inside_tracks(read, walk):

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from stepturn.tracks.notes import spelled
 
 Files = str | Path | Sequence[str | Path]
 Say = Callable[[str], None]
+Reader = Callable[[Mapping[str, Any]], Ingested]  # of some files, with these settings
 # These decide what the steps are. The other settings describe a file.
 _OF_STEPS: tuple[str, ...] = (
     "interval",
@@ -35,6 +37,7 @@ _OF_STEPS: tuple[str, ...] = (
     "rasters",
 )
 _OF_STEPS += ("filled", "zero_below", "positions", "position_error", "max_gap", "imputations")
+_OF_STEPS += ("off_animal", "faulty_fixes")
 _OF_PLACE = ("crs", "timezone", "coordinate_unit")
 _NOT_OF_FILE = ("start", "end", "clock", "keep", "places")
 _OF_OWN_DATA = ("fixes", "animals", "start", "end", "unit", "geographic")
@@ -44,9 +47,9 @@ def listed_files(files: Files) -> list[str]:
     return [os.fspath(f) for f in ([files] if isinstance(files, str | os.PathLike) else files)]
 
 
-def _ingest(files: Files, settings: Mapping[str, Any]) -> Ingested:
+def _ingest(files: Files, settings: Mapping[str, Any], earlier: bool = False) -> Ingested:
     dataset = {**settings, "path": listed_files(files)}
-    return ingest(validate({"datasets": {"tracks": dataset}}).datasets["tracks"], "tracks")
+    return ingest(validate({"datasets": {"tracks": dataset}}).datasets["tracks"], "tracks", earlier)
 
 
 def read_tracks(files: Files, **settings: Any) -> pd.DataFrame:
@@ -69,17 +72,17 @@ def read_again(table: pd.DataFrame) -> Ingested:
 
 
 def _suiting(
-    files: Files, stated: Mapping[str, Any], fixed: Mapping[str, Any]
+    read: Reader, stated: Mapping[str, Any], fixed: Mapping[str, Any]
 ) -> tuple[Ingested, dict[str, Any]]:
     """Read with as many of the fit's settings as suit the files, and say which those were. Where
     and in what time zone the fixes are is never given up."""
     if "join" in stated:  # whose tables may be gone, or of other animals
         rest = {key: value for key, value in stated.items() if key != "join"}
         with contextlib.suppress(InputError):
-            ingested, used = _suiting(files, rest, {"join": stated["join"], **fixed})
+            ingested, used = _suiting(read, rest, {"join": stated["join"], **fixed})
             if not ingested.record["obstacles"]:
                 return ingested, used | {"join": stated["join"]}
-        return _suiting(files, rest, fixed)
+        return _suiting(read, rest, fixed)
     columns = {
         role: name for role, name in stated.get("columns", {}).items() if role != KNOWN_STATE
     }
@@ -92,8 +95,8 @@ def _suiting(
     for option, following in itertools.pairwise(options):
         if option != following:
             with contextlib.suppress(InputError):
-                return _ingest(files, {**option, **fixed}), option
-    return _ingest(files, {**options[-1], **fixed}), options[-1]
+                return read({**option, **fixed}), option
+    return read({**options[-1], **fixed}), options[-1]
 
 
 def _converted(
@@ -133,6 +136,10 @@ def read_like(
         stated["filled"] = "keep"
     if record["format_version"] < 4:
         stated["positions"] = "exact"
+    earlier = record["format_version"] < 6
+    if earlier:
+        stated |= {"off_animal": "keep", "faulty_fixes": "keep"}
+    read = partial(_ingest, files, earlier=earlier)
     steps = {key: stated[key] for key in _OF_STEPS if key in stated}
     if given.get("positions") == "exact":
         steps.pop("position_error", None)
@@ -145,24 +152,24 @@ def read_like(
     of_file = {
         key: stated[key] for key in sorted(stated.keys() - {*_OF_STEPS, *_NOT_OF_FILE, *given})
     }
-    ingested, used = _suiting(files, of_file, {**steps, **given})
+    ingested, used = _suiting(read, of_file, {**steps, **given})
     reading = {**used, **steps, **given}
     if ground:
         given_places = given.get("places", {})
         fitted = {name: place for name, place in ground.places.items() if name not in given_places}
         reading["places"] = _converted(fitted, ground, ingested.record) | given_places
-        ingested = _ingest(files, reading)
+        ingested = read(reading)
     if ingested.record["rows"] == data.get("rows") and not given:
         with contextlib.suppress(InputError):
-            own, known = _ingest(files, stated), {**record, **data}
+            own, known = read(stated), {**record, **data}
             if all(own.record[key] == known[key] for key in _OF_OWN_DATA):
                 ingested, reading = own, stated
-    read = ingested.record["clock"]
+    theirs = ingested.record["clock"]
     # An earlier format does not say whether its own data had an `hour`, so the file's is kept.
-    kept = read and read["kind"] == OWN and (same_clock(clock, read) or "clock" not in record)
-    if clock and read and clock["kind"] not in (OWN, read["kind"]) and not kept:
+    kept = theirs and theirs["kind"] == OWN and (same_clock(clock, theirs) or "clock" not in record)
+    if clock and theirs and clock["kind"] not in (OWN, theirs["kind"]) and not kept:
         with contextlib.suppress(InputError):  # as for solar time without a place, which is told
-            ingested = _ingest(files, {"clock": clock["kind"], **given, **reading})
+            ingested = read({"clock": clock["kind"], **given, **reading})
     if used:
         say(f"Read with the fit's own settings for {', '.join(used)}.")
     if unused := [key for key in of_file if key not in used]:

@@ -54,10 +54,10 @@ def _dataset(settings: dict[str, Any], record: dict[str, Any]) -> list[str]:
     if measured:
         offered.append(("unit", "km", "of the steps; planar coordinates are then taken as metres"))
     for side, which in (("start", "first"), ("end", "last")):
-        if side in record["suggested"]:
-            offered.append((side, record["suggested"][side], "leaves out the fixes that lie apart"))
-        elif record[side]:
+        if record[side]:
             offered.append((side, record[side][:10], f"the {which} day, overall or per animal"))
+    if still := record["suggested"].get("off_animal"):
+        offered.append(("off_animal", still, "keeps their last stay, if it is in a den or nest"))
     if measured and record["start"]:
         offered.append(
             ("positions", record["positions_taken_as"], "`exact`, or `estimated` with their error")

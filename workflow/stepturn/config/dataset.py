@@ -3,7 +3,7 @@
 import math
 import re
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -92,6 +92,19 @@ def _place(value: Any) -> Any:
         "a place is [X, Y] in the file's coordinates, with longitude first; the names of two "
         "columns; or `start`."
     )
+
+
+OffAnimal = Literal["drop", "keep", "keep_still"]
+
+
+def _off_animal(value: Any) -> Any:
+    for choice in value.values() if isinstance(value, dict) else [value]:
+        if choice not in get_args(OffAnimal):
+            raise ValueError(
+                f"'{choice}' is not a choice. Write drop, keep or keep_still, or give single "
+                "animals theirs, like {F07: keep}."
+            )
+    return value
 
 
 Place = str | list[float] | list[str]
@@ -195,13 +208,24 @@ class Dataset(Spelling):
         description="Positions that were filled in along straight lines before export: `drop` "
         "takes them as missed fixes, and `keep` as real ones.",
     )
+    off_animal: Annotated[OffAnimal | dict[Text, OffAnimal], BeforeValidator(_off_animal)] = Field(
+        default="drop",
+        description="Fixes from before deployment, in transport, or after the tag came off or the "
+        "animal died: `drop` or `keep`, overall or per animal. `keep_still` keeps only a last stay "
+        "in one place, as in a den, and the marks of mortality.",
+    )
+    faulty_fixes: Literal["drop", "keep"] = Field(
+        default="drop",
+        description="Fixes at impossible speeds, with a maker's mark of failure or a date many "
+        "years from the rest, or that only repeat the one before on the move: `drop` or `keep`.",
+    )
     zero_below: dict[Text, Annotated[Number, Field(gt=0)]] = Field(
         default={}, description="A column, or `step`: the size under which its values are zero."
     )
     max_speed: Annotated[str | Literal[False] | None, BeforeValidator(_speed)] = Field(
         default=None,
         description="A trip out and back above this speed, such as `40km/h`, is a spike. With "
-        "`false`, none is. By default, judged from the data.",
+        "`false`, none is, and no speed is impossible. By default, judged from the data.",
     )
     rasters: dict[Text, Annotated[Raster, BeforeValidator(_raster)]] = Field(
         default={}, description="Covariates to sample at each fix: a name, and its GeoTIFF."

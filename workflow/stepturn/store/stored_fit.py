@@ -23,7 +23,7 @@ from stepturn.model.spec import Model
 from stepturn.store.files import atomically, marked, read_json, write_json
 from stepturn.summaries.circular import unwrapped
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 IDENTIFIERS = ["animal", "track", "row", "time", "true_state"]
 
 

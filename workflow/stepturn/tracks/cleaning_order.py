@@ -7,12 +7,22 @@ import numpy as np
 import pandas as pd
 
 from stepturn.tracks import estimation
-from stepturn.tracks.cleaning import filled_positions, jumps, sensors, stopped_tags, unusable_rows
+from stepturn.tracks.cleaning import (
+    faulty_fixes,
+    filled_positions,
+    impossible_speeds,
+    jumps,
+    off_animal,
+    sensors,
+    unusable_rows,
+)
 from stepturn.tracks.cleaning.chosen_rows import keep_chosen
+from stepturn.tracks.cleaning.route import route_of
 from stepturn.tracks.columns import given_steps
 from stepturn.tracks.columns.interpret import STRAYS, Observations
 from stepturn.tracks.joining.tables import Partner, traits_of
 from stepturn.tracks.notes import Notes
+from stepturn.tracks.position_errors import errors_of
 from stepturn.tracks.timing import schedule, unused_animals
 
 
@@ -36,6 +46,8 @@ def sift(
     timed = seen.dated or seen.counted
     _drop_unplaced(sieve, seen, measured, traits_of(partners), notes)
     _lose_outliers(sieve, seen)
+    if notes.dataset.path:
+        _keep_the_animals(sieve, seen, crs if measured else None, partners, notes)
     choice = estimation.choose(sieve.rows, seen, measured, notes)
     if crs is not None and choice and choice.estimated:
         return _sift_for_paths(sieve, seen, crs, choice, notes)
@@ -44,10 +56,12 @@ def sift(
         unusable_rows.drop_repeated_times(
             sieve, sieve.rows[compared] if compared else seen.other, notes
         )
-    sieve.rows = sieve.rows.assign(spike=False, filled=False)
+    if seen.steps_given and notes.dataset.path:
+        sieve.rows = filled_positions.without_filled_steps(sieve.rows, crs, notes)
     if crs is not None and measured and notes.dataset.path:
         _lose_filled(sieve, crs, notes)
         _lose_spikes(sieve, seen, crs, notes)
+        _lose_impossible(sieve, seen, crs, notes)
 
     rows = sieve.rows
     located = rows["x"].notna().to_numpy() | (not measured)
@@ -77,13 +91,14 @@ def _sift_for_paths(
     choice: estimation.Choice,
     notes: Notes,
 ) -> Sifted:
-    """Wild fixes stay, since the paths discount them, unless the user sets a speed."""
+    """Wild fixes at possible speeds stay, since the paths discount them, unless the user sets a
+    speed."""
     estimation.drop_copies(sieve)
-    sieve.rows = sieve.rows.assign(spike=False, filled=False)
     if notes.dataset.path:
         _lose_filled(sieve, crs, notes)
-    if notes.dataset.max_speed:
-        _lose_spikes(sieve, seen, crs, notes)
+        if notes.dataset.max_speed:
+            _lose_spikes(sieve, seen, crs, notes)
+        _lose_impossible(sieve, seen, crs, notes)
     found = estimation.lay_out(sieve, seen, crs, notes)
     located = sieve.rows["x"].notna().to_numpy()
     placeholders = _keep_tracks(sieve, sieve.rows, located, "too far from other fixes")
@@ -95,11 +110,7 @@ def _keep_tracks(
 ) -> int:
     """Gives the count of placeholders."""
     kept = rows["track"].to_numpy() > 0
-    lost = {"marked as outlier": "outlier", "filled in": "filled", "spike": "spike"}
-    lost["unreadable position"] = "garbled"
-    for reason, column in lost.items():
-        sieve.count(reason, rows[column].sum())
-    sieve.count("no position", (~located & ~rows[list(lost.values())].any(axis=1)).sum())
+    sieve.count_unlocated(rows[~located])
     sieve.count(left_out, (located & ~kept).sum())
     sieve.rows = rows[kept]
     return int((~located & kept).sum())
@@ -120,6 +131,7 @@ def _drop_unplaced(
         sieve.drop("empty row", sieve.rows["empty"])
     animals = [animal for animal in sieve.rows["animal"].unique() if animal]
     unusable_rows.doubt_like_ids(animals, notes)
+    off_animal.doubt_names(animals, notes)
     unusable_rows.drop_undeployed(sieve, seen.columns["animal"], notes)
     unusable_rows.drop_unknown(sieve, sieve.rows["animal"] == "", "animal id", notes)
     keep_chosen(sieve, seen, traits, notes)
@@ -145,29 +157,61 @@ def _lose_outliers(sieve: unusable_rows.Sieve, seen: Observations) -> None:
         )
         sieve.drop("marked as outlier", rows["outlier"])
     rows = sieve.rows
-    outlier = rows["outlier"] & rows["x"].notna()
-    sieve.rows = rows.assign(outlier=outlier, x=rows["x"].mask(outlier), y=rows["y"].mask(outlier))
+    sieve.lose("marked as outlier", rows.index[rows["outlier"] & rows["x"].notna()])
+
+
+def _keep_the_animals(
+    sieve: unusable_rows.Sieve,
+    seen: Observations,
+    crs: str | None,
+    partners: list[Partner],
+    notes: Notes,
+) -> None:
+    """Set aside what is not the animal's, before it can sway the interval or the judging of the
+    rest. There is a `crs` where steps are measured. The rows gain `sd` and `spared`."""
+    measured = crs is not None
+    if seen.dated:
+        faulty_fixes.drop_stray_dates(sieve, measured, notes)
+    if crs is not None:
+        faulty_fixes.lose_failed(sieve, seen.other, notes)
+        located = sieve.rows[sieve.rows["x"].notna()]
+        sieve.rows = sieve.rows.assign(sd=errors_of(located, seen, crs, notes).sd)
+    off = off_animal.OffAnimal(sieve, measured, notes)
+    for partner in partners:
+        if partner.deployments and seen.dated:
+            off.undeployed(partner.deployments.outside(sieve.rows), partner.source)
+    off.marked(seen.other)
+    if crs is not None:
+        route = route_of(sieve.rows, crs, seen.dated, notes)
+        off.moved_or_stopped(jumps.without_strays(route, notes))
+    off.apply()
+    sieve.rows = sieve.rows.assign(spared=sieve.rows.index.isin(off.spared))
+    if crs is not None and seen.dated:
+        faulty_fixes.lose_stale(
+            sieve, route[route.rows.index.isin(sieve.rows.index)], seen.other, notes
+        )
 
 
 def _lose_filled(sieve: unusable_rows.Sieve, crs: str, notes: Notes) -> None:
-    rows = sieve.rows
-    if (made := rows.index.isin(filled_positions.filled_in(rows, crs))).any():
-        notes.filled = int(made.sum())
-        filled_positions.say_filled(notes.filled, int(rows["x"].count()), notes)
+    if len(made := filled_positions.filled_in(sieve.rows, crs)):
+        notes.filled = len(made)
+        filled_positions.say_filled(notes.filled, int(sieve.rows["x"].count()), notes)
         if notes.dataset.filled == "drop":
-            sieve.rows = rows.assign(filled=made, x=rows["x"].mask(made), y=rows["y"].mask(made))
+            sieve.lose("filled in", made)
 
 
 def _lose_spikes(sieve: unusable_rows.Sieve, seen: Observations, crs: str, notes: Notes) -> None:
-    rows = sieve.rows
-    route = jumps.route_of(rows, crs, seen.dated, notes)
+    route = route_of(sieve.rows, crs, seen.dated, notes)
     if column := seen.unused_moves.get("step"):
         given = seen.other[column][route.rows.index]
         if given.dtype == float:
             given_steps.doubt_unused_steps(given, route.distance(), seen.unused_moves, notes)
-    if (spike := rows.index.isin(jumps.spikes(route, notes))).any():
-        sieve.rows = rows.assign(spike=spike, x=rows["x"].mask(spike), y=rows["y"].mask(spike))
-        route = jumps.route_of(sieve.rows, crs, seen.dated, notes)
-    jumps.doubt_deployment(route, notes)
-    stopped_tags.doubt_stillness(route, notes)
-    jumps.doubt_speeds(route, notes)
+    sieve.lose("spike", jumps.spikes(route, notes))
+
+
+def _lose_impossible(
+    sieve: unusable_rows.Sieve, seen: Observations, crs: str, notes: Notes
+) -> None:
+    """The fixes that `off_animal` keeps are not judged again."""
+    route = route_of(sieve.rows[~sieve.rows["spared"]], crs, seen.dated, notes)
+    impossible_speeds.lose_impossible(sieve, route, notes)

@@ -3,6 +3,9 @@
 import json
 import re
 from dataclasses import dataclass, field
+from pathlib import PurePath
+
+import pandas as pd
 
 from stepturn.config.dataset import Dataset
 
@@ -23,7 +26,7 @@ class Notes:
     filled: int = 0  # positions that were filled in before export
     cut: bool = False  # whether rows were taken from within an animal's record, as by `keep`
     unused: list[str] = field(default_factory=list)  # the animals that give no steps
-    suggested: dict[str, dict[str, str]] = field(default_factory=dict)  # `start` and `end`
+    suggested: dict[str, dict[str, str]] = field(default_factory=dict)  # lines that `init` offers
 
     def warn(self, message: str, kind: str = "data") -> None:
         if message not in self.warnings:
@@ -45,6 +48,16 @@ class Notes:
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def file_name(source: str) -> str:
+    """Leave out a source's folders, since warnings are printed in the report."""
+    return PurePath(source).name
+
+
+def place_of(rows: pd.DataFrame) -> str:
+    """Say where the first of the rows stands."""
+    return f"{file_name(rows['file'].iloc[0])}, data row {rows['row'].iloc[0]}"
 
 
 def quoted(value: object) -> str:

@@ -1,46 +1,119 @@
-"""Tags that stop moving for good, as when a collar drops off or its animal dies."""
+"""Tags that lie in one place at an end of a track, as after a death or before a deployment.
 
-import itertools
+A stay is a run of fixes that scatter about one place no more than their error explains. A live
+animal makes such stays too, so one counts only if it is unlike all that this animal did otherwise.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from stepturn.arrays import Floats
-from stepturn.tracks.cleaning.jumps import Route, period_line
-from stepturn.tracks.notes import Notes, counted
+from stepturn.tracks.cleaning.route import GPS_SD, Route
 
-LEAST_FIXES, LEAST_DAYS = 48, 2
-_LAST = 20  # fixes, which give the place and the scatter
-_REACH = 4  # median steps; position error seldom goes further twice running
-_MOVED = 20  # the animal's long steps were at least this many times the scatter
-
-
-def _still_fixes(points: Floats) -> int:
-    """How many of an animal's last fixes only scatter about one place."""
-    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    scatter = np.median(steps[-_LAST:])
-    away = np.linalg.norm(points - np.median(points[-_LAST:], axis=0), axis=1) > _REACH * scatter
-    moving = np.flatnonzero(away[:-1] & away[1:])
-    if not len(moving) or np.quantile(steps[: moving[-1] + 2], 0.9) <= _MOVED * scatter:
-        return 0
-    return len(points) - int(moving[-1]) - 2
+_DAY = 86_400
+_LEAST_FIXES, _LEAST_DAYS = 20, 2
+_REACH = 4  # times the scatter, which is the median distance from the place
+_STRAY = 4  # a fix out of reach outweighs this many within it
+_MOST_STRAYS = 0.1
+_MOVED = 10  # the animal's longer steps are at least this many times the scatter
+_UNLIKE, _UNLIKE_OTHERS = 2, 1.5  # times the longest other stay of the animal, and of any animal
+_HOME = 0.05  # a place that holds this share of the other fixes is a nest, den or haul-out
+_LONG_DAYS = 14  # a longer stay is held only against the animal's other stays
+_CARRIED = 0.99  # a tag leaves its store by a step beyond this quantile of the animal's
+_SAMPLES = 8
 
 
-def doubt_stillness(route: Route, notes: Notes) -> None:
-    bounds, told, ends = np.flatnonzero(np.diff(route.animal, prepend=-1, append=-1)), [], {}
-    for first, end in itertools.pairwise(bounds):
-        if end - first <= LEAST_FIXES or not route.dated:
-            continue
-        count = _still_fixes(route.points[first:end])
-        days = (route.clock[end - 1] - route.clock[end - max(count, 1)]) / 86400
-        if count >= LEAST_FIXES and days >= LEAST_DAYS:
-            edge = route.rows.iloc[end - count]
-            told.append(f"{counted(count, 'fix', 'fixes')} of '{edge['animal']}' ({days:.0f} days)")
-            ends[edge["animal"]] = f"{edge['time'].ceil('s'):%Y-%m-%d %H:%M:%S}Z"
-    if told:
-        line = period_line("end", ends, route, notes)
-        notes.warn(
-            f"At the end of a track the tag stays in one place: {'; '.join(told[:10])}"
-            f"{'; …' * (len(told) > 10)}. Their steps are only position error, and count as rest. "
-            f"If the collar came off or the animal died, set {line}.",
-            "position_error",
-        )
+@dataclass(frozen=True)
+class Stay:
+    fixes: int
+    seconds: float
+    place: Floats
+    scatter: float
+    reach: float
+    habitual: bool = False  # whether the animal made such stays and moved on
+
+
+def _last_stay(route: Route) -> Stay | None:
+    """`route` is one animal's, in either order of time."""
+    if len(route) <= _LEAST_FIXES:
+        return None
+    ago = np.abs(route.clock - route.clock[-1])
+    last = route[-max(_LEAST_FIXES, int((ago <= _DAY).sum())) :]
+    scatter = float(np.median(last.from_centre()))
+    if scatter > last.most_scatter():
+        return None
+    place = np.median(last.points, axis=0)
+    reach = _REACH * max(scatter, GPS_SD / 2 * route.in_metres)
+    distance = np.linalg.norm(route.points - place, axis=1)
+    away = (distance > np.maximum(reach, _REACH * route.sd * (route.sd > reach / 2)))[::-1]
+    # A few last fixes may be on the way home. Before those, three in a row are a move.
+    begun = int(away.argmin())
+    moves = np.flatnonzero((away[:-2] & away[1:-1] & away[2:])[begun:])
+    if not len(moves):
+        return None
+    count = begun + 1 + int(np.where(away, -_STRAY, 1)[begun : begun + moves[0]].cumsum().argmax())
+    seconds = float(ago[-count] - ago[-1 - begun])
+    if count < _LEAST_FIXES or seconds < _LEAST_DAYS * _DAY:
+        return None
+    if away[begun:count].mean() > _MOST_STRAYS:
+        return None
+    return Stay(count, seconds, place, scatter, reach)
+
+
+def _last_stays(route: Route) -> Stay | None:
+    """Stays that follow one another are one, as where a scavenger moves a collar."""
+    stay = _last_stay(route)
+    while stay and (before := _last_stay(route[: -stay.fixes])):
+        fixes, seconds = stay.fixes + before.fixes, stay.seconds + before.seconds
+        stay = Stay(fixes, seconds, before.place, before.scatter, before.reach)
+    return stay
+
+
+def _stays_for(route: Route, seconds: float, reach: float) -> bool:
+    """Whether the animal ever kept within `reach` of one of its fixes for so long."""
+    end = np.searchsorted(route.clock, route.clock + seconds)
+    first = np.flatnonzero((end < len(route)) & (end - np.arange(len(route)) >= _SAMPLES))
+    near = np.zeros(len(first))
+    for sample in range(1, _SAMPLES + 1):
+        later = first + (end[first] - first) * sample // _SAMPLES
+        near += np.linalg.norm(route.points[later] - route.points[first], axis=1) <= reach
+    return bool((near == _SAMPLES).any())
+
+
+def _judged(stay: Stay, between: Route, everyone: list[Route]) -> Stay | None:
+    """`between` is the rest of the animal's track, and `everyone` has that of each animal."""
+    if np.nanquantile(between.distance(), 0.9) <= _MOVED * stay.scatter:
+        return None
+    habitual = _stays_for(between, stay.seconds / _UNLIKE, stay.reach)
+    if stay.seconds < _LONG_DAYS * _DAY:
+        visits = np.linalg.norm(between.points - stay.place, axis=1) <= stay.reach
+        habitual |= bool(visits.mean() >= _HOME)
+        seconds = stay.seconds / _UNLIKE_OTHERS
+        habitual = habitual or any(_stays_for(other, seconds, stay.reach) for other in everyone)
+    return replace(stay, habitual=habitual)
+
+
+def stays_at_ends(route: Route) -> Iterator[tuple[pd.DataFrame, Stay, bool]]:
+    """Find the stays with which tracks begin and end: their rows, and whether they are last.
+
+    Many animals are tagged at a den or nest. So a first stay counts only if the tag leaves it in
+    one outsize step.
+    """
+    tracks = []
+    for fixes in route.by_animal():
+        first, last = _last_stays(fixes[::-1]), _last_stays(fixes)
+        between = fixes[first.fixes if first else 0 : len(fixes) - (last.fixes if last else 0)]
+        if len(between) >= 3:
+            tracks.append((fixes.rows, first, between, last))
+    everyone = [between for _, _, between, _ in tracks]
+    for rows, first, between, last in tracks:
+        if first:
+            leaving = np.linalg.norm(between.points[0] - first.place)
+            is_carried = leaving > np.nanquantile(between.distance(), _CARRIED)
+            if is_carried and (stay := _judged(first, between, everyone)):
+                yield rows.head(stay.fixes), stay, False
+        if last and (stay := _judged(last, between, everyone)):
+            yield rows.tail(stay.fixes), stay, True

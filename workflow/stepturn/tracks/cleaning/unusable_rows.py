@@ -7,7 +7,7 @@ import pandas as pd
 
 from stepturn.errors import InputError, suggest
 from stepturn.tracks.formats.column_names import ANIMAL, key
-from stepturn.tracks.notes import Notes, counted
+from stepturn.tracks.notes import Notes, counted, place_of
 from stepturn.tracks.source_files import natural_key
 
 
@@ -17,6 +17,7 @@ class Sieve:
     def __init__(self, rows: pd.DataFrame) -> None:
         self.rows = rows
         self.set_aside: dict[str, int] = {}
+        self._lost: dict[str, pd.Index] = {}  # the rows that stay without their position
 
     def count(self, reason: str, number: int) -> None:
         if number:
@@ -26,6 +27,30 @@ class Sieve:
         if where.any():
             self.count(reason, where.sum())
             self.rows = self.rows[~where]
+
+    def lose(self, reason: str, labels: pd.Index) -> None:
+        """Empty the positions of these rows, which keep their place and their other values."""
+        if len(labels):
+            rows, lost = self.rows, self.rows.index.isin(labels)
+            self.rows = rows.assign(x=rows["x"].mask(lost), y=rows["y"].mask(lost))
+            self._lost[reason] = self._lost.get(reason, labels).union(labels)
+
+    def count_unlocated(self, rows: pd.DataFrame) -> None:
+        """Count rows that have no position, by how they lost it."""
+        labels = rows.index[~rows["garbled"]]
+        for reason, lost in self._lost.items():
+            self.count(reason, labels.isin(lost).sum())
+            labels = labels[~labels.isin(lost)]
+        self.count("unreadable position", rows["garbled"].sum())
+        self.count("no position", len(labels))
+
+    def cut(self, reason: str, where: np.ndarray, measured: bool) -> None:
+        """Drop rows. Where steps are `measured`, only fixes count under `reason`."""
+        if where.any():
+            unlocated = where & self.rows["x"].isna().to_numpy() & measured
+            self.count(reason, (where & ~unlocated).sum())
+            self.count_unlocated(self.rows[unlocated])
+            self.rows = self.rows.assign(run=self.rows["run"] + where.cumsum())[~where]
 
     def drop_and_break(self, reason: str, where: pd.Series) -> None:
         """Where the rows' order is the only clock, no step may span one that is dropped."""
@@ -47,7 +72,7 @@ def doubt_file_order(rows: pd.DataFrame, notes: Notes) -> None:
     blocks = named[~continues]
     if len(again := blocks[blocks.duplicated(["file", "animal"])]):
         notes.warn(
-            f"{_place(again)}: '{again['animal'].iloc[0]}' returns after another animal's rows. "
+            f"{place_of(again)}: '{again['animal'].iloc[0]}' returns after another animal's rows. "
             "With no times to check, its rows are joined in the file's order. If they are separate "
             "tracks, give them separate ids."
         )
@@ -55,8 +80,8 @@ def doubt_file_order(rows: pd.DataFrame, notes: Notes) -> None:
     spaced = continues & follows_empty & (named["run"].diff() == 0) & ~named["empty"]
     if spaced.any():
         notes.warn(
-            f"{_place(named[spaced])} follows an empty row, which was skipped. If that stands for "
-            "a lost fix, write the animal's id in it, so that no step spans two intervals."
+            f"{place_of(named[spaced])} follows an empty row, which was skipped. If that stands "
+            "for a lost fix, write the animal's id in it, so that no step spans two intervals."
         )
 
 
@@ -79,7 +104,7 @@ def doubt_what_is_left(sieve: Sieve, id_column: str | None, notes: Notes) -> Non
         )
     elif 0 < len(alone) < len(rows):
         notes.warn(
-            f"{_place(alone)} is the only fix of '{alone['animal'].iloc[0]}' "
+            f"{place_of(alone)} is the only fix of '{alone['animal'].iloc[0]}' "
             f"({counted(len(alone), 'such animal')}). Look for a mistyped id.",
             "unused_animal",
         )
@@ -102,7 +127,7 @@ def drop_unknown(sieve: Sieve, unknown: pd.Series, what: str, notes: Notes) -> N
     if unknown.any():
         say = notes.obstruct if unknown.mean() > 0.5 else notes.warn
         say(
-            f"{_place(sieve.rows[unknown])} has no {what}, so it is set aside "
+            f"{place_of(sieve.rows[unknown])} has no {what}, so it is set aside "
             f"({counted(int(unknown.sum()), 'such row')}). Fill in the cells to use them."
         )
         sieve.drop(f"no {what}", unknown)
@@ -184,13 +209,9 @@ def drop_repeated_times(sieve: Sieve, values: pd.DataFrame, notes: Notes) -> Non
         clashes = int(differs.sum())
         say = notes.obstruct if clashes > max(2, 0.25 * len(rows)) else notes.warn
         say(
-            f"{_place(tied[differs])} repeats a time of '{tied['animal'][differs].iloc[0]}' with "
+            f"{place_of(tied[differs])} repeats a time of '{tied['animal'][differs].iloc[0]}' with "
             f"different values ({counted(clashes, 'such row')}). Only the first row at each time "
             "is kept. If animals are mixed, or the times lack their hour, name the right columns "
             f"with {notes.setting('columns: {animal: COLUMN, time: COLUMN}')}."
         )
     sieve.drop("repeated time", rows.index.isin(tied.index[repeated]))
-
-
-def _place(rows: pd.DataFrame) -> str:
-    return f"{rows['file'].iloc[0]}, data row {rows['row'].iloc[0]}"

@@ -10,17 +10,17 @@ from stepturn.tracks.columns import given_steps, position_flags
 from stepturn.tracks.columns.absences import warn_of_absences
 from stepturn.tracks.columns.roles import Roles, recognise
 from stepturn.tracks.columns.stated_errors import argos_classes
-from stepturn.tracks.columns.tangled_animals import column_that_untangles
+from stepturn.tracks.columns.tangled_animals import animals_of
 from stepturn.tracks.columns.time_fields import time_text
 from stepturn.tracks.columns.time_numbers import from_numbers, without_stray_numbers
 from stepturn.tracks.columns.times import UTC_TIME, in_utc, read_times
 from stepturn.tracks.coordinates import Axes
-from stepturn.tracks.formats.column_names import key, meaning
+from stepturn.tracks.formats.column_names import key
 from stepturn.tracks.formats.gis.points import with_written_points
 from stepturn.tracks.formats.stray_rows import without_strays
 from stepturn.tracks.formats.table import TEXT, Table, as_text
 from stepturn.tracks.formats.typed_numbers import Numbers
-from stepturn.tracks.notes import Notes
+from stepturn.tracks.notes import Notes, file_name
 
 # Why a row is no fix at all. `rows["stray"]` is the place in this list, from 1, or else 0.
 STRAYS = (
@@ -78,10 +78,9 @@ def interpret(table: Table, notes: Notes) -> Observations:
         for column in set(roles.position) & numbers.emptied.keys():
             rows.loc[numbers.emptied[column], "garbled"] = True
     counted, zone_known = _add_times(rows, roles, numbers, notes) if roles.time else (False, True)
-    if not roles.animal and notes.dataset.columns.animal is None and notes.of_tracks:
-        roles = replace(roles, animal=column_that_untangles(table, rows, notes))
-        if roles.animal:
-            rows["animal"] = as_text(cells[roles.animal])
+    if notes.of_tracks:
+        column, rows["animal"] = animals_of(table, rows, roles.animal, notes)
+        roles = replace(roles, animal=column)
     moves = roles.moves if roles.moves_used else {}
     if moves:
         _add_moves(rows, moves, numbers, notes)
@@ -120,7 +119,7 @@ def _say_format(table: Table, notes: Notes) -> None:
     if name not in notes.formats:
         notes.formats.append(name)
     if table.maker and table.maker.caveat and notes.dataset.columns.x is None:
-        notes.warn(f"{table.source}: {table.maker.caveat} under datasets.{notes.name}.")
+        notes.warn(f"{file_name(table.source)}: {table.maker.caveat} under datasets.{notes.name}.")
 
 
 def _positions(
@@ -131,7 +130,7 @@ def _positions(
         x = position_flags.signed(x, columns[0], "ew", numbers.table, notes)
         y = position_flags.signed(y, columns[1], "ns", numbers.table, notes)
     elif x.min() > 1000:
-        position_flags.doubt_zones(numbers.table, rows["animal"], x.notna(), notes)
+        position_flags.doubt_zones(numbers.table, rows["animal"], x.dropna(), notes)
     return x.where(y.notna()), y.where(x.notna())
 
 
@@ -159,18 +158,15 @@ def _add_times(
     movebank = roles.position and key(roles.position[0]) == "locationlong"
     if not zone_known and movebank and key(columns[0]) == "timestamp":
         if notes.dataset.timezone not in (None, "UTC"):
-            notes.warn(
-                f"Movebank writes '{columns[0]}' in UTC, but it was read as local time. Unless "
-                f"the times were changed since the download, remove {notes.setting('timezone')}."
+            is_meant = notes.earlier or notes.dataset.columns.time or not notes.of_tracks
+            (notes.warn if is_meant else notes.obstruct)(
+                f"Movebank writes '{columns[0]}' in UTC, but it was read as local time. For local "
+                f"hours, set {notes.setting(f'clock: {notes.dataset.timezone}')} in place of "
+                "`timezone`. If the times were changed since the download, confirm that with "
+                f"{notes.columns(time=columns[0])}."
             )
         return False, True
     if table.maker and table.maker.utc and not notes.dataset.columns.time:
-        return False, True
-    if not zone_known and not notes.dataset.timezone and meaning(columns[-1]).endswith("local"):
-        notes.warn(
-            f"'{columns[-1]}' holds local times, which were taken as UTC, so `time` and `hour` "
-            f"are wrong. Name their zone, as with {notes.setting('timezone: Europe/Rome')}."
-        )
         return False, True
     return False, zone_known
 

@@ -9,7 +9,7 @@ import pandas as pd
 from stepturn.tracks.columns.stated_errors import argos_classes
 from stepturn.tracks.formats.column_names import key, words
 from stepturn.tracks.formats.table import TEXT, Table, as_text
-from stepturn.tracks.notes import Notes, counted
+from stepturn.tracks.notes import Notes, counted, file_name
 
 _TRUE = ("true", "t", "1", "yes", "y", "wahr", "vrai")
 _FALSE = ("false", "f", "0", "no", "n", "falsch", "faux")
@@ -17,6 +17,7 @@ _PART = r"(\d\d?(?:[.,]\d+)?)"
 _SEXAGESIMAL = re.compile(
     rf"^([-NSEW]?) ?(\d{{1,3}}) ?° ?{_PART} ?['′’]?(?: ?{_PART} ?(?:[\"″”]|'')?)? ?([NSEW]?)$"
 )
+_ZONE_JUMP = 50_000  # m; a UTM zone is wider everywhere
 _OUTLIER = ("outlier", "isoutlier", "predeploymentdata")
 
 
@@ -27,7 +28,7 @@ def _lower(table: Table, column: str) -> pd.Series:
 def outliers(table: Table, notes: Notes) -> pd.Series:
     """Movebank's `visible` sums up its other marks, one of which can overrule an outlier's."""
     columns = {key(column): column for column in table.cells}
-    classes = argos_classes(table.cells)
+    classes = argos_classes(table.cells, notes.earlier)
     marked = classes[1] == "Z" if classes else pd.Series(False, table.cells.index)
     if "visible" in columns and "locationlong" in columns:
         return marked | _lower(table, columns["visible"]).isin(_FALSE)
@@ -92,7 +93,7 @@ def signed(values: pd.Series, column: str, sides: str, table: Table, notes: Note
     if not values.min() >= 0:
         return values
     if negative & set(words(column)):
-        notes.warn(f"{table.source}: '{column}' was made negative, as its name says it should be.")
+        notes.warn(f"{file_name(table.source)}: '{column}' was made negative, as its name says.")
         return -values
     for other in table.cells:
         name = key(other)
@@ -104,15 +105,19 @@ def signed(values: pd.Series, column: str, sides: str, table: Table, notes: Note
     return values
 
 
-def doubt_zones(table: Table, animal: pd.Series, located: pd.Series, notes: Notes) -> None:
+def doubt_zones(table: Table, animal: pd.Series, easting: pd.Series, notes: Notes) -> None:
     """Eastings start again in each UTM zone, so a step between two would be hundreds of km."""
     for column in table.cells:
         if key(column) == "zone" or key(column).endswith("utmzone"):
-            zones = as_text(table.cells[column])[located]
+            zones = as_text(table.cells[column])[easting.index]
             zones = zones[zones.str.fullmatch(r"\d\d? ?[A-Za-z]?")].str.extract(r"(\d+)")[0]
             if (zones.astype(int).groupby(animal).nunique() > 1).any():
-                say = notes.warn if key(column) == "zone" else notes.obstruct
-                say(
-                    f"{table.source}: '{column}' changes within a track. Steps between UTM zones "
-                    "cannot be measured on a plane. Export longitude and latitude, or one zone."
+                # A plain `zone` may be anything, unless the eastings jump with it.
+                jumps = easting.groupby(animal).diff().abs() > _ZONE_JUMP
+                changes = zones.astype(int).groupby(animal).diff().abs() > 0
+                is_sure = key(column) != "zone" or ((jumps & changes).any() and not notes.earlier)
+                (notes.obstruct if is_sure else notes.warn)(
+                    f"{file_name(table.source)}: '{column}' changes within a track. Steps between "
+                    "UTM zones cannot be measured on a plane. Export longitude and latitude, or "
+                    "one zone."
                 )

@@ -106,6 +106,8 @@ MAKERS = (
     ),
     Maker("Argos CSV", ("platformId", "locationDate"), time=("locationDate",), utc=True),
     Maker("Movebank", ("timestamp", "location-long", "location-lat"), utc=True),
+    # As a shapefile cuts its names.
+    Maker("Movebank", ("event-id", "timestamp", "location-l", "location_1"), utc=True),
     Maker("Wildlife Computers", ("DeployID", "Ptt", "Instr", "Date"), utc=True),
     Maker(
         "Wildlife Computers FastGPS",

@@ -1,6 +1,6 @@
 """Read the tables of `join`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -11,7 +11,8 @@ from stepturn.tracks.columns.combine import observe
 from stepturn.tracks.columns.interpret import Observations
 from stepturn.tracks.formats.table import Table, as_text
 from stepturn.tracks.formats.typed_numbers import Numbers
-from stepturn.tracks.notes import Notes
+from stepturn.tracks.joining.deployments import Deployments, read_deployments
+from stepturn.tracks.notes import Notes, file_name
 
 _OF_A_FILE = ("timezone", "date_order", "decimal", "encoding", "time_numbers", "sheet")
 
@@ -26,17 +27,24 @@ class Partner:
     animal: pd.Series | None  # of each usable row; None if its rows are for all animals
     time: pd.Series | None  # None in a table of animals
     values: pd.DataFrame
+    deployments: Deployments | None = None
 
 
-def _observed(join: Join, place: str, notes: Notes) -> tuple[Observations, list[str]]:
-    """Its times are in the tracks' zone, unless it says otherwise."""
+def _notes_of(join: Join, place: str, notes: Notes) -> Notes:
+    """Give the table settings of its own. Its times are in the tracks' zone, unless it says so."""
     columns = dict.fromkeys(("x", "y", "step", "angle"), False) | join.columns.model_dump()
     stated = {"timezone": notes.dataset.timezone} | join.model_dump(
         include=set(_OF_A_FILE), exclude_none=True
     )
     dataset = {"path": join.path, "columns": columns | ({} if join.in_time else {"time": False})}
-    own = Notes(Dataset.model_validate(dataset | stated), place, of_tracks=False)
+    settings = Dataset.model_validate(dataset | stated)
+    return Notes(settings, place, of_tracks=False, earlier=notes.earlier)
+
+
+def _observed(join: Join, place: str, notes: Notes) -> tuple[Observations, list[str]]:
+    own = _notes_of(join, place, notes)
     seen, files = observe(own)
+    files = [file_name(source) for source in files]
     if own.obstacles:
         raise InputError(own.obstacles[0])
     for warning in own.warnings:
@@ -115,6 +123,12 @@ def read_partner(join: Join, number: int, notes: Notes) -> Partner:
     if join.in_time:
         return partner
     partner = _one_row_each(partner, place)
+    if notes.dataset.off_animal != "keep":
+        cells, of_table = seen.other.loc[rows.index], _notes_of(join, place, notes)
+        deployments = read_deployments(files[0], rows["animal"], cells, of_table)
+        partner = replace(partner, deployments=deployments)
+        for warning in of_table.warnings:
+            notes.warn(warning)
     if unlike := [name for name in values if name not in partner.values]:
         notes.warn(
             f"{files[0]}: {', '.join(unlike[:5])} was not joined, since it differs between the "
