@@ -44,9 +44,8 @@ def run(job: Job) -> None:
         decoding = decode_paths(fit.model, paths, *how)
     states = fit.marked(states_table(features, decoding))
     if fit.path is not None:
-        job.also_made.append(job.folder / FIX_STATES)
         fixes = pd.read_parquet(job.dataset_folder / FIX_ERRORS)
-        write_csv(fix_states(fixes, states), job.also_made[0])
+        write_csv(fix_states(fixes, states), job.folder / FIX_STATES)
     states.attrs["draws"] = sum(len(path.draws) for path in paths)  # for `stepturn decode`
     write_parquet(states, job.folder / "states.parquet")
     write_csv(states, job.folder / "states.csv")

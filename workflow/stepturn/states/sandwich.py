@@ -4,11 +4,12 @@ A posterior takes each row as fresh evidence. A cluster-robust (sandwich) varian
 far each animal pulls an estimate, which is its score times the posterior covariance. Few animals
 need Bell and McCaffrey's correction for leverage, and their degrees of freedom. The same is done
 for blocks of each animal's rows. Each level widens the interval by what it adds to the one below,
-with a Student t of its own, so no interval is narrower than the posterior's.
+with a Student t for the highest, so no interval is narrower than the posterior's.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -68,6 +69,14 @@ class Sampled:
     influence: Floats  # (blocks, Q), which add up to 0
     weight: Floats  # (blocks, Q), which add up to 1
     animals: int  # that have any of those rows
+
+
+class _Level(NamedTuple):
+    """What one kind of cluster makes of some values."""
+
+    variance: Floats
+    degrees: Floats  # of freedom
+    alone: Mask  # whether one cluster tells a good part of the value, with no peer
 
 
 def _sums(values: Floats, cluster: Ints) -> Floats:
@@ -185,10 +194,9 @@ class Sandwich:
             return self.root @ np.linalg.lstsq(standard, values)[0]
         return self.root @ standard.T @ values / len(values)
 
-    def _levels(self, slopes: Floats, sampled: Sampled | None) -> list[tuple[Floats, Floats, Mask]]:
-        """For blocks and then animals: the variance, its degrees of freedom, and where one cluster
-        has no peer."""
-        animal, levels = self.blocks.animal, list[tuple[Floats, Floats, Mask]]()
+    def _levels(self, slopes: Floats, sampled: Sampled | None) -> list[_Level]:
+        """Of the blocks, and then of the animals."""
+        animal, levels = self.blocks.animal, []
         for clusters in (self.by_block, self.by_animal):
             influence, (degrees, alone) = clusters.scores @ slopes, clusters.degrees(slopes)
             within = clusters is self.by_block
@@ -204,7 +212,7 @@ class Sandwich:
                 degrees = 1 / np.maximum(np.square(weight).sum(axis=0), _EDGE) - 1
             elif within:  # each animal's own mean was taken from its blocks
                 influence = influence / np.sqrt(np.maximum(1 - self.share, 0.25))[:, None]
-            levels.append((np.square(influence).sum(axis=0), np.maximum(degrees, 1), alone))
+            levels.append(_Level(np.square(influence).sum(axis=0), np.maximum(degrees, 1), alone))
         return levels
 
     def band(
@@ -225,9 +233,12 @@ class Sandwich:
             linked = forth(centre) + (values - centre) * slope(centre)
             sampled = replace(sampled, influence=sampled.influence * slope(centre))
         levels = self._levels(self._slopes(draws, linked), sampled)
-        levels = levels if (sampled or self).animals >= LEAST_ANIMALS else levels[:1]
-        if len(levels) > 1 and "animal" not in self.model.columns:
-            known &= ~levels[1][2] | (np.ptp(linked, axis=0) < _EDGE)
+        if (sampled or self).animals < LEAST_ANIMALS:
+            levels.pop()
+        else:  # the blocks' variance is then only a floor, and needs no allowance for its own error
+            levels[0] = levels[0]._replace(degrees=np.full(len(centre), np.inf))
+            if "animal" not in self.model.columns:
+                known &= ~levels[1].alone | (np.ptp(linked, axis=0) < _EDGE)
         middle, ends = np.median(linked, axis=0), {}
         for name, level in ({"q05": 0.05, "q95": 0.95} | other_ends(interval)).items():
             below, reach = (

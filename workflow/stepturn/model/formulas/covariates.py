@@ -24,7 +24,13 @@ def usable_columns(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def _why_absent(name: str) -> str | None:
+def _why_absent(name: str, features: pd.DataFrame) -> str | None:
+    if name in ("hour", "sun_elevation") and features["time"].notna().any():
+        place = ", and positions on Earth: longitude and latitude, or a `crs`" * (name != "hour")
+        return (
+            f"It needs times in a known zone{place}. If the times state none, name it, as with "
+            "`timezone: UTC` or `timezone: Europe/Rome` under datasets.NAME."
+        )
     if name == "sun_elevation":
         return "It needs dates, and positions on Earth: longitude and latitude, or a `crs`."
     if name in ("elapsed_days", "year"):
@@ -52,7 +58,7 @@ def fill_covariates(
         if name not in features.columns:
             raise InputError(
                 f"There is no column '{name}'. "
-                + (_why_absent(name) or suggest(name, usable_columns(features)))
+                + (_why_absent(name, features) or suggest(name, usable_columns(features)))
             )
         missing = features[name].isna().to_numpy()
         if missing.any():
