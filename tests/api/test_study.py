@@ -15,8 +15,10 @@ from command import stepturn as command
 from command import succeeded
 from planted import planted_tracks
 from stepturn.api.study import _store
-from stepturn.errors import InputError
+from stepturn.errors import InputError, StepturnError
+from stepturn.jobs.locks import holding
 from stepturn.store.files import read_csv
+from studies import SMALL
 
 HEAT = "heat <b>$1$"  # a user's text
 
@@ -126,6 +128,25 @@ def test_bad_input_names_its_cause(tracks, settings, message, tmp_path):
     with pytest.raises(InputError, match=message):
         stepturn.fit(tracks, out=tmp_path / "results", progress=False, **settings)
     assert not list(tmp_path.rglob("*up*"))
+
+
+def test_two_tables_without_a_name_each_keep_their_own_results(tracks, tmp_path, kernel):
+    def fit(table):
+        settings = {key: SMALL[key] for key in ("sampler", "checks")}
+        return stepturn.fit(table, out=tmp_path, states=1, progress=False, **settings)
+
+    def rows(results):
+        return len(stepturn.Fit(results.folder / "fits/movement-1-default", print).states)
+
+    one, other = tracks[:60], tracks[60:140]
+    males = fit(one)
+    with holding(tmp_path, "run"), pytest.raises(StepturnError, match="Another run is writing"):
+        fit(other)
+    females = fit(other)
+    assert (males.folder.name, females.folder.name) == ("tracks", "tracks_2")
+    assert rows(males) < rows(females)
+    page = males.report.stat().st_ino
+    assert fit(one).report.stat().st_ino == page
 
 
 def test_an_interrupt_leaves_no_process(tracks, tmp_path, kernel):

@@ -88,6 +88,18 @@ def test_results_are_refused_where_the_users_own_files_lie(tmp_path, path, messa
     assert snapshot(tmp_path / "a") == before
 
 
+def test_a_file_saved_in_a_runs_first_seconds_gives_no_result(tmp_path):
+    file = write_study(tmp_path) / "a.csv"
+    other = pd.read_csv(file)[:-9].to_csv(index=False)
+    with Running(tmp_path, "--", "--until", "ingest") as run:
+        wait_for((tmp_path / "results" / ".stepturn" / "sources.json").exists)
+        (tmp_path / "saved.csv").write_text(other)
+        (tmp_path / "saved.csv").replace(file)
+        assert run.process.wait() == 1
+    assert "a.csv changed after the run began" in run.output.read_text()
+    assert not list((tmp_path / DATASET).glob("*fixes*"))
+
+
 def test_another_file_of_the_same_name_gets_another_folder(study):
     pd.read_csv(study / "a.csv")[:-9].to_csv(study / "a.south.csv", index=False)
     before = snapshot(study / DATASET)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from stepturn.api.fit import Fit
+from stepturn.errors import InputError
 from stepturn.grid import GridPoint
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.freshness import Freshness, replaced
@@ -52,6 +53,8 @@ class Results:
 
     def __init__(self, folder: Path) -> None:
         self.folder = Path(folder).absolute()
+        if not (self.folder / "comparison.csv").exists():
+            raise InputError(f"{folder} holds no finished run. Run the study again.")
         self._comparison = table = read_csv(self.folder / "comparison.csv")
         self._record: dict[str, Any] = read_json(self.folder / "recommendation.json")
         self._fits = _Fits(self.folder / "fits", list(table.loc[~table["failed"], "fit"]))

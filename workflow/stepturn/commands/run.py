@@ -26,6 +26,7 @@ from stepturn.running.tasks import SHOWN_BY
 
 # A --forcerun among the user's arguments must not repeat the fits for the sake of the report.
 _SUMMARY_RULES = ["all", "compare", "figures", "report", *chain(*SHOWN_BY.values())]
+_INTERRUPTED = "Interrupted. The same command carries on from here."
 
 
 def say(text: str) -> None:
@@ -84,7 +85,7 @@ def run_study(
         outcome = launch.run(grid) if arguments else launch.run_if_due(grid)
         if outcome.interrupted:
             _name_earlier_reports(grid, outcome)
-            raise StepturnError("Interrupted. The same command carries on from here.")
+            raise StepturnError(_INTERRUPTED)
         if outcome.status:
             error = _explain(grid, launch, outcome)
             _name_earlier_reports(grid, outcome)
@@ -126,7 +127,9 @@ def _explain(grid: Grid, launch: Launch, outcome: Outcome) -> StepturnError:
     # No placeholder stands for a failed fit, so the next run tries it again.
     rest = launch.run(left, ["--allowed-rules", *_SUMMARY_RULES])
     outcome.reports_due &= rest.reports_due
-    if rest.status == 0:
+    if rest.interrupted:
+        causes.append(_INTERRUPTED)
+    elif rest.status == 0:
         _print_reports(grid, rest)
     else:
         causes.append(f"The report of the other fits failed too. See {rest.log}.")

@@ -35,7 +35,7 @@ def _claim_on(folder: Path) -> dict[str, Any]:
         return note
     named = map(Path, read_note(folder / "ingest.json").get("files", []))
     # It names a sheet, a layer or an archive's member as if its file were a folder.
-    files = {next(filter(Path.is_file, path.parents), path) for path in named}
+    files = {next(filter(os.path.isfile, path.parents), path) for path in named}
     return _places(folder, list(map(str, files)))
 
 
@@ -47,10 +47,10 @@ def claimed_files(folder: Path) -> list[Path]:
 
 def holds_results(folder: Path) -> bool:
     """Say whether stepturn has worked in a folder, which may otherwise be the user's own."""
-    if (folder / _CLAIM).exists() or "set_aside" in read_note(folder / "ingest.json"):
+    if read_note(folder / _CLAIM) or "set_aside" in read_note(folder / "ingest.json"):
         return True
     logs = (folder / "logs" / name for name in ("ingest.log", "simulate.log"))
-    return any(log.is_file() and b", stepturn " in log.read_bytes() for log in logs)
+    return any(os.access(log, os.R_OK) and b", stepturn " in log.read_bytes() for log in logs)
 
 
 def _is_free(folder: Path) -> bool:
@@ -78,7 +78,7 @@ def name_for(files: Sequence[str], default: str, results: Path, say: Callable[[s
             if note[kind] and note[kind] == _places(folder, files)[kind]:
                 return folder.name
     for folder, note in claims.items():
-        has_moved = not any(map(Path.exists, claimed_files(folder)))
+        has_moved = not any(map(os.path.exists, claimed_files(folder)))
         if has_moved and note.get("checksums") == sorted(map(Checksums(results).of, files)):
             return folder.name
     name = next(name for name in map(numbered, itertools.count(1)) if _is_free(results / name))

@@ -67,6 +67,7 @@ class Plan:
             self._stop(StepturnError("The run that submitted this job is over."))
         else:
             note_slurm_job()
+        if grid.failed or not workflow.is_main_process:  # either is part of a run already planned
             grid.follow(read_note(self.study / _SOURCES))
 
     def when_due(self, stage: str) -> Callable[[Wildcards], list[str]]:
