@@ -22,7 +22,7 @@ def remove(path: Path) -> None:
 def remove_partials(outputs: Iterable[Path]) -> None:
     """What a killed job was writing."""
     for output in outputs:
-        for partial in output.parent.glob(f".{output.name}.*.partial"):
+        for partial in output.parent.glob(f".{output.stem}.*.partial"):
             remove(partial)
 
 
