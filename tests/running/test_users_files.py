@@ -13,6 +13,7 @@ from stepturn.errors import InputError
 from studies import RUN, SMALL, Running, planned, wait_for, write_study
 
 DATASET, FIT = "results/a", "results/a/fits/m-1-wide"
+HOPELESS = {"priors": {"wide": {"step.sd": 1e-300}}}
 PLAIN = ["-m", "snakemake", "-c2", "-s", ROOT / "Snakefile", "--configfile"]
 
 
@@ -50,7 +51,7 @@ def test_plain_snakemake_on_an_edited_next_yaml_loses_nothing(study):
             read()
 
 
-def test_the_last_report_outlasts_a_stopped_and_a_failed_report_job(study):
+def test_the_last_report_outlasts_stopped_and_failed_runs(study):
     names = ["report.html", "report.positions.js", "next.yaml"]
     files = [study / DATASET / name for name in names]
     before, log = [file.read_bytes() for file in files], study / DATASET / "logs" / "report.log"
@@ -71,6 +72,12 @@ def test_the_last_report_outlasts_a_stopped_and_a_failed_report_job(study):
     assert stepturn(*RUN, cwd=study).returncode == 1
     assert [file.read_bytes() for file in files] == before
     assert planned(study) == {"a/report"}
+
+    write_study(study, SMALL | {"models": {"m": {"states": [1], "priors": ["wide"]}}} | HOPELESS)
+    failed = stepturn(*RUN, cwd=study)
+    assert (failed.returncode, failed.stdout) == (1, "")
+    assert "could not be evaluated" in failed.stderr
+    assert [file.read_bytes() for file in files] == before
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ class Grid:
         self.failed = failed or {}
         self.results = Path(study.results).as_posix()
         self.checksums = Checksums(Path(self.results))
-        self.datasets = sorted(study.datasets)
+        self.datasets = sorted(name for name in study.datasets if not self._keeps_its_report(name))
         self.simulated = [name for name in self.datasets if study.datasets[name].simulate]
         # For each dataset: its tracking files, its rasters, and all that reading it depends on.
         self.files: dict[str, list[str]] = {}
@@ -81,6 +81,12 @@ class Grid:
             self.files[name] = [str(file) for file in source_files(study.datasets[name])]
             self.rasters[name] = [str(file) for file in raster_files(study.datasets[name])]
             self.sources[name] = [str(file) for file in all_files(study.datasets[name])]
+
+    def _keeps_its_report(self, dataset: str) -> bool:
+        """Where every fit has failed, a page without any must not replace an earlier report."""
+        failed = len(self.failed.get(dataset, {}))
+        all_failed = failed > 0 and failed == len(grid_points(self.study.models_of(dataset)))
+        return all_failed and Path(self.results, dataset, "report.html").exists()
 
     @classmethod
     def for_snakefile(cls, config: Mapping[str, Any]) -> Self:

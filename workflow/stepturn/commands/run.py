@@ -122,11 +122,11 @@ def _explain(grid: Grid, launch: Launch, outcome: Outcome) -> StepturnError:
     for failure in outcome.failures:
         failed.setdefault(failure.dataset, {}).setdefault(failure.fit, failure.text)
     left = Grid(grid.study, failed)
-    if any(not left.fits[name] and _report_of(grid, name).exists() for name in failed):
-        return StepturnError("\n".join(causes))  # a page without a fit is no new report
+    if not left.datasets:
+        return StepturnError("\n".join(causes))
     # No placeholder stands for a failed fit, so the next run tries it again.
     rest = launch.run(left, ["--allowed-rules", *_SUMMARY_RULES])
-    outcome.reports_due &= rest.reports_due
+    outcome.reports_due -= {name for name in left.datasets if rest.is_current("report", name)}
     if rest.interrupted:
         causes.append(_INTERRUPTED)
     elif rest.status == 0:
