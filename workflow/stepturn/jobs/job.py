@@ -21,9 +21,7 @@ class Job:
     stage: str = ""
     journal: Journal = field(default_factory=Journal)
     sources: dict[str, str] = field(default_factory=dict)  # as in its order
-    # A stage fills these for its receipt. What it makes and uses can depend on the data, which its
-    # rule cannot know.
-    also_made: list[Path] = field(default_factory=list)
+    # A stage fills this for its receipt. What it uses can depend on the data.
     unused_settings: list[str] = field(default_factory=list)
 
     @property
