@@ -8,43 +8,41 @@ approximation, since a new fit of real tracks may cut them into other states.
 """
 
 import argparse
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pyproj import Geod
 from workload import default_model
 
 from stepturn import read_tracks
-from stepturn.config.dataset import Dataset
 from stepturn.config.study import Sampler
 from stepturn.fitting.fit import fit_model
 from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model
 from stepturn.states.budgets import budgets_with_gaps
 from stepturn.states.decoding import decode
-from stepturn.tracks.ingest import Ingested, ingest_table
 
 TRACKS = {"buffalo": "buffalo_movebank.csv", "petrels": "petrel.csv"}
 
 
-def read(fixes: pd.DataFrame, interval: float) -> Ingested:
-    dataset = Dataset(path=["none"], interval=f"{interval:.0f}s", positions="exact")
-    return ingest_table(fixes[["animal", "time", "x", "y"]], dataset)
+def read(fixes: pd.DataFrame, interval: float) -> pd.DataFrame:
+    with tempfile.NamedTemporaryFile(suffix=".csv") as file:
+        fixes[["animal", "time", "x", "y"]].to_csv(file.name, index=False)
+        return read_tracks(file.name, interval=f"{interval:.0f}s", positions="exact", filled="keep")
 
 
-def budget(ingested: Ingested, model: Model, draws: Parameters) -> tuple[dict, pd.DataFrame]:
+def budget(table: pd.DataFrame, model: Model, draws: Parameters) -> tuple[dict, pd.DataFrame]:
     """budgets.json, and the features with their decoded `state`."""
-    table = ingested.features()
     series = model.series(table)
-    budgets = budgets_with_gaps(model, series, table, draws.mean(), ingested.record, 1)
+    budgets = budgets_with_gaps(model, series, table, draws.mean(), table.attrs, 1)
     decoding = decode(model, series, draws.mean(), draws.thinned(50), budgets.add)
     return budgets.record(), table.assign(state=decoding.path)
 
 
 def on_a_plane(table: pd.DataFrame) -> pd.DataFrame:
     """Each animal's track from its steps and headings, so that planar steps are the real ones."""
-    from pyproj import Geod
-
     fixes = table[table["x"].notna()]
     x, y = fixes["x"].to_numpy(), fixes["y"].to_numpy()
     heading, _, length = Geod(ellps="WGS84").inv(np.roll(x, 1), np.roll(y, 1), x, y)
@@ -74,10 +72,10 @@ def main() -> None:
     options = parser.parse_args()
     for name, file in TRACKS.items():
         tracks = read_tracks(options.data / file, timezone="UTC")
-        ingested = read(on_a_plane(tracks), interval := tracks.attrs["interval_seconds"])
-        model, series = default_model(ingested.features(), {}, options.states)
+        table = read(on_a_plane(tracks), interval := tracks.attrs["interval_seconds"])
+        model, series = default_model(table, {}, options.states)
         draws = fit_model(model, series, Sampler(quick=True), 1, say=lambda _: None).draws
-        whole, table = budget(ingested, model, draws)
+        whole, table = budget(table, model, draws)
         print(f"{name}: the whole track gives {whole['shares'][0]:.3f}")
         for loss, lost in losses(table, np.random.default_rng(1)).items():
             record = budget(read(table[~lost & table["x"].notna()], interval), model, draws)[0]

@@ -33,11 +33,11 @@ def table_of(model, series, features, draws):
     return population(model, Sandwich(model, [series], features, draws), draws, budgets, few)
 
 
-def one_state(features, formula=None):
+def one_state(features, formula=None, draws=8000):
+    """The width of an interval is as exact as the posterior variance, which takes many draws."""
     stream = {"family": "normal"} | ({"formulas": {"mean": formula}} if formula else {})
     model, series = prepared(features, 1, streams={"v": stream})
-    sampler = Sampler(draws=8000)  # an interval's width is as exact as the posterior variance
-    draws = fit_model(model, series, sampler, 1, say=lambda _: None).draws
+    draws = fit_model(model, series, Sampler(draws=draws), 1, say=lambda _: None).draws
     return model, series, features, draws
 
 
@@ -102,3 +102,10 @@ def test_shares_are_the_average_animals_and_every_interval_keeps_its_range(rng, 
     assert (both["q95_x"] - both["q05_x"] >= 0.999 * (both["q95_y"] - both["q05_y"])).all()
     chances = table[table["quantity"].isin(["stationary", "transition.probability"])]
     assert pd.concat([chances["q05"], chances["q95"]]).between(0, 1).all()
+
+
+def test_effects_by_animal_are_not_allowed_for_twice(rng):
+    features = animals(rng.normal(10, 1, 8), rng)[::10].reset_index(drop=True)
+    fit = one_state(features, "(1 | animal)", draws=1000)
+    posterior = np.quantile(fit[-1].streams["v"]["mean"], [0.05, 0.95])
+    assert ends(table_of(*fit), "v.mean") == pytest.approx(posterior)

@@ -116,11 +116,22 @@ class _Clusters:
 
 
 def _flattened(model: Model, draws: Parameters) -> Floats:
-    """(draws, numbers), with the parameters of the population. Each animal's own effects are held
-    still, so that its score along the population's value is that with them integrated out."""
+    """(draws, numbers), without the effects of each animal or other group."""
     own = of_each_group(model)
     shared = {name: value for name, value in draws.more.items() if name not in own}
     return np.hstack([own.reshape(len(draws), -1) for own in replace(draws, more=shared).arrays()])
+
+
+def _covariance(model: Model, draws: Parameters, standard: Floats) -> Floats:
+    """Of centred numbers, given the groups' effects. What those add is in the posterior already."""
+    names = sorted(of_each_group(model) & draws.more.keys())
+    effects = np.hstack(
+        [np.ones((len(draws), 1)), *(draws.more[n].reshape(len(draws), -1) for n in names)]
+    )
+    effects = effects[:, :: 1 + 2 * effects.shape[1] // len(draws)]
+    slopes, _, rank, _ = np.linalg.lstsq(effects, standard)
+    rest = standard - effects @ slopes
+    return rest.T @ rest / max(len(draws) - rank, 1)
 
 
 def _moved(model: Model, point: Parameters, change: Floats) -> Parameters:
@@ -151,7 +162,7 @@ class Sandwich:
         self.centre = numbers.mean(axis=0)
         scale = np.where([is_fixed(column) for column in numbers.T], np.inf, numbers.std(axis=0))
         standard = (numbers - self.centre) / scale
-        variances, axes = np.linalg.eigh(standard.T @ standard / len(numbers))
+        variances, axes = np.linalg.eigh(_covariance(model, draws, standard))
         variances, axes = variances[variances > 1e-9], axes[:, variances > 1e-9]
         self.whitening = axes / np.sqrt(variances) / scale[:, None]
         directions = (axes * np.sqrt(variances)).T * np.where(np.isinf(scale), 0, scale)
@@ -190,9 +201,8 @@ class Sandwich:
         """(P, Q): how some values follow the parameters, on the axes of the clusters."""
         standard = (_flattened(self.model, draws) - self.centre) @ self.whitening
         standard, values = standard - standard.mean(axis=0), values - values.mean(axis=0)
-        if len(standard) > 2 * standard.shape[1]:
-            return self.root @ np.linalg.lstsq(standard, values)[0]
-        return self.root @ standard.T @ values / len(values)
+        ridge = np.eye(standard.shape[1])  # as there may be fewer draws than parameters
+        return self.root @ np.linalg.solve(standard.T @ standard + ridge, standard.T @ values)
 
     def _levels(self, slopes: Floats, sampled: Sampled | None) -> list[_Level]:
         """Of the blocks, and then of the animals."""

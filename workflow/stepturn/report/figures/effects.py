@@ -73,6 +73,8 @@ def _finish(fit: FigureInputs, sheet: Sheet, others: Iterable[str], left_out: in
     ]
     sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
     sheet.notes = [f"Means with pointwise {fit.coverage} intervals."]
+    if sheet.table["q05"].isna().any():
+        sheet.notes.append("There is no interval where one animal alone tells the value.")
     sheet.notes += [f"Held at: {', '.join(held)}."] * bool(held)
     sheet.notes += [f"{left_out} more levels are in this figure's table."] * (left_out > 0)
     if sheet.table["extrapolated"].any():
