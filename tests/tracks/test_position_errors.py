@@ -124,6 +124,15 @@ def test_a_unit_that_nothing_tells_is_asked_for(inspect, seal, rng):
     assert (told.record["obstacles"], set(told.fixes["error_major"])) == ([], {3000})
 
 
+def test_a_rhythm_that_is_too_quick_for_the_error_gives_way(inspect, rng):
+    tracks = walks.walk(rng, animals=1, length=3000, stay=(0.97, 0.97), kappa=(0.5, 20))
+    fixes = walks.blurred(tracks, 500, rng).assign(accuracy=500)
+    record = inspect(fixes).record
+    assert record["interval_seconds"] > 3600
+    assert "interval_too_short" not in record["warning_kinds"]
+    assert "interval_too_short" in inspect(fixes, interval="1h").record["warning_kinds"]
+
+
 def test_argos_fixes_without_dates_are_fitted_only_when_asked(inspect, seal, rng):
     fixes = with_classes(seal, "0123AB", rng).drop(columns="time")
     assert "`positions: exact`" in inspect(fixes).record["obstacles"][0]

@@ -20,7 +20,9 @@ from stepturn.tracks.timing.schedule import changes, stated_interval
 
 IMPUTATIONS = 24
 _SLACK = 0.1  # of an interval, for a tag that keeps a rhythm
-_TOO_SHORT, _TOO_EMPTY = 2.5, 0.45
+# Error alone gives a reach of 2.35. At this one, it is half the variance of the longer steps.
+_TOO_SHORT = 3.3
+_TOO_EMPTY = 0.45
 
 
 @dataclass(frozen=True)
@@ -140,8 +142,8 @@ def _doubt(found: irregular.Spacing, best: irregular.Spacing, stated: bool, note
     elif stated and found.reach < _TOO_SHORT:
         notes.warn(
             f"An interval of {spelled(found.interval)} is too short for the error: even the "
-            f"longer steps are only {found.reach:.1f} times the stated error of a position, which "
-            f"is about what error alone gives. {remedy}",
+            f"longer steps are only {found.reach:.1f} times the stated error of a position "
+            f"({found.error:,.0f} m), so they are mostly error. {remedy}",
             "interval_too_short",
         )
 
@@ -174,9 +176,11 @@ def lay_out(sieve: Sieve, seen: Observations, crs: str, notes: Notes) -> dict[st
     elif rhythm:
         slack *= rhythm / found.interval
         found = irregular.spacing(fixes, found.interval, max_gap, slack)
+    stated = bool((errors.table["kind"] != UNSTATED).any())
     if rhythm and found.reach < _TOO_SHORT:
         best = irregular.choose_interval(fixes, None, max_gap, 0)
-    stated = bool((errors.table["kind"] != UNSTATED).any())
+        if stated and best.reach >= _TOO_SHORT and not (interval or notes.earlier):
+            found, rhythm, slack = best, None, 0.0
     if found.steps:
         _doubt(found, best, stated, notes)
     else:

@@ -46,6 +46,20 @@ def named_unit(column: str) -> float | None:
     return _NAMED.get(words(column)[-1])
 
 
+def _ask(column: str, typical: float, units: Sequence[float], notes: Notes) -> None:
+    """Ask once, though the errors are read at several points of the cleaning."""
+    question = f"Neither its name nor the track tells the unit of the errors in '{column}'."
+    if any(obstacle.startswith(question) for obstacle in notes.obstacles):
+        return
+    endings = {METRE: "_m", KILOMETRE: "_km", DEGREE: "_deg"}
+    names = " or ".join(f"'{column}{endings[unit]}'" for unit in units)
+    sizes = (np.format_float_positional(typical * unit, 3, False, False, "-") for unit in units)
+    notes.obstruct(
+        f"{question} Call it {names}, and its partner likewise, or give all fixes one error with "
+        f"{notes.setting(*(f'position_error: {size}m' for size in sizes))}."
+    )
+
+
 def unit_of(
     column: str, sd: pd.Series, units: Sequence[float], usual: float | None, track: Track | None
 ) -> float:
@@ -57,16 +71,7 @@ def unit_of(
     possible = [unit for unit in units if track.room(sd * unit) >= LEAST_ROOM] or [units[0]]
     if usual in possible:
         return usual
-    notes = track.notes
-    if len(possible) > 1 and not (
-        notes.dataset.position_error or notes.dataset.positions == "exact"
-    ):
-        endings = {METRE: "_m", KILOMETRE: "_km", DEGREE: "_deg"}
-        names = " or ".join(f"'{column}{endings[unit]}'" for unit in possible)
-        lines = (f"position_error: {sd.median() * unit:.3f}m" for unit in possible)
-        notes.obstruct(
-            f"Neither its name nor the track tells the unit of the errors in '{column}'. Call it "
-            f"{names}, and its partner likewise, or give all fixes one error with "
-            f"{notes.setting(*(line.replace('.000m', 'm') for line in lines))}."
-        )
+    dataset = track.notes.dataset
+    if len(possible) > 1 and not (dataset.position_error or dataset.positions == "exact"):
+        _ask(column, float(sd.median()), possible, track.notes)
     return possible[0]

@@ -320,9 +320,3 @@ def states_errors(cells: pd.DataFrame) -> bool:
     return any(_named(cells, name) for name in names) or bool(
         _by_sensor(cells, "|".join(["argos", *COARSE_SDS])).any()
     )
-
-
-def has_argos(cells: pd.DataFrame) -> bool:
-    if not states_errors(cells):
-        return False
-    return bool(stated_errors(cells, None)[0]["kind"].str.startswith(ARGOS).any())

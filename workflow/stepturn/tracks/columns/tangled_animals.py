@@ -149,7 +149,3 @@ def animals_of(
     if not notes.earlier and len(tangled := _zigzagging(fixes)):
         _stop_for_zigzag(table, tangled, column, notes)
     return column, animal
-
-
-def column_that_untangles(table: Table, rows: pd.DataFrame, notes: Notes) -> str | None:
-    return animals_of(table, rows, None, notes)[0]
