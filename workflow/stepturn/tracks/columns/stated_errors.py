@@ -162,8 +162,9 @@ class _Reader:
     def __init__(self, cells: pd.DataFrame, track: Track | None) -> None:
         self.cells, self.track, self.used = cells, track, list[str]()
         self.earlier = bool(track and track.notes.earlier)
-        self.table = pd.DataFrame({"kind": "", "major": np.nan}, cells.index)
-        self.table = self.table.assign(minor=np.nan, bearing=90.0)
+        self.open = np.ones(len(cells), bool)  # the rows that have no error yet
+        self._kinds, self._kind = [""], np.zeros(len(cells), int)
+        self._values = np.full((3, len(cells)), np.nan)
 
     def numbers(self, what: str, least: float = 0) -> pd.Series:
         """Give the values, named after their first column. Zero and less are codes for none."""
@@ -177,13 +178,29 @@ class _Reader:
         self.used += names
         return values.rename(names[0] if names else None)
 
-    def give(self, kind: str, where: pd.Series, **values: pd.Series | float) -> None:
-        """To those rows that have no error yet."""
-        values.setdefault("minor", values["major"])
-        given = pd.DataFrame(values, self.table.index)
-        where = where & (self.table["kind"] == "") & given.notna().all(axis=1)
-        self.table.loc[where, list(values)] = given[where].astype(float)
-        self.table.loc[where, "kind"] = kind
+    def give(
+        self,
+        kind: str,
+        where: pd.Series | bool,
+        major: pd.Series | float,
+        minor: pd.Series | float | None = None,
+        bearing: pd.Series | float = 90.0,
+    ) -> None:
+        """Give these errors to the rows that have none yet."""
+        rows = np.flatnonzero(self.open & np.asarray(where))
+        parts = major, major if minor is None else minor, bearing
+        values = np.array([np.broadcast_to(part, self.open.shape)[rows] for part in parts], float)
+        stated = ~np.isnan(values).any(axis=0)
+        rows = rows[stated]
+        self._values[:, rows] = values[:, stated]
+        self._kind[rows] = len(self._kinds)
+        self._kinds.append(kind)
+        self.open[rows] = False
+
+    def table(self) -> pd.DataFrame:
+        values = dict(zip(("major", "minor", "bearing"), self._values, strict=True))
+        kind = pd.array(self._kinds, dtype=TEXT).take(self._kind)
+        return pd.DataFrame({"kind": kind, **values}, self.cells.index)
 
 
 def _ellipses(reader: _Reader, argos: bool) -> tuple[pd.Series, pd.Series]:
@@ -228,9 +245,9 @@ def _sds_on_axes(reader: _Reader) -> tuple[pd.Series, pd.Series] | None:
     return east * unit * shrunk, north * unit
 
 
-def _give_sds(reader: _Reader, where: pd.Series) -> None:
+def _give_sds(reader: _Reader) -> None:
     """Turn the covariance of each fix's two errors into the axes of its ellipse."""
-    if reader.earlier or not where.any() or not (sds := _sds_on_axes(reader)):
+    if reader.earlier or not reader.open.any() or not (sds := _sds_on_axes(reader)):
         return
     east, north = sds
     covariance = reader.numbers("correlation", -1).fillna(0).clip(upper=0.999) * east * north
@@ -238,12 +255,12 @@ def _give_sds(reader: _Reader, where: pd.Series) -> None:
     spread = np.hypot(half, covariance)
     bearing = 90 - np.degrees(np.arctan2(covariance, half)) / 2
     reader.give(
-        SDS, where, major=np.sqrt(mean + spread), minor=np.sqrt(mean - spread), bearing=bearing
+        SDS, True, major=np.sqrt(mean + spread), minor=np.sqrt(mean - spread), bearing=bearing
     )
 
 
 def _give_classes(reader: _Reader, classes: pd.Series) -> None:
-    counts = classes[reader.table["kind"] == ""].value_counts()
+    counts = classes[reader.open].value_counts()
     for name, (major, minor) in CLASS_SDS.items():
         alone = counts.get(name, 0) >= _FEW_FOR_A_SCALE
         kind = f"{ARGOS} class {name}" if alone else f"{ARGOS}, rarer classes"
@@ -255,18 +272,17 @@ def _give_accuracy(reader: _Reader, circle: pd.Series) -> None:
         circle = circle.fillna(np.exp(reader.numbers("log_sd_x", -20).clip(upper=20)))
     accuracy = reader.numbers("accuracy")
     accuracy *= named_unit(str(accuracy.name)) or METRE
-    reader.give(ACCURACY, pd.Series(True, circle.index), major=circle.fillna(accuracy))
+    reader.give(ACCURACY, True, major=circle.fillna(accuracy))
 
 
 def _give_gps(reader: _Reader) -> None:
-    every = pd.Series(True, reader.cells.index)
     for name in ("hdop", "dop"):
-        reader.give(name.upper(), every, major=_UERE * reader.numbers(name) / np.sqrt(2))
+        reader.give(name.upper(), True, major=_UERE * reader.numbers(name) / np.sqrt(2))
     satellites = reader.numbers("satellites")
     reader.give("4 satellites or fewer", satellites <= 4, major=60)
     reader.give("5 satellites", satellites == 5, major=35)
     reader.give("6 satellites or more", satellites >= 6, major=20)
-    reader.give(UNSTATED, every, major=_USUAL_SD)
+    reader.give(UNSTATED, True, major=_USUAL_SD)
 
 
 def _coarse(cells: pd.DataFrame, earlier: bool) -> dict[str, pd.Series]:
@@ -282,7 +298,7 @@ def stated_errors(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Give each row's `kind`, its sds `major` and `minor`, and the `bearing` of the first; and the
     columns that said so. `given` is the user's sd, which in a mixed file is for the GPS fixes."""
-    reader, every = _Reader(cells, track), pd.Series(True, cells.index)
+    reader = _Reader(cells, track)
     unclassed = None, pd.Series("", cells.index)
     column, classes = argos_classes(cells, reader.earlier, track) or unclassed
     is_argos = (classes != "") | _by_sensor(cells, "argos")
@@ -290,24 +306,24 @@ def stated_errors(
     bearing = reader.numbers("bearing", -361) if major.notna().any() else major
     is_argos |= (major > minor) & ~_by_sensor(cells, "gps|fastloc") & (major.median() > 100)
     if given is not None and is_argos.all():
-        reader.used, column, is_argos = [], None, ~every
+        reader.used, column, is_argos = [], None, ~is_argos
     reader.give(_ELLIPSE, is_argos, major=major, minor=minor, bearing=bearing)
     _give_classes(reader, classes.where(is_argos, ""))
     circle, coarse = np.sqrt(major * minor), _coarse(cells, reader.earlier)
     if given is None:
-        _give_sds(reader, reader.table["kind"] == "")
+        _give_sds(reader)
     reader.give(f"{ARGOS}, no class", is_argos, major=2000)
     for name, rows in coarse.items():
         if not rows.all():
             reader.give(name, rows, major=COARSE_SDS[name])
     if given is not None:
-        reader.give(GIVEN, every, major=given)
-    if (reader.table["kind"] == "").any():
+        reader.give(GIVEN, True, major=given)
+    if reader.open.any():
         _give_accuracy(reader, circle)
         for name, rows in coarse.items():
             reader.give(name, rows & (not reader.earlier), major=COARSE_SDS[name])
         _give_gps(reader)
-    return reader.table.astype({"kind": TEXT}), [*([column] if column else []), *reader.used]
+    return reader.table(), [*([column] if column else []), *reader.used]
 
 
 def mixes_sensors(cells: pd.DataFrame) -> bool:
