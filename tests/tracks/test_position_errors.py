@@ -58,8 +58,9 @@ def test_land_cover_is_no_argos_class(inspect, deer, seal, rng):
         {"semi_major": 9, "semi_minor": 4, "ellipse_orientation": 30},
         {"x.sd": 2, "y.sd": 2},
         {"x_sd": 20, "y_sd": 20, "z_sd": 20},
+        {"sensor-type": "radio-transmitter"},
     ],
-    ids=["HDOP", "small", "ruled out", "ellipse", "small sds", "accelerometer"],
+    ids=["HDOP", "small", "ruled out", "ellipse", "small sds", "accelerometer", "fine radio"],
 )
 def test_ordinary_gps_stays_exact(inspect, deer, columns):
     record = inspect(walks.in_degrees(deer).assign(**columns)).record

@@ -26,6 +26,7 @@ SDS, ACCURACY, GEOLOCATOR = "stated sd", "stated accuracy", "geolocator"
 _UNKNOWN_CLASS = "?"
 _MOST_ODD, _FEW_BLANKS = 0.2, 0.05  # shares of a column of classes
 MOST_OVER_GIVEN = 1.2
+_LEAST_OF_A_GUESS = 0.3
 _UERE, _USUAL_SD = 12.0, 15.0
 _FEW_FOR_A_SCALE = 100
 _SMRU_CLASSES = {"-1": "A", "-2": "B", "-9": "Z"}
@@ -120,13 +121,17 @@ def _written_classes(cells: pd.DataFrame, column: str) -> pd.Series:
     return classes.mask(_by_sensor(cells, "gps|fastloc|^user$") | (classes == "GPS"), "G")
 
 
+def _allows(track: Track | None, guess: pd.Series) -> bool:
+    return track is None or track.room(guess) >= _LEAST_OF_A_GUESS
+
+
 def _fit_the_track(classes: pd.Series, track: Track) -> bool:
     """Tell Argos classes from land cover, which is `lc` too. That changes slowly along a track,
     and its fixes may lie closer together than those of Argos can."""
     chance = (classes.value_counts(normalize=True) ** 2).sum()
     persistent = (classes == classes.shift()).mean() > (1 + chance) / 2
     sd = classes.map({name: np.hypot(*sds) / np.sqrt(2) for name, sds in CLASS_SDS.items()})
-    return not persistent and track.room(sd.astype(float)) >= kind_named(ARGOS).least
+    return not persistent and _allows(track, sd.astype(float))
 
 
 def argos_classes(
@@ -321,7 +326,10 @@ def stated_errors(
     if reader.open.any():
         _give_accuracy(reader, circle)
         for name, rows in coarse.items():
-            reader.give(name, rows & (not reader.earlier), major=COARSE_SDS[name])
+            # Arrays of radio receivers can be as good as GPS, which short steps then show.
+            guess = pd.Series(COARSE_SDS[name], cells.index)
+            if rows.any() and not reader.earlier and (name == GEOLOCATOR or _allows(track, guess)):
+                reader.give(name, rows, major=guess)
         _give_gps(reader)
     return reader.table(), [*([column] if column else []), *reader.used]
 
