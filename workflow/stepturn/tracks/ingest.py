@@ -197,14 +197,13 @@ def _finish(seen: Observations, rows: pd.DataFrame, files: list[str], notes: Not
         tables = [fixes] if joined is None else [fixes, joined]
         _require_numbers(tables, notes)
         check_places(tables, record, notes)
-    record["warnings"] = _without_folders(notes.warnings, notes.dataset)
+    if files and notes.warnings:
+        record["warnings"] = _without_folders(notes.warnings, notes.dataset)
     return Ingested(fixes, record, joined)
 
 
 def _without_folders(warnings: list[str], dataset: Dataset) -> list[str]:
     """Warnings go into the report, and a folder's name may hold the user's or the site's."""
-    if not (warnings and dataset.path):
-        return warnings
     paths = [*source_files(dataset), *further_files(dataset)]
     counts = Counter(path.name for path in paths)
     names = {
