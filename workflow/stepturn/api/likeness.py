@@ -1,6 +1,6 @@
 """Doubts that new data mean what the fit's own data meant."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from stepturn.arrays import Floats
 from stepturn.clock import OWN, offset_name
 from stepturn.config.dataset import SOLAR
+from stepturn.errors import InputError
 from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
@@ -17,6 +18,15 @@ Clock = Mapping[str, Any] | None
 SAME_CLOCK = 0.5  # hours
 TAIL = 0.025
 _SETTING = "under datasets.tracks"
+
+
+def refuse(doubts: Iterable[str], record: Mapping[str, Any], say: Callable[[str], None]) -> None:
+    """Stop at a doubt under which the states would be wrong. `record` is the fit's, and one of an
+    earlier format decodes as it did."""
+    for doubt in doubts:
+        if record["format_version"] >= 6:
+            raise InputError(doubt)
+        say(doubt)
 
 
 def needs_clock(model: Model) -> bool:
@@ -52,6 +62,8 @@ def doubt_clock(fitted: Clock, read: Clock) -> Iterator[str]:
     elif fitted["ahead"] is not None:
         line = f"`clock: {offset_name(fitted['ahead'])}` {_SETTING}"
         remedies.append(f"If they are from the same place as the fit's, set {line}.")
+    elif fitted["kind"] == OWN:
+        remedies.append("Give the file a column `hour` like that of the fitted data.")
     yield (
         f"The clock of the fit's `hour` is {fitted['name']}, and that of these data is "
         f"{read['name']}{size}. On another clock the daily cycle is out of step, and so are the "

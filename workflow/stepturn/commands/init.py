@@ -2,15 +2,19 @@
 
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from stepturn.clock import FROM_TIMES
 from stepturn.commands.inspect import dataset_settings, other_columns, read_file
+from stepturn.config.dataset import Dataset
 from stepturn.config.formula import backticked
 from stepturn.config.naming import dataset_name
+from stepturn.jobs.claims import name_for
 from stepturn.tracks.notes import in_yaml, spelled
+from stepturn.tracks.source_files import source_files
 
 _EXPLAINED = {
     "columns": "the columns that were recognised",
@@ -26,11 +30,14 @@ def config_text(tracks: str, lines: Sequence[str] = ()) -> str:
     table = ingested.fixes.drop(columns=record["slot_column"])
     if not record["obstacles"]:
         table = ingested.features()
+    # A config's name refits in place, so it must not be that of another file's results.
+    files = [str(file) for file in source_files(Dataset.model_validate({"path": tracks}))]
+    name = name_for(files, dataset_name(tracks), Path("results"), lambda _: None)
     text = ["# Save this as study.yaml, and run it with: stepturn run --config study.yaml"]
     for warning in record["warnings"]:
         label = "Mend this first: " if warning in record["obstacles"] else "Check: "
         text += ["#", *_comment(label + warning, 0)]
-    text += ["", "datasets:", f"  {in_yaml(dataset_name(tracks))}:"]
+    text += ["", "datasets:", f"  {in_yaml(name)}:"]
     text += [f"    {line}" for line in _dataset(settings, record)]
     return "\n".join([*text, "", "models:", *_model(table, record)])
 

@@ -173,8 +173,8 @@ class Dataset(Spelling):
     )
     positions: Literal["auto", "exact", "estimated"] = Field(
         default="auto",
-        description="`exact`, `estimated` or `auto`, which estimates them for Argos fixes, for "
-        "fixes that keep no rhythm, and with `position_error`.",
+        description="`exact`, `estimated` or `auto`, which estimates them for Argos and geolocator "
+        "fixes, for large stated errors, for fixes that keep no rhythm, and with `position_error`.",
     )
     position_error: Length | None = Field(
         default=None,
@@ -244,12 +244,13 @@ class Dataset(Spelling):
     timezone: Annotated[str, AfterValidator(zone_named)] | None = Field(
         default=None,
         description="The zone of times that state none, also in `start` and `end`, such as "
-        "Europe/Rome. By default, UTC.",
+        "Europe/Rome. Without it they are kept as written, and give no solar time.",
     )
     clock: Annotated[str, AfterValidator(_clock)] | None = Field(
         default=None,
         description="The clock of `hour`: `solar`, a time zone, or a fixed one such as UTC+01:00. "
-        "By default the file's own `hour`, else solar if the place is known, else `timezone`.",
+        "By default the file's own `hour`, else solar if the place and the zone are known, else "
+        "the times' own.",
     )
     simulate: Simulation | None = Field(
         default=None, description="Simulated data, in place of `path`."
