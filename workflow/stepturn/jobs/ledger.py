@@ -44,7 +44,7 @@ class Ledger:
         for name, (_, _, digest) in made.items():
             if digest != FOLDER and digest not in self._checksums.get(name, []):
                 self._enter(self.folder / name, digest)
-        for folder in outputs:
+        for folder in {*outputs, *(self.folder / name for name in made)}:
             if not any(name.startswith(f"{folder.name}/") for name in self._checksums):
                 drawn_at = made.get(folder.name, (0, 0))[1]
                 for file in _figures_in(folder):
