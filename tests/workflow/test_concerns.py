@@ -14,6 +14,7 @@ from advice import lines_in
 from command import stepturn, succeeded
 from stepturn import Fit
 from stepturn.compare.scores import LOO_DRAWS, leave_one_out_densities
+from stepturn.errors import InputError
 from stepturn.store.stored_fit import open_fit
 
 STUDY = {
@@ -98,10 +99,12 @@ def test_loo_parquet_holds_what_arviz_loo_gives(folder):
 def test_other_units_and_another_clock_are_named_and_their_lines_mend_them(folder):
     said = []
     fit = Fit(folder / FIT, said.append)
-    fit.decode(folder / "km.csv")
-    (clock,), (units,) = ([s for s in said if word in s] for word in ("9.8 h away", "other units"))
-    said.clear()
-    lines = lines_in(units)[0] | {"clock": lines_in(clock)[0]["clock"]}
+    with pytest.raises(InputError, match=r"9\.8 h away") as clock:
+        fit.decode(folder / "km.csv")
+    lines = {"clock": lines_in(str(clock.value))[0]["clock"]}
+    with pytest.raises(InputError, match="other units") as units:
+        fit.decode(folder / "km.csv", **lines)
+    lines |= lines_in(str(units.value))[0]
     expected = fit.states.query("animal == 'A'")["p1"]
     for mended in (
         fit.decode(folder / "km.csv", **lines),

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from stepturn.api.likeness import doubt_clock, doubt_ranges, doubt_units, needs_clock
+from stepturn.api.likeness import doubt_clock, doubt_ranges, doubt_units, needs_clock, refuse
 from stepturn.api.paths import Tracks, tracks_of
 from stepturn.api.reading import Files, Say, read_again, read_like, require_alike, require_whole
 from stepturn.config.dataset import KNOWN_STATE
@@ -141,8 +141,7 @@ class Fit:
             require_whole(tracks)
         has_steps = any(stream.name == "step" for stream in self._model.streams)
         require_alike(tracks.attrs, self._record, has_steps, self._say)
-        for doubt in doubt_clock(clock, tracks.attrs.get("clock")):
-            self._say(doubt)
+        refuse(doubt_clock(clock, tracks.attrs.get("clock")), self._record, self._say)
         if not (with_paths and tracks.attrs.get("estimation")):
             drawn = None
         elif drawn is None:
@@ -188,7 +187,8 @@ class Fit:
                 "draws", count
             )
         point, draws = self._stored.draws.mean(), self._stored.draws.thinned(count)
-        for doubt in (*doubt_units(model, point, table), *doubt_ranges(model, table)):
+        refuse(doubt_units(model, point, table), self._record, self._say)
+        for doubt in doubt_ranges(model, table):
             self._say(doubt)
         rows, unseen = model.covariates(table), {}
         for column in model.pooled_by:

@@ -12,6 +12,7 @@ from stepturn.config.study import Study
 from stepturn.errors import InputError, suggest
 from stepturn.grid import Grid, grid_points
 from stepturn.jobs.journal import PREFIX
+from stepturn.model.config_lines import named
 from stepturn.model.fixed_edges import require_a_state_for_each_row
 from stepturn.model.for_stan.data import require_estimable
 from stepturn.model.for_stan.slots import Layout
@@ -23,11 +24,11 @@ from stepturn.tracks.ingest import ingest
 
 
 @contextmanager
-def _about(place: str) -> Iterator[None]:
+def _about(place: str, dataset: str, model: str = "NAME") -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(named(f"{place}: {error}", dataset, model)) from None
 
 
 def check_names(study: Study) -> None:
@@ -42,7 +43,7 @@ def check_names(study: Study) -> None:
 
 def _read(grid: Grid, dataset: str) -> pd.DataFrame:
     source = grid.study.datasets[dataset]
-    with _about(dataset):
+    with _about(dataset, dataset):
         if source.simulate:
             ingested, _ = simulated_dataset(source, dataset, grid.simulation_seed(dataset))
         else:
@@ -56,7 +57,7 @@ def check_dataset(grid: Grid, dataset: str, models: Sequence[str], stored: Path 
     table = pd.read_parquet(stored) if stored else _read(grid, dataset)
     for name in models:
         settings, place = study.models[name], f"{dataset}, model {name}"
-        with _about(place):
+        with _about(place, dataset, name):
             model = learn_model(settings, table, name)
             series = model.series(table)
             held_values(model, model.covariates(table), study.effects.at)
@@ -65,7 +66,7 @@ def check_dataset(grid: Grid, dataset: str, models: Sequence[str], stored: Path 
         for column, count in model.filled.items():
             print(f"{PREFIX}{place}: filled {count:,} missing values of {column}", file=sys.stderr)
         for point in grid_points({name: settings}):
-            with _about(f"{dataset} {point.name}"):
+            with _about(f"{dataset} {point.name}", dataset, name):
                 written = study.priors.get(point.prior, {})
                 complete = model.with_priors(point.states, written, series)
                 require_estimable(Layout(complete), series)
