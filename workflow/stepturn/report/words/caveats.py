@@ -21,7 +21,7 @@ _OF_THE_DATA = {
     "sensors": "The file held fixes from more than one kind of sensor.",
     "unjoined": "Some rows found no record in a table that was joined to them.",
 }
-_OF_THE_CLOCK = "The time zone or the clock of the times was in doubt."
+_OF_THE_CLOCK = "The covariate hour may not keep to one time of day throughout."
 
 
 def first_sentence(text: str) -> str:
