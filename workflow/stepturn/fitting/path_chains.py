@@ -30,6 +30,7 @@ FALSE_ALARMS = 0.01  # for all of a fit's estimates together
 LEAST_PATHS = 2 * CHAINS
 LEAST_ESS, LEAST_ESS_FOR_EACH_PATH = 5, 0.2  # the smaller holds
 AMPLE_ESS = 25  # another seed then moves an estimate by a fifth of its sd
+_FAMILIAR = r"stationary|dwell|.+\.(mean|sd|concentration)"
 
 
 @dataclass(frozen=True)
@@ -78,14 +79,17 @@ def compare_chains(values: Floats, path: Ints, level: float) -> Comparison:
     return Comparison(r_hat, differ and r_hat > WORST_R_HAT, ess, first, second)
 
 
-def _disagreement(name: str, worst: pd.Series, apart: int, estimates: int, paths: int) -> str:
-    first, second = (f"{float(f'{worst[chain]:.3g}'):,g}" for chain in ("first", "second"))
+def _disagreement(apart: pd.DataFrame, summary: pd.DataFrame, paths: int) -> str:
+    """The example is the worst of the estimates that a reader knows, if any is apart."""
+    is_familiar = summary["parameter"].str.fullmatch(_FAMILIAR)
+    row = apart.assign(familiar=is_familiar).sort_values(["familiar", "r_hat"]).index[-1]
+    first, second = (f"{float(f'{apart[chain][row]:.3g}'):,g}" for chain in ("first", "second"))
     return (
-        f"The two chains that drew the paths disagree (R-hat {worst['r_hat']:.2f}), so another "
-        f"seed would give other estimates. They differ beyond chance in {apart} of {estimates} "
-        f"estimates: {name} is {first} on one chain's paths, and {second} on the other's. Try "
-        f"fewer states, or a longer `interval`, at which the fixes settle more of each step. For "
-        f"longer chains, set `imputations: {4 * paths}` {DATASET}."
+        f"The two chains that drew the paths disagree (R-hat {apart['r_hat'].max():.2f}), so "
+        f"another seed would give other estimates. For one, {name_of(summary.iloc[row])} is "
+        f"{first} on one chain's paths, and {second} on the other's. Try fewer states, or a longer "
+        "`interval`, at which the fixes settle more of each step. For longer chains, set "
+        f"`imputations: {4 * paths}` {DATASET}."
     )
 
 
@@ -114,10 +118,7 @@ class PathChains:
 
     def problems(self, summary: pd.DataFrame) -> list[str]:
         if len(self.apart):
-            row = int(self.apart["r_hat"].idxmax())
-            name = name_of(summary.iloc[row])
-            counts = len(self.apart), len(self.table), self.paths
-            return [_disagreement(name, self.table.loc[row], *counts)]
+            return [_disagreement(self.apart, summary, self.paths)]
         if (ess := self.table["ess"].min()) < self.least_ess:
             name = name_of(summary.iloc[int(self.table["ess"].idxmin())])
             return [
