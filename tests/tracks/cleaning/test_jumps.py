@@ -68,7 +68,8 @@ def test_an_impossible_step_stops_the_fit_where_its_wrong_side_cannot_be_told(in
     assert "data row 140" in obstacle
     assert inspect(rows, max_speed=False).record["obstacles"] == []
     mixed = moved(wander(300), range(0, 300, 2), 10).drop(range(3, 300, 5))
-    assert "If animals are mixed" in inspect(mixed, positions="estimated").record["obstacles"][0]
+    obstacles = inspect(mixed, positions="estimated", columns={"animal": "id"}).record["obstacles"]
+    assert "If animals are mixed" in obstacles[0]
 
 
 def test_daily_flights_from_a_roost_are_a_habit(read, wander):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.tracks.cleaning import makers_marks, reasons
-from stepturn.tracks.cleaning.route import Route
+from stepturn.tracks.cleaning.route import GPS_ERROR, Route
 from stepturn.tracks.cleaning.unusable_rows import Sieve
 from stepturn.tracks.formats.column_names import key
 from stepturn.tracks.notes import Notes, counted, place_of
@@ -104,8 +104,8 @@ def lose_stale(sieve: Sieve, route: Route, other: pd.DataFrame, notes: Notes) ->
         return
     first, last = np.flatnonzero(np.diff(repeats, prepend=False)).reshape(-1, 2).T
     fix = np.arange(len(route) - 1)
-    moving = (route.beyond_error(fix, fix + 1) > 0) & (np.diff(route.animal) == 0)
-    moving = np.append(moving, False)
+    moving = np.append(route.beyond_error(fix, fix + 1) > 0, False)
+    moving &= route.distance() > GPS_ERROR
     on_the_way = moving[first - 1] & moving[last] & (last - first <= _LONGEST_REPEAT)
     first, last = first[on_the_way], last[on_the_way]
     stale = np.full(len(first), _catch_up(route, first, last))

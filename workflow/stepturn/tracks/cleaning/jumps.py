@@ -41,12 +41,12 @@ def spikes(route: Route, notes: Notes) -> pd.Index:
         pace = step / np.maximum(1, gap / np.nanmedian(gap))  # the distance in one usual gap
         others = np.delete(pace, np.concatenate([before, after - 1]))
         excess = np.minimum(pace[before], pace[after - 1]) / _long_step(others)
-        far = (length > _SHORTEST_SPIKE) | (not route.dated and not route.in_metres)
+        far = (length > _SHORTEST_SPIKE) | (not route.dated and not route.unit_stated)
         doubtful = far & (excess > _SUSPECT)
         certain = doubtful & ((excess > _ABSURD) | (route.dated & (speed > _WALKING)))
         if certain.sum() > max(3, _RARE * len(step)):
             certain[:] = False
-        certain |= (route.dated and route.in_metres) & far & (speed > FASTEST)
+        certain |= (route.dated and route.unit_stated) & far & (speed > FASTEST)
     removed = _inside(before[certain], after[certain], len(step))
     kept = _inside(before[doubtful], after[doubtful], len(step), removed) & ~removed
     _tell(route, step, gap, removed, kept, notes)

@@ -15,6 +15,7 @@ FASTEST = 250 / 3.6  # m/s
 GPS_ERROR = 100.0  # m, which any step may owe to it
 GPS_SD = 15.0  # m
 _EARTH_RADIUS = 6_371_000.0
+_ON_A_MAP = 100_000  # no coordinate in km or degrees is so large
 _MOST_SDS = 5  # errors have heavy tails
 _SCATTER_IN_SDS, _GPS_SCATTER = 2, 45.0  # normal errors give 1.2 sds
 
@@ -29,7 +30,8 @@ class Route:
     clock: Floats
     sd: Floats  # of each position, on each axis
     dated: bool
-    in_metres: bool
+    unit_stated: bool
+    in_metres: bool  # as stated, or as eastings and northings show by their size
 
     def __len__(self) -> int:
         return len(self.animal)
@@ -92,6 +94,7 @@ def route_of(rows: pd.DataFrame, crs: str, dated: bool, notes: Notes) -> Route:
         points = _EARTH_RADIUS * np.column_stack(parts)
     clock = rows["clock"] if rows["clock"].notna().all() else rows["row"]
     animal = pd.factorize(rows["animal"])[0]
-    in_metres = crs != PLANAR or bool(notes.dataset.unit or notes.dataset.coordinate_unit)
+    stated = crs != PLANAR or bool(notes.dataset.unit or notes.dataset.coordinate_unit)
+    in_metres = stated or bool(len(points) and np.abs(points).max(axis=1).min() > _ON_A_MAP)
     sd = rows["sd"].to_numpy(float)
-    return Route(rows, points, animal, clock.to_numpy(float), sd, dated, in_metres)
+    return Route(rows, points, animal, clock.to_numpy(float), sd, dated, stated, in_metres)

@@ -150,8 +150,9 @@ class _Track:
         if len(largest) < _STRAYS and (at_start or at_end):
             place = route.points[0 if at_start else -1]
         distance = float(np.linalg.norm(route.points[end if at_start else first - 1] - place))
-        visits = np.linalg.norm(others - place, axis=1) <= 2 * largest.most_scatter()
-        is_home = len(largest) > _STRAYS and visits.sum() >= _FEW and route.in_metres
+        scatter = largest.most_scatter() if route.in_metres else largest.from_centre().mean()
+        visits = np.linalg.norm(others - place, axis=1) <= 2 * scatter
+        is_home = len(largest) > _STRAYS and visits.sum() >= _FEW
         if is_home or distance < max(2 * self.long, _SHORTEST * route.in_metres):
             return None
         at = self.at[self.jumps_of(run)]
