@@ -213,6 +213,7 @@ def test_a_joined_tables_deployment_dates_hold(clean, tracks, tmp_path, table, s
         ("cases/defaults/vectronic-mortality.csv", [34]),
         ("cases/defaults/telonics-qfp.csv", [30]),
         ("cases/defaults/wc-fastgps-residual.csv", [12]),
+        ("cases/defaults/movebank-geolocator.csv", []),
         ("cases/files/two-seasons.csv", []),
         ("data/buffalo_movebank.csv", [1]),
         ("data/boobies/GV37503_201606_DG_RFB.csv", [13]),

@@ -13,7 +13,7 @@ from stepturn.tracks.cleaning.unusable_rows import Sieve
 from stepturn.tracks.notes import Notes, counted, in_yaml
 
 _SHOWN = 10
-_WEEK = 7 * 86_400
+_WORTH_A_WORD = 4 * 86_400  # s, of a last stay that is kept
 
 
 @dataclass(frozen=True)
@@ -128,8 +128,8 @@ class OffAnimal:
             "A final den or nest looks the same. If it is one",
             "keep_still",
         )
-        long = [(cut, stay) for cut, stay, is_last in stays if is_last and stay.seconds >= _WEEK]
-        self._say_habitual([cut for cut, stay in long if stay.habitual])
+        rests = [(cut, stay) for cut, stay, is_last in stays if is_last and stay.habitual]
+        self._say_habitual([cut for cut, stay in rests if stay.seconds >= _WORTH_A_WORD])
 
     def _carried(self, fixes: Route, journey: transport.Journey) -> Cut:
         rows = fixes.rows.iloc[journey.first : journey.first + len(journey.reasons)]

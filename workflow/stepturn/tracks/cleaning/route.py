@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,13 +19,15 @@ _EARTH_RADIUS = 6_371_000.0
 _ON_A_MAP = 100_000  # no coordinate in km or degrees is so large
 _MOST_SDS = 5  # errors have heavy tails
 _SCATTER_IN_SDS, _GPS_SCATTER = 2, 45.0  # normal errors give 1.2 sds
+_MOST_SCATTER = 10_000.0  # m; a geolocator cannot show that it lies still
 
 
 @dataclass(frozen=True)
 class Route:
     """The fixes that have a position, by animal and time."""
 
-    rows: pd.DataFrame
+    table: pd.DataFrame
+    at: Ints  # of each fix in `table`, which is slow to slice
     points: Floats  # (fixes, 2) on a plane, or (fixes, 3) in metres from the Earth's centre
     animal: Ints
     clock: Floats
@@ -33,13 +36,17 @@ class Route:
     unit_stated: bool
     in_metres: bool  # as stated, or as eastings and northings show by their size
 
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        return self.table.iloc[self.at]
+
     def __len__(self) -> int:
         return len(self.animal)
 
     def __getitem__(self, which: slice | Mask) -> "Route":
         return replace(
             self,
-            rows=self.rows.iloc[which],
+            at=self.at[which],
             points=self.points[which],
             animal=self.animal[which],
             clock=self.clock[which],
@@ -74,7 +81,7 @@ class Route:
 
     def most_scatter(self) -> float:
         """The greatest median distance from its place at which error puts a tag that lies still."""
-        return max(_GPS_SCATTER, _SCATTER_IN_SDS * float(np.median(self.sd)))
+        return float(np.clip(_SCATTER_IN_SDS * np.median(self.sd), _GPS_SCATTER, _MOST_SCATTER))
 
     def far(self, distance: float) -> str:
         if not self.in_metres:
@@ -97,4 +104,14 @@ def route_of(rows: pd.DataFrame, crs: str, dated: bool, notes: Notes) -> Route:
     stated = crs != PLANAR or bool(notes.dataset.unit or notes.dataset.coordinate_unit)
     in_metres = stated or bool(len(points) and np.abs(points).max(axis=1).min() > _ON_A_MAP)
     sd = rows["sd"].to_numpy(float)
-    return Route(rows, points, animal, clock.to_numpy(float), sd, dated, stated, in_metres)
+    return Route(
+        rows,
+        np.arange(len(rows)),
+        points,
+        animal,
+        clock.to_numpy(float),
+        sd,
+        dated,
+        stated,
+        in_metres,
+    )

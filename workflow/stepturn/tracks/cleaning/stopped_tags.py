@@ -16,12 +16,13 @@ from stepturn.tracks.cleaning.route import GPS_SD, Route
 _DAY = 86_400
 _LEAST_FIXES, _LEAST_DAYS = 20, 2
 _REACH = 4  # times the scatter, which is the median distance from the place
+_MOST_SCATTER = 1500.0  # m; a wider one may be a home range
 _STRAY = 4  # a fix out of reach outweighs this many within it
 _MOST_STRAYS = 0.1
-_MOVED = 10  # the animal's longer steps are at least this many times the scatter
+_MOVED = 10  # the animal's moves are at least this many times the scatter
 _UNLIKE, _UNLIKE_OTHERS = 2, 1.5  # times the longest other stay of the animal, and of any animal
 _HOME = 0.05  # a place that holds this share of the other fixes is a nest, den or haul-out
-_LONG_DAYS = 14  # a longer stay is held only against the animal's other stays
+_LONG_DAYS = 7  # a longer stay is held only against the animal's other stays
 _CARRIED = 0.99  # a tag leaves its store by a step beyond this quantile of the animal's
 _SAMPLES = 8
 
@@ -43,7 +44,7 @@ def _last_stay(route: Route) -> Stay | None:
     ago = np.abs(route.clock - route.clock[-1])
     last = route[-max(_LEAST_FIXES, int((ago <= _DAY).sum())) :]
     scatter = float(np.median(last.from_centre()))
-    if scatter > last.most_scatter():
+    if scatter > min(last.most_scatter(), _MOST_SCATTER):
         return None
     place = np.median(last.points, axis=0)
     reach = _REACH * max(scatter, GPS_SD / 2 * route.in_metres)
@@ -85,7 +86,10 @@ def _stays_for(route: Route, seconds: float, reach: float) -> bool:
 
 def _judged(stay: Stay, between: Route, everyone: list[Route]) -> Stay | None:
     """`between` is the rest of the animal's track, and `everyone` has that of each animal."""
-    if np.nanquantile(between.distance(), 0.9) <= _MOVED * stay.scatter:
+    # Where errors are as large as steps, only the moves over a longer time stand out.
+    later = np.searchsorted(between.clock, between.clock + stay.seconds).clip(max=len(between) - 1)
+    moved = np.median(np.linalg.norm(between.points[later] - between.points, axis=1))
+    if max(moved, np.nanquantile(between.distance(), 0.9)) <= _MOVED * stay.scatter:
         return None
     habitual = _stays_for(between, stay.seconds / _UNLIKE, stay.reach)
     if stay.seconds < _LONG_DAYS * _DAY:
@@ -107,13 +111,13 @@ def stays_at_ends(route: Route) -> Iterator[tuple[pd.DataFrame, Stay, bool]]:
         first, last = _last_stays(fixes[::-1]), _last_stays(fixes)
         between = fixes[first.fixes if first else 0 : len(fixes) - (last.fixes if last else 0)]
         if len(between) >= 3:
-            tracks.append((fixes.rows, first, between, last))
+            tracks.append((fixes, first, between, last))
     everyone = [between for _, _, between, _ in tracks]
-    for rows, first, between, last in tracks:
+    for fixes, first, between, last in tracks:
         if first:
             leaving = np.linalg.norm(between.points[0] - first.place)
             is_carried = leaving > np.nanquantile(between.distance(), _CARRIED)
             if is_carried and (stay := _judged(first, between, everyone)):
-                yield rows.head(stay.fixes), stay, False
+                yield fixes.rows.head(stay.fixes), stay, False
         if last and (stay := _judged(last, between, everyone)):
-            yield rows.tail(stay.fixes), stay, True
+            yield fixes.rows.tail(stay.fixes), stay, True

@@ -25,7 +25,7 @@ _SMALL_SHARE = 0.1
 _STRAYS = 3  # fixes, which may simply be wrong
 _FEW, _ENOUGH_FOR_A_PLACE = 6, 20  # fixes
 _MOVING = 0.98  # a quantile, which is high since a bird may leave its nest seldom
-_MOVED = 8  # the animal's longer steps are at least this many times a still tag's scatter
+_MOVED = 8  # the animal's moves are at least this many times a still tag's scatter
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,11 @@ class _Track:
         grounds = [_ground(piece, scatter) for piece in self.pieces]
         self.main = grounds.index(max(grounds))
         main = self.pieces[self.main]
-        is_track = len(main) >= _ENOUGH_FOR_A_PLACE
-        self.moves = np.nanquantile(main.distance(), _MOVING) if is_track else 0.0
+        self.moves = 0.0
+        if len(main) >= _ENOUGH_FOR_A_PLACE:
+            self.moves = max(
+                np.nanquantile(main.distance(), _MOVING), np.median(main.from_centre())
+            )
 
     def lies_still(self, piece: Route, least: int) -> bool:
         scatter, extent = np.quantile(piece.from_centre(), [0.5, _MOVING], method="lower")
