@@ -53,8 +53,10 @@ def roses(fit: FigureInputs, stream: Stream) -> Sheet:
     for n, axes in enumerate(sheet.panels):
         axes.set_title(canvas.state_name(n + 1, fit.state_names), pad=26)
         _compass(cast(PolarAxes, axes), stream.name == "angle")
-        if n + 1 in fit.prior_only(f"{stream.name}.concentration"):
-            axes.text(0, 0, "no data", ha="center", va="center", backgroundcolor="white")
+        name = f"{stream.name}.concentration"
+        if n + 1 in fit.prior_only(name) | fit.withheld(name):
+            label = "no data" if n + 1 in fit.prior_only(name) else "withheld"
+            axes.text(0, 0, label, ha="center", va="center", backgroundcolor="white")
             continue
         # The square root makes a wedge's area, which is what the eye reads, its share.
         wedges = np.sqrt(sector_densities(angles, fit.probabilities[present, n]))

@@ -24,6 +24,7 @@ from stepturn.report.figures import (
     series,
     traces,
     tracks,
+    withheld,
 )
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.verdicts import Verdict
@@ -289,7 +290,9 @@ FIGURES = (
 def _marked(kind: FigureKind, fit: FigureInputs, *subject: Subject) -> Sheet | None:
     if fit.approximate and kind.part == "chains":
         return None
-    sheet = kind.draw(fit, *subject)
+    sheet = kind.draw(withheld.without_withheld(fit), *subject)
+    if sheet:
+        withheld.stamp(sheet, fit, kind.part)
     if sheet and fit.approximate:
         sheet.notes.insert(0, "APPROXIMATE: from a quick fit.")
         sheet.table = sheet.table.assign(approximate=True)

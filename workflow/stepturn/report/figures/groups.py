@@ -86,6 +86,7 @@ def _draw(fit: FigureInputs, axes: Axes, panel: _Panel, who: list[str]) -> Itera
     rows = fit.summary[fit.summary["prior_only"] & (fit.summary["parameter"] == panel.key)]
     unseen, shown = set(zip(rows["term"], rows["state"], strict=True)), list[Floats]()
     empty = fit.prior_only(panel.quantity) if isinstance(panel.label, Predictor) else set()
+    empty |= fit.withheld(panel.quantity)
     for n in range(fit.model.states):
         if np.isnan(panel.values[..., n]).all() or n + 1 in empty:
             continue

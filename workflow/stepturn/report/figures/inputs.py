@@ -12,6 +12,7 @@ from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 from stepturn.report.words.numbers import coverage
+from stepturn.states.withheld import FLAGGED, PRIOR_ONLY, reasons
 
 
 def curve_table(curves: pd.DataFrame) -> pd.DataFrame:
@@ -49,6 +50,14 @@ class FigureInputs:
         """The states, from 1, that have no data for it."""
         rows = self.summary[self.summary["parameter"] == parameter]
         return set(rows.loc[rows["prior_only"], "state"])
+
+    def withheld(self, parameter: str) -> set[int]:
+        """Return the states, from 1, in which a concern about the movement voids it."""
+        return {
+            state or 0
+            for (name, state, _, _), reason in reasons(self.summary).items()
+            if name == parameter and reason not in (FLAGGED, PRIOR_ONLY)
+        }
 
     @property
     def values(self) -> Mapping[str, Floats]:

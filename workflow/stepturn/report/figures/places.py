@@ -16,9 +16,12 @@ MOST_POINTS = 1500
 
 
 def biased_turns(fit: FigureInputs, stream: Stream) -> Sheet | None:
-    if not stream.towards:
+    withheld, angles = fit.withheld(stream.bias), fit.values[stream.name]
+    states = {
+        n: place for n, place in stream.places(fit.model.states).items() if n + 1 not in withheld
+    }
+    if not states:
         return None
-    states, angles = stream.places(fit.model.states), fit.values[stream.name]
     curves = fit.effects[fit.effects["quantity"] == f"{stream.name}.mean"]
     sheet = Sheet(pd.DataFrame(curves), len(states), 3, 2.4)
     for axes, (state, place) in zip(sheet.panels, states.items(), strict=True):
