@@ -1,8 +1,10 @@
+import os
 import shutil
 import signal
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 from command import stepturn, succeeded
 from stepturn.engine.build import KERNEL, PLAIN, ensure_built
@@ -10,6 +12,7 @@ from stepturn.engine.choice import choose_engine, ready_engine
 from studies import RUN, write_study
 
 ROOT = Path(__file__).parent.parent
+CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 # A shell's background jobs ignore Ctrl-C, and so would every process that a test interrupts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -21,6 +24,15 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the sample data are not in ../shared")
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if CHROMIUM is None:
+        pytest.skip("no `chromium` on PATH, so the report is not tried in a browser")
+    with sync_playwright() as driver:
+        # Chromium's sandbox cannot start as root.
+        yield driver.chromium.launch(executable_path=CHROMIUM, chromium_sandbox=os.getuid() != 0)
 
 
 @pytest.fixture(scope="session")

@@ -84,7 +84,7 @@ def assert_same_results(folder, other):
         elif file.name == "next.yaml":
             one, two = (yaml.safe_load((base / file).read_text()) for base in (folder, other))
             assert one | {"results": ""} == two | {"results": ""}, file
-        elif file.name != "report.html":
+        elif not file.name.startswith("report."):
             assert (folder / file).read_bytes() == (other / file).read_bytes(), file
     return len(_results(folder))
 

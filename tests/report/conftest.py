@@ -172,7 +172,6 @@ def _results(fit, problems, flagged):
         angles=fit.angles,
         checks=fit.checks,
         prior_checks=fit.checks[fit.checks["check"] == "quantile_99"].assign(from_posterior=None),
-        budgets=fit.inputs.budgets,
         sensitivity=fit.summary[KEYS].assign(prior=0.01, likelihood=0.1, diagnosis="none"),
         images=dict.fromkeys(["traces", "residual-qq-step"], Screen(image.getvalue())),
     )

@@ -12,6 +12,7 @@ import yaml
 import walks
 from advice import lines_in
 from command import stepturn, succeeded
+from pages import whole_page
 from stepturn import Fit
 from stepturn.compare.scores import LOO_DRAWS, leave_one_out_densities
 from stepturn.errors import InputError
@@ -46,7 +47,7 @@ def test_the_first_screen_and_the_file_list_the_same_concerns(folder):
     kinds = {concern["kind"] for concern in found["concerns"]}
     assert {"position_error", "filled_positions", "unused_animal"} <= kinds
     assert not {"missed_fixes", "animals_differ"} & kinds
-    page = (folder / "results/d/report.html").read_text()
+    page = whole_page(folder / "results/d")
     screen = html.unescape(page.partition("What to worry about")[2].partition("</ul>")[0])
     assert screen.count("<li>") == len(found["concerns"]) + 1
     for concern in found["concerns"]:

@@ -8,6 +8,7 @@ from pyproj import Geod, Transformer
 
 import structured
 from command import diagnostics, stepturn, succeeded
+from pages import whole_page
 from stepturn import Fit, read_tracks
 from stepturn.api.paths import tracks_of
 from stepturn.config.load import validate
@@ -54,9 +55,10 @@ def test_the_run_finds_the_biases_across_the_date_line_and_tells_of_them(study, 
     assert (np.abs(bias["mean"] - [-0.4, 2.5]) < 3.5 * bias["sd"]).all()
     assert {"towards-angle", "between-groups-pack", "effects-den_distance"} <= set(fit.figures)
     assert "den_turn" in set(pd.read_csv(study / FIT / "effects.csv")["covariate"])
+    assert "The place den was at 179.99, 65." in whole_page(study / "results/foxes")
     page = (study / "results/foxes/report.html").read_text()
     for words in (
-        "The place den was at 179.99, 65.",
+        "The place den was at [withheld].",
         "biased towards den in states 1 and 2",
         "den_distance from state 1 to 2 and (1 | pack) from state 2 to 1",
         "sd between groups of pack",

@@ -1,20 +1,16 @@
 """The interactive page, in the machine's own headless Chromium."""
 
-import os
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 from stepturn.report.drawing.saving import Screen, save
 from stepturn.report.figures import series
 from stepturn.report.page.explorer import build_explorer, kept_rows
 from stepturn.report.page.render import render_page
 
-CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 ANIMAL = '</script><b>Åsa\'s "cub" $x$ &amp;'
 
 
@@ -48,15 +44,6 @@ def test_a_million_fixes_stay_under_15_mb_and_say_what_was_thinned(make_dataset,
     assert len(html.encode()) < 15e6
     assert "figures are left out" in html
     assert "hold 49,800 of 1,000,000 rows" in " ".join(html.split())
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if CHROMIUM is None:
-        pytest.skip("no `chromium` on PATH, so the report is not tried in a browser")
-    with sync_playwright() as driver:
-        # Chromium's sandbox cannot start as root.
-        yield driver.chromium.launch(executable_path=CHROMIUM, chromium_sandbox=os.getuid() != 0)
 
 
 @pytest.fixture(scope="module")

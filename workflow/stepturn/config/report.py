@@ -27,6 +27,11 @@ class Report(Section):
         description="The probability in the intervals of the report and its figures. `q05` and "
         "`q95` stay in the files.",
     )
+    positions: bool = Field(
+        False,
+        description="Whether report.html itself holds the maps and all else that tells where the "
+        "animals were. By default they are in report.positions.js, beside it.",
+    )
     state_names: dict[Text, Annotated[list[Text], BeforeValidator(as_list)]] = Field(
         {},
         description="Names in the order of the states, under a state count (`2`), `MODEL-2` or "

@@ -1,4 +1,5 @@
 from stepturn.jobs.job import Job
+from stepturn.report.alone.figures import drawings_alone
 from stepturn.report.drawing.saving import saved_figures
 from stepturn.report.figures.catalogue import drawings
 from stepturn.report.geojson import geojson
@@ -9,7 +10,9 @@ from stepturn.store.files import atomically
 
 def run(job: Job) -> None:
     inputs = fit_inputs(job.folder, job.settings["state_names"])
-    write_figures(saved_figures(drawings(inputs), job.threads), job.folder / "figures")
+    whole = drawings(inputs)
+    saved = saved_figures(whole, job.threads, drawings_alone(inputs, whole))
+    write_figures(saved, job.folder / "figures")
     rows = inputs.rows.assign(state=inputs.path)
     with (
         atomically(job.folder / "tracks.geojson") as partial,

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from stepturn.config.report import USUAL_INTERVAL
+from stepturn.report.alone.columns import locating_columns
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.catalogue import data_drawings, drawings
 from stepturn.report.figures.data import DataInputs, DrawnPaths
@@ -33,7 +35,7 @@ def _with_spans(budgets: pd.DataFrame) -> pd.DataFrame:
 
 def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
     fit = open_fit(folder)
-    model = fit.model
+    model, ingested = fit.model, read_json(folder.parent.parent / "ingest.json")
     columns = list({*PLACE, "row", *model.inputs})
     features = pd.read_parquet(folder.parent.parent / "features.parquet", columns=columns)
     path, probabilities = read_states(folder, model.states)
@@ -58,7 +60,9 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
         probabilities=probabilities,
         step_unit=fit.record["unit"],
         interval_seconds=fit.record["interval_seconds"],
-        crs=read_json(folder.parent.parent / "ingest.json")["crs"],
+        crs=ingested["crs"],
+        locating=locating_columns(model.inputs, features, ingested),
+        files=ingested["files"],
         interval=held.get("interval", USUAL_INTERVAL),
         state_names=state_names(model, names),
         budgets=_with_spans(read_csv(folder / "budgets.csv")),
@@ -75,11 +79,14 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
     )
 
 
-def data_inputs(folder: Path, modelled: Iterable[str], categorical: Iterable[str]) -> DataInputs:
-    """`folder` is a dataset's."""
+def data_inputs(
+    folder: Path, modelled: Iterable[str], categorical: Iterable[str], others: Iterable[str] = ()
+) -> DataInputs:
+    """`folder` is a dataset's. `others` are the columns that models read beside their streams."""
     ingested, streams = read_json(folder / "ingest.json"), ["step", "angle", *modelled]
     columns = {*PLACE, "row", *streams, *(["interpolated"] if ingested.get("interpolated") else [])}
-    rows, drawn = pd.read_parquet(folder / "features.parquet", columns=list(columns)), None
+    used = {*streams, *others} & set(pq.read_schema(folder / "features.parquet").names)
+    rows, drawn = pd.read_parquet(folder / "features.parquet", columns=list(columns | used)), None
     if ingested.get("estimation"):
         paths, fixes = read_paths(folder, rows, PATHS_DRAWN), pd.read_parquet(folder / FIX_ERRORS)
         drawn = DrawnPaths(paths, fixes, ingested["crs"])
@@ -91,6 +98,8 @@ def data_inputs(folder: Path, modelled: Iterable[str], categorical: Iterable[str
         ingested["interval_seconds"],
         set(categorical),
         drawn,
+        locating_columns(used, rows, ingested),
+        ingested["files"],
     )
 
 

@@ -8,7 +8,6 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS, is_fixed, scalars
 from stepturn.model.spec import Model
 from stepturn.summaries.circular import circular_mean, circular_sd, unwrapped
-from stepturn.summaries.curves import other_ends
 from stepturn.summaries.mixing import diagnose
 
 STATISTICS = ["mean", "sd", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat"]
@@ -21,17 +20,6 @@ def summarise(model: Model, draws: Parameters, mixing: bool = True) -> pd.DataFr
         for key, values, circular in scalars(model, draws)
     ]
     return pd.DataFrame(rows, columns=[*KEYS, *STATISTICS]).astype({"to_state": "Int64"})
-
-
-def with_interval(
-    summary: pd.DataFrame, model: Model, draws: Parameters, interval: float
-) -> pd.DataFrame:
-    """The summary of these draws, with the ends of another interval."""
-    levels, rows = other_ends(interval), []
-    for _, values, circular in scalars(model, draws):
-        on_a_line = unwrapped(values) if circular and not is_fixed(values) else values
-        rows.append(np.quantile(on_a_line, list(levels.values())))
-    return summary.join(pd.DataFrame(rows, summary.index, list(levels)))
 
 
 def describe(draws: Floats, circular: bool = False, mixing: bool = True) -> list[float]:

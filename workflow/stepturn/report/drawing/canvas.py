@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
@@ -47,11 +47,16 @@ def category_ticks(axes: Axes, labels: Sequence[str], most: int = 14, room: int 
     axes.set_xlim(-0.6, len(shown) - 0.4)
 
 
-def date_ticks(axes: Axes) -> None:
+def time_axis(axes: Axes, time: pd.Series) -> Floats:
+    """Label x for these times, or spans since the first, and give their places on it in days."""
+    if time.dtype.kind == "m":
+        axes.set_xlabel("days since the study began")
+        return np.asarray(time.dt.total_seconds() / 86400)
     locator = AutoDateLocator(maxticks=9)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     axes.set_xlabel("time (UTC)")
+    return np.asarray(date2num(time.dt.tz_localize(None).to_numpy()))
 
 
 def covariate_label(name: str, clock: str, width: int = 22) -> str:

@@ -1,4 +1,5 @@
-"""Every figure, in the order of the page. A new figure needs only an entry here."""
+"""Every figure, in the order of the page. A new figure needs only an entry here, and one in
+`alone/figures.py` if the page may show it when it is sent alone."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -287,7 +288,7 @@ FIGURES = (
 )  # fmt: skip
 
 
-def _marked(kind: FigureKind, fit: FigureInputs, *subject: Subject) -> Sheet | None:
+def marked(kind: FigureKind, fit: FigureInputs, *subject: Subject) -> Sheet | None:
     if fit.approximate and kind.part == "chains":
         return None
     sheet = kind.draw(withheld.without_withheld(fit), *subject)
@@ -302,7 +303,7 @@ def _marked(kind: FigureKind, fit: FigureInputs, *subject: Subject) -> Sheet | N
 def drawings(fit: FigureInputs) -> dict[str, Callable[[], Sheet | None]]:
     """Each figure that this fit may have, by name."""
     return {
-        name: partial(_marked, kind, fit, *subject)
+        name: partial(marked, kind, fit, *subject)
         for kind in FIGURES
         for name, subject in kind.files(fit.model).items()
     }

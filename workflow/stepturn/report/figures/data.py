@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import date2num
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
@@ -37,6 +36,8 @@ class DataInputs:
     interval_seconds: float | None
     categorical: Container[str] = ()
     drawn: DrawnPaths | None = None  # where positions are estimated
+    locating: frozenset[str] = frozenset()  # the models' columns that tell where
+    files: Sequence[str] = ()  # that the fixes were read from
 
 
 def stretches(data: DataInputs) -> pd.DataFrame:
@@ -58,10 +59,9 @@ def timeline(data: DataInputs) -> Sheet:
     line, animals = pd.factorize(table["animal"])
     sheet = Sheet(table, height=float(np.clip(0.2 * len(animals), 0.7, 7.5)), wide=True)
     axes, ends, step = sheet.panels[0], table[["first", "last"]], 1.0
-    if ends["first"].dtype.kind == "M":
-        ends = ends.apply(lambda time: date2num(time.dt.tz_localize(None).to_numpy()))
+    if ends["first"].dtype.kind in "Mm":
+        ends = ends.apply(lambda time: canvas.time_axis(axes, time))
         step = (data.interval_seconds or 0) / 86400
-        canvas.date_ticks(axes)
     else:
         axes.set_xlabel("time step within the animal's record")
     points = min(0.6 * 72 * sheet.height / len(animals), 9)

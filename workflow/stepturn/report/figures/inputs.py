@@ -41,6 +41,8 @@ class FigureInputs:
     approximate: bool = False
     clock: str = ""  # the name of the one that `hour` is on
     interval: float = USUAL_INTERVAL
+    locating: frozenset[str] = frozenset()  # the model's columns that tell where
+    files: Sequence[str] = ()  # that the fixes were read from
 
     @property
     def coverage(self) -> str:

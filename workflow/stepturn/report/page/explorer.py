@@ -3,8 +3,8 @@
 import base64
 import gzip
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, replace
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,8 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints
 from stepturn.checks.densities import choose_bins
+from stepturn.report.alone.columns import shown_by_row
+from stepturn.report.alone.names import animal_aliases
 from stepturn.report.drawing.palette import COAST, LAND, PALE, state_colour
 from stepturn.report.maps.backdrop import backdrop
 from stepturn.report.maps.chart import Chart, frame_of
@@ -24,6 +26,8 @@ from stepturn.report.words.labels import state_label, stream_name, stream_unit
 MAX_ROWS = 50_000
 MAX_CELLS = 1_500_000  # rows × states over all fits, at about a byte each
 STRETCH = 100
+_SHOWN_ALONE = ("animal", "interpolated", "fits")
+DAY = 86_400_000  # ms
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Explorer:
     data: str
     shown: int  # rows
     rows: int
+    alone: "Explorer | None" = None  # for the page that is sent alone
 
 
 def kept_rows(animal: Ints, limit: int) -> Ints:
@@ -108,11 +113,30 @@ def _fit(
     }
 
 
+def _alone(
+    data: Mapping[str, Any], by_row: Container[str], start: float, files: Sequence[str]
+) -> dict[str, Any]:
+    """Times become days since the `start`, and only the streams that are safe `by_row` stay."""
+    timed, aliases = data["clock"] == "utc", animal_aliases(data["animals"], files)
+    return {key: data[key] for key in _SHOWN_ALONE} | {
+        "animals": [aliases.get(name, name) for name in data["animals"]],
+        "clock": "days" if timed else "steps",
+        "at": [round((at - start) / DAY, 7) for at in data["at"]] if timed else data["at"],
+        "interval": data["interval"] / DAY if timed else 1,
+        "values": {name: values for name, values in data["values"].items() if name in by_row},
+    }
+
+
+def _json(data: Mapping[str, Any]) -> str:
+    return _packed(json.dumps(data, separators=(",", ":"), allow_nan=False).encode())
+
+
 def build_explorer(
     features: pd.DataFrame,
     ingested: Record,
     fits: Sequence[FitResults],
     read_states: Callable[[FitResults], tuple[Ints, Floats]],
+    locating: frozenset[str] = frozenset(),
 ) -> Explorer:
     """`read_states` gives a fit's path and probabilities, so that one fit's are held at a time."""
     animal, animals = pd.factorize(features["animal"])
@@ -130,7 +154,7 @@ def build_explorer(
         "animal": animal[kept].tolist(),
         "joined": np.append((np.diff(kept) == 1) & (np.diff(track) == 0), 0).tolist(),
         "interpolated": np.flatnonzero(rows.get("interpolated", [])).tolist(),
-        "timed": timed,
+        "clock": "utc" if timed else "steps",
         "at": at.tolist(),
         "interval": 1000 * (ingested["interval_seconds"] or 1) if timed else 1,
         **(_place(rows, ingested["crs"]) if ingested["positions"] else {}),
@@ -138,5 +162,12 @@ def build_explorer(
         "fits": {fit.name: _fit(fit, read_states(fit), kept, features) for fit in fits},
     }
     library = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
-    content = json.dumps(data, separators=(",", ":"), allow_nan=False).encode()
-    return Explorer(_packed(library.read_bytes()), _packed(content), len(kept), len(features))
+    by_row = [
+        name
+        for name, stream in streams.items()
+        if shown_by_row(name, stream.family.circular, locating, ingested["positions"])
+    ]
+    start = features["time"].min().timestamp() * 1000 if timed else 0
+    whole = Explorer(_packed(library.read_bytes()), _json(data), len(kept), len(features))
+    alone = _json(_alone(data, by_row, start, ingested["files"]))
+    return replace(whole, alone=replace(whole, data=alone))

@@ -2,10 +2,11 @@
 
 import base64
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 import yaml
@@ -170,8 +171,14 @@ def _environment() -> Environment:
 
 
 def render_page(
-    dataset: DatasetResults, explorer: Explorer | None = None, proposals: Sequence[Proposal] = ()
+    dataset: DatasetResults,
+    explorer: Explorer | None = None,
+    proposals: Sequence[Proposal] = (),
+    next_file: str = "next.yaml",
+    showing: Literal["embedded", "beside", "alone"] = "embedded",
+    locating: Collection[str] = (),
 ) -> str:
+    """Render all that it is given. `showing` and `locating` set what it says of itself."""
     versions = {"stepturn": __version__, "Python": platform.python_version()}
     versions |= {library: version(library) for library in (*_LIBRARIES, "plotly")}
     roomy = _with_room(dataset, explorer)
@@ -188,11 +195,17 @@ def render_page(
             ],
             worries=worries(dataset),
             explorer=explorer,
+            next_file=next_file,
+            showing=showing,
+            mapped=dataset.ingested["positions"] and showing != "alone",
+            locating=locating,
             proposals=proposals,
             origins=origins(dataset.config),
             ways={name: way_to(name, dataset.config) for name in dataset.recommended},
             coverage=numbers.coverage(dataset.interval),
             versions=versions,
-            config=yaml.safe_dump(dict(dataset.config), allow_unicode=True, sort_keys=False),
+            config=yaml.safe_dump(
+                dict(dataset.config), allow_unicode=True, sort_keys=False, width=9999
+            ),
         )
     )

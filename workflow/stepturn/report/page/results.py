@@ -15,7 +15,6 @@ class FitResults(FitFindings):
     state_names: Sequence[str]
     record: Record  # model.json
     angles: pd.DataFrame
-    budgets: pd.DataFrame
     images: Mapping[str, Screen]  # by the names that the catalogue gives them
     position_shares: pd.DataFrame | None = None
     seen: Sequence[str] = ()  # under a lag, the range of the ordering stream in each state

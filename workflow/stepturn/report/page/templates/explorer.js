@@ -25,7 +25,12 @@
   const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
   // Plotly would show a number of milliseconds in the reader's own time zone.
   const utc = (at) => new Date(at).toISOString().replace("T", " ").replace(/(\.000)?Z/, "");
-  const when = (row) => (data.timed ? utc(data.at[row]) : data.at[row]);
+  const when = (row) => (data.clock === "utc" ? utc(data.at[row]) : data.at[row]);
+  const CLOCKS = {
+    utc: ["time (UTC)", (at) => `${at} UTC`],
+    days: ["days since the study began", (at) => `${Number(at.toPrecision(6))} days into the study`],
+    steps: ["time step", (at) => `time step ${at}`],
+  };
   const rowsOf = (number) =>
     [...data.animal.keys()].filter((row) => number < 0 || data.animal[row] === number);
   const axis = (text, more) => ({ title: { text, standoff: 6 }, automargin: true, zeroline: false, ...more });
@@ -43,13 +48,13 @@
   function details(row) {
     const state = fit.state[row] - 1;
     const percent = fit.percent[state]?.[row];
-    const value = data.values[fit.stream][row];
+    const value = data.values[fit.stream]?.[row];
     return [
       `animal ${data.animals[data.animal[row]]}`,
-      data.timed ? `${when(row)} UTC` : `time step ${when(row)}`,
+      CLOCKS[data.clock][1](when(row)),
       state < 0 ? "no state: this track has no data" :
         `${fit.labels[state]}, probability ${percent > 99 ? "over 99" : percent || "under 1"}%`,
-      `${fit.name}: ${value === null ? "missing" : `${value} (${fit.unit})`}`,
+      ...(value === undefined ? [] : [`${fit.name}: ${value === null ? "missing" : `${value} (${fit.unit})`}`]),
       ...(data.interpolated.has(row) ? ["interpolated, not observed"] : []),
     ].map(plain).join("<br>");
   }
@@ -99,8 +104,8 @@
     slider.parentElement.hidden = all.length <= WINDOW;
     const first = Math.max(Math.min(slider.value * WINDOW, all.length - WINDOW), 0);
     const rows = all.slice(first, first + WINDOW);
-    const values = data.values[fit.stream];
-    const zeros = fit.logarithmic ? rows.filter((row) => values[row] === 0).length : 0;
+    const values = data.values[fit.stream]; // none if they are withheld
+    const zeros = values && fit.logarithmic ? rows.filter((row) => values[row] === 0).length : 0;
     byId("window-note").textContent =
       `Animal ${data.animals[number]}: ${first + 1} to ${first + rows.length} of its ${all.length} rows on this page.` +
       (zeros ? ` The log scale hides ${zeros} at exactly zero.` : "");
@@ -109,7 +114,7 @@
       const shared = { name: plain(label), legendgroup: `state ${n}`, hoverinfo: "text" };
       return [
         {
-          ...shared, x: own.map(when), y: own.map((row) => values[row]), text: own.map(details),
+          ...shared, x: own.map(when), y: own.map((row) => values?.[row]), text: own.map(details),
           mode: "markers", marker: { color: fit.colours[n], size: 5 }, showlegend: false,
         },
         {
@@ -122,9 +127,9 @@
     const scale = fit.logarithmic ? { type: "log", dtick: 1, exponentformat: "none" } : { type: "linear" };
     return Plotly.react(series, traces, layout({
       barmode: "stack",
-      xaxis: axis(data.timed ? "time (UTC)" : "time step", { anchor: "y2" }),
-      yaxis: axis(`${plain(fit.name)}<br>(${fit.unit})`, { domain: [0.4, 1], ...scale }),
-      yaxis2: axis("probability", { domain: [0, 0.32], range: [0, 1], fixedrange: true }),
+      xaxis: axis(CLOCKS[data.clock][0], { anchor: "y2" }),
+      yaxis: axis(`${plain(fit.name)}<br>(${fit.unit})`, { domain: [values ? 0.4 : 0.99, 1], visible: Boolean(values), ...scale }),
+      yaxis2: axis("probability", { domain: [0, values ? 0.32 : 0.98], range: [0, 1], fixedrange: true }),
     }), options);
   }
 

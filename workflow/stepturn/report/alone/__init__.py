@@ -1,0 +1,1 @@
+"""What report.html may show when it is sent alone, which is nothing that tells where."""

@@ -1,0 +1,90 @@
+"""The config, the record of the reading and the names, as the page alone may show them."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from stepturn.config.dataset import SOLAR, START
+from stepturn.report.alone.columns import nameless_clock
+from stepturn.report.alone.words import MARK, any_of, plain_message, renamed
+from stepturn.report.words.findings import Record
+from stepturn.tracks.coordinates import PLANAR
+
+_OF_THE_STUDY = (
+    *("seed", "models", "priors", "effects", "sampler", "checks", "comparison", "calibration"),
+    "report",
+)
+_OF_A_DATASET = (
+    *("unit", "coordinate_unit", "interval", "positions", "position_error", "max_gap"),
+    *("imputations", "tolerance", "max_missing", "interpolate", "filled", "zero_below"),
+    *("max_speed", "off_animal", "simulate", "date_order", "time_numbers", "decimal"),
+)
+_TELLS_NOTHING = (SOLAR, START, PLANAR, "UTC", "EPSG:4326", "auto", "drop", "keep")
+
+
+def _each_text(value: Any, change: Callable[[str], str], leaf: Callable[[Any], Any]) -> Any:
+    """Copy a record, with `change` applied to its keys and `leaf` to its values."""
+    if isinstance(value, Mapping):
+        return {change(str(key)): _each_text(part, change, leaf) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_each_text(part, change, leaf) for part in value]
+    return leaf(value)
+
+
+class Censor:
+    """It knows the names that the page shows, and those that stand in for others."""
+
+    def __init__(self, shown: Iterable[str], names: Mapping[str, str], locating: Iterable[str]):
+        self.names, self.shown = names, [renamed(name, names) for name in (*shown, *names)]
+        # An angle's parameters are called x and y as well.
+        self.mention = re.compile(rf"(?<!angle\.){any_of(locating)}")
+
+    def message(self, text: str) -> str:
+        return plain_message(renamed(text, self.names), self.shown)
+
+    def _quoted(self, value: Any) -> Any:
+        return self.message(value) if isinstance(value, str) else value
+
+    def _hidden(self, value: Any) -> Any:
+        def leaf(part: Any) -> Any:
+            is_plain = part is None or isinstance(part, bool) or part in _TELLS_NOTHING
+            return part if is_plain else self.names.get(part, MARK)
+
+        return _each_text(value, self.message, leaf)
+
+    def _settings(self, value: Any) -> Any:
+        """Hide what is set for a locating column, such as its prior or its held value."""
+        if not isinstance(value, Mapping):
+            return value
+        return {
+            key: self._hidden(part) if self.mention.search(str(key)) else self._settings(part)
+            for key, part in value.items()
+        }
+
+    def dataset(self, settings: Record) -> dict[str, Any]:
+        return {
+            key: self._settings(value) if key in _OF_A_DATASET else self._hidden(value)
+            for key, value in settings.items()
+        } | {
+            key: _each_text(settings[key], self.message, self._quoted)
+            for key in {"columns"} & settings.keys()
+        }
+
+    def config(self, config: Record) -> dict[str, Any]:
+        return {
+            key: self._settings(value) if key in _OF_THE_STUDY else self._hidden(value)
+            for key, value in config.items()
+        } | {"datasets": {name: self.dataset(part) for name, part in config["datasets"].items()}}
+
+    def ingested(self, record: Record) -> dict[str, Any]:
+        """Treat every text of ingest.json as a message."""
+        plain = _each_text(record, self.message, self._quoted)
+        plain["settings"] = self.dataset(record["settings"]) | {
+            key: dict.fromkeys(record["settings"][key], MARK)
+            for key in {"rasters", "places"} & record["settings"].keys()
+        }
+        plain |= {end: record[end] and record[end][:10] for end in {"start", "end"} & plain.keys()}
+        plain["crs"] = self._hidden(record["crs"])
+        plain["unused_animals"] = record["unused_animals"]
+        plain["clock"] = record["clock"] and {"name": nameless_clock(record["clock"]["name"])}
+        return dict(plain)
