@@ -29,6 +29,7 @@ from stepturn.config.model import ModelSettings
 from stepturn.config.study import Sampler
 from stepturn.fitting.fit import fit_model
 from stepturn.fitting.over_paths import fit_paths
+from stepturn.fitting.path_chains import PathChains
 from stepturn.model.drawn_paths import FittedPath, draws_by_path
 from stepturn.model.families.circular import wrap
 from stepturn.model.quantities import KEYS
@@ -271,14 +272,20 @@ def coverage(file, first=0, end=0):
 
 
 def chains(first, end):
-    """The sets are those of `coverage`, and the fits are quick."""
+    """The sets are those of `coverage`, and the fits are quick. Paths that are dealt to the chains
+    at random agree by construction."""
+    rng = np.random.default_rng(0)
     for number in range(int(first), int(end)):
         data, _ = simulated(kind := list(TRUTHS)[number % 2], number)
         drawn = estimate(data.fixes, data.record, {}, number)
-        diagnostics = fitted(each_path(drawn.features, drawn.paths), 2)[1].diagnostics
-        verdict = "converged" if diagnostics["converged"] else "NOT CONVERGED"
-        regimes = drawn.record["regimes_by_chain"]
-        print(number, kind, verdict, regimes, diagnostics["paths"]["chains"], flush=True)
+        model, fit, _ = fitted(each_path(drawn.features, drawn.paths), 2)
+        path = fit.statistics["path"]
+        dealt = [rng.permutation(path.max())[path - 1] + 1 for _ in range(6)]
+        failed = [
+            bool(PathChains(model, fit.draws, each).problems(fit.summary))
+            for each in (path, *dealt)
+        ]
+        print(f"{number} {kind}: flagged {failed[0]}; dealt at random, {sum(failed[1:])} of 6")
 
 
 def growth():
