@@ -1,8 +1,8 @@
 """Results of earlier formats open whole.
 
 Each archive in formats/ is what that format's release wrote for the study beside it, less
-figures, page and logs: commit 1e9b49e for format 1, eaa8480 for 2, e996f18 for 3, and ccc8054
-for 4.
+figures, page and logs: commit 1e9b49e for format 1, eaa8480 for 2, e996f18 for 3, ccc8054
+for 4, and d814b95 for 5. later-states.csv is what the last of those decoded of later.csv with each.
 """
 
 import json
@@ -16,12 +16,13 @@ import pytest
 from command import ROOT, stepturn, succeeded
 from stepturn import Fit
 from stepturn.errors import InputError
+from stepturn.store.stored_fit import FORMAT_VERSION
 
 STORED = ROOT / "tests" / "store" / "formats"
 FIT = "results/d/fits/m-2-default"
 
 
-@pytest.fixture(params=[1, 2, 3, 4])
+@pytest.fixture(params=[1, 2, 3, 4, 5])
 def folder(request, tmp_path):
     shutil.unpack_archive(STORED / f"format-{request.param}.zip", tmp_path / "results")
     for name in ("study.yaml", "tracks.csv"):
@@ -37,6 +38,32 @@ def fit(folder):
 def test_its_own_data_decode_as_they_did_on_the_clock_that_it_had(folder, fit):
     found = fit.decode(folder / "tracks.csv", timezone="Asia/Tokyo")
     pd.testing.assert_frame_equal(found, fit.states)
+
+
+def test_fixes_that_are_now_set_aside_decode_as_they_did(fit):
+    version = json.loads((fit.folder / "model.json").read_text())["format_version"]
+    expected = pd.read_csv(STORED / "later-states.csv").query(f"format == {version}")
+    decoded = fit.decode(STORED / "later.csv")
+    for column in ("row", "state", "p1"):
+        np.testing.assert_allclose(decoded[column].astype(float), expected[column], atol=1e-4)
+
+
+@pytest.mark.parametrize("folder", [5], indirect=True)
+@pytest.mark.parametrize(
+    ("settings", "rows"),
+    [
+        ({}, 95),
+        ({"off_animal": "keep"}, 116),
+        ({"off_animal": "keep", "faulty_fixes": "keep"}, 117),
+    ],
+)
+def test_a_new_fit_reads_new_data_with_its_own_choices(folder, settings, rows):
+    record = json.loads((folder / FIT / "model.json").read_text())
+    record["format_version"] = FORMAT_VERSION
+    record["data"]["settings"] |= settings
+    (folder / FIT / "model.json").write_text(json.dumps(record))
+    decoded = Fit(folder / FIT, say=lambda _: None).decode(STORED / "later.csv")
+    assert decoded["row"].count() == rows
 
 
 @pytest.mark.parametrize("folder", [1, 2], indirect=True)

@@ -110,6 +110,11 @@ def test_a_stay_like_the_animals_earlier_ones_is_rest(clean, tracks, rng):
     assert clean(tracks)[1] == {}
 
 
+def test_an_animal_that_leaves_its_den_at_the_end_was_alive(clean, tracks, rng):
+    dying(tracks, range(300, 392), rng)
+    assert clean(tracks)[1] == {}
+
+
 def test_a_bird_that_seldom_leaves_its_nest_keeps_it(clean, tracks, rng):
     trips = (tracks.index % 400).isin([*range(100, 130), *range(200, 230), *range(280, 310)])
     nest = tracks.loc[0, XY].to_numpy(float)

@@ -66,7 +66,9 @@ class OffAnimal:
 
     def _settle(self, cuts: list[Cut], cause: str, doubt: str, keeping: str = "keep") -> None:
         """`doubt` says when the fixes are the animal's after all."""
-        notes, taken = self.notes, self.dropped.index.union(self.spared)
+        notes, taken = self.notes, self.dropped.index
+        if keeping == "keep_still":  # a mark of mortality that is kept does not excuse a journey
+            taken = taken.union(self.spared)
         cuts = [Cut(c.animal, c.why[~c.why.index.isin(taken)], c.detail) for c in cuts]
         cuts = [cut for cut in cuts if len(cut.why)]
         kept = [cut for cut in cuts if _choice(cut.animal, notes) in ("keep", keeping)]
@@ -91,11 +93,13 @@ class OffAnimal:
 
     def _cuts(self, marked: pd.Series | Mask, reason: str, dated: bool = False) -> list[Cut]:
         rows = self.sieve.rows
-        rows = rows[marked & (rows["x"].notna() | (not self.measured))]
-        return [
-            Cut(str(animal), pd.Series(reason, fixes.index), _span(fixes) * dated)
-            for animal, fixes in rows.groupby("animal", sort=False)
-        ]
+        is_fix = rows["x"].notna() | (not self.measured)
+        totals, cuts = rows["animal"][is_fix].value_counts(), []
+        for animal, fixes in rows[marked & is_fix].groupby("animal", sort=False):
+            is_all = len(fixes) == totals[str(animal)]
+            detail = ", which are all that it has" if is_all else _span(fixes) * dated
+            cuts.append(Cut(str(animal), pd.Series(reason, fixes.index), detail))
+        return cuts
 
     def undeployed(self, outside: Mask, source: str) -> None:
         cuts = self._cuts(outside, reasons.OUTSIDE_DATES)
@@ -112,7 +116,13 @@ class OffAnimal:
         """Judge the positions. Fixes with a mark of mortality still show where the tag lay."""
         undeployed = self.dropped.index[self.dropped == reasons.OUTSIDE_DATES]
         route = route[~route.rows.index.isin(undeployed)]
-        carried = [self._carried(*journey) for journey in transport.journeys(route)]
+        # Wild fixes are left to the check of speeds, unless the fixes that show them up are gone.
+        marked = route.animal[route.rows.index.isin(self.dropped.index)]
+        carried = [
+            self._carried(fixes, journey)
+            for fixes, journey in transport.journeys(route)
+            if not journey.is_wild or fixes.animal[0] in marked
+        ]
         for cut in carried:
             route = route[~route.rows.index.isin(cut.why.index)]
         stays = list(self._stays(route)) if route.dated else []
@@ -162,8 +172,8 @@ class OffAnimal:
         notes.warn(
             f"At the end of a track the tag stays in one place: {_listed(cuts)}. That is taken "
             "for rest, since the animal had stayed there before, or these animals make such stays "
-            "and move on. If "
-            f"you know that it died or lost its tag, set {notes.setting(f'end: {in_yaml(ends)}')}."
+            "and move on. If you know that it died or lost its tag, set "
+            f"{notes.setting(f'end: {in_yaml(ends)}')}."
         )
 
     def apply(self) -> None:
@@ -177,10 +187,8 @@ class OffAnimal:
         before, after = by_animal.ffill(), by_animal.bfill()
         why = before.fillna(after).where((before != "") & (after != ""), "").fillna("")
         stays = why == ""
-        parts = (stays & ~stays.groupby(rows["animal"]).shift(fill_value=False)).groupby(
-            rows["animal"]
-        )
-        self.notes.cut |= bool((parts.sum() > 1).any())
+        resumes = stays & ~stays.groupby(rows["animal"]).shift(fill_value=False)
+        self.notes.cut |= bool(rows["animal"][resumes].duplicated().any())
         for reason in reasons.OFF_ANIMAL:
             where = (why[self.sieve.rows.index] == reason).to_numpy()
             self.sieve.cut(reason, where, self.measured)

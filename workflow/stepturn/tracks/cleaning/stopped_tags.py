@@ -24,6 +24,7 @@ _UNLIKE, _UNLIKE_OTHERS = 2, 1.5  # times the longest other stay of the animal, 
 _HOME = 0.05  # a place that holds this share of the other fixes is a nest, den or haul-out
 _LONG_DAYS = 7  # a longer stay is held only against the animal's other stays
 _CARRIED = 0.99  # a tag leaves its store by a step beyond this quantile of the animal's
+_ON_THE_WAY = 5  # fixes after a stay; with more, the animal has moved on
 _SAMPLES = 8
 
 
@@ -50,10 +51,10 @@ def _last_stay(route: Route) -> Stay | None:
     reach = _REACH * max(scatter, GPS_SD / 2 * route.in_metres)
     distance = np.linalg.norm(route.points - place, axis=1)
     away = (distance > np.maximum(reach, _REACH * route.sd * (route.sd > reach / 2)))[::-1]
-    # A few last fixes may be on the way home. Before those, three in a row are a move.
+    # The last fixes may be wild, or on the way home. Before those, three in a row are a move.
     begun = int(away.argmin())
     moves = np.flatnonzero((away[:-2] & away[1:-1] & away[2:])[begun:])
-    if not len(moves):
+    if begun > _ON_THE_WAY or not len(moves):
         return None
     count = begun + 1 + int(np.where(away, -_STRAY, 1)[begun : begun + moves[0]].cumsum().argmax())
     seconds = float(ago[-count] - ago[-1 - begun])

@@ -37,6 +37,7 @@ class Journey:
     distance: float  # from where the track is left or joined
     jump: float  # the longest
     pace: float  # the greatest distance in one usual gap
+    is_wild: bool  # whether it is a few fixes at an impossible speed, and so a fault of the tag
 
 
 def _long_step(steps: Floats, most_jumps: int) -> float:
@@ -85,9 +86,8 @@ class _Track:
         main = self.pieces[self.main]
         self.moves = 0.0
         if len(main) >= _ENOUGH_FOR_A_PLACE:
-            self.moves = max(
-                np.nanquantile(main.distance(), _MOVING), np.median(main.from_centre())
-            )
+            longer = np.nanquantile(main.distance(), _MOVING)
+            self.moves = float(max(longer, np.median(main.from_centre())))
 
     def lies_still(self, piece: Route, least: int) -> bool:
         scatter, extent = np.quantile(piece.from_centre(), [0.5, _MOVING], method="lower")
@@ -159,8 +159,7 @@ class _Track:
         if is_home or distance < max(2 * self.long, _SHORTEST * route.in_metres):
             return None
         at = self.at[self.jumps_of(run)]
-        if end - first <= _STRAYS and route.impossible(at, at + 1).any():
-            return None
+        is_wild = end - first <= _STRAYS and bool(route.impossible(at, at + 1).any())
         stored = reasons.BEFORE_DEPLOYMENT if at_start else reasons.AFTER_RETRIEVAL
         why = []
         for piece in (self.pieces[number] for number in run):
@@ -171,8 +170,8 @@ class _Track:
             first, why = first - 1, [reasons.IN_TRANSPORT, *why]
         if not at_end and self.all_paces[end] > 2 * self.long:
             why.append(reasons.IN_TRANSPORT)
-        within = self.jumps_of(run)
-        return Journey(first, why, distance, self.jumps[within].max(), self.paces[within].max())
+        jump, pace = (sizes[self.jumps_of(run)].max() for sizes in (self.jumps, self.paces))
+        return Journey(first, why, distance, jump, pace, is_wild)
 
 
 def journeys(route: Route) -> Iterator[tuple[Route, Journey]]:
