@@ -175,6 +175,8 @@ class _Reader:
         """Give the values, named after their first column. Zero and less are codes for none."""
         values, names = pd.Series(np.nan, self.cells.index), list[str]()
         for column in _named(self.cells, what):
+            if self.earlier and key(column) == "orientation":
+                continue
             stated = pd.to_numeric(self.cells[column], errors="coerce").astype(float)
             stated = stated.where((stated > least) & (stated < 1e9))
             if stated.notna().any():
@@ -210,17 +212,17 @@ class _Reader:
 
 def _ellipses(reader: _Reader, argos: bool) -> tuple[pd.Series, pd.Series]:
     """Give the sds. No Argos ellipse is as small as 60 m, and no GPS one as narrow as 1 m."""
-    major, minor = (reader.numbers(axis) / np.sqrt(2) for axis in ("major", "minor"))
+    major, minor = map(reader.numbers, ("major", "minor"))
     if not (major.name and minor.name):
         return major, minor
     oval = major > minor
-    small = np.sqrt(2) * (major[oval].median() / 60 if oval.any() else major.median()) < 1
+    small = major[oval].median() < 60 if oval.any() else major.median() < 1
     usual: float | None = KILOMETRE if small else METRE
-    if small and not (argos or reader.earlier or np.sqrt(2) * minor.median() < 1):
+    if small and not (argos or reader.earlier or minor.median() < 1):
         usual = None
     track = None if argos or reader.earlier else reader.track
-    unit = unit_of(str(major.name), np.sqrt(major * minor), (METRE, KILOMETRE), usual, track)
-    return major * unit, minor * unit
+    unit = unit_of(str(major.name), np.sqrt(major * minor / 2), (METRE, KILOMETRE), usual, track)
+    return major * unit / np.sqrt(2), minor * unit / np.sqrt(2)
 
 
 def _sds_on_axes(reader: _Reader) -> tuple[pd.Series, pd.Series] | None:

@@ -1,5 +1,6 @@
 """Numbers as they are typed: decimal commas, grouped thousands and spellings of 'missing'."""
 
+import re
 from functools import cached_property
 
 import numpy as np
@@ -123,9 +124,10 @@ class Numbers:
         self.__dict__.pop("_evidence", None)
 
     def _first(self, column: str, where: pd.Series) -> str:
-        cell = str(self.table.cells[column][where.idxmax()])
-        if column in self._coordinates and sum(map(str.isdigit, cell)) > 2:
-            return f"{self.table.source}, data row {where.idxmax()}: '{column}' has a value"
+        row = where.idxmax()
+        if column in self._coordinates:
+            shape = re.sub(r"\d", "#", str(self.table.cells[column][row]))
+            return f"{self.table.source}, data row {row}: '{column}' is {quoted(shape)}"
         return self.table.first(column, where)
 
     def covariate(self, column: str, doubt_text: bool = True) -> pd.Series:
