@@ -57,7 +57,7 @@ def test_init_writes_a_config_that_reads_the_same(shared, tmp_path, name):
 
 def test_inspect_tells_what_it_found(shared):
     text = describe_file(str(shared / "data" / "roe_deer_vectronic.csv"), as_json=False)
-    for fact in ("2,800", "no position: 493", "Interval    4h", "`start: {GSM01438: "):
+    for fact in ("2,800", "no position: 493", "Interval    4h", "before deployment: 103"):
         assert fact in text
 
 
