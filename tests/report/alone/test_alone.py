@@ -88,7 +88,7 @@ def test_pictures_name_no_zone_folder_or_held_coordinate(make_fit):
     assert "traces" not in alone
 
 
-def test_a_stream_that_is_a_coordinate_has_no_numbers(make_dataset, make_fit):
+def test_a_stream_that_is_a_coordinate_has_no_numbers(make_dataset, make_fit, browser):
     """Nor is there a series of angles, which with the steps would give the tracks' shapes."""
     streams = {"step": "gamma", "angle": "von_mises", "northing": "gamma"}
     fits = [make_fit(streams=streams, columns=["northing"], order_by="northing")]
@@ -119,3 +119,20 @@ def test_a_stream_that_is_a_coordinate_has_no_numbers(make_dataset, make_fit):
     assert "northing: mean" in text
     assert json.loads(data)["values"] == {}
     assert json.loads(data).keys().isdisjoint({"x", "y", "earth"})
+    shown = browser.new_page(offline=True)
+    shown.set_content(page)
+    shown.wait_for_selector("#explorer[data-drawn]")
+    assert shown.locator("#series .barlayer .point").count() > 100  # the states remain
+    assert shown.locator("#series .scatterlayer .point").count() == 0
+    shown.close()
+
+
+def test_rows_with_no_times_or_positions_keep_their_series(make_fit):
+    fit = make_fit(streams={"depth": "gamma"}, columns=["depth"]).inputs
+    never = pd.Series(pd.NaT, fit.rows.index, "datetime64[us, UTC]")
+    fit = replace(fit, rows=fit.rows.assign(x=np.nan, y=np.nan, time=never), crs=None)
+    data = DataInputs(fit.rows, ["depth"], False, None, None)
+    whole = catalogue.drawings(fit) | catalogue.data_drawings(data) | {"grid": None}
+    alone = drawings_alone(fit, whole) | data_drawings_alone(data, whole)
+    for name in ("overview", "series", "timeline"):
+        assert "time step within" in texts_in([alone[name]])
