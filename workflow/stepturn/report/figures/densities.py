@@ -79,10 +79,13 @@ def draw_states(axes: Axes, fit: FigureInputs, stream: Stream) -> tuple[pd.DataF
         histogram["observed"], edges, fill=True, fc=FAINT, ec=MODEL, lw=0.5, label="data"
     )
     handles: list[Artist] = [bars]
-    parts = [
-        (part, canvas.state_name(int(state), fit.state_names), state_colour(int(state)), "-")
-        for state, part in curves.groupby("state")
-    ]
+    withheld, parts = fit.withheld(f"{stream.name}.{stream.family.ordered_by}"), []
+    for state, part in curves.groupby("state"):
+        label, colour = canvas.state_name(int(state), fit.state_names), state_colour(int(state))
+        if state in withheld:
+            parts.append((part, f"{label}, withheld", colour, ":"))
+        else:
+            parts.append((part, label, colour, "-"))
     if fit.model.states > 1:
         parts.append((curves[curves["state"].isna()], "sum", INK, "--"))
     for k, (part, label, colour, dashes) in enumerate(parts):
@@ -91,7 +94,8 @@ def draw_states(axes: Axes, fit: FigureInputs, stream: Stream) -> tuple[pd.DataF
             axes.vlines(x, part[low], part[high], color=colour, lw=1.1)
             handles += axes.plot(x, part["q50"], "o", ms=3, color=colour, label=label)
             continue
-        axes.fill_between(part["x"], part[low], part[high], color=colour, alpha=0.2, lw=0)
+        if dashes != ":":
+            axes.fill_between(part["x"], part[low], part[high], color=colour, alpha=0.2, lw=0)
         handles += axes.plot(part["x"], part["q50"], color=colour, ls=dashes, lw=1.4, label=label)
     _value_axis(axes, fit, stream, histogram)
     return curve_table(pd.concat([data, curves])), handles
