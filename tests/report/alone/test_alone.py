@@ -96,6 +96,8 @@ def test_a_stream_that_is_a_coordinate_has_no_numbers(make_dataset, make_fit, br
     folder = r"C:\Users\Jane Okoro\field work"
     file, locating = rf"{folder}\N27E089.csv", frozenset(["northing"])
     dataset = make_dataset(*fits, files=[file], failed={"m-4-p": f"No room in {folder}."})
+    warned = {"warnings": ["N27E089.csv has no header."], "warning_kinds": ["data"]}
+    dataset = replace(dataset, ingested=dataset.ingested | warned)
     config = dataset.config | {"priors": {"p": {"northing.mean": ["normal(3041234, 5)"] * 2}}}
     config |= {"report": {"interval": 0.9, "positions": False}, "added_later": {"site": [89.64]}}
     config["datasets"] = {"study": {"path": [file], "crs": "EPSG:32645", "new_key": "Paro"}}
@@ -117,6 +119,7 @@ def test_a_stream_that_is_a_coordinate_has_no_numbers(make_dataset, make_fit, br
         assert word in sidecar
         assert word not in text
     assert "northing: mean" in text
+    assert "file1.csv has no header." in text
     assert json.loads(data)["values"] == {}
     assert json.loads(data).keys().isdisjoint({"x", "y", "earth"})
     shown = browser.new_page(offline=True)

@@ -48,6 +48,7 @@ def stand_ins(name: str, files: Sequence[str], places: Iterable[str]) -> dict[st
     for file, last in last_parts.items():
         if PureWindowsPath(last).stem == name and list(last_parts.values()).count(last) == 1:
             names[file] = last
+    names = {last: names[file] for file, last in last_parts.items() if "." in last} | names
     # A file without a suffix could be named by a word of the page's own.
     names = {file: new for file, new in names.items() if not file.isalpha()}
     for number, place in enumerate(places, start=1):
