@@ -196,7 +196,7 @@ def test_single_rests_between_long_steps_are_no_repeats(clean, rng):
             {"timezone": "Asia/Tokyo", "values": ["sex"]},
             [*range(288, 351), *range(400, 800)],
         ),
-        ("id,mortality_date\nA,\nB,2024-05-03", {}, range(472)),
+        ("id,mortality_date\nA,\nB,13.05.2024", {}, range(712)),
     ],
 )
 def test_a_joined_tables_deployment_dates_hold(clean, tracks, tmp_path, table, settings, kept):

@@ -20,6 +20,7 @@ _EVENTS = {
     "off": "deploy(ment)?(off|end)|(tag|collar)off|retrieval|retrieved|(animal)?(mortality|death)",
 }
 _DATE = r"\d[-/. ]\w+[-/., ]+\d|^[A-Za-z]{3}.*\d{4}|^\d{5}"  # or a spreadsheet's day, or digits
+_HAS_TIME = r":|^\d{9,}$|^\d+\.\d+$"  # or Unix time, or a spreadsheet's fraction of a day
 _OF_MOVEBANK = r"deploy(on|off)(date|timestamp)|animal(mortality|death)date"
 
 
@@ -62,7 +63,7 @@ def _read(source: str, cells: pd.DataFrame, side: str, notes: Notes) -> tuple[pd
     text = text.where(text.apply(lambda column: column.str.contains(r"\d")), "")  # or "ongoing"
     date, *clock = text
     is_of_movebank = bool(re.fullmatch(_OF_MOVEBANK, key(date))) and not clock
-    whole_day = text[clock[0]] == "" if clock else ~text[date].str.contains(":|^[\\d.]{9,}$")
+    whole_day = text[clock[0]] == "" if clock else ~text[date].str.contains(_HAS_TIME)
     if clock:
         text[clock[0]] = text[clock[0]].mask(whole_day, "00:00")
     elif not is_of_movebank and text[date][text[date] != ""].str.contains(MIDNIGHT).all():
