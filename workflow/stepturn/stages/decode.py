@@ -54,7 +54,9 @@ def run(job: Job) -> None:
         fit.marked(with_reasons(budgets.table(interval), summary)), job.folder / "budgets.csv"
     )
     write_json(budgets.record(), job.folder / "budgets.json")
-    sandwich = Sandwich(fit.model, [path.series for path in paths], features, fit.draws)
+    sandwich = Sandwich(
+        fit.model, [fit.model.series(table) for table in tables], features, fit.draws, fit.path
+    )
     decoded = stacked([path.draws for path in paths], np.concatenate)
     table = population(fit.model, sandwich, fit.draws, budgets, decoded, interval)
     write_csv(fit.marked(emptied(with_reasons(table, summary))), job.folder / "population.csv")

@@ -16,7 +16,7 @@ def run(job: Job) -> None:
     sandwich = None
     if fit.model.columns or fit.model.predictors or fit.model.places:
         paths = [fit.model.series(table) for table in read_paths(job.dataset_folder, features)]
-        sandwich = Sandwich(fit.model, paths, features, fit.draws)
+        sandwich = Sandwich(fit.model, paths, features, fit.draws, fit.path)
     found = effects(fit.model, features, draws, settings["at"], interval, sandwich)
     table = with_reasons(found.table, read_csv(job.folder / "summary.csv"))
     write_csv(fit.marked(table), job.folder / "effects.csv")

@@ -122,16 +122,15 @@ def _flattened(model: Model, draws: Parameters) -> Floats:
     return np.hstack([own.reshape(len(draws), -1) for own in replace(draws, more=shared).arrays()])
 
 
-def _covariance(model: Model, draws: Parameters, standard: Floats) -> Floats:
-    """Of centred numbers, given the groups' effects. What those add is in the posterior already."""
-    names = sorted(of_each_group(model) & draws.more.keys())
-    effects = np.hstack(
-        [np.ones((len(draws), 1)), *(draws.more[n].reshape(len(draws), -1) for n in names)]
-    )
-    effects = effects[:, :: 1 + 2 * effects.shape[1] // len(draws)]
-    slopes, _, rank, _ = np.linalg.lstsq(effects, standard)
-    rest = standard - effects @ slopes
-    return rest.T @ rest / max(len(draws) - rank, 1)
+def _residuals(model: Model, draws: Parameters, path: Ints, numbers: Floats) -> Floats:
+    """Residuals whose cross-product is the covariance given the groups' effects and the drawn
+    path. What those add to an interval is in the posterior already."""
+    given = [path[:, None] == np.unique(path)]
+    if names := sorted(of_each_group(model) & draws.more.keys()):
+        effects = np.hstack([draws.more[name].reshape(len(draws), -1) for name in names])
+        given.append(effects[:, :: 1 + 2 * effects.shape[1] // len(draws)])
+    slopes, _, rank, _ = np.linalg.lstsq(design := 1.0 * np.hstack(given), numbers)
+    return (numbers - design @ slopes) / np.sqrt(max(len(draws) - rank, 1))
 
 
 def _moved(model: Model, point: Parameters, change: Floats) -> Parameters:
@@ -149,10 +148,16 @@ def _moved(model: Model, point: Parameters, change: Floats) -> Parameters:
 
 
 class Sandwich:
-    """`paths` are the rows that were fitted: one, or each of the drawn paths."""
+    """`paths` are the rows that were fitted: one, or each of the drawn paths. `path` is then each
+    draw's, from 1."""
 
     def __init__(
-        self, model: Model, paths: Sequence[Series], features: pd.DataFrame, draws: Parameters
+        self,
+        model: Model,
+        paths: Sequence[Series],
+        features: pd.DataFrame,
+        draws: Parameters,
+        path: Ints | None = None,
     ) -> None:
         self.model, draws, observed = model, draws.flat(), paths[0].observed
         self.blocks = blocks_of(features)
@@ -162,12 +167,14 @@ class Sandwich:
         self.centre = numbers.mean(axis=0)
         scale = np.where([is_fixed(column) for column in numbers.T], np.inf, numbers.std(axis=0))
         standard = (numbers - self.centre) / scale
-        variances, axes = np.linalg.eigh(_covariance(model, draws, standard))
-        variances, axes = variances[variances > 1e-9], axes[:, variances > 1e-9]
-        self.whitening = axes / np.sqrt(variances) / scale[:, None]
-        directions = (axes * np.sqrt(variances)).T * np.where(np.isinf(scale), 0, scale)
+        path = np.ones(len(draws), np.int64) if path is None else path.ravel()
+        _, sds, axes = np.linalg.svd(_residuals(model, draws, path, standard), full_matrices=False)
+        sds, axes = sds[sds > 1e-9, None], axes[sds > 1e-9]
+        self.whitening = (axes / sds / scale).T
+        directions = axes * sds * np.where(np.isinf(scale), 0, scale)
 
-        scores, information = self._scores(paths, draws.mean(), directions)
+        fitted = [(paths[n - 1], draws.take(np.flatnonzero(path == n))) for n in np.unique(path)]
+        scores, information = self._scores(fitted, directions)
         total = information.sum(axis=0)
         self.root, inverse = (_power(total, power, 1e-6) for power in (0.5, -0.5))
         scores, leverage = scores @ inverse, inverse @ information @ inverse
@@ -180,15 +187,16 @@ class Sandwich:
         self.share = share  # of its animal's rows, for each block
 
     def _scores(
-        self, paths: Sequence[Series], point: Parameters, directions: Floats
+        self, paths: Sequence[tuple[Series, Parameters]], directions: Floats
     ) -> tuple[Floats, Floats]:
         """Each block's score along the directions, and its information, by its rows' scores."""
         of_row, count = self.blocks.of_row, len(directions)
         every = 1 + len(of_row) * count // _MOST_SCORES
         starts = np.flatnonzero((np.arange(len(of_row)) % every == 0) | np.diff(of_row, prepend=-1))
-        points = [_moved(self.model, point, _NUDGE * direction) for direction in directions]
         scores = np.zeros((count, len(starts)))
-        for series in paths:
+        for series, draws in paths:
+            point = draws.mean()
+            points = (_moved(self.model, point, _NUDGE * direction) for direction in directions)
             here = passes_at(self.model, series, point).row_log_likelihood()
             for score, moved in zip(scores, points, strict=True):
                 change = passes_at(self.model, series, moved).row_log_likelihood() - here
