@@ -34,19 +34,17 @@ def test_the_hour_is_on_a_named_clock(settings, name, first, tracks, tmp_path):
 
 
 @pytest.mark.parametrize("column", ["local_time", "LMT_Date_Time", "time.GMT.7", "timestamp"])
-def test_nothing_rests_on_a_guess_of_the_zone(column, tracks, tmp_path):
+def test_local_times_give_no_hour_and_a_guess_of_the_zone_is_named(column, tracks, tmp_path):
     tracks = walks.in_degrees(tracks)
     right = walks.read(tracks, tmp_path)
     written = tracks["time"].dt.tz_convert("Etc/GMT-10").dt.tz_localize(None)
     local = tracks.assign(time=written).rename(columns={"time": column})
     table = walks.read(local, tmp_path, columns={"time": column})
-    assert "sun_elevation" not in table
     if column == "timestamp":
-        assert table.attrs["clock"]["name"] == "time as in the file"
-        assert table["hour"].tolist() == written.dt.hour.tolist()
-        assert "hour" not in walks.read(local, tmp_path, clock="solar")
+        assert table.attrs["clock"]["name"] == "mean solar time, if the times are UTC"
     else:
-        assert ("hour" in table, table.attrs["clock"]) == (False, None)
+        assert not {"hour", "sun_elevation"} & set(table)
+        assert table.attrs["clock"] is None
     assert "timezone" in lines_in(*walks.warned(table, "clock"))[0]
     for name in table.attrs["withheld_columns"]:
         with pytest.raises(InputError, match="timezone: "):

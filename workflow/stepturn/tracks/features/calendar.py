@@ -44,30 +44,22 @@ def default_zone(crs: str | None, timezone: str | None) -> str:
     return timezone or "UTC" if crs in (None, PLANAR) else SOLAR
 
 
-def _say_zone_unknown(column: str, lost: list[str], notes: Notes) -> None:
-    cause = f"'{column}' holds local times" if is_local(column) else "The times state no zone"
-    effect = f"there is no {' or '.join(f'`{name}`' for name in lost)}"
-    effect += ", and no result by hour" if "hour" in lost else ""
-    zones = ["timezone: UTC"] * (not is_local(column)) + ["timezone: Europe/Rome"]
-    notes.warn(
-        f"{cause}, so they are given as written, and {effect}. Name their zone, as with "
-        f"{notes.setting(*zones)}.",
-        "clock",
-    )
-
-
 def withheld_columns(
     fixes: pd.DataFrame, crs: str | None, column: str | None, notes: Notes
 ) -> list[str]:
-    """Give the derived columns that could be wrong, since the times in `column` are in no known
-    zone. The hour as written is right on the file's own clock, unless that is known to be local."""
-    if column is None or fixes["time"].isna().all() or notes.earlier:
+    """Give the derived columns that would be wrong, since `column` holds local times in no known
+    zone."""
+    if column is None or not is_local(column) or fixes["time"].isna().all() or notes.earlier:
         return []
-    lost = ["hour"] if is_local(column) or notes.dataset.clock not in (None, "UTC") else []
-    lost += ["sun_elevation"] if crs not in (None, PLANAR) else []
-    lost = [name for name in lost if name not in fixes]
-    if lost:
-        _say_zone_unknown(column, lost, notes)
+    lost = ["hour", "sun_elevation"][: 1 + (crs not in (None, PLANAR))]
+    if lost := [name for name in lost if name not in fixes]:
+        notes.warn(
+            f"'{column}' holds local times, so they are given as written, and there is no "
+            f"{' or '.join(f'`{name}`' for name in lost)}"
+            f"{', and no result by hour' * ('hour' in lost)}. Name their zone, as with "
+            f"{notes.setting('timezone: Europe/Rome')}.",
+            "clock",
+        )
     return lost
 
 
@@ -85,7 +77,7 @@ def choose_clock(
             f"{notes.setting('crs: EPSG:32633')}, or give `clock` a time zone."
         )
     zone = dataset.clock or default_zone(crs, dataset.timezone)
-    if not (zone_known or notes.earlier):
+    if withheld:
         zone = "UTC"
     if "hour" in fixes:
         if dated and not is_time_of_day(fixes, "hour"):
@@ -102,6 +94,14 @@ def choose_clock(
         name = clock_name(zone)
         if zone == "UTC" and not zone_known:
             name = "time as in the file"
+        elif not zone_known:
+            name += ", if the times are UTC"
+            notes.warn(
+                "The times state no zone and were taken as UTC, on which `hour` and "
+                f"`sun_elevation` rest. Confirm that with {notes.setting('timezone: UTC')}, or "
+                "give their zone there, such as Europe/Rome.",
+                "clock",
+            )
         elif zone != SOLAR and not dataset.clock:
             _doubt_summer_time(fixes["time"], hour, notes)
     known = dated and hour.notna().any()
