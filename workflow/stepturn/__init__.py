@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _API = {"read_tracks": "reading", "open_fit": "fit", "Fit": "fit"}
 _API |= {"fit": "study", "Results": "results"}

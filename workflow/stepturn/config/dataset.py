@@ -244,13 +244,12 @@ class Dataset(Spelling):
     timezone: Annotated[str, AfterValidator(zone_named)] | None = Field(
         default=None,
         description="The zone of times that state none, also in `start` and `end`, such as "
-        "Europe/Rome. Without it they are kept as written, and give no solar time.",
+        "Europe/Rome. By default UTC, unless the column is named as local.",
     )
     clock: Annotated[str, AfterValidator(_clock)] | None = Field(
         default=None,
         description="The clock of `hour`: `solar`, a time zone, or a fixed one such as UTC+01:00. "
-        "By default the file's own `hour`, else solar if the place and the zone are known, else "
-        "the times' own.",
+        "By default the file's own `hour`, else solar if the place is known, else `timezone`.",
     )
     simulate: Simulation | None = Field(
         default=None, description="Simulated data, in place of `path`."
