@@ -124,8 +124,8 @@ class PathChains:
             return [
                 f"The chains that drew the paths move slowly, so another seed would give other "
                 f"estimates. For {name}, the pooled draws are worth only {ess:.1f} independent "
-                f"ones (ESS; it should be at least {self.least_ess:g}). Set "
-                f"`imputations: {4 * self.paths}` {DATASET}."
+                f"ones (ESS; it should be at least {self.least_ess:g}). Try a longer `interval`, "
+                f"or set `imputations: {4 * self.paths}` {DATASET}."
             ]
         return []
 
