@@ -127,7 +127,8 @@ def timeline(
     before = after = steps = np.zeros(0, np.int64)
     distance = np.zeros(0)
     if record and measured and "step" in series.values:
-        told = series.observed if series.known is None else series.observed | (series.known > 0)
+        known = joined & (series.known > 0) if series.known is not None else False
+        told = series.observed | known
         before, after = np.flatnonzero(fixes)[:-1], np.flatnonzero(fixes)[1:]
         told_so_far = np.r_[0, np.cumsum(told)]
         is_gap = follows[before] & (told_so_far[after] == told_so_far[before])
