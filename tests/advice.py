@@ -10,7 +10,7 @@ import walks
 from cases import prepared
 from stepturn.concerns.fitted import Fitted
 from stepturn.concerns.of_fit import find_concerns
-from stepturn.concerns.voiding import with_withheld
+from stepturn.concerns.voiding import states_under_error, with_withheld
 from stepturn.config.study import Sampler
 from stepturn.fitting.fit import fit_model
 from stepturn.fitting.over_paths import fit_paths
@@ -33,23 +33,27 @@ def lines_in(text):
 
 def fitted(tracks, folder, dataset=None, states=(2,), sampler=None, **settings):
     dataset = {"unit": "m"} | (dataset or {})
-    table, tables = walks.read_paths(tracks, folder, **dataset)
+    table, tables, drawn = walks.read_paths(tracks, folder, **dataset)
     model, series = prepared(tables[0], states[-1], **settings)
     model = replace(model, zero_below=dataset.get("zero_below", {}))
     sampler = sampler or (SHORT_RUN if model.pooled else Sampler(quick=True, draws=50))
-    if len(tables) > 1:
+
+    def at(point):
+        return Fitted(model, series, table, point, table.attrs, drawn)
+
+    if drawn:
+        paths = [model.series(own) for own in tables]
         fit = fit_paths(
-            model, [model.series(own) for own in tables], sampler, 1, say=lambda _: None
+            model, paths, sampler, 1, 1, lambda _: None, lambda p: states_under_error(at(p))[0]
         )
     else:
         fit = fit_model(model, series, sampler, seed=1, say=lambda _: None, tries=1)
     draws = fit.draws.thinned(20)
     probabilities = decode(model, series, fit.draws.mean(), draws).probabilities
-    found = find_concerns(model, series, table, fit.draws, table.attrs)
+    found = find_concerns(model, series, table, fit.draws, table.attrs, drawn)
 
     summary = with_prior_only(fit.summary, model, series, fit.draws)
-    detected = Fitted(model, series, table, fit.draws.mean(), table.attrs)
-    summary = with_withheld(summary, detected, fit.diagnostics["flagged"])
+    summary = with_withheld(summary, at(fit.draws.mean()), fit.diagnostics["flagged"])
 
     def following(text):
         of_data, of_model = lines_in(text)

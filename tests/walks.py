@@ -8,8 +8,10 @@ from scipy.signal import lfilter
 from scipy.special import expit, logit
 
 from stepturn import read_tracks
-from stepturn.api.paths import tracks_of
+from stepturn.api.paths import SEED, THREADS, tracks_of
 from stepturn.config.dataset import Dataset
+from stepturn.paths.estimate import estimate
+from stepturn.paths.tables import each_path
 from stepturn.tracks.ingest import ingest
 
 START = pd.Timestamp("2024-05-01", tz="UTC")
@@ -139,10 +141,15 @@ def read(table, folder, **settings):
 
 
 def read_paths(table, folder, **settings):
-    """The features, and those of each path."""
+    """The features, those of each path, and any paths.json."""
     table.to_csv(folder / "walk.csv", index=False)
-    found = tracks_of(ingest(Dataset(path=str(folder / "walk.csv"), **settings), "tracks"))
-    return found.table, [found.table] if found.paths is None else found.each_path(found.table)
+    ingested = ingest(Dataset(path=str(folder / "walk.csv"), **settings), "tracks")
+    if not ingested.record["estimation"]:
+        table = tracks_of(ingested).table
+        return table, [table], None
+    drawn = estimate(ingested.fixes, ingested.record, {}, SEED, THREADS)
+    drawn.features.attrs = ingested.record
+    return drawn.features, each_path(drawn.features, drawn.paths), drawn.record
 
 
 def warned(features, kind):

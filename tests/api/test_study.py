@@ -9,6 +9,7 @@ import pandas as pd
 import psutil
 import pytest
 import yaml
+from scipy import stats
 
 import stepturn
 from command import stepturn as command
@@ -74,17 +75,24 @@ def test_the_command_finds_the_same_cache(improved, config, tmp_path):
     assert "Nothing to be done" in done.stderr
 
 
-def test_the_reports_interval_is_that_of_the_draws(improved):
+def test_the_reports_interval_is_that_of_the_config(improved):
     fit = improved.recommended
     draws = fit.to_arviz().posterior["step.mean"].sel(state=2).to_numpy()
-    low, high = np.quantile(draws, [0.25, 0.75])
+    step = fit.population.query("quantity == 'step.mean' and state == 2").iloc[0]
+    low, high = step["lower"], step["upper"]
+    assert low <= np.quantile(draws, 0.25) + 1e-6 < np.quantile(draws, 0.75) <= high + 1e-6
+    assert step["q05"] < low < high < step["q95"]
     page = " ".join(improved.report.read_text().split())
     assert f"({low:.0f} to {high:.0f})" in page
-    assert "central 50% posterior intervals" in page
+    assert "Intervals are 50% intervals for" in page
     assert "90% interval" not in page
     row = fit.summary.query("parameter == 'step.mean' and state == 2")
     assert row["q05"].item() == pytest.approx(np.quantile(draws, 0.05))
-    tables = [read_csv(fit.folder / f"{name}.csv") for name in ("effects", "budgets", "angles")]
+    effects = read_csv(fit.folder / "effects.csv")
+    ratio = (effects["upper"] - effects["lower"]) / (effects["q95"] - effects["q05"])
+    heaviest = stats.t.ppf(0.75, 1) / stats.t.ppf(0.95, 1)  # the tails are between these
+    assert heaviest < ratio.median() < 0.674 / 1.645 + 0.06
+    tables = [read_csv(fit.folder / f"{name}.csv") for name in ("budgets", "angles")]
     for table in [*tables, fit.figure_table("densities-step"), fit.figure_table("roses-angle")]:
         ratio = (table["upper"] - table["lower"]) / (table["q95"] - table["q05"])
         assert ratio.median() == pytest.approx(0.674 / 1.645, abs=0.06)

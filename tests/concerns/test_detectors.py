@@ -48,7 +48,7 @@ def test_with_its_position_error_a_rest_has_its_own_steps_and_bouts(rng, tmp_pat
     exact = fitted(tracks, tmp_path, {"imputations": 6})
     assert exact.mean("step.mean")[0] > 25
     mended = exact.following(exact.concerns["position_error"])
-    assert not mended.concerns
+    assert list(mended.concerns) == ["steps_under_error"]
     assert not mended.diagnostics["flagged"]
     assert mended.mean("step.mean")[0] < 6
     truth = tracks["truth"]
