@@ -59,7 +59,7 @@ def test_small_x_and_y_are_a_guess_until_the_config_settles_it(read, rows, geogr
     [
         ("lon,lat\n47.5,-113.9\n47.6,-113.9", {}, "look swapped"),
         ("lon,lat\n10,50" + "\n769928,4992847" * 2, {}, "data row 2.*crs: planar"),
-        ("x,y\n10.51,50.1\n10.52,50.1", {"crs": "EPSG:32632"}, "looks like longitude"),
+        ("x,y\n10.51,50.1\n10.52,50.1", {"crs": "EPSG:32632"}, "look like longitude"),
         ("x,y\n1,2", {"crs": "EPSG:0"}, "not a known"),
     ],
 )
@@ -71,9 +71,8 @@ def test_impossible_positions_are_refused(read, text, settings, message):
 def test_a_swap_that_is_possible_shows_in_the_shape_of_the_steps(read, wander):
     rows = wander(600)
     assert read(rows)[1]["warnings"] == []
-    _, record = read(rows.rename(columns={"lon": "lat", "lat": "lon"}))
-    assert "may be swapped" in record["warnings"][0]
-    assert "`columns: {x: lat, y: lon}`" in record["warnings"][0]
+    with pytest.raises(InputError, match=r"may be swapped.*`columns: \{x: lat, y: lon\}`"):
+        read(rows.rename(columns={"lon": "lat", "lat": "lon"}))
 
 
 def test_hemispheres_give_the_signs(read):

@@ -51,8 +51,9 @@ def _follows_the_position(rows: pd.DataFrame, name: str, crs: str | None) -> boo
 
 def locating_columns(names: Iterable[str], rows: pd.DataFrame, ingested: Record) -> frozenset[str]:
     """Choose those of `names` that tell where. `rows` holds them, with `animal`, `x` and `y`."""
-    places = ingested["settings"].get("places", {})
-    derived = {"file", *ingested["settings"].get("rasters", {}), *place_columns(places)}
+    settings = ingested.get("settings", {})  # format 1 has none
+    places = settings.get("places", {})
+    derived = {"file", *settings.get("rasters", {}), *place_columns(places)}
     derived |= {column for place in places.values() if is_in_columns(place) for column in place}
     return frozenset(
         name

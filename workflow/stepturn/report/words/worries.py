@@ -14,9 +14,11 @@ from stepturn.report.words.misfits import findings
 from stepturn.report.words.numbers import percent, significant
 from stepturn.report.words.verdicts import verdicts
 from stepturn.states.effects import NONE
+from stepturn.tracks.cleaning.reasons import OFF_ANIMAL
 from stepturn.tracks.columns.stated_errors import GIVEN, MOST_OVER_GIVEN
 
 MUCH_SET_ASIDE = MUCH_DISCOUNTED = 0.1
+FEW_CUT = 20  # fixes, too few to be a den or a nest
 MUCH_EXTRAPOLATED = 0.2  # of a curve
 # These go first, since they can change what the numbers mean.
 DECEIVING = (
@@ -232,5 +234,7 @@ def worries(dataset: _Dataset) -> list[Worry]:
     places["flagged"] = 0 if any(not g["fit"] for g in dataset.recommendation["groups"]) else 3
     places |= dict.fromkeys(("fit_problem", "misfit", ANIMALS_DIFFER), 2)
     places |= dict.fromkeys(("missed_fixes", "schedules"), 1)
+    if sum(dataset.ingested["set_aside"].get(reason, 0) for reason in OFF_ANIMAL) < FEW_CUT:
+        places["off_the_animal"] = 3
     found += [*_of_data(dataset), *of_paths(dataset)]
     return sorted(found, key=lambda worry: places.get(worry.kind, 3))

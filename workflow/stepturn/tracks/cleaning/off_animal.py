@@ -85,8 +85,9 @@ class OffAnimal:
                 still = notes.suggested.setdefault("off_animal", {})
                 still |= dict.fromkeys((cut.animal for cut in gone), keeping)
             self.dropped = pd.concat([self.dropped, *(cut.why for cut in gone)])
+            count = counted(sum(len(cut.why) for cut in gone), "fix was", "fixes were")
             notes.warn(
-                f"{cause}: {_listed(gone)}. They were set aside. {doubt}, keep them with "
+                f"{cause}, so {count} set aside. That is {_listed(gone)}. {doubt}, keep them with "
                 f"{_line(gone, keeping, notes)}. `off_animal: {keeping}` does so for all animals.",
                 "off_the_animal",
             )
