@@ -22,7 +22,7 @@ from stepturn.states.budgets import budgets_with_gaps
 LEVEL = 0.01  # of each test
 LEAST_BIAS = 0.01  # in a state's share of time, roughly
 LONGEST_GAP = 100  # rows; a longer one is an outage, and no stay in any state
-LEAST_SHIFT = 0.03  # that the gaps of a schedule make in one
+LEAST_SHIFT = 0.03  # that the gaps must make in one to void the model's long run
 LEAST_GAPS = 10
 USUAL_REACH = 0.8
 _SCHEDULED = 0.8  # a gap that begins at the same time on this share of days is the tag's schedule
@@ -166,24 +166,16 @@ def _told(losses: Losses, measured: bool) -> list[str]:
     return text
 
 
-def _of_schedule(fit: Fitted) -> list[str]:
-    """Gaps that the tag's schedule leaves, in which the animals do other things than outside them.
-    A model with the time of day in its transitions expects that."""
-    if {"hour", "sun_elevation"} & set(fit.model.design.columns):
-        return []
+def _shift(fit: Fitted, only_if_tilted: bool) -> tuple[Floats, float]:
+    """How far the gaps move each state's share of time, and their own share of the time."""
     budgets = budgets_with_gaps(fit.model, fit.series, fit.features, fit.point, fit.ingested, 0)
-    if not (budgets.gaps and budgets.gaps.are_tilted):
-        return []
+    if not budgets.gaps or (only_if_tilted and not budgets.gaps.are_tilted):
+        return np.zeros(fit.model.states), 0.0
     passes, rng = passes_at(fit.model, fit.series, fit.point), np.random.default_rng(0)
     for _ in range(_PATHS):
         budgets.add(passes.sample_path(rng.random(fit.series.rows)))
     record = budgets.record()
-    shift = np.subtract(record["shares"], record["shares_without_gaps"])
-    text = (
-        f"Gaps take {record['in_gaps']:.0%} of the time, and the animals are in state "
-        f"{shift.argmax() + 1} more often during them."
-    )
-    return [text] * bool(shift.max() >= LEAST_SHIFT)
+    return np.subtract(record["shares"], record["shares_without_gaps"]), record["in_gaps"]
 
 
 def missed_fixes(fit: Fitted) -> list[Concern]:
@@ -197,14 +189,21 @@ def missed_fixes(fit: Fitted) -> list[Concern]:
     filtered = normalised(passes.forecast + passes.log_density)
     geographic = data["geographic"] if measured else None
     losses = find_losses(fit.features, seen, filtered, data["interval_seconds"], geographic)
-    if not (text := _told(losses, measured) if losses else _of_schedule(fit)):
+    # A schedule's gaps are no surprise to a model with the time of day in its transitions.
+    if not losses and (not measured or {"hour", "sun_elevation"} & set(fit.model.design.columns)):
         return []
+    text = _told(losses, measured) if losses else []
     if not measured:
-        text.append(
-            "Nothing tells the states in the gaps, so shares of time, bouts and transitions are "
-            "withheld."
-        )
+        text.append("Nothing tells the states in the gaps, so shares of time are withheld.")
         return [Concern("missed_fixes", " ".join(text), [Void(states, chain=True)])]
+    shift, in_gaps = _shift(fit, only_if_tilted=not losses)
+    if shift.max() < LEAST_SHIFT:
+        text.append("Shares of time and bouts allow for this, and it hardly moves them.")
+        return [Concern("missed_fixes", " ".join(text))] * bool(losses)
+    text = text or [
+        f"Gaps take {in_gaps:.0%} of the time, and the animals are in state {shift.argmax() + 1} "
+        "more often during them."
+    ]
     text.append(
         "Shares of time and bouts allow for this, by the distance across each gap. The transition "
         "probabilities are those of the steps that were seen, so their long run is withheld."
