@@ -28,10 +28,8 @@ def states_table(features: pd.DataFrame, decoding: Decoding) -> pd.DataFrame:
 def run(job: Job) -> None:
     features = pd.read_parquet(job.dataset_folder / "features.parquet")
     fit = open_fit(job.folder)
-    tables, ingested = (
-        read_paths(job.dataset_folder, features),
-        read_json(job.dataset_folder / "ingest.json"),
-    )
+    tables = read_paths(job.dataset_folder, features)
+    ingested = read_json(job.dataset_folder / "ingest.json")
     paths = fit.on_paths(tables, job.settings["draws"])
     first, seed, interval = paths[0], job.settings["seed"], job.settings["interval"]
     budgets = budgets_with_gaps(
@@ -54,9 +52,9 @@ def run(job: Job) -> None:
         fit.marked(with_reasons(budgets.table(interval), summary)), job.folder / "budgets.csv"
     )
     write_json(budgets.record(), job.folder / "budgets.json")
-    sandwich = Sandwich(
-        fit.model, [fit.model.series(table) for table in tables], features, fit.draws, fit.path
-    )
+    series = [path.series for path in paths]
+    series += [fit.model.series(tables[n]) for n in range(len(paths), len(tables))]  # not decoded
+    sandwich = Sandwich(fit.model, series, features, fit.draws, fit.path)
     decoded = stacked([path.draws for path in paths], np.concatenate)
     table = population(fit.model, sandwich, fit.draws, budgets, decoded, interval)
     write_csv(fit.marked(emptied(with_reasons(table, summary))), job.folder / "population.csv")
