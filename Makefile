@@ -1,5 +1,5 @@
 # make run [TRACKS=tracks.csv]   the demo study in config.yaml, or your own file
-# make test | lint | bench | wheel
+# make test | test-all | lint | bench | wheel
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -19,13 +19,18 @@ compile = $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' .venv/lib 
 export STEPTURN_TRACKS := $(value TRACKS)
 unexport TRACKS
 
-.PHONY: run test lint bench install docs pins wheel
+.PHONY: run test test-all lint bench install docs pins wheel
 
 run: .venv/installed
 	@$(BIN)/stepturn run $(if $(value TRACKS),"$$STEPTURN_TRACKS",--config config.yaml)
 
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m 'not slow'
+
+test-all: .venv/installed-dev
+	$(PYTEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff format --check .

@@ -9,15 +9,15 @@ import tracemalloc
 
 from workload import HAGGIS_SIZED, MODEL, default_model, simulated_features
 
-from stepturn.checks.adequacy import check_adequacy
-from stepturn.checks.prior_predictive import check_priors_against_data
-from stepturn.compare.prior_sensitivity import power_scaling
-from stepturn.compare.scores import LOO_DRAWS, leave_one_out
 from stepturn.config.study import Checks, Sampler
-from stepturn.fitting.fit import fit_model
-from stepturn.states.budgets import Budgets
-from stepturn.states.decoding import decode
-from stepturn.states.effects import effects
+from stepturn.diagnostics.checks.adequacy import check_adequacy
+from stepturn.diagnostics.checks.prior_predictive import check_priors_against_data
+from stepturn.diagnostics.compare.prior_sensitivity import power_scaling
+from stepturn.diagnostics.compare.scores import LOO_DRAWS, leave_one_out
+from stepturn.inference.fit import fit_model
+from stepturn.posterior.budgets import Budgets
+from stepturn.posterior.decoding import decode
+from stepturn.posterior.effects import effects
 
 
 def parts(model, series, table, fit, count: int, loo_count: int) -> dict:

@@ -19,12 +19,12 @@ import pandas as pd
 from judging import candidate, rate
 from workload import default_model
 
-from stepturn.compare.recommendation import recommend
-from stepturn.concerns.of_fit import find_concerns
 from stepturn.config.study import Sampler
-from stepturn.engine.choice import ready_engine
-from stepturn.fitting.fit import fit_model
+from stepturn.diagnostics.compare.recommendation import recommend
+from stepturn.diagnostics.concerns.of_fit import find_concerns
 from stepturn.grid import job_seed
+from stepturn.inference.engine.choice import ready_engine
+from stepturn.inference.fit import fit_model
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import walks

@@ -15,9 +15,9 @@ import pandas as pd
 
 from stepturn.config.model import ModelSettings
 from stepturn.config.study import Sampler
-from stepturn.fitting.fit import fit_model
-from stepturn.fitting.over_paths import fit_paths
 from stepturn.grid import job_seed
+from stepturn.inference.fit import fit_model
+from stepturn.inference.over_paths import fit_paths
 from stepturn.model.drawn_paths import learn_from_paths
 from stepturn.store.stored_paths import read_paths
 

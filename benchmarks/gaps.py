@@ -18,11 +18,11 @@ from workload import default_model
 
 from stepturn import read_tracks
 from stepturn.config.study import Sampler
-from stepturn.fitting.fit import fit_model
+from stepturn.inference.fit import fit_model
 from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model
-from stepturn.states.budgets import budgets_with_gaps
-from stepturn.states.decoding import decode
+from stepturn.posterior.budgets import budgets_with_gaps
+from stepturn.posterior.decoding import decode
 
 TRACKS = {"buffalo": "buffalo_movebank.csv", "petrels": "petrel.csv"}
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from workers import HERE, Command
 
-from stepturn.engine import toolchain
 from stepturn.errors import EngineError
+from stepturn.inference.engine import toolchain
 
 
 @dataclass(frozen=True)

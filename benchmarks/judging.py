@@ -24,17 +24,17 @@ from scipy.signal import lfilter
 from scipy.special import softmax
 from workload import default_model
 
-from stepturn.checks.adequacy import check_adequacy
-from stepturn.compare.recommendation import Candidate, recommend
-from stepturn.compare.scores import LOO_DRAWS, leave_one_out
 from stepturn.config.study import Checks, Sampler
-from stepturn.engine.build import ensure_built
-from stepturn.engine.toolchain import choose_toolchain
-from stepturn.fitting.degenerate_states import state_problems
-from stepturn.fitting.fit import fit_model
+from stepturn.diagnostics.checks.adequacy import check_adequacy
+from stepturn.diagnostics.compare.recommendation import Candidate, recommend
+from stepturn.diagnostics.compare.scores import LOO_DRAWS, leave_one_out
 from stepturn.grid import job_seed
+from stepturn.inference.degenerate_states import state_problems
+from stepturn.inference.engine.build import ensure_built
+from stepturn.inference.engine.toolchain import choose_toolchain
+from stepturn.inference.fit import fit_model
 from stepturn.model.for_stan.slots import Layout
-from stepturn.states.decoding import decode
+from stepturn.posterior.decoding import decode
 
 ANIMALS, LENGTH = 6, 500
 SHORT_RUN = Sampler(chains=1, warmup=200, draws=200, max_treedepth=6)

@@ -19,9 +19,9 @@ from workload import default_model
 
 import stepturn
 from stepturn.config.study import Checks, Sampler
-from stepturn.fitting.fit import fit_model
+from stepturn.diagnostics.misfits.find import find_misfits
 from stepturn.grid import job_seed
-from stepturn.misfits.find import find_misfits
+from stepturn.inference.fit import fit_model
 from stepturn.model.drawn_paths import FittedPath
 from stepturn.store.files import read_csv
 

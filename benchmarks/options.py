@@ -20,9 +20,9 @@ from ratios import header, row, spread
 from workers import on_cores
 from workload import MODEL, default_model, separated, simulated_features
 
-from stepturn.engine.build import ensure_built
-from stepturn.engine.toolchain import choose_toolchain
-from stepturn.fitting.starts import spread_start
+from stepturn.inference.engine.build import ensure_built
+from stepturn.inference.engine.toolchain import choose_toolchain
+from stepturn.inference.starts import spread_start
 from stepturn.model.for_stan.data import stan_data, to_json
 from stepturn.model.for_stan.slots import Layout
 

@@ -14,7 +14,7 @@ from common_form import summaries, textbook_values
 from workers import ANSWER, Command, working
 
 from stepturn.config.study import Sampler
-from stepturn.fitting.fit import Fit, fit_model
+from stepturn.inference.fit import Fit, fit_model
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 

@@ -21,11 +21,11 @@ from scipy.special import expit
 from workload import default_model
 
 from stepturn.config.study import Checks, Sampler
-from stepturn.fitting.fit import fit_model
-from stepturn.states.budgets import Budgets
-from stepturn.states.decoding import decode
-from stepturn.states.population import population
-from stepturn.states.sandwich import Sandwich
+from stepturn.inference.fit import fit_model
+from stepturn.posterior.budgets import Budgets
+from stepturn.posterior.decoding import decode
+from stepturn.posterior.population import population
+from stepturn.posterior.sandwich import Sandwich
 
 MEAN, TURN, KAPPA, LEAVING = [40, 450], [np.pi, 0], [0.6, 3], [-2.2, -1.8]
 SHAPE = 2.0

@@ -21,23 +21,23 @@ import one_walk
 import pandas as pd
 from pyproj import Proj
 
-from stepturn.compare.recommendation import Candidate, recommend
-from stepturn.compare.scores import LOO_PATHS, leave_one_out
-from stepturn.concerns.noisy_fixes import path_problems
 from stepturn.config.dataset import Dataset
 from stepturn.config.model import ModelSettings
 from stepturn.config.study import Sampler
-from stepturn.fitting.fit import fit_model
-from stepturn.fitting.over_paths import fit_paths
-from stepturn.fitting.path_chains import PathChains
+from stepturn.diagnostics.compare.recommendation import Candidate, recommend
+from stepturn.diagnostics.compare.scores import LOO_PATHS, leave_one_out
+from stepturn.diagnostics.concerns.noisy_fixes import path_problems
+from stepturn.imputation.estimate import estimate
+from stepturn.imputation.tables import each_path
+from stepturn.inference.fit import fit_model
+from stepturn.inference.over_paths import fit_paths
+from stepturn.inference.path_chains import PathChains
 from stepturn.model.drawn_paths import FittedPath, draws_by_path
 from stepturn.model.families.circular import wrap
 from stepturn.model.quantities import KEYS
 from stepturn.model.spec import learn_model
-from stepturn.paths.estimate import estimate
-from stepturn.paths.tables import each_path
+from stepturn.posterior.decoding import decode_paths
 from stepturn.stages.simulate import simulated_dataset
-from stepturn.states.decoding import decode_paths
 from stepturn.tracks.features.regular_rows import Timeline, epoch_seconds
 from stepturn.tracks.features.table import features, with_moves
 from stepturn.tracks.ingest import ingest

@@ -19,23 +19,23 @@ from memory import watching
 from ratios import figure, header, row
 from workload import MODEL, default_model, separated, simulated_features
 
-from stepturn.checks.bouts import bout_statistics
-from stepturn.checks.predictive import predictive_checks
-from stepturn.checks.residuals import pseudo_residuals
-from stepturn.checks.statistics import statistics as check_statistics
-from stepturn.compare.scores import leave_one_out
 from stepturn.config.study import Sampler
-from stepturn.engine.build import ensure_built
-from stepturn.engine.toolchain import choose_toolchain
-from stepturn.fitting.fit import fit_model
+from stepturn.diagnostics.checks.bouts import bout_statistics
+from stepturn.diagnostics.checks.predictive import predictive_checks
+from stepturn.diagnostics.checks.residuals import pseudo_residuals
+from stepturn.diagnostics.checks.statistics import statistics as check_statistics
+from stepturn.diagnostics.compare.scores import leave_one_out
+from stepturn.inference.engine.build import ensure_built
+from stepturn.inference.engine.toolchain import choose_toolchain
+from stepturn.inference.fit import fit_model
 from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.for_stan.data import stan_data, to_json
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
-from stepturn.states.budgets import Budgets
-from stepturn.states.decoding import decode
+from stepturn.posterior.budgets import Budgets
+from stepturn.posterior.decoding import decode
 
 SHORT_TRACK = 400
 TIMING_SECONDS, ROUNDS, DRAWS, TRACED_DRAWS = 0.5, 3, 32, 2

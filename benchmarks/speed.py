@@ -27,9 +27,9 @@ from workers import HERE, on_cores, usable_cores
 from workload import MODEL, default_model, separated, simulated_features
 
 from stepturn.config.study import Sampler
-from stepturn.engine.build import Program, ensure_built
-from stepturn.engine.toolchain import choose_toolchain
-from stepturn.fitting.fit import fit_model
+from stepturn.inference.engine.build import Program, ensure_built
+from stepturn.inference.engine.toolchain import choose_toolchain
+from stepturn.inference.fit import fit_model
 from stepturn.model.parameters import Parameters
 
 TEXTBOOK = Program(HERE / "textbook.stan", "plain")

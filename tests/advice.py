@@ -8,14 +8,14 @@ import yaml
 
 import walks
 from cases import prepared
-from stepturn.concerns.fitted import Fitted
-from stepturn.concerns.of_fit import find_concerns
-from stepturn.concerns.voiding import states_under_error, with_withheld
 from stepturn.config.study import Sampler
-from stepturn.fitting.fit import fit_model
-from stepturn.fitting.over_paths import fit_paths
-from stepturn.states.decoding import decode
-from stepturn.states.without_data import with_prior_only
+from stepturn.diagnostics.concerns.fitted import Fitted
+from stepturn.diagnostics.concerns.of_fit import find_concerns
+from stepturn.diagnostics.concerns.voiding import states_under_error, with_withheld
+from stepturn.inference.fit import fit_model
+from stepturn.inference.over_paths import fit_paths
+from stepturn.posterior.decoding import decode
+from stepturn.posterior.without_data import with_prior_only
 
 _LINES = r"((?:`[^`]+`(?: and )?)+) (?:under (datasets|models)\.\w+|with --set)"
 SHORT_RUN = Sampler(chains=2, warmup=200, draws=300)

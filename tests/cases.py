@@ -7,7 +7,7 @@ import pandas as pd
 
 from stepturn.config.dataset import Dataset
 from stepturn.config.model import ModelSettings
-from stepturn.fitting.starts import spread_start
+from stepturn.inference.starts import spread_start
 from stepturn.model.for_stan.pools import Guide
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters, sort_states

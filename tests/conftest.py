@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from command import stepturn, succeeded
-from stepturn.engine.build import KERNEL, PLAIN, ensure_built
-from stepturn.engine.choice import choose_engine, ready_engine
+from stepturn.inference.engine.build import KERNEL, PLAIN, ensure_built
+from stepturn.inference.engine.choice import choose_engine, ready_engine
 from studies import RUN, write_study
 
 ROOT = Path(__file__).parent.parent
@@ -76,6 +76,6 @@ def study(unbroken, tmp_path):
 
 def pytest_collection_modifyitems(items):
     """The slowest files go first, so that no core is left waiting for one at the end."""
-    slow = ["running", "workflow", "docs", "api", "concerns", "report", "fitting", "engine"]
+    slow = ["running", "workflow", "docs", "api", "diagnostics", "report", "inference"]
     place = {name: number for number, name in enumerate(slow)}
     items.sort(key=lambda item: place.get(item.path.relative_to(ROOT).parts[1], len(slow)))

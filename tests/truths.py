@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import stats
 
 from cases import FAMILY_TRUTHS, TWO_STATES, prepared, simulated_features
-from stepturn.checks.residuals import pseudo_residuals
 from stepturn.config.study import Sampler
-from stepturn.fitting.fit import fit_model
+from stepturn.diagnostics.checks.residuals import pseudo_residuals
 from stepturn.grid import job_seed
+from stepturn.inference.fit import fit_model
 from stepturn.model.quantities import KEYS
 from structured import STRUCTURED
 

@@ -10,8 +10,8 @@ from scipy.special import expit, logit
 from stepturn import read_tracks
 from stepturn.api.paths import SEED, THREADS, tracks_of
 from stepturn.config.dataset import Dataset
-from stepturn.paths.estimate import estimate
-from stepturn.paths.tables import each_path
+from stepturn.imputation.estimate import estimate
+from stepturn.imputation.tables import each_path
 from stepturn.tracks.ingest import ingest
 
 START = pd.Timestamp("2024-05-01", tz="UTC")

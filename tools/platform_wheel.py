@@ -10,9 +10,9 @@ from typing import Any
 from hatchling.builders.wheel import WheelBuilder
 from packaging.tags import platform_tags
 
-from stepturn.engine.build import ensure_built
-from stepturn.engine.toolchain import find_embedded
 from stepturn.errors import StepturnError
+from stepturn.inference.engine.build import ensure_built
+from stepturn.inference.engine.toolchain import find_embedded
 from stepturn.own_files import BUILT, ROOT
 
 

@@ -39,4 +39,4 @@ jobs:
       - run: make .venv/installed-dev
       - run: .venv/bin/python -m cmdstanpy.install_cmdstan --cores 2
       - run: .venv/bin/stepturn doctor
-      - run: .venv/bin/pytest tests/engine tests/workflow/test_smoke.py
+      - run: .venv/bin/pytest tests/inference/engine tests/workflow/test_smoke.py

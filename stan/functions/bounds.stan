@@ -22,7 +22,7 @@ real constrain_log_slope(real theta, real low, data real high) {
 /**
  * The log odds of a rare event have a long tail on one side and a wall on the other, which no one
  * step size suits. This map of v has the slope exp(-asinh(v)), so it opens out the wall and draws in
- * the tail. See stepturn.fitting.bends.
+ * the tail. See stepturn.inference.bends.
  */
 vector unbend(vector v) {
   return (2 * asinh(v) - expm1(-2 * asinh(v))) / 4;

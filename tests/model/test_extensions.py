@@ -20,14 +20,14 @@ from cases import (
     random_features,
     simulated_features,
 )
-from stepturn.checks.adequacy import check_adequacy
-from stepturn.checks.bouts import bout_statistics, whole_bouts
-from stepturn.checks.envelopes import judge
-from stepturn.checks.predictive import predictive_checks
-from stepturn.checks.prior_predictive import check_priors_against_data
-from stepturn.compare.scores import leave_one_out_densities, without
 from stepturn.config.load import validate
 from stepturn.config.simulation import Simulation
+from stepturn.diagnostics.checks.adequacy import check_adequacy
+from stepturn.diagnostics.checks.bouts import bout_statistics, whole_bouts
+from stepturn.diagnostics.checks.envelopes import judge
+from stepturn.diagnostics.checks.predictive import predictive_checks
+from stepturn.diagnostics.checks.prior_predictive import check_priors_against_data
+from stepturn.diagnostics.compare.scores import leave_one_out_densities, without
 from stepturn.errors import InputError
 from stepturn.hmm.ages import bouts, round_cycles
 from stepturn.hmm.passes import simulate_path
@@ -40,8 +40,8 @@ from stepturn.model.quantities import from_quantities, quantities
 from stepturn.model.simulation.prior_draws import draw_from_priors
 from stepturn.model.simulation.replicates import draw_batch
 from stepturn.model.simulation.true_model import true_model
-from stepturn.states.effects import effects
-from stepturn.states.new_animals import with_new_animals
+from stepturn.posterior.effects import effects
+from stepturn.posterior.new_animals import with_new_animals
 
 
 def likelihood(model, series, point):

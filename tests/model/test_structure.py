@@ -9,9 +9,9 @@ from scipy import integrate, stats
 
 import structured
 from cases import as_draws, option_case, option_table, prepared, random_features
-from stepturn.checks.adequacy import check_adequacy
-from stepturn.checks.calibration import _simulated
 from stepturn.config.load import validate
+from stepturn.diagnostics.checks.adequacy import check_adequacy
+from stepturn.diagnostics.checks.calibration import _simulated
 from stepturn.errors import InputError
 from stepturn.model.config_lines import streams_line, transitions_line
 from stepturn.model.families import find_family
@@ -22,7 +22,7 @@ from stepturn.model.parameters import without_effects
 from stepturn.model.quantities import scalars
 from stepturn.model.simulation.new_tracks import new_tracks
 from stepturn.model.simulation.replicates import draw_batch
-from stepturn.states.new_animals import with_new_animals
+from stepturn.posterior.new_animals import with_new_animals
 from structured import DEN
 
 

@@ -10,25 +10,25 @@ import pytest
 from PIL import Image
 
 from cases import TWO_STATES
-from stepturn.checks.adequacy import check_adequacy
-from stepturn.checks.angles import angle_summaries
-from stepturn.checks.densities import state_densities
-from stepturn.checks.prior_predictive import check_priors_against_data
-from stepturn.compare import recommendation
-from stepturn.compare.prior_sensitivity import SHIFT_COLUMNS
 from stepturn.config.model import ModelSettings
+from stepturn.diagnostics.checks.adequacy import check_adequacy
+from stepturn.diagnostics.checks.angles import angle_summaries
+from stepturn.diagnostics.checks.densities import state_densities
+from stepturn.diagnostics.checks.prior_predictive import check_priors_against_data
+from stepturn.diagnostics.compare import recommendation
+from stepturn.diagnostics.compare.prior_sensitivity import SHIFT_COLUMNS
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS
 from stepturn.model.spec import learn_model
+from stepturn.posterior.budgets import Budgets
+from stepturn.posterior.covariate_values import held_values
+from stepturn.posterior.effects import effects
+from stepturn.posterior.population import population
+from stepturn.posterior.sandwich import Sandwich
+from stepturn.posterior.without_data import with_prior_only
 from stepturn.report.drawing.saving import Screen
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.page.results import DatasetResults, FitResults
-from stepturn.states.budgets import Budgets
-from stepturn.states.covariate_values import held_values
-from stepturn.states.effects import effects
-from stepturn.states.population import population
-from stepturn.states.sandwich import Sandwich
-from stepturn.states.without_data import with_prior_only
 from stepturn.summaries.curves import gathered
 from stepturn.summaries.parameter_table import summarise
 

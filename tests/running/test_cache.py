@@ -153,7 +153,13 @@ def reinstalled(tmp_path):
 
 
 PLUMBING = ["__init__", "cli", "grid", "config/report", "running/needs", "stages/engine"]
-PLUMBING += ["engine/build", "engine/choice", "engine/progress", "engine/toolchain", "jobs/job"]
+PLUMBING += [
+    "inference/engine/build",
+    "inference/engine/choice",
+    "inference/engine/progress",
+    "inference/engine/toolchain",
+    "jobs/job",
+]
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,11 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from cases import as_draws, prepared, random_features, random_point
-from stepturn.checks.angles import angle_summaries
-from stepturn.checks.densities import state_densities
-from stepturn.checks.predictive import Replicates, predictive_checks
-from stepturn.checks.statistics import marginal_statistics
-from stepturn.fitting.degenerate_states import overlap, state_problems
+from stepturn.diagnostics.checks.angles import angle_summaries
+from stepturn.diagnostics.checks.densities import state_densities
+from stepturn.diagnostics.checks.predictive import Replicates, predictive_checks
+from stepturn.diagnostics.checks.statistics import marginal_statistics
+from stepturn.inference.degenerate_states import overlap, state_problems
 from stepturn.model.simulation.replicates import draw_rows
 from stepturn.summaries.curves import band
 from stepturn.summaries.mixing import diagnose

@@ -5,7 +5,7 @@ import pytest
 
 import walks
 from advice import lines_in
-from stepturn.paths.estimate import estimate
+from stepturn.imputation.estimate import estimate
 from stepturn.tracks.columns.stated_errors import CLASS_SDS
 
 

@@ -14,7 +14,7 @@ from advice import lines_in
 from command import stepturn, succeeded
 from pages import whole_page
 from stepturn import Fit
-from stepturn.compare.scores import LOO_DRAWS, leave_one_out_densities
+from stepturn.diagnostics.compare.scores import LOO_DRAWS, leave_one_out_densities
 from stepturn.errors import InputError
 from stepturn.store.stored_fit import open_fit
 

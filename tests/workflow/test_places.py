@@ -14,7 +14,7 @@ from stepturn.api.paths import tracks_of
 from stepturn.config.load import validate
 from stepturn.config.study import Sampler
 from stepturn.errors import InputError
-from stepturn.fitting.fit import fit_model
+from stepturn.inference.fit import fit_model
 from stepturn.model.spec import learn_model
 from stepturn.tracks.ingest import ingest
 

@@ -10,7 +10,7 @@ import pytest
 from cases import TWO_STATES, prepared, simulated_features
 from command import diagnostics, stepturn, succeeded
 from stepturn.config.study import Sampler
-from stepturn.fitting.fit import fit_model
+from stepturn.inference.fit import fit_model
 from studies import RUN, SMALL, write_study
 
 STUDY = SMALL | {"models": {"m": {"states": [2]}}, "calibration": {"sets": 21, "rows": 60}}

@@ -13,7 +13,7 @@ from stepturn.commands.inspect import describe_file
 from stepturn.config.dataset import Dataset
 from stepturn.config.load import read_config, validate
 from stepturn.config.study import Sampler
-from stepturn.fitting.fit import fit_model
+from stepturn.inference.fit import fit_model
 from stepturn.tracks.features.table import features
 from stepturn.tracks.ingest import ingest
 

@@ -31,10 +31,10 @@ _PLUMBING = {
     for name in (
         "__init__.py",  # a new version number alone changes no result
         "config/report.py",
-        "engine/build.py",
-        "engine/choice.py",
-        "engine/progress.py",
-        "engine/toolchain.py",
+        "inference/engine/build.py",
+        "inference/engine/choice.py",
+        "inference/engine/progress.py",
+        "inference/engine/toolchain.py",
         "grid.py",
         "jobs/journal.py",
         "jobs/ledger.py",

@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 import oracle
 from cases import FAMILY_TRUTHS
-from stepturn.checks.residuals import normal_scores
+from stepturn.diagnostics.checks.residuals import normal_scores
 from stepturn.model.families import FAMILIES, find_family
 
 CASES = {

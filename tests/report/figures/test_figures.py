@@ -13,9 +13,10 @@ from PIL import Image
 from scipy import stats
 
 from cases import as_draws, option_case, option_table
-from stepturn.checks.bouts import bout_statistics
-from stepturn.checks.predictive import predictive_checks
+from stepturn.diagnostics.checks.bouts import bout_statistics
+from stepturn.diagnostics.checks.predictive import predictive_checks
 from stepturn.model.drawn_paths import FittedPath
+from stepturn.posterior.effects import effects as effects_table
 from stepturn.report.drawing.palette import STATE_COLOURS, state_colour
 from stepturn.report.drawing.saving import STYLE, save
 from stepturn.report.drawing.ticks import quicken_ticks
@@ -32,7 +33,6 @@ from stepturn.report.figures import (
     tracks,
 )
 from stepturn.report.figures.catalogue import FIGURES
-from stepturn.states.effects import effects as effects_table
 from stepturn.store.figure_files import screen_images, write_figures
 from stepturn.summaries.curves import gathered
 

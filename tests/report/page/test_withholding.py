@@ -6,9 +6,9 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from stepturn.posterior.withheld import emptied, with_reasons
 from stepturn.report.page.methods import methods_paragraph
 from stepturn.report.page.render import render_page
-from stepturn.states.withheld import emptied, with_reasons
 
 ERROR = {"kind": "position_error", "text": "State 1 is error of 14 m. Set `position_error: 14m`."}
 NUMBERS = ["mean", "sd", "q05", "q50", "q95"]

@@ -19,17 +19,17 @@ from stepturn.config.dataset import KNOWN_STATE
 from stepturn.config.simulation import MAX_SIMULATED_ROWS, SimulatedFixes
 from stepturn.config.study import Checks
 from stepturn.errors import InputError, suggest
+from stepturn.imputation.tables import fix_states
 from stepturn.model.drawn_paths import FittedPath, draws_by_path
 from stepturn.model.groups import labels_of
 from stepturn.model.quantities import quantities
 from stepturn.model.simulation.new_tracks import blank_rows, borrowed_rows, new_tracks
 from stepturn.model.simulation.noisy_fixes import as_fixes
 from stepturn.model.spec import require_consistent
-from stepturn.paths.tables import fix_states
+from stepturn.posterior.covariate_values import with_values
+from stepturn.posterior.decoding import decode, decode_paths
+from stepturn.posterior.new_animals import with_new_animals
 from stepturn.stages.decode import states_table
-from stepturn.states.covariate_values import with_values
-from stepturn.states.decoding import decode, decode_paths
-from stepturn.states.new_animals import with_new_animals
 from stepturn.store import stored_fit
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.freshness import Freshness, replaced

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from stepturn.errors import InputError
-from stepturn.paths.tables import each_path
+from stepturn.imputation.tables import each_path
 from stepturn.store.files import read_json
 from stepturn.store.stored_paths import FIX_ERRORS, PATHS
 from stepturn.tracks.ingest import Ingested
@@ -72,8 +72,8 @@ def tracks_of(
     elif stored := beside and _stored(ingested, beside):
         found = stored
     else:
-        from stepturn.paths.estimate import estimate  # slow to import
-        from stepturn.paths.sampler.run import KnownWalk
+        from stepturn.imputation.estimate import estimate  # slow to import
+        from stepturn.imputation.sampler.run import KnownWalk
 
         rasters, known = record["settings"].get("rasters", {}), KnownWalk(**walk) if walk else None
         drawn = estimate(

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from importlib import metadata
 
 from stepturn import __version__
-from stepturn.engine.build import executable_path
-from stepturn.engine.choice import choose_engine
-from stepturn.engine.toolchain import (
+from stepturn.errors import EngineError, StepturnError
+from stepturn.inference.engine.build import executable_path
+from stepturn.inference.engine.choice import choose_engine
+from stepturn.inference.engine.toolchain import (
     cache_folder,
     choose_toolchain,
     find_compiler,
@@ -17,7 +18,6 @@ from stepturn.engine.toolchain import (
     install_compiler,
     wanted_engine,
 )
-from stepturn.errors import EngineError, StepturnError
 from stepturn.own_files import SNAKEFILE, STAN
 
 LIBRARIES = ["snakemake", "cmdstanpy", "arviz", "numpy", "pandas", "scipy", "numba", "formulaic"]

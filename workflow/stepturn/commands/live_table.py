@@ -11,8 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from stepturn.commands.plain_view import View, printable
-from stepturn.engine.progress import duration
 from stepturn.grid import Grid
+from stepturn.inference.engine.progress import duration
 from stepturn.jobs.journal import Event
 
 _SHARE = re.compile(r"sampling (\d+)%")

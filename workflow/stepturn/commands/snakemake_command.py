@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from stepturn.commands.profiles import SUBMIT, given, profile_settings
-from stepturn.engine.toolchain import cache_folder
+from stepturn.inference.engine.toolchain import cache_folder
 from stepturn.jobs.checksums import text_digest
 from stepturn.own_files import DEFAULT_PROFILE, SNAKEFILE
 

@@ -9,8 +9,8 @@ import yaml
 
 from stepturn.config.load import validate
 from stepturn.config.model import ModelSettings
+from stepturn.diagnostics.misfits.proposals import Config, Proposal, propose, with_proposals
 from stepturn.grid import GridPoint
-from stepturn.misfits.proposals import Config, Proposal, propose, with_proposals
 from stepturn.report.words.findings import Findings, FitFindings
 from stepturn.report.words.misfits import finding, worth_mending
 

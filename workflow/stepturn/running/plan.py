@@ -17,10 +17,10 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
-from stepturn.engine.build import SHARED_VARIABLE
-from stepturn.engine.choice import choose_engine, is_ready, ready_engine
 from stepturn.errors import StepturnError
 from stepturn.grid import Grid, Wildcards
+from stepturn.inference.engine.build import SHARED_VARIABLE
+from stepturn.inference.engine.choice import choose_engine, is_ready, ready_engine
 from stepturn.jobs import journal
 from stepturn.jobs.checksums import read_note, write_note
 from stepturn.jobs.claims import claim

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from stepturn.compare.scores import check_folds
 from stepturn.config.study import Study
+from stepturn.diagnostics.compare.scores import check_folds
 from stepturn.errors import InputError, suggest
 from stepturn.grid import Grid, grid_points
 from stepturn.jobs.journal import PREFIX
@@ -18,8 +18,8 @@ from stepturn.model.for_stan.data import require_estimable
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.priors import check_priors
 from stepturn.model.spec import learn_model
+from stepturn.posterior.covariate_values import held_values
 from stepturn.stages.simulate import simulated_dataset
-from stepturn.states.covariate_values import held_values
 from stepturn.tracks.ingest import ingest
 
 

@@ -5,13 +5,13 @@ import importlib
 import numpy as np
 import pandas as pd
 
-from stepturn.checks.adequacy import check_adequacy
-from stepturn.compare.scores import leave_one_out
 from stepturn.config.model import ModelSettings
-from stepturn.fitting.starts import spread_start
+from stepturn.diagnostics.checks.adequacy import check_adequacy
+from stepturn.diagnostics.compare.scores import leave_one_out
+from stepturn.inference.starts import spread_start
 from stepturn.model.spec import learn_model
-from stepturn.states.budgets import Budgets
-from stepturn.states.decoding import decode
+from stepturn.posterior.budgets import Budgets
+from stepturn.posterior.decoding import decode
 from stepturn.summaries.mixing import diagnose
 
 

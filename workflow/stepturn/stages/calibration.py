@@ -2,7 +2,7 @@ from functools import partial
 
 import pandas as pd
 
-from stepturn.checks.calibration import judge_ranks
+from stepturn.diagnostics.checks.calibration import judge_ranks
 from stepturn.errors import StepturnError
 from stepturn.jobs.clearing import remove_job
 from stepturn.jobs.job import Job

@@ -2,16 +2,21 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from stepturn.checks.adequacy import REPLICATES, check_adequacy, owed_to_the_walk, steps_are_known
-from stepturn.checks.angles import angle_summaries
-from stepturn.checks.densities import state_densities
-from stepturn.checks.prior_predictive import check_priors_against_data
-from stepturn.concerns.of_fit import find_concerns
+from stepturn.diagnostics.checks.adequacy import (
+    REPLICATES,
+    check_adequacy,
+    owed_to_the_walk,
+    steps_are_known,
+)
+from stepturn.diagnostics.checks.angles import angle_summaries
+from stepturn.diagnostics.checks.densities import state_densities
+from stepturn.diagnostics.checks.prior_predictive import check_priors_against_data
+from stepturn.diagnostics.concerns.of_fit import find_concerns
+from stepturn.diagnostics.misfits.find import find_misfits
 from stepturn.grid import GridPoint
 from stepturn.jobs.job import Job
-from stepturn.misfits.find import find_misfits
 from stepturn.model.config_lines import named
-from stepturn.states.decoding import decode_paths
+from stepturn.posterior.decoding import decode_paths
 from stepturn.store.files import read_json, write_csv, write_json, write_parquet
 from stepturn.store.stored_fit import identifiers, open_fit, read_states
 from stepturn.store.stored_paths import paths_record, read_paths

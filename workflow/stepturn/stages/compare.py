@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stepturn.compare import recommendation
-from stepturn.compare.prior_sensitivity import SHIFT_COLUMNS, prior_shifts
+from stepturn.diagnostics.compare import recommendation
+from stepturn.diagnostics.compare.prior_sensitivity import SHIFT_COLUMNS, prior_shifts
 from stepturn.grid import GridPoint
 from stepturn.jobs.job import Job
 from stepturn.model.for_stan.slots import Layout

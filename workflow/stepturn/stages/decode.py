@@ -1,14 +1,14 @@
 import numpy as np
 import pandas as pd
 
+from stepturn.imputation.tables import fix_states
 from stepturn.jobs.job import Job
 from stepturn.model.parameters import stacked
-from stepturn.paths.tables import fix_states
-from stepturn.states.budgets import budgets_with_gaps
-from stepturn.states.decoding import Decoding, decode, decode_paths
-from stepturn.states.population import population
-from stepturn.states.sandwich import Sandwich
-from stepturn.states.withheld import emptied, with_reasons
+from stepturn.posterior.budgets import budgets_with_gaps
+from stepturn.posterior.decoding import Decoding, decode, decode_paths
+from stepturn.posterior.population import population
+from stepturn.posterior.sandwich import Sandwich
+from stepturn.posterior.withheld import emptied, with_reasons
 from stepturn.store.files import read_csv, read_json, write_csv, write_json, write_parquet
 from stepturn.store.stored_fit import identifiers, open_fit
 from stepturn.store.stored_paths import FIX_ERRORS, FIX_STATES, read_paths

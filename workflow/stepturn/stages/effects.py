@@ -1,9 +1,9 @@
 import pandas as pd
 
 from stepturn.jobs.job import Job
-from stepturn.states.effects import effects
-from stepturn.states.sandwich import Sandwich
-from stepturn.states.withheld import with_reasons
+from stepturn.posterior.effects import effects
+from stepturn.posterior.sandwich import Sandwich
+from stepturn.posterior.withheld import with_reasons
 from stepturn.store.files import read_csv, write_csv, write_json
 from stepturn.store.stored_fit import open_fit
 from stepturn.store.stored_paths import read_paths

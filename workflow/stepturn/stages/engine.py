@@ -2,8 +2,8 @@ import contextlib
 import subprocess
 import sys
 
-from stepturn.engine.build import is_built
-from stepturn.engine.choice import choose_engine, ready_engine
+from stepturn.inference.engine.build import is_built
+from stepturn.inference.engine.choice import choose_engine, ready_engine
 from stepturn.jobs.job import Job
 from stepturn.store.files import write_json
 

@@ -9,7 +9,7 @@ from stepturn.tracks.features.table import completed, features
 def _estimated(
     job: Job, fixes: pd.DataFrame, record: dict, joined: pd.DataFrame | None
 ) -> pd.DataFrame:
-    from stepturn.paths.estimate import estimate  # slow to import
+    from stepturn.imputation.estimate import estimate  # slow to import
 
     rasters, seed = job.settings["rasters"], job.settings["seed"]
     found = estimate(fixes, record, rasters, seed, job.threads, job.say, joined=joined)

@@ -1,15 +1,15 @@
 import pandas as pd
 
-from stepturn.compare.prior_sensitivity import power_scaling
-from stepturn.concerns.fitted import Fitted
-from stepturn.concerns.noisy_fixes import path_problems
-from stepturn.concerns.voiding import states_under_error, with_withheld
 from stepturn.config.model import ModelSettings
 from stepturn.config.study import Sampler
-from stepturn.engine.progress import duration
-from stepturn.fitting.fit import fit_model
-from stepturn.fitting.over_paths import fit_paths
+from stepturn.diagnostics.compare.prior_sensitivity import power_scaling
+from stepturn.diagnostics.concerns.fitted import Fitted
+from stepturn.diagnostics.concerns.noisy_fixes import path_problems
+from stepturn.diagnostics.concerns.voiding import states_under_error, with_withheld
 from stepturn.grid import GridPoint
+from stepturn.inference.engine.progress import duration
+from stepturn.inference.fit import fit_model
+from stepturn.inference.over_paths import fit_paths
 from stepturn.jobs.job import Job
 from stepturn.model.config_lines import named
 from stepturn.model.drawn_paths import learn_from_paths
@@ -17,7 +17,7 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
-from stepturn.states.without_data import with_prior_only
+from stepturn.posterior.without_data import with_prior_only
 from stepturn.store.files import marked, read_json, write_csv, write_json
 from stepturn.store.stored_fit import save_fit
 from stepturn.store.stored_paths import POSITION_SHARES, paths_record, read_paths

@@ -6,9 +6,14 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Mask
-from stepturn.compare.scores import FOLD_PATHS, assign_folds, held_out_densities, without
 from stepturn.config.study import Sampler
-from stepturn.fitting.refit import refit
+from stepturn.diagnostics.compare.scores import (
+    FOLD_PATHS,
+    assign_folds,
+    held_out_densities,
+    without,
+)
+from stepturn.inference.refit import refit
 from stepturn.jobs.job import Job
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series

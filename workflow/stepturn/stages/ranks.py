@@ -2,8 +2,13 @@
 
 import pandas as pd
 
-from stepturn.checks.calibration import RANK_COLUMNS, ranks_of_one_set, require_possible, shortened
 from stepturn.config.study import Sampler
+from stepturn.diagnostics.checks.calibration import (
+    RANK_COLUMNS,
+    ranks_of_one_set,
+    require_possible,
+    shortened,
+)
 from stepturn.jobs.job import Job
 from stepturn.stages.fit import set_up
 from stepturn.store.files import marked, write_parquet

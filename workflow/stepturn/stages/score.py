@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from stepturn.compare.scores import LOO_DRAWS, LOO_PATHS, leave_one_out
+from stepturn.diagnostics.compare.scores import LOO_DRAWS, LOO_PATHS, leave_one_out
 from stepturn.jobs.job import Job
 from stepturn.store.files import write_parquet
 from stepturn.store.stored_fit import identifiers, open_fit

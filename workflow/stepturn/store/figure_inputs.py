@@ -8,6 +8,9 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from stepturn.config.report import USUAL_INTERVAL
+from stepturn.posterior.covariate_values import is_categorical, values_along
+from stepturn.posterior.effects import NONE
+from stepturn.posterior.without_data import with_prior_only
 from stepturn.report.alone.columns import locating_columns
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.catalogue import data_drawings, drawings
@@ -15,9 +18,6 @@ from stepturn.report.figures.data import DataInputs, DrawnPaths
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.figures.paths import PATHS_DRAWN
 from stepturn.report.words.labels import state_names
-from stepturn.states.covariate_values import is_categorical, values_along
-from stepturn.states.effects import NONE
-from stepturn.states.without_data import with_prior_only
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.stored_fit import open_fit, read_states
 from stepturn.store.stored_paths import FIX_ERRORS, read_paths

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from stepturn.errors import InputError
-from stepturn.paths.tables import each_path
+from stepturn.imputation.tables import each_path
 from stepturn.store.files import read_json, write_json, write_parquet
 
 PATHS, FIX_ERRORS, RECORD = "paths.parquet", "fix_errors.parquet", "paths.json"

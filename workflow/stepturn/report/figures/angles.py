@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.projections.polar import PolarAxes
 
 from stepturn.arrays import Floats
-from stepturn.checks.densities import mixed_density, typical_rows
+from stepturn.diagnostics.checks.densities import mixed_density, typical_rows
 from stepturn.model.streams import Stream
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import INK, MODEL, PALE, state_colour

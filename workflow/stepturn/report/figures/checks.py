@@ -5,7 +5,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from stepturn.checks.bouts import BOUTS
+from stepturn.diagnostics.checks.bouts import BOUTS
 from stepturn.model.streams import Stream
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import ALARM, INK, MODEL, PALE

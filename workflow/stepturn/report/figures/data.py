@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from stepturn.checks.densities import WIDE
+from stepturn.diagnostics.checks.densities import WIDE
 from stepturn.model.formulas.covariates import as_labels
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import ALARM, FAINT, MODEL

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from stepturn.arrays import Floats
-from stepturn.checks.prior_predictive import MOST_ROWS
+from stepturn.diagnostics.checks.prior_predictive import MOST_ROWS
 from stepturn.model.streams import Stream
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import FAINT, INK, MODEL, state_colour

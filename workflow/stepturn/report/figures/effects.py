@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from stepturn.arrays import Floats
+from stepturn.posterior.effects import NONE
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import MODEL, state_colour
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.numbers import significant
-from stepturn.states.effects import NONE
 from stepturn.summaries.curves import ends
 
 MOST_PANELS = 36

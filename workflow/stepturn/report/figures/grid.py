@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from stepturn.compare.recommendation import STANDARD_ERRORS
+from stepturn.diagnostics.compare.recommendation import STANDARD_ERRORS
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import ALARM, CHOSEN, MODEL, PALE
 from stepturn.report.drawing.sheet import Sheet

@@ -11,8 +11,8 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.posterior.withheld import FLAGGED, PRIOR_ONLY, reasons
 from stepturn.report.words.numbers import coverage
-from stepturn.states.withheld import FLAGGED, PRIOR_ONLY, reasons
 
 
 def curve_table(curves: pd.DataFrame) -> pd.DataFrame:

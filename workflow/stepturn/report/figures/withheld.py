@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import pandas as pd
 
+from stepturn.posterior.withheld import FLAGGED, PRIOR_ONLY, WITHHELD, reasons, with_reasons
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.withheld import withheld_sentences
-from stepturn.states.withheld import FLAGGED, PRIOR_ONLY, WITHHELD, reasons, with_reasons
 
 
 def _reportable(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The sentences of the methods on sampling, convergence and decoding."""
 
-from stepturn.fitting.convergence import WORST_R_HAT
+from stepturn.inference.convergence import WORST_R_HAT
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.words.findings import Record
 from stepturn.report.words.labels import counted

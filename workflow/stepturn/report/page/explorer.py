@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints
-from stepturn.checks.densities import choose_bins
+from stepturn.diagnostics.checks.densities import choose_bins
 from stepturn.report.alone.columns import shown_by_row
 from stepturn.report.alone.names import animal_aliases
 from stepturn.report.drawing.palette import COAST, LAND, PALE, state_colour

@@ -1,12 +1,12 @@
 """A methods paragraph for one fit. Every statement comes from this run's results or config."""
 
 from stepturn.clock import FROM_TIMES
-from stepturn.compare.scores import FOLD_PATHS, LOO_PATHS
 from stepturn.config.dataset import START
+from stepturn.diagnostics.compare.scores import FOLD_PATHS, LOO_PATHS
+from stepturn.imputation.tables import DISCOUNTED
 from stepturn.model.formulas.design import Design
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
-from stepturn.paths.tables import DISCOUNTED
 from stepturn.report.page.computation import computation
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.words.caveats import caveats

@@ -7,9 +7,9 @@ import textwrap
 import numpy as np
 
 from stepturn.arrays import Floats, Ints
+from stepturn.posterior.withheld import PRIOR_ONLY, reasons
 from stepturn.report.page.results import FitResults
 from stepturn.report.words.numbers import significant
-from stepturn.states.withheld import PRIOR_ONLY, reasons
 
 LEAST_CONCENTRATION = 0.3  # below this the likeliest direction is not twice as likely as any other
 

@@ -13,12 +13,12 @@ import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from stepturn import __version__
-from stepturn.compare.prior_sensitivity import LARGE_SHIFT, SENSITIVE
-from stepturn.compare.recommendation import HIGH_PARETO_K
 from stepturn.config.simulation import Simulation
-from stepturn.fitting.convergence import MAX_R_HAT, MIN_ESS, WORST_R_HAT, name_of
-from stepturn.misfits.proposals import Proposal
-from stepturn.paths.tables import DISCOUNTED
+from stepturn.diagnostics.compare.prior_sensitivity import LARGE_SHIFT, SENSITIVE
+from stepturn.diagnostics.compare.recommendation import HIGH_PARETO_K
+from stepturn.diagnostics.misfits.proposals import Proposal
+from stepturn.imputation.tables import DISCOUNTED
+from stepturn.inference.convergence import MAX_R_HAT, MIN_ESS, WORST_R_HAT, name_of
 from stepturn.report.drawing.palette import state_colour
 from stepturn.report.drawing.saving import Screen
 from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, GRID, FigureKind

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from stepturn.misfits.proposals import Proposal
+from stepturn.diagnostics.misfits.proposals import Proposal
 from stepturn.report.alone.markup import with_names, without_values
 from stepturn.report.alone.names import files_of, stand_ins, without_folders
 from stepturn.report.alone.records import Censor

@@ -10,11 +10,11 @@ from stepturn.model.formulas.regression import Regression
 from stepturn.model.quantities import KEYS, Key
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.posterior.withheld import PRIOR_ONLY, WITHHELD, keys_by, reasons, with_reasons
 from stepturn.report.words import labels
 from stepturn.report.words.numbers import Estimate, estimate, significant, time_unit
 from stepturn.report.words.truth import keys_of, near
 from stepturn.report.words.withheld import BECAUSE
-from stepturn.states.withheld import PRIOR_ONLY, WITHHELD, keys_by, reasons, with_reasons
 from stepturn.summaries.curves import ends
 
 _PROBABILITIES = ("transition.probability", "stationary", "initial")

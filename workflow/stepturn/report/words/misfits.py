@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from stepturn.misfits.misfit import LARGE_GAIN, Change, Misfit
+from stepturn.diagnostics.misfits.misfit import LARGE_GAIN, Change, Misfit
 from stepturn.model.config_lines import MODEL, named, streams_line, transitions_line
 from stepturn.model.spec import Model
 from stepturn.report.words.findings import Findings, FitFindings

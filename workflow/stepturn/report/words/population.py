@@ -1,9 +1,9 @@
 """Whom a fit's intervals are for, and what time its budgets are of, in words."""
 
+from stepturn.posterior.sandwich import LEAST_ANIMALS
 from stepturn.report.words.findings import FitFindings, Record
 from stepturn.report.words.labels import listed
 from stepturn.report.words.numbers import coverage, percent, time_span
-from stepturn.states.sandwich import LEAST_ANIMALS
 
 
 def _animals(fit: FitFindings) -> int:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from stepturn.checks.bouts import BOUTS
-from stepturn.checks.statistics import FROM, HEADING
 from stepturn.config.simulation import MAX_DWELL_LIMIT
+from stepturn.diagnostics.checks.bouts import BOUTS
+from stepturn.diagnostics.checks.statistics import FROM, HEADING
 from stepturn.model.spec import Model
 from stepturn.report.words.labels import stream_name
 from stepturn.report.words.numbers import significant

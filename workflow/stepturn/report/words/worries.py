@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from stepturn.fitting.convergence import name_of
+from stepturn.inference.convergence import name_of
 from stepturn.model.config_lines import MODEL, named
 from stepturn.model.quantities import of_each_group
+from stepturn.posterior.effects import NONE
 from stepturn.report.words.findings import Findings, FitFindings
 from stepturn.report.words.labels import counted, listed
 from stepturn.report.words.misfits import findings
 from stepturn.report.words.numbers import percent, significant
 from stepturn.report.words.verdicts import verdicts
-from stepturn.states.effects import NONE
 from stepturn.tracks.cleaning.reasons import OFF_ANIMAL
 from stepturn.tracks.columns.stated_errors import GIVEN, MOST_OVER_GIVEN
 

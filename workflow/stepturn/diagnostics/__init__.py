@@ -1,0 +1,1 @@
+"""Judge fits: checks against the data, misfits, scores, and data that deceive a fit."""

@@ -1,0 +1,92 @@
+"""Every check of a fit against the data, judged together."""
+
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats
+from stepturn.config.dataset import KNOWN_STATE
+from stepturn.diagnostics.checks.bouts import bout_statistics
+from stepturn.diagnostics.checks.envelopes import judge
+from stepturn.diagnostics.checks.predictive import predictive_checks
+from stepturn.diagnostics.checks.residuals import BY, pseudo_residuals
+from stepturn.diagnostics.checks.statistics import statistics
+from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.parameters import Parameters
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
+from stepturn.summaries.row_groups import by_hour, by_value, other_covariates
+
+# With fewer, the data could be the most extreme in a check and still pass among two dozen checks.
+REPLICATES = 499
+WELL_KNOWN = 0.97
+_OF_THE_WALK = {"step": "gamma", "angle": "von_mises"}
+_OF_SHAPE = ("density", "quantile_01", "quantile_99", "residual_qq")
+
+
+@dataclass(frozen=True)
+class Adequacy:
+    checks: pd.DataFrame
+    curves: pd.DataFrame
+    residuals: dict[str, Floats]
+
+
+def steps_are_known(paths: Mapping[str, Any] | None) -> bool:
+    """`paths` is paths.json."""
+    return not paths or paths["steps_known"] >= WELL_KNOWN
+
+
+def owed_to_the_walk(model: Model, paths: Mapping[str, Any] | None) -> set[tuple[str, str]]:
+    """Where the fixes leave the steps open, their shapes are those of the walk that drew them. No
+    other family can be blamed for missing those."""
+    if steps_are_known(paths):
+        return set()
+    others = [
+        s.name for s in model.streams if _OF_THE_WALK.get(s.name, s.family.name) != s.family.name
+    ]
+    return {(name, check) for name in others for check in _OF_SHAPE}
+
+
+def check_adequacy(
+    model: Model,
+    series: Series,
+    features: pd.DataFrame,
+    draws: Parameters,
+    seed: int,
+    replicate_count: int = REPLICATES,
+    paths: Sequence[FittedPath] = (),
+    skipped: Container[tuple[str, str]] = (),
+    threads: int = 1,
+) -> Adequacy:
+    """With drawn `paths`, what is observed is their mean. That is steadier than any one path, so
+    the checks err towards passing."""
+    paths = paths or [FittedPath(series, draws)]
+    table = model.covariates(features)
+    own = model.columns
+    others = other_covariates(table, [*model.inputs, KNOWN_STATE])
+    by = {name: by_value(table[name]) for name in [*own, *others]}
+    if day := by_hour(features):
+        by["hour"] = day
+    residuals = pseudo_residuals(
+        model, series, paths[0].draws, seed, by, replicate_count, paths[1:], threads
+    )
+    measures = statistics(model, series, features)
+    measures += bout_statistics(model, paths, np.random.default_rng([seed, 2]))
+    data, rng = [series, *(path.series for path in paths[1:])], np.random.default_rng([seed, 1])
+    checks, curves = predictive_checks(measures, model, data, draws, rng, replicate_count, threads)
+    # A column that the model was not given may be an effect of the movement, such as speed. It
+    # is drawn, but it is no fault of the model.
+    shown_only = {BY + name for name in others}
+    checks += [check for check in residuals.checks if check.name not in shown_only]
+    checks = [check for check in checks if (check.stream, check.name) not in skipped]
+    order = list(dict.fromkeys(check.stream for check in checks))
+    judged = judge(sorted(checks, key=lambda check: order.index(check.stream)))
+
+    curves = pd.concat([curves, residuals.curves], ignore_index=True)
+    for (stream, name), limits in judged.envelopes.items():
+        rows = (curves["stream"] == stream) & (curves["curve"] == name)
+        curves.loc[rows, ["envelope_low", "envelope_high"]] = np.column_stack(limits)
+    return Adequacy(judged.table, curves, residuals.values)

@@ -1,0 +1,162 @@
+"""Whether the Markov chains that drew the paths agree about a fit's estimates.
+
+Each path gives one value of an estimate, and a chain has a dozen paths. With so few, chains that
+sample one distribution often have an R-hat of 1.1, and the pooled draws are worth a few dozen
+independent ones. So the R-hat between the chains counts only where they differ beyond chance, and
+both it and their ESS have limits of their own.
+
+The chains hardly mix in the step and turn of a state that lies under the error. Those are withheld
+anyway, so they are excused where all other estimates have an ample ESS.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
+
+from stepturn.arrays import Floats, Ints
+from stepturn.imputation.sampler.run import CHAINS
+from stepturn.inference.convergence import WORST_R_HAT, Convergence, name_of
+from stepturn.model.config_lines import DATASET
+from stepturn.model.parameters import Parameters
+from stepturn.model.quantities import is_fixed, scalars
+from stepturn.model.spec import Model
+from stepturn.summaries.circular import unwrapped
+
+FALSE_ALARMS = 0.01  # for all of a fit's estimates together
+LEAST_PATHS = 2 * CHAINS
+LEAST_ESS, LEAST_ESS_FOR_EACH_PATH = 5, 0.2  # the smaller holds
+AMPLE_ESS = 25  # another seed then moves an estimate by a fifth of its sd
+_FAMILIAR = r"stationary|dwell|.+\.(mean|sd|concentration)"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One estimate, on the paths of each chain."""
+
+    r_hat: float
+    disagree: bool  # whether R-hat is over its limit, and not by chance
+    ess: float  # of the pooled mean, as far as the paths limit it
+    first: float  # the median on the first chain's paths
+    second: float
+
+
+def _effective_paths(means: Floats) -> float:
+    """As for an autoregression. It is about the mean of all, so chains apart count as sticky."""
+    centred = means - means.mean()
+    correlation = np.clip(np.mean(centred[CHAINS:] * centred[:-CHAINS]) / centred.var(), 0, 1)
+    return float(max(len(means) * (1 - correlation) / (1 + correlation), CHAINS))
+
+
+def _differ(first: Floats, second: Floats, level: float) -> bool:
+    """Student's test of two samples."""
+    freedom = len(first) + len(second) - 2
+    variance = (len(first) * first.var() + len(second) * second.var()) / freedom
+    error = np.sqrt(variance * (1 / len(first) + 1 / len(second)))
+    return bool(abs(first.mean() - second.mean()) > error * stdtrit(freedom, 1 - level / 2))
+
+
+def compare_chains(values: Floats, path: Ints, level: float) -> Comparison:
+    """Compare the two chains on the pooled draws of one estimate.
+
+    `path` numbers each draw's path from 1, and the chains took turns. R-hat and ESS are of the
+    draws' normal scores. The test is of the paths' medians, since ranks would hide how far apart
+    two chains of few paths lie.
+    """
+    draws = pd.Series(values.ravel())
+    path = path.ravel() - 1
+    scores = ndtri((draws.rank() - 3 / 8) / (len(draws) + 1 / 4))
+    by_chain = scores.groupby(path % CHAINS)
+    r_hat = float(np.sqrt(1 + by_chain.mean().var() / by_chain.var().mean()))
+    medians = draws.groupby(path).median().to_numpy()
+    differ = _differ(medians[0::CHAINS], medians[1::CHAINS], level)
+    means = scores.groupby(path).mean().to_numpy()
+    ess = _effective_paths(means) * float(scores.var() / means.var(ddof=1))
+    first, second = draws.groupby(path % CHAINS).median()
+    return Comparison(r_hat, differ and r_hat > WORST_R_HAT, ess, first, second)
+
+
+def _disagreement(apart: pd.DataFrame, summary: pd.DataFrame, paths: int) -> str:
+    """The example is the worst of the estimates that a reader knows, if any is apart."""
+    is_familiar = summary["parameter"].str.fullmatch(_FAMILIAR)
+    row = apart.assign(familiar=is_familiar).sort_values(["familiar", "r_hat"]).index[-1]
+    first, second = (f"{float(f'{apart[chain][row]:.3g}'):,g}" for chain in ("first", "second"))
+    return (
+        f"The two chains that drew the paths disagree (R-hat {apart['r_hat'].max():.2f}), so "
+        f"another seed would give other estimates. For one, {name_of(summary.iloc[row])} is "
+        f"{first} on one chain's paths, and {second} on the other's. Try fewer states, or a longer "
+        "`interval`, at which the fixes settle more of each step. For longer chains, set "
+        f"`imputations: {4 * paths}` {DATASET}."
+    )
+
+
+class PathChains:
+    """The comparisons of all of a fit's estimates, by their rows in its summary."""
+
+    def __init__(
+        self, model: Model, draws: Parameters, path: Ints, under_error: Collection[int] = ()
+    ) -> None:
+        """`under_error` are the states, from 0, whose steps are shorter than the error."""
+        varying, unmeasured = {}, []
+        for row, ((name, state, _, _), values, circular) in enumerate(scalars(model, draws)):
+            if not is_fixed(values):
+                varying[row] = unwrapped(values) if circular else values
+                owner = model.owner(name)
+                if owner and owner[0].name in ("step", "angle") and (state or 0) - 1 in under_error:
+                    unmeasured.append(row)
+        level = FALSE_ALARMS / len(varying)  # Bonferroni's correction
+        compared = [compare_chains(values, path, level) for values in varying.values()]
+        self.every = pd.DataFrame(compared, list(varying))
+        measured = self.every.drop(unmeasured)
+        self.table = measured if measured["ess"].min() >= AMPLE_ESS else self.every
+        self.apart = self.table[self.table["disagree"]]
+        self.paths = int(path.max())
+        self.least_ess = min(LEAST_ESS, LEAST_ESS_FOR_EACH_PATH * self.paths)
+
+    def problems(self, summary: pd.DataFrame) -> list[str]:
+        if len(self.apart):
+            return [_disagreement(self.apart, summary, self.paths)]
+        if (ess := self.table["ess"].min()) < self.least_ess:
+            name = name_of(summary.iloc[int(self.table["ess"].idxmin())])
+            return [
+                f"The chains that drew the paths move slowly, so another seed would give other "
+                f"estimates. For {name}, the pooled draws are worth only {ess:.1f} independent "
+                f"ones (ESS; it should be at least {self.least_ess:g}). Try a longer `interval`, "
+                f"or set `imputations: {4 * self.paths}` {DATASET}."
+            ]
+        return []
+
+    def judged(
+        self, summary: pd.DataFrame, within: Convergence
+    ) -> tuple[pd.DataFrame, Convergence]:
+        """Extend a summary and a verdict, which are from within paths, to these chains."""
+        problems = self.problems(summary)
+        convergence = replace(
+            within,
+            converged=within.converged and not problems,
+            problems=problems + within.problems,
+        )
+        if within.max_r_hat is None or within.min_ess_bulk is None:  # an approximation has neither
+            return summary, convergence
+        every = self.every.reindex(summary.index)
+        summary = summary.assign(
+            r_hat=np.fmax(summary["r_hat"], every["r_hat"].where(every["disagree"].eq(True))),
+            ess_bulk=np.fmin(summary["ess_bulk"], every["ess"]),
+        )
+        return summary, replace(
+            convergence,
+            max_r_hat=max([within.max_r_hat, *self.apart["r_hat"]]),
+            min_ess_bulk=min(within.min_ess_bulk, float(self.table["ess"].min())),
+        )
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "agree": self.apart.empty,
+            "max_r_hat": float((self.table if self.apart.empty else self.apart)["r_hat"].max()),
+            "min_ess": float(self.table["ess"].min()),
+            "least_ess": self.least_ess,
+            "excused": len(self.every) - len(self.table),
+        }
