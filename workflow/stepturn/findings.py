@@ -1,13 +1,55 @@
-"""The one record of anything that stepturn notices, and its remedy as a patch to the config."""
+"""The one record of anything that stepturn notices, its kinds, and its remedy as a config patch."""
 
+import json
 import sys
 from collections.abc import Mapping
-from typing import Any, Literal
+from enum import IntEnum
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import yaml
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
-Settings = dict[str, Any]
+
+class Rank(IntEnum):
+    """The order of findings on the report's first screen."""
+
+    DECEIVES = 0  # it can change what the numbers mean
+    BIASES = 1
+    MISFITS = 2
+    INFORMS = 3
+
+
+class Kind(NamedTuple):
+    """What all findings of one kind share."""
+
+    rank: Rank
+    section: str  # the id of the part of the page that says more
+    has_remedy: bool = False  # if so, tests/test_remedies.py must follow that remedy
+
+
+KINDS = {
+    # Of the files, as they are read.
+    "data": Kind(Rank.INFORMS, "data"),
+    "sensors": Kind(Rank.INFORMS, "data", has_remedy=True),
+    "clock": Kind(Rank.INFORMS, "data", has_remedy=True),
+    "unjoined": Kind(Rank.INFORMS, "data"),
+    "faulty_fixes": Kind(Rank.INFORMS, "data", has_remedy=True),
+    "filled_positions": Kind(Rank.DECEIVES, "data", has_remedy=True),
+    "off_the_animal": Kind(Rank.DECEIVES, "data", has_remedy=True),
+    "kept_off_the_animal": Kind(Rank.DECEIVES, "data", has_remedy=True),
+    "bursts": Kind(Rank.DECEIVES, "data", has_remedy=True),
+    "schedules": Kind(Rank.BIASES, "data", has_remedy=True),
+    "unused_animal": Kind(Rank.DECEIVES, "data", has_remedy=True),
+    "interval_too_short": Kind(Rank.DECEIVES, "data", has_remedy=True),
+    # Of the sampler, the states and the imputations.
+    "fit_problem": Kind(Rank.MISFITS, "fit-{fit}"),
+    # Of data that deceive a sound fit.
+    "position_error": Kind(Rank.DECEIVES, "states-{fit}", has_remedy=True),
+    "steps_under_error": Kind(Rank.DECEIVES, "states-{fit}"),
+    "strong_lag": Kind(Rank.DECEIVES, "states-{fit}"),
+    "missed_fixes": Kind(Rank.BIASES, "budgets-{fit}", has_remedy=True),
+}
+
 Action = Literal[
     "told",  # nothing was changed, and no number is wrong for it
     "mended",  # stepturn changed the data or the model, and the remedy undoes or refines that
@@ -15,6 +57,14 @@ Action = Literal[
     "flagged",  # the whole fit is not to be used
     "refused",  # the data can be inspected but not fitted
 ]
+
+
+def _as_stored(value: object) -> object:
+    """Turn tuples and numpy's values into what they would be when read back from JSON."""
+    return json.loads(json.dumps(value, default=lambda array: array.tolist()))
+
+
+Settings = Annotated[dict[str, Any], BeforeValidator(_as_stored)]
 
 
 class Record(BaseModel):
@@ -56,22 +106,25 @@ class Patch(Record):
         return patched
 
     def in_words(self, dataset: str, model: str = "") -> str:
-        """Give the lines to paste, and say where each goes."""
+        """Say what to remove from the config, what to paste into it, and where."""
         places = (
             (self.dataset, f"under datasets.{dataset}"),
             (self.model, f"under models.{model}"),
             (self.study, "at the top of the config"),
         )
-        return ", and ".join(
-            " and ".join(f"`{config_line(*item)}`" for item in changes.items()) + f" {place}"
-            for changes, place in places
-            if changes
-        )
+        return ", and ".join(f"{_edits(changes)} {place}" for changes, place in places if changes)
 
 
 def _updated(settings: Mapping[str, Any], changes: Settings) -> Settings:
     removed = {key for key, value in changes.items() if value is None}
     return {key: value for key, value in {**settings, **changes}.items() if key not in removed}
+
+
+def _edits(changes: Settings) -> str:
+    removed = [f"`{key}`" for key, value in changes.items() if value is None]
+    lines = [f"`{config_line(key, value)}`" for key, value in changes.items() if value is not None]
+    edits = (("remove", removed), ("set", lines))
+    return " and ".join(f"{verb} {' and '.join(items)}" for verb, items in edits if items)
 
 
 class Remedy(Record):
@@ -81,17 +134,39 @@ class Remedy(Record):
     patch: Patch
 
 
-class Finding(Record):
-    """Something that a user should know about their data or their fit."""
+def in_dataset(purpose: str, /, **settings: object) -> Remedy:
+    """Return the remedy that sets these keys of the dataset."""
+    return Remedy(purpose=purpose, patch=Patch(dataset=settings))
 
-    kind: str
-    text: str  # what was seen, in whole sentences, with no config line
+
+def in_model(purpose: str, /, **settings: object) -> Remedy:
+    """Return the remedy that sets these keys of the model."""
+    return Remedy(purpose=purpose, patch=Patch(model=settings))
+
+
+class Finding(Record):
+    """Something that a user should know about their data or their fit.
+
+    A remedy is a patch that runs as it stands. Advice that needs the user's own knowledge, such as
+    their time zone, is part of the text.
+    """
+
+    kind: str  # a key of KINDS
+    text: str  # what was seen, in whole sentences, of which the methods may repeat the first
     action: Action = "told"
-    size: float | None = None  # orders findings of one kind
+    size: float | None = None  # orders findings of one rank, the largest first
     evidence: Settings = {}  # what a program needs of it, so that none has to read `text`
     remedies: tuple[Remedy, ...] = ()  # alternatives, the best first
 
+    @model_validator(mode="after")
+    def _is_of_a_known_kind(self) -> Self:
+        if self.kind not in KINDS:
+            raise ValueError(f"'{self.kind}' is not in the table of kinds")
+        if self.remedies and not KINDS[self.kind].has_remedy:
+            raise ValueError(f"the table of kinds gives '{self.kind}' no remedy")
+        return self
+
     def in_words(self, dataset: str, model: str = "") -> str:
         """Give the finding and its remedies as a reader sees them."""
-        advice = (f"{r.purpose}, set {r.patch.in_words(dataset, model)}." for r in self.remedies)
+        advice = (f"{r.purpose}, {r.patch.in_words(dataset, model)}." for r in self.remedies)
         return " ".join([self.text, *advice])
