@@ -102,7 +102,7 @@ def make_fit():
             curves=curves,
             rows=features,
             series=series,
-            path=path + 1,
+            sequence=path + 1,
             probabilities=probabilities,
             step_unit="m",
             interval_seconds=1800,
@@ -187,7 +187,7 @@ def make_dataset():
             recommendation.Candidate(
                 *(own.name, "m", "p", own.model.states, "angle + step", 9, not flagged, flagged),
                 elpd=np.full(ROWS, own.model.states / 2 - 5),
-                path=fit.inputs.path,
+                path=fit.inputs.sequence,
                 confidence=np.ones(ROWS),
                 pareto_k=np.zeros(ROWS),
             )

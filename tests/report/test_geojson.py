@@ -11,7 +11,7 @@ def collection(x, y, state, track=1, crs="EPSG:4326", names=()):
     time = pd.date_range("2020-01-01", periods=len(x), freq="h", tz="UTC")
     columns = {"animal": 'Åsa\'s "cub"', "track": track, "time": time, "state": state}
     rows = pd.DataFrame({"x": x, "y": y, **columns})
-    return json.loads("".join(geojson(rows, np.tile([0.7, 0.3], (len(x), 1)), crs, names)))
+    return json.loads(json.dumps(geojson(rows, np.tile([0.7, 0.3], (len(x), 1)), crs, names)))
 
 
 def test_each_bout_is_a_feature_and_none_crosses_a_gap_or_a_track_end():

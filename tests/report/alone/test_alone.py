@@ -107,7 +107,7 @@ def test_a_stream_that_is_a_coordinate_has_no_numbers(make_dataset, make_fit, br
     population.loc[population["quantity"] == "northing.mean", ["mean", "q05", "q95"]] += 3041234
     first = replace(dataset.fits[0], summary=summary, population=population)
     dataset = replace(dataset, config=config, checksums={file: "0a"}, fits=[first, dataset.fits[1]])
-    states = {f"m-{f.model.states}-p": (f.inputs.path, f.inputs.probabilities) for f in fits}
+    states = {f"m-{f.model.states}-p": (f.inputs.sequence, f.inputs.probabilities) for f in fits}
     rows = fits[0].inputs.rows
     explorer = build_explorer(
         rows, dataset.ingested, dataset.fits, lambda f: states[f.name], locating

@@ -19,7 +19,6 @@ from stepturn.model.drawn_paths import FittedPath
 from stepturn.posterior.effects import effects as effects_table
 from stepturn.report.drawing.palette import STATE_COLOURS, state_colour
 from stepturn.report.drawing.saving import STYLE, save
-from stepturn.report.drawing.ticks import quicken_ticks
 from stepturn.report.figures import (
     angles,
     budgets,
@@ -109,7 +108,7 @@ def test_the_series_keeps_to_one_track_and_shows_its_zeros(fit):
     values = fit.inputs.values["step"][:120]
     assert points.get_offsets()[:, 1].compressed() == pytest.approx(values[values > 0])
     assert len(zeros.get_offsets()) == (values == 0).sum()
-    expected = [to_rgb(state_colour(state)) for state in fit.inputs.path[:120]]
+    expected = [to_rgb(state_colour(state)) for state in fit.inputs.sequence[:120]]
     assert points.get_facecolors()[:, :3] == pytest.approx(np.array(expected))
 
 
@@ -183,21 +182,6 @@ def assert_fits(name, sheet):
         ticks = [t for t in axes.get_xticklabels() if low <= t.get_position()[0] <= high]
         boxes = [tick.get_window_extent(renderer) for tick in ticks if tick.get_text()]
         assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes)), name
-
-
-def test_quick_ticks_give_the_pixels_of_matplotlibs_own(six_states):
-    def pixels(sheet):
-        surface = FigureCanvasAgg(sheet.figure)
-        surface.draw()
-        return np.array(surface.buffer_rgba(), int)
-
-    with matplotlib.style.context([STYLE, {"figure.dpi": 60}]):
-        for name, sheet in sheets(six_states.inputs):
-            sheet.arrange()
-            expected = pixels(sheet)
-            for axes in sheet.panels:
-                quicken_ticks(axes)
-            assert np.abs(pixels(sheet) - expected).max() <= 2, name
 
 
 def test_with_six_named_states_no_label_is_clipped_or_overlaps(six_states):

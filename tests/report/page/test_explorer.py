@@ -49,7 +49,10 @@ def test_a_million_fixes_stay_under_15_mb_and_say_what_was_thinned(make_dataset,
 @pytest.fixture(scope="module")
 def report(make_dataset, fit, six_states, tmp_path_factory):
     dataset, rows = make_dataset(fit, six_states), fit.inputs.rows.replace({"first": ANIMAL})
-    states = {"m-2-p": decoded(fit.inputs.path, 2), "m-6-p": decoded(six_states.inputs.path, 6)}
+    states = {
+        "m-2-p": decoded(fit.inputs.sequence, 2),
+        "m-6-p": decoded(six_states.inputs.sequence, 6),
+    }
     path = tmp_path_factory.mktemp("page") / "report.html"
     explorer = build_explorer(rows, dataset.ingested, dataset.fits, lambda own: states[own.name])
     path.write_text(render_page(dataset, explorer), encoding="utf-8")

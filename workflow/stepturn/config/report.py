@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, mod
 from stepturn.config.base import Number, Section, Text, as_list
 from stepturn.errors import suggest
 
-MAX_NAME = 40
+MAX_NAME = 40  # characters, which fit in a legend
 USUAL_INTERVAL = 0.9  # from q05 to q95
 _KEY = re.compile(r"(?:\w+/)?(?:(\d+)|\w+-(\d+)(?:-\w+)?)", re.ASCII)
 
@@ -20,6 +20,8 @@ def _keys_for(dataset: str, model: str, states: int, prior: str) -> list[str]:
 
 
 class Report(Section):
+    """The settings under `report`."""
+
     interval: Number = Field(
         USUAL_INTERVAL,
         ge=0.5,
@@ -54,7 +56,7 @@ class Report(Section):
         return self
 
     def names_for(self, dataset: str, fit: str) -> list[str]:
-        """Empty where the config names no states of this fit."""
+        """Return the names of a fit's states, or none if the config gives none."""
         model, states, prior = fit.split("-")
         keys = _keys_for(dataset, model, int(states), prior)
         return next((self.state_names[key] for key in keys if key in self.state_names), [])

@@ -1,9 +1,9 @@
 """Decoded tracks as GeoJSON (RFC 7946): WGS84 degrees, with lines cut at the date line."""
 
 import itertools
-import json
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ _NOWHERE = "Empty, because the data have no known place on Earth. Set the datase
 
 
 def cut_at_date_line(points: Line) -> list[Line]:
-    """A step goes the short way round, and a step that crosses ±180° ends and resumes there."""
+    """Split a line where a step, which goes the short way round, crosses ±180°."""
     parts = [[points[0]]]
     for (x0, y0), (x1, y1) in itertools.pairwise(points):
         if abs(x1 - x0) > 180:
@@ -38,7 +38,7 @@ def _times(time: pd.Series) -> list[str | None]:
 
 def _features(
     rows: pd.DataFrame, points: Floats, probabilities: Floats, names: Sequence[str]
-) -> Iterator[str]:
+) -> Iterator[dict[str, Any]]:
     track, state = rows["track"].to_numpy(), rows["state"].to_numpy()
     located = np.isfinite(points.sum(axis=1))
     # Row t's step leaves fix t, and has row t's state.
@@ -63,8 +63,7 @@ def _features(
         # Always the Multi type, since some GIS take only one type in a layer.
         lines = cut_at_date_line(points[first : last + 1].tolist())
         geometry = {"type": "MultiLineString", "coordinates": lines}
-        feature = {"type": "Feature", "properties": properties, "geometry": geometry}
-        yield json.dumps(feature, ensure_ascii=False, separators=(",", ":"))
+        yield {"type": "Feature", "properties": properties, "geometry": geometry}
 
 
 def geojson(
@@ -73,17 +72,16 @@ def geojson(
     crs: str | None,
     names: Sequence[str],
     approximate: bool = False,
-) -> Iterator[str]:
-    """The file in pieces, with a feature for each unbroken run of steps in one state.
+) -> dict[str, Any]:
+    """Return a collection with a feature for each unbroken run of steps in one state.
 
     `rows` has animal, track, time, x, y and state, which is 0 where there is none.
     """
     if crs is None or crs == PLANAR:
-        yield json.dumps({"type": "FeatureCollection", "note": _NOWHERE, "features": []}) + "\n"
-        return
+        return {"type": "FeatureCollection", "note": _NOWHERE, "features": []}
     longitude, latitude = to_degrees(rows["x"].to_numpy(float), rows["y"].to_numpy(float), crs)
     points = np.c_[(longitude + 180) % 360 - 180, latitude].round(DECIMALS)
-    yield '{"type":"FeatureCollection",' + '"approximate":true,' * approximate + '"features":['
-    for n, feature in enumerate(_features(rows, points, probabilities, names)):
-        yield f"{',' * (n > 0)}\n{feature}"
-    yield "\n]}\n"
+    collection: dict[str, Any] = {"type": "FeatureCollection"}
+    if approximate:
+        collection["approximate"] = True
+    return collection | {"features": list(_features(rows, points, probabilities, names))}

@@ -1,3 +1,5 @@
+"""Write a dataset's report, with the figures of its data and next.yaml."""
+
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,14 +28,14 @@ from stepturn.store.stored_paths import POSITION_SHARES, paths_record
 
 
 def _read_fit(folder: Path, names: list[str]) -> FitResults:
-    found, shares = read_findings(folder), folder / POSITION_SHARES
+    findings, shares = read_findings(folder), folder / POSITION_SHARES
     return FitResults(
-        **vars(found),
+        **vars(findings),
         prior=GridPoint.named(folder.name).prior,
-        state_names=state_names(found.model, names),
+        state_names=state_names(findings.model, names),
         record=read_json(folder / "model.json"),
         angles=read_csv(folder / "angles.csv"),
-        position_shares=read_csv(shares) if "paths" in found.diagnostics else None,
+        position_shares=read_csv(shares) if "paths" in findings.diagnostics else None,
         images=screen_images(folder / "figures"),
     )
 
@@ -47,12 +49,15 @@ def _with_ranges(fit: FitResults, folder: Path, rows: pd.DataFrame) -> FitResult
 
 
 def run(job: Job) -> None:
+    """Render the page from the results of the dataset's fits."""
     folder, settings = job.folder, job.settings
     ingested, names = read_json(folder / "ingest.json"), settings["state_names"]
     comparison = read_csv(folder / "comparison.csv")
     fits = [_read_fit(folder / "fits" / name, names[name]) for name in settings["fits"]]
-    streams = [own for m in settings["config"]["models"].values() for own in m["streams"].items()]
-    categorical = [name for name, own in streams if own["family"] == "categorical"]
+    streams = [
+        stream for m in settings["config"]["models"].values() for stream in m["streams"].items()
+    ]
+    categorical = [name for name, stream in streams if stream["family"] == "categorical"]
     models = [ModelSettings.model_validate(m) for m in settings["config"]["models"].values()]
     others = [name for m in models for name in (*m.covariates, *m.groupings, *m.conditions)]
     data = data_inputs(folder, [name for name, _ in streams], categorical, others)

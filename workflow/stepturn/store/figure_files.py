@@ -10,6 +10,7 @@ SCREEN, ALONE, _STACKED = "screen", "alone", "stacked"
 
 
 def write_figures(figures: Iterable[tuple[str, Saved]], path: Path) -> None:
+    """Write a folder of figures, which appears only when it is whole."""
     with atomically(path) as folder:
         for copies in (SCREEN, ALONE):
             (folder / copies / _STACKED).mkdir(parents=True)
@@ -25,6 +26,7 @@ def write_figures(figures: Iterable[tuple[str, Saved]], path: Path) -> None:
 
 
 def screen_images(path: Path, copies: str = SCREEN) -> dict[str, Screen]:
+    """Read the page's copies of the figures in a folder."""
     stacked = {file.stem: file.read_bytes() for file in (path / copies / _STACKED).glob("*.png")}
     return {
         file.stem: Screen(file.read_bytes(), stacked.get(file.stem))

@@ -14,9 +14,9 @@ from stepturn.posterior.without_data import with_prior_only
 from stepturn.report.alone.columns import locating_columns
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.catalogue import data_drawings, drawings
-from stepturn.report.figures.data import DataInputs, DrawnPaths
+from stepturn.report.figures.data import DataInputs, Imputations
+from stepturn.report.figures.imputations import PATHS_DRAWN
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.figures.paths import PATHS_DRAWN
 from stepturn.report.words.labels import state_names
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.stored_fit import open_fit, read_states
@@ -34,11 +34,12 @@ def _with_spans(budgets: pd.DataFrame) -> pd.DataFrame:
 
 
 def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
+    """Read what a fit's figures are drawn from."""
     fit = open_fit(folder)
     model, ingested = fit.model, read_json(folder.parent.parent / "ingest.json")
     columns = list({*PLACE, "row", *model.inputs})
     features = pd.read_parquet(folder.parent.parent / "features.parquet", columns=columns)
-    path, probabilities = read_states(folder, model.states)
+    sequence, probabilities = read_states(folder, model.states)
     series = model.series(read_paths(folder.parent.parent, features, 1)[0])
     held, draws = read_json(folder / "effects.json"), fit.draws
     if fit.path is not None:  # so that a trace shows each path's chains in turn
@@ -56,7 +57,7 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
         curves=pd.read_parquet(folder / "curves.parquet"),
         rows=features[PLACE],
         series=series,
-        path=path,
+        sequence=sequence,
         probabilities=probabilities,
         step_unit=fit.record["unit"],
         interval_seconds=fit.record["interval_seconds"],
@@ -82,14 +83,14 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
 def data_inputs(
     folder: Path, modelled: Iterable[str], categorical: Iterable[str], others: Iterable[str] = ()
 ) -> DataInputs:
-    """`folder` is a dataset's. `others` are the columns that models read beside their streams."""
+    """Read what a dataset's figures are drawn from. `others` are the models' covariates."""
     ingested, streams = read_json(folder / "ingest.json"), ["step", "angle", *modelled]
     columns = {*PLACE, "row", *streams, *(["interpolated"] if ingested.get("interpolated") else [])}
     used = {*streams, *others} & set(pq.read_schema(folder / "features.parquet").names)
     rows, drawn = pd.read_parquet(folder / "features.parquet", columns=list(columns | used)), None
     if ingested.get("estimation"):
         paths, fixes = read_paths(folder, rows, PATHS_DRAWN), pd.read_parquet(folder / FIX_ERRORS)
-        drawn = DrawnPaths(paths, fixes, ingested["crs"])
+        drawn = Imputations(paths, fixes, ingested["crs"])
     return DataInputs(
         rows,
         list(dict.fromkeys(streams)),
@@ -104,7 +105,7 @@ def data_inputs(
 
 
 def all_drawings(folder: Path) -> dict[str, Callable[[], Sheet | None]]:
-    """Of a fit and of its data."""
+    """Return a function that draws each figure of a fit and of its data, by name."""
     fit = fit_inputs(folder)
     categorical = [stream.name for stream in fit.model.streams if stream.family.levels]
     return data_drawings(data_inputs(folder.parent.parent, fit.values, categorical)) | drawings(fit)

@@ -13,7 +13,7 @@ from stepturn.tracks.features.places import is_in_columns, place_columns
 
 FOLLOWS_THE_POSITION = 0.9  # the share of a column's variance that a smooth surface explains
 LOCAL_TIME = "local time"
-_MOST_ROWS = 20_000
+_MOST_ROWS = 20_000  # ample for a surface of six coefficients
 _OF_THE_WALK_OR_THE_CALENDAR = ("step", "angle", "hour", "day_of_year", "year", "elapsed_days")
 # With the date, the sun's place in the sky gives the observer's.
 _NAMED_FOR_IT = re.compile(

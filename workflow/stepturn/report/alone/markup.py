@@ -25,6 +25,7 @@ def _in_attributes(html: str, change: Callable[[str], str]) -> str:
 
 
 def with_names(html: str, names: Mapping[str, str]) -> str:
+    """Replace names in the text and in the attributes that a reader sees."""
     escaped = {str(escape(old)): str(escape(new)) for old, new in names.items()}
 
     def change(text: str) -> str:

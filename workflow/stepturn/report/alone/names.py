@@ -15,6 +15,7 @@ _KINDS_OF_PLACE = (
 
 
 def files_of(dataset: Record) -> list[str]:
+    """List every file that a dataset's settings name."""
     joined = [path for join in dataset.get("join", []) for path in join["path"]]
     rasters = [raster["path"] for raster in dataset.get("rasters", {}).values()]
     return [*dataset.get("path", []), *joined, *rasters]

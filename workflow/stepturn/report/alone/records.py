@@ -32,7 +32,7 @@ def _each_text(value: Any, change: Callable[[str], str], leaf: Callable[[Any], A
 
 
 class Censor:
-    """It knows the names that the page shows, and those that stand in for others."""
+    """Censors records. It knows the names that the page shows, and their stand-ins."""
 
     def __init__(self, shown: Iterable[str], names: Mapping[str, str], locating: Iterable[str]):
         self.names, self.shown = names, [renamed(name, names) for name in (*shown, *names)]
@@ -40,6 +40,7 @@ class Censor:
         self.mention = re.compile(rf"(?<!angle\.){any_of(locating)}")
 
     def message(self, text: str) -> str:
+        """Return a message with only the words that tell nothing."""
         return plain_message(renamed(text, self.names), self.shown)
 
     def _quoted(self, value: Any) -> Any:
@@ -62,6 +63,7 @@ class Censor:
         }
 
     def dataset(self, settings: Record) -> dict[str, Any]:
+        """Return a dataset's settings, with the values of unlisted keys hidden."""
         return {
             key: self._settings(value) if key in _OF_A_DATASET else self._hidden(value)
             for key, value in settings.items()
@@ -71,6 +73,7 @@ class Censor:
         }
 
     def config(self, config: Record) -> dict[str, Any]:
+        """Return a study's config, with the values of unlisted keys hidden."""
         return {
             key: self._settings(value) if key in _OF_THE_STUDY else self._hidden(value)
             for key, value in config.items()

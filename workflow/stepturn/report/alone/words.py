@@ -53,10 +53,12 @@ def any_of(names: Iterable[str]) -> str:
 
 
 def renamed(text: str, names: Mapping[str, str]) -> str:
+    """Replace each whole name in a text."""
     return re.sub(any_of(names), lambda match: names[match[0]], text)
 
 
 def without_times(text: str) -> str:
+    """Withhold the time of day that follows a date."""
     return _TIME_OF_DAY.sub(f" {MARK}", text)
 
 
@@ -78,5 +80,6 @@ def plain_message(text: str, shown: Iterable[str]) -> str:
 
 
 def without_numbers(text: str) -> str:
+    """Withhold every number but counts and those of the model's own notation."""
     pieces = rf"(?P<kept>{_OF_THE_MODEL}|&#?\w+;|[^\W\d]\w*)|{_NUMBER}"
     return _RUN.sub(MARK, re.sub(pieces, lambda piece: piece["kept"] or MARK, text))

@@ -31,14 +31,16 @@ class _Label(Text):
     def draw(self, renderer: RendererBase) -> None:
         self.set_visible(True)
         box = self.get_window_extent(renderer)
-        shown = (own.get_window_extent(renderer) for own in self._earlier if own.get_visible())
-        self.set_visible(not any(box.overlaps(own) for own in shown))
+        shown = (
+            label.get_window_extent(renderer) for label in self._earlier if label.get_visible()
+        )
+        self.set_visible(not any(box.overlaps(other) for other in shown))
         super().draw(renderer)
 
 
 def _scale_bar(axes: Axes, frame: Box) -> Artist:
     power = 10.0 ** math.floor(math.log10(frame.side / 3))
-    km = max(own * power for own in (1, 2, 5) if own * power <= frame.side / 3)
+    km = max(digit * power for digit in (1, 2, 5) if digit * power <= frame.side / 3)
     label = f"{significant(km)} km" if km >= 1 else f"{significant(1000 * km)} m"
     bar = AnchoredSizeBar(
         axes.transData, km, label, "upper right", 0.3, 0.3, color=INK, fontproperties={"size": 8}
@@ -48,7 +50,7 @@ def _scale_bar(axes: Axes, frame: Box) -> Artist:
 
 
 class Map:
-    """It is framed on the positions that it is given. Draw at `place`, and then `finish`."""
+    """A panel framed on some positions. Draw at `place`, and then call `finish`."""
 
     def __init__(self, axes: Axes, x: Floats, y: Floats, crs: str | None) -> None:
         self.axes, self.chart = axes, Chart.around(x, y, crs)
@@ -58,10 +60,11 @@ class Map:
         )
 
     def place(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Convert the data's coordinates to the panel's."""
         return self.chart.place(x, y) if self.chart else (x, y)
 
     def finish(self, ticks: int) -> list[str]:
-        """Gives the notes that the figure needs."""
+        """Draw the backdrop and set the frame. Return the notes that the figure needs."""
         axes, notes = self.axes, []
         if self.chart:
             notes = self._draw_earth(self.chart, ticks)

@@ -16,5 +16,5 @@ LAND, COAST = "#F0EDE4", "#9A968A"
 
 
 def state_colour(state: int) -> str:
-    """States count from 1."""
+    """Return the colour of a state, counted from 1."""
     return STATE_COLOURS[(state - 1) % len(STATE_COLOURS)]

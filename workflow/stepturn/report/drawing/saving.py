@@ -19,11 +19,10 @@ from matplotlib.backends.backend_pdf import FigureCanvasPdf
 from matplotlib.figure import Figure
 from PIL import Image
 
-from stepturn.report.drawing.sheet import LEGEND_POINTS, TICK_POINTS, WIDE, Sheet
-from stepturn.report.drawing.ticks import quicken_ticks
+from stepturn.report.drawing.sheet import SMALL_POINTS, WIDE, Sheet
 from stepturn.report.drawing.typeface import font_families
 
-PRINT_DPI = 300
+PRINT_DPI = 300  # what journals ask for
 SCREEN_DPI = PRINT_DPI // 2
 STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a name such as $x$ stays text
@@ -35,10 +34,10 @@ STYLE: dict[str, Any] = {
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-7, 9),
-    "xtick.labelsize": TICK_POINTS,
-    "ytick.labelsize": TICK_POINTS,
+    "xtick.labelsize": SMALL_POINTS,
+    "ytick.labelsize": SMALL_POINTS,
     "legend.frameon": False,
-    "legend.fontsize": LEGEND_POINTS,
+    "legend.fontsize": SMALL_POINTS,
     "legend.columnspacing": 1.2,
     "legend.handlelength": 1.5,
     "figure.dpi": PRINT_DPI,
@@ -58,11 +57,14 @@ class Screen:
 
     @property
     def size(self) -> int:
+        """The bytes of both copies."""
         return len(self.png) + len(self.stacked_png or b"")
 
 
 @dataclass(frozen=True)
 class Saved:
+    """A figure as its files hold it."""
+
     png: bytes
     screen: Screen
     pdf: bytes
@@ -110,24 +112,18 @@ def _screen(sheet: Sheet, small: Image.Image) -> Screen:
     return Screen(_png(small, SCREEN_DPI, 6), stacked)
 
 
-def _arranged(sheet: Sheet) -> Figure:
-    figure = sheet.arrange()
-    for axes in sheet.panels:
-        quicken_ticks(axes)
-    return figure
-
-
 def _style() -> contextlib.AbstractContextManager[None]:
     """Ticks are made as a figure is rendered, so the style must cover that as well."""
     return matplotlib.style.context(["default", STYLE, {"font.family": font_families()}])
 
 
 def save(draw: Draw) -> Saved | None:
+    """Draw a figure for print and for the page, or return None if it has nothing to show."""
     with _style():
         sheet = draw()
         if sheet is None:
             return None
-        figure, pdf = _arranged(sheet), io.BytesIO()
+        figure, pdf = sheet.arrange(), io.BytesIO()
         image = _pixels(figure)
         # With no date, the same results give the same bytes.
         FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
@@ -141,7 +137,7 @@ def _for_the_screen(draw: Draw) -> Screen | None:
         if sheet is None:
             return None
         sheet.figure.set_dpi(SCREEN_DPI)
-        return _screen(sheet, _pixels(_arranged(sheet)))
+        return _screen(sheet, _pixels(sheet.arrange()))
 
 
 def _inherit(savers: Mapping[str, Callable[[], Saved | None]]) -> None:
@@ -180,7 +176,7 @@ def saved_figures(
 
 
 def drawn(draw: Draw) -> Sheet | None:
-    """Rendered once, so that it keeps its style when it is shown or saved elsewhere."""
+    """Draw and render a figure, so that it keeps its style when it is shown or saved elsewhere."""
     with matplotlib.style.context(["default", STYLE, {"figure.dpi": SCREEN_DPI}]):
         if sheet := draw():
             _pixels(sheet.arrange())

@@ -21,9 +21,9 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 from stepturn.report.drawing.palette import MODEL
 
 NARROW, WIDE = 4.8, 9.6  # half of the page's column, and all of it
-TICK_POINTS, LEGEND_POINTS = 8.5, 8.5
-_LINE = 0.17
-_AROUND_CIRCLE = 0.3
+SMALL_POINTS = 8.5  # the size of ticks and legends
+_LINE = 0.17  # inches for a line of text
+_AROUND_CIRCLE = 0.3  # inches for the labels of a rose
 
 
 def _inches(texts: Sequence[str], points: float) -> float:
@@ -40,7 +40,7 @@ def _height(text: str) -> float:
 
 def _tick_width(axis: Axis) -> float:
     labels = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
-    return _inches(labels, TICK_POINTS)
+    return _inches(labels, SMALL_POINTS)
 
 
 def _margins(axes: Axes) -> tuple[float, float, float]:
@@ -74,7 +74,7 @@ def _fewer_ticks(axes: Axes) -> None:
 
 
 class Picture(Figure):
-    """One that shows in a notebook, though pyplot did not make it."""
+    """A figure that shows in a notebook, though pyplot did not make it."""
 
     def _repr_png_(self) -> bytes:
         self.savefig(buffer := io.BytesIO(), format="png", dpi=100)
@@ -111,14 +111,14 @@ class Sheet:
         if not self.handles:
             return 0
         labels = [str(handle.get_label()) for handle in self.handles]
-        fitting = int((width - 0.1) / (_inches(labels, LEGEND_POINTS) + 0.45))
+        fitting = int((width - 0.1) / (_inches(labels, SMALL_POINTS) + 0.45))
         rows = math.ceil(len(labels) / max(fitting, 1))
         columns = math.ceil(len(labels) / rows)
         figure.legend(self.handles, labels, loc="upper center", ncols=columns)
         return 0.18 * rows + 0.12
 
     def stack(self) -> None:
-        """For a phone: one narrow column. Arrange it again afterwards."""
+        """Put the panels in one narrow column, for a phone. Call `arrange` afterwards."""
         self.width, self.rows, self.columns = NARROW, len(self.panels), 1
         for part in (*self.figure.legends, *self.figure.texts):
             part.remove()
@@ -137,12 +137,12 @@ class Sheet:
         return top
 
     def frame_of_a_column(self) -> tuple[Figure, float]:
-        """The legend and the notes alone, one column wide, and where they part."""
+        """Return the legend and the notes alone, one column wide, and where they part."""
         figure = Figure()
         return figure, self._frame(figure, self.width / self.columns, 0)
 
     def arrange(self) -> Figure:
-        """Call when all is drawn."""
+        """Place the panels, the legend and the notes, once all is drawn."""
         lefts, belows, aboves = zip(*map(_margins, self.panels), strict=True)
         row_height, self.cells = max(aboves) + self.height + max(belows), []
         top = self._frame(self.figure, self.width, self.rows * row_height)

@@ -1,7 +1,7 @@
 """A light copy of the figures' font.
 
-matplotlib cuts a font down to the letters in use for every PDF. From the whole of DejaVu Sans that
-takes a quarter of a second each time, which is more than drawing the figure.
+matplotlib cuts a font down to the letters in use for every PDF. Cutting the whole of DejaVu Sans
+each time makes the figures a quarter slower, and a default run about 6% slower.
 """
 
 from functools import cache
@@ -24,7 +24,7 @@ def _folder() -> TemporaryDirectory[str]:
 
 @cache
 def font_families() -> list[str]:
-    """For `font.family`. Any other letter, as in an animal's name, comes from the full font."""
+    """Return the light font, and the full one for other letters, as in an animal's name."""
     options = subset.Options(layout_features=[], hinting=False, notdef_outline=True)
     options.drop_tables += ["FFTM", "MATH", "GPOS", "GSUB", "GDEF"]
     whole = font_manager.findfont(

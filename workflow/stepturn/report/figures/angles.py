@@ -1,4 +1,4 @@
-"""A rose of each state's angles, with its fitted density and mean direction."""
+"""Figures of angles: each state's rose, and its turns towards a place."""
 
 from typing import cast
 
@@ -18,14 +18,16 @@ from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.labels import stream_name
 from stepturn.summaries.circular import circular_mean, unwrapped
 from stepturn.summaries.curves import band, ends
+from stepturn.tracks.features.places import TURN
 
-SECTORS = 24
-DRAWS = 200
+SECTORS = 24  # of 15 degrees
+DRAWS = 200  # enough for a smooth band
+MOST_POINTS = 1500  # more would hide the line
 _WIDTH = 2 * np.pi / SECTORS
 
 
 def sector_densities(angles: Floats, weights: Floats) -> Floats:
-    """Per radian. Sector k is centred on k widths, so that neither 0 nor π falls on an edge."""
+    """Return the density per radian in sectors centred on 0 and π, among others."""
     sector = np.round(angles / _WIDTH).astype(int) % SECTORS
     return np.bincount(sector, weights, SECTORS) / max(float(weights.sum()), 1e-300) / _WIDTH
 
@@ -43,6 +45,7 @@ def _compass(axes: PolarAxes, turns: bool) -> None:
 
 
 def roses(fit: FigureInputs, stream: Stream) -> Sheet:
+    """Draw each state's angles around the circle, with its fitted density and mean."""
     sheet, tables = Sheet(pd.DataFrame(), fit.model.states, 3, 2.0, projection="polar"), []
     present = ~np.isnan(fit.values[stream.name])
     angles, grid = fit.values[stream.name][present], np.linspace(0, 2 * np.pi, 15 * SECTORS + 1)
@@ -92,4 +95,35 @@ def roses(fit: FigureInputs, stream: Stream) -> Sheet:
         "state's probability. A wedge's area shows its share; each panel has its own scale."
     )
     sheet.notes = [note]
+    return sheet
+
+
+def biased_turns(fit: FigureInputs, stream: Stream) -> Sheet | None:
+    """Draw each biased state's turns against the turn that would face its place."""
+    withheld, angles = fit.withheld(stream.bias), fit.values[stream.name]
+    states = {
+        n: place for n, place in stream.places(fit.model.states).items() if n + 1 not in withheld
+    }
+    if not states:
+        return None
+    curves = fit.effects[fit.effects["quantity"] == f"{stream.name}.mean"]
+    sheet = Sheet(pd.DataFrame(curves), len(states), 3, 2.4)
+    for axes, (state, place) in zip(sheet.panels, states.items(), strict=True):
+        rows = np.flatnonzero((fit.sequence == state + 1) & ~np.isnan(angles))
+        rows, colour = rows[:: len(rows) // MOST_POINTS + 1], state_colour(state + 1)
+        axes.plot(fit.series.turns[place][rows], angles[rows], ".", ms=2, color=colour, alpha=0.5)
+        curve = curves[(curves["state"] == state + 1) & (curves["covariate"] == TURN.format(place))]
+        x, mean, low, high = curve[["value", "mean", *ends(curve)]].to_numpy(float).T
+        for side in (x < 0, x > 0) if np.abs(np.diff(mean)).max() > np.pi else (slice(None),):
+            axes.fill_between(x[side], low[side], high[side], color=INK, alpha=0.2, lw=0)
+            axes.plot(x[side], mean[side], color=INK, lw=1.2)
+        for axis in (axes.xaxis, axes.yaxis):
+            canvas.angle_ticks(axis)
+        axes.set(xlim=(-np.pi, np.pi), ylim=(-np.pi, np.pi), ylabel="turn that was made")
+        axes.set_xlabel(f"turn that would face {canvas.short(place, 14)}")
+        axes.set_title(canvas.state_name(state + 1, fit.state_names))
+    sheet.handles = [
+        Line2D([], [], color=INK, lw=1.2, label=f"mean turn, with its {fit.coverage} band")
+    ]
+    sheet.notes = ["Points are rows decoded as that state. Left turns are positive."]
     return sheet

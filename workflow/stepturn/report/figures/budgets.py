@@ -11,21 +11,24 @@ from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.numbers import time_unit
 from stepturn.summaries.curves import ends
 
-MAX_NAMED_ANIMALS = 40
+MAX_NAMED_ANIMALS = 40  # as many upright names as fit across a wide figure
 
 
 def _spans(axes: Axes, rows: pd.DataFrame) -> None:
     """A level line over each group's hours. One that passes midnight is drawn at both ends."""
     late = rows[rows["to_hour"] > 24]
     early = late.assign(from_hour=late["from_hour"] - 24, to_hour=late["to_hour"] - 24)
-    for state, own in pd.concat([early, rows]).sort_values("from_hour").groupby("state"):
+    for state, of_state in pd.concat([early, rows]).sort_values("from_hour").groupby("state"):
         apart = np.r_[
-            False, own["from_hour"].to_numpy()[1:] > own["to_hour"].to_numpy()[:-1] + 1e-6
+            False, of_state["from_hour"].to_numpy()[1:] > of_state["to_hour"].to_numpy()[:-1] + 1e-6
         ]
-        x = own[["from_hour", "to_hour"]].to_numpy().ravel()
+        x = of_state[["from_hour", "to_hour"]].to_numpy().ravel()
         x, mean, low, high = (
             np.insert(values, 2 * np.flatnonzero(apart), np.nan)
-            for values in (x, *np.repeat(own[["mean", *ends(own)]].to_numpy().T, 2, axis=1))
+            for values in (
+                x,
+                *np.repeat(of_state[["mean", *ends(of_state)]].to_numpy().T, 2, axis=1),
+            )
         )
         axes.fill_between(x, low, high, color=state_colour(int(state)), alpha=0.2, lw=0)
         axes.plot(x, mean, color=state_colour(int(state)), lw=1.4)
@@ -52,9 +55,10 @@ def _sheet(fit: FigureInputs, by: str) -> tuple[Sheet, list[pd.DataFrame]] | Non
 
 
 def by_animal(fit: FigureInputs) -> Sheet | None:
-    if (found := _sheet(fit, "animal")) is None:
+    """Draw each animal's shares of time and lengths of bouts."""
+    if (prepared := _sheet(fit, "animal")) is None:
         return None
-    sheet, parts = found
+    sheet, parts = prepared
     animals = list(parts[0]["group"].unique())
     for axes, rows in zip(sheet.panels, parts, strict=True):
         canvas.intervals_by_state(axes, np.arange(len(animals), dtype=float), rows, "state")
@@ -67,9 +71,10 @@ def by_animal(fit: FigureInputs) -> Sheet | None:
 
 
 def by_hour(fit: FigureInputs) -> Sheet | None:
-    if (found := _sheet(fit, "hour")) is None:
+    """Draw the shares of time and lengths of bouts through the day."""
+    if (prepared := _sheet(fit, "hour")) is None:
         return None
-    sheet, parts = found
+    sheet, parts = prepared
     for axes, rows in zip(sheet.panels, parts, strict=True):
         _spans(axes, rows)
         canvas.hour_ticks(axes, fit.clock)

@@ -28,21 +28,23 @@ def _title(parameter: str, state: int, to_state: int, term: str) -> str:
 
 
 def pages(curves: pd.DataFrame) -> list[pd.DataFrame]:
+    """Split the curves into as many as each figure holds."""
     number = curves.groupby(KEYS, dropna=False, sort=False).ngroup().to_numpy()
     return [page for _, page in curves.groupby(number // PANELS)]
 
 
 def rank_plots(curves: pd.DataFrame, note: str) -> Sheet:
+    """Draw how far the truth's ranks are from uniform, for each quantity."""
     groups = curves.groupby(KEYS, dropna=False, sort=False)
     sheet = Sheet(curves, groups.ngroups, 4, 1.0)
-    for axes, (_, own) in zip(sheet.panels, groups, strict=True):
-        x = own["expected"].to_numpy()
-        observed, low, high = (own[name].to_numpy() - x for name in ("observed", "low", "high"))
+    for axes, (_, curve) in zip(sheet.panels, groups, strict=True):
+        x = curve["expected"].to_numpy()
+        observed, low, high = (curve[name].to_numpy() - x for name in ("observed", "low", "high"))
         axes.fill_between(x, low, high, color=PALE, lw=0)
         axes.plot(
             x, observed, color=ALARM if np.any((observed < low) | (observed > high)) else INK, lw=1
         )
-        axes.set_title(_title(*own[KEYS].iloc[0]), fontsize=9)
+        axes.set_title(_title(*curve[KEYS].iloc[0]), fontsize=9)
         axes.set(xlim=(0, 1), xticks=(0, 0.5, 1))
         axes.locator_params(axis="y", nbins=3)
     sheet.handles = [

@@ -19,9 +19,8 @@ from stepturn.report.figures import (
     effects,
     grid,
     groups,
+    imputations,
     overview,
-    paths,
-    places,
     series,
     traces,
     tracks,
@@ -35,6 +34,8 @@ Subject = Stream | str  # or the name of a covariate or of a parameter
 
 @dataclass(frozen=True)
 class FigureKind:
+    """A figure's drawing function, with its place and its words on the page."""
+
     name: str
     title: str
     # Takes the inputs, and a subject unless `per` is "fit". Gives None if there is nothing to draw.
@@ -46,7 +47,7 @@ class FigureKind:
     check: str | None = None  # in checks.csv, up to any colon
 
     def files(self, model: Model) -> dict[str, tuple[Subject, ...]]:
-        """Each image's name, and what `draw` takes after the inputs."""
+        """Map each image's name to what `draw` takes after the inputs."""
         if self.per == "fit":
             return {self.name: ()}
         if self.per == "ordering":
@@ -56,8 +57,8 @@ class FigureKind:
             "formula": [predictor.name for predictor in model.predictors],
             "grouping": [column for column in model.groups if column != "animal"],
         }
-        if (own := named.get(self.per)) is not None:
-            return {f"{self.name}-{slug}": (name,) for slug, name in _slugs(own).items()}
+        if (subjects := named.get(self.per)) is not None:
+            return {f"{self.name}-{slug}": (name,) for slug, name in _slugs(subjects).items()}
         names = sorted((stream.name for stream in model.streams), key=lambda n: n != model.order_by)
         return {
             f"{self.name}-{slug}": (model.stream(name),)
@@ -66,8 +67,9 @@ class FigureKind:
         }
 
     def shows(self, verdict: Verdict, subject: Subject | None = None) -> bool:
-        own = isinstance(subject, Stream) and subject.name == verdict.stream
-        return own and verdict.check.partition(":")[0] == self.check
+        """Tell whether this figure, of this subject, shows that check."""
+        same_stream = isinstance(subject, Stream) and subject.name == verdict.stream
+        return same_stream and verdict.check.partition(":")[0] == self.check
 
 
 def _slugs(names: Iterable[str]) -> dict[str, str]:
@@ -94,17 +96,17 @@ DATA_FIGURES = (
         "No value is impossible for the animal. Humps or shoulders hint at states.",
     ),
     FigureKind(
-        "errors", "How far the fixes lie from the paths", paths.errors, "fit", "paths",
+        "errors", "How far the fixes lie from the paths", imputations.errors, "fit", "paths",
         "For each kind of fix, the share that is further out than each distance.",
         "Better kinds lie to the left. A long tail is usual, and does no harm.",
     ),
     FigureKind(
-        "fixes", "The fixes and the mean path", paths.whole, "fit", "paths",
+        "fixes", "The fixes and the mean path", imputations.whole, "fit", "paths",
         "The path is broken where a gap was left empty.",
         "The path keeps to the run of the fixes, and passes the stray ones by.",
     ),
     FigureKind(
-        "paths", "The drawn paths, close up", paths.close_up, "fit", "paths",
+        "paths", "The drawn paths, close up", imputations.close_up, "fit", "paths",
         "Each thin line is one path that the fixes allow.",
         "The paths spread where fixes are few or poor, and a resting animal's stay in one spot.",
     ),
@@ -136,7 +138,7 @@ FIGURES = (
         "preferred direction, so its mean direction says little.",
     ),
     FigureKind(
-        "towards", "Turning towards places", places.biased_turns, "angle", "states",
+        "towards", "Turning towards places", angles.biased_turns, "angle", "states",
         "Each biased state's turns, against the turn that would have faced its place.",
         "The points follow the line. One that rises through the middle is a pull towards the "
         "place, and one that falls there is a push away from it.",
@@ -289,6 +291,7 @@ FIGURES = (
 
 
 def marked(kind: FigureKind, fit: FigureInputs, *subject: Subject) -> Sheet | None:
+    """Draw a figure without its withheld estimates, and stamp a flagged or quick fit's."""
     if fit.approximate and kind.part == "chains":
         return None
     sheet = kind.draw(withheld.without_withheld(fit), *subject)
@@ -301,7 +304,7 @@ def marked(kind: FigureKind, fit: FigureInputs, *subject: Subject) -> Sheet | No
 
 
 def drawings(fit: FigureInputs) -> dict[str, Callable[[], Sheet | None]]:
-    """Each figure that this fit may have, by name."""
+    """Return a function that draws each figure that this fit may have, by name."""
     return {
         name: partial(marked, kind, fit, *subject)
         for kind in FIGURES
@@ -310,4 +313,5 @@ def drawings(fit: FigureInputs) -> dict[str, Callable[[], Sheet | None]]:
 
 
 def data_drawings(inputs: data.DataInputs) -> dict[str, Callable[[], Sheet | None]]:
+    """Return a function that draws each figure of the data, by name."""
     return {kind.name: partial(kind.draw, inputs) for kind in DATA_FIGURES}

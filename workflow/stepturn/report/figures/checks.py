@@ -17,7 +17,7 @@ from stepturn.report.words.verdicts import BY
 
 
 def draw_check(axes: Axes, curve: pd.DataFrame, source: str = "replicates") -> list[Artist]:
-    """The points, the band that they should mostly lie in, and the limits that fail the check."""
+    """Draw the points, the band that most should lie in, and the limits of the check."""
     x, y, residual = curve["x"].to_numpy(), curve["observed"].to_numpy(), curve["low"].notna().any()
     low, high = curve[["low", "high"] if residual else ["q05", "q95"]].to_numpy().T
     limits = curve[["envelope_low", "envelope_high"]].to_numpy(float)
@@ -55,6 +55,7 @@ def _sheet(curve: pd.DataFrame, title: str) -> tuple[Sheet, Axes]:
 
 
 def lag_axis(axes: Axes, fit: FigureInputs) -> None:
+    """Label the axes of an autocorrelation."""
     each = f" of {time_span(fit.interval_seconds)}" if fit.interval_seconds else ""
     axes.set(xlabel=f"lag (time steps{each})", ylabel="autocorrelation")
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
@@ -62,6 +63,7 @@ def lag_axis(axes: Axes, fit: FigureInputs) -> None:
 
 
 def linear_name(stream: Stream) -> str:
+    """Name what the autocorrelation of a stream is taken of."""
     name = canvas.short(stream_name(stream))
     return f"cosine of {name}" if stream.family.circular else name
 
@@ -71,6 +73,7 @@ def _residual_name(stream: Stream) -> str:
 
 
 def predictive_autocorrelation(fit: FigureInputs, stream: Stream) -> Sheet | None:
+    """Draw the data's autocorrelation against that of replicates."""
     if (curve := fit.curve("autocorrelation", stream)).empty:
         return None
     sheet, axes = _sheet(curve, linear_name(stream))
@@ -79,6 +82,7 @@ def predictive_autocorrelation(fit: FigureInputs, stream: Stream) -> Sheet | Non
 
 
 def bout_lengths(fit: FigureInputs, _: Stream) -> Sheet | None:
+    """Draw each state's decoded bout lengths against simulated ones."""
     if (curves := fit.curves[fit.curves["curve"].str.startswith(BOUTS)]).empty:
         return None
     sheet = Sheet(curve_table(curves), curves["state"].nunique(), 3, 1.8)
@@ -96,6 +100,7 @@ def bout_lengths(fit: FigureInputs, _: Stream) -> Sheet | None:
 
 
 def daily_cycle(fit: FigureInputs, stream: Stream) -> Sheet | None:
+    """Draw a stream through the day against replicates."""
     if (curve := fit.curve("daily_cycle", stream)).empty:
         return None
     sheet, axes = _sheet(curve, canvas.short(stream_name(stream)))
@@ -105,6 +110,7 @@ def daily_cycle(fit: FigureInputs, stream: Stream) -> Sheet | None:
 
 
 def angle_by_step(fit: FigureInputs, stream: Stream) -> Sheet | None:
+    """Draw how straight the turns are for each length of step, against replicates."""
     if (curve := fit.curve("angle_by_step", stream)).empty:
         return None
     sheet, axes = _sheet(curve, "1 is straight on, and −1 is straight back")
@@ -117,6 +123,7 @@ def angle_by_step(fit: FigureInputs, stream: Stream) -> Sheet | None:
 
 
 def residual_qq(fit: FigureInputs, stream: Stream) -> Sheet:
+    """Draw the sorted pseudo-residuals against normal quantiles."""
     curve = fit.curve("residual_qq", stream)
     sheet, axes = _sheet(curve, _residual_name(stream))
     axes.axline((0, 0), slope=1, color=MODEL, lw=0.6)
@@ -128,6 +135,7 @@ def residual_qq(fit: FigureInputs, stream: Stream) -> Sheet:
 
 
 def residual_autocorrelation(fit: FigureInputs, stream: Stream) -> Sheet | None:
+    """Draw the autocorrelation of the pseudo-residuals."""
     if (curve := fit.curve("residual_autocorrelation", stream)).empty:
         return None
     sheet, axes = _sheet(curve, _residual_name(stream))
@@ -136,6 +144,7 @@ def residual_autocorrelation(fit: FigureInputs, stream: Stream) -> Sheet | None:
 
 
 def residuals_by(fit: FigureInputs, stream: Stream) -> Sheet | None:
+    """Draw the mean pseudo-residual along each column that it may depend on."""
     curves = fit.curves[fit.curves["curve"].str.startswith(BY)]
     if (curves := curves[curves["stream"] == stream.name]).empty:
         return None

@@ -17,11 +17,13 @@ from stepturn.report.drawing.palette import ALARM, FAINT, MODEL
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.words.numbers import percent
 
-MAX_NAMED_ANIMALS = 50
+MAX_NAMED_ANIMALS = 50  # as many names as fit down the tallest timeline
 
 
 @dataclass(frozen=True)
-class DrawnPaths:
+class Imputations:
+    """The estimated positions that the figures show."""
+
     paths: Sequence[pd.DataFrame]  # the first few, each as the rows
     fixes: pd.DataFrame  # fix_errors.parquet
     crs: str | None
@@ -29,19 +31,21 @@ class DrawnPaths:
 
 @dataclass(frozen=True)
 class DataInputs:
+    """What the figures of a dataset are drawn from."""
+
     rows: pd.DataFrame  # of the features: animal, track, row, time, x, y, streams, any interpolated
     streams: list[str]  # those to draw
     positions: bool
     step_unit: str | None
     interval_seconds: float | None
     categorical: Container[str] = ()
-    drawn: DrawnPaths | None = None  # where positions are estimated
+    drawn: Imputations | None = None  # where positions are estimated
     locating: frozenset[str] = frozenset()  # the models' columns that tell where
     files: Sequence[str] = ()  # that the fixes were read from
 
 
 def stretches(data: DataInputs) -> pd.DataFrame:
-    """Each run of rows within a track that all have a fix, or all lack one."""
+    """Return each run of rows within a track that all have a fix, or all lack one."""
     rows = data.rows
     present = rows["x" if data.positions and not data.drawn else "row"].notna()
     if "interpolated" in rows:
@@ -55,6 +59,7 @@ def stretches(data: DataInputs) -> pd.DataFrame:
 
 
 def timeline(data: DataInputs) -> Sheet:
+    """Draw when each animal was recorded, with its missed fixes."""
     table = stretches(data)
     line, animals = pd.factorize(table["animal"])
     sheet = Sheet(table, height=float(np.clip(0.2 * len(animals), 0.7, 7.5)), wide=True)
@@ -69,9 +74,9 @@ def timeline(data: DataInputs) -> Sheet:
     # Missed fixes go under the bar and not over it, where many short gaps would hide the rest.
     # Their square ends keep a single one visible.
     bars = (has_fix, MODEL, -0.1, 1, "butt"), (~has_fix, ALARM, 0.33, 0.22, "projecting")
-    for own, colour, drop, width, cap in bars:
-        x = np.c_[spans[own], np.full(own.sum(), np.nan)].ravel()
-        y = np.repeat(line[own] + drop, 3)
+    for chosen, colour, drop, width, cap in bars:
+        x = np.c_[spans[chosen], np.full(chosen.sum(), np.nan)].ravel()
+        y = np.repeat(line[chosen] + drop, 3)
         axes.plot(x, y, color=colour, lw=max(width * points, 1), solid_capstyle=cap, snap=False)
     every = math.ceil(len(animals) / MAX_NAMED_ANIMALS)
     names = [canvas.short(str(animal), 22) for animal in animals[::every]]
@@ -97,16 +102,17 @@ def _bars(axes: Axes, name: str, values: pd.Series) -> pd.DataFrame:
 
 
 def histograms(data: DataInputs) -> Sheet | None:
+    """Draw the histogram of each stream."""
     rows = data.drawn.paths[0] if data.drawn else data.rows
-    values = {name: own for name in data.streams if len(own := rows[name].dropna())}
+    values = {name: column for name in data.streams if len(column := rows[name].dropna())}
     if not values:
         return None
     sheet, tables = Sheet(pd.DataFrame(), len(values), 2, 2.0), []
-    for axes, (name, own) in zip(sheet.panels, values.items(), strict=True):
-        if name in data.categorical or not pd.api.types.is_numeric_dtype(own):
-            tables.append(_bars(axes, name, own))
+    for axes, (name, column) in zip(sheet.panels, values.items(), strict=True):
+        if name in data.categorical or not pd.api.types.is_numeric_dtype(column):
+            tables.append(_bars(axes, name, column))
             continue
-        y = own.to_numpy(float)
+        y = column.to_numpy(float)
         label, positive = canvas.short(name), y[y > 0]
         if name == "step":
             label = f"step length ({data.step_unit or 'units of the data'})"

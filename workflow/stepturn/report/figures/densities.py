@@ -70,7 +70,7 @@ def _lacking(fit: FigureInputs, stream: Stream) -> list[int]:
 
 
 def draw_states(axes: Axes, fit: FigureInputs, stream: Stream) -> tuple[pd.DataFrame, list[Artist]]:
-    """Gives the numbers drawn, and the legend's handles."""
+    """Draw the states' densities over a histogram. Return their table and legend."""
     histogram, curves = fit.curve("density", stream), fit.curve("state_density", stream)
     curves = curves[~curves["state"].isin(_lacking(fit, stream))]
     data = histogram[["curve", "stream", "x", "label", "logarithmic", "observed"]]
@@ -102,6 +102,7 @@ def draw_states(axes: Axes, fit: FigureInputs, stream: Stream) -> tuple[pd.DataF
 
 
 def state_densities(fit: FigureInputs, stream: Stream) -> Sheet:
+    """Draw a stream's distribution in each state."""
     sheet, lacking = Sheet(pd.DataFrame()), _lacking(fit, stream)
     sheet.table, handles = draw_states(sheet.panels[0], fit, stream)
     bands = Patch(color=MODEL, alpha=0.35, lw=0, label=f"pointwise {fit.coverage} bands")
@@ -112,6 +113,7 @@ def state_densities(fit: FigureInputs, stream: Stream) -> Sheet:
 
 
 def predictive_density(fit: FigureInputs, stream: Stream) -> Sheet:
+    """Draw a stream's histogram against those of replicates."""
     histogram = fit.curve("density", stream)
     sheet = Sheet(curve_table(histogram))
     sheet.handles = draw_check(sheet.panels[0], histogram)
@@ -121,6 +123,7 @@ def predictive_density(fit: FigureInputs, stream: Stream) -> Sheet:
 
 
 def prior_predictive(fit: FigureInputs) -> Sheet | None:
+    """Draw the data against data simulated from the priors."""
     curves = fit.curves[fit.curves["curve"].str.startswith("prior_")]
     if curves.empty:
         return None

@@ -16,19 +16,19 @@ from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.numbers import significant
 from stepturn.summaries.curves import ends
 
-MOST_PANELS = 36
+MOST_PANELS = 36  # a taller figure could not be read
 
 
 def _curves(axes: Axes, x: Floats, rows: pd.DataFrame, state: str) -> None:
     """Each state has one row for each of `x`, in that order. Without data there is no band."""
-    for number, own in rows.groupby(state):
-        colour, unseen = state_colour(int(number)), own["extrapolated"].to_numpy()
-        mean, low, high = np.where(unseen, np.nan, own[["mean", *ends(own)]].to_numpy().T)
+    for number, of_state in rows.groupby(state):
+        colour, unseen = state_colour(int(number)), of_state["extrapolated"].to_numpy()
+        mean, low, high = np.where(unseen, np.nan, of_state[["mean", *ends(of_state)]].to_numpy().T)
         axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
         axes.plot(x, mean, color=colour, lw=1.4, label=f"state {number}")
         if unseen.any():
             joined = unseen | np.r_[unseen[1:], False] | np.r_[False, unseen[:-1]]
-            axes.plot(x, own["mean"].where(joined), color=colour, lw=0.9, ls=":")
+            axes.plot(x, of_state["mean"].where(joined), color=colour, lw=0.9, ls=":")
 
 
 def _draw(fit: FigureInputs, axes: Axes, rows: pd.DataFrame, state: str, ticks: int) -> None:
@@ -46,10 +46,10 @@ def _draw(fit: FigureInputs, axes: Axes, rows: pd.DataFrame, state: str, ticks: 
 
 def _parts(fit: FigureInputs, rows: pd.DataFrame) -> list[pd.DataFrame]:
     """Each covariate's rows at each level that it is crossed with, with levels as written."""
-    parts = [own for _, own in rows.groupby(["covariate", "given"], sort=False)]
-    for k, own in enumerate(parts):
-        if levels := fit.levels.get(own["covariate"].iloc[0]):
-            parts[k] = own.assign(value=np.array(levels)[pd.factorize(own["value"])[0]])
+    parts = [part for _, part in rows.groupby(["covariate", "given"], sort=False)]
+    for k, part in enumerate(parts):
+        if levels := fit.levels.get(part["covariate"].iloc[0]):
+            parts[k] = part.assign(value=np.array(levels)[pd.factorize(part["value"])[0]])
     return parts
 
 
@@ -84,15 +84,16 @@ def _finish(fit: FigureInputs, sheet: Sheet, others: Iterable[str], left_out: in
 
 
 def within_states(fit: FigureInputs, parameter: str) -> Sheet | None:
+    """Draw a stream's parameter in each state along each of its covariates."""
     if not (parts := _parts(fit, fit.effects[fit.effects["quantity"] == parameter])):
         return None
-    own = next(predictor for predictor in fit.model.predictors if predictor.name == parameter)
+    formula = next(predictor for predictor in fit.model.predictors if predictor.name == parameter)
     sheet = Sheet(pd.concat(parts), min(len(parts), MOST_PANELS), 3, 2.2)
     for axes, part in zip(sheet.panels, parts, strict=False):
         _draw(fit, axes, part, "state", 4)
         axes.set_title(_title(part))
-        canvas.parameter_axis(axes, own, fit.step_unit, part[ends(part)].to_numpy(float))
-    others = own.design.columns if sheet.table["covariate"].nunique() > 1 else []
+        canvas.parameter_axis(axes, formula, fit.step_unit, part[ends(part)].to_numpy(float))
+    others = formula.design.columns if sheet.table["covariate"].nunique() > 1 else []
     return _finish(fit, sheet, others, len(parts) - MOST_PANELS)
 
 
@@ -100,13 +101,14 @@ def _shares(fit: FigureInputs, axes: Axes, rows: pd.DataFrame) -> None:
     _draw(fit, axes, rows, "state", 3)
     title, label = "if this lasted", "long-run probability"
     if (clock := rows["clock"].iloc[0]) != NONE:
-        own = clock == rows["covariate"].iloc[0]
-        title = f"at {'that' if own else 'the held'} {canvas.short(clock, 12)}"
+        is_the_clock = clock == rows["covariate"].iloc[0]
+        title = f"at {'that' if is_the_clock else 'the held'} {canvas.short(clock, 12)}"
         label = "probability of state"
     axes.set(title=_title(rows, title), ylabel=label)
 
 
 def covariate_effects(fit: FigureInputs, covariate: str) -> Sheet | None:
+    """Draw the states' shares and the transition probabilities along a covariate."""
     rows, states = fit.effects[fit.effects["covariate"] == covariate], fit.model.states
     rows = rows[rows["quantity"].isin(["stationary", "transition.probability"])]
     if not (parts := _parts(fit, rows)):
@@ -120,8 +122,10 @@ def covariate_effects(fit: FigureInputs, covariate: str) -> Sheet | None:
         if len(shares := part[part["quantity"] == "stationary"]):
             _shares(fit, panels[0], shares)
         for state, axes in enumerate(panels[-states:], start=1):
-            moves = part[(part["quantity"] == "transition.probability") & (part["state"] == state)]
-            _draw(fit, axes, moves, "to_state", 3)
+            leaving = part[
+                (part["quantity"] == "transition.probability") & (part["state"] == state)
+            ]
+            _draw(fit, axes, leaving, "to_state", 3)
             axes.set(title=_title(part, f"from state {state}"), ylabel="probability of next state")
     for axes in sheet.panels:
         axes.set(ylim=(-0.02, 1.02), yticks=(0, 0.5, 1))

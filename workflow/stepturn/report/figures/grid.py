@@ -10,7 +10,7 @@ from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import ALARM, CHOSEN, MODEL, PALE
 from stepturn.report.drawing.sheet import Sheet
 
-MOST_FITS = 24
+MOST_FITS = 24  # as many as fit on a screen
 _LOOKS = {
     "recommended": {"color": CHOSEN, "marker": "D"},
     "sound": {"color": MODEL, "marker": "o"},
@@ -19,7 +19,7 @@ _LOOKS = {
 
 
 def comparison(table: pd.DataFrame) -> Sheet | None:
-    """From comparison.csv."""
+    """Draw each fit's score and count of failed checks, from comparison.csv."""
     table = table[~table["failed"].astype(bool)]
     if len(table) < 2:
         return None
@@ -31,11 +31,15 @@ def comparison(table: pd.DataFrame) -> Sheet | None:
     kinds = np.select([shown["recommended"], shown["flagged"]], ["recommended", "flagged"], "sound")
     score, error, failed = shown[["elpd_diff", "elpd_diff_se", "failed_checks"]].to_numpy(float).T
     for kind in dict.fromkeys(kinds):
-        own, look = kinds == kind, _LOOKS[kind]
-        reach = STANDARD_ERRORS * error[own]
-        scores.hlines(y[own], score[own] - reach, score[own] + reach, color=look["color"], lw=1.2)
+        chosen, look = kinds == kind, _LOOKS[kind]
+        reach = STANDARD_ERRORS * error[chosen]
+        scores.hlines(
+            y[chosen], score[chosen] - reach, score[chosen] + reach, color=look["color"], lw=1.2
+        )
         for axes, x in ((scores, score), (checks, failed)):
-            axes.plot(x[own], y[own], look["marker"], color=look["color"], ms=5, clip_on=False)
+            axes.plot(
+                x[chosen], y[chosen], look["marker"], color=look["color"], ms=5, clip_on=False
+            )
         mark = Line2D([], [], ls="", color=look["color"], marker=look["marker"], label=kind)
         sheet.handles = [*sheet.handles, mark]
     between = np.flatnonzero(np.diff(pd.factorize(shown["group"])[0])) + 0.5

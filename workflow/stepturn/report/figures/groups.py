@@ -25,8 +25,8 @@ from stepturn.report.figures.budgets import MAX_NAMED_ANIMALS
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.summaries.curves import band, ends
 
-DRAWS = 1000
-MOST_PANELS = 12
+DRAWS = 1000  # enough for the ends of a new animal's range
+MOST_PANELS = 12  # a taller figure could not be read
 
 
 @dataclass(frozen=True)
@@ -38,27 +38,29 @@ class _Panel:
     from_state: int | None = None  # where the last axis is the state entered
 
 
-def _effects(own: Regression, grouped: Grouped, draws: Parameters) -> Floats:
+def _effects(regression: Regression, grouped: Grouped, draws: Parameters) -> Floats:
     """With a typical group's and a new one's after them."""
-    sd = draws.more[f"{own.name}.effect_sd"][..., [own.pools.index(grouped.name)]]
-    new = sd * np.random.default_rng(own.pools.index(grouped.name)).standard_normal(sd.shape)
-    return np.concatenate([draws.more[own.key(grouped)], 0 * sd, new], axis=-1)
+    sd = draws.more[f"{regression.name}.effect_sd"][..., [regression.pools.index(grouped.name)]]
+    new = sd * np.random.default_rng(regression.pools.index(grouped.name)).standard_normal(sd.shape)
+    return np.concatenate([draws.more[regression.key(grouped)], 0 * sd, new], axis=-1)
 
 
 def _levels(model: Model, draws: Parameters, grouped: Grouped) -> Iterator[_Panel]:
     """At the average row."""
-    pooled = [own for own in model.predictors if grouped in own.regression.grouped]
-    for own in pooled:
-        family, p = own.stream.family, draws.streams[own.stream.name]
+    pooled = [
+        predictor for predictor in model.predictors if grouped in predictor.regression.grouped
+    ]
+    for predictor in pooled:
+        family, p = predictor.stream.family, draws.streams[predictor.stream.name]
         changes = {
             other.parameter: _effects(other.regression, grouped, draws).swapaxes(1, 2)
             for other in pooled
-            if other.stream == own.stream
+            if other.stream == predictor.stream
         }
         shifted = family.shifted({name: value[:, None] for name, value in p.items()}, changes)
-        has = [grouped in own.design.of((state,)).grouped for state in range(model.states)]
-        values = np.where(has, family.reported(shifted)[own.parameter], np.nan)
-        yield _Panel(own.name, own.regression.key(grouped), values, own)
+        has = [grouped in predictor.design.of((state,)).grouped for state in range(model.states)]
+        values = np.where(has, family.reported(shifted)[predictor.parameter], np.nan)
+        yield _Panel(predictor.name, predictor.regression.key(grouped), values, predictor)
     if model.states > 1 and grouped in (moves := model.regressions[0]).grouped:
         logits = (draws.coefficients @ model.design.centre)[..., None] + _effects(
             moves, grouped, draws
@@ -69,14 +71,20 @@ def _levels(model: Model, draws: Parameters, grouped: Grouped) -> Iterator[_Pane
         yield _Panel("dwell", moves.key(grouped), stays, "average stay\n(time steps)")
 
 
-def _slopes(model: Model, draws: Parameters, own: Regression, grouped: Grouped) -> Iterator[_Panel]:
-    population = slopes_of(own, draws)[..., own.terms.index(str(grouped.term)), None]
-    has = own.live(model.cells(own))[1][..., own.pools.index(grouped.name), None]
-    values = np.moveaxis(np.where(has, population + _effects(own, grouped, draws), np.nan), -1, 1)
-    name, label = own.key(grouped), f"slope of {canvas.short(str(grouped.term), 18)}"
-    if not own.for_moves:
-        yield _Panel(name, name, values, f"{canvas.short(own.name, 22)}:\n{label}")
-    for state in (n for n in range(model.states) if own.for_moves and has[n].any()):
+def _slopes(
+    model: Model, draws: Parameters, regression: Regression, grouped: Grouped
+) -> Iterator[_Panel]:
+    population = slopes_of(regression, draws)[..., regression.terms.index(str(grouped.term)), None]
+    has = regression.live(model.cells(regression))[1][
+        ..., regression.pools.index(grouped.name), None
+    ]
+    values = np.moveaxis(
+        np.where(has, population + _effects(regression, grouped, draws), np.nan), -1, 1
+    )
+    name, label = regression.key(grouped), f"slope of {canvas.short(str(grouped.term), 18)}"
+    if not regression.for_moves:
+        yield _Panel(name, name, values, f"{canvas.short(regression.name, 22)}:\n{label}")
+    for state in (n for n in range(model.states) if regression.for_moves and has[n].any()):
         yield _Panel(
             name, name, values[:, :, state], f"from state {state + 1}:\n{label}", state + 1
         )
@@ -92,7 +100,9 @@ def _draw(fit: FigureInputs, axes: Axes, panel: _Panel, who: list[str]) -> Itera
             continue
         quantiles, colour = band(panel.values[..., n], fit.interval), state_colour(n + 1)
         lacking = [(level, panel.from_state or n + 1) in unseen for level in who]
-        quantiles = {key: np.where(lacking, np.nan, own) for key, own in quantiles.items()}
+        quantiles = {
+            key: np.where(lacking, np.nan, quantile) for key, quantile in quantiles.items()
+        }
         states = {"state": panel.from_state or n + 1} | (
             {"to_state": n + 1} if panel.from_state else {}
         )
@@ -114,13 +124,14 @@ def _draw(fit: FigureInputs, axes: Axes, panel: _Panel, who: list[str]) -> Itera
 
 
 def around_population(fit: FigureInputs, column: str = "animal") -> Sheet | None:
+    """Draw the random effects of one grouping around the population's values."""
     if column not in (model := fit.model).pooled_by:
         return None
     draws, levels = fit.draws.thinned(DRAWS), model.groups[column]
     panels = list(_levels(model, draws, Grouped(column)))
-    for own in model.regressions:
-        for grouped in (g for g in own.grouped if g.column == column and g.term):
-            panels += _slopes(model, draws, own, grouped)
+    for regression in model.regressions:
+        for grouped in (g for g in regression.grouped if g.column == column and g.term):
+            panels += _slopes(model, draws, regression, grouped)
     noun = "animal" if column == "animal" else "group"
     sheet = Sheet(pd.DataFrame(), min(len(panels), MOST_PANELS), 1, 2.2, wide=len(levels) > 8)
     who, tables = [*levels, f"(typical {noun})", f"(new {noun})"], [pd.DataFrame()]

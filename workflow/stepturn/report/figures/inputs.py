@@ -16,19 +16,21 @@ from stepturn.report.words.numbers import coverage
 
 
 def curve_table(curves: pd.DataFrame) -> pd.DataFrame:
-    """Without the columns that only other curves use."""
+    """Drop the columns that only other curves use."""
     return curves.drop(columns="logarithmic").dropna(axis="columns", how="all")
 
 
 @dataclass(frozen=True)
 class FigureInputs:
+    """What the figures of one fit are drawn from."""
+
     model: Model
     draws: Parameters  # on the axes (chain, draw)
     summary: pd.DataFrame
     curves: pd.DataFrame
     rows: pd.DataFrame  # animal, track, time, x, y
     series: Series
-    path: Ints  # (T,), the Viterbi states from 1, or 0 in a track without data
+    sequence: Ints  # (T,), the Viterbi states from 1, or 0 in a track without data
     probabilities: Floats  # (T, N)
     step_unit: str | None
     interval_seconds: float | None
@@ -46,10 +48,11 @@ class FigureInputs:
 
     @property
     def coverage(self) -> str:
+        """The intervals' probability, in words."""
         return coverage(self.interval)
 
     def prior_only(self, parameter: str) -> set[int]:
-        """The states, from 1, that have no data for it."""
+        """Return the states, from 1, that have no data for a parameter."""
         rows = self.summary[self.summary["parameter"] == parameter]
         return set(rows.loc[rows["prior_only"], "state"])
 
@@ -63,10 +66,13 @@ class FigureInputs:
 
     @property
     def values(self) -> Mapping[str, Floats]:
+        """The values of each stream."""
         return self.series.values
 
     def curve(self, name: str, stream: Stream) -> pd.DataFrame:
+        """Return one curve of a stream from curves.parquet."""
         return self.curves[(self.curves["curve"] == name) & (self.curves["stream"] == stream.name)]
 
     def logarithmic(self, stream: Stream) -> bool:
+        """Tell whether a stream is drawn on a log scale."""
         return bool(self.curve("density", stream)["logarithmic"].any())

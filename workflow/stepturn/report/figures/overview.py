@@ -10,7 +10,7 @@ from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures import densities, series, tracks
 from stepturn.report.figures.inputs import FigureInputs
 
-MAX_STEPS = 12_000
+MAX_STEPS = 12_000  # more would only cover each other in a small panel
 MAX_ROWS = 120  # in place of the map
 
 
@@ -37,7 +37,8 @@ def _with_densities(
 
 
 def at_a_glance(fit: FigureInputs) -> Sheet:
-    drawn = tracks.steps(fit.rows, fit.path, MAX_STEPS)
+    """Draw the map of the states beside their distributions."""
+    drawn = tracks.steps(fit.rows, fit.sequence, MAX_STEPS)
     sheet = _with_densities(fit, len(drawn.state) > 0)
     assert sheet
     if len(drawn.state):

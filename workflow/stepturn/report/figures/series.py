@@ -9,11 +9,11 @@ from stepturn.report.drawing.palette import PALE, state_colour
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
 
-MAX_ROWS = 400
+MAX_ROWS = 400  # as many points as stay apart across a wide figure
 
 
 def window(fit: FigureInputs) -> Ints:
-    """The rows at the start of the track that has the most values."""
+    """Return the rows at the start of the track that has the most values."""
     track, observed = fit.rows["track"].to_numpy(), fit.values[fit.model.order_by]
     fullest = np.bincount(track, ~np.isnan(observed)).argmax()
     return np.flatnonzero(track == fullest)[:MAX_ROWS]
@@ -31,7 +31,9 @@ def draw_values(axes: Axes, fit: FigureInputs, rows: Ints) -> list[str]:
     """Draw the ordering stream in these rows, coloured by state. Gives the notes that it needs."""
     stream = fit.model.stream(fit.model.order_by)
     values, at, notes = fit.values[stream.name][rows], _time_axis(axes, fit, rows), []
-    colours = np.array([state_colour(n + 1) for n in range(fit.model.states)])[fit.path[rows] - 1]
+    colours = np.array([state_colour(n + 1) for n in range(fit.model.states)])[
+        fit.sequence[rows] - 1
+    ]
     label = canvas.stream_label(stream, fit.step_unit, 20).replace(" (", "\n(")
     if fit.logarithmic(stream) and (values > 0).any():
         axes.set_yscale("log")
@@ -53,10 +55,11 @@ def draw_values(axes: Axes, fit: FigureInputs, rows: Ints) -> list[str]:
 
 
 def time_series(fit: FigureInputs) -> Sheet:
+    """Draw the ordering stream through time, above the states' probabilities."""
     rows, states = window(fit), range(1, fit.model.states + 1)
     table = fit.rows.iloc[rows][["animal", "track", "time"]].assign(
         value=fit.values[fit.model.order_by][rows],
-        state=fit.path[rows],
+        state=fit.sequence[rows],
         **{f"p{n}": fit.probabilities[rows, n - 1] for n in states},
     )
     sheet = Sheet(table, min(len(states), 2), 1, 1.6, wide=True)

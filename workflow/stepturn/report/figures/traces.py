@@ -18,9 +18,9 @@ from stepturn.report.words.labels import parameter_unit
 from stepturn.report.words.truth import keys_of
 from stepturn.summaries.circular import unwrapped
 
-MAX_PANELS = 9
+MAX_PANELS = 9  # three rows of three
 MAX_DRAWS = 250  # for each chain
-RANK_BINS = 10
+RANK_BINS = 10  # the captions speak of tenths
 
 
 def _is_main(key: Key, model: Model) -> bool:
@@ -32,7 +32,7 @@ def _is_main(key: Key, model: Model) -> bool:
 
 
 def choose(summary: pd.DataFrame, model: Model) -> list[Key]:
-    """The quantities that mixed worst, whatever they are, then as many main ones as fit."""
+    """Choose the quantities that mixed worst, and then as many main ones as fit."""
     varying = summary[summary["sd"] > 0]
     keys = keys_of(varying)
     if not keys:
@@ -94,11 +94,12 @@ def _by_chain(fit: FigureInputs, x: Floats, lines: dict[Key, Floats], across: st
 
 
 def traces(fit: FigureInputs) -> Sheet | None:
-    if not (found := _chosen_draws(fit)):
+    """Draw each chain's draws in order."""
+    if not (chosen := _chosen_draws(fit)):
         return None
     count = fit.draws.initial.shape[1]
     shown = np.arange(0, count, math.ceil(count / MAX_DRAWS))
-    sheet = _by_chain(fit, shown + 1, {key: v[:, shown] for key, v in found.items()}, "draw")
+    sheet = _by_chain(fit, shown + 1, {key: v[:, shown] for key, v in chosen.items()}, "draw")
     sheet.notes.append("Across: draw number.")
     if len(shown) < count:
         sheet.notes.append(f"Thinned to {len(shown):,} of each chain's {count:,} draws.")
@@ -106,16 +107,17 @@ def traces(fit: FigureInputs) -> Sheet | None:
 
 
 def rank_shares(values: Floats) -> Floats:
-    """(chains, RANK_BINS): the share of each chain's draws in each tenth of all the draws."""
+    """Return each chain's share in each tenth of all the draws, (chains, RANK_BINS)."""
     rank = values.ravel().argsort().argsort().reshape(values.shape)
-    counts = [np.bincount(own * RANK_BINS // values.size, minlength=RANK_BINS) for own in rank]
+    counts = [np.bincount(chain * RANK_BINS // values.size, minlength=RANK_BINS) for chain in rank]
     return np.array(counts) / values.shape[1]
 
 
 def ranks(fit: FigureInputs) -> Sheet | None:
-    if len(fit.draws.initial) == 1 or not (found := _chosen_draws(fit)):
+    """Draw each chain's share in each tenth of all the draws."""
+    if len(fit.draws.initial) == 1 or not (chosen := _chosen_draws(fit)):
         return None
-    shares = {key: rank_shares(values) for key, values in found.items()}
+    shares = {key: rank_shares(values) for key, values in chosen.items()}
     sheet = _by_chain(fit, np.arange(1.0, RANK_BINS + 1), shares, "tenth")
     top = max(2 / RANK_BINS, 1.05 * max(values.max() for values in shares.values()))
     for axes in sheet.panels:

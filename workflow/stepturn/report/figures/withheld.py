@@ -20,11 +20,13 @@ def _reportable(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def without_withheld(fit: FigureInputs) -> FigureInputs:
+    """Drop the effects and budgets that are withheld."""
     effects = _reportable(fit.effects, fit.summary)
     return replace(fit, effects=effects, budgets=_reportable(fit.budgets, fit.summary))
 
 
 def stamp(sheet: Sheet, fit: FigureInputs, part: str) -> None:
+    """Note on a figure that its fit is flagged, or which estimates it lacks."""
     if FLAGGED in reasons(fit.summary).values():
         sheet.notes.insert(0, "FLAGGED: for finding the fault, and not for publishing.")
         sheet.table = sheet.table.assign(**{WITHHELD: FLAGGED})

@@ -12,7 +12,7 @@ from stepturn.report.words.numbers import significant
 LEAST_SIDE_WITH_COASTS = 5  # km; on a smaller map their error would put animals in the sea
 WIDER = 2.6  # than the frame, so that a panel of any shape is filled
 _SPACINGS = [
-    *(own * 10.0**power for power in range(-4, 1) for own in (1, 2, 5)),
+    *(digit * 10.0**power for power in range(-4, 1) for digit in (1, 2, 5)),
     10,
     20,
     30,
@@ -39,7 +39,7 @@ def _degrees(value: float, sides: str) -> str:
 
 
 def _lines(low: float, high: float, span: float, most: int) -> Floats:
-    spacing = next((own for own in _SPACINGS if span / own <= most), _SPACINGS[-1])
+    spacing = next((step for step in _SPACINGS if span / step <= most), _SPACINGS[-1])
     return np.arange(np.ceil(low / spacing), np.floor(high / spacing) + 1) * spacing
 
 
@@ -72,24 +72,25 @@ def _graticule(chart: Chart, frame: Box, view: Box, most: int) -> Backdrop:
         across = (x[line, at] - frame.west) / (frame.east - frame.west)
         side = "right" if across > 0.9 else "center" if meridian and across > 0.1 else "left"
         labels.append((float(x[line, at]), float(y[line, at]), text, side))
-    lines = [own for line in np.stack([x, y], axis=-1) for own in (line[::3], line[-1:], _GAP)]
+    lines = [piece for line in np.stack([x, y], axis=-1) for piece in (line[::3], line[-1:], _GAP)]
     return Backdrop(np.vstack([_GAP, *lines]), labels)
 
 
 def backdrop(chart: Chart, frame: Box, most_lines: int = 5) -> Backdrop:
+    """Return the graticule, land and coasts around a frame."""
     view = chart.degrees_within(frame.resized(WIDER * frame.side, WIDER * frame.side))
-    found = _graticule(chart, frame, view, most_lines)
+    behind = _graticule(chart, frame, view, most_lines)
     if frame.side < LEAST_SIDE_WITH_COASTS or not (each := list(shores(view))):
-        return found
-    x, y = chart.from_degrees(*np.vstack([own.points for own in each]).T)
-    rings = np.split(np.column_stack([x, y]), np.cumsum([len(own.points) for own in each])[:-1])
+        return behind
+    x, y = chart.from_degrees(*np.vstack([shore.points for shore in each]).T)
+    rings = np.split(np.column_stack([x, y]), np.cumsum([len(shore.points) for shore in each])[:-1])
     # Land around the antipode would be filled inside out.
     if not (view.east - view.west > 300 and view.south - 5 < -chart.latitude < view.north + 5):
-        found.areas = [(own.is_land, ring) for own, ring in zip(each, rings, strict=True)]
+        behind.areas = [(shore.is_land, ring) for shore, ring in zip(each, rings, strict=True)]
     lines = []
-    for own, ring in zip(each, rings, strict=True):
+    for shore, ring in zip(each, rings, strict=True):
         near = np.hypot(*ring.T) < FARTHEST
-        breaks = np.flatnonzero(~(own.real & near[1:] & near[:-1])) + 1
+        breaks = np.flatnonzero(~(shore.real & near[1:] & near[:-1])) + 1
         lines += [np.insert(ring, breaks, np.nan, axis=0), _GAP]
-    found.coast, found.credit = np.vstack(lines), CREDIT.format(resolution_for(view)[1])
-    return found
+    behind.coast, behind.credit = np.vstack(lines), CREDIT.format(resolution_for(view)[1])
+    return behind

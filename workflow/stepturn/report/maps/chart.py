@@ -13,6 +13,8 @@ _LEAST_SIDE = 0.05  # km
 
 
 class Box(NamedTuple):
+    """A rectangle, in km or in degrees."""
+
     west: float
     south: float
     east: float
@@ -20,32 +22,37 @@ class Box(NamedTuple):
 
     @property
     def side(self) -> float:
+        """The longer side."""
         return max(self.east - self.west, self.north - self.south)
 
     def holds(self, x: Floats, y: Floats) -> np.ndarray:
+        """Tell which points lie inside."""
         return (x >= self.west) & (x <= self.east) & (y >= self.south) & (y <= self.north)
 
     def resized(self, width: float, height: float) -> "Box":
+        """Return a box of this size with the same centre."""
         x, y = (self.west + self.east) / 2, (self.south + self.north) / 2
         return Box(x - width / 2, y - height / 2, x + width / 2, y + height / 2)
 
 
 def frame_of(x: Floats, y: Floats) -> Box:
-    """In km, and never a sliver, so that there is room for the graticule's labels."""
-    box = Box(*(float(end(own)) for end in (np.nanmin, np.nanmax) for own in (x, y)))
+    """Frame some positions in km, never as a sliver, so that the graticule's labels fit."""
+    box = Box(*(float(end(axis)) for end in (np.nanmin, np.nanmax) for axis in (x, y)))
     side = max(box.side, _LEAST_SIDE)
     return box.resized(max(box.east - box.west, 0.7 * side), max(box.north - box.south, side / 2))
 
 
 @dataclass(frozen=True)
 class Chart:
+    """The projection about one centre."""
+
     crs: str  # of the data
     longitude: float
     latitude: float
 
     @classmethod
     def around(cls, x: Floats, y: Floats, crs: str | None) -> Self | None:
-        """None if the positions have no known place on Earth."""
+        """Centre a chart on some positions, or return None if their place is unknown."""
         located = np.isfinite(x + y)
         if crs is None or crs == PLANAR or not located.any():
             return None
@@ -60,19 +67,20 @@ class Chart:
         chart = Proj(
             proj="aeqd", ellps="WGS84", units="km", lon_0=self.longitude, lat_0=self.latitude
         )
-        found = np.array(chart(a, b, inverse))
-        found[:, ~np.isfinite(a + b + found[0] + found[1])] = np.nan
-        return found[0], found[1]
+        converted = np.array(chart(a, b, inverse))
+        converted[:, ~np.isfinite(a + b + converted[0] + converted[1])] = np.nan
+        return converted[0], converted[1]
 
     def place(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """The data's coordinates, as km east and north of the centre."""
+        """Convert the data's coordinates to km east and north of the centre."""
         return self.from_degrees(*to_degrees(x, y, self.crs))
 
     def from_degrees(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        """Convert longitudes and latitudes to km east and north of the centre."""
         return self._convert(lon, lat, False)
 
     def degrees_within(self, box: Box) -> Box:
-        """Its longitudes lie within 180° of the centre's, and so may pass ±180°."""
+        """Return the degrees that a box covers, with longitudes within 180° of the centre."""
         x, y = np.meshgrid(*np.linspace(box[:2], box[2:], 41).T)
         near = np.hypot(x, y) < FARTHEST
         lon, lat = self._convert(x[near], y[near], True)

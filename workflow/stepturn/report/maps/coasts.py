@@ -26,13 +26,18 @@ _LAKE = 2  # the other levels are land, islands in lakes, and Antarctica
 
 @dataclass(frozen=True)
 class Shore:
+    """The outline of some land or a lake, cut to the view."""
+
     is_land: bool
     points: Floats  # (n, 2), a closed ring in degrees
     real: np.ndarray  # (n - 1,): which of its sides are coast, and not where it was cut
 
 
 def resolution_for(view: Box) -> tuple[str, int]:
-    return next(own[:2] for own in _RESOLUTIONS if view.north - view.south <= own[2])
+    """Choose GSHHG's resolution for a view, and give its accuracy in km."""
+    return next(
+        resolution[:2] for resolution in _RESOLUTIONS if view.north - view.south <= resolution[2]
+    )
 
 
 @cache
@@ -44,12 +49,14 @@ def _rings(resolution: str) -> tuple[Ints, Ints, Floats, Floats]:
     )
     points = np.fromfile(folder / f"gshhs_{resolution}.dat", "<f4").reshape(-1, 2).astype(float)
     starts = np.r_[0, about[2].cumsum()]
-    boxes = np.hstack([own.reduceat(points, starts[:-1]) for own in (np.minimum, np.maximum)])
+    boxes = np.hstack(
+        [extreme.reduceat(points, starts[:-1]) for extreme in (np.minimum, np.maximum)]
+    )
     return about[0].to_numpy(), starts, points, boxes
 
 
 def shores(view: Box) -> Iterator[Shore]:
-    """In the order in which to paint them. What would be under a pixel wide is left out."""
+    """Yield the shores in view, in the order of painting, but for those under a pixel wide."""
     levels, starts, points, boxes = _rings(resolution_for(view)[0])
     least = (view.north - view.south) / 600
     visible = ((boxes[:, 2:] - boxes[:, :2]).max(axis=1) > least) & (np.diff(starts) > 3)
@@ -63,11 +70,11 @@ def shores(view: Box) -> Iterator[Shore]:
         for ring in sorted(np.flatnonzero(met), key=lambda ring: levels[ring]):
             whole = shapely.polygons(points[starts[ring] : starts[ring + 1]])
             for piece in shapely.get_parts(shapely.clip_by_rect(whole, *part)):
-                own = shapely.get_coordinates(
+                outline = shapely.get_coordinates(
                     shapely.segmentize(shapely.get_exterior_ring(piece), 1)
                 )
-                if len(own):
-                    still = np.diff(own, axis=0) == 0
-                    cut = still[:, 0] & np.isin(own[1:, 0], (0, part.west, part.east))
-                    cut |= still[:, 1] & np.isin(own[1:, 1], (part.south, part.north))
-                    yield Shore(levels[ring] != _LAKE, own, ~cut)
+                if len(outline):
+                    still = np.diff(outline, axis=0) == 0
+                    cut = still[:, 0] & np.isin(outline[1:, 0], (0, part.west, part.east))
+                    cut |= still[:, 1] & np.isin(outline[1:, 1], (part.south, part.north))
+                    yield Shore(levels[ring] != _LAKE, outline, ~cut)

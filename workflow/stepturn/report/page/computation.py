@@ -73,6 +73,7 @@ def _decoding(dataset: DatasetResults, fit: FitResults) -> str:
 
 
 def computation(dataset: DatasetResults, fit: FitResults) -> list[str]:
+    """Return the sentences on sampling, convergence and decoding."""
     paths = fit.diagnostics.get("paths")
     pooling = [_pooling(paths)] if paths else []
     if fit.diagnostics.get("approximate"):

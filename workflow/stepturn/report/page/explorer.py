@@ -23,15 +23,17 @@ from stepturn.report.page.results import FitResults
 from stepturn.report.words.findings import Record
 from stepturn.report.words.labels import state_label, stream_name, stream_unit
 
-MAX_ROWS = 50_000
+MAX_ROWS = 50_000  # more would make the browser slow
 MAX_CELLS = 1_500_000  # rows × states over all fits, at about a byte each
-STRETCH = 100
+STRETCH = 100  # rows, long enough to hold whole bouts
 _SHOWN_ALONE = ("animal", "interpolated", "fits")
 DAY = 86_400_000  # ms
 
 
 @dataclass(frozen=True)
 class Explorer:
+    """The interactive views' library and rows, as the page carries them."""
+
     library: str  # gzipped, in base 64, as is `data`
     data: str
     shown: int  # rows
@@ -40,7 +42,7 @@ class Explorer:
 
 
 def kept_rows(animal: Ints, limit: int) -> Ints:
-    """Stretches of consecutive rows, so that bouts stay whole. Each animal keeps some."""
+    """Choose stretches of consecutive rows from every animal, so that bouts stay whole."""
     if len(animal) <= limit:
         return np.arange(len(animal))
     rng, kept = np.random.default_rng(0), []
@@ -78,7 +80,11 @@ def _earth(chart: Chart, x: Floats, y: Floats) -> dict[str, Any]:
     shapes = [
         {"path": path, "fillcolor": colour, "fillrule": "nonzero", "line": {"width": 0}}
         for land, colour in ((True, LAND), (False, "white"))
-        if (path := "".join(f"{_svg_path(ring)}Z" for own, ring in behind.areas if own == land))
+        if (
+            path := "".join(
+                f"{_svg_path(ring)}Z" for is_land, ring in behind.areas if is_land == land
+            )
+        )
     ]
     shapes += [
         {"path": path, "line": {"width": 0.7, "color": colour}}
@@ -93,7 +99,7 @@ def _place(rows: pd.DataFrame, crs: str | None) -> dict[str, Any]:
     x, y = (rows[name].to_numpy(float) for name in ("x", "y"))
     if not (chart := Chart.around(x, y, crs)):
         return {"x": _numbers(x, 9), "y": _numbers(y, 9)}
-    x, y = (own.round(4) for own in chart.place(x, y))
+    x, y = (axis.round(4) for axis in chart.place(x, y))
     return {"x": _numbers(x, 9), "y": _numbers(y, 9), "earth": _earth(chart, x, y)}
 
 
@@ -138,7 +144,7 @@ def build_explorer(
     read_states: Callable[[FitResults], tuple[Ints, Floats]],
     locating: frozenset[str] = frozenset(),
 ) -> Explorer:
-    """`read_states` gives a fit's path and probabilities, so that one fit's are held at a time."""
+    """Pack the rows for the interactive views. `read_states` loads one fit at a time."""
     animal, animals = pd.factorize(features["animal"])
     limit = min(MAX_ROWS, MAX_CELLS // sum(fit.model.states + 1 for fit in fits))
     kept = kept_rows(animal, limit)

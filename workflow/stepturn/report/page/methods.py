@@ -40,10 +40,12 @@ _INITIAL = {
 
 
 def _paths(paths: Record, estimation: Record) -> list[str]:
-    kinds = [f"{own['kind']}: {significant(own['fitted_sd'], 2)} m" for own in paths["errors"]]
+    kinds = [
+        f"{error['kind']}: {significant(error['fitted_sd'], 2)} m" for error in paths["errors"]
+    ]
     regimes = "up to " * (len(set(paths["regimes_by_chain"])) > 1)
     regimes += counted(len(paths["regimes"]), "regime")
-    discounted = sum(own["discounted"] for own in paths["errors"])
+    discounted = sum(error["discounted"] for error in paths["errors"])
     return [
         f"Gaps of over {time_span(estimation['max_gap_seconds'])} were left empty, and began a new "
         f"track. We drew {paths['paths']} paths from a state-space model's posterior, in which "
@@ -75,7 +77,9 @@ def _rows(dataset: DatasetResults, fit: FitResults) -> list[str]:
     if data["filled"] and "filled in" not in data["set_aside"]:
         kept = counted(data["filled"], "position")
         text.append(f"We kept {kept} that had been filled in along straight lines.")
-    if joined := [own for join in data.get("joins", []) for own in join["summaries"].items()]:
+    if joined := [
+        summary for join in data.get("joins", []) for summary in join["summaries"].items()
+    ]:
         how = "; ".join(f"{name}: {summary}" for name, summary in joined)
         text.append(f"Records from other tables were matched to each time step ({how}).")
     if dataset.paths:
@@ -116,8 +120,8 @@ def _measures(dataset: DatasetResults, model: Model) -> list[str]:
         text.append(f"We sampled {listed(sampled)} from rasters {where}.")
     derived = {"step", "angle", *FROM_TIMES, "animal", "position_sd", *sampled}
     derived |= set(model.ground.measures if model.ground else ())
-    if dataset.paths and (own := sorted(used - derived)):
-        text.append(f"Each row took {listed(own)} from the first fix in its time step.")
+    if dataset.paths and (copied := sorted(used - derived)):
+        text.append(f"Each row took {listed(copied)} from the first fix in its time step.")
     if "hour" in columns and data["clock"]:
         text.append(f"The clock of the covariate hour was {data['clock']['name']}.")
     return text + _derived(dataset, model, columns)
@@ -132,7 +136,7 @@ def _derived(dataset: DatasetResults, model: Model, columns: list[str]) -> list[
     for name, place in (model.ground.places if model.ground else {}).items():
         where = "each animal's first fix"
         if is_in_columns(place):
-            where = f"given by the columns {listed([str(own) for own in place])}"
+            where = f"given by the columns {listed([str(column) for column in place])}"
         elif place != START:
             where = f"at {float(place[0]):.10g}, {float(place[1]):.10g}"
         text.append(f"The place {name} was {where}.")
@@ -143,7 +147,7 @@ def _derived(dataset: DatasetResults, model: Model, columns: list[str]) -> list[
 
 def _designs(model: Model) -> list[Design]:
     """With one state there are no transitions, and so their formula does nothing."""
-    return [design for own in model.regressions for design in own.designs]
+    return [design for regression in model.regressions for design in regression.designs]
 
 
 def _stream(stream: Stream, fit: FitResults) -> str:
@@ -164,10 +168,10 @@ def _fixed(model: Model, keys: list[str]) -> str:
 
 def _extensions(model: Model) -> list[str]:
     text = [
-        f"Within each state, {link_name(own)} of {own.stream.name} depended on "
-        f"{dependence(own.design)}."
-        for own in model.predictors
-        if own.regression.terms or own.regression.pools
+        f"Within each state, {link_name(predictor)} of {predictor.stream.name} depended on "
+        f"{dependence(predictor.design)}."
+        for predictor in model.predictors
+        if predictor.regression.terms or predictor.regression.pools
     ]
     text += [
         f"The mean turn was biased towards {biased_towards(stream, model.states)}, as "
@@ -177,7 +181,9 @@ def _extensions(model: Model) -> list[str]:
     ]
     if model.lagged:
         text.append(f"Here {listed(lag_names(model))}.")
-    if keys := [f"{own.name}.smooth_sd" for own in model.regressions if own.smooths]:
+    if keys := [
+        f"{regression.name}.smooth_sd" for regression in model.regressions if regression.smooths
+    ]:
         text.append(f"Terms s( ) were penalised splines, with {_fixed(model, keys)} smoothness.")
     if model.ages > 1:
         text.append(
@@ -188,10 +194,16 @@ def _extensions(model: Model) -> list[str]:
         text.append(f"No move could occur from state {listed(moves)}.")
     if model.known:
         text.append("States that had been observed were taken as certain.")
-    text += [f"State {n} was taken as certain where {own}." for n, own in model.known_where.items()]
-    pairs = [(own.name, grouped) for own in model.regressions for grouped in own.grouped]
+    text += [
+        f"State {n} was taken as certain where {where}." for n, where in model.known_where.items()
+    ]
+    pairs = [
+        (regression.name, grouped)
+        for regression in model.regressions
+        for grouped in regression.grouped
+    ]
     for grouped in dict.fromkeys(grouped for _, grouped in pairs):
-        keys = [f"{name}.{own.prior}" for name, own in pairs if own == grouped]
+        keys = [f"{name}.{term.prior}" for name, term in pairs if term == grouped]
         who = "animals" if grouped.column == "animal" else f"the groups of {grouped.column}"
         what = f"slopes of {grouped.term} that were normal around the population's"
         text.append(
@@ -213,7 +225,9 @@ def _priors(fit: FitResults) -> list[str]:
     ]
     listing = "The priors, in stepturn's terms and each cut to its parameter's range, were: "
     text = [f"{listing}{'; '.join(priors)}."]
-    effects = {f"{own.name}.effect": model.whitens(own) for own in model.regressions}
+    effects = {
+        f"{regression.name}.effect": model.whitens(regression) for regression in model.regressions
+    }
     if effects.keys() & in_force.keys():
         whitened = listed([name for name, whitens in effects.items() if whitens])
         after = f", after the terms were made uncorrelated for {whitened}" if whitened else ""
@@ -228,7 +242,7 @@ def _model(fit: FitResults) -> list[str]:
         for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by)
     ]
     given = ["the state"] + ["the row before"] * model.lagged
-    given += ["the covariates"] * any(own.design.columns for own in model.predictors)
+    given += ["the covariates"] * any(predictor.design.columns for predictor in model.predictors)
     text = [
         f"We fitted a Bayesian hidden {chain} model with {counted(model.states, 'state')}, "
         f"modelling {listed(streams)}{f', independent given {listed(given)}' * (len(streams) > 1)}."
@@ -249,8 +263,8 @@ def _model(fit: FitResults) -> list[str]:
 
 def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
     table, text = dataset.comparison, []
-    own = table[table["fit"] == fit.name].iloc[0]
-    rivals = table[(table["group"] == own["group"]) & ~table["failed"]]
+    row = table[table["fit"] == fit.name].iloc[0]
+    rivals = table[(table["group"] == row["group"]) & ~table["failed"]]
     if len(rivals) > 1:
         method = dataset.recommendation["method"]
         folds = dataset.config["comparison"]["folds"]
@@ -268,12 +282,12 @@ def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
         text.append(
             f"We compared {len(rivals)} fits (number of states: {counts}) by {how}. stepturn's "
             "rule, which adds a state only if it clearly improves prediction and can be told from "
-            f"the others, {'chose' if own['recommended'] else 'did not choose'} this one."
+            f"the others, {'chose' if row['recommended'] else 'did not choose'} this one."
         )
     if fit.name in dataset.at_least:
         text.append(f"No more states were tried, so the data hold at least {fit.model.states}.")
     lagged = [other.name for other in dataset.fits if other.has("strong_lag")]
-    if own["recommended"] and fit.name not in lagged and rivals["fit"].isin(lagged).any():
+    if row["recommended"] and fit.name not in lagged and rivals["fit"].isin(lagged).any():
         text.append("Fits in which a step followed mostly from the one before were passed over.")
     if steps := way_to(fit.name, dataset.config)[1:]:
         added = ", then ".join(stop.gained for stop in steps)
@@ -303,6 +317,7 @@ def _caveats(dataset: DatasetResults, fit: FitResults) -> list[str]:
 
 
 def methods_paragraph(dataset: DatasetResults, fit: FitResults) -> str:
+    """Write the methods of one fit, ready to paste into a paper."""
     # The warning is part of the text, so that it cannot be left behind in copying.
     flag = ["[This fit is flagged: mend its problems before you publish it.]"]
     data = _rows(dataset, fit) + _measures(dataset, fit.model)

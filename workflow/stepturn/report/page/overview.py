@@ -15,25 +15,27 @@ LEAST_CONCENTRATION = 0.3  # below this the likeliest direction is not twice as 
 
 
 def brief(text: str, width: int = 190) -> str:
-    """As many whole sentences as fit."""
-    ends = [found.start() for found in re.finditer(r"(?<=\.)( |$)", text) if found.start() <= width]
+    """Keep as many whole sentences as fit."""
+    ends = [stop.start() for stop in re.finditer(r"(?<=\.)( |$)", text) if stop.start() <= width]
     return text[: ends[-1]] if ends else textwrap.shorten(text, width, placeholder=" …")
 
 
 def seen_ranges(values: Floats, path: Ints, states: int) -> list[str]:
-    """The middle 80% of the values that were decoded as each state. Under a lag, a state's mean is
-    that after an average row, and may be one that the state hardly ever shows."""
+    """Give the middle 80% of the values that were decoded as each state.
+
+    Under a lag, a state's mean is that after an average row, which the state may hardly ever show.
+    """
     each = (values[(path == state + 1) & ~np.isnan(values)] for state in range(states))
     return [
-        " to ".join(significant(end, 2) for end in np.quantile(own, [0.1, 0.9]))
-        if len(own)
+        " to ".join(significant(end, 2) for end in np.quantile(of_state, [0.1, 0.9]))
+        if len(of_state)
         else "no data"
-        for own in each
+        for of_state in each
     ]
 
 
 def turning(fit: FitResults) -> list[str]:
-    """Each state's turning angles in words, where the fit has them."""
+    """Describe each state's turning angles in words, where the fit has them."""
     summary = fit.summary
     means = fit.population[fit.population["quantity"] == "angle.mean"]
     concentrations = summary.loc[summary["parameter"] == "angle.concentration", "mean"]

@@ -71,9 +71,9 @@ def _url(png: bytes) -> str:
     return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
-def _image(name: str, screen: Screen, found: list[Verdict]) -> _Image:
+def _image(name: str, screen: Screen, checks: list[Verdict]) -> _Image:
     stacked = _url(screen.stacked_png) if screen.stacked_png else None
-    return _Image(name, _url(screen.png), stacked, found)
+    return _Image(name, _url(screen.png), stacked, checks)
 
 
 def _figures(fit: FitResults, checks: list[Verdict]) -> list[_Figure]:

@@ -11,6 +11,8 @@ from stepturn.report.words.findings import Findings, FitFindings, Record
 
 @dataclass(frozen=True)
 class FitResults(FitFindings):
+    """All that the page shows of one fit."""
+
     prior: str
     state_names: Sequence[str]
     record: Record  # model.json
@@ -32,6 +34,8 @@ class FitResults(FitFindings):
 
 @dataclass(frozen=True)
 class DatasetResults(Findings[FitResults]):
+    """All that the page shows of one dataset."""
+
     config: Record  # the part that bears on this dataset, with its defaults
     checksums: Mapping[str, str]  # input file: SHA-256
     truth: pd.DataFrame | None  # of a simulation
@@ -40,4 +44,5 @@ class DatasetResults(Findings[FitResults]):
 
     @property
     def interval(self) -> float:
+        """The probability in the page's intervals."""
         return float(self.config["report"]["interval"])

@@ -89,6 +89,7 @@ def page_and_sidecar(
     alone: Alone,
     next_file: str = "next.yaml",
 ) -> tuple[str, str]:
+    """Return the texts of report.html and of its sidecar."""
     render = partial(render_page, proposals=proposals, next_file=next_file)
     if dataset.config["report"]["positions"]:
         head, whole, tail = _parts(render(dataset, explorer, showing="embedded"))

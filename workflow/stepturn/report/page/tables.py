@@ -18,7 +18,7 @@ from stepturn.report.words.withheld import BECAUSE
 from stepturn.summaries.curves import ends
 
 _PROBABILITIES = ("transition.probability", "stationary", "initial")
-_COMMON = 0.1
+_COMMON = 0.1  # a share of zero steps that the first screen must show
 
 
 def _withheld(reason: str) -> Estimate:
@@ -27,6 +27,8 @@ def _withheld(reason: str) -> Estimate:
 
 @dataclass(frozen=True)
 class Row:
+    """A row of a table of estimates."""
+
     label: str
     unit: str | None
     cells: list[Estimate]
@@ -34,6 +36,8 @@ class Row:
 
 @dataclass(frozen=True)
 class AngleRow:
+    """A row of the table of observed and fitted angles."""
+
     stream: str
     state: int
     label: str
@@ -51,14 +55,20 @@ def _estimate(
     return estimate(value, low, high, truth, probability)
 
 
-def _terms(own: Regression, terms: Sequence[str]) -> list[tuple[str, str, str]]:
+def _terms(regression: Regression, terms: Sequence[str]) -> list[tuple[str, str, str]]:
     """Each one's label, and its parameter and term in the summary. Splines have a figure."""
-    plain = [(term, f"{own.name}.coefficient", term) for term in terms if term not in own.penalised]
-    sds = [f"sd of the bends of {name}" for name in own.smooths]
-    for grouped in own.grouped:
+    plain = [
+        (term, f"{regression.name}.coefficient", term)
+        for term in terms
+        if term not in regression.penalised
+    ]
+    sds = [f"sd of the bends of {name}" for name in regression.smooths]
+    for grouped in regression.grouped:
         among = "animals" if grouped.column == "animal" else f"groups of {grouped.column}"
         sds.append(f"sd {f'of the slope of {grouped.term} ' * bool(grouped.term)}between {among}")
-    return plain + [(sd, f"{own.name}.effect_sd", p) for sd, p in zip(sds, own.pools, strict=True)]
+    return plain + [
+        (sd, f"{regression.name}.effect_sd", p) for sd, p in zip(sds, regression.pools, strict=True)
+    ]
 
 
 def _places(stream: Stream, states: int) -> str:
@@ -89,18 +99,19 @@ class Tables:
         self.population = dict(zip(keys, overall.to_dict("records"), strict=True))
 
     def is_withheld(self, row: Mapping[str, Any]) -> bool:
+        """Tell whether a row of the summary is withheld."""
         return tuple(row[name] for name in KEYS) in self.withheld
 
     def from_positions(self, shares: pd.DataFrame | None) -> dict[str, list[str]]:
-        """For the parameters that have one value in each state."""
+        """Give the share of each parameter's variance that the positions cause, by state."""
         if shares is None:
             return {}
         names = [f"{s.name}.{name}" for s in self.model.streams for name in s.family.shown]
         shares = shares[shares["to_state"].isna() & shares["term"].isna()]
         return {
-            name: [f"{share:.0%}" for share in own]
+            name: [f"{share:.0%}" for share in of_states]
             for name in (*names, "stationary", "dwell")
-            if len(own := shares.loc[shares["parameter"] == name, "from_positions"].dropna())
+            if len(of_states := shares.loc[shares["parameter"] == name, "from_positions"].dropna())
             == self.model.states
         }
 
@@ -129,6 +140,7 @@ class Tables:
         )
 
     def parameters(self, step_unit: str | None, means_only: bool = False) -> list[Row]:
+        """Return the rows of the emissions' parameters."""
         rows = []
         for stream in sorted(self.model.streams, key=lambda s: s.name != self.model.order_by):
             for name in stream.family.shown:
@@ -143,14 +155,15 @@ class Tables:
                 rows.append(Row(label, None, self._by_state(stream.bias)))
         return rows
 
-    def within_states(self, own: Regression) -> list[Row]:
-        """A formula's coefficients, and the sds of its pooled effects."""
+    def within_states(self, regression: Regression) -> list[Row]:
+        """Return the rows of a formula's coefficients and of its random effects' sds."""
         return [
             Row(label, None, [self._cell((name, state, None, term)) for state in self.states])
-            for label, name, term in _terms(own, own.terms)
+            for label, name, term in _terms(regression, regression.terms)
         ]
 
     def transitions(self) -> list[Row]:
+        """Return the rows of the transition matrix."""
         if self.model.states == 1:
             return []
         return [
@@ -163,6 +176,7 @@ class Tables:
         ]
 
     def stays(self, interval_seconds: float | None) -> list[Row]:
+        """Return the rows of dwell times and long-run shares."""
         if self.model.states == 1:
             return []
         # The median: a few draws that hardly ever leave a state would swamp the mean.
@@ -192,7 +206,7 @@ class Tables:
         return cell
 
     def budget(self, interval_seconds: float | None) -> list[Row]:
-        """What the animals did, by the sampled sequences of states."""
+        """Return the rows of the time budget, from the sampled state sequences."""
         if self.model.states == 1:
             return []
         length, unit = time_unit(interval_seconds) if interval_seconds else (1, "time steps")
@@ -203,10 +217,11 @@ class Tables:
 
     @property
     def coefficient_headings(self) -> list[str]:
+        """The labels of the transition formula's terms."""
         return [label for label, *_ in _terms(self.model.regressions[0], self.model.design.terms)]
 
     def coefficients(self) -> list[Row]:
-        """A row for each move that can happen, and a cell for each term."""
+        """Return a row for each possible transition, with a cell for each term."""
         terms = _terms(self.model.regressions[0], self.model.design.terms)
         return [
             Row(
@@ -220,6 +235,7 @@ class Tables:
         ]
 
     def angles(self, angles: pd.DataFrame) -> list[AngleRow]:
+        """Return the rows of each state's observed and fitted angles."""
         rows, (low, high) = [], ends(angles)
         for row in angles.to_dict("records"):
             length = row["quantity"] == "resultant_length"

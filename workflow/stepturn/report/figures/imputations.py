@@ -14,8 +14,8 @@ from stepturn.report.drawing.palette import ALARM, INK, STATE_COLOURS
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.data import DataInputs
 
-PATHS_DRAWN = 12
-MAX_POINTS = 20_000
+PATHS_DRAWN = 12  # enough to show the spread, and few enough to follow
+MAX_POINTS = 20_000  # more would only cover each other
 _CLOSE_UP = 30  # steps
 _PATH = STATE_COLOURS[1]
 _OF_A_FIX = ["animal", "time", "x", "y", "discounted"]
@@ -31,14 +31,14 @@ def _draw(
     """The frame is the paths', so a wild fix may lie outside it. Gives the map's notes."""
     assert data.drawn
     mean = data.rows[rows]
-    lines = [own[rows] for own in data.drawn.paths[:paths]] + [mean]
+    lines = [imputation[rows] for imputation in data.drawn.paths[:paths]] + [mean]
     x, y = pd.concat(lines)[["x", "y"]].to_numpy(float).T
     panel = Map(axes, x, y, data.drawn.crs)
-    for own in lines:
+    for line in lines:
         style: dict[str, Any] = (
-            {"color": INK, "lw": 0.7} if own is mean else {"color": _PATH, "lw": 0.6, "alpha": 0.3}
+            {"color": INK, "lw": 0.7} if line is mean else {"color": _PATH, "lw": 0.6, "alpha": 0.3}
         )
-        placed = panel.place(*own[["x", "y"]].to_numpy(float).T)
+        placed = panel.place(*line[["x", "y"]].to_numpy(float).T)
         axes.plot(*(_broken(part, mean["track"].to_numpy()) for part in placed), **style, zorder=2)
     wild, (x, y) = fixes["discounted"].to_numpy(), panel.place(*fixes[["x", "y"]].to_numpy(float).T)
     axes.plot(
@@ -59,6 +59,7 @@ def _handles(with_paths: bool) -> list[Line2D]:
 
 
 def whole(data: DataInputs) -> Sheet | None:
+    """Draw all the fixes and the mean path."""
     if not data.drawn:
         return None
     sheet, fixes = Sheet(pd.DataFrame(), height=4.6, wide=True), data.drawn.fixes
@@ -73,7 +74,7 @@ def whole(data: DataInputs) -> Sheet | None:
 
 
 def close_up(data: DataInputs) -> Sheet | None:
-    """Of a slow, a middling and a fast stretch."""
+    """Draw the imputations along a slow, a middling and a fast stretch."""
     if not data.drawn:
         return None
     rows, fixes = data.rows, data.drawn.fixes
@@ -98,14 +99,15 @@ def close_up(data: DataInputs) -> Sheet | None:
 
 
 def errors(data: DataInputs) -> Sheet | None:
+    """Draw how far each kind of fix lies from the imputations."""
     if not data.drawn:
         return None
     sheet, tables = Sheet(pd.DataFrame(), height=2.8, wide=True), []
     axes, fixes = sheet.panels[0], data.drawn.fixes
-    for number, (kind, own) in enumerate(fixes.groupby("kind")):
-        ranks = np.unique(np.geomspace(1, len(own), 200).round().astype(int))
-        table = pd.DataFrame({"kind": kind, "share_further": ranks / len(own)})
-        tables.append(table.assign(distance=np.sort(own["distance"])[::-1][ranks - 1]))
+    for number, (kind, of_kind) in enumerate(fixes.groupby("kind")):
+        ranks = np.unique(np.geomspace(1, len(of_kind), 200).round().astype(int))
+        table = pd.DataFrame({"kind": kind, "share_further": ranks / len(of_kind)})
+        tables.append(table.assign(distance=np.sort(of_kind["distance"])[::-1][ranks - 1]))
         colour = STATE_COLOURS[number % len(STATE_COLOURS)]
         axes.loglog(tables[-1]["distance"], 100 * table["share_further"], color=colour, label=kind)
     low, high = fixes["distance"].quantile(0.05), fixes["distance"].max()
