@@ -22,7 +22,7 @@ TRACKS = {
 
 def map_of(fit, x, y, crs=DEGREES):
     rows = pd.DataFrame({"x": x, "y": y, "track": 1, "animal": "a"})
-    inputs = replace(fit.inputs, rows=rows, path=np.ones(len(x), int), crs=crs)
+    inputs = replace(fit.inputs, rows=rows, sequence=np.ones(len(x), int), crs=crs)
     return tracks.all_tracks(inputs).panels[0]
 
 
