@@ -25,7 +25,7 @@ FITTED = [f"{DATASET}/features.parquet", f"{FIT}/posterior.nc", f"{FIT}/model.js
 
 # Each rule runs the module of its name in stepturn.stages, in the folder of its first output.
 STAGE = "{params.python:q} -P -m stepturn.stages {threads} {log:q} {params.order:q}"
-# On a cluster, the short jobs that follow a fit are submitted as one. Snakemake's planning
+# On a cluster, the two jobs that follow a fit are submitted as one. Snakemake's planning
 # takes time by the square of a group's inputs, so compare and report are in none.
 AFTER_FIT = "after-{dataset}-{fit}"
 # A fit takes every core, so it would wait while one short job leaves the others idle.
@@ -54,7 +54,7 @@ needs = Needs(grid, plan.results)
 
 include: "workflow/rules/data.smk"
 include: "workflow/rules/fit.smk"
-include: "workflow/rules/check.smk"
+include: "workflow/rules/judge.smk"
 include: "workflow/rules/compare.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/calibrate.smk"

@@ -26,7 +26,7 @@ SMALL = {
     "checks": {"draws": 20},
 }
 FITS = ["m-1-default", "m-1-wide"]
-AFTER_FIT = ["decode", "check", "effects", "score", "figures"]
+AFTER_FIT = ["judge", "figures"]
 RUN = ["run", "--config", "study.yaml"]
 
 

@@ -6,5 +6,3 @@ rerun-triggers: mtime
 ignore-incomplete: true
 # The workflow takes a lock of its own, which a kill does not leave behind.
 nolock: true
-# The short jobs that follow a fit go to a cluster as one, though not all are connected.
-group-components: ["after-{dataset}-{fit}=99"]

@@ -1,29 +1,6 @@
 """Score each fit on rows that it has not seen, rank the grid, and recommend a fit."""
 
 
-rule score:
-    input:
-        FITTED,
-        plan.when_due("score"),
-    output:
-        f"{FIT}/loo.parquet",
-    log:
-        f"{DATASET}/logs/{{fit}}.score.log",
-    benchmark:
-        f"{DATASET}/benchmarks/{{fit}}.score.tsv",
-    conda:
-        ENVIRONMENT
-    group:
-        AFTER_FIT
-    threads: needs.short_threads("score", plan.local_cores)
-    resources:
-        **needs.of("score"),
-    params:
-        **plan.params("score"),
-    shell:
-        f"{STAGE} score"
-
-
 rule fold:
     input:
         DATA,
@@ -55,10 +32,7 @@ rule compare:
         lambda job: expand(
             [
                 *rules.fit.output,
-                *rules.score.output,
-                f"{FIT}/states.parquet",
-                *rules.check.output,
-                *rules.effects.output,
+                *rules.judge.output,
                 *(f"{FIT}/fold-{fold}.parquet" for fold in grid.folds_of(job.dataset)),
             ],
             dataset=job.dataset,

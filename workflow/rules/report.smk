@@ -3,13 +3,9 @@
 
 rule figures:
     input:
-        FITTED,
-        f"{FIT}/states.parquet",
-        f"{DATASET}/ingest.json",
-        rules.check.output,
-        rules.effects.output,
-        f"{FIT}/summary.csv",
-        f"{FIT}/budgets.csv",
+        DATA,
+        rules.fit.output,
+        rules.judge.output,
         plan.when_due("figures"),
     output:
         f"{FIT}/tracks.geojson",
@@ -40,9 +36,7 @@ rule report:
         lambda job: expand(
             [
                 *rules.fit.output,
-                *rules.decode.output,
-                *rules.check.output,
-                *rules.effects.output,
+                *rules.judge.output,
                 f"{FIT}/figures",
                 f"{FIT}/tracks.geojson",
             ],

@@ -218,20 +218,16 @@ class Grid:
         quick = self.study.sampler.quick
         return _settings("calibration", batches=len(self.batches), approximate=quick)
 
-    @property
-    def _summarising(self) -> dict[str, Any]:
-        return {"draws": self.study.checks.draws, "interval": self.study.report.interval}
-
-    def decode_settings(self, job: Wildcards) -> str:
-        return _settings("decode", **self._summarising, seed=self._seed("decode", job))
-
-    def effects_settings(self, job: Wildcards) -> str:
-        own = self.study.models[GridPoint.named(job.fit).model].covariates
-        at = {name: value for name, value in self.study.effects.at.items() if name in own}
-        return _settings("effects", **self._summarising, at=at)
-
-    def score_settings(self, _: Wildcards) -> str:
-        return _settings("score")
+    def judge_settings(self, job: Wildcards) -> str:
+        used = self.study.models[GridPoint.named(job.fit).model].covariates
+        return _settings(
+            "judge",
+            draws=self.study.checks.draws,
+            interval=self.study.report.interval,
+            at={name: value for name, value in self.study.effects.at.items() if name in used},
+            decode_seed=self._seed("decode", job),
+            check_seed=self._seed("check", job),
+        )
 
     def compare_settings(self, job: Wildcards) -> str:
         return _settings(
@@ -241,9 +237,6 @@ class Grid:
             method=self.study.method_of(job.dataset),
             folds=len(self.folds_of(job.dataset)),
         )
-
-    def check_settings(self, job: Wildcards) -> str:
-        return _settings("check", **self._summarising, seed=self._seed("check", job))
 
     def figures_settings(self, job: Wildcards) -> str:
         return _settings("figures", state_names=self.study.report.names_for(job.dataset, job.fit))

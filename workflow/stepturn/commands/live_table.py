@@ -16,8 +16,7 @@ from stepturn.inference.engine.progress import duration
 from stepturn.jobs.journal import Event
 
 _SHARE = re.compile(r"sampling (\d+)%")
-_DOING = {"decode": "decoding", "check": "checking", "score": "scoring", "figures": "drawing"}
-_DOING |= {"fit": "starting", "fold": "cross-validating", "effects": "working out effects"}
+_DOING = {"fit": "starting", "judge": "checking", "fold": "cross-validating", "figures": "drawing"}
 _DOING |= {"ranks": "calibrating", "calibration": "judging ranks"}
 _SECONDS_BETWEEN_DRAWINGS = 0.5
 

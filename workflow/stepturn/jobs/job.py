@@ -21,6 +21,7 @@ class Job:
     stage: str = ""
     journal: Journal = field(default_factory=Journal)
     sources: dict[str, str] = field(default_factory=dict)  # as in its order
+    forced: bool = False  # as by --forcerun: its results were up to date
     # A stage fills this for its receipt. What it uses can depend on the data.
     unused_settings: list[str] = field(default_factory=list)
 

@@ -35,10 +35,7 @@ _PER_STATE = {
     "fold": Cost(1500, 15),
     "ranks": Cost(1500, 10),
     "calibration": Cost(0, 0),
-    "decode": Cost(500, 5),
-    "check": Cost(1000, 20),
-    "effects": Cost(500, 2),
-    "score": Cost(1500, 30),
+    "judge": Cost(2000, 55),
     "figures": Cost(700, 3),
 }
 _PER_FIT = {"compare": Cost(100, 0.5), "report": Cost(100, 0.5)}

@@ -18,12 +18,9 @@ READS = {
     "fold": ["fit"],
     "ranks": ["features"],
     "calibration": ["ranks"],
-    "decode": ["fit"],
-    "effects": ["fit"],
-    "score": ["fit"],
-    "check": ["decode"],
-    "figures": ["check", "effects"],
-    "compare": ["features", "check", "effects", "score", "fold"],
+    "judge": ["fit"],
+    "figures": ["judge"],
+    "compare": ["features", "judge", "fold"],
     "report": ["compare", "figures"],
 }
 # Snakemake deletes a rule's outputs before its job and after a failure, folders and all. So these

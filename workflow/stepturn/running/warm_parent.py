@@ -17,8 +17,7 @@ MOST_ROWS = 100_000
 # In the order of their need. Those outside stepturn are the ones that stages import late.
 _BEFORE_FITS = ["stages.ingest", "pyarrow.parquet", "pyarrow.dataset", "stages.features"]
 _BEFORE_FITS += ["stages.fit", "stages.fold", "arviz_stats.base.array", "h5netcdf"]
-_AFTER_FITS = ["stages.decode", "stages.check", "scipy.stats", "stages.effects", "stages.score"]
-_AFTER_FITS += ["stages.figures", "stages.compare", "stages.report"]
+_AFTER_FITS = ["stages.judge", "scipy.stats", "stages.figures", "stages.compare", "stages.report"]
 
 
 def start_warm_parent() -> subprocess.Popen[bytes] | None:

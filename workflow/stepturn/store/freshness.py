@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from stepturn.errors import InputError
-from stepturn.jobs.checksums import text_digest
+from stepturn.jobs.checksums import read_note, text_digest
 from stepturn.jobs.receipts import content, input_path, read_receipt
 
 _DATA = ["../../features.parquet", "../../ingest.json"]
@@ -33,11 +33,13 @@ class Freshness:
         self.folder = folder
         self._contents: dict[tuple[Path, int, int, int], str] = {}
 
-    def require(self, *first_outputs: str) -> None:
-        for name in ("posterior.nc", *first_outputs):
+    def require(self, *names: str) -> None:
+        """Raise unless the posterior and these files were made from those that lie beside them."""
+        receipts = [read_note(file) for file in self.folder.glob(".*.made")]
+        for name in ("posterior.nc", *names):
             path = self.folder / name
-            receipt = read_receipt(path)
-            if not path.exists() or (not receipt and read_receipt(self.folder / "posterior.nc")):
+            receipt = next((note for note in receipts if name in note.get("outputs", ())), None)
+            if not path.exists() or (receipts and not receipt):
                 raise InputError(f"{path} has not been made for this fit. Run the study again.")
             if receipt and (changed := self._changed(receipt["stage"], receipt["inputs"])):
                 alone = " To use the fit as it is, copy its folder elsewhere."

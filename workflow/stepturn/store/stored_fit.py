@@ -19,12 +19,12 @@ from stepturn.model.as_json import from_record, to_record
 from stepturn.model.drawn_paths import FittedPath, draws_by_path
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import Quantity, from_quantities, is_fixed, quantities
+from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.store.files import atomically, marked, read_json, write_json
 from stepturn.summaries.circular import unwrapped
 
 FORMAT_VERSION = 6
-IDENTIFIERS = ["animal", "track", "row", "time", "true_state"]
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,10 @@ class StoredFit:
     clock: dict[str, Any] | None  # as in ingest.json
     path: Ints | None = None  # where positions were estimated, the path of each draw, from 1
 
-    def on_paths(
-        self, tables: Sequence[pd.DataFrame], count: int, most: int | None = None
-    ) -> list[FittedPath]:
-        """The first paths of its own data, with `count` draws among them."""
-        draws = draws_by_path(self.draws, self.path, count, most or len(tables))
-        return [
-            FittedPath(self.model.series(t), own) for t, own in zip(tables, draws, strict=False)
-        ]
+    def on_paths(self, series: Sequence[Series], count: int) -> list[FittedPath]:
+        """Pair the first imputations of its data with their draws, of which there are `count`."""
+        draws = draws_by_path(self.draws, self.path, count, len(series))
+        return [FittedPath(*pair) for pair in zip(series, draws, strict=False)]
 
     @property
     def approximate(self) -> bool:
@@ -50,10 +46,6 @@ class StoredFit:
 
     def marked(self, table: pd.DataFrame) -> pd.DataFrame:
         return marked(table, self.approximate)
-
-
-def identifiers(features: pd.DataFrame) -> pd.DataFrame:
-    return features[[name for name in IDENTIFIERS if name in features.columns]].copy()
 
 
 def read_states(folder: Path, states: int) -> tuple[Ints, Floats]:
@@ -79,15 +71,14 @@ def on_the_line(name: str, own: Quantity) -> Floats:
     return np.stack([own if is_fixed(own) else unwrapped(own) for own in by_state], axis=-1)
 
 
-def save_fit(
+def save_draws(
     folder: Path,
     model: Model,
     draws: Parameters,
     statistics: Mapping[str, np.ndarray],
-    ingested: Mapping[str, Any],
     approximate: bool = False,
-    paths: Mapping[str, Any] | None = None,
 ) -> None:
+    """Write posterior.nc."""
     import xarray as xr  # slow to import, and not needed for reading
 
     chains, count = draws.initial.shape[:2]
@@ -109,6 +100,16 @@ def save_fit(
     tree = xr.DataTree.from_dict({"posterior": posterior, "sample_stats": sample_stats})
     with atomically(folder / "posterior.nc") as partial:
         tree.to_netcdf(partial, engine="h5netcdf")
+
+
+def save_model(
+    folder: Path,
+    model: Model,
+    ingested: Mapping[str, Any],
+    approximate: bool = False,
+    paths: Mapping[str, Any] | None = None,
+) -> None:
+    """Write model.json, which holds all that is needed to decode new data."""
     record = {
         "format_version": FORMAT_VERSION,
         "stepturn_version": __version__,

@@ -1,0 +1,40 @@
+"""Decode each fit, predict from it, hold it against the data, and score it."""
+
+
+rule judge:
+    input:
+        FITTED,
+        f"{FIT}/summary.csv",
+        f"{DATASET}/ingest.json",
+        plan.when_due("judge"),
+    output:
+        f"{FIT}/states.parquet",
+        f"{FIT}/states.csv",
+        f"{FIT}/budgets.csv",
+        f"{FIT}/budgets.json",
+        f"{FIT}/population.csv",
+        f"{FIT}/effects.csv",
+        f"{FIT}/effects.json",
+        f"{FIT}/residuals.parquet",
+        f"{FIT}/checks.csv",
+        f"{FIT}/prior_checks.csv",
+        f"{FIT}/curves.parquet",
+        f"{FIT}/angles.csv",
+        f"{FIT}/concerns.json",
+        f"{FIT}/loo.parquet",
+    log:
+        f"{DATASET}/logs/{{fit}}.judge.log",
+    benchmark:
+        f"{DATASET}/benchmarks/{{fit}}.judge.tsv",
+    conda:
+        ENVIRONMENT
+    group:
+        AFTER_FIT
+    threads: needs.short_threads("judge", plan.local_cores)
+    priority: BEFORE_FIGURES
+    resources:
+        **needs.of("judge"),
+    params:
+        **plan.params("judge"),
+    shell:
+        f"{STAGE} judge"

@@ -1,0 +1,145 @@
+"""Load a fit once, and then decode it, predict from it, check it and score it."""
+
+from dataclasses import asdict
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats
+from stepturn.diagnostics.checks.adequacy import (
+    REPLICATES,
+    check_adequacy,
+    owed_to_the_walk,
+    steps_are_known,
+)
+from stepturn.diagnostics.checks.angles import angle_summaries
+from stepturn.diagnostics.checks.densities import state_densities
+from stepturn.diagnostics.checks.prior_predictive import check_priors_against_data
+from stepturn.diagnostics.compare.scores import LOO_DRAWS, LOO_PATHS, leave_one_out
+from stepturn.diagnostics.concerns.of_fit import find_concerns
+from stepturn.diagnostics.misfits.find import find_misfits
+from stepturn.grid import GridPoint
+from stepturn.imputation.tables import fix_states
+from stepturn.jobs.job import Job
+from stepturn.model.config_lines import named
+from stepturn.model.parameters import stacked
+from stepturn.posterior.budgets import Budgets, budgets_with_gaps
+from stepturn.posterior.decoding import decode, decode_paths
+from stepturn.posterior.effects import effects
+from stepturn.posterior.population import population
+from stepturn.posterior.sandwich import Sandwich
+from stepturn.posterior.states_table import identifiers, states_table
+from stepturn.posterior.withheld import emptied, with_reasons
+from stepturn.store.files import read_csv, read_json, write_csv, write_json, write_parquet
+from stepturn.store.stored_fit import open_fit
+from stepturn.store.stored_paths import FIX_ERRORS, FIX_STATES, paths_record, read_paths
+from stepturn.summaries.curves import gathered
+
+
+class _Judge:
+    """A fit with its data. Each method writes the files of one step."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.interval = job, job.settings["interval"]
+        self.fit = open_fit(job.folder)
+        self.model = self.fit.model
+        self.ingested = read_json(job.dataset_folder / "ingest.json")
+        self.drawn = paths_record(job.dataset_folder)
+        self.features = pd.read_parquet(job.dataset_folder / "features.parquet")
+        tables = read_paths(job.dataset_folder, self.features)
+        self.rows = tables[0]  # the features as the first imputation has them
+        self.series = [self.model.series(table) for table in tables]
+        self.paths = self.fit.on_paths(self.series, job.settings["draws"])
+        self.draws = self.fit.draws.thinned(job.settings["draws"])
+
+    @cached_property
+    def sandwich(self) -> Sandwich:
+        return Sandwich(self.model, self.series, self.features, self.fit.draws, self.fit.path)
+
+    def write(self, name: str, table: pd.DataFrame) -> None:
+        writer = write_csv if name.endswith(".csv") else write_parquet
+        writer(self.fit.marked(table), self.job.folder / name)
+
+    def decode(self) -> tuple[Budgets, Floats]:
+        """Return the budgets, and the probabilities of the first imputation's states."""
+        model, job, first = self.model, self.job, self.paths[0]
+        point, seed = self.fit.draws.mean(), job.settings["decode_seed"]
+        budgets = budgets_with_gaps(model, first.series, self.rows, point, self.ingested, seed)
+        how = budgets.add, seed, job.threads
+        if self.fit.path is None:
+            decoding = decode(model, first.series, point, first.draws, *how)
+        else:
+            decoding = decode_paths(model, self.paths, *how)
+        states = states_table(self.features, decoding)
+        states.attrs["draws"] = sum(len(path.draws) for path in self.paths)  # for `stepturn decode`
+        self.write("states.parquet", states)
+        self.write("states.csv", states)
+        if self.fit.path is None:
+            return budgets, decoding.probabilities * decoding.informed[:, None]
+        self.write(FIX_STATES, fix_states(pd.read_parquet(job.dataset_folder / FIX_ERRORS), states))
+        return budgets, decode_paths(model, [first], threads=job.threads).probabilities
+
+    def budget(self, budgets: Budgets, summary: pd.DataFrame) -> None:
+        self.write("budgets.csv", with_reasons(budgets.table(self.interval), summary))
+        write_json(budgets.record(), self.job.folder / "budgets.json")
+        draws = stacked([path.draws for path in self.paths], np.concatenate)
+        table = population(self.model, self.sandwich, self.fit.draws, budgets, draws, self.interval)
+        self.write("population.csv", emptied(with_reasons(table, summary)))
+
+    def predict(self, summary: pd.DataFrame) -> None:
+        at = self.job.settings["at"]
+        curves = effects(self.model, self.features, self.draws, at, self.interval, self.sandwich)
+        self.write("effects.csv", with_reasons(curves.table, summary))
+        record = {"held_at": curves.held, "clock": curves.clock, "interval": self.interval}
+        record["held_beyond_data"] = curves.held_beyond_data
+        write_json(record, self.job.folder / "effects.json")
+
+    def check(self, probabilities: Floats) -> None:
+        model, series, draws = self.model, self.series[0], self.draws
+        seed, skipped = self.job.settings["check_seed"], owed_to_the_walk(model, self.drawn)
+        adequacy = check_adequacy(
+            model, series, self.rows, draws, seed, REPLICATES, self.paths, skipped, self.job.threads
+        )
+        residuals = pd.concat([identifiers(self.rows), pd.DataFrame(adequacy.residuals)], axis=1)
+        self.write("residuals.parquet", residuals)
+        self.write("checks.csv", adequacy.checks)
+        prior = check_priors_against_data(model, series, draws, seed + 1)
+        self.write("prior_checks.csv", prior.checks)
+        densities = state_densities(model, series, draws, probabilities, self.interval)
+        self.write("curves.parquet", gathered(densities, adequacy.curves, prior.curves))
+        angles = angle_summaries(model, series, self.fit.draws.flat(), probabilities, self.interval)
+        self.write("angles.csv", angles)
+
+    def detect(self) -> None:
+        model, series, features, fit = self.model, self.series[0], self.rows, self.fit
+        job, ingested, drawn = self.job, self.ingested, self.drawn
+        concerns = find_concerns(model, series, features, fit.draws, ingested, drawn)
+        names = job.dataset_folder.name, GridPoint.named(job.folder.name).model
+        for concern in concerns.concerns:
+            concern["text"] = named(concern["text"], *names)
+        seed = job.settings["check_seed"]
+        misfits = find_misfits(model, self.paths, features, seed, steps_are_known(drawn))
+        record = asdict(concerns) | {"misfits": list(map(asdict, misfits))}
+        write_json(record, job.folder / "concerns.json")
+
+    def score(self) -> None:
+        series = self.series[:LOO_PATHS]
+        each = [
+            vars(leave_one_out(self.model, path.series, path.draws, self.job.threads))
+            for path in self.fit.on_paths(series, LOO_DRAWS * len(series))
+        ]
+        means = {name: np.mean([scores[name] for scores in each], axis=0) for name in each[0]}
+        self.write("loo.parquet", identifiers(self.features).assign(**means))
+
+
+def run(job: Job) -> None:
+    """Write all the tables of a fit's folder."""
+    judge = _Judge(job)
+    summary = read_csv(job.folder / "summary.csv")
+    budgets, probabilities = judge.decode()
+    judge.budget(budgets, summary)
+    judge.predict(summary)
+    judge.check(probabilities)
+    judge.detect()
+    judge.score()
