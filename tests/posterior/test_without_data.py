@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from stepturn.stages.decode import states_table
 
 from cases import any_point, as_draws, feature_table, prepared
 from stepturn.inference.degenerate_states import state_problems
 from stepturn.posterior.decoding import decode
+from stepturn.posterior.states_table import states_table
 from stepturn.posterior.without_data import with_prior_only
 from stepturn.summaries.parameter_table import summarise
 

@@ -29,7 +29,7 @@ from stepturn.model.spec import require_consistent
 from stepturn.posterior.covariate_values import with_values
 from stepturn.posterior.decoding import decode, decode_paths
 from stepturn.posterior.new_animals import with_new_animals
-from stepturn.stages.decode import states_table
+from stepturn.posterior.states_table import states_table
 from stepturn.store import stored_fit
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.freshness import Freshness, replaced

@@ -19,7 +19,7 @@ from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.posterior.without_data import with_prior_only
 from stepturn.store.files import marked, read_json, write_csv, write_json
-from stepturn.store.stored_fit import save_fit
+from stepturn.store.stored_fit import save_draws, save_model
 from stepturn.store.stored_paths import POSITION_SHARES, paths_record, read_paths
 
 
@@ -55,7 +55,8 @@ def run(job: Job) -> None:
     else:
         fit = fit_model(model, series, sampler, settings["seed"], job.threads, job.say)
 
-    save_fit(job.folder, model, fit.draws, fit.statistics, ingested, sampler.quick, drawn)
+    save_draws(job.folder, model, fit.draws, fit.statistics, sampler.quick)
+    save_model(job.folder, model, ingested, sampler.quick, drawn)
     summary = with_prior_only(fit.summary, model, series, fit.draws)
     summary = with_withheld(summary, at(fit.draws.mean()), fit.diagnostics["flagged"])
     write_csv(summary, job.folder / "summary.csv")

@@ -18,9 +18,10 @@ from stepturn.jobs.job import Job
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
+from stepturn.posterior.states_table import identifiers
 from stepturn.stages.fit import set_up
 from stepturn.store.files import marked, read_json, write_parquet
-from stepturn.store.stored_fit import identifiers, open_fit
+from stepturn.store.stored_fit import open_fit
 
 
 def _scores(
