@@ -1,9 +1,9 @@
-"""Run the analyses of docs/gallery.md, and renew their configs, tables, times and figures there.
+"""Run the analyses of docs/gallery.md, and renew their tables and figures there.
 
 python benchmarks/gallery.py FOLDER [NAME ...] [--as-they-are]
 
-FOLDER/data holds the files that the gallery names, and results go to FOLDER/results. Each job gets
-one core. With `--as-they-are`, nothing is run.
+FOLDER/data holds the files that the gallery names, and results go to FOLDER/results.
+With `--as-they-are`, nothing is run.
 """
 
 import argparse
@@ -123,17 +123,15 @@ def entry(name: str, results: Path) -> str:
     fit = results / "fits" / analysis.fit
     (DOCS / "gallery").mkdir(exist_ok=True)
     shutil.copyfile(fit / f"figures/screen/{analysis.figure}.png", DOCS / f"gallery/{name}.png")
-    jobs = {job.stem: pd.read_table(job)["s"].sum() for job in results.glob("benchmarks/*.tsv")}
-    fitting = sum(seconds for job, seconds in jobs.items() if job.endswith(".fit"))
     flagged = pd.read_csv(results / "comparison.csv")["flagged"].any()
     lines = [
-        f"```yaml\n{(CONFIGS / f'{name}.yaml').read_text()}```\n",
+        f"The config is [{name}.yaml](../benchmarks/gallery/{name}.yaml).\n",
         f"![{analysis.caption}](gallery/{name}.png)\n",
         "| | stepturn | published |\n|---|---|---|",
         *(f"| {' | '.join(row)} |" for row in analysis.rows(fit)),
-        f"\n{'**Flagged.**' if flagged else 'Not flagged.'} It took {sum(jobs.values()) / 60:.1f} "
-        f"minutes from file to report, of which {fitting / 60:.1f} were fitting.",
     ]
+    if flagged:
+        lines.append("\n**This fit is flagged.**")
     return "\n".join(lines)
 
 
@@ -145,7 +143,7 @@ def main() -> None:
     given, page = parser.parse_args(), DOCS / "gallery.md"
     for name in given.names or ANALYSES:
         if not given.as_they_are:
-            run = ["run", "--config", str(CONFIGS.resolve() / f"{name}.yaml"), "--", "-c1"]
+            run = ["run", "--config", str(CONFIGS.resolve() / f"{name}.yaml")]
             subprocess.run([sys.executable, "-m", "stepturn", *run], cwd=given.folder, check=True)
         before, _, after = re.split(f"<!-- /?{name} -->", page.read_text())
         own = entry(name, given.folder / "results" / name)

@@ -123,3 +123,11 @@ def test_links_and_config_examples(page):
 def test_the_reference_is_the_schemas():
     assert (ROOT / "docs" / "keys.md").read_text() == reference(), "run `make docs`"
     assert [key for key, field, nested in keys() if not (field.description or nested)] == []
+
+
+@pytest.mark.parametrize(
+    "file", sorted(ROOT.glob("benchmarks/gallery/*.yaml")), ids=lambda f: f.stem
+)
+def test_the_gallery_links_to_configs_that_are_valid(file):
+    assert f"(../benchmarks/gallery/{file.name})" in (ROOT / "docs" / "gallery.md").read_text()
+    assert validate(yaml.safe_load(file.read_text()))
