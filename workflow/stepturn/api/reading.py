@@ -18,10 +18,11 @@ from stepturn.config.load import validate
 from stepturn.errors import InputError
 from stepturn.model.places import Ground
 from stepturn.tracks.coordinates import PLANAR
-from stepturn.tracks.features.places import is_in_columns, metres_in_file
+from stepturn.tracks.features.places import is_in_columns
 from stepturn.tracks.features.surface import Surface
 from stepturn.tracks.ingest import Ingested, ingest
 from stepturn.tracks.notes import spelled
+from stepturn.tracks.record import IngestRecord
 
 Files = str | Path | Sequence[str | Path]
 Say = Callable[[str], None]
@@ -59,7 +60,7 @@ def read_tracks(files: Files, **settings: Any) -> pd.DataFrame:
     """
     ingested = _ingest(files, settings)
     table = tracks_of(ingested).table
-    if ingested.record["estimation"]:  # decoding needs the paths, which a table cannot hold
+    if ingested.record.estimation:  # decoding needs the paths, which a table cannot hold
         table.attrs["read_from"] = [os.path.abspath(path) for path in listed_files(files)]  # noqa: PTH100
     return table
 
@@ -80,7 +81,7 @@ def _suiting(
         rest = {key: value for key, value in stated.items() if key != "join"}
         with contextlib.suppress(InputError):
             ingested, used = _suiting(read, rest, {"join": stated["join"], **fixed})
-            if not ingested.record["obstacles"]:
+            if not ingested.record.obstacles:
                 return ingested, used | {"join": stated["join"]}
         return _suiting(read, rest, fixed)
     columns = {
@@ -100,22 +101,22 @@ def _suiting(
 
 
 def _converted(
-    places: Mapping[str, Place], ground: Ground, record: Mapping[str, Any]
+    places: Mapping[str, Place], ground: Ground, record: IngestRecord
 ) -> dict[str, Place]:
     """The fit's places, in the coordinates of other data."""
-    found, metres = dict(places), metres_in_file(record)
+    found, metres = dict(places), record.metres_per_coordinate
     for name, place in places.items():
-        if place == START or is_in_columns(place) or not record["crs"]:
+        if place == START or is_in_columns(place) or not record.crs:
             continue
-        if (ground.crs == PLANAR) != (record["crs"] == PLANAR):
+        if (ground.crs == PLANAR) != (record.crs == PLANAR):
             raise InputError(
                 f"The fit's place {name} is in {ground.crs} coordinates, and these data are in "
-                f"{record['crs']}. Give it in theirs, with `places: {{{name}: [X, Y]}}` under "
+                f"{record.crs}. Give it in theirs, with `places: {{{name}: [X, Y]}}` under "
                 "datasets.tracks."
             )
         x, y = (float(own) * ground.metres for own in place)
-        if record["crs"] != ground.crs:
-            x, y = map(float, Surface(record["crs"]).coordinates(ground.surface.points(x, y)))
+        if record.crs != ground.crs:
+            x, y = map(float, Surface(record.crs).coordinates(ground.surface.points(x, y)))
         found[name] = [x / metres, y / metres]
     return found
 
@@ -159,12 +160,12 @@ def read_like(
         fitted = {name: place for name, place in ground.places.items() if name not in given_places}
         reading["places"] = _converted(fitted, ground, ingested.record) | given_places
         ingested = read(reading)
-    if ingested.record["rows"] == data.get("rows") and not given:
+    if ingested.record.rows == data.get("rows") and not given:
         with contextlib.suppress(InputError):
             own, known = read(stated), {**record, **data}
-            if all(own.record[key] == known[key] for key in _OF_OWN_DATA):
+            if all(getattr(own.record, key) == known[key] for key in _OF_OWN_DATA):
                 ingested, reading = own, stated
-    theirs = ingested.record["clock"]
+    theirs = ingested.record.clock.model_dump() if ingested.record.clock else None
     # An earlier format does not say whether its own data had an `hour`, so the file's is kept.
     kept = theirs and theirs["kind"] == OWN and (same_clock(clock, theirs) or "clock" not in record)
     if clock and theirs and clock["kind"] not in (OWN, theirs["kind"]) and not kept:
@@ -174,7 +175,7 @@ def read_like(
         say(f"Read with the fit's own settings for {', '.join(used)}.")
     if unused := [key for key in of_file if key not in used]:
         say(f"The fit's settings for {', '.join(unused)} do not suit this file, and were not used.")
-    for warning in ingested.record["warnings"]:
+    for warning in ingested.record.warnings:
         say(" ".join(warning.split()))
     return ingested
 

@@ -14,6 +14,7 @@ from stepturn.config.formula import backticked
 from stepturn.config.naming import dataset_name
 from stepturn.jobs.claims import name_for
 from stepturn.tracks.notes import in_yaml, spelled
+from stepturn.tracks.record import IngestRecord
 from stepturn.tracks.source_files import source_files
 
 _EXPLAINED = {
@@ -27,15 +28,15 @@ def config_text(tracks: str, lines: Sequence[str] = ()) -> str:
     settings = dataset_settings(tracks, lines)
     ingested = read_file(settings)
     record = ingested.record
-    table = ingested.fixes.drop(columns=record["slot_column"])
-    if not record["obstacles"]:
+    table = ingested.fixes.drop(columns=record.slot_column)
+    if not record.obstacles:
         table = ingested.features()
     # A config's name refits in place, so it must not be that of another file's results.
     files = [str(file) for file in source_files(Dataset.model_validate({"path": tracks}))]
     name = name_for(files, dataset_name(tracks), Path("results"), lambda _: None)
     text = ["# Save this as study.yaml, and run it with: stepturn run --config study.yaml"]
-    for warning in record["warnings"]:
-        label = "Mend this first: " if warning in record["obstacles"] else "Check: "
+    for warning in record.warnings:
+        label = "Mend this first: " if warning in record.obstacles else "Check: "
         text += ["#", *_comment(label + warning, 0)]
     text += ["", "datasets:", f"  {in_yaml(name)}:"]
     text += [f"    {line}" for line in _dataset(settings, record)]
@@ -48,26 +49,29 @@ def _comment(text: str, indent: int) -> list[str]:
     return [f"{' ' * indent}# {line}" for line in lines]
 
 
-def _dataset(settings: dict[str, Any], record: dict[str, Any]) -> list[str]:
+def _dataset(settings: dict[str, Any], record: IngestRecord) -> list[str]:
     """What was recognised is offered as comments, so that no guess passes for the user's word."""
     lines = [f"{key}: {in_yaml(value)}" for key, value in settings.items()]
-    columns = {role: name for role, name in record["columns"].items() if name}
+    columns: dict[str, Any] = {role: name for role, name in record.columns.items() if name}
     if " + " in columns.get("time", ""):
         columns["time"] = columns["time"].split(" + ")
-    interval = record["interval_seconds"]
-    found = {"columns": columns, "crs": record["crs"], "interval": interval and spelled(interval)}
-    offered = [(key, value, _EXPLAINED[key]) for key, value in found.items() if value]
-    measured = record["positions"] and not record["steps_given"]
+    interval = record.interval_seconds
+    found = {"columns": columns, "crs": record.crs, "interval": interval and spelled(interval)}
+    offered: list[tuple[str, object, str]] = [
+        (key, value, _EXPLAINED[key]) for key, value in found.items() if value
+    ]
+    measured = record.positions and not record.steps_given
     if measured:
         offered.append(("unit", "km", "of the steps; planar coordinates are then taken as metres"))
-    for side, which in (("start", "first"), ("end", "last")):
-        if record[side]:
-            offered.append((side, record[side][:10], f"the {which} day, overall or per animal"))
-    if still := record["suggested"].get("off_animal"):
+    for side, which, moment in (("start", "first", record.start), ("end", "last", record.end)):
+        if moment:
+            offered.append((side, moment[:10], f"the {which} day, overall or per animal"))
+    keeping = [item for f in record.findings for item in f.evidence.get("keeping", {}).items()]
+    if still := {animal: choice for animal, choice in keeping if choice == "keep_still"}:
         offered.append(("off_animal", still, "keeps their last stay, if it is in a den or nest"))
-    if measured and record["start"]:
+    if measured and record.start:
         offered.append(
-            ("positions", record["positions_taken_as"], "`exact`, or `estimated` with their error")
+            ("positions", record.positions_taken_as, "`exact`, or `estimated` with their error")
         )
         offered.append(
             ("position_error", "30m", "the sd on each axis, with which they are estimated")
@@ -81,14 +85,14 @@ def _dataset(settings: dict[str, Any], record: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _model(table: pd.DataFrame, record: dict[str, Any]) -> list[str]:
+def _model(table: pd.DataFrame, record: IngestRecord) -> list[str]:
     numbers = other_columns(table, numeric=True)
     measures = [name for name in numbers if name not in FROM_TIMES]
     streams = {"step": "gamma", "angle": "von_mises"}
     lines = []
-    if record["steps_given"]:
-        streams = {name: family for name, family in streams.items() if name in record["columns"]}
-    elif not record["positions"]:
+    if record.steps_given:
+        streams = {name: family for name, family in streams.items() if name in record.columns}
+    elif not record.positions:
         measures = [name for name in ("x", "y") if table[name].notna().any()] + measures
         if measures:
             streams = {measures[0]: "gamma" if table[measures[0]].min() >= 0 else "normal"}

@@ -13,6 +13,7 @@ from stepturn.config.naming import dataset_name
 from stepturn.errors import InputError
 from stepturn.tracks.ingest import Ingested, ingest
 from stepturn.tracks.notes import counted, spelled
+from stepturn.tracks.record import IngestRecord, JoinedTable
 
 _WIDTH = 100
 _ANIMALS_SHOWN = 20
@@ -68,15 +69,15 @@ def describe_file(tracks: str, as_json: bool, lines: Sequence[str] = ()) -> str:
     ingested = read_file(dataset_settings(tracks, lines))
     record = ingested.record
     if as_json:
-        return json.dumps(record, indent=2)
-    fit = not record["obstacles"]
+        return json.dumps(record.model_dump(mode="json"), indent=2)
+    fit = not record.obstacles
     table = ingested.features() if fit else None
     facts = _facts(record) | (_contents(table, record) if table is not None else {})
     parts = ["\n".join(_wrapped(f"{label:12}", text) for label, text in facts.items() if text)]
     if table is not None:
         parts.append(_animals(table))
-    for warning in record["warnings"]:
-        label = "Cannot fit: " if warning in record["obstacles"] else "Warning: "
+    for warning in record.warnings:
+        label = "Cannot fit: " if warning in record.obstacles else "Warning: "
         parts.append(label + warning)  # in one line, so that a config line in it can be copied
     return "\n\n".join(parts)
 
@@ -92,56 +93,54 @@ def _wrapped(label: str, text: str) -> str:
     )
 
 
-def _facts(record: dict[str, Any]) -> dict[str, str]:
-    files, columns = record["files"], record["columns"]
-    aside = "; ".join(f"{reason}: {count:,}" for reason, count in record["set_aside"].items())
+def _facts(record: IngestRecord) -> dict[str, str]:
+    files, columns = record.files, record.columns
+    aside = "; ".join(f"{reason}: {count:,}" for reason, count in record.set_aside.items())
     time, position = "none, so the rows are taken as equally spaced", "none"
-    if record["start"]:
-        start, end = (record[side][:16].replace("T", " ") for side in ("start", "end"))
+    if record.start:
+        start, end = (str(moment)[:16].replace("T", " ") for moment in (record.start, record.end))
         time = f"'{columns['time']}', from {start} to {end} UTC"
     elif columns["time"]:
         time = f"'{columns['time']}', with no dates"
-    if record["positions"]:
-        kind = "longitude and latitude" if record["geographic"] else record["crs"][:60]
+    if record.crs:
+        kind = "longitude and latitude" if record.geographic else record.crs[:60]
         position = f"'{columns['x']}' and '{columns['y']}', taken as {kind}"
     source = f"from '{columns['animal']}'" if columns["animal"] else "named after the file"
-    interval = spelled(record["interval_seconds"]) if record["interval_seconds"] else ""
-    tracks = f"with {counted(record['inserted'], 'row')} inserted"
-    if record["positions_taken_as"]:
-        position += f"; {record['positions_taken_as']}, because {record['positions_reason']}"
-    if found := record["estimation"]:
-        interval += f", because {found['interval_reason']}"
-        tracks = f"broken at gaps over {spelled(found['max_gap_seconds'])}"
+    interval = spelled(record.interval_seconds) if record.interval_seconds else ""
+    tracks = f"with {counted(record.inserted, 'row')} inserted"
+    if record.positions_taken_as:
+        position += f"; {record.positions_taken_as}, because {record.positions_reason}"
+    if found := record.estimation:
+        interval += f", because {found.interval_reason}"
+        tracks = f"broken at gaps over {spelled(found.max_gap_seconds)}"
     return {
         "File": files[0] + (f" and {len(files) - 1:,} more" if len(files) > 1 else ""),
-        "Format": record["format"],
-        "Rows": f"{record['rows']:,}, of which {record['fixes']:,} are kept",
+        "Format": record.format or "",
+        "Rows": f"{record.rows:,}, of which {record.fixes:,} are kept",
         "Set aside": aside or "nothing",
-        "Animals": f"{record['animals']:,}, {source}",
+        "Animals": f"{record.animals:,}, {source}",
         "Time": time,
-        "Hour": record["clock"]["name"] if record["clock"] else "",
+        "Hour": record.clock.name if record.clock else "",
         "Position": position,
-        "Errors": found and (", ".join(found["error_sources"]) or "not in the file"),
-        "Joined": "; ".join(map(_join, record["joins"])),
+        "Errors": (", ".join(found.error_sources) or "not in the file") if found else "",
+        "Joined": "; ".join(map(_join, record.joins)),
         "Interval": interval,
-        "Tracks": f"{record['tracks']:,}, {tracks}",
+        "Tracks": f"{record.tracks:,}, {tracks}",
     }
 
 
-def _join(join: dict[str, Any]) -> str:
+def _join(join: JoinedTable) -> str:
     return (
-        f"{', '.join(join['columns']) or 'nothing'} from {join['file']}, by {join['by']}: "
-        f"{join['rows'] - join['unmatched']:,} of its {join['rows']:,} rows found a partner"
+        f"{', '.join(join.columns) or 'nothing'} from {join.file}, by {join.by}: "
+        f"{join.rows - join.unmatched:,} of its {join.rows:,} rows found a partner"
     )
 
 
-def _contents(table: pd.DataFrame, record: dict[str, Any]) -> dict[str, str]:
+def _contents(table: pd.DataFrame, record: IngestRecord) -> dict[str, str]:
     steps, summary = table["step"].dropna(), "none"
     if len(steps):
-        unit = f" {record['unit']}" if record["unit"] else ""
-        how = ", as given" * record["steps_given"] + ", along straight lines" * bool(
-            record["estimation"]
-        )
+        unit = f" {record.unit}" if record.unit else ""
+        how = ", as given" * record.steps_given + ", along straight lines" * bool(record.estimation)
         summary = (
             f"{len(steps):,}{how}: median "
             f"{_number(steps.median())}{unit}, longest {_number(steps.max())}{unit}, "

@@ -1,13 +1,14 @@
 import pandas as pd
 
 from stepturn.jobs.job import Job
-from stepturn.store.files import JOINED, read_json, write_parquet
+from stepturn.store.files import JOINED, write_parquet
 from stepturn.store.stored_paths import save_paths
 from stepturn.tracks.features.table import completed, features
+from stepturn.tracks.record import IngestRecord
 
 
 def _estimated(
-    job: Job, fixes: pd.DataFrame, record: dict, joined: pd.DataFrame | None
+    job: Job, fixes: pd.DataFrame, record: IngestRecord, joined: pd.DataFrame | None
 ) -> pd.DataFrame:
     from stepturn.imputation.estimate import estimate  # slow to import
 
@@ -21,11 +22,11 @@ def _estimated(
 
 def run(job: Job) -> None:
     fixes = pd.read_parquet(job.folder / "fixes.parquet")
-    record = read_json(job.folder / "ingest.json")
+    record = IngestRecord.read(job.folder)
     # Their contents count with the fixes, and their place does not count.
     job.unused_settings.append("rasters")
-    joined = pd.read_parquet(job.folder / JOINED) if record.get("joins") else None
-    if record["estimation"]:
+    joined = pd.read_parquet(job.folder / JOINED) if record.joins else None
+    if record.estimation:
         table = _estimated(job, fixes, record, joined)
     else:
         job.unused_settings.append("seed")

@@ -16,11 +16,11 @@ def run(job: Job) -> None:
     write_parquet(ingested.fixes, job.folder / "fixes.parquet")
     if ingested.joined is not None:
         write_parquet(ingested.joined, job.folder / JOINED)
-    write_json(record, job.folder / "ingest.json")
-    job.say(f"kept {record['fixes']:,} of {record['rows']:,} rows; animals: {record['animals']:,}")
-    if found := record["estimation"]:
-        job.say(f"positions are estimated, because {record['positions_reason']}")
-        interval = spelled(record["interval_seconds"])
-        job.say(f"the interval is {interval}, because {found['interval_reason']}")
-    for warning in record["warnings"]:
+    write_json(record.model_dump(mode="json"), job.folder / "ingest.json")
+    job.say(f"kept {record.fixes:,} of {record.rows:,} rows; animals: {record.animals:,}")
+    if found := record.estimation:
+        job.say(f"positions are estimated, because {record.positions_reason}")
+        interval = spelled(record.interval_seconds or 0)
+        job.say(f"the interval is {interval}, because {found.interval_reason}")
+    for warning in record.warnings:
         job.say("warning: " + " ".join(warning.split()))

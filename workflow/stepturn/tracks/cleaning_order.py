@@ -1,7 +1,6 @@
 """The order in which rows are set aside, until only those of regular tracks are left."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +22,7 @@ from stepturn.tracks.columns.interpret import STRAYS, Observations
 from stepturn.tracks.joining.tables import Partner, traits_of
 from stepturn.tracks.notes import Notes
 from stepturn.tracks.position_errors import errors_of
+from stepturn.tracks.record import Estimation
 from stepturn.tracks.timing import schedule, unused_animals
 
 
@@ -31,7 +31,7 @@ class Sifted:
     interval: float | None
     placeholders: int
     choice: estimation.Choice | None
-    estimation: dict[str, Any] | None = None
+    estimation: Estimation | None = None
 
 
 def sift(
@@ -99,10 +99,10 @@ def _sift_for_paths(
         if notes.dataset.max_speed:
             _lose_spikes(sieve, seen, crs, notes)
         _lose_impossible(sieve, seen, crs, notes)
-    found = estimation.lay_out(sieve, seen, crs, notes)
+    interval, found = estimation.lay_out(sieve, seen, crs, notes)
     located = sieve.rows["x"].notna().to_numpy()
     placeholders = _keep_tracks(sieve, sieve.rows, located, "too far from other fixes")
-    return Sifted(found.pop("interval_seconds"), placeholders, choice, found)
+    return Sifted(interval, placeholders, choice, found)
 
 
 def _keep_tracks(

@@ -1,7 +1,6 @@
 """Whether a dataset's positions are taken as exact or estimated, and if so at which times."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -15,6 +14,7 @@ from stepturn.tracks.coordinates import PLANAR
 from stepturn.tracks.features.regular_rows import epoch_seconds
 from stepturn.tracks.notes import Notes, counted, spelled
 from stepturn.tracks.position_errors import Errors, errors_of, points_of, require_metres
+from stepturn.tracks.record import Estimation
 from stepturn.tracks.timing import irregular, unused_animals
 from stepturn.tracks.timing.schedule import changes, stated_interval
 
@@ -154,7 +154,7 @@ def _with_placeholders(rows: pd.DataFrame, track: pd.Series) -> pd.Series:
     return track.ffill().where(track.ffill() == track.bfill()).fillna(0).astype("int64")
 
 
-def lay_out(sieve: Sieve, seen: Observations, crs: str, notes: Notes) -> dict[str, Any]:
+def lay_out(sieve: Sieve, seen: Observations, crs: str, notes: Notes) -> tuple[float, Estimation]:
     """Give the rows their `track` and errors. Returns `estimation` of ingest.json."""
     dataset, rows = notes.dataset, sieve.rows
     located = rows[rows["x"].notna()]
@@ -191,16 +191,15 @@ def lay_out(sieve: Sieve, seen: Observations, crs: str, notes: Notes) -> dict[st
     track = _with_placeholders(rows, pd.Series(found.track, located.index))
     sieve.rows = rows.assign(track=track, slot=0).join(errors.table.add_prefix("error_"))
     _doubt_unused(sieve.rows, found, notes)
-    return {
-        "interval_seconds": found.interval,
-        "interval_reason": _why(found, bool(interval), rhythm),
-        "max_gap_seconds": found.max_gap,
-        "slack": slack,
-        "steps": found.steps,
-        "covered": found.covered,
-        "imputations": dataset.imputations or IMPUTATIONS,
-        "error_sources": errors.columns,
-    }
+    return found.interval, Estimation(
+        interval_reason=_why(found, bool(interval), rhythm),
+        max_gap_seconds=found.max_gap,
+        slack=slack,
+        steps=found.steps,
+        covered=found.covered,
+        imputations=dataset.imputations or IMPUTATIONS,
+        error_sources=errors.columns,
+    )
 
 
 def _doubt_unused(rows: pd.DataFrame, found: irregular.Spacing, notes: Notes) -> None:

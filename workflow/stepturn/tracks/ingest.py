@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Container
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import pandas as pd
 from stepturn.clock import FROM_TIMES
 from stepturn.config.dataset import KNOWN_STATE, Dataset
 from stepturn.errors import InputError, suggest
+from stepturn.findings import Finding
 from stepturn.tracks import limits
 from stepturn.tracks.cleaning import unusable_rows
 from stepturn.tracks.cleaning_order import sift
@@ -28,20 +28,21 @@ from stepturn.tracks.formats.table import TEXT, as_text
 from stepturn.tracks.joining.attach import joined_columns
 from stepturn.tracks.joining.tables import read_partner
 from stepturn.tracks.notes import Notes, counted
+from stepturn.tracks.record import IngestRecord, JoinedTable
 from stepturn.tracks.source_files import further_files, source_files
 
 
 @dataclass(frozen=True)
 class Ingested:
     """`fixes` has `animal`, `track`, `row`, `time`, `x`, `y`, the source's other columns, and the
-    row's place in its track under the name `record["slot_column"]`.
+    row's place in its track under the name `record.slot_column`.
 
     A row without a position counts as set aside, yet stays in `fixes` where it holds a place in a
-    track, so that its other values are not lost. `record["placeholders"]` counts those.
+    track, so that its other values are not lost. `record.placeholders` counts those.
     """
 
     fixes: pd.DataFrame
-    record: dict[str, Any]
+    record: IngestRecord
     joined: pd.DataFrame | None = None  # the columns of `join`, for each row of the features
 
     def features(self) -> pd.DataFrame:
@@ -136,8 +137,8 @@ def _finish(seen: Observations, rows: pd.DataFrame, files: list[str], notes: Not
     tracks = int(kept["track"].nunique())
     inserted = int(kept.groupby("track")["slot"].max().sum()) + tracks - len(kept)
     if estimation:
-        inserted = max(estimation["steps"] + tracks - len(kept), 0)
-        estimation["error_columns"] = _add_errors(fixes, kept)
+        inserted = max(estimation.steps + tracks - len(kept), 0)
+        estimation = estimation.model_copy(update={"error_columns": _add_errors(fixes, kept)})
     if inserted > limits.INSERTED_ROWS:
         notes.obstruct(
             f"The gaps would take {inserted:,} empty rows, and the limit is "
@@ -149,7 +150,7 @@ def _finish(seen: Observations, rows: pd.DataFrame, files: list[str], notes: Not
     )
     zone_known = seen.zone_known or in_utc or bool(notes.dataset.timezone)
     withheld = [] if zone_known else withheld_columns(fixes, crs, seen.columns["time"], notes)
-    record: dict[str, Any] = {
+    fields = {
         "files": files,
         "format": ", ".join(notes.formats) or None,
         "rows": len(rows),
@@ -183,26 +184,24 @@ def _finish(seen: Observations, rows: pd.DataFrame, files: list[str], notes: Not
         "settings": notes.dataset.model_dump(
             mode="json", exclude={"path", "simulate"}, exclude_defaults=True
         ),
-        "suggested": notes.suggested,
-        "warnings": notes.warnings,
-        "warning_kinds": notes.kinds,
-        "obstacles": notes.obstacles,
     }
-    joined, record["joins"] = None, []
-    if partners and not notes.obstacles:
-        joined, record["joins"] = joined_columns(partners, features(fixes, record), record, notes)
+    record = IngestRecord.model_validate(fields)
+    joined, joins = None, list[JoinedTable]()
+    if partners and not notes.refusals:
+        joined, joins = joined_columns(partners, features(fixes, record), record, notes)
     own = {*fixes, *(() if joined is None else joined)}
-    record["own_columns"] = [name for name in FROM_TIMES if name in own]  # and so not derived
-    if not (partners and notes.obstacles):
+    own_columns = [name for name in FROM_TIMES if name in own]  # and so not derived
+    if not (partners and notes.refusals):
         tables = [fixes] if joined is None else [fixes, joined]
         _require_numbers(tables, notes)
         check_places(tables, record, notes)
-    if files and notes.warnings:
-        record["warnings"] = _without_folders(notes.warnings, notes.dataset)
-    return Ingested(fixes, record, joined)
+    findings = _without_folders(notes.findings, notes.dataset) if files else notes.findings
+    warnings = [finding.in_words(notes.name) for finding in findings]
+    rest = {"joins": joins, "own_columns": own_columns, "findings": findings, "warnings": warnings}
+    return Ingested(fixes, record.model_copy(update=rest), joined)
 
 
-def _without_folders(warnings: list[str], dataset: Dataset) -> list[str]:
+def _without_folders(findings: list[Finding], dataset: Dataset) -> list[Finding]:
     """Warnings go into the report, and a folder's name may hold the user's or the site's."""
     paths = [*source_files(dataset), *further_files(dataset)]
     counts = Counter(path.name for path in paths)
@@ -211,7 +210,12 @@ def _without_folders(warnings: list[str], dataset: Dataset) -> list[str]:
         for number, path in enumerate(paths, start=1)
     }
     pattern = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
-    return [pattern.sub(lambda match: names[match[0]], warning) for warning in warnings]
+    return [
+        finding.model_copy(
+            update={"text": pattern.sub(lambda match: names[match[0]], finding.text)}
+        )
+        for finding in findings
+    ]
 
 
 def _add_errors(fixes: pd.DataFrame, kept: pd.DataFrame) -> dict[str, str]:

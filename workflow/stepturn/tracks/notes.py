@@ -1,4 +1,4 @@
-"""The doubts raised while a dataset is read, and the wording that they share."""
+"""The findings made while a dataset is read, and the wording that they share."""
 
 import json
 import re
@@ -8,6 +8,7 @@ from pathlib import PurePath
 import pandas as pd
 
 from stepturn.config.dataset import Dataset
+from stepturn.findings import Action, Finding, Remedy, Settings, config_line, in_dataset
 
 
 @dataclass
@@ -20,30 +21,50 @@ class Notes:
     earlier: bool = False  # whether they are read for a fit of formats 1 to 5, as its data were
     zone_known: bool = False  # whether the fixes state their time zone
     formats: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    kinds: list[str] = field(default_factory=list)  # of each warning, as in `concerns`
-    obstacles: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     filled: int = 0  # positions that were filled in before export
     cut: bool = False  # whether rows were taken from within an animal's record, as by `keep`
     unused: list[str] = field(default_factory=list)  # the animals that give no steps
-    suggested: dict[str, dict[str, str]] = field(default_factory=dict)  # lines that `init` offers
 
-    def warn(self, message: str, kind: str = "data") -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
-            self.kinds.append(kind)
+    def warn(self, text: str, kind: str = "data", *remedies: Remedy, **evidence: object) -> None:
+        """Note something for which nothing was changed."""
+        self._add("told", text, kind, remedies, evidence)
 
-    def obstruct(self, message: str) -> None:
+    def mend(self, text: str, kind: str = "data", *remedies: Remedy, **evidence: object) -> None:
+        """Note something for which the data were changed, as by setting rows aside."""
+        self._add("mended", text, kind, remedies, evidence)
+
+    def obstruct(
+        self, text: str, kind: str = "data", *remedies: Remedy, **evidence: object
+    ) -> None:
         """Note why data that can be read and inspected must not be fitted."""
-        self.warn(message)
-        self.obstacles.append(message)
+        self._add("refused", text, kind, remedies, evidence)
+
+    def _add(
+        self, action: Action, text: str, kind: str, remedies: tuple[Remedy, ...], evidence: Settings
+    ) -> None:
+        finding = Finding(kind=kind, text=text, action=action, evidence=evidence, remedies=remedies)
+        if finding not in self.findings:
+            self.findings.append(finding)
+
+    @property
+    def refusals(self) -> list[Finding]:
+        """Return the findings that stop a fit."""
+        return [finding for finding in self.findings if finding.action == "refused"]
+
+    def naming(self, purpose: str, /, **roles: object) -> Remedy:
+        """Return the remedy that gives columns these roles, and keeps those that the user named."""
+        known = None if self.of_tracks else {"animal", "time"}
+        named = self.dataset.columns.model_dump(include=known, exclude_none=True)
+        return in_dataset(purpose, columns=named | roles)
 
     def setting(self, *lines: str) -> str:
-        """The config line, or the choice of lines, that mends a problem."""
+        """Word config lines for an error, or for advice that needs the user's own knowledge."""
         return " or ".join(f"`{line}`" for line in lines) + f" under datasets.{self.name}"
 
     def columns(self, **roles: object) -> str:
-        return self.setting(f"columns: {in_yaml(roles)}")
+        """Word a line of `columns` for which the user must supply a name."""
+        return self.setting(config_line("columns", roles))
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -81,15 +81,13 @@ class OffAnimal:
                 "kept_off_the_animal",
             )
         if gone:
-            if keeping == "keep_still":
-                still = notes.suggested.setdefault("off_animal", {})
-                still |= dict.fromkeys((cut.animal for cut in gone), keeping)
             self.dropped = pd.concat([self.dropped, *(cut.why for cut in gone)])
             count = counted(sum(len(cut.why) for cut in gone), "fix was", "fixes were")
             notes.warn(
                 f"{cause}, so {count} set aside. That is {_listed(gone)}. {doubt}, keep them with "
                 f"{_line(gone, keeping, notes)}. `off_animal: {keeping}` does so for all animals.",
                 "off_the_animal",
+                keeping=dict.fromkeys((cut.animal for cut in gone), keeping),
             )
 
     def _cuts(self, marked: pd.Series | Mask, reason: str, dated: bool = False) -> list[Cut]:

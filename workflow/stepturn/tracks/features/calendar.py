@@ -1,7 +1,6 @@
 """Choose a dataset's clock, and derive the columns that follow from the times."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +21,7 @@ from stepturn.tracks.coordinates import PLANAR, to_degrees
 from stepturn.tracks.features.regular_rows import epoch_seconds
 from stepturn.tracks.features.sun import sun_elevation
 from stepturn.tracks.notes import Notes
+from stepturn.tracks.record import Clock, IngestRecord
 
 
 def _longitude(table: pd.DataFrame, crs: str | None) -> np.ndarray | None:
@@ -65,7 +65,7 @@ def withheld_columns(
 
 def choose_clock(
     fixes: pd.DataFrame, crs: str | None, zone_known: bool, withheld: list[str], notes: Notes
-) -> dict[str, Any] | None:
+) -> Clock | None:
     """For ingest.json: the `zone` of the times, what `hour` is (`kind`) and its `name` on an axis,
     and how many hours it is `ahead` of UTC on average. None if there is no hour."""
     dataset, dated = notes.dataset, bool(fixes["time"].notna().any())
@@ -106,7 +106,7 @@ def choose_clock(
             _doubt_summer_time(fixes["time"], hour, notes)
     known = dated and hour.notna().any()
     ahead = round(mean_hour(hour - hours_of(fixes["time"])), 3) if known else None
-    return {"kind": kind, "zone": zone, "name": name, "ahead": ahead}
+    return Clock(kind=kind, zone=zone, name=name, ahead=ahead)
 
 
 def _doubt_summer_time(time: pd.Series, hour: pd.Series, notes: Notes) -> None:
@@ -120,7 +120,7 @@ def _doubt_summer_time(time: pd.Series, hour: pd.Series, notes: Notes) -> None:
         )
 
 
-def with_calendar(table: pd.DataFrame, record: Mapping[str, Any]) -> pd.DataFrame:
+def with_calendar(table: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
     """Add `hour` and `day_of_year` unless the file has its own. Its own times of day go on through
     the rows of missed fixes."""
     gappy = [name for name in table.columns[table.isna().any()] if name != "step"]
@@ -135,33 +135,33 @@ def with_calendar(table: pd.DataFrame, record: Mapping[str, Any]) -> pd.DataFram
 
 
 def _with_derived(
-    table: pd.DataFrame, derived: Mapping[str, pd.Series], record: Mapping[str, Any]
+    table: pd.DataFrame, derived: Mapping[str, pd.Series], record: IngestRecord
 ) -> pd.DataFrame:
-    left_out = {*table, *record.get("withheld_columns", ())}
+    left_out = {*table, *record.withheld_columns}
     return table.assign(**{name: derived[name] for name in derived if name not in left_out})
 
 
-def _as_shown(table: pd.DataFrame, record: Mapping[str, Any]) -> pd.Series:
-    usual = "UTC" if record.get("withheld_columns") else default_zone(record["crs"], None)
-    zone = (record.get("clock") or {}).get("zone") or usual
-    return _on_clock(table, zone, record["crs"])
+def _as_shown(table: pd.DataFrame, record: IngestRecord) -> pd.Series:
+    usual = "UTC" if record.withheld_columns else default_zone(record.crs, None)
+    zone = record.clock.zone if record.clock else usual
+    return _on_clock(table, zone, record.crs)
 
 
 def with_days_and_sun(
-    table: pd.DataFrame, fixes: pd.DataFrame, record: Mapping[str, Any]
+    table: pd.DataFrame, fixes: pd.DataFrame, record: IngestRecord
 ) -> pd.DataFrame:
     """Add `year`, `elapsed_days` and `sun_elevation`, unless the data have their own."""
     if table["time"].isna().all():
         return table
-    located = fixes[fixes["x"].notna()] if record["positions"] else fixes
+    located = fixes[fixes["x"].notna()] if record.positions else fixes
     first = located.groupby("animal")["time"].min().reindex(table["animal"]).set_axis(table.index)
     derived = {
         "year": _as_shown(table, record).dt.year.astype(float),
         "elapsed_days": (table["time"] - first).dt.total_seconds() / 86400,
     }
-    if record["crs"] not in (None, PLANAR):
+    if record.crs and record.crs != PLANAR:
         x, y = table[["x", "y"]].groupby(table["animal"]).ffill().to_numpy(float).T
-        height = sun_elevation(epoch_seconds(table["time"]), *to_degrees(x, y, record["crs"]))
+        height = sun_elevation(epoch_seconds(table["time"]), *to_degrees(x, y, record.crs))
         derived["sun_elevation"] = pd.Series(height, table.index)
     return _with_derived(table, derived, record)
 

@@ -1,7 +1,6 @@
 """A dataset's `places`: where each is in every row, how far away, and in which direction."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from stepturn.tracks.features.geometry import in_space, on_surface
 from stepturn.tracks.features.regular_rows import epoch_seconds
 from stepturn.tracks.features.surface import Surface
 from stepturn.tracks.notes import Notes
+from stepturn.tracks.record import IngestRecord
 
 DISTANCE, TURN, X, Y = "{}_distance", "{}_turn", "{}_x", "{}_y"
 LONGEST_GAP = 6  # time steps, across which a moving place is taken to go straight
@@ -31,21 +31,15 @@ def place_columns(places: Mapping[str, Place]) -> list[str]:
     return [name for name in names if name not in own]
 
 
-def metres_in_file(record: Mapping[str, Any]) -> float:
-    return 1000.0 if record["settings"].get("coordinate_unit") == "km" else 1.0
-
-
-def _moving(
-    table: pd.DataFrame, source: pd.DataFrame, pair: Place, record: Mapping[str, Any]
-) -> Floats:
+def _moving(table: pd.DataFrame, source: pd.DataFrame, pair: Place, record: IngestRecord) -> Floats:
     """(T, 2). An animal's one position holds throughout. Others are joined across short gaps."""
 
     def clock(rows: pd.DataFrame) -> Floats:
-        if not record["start"]:
+        if not record.start:
             return np.arange(len(rows), dtype=float)
-        return epoch_seconds(rows["time"]) / (record["interval_seconds"] or 1)
+        return epoch_seconds(rows["time"]) / (record.interval_seconds or 1)
 
-    given = source[list(pair)].to_numpy(float, na_value=np.nan) * metres_in_file(record)
+    given = source[list(pair)].to_numpy(float, na_value=np.nan) * record.metres_per_coordinate
     found, times, wanted = np.full((len(table), 2), np.nan), clock(source), clock(table)
     owned = source.groupby("animal", sort=False).indices
     for animal, rows in table.groupby("animal", sort=False).indices.items():
@@ -54,7 +48,7 @@ def _moving(
             found[rows] = given[known[0]] if len(known) else np.nan
             continue
         at, seen = wanted[rows], times[known]
-        points = in_space(given[known, 0], given[known, 1], record["geographic"])
+        points = in_space(given[known, 0], given[known, 1], record.geographic)
         between = on_surface(np.column_stack([np.interp(at, seen, own) for own in points.T]))
         after = np.minimum(np.searchsorted(seen, at), len(seen) - 1)
         before = np.maximum(np.searchsorted(seen, at, side="right") - 1, 0)
@@ -66,26 +60,26 @@ def _moving(
 
 
 def _positions(
-    table: pd.DataFrame, fixes: pd.DataFrame, place: Place, record: Mapping[str, Any]
+    table: pd.DataFrame, fixes: pd.DataFrame, place: Place, record: IngestRecord
 ) -> Floats:
     if place == START:
         first = fixes[fixes["x"].notna()].groupby("animal")[["x", "y"]].first()
         return first.reindex(table["animal"]).to_numpy(float)
     if not is_in_columns(place):
-        return np.tile(np.array(place) * metres_in_file(record), (len(table), 1))
+        return np.tile(np.array(place) * record.metres_per_coordinate, (len(table), 1))
     # Estimated rows lie between the fixes, and only those say when the place was where.
-    own_times = record.get("estimation") and set(place) <= set(fixes)
+    own_times = record.estimation and set(place) <= set(fixes)
     return _moving(table, fixes if own_times else table, place, record)
 
 
-def measured(table: pd.DataFrame, record: Mapping[str, Any]) -> dict[str, Floats]:
+def measured(table: pd.DataFrame, record: IngestRecord) -> dict[str, Floats]:
     """The distances and turns, from the positions of the rows and of the places."""
-    surface, found = Surface(record["crs"], record["unit"]), {}
+    surface, found = Surface(record.crs or PLANAR, record.unit), {}
     here, track = surface.points(table["x"], table["y"]), table["track"].to_numpy()
     step, back = surface.way(here, np.roll(here, 1))
     arrived = (step > 0) & np.r_[False, track[1:] == track[:-1]]
     heading = np.where(arrived, back + np.pi, np.nan)
-    for name in record["settings"]["places"]:
+    for name in record.places:
         place = surface.points(table[X.format(name)], table[Y.format(name)])
         found[DISTANCE.format(name)], found[TURN.format(name)] = surface.towards(
             here, heading, place
@@ -93,10 +87,8 @@ def measured(table: pd.DataFrame, record: Mapping[str, Any]) -> dict[str, Floats
     return found
 
 
-def with_places(
-    table: pd.DataFrame, fixes: pd.DataFrame, record: Mapping[str, Any]
-) -> pd.DataFrame:
-    if not (places := record.get("settings", {}).get("places")):
+def with_places(table: pd.DataFrame, fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
+    if not (places := record.places):
         return table
     columns = {}
     for name, place in places.items():
@@ -106,10 +98,10 @@ def with_places(
 
 
 def paths_with_places(
-    paths: pd.DataFrame, features: pd.DataFrame, record: Mapping[str, Any]
+    paths: pd.DataFrame, features: pd.DataFrame, record: IngestRecord
 ) -> pd.DataFrame:
     """Each drawn path has distances and turns of its own."""
-    if not record["settings"].get("places"):
+    if not record.places:
         return paths
     each = [
         pd.DataFrame(measured(features.assign(x=own["x"].array, y=own["y"].array), record))
@@ -118,12 +110,12 @@ def paths_with_places(
     return paths.join(pd.concat(each, ignore_index=True))
 
 
-def check_places(tables: list[pd.DataFrame], record: Mapping[str, Any], notes: Notes) -> None:
+def check_places(tables: list[pd.DataFrame], record: IngestRecord, notes: Notes) -> None:
     """`tables` are the fixes, and any joined columns."""
     setting = notes.setting("places")
-    if notes.dataset.places and not record["positions"]:
+    if notes.dataset.places and not record.positions:
         raise InputError(f"{setting} needs positions, and these data have none.")
-    if notes.dataset.places and record["steps_given"]:
+    if notes.dataset.places and record.steps_given:
         raise InputError(
             f"{setting} needs steps that are measured between the positions, and the file's own "
             f"were used. Set {notes.columns(step=False, angle=False)}."
@@ -140,8 +132,10 @@ def check_places(tables: list[pd.DataFrame], record: Mapping[str, Any], notes: N
                     + suggest(column, numbers)
                 )
             values = [numbers[column].to_numpy() for column in place]
-        x, y = (own * metres_in_file(record) for own in values)
-        _doubt(name, x[~np.isnan(x + y)], y[~np.isnan(x + y)], tables[0], record["crs"], notes)
+        x, y = (own * record.metres_per_coordinate for own in values)
+        _doubt(
+            name, x[~np.isnan(x + y)], y[~np.isnan(x + y)], tables[0], record.crs or PLANAR, notes
+        )
 
 
 def _doubt(name: str, x: Floats, y: Floats, fixes: pd.DataFrame, crs: str, notes: Notes) -> None:

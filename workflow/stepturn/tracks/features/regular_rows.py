@@ -1,6 +1,5 @@
 """Rows at regular times for fixes that are not, with the file's other columns."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from stepturn.arrays import Floats, Ints
 from stepturn.clock import is_time_of_day
 from stepturn.config.dataset import KNOWN_STATE
 from stepturn.tracks.features.geometry import in_space, on_surface
+from stepturn.tracks.record import IngestRecord
 from stepturn.tracks.timing.irregular import ticks
 
 _EPOCH = pd.Timestamp(0, tz="UTC")
@@ -23,8 +23,9 @@ def epoch_seconds(times: pd.Series) -> Floats:
 class Timeline:
     """All tracks end to end, on one clock that counts the rows."""
 
-    def __init__(self, fixes: pd.DataFrame, record: Mapping[str, Any]) -> None:
-        self.interval, self.slack = record["interval_seconds"], record["estimation"]["slack"]
+    def __init__(self, fixes: pd.DataFrame, record: IngestRecord) -> None:
+        assert record.estimation and record.interval_seconds
+        self.interval, self.slack = record.interval_seconds, record.estimation.slack
         times, track = epoch_seconds(fixes["time"]), fixes["track"].to_numpy() - 1
         begins = np.flatnonzero(np.diff(track, prepend=-1))
         ends = np.r_[begins[1:], len(track)] - 1
@@ -82,10 +83,11 @@ def _straight(fixes: pd.DataFrame, line: Timeline, degrees: bool) -> tuple[Float
     return on_surface(np.column_stack([np.interp(rows, at, own) for own in points.T]))
 
 
-def regular_rows(fixes: pd.DataFrame, record: Mapping[str, Any]) -> pd.DataFrame:
+def regular_rows(fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
     """Positions lie on straight lines between the fixes, until paths are drawn."""
+    assert record.estimation
     line = Timeline(fixes, record)
-    x, y = _straight(fixes, line, record["geographic"])
+    x, y = _straight(fixes, line, record.geographic)
     source = line.within_step(np.flatnonzero(fixes["x"].notna()))
     elapsed = np.round(line.tick * (line.interval * 1000)).astype("int64").astype("timedelta64[ms]")
     own = {
@@ -96,5 +98,5 @@ def regular_rows(fixes: pd.DataFrame, record: Mapping[str, Any]) -> pd.DataFrame
         "x": x,
         "y": y,
     }
-    ours = {*own, record["slot_column"], *record["estimation"]["error_columns"].values()}
+    ours = {*own, record.slot_column, *record.estimation.error_columns.values()}
     return pd.DataFrame(own | {n: _column(fixes, n, line) for n in fixes if n not in ours})

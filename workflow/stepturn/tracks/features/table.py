@@ -1,64 +1,58 @@
 """From fixes to the table that models are fitted to: one row for each interval of each track."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from stepturn.errors import InputError
 from stepturn.tracks.coordinates import PLANAR, to_degrees
 from stepturn.tracks.features import geometry
 from stepturn.tracks.features.calendar import with_calendar, with_days_and_sun
 from stepturn.tracks.features.interpolation import interpolate
 from stepturn.tracks.features.places import with_places
 from stepturn.tracks.features.regular_rows import is_trait, regular_rows
+from stepturn.tracks.record import IngestRecord
 
 _LEADING = ["animal", "track", "row", "time", "x", "y", "step", "angle"]
 
 
-def features(fixes: pd.DataFrame, record: dict[str, Any]) -> pd.DataFrame:
+def features(fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
     """Add the missing rows, steps, angles, `hour` and `day_of_year` to what `ingest` gave.
 
     Positions that are to be estimated lie on straight lines here, which is quick, and enough to
     check a model against. `paths.estimate` gives those that are fitted.
     """
-    if record["obstacles"]:
-        raise InputError("\n".join(record["obstacles"]))
-    if record.get("estimation"):
+    record.require_fittable()
+    if record.estimation:
         return with_moves(regular_rows(fixes, record), record)
-    return with_moves(_with_missing_rows(fixes, record["slot_column"]), record)
+    return with_moves(_with_missing_rows(fixes, record.slot_column), record)
 
 
 def completed(
-    table: pd.DataFrame, fixes: pd.DataFrame, joined: pd.DataFrame | None, record: Mapping[str, Any]
+    table: pd.DataFrame, fixes: pd.DataFrame, joined: pd.DataFrame | None, record: IngestRecord
 ) -> pd.DataFrame:
     """With the joined columns, and those that give way to them or may be made from them."""
     table = table if joined is None else table.join(joined)
     return with_places(with_days_and_sun(table, fixes, record), fixes, record)
 
 
-def with_moves(
-    table: pd.DataFrame, record: Mapping[str, Any], calendar: bool = True
-) -> pd.DataFrame:
+def with_moves(table: pd.DataFrame, record: IngestRecord, calendar: bool = True) -> pd.DataFrame:
     step = angle = np.full(len(table), np.nan)
-    if record["positions"]:
+    if record.crs:
         x, y, track = (table[name].to_numpy() for name in ("x", "y", "track"))
-        if record.get("interpolated"):
-            x, y, made_up = interpolate(x, y, track, record["max_missing"], record["geographic"])
+        if record.interpolated:
+            x, y, made_up = interpolate(x, y, track, record.max_missing, record.geographic)
             table = table.assign(x=x, y=y, interpolated=made_up)
         linked = np.append(track[1:] == track[:-1], False)
-        if record["crs"] == PLANAR:
+        if record.crs == PLANAR:
             step, angle = geometry.planar(x, y, linked)
         else:
-            step, angle = geometry.geodesic(*to_degrees(x, y, record["crs"]), linked)
-        if record.get("interpolated"):
+            step, angle = geometry.geodesic(*to_degrees(x, y, record.crs), linked)
+        if record.interpolated:
             # A made-up line never turns, and a state would form on those exact zeros.
             angle = np.where(made_up, np.nan, angle)
-    if record.get("steps_given"):
+    if record.steps_given:
         step, angle = table["step"].to_numpy(), table["angle"].to_numpy()
-    table = table.assign(step=step / 1000 if record["unit"] == "km" else step, angle=angle)
-    for name, least in record.get("settings", {}).get("zero_below", {}).items():
+    table = table.assign(step=step / 1000 if record.unit == "km" else step, angle=angle)
+    for name, least in record.settings.get("zero_below", {}).items():
         if name not in table:  # a drawn path has only its positions
             continue
         small = table[name].abs() < least

@@ -1,8 +1,7 @@
 """The joined columns, for every row of the features, and a count of what found no partner."""
 
 import hashlib
-from collections.abc import Container, Mapping
-from typing import Any
+from collections.abc import Container
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from stepturn.tracks.features.regular_rows import epoch_seconds
 from stepturn.tracks.joining.in_time import Matches
 from stepturn.tracks.joining.tables import Partner
 from stepturn.tracks.notes import Notes, counted
+from stepturn.tracks.record import IngestRecord, JoinedTable
 
 _MUCH_UNMATCHED = 0.1
 
@@ -25,18 +25,18 @@ def _of_animals(partner: Partner, rows: pd.DataFrame) -> tuple[pd.DataFrame, np.
     return columns, alone, int((~partner.animal.isin(rows["animal"].unique())).sum())
 
 
-def _step_ends(rows: pd.DataFrame, record: Mapping[str, Any]) -> np.ndarray:
+def _step_ends(rows: pd.DataFrame, record: IngestRecord) -> np.ndarray:
     """Without positions a row is a record of its own, so a track's last has a time step too."""
     begins = pd.Series(epoch_seconds(rows["time"]))
     ends = begins.groupby(rows["track"].to_numpy()).shift(-1)
-    if not record["positions"] or record["steps_given"]:
+    if not record.positions or record.steps_given:
         following = begins.groupby(rows["animal"].to_numpy()).shift(-1)
-        ends = ends.fillna(np.fmin(begins + (record["interval_seconds"] or np.nan), following))
+        ends = ends.fillna(np.fmin(begins + (record.interval_seconds or np.nan), following))
     return np.asarray(ends)
 
 
 def _in_time(
-    partner: Partner, rows: pd.DataFrame, record: Mapping[str, Any]
+    partner: Partner, rows: pd.DataFrame, record: IngestRecord
 ) -> tuple[pd.DataFrame, np.ndarray, int]:
     assert partner.time is not None
     wanted, times = partner.settings.summaries, epoch_seconds(partner.time)
@@ -53,7 +53,7 @@ def _in_time(
         own = order if of_animal is None else of_animal.get(animal, order[:0])
         if not len(own):
             continue
-        matches = Matches.of(begins[at], ends[at], times[own], record["interval_seconds"] or 0)
+        matches = Matches.of(begins[at], ends[at], times[own], record.interval_seconds or 0)
         found, values = {}, partner.values.iloc[own].reset_index(drop=True)
         for name, (column, how) in wanted.items():
             if how == "nearest":
@@ -124,12 +124,12 @@ def _without_clashes(
 
 
 def joined_columns(
-    partners: list[Partner], rows: pd.DataFrame, record: Mapping[str, Any], notes: Notes
-) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+    partners: list[Partner], rows: pd.DataFrame, record: IngestRecord, notes: Notes
+) -> tuple[pd.DataFrame, list[JoinedTable]]:
     """`rows` are the features. Also gives `joins` of ingest.json."""
     joined, told = pd.DataFrame(index=rows.index), []
     for partner in partners:
-        if partner.time is not None and not record["start"]:
+        if partner.time is not None and not record.start:
             raise InputError(
                 f"The fixes have no dates, so the records of {partner.source} cannot be joined in "
                 f"time. Name their column with {notes.columns(time='COLUMN')}."
@@ -146,16 +146,16 @@ def joined_columns(
         _tell(partner, rows, *found[1:], notes)
         joined = joined.join(columns)
         told.append(
-            {
-                "file": partner.source,
-                "by": "animal" if partner.time is None else "time",
-                "columns": list(columns),
-                "summaries": {name: how for name, (_, how) in partner.settings.summaries.items()},
-                "rows": partner.rows,
-                "unmatched": found[2],
-                "rows_without_partner": int(found[1].sum()),
+            JoinedTable(
+                file=partner.source,
+                by="animal" if partner.time is None else "time",
+                columns=list(columns),
+                summaries={name: how for name, (_, how) in partner.settings.summaries.items()},
+                rows=partner.rows,
+                unmatched=found[2],
+                rows_without_partner=int(found[1].sum()),
                 # So that ingest.json changes with the values, and all that follows is made again.
-                "digest": hashlib.sha256(columns.to_csv().encode()).hexdigest()[:16],
-            }
+                digest=hashlib.sha256(columns.to_csv().encode()).hexdigest()[:16],
+            )
         )
     return joined, told

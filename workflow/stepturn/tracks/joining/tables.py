@@ -45,10 +45,10 @@ def _observed(join: Join, place: str, notes: Notes) -> tuple[Observations, list[
     own = _notes_of(join, place, notes)
     seen, files = observe(own)
     files = [file_name(source) for source in files]
-    if own.obstacles:
-        raise InputError(own.obstacles[0])
-    for warning in own.warnings:
-        notes.warn(warning)
+    if own.refusals:
+        raise InputError(own.refusals[0].in_words(place))
+    for finding in own.findings:
+        notes.warn(finding.in_words(place))
     if join.in_time and not seen.dated:
         raise InputError(
             f"{files[0]} has no dates, which its `values` need. Name their column with "
@@ -127,8 +127,8 @@ def read_partner(join: Join, number: int, notes: Notes) -> Partner:
         cells, of_table = seen.other.loc[rows.index], _notes_of(join, place, notes)
         deployments = read_deployments(files[0], rows["animal"], cells, of_table)
         partner = replace(partner, deployments=deployments)
-        for warning in of_table.warnings:
-            notes.warn(warning)
+        for finding in of_table.findings:
+            notes.warn(finding.in_words(place))
     if unlike := [name for name in values if name not in partner.values]:
         notes.warn(
             f"{files[0]}: {', '.join(unlike[:5])} was not joined, since it differs between the "
