@@ -25,6 +25,7 @@ from stepturn.diagnostics.concerns.of_fit import find_concerns
 from stepturn.grid import job_seed
 from stepturn.inference.engine.choice import ready_engine
 from stepturn.inference.fit import fit_model
+from stepturn.tracks.record import IngestRecord
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import walks
@@ -174,7 +175,7 @@ def _fitted(table: pd.DataFrame, states: int, seed: int) -> tuple:
     model, series = default_model(table, {}, states)
     fit = fit_model(model, series, QUICK, seed, say=lambda _: None, tries=1)
     draws = fit.draws.thinned(10)
-    found = find_concerns(model, series, table, draws, table.attrs)
+    found = find_concerns(model, series, table, draws, IngestRecord.model_validate(table.attrs))
     return (model, series, fit, draws), found
 
 

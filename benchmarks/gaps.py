@@ -23,6 +23,7 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model
 from stepturn.posterior.budgets import budgets_with_gaps
 from stepturn.posterior.decoding import decode
+from stepturn.tracks.record import IngestRecord
 
 TRACKS = {"buffalo": "buffalo_movebank.csv", "petrels": "petrel.csv"}
 
@@ -36,7 +37,9 @@ def read(fixes: pd.DataFrame, interval: float) -> pd.DataFrame:
 def budget(table: pd.DataFrame, model: Model, draws: Parameters) -> tuple[dict, pd.DataFrame]:
     """budgets.json, and the features with their decoded `state`."""
     series = model.series(table)
-    budgets = budgets_with_gaps(model, series, table, draws.mean(), table.attrs, 1)
+    budgets = budgets_with_gaps(
+        model, series, table, draws.mean(), IngestRecord.model_validate(table.attrs), 1
+    )
     decoding = decode(model, series, draws.mean(), draws.thinned(50), budgets.add)
     return budgets.record(), table.assign(state=decoding.path)
 

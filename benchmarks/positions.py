@@ -100,7 +100,7 @@ def paths_by(method, data, seed):
         return [rows]
     line, turn = Timeline(fixes, record), np.radians(fixes["error_bearing"])
     major, minor = fixes["error_major"] ** 2, fixes["error_minor"] ** 2
-    fixes = (on_a_plane(fixes) if record["geographic"] else fixes).assign(
+    fixes = (on_a_plane(fixes) if record.geographic else fixes).assign(
         clock=epoch_seconds(fixes["time"]) / line.interval,
         var_x=major * np.sin(turn) ** 2 + minor * np.cos(turn) ** 2,
         var_y=major * np.cos(turn) ** 2 + minor * np.sin(turn) ** 2,
@@ -108,7 +108,7 @@ def paths_by(method, data, seed):
     drawn = one_walk.draw_paths(
         fixes, rows.assign(clock=line.tick), 10, np.random.default_rng(seed)
     )
-    planar = record | {"crs": "planar"}
+    planar = record.model_copy(update={"crs": "planar"})
     return [with_moves(rows.assign(x=x, y=y), planar) for x, y in drawn.transpose(0, 2, 1)]
 
 
@@ -149,7 +149,7 @@ def degraded(*names):
         slot = table.groupby("track").cumcount()
         table["time"] = pd.Timestamp("2020-01-01", tz="UTC") + slot * pd.Timedelta("30min")
         table = table.assign(animal=table["track"]).dropna(subset="x")
-        table = (on_a_plane(table) if data.record["geographic"] else table)[
+        table = (on_a_plane(table) if data.record.geographic else table)[
             ["animal", "time", "x", "y"]
         ]
         common = {"crs": "planar", "unit": "m", "interval": "1h", "filled": "keep"}
@@ -176,7 +176,7 @@ def narwhal(interval=None):
     table = pd.read_csv(DATA / "narwhal_argos_fastloc.csv").drop(columns=["X", "Y"])
     stated = {"interval": interval} if interval else {}
     argos = read(table[table["loc_class"] != "G"], **stated)
-    interval = f"{argos.record['interval_seconds']}s"
+    interval = f"{argos.record.interval_seconds}s"
     gps = read(table[table["loc_class"] == "G"], interval=interval, positions="estimated")
     # The reference owes nothing to any of the walks: GPS fixes are close and good enough for lines.
     reference = {n: states_of(paths_by(LINES, gps, 0), n) for n in (2, 3)}
@@ -292,7 +292,7 @@ def growth():
     for length in (50, 500, 2000, 8000):  # the first only loads the compiled code
         data, began = simulated("argos", 1, length)[0], time.process_time()
         estimate(data.fixes, data.record, {}, 1)
-        spent, fixes = time.process_time() - began, data.record["fixes"]
+        spent, fixes = time.process_time() - began, data.record.fixes
         print(
             f"{fixes:,} fixes: {spent:.0f} s of CPU, {1000 * spent / fixes:.1f} ms a fix",
             flush=True,

@@ -39,7 +39,7 @@ def fitted(tracks, folder, dataset=None, states=(2,), sampler=None, **settings):
     sampler = sampler or (SHORT_RUN if model.pooled else Sampler(quick=True, draws=50))
 
     def at(point):
-        return Fitted(model, series, table, point, table.attrs, drawn)
+        return Fitted(model, series, table, point, walks.record_of(table), drawn)
 
     if drawn:
         paths = [model.series(own) for own in tables]
@@ -50,7 +50,7 @@ def fitted(tracks, folder, dataset=None, states=(2,), sampler=None, **settings):
         fit = fit_model(model, series, sampler, seed=1, say=lambda _: None, tries=1)
     draws = fit.draws.thinned(20)
     probabilities = decode(model, series, fit.draws.mean(), draws).probabilities
-    found = find_concerns(model, series, table, fit.draws, table.attrs, drawn)
+    found = find_concerns(model, series, table, fit.draws, walks.record_of(table), drawn)
 
     summary = with_prior_only(fit.summary, model, series, fit.draws)
     summary = with_withheld(summary, at(fit.draws.mean()), fit.diagnostics["flagged"])

@@ -13,6 +13,7 @@ from stepturn.config.dataset import Dataset
 from stepturn.imputation.estimate import estimate
 from stepturn.imputation.tables import each_path
 from stepturn.tracks.ingest import ingest
+from stepturn.tracks.record import IngestRecord
 
 START = pd.Timestamp("2024-05-01", tz="UTC")
 UTM = "EPSG:32755"
@@ -144,14 +145,18 @@ def read_paths(table, folder, **settings):
     """The features, those of each path, and any paths.json."""
     table.to_csv(folder / "walk.csv", index=False)
     ingested = ingest(Dataset(path=str(folder / "walk.csv"), **settings), "tracks")
-    if not ingested.record["estimation"]:
+    if not ingested.record.estimation:
         table = tracks_of(ingested).table
         return table, [table], None
     drawn = estimate(ingested.fixes, ingested.record, {}, SEED, THREADS)
-    drawn.features.attrs = ingested.record
+    drawn.features.attrs = ingested.record.model_dump(mode="json")
     return drawn.features, each_path(drawn.features, drawn.paths), drawn.record
 
 
 def warned(features, kind):
-    found = zip(features.attrs["warning_kinds"], features.attrs["warnings"], strict=True)
-    return [text for own, text in found if own == kind]
+    record = record_of(features)
+    return [text for own, text in zip(record.kinds, record.warnings, strict=True) if own == kind]
+
+
+def record_of(features):
+    return IngestRecord.model_validate(features.attrs)

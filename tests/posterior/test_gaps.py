@@ -60,7 +60,9 @@ def test_shares_and_bouts_are_those_of_the_whole_track(lose, peak, biased, rng, 
     tracks = walks.walk(rng, length=1000, peak=peak)
     fit = fitted(lose(tracks, rng), tmp_path)
     point = fit.draws.mean()
-    budgets = budgets_with_gaps(fit.model, fit.series, fit.table, point, fit.table.attrs, 1)
+    budgets = budgets_with_gaps(
+        fit.model, fit.series, fit.table, point, walks.record_of(fit.table), 1
+    )
     decode(fit.model, fit.series, point, fit.draws.thinned(30), budgets.add)
     overall = budgets.table().query("by == 'overall' and state == 1").set_index("quantity")["mean"]
     rests = tracks["truth"] == 1
@@ -73,7 +75,7 @@ def test_shares_and_bouts_are_those_of_the_whole_track(lose, peak, biased, rng, 
 
 def line_of(tracks, folder, **settings):
     table = walks.read(tracks, folder, **settings)
-    return timeline(prepared(table, 2)[1], table, table.attrs)
+    return timeline(prepared(table, 2)[1], table, walks.record_of(table))
 
 
 def test_hours_without_fixes_are_named_and_not_counted(rng, tmp_path):

@@ -31,6 +31,7 @@ from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.summaries.curves import gathered
 from stepturn.summaries.parameter_table import summarise
+from stepturn.tracks.record import IngestRecord
 
 ROWS = 240
 
@@ -203,11 +204,11 @@ def make_dataset():
             **{"columns": {"animal": "id"}, "renamed": {}, "warnings": [], "settings": {}},
             **{"filled": 0, "interpolated": 0, "placeholders": 0, "steps_given": False},
             **{"clock": None, "unused_animals": [], "max_missing": 6},
-            "warning_kinds": ["data"] * len(ingested.get("warnings", [])),
+            "findings": [{"kind": "data", "text": text} for text in ingested.get("warnings", [])],
         }
         return DatasetResults(
             name="study",
-            ingested=record | ingested,
+            ingested=IngestRecord.model_validate(record | ingested),
             config={
                 "seed": 7,
                 "models": {"m": {}},

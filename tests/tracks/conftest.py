@@ -17,6 +17,7 @@ import gis_files
 from stepturn.config.dataset import Dataset
 from stepturn.tracks.features.table import features
 from stepturn.tracks.ingest import ingest
+from stepturn.tracks.record import IngestRecord
 
 
 @pytest.fixture(scope="session")
@@ -24,13 +25,15 @@ def finish():
     """Features and record, by way of Parquet and JSON as in the workflow."""
 
     def finish(ingested):
-        record = json.loads(json.dumps(ingested.record, allow_nan=False))
-        assert record["fixes"] + sum(record["set_aside"].values()) == record["rows"]
-        assert len(ingested.fixes) == record["fixes"] + record["placeholders"]
+        record = IngestRecord.model_validate_json(
+            json.dumps(ingested.record.model_dump(), allow_nan=False)
+        )
+        assert record.fixes + sum(record.set_aside.values()) == record.rows
+        assert len(ingested.fixes) == record.fixes + record.placeholders
         table = features(pd.read_parquet(io.BytesIO(ingested.fixes.to_parquet())), record)
         if ingested.joined is not None:
             table = table.join(pd.read_parquet(io.BytesIO(ingested.joined.to_parquet())))
-        assert table["row"].isna().sum() == record["inserted"] or record["estimation"]
+        assert table["row"].isna().sum() == record.inserted or record.estimation
         return table, record
 
     return finish

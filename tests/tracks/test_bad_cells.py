@@ -24,8 +24,8 @@ def with_cells(rows, column, value, places):
 def test_one_is_set_aside_and_many_are_shown(read, wander, column, value, reason):
     rows = wander(40)
     table, record = read(with_cells(rows, column, value, [5]))
-    assert record["set_aside"] == {reason: 1}
-    assert any("row 6" in warning or "line 7" in warning for warning in record["warnings"])
+    assert record.set_aside == {reason: 1}
+    assert any("row 6" in warning or "line 7" in warning for warning in record.warnings)
     clean = read(rows.drop(index=5))[0]
     pd.testing.assert_frame_equal(table[["time", "step"]], clean[["time", "step"]])
     with pytest.raises(InputError, match=r"\(4 such rows, such as .*(row 10|line 11) and "):
@@ -37,7 +37,7 @@ def test_a_stray_among_unix_times(read, wander, value):
     rows = wander(10)
     seconds = rows["time"].map(pd.Timestamp.timestamp).astype(int).astype(str)
     table, record = read(rows.assign(time=seconds.mask(rows.index == 3, value)))
-    assert record["set_aside"] == {"unreadable time": 1}
+    assert record.set_aside == {"unreadable time": 1}
     assert table["time"].tolist() == rows["time"].tolist()
 
 
@@ -63,5 +63,5 @@ def test_a_row_of_units_gives_the_order_of_the_dates(read, wander):
     rows = wander(9).assign(time=lambda own: own["time"] - pd.Timedelta(days=15))
     head, *lines = with_cells(rows, "time", "", []).splitlines()
     table, record = read("\n".join([head, ",dd/mm/yyyy hh:mm,deg,deg", *lines]))
-    assert record["set_aside"] == {"row of units": 1}
+    assert record.set_aside == {"row of units": 1}
     assert table["time"].tolist() == rows["time"].tolist()

@@ -23,22 +23,22 @@ SCHEDULES = {
 def test_auto_estimates_only_where_there_is_no_rhythm(inspect, walk, name):
     minutes, expected = SCHEDULES[name]
     record = inspect(walk(minutes), filled="keep").record
-    assert record["positions_taken_as"] == expected
-    assert record["fixes"] + sum(record["set_aside"].values()) == record["rows"]
-    assert not record["obstacles"]
+    assert record.positions_taken_as == expected
+    assert record.fixes + sum(record.set_aside.values()) == record.rows
+    assert not record.obstacles
 
 
 def test_dense_irregular_fixes_are_still_thinned_to_a_stated_interval(inspect, walk):
     tracks = walk(np.cumsum(RNG.exponential(3, 3000)))
-    assert inspect(tracks, interval="1h", filled="keep").record["positions_taken_as"] == "exact"
+    assert inspect(tracks, interval="1h", filled="keep").record.positions_taken_as == "exact"
 
 
 def test_the_interval_is_the_shortest_at_which_most_steps_hold_a_fix(inspect, walk):
     """At random times a share 1 - exp(-interval / mean gap) does: 0.63 at 1 h, and 0.86 at 2."""
     tracks = walk(SCHEDULES["at random"][0]).assign(easting=lambda own: 100 * own["easting"])
     record = inspect(tracks, filled="keep").record
-    assert record["interval_seconds"] == 7200
-    assert record["estimation"]["covered"] == pytest.approx(0.865, abs=0.04)
+    assert record.interval_seconds == 7200
+    assert record.estimation.covered == pytest.approx(0.865, abs=0.04)
 
 
 @pytest.mark.parametrize(
@@ -51,23 +51,20 @@ def test_the_interval_is_the_shortest_at_which_most_steps_hold_a_fix(inspect, wa
 def test_too_short_an_interval_is_told_and_the_advised_one_is_not(inspect, walk, settings, cause):
     tracks = walk(np.cumsum(np.random.default_rng(1).exponential(60, 3000)))
     record = inspect(tracks, filled="keep", **settings).record
-    warning = record["warnings"][record["warning_kinds"].index("interval_too_short")]
+    warning = record.warnings[record.kinds.index("interval_too_short")]
     assert f"too short {cause}" in warning
     advised = settings | {"interval": warning.split("`interval: ")[1].split("`")[0]}
-    assert (
-        "interval_too_short"
-        not in inspect(tracks, filled="keep", **advised).record["warning_kinds"]
-    )
+    assert "interval_too_short" not in inspect(tracks, filled="keep", **advised).record.kinds
 
 
 def test_class_z_and_copies_go_but_two_fixes_at_one_time_stay(inspect, wander):
     tracks = wander(40).assign(lc=["A", "1", "Z", "B"] * 10)
     tracks = pd.concat([tracks, tracks[:1], tracks[1:2].assign(lon=11.01)])
     record = inspect(tracks).record
-    assert record["set_aside"] == {"repeated time": 1, "marked as outlier": 10}
-    assert "Argos" in record["positions_reason"]
-    assert "position_error" not in record["warning_kinds"]
-    assert "position_error" in inspect(tracks, positions="exact").record["warning_kinds"]
+    assert record.set_aside == {"repeated time": 1, "marked as outlier": 10}
+    assert "Argos" in record.positions_reason
+    assert "position_error" not in record.kinds
+    assert "position_error" in inspect(tracks, positions="exact").record.kinds
 
 
 def test_rows_are_on_whole_intervals_with_the_values_of_a_fix_in_their_step(inspect, walk):
@@ -78,7 +75,7 @@ def test_rows_are_on_whole_intervals_with_the_values_of_a_fix_in_their_step(insp
     tracks.loc[3, "depth"] = np.nan
     data = inspect(tracks, positions="estimated", interval="1h", max_gap="3h", filled="keep")
     rows = features(data.fixes, data.record)
-    assert data.record["set_aside"] == {"too far from other fixes": 1}
+    assert data.record.set_aside == {"too far from other fixes": 1}
     hours = [1, 2, 3, 4, 5, 51, 52, 53]
     assert list(rows["time"]) == [
         pd.Timestamp("2024-03-20", tz="UTC") + pd.Timedelta(hours=h) for h in hours
@@ -104,4 +101,4 @@ def test_mistakes_are_named(inspect, walk):
         with pytest.raises(ValueError, match=message):
             inspect(tracks, **settings)
     sparse = inspect(tracks, positions="estimated", max_gap="30min", interval="1h", filled="keep")
-    assert "too sparse" in sparse.record["obstacles"][0]
+    assert "too sparse" in sparse.record.obstacles[0]

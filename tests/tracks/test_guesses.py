@@ -19,7 +19,7 @@ MOVEBANK = {
 
 
 def advised(record, words):
-    (warning,) = (own for own in record["warnings"] if words in own)
+    (warning,) = (own for own in record.warnings if words in own)
     return lines_in(warning)[0]
 
 
@@ -34,10 +34,10 @@ def with_coarse(gps, sensor, minutes):
 def test_coarse_fixes_do_not_push_out_the_gps(read, inspect, wander, sensor):
     gps = wander(50)
     table, record = read(mixed := with_coarse(gps, sensor, -5))
-    assert record["set_aside"] == {"other sensor": 50}
+    assert record.set_aside == {"other sensor": 50}
     pd.testing.assert_series_equal(table["step"], read(gps)[0]["step"])
     both = inspect(mixed, **advised(record, "several sensors"))
-    assert (both.record["positions_taken_as"], both.record["fixes"]) == ("estimated", 100)
+    assert (both.record.positions_taken_as, both.record.fixes) == ("estimated", 100)
     errors = both.fixes.groupby("sensor-type")["error_major"].median()
     assert errors[sensor] > 50 * errors["gps"]
 
@@ -45,14 +45,14 @@ def test_coarse_fixes_do_not_push_out_the_gps(read, inspect, wander, sensor):
 def test_argos_is_kept_where_the_gps_has_stopped(inspect, wander):
     mixed = with_coarse(wander(50), "argos-doppler-shift", 50 * 60)
     record = inspect(mixed).record
-    assert (record["positions_taken_as"], record["fixes"]) == ("estimated", 100)
+    assert (record.positions_taken_as, record.fixes) == ("estimated", 100)
     alone = inspect(mixed, **advised(record, "several sensors")).record
-    assert (alone["positions_taken_as"], alone["fixes"]) == ("exact", 50)
+    assert (alone.positions_taken_as, alone.fixes) == ("exact", 50)
 
 
 def test_movebanks_rows_outside_a_deployment_may_be_most(read, wander):
     rows = wander(40, animal=[""] * 30 + ["a"] * 10).assign(tag_id=7).rename(columns=MOVEBANK)
-    assert read(rows)[1]["set_aside"] == {"no animal id": 30}
+    assert read(rows)[1].set_aside == {"no animal id": 30}
 
 
 @pytest.mark.parametrize("gravity", [1, 9.81])
@@ -60,14 +60,14 @@ def test_an_accelerometer_is_no_position(read, wander, gravity):
     x, y, z = gravity * np.random.default_rng(0).normal([0, 0, 1], 0.1, (30, 3)).T
     rows = wander(30)[["id", "time"]].assign(X=x, Y=y, Z=z)
     _, record = read(rows)
-    assert not record["positions"]
-    assert read(rows, **advised(record, "accelerometer"))[1]["positions"]
-    assert read(rows.assign(X=100 * x.cumsum(), Y=100 * y.cumsum()))[1]["positions"]
+    assert not record.positions
+    assert read(rows, **advised(record, "accelerometer"))[1].positions
+    assert read(rows.assign(X=100 * x.cumsum(), Y=100 * y.cumsum()))[1].positions
 
 
 def test_a_time_of_transmission_is_not_taken_or_advised(read, wander):
     rows = wander(30).assign(received=lambda own: own["time"] + pd.Timedelta(minutes=70))
-    assert read(rows.rename(columns={"time": "Zeit"}))[1]["columns"]["time"] == "Zeit"
+    assert read(rows.rename(columns={"time": "Zeit"}))[1].columns["time"] == "Zeit"
     with pytest.raises(InputError, match="sent or stored") as caught:
         read(rows.drop(columns="time"))
     assert "time: received" not in str(caught.value)
@@ -97,14 +97,14 @@ def test_an_unknown_id_parts_the_animals_if_as_one_they_would_zigzag(read, wande
     rows = pd.concat([one, other.assign(lon=other["lon"] + 1)]).drop(columns="id")
     rows["Sat ID"], rows["Tier ID"] = [1, 2, 3] * 20, ["a"] * 30 + ["b"] * 30
     _, record = read(rows)
-    assert (record["columns"]["animal"], record["animals"]) == ("Tier ID", 2)
-    assert read(rows[:30])[1]["columns"]["animal"] is None
+    assert (record.columns["animal"], record.animals) == ("Tier ID", 2)
+    assert read(rows[:30])[1].columns["animal"] is None
     later = wander(30, 1).assign(time=one["time"] + pd.Timedelta(days=9))
     in_turn, names = pd.concat([one, later]).drop(columns="id"), ["a"] * 30 + ["b"] * 30
-    assert read(in_turn.assign(IDs=names))[1]["animals"] == 2
-    assert read(in_turn.assign(trip_id=names))[1]["animals"] == 1
+    assert read(in_turn.assign(IDs=names))[1].animals == 2
+    assert read(in_turn.assign(trip_id=names))[1].animals == 1
     together = pd.concat([one, wander(30, 1)]).drop(columns="id").assign(burst=[1] * 30 + [2] * 30)
-    assert read(together)[1]["columns"]["animal"] == "burst"
+    assert read(together)[1].columns["animal"] == "burst"
 
 
 @pytest.fixture
@@ -121,28 +121,28 @@ def herd(wander):
 def test_an_id_that_merges_animals_gives_way(read, herd, others):
     merged = herd.rename(columns={"id": others}).assign(individual="Cervus elaphus")
     table, record = read(merged)
-    assert (record["columns"]["animal"], record["animals"]) == (others, 3)
+    assert (record.columns["animal"], record.animals) == (others, 3)
     pd.testing.assert_series_equal(table["step"], read(herd)[0]["step"])
 
 
 def test_one_animal_may_have_several_tags_or_bursts(read, wander):
     rows = wander(90).assign(tag_id=np.repeat([1, 2], 45), burst_id=np.arange(90) // 3)
-    assert read(rows)[1]["animals"] == 1
+    assert read(rows)[1].animals == 1
 
 
 @pytest.mark.parametrize("name", ["Hirsch", None])
 def test_merged_animals_stop_the_fit(read, inspect, herd, name):
     merged = herd.rename(columns={"id": name}) if name else herd.drop(columns="id")
-    (obstacle,) = inspect(merged).record["obstacles"]
+    (obstacle,) = inspect(merged).record.obstacles
     parted, as_one = (lines_in(part)[0] for part in obstacle.split("If one animal"))
     assert parted == {"columns": {"animal": name or "COLUMN"}}
-    assert read(merged, **as_one)[1]["animals"] == 1
+    assert read(merged, **as_one)[1].animals == 1
 
 
 def test_scattered_rows_of_na_are_of_no_animal(read, herd):
     herd.loc[[10, 70, 130], "id"] = "NA"
     record = read(herd)[1]
-    assert (record["animals"], record["set_aside"]) == (3, {"no animal id": 3})
+    assert (record.animals, record.set_aside) == (3, {"no animal id": 3})
 
 
 def test_a_code_among_a_covariates_numbers_is_missing(read, wander):
@@ -154,9 +154,9 @@ def test_a_code_among_a_covariates_numbers_is_missing(read, wander):
 
 def test_steps_that_show_a_swap_stop_the_fit(read, inspect, wander):
     rows = wander(600)
-    (obstacle,) = inspect(rows.rename(columns={"lon": "lat", "lat": "lon"})).record["obstacles"]
+    (obstacle,) = inspect(rows.rename(columns={"lon": "lat", "lat": "lon"})).record.obstacles
     assert lines_in(obstacle.split("If not")[0])[0] == {"columns": {"x": "lat", "y": "lon"}}
-    assert not read(rows)[1]["warnings"]
+    assert not read(rows)[1].warnings
 
 
 def test_headings_are_not_fitted_as_turns(read, inspect):
@@ -164,14 +164,14 @@ def test_headings_are_not_fitted_as_turns(read, inspect):
     rows = pd.DataFrame({"id": "a", "step": 5.0 + np.arange(300) % 7})
     np.testing.assert_allclose(read(rows.assign(angle=turns % (2 * np.pi)))[0]["angle"], turns)
     for angle in (turns.cumsum() % (2 * np.pi), np.abs(turns)):
-        assert "angle: false" in inspect(rows.assign(angle=angle)).record["obstacles"][0]
+        assert "angle: false" in inspect(rows.assign(angle=angle)).record.obstacles[0]
 
 
 def test_warnings_quote_no_position_and_no_folder(inspect, wander, tmp_path_factory):
     rows = wander(200).rename(columns={"lon": "x", "lat": "y"}).drop(columns="id")
     rows = rows.astype({"x": object})
     rows.loc[5, "x"], rows.loc[9, "y"] = "11.0012x", 460.012
-    warnings = inspect(rows).record["warnings"]
+    warnings = inspect(rows).record.warnings
     assert len(warnings) == 4
     assert str(tmp_path_factory.getbasetemp()) not in " ".join(warnings)
     assert not re.search(r"\d\.\d\d", " ".join(warnings))
@@ -197,7 +197,7 @@ def test_without_a_header_only_the_order_of_the_coordinates_may_be_asked(read, w
     table, _ = read(text(rows), **lines_in(str(caught.value).replace("` or `", "` and `"))[0])
     assert table["x"].tolist() == rows["lat"].tolist(), "by the second line"
     table, record = read(text(rows := rows.assign(lon=(rows["lon"] - 130).round(6))))
-    assert record["geographic"]
+    assert record.geographic
     assert table[["time", "x", "y"]].to_numpy().tolist() == rows.to_numpy()[:, 1:].tolist()
 
 
@@ -214,8 +214,8 @@ def test_degrees_with_minutes_and_seconds(read):
 def test_a_long_spell_of_quick_fixes_does_not_set_the_interval(read, walk):
     rows = walk([*range(0, 300, 20), *(300 + np.arange(60) / 15), *range(320, 600, 20)])
     _, record = read(rows, filled="keep")
-    assert record["interval_seconds"] == 1200
-    assert any("`interval: 4s`" in warning for warning in record["warnings"])
+    assert record.interval_seconds == 1200
+    assert any("`interval: 4s`" in warning for warning in record.warnings)
     assert read(rows, filled="keep", interval="4s")[0]["step"].count() == 59
 
 
@@ -223,19 +223,19 @@ def test_a_move_in_a_long_gap_is_no_jump_unless_the_tag_then_lies_still(read, wa
     rows = wander(120)
     rows.loc[80:, "time"] += pd.Timedelta(days=365)
     rows.loc[80:, "lon"] += 20
-    assert (read(rows)[1]["tracks"], read(rows)[1]["warnings"]) == (2, [])
+    assert (read(rows)[1].tracks, read(rows)[1].warnings) == (2, [])
     rows.loc[80:, ["lon", "lat"]] = np.random.default_rng(0).normal([31, 46], 5e-5, (40, 2))
-    assert read(rows)[1]["set_aside"] == {"after retrieval": 40}
+    assert read(rows)[1].set_aside == {"after retrieval": 40}
 
 
 def test_an_impossible_step_of_a_second_is_pointed_out(read, wander):
     rows = wander(40).assign(time=pd.date_range("2024-03-20", periods=40, freq="s", tz="UTC"))
     rows[["lon", "lat"]] = [11, 46] + (rows[["lon", "lat"]] - [11, 46]) / 100
-    assert not read(rows)[1]["warnings"]
+    assert not read(rows)[1].warnings
     rows.loc[20:, "lon"] = Geod(ellps="WGS84").fwd(rows["lon"], rows["lat"], [90] * 40, [330] * 40)[
         0
     ][20:]
-    assert any("no animal can" in warning for warning in read(rows)[1]["warnings"])
+    assert any("no animal can" in warning for warning in read(rows)[1].warnings)
 
 
 @pytest.mark.parametrize(
@@ -253,6 +253,6 @@ def test_an_impossible_step_of_a_second_is_pointed_out(read, wander):
 )
 def test_the_samples_of_faults(shared, name, fixes, interval):
     record = ingest(Dataset(path=str(shared / "cases" / "files" / name))).record
-    assert (record["fixes"], record["interval_seconds"]) == (fixes, interval)
-    assert (record["animals"], record["obstacles"], record["suggested"]) == (1, [], {})
-    assert (record["positions_taken_as"] == "estimated") == name.startswith("argos")
+    assert (record.fixes, record.interval_seconds) == (fixes, interval)
+    assert (record.animals, record.obstacles) == (1, [])
+    assert (record.positions_taken_as == "estimated") == name.startswith("argos")

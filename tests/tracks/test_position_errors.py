@@ -46,7 +46,7 @@ def test_land_cover_is_no_argos_class(inspect, deer, seal, rng):
     near = deer.assign(lc=rng.integers(1, 4, len(deer)))
     in_patches = seal.assign(lc=np.arange(len(seal)) // 10 % 3 + 1)
     for tracks in (near, in_patches):
-        assert inspect(walks.in_degrees(tracks)).record["positions_taken_as"] == "exact"
+        assert inspect(walks.in_degrees(tracks)).record.positions_taken_as == "exact"
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_land_cover_is_no_argos_class(inspect, deer, seal, rng):
 )
 def test_ordinary_gps_stays_exact(inspect, deer, columns):
     record = inspect(walks.in_degrees(deer).assign(**columns)).record
-    assert (record["positions_taken_as"], record["warnings"]) == ("exact", [])
+    assert (record.positions_taken_as, record.warnings) == ("exact", [])
 
 
 @pytest.mark.parametrize(
@@ -110,34 +110,34 @@ def test_sds_are_in_the_unit_of_planar_coordinates(inspect, seal, rng):
 
 def test_kilometres_are_not_taken_for_the_metres_of_the_errors(inspect, seal, rng):
     fixes = with_classes(seal, "0123AB", rng)
-    assert not inspect(fixes).record["warnings"]
+    assert not inspect(fixes).record.warnings
     fixes[["x", "y"]] /= 1000
-    (obstacle,) = inspect(fixes).record["obstacles"]
+    (obstacle,) = inspect(fixes).record.obstacles
     assert "`coordinate_unit: km`" in obstacle
-    assert not inspect(fixes, coordinate_unit="km").record["warnings"]
+    assert not inspect(fixes, coordinate_unit="km").record.warnings
 
 
 def test_a_unit_that_nothing_tells_is_asked_for(inspect, seal, rng):
     fixes = walks.in_degrees(walks.blurred(seal, 3000, rng)).assign(**{"x.sd": 3, "y.sd": 3})
-    (obstacle,) = inspect(fixes).record["obstacles"]
+    (obstacle,) = inspect(fixes).record.obstacles
     assert "'x.sd_km'" in obstacle
     told = inspect(fixes, **lines_in(obstacle)[0])
-    assert (told.record["obstacles"], set(told.fixes["error_major"])) == ([], {3000})
+    assert (told.record.obstacles, set(told.fixes["error_major"])) == ([], {3000})
 
 
 def test_a_rhythm_that_is_too_quick_for_the_error_gives_way(inspect, rng):
     tracks = walks.walk(rng, animals=1, length=3000, stay=(0.97, 0.97), kappa=(0.5, 20))
     fixes = walks.blurred(tracks, 500, rng).assign(accuracy=500)
     record = inspect(fixes).record
-    assert record["interval_seconds"] > 3600
-    assert "interval_too_short" not in record["warning_kinds"]
-    assert "interval_too_short" in inspect(fixes, interval="1h").record["warning_kinds"]
+    assert record.interval_seconds > 3600
+    assert "interval_too_short" not in record.kinds
+    assert "interval_too_short" in inspect(fixes, interval="1h").record.kinds
 
 
 def test_argos_fixes_without_dates_are_fitted_only_when_asked(inspect, seal, rng):
     fixes = with_classes(seal, "0123AB", rng).drop(columns="time")
-    assert "`positions: exact`" in inspect(fixes).record["obstacles"][0]
-    assert not inspect(fixes, positions="exact").record["obstacles"]
+    assert "`positions: exact`" in inspect(fixes).record.obstacles[0]
+    assert not inspect(fixes, positions="exact").record.obstacles
 
 
 def test_stated_sds_keep_the_error_out_of_the_steps(inspect, seal, rng):

@@ -145,5 +145,5 @@ def test_a_damaged_file_is_accounted_for_or_refused(read, save, wander, fuzz_cas
         data = damaged_member(data, MEMBERS[kind], rng, save) if in_zip else damaged(data, rng)
         with contextlib.suppress(InputError):
             table, record = read(data)  # which checks that the counts add up
-            assert record["fixes"] <= len(table) or record["estimation"]
+            assert record.fixes <= len(table) or record.estimation
             assert not np.isinf(table["step"]).any()

@@ -17,6 +17,7 @@ from stepturn.report.figures import catalogue
 from stepturn.report.figures.data import DataInputs
 from stepturn.report.page.explorer import build_explorer
 from stepturn.report.page.sending import Alone, page_and_sidecar
+from stepturn.tracks.record import IngestRecord
 
 
 @pytest.mark.parametrize(
@@ -49,7 +50,7 @@ def test_coordinates_are_known_by_name_or_by_value_and_other_columns_are_not():
     harmless = {"heat": 25 + rng.normal(size=count), "mass": np.repeat([3.1, 4.2, 5.7], count // 3)}
     harmless |= {"sex": rows["animal"], "latency": rng.normal(size=count), "elapsed_days": a}
     settings = {"rasters": {"cover": {}}, "places": {"den": "start"}}
-    record = {"settings": settings, "positions": True, "crs": "EPSG:4326"}
+    record = IngestRecord.model_construct(settings=settings, positions=True, crs="EPSG:4326")
     table = rows.assign(**telling, **harmless)
     assert locating_columns(table, table, record) == {*telling, "x", "y"}
 
@@ -95,9 +96,12 @@ def test_a_stream_that_is_a_coordinate_has_no_numbers(make_dataset, make_fit, br
     fits.append(make_fit(3, order_by="angle"))
     folder = r"C:\Users\Jane Okoro\field work"
     file, locating = rf"{folder}\N27E089.csv", frozenset(["northing"])
-    dataset = make_dataset(*fits, files=[file], failed={"m-4-p": f"No room in {folder}."})
-    warned = {"warnings": ["N27E089.csv has no header."], "warning_kinds": ["data"]}
-    dataset = replace(dataset, ingested=dataset.ingested | warned)
+    dataset = make_dataset(
+        *fits,
+        files=[file],
+        warnings=["N27E089.csv has no header."],
+        failed={"m-4-p": f"No room in {folder}."},
+    )
     config = dataset.config | {"priors": {"p": {"northing.mean": ["normal(3041234, 5)"] * 2}}}
     config |= {"report": {"interval": 0.9, "positions": False}, "added_later": {"site": [89.64]}}
     config["datasets"] = {"study": {"path": [file], "crs": "EPSG:32645", "new_key": "Paro"}}

@@ -97,7 +97,7 @@ def test_every_option_of_a_dataset(settings, methods, tmp_path):
     clock = "mean solar time" if "crs" in settings else settings.get("timezone", "UTC")
     gaps, tracks = table["x"].isna().sum(), table["track"].max()
     assert_says(
-        methods(model, ingested=table.attrs),
+        methods(model, ingested=walks.record_of(table)),
         {
             f"from 4 animals, in {tracks} tracks": True,
             f"time step of {settings.get('interval', '1h')[0]} h": True,

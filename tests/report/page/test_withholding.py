@@ -72,7 +72,10 @@ def test_other_tables_follow_the_summary(fit):
 
 
 def test_the_methods_state_each_concern_without_its_advice(make_dataset, fit):
-    warnings = {"warnings": ["a.csv, row 3"], "warning_kinds": ["kept_off_the_animal"]}
+    warnings = {
+        "warnings": ["a.csv, row 3"],
+        "findings": [{"kind": "kept_off_the_animal", "text": "a.csv, row 3"}],
+    }
     dataset = make_dataset(fit, problems=["Two optima are mixed. Try more."], **warnings)
     change = {"what": "transitions", "value": "cyclic(hour, 24)"}
     concerns = dataset.fits[0].concerns | {

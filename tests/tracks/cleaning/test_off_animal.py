@@ -33,14 +33,14 @@ def clean(inspect):
     def clean(rows, **settings):
         ingested = inspect(rows, unit="m", **settings)
         record, fixes = ingested.record, ingested.fixes
-        assert record["fixes"] + sum(record["set_aside"].values()) == len(rows)
-        return set(fixes["row"][fixes["x"].notna()] - 1), record["set_aside"], record
+        assert record.fixes + sum(record.set_aside.values()) == len(rows)
+        return set(fixes["row"][fixes["x"].notna()] - 1), record.set_aside, record
 
     return clean
 
 
 def line(record, words):
-    (warning,) = (text for text in record["warnings"] if words in text)
+    (warning,) = (text for text in record.warnings if words in text)
     return yaml.safe_load(re.search(r"`(\w+: [^`]+)` under", warning)[1])
 
 
@@ -67,7 +67,7 @@ def test_a_collars_whole_life_leaves_only_the_animal(clean, tracks, rng, positio
         **{"before deployment": 39, "in transport": 2, "after retrieval": 19},
         **{"after death or drop-off": 99, "no position": 2},
     }
-    assert not re.search(r"/|\d{6}", " ".join(w for w in record["warnings"] if "'A'" in w))
+    assert not re.search(r"/|\d{6}", " ".join(w for w in record.warnings if "'A'" in w))
     den = clean(tracks, positions=positions, **line(record, "den or nest"))[0]
     assert den == {*range(41, 380), *range(400, 800)} - {300}
     assert len(clean(tracks, positions=positions, **line(record, "Jumps"))[0]) == 798
@@ -79,7 +79,7 @@ def test_one_animals_den_is_kept_while_anothers_death_is_cut(clean, tracks, rng)
     dying(tracks, range(720, 800), rng)
     left, aside, record = clean(tracks, off_animal={"A": "keep_still", "b": "keep"})
     assert (left, aside) == (set(range(720)), {"after death or drop-off": 80})
-    assert any("names 'b'" in text for text in record["warnings"])
+    assert any("names 'b'" in text for text in record.warnings)
     assert line(record, "den or nest")["off_animal"].items() >= {("A", "keep_still")}
 
 
@@ -95,7 +95,7 @@ def test_a_store_between_two_deployments_goes_and_is_not_bridged(clean, tracks, 
     lying(tracks, range(150, 200), OFFICE, rng)
     left, aside, record = clean(tracks)
     assert (left, aside) == (set(range(800)) - set(range(150, 200)), {"in transport": 50})
-    assert record["cut"]
+    assert record.cut
 
 
 def test_a_last_flight_stays_where_other_animals_make_such_flights(clean, tracks):
@@ -156,9 +156,9 @@ def test_a_stray_date_does_not_start_the_clock(inspect, tracks, count, days):
     tracks.loc[: count - 1, "time"] -= pd.Timedelta(days=days)
     ingested = inspect(tracks)
     table, record = ingested.features(), ingested.record
-    assert record["set_aside"] == {"stray date": count}
+    assert record.set_aside == {"stray date": count}
     assert table["elapsed_days"].max() == pytest.approx(399 / 24)
-    assert inspect(tracks, **line(record, "many years")).record["fixes"] == 800
+    assert inspect(tracks, **line(record, "many years")).record.fixes == 800
 
 
 @pytest.mark.parametrize("speeds", [True, False])
@@ -204,7 +204,7 @@ def test_a_joined_tables_deployment_dates_hold(clean, tracks, tmp_path, table, s
     join = [{"path": str(tmp_path / "animals.csv"), **settings}]
     left, aside, record = clean(tracks, join=join)
     assert (left, aside) == (set(kept), {"outside deployment dates": 800 - len(kept)})
-    assert str(tmp_path) not in " ".join(record["warnings"])
+    assert str(tmp_path) not in " ".join(record.warnings)
     assert clean(tracks, join=join, **line(record, "deployment dates"))[1] == {}
 
 
@@ -229,5 +229,5 @@ def test_a_joined_tables_deployment_dates_hold(clean, tracks, tmp_path, table, s
     ],
 )
 def test_the_samples_lose_what_is_not_the_animals(shared, name, expected):
-    aside = ingest(Dataset(path=str(shared / name))).record["set_aside"]
+    aside = ingest(Dataset(path=str(shared / name))).record.set_aside
     assert [aside[reason] for reason in (*OFF_ANIMAL, *FAULTY) if reason in aside] == expected

@@ -27,7 +27,7 @@ def test_makers_names(read, wander, header):
     rows, names = wander(4), header.split(",")
     decoys = {name: [7, 5, 9, 3] for name in names[4:]}
     _, record = read(rows.set_axis(names[:4], axis=1).assign(**decoys).iloc[:, ::-1])
-    assert list(record["columns"].values()) == names[:4]
+    assert list(record.columns.values()) == names[:4]
 
 
 def test_two_unknown_kinds_of_position_are_asked_about(read):
@@ -37,21 +37,21 @@ def test_two_unknown_kinds_of_position_are_asked_about(read):
 
 def test_argos_fixes_taken_as_exact_get_advice_and_lose_the_invalid_class(read, wander):
     _, record = read(wander(4).assign(lc=["1", "Z", "B", "3"]), positions="exact")
-    assert record["set_aside"] == {"marked as outlier": 1}
-    assert "`positions: estimated`" in record["warnings"][0]
+    assert record.set_aside == {"marked as outlier": 1}
+    assert "`positions: estimated`" in record.warnings[0]
 
 
 def test_steps_and_angles_without_positions_are_used(read):
     table, record = read("ID,step,angle\na,1.5,NA\na,0,3\na,2,4\nb,7,-1")
     np.testing.assert_array_equal(table["step"], [1.5, 0, 2, 7])
     np.testing.assert_allclose(table["angle"], [NAN, 3, 4 - 2 * np.pi, -1])
-    assert (record["steps_given"], record["positions"], record["unit"]) == (True, False, None)
+    assert (record.steps_given, record.positions, record.unit) == (True, False, None)
 
 
 def test_degrees_become_radians_and_a_stray_one_is_refused(read):
     table, record = read("step_length,turn_angle\n5,90\n2,-45\n4,270")
     np.testing.assert_allclose(table["angle"] / np.pi, [0.5, -0.25, -0.5])
-    assert any("degrees" in warning for warning in record["warnings"])
+    assert any("degrees" in warning for warning in record.warnings)
     with pytest.raises(InputError, match="data row 10: 'angle' is '31'"):
         read("step,angle\n" + "5,-1\n" * 9 + "5,31")
     with pytest.raises(InputError, match="cannot be negative"):
@@ -62,7 +62,7 @@ def test_positions_win_over_steps_that_they_contradict_with_a_warning(read):
     text = "ID,step,angle,x,y\n" + "".join(f"a,2,0,{x},900\n" for x in (0, 2000, 4000, 8000, 10000))
     table, record = read(text)
     assert table["step"][2] == 4000
-    assert any("1 differ" in line and "step: step" in line for line in record["warnings"])
+    assert any("1 differ" in line and "step: step" in line for line in record.warnings)
     assert read(text, columns={"step": "step", "angle": "angle"})[0]["step"].tolist() == [2] * 5
 
 
@@ -74,6 +74,6 @@ def test_amt_steps_keep_the_last_of_a_burst_and_lose_the_random_and_overlong(rea
     table, record = read(rows)
     np.testing.assert_array_equal(table["step"], [10, 12, 13, NAN, NAN, 15, 16, 17, 18])
     assert table["angle"].isna().tolist() == [False] * 3 + [True] * 3 + [False] * 3
-    assert record["set_aside"] == {"random step": 1}
+    assert record.set_aside == {"random step": 1}
     with pytest.raises(InputError, match="cannot be thinned"):
         read(rows, interval="2h")

@@ -93,7 +93,7 @@ def test_a_header_can_state_an_offset_or_that_times_are_local(read):
     table, _ = read(rows.rename(columns={"timestamp": "Time (UTC+9)"}))
     assert table["time"].tolist() == TIMES.tolist()
     rows = rows.rename(columns={"timestamp": "Local time"})
-    assert any("`timezone: " in warning for warning in read(rows)[1]["warnings"])
+    assert any("`timezone: " in warning for warning in read(rows)[1].warnings)
     assert read(rows, timezone="Asia/Tokyo")[0]["time"].tolist() == TIMES.tolist()
 
 
@@ -115,14 +115,14 @@ def test_day_and_month_are_never_guessed(read):
     rows = timed(["01/02/2024", "02/02/2024", "03/02/2024"])
     with pytest.raises(InputError, match=r"1 February 2024 or 2 January 2024.*date_order: dmy"):
         read(rows)
-    assert read(rows, date_order="dmy")[1]["end"].startswith("2024-02-03")
-    assert read(rows, date_order="mdy")[1]["end"].startswith("2024-03-02")
+    assert read(rows, date_order="dmy")[1].end.startswith("2024-02-03")
+    assert read(rows, date_order="mdy")[1].end.startswith("2024-03-02")
 
 
 @pytest.mark.parametrize("bad", ["2024-02-30 00:00", "soon", "12:00", "2024-03-11 25:00"])
 def test_an_unreadable_time_is_named_with_its_row(read, bad):
     table, record = read(timed(["2024-03-11 00:00", bad, "2024-03-11 02:00"]))
-    assert (record["set_aside"], table["row"].tolist()) == ({"unreadable time": 1}, [1, 3])
+    assert (record.set_aside, table["row"].tolist()) == ({"unreadable time": 1}, [1, 3])
     with pytest.raises(InputError, match=f"data row 2: 'timestamp' is '{bad}'.* in row 3"):
         read(timed(["2024-03-11 00:00", bad, bad, "2024-03-11 02:00"]))
 
@@ -138,12 +138,12 @@ def test_numbers_that_may_encode_a_time_are_refused(read, numbers):
 
 def test_times_under_an_unknown_header_are_not_passed_over(read):
     rows = timed(TIMES).rename(columns={"timestamp": "Zeit"})
-    assert any("`columns: {time: Zeit}`" in warning for warning in read(rows)[1]["warnings"])
+    assert any("`columns: {time: Zeit}`" in warning for warning in read(rows)[1].warnings)
     rows["Ende"] = rows["Zeit"]
     with pytest.raises(InputError, match=r"columns: \{time: Zeit\}` or `columns: \{time: Ende\}"):
         read(rows)
-    assert read(rows, columns={"time": "Zeit"})[1]["interval_seconds"] == 6 * 3600
-    assert read(rows, columns={"time": False})[1]["interval_seconds"] is None
+    assert read(rows, columns={"time": "Zeit"})[1].interval_seconds == 6 * 3600
+    assert read(rows, columns={"time": False})[1].interval_seconds is None
 
 
 def test_start_and_end_are_inclusive_overall_or_per_animal(read):
@@ -153,7 +153,7 @@ def test_start_and_end_are_inclusive_overall_or_per_animal(read):
         "7": [5, 6, 7],
         "8": list(range(8)),
     }
-    assert record["set_aside"] == {"before start": 5, "after end": 8}
+    assert record.set_aside == {"before start": 5, "after end": 8}
     with pytest.raises(InputError, match="animal '9', which is not in the data"):
         read(rows, start={9: "2024-03-12"})
     with pytest.raises(InputError, match="before start: 24"):

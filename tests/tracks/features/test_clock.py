@@ -57,7 +57,7 @@ def test_local_times_give_no_hour_and_a_guess_of_the_zone_is_named(column, track
 def test_argos_times_are_in_utc(inspect, tracks):
     tracks = naive(walks.in_degrees(tracks)).assign(lc=np.resize(["A", "1"], len(tracks)))
     record = inspect(tracks).record
-    assert (record["clock"]["name"], record["withheld_columns"]) == ("mean solar time", [])
+    assert (record.clock.name, record.withheld_columns) == ("mean solar time", [])
 
 
 def test_a_time_without_an_offset_among_local_ones_needs_the_zone(read, tracks):

@@ -37,13 +37,13 @@ def test_without_times_a_fix_of_no_animal_ends_the_track_but_a_spacer_does_not(
 ):
     table, record = read(f"id,easting,northing\na,0,0\na,1,0\n{between}\na,5,0\na,7,0\n")
     np.testing.assert_array_equal(table["step"], [1, step, 2, NAN])
-    assert any(doubt in warning for warning in record["warnings"])
+    assert any(doubt in warning for warning in record.warnings)
 
 
 def test_a_row_that_movebank_hides_is_not_a_position(read):
     table, record = read("visible,location.long,location.lat\nTRUE,1,1\nFALSE,9,9\nTRUE,1,1\n")
     assert table["step"].isna().all()
-    assert record["set_aside"] == {"marked as outlier": 1}
+    assert record.set_aside == {"marked as outlier": 1}
 
 
 def test_row_numbers_from_r_are_not_a_coordinate(read):
@@ -56,7 +56,7 @@ def test_source_columns_with_our_names_are_kept_under_others(read):
     )
     first = table.iloc[0]
     assert first[["step", "track"]].tolist() == [5, 1]
-    kept = [record["renamed"]["step"], "source_step", "source_track", "slot", "hour"]
+    kept = [record.renamed["step"], "source_step", "source_track", "slot", "hour"]
     assert first[kept].tolist() == [1, 2, 3, 4, 5]
 
 
@@ -75,7 +75,7 @@ def test_a_lone_coordinate_name_is_a_stream(read, finish, name):
         np.testing.assert_array_equal(table[name], rows[name])
         assert table["true_state"].dtype == "int64"
         assert table[["step", "angle", "y" if name == "x" else "x"]].isna().all(axis=None)
-        assert (record["positions"], record["fixes"]) == (False, 3)
+        assert (record.positions, record.fixes) == (False, 3)
 
 
 def test_a_blank_line_in_a_single_column_is_a_missing_value(read):
@@ -88,4 +88,4 @@ def test_nothing_is_recognised_in_a_simulated_table(finish):
     table, record = finish(ingest_table(rows, SIMULATED))
     np.testing.assert_allclose(table["step"], [0.005, 50.005, NAN])
     pd.testing.assert_frame_equal(table.iloc[:, 8:], rows[list(others)])
-    assert (record["geographic"], record["unit"], record["warnings"]) == (False, None, [])
+    assert (record.geographic, record.unit, record.warnings) == (False, None, [])

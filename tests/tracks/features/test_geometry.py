@@ -37,7 +37,7 @@ def test_a_projected_system_gives_distances_on_the_ground(read):
     expected, _ = read(pd.DataFrame({"lon": lon, "lat": lat}))
     table, record = read(pd.DataFrame({"x": x, "y": y}).replace(np.inf, NAN), crs=3857)
     np.testing.assert_allclose(table[["step", "angle"]], expected[["step", "angle"]], rtol=1e-7)
-    assert (record["unit"], record["geographic"]) == ("m", False)
+    assert (record.unit, record.geographic) == ("m", False)
 
 
 @pytest.mark.parametrize(
@@ -46,12 +46,12 @@ def test_a_projected_system_gives_distances_on_the_ground(read):
 )
 def test_small_x_and_y_are_a_guess_until_the_config_settles_it(read, rows, geographic):
     _, record = read(f"x,y\n{rows}")
-    assert record["geographic"] == geographic
-    assert any("`crs: planar`" in warning for warning in record["warnings"])
+    assert record.geographic == geographic
+    assert any("`crs: planar`" in warning for warning in record.warnings)
     for crs in ("planar", "EPSG:4326"):
         _, record = read(f"x,y\n{rows}", crs=crs)
-        assert record["geographic"] == (crs != "planar")
-        assert not any("crs" in warning for warning in record["warnings"])
+        assert record.geographic == (crs != "planar")
+        assert not any("crs" in warning for warning in record.warnings)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_impossible_positions_are_refused(read, text, settings, message):
 
 def test_a_swap_that_is_possible_shows_in_the_shape_of_the_steps(read, wander):
     rows = wander(600)
-    assert read(rows)[1]["warnings"] == []
+    assert read(rows)[1].warnings == []
     with pytest.raises(InputError, match=r"may be swapped.*`columns: \{x: lat, y: lon\}`"):
         read(rows.rename(columns={"lon": "lat", "lat": "lon"}))
 
@@ -98,4 +98,4 @@ def test_steps_do_not_cross_utm_zones(read):
 def test_codes_for_a_failed_fix_are_not_places(read, text):
     table, record = read(text)
     assert table["step"].isna().all()
-    assert record["set_aside"] == {"no position": 1}
+    assert record.set_aside == {"no position": 1}

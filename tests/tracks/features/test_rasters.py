@@ -34,7 +34,7 @@ def test_each_fix_gets_the_cell_that_it_lies_in(read, tmp_path):
         table, record = read(pd.DataFrame(rows), rasters=rasters)
         np.testing.assert_array_equal(table["height"], [0, 5.5, np.nan, 4, np.nan])
         assert table["land cover"].dropna().tolist() == ["0", "5.5", "4"]
-        assert any("data row 3 lies outside" in warning for warning in record["warnings"])
+        assert any("data row 3 lies outside" in warning for warning in record.warnings)
 
 
 @pytest.mark.parametrize(

@@ -64,13 +64,13 @@ def test_one_name_may_not_settle_a_script_so_the_reading_is_shown(read):
     data = CLEAN.replace("Zoë", "Αρκούδα της Πίνδου").replace("ê", "e").encode("cp1253")
     table, record = read(data)
     shown = table["animal"].iloc[-1][:7]
-    assert any(shown in warning and "`encoding: " in warning for warning in record["warnings"])
+    assert any(shown in warning and "`encoding: " in warning for warning in record.warnings)
     assert read(data, encoding="cp1253")[0]["animal"].iloc[-1] == "Αρκούδα της Πίνδου"
 
 
 def test_a_code_page_is_shown_and_can_be_named(read):
     data = CLEAN.replace("Zoë", "Řeka").replace("ê", "e").encode("cp1250")
-    assert any("encoding: cp1250" in warning for warning in read(data)[1]["warnings"])
+    assert any("encoding: cp1250" in warning for warning in read(data)[1].warnings)
     assert read(data, encoding="cp1250")[0]["animal"].iloc[-1] == "Řeka"
 
 
@@ -112,26 +112,26 @@ def test_grouped_thousands_are_not_dates(read):
 def test_a_row_of_totals_is_set_aside(read, foot):
     table, record = read(CLEAN + foot)
     pd.testing.assert_frame_equal(table, read(CLEAN)[0])
-    assert record["set_aside"]["totals row"] == 1
+    assert record.set_aside["totals row"] == 1
 
 
 def test_ids_that_differ_in_case_alone_are_pointed_out(read):
-    assert any("'ZOË' and 'Zoë'" in w for w in read(CLEAN.replace("Zoë", "ZOË", 1))[1]["warnings"])
+    assert any("'ZOË' and 'Zoë'" in w for w in read(CLEAN.replace("Zoë", "ZOË", 1))[1].warnings)
 
 
 def test_group_names_may_stand_above_a_header_with_one_known_name(read):
     _, record = read("When,What\nTime,ODBA\n2024-03-20 10:00,0.5\n2024-03-20 10:01,0.7")
-    assert record["interval_seconds"] == 60
+    assert record.interval_seconds == 60
 
 
 def test_an_animal_may_be_called_total(read):
-    assert read(CLEAN.replace("Zoë", "Total"))[1]["animals"] == 2
+    assert read(CLEAN.replace("Zoë", "Total"))[1].animals == 2
 
 
 def test_files_joined_end_to_end_repeat_their_header(read):
     table, record = read(CLEAN.replace("Zoë", CLEAN.splitlines()[0] + "\nZoë", 1))
     pd.testing.assert_frame_equal(table.drop(columns="row"), read(CLEAN)[0].drop(columns="row"))
-    assert record["set_aside"]["repeated header"] == 1
+    assert record.set_aside["repeated header"] == 1
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_files_joined_end_to_end_repeat_their_header(read):
 def test_other_scripts_are_recognised_and_the_guess_is_shown(read, name, encoding):
     table, record = read(CLEAN.replace("Zoë", name).replace("ê", "e").encode(encoding))
     assert table["animal"].iloc[-1] == name
-    assert any(encoding in warning and name[:5] in warning for warning in record["warnings"])
+    assert any(encoding in warning and name[:5] in warning for warning in record.warnings)
 
 
 def test_a_named_column_must_exist(read):
@@ -155,6 +155,6 @@ def test_a_named_column_must_exist(read):
 def test_doubtful_covariates_are_pointed_out(read):
     table, record = read(CLEAN.replace("open,4", "open,low"))
     assert table["height"][3] == "low"
-    assert any("data row 4: 'height' is 'low'" in warning for warning in record["warnings"])
+    assert any("data row 4: 'height' is 'low'" in warning for warning in record.warnings)
     _, record = read(CLEAN.replace("open,4", "open,-9999"))
-    assert any("data row 4: 'height' is '-9999'" in warning for warning in record["warnings"])
+    assert any("data row 4: 'height' is '-9999'" in warning for warning in record.warnings)

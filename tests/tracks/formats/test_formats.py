@@ -30,11 +30,11 @@ def test_a_download_holds_other_files_and_one_for_each_animal(read, save, wander
     others = {"README.txt": "Cite us", "animals.csv": "id,sex\na,f", "__MACOSX/._a.csv": "\0"}
     table, record = read(save.zipped(files | others))
     assert table["animal"].tolist() == list("aaabbb")
-    assert any("animals.csv, README.txt was not read" in line for line in record["warnings"])
+    assert any("animals.csv, README.txt was not read" in line for line in record.warnings)
     unlike = save.zipped(files | {"argos.csv": wander(2).to_csv(index=False)})
     with pytest.raises(InputError, match=r"`member: argos\.csv`"):
         read(unlike)
-    assert read(unlike, member="?.csv")[1]["rows"] == 6
+    assert read(unlike, member="?.csv")[1].rows == 6
 
 
 def test_compressed_files_name_their_animals(tmp_path, wander):
@@ -51,7 +51,7 @@ def test_the_sheet_with_the_fixes_is_found_or_asked_for(read, save, wander):
     both = save.workbook(book | {"M2": cells[:3]})
     with pytest.raises(InputError, match="`sheet: F7` or `sheet: M2`"):
         read(both)
-    assert read(both, sheet="M2")[1]["rows"] == 2
+    assert read(both, sheet="M2")[1].rows == 2
     assert read(both, sheet="*")[0]["animal"].tolist() == ["F7"] * 3 + ["M2"] * 2
 
 
@@ -68,7 +68,7 @@ def test_cells_are_read_as_a_sheet_shows_them(read, save):
     book.save(buffer := io.BytesIO())
     table, record = read(buffer.getvalue(), decimal="comma")
     assert table[["animal", "h"]].to_numpy().tolist() == [["007", 1.125], ["007", 2.25]]
-    assert record["end"] == "2024-03-04T02:00:00+00:00"
+    assert record.end == "2024-03-04T02:00:00+00:00"
 
 
 def test_gpx_segments_break_a_track_without_times_and_extensions_are_kept(read):
@@ -78,7 +78,7 @@ def test_gpx_segments_break_a_track_without_times_and_extensions_are_kept(read):
     degree = 6378137 * np.pi / 180
     np.testing.assert_allclose(table["step"], [degree, np.nan, degree, np.nan])
     assert table["heat"].tolist() == [1, 2, 5, 6]
-    assert "1 waypoint" in record["warnings"][0]
+    assert "1 waypoint" in record.warnings[0]
 
 
 def test_a_track_name_that_files_share_is_no_animal(read, save, wander):

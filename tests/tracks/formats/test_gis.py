@@ -38,7 +38,7 @@ def test_a_track_in_degrees_comes_back(read, save, pair, kind, seed, east, north
     rows = pair(seed)
     rows[["lon", "lat"]] += [east, north]
     table, record = read(save.formats[kind](rows))
-    assert record["crs"] == "EPSG:4326"
+    assert record.crs == "EPSG:4326"
     assert_is(table, rows)
 
 
@@ -46,14 +46,14 @@ def test_a_track_in_degrees_comes_back(read, save, pair, kind, seed, east, north
 def test_the_system_is_taken_from_the_file(read, save, pair, kind):
     """In Web Mercator these steps would be 44% too long."""
     table, record = read(save.formats[kind](pair(), crs=3857))
-    assert (record["crs"], record["unit"], record["warnings"]) == ("EPSG:3857", "m", [])
+    assert (record.crs, record.unit, record.warnings) == ("EPSG:3857", "m", [])
     assert_is(table, pair())
 
 
 def test_a_crs_that_contradicts_the_file_is_pointed_out(read, save, pair):
     _, record = read(save.formats["shapefile"](pair(), crs=32632), crs="EPSG:32633")
-    assert record["crs"] == "EPSG:32633"
-    assert any("UTM zone 32N" in warning for warning in record["warnings"])
+    assert record.crs == "EPSG:32633"
+    assert any("UTM zone 32N" in warning for warning in record.warnings)
 
 
 def test_a_shapefile_needs_the_files_beside_it_and_they_count_for_the_cache(tmp_path, pair):
@@ -93,7 +93,7 @@ def test_a_feature_without_a_point_is_a_missed_fix(read, wander):
     whole = json.loads(gis_files.geojson(wander(6)))
     whole["features"][2]["geometry"] = None
     table, record = read(json.dumps(whole, indent=1))
-    assert (record["set_aside"], table["step"].count()) == ({"no position": 1}, 3)
+    assert (record.set_aside, table["step"].count()) == ({"no position": 1}, 3)
 
 
 def test_the_values_of_a_placemark_may_be_in_its_description(read):
@@ -103,7 +103,7 @@ def test_the_values_of_a_placemark_may_be_in_its_description(read):
         for n in range(3)
     )
     table, record = read(f"<kml>{marks}</kml>")
-    assert (record["interval_seconds"], table["Heat"].tolist()) == (3600, [0, 1, 2])
+    assert (record.interval_seconds, table["Heat"].tolist()) == (3600, [0, 1, 2])
 
 
 def gpx(*parts):
@@ -120,14 +120,14 @@ def points(tag, hours, more=""):
 def test_routes_are_not_one_track(read):
     route = "<rte>" + '<rtept lat="46.{}1" lon="11"/><rtept lat="46.{}2" lon="11"/>' + "</rte>"
     table, record = read(gpx(route.format(1, 1), route.format(9, 9)))
-    assert record["tracks"] == 2
+    assert record.tracks == 2
     assert table["step"].max() < 1200
 
 
 @pytest.mark.parametrize(("second", "animals"), [(range(3, 6), 1), (range(1, 4), 2)])
 def test_tracks_without_names_are_one_animals_unless_they_overlap(read, second, animals):
     tracks = (f"<trk><trkseg>{points('trkpt', own)}</trkseg></trk>" for own in (range(3), second))
-    assert read(gpx(*tracks))[1]["animals"] == animals
+    assert read(gpx(*tracks))[1].animals == animals
 
 
 def test_a_time_under_extensions_is_not_the_points(read):

@@ -25,7 +25,7 @@ resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 said = {}
 for path in sys.argv[1:]:
     try:
-        said[path] = f"{ingest(Dataset(path=path)).record['fixes']} fixes"
+        said[path] = f"{ingest(Dataset(path=path)).record.fixes} fixes"
     except InputError as error:
         said[path] = str(error)
 print(json.dumps(said))

@@ -19,12 +19,12 @@ def test_a_track_comes_back(inspect, wander, seed, sample):
     rows, failing = wander(30, seed), (0, 7, 8, 9, 20) if sample.failed else ()
     found = inspect(written(sample, rows, failing))
     fixes, good = found.fixes.dropna(subset="x"), rows.drop(index=list(failing))
-    assert found.record["format"].startswith(f"{sample.maker} (")
-    assert (found.record["rows"], found.record["obstacles"]) == (30, [])
+    assert found.record.format.startswith(f"{sample.maker} (")
+    assert (found.record.rows, found.record.obstacles) == (30, [])
     assert set(fixes["animal"]) == {sample.animal}
     assert fixes["time"].tolist() == good["time"].tolist()
     np.testing.assert_array_equal(fixes[["x", "y"]], good[["lon", "lat"]])
-    assert ("there are Argos" in found.record["positions_reason"]) == sample.argos
+    assert ("there are Argos" in found.record.positions_reason) == sample.argos
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,7 @@ def test_an_export_that_was_saved_again(read, wander, maker, changes):
 def test_a_garbled_record_of_several_lines_is_counted(inspect, wander):
     (sample,) = (own for own in SAMPLES if own.maker == "Argos DIAG")
     record = inspect(written(sample, wander(30)).replace(b"Lat1", b"La?1", 1)).record
-    assert (record["rows"], record["set_aside"]) == (30, {"broken line": 1})
+    assert (record.rows, record.set_aside) == (30, {"broken line": 1})
 
 
 def test_last_columns_that_are_never_written(read, wander):
@@ -71,7 +71,7 @@ def test_a_header_over_records_of_a_known_shape_is_believed(read, wander):
     head = "date\ttime\tlat\tlon\ta\tb\tc\td\te\tf"
     rows, line = wander(5), sample.line.partition("\n")[0]
     table, record = read(written(sample._replace(head=head, line=line), rows))
-    assert (record["format"], table["y"].tolist()) == ("delimited text", rows["lon"].tolist())
+    assert (record.format, table["y"].tolist()) == ("delimited text", rows["lon"].tolist())
 
 
 def test_columns_that_line_up_may_have_empty_cells_and_spaces(read):
@@ -83,5 +83,5 @@ def test_columns_that_line_up_may_have_empty_cells_and_spaces(read):
         "Old Tom   2024-03-20  13:00  6000   8000\n"
     )
     table, record = read(text)
-    assert (record["format"], set(table["animal"])) == ("fixed-width text", {"Old Tom"})
+    assert (record.format, set(table["animal"])) == ("fixed-width text", {"Old Tom"})
     np.testing.assert_array_equal(table["step"], [np.nan, np.nan, 5000, np.nan])

@@ -47,10 +47,10 @@ def test_events_are_summed_up_over_each_step(inspect, table, herd, positions):
             assert getattr(row, f"depth_{how}") == pytest.approx(expected, nan_ok=True)
         spread = statistics.stdev(depths) if len(depths) > 1 and has_step else np.nan
         assert row.depth_sd == pytest.approx(spread, nan_ok=True)
-    (told,) = found.record["joins"]
-    assert (told["rows"], told["unmatched"]) == (150, 150 - used)
-    assert told["rows_without_partner"] == rows["depth_count"].isna().sum() - 3
-    assert any("It has no 'c'" in warning for warning in found.record["warnings"])
+    (told,) = found.record.joins
+    assert (told.rows, told.unmatched) == (150, 150 - used)
+    assert told.rows_without_partner == rows["depth_count"].isna().sum() - 3
+    assert any("It has no 'c'" in warning for warning in found.record.warnings)
 
 
 def test_a_reading_that_is_missed_is_no_zero(read, table, herd):
@@ -74,9 +74,9 @@ def test_a_table_of_animals_fills_every_row_and_can_choose_them(read, table, her
     join = [table(animals.assign(date="2020-01-01"))]
     rows, record = read(herd, join=join)
     assert rows["age"].fillna(0).tolist() == [4] * 30 + [3] * 30 + [0] * 30
-    assert (record["joins"][0]["unmatched"], record["joins"][0]["rows_without_partner"]) == (1, 30)
+    assert (record.joins[0].unmatched, record.joins[0].rows_without_partner) == (1, 30)
     rows, record = read(herd, join=join, keep={"sex": ["f"]})
-    assert (set(rows["animal"]), record["set_aside"]) == ({"b"}, {"not kept": 56})
+    assert (set(rows["animal"]), record.set_aside) == ({"b"}, {"not kept": 56})
 
 
 @pytest.mark.parametrize(
@@ -100,13 +100,13 @@ def test_a_slip_in_a_record_costs_only_that_record(read, table, herd):
     dives.loc[1, "id"] = "7"
     rows, record = read(herd, join=[table(dives, values={"depth": "max"})])
     np.testing.assert_array_equal(rows["depth"][:3], [np.nan, np.nan, 5])
-    assert any("The tracks have no '7'" in warning for warning in record["warnings"])
+    assert any("The tracks have no '7'" in warning for warning in record.warnings)
 
 
 def test_keep_takes_text_numbers_and_truths(read, herd):
     rows = herd.assign(year=[2023, 2024] * 42, good=["TRUE"] * 80 + ["FALSE"] * 4)
     _, record = read(rows, keep={"id": ["007", "c"], "year": 2024, "good": True})
-    assert record["set_aside"]["not kept"] == 84 - 14 - 12
+    assert record.set_aside["not kept"] == 84 - 14 - 12
     with pytest.raises(InputError, match="No row has '7' as its animal"):
         read(rows, keep={"animal": [7, "b"]})
 

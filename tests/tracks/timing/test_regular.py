@@ -19,13 +19,13 @@ def test_early_fixes_are_thinned_and_gaps_are_bridged_or_broken(read, walk):
     assert table["track"].tolist() == [1] * 7 + [2, 2, 3, 3]
     np.testing.assert_array_equal(table["step"], [60, 60, NAN, NAN, NAN, 60, NAN, 60, NAN, 60, NAN])
     assert table["hour"].tolist()[:7] == [0, 1, 2, 3, 4, 5, 6]
-    assert record["set_aside"] == {"thinned to the interval": 1}
+    assert record.set_aside == {"thinned to the interval": 1}
 
 
 def test_a_drifting_clock_loses_nothing(read, walk):
     gaps = np.random.default_rng(1).uniform(55, 67, 300)
     table, record = read(walk(np.cumsum(gaps)))
-    assert (record["interval_seconds"], record["tracks"], record["fixes"]) == (3600, 1, 300)
+    assert (record.interval_seconds, record.tracks, record.fixes) == (3600, 1, 300)
     np.testing.assert_allclose(table["step"][:-1], gaps[1:])
 
 
@@ -45,17 +45,17 @@ def test_a_failed_fix_keeps_its_row_unless_a_retry_succeeded(read, walk):
     table, record = read(rows)
     assert table["heat"].tolist() == [0, 1, 2, 4, 5]
     np.testing.assert_array_equal(table["step"], [60, NAN, NAN, 57, NAN])
-    assert (record["set_aside"], record["placeholders"]) == ({"no position": 3}, 1)
+    assert (record.set_aside, record.placeholders) == ({"no position": 3}, 1)
 
 
 def test_repeated_times_are_counted_and_only_clashes_are_doubted(read, walk):
     rows = walk([0, 60, 60, 120])
     _, record = read(rows)
-    assert (record["set_aside"], record["warnings"]) == ({"repeated time": 1}, [])
+    assert (record.set_aside, record.warnings) == ({"repeated time": 1}, [])
     rows.loc[2, "easting"] += 5
     table, record = read(rows)
     assert table["row"].tolist() == [1, 2, 4]
-    assert "data row 3 repeats" in record["warnings"][0]
+    assert "data row 3 repeats" in record.warnings[0]
 
 
 def test_animals_mixed_under_an_unknown_header_are_not_fitted(read, walk):
@@ -68,7 +68,7 @@ def test_animals_mixed_under_an_unknown_header_are_not_fitted(read, walk):
 def test_irregular_times_can_be_inspected_but_not_fitted_as_exact(inspect, walk):
     tracks = walk(np.cumsum(np.random.default_rng(2).exponential(60, 500)))
     ingested = inspect(tracks, positions="exact")
-    assert any("too irregular" in warning for warning in ingested.record["warnings"])
+    assert any("too irregular" in warning for warning in ingested.record.warnings)
     with pytest.raises(InputError, match=r"too irregular.*`interval: \w+` under datasets.study"):
         features(ingested.fixes, ingested.record)
 
@@ -81,13 +81,13 @@ def test_an_interval_finer_than_the_data_gets_the_right_one_offered(read, walk):
 def test_an_animal_on_a_slower_schedule_is_pointed_out(read, walk):
     tracks = pd.concat([walk(range(0, 9000, 60)), walk(range(0, 3000, 120), "slow")])
     _, record = read(tracks, interval="1h")
-    assert any("'slow'" in warning for warning in record["warnings"])
+    assert any("'slow'" in warning for warning in record.warnings)
 
 
 def test_a_count_serves_as_a_clock(read):
     table, record = read("id,time,easting,northing\na,2,1,0\na,1,0,0\na,4,7,0\na,5,9,0")
     np.testing.assert_array_equal(table["step"], [1, NAN, NAN, 2, NAN])
-    assert (record["interval_seconds"], record["start"]) == (None, None)
+    assert (record.interval_seconds, record.start) == (None, None)
 
 
 GAPS = st.sampled_from([0, 1, 20, 30, 48, 55, 60, 60, 60, 60, 72, 73, 90, 120, 185, 420, 480, 9000])
@@ -106,7 +106,7 @@ def test_every_step_spans_one_interval_of_one_animal(finish, fixes):
     if ingested.fixes.empty:
         assert rows["x"].isna().all()
         return
-    ingested.record["obstacles"] = []
+    ingested.record.findings.clear()
     table, _ = finish(ingested)
     assert table["step"].dropna().between(48, 72).all()
     assert (table.groupby("track")["animal"].nunique() == 1).all()

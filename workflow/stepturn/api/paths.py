@@ -9,9 +9,9 @@ import pandas as pd
 
 from stepturn.errors import InputError
 from stepturn.imputation.tables import each_path
-from stepturn.store.files import read_json
 from stepturn.store.stored_paths import FIX_ERRORS, PATHS
 from stepturn.tracks.ingest import Ingested
+from stepturn.tracks.record import IngestRecord
 
 SEED, THREADS = 1, 2
 _KEYS = ["animal", "time"]
@@ -39,12 +39,10 @@ class Tracks:
         ]
 
 
-def _layout(record: Mapping[str, Any]) -> list[Any]:
-    estimation = [
-        (record.get("estimation") or {}).get(n) for n in ("max_gap_seconds", "imputations")
-    ]
-    joined = [own["digest"] for own in record.get("joins", [])]
-    return [record["interval_seconds"], *estimation, *joined]
+def _layout(record: IngestRecord) -> list[Any]:
+    estimation = record.estimation
+    drawn = estimation and (estimation.max_gap_seconds, estimation.imputations)
+    return [record.interval_seconds, drawn, *(table.digest for table in record.joins)]
 
 
 def _stored(ingested: Ingested, folder: Path) -> Tracks | None:
@@ -52,8 +50,8 @@ def _stored(ingested: Ingested, folder: Path) -> Tracks | None:
     names = ["features.parquet", PATHS, FIX_ERRORS]
     if not all((folder / name).is_file() for name in ("ingest.json", "fixes.parquet", *names)):
         return None
-    stored = read_json(folder / "ingest.json")
-    ours, theirs = (own["settings"].get("places", {}) for own in (ingested.record, stored))
+    stored = IngestRecord.read(folder)
+    ours, theirs = ingested.record.places, stored.places
     if _layout(stored) != _layout(ingested.record) or theirs | ours != theirs:
         return None
     own = pd.read_parquet(folder / "fixes.parquet")
@@ -67,7 +65,7 @@ def tracks_of(
 ) -> Tracks:
     """`walk` and `beside` are a fit's, and the folder of its dataset."""
     record = ingested.record
-    if not record["estimation"]:
+    if not record.estimation:
         found = Tracks(ingested.features())
     elif stored := beside and _stored(ingested, beside):
         found = stored
@@ -75,10 +73,10 @@ def tracks_of(
         from stepturn.imputation.estimate import estimate  # slow to import
         from stepturn.imputation.sampler.run import KnownWalk
 
-        rasters, known = record["settings"].get("rasters", {}), KnownWalk(**walk) if walk else None
+        rasters, known = record.settings.get("rasters", {}), KnownWalk(**walk) if walk else None
         drawn = estimate(
             ingested.fixes, record, rasters, SEED, THREADS, walk=known, joined=ingested.joined
         )
         found = Tracks(drawn.features, drawn.paths, drawn.fixes)
-    found.table.attrs = record
+    found.table.attrs = record.model_dump(mode="json")
     return found

@@ -9,7 +9,6 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints
 from stepturn.config.dataset import Dataset
-from stepturn.errors import InputError
 from stepturn.imputation import findings
 from stepturn.imputation.lattice import Lattice, Seen, lattice
 from stepturn.imputation.repeats import held_rows
@@ -22,6 +21,7 @@ from stepturn.tracks.features.rasters import sample_rasters
 from stepturn.tracks.features.regular_rows import Timeline, epoch_seconds, regular_rows
 from stepturn.tracks.features.table import completed, with_moves
 from stepturn.tracks.notes import Notes
+from stepturn.tracks.record import IngestRecord
 
 _METRES_IN_A_DEGREE = 111_200
 
@@ -43,20 +43,21 @@ def _rounding(fixes: pd.DataFrame, geographic: bool) -> float:
     return 0.0
 
 
-def _seen(fixes: pd.DataFrame, record: Mapping[str, Any]) -> tuple[Seen, list[str]]:
-    errors = {part: fixes[name] for part, name in record["estimation"]["error_columns"].items()}
+def _seen(fixes: pd.DataFrame, record: IngestRecord) -> tuple[Seen, list[str]]:
+    assert record.estimation and record.crs and record.interval_seconds
+    errors = {part: fixes[name] for part, name in record.estimation.error_columns.items()}
     kind, names = pd.factorize(errors["kind"], sort=True)
-    x, y, degrees = fixes["x"].to_numpy(), fixes["y"].to_numpy(), record["crs"] != PLANAR
+    x, y, degrees = fixes["x"].to_numpy(), fixes["y"].to_numpy(), record.crs != PLANAR
     axes = np.column_stack([errors["major"], errors["minor"]])
-    x, y = to_degrees(x, y, record["crs"]) if degrees else (x, y)
+    x, y = to_degrees(x, y, record.crs) if degrees else (x, y)
     seen = Seen(
         fixes["track"].to_numpy() - 1,
-        epoch_seconds(fixes["time"]) / record["interval_seconds"],
+        epoch_seconds(fixes["time"]) / record.interval_seconds,
         x,
         y,
         degrees,
         kind,
-        np.hypot(axes, _rounding(fixes, record["geographic"])),
+        np.hypot(axes, _rounding(fixes, record.geographic)),
         errors["bearing"].to_numpy(),
     )
     return seen, list(names)
@@ -68,16 +69,16 @@ def _priors(names: list[str]) -> ErrorPriors:
 
 
 def _placer(
-    nodes: Lattice, rows: Ints, held: Ints, fixes: pd.DataFrame, record: Mapping[str, Any]
+    nodes: Lattice, rows: Ints, held: Ints, fixes: pd.DataFrame, record: IngestRecord
 ) -> Callable[[Floats], dict[str, Floats]]:
     """From the nodes' places to the rows' positions, in the file's own coordinates."""
-    holds = (held >= 0) & (_rounding(fixes, record["geographic"]) == 0)
+    holds = (held >= 0) & (_rounding(fixes, record.geographic) == 0)
 
     def placed(place: Floats) -> dict[str, Floats]:
         x, y = (own[rows] for own in nodes.plane.places(place))
-        if record["crs"] != PLANAR:
-            x, y = from_degrees(x, y, record["crs"])
-        found = {"x": x % 360 if record["geographic"] and fixes["x"].max() > 180 else x, "y": y}
+        if record.crs and record.crs != PLANAR:
+            x, y = from_degrees(x, y, record.crs)
+        found = {"x": x % 360 if record.geographic and fixes["x"].max() > 180 else x, "y": y}
         return {axis: np.where(holds, fixes[axis].to_numpy()[held], found[axis]) for axis in found}
 
     return placed
@@ -92,7 +93,7 @@ def _from_rasters(table: pd.DataFrame, crs: str, rasters: Mapping[str, Any]) -> 
 
 def estimate(
     fixes: pd.DataFrame,
-    record: Mapping[str, Any],
+    record: IngestRecord,
     rasters: Mapping[str, Any],
     seed: int,
     threads: int = 1,
@@ -102,12 +103,12 @@ def estimate(
 ) -> Estimated:
     """`fixes`, `record` and `joined` are as `ingest` gave them. With `walk`, only the errors
     are learnt."""
-    if record["obstacles"]:
-        raise InputError("\n".join(record["obstacles"]))
+    record.require_fittable()
+    assert record.estimation and record.crs
     table, located = regular_rows(fixes, record), fixes["x"].notna().to_numpy()
     line, fixes = Timeline(fixes, record), fixes[located].reset_index(drop=True)
     seen, kinds = _seen(fixes, record)
-    nodes, count = lattice(seen), record["estimation"]["imputations"]
+    nodes, count = lattice(seen), record.estimation.imputations
     drawn = draw_paths(nodes.fixes, _priors(kinds), nodes.wild, count, seed, threads, say, walk)
 
     rows, places = nodes.index_of(line.track, line.tick), np.array([own.place for own in drawn])
@@ -115,11 +116,11 @@ def estimate(
     placed, paths = _placer(nodes, rows, held, fixes, record), []
     for number, place in enumerate(places, start=1):
         path = table[["track"]].assign(**placed(place))
-        path = _from_rasters(with_moves(path, record, calendar=False), record["crs"], rasters)
+        path = _from_rasters(with_moves(path, record, calendar=False), record.crs, rasters)
         paths.append(path.assign(track=number).rename(columns={"track": "path"}))
     table = table.assign(**placed(places.mean(axis=0)))
-    table = with_moves(_from_rasters(table, record["crs"], rasters), record)
-    per_unit = 1000 if record["unit"] == "km" else 1
+    table = with_moves(_from_rasters(table, record.crs, rasters), record)
+    per_unit = 1000 if record.unit == "km" else 1
     table["position_sd"] = np.sqrt(places.var(axis=0, ddof=1).mean(axis=1))[rows] / per_unit
     judged = findings.of_fixes(fixes, seen, nodes, drawn, kinds)
     judged["step_row"] = line.step_of_each_fix()[located]

@@ -1,8 +1,6 @@
 """What a model knows of places, so that its simulations can move among them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +9,9 @@ from stepturn.arrays import Floats, Ints, Mask
 from stepturn.config.dataset import Place
 from stepturn.errors import InputError
 from stepturn.model.formulas.covariates import locate
-from stepturn.tracks.features.places import DISTANCE, LONGEST_GAP, TURN, X, Y, metres_in_file
+from stepturn.tracks.features.places import DISTANCE, LONGEST_GAP, TURN, X, Y
 from stepturn.tracks.features.surface import Points, Surface
+from stepturn.tracks.record import IngestRecord
 
 
 @dataclass(frozen=True)
@@ -38,15 +37,16 @@ class Ground:
         return [form.format(name) for name in self.places for form in (X, Y)]
 
 
-def ground_of(record: Mapping[str, Any], columns: list[str]) -> Ground | None:
+def ground_of(record: IngestRecord, columns: list[str]) -> Ground | None:
     """From ingest.json, if any of these columns is a place's."""
-    settings = record["settings"]
     places = {
         name: place
-        for name, place in settings.get("places", {}).items()
+        for name, place in record.places.items()
         if {DISTANCE.format(name), TURN.format(name)} & set(columns)
     }
-    return Ground(record["crs"], record["unit"], places, metres_in_file(record)) if places else None
+    if not (places and record.crs):
+        return None
+    return Ground(record.crs, record.unit, places, record.metres_per_coordinate)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from stepturn.model.priors import Priors, describe_priors, resolve_priors
 from stepturn.model.series import Series, any_observed
 from stepturn.model.streams import Stream, learn_stream
 from stepturn.tracks.features.places import TURN
+from stepturn.tracks.record import IngestRecord
 
 MIN_ROWS = 20
 FORBIDDEN = -1e6  # the logit of a move that cannot happen; finite, so that sums of logs stay so
@@ -259,9 +260,9 @@ class Model:
         model.require_states()
         return model
 
-    def of_dataset(self, record: Mapping[str, Any]) -> Self:
+    def of_dataset(self, record: IngestRecord) -> Self:
         """With what it needs of ingest.json."""
-        zero_below = record["settings"].get("zero_below", {})
+        zero_below = record.settings.get("zero_below", {})
         return replace(self, zero_below=zero_below, ground=ground_of(record, self.inputs))
 
     def require_states(self) -> None:

@@ -1,6 +1,6 @@
 """Time budgets and bout lengths, from sampled paths of states."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from stepturn.posterior.sandwich import blocks_of
 from stepturn.posterior.timeline import Timeline, timeline
 from stepturn.summaries.curves import band, other_ends
 from stepturn.summaries.row_groups import by_hour
+from stepturn.tracks.record import IngestRecord
 
 COLUMNS = ["by", "group", "quantity", "state", "rows", "mean", "q05", "q50", "q95"]
 COLUMNS += ["from_hour", "to_hour"]
@@ -129,7 +130,7 @@ def budgets_with_gaps(
     series: Series,
     features: pd.DataFrame,
     point: Parameters,
-    record: Mapping[str, Any],
+    record: IngestRecord,
     seed: int,
 ) -> Budgets:
     """`record` is ingest.json."""

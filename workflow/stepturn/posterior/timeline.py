@@ -1,8 +1,6 @@
 """The time that a budget is for: each animal's rows, with the gaps between its fixes."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +10,7 @@ from stepturn.clock import hours_a_row, hours_of, time_of_day
 from stepturn.config.duration import seconds
 from stepturn.model.series import Series
 from stepturn.tracks.features.geometry import distances
+from stepturn.tracks.record import IngestRecord
 
 # A longer gap is an outage: an animal can come back from anything in that time.
 LONGEST_GAP, LONGEST_GAP_IN_STEPS, MOST_STEPS = 26 * 3600, 7, 320
@@ -92,8 +91,8 @@ def _spans_unseen(unseen: Mask, hour: Floats, hours: Floats) -> Mask:
     return until(hour + hours) - until(hour) > 1
 
 
-def _most_steps(record: Mapping[str, Any]) -> int:
-    interval, stated = record["interval_seconds"], record["settings"].get("max_gap")
+def _most_steps(record: IngestRecord) -> int:
+    interval, stated = record.interval_seconds, record.settings.get("max_gap")
     if not interval:
         return LONGEST_GAP_IN_STEPS
     longest = seconds(stated) if stated else max(LONGEST_GAP, LONGEST_GAP_IN_STEPS * interval)
@@ -101,7 +100,7 @@ def _most_steps(record: Mapping[str, Any]) -> int:
 
 
 def timeline(
-    series: Series, features: pd.DataFrame, record: Mapping[str, Any] | None = None
+    series: Series, features: pd.DataFrame, record: IngestRecord | None = None
 ) -> Timeline:
     """A track counts from its first value to its last. Where the model has steps between positions,
     as ingest.json's `record` tells, so do the gaps within tracks and between them."""
@@ -109,15 +108,15 @@ def timeline(
     seen = pd.Series(series.observed)
     inside = seen.groupby(track).cummax() & seen[::-1].groupby(track[::-1]).cummax()[::-1]
     repeats, joined = inside.to_numpy(np.int64, copy=True), np.r_[np.diff(track) == 0, False]
-    length, interval = np.ones(series.rows), record and record["interval_seconds"]
+    length, interval = np.ones(series.rows), record.interval_seconds if record else None
     if record and interval and features["time"].notna().all():
         length[:-1] = features["time"].diff().dt.total_seconds().to_numpy()[1:] / interval
         animal = pd.factorize(features["animal"])[0]
-        follows = np.r_[np.diff(animal) == 0, False] & (joined | (not record.get("cut")))
+        follows = np.r_[np.diff(animal) == 0, False] & (joined | (not record.cut))
         length = np.where(follows, length, 1)
     else:
         follows = joined
-    measured = record and record["positions"] and not record["steps_given"]
+    measured = record and record.measured
     fixes = features["x"].notna().to_numpy() if measured else series.observed
     hour, unseen = _hour_of_day(features), np.zeros(24, bool)
     hours_a_step = interval / 3600 if interval else hours_a_row(features) if hour is not None else 0
@@ -126,7 +125,7 @@ def timeline(
 
     before = after = steps = np.zeros(0, np.int64)
     distance = np.zeros(0)
-    if record and measured and "step" in series.values:
+    if record and record.crs and measured and "step" in series.values:
         known = joined & (series.known > 0) if series.known is not None else False
         told = series.observed | known
         before, after = np.flatnonzero(fixes)[:-1], np.flatnonzero(fixes)[1:]
@@ -147,8 +146,8 @@ def timeline(
         length[before[between]] /= steps[between]
         joined[before] = True
         x, y = (features[name].to_numpy(float) for name in ("x", "y"))
-        distance = distances(x[before], y[before], x[after], y[after], record["crs"])
-        distance /= 1000 if record["unit"] == "km" else 1
+        distance = distances(x[before], y[before], x[after], y[after], record.crs)
+        distance /= record.metres_per_unit
     length[~joined] = 1
     source = np.repeat(np.arange(series.rows), repeats)
     first = np.r_[True, (np.diff(source) > 1) | ~joined[source[:-1]]]

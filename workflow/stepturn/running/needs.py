@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stepturn.grid import SETS_IN_A_BATCH, Grid, GridPoint, Wildcards
-from stepturn.jobs.checksums import read_note
+from stepturn.tracks.record import IngestRecord
 
 _BYTES_PER_ROW, _PACKING = 30, 8
 _PACKED = {".gz", ".bz2", ".xz", ".zip", ".xlsx", ".parquet", ".kmz", ".rds", ".rda", ".RData"}
@@ -100,10 +100,13 @@ class Needs:
         except OSError:
             return self._guess_rows(dataset)
         if key not in self._counted:
-            note = read_note(record)
-            self._counted[key] = note.get("fixes", 0) + note.get("inserted", 0)
-            if found := note.get("estimation"):  # each path is fitted, with a quarter of the draws
-                self._counted[key] = found["steps"] * max(found["imputations"] // 2, 1)
+            try:
+                ingested = IngestRecord.read(record.parent)
+            except (OSError, ValueError):  # it is being made again, or was edited
+                return self._guess_rows(dataset)
+            self._counted[key] = ingested.fixes + ingested.inserted
+            if found := ingested.estimation:  # each path is fitted, with a quarter of the draws
+                self._counted[key] = found.steps * max(found.imputations // 2, 1)
         return self._counted[key]
 
     def _guess_rows(self, dataset: str) -> int:

@@ -12,10 +12,11 @@ from stepturn.model.for_stan.slots import Layout
 from stepturn.report.words.findings import Findings, FitFindings
 from stepturn.report.words.misfits import findings
 from stepturn.report.words.worries import ANIMALS_DIFFER, DECEIVING, worries
-from stepturn.store.files import marked, read_json, write_csv, write_json
+from stepturn.store.files import marked, write_csv, write_json
 from stepturn.store.findings import read_findings
 from stepturn.store.stored_fit import read_states
 from stepturn.store.stored_paths import paths_record
+from stepturn.tracks.record import IngestRecord
 
 
 def _candidate(folder: Path, fit: FitFindings, method: str, folds: int) -> recommendation.Candidate:
@@ -90,7 +91,7 @@ def run(job: Job) -> None:
         dict.fromkeys(counts, "Int64")
     )
     record = {"method": method, "groups": recommendations, "approximate": approximate}
-    ingested, shifts = read_json(job.folder / "ingest.json"), _shifts(read)
+    ingested, shifts = IngestRecord.read(job.folder), _shifts(read)
     unfitted = dict.fromkeys(job.settings["failed"], "")
     concerns = worries(
         Findings(
@@ -99,7 +100,7 @@ def run(job: Job) -> None:
         )
     )
     for concern in concerns:
-        told = concern.text in ingested["warnings"]
+        told = concern.text in ingested.warnings
         if concern.kind in (*DECEIVING, "missed_fixes", ANIMALS_DIFFER) and not told:
             job.say(f"concern: {concern.text}")
     write_csv(marked(table, approximate), job.folder / "comparison.csv")

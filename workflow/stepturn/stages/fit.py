@@ -18,9 +18,10 @@ from stepturn.model.quantities import KEYS
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.posterior.without_data import with_prior_only
-from stepturn.store.files import marked, read_json, write_csv, write_json
+from stepturn.store.files import marked, write_csv, write_json
 from stepturn.store.stored_fit import save_draws, save_model
 from stepturn.store.stored_paths import POSITION_SHARES, paths_record, read_paths
+from stepturn.tracks.record import IngestRecord
 
 
 def set_up(job: Job, features: pd.DataFrame) -> tuple[Model, list[Series]]:
@@ -29,7 +30,7 @@ def set_up(job: Job, features: pd.DataFrame) -> tuple[Model, list[Series]]:
     written = ModelSettings.model_validate(settings["model"] | {"states": point.states})
     tables = read_paths(job.dataset_folder, features)
     model = learn_from_paths(written, features, tables, point.model)
-    model = model.of_dataset(read_json(job.dataset_folder / "ingest.json"))
+    model = model.of_dataset(IngestRecord.read(job.dataset_folder))
     paths = [model.series(table) for table in tables]
     return model.with_priors(point.states, settings["priors"], paths[0]), paths
 
@@ -40,7 +41,7 @@ def run(job: Job) -> None:
     model, paths = set_up(job, features)
     sampler = Sampler.model_validate(settings["sampler"])
     series, drawn = paths[0], paths_record(job.dataset_folder)
-    ingested = read_json(job.dataset_folder / "ingest.json")
+    ingested = IngestRecord.read(job.dataset_folder)
 
     def at(point: Parameters) -> Fitted:
         return Fitted(model, series, features, point, ingested, drawn)

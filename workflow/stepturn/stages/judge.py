@@ -31,10 +31,11 @@ from stepturn.posterior.population import population
 from stepturn.posterior.sandwich import Sandwich
 from stepturn.posterior.states_table import identifiers, states_table
 from stepturn.posterior.withheld import emptied, with_reasons
-from stepturn.store.files import read_csv, read_json, write_csv, write_json, write_parquet
+from stepturn.store.files import read_csv, write_csv, write_json, write_parquet
 from stepturn.store.stored_fit import open_fit
 from stepturn.store.stored_paths import FIX_ERRORS, FIX_STATES, paths_record, read_paths
 from stepturn.summaries.curves import gathered
+from stepturn.tracks.record import IngestRecord
 
 
 class _Judge:
@@ -44,7 +45,7 @@ class _Judge:
         self.job, self.interval = job, job.settings["interval"]
         self.fit = open_fit(job.folder)
         self.model = self.fit.model
-        self.ingested = read_json(job.dataset_folder / "ingest.json")
+        self.ingested = IngestRecord.read(job.dataset_folder)
         self.drawn = paths_record(job.dataset_folder)
         self.features = pd.read_parquet(job.dataset_folder / "features.parquet")
         tables = read_paths(job.dataset_folder, self.features)

@@ -25,6 +25,7 @@ from stepturn.store.files import read_csv, read_json, write_text
 from stepturn.store.findings import read_findings
 from stepturn.store.stored_fit import read_states
 from stepturn.store.stored_paths import POSITION_SHARES, paths_record
+from stepturn.tracks.record import IngestRecord
 
 
 def _read_fit(folder: Path, names: list[str]) -> FitResults:
@@ -51,7 +52,7 @@ def _with_ranges(fit: FitResults, folder: Path, rows: pd.DataFrame) -> FitResult
 def run(job: Job) -> None:
     """Render the page from the results of the dataset's fits."""
     folder, settings = job.folder, job.settings
-    ingested, names = read_json(folder / "ingest.json"), settings["state_names"]
+    ingested, names = IngestRecord.read(folder), settings["state_names"]
     comparison = read_csv(folder / "comparison.csv")
     fits = [_read_fit(folder / "fits" / name, names[name]) for name in settings["fits"]]
     streams = [

@@ -18,6 +18,6 @@ def run(job: Job) -> None:
     dataset = Dataset.model_validate(job.settings["dataset"])
     ingested, truth = simulated_dataset(dataset, job.folder.name, job.settings["seed"])
     write_parquet(ingested.fixes, job.folder / "fixes.parquet")
-    write_json(ingested.record, job.folder / "ingest.json")
+    write_json(ingested.record.model_dump(mode="json"), job.folder / "ingest.json")
     write_csv(truth, job.folder / "truth.csv")
-    job.say(f"simulated {ingested.record['rows']:,} rows")
+    job.say(f"simulated {ingested.record.rows:,} rows")

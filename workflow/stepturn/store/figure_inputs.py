@@ -21,6 +21,7 @@ from stepturn.report.words.labels import state_names
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.stored_fit import open_fit, read_states
 from stepturn.store.stored_paths import FIX_ERRORS, read_paths
+from stepturn.tracks.record import IngestRecord
 
 PLACE = ["animal", "track", "time", "x", "y"]
 
@@ -36,7 +37,7 @@ def _with_spans(budgets: pd.DataFrame) -> pd.DataFrame:
 def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
     """Read what a fit's figures are drawn from."""
     fit = open_fit(folder)
-    model, ingested = fit.model, read_json(folder.parent.parent / "ingest.json")
+    model, ingested = fit.model, IngestRecord.read(folder.parent.parent)
     columns = list({*PLACE, "row", *model.inputs})
     features = pd.read_parquet(folder.parent.parent / "features.parquet", columns=columns)
     sequence, probabilities = read_states(folder, model.states)
@@ -61,9 +62,9 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
         probabilities=probabilities,
         step_unit=fit.record["unit"],
         interval_seconds=fit.record["interval_seconds"],
-        crs=ingested["crs"],
+        crs=ingested.crs,
         locating=locating_columns(model.inputs, features, ingested),
-        files=ingested["files"],
+        files=ingested.files,
         interval=held.get("interval", USUAL_INTERVAL),
         state_names=state_names(model, names),
         budgets=_with_spans(read_csv(folder / "budgets.csv")),
@@ -84,23 +85,23 @@ def data_inputs(
     folder: Path, modelled: Iterable[str], categorical: Iterable[str], others: Iterable[str] = ()
 ) -> DataInputs:
     """Read what a dataset's figures are drawn from. `others` are the models' covariates."""
-    ingested, streams = read_json(folder / "ingest.json"), ["step", "angle", *modelled]
-    columns = {*PLACE, "row", *streams, *(["interpolated"] if ingested.get("interpolated") else [])}
+    ingested, streams = IngestRecord.read(folder), ["step", "angle", *modelled]
+    columns = {*PLACE, "row", *streams, *(["interpolated"] if ingested.interpolated else [])}
     used = {*streams, *others} & set(pq.read_schema(folder / "features.parquet").names)
     rows, drawn = pd.read_parquet(folder / "features.parquet", columns=list(columns | used)), None
-    if ingested.get("estimation"):
+    if ingested.estimation:
         paths, fixes = read_paths(folder, rows, PATHS_DRAWN), pd.read_parquet(folder / FIX_ERRORS)
-        drawn = Imputations(paths, fixes, ingested["crs"])
+        drawn = Imputations(paths, fixes, ingested.crs)
     return DataInputs(
         rows,
         list(dict.fromkeys(streams)),
-        ingested["positions"],
-        ingested["unit"],
-        ingested["interval_seconds"],
+        ingested.positions,
+        ingested.unit,
+        ingested.interval_seconds,
         set(categorical),
         drawn,
         locating_columns(used, rows, ingested),
-        ingested["files"],
+        ingested.files,
     )
 
 

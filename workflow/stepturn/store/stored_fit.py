@@ -23,6 +23,7 @@ from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.store.files import atomically, marked, read_json, write_json
 from stepturn.summaries.circular import unwrapped
+from stepturn.tracks.record import IngestRecord
 
 FORMAT_VERSION = 6
 
@@ -105,7 +106,7 @@ def save_draws(
 def save_model(
     folder: Path,
     model: Model,
-    ingested: Mapping[str, Any],
+    ingested: IngestRecord,
     approximate: bool = False,
     paths: Mapping[str, Any] | None = None,
 ) -> None:
@@ -113,12 +114,11 @@ def save_model(
     record = {
         "format_version": FORMAT_VERSION,
         "stepturn_version": __version__,
-        **{key: ingested[key] for key in ("unit", "interval_seconds", "geographic")},
-        "clock": ingested["clock"],
+        **ingested.model_dump(include={"unit", "interval_seconds", "geographic", "clock"}),
         "approximate": approximate,
-        "data": {
-            key: ingested[key] for key in ("settings", "rows", "fixes", "animals", "start", "end")
-        },
+        "data": ingested.model_dump(
+            include={"settings", "rows", "fixes", "animals", "start", "end"}
+        ),
         "walk": paths and paths["walk"],
         "priors_in_force": model.described_priors(),
         "model": to_record(model),
@@ -143,7 +143,7 @@ def _earlier_clock(folder: Path, record: Mapping[str, Any]) -> dict[str, Any]:
         record.get("data", {}).get("settings", {}).get("crs"),
     )
     if (data / "ingest.json").is_file():
-        crs = read_json(data / "ingest.json")["crs"]
+        crs = IngestRecord.read(data).crs
     zone = SOLAR if record["geographic"] or crs not in (None, "planar") else "UTC"
     own = (data / "fixes.parquet").is_file() and "hour" in read_schema(data / "fixes.parquet").names
     kind = OWN if own else zone

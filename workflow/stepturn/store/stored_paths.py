@@ -9,6 +9,7 @@ import pandas as pd
 from stepturn.errors import InputError
 from stepturn.imputation.tables import each_path
 from stepturn.store.files import read_json, write_json, write_parquet
+from stepturn.tracks.record import IngestRecord
 
 PATHS, FIX_ERRORS, RECORD = "paths.parquet", "fix_errors.parquet", "paths.json"
 FIX_STATES, POSITION_SHARES = "fix_states.csv", "position_shares.csv"  # in each fit's folder
@@ -24,7 +25,7 @@ def save_paths(
 
 def paths_record(folder: Path) -> dict[str, Any] | None:
     """None if the dataset's positions are exact."""
-    if not read_json(folder / "ingest.json").get("estimation"):
+    if not IngestRecord.read(folder).estimation:
         return None
     if not (folder / RECORD).exists():
         raise InputError(f"{folder / RECORD} has not been made. Run the study again.")

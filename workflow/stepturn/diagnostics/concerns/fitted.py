@@ -13,6 +13,7 @@ from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
+from stepturn.tracks.record import IngestRecord
 
 MOST_GPS_ERROR = 100  # m
 
@@ -23,7 +24,7 @@ class Fitted:
     series: Series
     features: pd.DataFrame
     point: Parameters  # the posterior mean
-    ingested: Mapping[str, Any]
+    ingested: IngestRecord
     paths: Mapping[str, Any] | None = None  # paths.json
 
     @cached_property
@@ -35,10 +36,10 @@ class Fitted:
         return bool({"step", "angle"} & self.series.values.keys())
 
     def suits_gps(self, error: float) -> bool:
-        return error * {"m": 1, "km": 1000}.get(self.ingested["unit"], np.inf) <= MOST_GPS_ERROR
+        return error * {"m": 1, "km": 1000}.get(self.ingested.unit or "", np.inf) <= MOST_GPS_ERROR
 
     def length(self, value: float) -> str:
-        return f"{rounded(value)} {self.ingested['unit'] or 'units'}"
+        return f"{rounded(value)} {self.ingested.unit or 'units'}"
 
 
 @dataclass(frozen=True)

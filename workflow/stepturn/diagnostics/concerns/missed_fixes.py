@@ -181,14 +181,14 @@ def _shift(fit: Fitted, only_if_tilted: bool) -> tuple[Floats, float]:
 def missed_fixes(fit: Fitted) -> list[Concern]:
     """The model takes a gap to say nothing, so its long run is wrong where gaps do."""
     data, states = fit.ingested, range(fit.model.states)
-    if fit.model.states == 1 or data.get("estimation"):  # drawn paths have no gaps
+    if fit.model.states == 1 or data.estimation:  # drawn paths have no gaps
         return []
-    measured = "step" in fit.series.values and data["positions"] and not data["steps_given"]
+    measured = "step" in fit.series.values and data.positions and not data.steps_given
     seen = fit.features["step"].notna().to_numpy() if measured else fit.series.observed
     passes = passes_at(fit.model, fit.series, fit.point)
     filtered = normalised(passes.forecast + passes.log_density)
-    geographic = data["geographic"] if measured else None
-    losses = find_losses(fit.features, seen, filtered, data["interval_seconds"], geographic)
+    geographic = data.geographic if measured else None
+    losses = find_losses(fit.features, seen, filtered, data.interval_seconds, geographic)
     # A schedule's gaps are no surprise to a model with the time of day in its transitions.
     if not losses and (not measured or {"hour", "sun_elevation"} & set(fit.model.design.columns)):
         return []

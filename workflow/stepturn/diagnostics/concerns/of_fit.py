@@ -15,6 +15,7 @@ from stepturn.model.formulas.regression import TRANSITION
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
+from stepturn.tracks.record import IngestRecord
 
 _BY_ANIMAL = "(1 | animal)"
 
@@ -60,7 +61,7 @@ def find_concerns(
     series: Series,
     features: pd.DataFrame,
     draws: Parameters,
-    ingested: Mapping[str, Any],
+    ingested: IngestRecord,
     paths: Mapping[str, Any] | None = None,
 ) -> FitConcerns:
     """`paths` is paths.json."""

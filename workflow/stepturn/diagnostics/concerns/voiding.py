@@ -63,9 +63,9 @@ def _spare_states(fit: Fitted, scatter: Scatter) -> dict[int, str]:
 def _error_size(fit: Fitted, scatter: Scatter) -> str | None:
     """If positions can be estimated. Coordinates of no known unit are then taken as metres."""
     data = fit.ingested
-    if not (data["start"] and data["positions"]) or data["steps_given"]:
+    if not (data.start and data.positions) or data.steps_given:
         return None
-    metres = scatter.sd * (1000 if data["unit"] == "km" else 1)
+    metres = scatter.sd * (1000 if data.unit == "km" else 1)
     return np.format_float_positional(metres, 2, fractional=False, trim="-") + "m"
 
 
@@ -79,7 +79,7 @@ def _of_scatter(fit: Fitted, scatter: Scatter, spare: dict[int, str]) -> str:
     if not fit.suits_gps(scatter.sd):
         text += " If that is too much for your tags, the animals range about one spot instead."
     if size := _error_size(fit, scatter):
-        exact = fit.ingested["settings"].get("positions") == "exact"
+        exact = fit.ingested.settings.get("positions") == "exact"
         error = "`positions: estimated` and " * exact + f"`position_error: {size}`"
         return " ".join([text, *spare.values(), f"To allow for the error, set {error} {DATASET}."])
     if spare:
@@ -99,11 +99,11 @@ def _of_outliers(fit: Fitted, found: Outliers) -> str:
     if not found.are_long:
         line = f"`states: [{fit.model.states - 1}]`"
         return f"{text} They are too short for a speed limit to find, so set {line} {MODEL}."
-    if not (fit.ingested["start"] and fit.ingested["positions"]) or fit.ingested["steps_given"]:
+    if not (fit.ingested.start and fit.ingested.measured and fit.ingested.interval_seconds):
         return f"{text} Empty those positions in the file."
-    metres = found.shortest * (1000 if fit.ingested["unit"] == "km" else 1)
+    metres = found.shortest * (1000 if fit.ingested.unit == "km" else 1)
     speed = np.format_float_positional(
-        0.7 * metres / fit.ingested["interval_seconds"], 2, fractional=False, trim="-"
+        0.7 * metres / fit.ingested.interval_seconds, 2, fractional=False, trim="-"
     )
     return f"{text} To set such fixes aside, set `max_speed: {speed}m/s` {DATASET}."
 
@@ -116,7 +116,7 @@ def _of_an_error_state(model: Model, states: Sequence[int]) -> list[Void]:
 
 def position_error(fit: Fitted) -> PositionError:
     """Find the states that describe the error of positions which were taken as exact."""
-    is_exact = not fit.ingested.get("estimation")
+    is_exact = not fit.ingested.estimation
     if not (is_exact and fit.moves and set(_MOVES) <= set(fit.features)):
         return PositionError([])
     concerns, spare, size = [], {}, None
@@ -139,7 +139,7 @@ def states_under_error(fit: Fitted) -> tuple[list[int], float]:
     """Return the states whose estimated steps are shorter than the error, and that in metres."""
     if not fit.paths or "step" not in fit.series.values:
         return [], 0
-    per_unit = 1000 if fit.ingested["unit"] == "km" else 1
+    per_unit = 1000 if fit.ingested.unit == "km" else 1
     return under_the_error(fit.series.values["step"] * per_unit, fit.probabilities, fit.paths)
 
 
@@ -197,7 +197,7 @@ def with_withheld(summary: pd.DataFrame, fit: Fitted, flagged: bool) -> pd.DataF
     model = fit.model
     concerns = [] if flagged else voiding_concerns(fit, position_error(fit))
     voids = [(concern.kind, void) for concern in concerns for void in concern.voids]
-    if "interval_too_short" in fit.ingested["warning_kinds"]:
+    if "interval_too_short" in fit.ingested.kinds:
         voids.append(("interval_too_short", Void(range(model.states), _MOVES)))
 
     def reason(parameter: str, state: int, prior_only: bool) -> str | None:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from stepturn.config.dataset import SOLAR
 from stepturn.report.maps.chart import Chart
-from stepturn.report.words.findings import Record
 from stepturn.tracks.features.places import is_in_columns, place_columns
+from stepturn.tracks.record import IngestRecord
 
 FOLLOWS_THE_POSITION = 0.9  # the share of a column's variance that a smooth surface explains
 LOCAL_TIME = "local time"
@@ -49,9 +49,11 @@ def _follows_the_position(rows: pd.DataFrame, name: str, crs: str | None) -> boo
     return bool((left.var(axis=0) < (1 - FOLLOWS_THE_POSITION) * targets.var(axis=0)).any())
 
 
-def locating_columns(names: Iterable[str], rows: pd.DataFrame, ingested: Record) -> frozenset[str]:
+def locating_columns(
+    names: Iterable[str], rows: pd.DataFrame, ingested: IngestRecord
+) -> frozenset[str]:
     """Choose those of `names` that tell where. `rows` holds them, with `animal`, `x` and `y`."""
-    settings = ingested.get("settings", {})  # format 1 has none
+    settings = ingested.settings
     places = settings.get("places", {})
     derived = {"file", *settings.get("rasters", {}), *place_columns(places)}
     derived |= {column for place in places.values() if is_in_columns(place) for column in place}
@@ -59,8 +61,8 @@ def locating_columns(names: Iterable[str], rows: pd.DataFrame, ingested: Record)
         name
         for name in set(names) - {"animal", *_OF_THE_WALK_OR_THE_CALENDAR}
         if name in derived
-        or (_is_named_for_it(name) and (ingested["positions"] or name not in ("x", "y")))
-        or (ingested["positions"] and _follows_the_position(rows, name, ingested["crs"]))
+        or (_is_named_for_it(name) and (ingested.positions or name not in ("x", "y")))
+        or (ingested.positions and _follows_the_position(rows, name, ingested.crs))
     )
 
 

@@ -4,11 +4,15 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from pydantic import BaseModel
+
 from stepturn.config.dataset import SOLAR, START
+from stepturn.findings import Finding
 from stepturn.report.alone.columns import nameless_clock
 from stepturn.report.alone.words import MARK, any_of, plain_message, renamed
 from stepturn.report.words.findings import Record
 from stepturn.tracks.coordinates import PLANAR
+from stepturn.tracks.record import Clock, IngestRecord
 
 _OF_THE_STUDY = (
     *("seed", "models", "priors", "effects", "sampler", "checks", "comparison", "calibration"),
@@ -24,6 +28,8 @@ _TELLS_NOTHING = (SOLAR, START, PLANAR, "UTC", "EPSG:4326", "auto", "drop", "kee
 
 def _each_text(value: Any, change: Callable[[str], str], leaf: Callable[[Any], Any]) -> Any:
     """Copy a record, with `change` applied to its keys and `leaf` to its values."""
+    if isinstance(value, BaseModel):
+        return value.model_copy(update={key: _each_text(part, change, leaf) for key, part in value})
     if isinstance(value, Mapping):
         return {change(str(key)): _each_text(part, change, leaf) for key, part in value.items()}
     if isinstance(value, list | tuple):
@@ -79,15 +85,22 @@ class Censor:
             for key, value in config.items()
         } | {"datasets": {name: self.dataset(part) for name, part in config["datasets"].items()}}
 
-    def ingested(self, record: Record) -> dict[str, Any]:
-        """Treat every text of ingest.json as a message."""
-        plain = _each_text(record, self.message, self._quoted)
-        plain["settings"] = self.dataset(record["settings"]) | {
-            key: dict.fromkeys(record["settings"][key], MARK)
-            for key in {"rasters", "places"} & record["settings"].keys()
+    def ingested(self, record: IngestRecord) -> IngestRecord:
+        """Treat every text of ingest.json as a message, and leave out evidence and patches."""
+        plain: IngestRecord = _each_text(record, self.message, self._quoted)
+        named = {"rasters", "places"} & record.settings.keys()
+        name = nameless_clock(record.clock.name) if record.clock else None
+        censored = {
+            "settings": self.dataset(record.settings)
+            | {key: dict.fromkeys(record.settings[key], MARK) for key in named},
+            "start": record.start and record.start[:10],
+            "end": record.end and record.end[:10],
+            "crs": self._hidden(record.crs),
+            "unused_animals": record.unused_animals,
+            "clock": name and Clock(kind=MARK, zone=MARK, name=name, ahead=None),
+            "findings": [
+                Finding(kind=finding.kind, action=finding.action, text=text)
+                for finding, text in zip(record.findings, plain.warnings, strict=True)
+            ],
         }
-        plain |= {end: record[end] and record[end][:10] for end in {"start", "end"} & plain.keys()}
-        plain["crs"] = self._hidden(record["crs"])
-        plain["unused_animals"] = record["unused_animals"]
-        plain["clock"] = record["clock"] and {"name": nameless_clock(record["clock"]["name"])}
-        return dict(plain)
+        return plain.model_copy(update=censored)

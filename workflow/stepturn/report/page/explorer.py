@@ -20,8 +20,8 @@ from stepturn.report.drawing.palette import COAST, LAND, PALE, state_colour
 from stepturn.report.maps.backdrop import backdrop
 from stepturn.report.maps.chart import Chart, frame_of
 from stepturn.report.page.results import FitResults
-from stepturn.report.words.findings import Record
 from stepturn.report.words.labels import state_label, stream_name, stream_unit
+from stepturn.tracks.record import IngestRecord
 
 MAX_ROWS = 50_000  # more would make the browser slow
 MAX_CELLS = 1_500_000  # rows × states over all fits, at about a byte each
@@ -139,7 +139,7 @@ def _json(data: Mapping[str, Any]) -> str:
 
 def build_explorer(
     features: pd.DataFrame,
-    ingested: Record,
+    ingested: IngestRecord,
     fits: Sequence[FitResults],
     read_states: Callable[[FitResults], tuple[Ints, Floats]],
     locating: frozenset[str] = frozenset(),
@@ -162,8 +162,8 @@ def build_explorer(
         "interpolated": np.flatnonzero(rows.get("interpolated", [])).tolist(),
         "clock": "utc" if timed else "steps",
         "at": at.tolist(),
-        "interval": 1000 * (ingested["interval_seconds"] or 1) if timed else 1,
-        **(_place(rows, ingested["crs"]) if ingested["positions"] else {}),
+        "interval": 1000 * (ingested.interval_seconds or 1) if timed else 1,
+        **(_place(rows, ingested.crs) if ingested.positions else {}),
         "values": {name: _numbers(s.read(features)[kept], 4) for name, s in streams.items()},
         "fits": {fit.name: _fit(fit, read_states(fit), kept, features) for fit in fits},
     }
@@ -171,9 +171,9 @@ def build_explorer(
     by_row = [
         name
         for name, stream in streams.items()
-        if shown_by_row(name, stream.family.circular, locating, ingested["positions"])
+        if shown_by_row(name, stream.family.circular, locating, ingested.positions)
     ]
     start = features["time"].min().timestamp() * 1000 if timed else 0
     whole = Explorer(_packed(library.read_bytes()), _json(data), len(kept), len(features))
-    alone = _json(_alone(data, by_row, start, ingested["files"]))
+    alone = _json(_alone(data, by_row, start, ingested.files))
     return replace(whole, alone=replace(whole, data=alone))

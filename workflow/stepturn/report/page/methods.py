@@ -27,6 +27,7 @@ from stepturn.report.words.population import of_budgets, of_intervals
 from stepturn.report.words.verdicts import verdicts
 from stepturn.report.words.way import way_to
 from stepturn.tracks.features.places import is_in_columns
+from stepturn.tracks.record import Estimation
 
 _MEANINGS = {
     "elapsed_days": "the time since the animal's first fix",
@@ -39,7 +40,7 @@ _INITIAL = {
 }
 
 
-def _paths(paths: Record, estimation: Record) -> list[str]:
+def _paths(paths: Record, estimation: Estimation) -> list[str]:
     kinds = [
         f"{error['kind']}: {significant(error['fitted_sd'], 2)} m" for error in paths["errors"]
     ]
@@ -47,7 +48,7 @@ def _paths(paths: Record, estimation: Record) -> list[str]:
     regimes += counted(len(paths["regimes"]), "regime")
     discounted = sum(error["discounted"] for error in paths["errors"])
     return [
-        f"Gaps of over {time_span(estimation['max_gap_seconds'])} were left empty, and began a new "
+        f"Gaps of over {time_span(estimation.max_gap_seconds)} were left empty, and began a new "
         f"track. We drew {paths['paths']} paths from a state-space model's posterior, in which "
         "a correlated random walk with gamma steps and von Mises turns switched among "
         f"{regimes}, with Brownian bridges between its positions, which could pause.",
@@ -59,40 +60,38 @@ def _paths(paths: Record, estimation: Record) -> list[str]:
 
 def _rows(dataset: DatasetResults, fit: FitResults) -> list[str]:
     data = dataset.ingested
-    kind = "fixes" if data["positions"] else "records"
+    kind = "fixes" if data.positions else "records"
     spacing = "taken as equally spaced in time"
-    if dataset.paths:
-        spacing = f"and estimated their positions every {time_span(data['interval_seconds'])}"
-    elif data["interval_seconds"]:
-        spacing = f"at a time step of {time_span(data['interval_seconds'])}"
+    if dataset.paths and data.interval_seconds:
+        spacing = f"and estimated their positions every {time_span(data.interval_seconds)}"
+    elif data.interval_seconds:
+        spacing = f"at a time step of {time_span(data.interval_seconds)}"
     text = [
-        f"We analysed {data['fixes']:,} {'' if dataset.truth is None else 'simulated '}{kind} from "
-        f"{counted(data['animals'], 'animal')}, in {counted(data['tracks'], 'track')}, {spacing}."
+        f"We analysed {data.fixes:,} {'' if dataset.truth is None else 'simulated '}{kind} from "
+        f"{counted(data.animals, 'animal')}, in {counted(data.tracks, 'track')}, {spacing}."
     ]
     if unused := fit.concerns["unused_animals"]:
         text.append(f"Of these animals, {len(unused):,} gave no values to the model.")
-    if data["set_aside"]:
-        reasons = "; ".join(f"{reason}: {rows:,}" for reason, rows in data["set_aside"].items())
-        text.append(f"The other rows of the {data['rows']:,} were set aside ({reasons}).")
-    if data["filled"] and "filled in" not in data["set_aside"]:
-        kept = counted(data["filled"], "position")
+    if data.set_aside:
+        reasons = "; ".join(f"{reason}: {rows:,}" for reason, rows in data.set_aside.items())
+        text.append(f"The other rows of the {data.rows:,} were set aside ({reasons}).")
+    if data.filled and "filled in" not in data.set_aside:
+        kept = counted(data.filled, "position")
         text.append(f"We kept {kept} that had been filled in along straight lines.")
-    if joined := [
-        summary for join in data.get("joins", []) for summary in join["summaries"].items()
-    ]:
+    if joined := [summary for join in data.joins for summary in join.summaries.items()]:
         how = "; ".join(f"{name}: {summary}" for name, summary in joined)
         text.append(f"Records from other tables were matched to each time step ({how}).")
-    if dataset.paths:
-        return text + _paths(dataset.paths, data["estimation"])
-    if data["interpolated"]:
-        made_up = counted(data["interpolated"], "missing position")
+    if dataset.paths and data.estimation:
+        return text + _paths(dataset.paths, data.estimation)
+    if data.interpolated:
+        made_up = counted(data.interpolated, "missing position")
         text.append(f"We interpolated {made_up} by equal steps, and gave them no turning angle.")
-    if missed := data["inserted"] + data["placeholders"] - data["interpolated"]:
-        lacking = "a position" if data["positions"] else "a record"
+    if missed := data.inserted + data.placeholders - data.interpolated:
+        lacking = "a position" if data.positions else "a record"
         text.append(f"Within tracks, {counted(missed, 'time step')} lacked {lacking}.")
-    if data["start"] and data["tracks"] > data["animals"]:
+    if data.start and data.tracks > data.animals:
         text.append(
-            f"A new track began after more than {data['max_missing']} missed {kind} in a row, or "
+            f"A new track began after more than {data.max_missing} missed {kind} in a row, or "
             "where the rhythm changed."
         )
     return text
@@ -101,11 +100,11 @@ def _rows(dataset: DatasetResults, fit: FitResults) -> list[str]:
 def _measures(dataset: DatasetResults, model: Model) -> list[str]:
     data, text = dataset.ingested, []
     moves = [stream_name(stream) for stream in model.streams if stream.name in ("step", "angle")]
-    if moves and data["steps_given"]:
+    if moves and data.steps_given:
         text.append(f"The {listed(moves[::-1])} of each row came from the file.")
-    elif moves and data["positions"]:
-        where = "on the plane" if data["crs"] == "planar" else "along WGS84 geodesics"
-        unit = f", with steps in {data['unit']}" if data["unit"] else ""
+    elif moves and data.positions:
+        where = "on the plane" if data.crs == "planar" else "along WGS84 geodesics"
+        unit = f", with steps in {data.unit}" if data.unit else ""
         text.append(f"Movement was measured {where}{unit}.")
         text += [] if dataset.paths else ["Position error was not modelled."]
     columns = [name for design in _designs(model) for name in design.columns]
@@ -115,15 +114,15 @@ def _measures(dataset: DatasetResults, model: Model) -> list[str]:
         for name, least in model.zero_below.items()
         if name in used
     ]
-    if sampled := [name for name in data["settings"].get("rasters", {}) if name in used]:
+    if sampled := [name for name in data.settings.get("rasters", {}) if name in used]:
         where = "along each path" if dataset.paths else "at each fix"
         text.append(f"We sampled {listed(sampled)} from rasters {where}.")
     derived = {"step", "angle", *FROM_TIMES, "animal", "position_sd", *sampled}
     derived |= set(model.ground.measures if model.ground else ())
     if dataset.paths and (copied := sorted(used - derived)):
         text.append(f"Each row took {listed(copied)} from the first fix in its time step.")
-    if "hour" in columns and data["clock"]:
-        text.append(f"The clock of the covariate hour was {data['clock']['name']}.")
+    if "hour" in columns and data.clock:
+        text.append(f"The clock of the covariate hour was {data.clock.name}.")
     return text + _derived(dataset, model, columns)
 
 
@@ -131,7 +130,7 @@ def _derived(dataset: DatasetResults, model: Model, columns: list[str]) -> list[
     text = [
         f"The covariate {name} was {meaning}."
         for name, meaning in _MEANINGS.items()
-        if name in columns and name not in dataset.ingested["own_columns"]
+        if name in columns and name not in dataset.ingested.own_columns
     ]
     for name, place in (model.ground.places if model.ground else {}).items():
         where = "each animal's first fix"
@@ -270,7 +269,7 @@ def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
         folds = dataset.config["comparison"]["folds"]
         how = f"{folds}-fold cross-validation on consecutive blocks of each animal's rows"
         if method == "animal":
-            used = dataset.ingested["animals"] - len(fit.concerns["unused_animals"])
+            used = dataset.ingested.animals - len(fit.concerns["unused_animals"])
             how = f"{min(folds, used)}-fold cross-validation on whole animals"
         if method == "loo":
             how = "Pareto-smoothed importance-sampling leave-one-out cross-validation"

@@ -197,7 +197,7 @@ def render_page(
             explorer=explorer,
             next_file=next_file,
             showing=showing,
-            mapped=dataset.ingested["positions"] and showing != "alone",
+            mapped=dataset.ingested.positions and showing != "alone",
             locating=locating,
             proposals=proposals,
             origins=origins(dataset.config),

@@ -79,7 +79,7 @@ def _page_alone(
 
 def _files(dataset: DatasetResults) -> list[str]:
     given = files_of(dataset.config["datasets"][dataset.name])
-    return list(dict.fromkeys([*dataset.ingested["files"], *dataset.checksums, *given]))
+    return list(dict.fromkeys([*dataset.ingested.files, *dataset.checksums, *given]))
 
 
 def page_and_sidecar(

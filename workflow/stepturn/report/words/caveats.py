@@ -35,7 +35,7 @@ def _quoted(text: str, fit: str) -> str:
 
 def caveats(dataset: Findings[FitFindings], fit: FitFindings) -> list[str]:
     """Give the first sentence of each concern, and then what is withheld."""
-    kinds = dataset.ingested["warning_kinds"]
+    kinds = dataset.ingested.kinds
     sentences = [sentence for kind, sentence in _OF_THE_DATA.items() if kind in kinds]
     if "clock" in kinds and "hour" in fit.model.columns:
         sentences.append(_OF_THE_CLOCK)

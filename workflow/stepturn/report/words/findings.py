@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from stepturn.model.spec import Model
+from stepturn.tracks.record import IngestRecord
 
 Record = Mapping[str, Any]
 
@@ -38,7 +39,7 @@ _Fit = TypeVar("_Fit", bound=FitFindings, covariant=True)
 @dataclass(frozen=True)
 class Findings(Generic[_Fit]):
     name: str
-    ingested: Record
+    ingested: IngestRecord
     fits: Sequence[_Fit]
     failed: Mapping[str, str]  # fit: why it has no results
     comparison: pd.DataFrame

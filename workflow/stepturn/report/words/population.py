@@ -1,9 +1,10 @@
 """Whom a fit's intervals are for, and what time its budgets are of, in words."""
 
 from stepturn.posterior.sandwich import LEAST_ANIMALS
-from stepturn.report.words.findings import FitFindings, Record
+from stepturn.report.words.findings import FitFindings
 from stepturn.report.words.labels import listed
 from stepturn.report.words.numbers import coverage, percent, time_span
+from stepturn.tracks.record import IngestRecord
 
 
 def _animals(fit: FitFindings) -> int:
@@ -17,12 +18,12 @@ def scope(fit: FitFindings) -> str:
     return f"{'this animal' if animals == 1 else 'these 2 animals'} alone, and not for a population"
 
 
-def hours(fit: FitFindings, ingested: Record) -> str:
+def hours(fit: FitFindings, ingested: IngestRecord) -> str:
     """Say which hours the budgets are for, or nothing if they are for the whole day."""
     if fit.model.states == 1 or (parts := fit.budgeted["hours"]) == [[0, 24]]:
         return ""
     spans = listed([f"{first:02}:00 to {last % 24:02}:00" for first, last in parts])
-    clock = ingested["clock"]["name"] if ingested["clock"] else "as the times are written"
+    clock = ingested.clock.name if ingested.clock else "as the times are written"
     return f"Shares of time and bouts are for {spans} ({clock}), as the other hours have no fixes."
 
 
@@ -41,7 +42,7 @@ def of_intervals(fit: FitFindings, interval: float) -> str:
     )
 
 
-def of_budgets(fit: FitFindings, ingested: Record) -> list[str]:
+def of_budgets(fit: FitFindings, ingested: IngestRecord) -> list[str]:
     """Give the methods' sentences on shares of time and bouts."""
     if fit.model.states == 1:
         return []
@@ -49,7 +50,7 @@ def of_budgets(fit: FitFindings, ingested: Record) -> list[str]:
     if fit.population["animals"].max() > 1:
         text.append("Each animal counted equally in them, unless its record was very short.")
     if share := fit.budgeted["in_gaps"]:
-        steps, seconds = fit.budgeted["longest_gap_steps"], ingested["interval_seconds"]
+        steps, seconds = fit.budgeted["longest_gap_steps"], ingested.interval_seconds
         longest = time_span(steps * seconds) if seconds else f"{steps} time steps"
         text.append(
             f"They include the gaps between fixes of up to {longest} ({percent(share)} of that "

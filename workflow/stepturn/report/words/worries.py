@@ -39,13 +39,13 @@ class Worry:
 
 def _of_data(dataset: _Dataset) -> Iterator[Worry]:
     data = dataset.ingested
-    for kind, text in zip(data["warning_kinds"], data["warnings"], strict=True):
+    for kind, text in zip(data.kinds, data.warnings, strict=True):
         yield Worry(kind, text, "data")
     told = ["filled in", "not kept", "other sensor"]
-    if {"bursts", "schedules"} & set(data["warning_kinds"]):
+    if {"bursts", "schedules"} & set(data.kinds):
         told.append("thinned to the interval")
-    aside = {reason: rows for reason, rows in data["set_aside"].items() if reason not in told}
-    if (share := sum(aside.values()) / data["rows"]) >= MUCH_SET_ASIDE:
+    aside = {reason: rows for reason, rows in data.set_aside.items() if reason not in told}
+    if (share := sum(aside.values()) / data.rows) >= MUCH_SET_ASIDE:
         reason = max(aside, key=lambda reason: aside[reason])
         text = f"{percent(share)} of the rows were set aside, most often as “{reason}”."
         yield Worry("set_aside", text, "data")
@@ -82,9 +82,7 @@ def _detected(dataset: _Dataset, fit: FitFindings) -> Iterator[Worry]:
     for found in fit.concerns["concerns"]:
         text = f"{fit.name}: {found['text']}"
         yield Worry(found["kind"], text, f"{anchors.get(found['kind'], 'states')}-{fit.name}")
-    told = dataset.ingested["unused_animals"] * (
-        "unused_animal" in dataset.ingested["warning_kinds"]
-    )
+    told = dataset.ingested.unused_animals * ("unused_animal" in dataset.ingested.kinds)
     if unused := [f"'{name}'" for name in fit.concerns["unused_animals"] if name not in told]:
         streams = " or ".join(stream.name for stream in fit.model.streams)
         text = (
@@ -234,7 +232,7 @@ def worries(dataset: _Dataset) -> list[Worry]:
     places["flagged"] = 0 if any(not g["fit"] for g in dataset.recommendation["groups"]) else 3
     places |= dict.fromkeys(("fit_problem", "misfit", ANIMALS_DIFFER), 2)
     places |= dict.fromkeys(("missed_fixes", "schedules"), 1)
-    if sum(dataset.ingested["set_aside"].get(reason, 0) for reason in OFF_ANIMAL) < FEW_CUT:
+    if sum(dataset.ingested.set_aside.get(reason, 0) for reason in OFF_ANIMAL) < FEW_CUT:
         places["off_the_animal"] = 3
     found += [*_of_data(dataset), *of_paths(dataset)]
     return sorted(found, key=lambda worry: places.get(worry.kind, 3))

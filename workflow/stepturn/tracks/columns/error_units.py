@@ -49,7 +49,7 @@ def named_unit(column: str) -> float | None:
 def _ask(column: str, typical: float, units: Sequence[float], notes: Notes) -> None:
     """Ask once, though the errors are read at several points of the cleaning."""
     question = f"Neither its name nor the track tells the unit of the errors in '{column}'."
-    if any(obstacle.startswith(question) for obstacle in notes.obstacles):
+    if any(refusal.text.startswith(question) for refusal in notes.refusals):
         return
     endings = {METRE: "_m", KILOMETRE: "_km", DEGREE: "_deg"}
     names = " or ".join(f"'{column}{endings[unit]}'" for unit in units)
