@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import yaml
 
 import walks
@@ -67,3 +69,12 @@ def fitted(tracks, folder, dataset=None, states=(2,), sampler=None, **settings):
         following=following,
         mean=lambda name: fit.summary.loc[fit.summary["parameter"] == name, "mean"].to_numpy(),
     )
+
+
+def fit_study(study, ingested):
+    """Fit the model `m` of a study, with its largest count of states."""
+    file = Path(study.datasets["d"].path[0])
+    dataset = study.datasets["d"].model_dump(mode="json", exclude_defaults=True, exclude={"path"})
+    model = study.models["m"].model_dump(mode="json", exclude_defaults=True)
+    model["states"] = study.models["m"].states
+    return fitted(pd.read_csv(file), file.parent, dataset, sampler=study.sampler, **model)
