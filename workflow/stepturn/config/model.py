@@ -142,6 +142,11 @@ class ModelSettings(Section):
     )
 
     @property
+    def geometric(self) -> bool:
+        """Tell whether the dwell times are those of a plain Markov chain."""
+        return self.dwell == "geometric"
+
+    @property
     def formulas(self) -> list[Formula]:
         """That of the transitions, then those of the streams."""
         own = (text for stream in self.streams.values() for text in stream.formulas.values())

@@ -1,91 +1,69 @@
 """A model as plain JSON values, and back."""
 
-from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import Any
 
 from stepturn.config.priors import Prior
-from stepturn.model.families import find_family
+from stepturn.model.component import Record
+from stepturn.model.emissions import emissions_of
+from stepturn.model.emissions.known_states import KnownStates
 from stepturn.model.formulas.by_cell import Designs
+from stepturn.model.initial import Initial
 from stepturn.model.places import Ground
-from stepturn.model.predictors import Lag, Predictor
+from stepturn.model.predictors import Predictor
 from stepturn.model.priors import StatePriors
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.model.transitions import find_kind
 
-_LAG = ("centre", "scale", "low", "high", "seldom")
+_STORED_AS_THEY_ARE = ("order_by", "order_given", "filled", "groups", "zero_below", "ranges")
 
 
-def to_record(model: Model) -> dict[str, Any]:
-    record = asdict(replace(model, streams=(), predictors=()))
-    record["design"] = model.design.to_record()
-    record["streams"] = {
-        stream.name: {
-            "family": stream.family.name,
-            "zero_mass": stream.family.zero_mass,
-            "one_mass": stream.family.one_mass,
-            "levels": list(stream.family.levels),
-            "fixed_mean": list(stream.fixed_mean),
-            "origin": stream.origin,
-            "unit": stream.unit,
-            "towards": dict(stream.towards),
-        }
-        for stream in model.streams
-    }
-    record["predictors"] = [
-        {
-            "stream": predictor.stream.name,
-            "parameter": predictor.parameter,
-            "design": predictor.design.to_record(),
-            "lags": {
-                lag.stream.name: {key: getattr(lag, key) for key in _LAG} for lag in predictor.lags
-            },
-        }
-        for predictor in model.predictors
-    ]
+def to_record(model: Model) -> Record:
+    """Gather the model's keys and its components'. Those that emissions share are joined."""
+    record = {name: getattr(model, name) for name in ("states", *_STORED_AS_THEY_ARE)}
+    record["priors"] = {key: asdict(priors) for key, priors in model.priors.items()}
+    record["ground"] = model.ground and asdict(model.ground)
+    for component in (model.initial, model.transitions, *model.emissions):
+        for key, value in component.to_record().items():
+            if key in record:
+                value = record[key] | value if isinstance(value, dict) else record[key] + value
+            record[key] = value
     return record
 
 
-def _stream(name: str, record: Mapping[str, Any]) -> Stream:
-    means = tuple(record.get("fixed_mean", ()))
-    family = find_family(
-        record["family"],
-        record["zero_mass"],
-        one_mass=record.get("one_mass", False),
-        levels=record.get("levels", ()),
-        fixed_mean=bool(means),
+def from_record(record: Record) -> Model:
+    """Rebuild the model that `to_record` stored."""
+    record = upgraded(record)
+    streams = {name: Stream.from_record(name, s) for name, s in sorted(record["streams"].items())}
+    predictors = [Predictor.from_record(stored, streams) for stored in record["predictors"]]
+    known = KnownStates(record["known"], record["known_where"])
+    kind = find_kind(lambda kind: kind.is_stored(record))
+    options = {name: record[name] for name in kind.option_names()}
+    model = Model(
+        Initial(record["initial"]),
+        kind(Designs.from_record(record["design"]), record["forbidden"], **options),
+        emissions_of(streams.values(), predictors, known),
+        ground=record["ground"] and Ground(**record["ground"]),
+        **{name: record[name] for name in _STORED_AS_THEY_ARE},
     )
-    towards = tuple(sorted(record.get("towards", {}).items()))
-    return Stream(name, family, record["origin"], record["unit"], means, towards)
-
-
-def from_record(record: Mapping[str, Any]) -> Model:
-    """What a record of an earlier format lacks takes the model's default."""
-    streams = {name: _stream(name, own) for name, own in sorted(record["streams"].items())}
     priors = {
         key: StatePriors(
-            tuple(Prior(p["name"], tuple(p["arguments"])) for p in entry["by_state"]),
+            tuple(Prior(prior["name"], tuple(prior["arguments"])) for prior in entry["by_state"]),
             entry["is_default"],
-            tuple(entry.get("kept", ())),
+            tuple(entry["kept"]),
         )
         for key, entry in record["priors"].items()
     }
-    predictors = tuple(
-        Predictor(
-            streams[own["stream"]],
-            own["parameter"],
-            Designs.from_record(own["design"]),
-            tuple(Lag(streams[name], **lag) for name, lag in own["lags"].items()),
-        )
-        for own in record.get("predictors", ())
-    )
-    built: dict[str, Any] = {
-        "streams": tuple(streams.values()),
-        "priors": priors,
-        "predictors": predictors,
-    }
-    built |= {"design": Designs.from_record(record["design"])}
-    built |= {"ground": Ground(**record["ground"])} if record.get("ground") else {}
+    return replace(model.with_states(record["states"]), priors=priors)
+
+
+def upgraded(record: Record) -> Record:
+    """Give a model's record of an earlier format what it lacks."""
+    lacking: Record = {key: {} for key in ("known", "known_where", "zero_below", "ranges")}
+    lacking |= {"predictors": [], "forbidden": [], "order_given": False, "ground": None}
     # Before format 5, animals were the only groups.
-    built |= {"groups": {"animal": record["animals"]}} if record.get("animals") else {}
-    return Model(**{key: value for key, value in record.items() if key != "animals"} | built)
+    lacking["groups"] = {"animal": record["animals"]} if record.get("animals") else {}
+    of_stream: Record = {"one_mass": False, "levels": [], "fixed_mean": [], "towards": {}}
+    streams = {name: of_stream | stream for name, stream in record["streams"].items()}
+    priors = {key: {"kept": []} | entry for key, entry in record["priors"].items()}
+    return lacking | record | {"streams": streams, "priors": priors}

@@ -8,9 +8,10 @@ import pandas as pd
 
 from stepturn.arrays import Ints
 from stepturn.config.model import ModelSettings
+from stepturn.model.learning import learn_model
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
-from stepturn.model.spec import Model, learn_model
+from stepturn.model.spec import Model
 from stepturn.tracks.features.places import TURN
 
 

@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats, Ints, Mask
+from stepturn.arrays import Ints
 from stepturn.config.dataset import Place
-from stepturn.errors import InputError
-from stepturn.model.formulas.covariates import locate
-from stepturn.tracks.features.places import DISTANCE, LONGEST_GAP, TURN, X, Y
+from stepturn.tracks.features.places import DISTANCE, TURN, X, Y
 from stepturn.tracks.features.surface import Points, Surface
 from stepturn.tracks.record import IngestRecord
 
@@ -67,23 +64,3 @@ def scene_of(ground: Ground, table: pd.DataFrame) -> Scene:
     columns, surface = columns.bfill().ffill(), ground.surface
     places = {n: surface.points(columns[X.format(n)], columns[Y.format(n)]) for n in ground.places}
     return Scene(table, surface.points(columns["x"], columns["y"]), places)
-
-
-def read_turns(table: pd.DataFrame, place: str, needed: Mask) -> Floats:
-    """The turn that would face a place, and 0 in the rows that need none."""
-    if (name := TURN.format(place)) not in table:
-        raise InputError(
-            f"These data have no place '{place}'. Read them with `places: {{{place}: [X, Y]}}`."
-        )
-    turns = table[name].to_numpy(float, na_value=np.nan)
-    if (lacking := needed & np.isnan(turns)).any():
-        raise InputError(
-            f"The place {place} has no position in {lacking.sum():,} rows that have an angle, the "
-            f"first at {locate(table, int(lacking.argmax()))}. Gaps of up to {LONGEST_GAP} time "
-            "steps are bridged. Fill its columns, or leave those rows out."
-        )
-    return np.nan_to_num(turns)
-
-
-def mean_turn(bias: Floats, turn: Floats) -> Floats:
-    return np.arctan2(bias * np.sin(turn), 1 + bias * np.cos(turn))

@@ -1,145 +1,102 @@
 """The quantities that a fit reports, under the names of summary.csv and posterior.nc."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from stepturn.arrays import Floats, Mask
-from stepturn.hmm.chain import log_stationary, log_transition_matrices
-from stepturn.model.evaluate import long_run
-from stepturn.model.formulas.design import Grouped
+from stepturn.arrays import Floats
+from stepturn.model.component import STATE_PAIR, Quantity
+from stepturn.model.formulas.design import RandomEffect
 from stepturn.model.formulas.regression import Regression
-from stepturn.model.parameters import DWELL_SHAPE, Parameters, without_effects
+from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model
 
-KEYS = ["parameter", "state", "to_state", "term"]
+KEYS = ["parameter", "state", "to_state", "term"]  # identify a row of summary.csv
 Key = tuple[str, int | None, int | None, str | None]
-_MOVES = ("state", "to_state")
 
 
-@dataclass(frozen=True)
-class Quantity:
-    values: Floats  # the parameters' leading axes, then `dimensions`
-    dimensions: tuple[str, ...] = ("state",)
-    circular: bool = False
-    terms: Sequence[str] = ()  # the labels of a last dimension that is no state
-    exists: Mask | None = None  # over its first dimensions; the rest have no row in the summary
-    pooled: frozenset[str] = frozenset()  # the terms whose values are pooled effects
+def _whole_slope(regression: Regression, effect: RandomEffect) -> str:
+    """Name each group's whole slope: the population's, plus the group's effect."""
+    return f"{regression.name}.own.{effect.name}"
 
 
-def own_slope(own: Regression, grouped: Grouped) -> str:
-    """The name of each group's whole slope: the population's, plus the group's effect."""
-    return f"{own.name}.own.{grouped.name}"
-
-
-def _of_formula(model: Model, own: Regression, parameters: Parameters) -> dict[str, Quantity]:
-    states, found = _MOVES if own.for_moves else ("state",), {}
-    has_term, has_pool = own.live(model.cells(own))
-    for name, dimension, terms, exists, pooled in (
-        ("coefficient", f"{own.name}.term", own.terms, has_term, own.penalised),
-        ("effect_sd", f"{own.name}.pool", own.pools, has_pool, set()),
+def _of_formula(model: Model, regression: Regression, draws: Parameters) -> dict[str, Quantity]:
+    name = regression.name
+    cells = STATE_PAIR if regression.of_transitions else ("state",)
+    has_term, has_variance = regression.live(model.cells(regression))
+    reported = {}
+    for key, dimension, terms, exists, random in (
+        (f"{name}.coefficient", f"{name}.term", regression.terms, has_term, regression.penalised),
+        (f"{name}.effect_sd", f"{name}.pool", regression.variances, has_variance, set()),
     ):
-        if (values := parameters.more.get(f"{own.name}.{name}")) is not None:
-            found[f"{own.name}.{name}"] = Quantity(
-                values, (*states, dimension), False, terms, exists, frozenset(pooled)
+        if key in draws.more:
+            dimensions = *cells, dimension
+            reported[key] = Quantity(
+                draws.more[key], dimensions, False, terms, exists, frozenset(random)
             )
-    for grouped in own.grouped:
-        levels, exists = model.groups[grouped.column], has_pool[..., own.pools.index(grouped.name)]
-        dimension = "animal" if grouped.column == "animal" else f"{grouped.column}.level"
-        values = parameters.more[own.key(grouped)]
-        effects = Quantity(values, (*states, dimension), False, levels, exists, frozenset(levels))
-        found[own.key(grouped)] = effects
-        if grouped.term:
-            slope = slopes_of(own, parameters)[..., own.terms.index(grouped.term), None]
-            found[own_slope(own, grouped)] = replace(effects, values=values + slope)
-    return found
-
-
-def slopes_of(own: Regression, parameters: Parameters) -> Floats:
-    if own.for_moves:
-        return parameters.coefficients[..., 1:]
-    return parameters.more[f"{own.name}.coefficient"]
+    for effect in regression.random_effects:
+        levels = model.groups[effect.column]
+        exists = has_variance[..., regression.variances.index(effect.name)]
+        dimension = "animal" if effect.column == "animal" else f"{effect.column}.level"
+        values = draws.more[regression.key(effect)]
+        effects = Quantity(values, (*cells, dimension), False, levels, exists, frozenset(levels))
+        reported[regression.key(effect)] = effects
+        if effect.term:
+            slope = regression.slopes(draws)[..., regression.terms.index(effect.term), None]
+            reported[_whole_slope(regression, effect)] = replace(effects, values=values + slope)
+    return reported
 
 
 def of_each_group(model: Model) -> set[str]:
-    """The names of the quantities that have a value for each animal, or other group."""
-    pairs = [(own, grouped) for own in model.regressions for grouped in own.grouped]
-    return {name for own, grouped in pairs for name in (own.key(grouped), own_slope(own, grouped))}
-
-
-def _of_chain(model: Model, parameters: Parameters) -> dict[str, Quantity]:
-    log_gamma = log_transition_matrices(np.array([model.design.centre]), parameters.coefficients)
-    log_gamma = long_run(model, parameters, log_gamma)[..., 0, :, :]
-    gamma, terms = np.exp(log_gamma), model.design.terms
-    penalised = frozenset(model.regressions[0].penalised)
-    exists = np.dstack([model.moves, model.regressions[0].live(model.moves)[0]])
-    found = {
-        "transition.coefficient": Quantity(
-            parameters.coefficients, (*_MOVES, "term"), False, terms, exists, penalised
-        ),
-        "transition.probability": Quantity(gamma, _MOVES),
-    }
-    if model.recurrent:
-        found["stationary"] = Quantity(np.exp(log_stationary(log_gamma)))
-    can_leave = model.moves.sum(axis=1) > 0
-    leaving = np.maximum((gamma * model.moves).sum(axis=-1), 1e-150)
-    found["dwell"] = Quantity(1 / leaving, exists=can_leave)
-    if model.ages > 1:
-        found[DWELL_SHAPE] = Quantity(parameters.more[DWELL_SHAPE], exists=can_leave)
-    if model.initial == "estimated":
-        found["initial"] = Quantity(parameters.initial)
-    return found
+    """Name the quantities that have a value for each animal, or other group."""
+    pairs = [(r, effect) for r in model.regressions for effect in r.random_effects]
+    return {name for r, effect in pairs for name in (r.key(effect), _whole_slope(r, effect))}
 
 
 def quantities(model: Model, parameters: Parameters) -> dict[str, Quantity]:
-    found = {}
-    for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by):
-        for name, values in stream.family.reported(parameters.streams[stream.name]).items():
-            found[f"{stream.name}.{name}"] = Quantity(values, circular=name in stream.family.angles)
-        if stream.towards:
-            exists = stream.biased(model.states)
-            found[stream.bias] = Quantity(parameters.more[stream.bias], exists=exists)
-    if model.states > 1:
-        found |= _of_chain(model, parameters)
+    """Return all that the components report, and then the effects of their formulas."""
+    reported: dict[str, Quantity] = {}
+    for component in model.components:
+        reported |= component.quantities(parameters)
     for regression in model.regressions:
-        found |= _of_formula(model, regression, parameters)
-    return found
+        reported |= _of_formula(model, regression, parameters)
+    return reported
 
 
 def from_quantities(
-    model: Model, found: Mapping[str, Floats], leading: tuple[int, ...]
+    model: Model, reported: Mapping[str, Floats], leading: tuple[int, ...]
 ) -> Parameters:
-    """The parameters among reported quantities."""
-    states = model.states
+    """Pick the parameters out of the reported quantities."""
     streams = {
-        stream.name: {p.name: found[f"{stream.name}.{p.name}"] for p in stream.family.parameters}
+        stream.name: {p.name: reported[f"{stream.name}.{p.name}"] for p in stream.family.parameters}
         for stream in model.streams
     }
-    no_moves = np.zeros((*leading, states, states, len(model.design.terms)))
-    uniform = np.full((*leading, states), 1 / states)
-    more = {name: found[name] for name in without_effects(model, {}, np.zeros(1)).more}
+    blank = model.without_effects({}, np.zeros(1))
     return Parameters(
-        streams, found.get("transition.coefficient", no_moves), found.get("initial", uniform), more
+        streams,
+        reported.get("transition.coefficient", np.zeros(leading + blank.coefficients.shape)),
+        reported.get("initial", np.tile(blank.initial, (*leading, 1))),
+        {name: reported[name] for name in blank.more},
     )
 
 
 def scalars(
-    model: Model, parameters: Parameters, with_pooled: bool = True
+    model: Model, parameters: Parameters, with_random: bool = True
 ) -> Iterator[tuple[Key, Floats, bool]]:
-    """Each row of summary.csv: its key, its values over the leading axes, and if it is an angle."""
-    for name, own in quantities(model, parameters).items():
-        axes = sum(dimension in _MOVES for dimension in own.dimensions)
-        for index in np.ndindex(*own.values.shape[-len(own.dimensions) :]):
-            term = own.terms[index[-1]] if own.terms else None
-            exists = own.exists is None or own.exists[index[: own.exists.ndim]]
-            if exists and (with_pooled or term not in own.pooled):
+    """Yield each row of summary.csv: its key, its draws, and whether it is an angle."""
+    for name, quantity in quantities(model, parameters).items():
+        is_pair = quantity.dimensions[:2] == STATE_PAIR
+        for index in np.ndindex(*quantity.values.shape[-len(quantity.dimensions) :]):
+            term = quantity.terms[index[-1]] if quantity.terms else None
+            exists = quantity.exists is None or quantity.exists[index[: quantity.exists.ndim]]
+            if exists and (with_random or term not in quantity.random):
                 position: Any = (..., *index)
-                key = (name, index[0] + 1, index[1] + 1 if axes > 1 else None, term)
-                yield key, own.values[position], own.circular
+                key = (name, index[0] + 1, index[1] + 1 if is_pair else None, term)
+                yield key, quantity.values[position], quantity.circular
 
 
 def is_fixed(draws: Floats) -> bool:
-    """Whether the priors fix a quantity. One that follows from others varies by rounding."""
+    """Tell whether the priors fix a quantity. One that follows from others varies by rounding."""
     return bool(np.ptp(draws) <= 1e-13 * np.abs(draws).max())

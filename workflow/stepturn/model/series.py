@@ -1,63 +1,71 @@
 """The arrays that a model is fitted to."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.model.families.base import Likelihood
+from stepturn.model.parameters import is_of_transitions
 from stepturn.model.places import Scene
 from stepturn.model.predictors import Predictor
 from stepturn.model.streams import Stream
 
-RULED_OUT = -1e9  # the log density of a state that a known one excludes; also in statistics.stan
-
 
 def any_observed(values: Mapping[str, Floats]) -> Mask:
+    """Mark the rows in which any stream has a value."""
     return ~np.all(np.isnan(list(values.values())), axis=0)
 
 
-def distinct_rows(*columns: np.ndarray) -> tuple[Ints, Ints]:
-    """One row for each distinct row of some columns, and which of those each row is."""
-    table = pd.DataFrame(np.column_stack(columns))
-    which = table.groupby(list(table.columns), sort=False).ngroup().to_numpy(np.int64, copy=True)
-    return np.unique(which, return_index=True)[1], which
+def bounds_of(column: pd.Series) -> Ints:
+    """Return the first row of each run of equal values, and then the number of rows."""
+    values = column.to_numpy()
+    return np.flatnonzero(np.r_[True, values[1:] != values[:-1], True])
+
+
+class Inputs(NamedTuple):
+    """Hold what the components read of some rows. A column may also have axes of draws."""
+
+    columns: Mapping[str, Floats]  # as `Series.covariates`, but with each formula's lags
+    groups: Mapping[str, Ints]
 
 
 @dataclass(frozen=True)
 class Series:
-    """The rows of all tracks, one after another."""
+    """Hold the rows of all tracks, one after another."""
 
     values: dict[str, Floats]  # for each stream (T,), NaN where missing
-    design: Floats  # (T, K), on the formula's own scale
+    design: Floats  # (T, K), of the transitions, on the formula's own scale
     bounds: Ints  # (tracks + 1,): track k is rows bounds[k] to bounds[k + 1] - 1
-    covariates: dict[str, Floats] = field(default_factory=dict)  # for each predictor, less its lags
+    covariates: dict[str, Floats] = field(default_factory=dict)  # from each `Component.read`
     groups: dict[str, Ints] = field(default_factory=dict)  # (T,): the place among a column's levels
     known: Ints | None = None  # (T,): the state from 1, or 0 where it is not known
-    turns: dict[str, Floats] = field(default_factory=dict)  # (T,), that would face each place
     scene: Scene | None = None  # only if simulations follow their own positions
 
     @property
     def rows(self) -> int:
+        """Count the rows."""
         return len(self.design)
 
     @cached_property
     def observed(self) -> Mask:
+        """Mark the rows in which any stream has a value."""
         return any_observed(self.values)
 
     def beside(self, rows: Mask) -> Mask:
-        """These rows and the next of each in its track: the angles that their steps form."""
+        """Mark these rows and the next of each in its track: the angles that their steps form."""
         following = np.r_[False, rows[:-1]]
         following[self.bounds[:-1]] = False
         return rows | following
 
     @cached_property
     def zeros_hide_angles(self) -> bool:
-        """True of angles from positions: there is none beside a step of zero."""
+        """Tell whether no angle lies beside a step of zero, as with angles from positions."""
         if not {"step", "angle"} <= self.values.keys():
             return False
         hidden = self.beside(self.values["step"] == 0)
@@ -68,6 +76,7 @@ class Series:
         return {}
 
     def likelihood(self, stream: Stream) -> Likelihood:
+        """Return a stream's log densities as a function of its parameters, prepared only once."""
         if stream not in self._likelihoods:
             self._likelihoods[stream] = stream.family.likelihood(self.values[stream.name])
         return self._likelihoods[stream]
@@ -77,39 +86,45 @@ class Series:
         return {}
 
     def matrix(self, predictor: Predictor) -> Floats:
-        """Lags come from the values, so that a value that is held out is no one's lag."""
+        """Return a formula's centred terms, (T, terms).
+
+        Lags come from the values, so that a value that is held out is no one's lag.
+        """
         if predictor.name not in self._matrices:
-            own = self.covariates[predictor.name]
-            self._matrices[predictor.name] = predictor.matrix(own, self.values, self.bounds)
+            earlier = {lag.name: np.roll(self.values[lag.stream.name], 1) for lag in predictor.lags}
+            for values in earlier.values():
+                values[self.bounds[:-1]] = np.nan
+            covariates = self.covariates[predictor.name]
+            self._matrices[predictor.name] = predictor.with_lags(covariates, earlier)
         return self._matrices[predictor.name]
 
-    @cached_property
-    def distinct(self) -> tuple[Ints, Ints]:
-        """One row for each distinct transition matrix, and which of those each row has."""
-        return distinct_rows(self.design, *self.groups.values())
+    def inputs(self, predictors: Iterable[Predictor]) -> Inputs:
+        """Return all rows as an emission with these formulas takes them."""
+        return Inputs(self.covariates | {p.name: self.matrix(p) for p in predictors}, self.groups)
 
     @cached_property
-    def distinct_design(self) -> Floats:
-        return self.design[self.distinct[0]]
+    def transition_columns(self) -> Floats:
+        """Return what the transitions read of each row beside their design, (T, k)."""
+        columns = (values for name, values in self.covariates.items() if is_of_transitions(name))
+        return np.column_stack([np.empty((self.rows, 0)), *columns])
 
     @cached_property
-    def first_matrices(self) -> tuple[Ints, Ints]:
-        """The transition matrices at which tracks begin, and which of those each track has."""
-        return np.unique(self.distinct[1][self.bounds[:-1]], return_inverse=True)
+    def distinct(self) -> tuple["Series", Ints]:
+        """Return one row for each distinct transition matrix, and which of those each row has."""
+        columns = [self.design, *self.groups.values(), self.transition_columns]
+        table = pd.DataFrame(np.column_stack(columns))
+        numbers = table.groupby(list(table.columns), sort=False, dropna=False).ngroup()
+        which = numbers.to_numpy(np.int64, copy=True)
+        return self.take(np.unique(which, return_index=True)[1]), which
 
     def in_parts(self, rows: int) -> Iterator["Series"]:
-        """Whole tracks, about so many rows at a time."""
+        """Yield whole tracks, about so many rows at a time."""
         cuts = np.unique(self.bounds[np.searchsorted(self.bounds, np.arange(0, self.rows, rows))])
         for first, end in itertools.pairwise(np.union1d(cuts, [self.rows])):
             yield self.take(np.arange(first, end))
 
-    def ruled_out(self, states: int) -> Floats:
-        """(T, N), to add to the log densities: 0 for each state that a row can be in."""
-        known = np.zeros((self.rows, 1)) if self.known is None else self.known[:, None]
-        return RULED_OUT * ((known > 0) & (known != np.arange(1, states + 1)))
-
     def take(self, rows: Ints) -> "Series":
-        """Some rows, in rising order. Each unbroken stretch of a track becomes a track."""
+        """Select some rows, in rising order. Each unbroken stretch of a track becomes a track."""
         breaks = np.r_[True, np.diff(rows) > 1] | np.isin(rows, self.bounds)
         return Series(
             {name: values[rows] for name, values in self.values.items()},
@@ -118,6 +133,5 @@ class Series:
             {name: columns[rows] for name, columns in self.covariates.items()},
             {name: levels[rows] for name, levels in self.groups.items()},
             None if self.known is None else self.known[rows],
-            {name: turns[rows] for name, turns in self.turns.items()},
             self.scene and self.scene.take(rows),
         )

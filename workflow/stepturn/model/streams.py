@@ -1,6 +1,8 @@
 """A measured column together with its family."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -72,6 +74,28 @@ class Stream:
         """The origin and unit that take a standardised parameter to the user's units."""
         origin = self.origin if parameter.kind == "location" else 0.0
         return origin, 1.0 if parameter.kind == "unitless" else self.unit
+
+    def to_record(self) -> dict[str, Any]:
+        """Return it as plain JSON values."""
+        return {
+            "family": self.family.name,
+            "zero_mass": self.family.zero_mass,
+            "one_mass": self.family.one_mass,
+            "levels": list(self.family.levels),
+            "fixed_mean": list(self.fixed_mean),
+            "origin": self.origin,
+            "unit": self.unit,
+            "towards": dict(self.towards),
+        }
+
+    @classmethod
+    def from_record(cls, name: str, record: Mapping[str, Any]) -> Self:
+        """Rebuild what `to_record` stored."""
+        means = tuple(record["fixed_mean"])
+        options = {key: record[key] for key in ("zero_mass", "one_mass", "levels")}
+        family = find_family(record["family"], fixed_mean=bool(means), **options)
+        towards = tuple(sorted(record["towards"].items()))
+        return cls(name, family, record["origin"], record["unit"], means, towards)
 
 
 def learn_stream(name: str, settings: StreamSettings, features: pd.DataFrame, place: str) -> Stream:

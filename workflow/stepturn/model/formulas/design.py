@@ -1,6 +1,7 @@
 """The design matrix of a formula."""
 
 import itertools
+import math
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +18,7 @@ MAX_TERMS = 100
 
 
 @dataclass(frozen=True)
-class Grouped:
+class RandomEffect:
     """Intercepts, or a term's slopes: one for each level of a column, with an estimated sd."""
 
     column: str
@@ -44,7 +45,8 @@ class Design:
     terms: list[str]  # with the intercept first, as are the next two
     centre: list[float]  # the average row
     scale: list[float]
-    # (terms, terms), less the intercept: what makes the scaled terms uncorrelated. Empty for none.
+    # (terms, terms), less the intercept: what makes the scaled columns uncorrelated, and divides
+    # each by the square root of its term's width. The default prior is on those. Empty for none.
     whitening: list[list[float]] = field(default_factory=list)
     slopes: list[list[str]] = field(default_factory=list)  # the column and term of each grouped one
 
@@ -61,11 +63,13 @@ class Design:
         return [f"lag({name})" for name in parse_formula(self.formula).lags]
 
     @property
-    def grouped(self) -> list[Grouped]:
+    def random_effects(self) -> list[RandomEffect]:
         groups = parse_formula(self.formula).groups
-        found = [Grouped(group.column) for group in groups if group.intercept]
-        found += [Grouped(*slope) for slope in self.slopes]
-        found += [Grouped(group.column, f"lag({name})") for group in groups for name in group.lags]
+        found = [RandomEffect(group.column) for group in groups if group.intercept]
+        found += [RandomEffect(*slope) for slope in self.slopes]
+        found += [
+            RandomEffect(group.column, f"lag({name})") for group in groups for name in group.lags
+        ]
         return list(dict.fromkeys(found))
 
     @property
@@ -83,17 +87,27 @@ class Design:
 
 
 def learn_design(formula: str, table: pd.DataFrame) -> Design:
+    """Learn a formula's levels, knots and scaling, and refuse terms that cannot be estimated."""
     memory: dict[str, Any] = {}
     factors = _evaluate(formula, table, memory)
     products = _products(parse_formula(formula).structure, factors)
     columns = _expand(products, factors, len(table))
-    terms, matrix = list(columns), np.column_stack(list(columns.values()))
-    centre, scale, whitening = matrix.mean(axis=0), np.ones(len(terms)), np.eye(len(terms))
-    penalised = {term for own in _smooths(formula, terms).values() for term in own}
+    terms = list(columns)
+    matrix = np.column_stack(list(columns.values()))
+    centre = matrix.mean(axis=0)
+    scale = np.ones(len(terms))
+    whitening = np.eye(len(terms))
+    penalised = {term for names in _smooths(formula, terms).values() for term in names}
     if plain := [k for k in range(1, len(terms)) if terms[k] not in penalised]:
         scale[plain] = matrix[:, plain].std(axis=0, ddof=1)
         _require_full_rank([terms[k] for k in plain], matrix[:, plain])
-        whitening[np.ix_(plain, plain)] = _whitening(((matrix - centre) / scale)[:, plain])
+        # The columns of one term share its variance, so that a cycle with many harmonics or a
+        # factor with many levels swings no further, a priori, than a single covariate.
+        owners = [_factors_in(p) for p in products for _ in range(_width(p, factors))]
+        owners = [owners[k - 1] for k in plain]
+        widths = [owners.count(owner) for owner in owners]
+        scaled = ((matrix - centre) / scale)[:, plain]
+        whitening[np.ix_(plain, plain)] = _whitening(scaled) / np.sqrt(widths)
     mixed = whitening[1:, 1:].tolist() if len(plain) > 1 else []
     slopes = [
         [group.column, term]
@@ -103,18 +117,24 @@ def learn_design(formula: str, table: pd.DataFrame) -> Design:
     return Design(formula, memory, products, terms, centre.tolist(), scale.tolist(), mixed, slopes)
 
 
+def _factors_in(product: str) -> set[int]:
+    return set(map(int, re.findall(r"f(\d+)", product)))
+
+
+def _width(product: str, factors: "_Evaluated") -> int:
+    """Count a product's columns. It holds only one level of any categories."""
+    values = (factors[number][1] for number in _factors_in(product))
+    return math.prod(len(columns) for columns in values if isinstance(columns, dict))
+
+
 def _among(products: list[str], structure: str) -> list[str]:
-    """The products that a part of the formula gives, with the contrasts that they have in all."""
-
-    def factors(product: str) -> set[str]:
-        return set(re.findall(r"f\d+", product))
-
+    """Select the products that a part of the formula gives, with the contrasts of the whole."""
     if not products:
         return []
     from formulaic import Formula  # slow to import
 
-    wanted = [factors(str(term)) for term in Formula(structure)]
-    return [product for product in products if factors(product) in wanted]
+    wanted = [_factors_in(str(term)) for term in Formula(structure)]
+    return [product for product in products if _factors_in(product) in wanted]
 
 
 def _whitening(scaled: Floats) -> Floats:

@@ -65,20 +65,20 @@ class Evaluator:
             return self._categories(node, self.table[node.id])
         name = self.factor.function
         if not isinstance(node, ast.Call) or name not in OUTERMOST:
-            return {"": self._numbers(node)}
+            return {"": self.numbers(node)}
         arguments = call_arguments(node)
         x = arguments.pop("x")
         if name == "C" and isinstance(x, ast.Name) and self._is_text(x):
             return self._categories(node, self.table[x.id])
         settings = {key: ast.literal_eval(value) for key, value in arguments.items()}
         if name == "C":
-            return self._categories(node, pd.Series(self._numbers(x)))
+            return self._categories(node, pd.Series(self.numbers(x)))
         if name == "cyclic":
-            return _cyclic(self._numbers(x), **settings)
+            return _cyclic(self.numbers(x), **settings)
         if name == "s":
-            return self._smooth(node, self._numbers(x), **settings)
+            return self._smooth(node, self.numbers(x), **settings)
         basis = self._polynomial if name == "poly" else self._spline
-        return {f"[{k}]": v for k, v in enumerate(basis(node, self._numbers(x), **settings).T, 1)}
+        return {f"[{k}]": v for k, v in enumerate(basis(node, self.numbers(x), **settings).T, 1)}
 
     def _remember(self, node: ast.expr, learn: Callable[[], Any]) -> Any:
         key = ast.unparse(node)
@@ -89,7 +89,8 @@ class Evaluator:
     def _is_text(self, node: ast.Name) -> bool:
         return not pd.api.types.is_numeric_dtype(self.table[node.id])
 
-    def _numbers(self, node: ast.expr) -> Floats:
+    def numbers(self, node: ast.expr) -> Floats:
+        """Evaluate a numeric expression in each row, and refuse a result that is not finite."""
         with np.errstate(all="ignore"):
             values = np.broadcast_to(np.asarray(self._compute(node), float), len(self.table))
         if not np.isfinite(values).all():
@@ -114,15 +115,15 @@ class Evaluator:
                     )
                 return self.table[name].to_numpy(float)
             case ast.BinOp(left, op, right):
-                return _OPERATORS[type(op)](self._numbers(left), self._numbers(right))
+                return _OPERATORS[type(op)](self.numbers(left), self.numbers(right))
             case ast.UnaryOp(op, operand):
-                return _OPERATORS[type(op)](self._numbers(operand))
+                return _OPERATORS[type(op)](self.numbers(operand))
             case ast.Compare(ast.Name(id=name), [op], [ast.Constant(value=str() as text)]):
                 return _OPERATORS[type(op)](as_labels(self.table[name]), text)
             case ast.Compare(left, [op], [right]):
-                return _OPERATORS[type(op)](self._numbers(left), self._numbers(right))
+                return _OPERATORS[type(op)](self.numbers(left), self.numbers(right))
             case ast.Call(func=ast.Name(id=name)):
-                x = self._numbers(call_arguments(node)["x"])
+                x = self.numbers(call_arguments(node)["x"])
                 if name in _POINTWISE:
                     return _POINTWISE[name](x)
                 mean, sd = self._remember(node, lambda: self._mean_and_sd(x))

@@ -1,21 +1,22 @@
-"""The terms and pooled effects of a formula, state by state or move by move."""
+"""The linear predictor: a formula's terms and random effects, for each state or transition."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from stepturn.arrays import Floats, Mask
+from stepturn.arrays import Floats, Ints, Mask
 from stepturn.config.cells import Cell
 from stepturn.model.formulas.by_cell import Designs
-from stepturn.model.formulas.design import Grouped
-
-TRANSITION = "transition"
+from stepturn.model.formulas.design import RandomEffect
+from stepturn.model.parameters import TRANSITION, Parameters
 
 
 @dataclass(frozen=True)
 class Regression:
-    """Its terms leave out the intercept, and end with any lags."""
+    """Describe a linear predictor. Its terms leave out the intercept, and end with any lags."""
 
     name: str  # TRANSITION, or a parameter such as step.mean
     designs: Designs
@@ -24,58 +25,100 @@ class Regression:
     unit: float = 1.0  # of its effects, where the link is the identity
     held: frozenset[str] = frozenset()  # the terms whose coefficients are 0
 
+    def predict(self, draws: Parameters, centred: Floats, groups: Mapping[str, Ints]) -> Floats:
+        """Return what the formula adds, (..., rows, N), or (..., rows, N, N) for the transitions.
+
+        `centred`, (..., rows, terms), holds the terms less their averages. `groups` holds each
+        row's level in each grouping column. A column that it lacks is at a typical level.
+        """
+        *leading, states = draws.initial.shape
+        cells = (states, states) if self.of_transitions else (states,)
+
+        def cells_last(values: Floats) -> Floats:
+            return values.reshape(*leading, math.prod(cells), -1).mT
+
+        change = centred @ cells_last(self.slopes(draws))
+        for effect in self.random_effects:
+            if effect.column in groups:
+                by_row = cells_last(draws.more[self.key(effect)])[..., groups[effect.column], :]
+                factor = centred[..., self.terms.index(effect.term), None] if effect.term else 1
+                change += by_row * factor
+        return change.reshape(*change.shape[:-1], *cells)
+
+    def slopes(self, draws: Parameters) -> Floats:
+        """Return the population's coefficients, with the terms on the last axis."""
+        if self.of_transitions:
+            return draws.coefficients[..., 1:]
+        if not self.terms:
+            return np.zeros((*draws.initial.shape, 0))
+        return draws.more[f"{self.name}.coefficient"]
+
     @property
-    def for_moves(self) -> bool:
+    def of_transitions(self) -> bool:
+        """Tell whether it has coefficients for each transition, and not for each state."""
         return self.name == TRANSITION
 
     @cached_property
     def smooths(self) -> dict[str, list[str]]:
-        return {name: own for design in self.designs for name, own in design.smooths.items()}
+        """Map each penalised spline to its penalised terms."""
+        return {name: terms for design in self.designs for name, terms in design.smooths.items()}
 
     @cached_property
-    def grouped(self) -> list[Grouped]:
-        return list(dict.fromkeys(own for design in self.designs for own in design.grouped))
+    def random_effects(self) -> list[RandomEffect]:
+        """List the random intercepts and slopes of all its states or transitions."""
+        return list(dict.fromkeys(e for design in self.designs for e in design.random_effects))
 
     @property
-    def pools(self) -> list[str]:
-        """The sets of effects that have an estimated sd."""
-        return [*self.smooths, *(own.name for own in self.grouped)]
+    def variances(self) -> list[str]:
+        """Name the variance components: the splines, and then the random effects."""
+        return [*self.smooths, *(effect.name for effect in self.random_effects)]
 
     @property
     def penalised(self) -> set[str]:
+        """Return the terms whose coefficients have a spline's estimated sd."""
         return {term for terms in self.smooths.values() for term in terms}
 
     @property
-    def pool_units(self) -> Floats:
-        """From standardised effects to the user's units. A slope is for one unit of its term."""
-        scales = [self.scale[self.terms.index(g.term)] if g.term else 1 for g in self.grouped]
+    def variance_units(self) -> Floats:
+        """Return what takes standardised effects to the user's units, for each of `variances`."""
+        scales = [
+            self.scale[self.terms.index(effect.term)] if effect.term else 1
+            for effect in self.random_effects
+        ]
         return self.unit / np.array([1.0] * len(self.smooths) + scales)
 
-    def key(self, grouped: Grouped) -> str:
-        """The name of those effects in the results."""
-        return f"{self.name}.{grouped.name}"
+    def key(self, effect: RandomEffect) -> str:
+        """Name a random effect as the results do."""
+        return f"{self.name}.{effect.name}"
 
     def terms_of(self, cell: Cell) -> list[int]:
+        """List the places among `terms` that a state or a transition uses."""
         design = self.designs.of(cell)
         lags = [name + suffix for name in design.lags for suffix in ("", "[missing]")]
         return [self.terms.index(term) for term in (*design.terms[1:], *lags)]
 
-    def pools_of(self, cell: Cell) -> list[int]:
+    def variances_of(self, cell: Cell) -> list[int]:
+        """List the places among `variances` that a state or a transition uses."""
         design = self.designs.of(cell)
-        return [self.pools.index(n) for n in (*design.smooths, *(g.name for g in design.grouped))]
+        names = [*design.smooths, *(effect.name for effect in design.random_effects)]
+        return [self.variances.index(name) for name in names]
 
     def live(self, cells: Mask) -> tuple[Mask, Mask]:
-        """For each of these states or moves, the terms that it has, and the pools."""
-        terms, pools = (np.zeros((*cells.shape, len(n)), bool) for n in (self.terms, self.pools))
+        """Mark the terms, and the variances, that each of these states or transitions has."""
+        terms = np.zeros((*cells.shape, len(self.terms)), bool)
+        variances = np.zeros((*cells.shape, len(self.variances)), bool)
         for cell in map(tuple, np.argwhere(cells)):
-            terms[cell][self.terms_of(cell)], pools[cell][self.pools_of(cell)] = True, True
-        return terms, pools
+            terms[cell][self.terms_of(cell)] = True
+            variances[cell][self.variances_of(cell)] = True
+        return terms, variances
 
     def loadings(self, cell: Cell, whitened: bool) -> Floats:
-        """(terms, terms): Stan's columns are the terms times this, and their coefficients are this
-        times Stan's."""
-        mixing, whitening = np.eye(len(self.terms)), self.designs.of(cell).whitening
-        if whitened and whitening:
-            own = self.terms_of(cell)[: len(whitening)]
-            mixing[np.ix_(own, own)] = whitening
+        """Return the (terms, terms) matrix that takes Stan's coefficients to the terms'.
+
+        Stan's columns are the terms times the same matrix.
+        """
+        mixing = np.eye(len(self.terms))
+        if whitened and (whitening := self.designs.of(cell).whitening):
+            used = self.terms_of(cell)[: len(whitening)]
+            mixing[np.ix_(used, used)] = whitening
         return mixing / np.array(self.scale)[:, None]

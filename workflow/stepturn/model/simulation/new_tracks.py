@@ -7,9 +7,10 @@ import pandas as pd
 
 from stepturn.arrays import Floats
 from stepturn.errors import InputError
-from stepturn.model.groups import labels_of
+from stepturn.model.formulas.groups import labels_of
 from stepturn.model.parameters import Parameters
 from stepturn.model.places import Ground
+from stepturn.model.series import bounds_of
 from stepturn.model.simulation.replicates import draw_rows
 from stepturn.model.simulation.simulate import FIRST_TIME, as_columns
 from stepturn.model.spec import Model
@@ -49,7 +50,7 @@ def _for_these_groups(
     """A group that was fitted keeps its effects, and any other is drawn from the population."""
     more, groups = dict(point.more), {n: list(labels_of(rows, n).unique()) for n in model.groups}
     for own in model.regressions:
-        for k, grouped in enumerate(own.grouped, len(own.smooths)):
+        for k, grouped in enumerate(own.random_effects, len(own.smooths)):
             fitted_levels = pd.Index(model.groups[grouped.column], object)
             place = fitted_levels.get_indexer(pd.Index(groups[grouped.column], object))
             fitted, sd = more[own.key(grouped)][..., place], more[f"{own.name}.effect_sd"][..., [k]]
@@ -74,7 +75,7 @@ def new_tracks(
     """As a tracking file holds them. `rows` gives the animals, tracks, times and complete
     covariates. Among places, each track starts where its rows do. Other positions are planar, and
     in metres if steps have a unit."""
-    model, point = _for_these_groups(replace(model, known={}, known_where={}), point, rows, rng)
+    model, point = _for_these_groups(model.with_known({}, {}), point, rows, rng)
     moves = {"step", "angle"} & {stream.name for stream in model.streams}
     if len(moves) == 1 and model.ground:
         raise InputError(
@@ -92,8 +93,6 @@ def new_tracks(
     else:
         if unit == "km" and "step" in values:
             values["step"] *= 1000
-        animal = rows["animal"].to_numpy()
-        bounds = np.flatnonzero(np.r_[True, animal[1:] != animal[:-1], True])
-        columns |= as_columns(model, values, bounds, rng)
+        columns |= as_columns(model, values, bounds_of(rows["animal"]), rng)
     covariates = {name: rows[name] for name in others if name not in columns}
     return pd.DataFrame(columns | covariates | {"true_state": path + 1})

@@ -8,7 +8,8 @@ import numpy as np
 from stepturn.arrays import Floats
 from stepturn.config.priors import Prior
 from stepturn.model.for_stan.slots import Layout, Slot
-from stepturn.model.parameters import Parameters, sort_states
+from stepturn.model.numbering import sort_states
+from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model
 
 ATTEMPTS = 200  # for each draw wanted, where unordered ones are rejected
@@ -83,7 +84,7 @@ def draw_from_priors(
     size = count * ATTEMPTS if model.holds_order else count
     values = np.column_stack([_draw_slot(slot, size, rng) for slot in layout.slots])
     for state, prior in enumerate(model.priors["transition.baseline"].by_state):
-        if prior.name == "dirichlet" and (moves := model.moves[state]).any():
+        if prior.name == "dirichlet" and (moves := model.transitions.free[state]).any():
             weights = np.array([prior.arguments[0], *[prior.arguments[1]] * moves.sum()], float)
             row = _log_dirichlet(weights, size, rng)
             values[:, layout.intercept_at[state, moves]] = row[:, 1:] - row[:, :1]

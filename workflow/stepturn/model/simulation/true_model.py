@@ -10,12 +10,18 @@ from stepturn.arrays import Floats
 from stepturn.config.formula import parse_formula
 from stepturn.config.simulation import SimulatedStream, Simulation
 from stepturn.errors import InputError, suggest
+from stepturn.model.emissions import emissions_of
+from stepturn.model.emissions.known_states import KnownStates
 from stepturn.model.families import find_family
 from stepturn.model.formulas.by_cell import Designs, learn_designs
-from stepturn.model.parameters import DWELL_SHAPE, Parameters, sort_states, without_effects
+from stepturn.model.initial import Initial
+from stepturn.model.learning import default_order
+from stepturn.model.numbering import sort_states
+from stepturn.model.parameters import Parameters
 from stepturn.model.predictors import Lag, Predictor, learn_predictor
-from stepturn.model.spec import Model, default_order
+from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.model.transitions import find_kind
 
 
 def _formula(settings: Simulation, terms: Iterable[str], by_animal: bool) -> str:
@@ -90,49 +96,48 @@ def _predictors(
 def true_model(
     settings: Simulation, rows: pd.DataFrame, place: str, rng: np.random.Generator
 ) -> tuple[Model, Parameters]:
-    """States are renumbered as a fit numbers them, so that the two can be compared. `rows` holds
-    the animals and covariates."""
-    states, gamma = settings.states, np.array(settings.transitions)
+    """Build the model and its true parameters, for the animals and covariates of `rows`.
+
+    States are renumbered as a fit numbers them, so that the two can be compared.
+    """
+    gamma = np.array(settings.transitions)
     read = {
-        name: _true_stream(name, stream, states, f"{place}.streams.{name}")
+        name: _true_stream(name, stream, settings.states, f"{place}.streams.{name}")
         for name, stream in sorted(settings.streams.items())
     }
-    streams = tuple(stream for stream, _ in read.values())
+    streams = [stream for stream, _ in read.values()]
     terms = sorted({*settings.covariates, *settings.effects})
     design = learn_designs(_formula(settings, terms, settings.animal_sd is not None), rows)
     _require_single_columns(design, f"{place}.effects")
+    kind = find_kind(lambda kind: kind.true_values(settings))
+    options = {name: getattr(settings, name) for name in kind.option_names()}
     model = Model(
-        streams,
+        Initial(settings.initial),
+        kind(design, (np.argwhere(gamma == 0) + 1).tolist(), **options),
+        emissions_of(streams, list(_predictors(settings, read, rows, place)), KnownStates()),
         default_order(streams),
-        design,
-        settings.initial,
-        filled={},
-        states=states,
-        priors={},
-        predictors=tuple(_predictors(settings, read, rows, place)),
-        forbidden=(np.argwhere(gamma == 0) + 1).tolist(),
-        dwell_limit=settings.dwell_limit if settings.dwell_shape else 1,
-    )
-    if any(own.by_animal for own in model.designs):
+    ).with_states(settings.states)
+    if any(design.by_animal for design in model.designs):
         model = replace(model, groups={"animal": list(rows["animal"].unique())})
-    model.require_states()
 
     logits = np.log(np.maximum(gamma, 1e-300) / np.diag(gamma)[:, None])
-    point = without_effects(model, {name: given for name, (_, given) in read.items()}, logits)
+    point = model.without_effects({name: given for name, (_, given) in read.items()}, logits)
+    point.more.update(model.transitions.true_values(settings))
     for k, term in enumerate(terms, start=1):
         mean = settings.covariates[term].mean if term in settings.covariates else design.centre[k]
-        point.coefficients[..., k] = np.array(settings.effects.get(term, 0)) * model.moves
+        point.coefficients[..., k] = (
+            np.array(settings.effects.get(term, 0)) * model.transitions.free
+        )
         point.coefficients[..., 0] -= point.coefficients[..., k] * mean
-    if model.ages > 1:
-        point.more[DWELL_SHAPE][:] = settings.dwell_shape
     sds = {"transition": settings.animal_sd or 0}
-    for own in model.predictors:
-        given = settings.streams[own.stream.name]
-        sds[own.name] = given.animal_sd.get(own.parameter, 0)
-        for term, effect in given.effects.get(own.parameter, {}).items():
+    for predictor in model.predictors:
+        given = settings.streams[predictor.stream.name]
+        sds[predictor.name] = given.animal_sd.get(predictor.parameter, 0)
+        slopes = predictor.regression.slopes(point)
+        for term, effect in given.effects.get(predictor.parameter, {}).items():
             formula = parse_formula(settings.written(term))
             label = f"lag({formula.lags[0]})" if formula.lags else formula.factors[0].written
-            point.more[f"{own.name}.coefficient"][:, own.regression.terms.index(label)] = effect
+            slopes[:, predictor.regression.terms.index(label)] = effect
     for name in (name for name in sds if f"{name}.animal" in point.more):
         sd = point.more[f"{name}.effect_sd"] = (point.more[f"{name}.effect_sd"] > 0) * sds[name]
         point.more[f"{name}.animal"] = sd * rng.standard_normal(point.more[f"{name}.animal"].shape)
