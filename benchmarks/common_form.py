@@ -19,7 +19,7 @@ VARIABLES = ("mu", "sigma", "angle_x", "angle_y", "beta")
 
 def textbook_data(model: Model, series: Series) -> dict:
     steps = model.stream("step").standardise(series.values["step"])
-    design = (series.design - model.design.centre) / model.design.scale
+    design = (series.design - model.transitions.design.centre) / model.transitions.design.scale
     design[:, 0] = 1
     return {
         "N": model.states,
@@ -37,8 +37,8 @@ def textbook_values(model: Model, parameters: Parameters) -> dict:
     """stepturn's parameters as the textbook program holds them."""
     unit, leading = model.stream("step").unit, parameters.initial.shape[:-1]
     moves = parameters.coefficients[..., ~np.eye(model.states, dtype=bool), :]
-    beta = moves * model.design.scale
-    beta[..., 0] = moves @ model.design.centre
+    beta = moves * model.transitions.design.scale
+    beta[..., 0] = moves @ model.transitions.design.centre
     return {
         "mu": parameters.streams["step"]["mean"] / unit,
         "sigma": parameters.streams["step"]["sd"] / unit,

@@ -34,8 +34,8 @@ from stepturn.inference.over_paths import fit_paths
 from stepturn.inference.path_chains import PathChains
 from stepturn.model.drawn_paths import FittedPath, draws_by_path
 from stepturn.model.families.circular import wrap
+from stepturn.model.learning import learn_model
 from stepturn.model.quantities import KEYS
-from stepturn.model.spec import learn_model
 from stepturn.posterior.decoding import decode_paths
 from stepturn.stages.simulate import simulated_dataset
 from stepturn.tracks.features.regular_rows import Timeline, epoch_seconds

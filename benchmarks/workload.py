@@ -5,9 +5,10 @@ import pandas as pd
 
 from stepturn.config.dataset import Dataset
 from stepturn.config.model import ModelSettings
+from stepturn.model.learning import learn_model
 from stepturn.model.series import Series
 from stepturn.model.simulation.simulate import simulate
-from stepturn.model.spec import Model, learn_model
+from stepturn.model.spec import Model
 from stepturn.tracks.features.table import features
 from stepturn.tracks.ingest import ingest_table
 

@@ -38,7 +38,9 @@ def fitted(tracks, folder, dataset=None, states=(2,), sampler=None, **settings):
     table, tables, drawn = walks.read_paths(tracks, folder, **dataset)
     model, series = prepared(tables[0], states[-1], **settings)
     model = replace(model, zero_below=dataset.get("zero_below", {}))
-    sampler = sampler or (SHORT_RUN if model.pooled else Sampler(quick=True, draws=50))
+    sampler = sampler or (
+        SHORT_RUN if any(r.variances for r in model.regressions) else Sampler(quick=True, draws=50)
+    )
 
     def at(point):
         return Fitted(model, series, table, point, walks.record_of(table), drawn)

@@ -10,9 +10,10 @@ from stepturn.config.model import ModelSettings
 from stepturn.inference.starts import spread_start
 from stepturn.model.for_stan.pools import Guide
 from stepturn.model.for_stan.slots import Layout
-from stepturn.model.parameters import Parameters, sort_states
+from stepturn.model.learning import learn_model
+from stepturn.model.numbering import sort_states
+from stepturn.model.parameters import Parameters
 from stepturn.model.simulation.simulate import simulate
-from stepturn.model.spec import learn_model
 from stepturn.tracks.features.table import features
 from stepturn.tracks.ingest import ingest_table
 
@@ -63,7 +64,7 @@ def prepared(table, states, priors=None, **settings):
 
 def random_point(model, rng):
     """Parameters that suit `random_features`."""
-    n, terms = model.states, len(model.design.terms)
+    n, terms = model.states, len(model.transitions.design.terms)
     mean = rng.uniform(50, 600, n)
     streams = {
         "step": {
@@ -74,10 +75,14 @@ def random_point(model, rng):
         "angle": {"x": rng.normal(0, 2, n), "y": rng.normal(0, 2, n)},
         "depth": {"mean": rng.normal(5000, 2, n), "sd": rng.uniform(1, 4, n)},
     }
-    coefficients = rng.normal(0, 1, (n, n, terms)) / model.design.scale
-    coefficients[..., 0] -= 1 + coefficients[..., 1:] @ np.array(model.design.centre[1:])
+    coefficients = rng.normal(0, 1, (n, n, terms)) / model.transitions.design.scale
+    coefficients[..., 0] -= 1 + coefficients[..., 1:] @ np.array(
+        model.transitions.design.centre[1:]
+    )
     coefficients[np.eye(n, dtype=bool)] = 0
-    initial = rng.dirichlet(np.full(n, 2.0)) if model.initial == "estimated" else np.full(n, 1 / n)
+    initial = (
+        rng.dirichlet(np.full(n, 2.0)) if model.initial.name == "estimated" else np.full(n, 1 / n)
+    )
     used = {stream.name: streams[stream.name] for stream in model.streams}
     return sort_states(model, Parameters(used, coefficients, initial))
 

@@ -79,7 +79,7 @@ def _lag_terms(lag, series, t):
 
 def _of_groups(own, series, point, t, centred):
     total = 0
-    for pool in own.pools[len(own.smooths) :]:
+    for pool in own.variances[len(own.smooths) :]:
         term, _, column = pool.rpartition(" | ")
         effect = point.more[f"{own.name}.{pool}"][..., series.groups[column][t]]
         total = total + effect * (centred[own.terms.index(term)] if term else 1)
@@ -112,7 +112,7 @@ def parameters_in_row(model, series, point, stream, t):
         direction, length = _direction_and_length(stream.family, p)
         for n, bias in enumerate(point.more["angle.bias"]):
             if place := places.get(str(n + 1), places.get("other")):
-                pulled = np.angle(1 + bias * np.exp(1j * series.turns[place][t]))
+                pulled = np.angle(1 + bias * np.exp(1j * series.covariates[f"{place}_turn"][t]))
                 direction = np.where(np.arange(model.states) == n, pulled, direction)
         p = {"x": length * np.cos(direction), "y": length * np.sin(direction)}
     return p
@@ -171,17 +171,20 @@ def _log(fraction):
 def log_gamma_in_row(model, series, point, t, age=1):
     logits = point.coefficients @ series.design[t]
     if model.states > 1:
-        centred = (series.design[t] - model.design.centre)[1:]
-        logits = logits + _of_groups(model.regressions[0], series, point, t, centred)
-    if model.ages > 1:
-        ageing = point.more["dwell.shape"] * np.log(min(age, model.ages) / np.sqrt(model.ages))
+        centred = (series.design[t] - model.transitions.design.centre)[1:]
+        logits = logits + _of_groups(model.transitions.regression, series, point, t, centred)
+    if not model.transitions.geometric:
+        ageing = point.more["dwell.shape"] * np.log(
+            min(age, model.transitions.options.get("dwell_limit", 1))
+            / np.sqrt(model.transitions.options.get("dwell_limit", 1))
+        )
         logits = logits + ageing[:, None] * (1 - np.eye(model.states))
     return log_softmax(logits, axis=1)
 
 
 def with_ages(model, series, point, t):
     """Γ of the Markov chain on states and ages, (N × A, N × A)."""
-    n, ages = model.states, model.ages
+    n, ages = model.states, model.transitions.options.get("dwell_limit", 1)
     gamma = np.zeros((n, ages, n, ages))
     for age in range(ages):
         own = np.exp(log_gamma_in_row(model, series, point, t, age + 1))
@@ -192,16 +195,16 @@ def with_ages(model, series, point, t):
 
 def log_start(model, series, point, t):
     """(N, A)"""
-    if model.ages == 1 and model.initial == "stationary":
+    if model.transitions.geometric and model.initial.name == "stationary":
         own = log_gamma_in_row(model, series, point, t)
-        if not model.forbidden:
+        if not model.transitions.forbidden:
             return log_stationary(own)[:, None]
-    elif model.ages == 1:
+    elif model.transitions.geometric:
         return np.log(point.initial)[:, None]
     gamma = with_ages(model, series, point, t)
     share = np.linalg.solve((np.eye(len(gamma)) - gamma + 1).T, np.ones(len(gamma)))
     share = share.reshape(model.states, -1)
-    if model.initial != "stationary":
+    if model.initial.name != "stationary":
         share = share / share.sum(axis=1, keepdims=True) * point.initial[:, None]
     return np.log(share)
 
@@ -212,14 +215,21 @@ def tracks(model, series, point, densities=None, over_first_ages=logsumexp):
     for first, end in itertools.pairwise(series.bounds):
         paths = np.array(list(itertools.product(range(model.states), repeat=end - first)))
         joint = log_start(model, series, point, first)[paths[:, 0]]
-        age = np.tile(np.arange(model.ages), (len(paths), 1))
+        age = np.tile(np.arange(model.transitions.options.get("dwell_limit", 1)), (len(paths), 1))
         for k, t in enumerate(range(first + 1, end), start=1):
             by_age = np.array(
-                [log_gamma_in_row(model, series, point, t, a + 1) for a in range(model.ages)]
+                [
+                    log_gamma_in_row(model, series, point, t, a + 1)
+                    for a in range(model.transitions.options.get("dwell_limit", 1))
+                ]
             )
             before, now = paths[:, [k - 1]], paths[:, [k]]
             joint = joint + by_age[age, before, now]
-            age = np.where(before == now, np.minimum(age + 1, model.ages - 1), 0)
+            age = np.where(
+                before == now,
+                np.minimum(age + 1, model.transitions.options.get("dwell_limit", 1) - 1),
+                0,
+            )
         joint = over_first_ages(joint, axis=1) + densities[np.arange(first, end), paths].sum(axis=1)
         if series.known is not None:
             known = series.known[first:end]

@@ -98,7 +98,9 @@ class Recovered:
 def _curve(model, table, draws, truth):
     """A spline's logits along its covariate, in place of its coefficients."""
     heat = np.quantile(table["heat"], np.linspace(0.05, 0.95, 7))
-    logits = draws.flat().coefficients @ model.design.matrix(table[:7].assign(heat=heat)).T
+    logits = (
+        draws.flat().coefficients @ model.transitions.design.matrix(table[:7].assign(heat=heat)).T
+    )
     true = truth[truth["parameter"] == "transition.coefficient"].set_index(["state", "term"])[
         "value"
     ]

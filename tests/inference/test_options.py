@@ -81,11 +81,11 @@ def test_data_that_cry_out_for_an_impossible_move(kernel, plain, name):
     model, series, point = option_case(name, rng)
     point.streams["depth"]["mean"][:] = 4996, 5000, 5004
     point.streams["depth"]["sd"][:] = 0.1
-    if model.ages > 1:
+    if not model.transitions.geometric:
         point.more["dwell.shape"][:] = 150, -200, 3
     layout = Layout(model)
     assert_engines_agree(kernel, plain, layout, series, point)
-    if model.ages == 1:
+    if model.transitions.geometric:
         expected = oracle.log_likelihood(model, series, point)
         assert likelihood_in_stan(kernel, layout, series, point) == pytest.approx(
             expected, rel=1e-9

@@ -8,7 +8,7 @@ from stepturn.config.study import Sampler
 from stepturn.inference.fit import fit_model
 from stepturn.inference.matching import match_states
 from stepturn.inference.over_paths import _within_paths, fit_paths
-from stepturn.model.parameters import renumber
+from stepturn.model.numbering import renumber
 from stepturn.summaries.mixing import diagnose
 
 pytestmark = pytest.mark.usefixtures("kernel")

@@ -35,11 +35,12 @@ from stepturn.model.as_json import from_record, to_record
 from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import ageing_at, chain_at, passes_at
 from stepturn.model.formulas.design import learn_design
-from stepturn.model.parameters import renumber, sort_states
+from stepturn.model.numbering import renumber, sort_states
 from stepturn.model.quantities import from_quantities, quantities
 from stepturn.model.simulation.prior_draws import draw_from_priors
 from stepturn.model.simulation.replicates import draw_batch
 from stepturn.model.simulation.true_model import true_model
+from stepturn.model.transitions.base import Transitions
 from stepturn.posterior.effects import effects
 from stepturn.posterior.new_animals import with_new_animals
 
@@ -81,7 +82,10 @@ def test_labels_number_their_states_and_the_mean_numbers_the_rest():
     table.loc[[0, 1], "step"] = 900, 5
     table["known_state"] = pd.Series({0: "flight", 1: "rest"})
     model, series = prepared(table, 4)
-    assert (model.known, series.known[:3].tolist()) == ({"rest": 1, "flight": 2}, [2, 1, 0])
+    assert (model.known_states.labels, series.known[:3].tolist()) == (
+        {"rest": 1, "flight": 2},
+        [2, 1, 0],
+    )
     assert model.symmetries.tolist() == [[0, 1, 2, 3], [0, 1, 3, 2]]
     assert prepared(table, 3, known_states=["flight", "swim", "rest"])[1].known[:2].tolist() == [
         1,
@@ -148,7 +152,8 @@ def test_the_check_of_bouts_shows_when_ages_are_needed():
         return judge(checks).table["passed"].tolist()
 
     assert passed(model, point) == [True, True]
-    assert passed(replace(model, dwell_limit=1), geometric) == [False, True]
+    plain = Transitions(model.transitions.design, [], states=2)
+    assert passed(replace(model, transitions=plain), geometric) == [False, True]
 
 
 def test_replicates_follow_their_own_lags_and_not_the_datas():

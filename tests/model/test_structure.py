@@ -15,10 +15,9 @@ from stepturn.diagnostics.checks.calibration import _simulated
 from stepturn.errors import InputError
 from stepturn.model.config_lines import streams_line, transitions_line
 from stepturn.model.families import find_family
-from stepturn.model.fixed_edges import require_a_state_for_each_row
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.formulas.design import learn_design
-from stepturn.model.parameters import without_effects
+from stepturn.model.learning import require_a_state_for_each_row
 from stepturn.model.quantities import scalars
 from stepturn.model.simulation.new_tracks import new_tracks
 from stepturn.model.simulation.replicates import draw_batch
@@ -61,7 +60,7 @@ def test_a_state_or_a_move_reports_only_its_own_terms():
 )
 def test_a_slope_brings_its_populations_and_an_intercept(formula, terms, pools):
     design = learn_design(formula, option_table("gamma", np.random.default_rng(1), (9, 9, 9, 9)))
-    assert (design.terms[1:], [own.name for own in design.grouped]) == (terms, pools)
+    assert (design.terms[1:], [own.name for own in design.random_effects]) == (terms, pools)
 
 
 @pytest.mark.parametrize(
@@ -178,7 +177,7 @@ def trips():
         "step": {"mean": mean, "sd": mean / 2},
         "angle": {"x": np.array([6.0, 2]), "y": np.zeros(2)},
     }
-    point = without_effects(model, streams, np.array([[0, -4], [np.log(0.12 / 0.88), 0]]))
+    point = model.without_effects(streams, np.array([[0, -4], [np.log(0.12 / 0.88), 0]]))
     point.coefficients[0, 1, 1], point.initial[:] = 1 / 1000, (1, 0)
     point.more["angle.bias"][:] = -0.4, 2.5
     point.more["step.mean.coefficient"][1] = 1 / 4000
@@ -214,7 +213,7 @@ def test_a_calibration_set_has_the_distances_of_its_own_steps(trips):
     model, series, *_ = trips
     drawn = _simulated(model, series, np.random.default_rng(1))[1]
     distance, step = drawn.design[:300, 1], drawn.values["step"][:299]
-    off = drawn.values["angle"][1:299] - drawn.turns["den"][1:299]
+    off = drawn.values["angle"][1:299] - drawn.covariates["den_turn"][1:299]
     squared = distance[1:-1] ** 2 + step[1:] ** 2 - 2 * distance[1:-1] * step[1:] * np.cos(off)
     low, high = model.ranges["den_distance"]
     inside = (distance[1:-1] > low + 1e-6) & (distance[1:-1] < high - 1e-6)
@@ -227,7 +226,7 @@ def test_new_tracks_keep_a_fitted_groups_effects_and_draw_a_new_ones():
     table, _, settings = structured.groups(np.random.default_rng(1))
     model, _ = prepared(table, 1, streams=settings["streams"])
     streams = {"v": {"mean": np.zeros(1), "sd": np.full(1, 1e-6)}}
-    point = without_effects(model, streams, np.zeros(1))
+    point = model.without_effects(streams, np.zeros(1))
     point.more["v.mean.herd"][0] = 1, 2, 3, 4
     point.more["v.mean.heat | animal"][0, 0] = 0.5
     rows = table.assign(herd=table["herd"].replace("h3", "new"))
@@ -243,9 +242,9 @@ def test_a_new_herd_and_its_animals_slopes_are_found_from_their_rows():
     table, truth, settings = structured.groups(np.random.default_rng(1))
     model, series = prepared(table, 2, **settings)
     streams = {"v": {"mean": np.array([0.0, 8]), "sd": np.ones(2)}}
-    point = without_effects(model, streams, np.full((2, 2), -1.4))
+    point = model.without_effects(streams, np.full((2, 2), -1.4))
     point.more["v.mean.coefficient"][:] = 0.1
-    pools = model.regressions[1].pools
+    pools = model.regressions[1].variances
     point.more["v.mean.effect_sd"][:] = [{"animal": 0.3, "herd": 0.5}.get(p, 0.05) for p in pools]
     seen = {
         k: v if k.endswith(("_sd", "coefficient")) else v[..., :0] for k, v in point.more.items()

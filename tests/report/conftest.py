@@ -17,9 +17,9 @@ from stepturn.diagnostics.checks.densities import state_densities
 from stepturn.diagnostics.checks.prior_predictive import check_priors_against_data
 from stepturn.diagnostics.compare import recommendation
 from stepturn.diagnostics.compare.prior_sensitivity import SHIFT_COLUMNS
+from stepturn.model.learning import learn_model
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS
-from stepturn.model.spec import learn_model
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.covariate_values import held_values
 from stepturn.posterior.effects import effects
@@ -67,7 +67,7 @@ def _draws(rng, model):
         "y": 4 * np.sin(direction),
     }
     streams = {s.name: {p.name: values[p.name] for p in s.family.parameters} for s in model.streams}
-    coefficients = rng.normal(0, 0.05, (*shape, count, len(model.design.terms)))
+    coefficients = rng.normal(0, 0.05, (*shape, count, len(model.transitions.design.terms)))
     coefficients[..., 0] -= 2
     coefficients *= 1 - np.eye(count)[..., None]
     return Parameters(streams, coefficients, np.full(shape, 1 / count))

@@ -15,7 +15,7 @@ from stepturn.config.load import validate
 from stepturn.config.study import Sampler
 from stepturn.errors import InputError
 from stepturn.inference.fit import fit_model
-from stepturn.model.spec import learn_model
+from stepturn.model.learning import learn_model
 from stepturn.tracks.ingest import ingest
 
 DEN = [179.99, 65.0]

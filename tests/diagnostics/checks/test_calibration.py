@@ -101,7 +101,7 @@ def test_states_that_get_no_label_are_sorted_in_the_truth_too(monkeypatch):
     series, seen = calibration.shortened(series, table["animal"], 30), []
 
     def note(model, _, points):
-        free = [n for n in range(3) if n + 1 not in model.known.values()]
+        free = [n for n in range(3) if n + 1 not in model.known_states.labels.values()]
         seen.append(np.diff(points.streams["v"]["mean"][:, free]))
         return {}
 

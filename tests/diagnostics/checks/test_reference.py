@@ -32,7 +32,7 @@ def case(request, shared):
     mle = {key: np.array(value) for key, value in loaded.items()}
     turn = mle["angle.concentration"] * np.exp(1j * mle["angle.mean"])
     step = {key[5:]: value for key, value in mle.items() if key.startswith("step.")}
-    coefficients = np.zeros((2, 2, len(model.design.terms)))
+    coefficients = np.zeros((2, 2, len(model.transitions.design.terms)))
     coefficients[0, 1], coefficients[1, 0] = mle["transition.1>2"], mle["transition.2>1"]
     streams = {"step": step, "angle": {"x": turn.real, "y": turn.imag}}
     rows = pd.read_csv(shared / "reference" / f"{name}_rows.csv")

@@ -131,7 +131,7 @@ def test_animals_that_differ_are_found_and_the_remedy_allows_for_them(rng, tmp_p
         np.log(fit.table.query("truth == 2").groupby("animal")["step"].mean()).std(), rel=0.35
     )
     mended = fit.following(text)
-    assert mended.model.design.by_animal
+    assert mended.model.transitions.design.by_animal
     assert not mended.concerns
 
 

@@ -48,7 +48,7 @@ def flat_density(model, series, theta, likelihood=oracle.log_likelihood):
     values[positive], values[unit] = np.exp(theta[positive]), expit(theta[unit])
     point = layout.parameters(values)
     total = theta[positive].sum() + np.log(values[unit] * (1 - values[unit])).sum()
-    if model.initial == "estimated":
+    if model.initial.name == "estimated":
         total += np.log(point.initial).sum()
     for stream in model.streams:
         y = series.values[stream.name]
@@ -115,7 +115,9 @@ def test_transitions_close_to_0_and_1(kernel, plain, states, logit, transitions)
     point.streams["depth"]["sd"][:] = 0.1
     point.coefficients[..., 1:] *= 0.3
     point.coefficients[..., 0] = rng.normal(logit, 1, (states, states)) * (1 - np.eye(states))
-    point.coefficients[..., 0] -= point.coefficients[..., 1:] @ np.array(model.design.centre[1:])
+    point.coefficients[..., 0] -= point.coefficients[..., 1:] @ np.array(
+        model.transitions.design.centre[1:]
+    )
     assert_agree(kernel, plain, model, series, Layout(model).theta(point), rng)
 
 

@@ -143,7 +143,9 @@ def test_transitions_close_to_0_and_1(plain_program, states, transitions):
     point.coefficients[..., 1:] *= 0.1
     for logit in (-1, -900, -27, 45, 27, 900, -60, 0):
         point.coefficients[..., 0] = rng.normal(logit, 0.5, (states, states)) * (1 - np.eye(states))
-        point.coefficients[..., 0] -= point.coefficients[..., 1:] @ model.design.centre[1:]
+        point.coefficients[..., 0] -= (
+            point.coefficients[..., 1:] @ model.transitions.design.centre[1:]
+        )
         assert_likelihood(stan, layout, series, point, by_recursion)
         value, gradient = stan.log_density(layout.theta(point))
         expected = plain.log_prob_grad(layout.theta(point))[1]

@@ -5,6 +5,7 @@ import pytest
 
 from stepturn.config.simulation import Simulation
 from stepturn.model.simulation.simulate import simulate
+from stepturn.model.transitions.dwell_times import DwellTimes
 from stepturn.report.page.tables import Tables
 from stepturn.report.words.truth import comparable_truth
 
@@ -23,8 +24,8 @@ def simulation(means=(2, 20), **settings):
     return Simulation.model_validate(given)
 
 
-def compare(fit, given=None, **changes):
-    given, model = given or simulation(), replace(fit.model, **changes)
+def compare(fit, given=None, model=None):
+    given, model = given or simulation(), model or fit.model
     return comparable_truth(simulate(given, 1).truth, fit.summary, model, given)
 
 
@@ -87,6 +88,10 @@ def test_a_true_angle_is_written_on_the_estimates_side_of_the_circle(fit):
 def test_no_truth_is_shown_for_a_look_alike(make_fit, fit):
     cauchy = make_fit(2, {"step": "gamma", "angle": "wrapped_cauchy"})
     assert not any(name.startswith("angle") for name in shown(compare(cauchy)))
-    assert shown(compare(fit, known={"2": 1, "1": 2})) == set()
+    assert shown(compare(fit, model=fit.model.with_known({"2": 1, "1": 2}, {}))) == set()
     aged = simulation(dwell_shape=[1, 1], dwell_limit=30)
-    assert "dwell_limit of 30" in compare(fit, aged, dwell_limit=100).omissions[0]
+    longer = DwellTimes(fit.model.transitions.design, [], 100, states=2)
+    assert (
+        "dwell_limit of 30"
+        in compare(fit, aged, replace(fit.model, transitions=longer)).omissions[0]
+    )

@@ -21,11 +21,11 @@ from stepturn.config.study import Checks
 from stepturn.errors import InputError, suggest
 from stepturn.imputation.tables import fix_states
 from stepturn.model.drawn_paths import FittedPath, draws_by_path
-from stepturn.model.groups import labels_of
+from stepturn.model.formulas.groups import labels_of
+from stepturn.model.learning import require_consistent
 from stepturn.model.quantities import quantities
 from stepturn.model.simulation.new_tracks import blank_rows, borrowed_rows, new_tracks
 from stepturn.model.simulation.noisy_fixes import as_fixes
-from stepturn.model.spec import require_consistent
 from stepturn.posterior.covariate_values import with_values
 from stepturn.posterior.decoding import decode, decode_paths
 from stepturn.posterior.new_animals import with_new_animals
@@ -191,15 +191,19 @@ class Fit:
         for doubt in doubt_ranges(model, table):
             self._say(doubt)
         rows, unseen = model.covariates(table), {}
-        for column in model.pooled_by:
+        for column in model.grouping_columns:
             levels = labels_of(rows, column).unique()
             if own := [level for level in levels if level not in model.groups[column]]:
                 unseen[column] = own
         groups = {column: own + unseen.get(column, []) for column, own in model.groups.items()}
         model = replace(model, groups=groups)
-        if not model.known and KNOWN_STATE in table and table[KNOWN_STATE].notna().any():
+        if (
+            not model.known_states.labels
+            and KNOWN_STATE in table
+            and table[KNOWN_STATE].notna().any()
+        ):
             self._say("The fit had no known states, so those of these data are not used.")
-        if model.forbidden:
+        if model.transitions.forbidden:
             require_consistent(model, table)
         paths = [model.series(own) for own in (drawn.each_path(table) if drawn else [table])]
         series = paths[0]

@@ -60,6 +60,22 @@ def _normalise_rows(logits: Floats, size: Sized) -> None:
                 own[t * states + n] -= totals[t]
 
 
+class SubStates(NamedTuple):
+    """Sub-state m takes way d with softmax_d(logits[u, row_of[m], d] + offsets[m, d])."""
+
+    state_of: Ints  # (M,)
+    successor: Ints  # (M, D)
+    row_of: Ints  # (M,)
+    offsets: Floats  # (M, D)
+
+
+def log_softmax(logits: Floats) -> Floats:
+    """Return log probabilities along the last axis."""
+    logs = np.array(logits, order="C")
+    _normalise_rows(logs.reshape(-1), sized(logs.shape[-1]))
+    return logs
+
+
 def log_transition_matrices(
     design: Floats, coefficients: Floats, offsets: Floats | None = None
 ) -> Floats:

@@ -12,7 +12,8 @@ from stepturn.inference.data_artefacts import artefacts, without_stream
 from stepturn.model.config_lines import DATASET, MODEL
 from stepturn.model.evaluate import passes_at, stream_at
 from stepturn.model.families.base import at_rows
-from stepturn.model.parameters import Parameters, interchangeable, out_of_order
+from stepturn.model.numbering import interchangeable, out_of_order
+from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
@@ -37,7 +38,7 @@ def spare_state(model: Model, series: Series, draws: Parameters) -> list[str]:
     # A model's structure can tell two states apart that look alike.
     alike = interchangeable(model) | (not model.constrained)
     pairs = [pair for pair in itertools.combinations(range(model.states), 2) if alike[pair]]
-    labelled = [state - 1 for state in model.labelled]
+    labelled = [state - 1 for state in model.known_states.labelled]
     for seen, draw in enumerate(draws):
         if seen - findings.total() >= len(draws) / 2:  # the sound draws have won
             break

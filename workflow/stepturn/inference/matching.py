@@ -7,7 +7,8 @@ import numpy as np
 
 from stepturn.arrays import Floats, Ints
 from stepturn.model.evaluate import passes_at
-from stepturn.model.parameters import Parameters, stacked, usual_order
+from stepturn.model.numbering import usual_order
+from stepturn.model.parameters import Parameters, stacked
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 

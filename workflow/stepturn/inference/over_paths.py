@@ -18,7 +18,8 @@ from stepturn.inference.engine.choice import ready_engine
 from stepturn.inference.fit import Fit, fit_model
 from stepturn.inference.matching import match_states
 from stepturn.inference.path_chains import LEAST_PATHS, PathChains
-from stepturn.model.parameters import Parameters, renumber, stacked
+from stepturn.model.numbering import renumber
+from stepturn.model.parameters import Parameters, stacked
 from stepturn.model.quantities import KEYS, is_fixed, scalars
 from stepturn.model.series import Series
 from stepturn.model.spec import Model

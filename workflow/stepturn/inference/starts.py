@@ -18,7 +18,8 @@ from stepturn.inference.engine.stan import Mode, Posterior
 from stepturn.model.evaluate import passes_at
 from stepturn.model.for_stan.data import stan_data, to_json
 from stepturn.model.for_stan.slots import Layout
-from stepturn.model.parameters import Parameters, renumber, sort_states, without_effects
+from stepturn.model.numbering import renumber, sort_states
+from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 
@@ -68,7 +69,7 @@ def spread_start(model: Model, series: Series, rng: np.random.Generator) -> Para
             values = np.array([estimate[parameter.name] for estimate in estimates])
             streams[stream.name][parameter.name] = origin + unit * values
     stay = rng.uniform(0.6, 0.95, (states, 1))
-    point = without_effects(model, streams, np.log((1 - stay) / max(states - 1, 1) / stay))
+    point = model.without_effects(streams, np.log((1 - stay) / max(states - 1, 1) / stay))
     point = _arranged(model, series, point, rng) if model.constrained else _ahead(model, point)
     return sort_states(model, point)
 
@@ -88,7 +89,9 @@ def _arranged(
     """Which group suits which state of a structure is for the data to say. So some numberings are
     tried, and usually the likeliest is taken. Groups that were made from known states stay."""
     key = model.stream(model.order_by).family.order_keys(point.streams[model.order_by])[0]
-    free = np.array([n for n in range(model.states) if n + 1 not in model.labelled], int)
+    free = np.array(
+        [n for n in range(model.states) if n + 1 not in model.known_states.labelled], int
+    )
     orders = np.tile(np.arange(model.states), (1 if model.holds_order else NUMBERINGS, 1))
     orders[:, free] = rng.permuted(np.tile(free, (len(orders), 1)), axis=1)
     orders[0, free] = free[np.argsort(key[free])]

@@ -31,7 +31,7 @@ def extended(formula: Written, term: str, states: Sequence[int] = ()) -> Written
 
 
 def transitions_line(model: Model, term: str) -> str:
-    return f"`transitions: {in_yaml(extended(model.design.written, term))}`"
+    return f"`transitions: {in_yaml(extended(model.transitions.design.written, term))}`"
 
 
 def streams_line(

@@ -166,7 +166,7 @@ def fastest_cycle(model: Model, table: pd.DataFrame) -> Cycle | None:
     a copied value would look like a clock that stopped.
     """
     stated, cycles = stated_periods(model), []
-    for name in model.design.columns:
+    for name in model.transitions.design.columns:
         if not pd.api.types.is_numeric_dtype(table[name]):
             continue
         changes = table[name].astype(float).groupby(table["track"]).diff().dropna()

@@ -12,7 +12,8 @@ from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
-from stepturn.model.spec import FORBIDDEN, Model
+from stepturn.model.spec import Model
+from stepturn.model.transitions.base import FORBIDDEN
 from stepturn.numerics.threads import in_order
 from stepturn.posterior.without_data import in_tracks_with_data
 
@@ -29,7 +30,7 @@ def _likeliest(model: Model, probabilities: Floats, bounds: Ints) -> Ints:
     """Each row's likeliest state, as far as the forbidden moves allow."""
     start = np.zeros((len(bounds) - 1, model.states))
     moves, same = (
-        np.where(model.allowed, 0, FORBIDDEN)[None],
+        np.where(model.transitions.allowed, 0, FORBIDDEN)[None],
         np.zeros(len(probabilities), np.int64),
     )
     return viterbi(Chain(start, moves, same, bounds), np.log(probabilities + 1e-300))

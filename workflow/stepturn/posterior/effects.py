@@ -15,10 +15,10 @@ from stepturn.errors import InputError
 from stepturn.hmm.ages import bouts, round_cycles
 from stepturn.hmm.chain import log_transition_matrices
 from stepturn.hmm.cycles import memory_of, periodically_stationary
-from stepturn.model.evaluate import ageing_at, long_run
+from stepturn.model.emissions.biased_turn import mean_turn
+from stepturn.model.evaluate import ageing_at
 from stepturn.model.formulas.by_cell import Designs
 from stepturn.model.parameters import Parameters
-from stepturn.model.places import mean_turn
 from stepturn.model.predictors import Predictor
 from stepturn.model.spec import Model
 from stepturn.posterior.covariate_coverage import Coverage
@@ -153,8 +153,8 @@ def effects(
 
     tables: list[pd.DataFrame] = []
     for name in model.columns:
-        if model.states > 1 and name in model.design.columns:
-            for curve in grid.curves(model.design, name):
+        if model.states > 1 and name in model.transitions.design.columns:
+            for curve in grid.curves(model.transitions.design, name):
                 tables += _of_chain(grid, curve, draws)
         for own in (own for own in model.predictors if name in own.design.columns):
             tables += [of_parameter(own, curve, {}) for curve in grid.curves(own.design, name)]
@@ -195,9 +195,9 @@ def _defined(model: Model, points: pd.DataFrame) -> Mask:
 
 def _of_chain(grid: _Grid, curve: _Curve, draws: Parameters) -> Iterator[pd.DataFrame]:
     model, cycle, points = grid.model, grid.cycle, curve.points
-    log_gamma = log_transition_matrices(model.design.matrix(points), draws.coefficients)
-    yield curve.rows("transition.probability", np.exp(long_run(model, draws, log_gamma)))
-    if not model.recurrent:
+    log_gamma = log_transition_matrices(model.transitions.design.matrix(points), draws.coefficients)
+    yield curve.rows("transition.probability", np.exp(model.transitions.long_run(draws, log_gamma)))
+    if not model.transitions.recurrent:
         return
     if cycle:
         clock = cycle.leading_to(points[cycle.column].to_numpy(float))
@@ -205,14 +205,16 @@ def _of_chain(grid: _Grid, curve: _Curve, draws: Parameters) -> Iterator[pd.Data
         points = with_values(points, {cycle.column: clock.ravel().round(9)})
     # Left out where the formula is undefined somewhere on the way round its clock.
     with contextlib.suppress(InputError):
-        design = model.design.matrix(points)
+        design = model.transitions.design.matrix(points)
         found = np.array([_stationary(model, design, cycle, draw) for draw in draws])
         if not cycle:
             yield curve.rows("stationary", found)
             return
         unseen = grid.coverage.among(curve.given).lacks(cycle.column, clock.ravel())
         point = draws.mean()
-        log_gamma = long_run(model, point, log_transition_matrices(design, point.coefficients))
+        log_gamma = model.transitions.long_run(
+            point, log_transition_matrices(design, point.coefficients)
+        )
         by_cycle = log_gamma.reshape(*clock.shape, model.states, model.states)
         memory = memory_of(by_cycle, unseen.reshape(clock.shape), cycle.stride)
         rows = curve.rows("stationary", found, memory[:, None] > LONG_MEMORY)
@@ -242,7 +244,7 @@ def _stationary(model: Model, design: Floats, cycle: Cycle | None, point: Parame
     shape = -1, cycle.places if cycle else 1, model.states, model.states
     log_gamma = log_transition_matrices(design, point.coefficients).reshape(shape)
     stride = cycle.stride if cycle else 1
-    if model.ages > 1 and cycle:
+    if not model.transitions.geometric and cycle:
         ageing = ageing_at(model, point)
         return round_cycles(log_gamma, ageing, bouts(log_gamma[:, 0], ageing)[1], stride)
-    return periodically_stationary(long_run(model, point, log_gamma), stride)
+    return periodically_stationary(model.transitions.long_run(point, log_gamma), stride)

@@ -37,10 +37,10 @@ class _NewAnimals:
                 own.name,
                 k,
                 own.live(model.cells(own))[1][..., k],
-                own.pool_units[k],
+                own.variance_units[k],
             )
             for own in model.regressions
-            for k, grouped in enumerate(own.grouped, len(own.smooths))
+            for k, grouped in enumerate(own.random_effects, len(own.smooths))
             if grouped.column == column
         ]
 
@@ -127,7 +127,7 @@ def _widened(model: Model, values: Parameters) -> Parameters:
     """With effects of 0 for the model's last levels, which they lack."""
     more = dict(values.more)
     for own in model.regressions:
-        for grouped in own.grouped:
+        for grouped in own.random_effects:
             fitted, size = more[own.key(grouped)], len(model.groups[grouped.column])
             lacking = np.zeros((*fitted.shape[:-1], size - fitted.shape[-1]))
             more[own.key(grouped)] = np.concatenate([fitted, lacking], axis=-1)
@@ -140,7 +140,9 @@ def with_new_animals(
     """The point and the draws, with effects for the last levels of the model's groups, which they
     lack. Coarser groups go first, and finer ones take up what those leave."""
     seen = {
-        g.column: point.more[own.key(g)].shape[-1] for own in model.regressions for g in own.grouped
+        g.column: point.more[own.key(g)].shape[-1]
+        for own in model.regressions
+        for g in own.random_effects
     }
     point, draws, rng = _widened(model, point), _widened(model, draws), np.random.default_rng(0)
     for column in sorted(seen, key=lambda column: len(model.groups[column])):

@@ -53,7 +53,7 @@ def _terms_without_data(model: Model, series: Series) -> dict[str, set[str]]:
             rows = ~np.isnan(series.values[predictor.stream.name])
             matrix = series.matrix(predictor)
         found[f"{own.name}.coefficient"] = _still(own.terms, matrix, rows)
-        for grouped in own.grouped:
+        for grouped in own.random_effects:
             levels = model.groups[grouped.column]
             seen = {levels[place] for place in np.unique(series.groups[grouped.column][rows])}
             found[own.key(grouped)] = set(levels) - seen
@@ -68,7 +68,7 @@ def with_prior_only(
     for own in model.predictors:
         states |= {
             f"{own.name}.{of}": states[own.name]
-            for of in ("coefficient", "effect_sd", *own.regression.pools)
+            for of in ("coefficient", "effect_sd", *own.regression.variances)
         }
     return summary.assign(
         prior_only=[

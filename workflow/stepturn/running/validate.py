@@ -12,12 +12,11 @@ from stepturn.diagnostics.compare.scores import check_folds
 from stepturn.errors import InputError, suggest
 from stepturn.grid import Grid, grid_points
 from stepturn.jobs.journal import PREFIX
+from stepturn.model.check_priors import check_priors
 from stepturn.model.config_lines import named
-from stepturn.model.fixed_edges import require_a_state_for_each_row
 from stepturn.model.for_stan.data import require_estimable
 from stepturn.model.for_stan.slots import Layout
-from stepturn.model.priors import check_priors
-from stepturn.model.spec import learn_model
+from stepturn.model.learning import learn_model, require_a_state_for_each_row
 from stepturn.posterior.covariate_values import held_values
 from stepturn.stages.simulate import simulated_dataset
 from stepturn.tracks.ingest import ingest

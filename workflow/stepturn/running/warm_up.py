@@ -9,7 +9,7 @@ from stepturn.config.model import ModelSettings
 from stepturn.diagnostics.checks.adequacy import check_adequacy
 from stepturn.diagnostics.compare.scores import leave_one_out
 from stepturn.inference.starts import spread_start
-from stepturn.model.spec import learn_model
+from stepturn.model.learning import learn_model
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.decoding import decode
 from stepturn.summaries.mixing import diagnose

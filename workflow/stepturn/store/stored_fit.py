@@ -16,9 +16,10 @@ from stepturn.clock import OWN, clock_name
 from stepturn.config.dataset import SOLAR
 from stepturn.errors import InputError
 from stepturn.model.as_json import from_record, to_record
+from stepturn.model.component import Quantity
 from stepturn.model.drawn_paths import FittedPath, draws_by_path
 from stepturn.model.parameters import Parameters
-from stepturn.model.quantities import Quantity, from_quantities, is_fixed, quantities
+from stepturn.model.quantities import from_quantities, is_fixed, quantities
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.store.files import atomically, marked, read_json, write_json
@@ -92,7 +93,13 @@ def save_draws(
             _escaped(name): ((*axes, *map(_escaped, own.dimensions)), on_the_line(name, own))
             for name, own in found.items()
         },
-        coords={**axes, "state": states, "to_state": states, "term": model.design.terms, **terms},
+        coords={
+            **axes,
+            "state": states,
+            "to_state": states,
+            "term": model.transitions.design.terms,
+            **terms,
+        },
         attrs={"inference_library": "stepturn", "inference_library_version": __version__},
     )
     if approximate:

@@ -40,7 +40,7 @@ def angle_summaries(
         resultant = np.exp(1j * angles[present]) @ probabilities[present]
         resultant /= np.maximum(weights, 1e-300)
         means = family.reported(draws.streams[stream.name])["mean"]
-        if model.varies(stream):
+        if model.emission(stream).varies:
             typical = typical_rows(model, series, draws, stream, probabilities * present[:, None])
             fitted = np.array([_resultant(family, p).mean(axis=0) for p in typical])
         else:

@@ -17,7 +17,8 @@ from stepturn.errors import EngineError, InputError
 from stepturn.inference.convergence import Standards
 from stepturn.inference.fit import fit_model
 from stepturn.model.evaluate import passes_at
-from stepturn.model.parameters import Parameters, sort_states
+from stepturn.model.numbering import sort_states
+from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS, Key, is_fixed, scalars
 from stepturn.model.series import Series
 from stepturn.model.simulation.prior_draws import draw_from_priors, improper_priors
@@ -71,8 +72,9 @@ def _with_values(model: Model, series: Series, drawn: dict[str, Floats]) -> Seri
     measures = {name: drawn[name] for name in model.ground.measures}
     track = np.repeat(np.arange(len(series.bounds) - 1), np.diff(series.bounds))
     table = series.scene.table.assign(track=track, **within_range(model, measures))
-    turns = {place: measures[TURN.format(place)] for place in model.places}
-    return replace(replace(model, known={}).series_of(table, values), turns=turns)
+    moved = model.with_known({}, model.known_states.conditions).series_of(table, values)
+    turns = {name: measures[name] for name in map(TURN.format, model.places)}
+    return replace(moved, covariates=moved.covariates | turns)
 
 
 def _simulated(model: Model, series: Series, rng: np.random.Generator) -> tuple[Parameters, Series]:
@@ -92,12 +94,12 @@ def _simulated(model: Model, series: Series, rng: np.random.Generator) -> tuple[
 
 def _labelled(model: Model, states: Iterable[int]) -> Model:
     known = {str(state): int(state) for state in states if state}
-    return replace(model, known=known, known_where={})
+    return model.with_known(known, {})
 
 
 def _tested(model: Model, series: Series, points: Parameters) -> dict[Key, Floats]:
     """With the likelihood, which would show a fit that ignored the data."""
-    found = {key: values for key, values, _ in scalars(model, points, with_pooled=False)}
+    found = {key: values for key, values, _ in scalars(model, points, with_random=False)}
     likelihoods = [passes_at(model, series, point).row_log_likelihood().sum() for point in points]
     return found | {("log_likelihood", None, None, None): np.array(likelihoods)}
 
@@ -107,7 +109,7 @@ def ranks_of_one_set(
 ) -> pd.DataFrame:
     """RANK_COLUMNS but the first. A flagged fit counts; one that failed has a row with no rank."""
     rng = np.random.default_rng(seed)
-    if model.labelled:  # the rows with a label may be in any state now
+    if model.known_states.labelled:  # the rows with a label may be in any state now
         model = _labelled(model, range(1, model.states + 1))
     truth, series = _simulated(model, series, rng)
     if series.known is not None:  # and states that got no label are numbered by their means

@@ -73,7 +73,7 @@ def typical_rows(
 ) -> Iterator[dict[str, Floats]]:
     """For each draw, a stream's parameters, (rows, N), in rows that stand for each state's time.
     `shares`, (T, N), is each row's weight in each state."""
-    if not model.varies(stream):
+    if not model.emission(stream).varies:
         yield from ({k: v[None] for k, v in draw.streams[stream.name].items()} for draw in draws)
         return
     quantiles, reached = (np.arange(TYPICAL_ROWS) + 0.5) / TYPICAL_ROWS, np.cumsum(shares, axis=0)

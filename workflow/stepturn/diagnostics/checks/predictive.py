@@ -33,7 +33,7 @@ class Replicates:
             self.missing["angle"] = gaps
 
     def draw(self, points: Sequence[Parameters], rng: np.random.Generator) -> list[Data]:
-        drawn = draw_batch(self.model, self.series, points, rng, self.missing, by_state=True)
+        drawn = draw_batch(self.model, self.series, points, rng, self.missing)
         for _, values in drawn if self.hides else ():
             values["angle"][self.series.beside(values["step"] == 0)] = np.nan
         return [Data(values, path) for path, values in drawn]

@@ -50,7 +50,7 @@ def power_scaling(
         [np.exp((power - 1) * (values - values.mean())) for power in POWERS] for values in parts
     ]
     rows = []
-    for key, values, circular in scalars(model, draws, with_pooled=False):
+    for key, values, circular in scalars(model, draws, with_random=False):
         if not is_fixed(values):
             values = unwrapped(values) if circular else values
             prior, likelihood = (

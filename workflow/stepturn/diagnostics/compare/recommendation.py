@@ -58,7 +58,9 @@ class Candidate:
 def group_name(model: Model) -> str:
     """Scores can be compared if they are of the same streams, and agree on which values have a
     probability and which a density, and on which states are given."""
-    given = "".join(f", given state {n} where {text}" for n, text in model.known_where.items())
+    given = "".join(
+        f", given state {n} where {text}" for n, text in model.known_states.conditions.items()
+    )
     streams = " + ".join(
         stream.name
         + " (with zeros)" * stream.family.zero_mass

@@ -119,7 +119,7 @@ def held_out_densities(
 ) -> Floats:
     """The scores of a fold's rows, from `draws` of a fit without them. An animal that was left out
     whole has its effects learnt from its earlier rows."""
-    if method == "animal" and "animal" in model.pooled_by:
+    if method == "animal" and "animal" in model.grouping_columns:
         animals = np.unique(series.groups["animal"][held_out])
         return forecasts_of_new_animals(model, series, draws.thinned(NEW_ANIMAL_DRAWS), animals)
     return forecast_densities(model, series, draws)

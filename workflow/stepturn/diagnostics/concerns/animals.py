@@ -14,8 +14,7 @@ from scipy.special import fdtrc
 from stepturn.arrays import Floats, Ints
 from stepturn.model.evaluate import passes_at
 from stepturn.model.formulas.by_cell import Designs
-from stepturn.model.formulas.regression import TRANSITION
-from stepturn.model.parameters import Parameters
+from stepturn.model.parameters import TRANSITION, Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 
@@ -49,9 +48,9 @@ def _nudged(model: Model, point: Parameters) -> Iterator[tuple[str, int, float, 
                 moved = stream.family.shifted(point.streams[stream.name], {name: size * alone})
                 streams = point.streams | {stream.name: moved}
                 yield f"{stream.name}.{name}", state, size, replace(point, streams=streams)
-        if model.moves[state].any() and not _allows(model.design):
+        if model.transitions.free[state].any() and not _allows(model.transitions.design):
             coefficients = point.coefficients.copy()
-            coefficients[state, model.moves[state], 0] += _NUDGE
+            coefficients[state, model.transitions.free[state], 0] += _NUDGE
             yield TRANSITION, state, _NUDGE, replace(point, coefficients=coefficients)
 
 

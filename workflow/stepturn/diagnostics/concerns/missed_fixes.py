@@ -190,7 +190,9 @@ def missed_fixes(fit: Fitted) -> list[Concern]:
     geographic = data.geographic if measured else None
     losses = find_losses(fit.features, seen, filtered, data.interval_seconds, geographic)
     # A schedule's gaps are no surprise to a model with the time of day in its transitions.
-    if not losses and (not measured or {"hour", "sun_elevation"} & set(fit.model.design.columns)):
+    if not losses and (
+        not measured or {"hour", "sun_elevation"} & set(fit.model.transitions.design.columns)
+    ):
         return []
     text = _told(losses, measured) if losses else []
     if not measured:

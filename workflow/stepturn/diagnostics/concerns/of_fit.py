@@ -11,8 +11,7 @@ from stepturn.diagnostics.concerns.animals import Difference, find_differences
 from stepturn.diagnostics.concerns.fitted import Concern, Fitted, rounded
 from stepturn.diagnostics.concerns.voiding import position_error, voiding_concerns
 from stepturn.model.config_lines import MODEL, streams_line, transitions_line
-from stepturn.model.formulas.regression import TRANSITION
-from stepturn.model.parameters import Parameters
+from stepturn.model.parameters import TRANSITION, Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.tracks.record import IngestRecord

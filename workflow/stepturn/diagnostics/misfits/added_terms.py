@@ -91,12 +91,12 @@ def _ages(path: Ints, bounds: Ints) -> tuple[Ints, Floats]:
 
 
 def _of_moves(model: Model, terms: Sequence[Term], each: Sequence[Completed]) -> _Formula:
-    terms = [term for term in terms if not term.is_in(model.design)]
+    terms = [term for term in terms if not term.is_in(model.transitions.design)]
     formula = _Formula(terms, [Change("transitions", term.text) for term in terms])
     ages = [_ages(own.path, own.series.bounds) for own in each]
     usual = np.quantile(ages[0][0], 0.95)
     limit = next((own for own in _DWELL_LIMITS if own >= usual), _DWELL_LIMITS[-1])
-    if model.ages == 1:
+    if model.transitions.geometric:
         formula.terms = [*terms, Term("dwell_times", "", np.empty((0, 1)), "")]
         formula.changes.append(Change("dwell_limit", limit))
     for own, (age, first) in zip(each, ages, strict=True):
@@ -106,20 +106,25 @@ def _of_moves(model: Model, terms: Sequence[Term], each: Sequence[Completed]) ->
         usable[own.series.bounds[:-1]] = False
         if isinstance(chain, AgedChain):
             usable &= np.roll(first == 0, 1)
-        for start, end in np.argwhere(model.moves):
+        for start, end in np.argwhere(model.transitions.free):
             t = np.flatnonzero(usable & (np.roll(path, 1) == start) & np.isin(path, (start, end)))
             log_gamma = markov.log_gamma[markov.matrix[t], start]
             logit = log_gamma[:, end] - log_gamma[:, start]
             if isinstance(chain, AgedChain):
-                logit += np.log(chain.ageing[start, np.minimum(age[t - 1], model.ages) - 1])
+                logit += np.log(
+                    chain.ageing[
+                        start,
+                        np.minimum(age[t - 1], model.transitions.options.get("dwell_limit", 1)) - 1,
+                    ]
+                )
             chance = expit(logit)
             if min(chance.sum(), (1 - chance).sum()) < LEAST_EVENTS:
                 continue
             lasted = (np.log(np.minimum(age, limit)) * (1 - first))[t - 1, None]
             given = np.column_stack(
-                [(own.series.design - model.design.centre)[t, 1:], first[t - 1]]
+                [(own.series.design - model.transitions.design.centre)[t, 1:], first[t - 1]]
             )
-            columns = [term.columns[t] for term in terms] + [lasted] * (model.ages == 1)
+            columns = [term.columns[t] for term in terms] + [lasted] * (model.transitions.geometric)
             surprise = (path[t] == end) - chance
             formula.regressions.append(_Regression(given, columns, surprise, chance * (1 - chance)))
     return formula

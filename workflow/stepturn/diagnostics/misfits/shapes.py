@@ -15,7 +15,7 @@ from stepturn.arrays import Floats, Ints
 from stepturn.diagnostics.misfits.added_terms import LEAST_EVENTS, Completed
 from stepturn.diagnostics.misfits.misfit import LEVEL, Change, Misfit
 from stepturn.hmm.recursions import normalised, predictive
-from stepturn.model.evaluate import change_at, passes_at, stream_at
+from stepturn.model.evaluate import passes_at, stream_at
 from stepturn.model.families import FAMILIES
 from stepturn.model.families.base import Family
 from stepturn.model.spec import Model
@@ -84,7 +84,10 @@ def _each_family(
 ) -> dict[str, _Fitted]:
     first = next(iter(stream.family.varied))
     changes = {
-        own.parameter: change_at(own, data.series, data.point)[used] / own.regression.unit
+        own.parameter: own.regression.predict(
+            data.point, data.series.matrix(own), data.series.groups
+        )[used]
+        / own.regression.unit
         for own in model.predictors
         if own.name == f"{stream.name}.{first}"
     }

@@ -10,8 +10,8 @@ from stepturn.config.cells import Cell
 from stepturn.errors import InputError
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.formulas.regression import Regression
-from stepturn.model.parameters import DWELL_SHAPE
 from stepturn.model.series import Series
+from stepturn.model.transitions.dwell_times import DWELL_SHAPE
 
 ROWS_PER_PARAMETER = 2
 INITIAL_CODES = {"stationary": 1, "uniform": 2, "estimated": 3}
@@ -52,7 +52,7 @@ class _Terms:
 
     def of_groups(self, own: Regression, cell: Cell, centred: Floats) -> list[tuple[int, int, int]]:
         terms = []
-        for grouped in own.designs.of(cell).grouped:
+        for grouped in own.designs.of(cell).random_effects:
             k = own.terms.index(grouped.term) if grouped.term else None
             column = 0 if k is None else self.column(centred[:, k] / own.scale[k])
             at = self.layout.at[own.key(grouped)][cell][0]
@@ -87,7 +87,8 @@ def _streams(layout: Layout, series: Series, terms: _Terms) -> dict[str, Any]:
     predictors = {predictor.name: predictor for predictor in model.predictors}
     data: dict[str, Any] = {key: [] for key in ("family", "y", "shared", "by_row")}
     turns = {}
-    for place, turn in series.turns.items():
+    for place in model.places:
+        turn = series.covariates[f"{place}_turn"]
         terms.columns += [np.cos(turn), np.sin(turn)]
         turns[place] = len(terms.columns) - 1
     for stream in model.streams:
@@ -119,14 +120,16 @@ def _design(layout: Layout, series: Series, terms: _Terms) -> tuple[list[Floats]
     """The columns of the moves' formulas, and (moves, columns), the places of their slopes."""
     model, name = layout.model, "transition.coefficient"
     cells = [tuple(cell) for cell in np.argwhere(~np.eye(model.states, dtype=bool))]
-    centred = (series.design - model.design.centre)[:, 1:]
+    centred = (series.design - model.transitions.design.centre)[:, 1:]
     columns: list[Floats] = []
     first: dict[str, int] = {}
     places: list[dict[int, int]] = [{} for _ in cells]
     for cell, own_places in zip(cells, places, strict=True):
-        own, formula = model.regressions[0], model.design.of(cell).formula
-        terms.sums.append(terms.of_groups(own, cell, centred) if model.moves[cell] else [])
-        if model.moves[cell] and (used := own.terms_of(cell)):
+        own, formula = model.transitions.regression, model.transitions.design.of(cell).formula
+        terms.sums.append(
+            terms.of_groups(own, cell, centred) if model.transitions.free[cell] else []
+        )
+        if model.transitions.free[cell] and (used := own.terms_of(cell)):
             if formula not in first:
                 first[formula] = len(columns)
                 columns += list(_loaded(centred, layout.loadings[name][cell][:, used]))
@@ -139,19 +142,20 @@ def _chain(layout: Layout, series: Series, terms: _Terms) -> dict[str, Any]:
     model, states = layout.model, layout.model.states
     columns, slope_at = _design(layout, series, terms)
     intercept_at = layout.intercept_at[~np.eye(states, dtype=bool)]
+    log_ages = model.transitions.constants if model.transitions.parameters else np.zeros(1)
     weights = np.zeros((states, states))
     for state, prior in enumerate(model.priors["transition.baseline"].by_state):
         if prior.name == "dirichlet":
-            weights[state] = prior.arguments[1] * model.moves[state]
+            weights[state] = prior.arguments[1] * model.transitions.free[state]
             weights[state, state] = prior.arguments[0]
     return {
         "K": len(columns) + 1,
         "design": columns,
         "beta_at": np.column_stack([intercept_at, slope_at]).ravel() + 1,
-        "ages": model.ages,
-        "log_age": model.log_age,
+        "ages": len(log_ages),
+        "log_age": log_ages,
         "dwell_shape_at": layout.at.get(DWELL_SHAPE, np.zeros(0, int)) + 1,
-        "initial": INITIAL_CODES[model.initial],
+        "initial": INITIAL_CODES[model.initial.name],
         "initial_at": layout.initial_at + 1,
         "transition_weights": weights,
         "initial_weights": (model.priors["initial"].by_state[0].arguments or (1.0,)) * states,

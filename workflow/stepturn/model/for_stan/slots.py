@@ -13,9 +13,12 @@ from stepturn.errors import InputError
 from stepturn.model.families.base import Parameter
 from stepturn.model.for_stan.pools import Guide, Pool
 from stepturn.model.formulas.regression import Regression
-from stepturn.model.parameters import DWELL_SHAPE, TYPICAL_SD, Parameters, order_states
-from stepturn.model.spec import FORBIDDEN, Model
+from stepturn.model.numbering import order_states
+from stepturn.model.parameters import TYPICAL_SD, Parameters
+from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.model.transitions.base import FORBIDDEN
+from stepturn.model.transitions.dwell_times import DWELL_SHAPE
 
 _FLAT = Prior("flat")
 NOWHERE = -1  # the place of what is 0 because its move is staying, or is forbidden
@@ -67,12 +70,14 @@ class Layout:
         self.intercept_at = self._add_intercepts()
         for regression in model.regressions:
             self._add_slopes(regression)
-        if model.ages > 1:
+        if not model.transitions.geometric:
             shapes = [self._add(DWELL_SHAPE, state) for state in range(model.states)]
             self.at[DWELL_SHAPE], self._units[DWELL_SHAPE] = np.array(shapes), 1.0
-        estimated = (model.states - 1) * (model.initial == "estimated")
+        estimated = (model.states - 1) * (model.initial.name == "estimated")
         self.initial_at = np.array([self._place(Slot()) for _ in range(estimated)], int)
-        lacking = self.at.get("transition.coefficient", np.zeros(model.moves.shape)) == NOWHERE
+        lacking = (
+            self.at.get("transition.coefficient", np.zeros(model.transitions.free.shape)) == NOWHERE
+        )
         needed = lacking[~np.eye(model.states, dtype=bool)].any()
         self.zero_at = self._place(Slot(low=0, high=0)) if needed else NOWHERE
         for regression in model.regressions:
@@ -122,13 +127,13 @@ class Layout:
         return at
 
     def _add_sds(self, own: Regression) -> None:
-        at = self._array(own, f"{own.name}.effect_sd", len(own.pools), own.pool_units)
+        at = self._array(own, f"{own.name}.effect_sd", len(own.variances), own.variance_units)
         sizes = [*map(len, own.smooths.values())]
-        sizes += [len(self.model.groups[grouped.column]) for grouped in own.grouped]
-        kinds = [*[None] * len(own.smooths), *own.grouped]
+        sizes += [len(self.model.groups[grouped.column]) for grouped in own.random_effects]
+        kinds = [*[None] * len(own.smooths), *own.random_effects]
         for cell in self._cells(own):
             # Coarser groups come before those that may lie in them.
-            for k in sorted(own.pools_of(cell), key=lambda k: sizes[k] if kinds[k] else 0):
+            for k in sorted(own.variances_of(cell), key=lambda k: sizes[k] if kinds[k] else 0):
                 kind, pool = kinds[k], Pool(self.effects, sizes[k])
                 key = f"{own.name}.{kind.prior if kind else 'smooth_sd'}"
                 place = at[(*cell, k)] = self._add(key, cell[0], Parameter(key, low=0), 0, own.unit)
@@ -160,14 +165,14 @@ class Layout:
     def _add_intercepts(self) -> Ints:
         """The logits at the average row."""
         model = self.model
-        at = np.full(model.allowed.shape, NOWHERE)
+        at = np.full(model.transitions.allowed.shape, NOWHERE)
         for i, j in np.argwhere(~np.eye(model.states, dtype=bool)):
             baseline, slot = model.priors["transition.baseline"].by_state[i], Slot()
-            if not model.allowed[i, j]:
+            if not model.transitions.allowed[i, j]:
                 slot = Slot(low=FORBIDDEN, high=FORBIDDEN)
             elif baseline.name == "fixed":
                 stay = baseline.arguments[0]
-                value = math.log((1 - stay) / model.moves[i].sum() / stay)
+                value = math.log((1 - stay) / model.transitions.free[i].sum() / stay)
                 slot = Slot(low=value, high=value)
             at[i, j] = self._place(slot)
         return at
@@ -181,11 +186,16 @@ class Layout:
                     self.slots[-1] = Slot(low=0, high=0)
 
     def _place_effects(self, own: Regression) -> None:
-        for grouped, unit in zip(own.grouped, own.pool_units[len(own.smooths) :], strict=True):
+        for grouped, unit in zip(
+            own.random_effects, own.variance_units[len(own.smooths) :], strict=True
+        ):
             self._array(own, own.key(grouped), len(self.model.groups[grouped.column]), unit)
         for cell in self._cells(own):
-            for k in own.pools_of(cell):
-                name, pool = own.pools[k], self.pools[self.at[f"{own.name}.effect_sd"][(*cell, k)]]
+            for k in own.variances_of(cell):
+                name, pool = (
+                    own.variances[k],
+                    self.pools[self.at[f"{own.name}.effect_sd"][(*cell, k)]],
+                )
                 places = len(self.slots) + pool.first + np.arange(pool.size)
                 if name in own.smooths:
                     terms = [own.terms.index(term) for term in own.smooths[name]]
@@ -196,8 +206,10 @@ class Layout:
     def _share_levels(self, own: Regression) -> None:
         """Tie the slots that a shift of all a pool's effects would undo to those effects."""
         for cell in self._cells(own):
-            for grouped in own.designs.of(cell).grouped:
-                pool = int(self.at[f"{own.name}.effect_sd"][cell][own.pools.index(grouped.name)])
+            for grouped in own.designs.of(cell).random_effects:
+                pool = int(
+                    self.at[f"{own.name}.effect_sd"][cell][own.variances.index(grouped.name)]
+                )
                 for place, weight, scales in self._undone_by(own, cell, grouped.term):
                     slot = self.slots[place]
                     ties = (*slot.ties, (pool, weight))
@@ -212,7 +224,7 @@ class Layout:
             weights = np.linalg.inv(self.loadings[name][cell])[:, k] / own.scale[k]
             plain = [j for j in own.terms_of(cell) if own.terms[j] not in own.penalised]
             return [(self.at[name][cell][j], weights[j], False) for j in plain]
-        if own.for_moves:
+        if own.of_transitions:
             return [(self.intercept_at[cell], 1.0, False)]
         predictor = next(other for other in self.model.predictors if other.name == own.name)
         places, wanted, found = self.stream_at[predictor.stream.name], predictor.parameter, []
@@ -267,9 +279,9 @@ class Layout:
         for name in more.keys() & self.loadings.keys():
             more[name] = (self.loadings[name] @ more[name][..., None])[..., 0]
         intercepts = values[..., self.intercept_at]
-        none = np.zeros((*intercepts.shape, len(model.design.terms) - 1))
+        none = np.zeros((*intercepts.shape, len(model.transitions.design.terms) - 1))
         slopes = more.pop("transition.coefficient", none)
-        intercepts = intercepts - slopes @ np.array(model.design.centre[1:])
+        intercepts = intercepts - slopes @ np.array(model.transitions.design.centre[1:])
         coefficients = np.concatenate([intercepts[..., None], slopes], axis=-1)
         logits = np.zeros(intercepts.shape[:-1])
         logits[..., 1 : 1 + len(self.initial_at)] = values[..., self.initial_at]
@@ -283,7 +295,9 @@ class Layout:
                 origin, unit = stream.scaling(parameter)
                 value = point.streams[stream.name][parameter.name]
                 values[self.stream_at[stream.name][parameter.name]] = (value - origin) / unit
-        values[self.intercept_at] = point.coefficients @ np.array(self.model.design.centre)
+        values[self.intercept_at] = point.coefficients @ np.array(
+            self.model.transitions.design.centre
+        )
         more = point.more | {"transition.coefficient": point.coefficients[..., 1:]}
         for name, at in self.at.items():
             own = more[name] / self._units[name]

@@ -111,7 +111,14 @@ def biased_turns(fit: FigureInputs, stream: Stream) -> Sheet | None:
     for axes, (state, place) in zip(sheet.panels, states.items(), strict=True):
         rows = np.flatnonzero((fit.sequence == state + 1) & ~np.isnan(angles))
         rows, colour = rows[:: len(rows) // MOST_POINTS + 1], state_colour(state + 1)
-        axes.plot(fit.series.turns[place][rows], angles[rows], ".", ms=2, color=colour, alpha=0.5)
+        axes.plot(
+            fit.series.covariates[f"{place}_turn"][rows],
+            angles[rows],
+            ".",
+            ms=2,
+            color=colour,
+            alpha=0.5,
+        )
         curve = curves[(curves["state"] == state + 1) & (curves["covariate"] == TURN.format(place))]
         x, mean, low, high = curve[["value", "mean", *ends(curve)]].to_numpy(float).T
         for side in (x < 0, x > 0) if np.abs(np.diff(mean)).max() > np.pi else (slice(None),):

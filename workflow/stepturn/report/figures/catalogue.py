@@ -53,7 +53,7 @@ class FigureKind:
         if self.per == "ordering":
             return {self.name: (model.stream(model.order_by),)}
         named = {
-            "covariate": model.design.columns,
+            "covariate": model.transitions.design.columns,
             "formula": [predictor.name for predictor in model.predictors],
             "grouping": [column for column in model.groups if column != "animal"],
         }

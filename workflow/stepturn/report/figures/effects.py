@@ -129,5 +129,5 @@ def covariate_effects(fit: FigureInputs, covariate: str) -> Sheet | None:
             axes.set(title=_title(part, f"from state {state}"), ylabel="probability of next state")
     for axes in sheet.panels:
         axes.set(ylim=(-0.02, 1.02), yticks=(0, 0.5, 1))
-    others = (name for name in fit.model.design.columns if name != covariate)
+    others = (name for name in fit.model.transitions.design.columns if name != covariate)
     return _finish(fit, sheet, others, len(parts) - len(shown))

@@ -11,12 +11,10 @@ from matplotlib.patches import Patch
 
 from stepturn.arrays import Floats
 from stepturn.hmm.chain import log_transition_matrices
-from stepturn.model.evaluate import long_run
-from stepturn.model.formulas.design import Grouped
+from stepturn.model.formulas.design import RandomEffect
 from stepturn.model.formulas.regression import Regression
 from stepturn.model.parameters import Parameters
 from stepturn.model.predictors import Predictor
-from stepturn.model.quantities import slopes_of
 from stepturn.model.spec import Model
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import MODEL, state_colour
@@ -38,17 +36,21 @@ class _Panel:
     from_state: int | None = None  # where the last axis is the state entered
 
 
-def _effects(regression: Regression, grouped: Grouped, draws: Parameters) -> Floats:
+def _effects(regression: Regression, grouped: RandomEffect, draws: Parameters) -> Floats:
     """With a typical group's and a new one's after them."""
-    sd = draws.more[f"{regression.name}.effect_sd"][..., [regression.pools.index(grouped.name)]]
-    new = sd * np.random.default_rng(regression.pools.index(grouped.name)).standard_normal(sd.shape)
+    sd = draws.more[f"{regression.name}.effect_sd"][..., [regression.variances.index(grouped.name)]]
+    new = sd * np.random.default_rng(regression.variances.index(grouped.name)).standard_normal(
+        sd.shape
+    )
     return np.concatenate([draws.more[regression.key(grouped)], 0 * sd, new], axis=-1)
 
 
-def _levels(model: Model, draws: Parameters, grouped: Grouped) -> Iterator[_Panel]:
+def _levels(model: Model, draws: Parameters, grouped: RandomEffect) -> Iterator[_Panel]:
     """At the average row."""
     pooled = [
-        predictor for predictor in model.predictors if grouped in predictor.regression.grouped
+        predictor
+        for predictor in model.predictors
+        if grouped in predictor.regression.random_effects
     ]
     for predictor in pooled:
         family, p = predictor.stream.family, draws.streams[predictor.stream.name]
@@ -58,33 +60,37 @@ def _levels(model: Model, draws: Parameters, grouped: Grouped) -> Iterator[_Pane
             if other.stream == predictor.stream
         }
         shifted = family.shifted({name: value[:, None] for name, value in p.items()}, changes)
-        has = [grouped in predictor.design.of((state,)).grouped for state in range(model.states)]
+        has = [
+            grouped in predictor.design.of((state,)).random_effects for state in range(model.states)
+        ]
         values = np.where(has, family.reported(shifted)[predictor.parameter], np.nan)
         yield _Panel(predictor.name, predictor.regression.key(grouped), values, predictor)
-    if model.states > 1 and grouped in (moves := model.regressions[0]).grouped:
-        logits = (draws.coefficients @ model.design.centre)[..., None] + _effects(
+    if model.states > 1 and grouped in (moves := model.transitions.regression).random_effects:
+        logits = (draws.coefficients @ model.transitions.design.centre)[..., None] + _effects(
             moves, grouped, draws
         )
         log_gamma = log_transition_matrices(np.eye(logits.shape[-1]), logits)
-        leaving = (np.exp(long_run(model, draws, log_gamma)) * model.moves).sum(axis=-1)
+        leaving = (
+            np.exp(model.transitions.long_run(draws, log_gamma)) * model.transitions.free
+        ).sum(axis=-1)
         stays = 1 / np.where(leaving > 0, leaving, np.nan)
         yield _Panel("dwell", moves.key(grouped), stays, "average stay\n(time steps)")
 
 
 def _slopes(
-    model: Model, draws: Parameters, regression: Regression, grouped: Grouped
+    model: Model, draws: Parameters, regression: Regression, grouped: RandomEffect
 ) -> Iterator[_Panel]:
-    population = slopes_of(regression, draws)[..., regression.terms.index(str(grouped.term)), None]
+    population = regression.slopes(draws)[..., regression.terms.index(str(grouped.term)), None]
     has = regression.live(model.cells(regression))[1][
-        ..., regression.pools.index(grouped.name), None
+        ..., regression.variances.index(grouped.name), None
     ]
     values = np.moveaxis(
         np.where(has, population + _effects(regression, grouped, draws), np.nan), -1, 1
     )
     name, label = regression.key(grouped), f"slope of {canvas.short(str(grouped.term), 18)}"
-    if not regression.for_moves:
+    if not regression.of_transitions:
         yield _Panel(name, name, values, f"{canvas.short(regression.name, 22)}:\n{label}")
-    for state in (n for n in range(model.states) if regression.for_moves and has[n].any()):
+    for state in (n for n in range(model.states) if regression.of_transitions and has[n].any()):
         yield _Panel(
             name, name, values[:, :, state], f"from state {state + 1}:\n{label}", state + 1
         )
@@ -125,12 +131,12 @@ def _draw(fit: FigureInputs, axes: Axes, panel: _Panel, who: list[str]) -> Itera
 
 def around_population(fit: FigureInputs, column: str = "animal") -> Sheet | None:
     """Draw the random effects of one grouping around the population's values."""
-    if column not in (model := fit.model).pooled_by:
+    if column not in (model := fit.model).grouping_columns:
         return None
     draws, levels = fit.draws.thinned(DRAWS), model.groups[column]
-    panels = list(_levels(model, draws, Grouped(column)))
+    panels = list(_levels(model, draws, RandomEffect(column)))
     for regression in model.regressions:
-        for grouped in (g for g in regression.grouped if g.column == column and g.term):
+        for grouped in (g for g in regression.random_effects if g.column == column and g.term):
             panels += _slopes(model, draws, regression, grouped)
     noun = "animal" if column == "animal" else "group"
     sheet = Sheet(pd.DataFrame(), min(len(panels), MOST_PANELS), 1, 2.2, wide=len(levels) > 8)

@@ -5,21 +5,15 @@ from stepturn.config.dataset import START
 from stepturn.diagnostics.compare.scores import FOLD_PATHS, LOO_PATHS
 from stepturn.imputation.tables import DISCOUNTED
 from stepturn.model.formulas.design import Design
+from stepturn.model.methods import methods
 from stepturn.model.spec import Model
-from stepturn.model.streams import Stream
 from stepturn.report.page.computation import computation
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.words.caveats import caveats
 from stepturn.report.words.findings import Record
 from stepturn.report.words.labels import (
-    biased_towards,
     counted,
-    dependence,
-    family_name,
-    lag_names,
-    link_name,
     listed,
-    numbering,
     stream_name,
 )
 from stepturn.report.words.numbers import significant, time_span
@@ -32,11 +26,6 @@ from stepturn.tracks.record import Estimation
 _MEANINGS = {
     "elapsed_days": "the time since the animal's first fix",
     "sun_elevation": "the sun's angle above the horizon, in degrees and without refraction",
-}
-_INITIAL = {
-    "stationary": "the stationary distribution of its first transition matrix",
-    "uniform": "equal state probabilities",
-    "estimated": "estimated state probabilities",
 }
 
 
@@ -149,117 +138,6 @@ def _designs(model: Model) -> list[Design]:
     return [design for regression in model.regressions for design in regression.designs]
 
 
-def _stream(stream: Stream, fit: FitResults) -> str:
-    at = ["zero"] * stream.family.zero_mass + ["one"] * stream.family.one_mass
-    text = f"{stream_name(stream)} as {family_name(stream)}"
-    text += f" with a point mass at {' and at '.join(at)}" if at else ""
-    if stream.fixed_mean and _fixed(fit.model, [f"{stream.name}.mean"]) == "a fixed":
-        text += " with a fixed mean direction"
-    return text
-
-
-def _fixed(model: Model, keys: list[str]) -> str:
-    fixed = {prior.name == "fixed" for key in keys for prior in model.priors[key].by_state}
-    return (
-        "an estimated or fixed" if len(fixed) > 1 else "a fixed" if any(fixed) else "an estimated"
-    )
-
-
-def _extensions(model: Model) -> list[str]:
-    text = [
-        f"Within each state, {link_name(predictor)} of {predictor.stream.name} depended on "
-        f"{dependence(predictor.design)}."
-        for predictor in model.predictors
-        if predictor.regression.terms or predictor.regression.pools
-    ]
-    text += [
-        f"The mean turn was biased towards {biased_towards(stream, model.states)}, as "
-        "atan2(b sin d, 1 + b cos d), with d the turn that would face the place and b the bias."
-        for stream in model.streams
-        if stream.towards
-    ]
-    if model.lagged:
-        text.append(f"Here {listed(lag_names(model))}.")
-    if keys := [
-        f"{regression.name}.smooth_sd" for regression in model.regressions if regression.smooths
-    ]:
-        text.append(f"Terms s( ) were penalised splines, with {_fixed(model, keys)} smoothness.")
-    if model.ages > 1:
-        text.append(
-            "The chain was semi-Markov: the log odds of leaving a state changed linearly with the "
-            f"log of the time spent in it, up to {model.ages} time steps."
-        )
-    if moves := [f"{start} to {end}" for start, end in model.forbidden]:
-        text.append(f"No move could occur from state {listed(moves)}.")
-    if model.known:
-        text.append("States that had been observed were taken as certain.")
-    text += [
-        f"State {n} was taken as certain where {where}." for n, where in model.known_where.items()
-    ]
-    pairs = [
-        (regression.name, grouped)
-        for regression in model.regressions
-        for grouped in regression.grouped
-    ]
-    for grouped in dict.fromkeys(grouped for _, grouped in pairs):
-        keys = [f"{name}.{term.prior}" for name, term in pairs if term == grouped]
-        who = "animals" if grouped.column == "animal" else f"the groups of {grouped.column}"
-        what = f"slopes of {grouped.term} that were normal around the population's"
-        text.append(
-            f"Under ({grouped.term or 1} | {grouped.column}), {who} had "
-            f"{what if grouped.term else 'normal effects'} with {_fixed(model, keys)} sd."
-        )
-    if len(pairs) > 1:
-        text.append("These effects were independent of each other.")
-    if any("animal" in design.columns for design in _designs(model)):
-        return [*text, "Under the term animal, each had coefficients of its own, with no pooling."]
-    return text if pairs else [*text, "Tracks shared all parameters."]
-
-
-def _priors(fit: FitResults) -> list[str]:
-    model, in_force = fit.model, fit.record["priors_in_force"]
-    priors = [
-        f"{name} ~ {each[0] if len(set(each)) == 1 else listed(each) + ' by state'}"
-        for name, each in in_force.items()
-    ]
-    listing = "The priors, in stepturn's terms and each cut to its parameter's range, were: "
-    text = [f"{listing}{'; '.join(priors)}."]
-    effects = {
-        f"{regression.name}.effect": model.whitens(regression) for regression in model.regressions
-    }
-    if effects.keys() & in_force.keys():
-        whitened = listed([name for name, whitens in effects.items() if whitens])
-        after = f", after the terms were made uncorrelated for {whitened}" if whitened else ""
-        text.append(f"A prior on an effect was for one standard deviation of a term{after}.")
-    return text
-
-
-def _model(fit: FitResults) -> list[str]:
-    model, chain = fit.model, "semi-Markov" if fit.model.ages > 1 else "Markov"
-    streams = [
-        _stream(stream, fit)
-        for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by)
-    ]
-    given = ["the state"] + ["the row before"] * model.lagged
-    given += ["the covariates"] * any(predictor.design.columns for predictor in model.predictors)
-    text = [
-        f"We fitted a Bayesian hidden {chain} model with {counted(model.states, 'state')}, "
-        f"modelling {listed(streams)}{f', independent given {listed(given)}' * (len(streams) > 1)}."
-    ]
-    if model.states > 1:
-        moves = "depended on no covariate" if model.ages > 1 else "were constant"
-        if model.design.columns or model.regressions[0].grouped:
-            moves = f"depended on {dependence(model.design, True)} through a multinomial logit link"
-        text.append(
-            f"Transition probabilities {moves}, and each track began with "
-            f"{_INITIAL[model.initial]}. States were numbered by {numbering(model)}."
-        )
-    used = {name for design in _designs(model) for name in design.columns}
-    if filled := [f"{name} ({rows:,})" for name, rows in model.filled.items() if name in used]:
-        text.append(f"Missing values of {listed(filled)} took the animal's nearest value.")
-    return [*text, *_extensions(model), *_priors(fit)]
-
-
 def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
     table, text = dataset.comparison, []
     row = table[table["fit"] == fit.name].iloc[0]
@@ -321,5 +199,11 @@ def methods_paragraph(dataset: DatasetResults, fit: FitResults) -> str:
     flag = ["[This fit is flagged: mend its problems before you publish it.]"]
     data = _rows(dataset, fit) + _measures(dataset, fit.model)
     estimates = [*of_budgets(fit, dataset.ingested), of_intervals(fit, dataset.interval)]
-    parts = data + _model(fit) + computation(dataset, fit) + estimates + _judging(dataset, fit)
+    parts = (
+        data
+        + methods(fit.model, fit.record["priors_in_force"])
+        + computation(dataset, fit)
+        + estimates
+        + _judging(dataset, fit)
+    )
     return " ".join(flag * fit.diagnostics["flagged"] + parts + _caveats(dataset, fit))

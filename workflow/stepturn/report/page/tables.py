@@ -63,11 +63,12 @@ def _terms(regression: Regression, terms: Sequence[str]) -> list[tuple[str, str,
         if term not in regression.penalised
     ]
     sds = [f"sd of the bends of {name}" for name in regression.smooths]
-    for grouped in regression.grouped:
+    for grouped in regression.random_effects:
         among = "animals" if grouped.column == "animal" else f"groups of {grouped.column}"
         sds.append(f"sd {f'of the slope of {grouped.term} ' * bool(grouped.term)}between {among}")
     return plain + [
-        (sd, f"{regression.name}.effect_sd", p) for sd, p in zip(sds, regression.pools, strict=True)
+        (sd, f"{regression.name}.effect_sd", p)
+        for sd, p in zip(sds, regression.variances, strict=True)
     ]
 
 
@@ -185,11 +186,11 @@ class Tables:
             length, unit = time_unit(interval_seconds)
             cells = self._by_state("dwell", "q50", interval_seconds / length)
             rows.append(Row("average stay", unit, cells))
-        if self.model.ages > 1:
-            rows.append(Row("shape of the stay", None, self._by_state("dwell.shape")))
-        if self.model.recurrent:
+        for parameter in self.model.transitions.parameters:
+            rows.append(Row(parameter.label, None, self._by_state(parameter.name)))
+        if self.model.transitions.recurrent:
             rows.append(Row("long-run share of time", None, self._by_state("stationary")))
-        if self.model.initial == "estimated":
+        if self.model.initial.name == "estimated":
             rows.append(Row("probability at a track's start", None, self._by_state("initial")))
         return rows
 
@@ -218,11 +219,16 @@ class Tables:
     @property
     def coefficient_headings(self) -> list[str]:
         """The labels of the transition formula's terms."""
-        return [label for label, *_ in _terms(self.model.regressions[0], self.model.design.terms)]
+        return [
+            label
+            for label, *_ in _terms(
+                self.model.transitions.regression, self.model.transitions.design.terms
+            )
+        ]
 
     def coefficients(self) -> list[Row]:
         """Return a row for each possible transition, with a cell for each term."""
-        terms = _terms(self.model.regressions[0], self.model.design.terms)
+        terms = _terms(self.model.transitions.regression, self.model.transitions.design.terms)
         return [
             Row(
                 f"state {state} to {to}",
@@ -231,7 +237,7 @@ class Tables:
             )
             for state in self.states
             for to in self.states
-            if self.model.moves[state - 1, to - 1]
+            if self.model.transitions.free[state - 1, to - 1]
         ]
 
     def angles(self, angles: pd.DataFrame) -> list[AngleRow]:

@@ -59,7 +59,9 @@ def state_label(state: int, names: Sequence[str] = ()) -> str:
 
 def state_names(model: Model, given: Sequence[str]) -> Sequence[str]:
     """Those of the config, or else the labels of the known states, where they are words."""
-    labels = {state: label for label, state in model.known.items() if label != str(state)}
+    labels = {
+        state: label for label, state in model.known_states.labels.items() if label != str(state)
+    }
     return given or [labels.get(n + 1, "") for n in range(model.states if labels else 0)]
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from stepturn.config.simulation import Simulation
-from stepturn.model.parameters import DWELL_SHAPE
 from stepturn.model.quantities import KEYS, Key
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.model.transitions.dwell_times import DWELL_SHAPE
 
 _CHAIN = {"transition.coefficient", "transition.probability", "stationary", "dwell", "initial"}
 _CHAIN |= {DWELL_SHAPE, "transition.animal", "transition.effect_sd"}
@@ -69,7 +69,9 @@ def comparable_truth(
             continue
         omissions.append(f"No true values are shown for {stream.name}, which {why}.")
     true_terms, terms = (_terms(keys, _CHAIN.__contains__) for keys in (true, fitted))
-    if simulation.dwell_shape and simulation.dwell_limit != model.dwell_limit:
+    if simulation.dwell_shape and model.transitions.options != {
+        "dwell_limit": simulation.dwell_limit
+    }:
         true_terms.add(f"a dwell_limit of {simulation.dwell_limit}")
     # Terms that have no true effect leave the chain at the average row as it is.
     if true_terms <= terms:
@@ -91,9 +93,9 @@ def _unmatched_states(true: dict[Key, float], model: Model, alike: list[str]) ->
     if states != model.states:
         counted = "1 state" if states == 1 else f"{states} states"
         return f"the data were simulated with {counted} and this fit has {model.states}"
-    if any(label != str(state) for label, state in model.known.items()):
+    if any(label != str(state) for label, state in model.known_states.labels.items()):
         return "this fit's `known_states` number the states in another way"
-    if states == 1 or len(model.known) >= states - 1:
+    if states == 1 or len(model.known_states.labels) >= states - 1:
         return None
     if own := set(model.structure) - {"the known states", "the forbidden moves"}:
         return f"{min(own)} number this fit's states"
@@ -108,7 +110,7 @@ def _unmatched_states(true: dict[Key, float], model: Model, alike: list[str]) ->
     if any(map(math.isclose, ranked, ranked[1:])):
         return f"two true states have the same {name}, so a fit may number them either way"
     moves = {key[1:3] for key in true if key[0] == "transition.coefficient"}
-    same_moves = moves == {(i + 1, j + 1) for i, j in np.argwhere(model.moves)}
-    if not same_moves and (model.forbidden or ranked != sorted(ranked)):
+    same_moves = moves == {(i + 1, j + 1) for i, j in np.argwhere(model.transitions.free)}
+    if not same_moves and (model.transitions.forbidden or ranked != sorted(ranked)):
         return "the simulation and this fit forbid different moves"
     return None

@@ -68,8 +68,9 @@ def verdicts(checks: pd.DataFrame, model: Model) -> list[Verdict]:
     found = []
     for row in checks.to_dict("records"):
         subject, advice = _words(row["check"])
-        if row["check"].startswith(BOUTS) and 1 < model.ages < MAX_DWELL_LIMIT:
-            advice += f" Try `dwell_limit: {min(2 * model.ages, MAX_DWELL_LIMIT)}`."
+        limit = model.transitions.options.get("dwell_limit", MAX_DWELL_LIMIT)
+        if row["check"].startswith(BOUTS) and limit < MAX_DWELL_LIMIT:
+            advice += f" Try `dwell_limit: {min(2 * limit, MAX_DWELL_LIMIT)}`."
         if not row["check"].startswith(BOUTS):
             subject = f"{stream_name(model.stream(row['stream']))}: {subject}"
         number = row["check"] in _NUMBERS or row["check"].startswith((FROM, HEADING))
