@@ -1,12 +1,18 @@
 """Run the real command line."""
 
+import contextlib
+import io
 import json
 import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
+import pytest
+
+from stepturn import cli
 
 ROOT = Path(__file__).parent.parent
 KEYS = ["parameter", "state", "to_state", "term"]
@@ -25,6 +31,21 @@ def python(*arguments, cwd, **environment):
 
 def stepturn(*arguments, cwd, **environment):
     return python("-m", "stepturn", *arguments, cwd=cwd, **environment)
+
+
+def in_process(*arguments, cwd):
+    """As `stepturn`, without the seconds of its imports. Not for a run that starts Snakemake."""
+    out, errors = io.TextIOWrapper(io.BytesIO(), write_through=True), io.StringIO()
+    with (
+        contextlib.chdir(cwd),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(errors),
+        mock.patch.object(sys, "argv", ["stepturn", *map(str, arguments)]),
+        pytest.raises(SystemExit) as ended,
+    ):
+        cli.main()
+    printed = out.buffer.getvalue().decode()
+    return subprocess.CompletedProcess(arguments, ended.value.code, printed, errors.getvalue())
 
 
 def succeeded(result):

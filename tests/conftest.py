@@ -4,12 +4,13 @@ import signal
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from playwright.sync_api import sync_playwright
 
 from command import stepturn, succeeded
 from stepturn.inference.engine.build import KERNEL, PLAIN, ensure_built
 from stepturn.inference.engine.choice import choose_engine, ready_engine
-from studies import RUN, write_study
+from studies import RUN, write_shared
 
 ROOT = Path(__file__).parent.parent
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
@@ -62,15 +63,33 @@ def plain(toolchain):
 
 
 @pytest.fixture(scope="session")
-def unbroken(tmp_path_factory, engine):
-    """The folder of the small study, run once to its end. Not to be changed."""
-    folder = write_study(tmp_path_factory.mktemp("unbroken"))
-    succeeded(stepturn(*RUN, cwd=folder))
-    return folder
+def made_once(tmp_path_factory):
+    """Gives the folder that `make(folder)` has filled, once for all test files and workers."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def made(name, make):
+        folder, done = base / name, base / f"{name}.done"
+        with FileLock(base / f"{name}.lock"):
+            if not done.exists():
+                shutil.rmtree(folder, ignore_errors=True)
+                folder.mkdir()
+                make(folder)
+                done.touch()
+        return folder
+
+    return made
+
+
+@pytest.fixture(scope="session")
+def unbroken(made_once, engine):
+    """The folder of `studies.SHARED`, run to its end. Not to be changed."""
+    return made_once("a study", lambda folder: succeeded(stepturn(*RUN, cwd=write_shared(folder))))
 
 
 @pytest.fixture
 def study(unbroken, tmp_path):
+    """A copy of that folder, which a test may change."""
     return shutil.copytree(unbroken, tmp_path / "study")
 
 

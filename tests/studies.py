@@ -15,7 +15,10 @@ import psutil
 import yaml
 
 from cases import TWO_STATES, simulated_features
-from command import stepturn, succeeded
+from command import ROOT, python, stepturn, succeeded
+from stepturn.config.load import read_config, validate
+from stepturn.grid import Grid
+from stepturn.running.tasks import Tasks
 from stepturn.store.stored_fit import open_group
 
 SMALL = {
@@ -25,9 +28,32 @@ SMALL = {
     "sampler": {"chains": 2, "warmup": 100, "draws": 200},
     "checks": {"draws": 20},
 }
-FITS = ["m-1-default", "m-1-wide"]
+# The one finished study that all test files share, with awkward names throughout.
+ANIMALS = ["=1+1", "007", '<b>Åsa\'s "cub"']
+FILE, STREAM = "it's $HOME {x}.csv", "speed m/s"
+MODEL = {
+    "streams": {"step": "gamma", "angle": "von_mises", STREAM: "normal"},
+    "transitions": "`air temp`",
+    "states": [2],
+    "priors": ["default", "sticky"],
+}
+SHARED = {
+    "datasets": {"a": {"path": FILE}},
+    "models": {"m": MODEL},
+    "priors": {"sticky": {"transition.baseline": "dirichlet(10, 1)"}},
+    "sampler": {"chains": 2, "warmup": 300, "draws": 1000},
+    "checks": {"draws": 20},
+}
+FITS = ["m-2-default", "m-2-sticky"]
+DATASET, FIT = "results/a", "results/a/fits/m-2-sticky"
+ROWS = 450
+# Changes to it. No start can be evaluated with an sd as small as the last one's.
+OTHER_PRIOR = SHARED | {"priors": {"sticky": {"transition.baseline": "dirichlet(30, 1)"}}}
+ONE_FIT = SHARED | {"models": {"m": MODEL | {"priors": ["sticky"]}}}
+HOPELESS = {"priors": {"sticky": {"step.sd": 1e-300}}}
 AFTER_FIT = ["judge", "figures"]
 RUN = ["run", "--config", "study.yaml"]
+PLAIN = ["-m", "snakemake", "-s", ROOT / "Snakefile", "--configfile=study.yaml"]
 
 
 def write_study(folder, study=SMALL):
@@ -38,16 +64,38 @@ def write_study(folder, study=SMALL):
     return folder
 
 
+def write_shared(folder, study=SHARED):
+    table, _ = simulated_features(TWO_STATES | {"length": ROWS // 3, "interval": "1h"}, seed=1)
+    rng = np.random.default_rng(1)
+    table["id"] = table["animal"].map(dict(zip("123", ANIMALS, strict=True)))
+    table["air temp"] = rng.normal(15, 5, len(table))
+    table[STREAM] = rng.normal(table["true_state"], 1)
+    table.loc[[20, 21, 200], ["x", "y"]] = np.nan
+    table[["id", "time", "x", "y", "air temp", STREAM]].to_csv(folder / FILE, index=False)
+    return write_study(folder, study)
+
+
 def jobs_in(plan):
-    """Each job that Snakemake lists, as DATASET/LOG: a/ingest, a/m-1-wide.fit, .stepturn/engine."""
+    """Each job that Snakemake lists, such as a/ingest, a/m-2-sticky.fit or .stepturn/engine."""
     found = re.findall(r"^ +log: .*?([^/]+)/logs/(\S+)\.log$", plan, re.MULTILINE)
     return {f"{dataset}/{name}" for dataset, name in found}
 
 
-def planned(folder, study=None, **environment):
+def planned(folder, study=None):
+    """The jobs that a run would do, named as by `jobs_in`, and found without Snakemake."""
     if study is not None:
         write_study(folder, study)
-    return jobs_in(succeeded(stepturn(*RUN, "--", "-n", cwd=folder, **environment)).stdout)
+    with contextlib.chdir(folder):
+        tasks = Tasks(Grid(validate(read_config(Path("study.yaml")))))
+        every = (task for dataset in tasks.grid.datasets for task in tasks.of_dataset(dataset))
+        wanted = (task for task in every if task.stage not in ("ranks", "calibration"))
+        return {f"{task.dataset}/{task.name}" for task in wanted if tasks.is_due(task)}
+
+
+def dry_run(folder, *arguments, **environment):
+    """The jobs that Snakemake itself would do, which takes seconds."""
+    plan = python(*PLAIN, "-n", *arguments, cwd=folder, **environment)
+    return jobs_in(succeeded(plan).stdout)
 
 
 def jobs(fits=FITS, stages=("fit", *AFTER_FIT), whole=("compare", "report"), dataset="a"):

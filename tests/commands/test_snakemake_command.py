@@ -10,7 +10,7 @@ import pytest
 from snakemake.cli import parse_args
 from snakemake.utils import available_cpu_count
 
-from command import stepturn
+from command import in_process
 from stepturn.commands.profiles import with_profiles
 from stepturn.commands.snakemake_command import only_looks, snakemake_command
 from stepturn.own_files import PROFILES
@@ -112,6 +112,6 @@ def test_a_users_own_profile_wins_and_mistakes_are_named(tmp_path):
     profile("slurm", "")
     assert with_profiles([], "slurm") == ["--profile=slurm"]
     for name, message in {"slrum": "Did you mean 'slurm'?", "generic": "submit command"}.items():
-        done = stepturn(*RUN, "--profile", name, cwd=tmp_path)
+        done = in_process(*RUN, "--profile", name, cwd=tmp_path)
         assert (done.returncode, done.stderr.count("\n")) == (2, 1)
         assert message in done.stderr

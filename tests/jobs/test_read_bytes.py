@@ -11,6 +11,7 @@ from stepturn.config.load import validate
 from stepturn.errors import StepturnError
 from stepturn.grid import Grid
 from stepturn.jobs.sources import require_same_files, unchanged
+from stepturn.running.tasks import Task
 from stepturn.tracks.source_files import all_files
 
 FILES = ["tracks-1.csv", "weather.csv", "height.tif", "height.tfw"]
@@ -53,7 +54,7 @@ def test_a_node_is_held_to_the_plan_whatever_it_finds(grid):
     planned = json.loads(json.dumps(grid.as_planned()))
     for name in [*FILES, "tracks-2.csv"]:
         Path(name).write_text("wolf")
-    node, job = Grid(grid.study), grid.job("a")
+    node, job = Grid(grid.study), Task("ingest", "a")
     node.follow(planned)
     assert node.ingest_settings(job) == grid.ingest_settings(job)
     assert node.report_settings(job) == grid.report_settings(job)

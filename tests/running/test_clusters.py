@@ -14,10 +14,18 @@ from stepturn.config.load import validate
 from stepturn.grid import Grid
 from stepturn.own_files import PROFILES
 from stepturn.running.needs import Needs
-from studies import RUN, SMALL, assert_same_draws, assert_same_results, planned, write_study
+from studies import (
+    FIT,
+    RUN,
+    SHARED,
+    SMALL,
+    assert_same_draws,
+    assert_same_results,
+    planned,
+    write_study,
+)
 
 HERE = ROOT / "tests" / "running"
-FIT = "results/a/fits/m-1-wide"
 
 
 @pytest.fixture(scope="module")
@@ -39,21 +47,23 @@ def slurm():
     return run
 
 
+@pytest.mark.slow
 def test_a_cancelled_fit_is_retried_with_more_and_gives_the_local_draws(
     slurm, study, unbroken, engine
 ):
     shutil.rmtree(study / FIT)
-    done = succeeded(slurm(study, "generic", "cancel", f"{FIT}/summary.csv"))
+    done = succeeded(slurm(study, "generic", "cancel", f"{FIT}/posterior.nc"))
     first, second = json.loads(done.stdout)["jobs"]
     assert (first["state"], second["state"]) == ("CANCELLED", "COMPLETED")
     assert int(second["memory"][:-1]) == 2 * int(first["memory"][:-1])
     assert int(second["time"][:-3]) == 2 * int(first["time"][:-3])
-    assert "stepturn: a m-1-wide: fitted in" in done.stderr
+    assert "stepturn: a m-2-sticky: finding starting values" in done.stderr
     shared = list((study / "results" / ".stepturn" / "engine").glob("*/model"))
     assert len(shared) == (0 if engine.is_portable else 1)
     assert_same_draws(study / FIT, unbroken / FIT)
 
 
+@pytest.mark.slow
 def test_a_study_outlasts_a_preemption_and_the_loss_of_a_node(slurm, study, unbroken):
     shutil.rmtree(study / FIT)
     done = succeeded(slurm(study, "slurm", "preempt,lose_node"))
@@ -68,8 +78,9 @@ def test_a_study_outlasts_a_preemption_and_the_loss_of_a_node(slurm, study, unbr
     assert planned(study) == set()
 
 
+@pytest.mark.slow
 def test_ctrl_c_cancels_the_generic_profiles_jobs(slurm, study):
-    write_study(study, SMALL | {"sampler": {"chains": 2, "warmup": 1_000_000}})
+    write_study(study, SHARED | {"sampler": {"chains": 2, "warmup": 1_000_000}})
     done = slurm(study, "generic", "interrupt", "--jobs=2", "--set-threads", "fit=1")
     assert "The same command carries on" in done.stderr
     states = [job["state"] for job in json.loads(done.stdout)["jobs"]]
@@ -94,9 +105,8 @@ def test_the_examples_submit_one_job_for_a_group(study, tmp_path, profile, qstat
     script(tmp_path / "qsub", 'echo "$@" >> submitted.txt; echo 7')
     script(tmp_path / "qstat", f"echo '{qstat}'")
     script(tmp_path / "qacct", "exit 1")
-    for name in ("effects.csv", "loo.parquet"):
-        (study / FIT / name).unlink()
-    arguments = [f"{FIT}/effects.csv", f"{FIT}/loo.parquet", "--retries=0", "--latency-wait=0"]
+    (study / FIT / "effects.csv").unlink()
+    arguments = [f"{FIT}/tracks.geojson", "--retries=0", "--latency-wait=0"]
     arguments += ["--seconds-between-status-checks=1", "--cores=1"]
     path = f"{tmp_path}{os.pathsep}{os.environ['PATH']}"
     done = stepturn(*RUN, "--profile", profile, "--", *arguments, cwd=study, PATH=path)

@@ -9,36 +9,41 @@ import sys
 import psutil
 import pytest
 
-from command import ROOT, python, stepturn, succeeded
+from command import python, stepturn, succeeded
 from stepturn.jobs.supervisor import is_alive
 from studies import (
+    AFTER_FIT,
+    FIT,
+    PLAIN,
     RUN,
-    SMALL,
+    SHARED,
     Running,
     assert_same_draws,
+    dry_run,
     jobs,
-    jobs_in,
     kill_and_resume,
     planned,
     wait_for,
+    write_shared,
     write_study,
 )
 
-FIT = "results/a/fits/m-1-wide"
-ENDLESS = SMALL | {"sampler": {"chains": 2, "warmup": 1_000_000, "draws": 200}}
+ENDLESS = SHARED | {"sampler": {"chains": 2, "warmup": 1_000_000, "draws": 200}}
 
 
+@pytest.mark.slow
 def test_killed_at_random_and_resumed(unbroken, tmp_path):
     """The short form of `benchmarks/workflow.py kills`."""
     moments = [(jobs_done, random.uniform(0, 3)) for jobs_done in (1, 2, 3)]
     print("moments:", moments)
-    kill_and_resume(write_study(tmp_path), moments, "--", f"{FIT}/states.csv", "-c1")
+    kill_and_resume(write_shared(tmp_path), moments, "--", f"{FIT}/states.csv", "-c1")
     assert_same_draws(tmp_path / FIT, unbroken / FIT)
     for name in ("summary.csv", "states.csv", "budgets.csv"):
         assert (tmp_path / FIT / name).read_bytes() == (unbroken / FIT / name).read_bytes()
     assert not list(tmp_path.rglob("*.partial"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "whom"), [(signal.SIGINT, "group"), (signal.SIGKILL, "front")])
 def test_stopped_while_sampling(study, engine, tmp_path, number, whom):
     (scratch := tmp_path / "scratch").mkdir()
@@ -55,8 +60,7 @@ def test_stopped_while_sampling(study, engine, tmp_path, number, whom):
             assert second.returncode == 1
             assert second.stderr.startswith("stepturn: Another run is writing to results.")
         else:
-            plain = ["-c1", "-s", ROOT / "Snakefile", "--configfile", "study.yaml"]
-            assert "Another run is writing" in python("-m", "snakemake", *plain, cwd=study).stderr
+            assert "Another run is writing" in python(*PLAIN, "-c1", cwd=study).stderr
         run.stop(number, whom)  # fails if any process is left
     if whom == "group":
         assert run.process.returncode == 1
@@ -75,15 +79,12 @@ def test_a_job_that_finished_unknown_to_snakemake_is_kept(study):
     for record in records:
         (marks / record.name).write_text('{"external_jobid": null}')
     (study / FIT / ".states.parquet.made").unlink()  # this one did not finish
-    assert planned(study) == jobs(["m-1-wide"], ["decode", "check", "figures"])
-    plain = ["-n", "-s", ROOT / "Snakefile", "--configfile", "study.yaml"]
-    plan = succeeded(python("-m", "snakemake", *plain, cwd=study)).stdout
-    assert jobs_in(plan) == jobs(["m-1-wide"], ["decode", "check", "figures"])
+    assert planned(study) == dry_run(study) == jobs(["m-2-sticky"], AFTER_FIT)
 
 
 SUPERVISED = """
 import os, subprocess, sys
-from stepturn.jobs.scratch import scratch_folder
+from stepturn.jobs.disk import scratch_folder
 from stepturn.jobs.supervisor import supervise
 
 def work():
@@ -101,7 +102,7 @@ def test_no_sampler_outlives_a_killed_job(tmp_path, monkeypatch, victim):
     command = [sys.executable, "-c", SUPERVISED]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as supervisor:
         stage, sampler = (psutil.Process(int(pid)) for pid in supervisor.stdout.readline().split())
-        another = "from stepturn.jobs.scratch import *\nwith scratch_folder(): pass"
+        another = "from stepturn.jobs.disk import *\nwith scratch_folder(): pass"
         succeeded(python("-c", another, cwd=tmp_path))
         assert len(list(tmp_path.iterdir())) == 1, "a living job's folder stays"
         (stage if victim == "stage" else supervisor).kill()
@@ -115,10 +116,10 @@ def test_a_full_disk(unbroken, tmp_path):
     """The results are on a disk of their own, which has room for the data but not for a fit."""
     if subprocess.run(["sh", "-c", "unshare --mount true"], capture_output=True).returncode:
         pytest.skip("mounting a small disk needs root on Linux")
-    (write_study(tmp_path) / "results").mkdir()
-    run = shlex.join([sys.executable, "-m", "stepturn", *RUN, "--", f"{FIT}/summary.csv", "-c1"])
+    (write_shared(tmp_path) / "results").mkdir()
+    run = shlex.join([sys.executable, "-m", "stepturn", *RUN, "--", f"{FIT}/posterior.nc", "-c1"])
     script = f"""
-        mount -t tmpfs -o size=128k tmpfs results
+        mount -t tmpfs -o size=192k tmpfs results
         {run} 2>full.txt; echo $?
         mount -o remount,size=50m results
         {run} 2>freed.txt; echo $?

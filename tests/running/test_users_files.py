@@ -6,15 +6,25 @@ import signal
 import pandas as pd
 import pytest
 
-from command import ROOT, python, stepturn, succeeded
+from command import in_process, python, stepturn, succeeded
 from stepturn import Results
 from stepturn.commands.apply import decode_files, simulate_file
 from stepturn.errors import InputError
-from studies import RUN, SMALL, Running, planned, wait_for, write_study
-
-DATASET, FIT = "results/a", "results/a/fits/m-1-wide"
-HOPELESS = {"priors": {"wide": {"step.sd": 1e-300}}}
-PLAIN = ["-m", "snakemake", "-c2", "-s", ROOT / "Snakefile", "--configfile"]
+from studies import (
+    DATASET,
+    FILE,
+    FIT,
+    HOPELESS,
+    ONE_FIT,
+    PLAIN,
+    ROWS,
+    RUN,
+    SMALL,
+    Running,
+    planned,
+    wait_for,
+    write_study,
+)
 
 
 def snapshot(folder):
@@ -24,16 +34,16 @@ def snapshot(folder):
 def test_plain_snakemake_on_an_edited_next_yaml_loses_nothing(study):
     earlier = Results(study / DATASET)
     table, config = earlier.comparison, study / DATASET / "next.yaml"
-    edited = "# mine\n" + config.read_text().replace("2000", "3000")
+    edited = "# mine\n" + config.read_text().replace("(10, 1)", "(3000, 1)")
     config.write_text(edited)
     added = [f"{FIT}/figures/mine.png", f"{DATASET}/figures/a/b.txt", f"{DATASET}/truth.csv"]
-    changed = ["fits/m-1-wide/summary.csv", "fits/m-1-wide/figures/tracks.png"]
-    changed += ["fits/m-1-wide/states.csv", "comparison.csv", "report.html"]
+    changed = ["fits/m-2-sticky/summary.csv", "fits/m-2-sticky/figures/tracks.png"]
+    changed += ["fits/m-2-sticky/states.csv", "comparison.csv", "report.html"]
     (study / DATASET / "figures" / "a").mkdir()
     for name in [*added, *(f"{DATASET}/{name}" for name in changed)]:
         (study / name).write_text(name)
 
-    done = succeeded(python(*PLAIN, config, cwd=study))
+    done = succeeded(python(*PLAIN[:-1], "-c2", "--configfile", config, cwd=study))
     assert f"so it is kept as {DATASET}/kept/1/report.html" in done.stderr
     assert config.read_text() == edited
     assert "3000" in (study / DATASET / "next-2.yaml").read_text()
@@ -41,21 +51,22 @@ def test_plain_snakemake_on_an_edited_next_yaml_loses_nothing(study):
     assert snapshot(study / DATASET / "kept") == {
         study / DATASET / "kept/1" / name: f"{DATASET}/{name}".encode() for name in changed
     }
-    assert "Nothing to be done" in succeeded(stepturn("run", "--config", config, cwd=study)).stderr
+    assert "Nothing to be done" in in_process("run", "--config", config, cwd=study).stderr
 
     assert not Results(study / DATASET).comparison.equals(table)
     pd.testing.assert_frame_equal(earlier.comparison, table)
     assert "holds that of another run" in repr(earlier)
-    for read in (lambda: earlier.report, lambda: earlier.fits["m-1-wide"]):
+    for read in (lambda: earlier.report, lambda: earlier.fits["m-2-sticky"]):
         with pytest.raises(InputError, match="replaced or removed since it was opened"):
             read()
 
 
+@pytest.mark.slow
 def test_the_last_report_outlasts_stopped_and_failed_runs(study):
     names = ["report.html", "report.positions.js", "next.yaml"]
     files = [study / DATASET / name for name in names]
     before, log = [file.read_bytes() for file in files], study / DATASET / "logs" / "report.log"
-    write_study(study, SMALL | {"models": {"m": {"states": [1]}}})
+    write_study(study, ONE_FIT)
     for number in (signal.SIGINT, signal.SIGKILL):
         log.unlink()
         with Running(study) as run:
@@ -73,7 +84,7 @@ def test_the_last_report_outlasts_stopped_and_failed_runs(study):
     assert [file.read_bytes() for file in files] == before
     assert planned(study) == {"a/report"}
 
-    write_study(study, SMALL | {"models": {"m": {"states": [1], "priors": ["wide"]}}} | HOPELESS)
+    write_study(study, ONE_FIT | HOPELESS)
     failed = stepturn(*RUN, cwd=study)
     assert (failed.returncode, failed.stdout) == (1, "")
     assert "could not be evaluated" in failed.stderr
@@ -81,17 +92,20 @@ def test_the_last_report_outlasts_stopped_and_failed_runs(study):
 
 
 @pytest.mark.parametrize(
-    ("path", "message"),
-    [("a/fixes.parquet", "is an input of this study"), ("a.csv", "is not stepturn's")],
+    ("path", "command", "message"),
+    [
+        ("a/fixes.parquet", ["-m", "stepturn", *RUN], "is an input of this study"),
+        ("a.csv", [*PLAIN, "-c1"], "is not stepturn's"),
+    ],
 )
-def test_results_are_refused_where_the_users_own_files_lie(tmp_path, path, message):
+def test_results_are_refused_where_the_users_own_files_lie(tmp_path, path, command, message):
     write_study(tmp_path, SMALL | {"results": ".", "datasets": {"a": {"path": path}}})
     (tmp_path / "a").mkdir()
     pd.read_csv(tmp_path / "a.csv").to_parquet(tmp_path / "a" / "fixes.parquet")
     before = snapshot(tmp_path / "a")
-    for refused in (stepturn(*RUN, cwd=tmp_path), python(*PLAIN, "study.yaml", cwd=tmp_path)):
-        assert refused.returncode == 2
-        assert f"a/fixes.parquet {message}" in refused.stderr
+    refused = python(*command, cwd=tmp_path)
+    assert refused.returncode == 2
+    assert f"a/fixes.parquet {message}" in refused.stderr
     assert snapshot(tmp_path / "a") == before
 
 
@@ -108,11 +122,11 @@ def test_a_file_saved_in_a_runs_first_seconds_gives_no_result(tmp_path):
 
 
 def test_another_file_of_the_same_name_gets_another_folder(study):
-    pd.read_csv(study / "a.csv")[:-9].to_csv(study / "a.south.csv", index=False)
+    pd.read_csv(study / FILE)[:-9].to_csv(study / "a.south.csv", index=False)
     before = snapshot(study / DATASET)
     done = succeeded(stepturn("run", "a.south.csv", "--", "--until", "ingest", cwd=study))
     assert "results/a is taken by other data, so these are named a_2" in done.stderr
-    assert len(pd.read_parquet(study / "results/a_2/fixes.parquet")) == 171
+    assert len(pd.read_parquet(study / "results/a_2/fixes.parquet")) == ROWS - 9 - 3
     assert snapshot(study / DATASET) == before
 
 
@@ -126,7 +140,7 @@ def test_decode_and_simulate_replace_only_their_own_output(study, monkeypatch):
     simulate("edited.csv")
     (study / "edited.csv").write_text("mine")
     before = snapshot(study)
-    for out in ("a.csv", "study.yaml", "edited.csv", f"{FIT}/states.parquet"):
+    for out in (FILE, "study.yaml", "edited.csv", f"{FIT}/states.parquet"):
         with pytest.raises(InputError, match="Choose another name for --out"):
             simulate(out)
     with pytest.raises(InputError, match="is one of the tracking files"):

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, Self
 
 from stepturn.config.load import validate
@@ -17,7 +16,7 @@ from stepturn.config.model import ModelSettings
 from stepturn.config.study import Study
 from stepturn.errors import InputError
 from stepturn.jobs.checksums import Checksums, text_digest
-from stepturn.own_files import stage_digest
+from stepturn.jobs.code import stage_digests
 from stepturn.tracks.source_files import all_files, raster_files, source_files
 
 Wildcards = Any  # Snakemake's, with `dataset`, `fit` and `fold`
@@ -60,7 +59,7 @@ def job_seed(seed: int, *name: str) -> int:
 
 def _settings(stage: str, **values: Any) -> str:
     """A job reruns when this text changes, so it is sorted and holds nothing else."""
-    return json.dumps({"code": stage_digest(stage), **values}, sort_keys=True)
+    return json.dumps({"code": stage_digests()[stage], **values}, sort_keys=True)
 
 
 class Grid:
@@ -138,15 +137,6 @@ class Grid:
         """The jobs of each fit's calibration."""
         return range(1, 1 + math.ceil(self.study.calibration.sets / SETS_IN_A_BATCH))
 
-    @staticmethod
-    def job(dataset: str) -> Wildcards:
-        return SimpleNamespace(dataset=dataset)
-
-    def source_of(self, dataset: str) -> str:
-        """The settings of the job that makes a dataset's fixes."""
-        settings = self.simulate_settings if dataset in self.simulated else self.ingest_settings
-        return settings(self.job(dataset))
-
     def _dataset(self, job: Wildcards) -> dict[str, Any]:
         return self.study.datasets[job.dataset].model_dump(mode="json", exclude_defaults=True)
 
@@ -174,8 +164,10 @@ class Grid:
         return _settings("ingest", dataset=dataset, identity=identity)
 
     def features_settings(self, job: Wildcards) -> str:
-        rasters = self._dataset(job).get("rasters", {})
-        return _settings("features", rasters=rasters, seed=self._seed("features", job))
+        """Return its settings. The rasters' contents count with the fixes, and their place not."""
+        rasters, seed = self._dataset(job).get("rasters", {}), self._seed("features", job)
+        identity = text_digest(_settings("features", seed=seed))
+        return _settings("features", rasters=rasters, seed=seed, identity=identity)
 
     def engine_settings(self, _: Wildcards) -> str:
         return _settings("engine")

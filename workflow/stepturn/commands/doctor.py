@@ -11,14 +11,13 @@ from stepturn.errors import EngineError, StepturnError
 from stepturn.inference.engine.build import executable_path
 from stepturn.inference.engine.choice import choose_engine
 from stepturn.inference.engine.toolchain import (
-    cache_folder,
     choose_toolchain,
     find_compiler,
     find_portable,
     install_compiler,
     wanted_engine,
 )
-from stepturn.own_files import SNAKEFILE, STAN
+from stepturn.own_files import SNAKEFILE, STAN, cache_folder
 
 LIBRARIES = ["snakemake", "cmdstanpy", "arviz", "numpy", "pandas", "scipy", "numba", "formulaic"]
 

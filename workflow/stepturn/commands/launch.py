@@ -7,6 +7,7 @@ import queue
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -16,15 +17,16 @@ from pathlib import Path
 from typing import IO
 
 from stepturn.commands.outcome import Outcome
-from stepturn.commands.plain_view import View
 from stepturn.commands.snakemake_command import only_looks, snakemake_command
-from stepturn.commands.view import open_view
+from stepturn.commands.view import View
+from stepturn.errors import StepturnError
 from stepturn.grid import FAILED_KEY, Grid
+from stepturn.jobs.disk import unwritable
 from stepturn.jobs.journal import PREFIX, RUN_VARIABLE, Event, Reader, end_run, open_run
-from stepturn.jobs.locks import unwritable
+from stepturn.jobs.locks import take_lock
 from stepturn.jobs.supervisor import on_stop_signals
-from stepturn.running.settled import is_settled
 from stepturn.running.stopping import FRONT_VARIABLE
+from stepturn.running.tasks import Task, Tasks
 
 _POLL_SECONDS, _SECONDS_TO_STOP = 0.2, 30
 
@@ -44,7 +46,7 @@ class Launch:
         return only_looks(self.arguments)
 
     def run_if_due(self, grid: Grid) -> Outcome:
-        if not is_settled(grid, self.study):
+        if not is_settled(grid):
             return self.run(grid)
         outcome = Outcome(self.study / "logs" / "snakemake.log", started=True)
         for dataset in grid.datasets:
@@ -62,7 +64,7 @@ class Launch:
                 command = snakemake_command(self.arguments, run / "config.json", self.study)
             except OSError as error:
                 raise unwritable(self.results, error) from None
-            view = stack.enter_context(open_view(grid, plain=self.verbose))
+            view = stack.enter_context(contextlib.closing(_view(grid, plain=self.verbose)))
             self._follow([*command, *more], run, log, view, outcome)
         return outcome
 
@@ -111,6 +113,30 @@ class Launch:
             for event in outcome.unfinished:
                 outcome.note(event)
                 view.note(event)
+
+
+def is_settled(grid: Grid) -> bool:
+    """Say whether nothing is due, without Snakemake, which takes seconds to start.
+
+    At any error the answer is no, and the run itself then meets it and explains it.
+    """
+    tasks = Tasks(grid)
+    with contextlib.suppress(StepturnError, OSError), contextlib.ExitStack() as held:
+        held.callback(take_lock(tasks.results / ".stepturn", "snakemake").release)
+        return not any(tasks.is_due(Task("report", dataset)) for dataset in grid.datasets)
+    return False
+
+
+def _view(grid: Grid, plain: bool) -> View:
+    """Return a table on a terminal that can redraw one, and plain lines elsewhere."""
+    if plain or not sys.stderr.isatty():
+        return View()
+    from rich.console import Console  # slow to import
+
+    from stepturn.commands.live_table import TableView
+
+    console = Console(stderr=True, highlight=False)
+    return View() if console.is_dumb_terminal else TableView(grid, console)
 
 
 def _lines(process: subprocess.Popen[bytes]) -> Iterator[list[bytes]]:

@@ -10,7 +10,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from stepturn.commands.plain_view import View, printable
+from stepturn.commands.view import View, printable
 from stepturn.grid import Grid
 from stepturn.inference.engine.progress import duration
 from stepturn.jobs.journal import Event

@@ -10,16 +10,16 @@ from typing import Any
 
 from stepturn.commands.launch import Launch
 from stepturn.commands.outcome import Outcome
-from stepturn.commands.plain_view import printable
 from stepturn.commands.profiles import with_profiles
 from stepturn.commands.snakemake_command import only_looks
+from stepturn.commands.view import printable
 from stepturn.config.load import validate
 from stepturn.config.naming import dataset_name
 from stepturn.errors import InputError, StepturnError
 from stepturn.grid import Failures, Grid
 from stepturn.jobs.checksums import read_note
 from stepturn.jobs.claims import name_for
-from stepturn.jobs.disk import disk_full, first_full
+from stepturn.jobs.disk import first_full
 from stepturn.jobs.journal import PREFIX
 from stepturn.jobs.locks import holding
 from stepturn.running.tasks import SHOWN_BY
@@ -106,7 +106,7 @@ def run_study(
 def _explain(grid: Grid, launch: Launch, outcome: Outcome) -> StepturnError:
     """If only single fits failed, the others first get their report."""
     if full := first_full(launch.results, Path(), Path(tempfile.gettempdir())):
-        return StepturnError(disk_full(full))
+        return full
     for failure in outcome.failures:
         if failure.status == InputError.exit_status:
             return InputError(failure.label + failure.text)

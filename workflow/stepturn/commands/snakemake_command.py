@@ -10,9 +10,8 @@ from typing import Any
 import yaml
 
 from stepturn.commands.profiles import SUBMIT, given, profile_settings
-from stepturn.inference.engine.toolchain import cache_folder
 from stepturn.jobs.checksums import text_digest
-from stepturn.own_files import DEFAULT_PROFILE, SNAKEFILE
+from stepturn.own_files import DEFAULT_PROFILE, SNAKEFILE, cache_folder
 
 _FLAGS = "-[nkpfFt]*"  # short ones without a value, which may be run together
 _CHOOSES_CORES = re.compile(rf"{_FLAGS}[cj](\d+|all)?|--(cores|jobs)(=.*)?")
@@ -47,18 +46,11 @@ def snakemake_command(arguments: Sequence[str], config: Path, study: Path) -> li
 
 
 def _defaults(profile: Mapping[str, Any]) -> list[str]:
-    """Those of the default profile, which a user's own would hide, and the logger. Lists are added
-    to what the user's profile has."""
-    defaults = yaml.safe_load(DEFAULT_PROFILE.read_bytes()) | {"logger": ["stepturn"]}
-    words = []
-    for key, value in defaults.items():
-        if isinstance(value, list):
-            own = profile.get(key) or []
-            own = [f"{k}={v}" for k, v in own.items()] if isinstance(own, dict) else own
-            words += [f"--{key}", *value, *(own if isinstance(own, list) else [str(own)])]
-        else:
-            words.append(f"--{key}" if value is True else f"--{key}={value}")
-    return words
+    """Spell out the default profile, which a user's own would hide, and add our logger."""
+    defaults = yaml.safe_load(DEFAULT_PROFILE.read_bytes()).items()
+    words = [f"--{key}" if value is True else f"--{key}={value}" for key, value in defaults]
+    loggers = profile.get("logger") or []
+    return [*words, "--logger", "stepturn", *([loggers] if isinstance(loggers, str) else loggers)]
 
 
 def _for_generic(arguments: Sequence[str], profile: Mapping[str, Any]) -> list[str]:

@@ -1,25 +1,40 @@
-"""What `stepturn run` shows while it works: a table on a terminal, and plain lines elsewhere."""
+"""A run's progress as plain lines."""
 
 import contextlib
+import re
 import sys
-from collections.abc import Iterator
 
-from stepturn.commands.plain_view import View
-from stepturn.grid import Grid
+from stepturn.jobs.journal import PREFIX, Event
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-@contextlib.contextmanager
-def open_view(grid: Grid, plain: bool) -> Iterator[View]:
-    if plain or not sys.stderr.isatty():
-        yield View()
-        return
-    from rich.console import Console
+def printable(text: str) -> str:
+    """A user's text must not steer the terminal."""
+    return _CONTROL.sub("?", text)
 
-    from stepturn.commands.live_table import TableView
 
-    console = Console(stderr=True, highlight=False)
-    if console.is_dumb_terminal:
-        yield View()
-        return
-    with contextlib.closing(TableView(grid, console)) as view:
-        yield view
+class View:
+    def __init__(self) -> None:
+        self._submitted: set[str] = set()
+
+    def print(self, line: str) -> None:
+        with contextlib.suppress(OSError):  # a closed pipe or a full disk must not end the run
+            print(printable(line), file=sys.stderr, flush=True)
+
+    def note(self, event: Event) -> None:
+        """The cause of a failure comes at the end of the run, so here it is only named."""
+        if event.kind == "said":
+            self.print(f"{PREFIX}{event.label}{event.text}")
+        elif event.kind == "failed" and event.log:
+            self.print(f"{PREFIX}{event.label}{event.stage} failed; see {event.log}")
+        elif event.kind == "submitted":
+            if event.log in self._submitted:
+                self.print(f"{PREFIX}{event.label}trying {event.stage} again")
+            self._submitted.add(event.log)
+
+    def refresh(self) -> None:
+        """Redraw, which plain lines need not."""
+
+    def close(self) -> None:
+        """Draw for the last time, which plain lines need not."""

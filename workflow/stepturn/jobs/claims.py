@@ -7,10 +7,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from stepturn.errors import InputError
 from stepturn.jobs.checksums import Checksums, read_note, write_note
+from stepturn.jobs.ledger import input_in_the_way
+from stepturn.jobs.receipts import read_receipt
 
 _CLAIM = ".source.json"
-_LONGEST_NAME = 80
+_LONGEST_NAME = 80  # that a config allows
 
 
 def _places(folder: Path, files: Sequence[str]) -> dict[str, list[str]]:
@@ -51,6 +54,22 @@ def holds_results(folder: Path) -> bool:
         return True
     logs = (folder / "logs" / name for name in ("ingest.log", "simulate.log"))
     return any(os.access(log, os.R_OK) and b", stepturn " in log.read_bytes() for log in logs)
+
+
+def require_room(folder: Path, wanted: Sequence[Path], sources: Sequence[str]) -> None:
+    """Stop where the `wanted` paths hold the dataset's input, or are in a folder of the user's."""
+    inputs = {Path(file).resolve() for file in sources}
+    if any(file.is_relative_to(folder.resolve()) for file in inputs):
+        made = [p.with_name(name) for p in wanted for name in read_receipt(p).get("outputs", ())]
+        for path in (path for path in (*wanted, *made) if path.resolve() in inputs):
+            raise input_in_the_way(path)
+    if not holds_results(folder):
+        for path in filter(os.path.lexists, wanted if folder.is_dir() else [folder]):
+            raise InputError(
+                f"{path} is not stepturn's, and the results of datasets.{folder.name} would go "
+                "there. Choose another folder with --out or `results`, or give the dataset another "
+                "name."
+            )
 
 
 def _is_free(folder: Path) -> bool:

@@ -8,7 +8,6 @@ import contextlib
 import json
 import os
 import select
-import signal
 import socket
 import struct
 import tempfile
@@ -66,7 +65,6 @@ def forked(arguments: list[str]) -> int | None:
 
 
 def _become_job(connection: socket.socket, caller: int, run: Callable[[list[str]], int]) -> None:
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     for own, theirs in zip((1, 2), socket.recv_fds(connection, 1, 2)[1], strict=True):
         os.dup2(theirs, own)
         os.close(theirs)
@@ -82,12 +80,18 @@ def _become_job(connection: socket.socket, caller: int, run: Callable[[list[str]
         connection.sendall(b"%d\n" % run(arguments))
 
 
+def _reap() -> None:
+    """Collect the jobs that have ended, whose time then counts as this process's, as for `time`."""
+    with contextlib.suppress(ChildProcessError):
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+
+
 def serve(
     listener: socket.socket, loading: Iterator[object], run: Callable[[list[str]], int]
 ) -> NoReturn:
     """Until standard input ends. Each step of `loading` is taken while no job waits, so an early
     job loads the rest for itself."""
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the system then clears up after them
     loaded = object()
     patience: float | None = 0
     while 0 not in (ready := select.select([0, listener.fileno()], [], [], patience)[0]):
@@ -103,4 +107,6 @@ def serve(
                     traceback.print_exc()
                 finally:
                     os._exit(0)
+        _reap()
+    _reap()
     os._exit(0)

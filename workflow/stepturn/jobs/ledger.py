@@ -8,13 +8,13 @@ import contextlib
 import itertools
 import os
 import shutil
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from stepturn.errors import InputError
 from stepturn.jobs.checksums import checksum, read_note, write_note
 from stepturn.jobs.job import dataset_folder_of
-from stepturn.jobs.receipts import FOLDER, TIMESTAMP, read_receipt
+from stepturn.jobs.receipts import FOLDER, TIMESTAMP, read_receipt, receipts_in
 
 KEPT = "kept"  # in a dataset's folder: the user's files that lay where a result belongs
 _CONFIG = ".yaml"  # a config is there to be edited and run, so it keeps its name
@@ -38,9 +38,11 @@ class Ledger:
         self._written: list[str] = []
         self._first_output = first_output
 
-    def adopt(self, outputs: Iterable[Path]) -> None:
-        """Take in the results of a release that kept no ledger, by their receipt."""
+    def adopt(self, outputs: Sequence[Path]) -> None:
+        """Take in what receipts vouch for. Earlier releases kept no ledger, or had other jobs."""
         made, before = read_receipt(self._first_output).get("outputs", {}), dict(self._checksums)
+        for receipt in receipts_in(self.folder):
+            made |= {k: was for k, was in receipt["outputs"].items() if self.folder / k in outputs}
         for name, (_, _, digest) in made.items():
             if digest != FOLDER and digest not in self._checksums.get(name, []):
                 self._enter(self.folder / name, digest)
@@ -148,10 +150,7 @@ class Ledger:
 
 def ledger_of(path: Path) -> Ledger | None:
     """Give the recording ledger that covers a path. A half-written folder enters it when done."""
-    for ledger in _active[-1:]:
-        if path.parent == ledger.folder:
-            return ledger
-    return None
+    return next((ledger for ledger in _active[-1:] if path.parent == ledger.folder), None)
 
 
 def free_name(path: Path) -> Path:

@@ -9,8 +9,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from stepturn.errors import InputError, StepturnError
 from stepturn.jobs import journal
-from stepturn.jobs.clearing import remove
-from stepturn.jobs.disk import disk_full, is_disk_error
+from stepturn.jobs.disk import unwritable
 
 _taken: dict[Path, BaseFileLock] = {}  # a module's Snakefile is read again for each `use rule`
 
@@ -54,13 +53,5 @@ def take_results(study: Path) -> Path:
     os.environ[journal.RUN_VARIABLE] = str(run)
     journal.end_other_runs(study / "runs", run)
     for partial in study.glob(".*.partial"):
-        remove(partial)
+        partial.unlink(missing_ok=True)
     return run
-
-
-def unwritable(results: Path, error: OSError) -> StepturnError:
-    if is_disk_error(error):
-        return StepturnError(disk_full(results))
-    return InputError(
-        f"Cannot write results to {results}: {error.strerror}. Choose a folder with --out."
-    )

@@ -28,13 +28,14 @@ def read_receipt(first_output: Path) -> dict[str, Any]:
     return read_note(receipt_path(first_output))
 
 
-def identity(settings: str, unused: Sequence[str] = ()) -> str:
-    """Settings that hold more than the result depends on name their own identity, or else their
-    stage names those that it did not use."""
-    found = json.loads(settings)
-    if unused:
-        settings = json.dumps({key: found[key] for key in found if key not in unused})
-    return str(found.get("identity") or text_digest(settings))
+def identity(settings: str) -> str:
+    """Digest a job's settings. Those that hold more than its result depends on name their own."""
+    return str(json.loads(settings).get("identity") or text_digest(settings))
+
+
+def receipts_in(folder: Path) -> list[dict[str, Any]]:
+    """Return the receipts of all the jobs that have finished in a folder."""
+    return [receipt for file in folder.glob(".*.made") if (receipt := read_note(file))]
 
 
 def content(path: Path) -> str:
@@ -52,18 +53,15 @@ def input_path(folder: Path, name: str) -> Path:
 
 
 def write_receipt(
-    stage: str,
-    settings: str,
-    inputs: Mapping[str, str],
-    outputs: Sequence[Path],
-    unused: Sequence[str] = (),
+    stage: str, settings: str, inputs: Mapping[str, str], outputs: Sequence[Path]
 ) -> None:
+    """Record that a job has finished, once its outputs are safely on the disk."""
     made = {}
-    for path in outputs:
+    for path in dict.fromkeys(outputs):
         if path.is_file():
             with path.open("r+b") as file:  # a network disk may say only now that it is full
                 os.fsync(file.fileno())
         status = path.stat()
         made[path.name] = [status.st_size, status.st_mtime_ns, content(path)]
-    note = {"stage": stage, "settings": identity(settings, unused), "unused": list(unused)}
-    write_note(note | {"inputs": inputs, "outputs": made}, receipt_path(outputs[0]))
+    note = {"stage": stage, "settings": identity(settings), "inputs": inputs, "outputs": made}
+    write_note(note, receipt_path(outputs[0]))

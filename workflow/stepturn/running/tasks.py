@@ -1,32 +1,50 @@
-"""The study's jobs, which of them reads from which, and the files that the rules give each."""
+"""The study's jobs, which of them reads from which, and which of them are due.
 
+A new rule needs a module in stages/, a `*_settings` method in grid.py, a line in `STAGES` and a
+cost in running/needs.py. Its outputs must lie in one folder.
+"""
+
+import contextlib
+import os
+from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from stepturn.grid import Grid, Wildcards
-from stepturn.jobs.receipts import is_receipt
+from stepturn.jobs.receipts import (
+    TIMESTAMP,
+    content,
+    identity,
+    input_path,
+    read_receipt,
+    receipt_path,
+)
 
-Rules = Any  # the Snakefile's `rules`
 
-# The stages that each one reads from, less those that it reaches through these. An input function
-# is not told a job's other inputs. tests/workflow holds this to Snakemake's graph of the rules.
-READS = {
-    "simulate": [],
-    "ingest": [],
-    "features": ["simulate", "ingest"],
-    "fit": ["features"],
-    "fold": ["fit"],
-    "ranks": ["features"],
-    "calibration": ["ranks"],
-    "judge": ["fit"],
-    "figures": ["judge"],
-    "compare": ["features", "judge", "fold"],
-    "report": ["compare", "figures"],
+class Stage(NamedTuple):
+    """What is known of a rule without Snakemake. A test holds this to the rules themselves."""
+
+    first_output: str  # its receipt and its ledger are named after this
+    reads: list[str]  # the stages that it reads from, less those that it reaches through these
+
+
+STAGES = {
+    "simulate": Stage("fixes.parquet", []),
+    "ingest": Stage("fixes.parquet", []),
+    "features": Stage("features.parquet", ["simulate", "ingest"]),
+    "fit": Stage("fits/{fit}/posterior.nc", ["features"]),
+    "fold": Stage("fits/{fit}/fold-{fold}.parquet", ["fit"]),
+    "ranks": Stage("fits/{fit}/ranks-{batch}.parquet", ["features"]),
+    "calibration": Stage("fits/{fit}/calibration.csv", ["ranks"]),
+    "judge": Stage("fits/{fit}/states.parquet", ["fit"]),
+    "figures": Stage("fits/{fit}/figures", ["judge"]),
+    "compare": Stage("comparison.csv", ["features", "judge", "fold"]),
+    "report": Stage("report.html", ["compare", "figures"]),
 }
 # Snakemake deletes a rule's outputs before its job and after a failure, folders and all. So these
-# stages' pages and folders of figures are the outputs of other rules, which run nothing.
+# stages' pages and folders of figures are the outputs of other rules, which run nothing. No rule
+# that runs may have a `directory()`.
 SHOWN_BY = {"figures": ["fit_figures"], "report": ["page", "data_figures"]}
-_OF_A_DATASET = {"simulate", "ingest", "features", "compare", "report"}
 
 
 class Task(NamedTuple):
@@ -40,69 +58,126 @@ class Task(NamedTuple):
 
     @classmethod
     def of(cls, stage: str, wildcards: Wildcards) -> Self:
+        """Return the job of a rule with Snakemake's wildcards."""
         return cls(stage, *(wildcards.get(name) or "" for name in cls._fields[1:]))
+
+    @property
+    def name(self) -> str:
+        """The stem of its log and its benchmark."""
+        step = "-".join(filter(None, [self.stage, self.fold, self.batch]))
+        return f"{self.fit}.{step}" if self.fit else step
+
+
+def set_time(path: Path, nanoseconds: int) -> None:
+    """Set the time that Snakemake takes for an output's, if it is there."""
+    with contextlib.suppress(OSError):
+        if (clock := _clock(path)).stat().st_mtime_ns != nanoseconds:
+            os.utime(clock, ns=(nanoseconds, nanoseconds))
+
+
+def time_of(path: Path) -> int:
+    """Return the time that Snakemake takes for an output's, or 0 if it is not there."""
+    return _clock(path).stat().st_mtime_ns if path.exists() else 0
+
+
+def _clock(path: Path) -> Path:
+    return path / TIMESTAMP if (path / TIMESTAMP).exists() else path
+
+
+def _is_intact(path: Path, size: int, time: int, digest: str) -> bool:
+    try:
+        status = path.stat()
+        return (status.st_size, status.st_mtime_ns) == (size, time) or content(path) == digest
+    except OSError:
+        return False
 
 
 class Tasks:
-    def __init__(self, grid: Grid, rules: Rules) -> None:
-        self.grid, self._rules = grid, rules
-        self._patterns: dict[tuple[str, str], list[str]] = {}
+    """A grid's jobs, with the results in a folder as they stand."""
+
+    def __init__(self, grid: Grid, results: Path | None = None) -> None:
+        self.grid, self.results = grid, results or Path(grid.results)
+        self._due: dict[Task, bool] = {}
+        self._current: dict[Path, tuple[str, int]] = {}  # each file's checksum and time
 
     def settings(self, task: Task) -> str:
+        """Return a job's own part of the config, with the digest of its code."""
         return str(getattr(self.grid, f"{task.stage}_settings")(task))
 
-    def outputs(self, task: Task) -> list[Path]:
-        """List what a job always makes. Its receipt and its ledger are named after the first."""
-        showing = (task._replace(stage=rule) for rule in SHOWN_BY.get(task.stage, []))
-        shown = [path for rule in showing for path in self.declared(rule)]
-        return [*shown, *(path for path in self.declared(task) if not is_receipt(path))]
-
-    def declared(self, task: Task) -> list[Path]:
-        """List the outputs of the job's own rule, which Snakemake deletes as it sees fit."""
-        return self._files(task, "output")
+    def first_output(self, task: Task) -> Path:
+        """Return the file or folder that a job's receipt is named after."""
+        return (
+            self.results / task.dataset / STAGES[task.stage].first_output.format(**task._asdict())
+        )
 
     def log(self, task: Task) -> Path:
-        return self._files(task, "log")[0]
+        """Return the path of a job's log."""
+        return self.results / (task.dataset or ".stepturn") / "logs" / f"{task.name}.log"
 
     def benchmark(self, task: Task) -> Path:
-        return self._files(task, "benchmark")[0]
-
-    def patterns(self, stage: str, kind: str) -> list[str]:
-        """With the `prefix` of a module, if it has one."""
-        if (key := (stage, kind)) not in self._patterns:
-            named = getattr(getattr(self._rules, stage), kind)
-            self._patterns[key] = [str(named)] if isinstance(named, str) else list(map(str, named))
-        return self._patterns[key]
-
-    def _files(self, task: Task, kind: str) -> list[Path]:
-        return [Path(own.format(**task._asdict())) for own in self.patterns(task.stage, kind)]
+        """Return the path of a job's benchmark, which Snakemake counts among its outputs."""
+        return self.log(task).parent.with_name("benchmarks") / f"{task.name}.tsv"
 
     def near(self, task: Task, stage: str) -> list[Task]:
-        """A stage's jobs for the same dataset and, if the task has one, the same fit."""
+        """List a stage's jobs for the same dataset and, if the task has one, the same fit."""
         dataset, grid = task.dataset, self.grid
         if stage in ("simulate", "ingest") and (stage == "ingest") != (dataset in grid.files):
             return []
-        if stage in _OF_A_DATASET:
+        if "{fit}" not in STAGES[stage].first_output:
             return [Task(stage, dataset)]
         fits = [task.fit] if task.fit else grid.fits[dataset]
-        if stage == "fold":
-            folds = grid.folds_of(dataset)
-            return [Task(stage, dataset, fit, fold=str(fold)) for fit in fits for fold in folds]
-        if stage == "ranks":
-            return [Task(stage, dataset, fit, batch=str(n)) for fit in fits for n in grid.batches]
-        return [Task(stage, dataset, fit) for fit in fits]
-
-    def read_by(self, task: Task) -> list[Task]:
-        return [earlier for stage in READS[task.stage] for earlier in self.near(task, stage)]
+        folds = list(map(str, grid.folds_of(dataset))) if stage == "fold" else [""]
+        batches = list(map(str, grid.batches)) if stage == "ranks" else [""]
+        return [Task(stage, dataset, *rest) for rest in product(fits, folds, batches)]
 
     def of_dataset(self, dataset: str) -> list[Task]:
-        return [task for stage in READS for task in self.near(Task("", dataset), stage)]
+        """List all the jobs that a dataset can have."""
+        return [task for stage in STAGES for task in self.near(Task("", dataset), stage)]
 
     def outdated_by(self, task: Task) -> list[Task]:
-        """All that follow from it. New data outdate a calibration only if they are other data,
-        which the fit's job finds out. The last report stays until the next one replaces it."""
+        """List the jobs whose results go when this one starts.
+
+        New data outdate a calibration only if they are other data, which the fit's job finds out.
+        The last report stays until the next one replaces it.
+        """
         reached = [task.stage]
-        for stage, reads in READS.items():
-            if stage not in ("ranks", "report") and not set(reads).isdisjoint(reached):
-                reached.append(stage)
+        for name, stage in STAGES.items():
+            if name not in ("ranks", "report") and not set(stage.reads).isdisjoint(reached):
+                reached.append(name)
         return [later for stage in reached[1:] for later in self.near(task, stage)]
+
+    def is_due(self, task: Task) -> bool:
+        """Say whether a job must run, by its receipt and by those of the jobs before it."""
+        if task not in self._due:
+            self._due[task] = task.stage == "engine" or not self._holds(task)
+        return self._due[task]
+
+    def _holds(self, task: Task) -> bool:
+        first = self.first_output(task)
+        receipt, folder = read_receipt(first), first.parent
+        if not receipt or receipt["settings"] != identity(self.settings(task)):
+            return False
+        made = {input_path(folder, name): was for name, was in receipt["outputs"].items()}
+        earlier = (job for stage in STAGES[task.stage].reads for job in self.near(task, stage))
+        if any(map(self.is_due, earlier)) or not all(_is_intact(p, *made[p]) for p in made):
+            return False
+        inputs = [
+            self._current.get(input_path(folder, name), ("", 0)) for name in receipt["inputs"]
+        ]
+        if [digest for digest, _ in inputs] != list(receipt["inputs"].values()):
+            return False
+        self._settle(task, made, newest=max((time for _, time in inputs), default=0))
+        return True
+
+    def _settle(self, task: Task, made: dict[Path, list], newest: int) -> None:
+        """Snakemake also compares times, so the files of a job that is not due are given times that
+        set nothing off, whatever a copy, a touch or a node's clock made of them."""
+        times = {path: max(time, newest) for path, (_, time, _) in made.items()}
+        if task.stage in SHOWN_BY:  # some of its files are the inputs of the rules for the others
+            files = [*made, receipt_path(self.first_output(task))]
+            times = dict.fromkeys(files, max(times.values()))
+        for path, time in times.items():
+            set_time(path, time)
+        self._current |= {path: (digest, times[path]) for path, (*_, digest) in made.items()}
+        if time_of(self.benchmark(task)) < newest:
+            set_time(self.benchmark(task), newest)

@@ -1,16 +1,15 @@
-"""Set up fits without running them, so that a mistake costs seconds. See running/preflight.py."""
+"""Set up the fits that are due without running them, so that a mistake costs seconds."""
 
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 import pandas as pd
 
 from stepturn.config.study import Study
 from stepturn.diagnostics.compare.scores import check_folds
 from stepturn.errors import InputError, suggest
-from stepturn.grid import Grid, grid_points
+from stepturn.grid import Grid, GridPoint, grid_points
 from stepturn.jobs.journal import PREFIX
 from stepturn.model.check_priors import check_priors
 from stepturn.model.config_lines import named
@@ -18,6 +17,7 @@ from stepturn.model.for_stan.data import require_estimable
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.learning import learn_model, require_a_state_for_each_row
 from stepturn.posterior.covariate_values import held_values
+from stepturn.running.tasks import Task, Tasks
 from stepturn.stages.simulate import simulated_dataset
 from stepturn.tracks.ingest import ingest
 
@@ -30,7 +30,7 @@ def _about(place: str, dataset: str, model: str = "NAME") -> Iterator[None]:
         raise InputError(named(f"{place}: {error}", dataset, model)) from None
 
 
-def check_names(study: Study) -> None:
+def _check_names(study: Study) -> None:
     check_priors(study)
     covariates = [name for model in study.models.values() for name in model.covariates]
     for name in sorted(study.effects.at.keys() - set(covariates)):
@@ -50,10 +50,22 @@ def _read(grid: Grid, dataset: str) -> pd.DataFrame:
         return ingested.features()
 
 
-def check_dataset(grid: Grid, dataset: str, models: Sequence[str], stored: Path | None) -> None:
-    """`stored` is the dataset's features.parquet, if that is current."""
+def check_study(tasks: Tasks, due: Sequence[Task]) -> None:
+    """Raise at the first mistake in the config, or in the models that these jobs belong to."""
+    grid = tasks.grid
+    _check_names(grid.study)
+    for dataset in sorted({task.dataset for task in due}):
+        features = Task("features", dataset)
+        if tasks.is_due(features):
+            table = _read(grid, dataset)
+        else:
+            table = pd.read_parquet(tasks.first_output(features))
+        models = (GridPoint.named(task.fit).model for task in due if task.dataset == dataset)
+        _check_models(grid, dataset, list(dict.fromkeys(models)), table)
+
+
+def _check_models(grid: Grid, dataset: str, models: Sequence[str], table: pd.DataFrame) -> None:
     study, folds = grid.study, grid.folds_of(dataset)
-    table = pd.read_parquet(stored) if stored else _read(grid, dataset)
     for name in models:
         settings, place = study.models[name], f"{dataset}, model {name}"
         with _about(place, dataset, name):

@@ -1,5 +1,6 @@
 """The process that a local run's jobs are forked from. See jobs/forking.py."""
 
+import atexit
 import contextlib
 import gc
 import importlib
@@ -20,20 +21,19 @@ _BEFORE_FITS += ["stages.fit", "stages.fold", "arviz_stats.base.array", "h5netcd
 _AFTER_FITS = ["stages.judge", "scipy.stats", "stages.figures", "stages.compare", "stages.report"]
 
 
-def start_warm_parent() -> subprocess.Popen[bytes] | None:
-    """It ends with this process. Without it, each job starts on its own."""
-    if sys.platform != "linux":
-        return None
-    with contextlib.suppress(OSError), open_listener() as listener:
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            pass_fds=[listener.fileno()],
-            env=os.environ | ONE_THREAD,
-        )
-    return None
+def start_warm_parent() -> None:
+    """Start the parent, which ends with this process. Without it, each job starts on its own."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError), open_listener() as listener:
+            parent = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                pass_fds=[listener.fileno()],
+                env=os.environ | ONE_THREAD,
+            )
+            atexit.register(parent.communicate)
 
 
 def _imports(names: list[str]) -> Iterator[object]:

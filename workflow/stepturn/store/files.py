@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from stepturn.jobs.ledger import ledger_of
@@ -79,23 +78,11 @@ def _text_columns(table: pd.DataFrame) -> list[str]:
     return [name for name in table.columns if table[name].dtype.kind == "O"]
 
 
-def _written_times(times: pd.Series) -> pd.Series:
-    """As pandas would write them, which in a time zone it does one by one."""
-    plain = times.dt.tz_localize(None).to_numpy()
-    seconds = plain.astype("datetime64[s]")
-    if str(times.dt.tz) != "UTC" or not np.array_equal(plain, seconds, equal_nan=True):
-        return times
-    texts = [f"{text[:10]} {text[11:]}+00:00" for text in np.datetime_as_string(seconds).tolist()]
-    return pd.Series(texts, times.index, object).where(times.notna())
-
-
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     table = table.copy()
     for name in _text_columns(table):
         safe = {value: as_spreadsheet_text(value) for value in table[name].dropna().unique()}
         table[name] = table[name].map(safe)
-    for name in table.select_dtypes("datetimetz"):
-        table[name] = _written_times(table[name])
     with atomically(path) as partial:
         # With this line end the writer quotes a field that holds either of its characters.
         table.rename(columns=as_spreadsheet_text).to_csv(

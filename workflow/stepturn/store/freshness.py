@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from stepturn.errors import InputError
-from stepturn.jobs.checksums import read_note, text_digest
-from stepturn.jobs.receipts import content, input_path, read_receipt
+from stepturn.jobs.checksums import text_digest
+from stepturn.jobs.receipts import content, input_path, read_receipt, receipts_in
 
 _DATA = ["../../features.parquet", "../../ingest.json"]
 _FITTED = [_DATA[0], "posterior.nc", "model.json"]
@@ -35,10 +35,10 @@ class Freshness:
 
     def require(self, *names: str) -> None:
         """Raise unless the posterior and these files were made from those that lie beside them."""
-        receipts = [read_note(file) for file in self.folder.glob(".*.made")]
+        receipts = receipts_in(self.folder)
         for name in ("posterior.nc", *names):
             path = self.folder / name
-            receipt = next((note for note in receipts if name in note.get("outputs", ())), None)
+            receipt = next((note for note in receipts if name in note["outputs"]), None)
             if not path.exists() or (receipts and not receipt):
                 raise InputError(f"{path} has not been made for this fit. Run the study again.")
             if receipt and (changed := self._changed(receipt["stage"], receipt["inputs"])):
