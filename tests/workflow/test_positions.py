@@ -135,7 +135,7 @@ def test_the_paths_are_cached_and_follow_the_seed_and_their_own_files(argos, tmp
     assert planned(folder, STUDY | {"sampler": {"chains": 3}}) == fitting
     assert planned(folder, STUDY | {"seed": 2}) == {"a/features", *fitting}
     (folder / FIT / "fix_states.csv").unlink()
-    assert "a/m-2-default.decode" in planned(folder, STUDY)
+    assert "a/m-2-default.judge" in planned(folder, STUDY)
     write_study(
         folder,
         STUDY

@@ -23,12 +23,9 @@ def _estimated(
 def run(job: Job) -> None:
     fixes = pd.read_parquet(job.folder / "fixes.parquet")
     record = IngestRecord.read(job.folder)
-    # Their contents count with the fixes, and their place does not count.
-    job.unused_settings.append("rasters")
     joined = pd.read_parquet(job.folder / JOINED) if record.joins else None
     if record.estimation:
         table = _estimated(job, fixes, record, joined)
     else:
-        job.unused_settings.append("seed")
         table = completed(features(fixes, record), fixes, joined, record)
     write_parquet(table, job.folder / "features.parquet")

@@ -18,11 +18,10 @@ from filelock import FileLock, Timeout
 from stepturn.errors import EngineError
 from stepturn.inference.engine.toolchain import (
     Toolchain,
-    cache_folder,
     find_compiler,
     install_compiler,
 )
-from stepturn.own_files import BUILT, STAN, digest, files_under
+from stepturn.own_files import BUILT, STAN, cache_folder, digest, files_under
 
 # No -march: the kernel picks its instructions at run time, so the program runs on any node.
 FLAGS = ["-std=c++17", "-w", "-pthread", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", "-DNDEBUG"]

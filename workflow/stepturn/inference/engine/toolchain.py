@@ -10,8 +10,6 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from platformdirs import user_cache_path
-
 from stepturn.errors import EngineError, InputError
 from stepturn.own_files import BUILT
 
@@ -32,10 +30,6 @@ class Toolchain:
     @property
     def stan_version(self) -> str:
         return ".".join(map(str, self.version))
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("STEPTURN_CACHE") or user_cache_path("stepturn")).absolute()
 
 
 def find_embedded() -> Toolchain:
