@@ -1,4 +1,4 @@
-"""A default prior says the same about the animals, however the formula is written."""
+"""A default prior does not depend on centring or correlation, and a term's columns share it."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from stepturn.model.for_stan.slots import Layout
 from stepturn.model.simulation.prior_draws import draw_from_priors
 
 ALIKE = [
-    ("heat + I(heat ** 2)", "center(heat) + I(center(heat) ** 2)", "poly(heat, 2)"),
+    ("heat + I(heat ** 2)", "center(heat) + I(center(heat) ** 2)"),
     ("heat * year", "scale(year) * center(heat)"),
     ("cover * year", "I(cover == 'field') * I(year - 2000)"),
 ]
@@ -46,6 +46,27 @@ def test_coefficients_are_reported_for_the_terms_as_written(table):
     heat = table["heat"]
     bend = heat**2 - np.polyval(np.polyfit(heat, heat**2, 1), heat)
     assert spreads == pytest.approx([1.5 / bend.std()] * 2, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("formula", "terms"),
+    [
+        ("heat", 1),
+        ("heat * year", 3),
+        ("poly(heat, 2)", 1),
+        ("cyclic(heat, 7, 3)", 1),
+        ("C(year)", 1),
+        ("cyclic(heat, 7) * cover + bs(year, 4)", 4),
+    ],
+)
+def test_each_term_adds_the_same_prior_variance_however_wide_it_is(table, formula, terms):
+    stream = {"family": "normal", "formulas": {"mean": formula}}
+    model, series = prepared(table, 2, transitions=formula, streams={"v": stream})
+    draws = draw_from_priors(model, None, 20_000, np.random.default_rng(2))
+    logits = draws.coefficients[:, 0, 1] @ series.design.T
+    means = draws.more["v.mean.coefficient"][:, 0] @ series.design[:, 1:].T / table["v"].std()
+    variances = [values.var(axis=1, ddof=1).mean() for values in (logits, means)]
+    assert variances == pytest.approx([terms * 1.5**2, terms], rel=0.05)
 
 
 def test_a_users_prior_stays_on_each_term(table):

@@ -21,8 +21,9 @@ FUNCTIONS: dict[str, tuple[tuple[str, ...], int]] = {
 }
 # These give a factor or several columns, on which no arithmetic is defined.
 OUTERMOST = ("C", "poly", "bs", "cyclic", "s")
+# Far beyond any real formula, and small enough that a pasted mistake is refused at once.
 MAX_LENGTH = 2000
-MAX_FACTORS = 40
+MAX_FACTORS = 40  # likewise
 
 _NAME = r"`[^`]+`|[^\W\d][\w.]*"
 _STRING = r"\"[^\"]*\"|'[^']*'"
@@ -34,7 +35,7 @@ _COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 
 @dataclass(frozen=True)
 class Factor:
-    """A column or a call. In `tree`, each Name's id is the column's own name."""
+    """Hold a column or a call. In `tree`, each Name's id is the column's name."""
 
     written: str
     tree: ast.expr
@@ -42,12 +43,13 @@ class Factor:
 
     @property
     def function(self) -> str | None:
+        """Name the outermost function, if there is one."""
         return ast.unparse(self.tree.func) if isinstance(self.tree, ast.Call) else None
 
 
 @dataclass(frozen=True)
 class Group:
-    """`(TERMS | column)`. `structure` and `lags` are those of its slopes."""
+    """Hold a term `(TERMS | column)`. `structure` and `lags` are those of its slopes."""
 
     column: str
     intercept: bool
@@ -57,8 +59,11 @@ class Group:
 
 @dataclass(frozen=True)
 class Formula:
-    """`structure` is the formula with `f0`, `f1`, … standing for the factors, and 1 for each `lag`.
-    A slope that differs between groups is in it as the population's slope."""
+    """Hold a parsed formula.
+
+    `structure` is the formula with `f0`, `f1`, … standing for the factors, and 1 for each `lag`. A
+    slope that differs between groups is in it as the population's slope.
+    """
 
     structure: str
     factors: tuple[Factor, ...]
@@ -67,14 +72,17 @@ class Formula:
 
     @property
     def by_animal(self) -> bool:
+        """Tell whether it has random intercepts by animal."""
         return any(group.column == "animal" and group.intercept for group in self.groups)
 
     @property
     def pooled(self) -> bool:
+        """Tell whether it has a variance to estimate, of random effects or of a spline."""
         return bool(self.groups) or any(factor.function == "s" for factor in self.factors)
 
     @property
     def columns(self) -> list[str]:
+        """List the covariates that it names."""
         return list(dict.fromkeys(name for factor in self.factors for name in factor.columns))
 
 
@@ -162,7 +170,7 @@ def _group(
 
 
 def call_arguments(call: ast.Call) -> dict[str, ast.expr]:
-    """A call's arguments by name, however they were passed."""
+    """Return a call's arguments by name, however they were passed."""
     name = ast.unparse(call.func)
     names, required = FUNCTIONS[name]
     given = dict(zip(names, call.args, strict=False))
@@ -293,5 +301,5 @@ def _check_setting(key: str, node: ast.expr, written: str) -> None:
 
 
 def backticked(name: str) -> str:
-    """A column's name, as a formula takes it."""
+    """Write a column's name as a formula takes it."""
     return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"

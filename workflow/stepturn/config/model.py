@@ -38,7 +38,7 @@ def _as_set(values: list[Any]) -> list[Any]:
     return sorted(set(values))
 
 
-def _moves(given: Any) -> Any:
+def _pairs(given: Any) -> Any:
     """Let [1, 3] stand for [[1, 3]]."""
     return [given] if isinstance(given, list) and given and isinstance(given[0], int) else given
 
@@ -46,31 +46,33 @@ def _moves(given: Any) -> Any:
 Names = Annotated[list[Name], BeforeValidator(as_list), AfterValidator(_as_set)]
 StateCount = Annotated[Count, Field(ge=1, le=MAX_STATES)]
 ByState = Annotated[str | dict[str, str], BeforeValidator(by_cell(_formula))]
-ByMove = Annotated[str | dict[str, str], BeforeValidator(by_cell(_formula, for_moves=True))]
+ByTransition = Annotated[
+    str | dict[str, str], BeforeValidator(by_cell(_formula, of_transitions=True))
+]
 Direction = Annotated[Number, Field(ge=-6.29, le=6.29)]
 
 
 class StreamSettings(Section):
+    """Validate one stream of a model."""
+
     family: str = Field(description="One of those in [model.md](model.md#streams).")
     zero_mass: bool | None = Field(
-        None, description="A probability of exactly zero. By default, where the data hold zeros."
+        None, description="A probability of exactly 0. By default, if zeros occur."
     )
     one_mass: bool | None = Field(None, description="The same at exactly 1, for `beta`.")
     fixed_mean: Annotated[list[Direction] | None, BeforeValidator(as_list)] = Field(
         None,
         min_length=1,
-        description="An angle's mean direction in radians, or a list with one for each state. "
-        "By default it is estimated.",
+        description="An angle's mean in radians, or a list by state. By default, estimated.",
     )
     formulas: dict[Text, ByState] = Field(
         {},
-        description="Parameter: a formula of what changes it within a state, or a mapping from "
-        "states, and `other`, to formulas.",
+        description="Parameter: its formula, or a mapping from states to formulas.",
     )
     towards: Annotated[str | dict[str, str], BeforeValidator(by_cell(_place))] | None = Field(
         None,
-        description="For `angle`: a place that its mean is biased towards or away from, or a "
-        "mapping from states to places.",
+        description="For `angle`: a place that attracts or repels, or a mapping from states to "
+        "places.",
     )
 
 
@@ -79,52 +81,50 @@ def _stream(value: Any) -> Any:
 
 
 class Origin(Section):
-    fit: str = Field(
-        pattern=r"^\w+-\d+-\w+$", description="The fit whose misfits called for this model."
-    )
-    mends: list[Text] = Field([], description="Those misfits.")
+    """Say which fit a proposed model follows from."""
+
+    fit: str = Field(pattern=r"^\w+-\d+-\w+$", description="The fit that prompted this model.")
+    mends: list[Text] = Field([], description="That fit's misfits.")
 
 
 class ModelSettings(Section):
+    """Validate one model."""
+
     datasets: Names | None = Field(None, description="Which datasets. By default, all.")
     streams: dict[Text, Annotated[StreamSettings, BeforeValidator(_stream)]] = Field(
         {"step": StreamSettings(family="gamma"), "angle": StreamSettings(family="von_mises")},
         min_length=1,
-        description="The columns to model. `COLUMN: FAMILY` is short for the keys below.",
+        description="The columns to model. `COLUMN: FAMILY` is enough.",
     )
     order_by: Text | None = Field(
         None,
-        description="The stream whose mean numbers the states; for an angle, its concentration. "
-        "By default `step`, else the first by name that is no angle. If it is given, it holds "
-        "even where the model's structure would number them.",
+        description="The stream whose mean numbers the states. By default, `step`. See "
+        "[model.md](model.md#the-order-of-states).",
     )
-    transitions: ByMove = Field(
+    transitions: ByTransition = Field(
         "1",
-        description="A formula of the covariates that drive switching, or a mapping from moves "
-        "such as `1-2`, and `other`, to formulas.",
+        description="A formula, or a mapping from transitions such as `1-2` to formulas.",
     )
     forbidden: Annotated[
         list[tuple[StateCount, StateCount]],
-        BeforeValidator(_moves),
-        AfterValidator(lambda moves: sorted(set(moves))),
-    ] = Field([], description="Moves that never happen, each as `[FROM, TO]`.")
+        BeforeValidator(_pairs),
+        AfterValidator(lambda pairs: sorted(set(pairs))),
+    ] = Field([], description="Transitions that never happen, as `[FROM, TO]`.")
     dwell: Literal["geometric", "semi_markov"] = Field(
         "geometric",
-        description="With `semi_markov`, the chance of leaving a state changes as a bout goes on.",
+        description="With `semi_markov`, the chance of leaving a state changes during a bout.",
     )
     dwell_limit: DwellLimit = Field(
-        30, description="The length of bout, in rows, from which that chance stays the same."
+        30, description="The rows after which that chance stays constant."
     )
     known_states: list[Text] | None = Field(
         None,
         min_length=1,
-        description="The labels in `columns.known_state`, in the order of their states. By default "
-        "numbers are states, and other labels go by the ordering stream's mean.",
+        description="The labels of `columns.known_state`, in the order of their states.",
     )
     known_where: dict[StateCount, Annotated[str, BeforeValidator(_condition)]] = Field(
         {},
-        description="State: a comparison such as `den_distance < 50`, in whose rows that state is "
-        "taken as certain.",
+        description="State: a comparison that makes it certain, such as `den_distance < 50`.",
     )
     initial: Literal["stationary", "uniform", "estimated"] = Field(
         "stationary", description="A track's first state: `stationary`, `uniform` or `estimated`."
@@ -132,13 +132,10 @@ class ModelSettings(Section):
     states: Annotated[list[StateCount], BeforeValidator(as_list), AfterValidator(_as_set)] = Field(
         [2, 3], description=f"State counts, each at most {MAX_STATES}."
     )
-    priors: Names = Field(
-        ["default"], description="One fit is made for each prior with each state count."
-    )
+    priors: Names = Field(["default"], description="Each is fitted with each state count.")
     origin: Origin | None = Field(
         None,
-        description="Written in next.yaml. It changes no fit, and lets the report show the way "
-        "taken and say that the model was chosen on these data.",
+        description="Written in next.yaml, for the report. It changes no fit.",
     )
 
     @property
@@ -148,33 +145,36 @@ class ModelSettings(Section):
 
     @property
     def formulas(self) -> list[Formula]:
-        """That of the transitions, then those of the streams."""
-        own = (text for stream in self.streams.values() for text in stream.formulas.values())
-        each = (as_mapping(given).values() for given in (self.transitions, *own))
+        """List the formulas of the transitions, and then those of the streams."""
+        of_streams = (text for stream in self.streams.values() for text in stream.formulas.values())
+        each = (as_mapping(given).values() for given in (self.transitions, *of_streams))
         return [parse_formula(text) for texts in each for text in texts]
 
     @property
     def groupings(self) -> list[str]:
+        """List the columns whose groups have random effects."""
         return sorted({group.column for formula in self.formulas for group in formula.groups})
 
     @property
     def conditions(self) -> list[str]:
-        """The columns of `known_where`."""
+        """List the columns of `known_where`."""
         each = (parse_formula(f"I({text})").columns for text in self.known_where.values())
         return sorted({name for names in each for name in names})
 
     @property
     def places(self) -> list[str]:
-        """Those that an angle is biased towards."""
+        """List the places that an angle is biased towards."""
         given = (stream.towards for stream in self.streams.values() if stream.towards)
-        return sorted({place for own in given for place in as_mapping(own).values()})
+        return sorted({place for towards in given for place in as_mapping(towards).values()})
 
     @property
     def covariates(self) -> list[str]:
+        """List the covariates of all formulas."""
         return list(dict.fromkeys(name for formula in self.formulas for name in formula.columns))
 
     @property
     def lags(self) -> list[str]:
+        """List the streams that any formula lags."""
         return sorted({name for formula in self.formulas for name in formula.lags})
 
     @model_validator(mode="after")
@@ -215,12 +215,12 @@ class ModelSettings(Section):
                     f"streams.{name}.fixed_mean lists {count} states, but `states` is "
                     f"{self.states}. Give one direction for all, or a model for each count."
                 )
-        for move in self.forbidden:
-            if move[0] == move[1]:
-                raise ValueError(f"forbidden has {list(move)}, but staying cannot be forbidden.")
-            if max(move) > self.states[0]:
+        for pair in self.forbidden:
+            if pair[0] == pair[1]:
+                raise ValueError(f"forbidden has {list(pair)}, but staying cannot be forbidden.")
+            if max(pair) > self.states[0]:
                 raise ValueError(
-                    f"forbidden has {list(move)}, but `states` has {self.states[0]}. Give a model "
+                    f"forbidden has {list(pair)}, but `states` has {self.states[0]}. Give a model "
                     "for each count."
                 )
         if self.known_states and len(set(self.known_states)) < len(self.known_states):

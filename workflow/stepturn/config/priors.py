@@ -34,7 +34,7 @@ _OTHERS = {"uniform": "lower upper", "std_normal": "", "dirichlet": "stay leave"
 
 @dataclass(frozen=True)
 class Prior:
-    """A distribution by name, or `fixed` with the value as its one argument."""
+    """Hold a distribution by name, or `fixed` with the value as its one argument."""
 
     name: str
     arguments: tuple[float, ...] = ()
@@ -47,12 +47,14 @@ class Prior:
 
     @property
     def support(self) -> tuple[float, float]:
+        """Return the least and the greatest value that it allows."""
         if self.name in ("fixed", "uniform"):
             return self.arguments[0], self.arguments[-1]
         return DISTRIBUTIONS[self.name][2]
 
     @property
     def code(self) -> int:
+        """Return its number in Stan. One with no density of its own there is flat."""
         return list(DISTRIBUTIONS).index(self.name) if self.name in DISTRIBUTIONS else 0
 
 
@@ -118,6 +120,7 @@ WrittenPrior = Annotated[Written, BeforeValidator(_checked)]
 
 
 def each_given(written: Written) -> list[str]:
+    """List the priors that are written, leaving out `default`."""
     if isinstance(written, str):
         written = [written]
     texts = written.values() if isinstance(written, dict) else written
@@ -125,6 +128,7 @@ def each_given(written: Written) -> list[str]:
 
 
 def for_states(written: Written, states: int) -> list[str]:
+    """List the prior that is written for each state."""
     if isinstance(written, dict):
         return [written.get(key_of(written, (state,)), DEFAULT) for state in range(states)]
     return written if isinstance(written, list) else [written] * states

@@ -11,8 +11,8 @@ from stepturn.config.length import metres
 from stepturn.errors import suggest
 
 MAX_STATES = 12  # kMaxStates in stan/kernel/problem.hpp
-MAX_SIMULATED_ROWS = 20_000_000
-MAX_DWELL_LIMIT = 200
+MAX_SIMULATED_ROWS = 20_000_000  # a few gigabytes; more is taken for a mistyped number
+MAX_DWELL_LIMIT = 200  # the time and memory of a fit grow in proportion to it
 _RESERVED = ("animal", "track", "row", "time", "true_state", "known_state")
 
 Matrix = list[list[Number]]
@@ -21,37 +21,36 @@ DwellLimit = Annotated[Count, Field(ge=2, le=MAX_DWELL_LIMIT)]
 
 
 class Covariate(Section):
-    """A stationary first-order autoregression, run afresh for each animal."""
+    """Validate a stationary first-order autoregression, run afresh for each animal."""
 
     mean: Number = Field(0.0, description="Of a normal series.")
     sd: Number = Field(1.0, gt=0, description="Its standard deviation.")
-    autocorrelation: Number = Field(
-        0.0, gt=-1, lt=1, description="Its correlation from one row to the next."
-    )
+    autocorrelation: Number = Field(0.0, gt=-1, lt=1, description="Between one row and the next.")
 
 
 class SimulatedStream(Section):
-    """A family, and beside it one list of true values for each of its parameters."""
+    """Validate a family, and beside it a list of true values for each parameter."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, ByState]
 
     family: str = Field(
-        description="Beside it, a list for each parameter with a value for each state. An angle "
-        "takes `mean` and `concentration`, and `categorical` each level's probability under the "
-        "level's name. `zero_mass` and `one_mass` may be added where the family takes them."
+        description="Beside it, list each parameter by state. An angle takes `mean` and "
+        "`concentration`, and `categorical` each level's probability. Masses are "
+        "optional."
     )
     effects: dict[Text, dict[Text, ByState]] = Field(
         {},
-        description="Parameter, then a term such as `temp` or `lag(step)`: its change per unit in "
-        "each state, on the scale of the link.",
+        description="Parameter, then a term such as `lag(step)`: each state's slope, on the link "
+        "scale.",
     )
     animal_sd: dict[Text, Annotated[Number, Field(gt=0)]] = Field(
-        {}, description="Parameter: its sd between animals, on the scale of the link."
+        {}, description="Parameter: its sd between animals, on the link scale."
     )
 
     @property
     def values(self) -> dict[str, list[float]]:
+        """Return the true values by parameter."""
         return dict(self.__pydantic_extra__)
 
 
@@ -62,21 +61,23 @@ def _error(value: object) -> str:
 
 
 class SimulatedFixes(Section):
+    """Validate the times and errors of simulated fixes."""
+
     mean_gap: Duration | None = Field(
-        None, description="Fixes come at random times, so far apart on average. Else one a row."
+        None, description="The mean time between random fixes. By default, one per row."
     )
     error: Annotated[str, BeforeValidator(_error)] | None = Field(
-        None, description="The sd on each axis, such as `30m`, or `argos` for a mix of its classes."
+        None, description="The sd on each axis, such as `30m`, or `argos`."
     )
 
 
 class Simulation(Section):
+    """Validate a dataset's `simulate` block."""
+
     animals: Count = Field(1, ge=1, description="Each has one track.")
     length: Count = Field(ge=1, description="Rows for each animal.")
-    interval: Duration | None = Field(None, description="Gives the rows times, such as 1h apart.")
-    fixes: SimulatedFixes | None = Field(
-        None, description="Irregular or noisy fixes of the tracks."
-    )
+    interval: Duration | None = Field(None, description="The time step, such as `1h`.")
+    fixes: SimulatedFixes | None = Field(None, description="Irregular or noisy fixes.")
     covariates: dict[Text, Covariate] = {}
     streams: dict[Text, SimulatedStream] = Field(
         min_length=1, description="Those named `step` and `angle` become planar positions."
@@ -84,23 +85,22 @@ class Simulation(Section):
     transitions: Matrix = Field(
         min_length=1,
         max_length=MAX_STATES,
-        description="From each row's state to each column's, at the covariates' means. A 0 "
-        "forbids a move.",
+        description="The transition matrix at the covariates' means. A 0 forbids a transition.",
     )
     effects: dict[Text, Matrix] = Field(
         {},
-        description="A covariate, or a term such as `sin(temp)`: each move's change in logit per "
-        "unit; 0 on the diagonal. With an `interval`, a term can take `hour`.",
+        description="A term, such as `sin(temp)`: a matrix of slopes on the logits. With an "
+        "`interval`, it can use `hour`.",
     )
-    animal_sd: Number | None = Field(None, gt=0, description="Of each move's logit.")
+    animal_sd: Number | None = Field(None, gt=0, description="Of each transition's logit.")
     dwell_shape: ByState | None = Field(
         None,
-        description="Makes the chain semi-Markov, with this shape for each state. `transitions` "
-        "then holds at a bout length of √`dwell_limit`.",
+        description="Each state's semi-Markov shape. `transitions` then holds after "
+        "√`dwell_limit` rows.",
     )
     dwell_limit: DwellLimit = Field(30, description="As in a model.")
     known_share: Number = Field(
-        0, ge=0, le=1, description="The share of rows that get their state in `known_state`."
+        0, ge=0, le=1, description="The share of rows given a `known_state`."
     )
     initial: Literal["stationary", "uniform"] = Field(
         "stationary", description="`stationary` or `uniform`."
@@ -108,11 +108,12 @@ class Simulation(Section):
 
     @property
     def states(self) -> int:
+        """Count the states."""
         return len(self.transitions)
 
     @property
     def has_hours(self) -> bool:
-        """Whether an effect can take the time of day, as `hour`."""
+        """Tell whether an effect can take the time of day, as `hour`."""
         return bool(self.interval) and "hour" not in {*self.covariates, *self.streams}
 
     @model_validator(mode="after")
@@ -162,7 +163,7 @@ class Simulation(Section):
         return self
 
     def written(self, term: str) -> str:
-        """An effect's key as a formula takes it."""
+        """Write an effect's key as a formula takes it."""
         return f"`{term}`" if term in self.covariates and not term.isidentifier() else term
 
     def _require_term(self, term: str, key: str) -> None:

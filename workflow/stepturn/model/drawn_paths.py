@@ -44,6 +44,8 @@ def learn_from_paths(
     moved = ["step", "angle", *map(TURN.format, first.places)]
     tables = [*paths, features.assign(**{name: paths[0][name] for name in moved})]
     tracks = features["track"].max()
-    tables = [own[columns].assign(track=own["track"] + k * tracks) for k, own in enumerate(tables)]
+    tables = [
+        table[columns].assign(track=table["track"] + k * tracks) for k, table in enumerate(tables)
+    ]
     model = learn_model(settings, pd.concat(tables, ignore_index=True), name)
     return replace(model, filled=first.filled)

@@ -13,7 +13,7 @@ from stepturn.tracks.record import IngestRecord
 
 @dataclass(frozen=True)
 class Ground:
-    """The dataset's own settings, with only the places that the model uses."""
+    """Hold the dataset's coordinate system, with only the places that the model uses."""
 
     crs: str
     unit: str | None
@@ -22,20 +22,22 @@ class Ground:
 
     @property
     def surface(self) -> Surface:
+        """Return the plane or the ellipsoid on which the animals move."""
         return Surface(self.crs, self.unit)
 
     @property
     def measures(self) -> list[str]:
-        """The columns that follow from a position."""
+        """List the columns that follow from a position."""
         return [form.format(name) for name in self.places for form in (DISTANCE, TURN)]
 
     @property
     def positions(self) -> list[str]:
+        """List the columns that say where the places are."""
         return [form.format(name) for name in self.places for form in (X, Y)]
 
 
 def ground_of(record: IngestRecord, columns: list[str]) -> Ground | None:
-    """From ingest.json, if any of these columns is a place's."""
+    """Take the ground from ingest.json, if any of these columns is a place's."""
     places = {
         name: place
         for name, place in record.places.items()
@@ -48,18 +50,20 @@ def ground_of(record: IngestRecord, columns: list[str]) -> Ground | None:
 
 @dataclass(frozen=True)
 class Scene:
-    """Where the rows were, and all else that a track which goes elsewhere would need."""
+    """Hold where the rows were, and all else that a track which goes elsewhere would need."""
 
     table: pd.DataFrame  # with complete covariates
     here: Points  # (T,); a missed fix has the animal's last position
     places: dict[str, Points]
 
     def take(self, rows: Ints) -> "Scene":
-        places = {name: own[rows] for name, own in self.places.items()}
+        """Select some rows."""
+        places = {name: points[rows] for name, points in self.places.items()}
         return Scene(self.table.iloc[rows].reset_index(drop=True), self.here[rows], places)
 
 
 def scene_of(ground: Ground, table: pd.DataFrame) -> Scene:
+    """Read the positions of the animals and the places, with their gaps filled."""
     columns = table[["x", "y", *ground.positions]].groupby(table["animal"].to_numpy()).ffill()
     columns, surface = columns.bfill().ffill(), ground.surface
     places = {n: surface.points(columns[X.format(n)], columns[Y.format(n)]) for n in ground.places}

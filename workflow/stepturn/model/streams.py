@@ -17,14 +17,14 @@ from stepturn.model.families.base import Family, Parameter
 from stepturn.model.families.circular import wrap
 from stepturn.model.formulas.covariates import as_labels, locate, usable_columns
 
-MOST_LEVELS = 20
+MOST_LEVELS = 20  # of a categorical stream; each takes a parameter in every state
 _YES_OR_NO = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}
 _BY_NARROWNESS = ("bernoulli", "negative_binomial", "beta", "gamma", "normal")
 
 
 @dataclass(frozen=True)
 class Stream:
-    """Stan sees (value − origin) / unit, so that the user's units change nothing."""
+    """Describe a stream. Stan sees (value − origin) / unit, so the user's units change nothing."""
 
     name: str
     family: Family
@@ -35,43 +35,46 @@ class Stream:
 
     @property
     def bias(self) -> str:
+        """Name the parameter of its bias towards places."""
         return f"{self.name}.bias"
 
     def place_of(self, state: int) -> str | None:
-        """The one that a state, from 0, is biased towards."""
+        """Return the place that a state, from 0, is biased towards."""
         places = dict(self.towards)
         return places.get(key_of(places, (state,)))
 
     def places(self, states: int) -> dict[int, str]:
-        """Of the states that have one."""
+        """Map each biased state, from 0, to its place."""
         return {state: place for state in range(states) if (place := self.place_of(state))}
 
     def biased(self, states: int) -> Mask:
+        """Mark the states that have a place."""
         return np.array([self.place_of(state) is not None for state in range(states)])
 
     def unfitted(self, features: pd.DataFrame) -> Mask:
-        """Values that the family could take, had the fitted data held any like them."""
+        """Mark the values that the family could take, had the fitted data held any like them."""
         values = _numbers(features, self.name, self.family)
         if self.family.levels:
             return values < 0
         return np.isin(values, self.family.edges) & ~self.family.supports(values)
 
     def written(self, values: Floats) -> np.ndarray:
-        """Values as a file holds them."""
+        """Return values as a file holds them."""
         levels = self.family.levels
         return np.array(levels, object)[values.astype(int)] if levels else values
 
     def read(self, features: pd.DataFrame) -> Floats:
-        """The stream's values, NaN where missing."""
+        """Return the stream's values, NaN where missing, and refuse any outside the family."""
         values = _numbers(features, self.name, self.family)
         _require_support(features, self.name, values, self.family)
         return wrap(values) if self.family.circular else values
 
     def standardise(self, values: Floats) -> Floats:
+        """Return values as Stan sees them."""
         return (values - self.origin) / self.unit
 
     def scaling(self, parameter: Parameter) -> tuple[float, float]:
-        """The origin and unit that take a standardised parameter to the user's units."""
+        """Return the origin and unit that take a standardised parameter to the user's units."""
         origin = self.origin if parameter.kind == "location" else 0.0
         return origin, 1.0 if parameter.kind == "unitless" else self.unit
 
@@ -99,6 +102,7 @@ class Stream:
 
 
 def learn_stream(name: str, settings: StreamSettings, features: pd.DataFrame, place: str) -> Stream:
+    """Choose a stream's masses, levels and scaling from its values."""
     family = find_family(settings.family, place=place)
     levels = []
     if family.name == "categorical":

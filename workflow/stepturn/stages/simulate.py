@@ -8,13 +8,14 @@ from stepturn.tracks.ingest import Ingested, ingest_table
 
 
 def simulated_dataset(dataset: Dataset, name: str, seed: int) -> tuple[Ingested, pd.DataFrame]:
-    """The rows, read as a file's would be, and the true parameters."""
+    """Return the rows, read as a file's would be, and the true parameters."""
     assert dataset.simulate is not None
     simulated = simulate(dataset.simulate, seed, f"datasets.{name}.simulate", dataset.unit)
     return ingest_table(simulated.table, dataset), simulated.truth
 
 
 def run(job: Job) -> None:
+    """Simulate a dataset, and write it as if it had been read, with its truth."""
     dataset = Dataset.model_validate(job.settings["dataset"])
     ingested, truth = simulated_dataset(dataset, job.folder.name, job.settings["seed"])
     write_parquet(ingested.fixes, job.folder / "fixes.parquet")

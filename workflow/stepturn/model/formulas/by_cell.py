@@ -1,4 +1,4 @@
-"""The formulas of one parameter's states, or of the moves, as one design."""
+"""The formulas of one parameter's states, or of the transitions, as one design."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
@@ -17,7 +17,7 @@ Written = str | dict[str, str]
 
 @dataclass(frozen=True)
 class Designs:
-    """It has the terms of all, each once. A state or move has 0 for those that are not its own."""
+    """Hold the terms of all, each once. A state or transition has 0 for those that it lacks."""
 
     each: dict[str, Design]  # by the keys of the config, and always with OTHER
 
@@ -25,11 +25,12 @@ class Designs:
         return iter(self.each.values())
 
     def of(self, cell: Cell) -> Design:
+        """Return the design of one state or transition."""
         return self.each[key_of(self.each, cell)]
 
     @property
     def written(self) -> Written:
-        """As in a config."""
+        """Write the formulas as a config does."""
         if len(self.each) == 1:
             return self.each[OTHER].formula
         given = {key: design.formula for key, design in self.each.items()}
@@ -37,60 +38,69 @@ class Designs:
 
     @property
     def formula(self) -> str:
-        """For people."""
+        """Write the formulas on one line, for a reader."""
         if isinstance(written := self.written, str):
             return written
         return "; ".join(f"{key}: {text}" for key, text in written.items())
 
     @cached_property
     def _sources(self) -> dict[str, tuple[str, int]]:
-        """For each term, a design that has it, and its place there."""
-        found: dict[str, tuple[str, int]] = {}
+        """Find, for each term, a design that has it and its place there."""
+        sources: dict[str, tuple[str, int]] = {}
         for key, design in self.each.items():
             for place, term in enumerate(design.terms):
-                found.setdefault(term, (key, place))
-        return found
+                sources.setdefault(term, (key, place))
+        return sources
 
-    @property
+    @cached_property
     def terms(self) -> list[str]:
+        """List the terms, with the intercept first."""
         return list(self._sources)
 
-    @property
+    @cached_property
     def centre(self) -> list[float]:
+        """Return the average row."""
         return [self.each[key].centre[place] for key, place in self._sources.values()]
 
-    @property
+    @cached_property
     def scale(self) -> list[float]:
+        """Return each term's sd."""
         return [self.each[key].scale[place] for key, place in self._sources.values()]
 
     @cached_property
     def columns(self) -> list[str]:
+        """List the covariates that any formula names."""
         return list(dict.fromkeys(name for design in self for name in design.columns))
 
     @property
     def by_animal(self) -> bool:
+        """Tell whether any formula has random intercepts by animal."""
         return any(design.by_animal for design in self)
 
     def matrix(self, table: pd.DataFrame) -> Floats:
+        """Evaluate all terms on a table, (rows, terms)."""
         if len(self.each) == 1:
             return self.each[OTHER].matrix(table)
         by_formula = {design.formula: design for design in self}
-        found = {formula: design.matrix(table) for formula, design in by_formula.items()}
+        matrices = {formula: design.matrix(table) for formula, design in by_formula.items()}
         return np.column_stack(
-            [found[self.each[key].formula][:, place] for key, place in self._sources.values()]
+            [matrices[self.each[key].formula][:, place] for key, place in self._sources.values()]
         )
 
     def to_record(self) -> dict[str, Any]:
+        """Return them as plain JSON values."""
         if len(self.each) == 1:
             return asdict(self.each[OTHER])
         return {"each": [[key, asdict(design)] for key, design in self.each.items()]}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
-        return cls({key: Design(**own) for key, own in record.get("each", [[OTHER, record]])})
+        """Rebuild what `to_record` stored."""
+        return cls({key: Design(**design) for key, design in record.get("each", [[OTHER, record]])})
 
 
 def learn_designs(written: Written, table: pd.DataFrame) -> Designs:
+    """Learn each formula's design. What the config does not name gets only an intercept."""
     given = as_mapping(written) | {OTHER: as_mapping(written).get(OTHER, "1")}
     learnt = {formula: learn_design(formula, table) for formula in dict.fromkeys(given.values())}
     return Designs({key: learnt[formula] for key, formula in given.items()})

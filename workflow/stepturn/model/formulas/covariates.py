@@ -10,13 +10,14 @@ LONGEST_FILLED_GAP = 5  # rows that have data; rows with nothing observed do not
 
 
 def locate(table: pd.DataFrame, position: int) -> str:
-    """Where a row of the features is, in terms that the user can look up."""
+    """Say where a row of the features is, in terms that the user can look up."""
     row = table.iloc[position]
     place = "an inserted row" if pd.isna(row["row"]) else f"data row {int(row['row'])}"
     return f"{place} (animal {row['animal']})"
 
 
 def usable_columns(table: pd.DataFrame) -> list[str]:
+    """List the columns that a formula could name."""
     return [
         name
         for name in table.columns
@@ -100,7 +101,7 @@ def _nearest_present(features: pd.DataFrame, name: str, observed: Mask) -> np.nd
 
 
 def as_labels(column: pd.Series) -> pd.Series:
-    """As text, with 2.0 written 2, and None where it is missing."""
+    """Return a column as text, with 2.0 written 2, and None where it is missing."""
     names = {
         value: value.strip() if isinstance(value, str) else f"{value:.15g}"
         for value in column.dropna().unique()

@@ -14,22 +14,24 @@ from stepturn.config.formula import parse_formula
 from stepturn.errors import InputError
 from stepturn.model.formulas.factors import Categories, Columns, Evaluator
 
-MAX_TERMS = 100
+MAX_TERMS = 100  # each is a parameter of every transition, so more would take days to fit
 
 
 @dataclass(frozen=True)
 class RandomEffect:
-    """Intercepts, or a term's slopes: one for each level of a column, with an estimated sd."""
+    """Describe random intercepts, or a term's random slopes, by the levels of a column."""
 
     column: str
     term: str | None = None
 
     @property
     def name(self) -> str:
+        """Name it as the results do."""
         return self.column if self.term is None else f"{self.term} | {self.column}"
 
     @property
     def prior(self) -> str:
+        """Name the prior of its sd."""
         if self.term is not None:
             return "slope_sd"
         return "animal_sd" if self.column == "animal" else "group_sd"
@@ -37,7 +39,7 @@ class RandomEffect:
 
 @dataclass(frozen=True)
 class Design:
-    """A formula and all that it learnt from the fitted data. Holds plain JSON values only."""
+    """Hold a formula and all that it learnt from the fitted data, as plain JSON values."""
 
     formula: str
     memory: dict[str, Any]
@@ -48,37 +50,43 @@ class Design:
     # (terms, terms), less the intercept: what makes the scaled columns uncorrelated, and divides
     # each by the square root of its term's width. The default prior is on those. Empty for none.
     whitening: list[list[float]] = field(default_factory=list)
-    slopes: list[list[str]] = field(default_factory=list)  # the column and term of each grouped one
+    slopes: list[list[str]] = field(
+        default_factory=list
+    )  # the column and term of each random slope
 
     @property
     def columns(self) -> list[str]:
+        """List the covariates that the formula names."""
         return parse_formula(self.formula).columns
 
     @property
     def by_animal(self) -> bool:
+        """Tell whether it has random intercepts by animal."""
         return parse_formula(self.formula).by_animal
 
     @property
     def lags(self) -> list[str]:
+        """List its lags, as they are written."""
         return [f"lag({name})" for name in parse_formula(self.formula).lags]
 
     @property
     def random_effects(self) -> list[RandomEffect]:
+        """List its random intercepts, and then its random slopes."""
         groups = parse_formula(self.formula).groups
-        found = [RandomEffect(group.column) for group in groups if group.intercept]
-        found += [RandomEffect(*slope) for slope in self.slopes]
-        found += [
+        effects = [RandomEffect(group.column) for group in groups if group.intercept]
+        effects += [RandomEffect(*slope) for slope in self.slopes]
+        effects += [
             RandomEffect(group.column, f"lag({name})") for group in groups for name in group.lags
         ]
-        return list(dict.fromkeys(found))
+        return list(dict.fromkeys(effects))
 
     @property
     def smooths(self) -> dict[str, list[str]]:
-        """Each `s(x)` as it is written, and its terms that are penalised."""
+        """Map each `s(x)`, as it is written, to its penalised terms."""
         return _smooths(self.formula, self.terms)
 
     def matrix(self, table: pd.DataFrame) -> Floats:
-        """(rows, terms) on the formula's own scale. The table's covariates must be complete."""
+        """Evaluate the terms, (rows, terms), on a table with complete covariates."""
         memory = dict(self.memory)
         factors = _evaluate(self.formula, table, memory)
         for name in sorted(memory.keys() - self.memory.keys()):
@@ -138,8 +146,11 @@ def _among(products: list[str], structure: str) -> list[str]:
 
 
 def _whitening(scaled: Floats) -> Floats:
-    """The inverse square root of the columns' correlations. One normal prior on the coefficients
-    of the whitened columns is the same prior on their sum, however the terms are written."""
+    """Return the inverse square root of the columns' correlations.
+
+    One normal prior on the whitened columns' coefficients is then the same prior on their sum,
+    however the columns are centred or combined.
+    """
     _, sizes, directions = np.linalg.svd(np.linalg.qr(scaled, mode="r"))
     return directions.T * (np.sqrt(len(scaled) - 1) / sizes) @ directions
 

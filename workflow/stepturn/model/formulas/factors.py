@@ -14,9 +14,9 @@ from stepturn.arrays import Floats, Ints
 from stepturn.config.formula import OUTERMOST, Factor, call_arguments
 from stepturn.errors import InputError
 from stepturn.model.formulas.covariates import as_labels, locate
-from stepturn.model.formulas.smooths import cyclic_bends, learn_smooth, smooth_bends
+from stepturn.model.formulas.smooths import cyclic_columns, learn_smooth, smooth_columns
 
-MAX_LEVELS = 60
+MAX_LEVELS = 60  # more are nearly always ids or measurements, taken for categories by mistake
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -41,6 +41,8 @@ _POINTWISE: dict[str, Callable[[Floats], Floats]] = {
 
 @dataclass(frozen=True)
 class Categories:
+    """Hold a factor's levels, and each row's place among them."""
+
     levels: list[str]
     codes: Ints
 
@@ -50,13 +52,17 @@ Columns = dict[str, Floats]
 
 
 class Evaluator:
-    """What a function learns from the data (a mean, knots, levels) is kept in `memory`, and used
-    from there if present, so that new data get the fit's own scaling."""
+    """Evaluate a factor.
+
+    What a function learns from the data (a mean, knots, levels) is kept in `memory`, and is used
+    from there if present, so that new data get the fit's scaling.
+    """
 
     def __init__(self, factor: Factor, table: pd.DataFrame, memory: dict[str, Any]) -> None:
         self.factor, self.table, self.memory = factor, table, memory
 
     def evaluate(self) -> Columns | Categories:
+        """Return the factor's numeric columns, or its categories."""
         node = self.factor.tree
         if isinstance(node, ast.Name) and ast.unparse(node) in self.memory:  # whatever it is now
             return self._categories(node, self.table[node.id])
@@ -95,10 +101,10 @@ class Evaluator:
             values = np.broadcast_to(np.asarray(self._compute(node), float), len(self.table))
         if not np.isfinite(values).all():
             at = int(np.argmin(np.isfinite(values)))
-            found = ", ".join(f"{c} is {self.table[c].iloc[at]}" for c in self.factor.columns)
+            where = ", ".join(f"{c} is {self.table[c].iloc[at]}" for c in self.factor.columns)
             raise InputError(
                 f"'{self.factor.written}' is not a finite number at {locate(self.table, at)}, "
-                f"where {found}. Mend the value or the formula; log1p takes zeros."
+                f"where {where}. Mend the value or the formula; log1p takes zeros."
             )
         return values
 
@@ -153,8 +159,8 @@ class Evaluator:
             )
 
     def _categories(self, node: ast.expr, values: pd.Series) -> Categories:
-        codes, found = pd.factorize(values, sort=True)
-        labels = [value if isinstance(value, str) else f"{value:.15g}" for value in found]
+        codes, distinct = pd.factorize(values, sort=True)
+        labels = [value if isinstance(value, str) else f"{value:.15g}" for value in distinct]
         levels = self._remember(node, lambda: labels)
         self._require_distinct(np.arange(len(levels), dtype=float), 2)
         if len(levels) > MAX_LEVELS:
@@ -167,7 +173,7 @@ class Evaluator:
         return Categories(levels, np.array([levels.index(label) for label in labels])[codes])
 
     def _polynomial(self, node: ast.expr, x: Floats, degree: int = 1) -> Floats:
-        """Orthonormal polynomials, as R's poly gives."""
+        """Return orthonormal polynomials, as R's poly does."""
 
         def powers(mean: float, sd: float) -> Floats:
             return np.vander((x - mean) / sd, degree + 1, increasing=True)
@@ -182,7 +188,7 @@ class Evaluator:
         return (powers(*scaling) @ np.array(weights))[:, 1:]
 
     def _spline(self, node: ast.expr, x: Floats, df: int | None = None, degree: int = 3) -> Floats:
-        """B-splines with knots at quantiles, as R's bs gives."""
+        """Return B-splines with knots at quantiles, as R's bs does."""
         from scipy.interpolate import BSpline
 
         count = degree if df is None else df
@@ -198,7 +204,7 @@ class Evaluator:
         return BSpline.design_matrix(x, knots, degree, extrapolate=True).toarray()[:, 1:]
 
     def _smooth(self, node: ast.expr, x: Floats, k: int = 10, period: float = 0) -> Columns:
-        """The part that goes unpenalised, then numbered columns with normal coefficients."""
+        """Return the unpenalised columns, and then numbered ones with normal coefficients."""
 
         def learn() -> dict[str, Any]:
             self._require_distinct(x, 5)
@@ -206,8 +212,8 @@ class Evaluator:
 
         learnt = self._remember(node, learn)
         plain = _cyclic(x, period) if period else {"[linear]": x}
-        bends = cyclic_bends(x, period, k) if period else smooth_bends(x, learnt)
-        return plain | {f"[{number}]": bend for number, bend in enumerate(bends.T, 1)}
+        penalised = cyclic_columns(x, period, k) if period else smooth_columns(x, learnt)
+        return plain | {f"[{number}]": column for number, column in enumerate(penalised.T, 1)}
 
 
 def _cyclic(x: Floats, period: float, harmonics: int = 1) -> Columns:

@@ -1,4 +1,4 @@
-"""The levels of the columns whose groups have effects of their own."""
+"""The levels of the columns whose groups have random effects."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,17 +9,18 @@ from stepturn.arrays import Ints
 from stepturn.errors import InputError
 from stepturn.model.formulas.covariates import as_labels
 
-MOST_LEVELS = 5000
+MOST_LEVELS = 5000  # each has an effect in every state or transition, and all are stored
 _TAKEN = ("coefficient", "effect_sd", "probability", "own")  # as in transition.coefficient
 
 
 def labels_of(table: pd.DataFrame, column: str) -> pd.Series:
-    own = table[column]
-    return own.astype(object) if column == "animal" else as_labels(own)
+    """Return each row's group as text."""
+    values = table[column]
+    return values.astype(object) if column == "animal" else as_labels(values)
 
 
 def learn_levels(table: pd.DataFrame, column: str) -> list[str]:
-    """In the order of their first rows, or of their numbers."""
+    """List a column's groups, in the order of their numbers or else of their first rows."""
     values, term = table[column], f"(1 | {column})"
     if column in _TAKEN:
         raise InputError(f"A column of groups cannot be called '{column}'. Rename it.")
@@ -50,7 +51,7 @@ def learn_levels(table: pd.DataFrame, column: str) -> list[str]:
 
 
 def read_levels(table: pd.DataFrame, groups: Mapping[str, Sequence[str]]) -> dict[str, Ints]:
-    """Each row's place among the levels, or -1 if it is none of them."""
+    """Return each row's place among each column's levels, or -1 if it is none of them."""
     return {
         column: pd.Index(levels, object).get_indexer(pd.Index(labels_of(table, column), object))
         for column, levels in groups.items()

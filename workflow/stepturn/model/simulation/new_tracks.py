@@ -19,6 +19,7 @@ from stepturn.tracks.features.places import X, Y, is_in_columns
 
 
 def blank_rows(animals: int, length: int, interval_seconds: float | None) -> pd.DataFrame:
+    """Make rows for new animals that need no covariates."""
     track = np.repeat(np.arange(1, animals + 1), length)
     table = pd.DataFrame({"animal": [f"new_{number}" for number in track], "track": track})
     elapsed = np.tile(np.arange(length), animals) * (interval_seconds or np.nan)
@@ -28,7 +29,7 @@ def blank_rows(animals: int, length: int, interval_seconds: float | None) -> pd.
 
 
 def borrowed_rows(table: pd.DataFrame, animals: int, length: int | None) -> pd.DataFrame:
-    """New animals, which take the times and covariates of the table's in turn."""
+    """Make rows for new animals, which take the times and covariates of the table's in turn."""
     sources = [
         rows for _, rows in table.groupby("animal", sort=False) if len(rows) >= (length or 0)
     ]
@@ -47,21 +48,21 @@ def borrowed_rows(table: pd.DataFrame, animals: int, length: int | None) -> pd.D
 def _for_these_groups(
     model: Model, point: Parameters, rows: pd.DataFrame, rng: np.random.Generator
 ) -> tuple[Model, Parameters]:
-    """A group that was fitted keeps its effects, and any other is drawn from the population."""
-    more, groups = dict(point.more), {n: list(labels_of(rows, n).unique()) for n in model.groups}
-    for own in model.regressions:
-        for k, grouped in enumerate(own.random_effects, len(own.smooths)):
-            fitted_levels = pd.Index(model.groups[grouped.column], object)
-            place = fitted_levels.get_indexer(pd.Index(groups[grouped.column], object))
-            fitted, sd = more[own.key(grouped)][..., place], more[f"{own.name}.effect_sd"][..., [k]]
-            more[own.key(grouped)] = np.where(
-                place >= 0, fitted, sd * rng.normal(size=fitted.shape)
-            )
+    """Keep a fitted group's effects, and draw any other's from the population."""
+    more = dict(point.more)
+    groups = {column: list(labels_of(rows, column).unique()) for column in model.groups}
+    for regression in model.regressions:
+        for k, effect in enumerate(regression.random_effects, len(regression.smooths)):
+            fitted_levels = pd.Index(model.groups[effect.column], object)
+            place = fitted_levels.get_indexer(pd.Index(groups[effect.column], object))
+            fitted = more[regression.key(effect)][..., place]
+            new = more[f"{regression.name}.effect_sd"][..., [k]] * rng.normal(size=fitted.shape)
+            more[regression.key(effect)] = np.where(place >= 0, fitted, new)
     return replace(model, groups=groups), replace(point, more=more)
 
 
 def _among_places(model: Model, ground: Ground, values: dict[str, Floats]) -> dict[str, np.ndarray]:
-    """As a file holds them, in the coordinates that the places are in."""
+    """Write simulated values as a file holds them, in the coordinates of the places."""
     axes = ("longitude", "latitude") if in_degrees(ground.crs) else ("x", "y")
     columns = {name: values[axis] / ground.metres for name, axis in zip(axes, "xy", strict=True)}
     others = (stream for stream in model.streams if stream.name not in ("step", "angle"))
@@ -72,27 +73,29 @@ def _among_places(model: Model, ground: Ground, values: dict[str, Floats]) -> di
 def new_tracks(
     model: Model, point: Parameters, rows: pd.DataFrame, unit: str | None, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """As a tracking file holds them. `rows` gives the animals, tracks, times and complete
-    covariates. Among places, each track starts where its rows do. Other positions are planar, and
-    in metres if steps have a unit."""
+    """Simulate tracks as a tracking file holds them.
+
+    `rows` gives the animals, tracks, times and complete covariates. Among places, each track starts
+    where its rows do. Other positions are planar, and in metres if steps have a unit.
+    """
     model, point = _for_these_groups(model.with_known({}, {}), point, rows, rng)
     moves = {"step", "angle"} & {stream.name for stream in model.streams}
     if len(moves) == 1 and model.ground:
         raise InputError(
             f"Tracks among places need steps and angles, and this model has only its {moves.pop()}."
         )
-    path, values = draw_rows(model, model.series_of(rows, {}), point, rng)
+    states, values = draw_rows(model, model.series_of(rows, {}), point, rng)
     kept = ["animal", *(["time"] if rows["time"].notna().any() else [])]
     columns, others = {name: rows[name] for name in kept}, model.filled_columns
     if model.ground and model.follows:
         pairs = (place for place in model.ground.places.items() if is_in_columns(place[1]))
         for name, pair in pairs:
-            own = (rows[form.format(name)] / model.ground.metres for form in (X, Y))
-            columns |= dict(zip(map(str, pair), own, strict=True))
+            axes = (rows[form.format(name)] / model.ground.metres for form in (X, Y))
+            columns |= dict(zip(map(str, pair), axes, strict=True))
         columns |= _among_places(model, model.ground, values)
     else:
         if unit == "km" and "step" in values:
             values["step"] *= 1000
         columns |= as_columns(model, values, bounds_of(rows["animal"]), rng)
     covariates = {name: rows[name] for name in others if name not in columns}
-    return pd.DataFrame(columns | covariates | {"true_state": path + 1})
+    return pd.DataFrame(columns | covariates | {"true_state": states + 1})

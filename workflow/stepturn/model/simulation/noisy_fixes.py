@@ -20,7 +20,7 @@ _ARGOS_FREEDOM = 4  # of a Student t
 def _at_random_times(
     rows: pd.DataFrame, gap: float, degrees: bool, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """One animal's. It goes straight from row to row, and a fix has its step's other values."""
+    """Take one animal's fixes on the straight lines between its rows."""
     elapsed = (rows["time"] - rows["time"].iloc[0]).dt.total_seconds().to_numpy()
     times = np.unique(rng.uniform(0, elapsed[-1], rng.poisson(elapsed[-1] / gap)).round(3))
     step = np.searchsorted(elapsed, times, side="right") - 1
@@ -28,13 +28,13 @@ def _at_random_times(
         kept = times - elapsed[step] <= 1.5 * np.median(np.diff(elapsed))
         times, step = times[kept], step[kept]
     points = in_space(rows["x"].to_numpy(), rows["y"].to_numpy(), degrees)
-    x, y = on_surface(np.column_stack([np.interp(times, elapsed, own) for own in points.T]))
+    x, y = on_surface(np.column_stack([np.interp(times, elapsed, axis) for axis in points.T]))
     moments = rows["time"].iloc[0] + pd.to_timedelta((times * 1000).round().astype(int), unit="ms")
     return rows.iloc[step].assign(time=moments, x=x, y=y)
 
 
 def _errors(count: int, error: str, rng: np.random.Generator) -> tuple[Floats, dict[str, object]]:
-    """And the column that would state them."""
+    """Draw position errors, with the column that would state them."""
     normals = rng.standard_normal((count, 2))
     if error != "argos":
         return metres(error) * normals, {}
@@ -47,7 +47,7 @@ def _errors(count: int, error: str, rng: np.random.Generator) -> tuple[Floats, d
 def as_fixes(
     table: pd.DataFrame, settings: SimulatedFixes, rng: np.random.Generator, unit: float = 1
 ) -> pd.DataFrame:
-    """`table` is as a tracking file, in degrees, or on a plane whose `unit` is so many metres."""
+    """Turn tracks into a tag's fixes. They are in degrees, or in a `unit` of so many metres."""
     if degrees := "x" not in table and "longitude" in table:
         table = table.rename(columns={"longitude": "x", "latitude": "y"})
     if "x" not in table or (settings.mean_gap and "time" not in table):
@@ -60,7 +60,7 @@ def as_fixes(
         if spans.sum() / gap > MAX_SIMULATED_ROWS:
             raise InputError(f"That `mean_gap` would give over {MAX_SIMULATED_ROWS:,} fixes.")
         table = pd.concat(
-            [_at_random_times(own, gap, degrees, rng) for _, own in animals], ignore_index=True
+            [_at_random_times(rows, gap, degrees, rng) for _, rows in animals], ignore_index=True
         )
     if settings.error:
         errors, stated = _errors(len(table), settings.error, rng)

@@ -99,8 +99,8 @@ def draw_from_priors(
         if slot.relative_to is not None:
             values[:, at] *= values[:, slot.relative_to]
     if model.holds_order:
-        family, own = model.stream(model.order_by).family, layout.stream_at[model.order_by]
-        key = family.order_keys({name: values[:, places] for name, places in own.items()})[0]
+        family, places_of = model.stream(model.order_by).family, layout.stream_at[model.order_by]
+        key = family.order_keys({name: values[:, places] for name, places in places_of.items()})[0]
         values = values[(np.diff(key, axis=-1) >= 0).all(axis=-1)][:count]
     sizes = np.array([pool.size for pool in layout.pools], int)
     sds = np.repeat(values[:, : len(layout.pools)], sizes, axis=1)

@@ -23,6 +23,8 @@ FIRST_TIME = pd.Timestamp("2020-01-01", tz="UTC")
 
 @dataclass(frozen=True)
 class Simulated:
+    """Hold simulated data and the parameters that gave them."""
+
     table: pd.DataFrame  # animal, time if any, positions or streams, covariates, true_state
     truth: pd.DataFrame  # the keys of summary.csv, and `value`
 
@@ -30,7 +32,7 @@ class Simulated:
 def simulate(
     settings: Simulation, seed: int, place: str = "simulate", unit: str | None = None
 ) -> Simulated:
-    """With `unit` km the positions are metres, and the truth is in km, as the fits will be."""
+    """Simulate a dataset. With `unit` km the truth is in km, and positions are metres."""
     rng = np.random.default_rng(seed)
     animals, length = settings.animals, settings.length
     covariates = {
@@ -46,7 +48,7 @@ def simulate(
         rows["hour"] = elapsed / 3600 % 24
     model, point = true_model(settings, rows, place, rng)
     series = model.series_of(rows, {})
-    path, values = draw_rows(model, series, point, rng)
+    states, values = draw_rows(model, series, point, rng)
     point = _at_the_average_lag(model, point, values)
 
     if settings.interval:
@@ -55,9 +57,10 @@ def simulate(
         table["time"] = FIRST_TIME + pd.to_timedelta(elapsed, unit="s")
     for name, column in (as_columns(model, values, series.bounds, rng) | covariates).items():
         table[name] = column
-    table["true_state"] = path + 1
+    table["true_state"] = states + 1
     if settings.known_share:
-        table[KNOWN_STATE] = table["true_state"].where(rng.random(len(path)) < settings.known_share)
+        is_known = rng.random(len(states)) < settings.known_share
+        table[KNOWN_STATE] = table["true_state"].where(is_known)
     if settings.fixes:
         table = as_fixes(table, settings.fixes, rng)
     if unit == "km" and "step" in point.streams:
@@ -81,28 +84,25 @@ def _autoregression(
 
 
 def _at_the_average_lag(model: Model, point: Parameters, values: dict[str, Floats]) -> Parameters:
-    """The same truth as a fit gives it, with each lag centred on its mean in these data."""
+    """Restate the truth as a fit gives it, with each lag centred on its mean in these data."""
     streams, more = dict(point.streams), dict(point.more)
-    for own in (predictor for predictor in model.predictors if predictor.lags):
-        slopes = more[f"{own.name}.coefficient"] = more[f"{own.name}.coefficient"].copy()
-        first = len(own.design.terms) - 1
-        moved = [
-            usable_lags(lag.stream, values[lag.stream.name]).mean() - lag.centre for lag in own.lags
-        ]
+    for predictor in (predictor for predictor in model.predictors if predictor.lags):
+        slopes = more[f"{predictor.name}.coefficient"] = predictor.regression.slopes(point).copy()
+        first = len(predictor.design.terms) - 1
+        lags = (usable_lags(lag.stream, values[lag.stream.name]) for lag in predictor.lags)
+        moved = [sizes.mean() - lag.centre for sizes, lag in zip(lags, predictor.lags, strict=True)]
         change = slopes[:, first::2] * moved
         slopes[:, first + 1 :: 2] -= change
-        name = own.stream.name
-        streams[name] = own.stream.family.shifted(
-            streams[name], {own.parameter: change.sum(axis=1)}
-        )
+        name, family = predictor.stream.name, predictor.stream.family
+        streams[name] = family.shifted(streams[name], {predictor.parameter: change.sum(axis=1)})
     return replace(point, streams=streams, more=more)
 
 
 def as_columns(
     model: Model, values: dict[str, Floats], bounds: Ints, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    """As a file holds them. Steps and angles become positions, from (0, 0) at each of `bounds`."""
-    columns = {name: model.stream(name).written(own) for name, own in values.items()}
+    """Write values as a file holds them. Steps and angles become walks from (0, 0)."""
+    columns = {name: model.stream(name).written(drawn) for name, drawn in values.items()}
     if "step" not in columns and "angle" not in columns:
         return columns
     step = columns.pop("step", np.ones(bounds[-1]))

@@ -83,10 +83,10 @@ def _predictors(
     rows: pd.DataFrame,
     place: str,
 ) -> Iterable[Predictor]:
-    for name, own in sorted(settings.streams.items()):
-        for parameter in sorted({*own.effects, *own.animal_sd}):
-            terms = sorted(own.effects.get(parameter, {}))
-            formula = _formula(settings, terms, parameter in own.animal_sd)
+    for name, stream in sorted(settings.streams.items()):
+        for parameter in sorted({*stream.effects, *stream.animal_sd}):
+            terms = sorted(stream.effects.get(parameter, {}))
+            formula = _formula(settings, terms, parameter in stream.animal_sd)
             lags = {lag: _true_lag(*read[lag], place) for lag in parse_formula(formula).lags}
             predictor = learn_predictor(read[name][0], parameter, formula, rows, lags)
             _require_single_columns(predictor.design, f"{place}.streams.{name}")
