@@ -4,13 +4,13 @@ import base64
 from collections.abc import Iterator, Mapping
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from stepturn.api.fit import Fit
 from stepturn.errors import InputError
 from stepturn.grid import GridPoint
+from stepturn.store import migrations
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.freshness import Freshness, replaced
 
@@ -56,7 +56,7 @@ class Results:
         if not (self.folder / "comparison.csv").exists():
             raise InputError(f"{folder} holds no finished run. Run the study again.")
         self._comparison = table = read_csv(self.folder / "comparison.csv")
-        self._record: dict[str, Any] = read_json(self.folder / "recommendation.json")
+        self._record = migrations.recommendation(read_json(self.folder / "recommendation.json"))
         self._fits = _Fits(self.folder / "fits", list(table.loc[~table["failed"], "fit"]))
         self._freshness = Freshness(self.folder)
         self._report = self._report_now() if self._freshness.holds("report.html") else None

@@ -3,19 +3,8 @@
 from pathlib import Path
 
 from stepturn.errors import InputError
-from stepturn.jobs.checksums import text_digest
 from stepturn.jobs.receipts import content, input_path, read_receipt, receipts_in
-
-_DATA = ["../../features.parquet", "../../ingest.json"]
-_FITTED = [_DATA[0], "posterior.nc", "model.json"]
-# Earlier receipts hold one digest of these files, in this order. Before format 3, the checks did
-# not read ingest.json.
-_EARLIER_INPUTS = {
-    "fit": _DATA,
-    "decode": _FITTED,
-    "effects": _FITTED,
-    "check": [*_FITTED, "states.parquet", _DATA[1]],
-}
+from stepturn.store.migrations import changed_input
 
 
 def replaced(path: Path) -> InputError:
@@ -41,7 +30,7 @@ class Freshness:
             receipt = next((note for note in receipts if name in note["outputs"]), None)
             if not path.exists() or (receipts and not receipt):
                 raise InputError(f"{path} has not been made for this fit. Run the study again.")
-            if receipt and (changed := self._changed(receipt["stage"], receipt["inputs"])):
+            if receipt and (changed := changed_input(receipt, self.now)):
                 alone = " To use the fit as it is, copy its folder elsewhere."
                 raise InputError(
                     f"{path} is out of date: {changed} has changed since it was made. Run the "
@@ -53,17 +42,7 @@ class Freshness:
         receipt = read_receipt(self.folder / name)
         if not receipt:  # unfinished, unless the folder was copied without hidden files
             return (self.folder / name).exists() and not any(self.folder.glob(".*.made"))
-        inputs = receipt["inputs"]
-        return not (isinstance(inputs, dict) and self._changed(receipt["stage"], inputs))
-
-    def _changed(self, stage: str, inputs: dict[str, str] | str) -> str:
-        if isinstance(inputs, dict):
-            changed = (name for name, was in inputs.items() if self.now(name) not in ("", was))
-            return Path(next(changed, "")).name
-        found = [self.now(name) for name in _EARLIER_INPUTS[stage]]
-        lists = [found, found[:-1]] if stage == "check" else [found]
-        holds = any(text_digest(" ".join(own)) == inputs for own in lists)
-        return "one of its inputs" * (all(found) and not holds)
+        return not changed_input(receipt, self.now)
 
     def now(self, name: str) -> str:
         """A file's checksum, or nothing if it is not there."""

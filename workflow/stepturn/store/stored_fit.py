@@ -8,12 +8,9 @@ from typing import Any
 import h5netcdf
 import numpy as np
 import pandas as pd
-from pyarrow.parquet import read_schema
 
 from stepturn import __version__
 from stepturn.arrays import Floats, Ints
-from stepturn.clock import OWN, clock_name
-from stepturn.config.dataset import SOLAR
 from stepturn.errors import InputError
 from stepturn.model.as_json import from_record, to_record
 from stepturn.model.component import Quantity
@@ -23,6 +20,7 @@ from stepturn.model.quantities import from_quantities, is_fixed, quantities
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.store.files import atomically, marked, read_json, write_json
+from stepturn.store.migrations import fit_record
 from stepturn.summaries.circular import unwrapped
 from stepturn.tracks.record import IngestRecord
 
@@ -33,7 +31,7 @@ FORMAT_VERSION = 6
 class StoredFit:
     model: Model
     draws: Parameters  # on the axes (chain, draw)
-    record: dict[str, Any]  # all of model.json
+    record: dict[str, Any]  # all of model.json, as store/migrations.py leaves it
     clock: dict[str, Any] | None  # as in ingest.json
     path: Ints | None = None  # where positions were estimated, the path of each draw, from 1
 
@@ -44,7 +42,7 @@ class StoredFit:
 
     @property
     def approximate(self) -> bool:
-        return bool(self.record.get("approximate"))
+        return bool(self.record["approximate"])
 
     def marked(self, table: pd.DataFrame) -> pd.DataFrame:
         return marked(table, self.approximate)
@@ -62,15 +60,17 @@ def _escaped(name: str) -> str:
     return name.replace("%", "%25").replace("/", "%2F")
 
 
-def on_the_line(name: str, own: Quantity) -> Floats:
-    """Draws (chain, draw, …) for tools that take every quantity for a plain number: each state's
-    angles lie within π of their mean direction, where they could lie at both ends of a cut."""
-    if name == "dwell" and own.exists is not None:
-        return np.where(own.exists, own.values, np.inf)
-    if not own.circular:
-        return own.values
-    by_state = np.moveaxis(own.values, -1, 0)
-    return np.stack([own if is_fixed(own) else unwrapped(own) for own in by_state], axis=-1)
+def on_the_line(name: str, quantity: Quantity) -> Floats:
+    """Return draws (chain, draw, …) for tools that take every quantity for a plain number.
+
+    Each state's angles lie within π of their mean direction, and not at both ends of a cut.
+    """
+    if name == "dwell" and quantity.exists is not None:
+        return np.where(quantity.exists, quantity.values, np.inf)
+    if not quantity.circular:
+        return quantity.values
+    by_state = np.moveaxis(quantity.values, -1, 0)
+    return np.stack([draws if is_fixed(draws) else unwrapped(draws) for draws in by_state], axis=-1)
 
 
 def save_draws(
@@ -84,24 +84,17 @@ def save_draws(
     import xarray as xr  # slow to import, and not needed for reading
 
     chains, count = draws.initial.shape[:2]
-    axes = {"chain": np.arange(chains), "draw": np.arange(count)}
+    axes: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(count)}
     states = np.arange(1, model.states + 1)
-    found = quantities(model, draws)
-    terms = {_escaped(own.dimensions[-1]): own.terms for own in found.values() if own.terms}
-    posterior = xr.Dataset(
-        {
-            _escaped(name): ((*axes, *map(_escaped, own.dimensions)), on_the_line(name, own))
-            for name, own in found.items()
-        },
-        coords={
-            **axes,
-            "state": states,
-            "to_state": states,
-            "term": model.transitions.design.terms,
-            **terms,
-        },
-        attrs={"inference_library": "stepturn", "inference_library_version": __version__},
-    )
+    coordinates = axes | {"state": states, "to_state": states}
+    coordinates["term"] = model.transitions.design.terms
+    variables = {}
+    for name, quantity in quantities(model, draws).items():
+        dimensions = *axes, *map(_escaped, quantity.dimensions)
+        variables[_escaped(name)] = dimensions, on_the_line(name, quantity)
+        coordinates |= {dimensions[-1]: quantity.terms} if quantity.terms else {}
+    library = {"inference_library": "stepturn", "inference_library_version": __version__}
+    posterior = xr.Dataset(variables, coordinates, library)
     if approximate:
         posterior.attrs["approximation"] = "laplace"
     sample_stats = xr.Dataset({k: (tuple(axes), v) for k, v in statistics.items()}, coords=axes)
@@ -142,26 +135,6 @@ def open_group(folder: Path, group: str) -> dict[str, np.ndarray]:
         }
 
 
-def _earlier_clock(folder: Path, record: Mapping[str, Any]) -> dict[str, Any]:
-    """Before format 3, `hour` was the file's own, or else solar where the place on Earth was
-    known, and otherwise UTC. Only the data beside the fit can show the first."""
-    data, crs = (
-        folder.resolve().parent.parent,
-        record.get("data", {}).get("settings", {}).get("crs"),
-    )
-    if (data / "ingest.json").is_file():
-        crs = IngestRecord.read(data).crs
-    zone = SOLAR if record["geographic"] or crs not in (None, "planar") else "UTC"
-    own = (data / "fixes.parquet").is_file() and "hour" in read_schema(data / "fixes.parquet").names
-    kind = OWN if own else zone
-    return {
-        "kind": kind,
-        "zone": zone,
-        "name": clock_name(kind),
-        "ahead": 0 if kind == "UTC" else None,
-    }
-
-
 def open_fit(folder: Path) -> StoredFit:
     if not all((folder / name).is_file() for name in ("model.json", "posterior.nc")):
         inside = sorted(str(file.parent) for file in folder.glob("fits/*/model.json"))
@@ -175,8 +148,8 @@ def open_fit(folder: Path) -> StoredFit:
             f"The fit in {folder} was made by stepturn {record['stepturn_version']}, which is "
             f"newer than this {__version__}. Upgrade stepturn to open it."
         )
-    model, found = from_record(record["model"]), open_group(folder, "posterior")
-    leading = next(iter(found.values())).shape[:2]
-    clock = record["clock"] if "clock" in record else _earlier_clock(folder, record)
-    path = open_group(folder, "sample_stats")["path"] if record.get("walk") else None
-    return StoredFit(model, from_quantities(model, found, leading), record, clock, path)
+    record = fit_record(record, folder)
+    model, stored = from_record(record["model"]), open_group(folder, "posterior")
+    draws = from_quantities(model, stored, next(iter(stored.values())).shape[:2])
+    path = open_group(folder, "sample_stats")["path"] if record["walk"] else None
+    return StoredFit(model, draws, record, record["clock"], path)
