@@ -12,13 +12,16 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 import yaml
 
 from cases import TWO_STATES, simulated_features
 from command import ROOT, python, stepturn, succeeded
 from stepturn.config.load import read_config, validate
+from stepturn.errors import InputError
 from stepturn.grid import Grid
-from stepturn.running.tasks import Tasks
+from stepturn.running.tasks import Task, Tasks
+from stepturn.running.validate import check_study
 from stepturn.store.stored_fit import open_group
 
 SMALL = {
@@ -90,6 +93,15 @@ def planned(folder, study=None):
         every = (task for dataset in tasks.grid.datasets for task in tasks.of_dataset(dataset))
         wanted = (task for task in every if task.stage not in ("ranks", "calibration"))
         return {f"{task.dataset}/{task.name}" for task in wanted if tasks.is_due(task)}
+
+
+def first_mistake(config):
+    """The message with which a run of this config would stop, before its first job."""
+    with pytest.raises(InputError) as raised:
+        tasks = Tasks(Grid(validate(config)))
+        fits = (tasks.near(Task("", dataset), "fit") for dataset in tasks.grid.datasets)
+        check_study(tasks, [job for jobs in fits for job in jobs])
+    return str(raised.value)
 
 
 def dry_run(folder, *arguments, **environment):

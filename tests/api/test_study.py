@@ -12,8 +12,7 @@ import yaml
 from scipy import stats
 
 import stepturn
-from command import stepturn as command
-from command import succeeded
+from command import in_process, succeeded
 from planted import planted_tracks
 from stepturn.api.study import _store
 from stepturn.errors import InputError, StepturnError
@@ -71,7 +70,7 @@ def test_improving_ends_at_the_true_model_and_reuses_the_first_fit(first, improv
 
 @pytest.mark.parametrize("config", ["next.yaml", "improved.yaml"])
 def test_the_command_finds_the_same_cache(improved, config, tmp_path):
-    done = succeeded(command("run", "--config", improved.folder / config, cwd=tmp_path))
+    done = succeeded(in_process("run", "--config", improved.folder / config, cwd=tmp_path))
     assert "Nothing to be done" in done.stderr
 
 
@@ -157,6 +156,7 @@ def test_two_tables_without_a_name_each_keep_their_own_results(tracks, tmp_path,
     assert fit(one).report.stat().st_ino == page
 
 
+@pytest.mark.slow
 def test_an_interrupt_leaves_no_process(tracks, tmp_path, kernel):
     started = []
 

@@ -2,7 +2,8 @@
 
 Each archive in formats/ is what that format's release wrote for the study beside it, less
 figures, page and logs: commit 1e9b49e for format 1, eaa8480 for 2, e996f18 for 3, ccc8054
-for 4, and d814b95 for 5. later-states.csv is what the last of those decoded of later.csv with each.
+for 4, d814b95 for 5, and 1e611c5 for 6. later-states.csv is what d814b95 decoded of later.csv with
+formats 1 to 5, and 1e611c5 with its own.
 """
 
 import json
@@ -14,15 +15,16 @@ import pandas as pd
 import pytest
 
 from command import ROOT, stepturn, succeeded
-from stepturn import Fit
+from stepturn import Fit, Results
 from stepturn.errors import InputError
 from stepturn.store.stored_fit import FORMAT_VERSION
+from studies import RUN, planned
 
 STORED = ROOT / "tests" / "store" / "formats"
 FIT = "results/d/fits/m-2-default"
 
 
-@pytest.fixture(params=[1, 2, 3, 4, 5])
+@pytest.fixture(params=[1, 2, 3, 4, 5, 6])
 def folder(request, tmp_path):
     shutil.unpack_archive(STORED / f"format-{request.param}.zip", tmp_path / "results")
     for name in ("study.yaml", "tracks.csv"):
@@ -92,9 +94,23 @@ def test_it_draws_its_figures_and_simulates(fit):
     assert len(fit.simulate(animals=2, length=50)) == 100
 
 
-def test_a_run_in_its_folder_is_planned(folder):
-    plan = succeeded(stepturn("run", "--config", "study.yaml", "--", "-n", cwd=folder)).stdout
-    assert f"{FIT}/concerns.json" in plan
+def test_its_folder_opens_as_results_and_a_run_in_it_is_planned(folder):
+    results = Results(folder / "results" / "d")
+    assert list(results.fits) == ["m-2-default"]
+    assert (results.recommended, len(results.findings)) == (None, 0)
+    assert "d: every fit is flagged" in repr(results)
+    assert all(isinstance(text, str) for text in results.concerns)
+    assert {"d/ingest", "d/m-2-default.fit", "d/m-2-default.judge"} <= planned(folder)
+
+
+@pytest.mark.parametrize("folder", [5], indirect=True)
+def test_a_run_in_its_folder_takes_only_an_edited_result_for_the_users(folder, engine):
+    (folder / FIT / "checks.csv").write_text("mine")
+    succeeded(stepturn(*RUN, "--", f"{FIT}/states.csv", cwd=folder))
+    kept = [file for file in (folder / "results/d/kept").rglob("*") if file.is_file()]
+    assert [file.read_text() for file in kept] == ["mine"]
+    assert planned(folder) == {"d/m-2-default.figures", "d/compare", "d/report"}
+    assert len(Fit(folder / FIT, say=lambda _: None).population) > 0
 
 
 def test_its_states_are_refused_beside_a_later_posterior(folder):

@@ -10,7 +10,7 @@ import yaml
 
 import stepturn as api
 from cases import FAMILY_TRUTHS, TWO_STATES
-from command import stepturn, succeeded
+from command import in_process, stepturn, succeeded
 from stepturn.config.simulation import Simulation
 from stepturn.errors import InputError
 from stepturn.model.simulation.simulate import simulate
@@ -76,8 +76,11 @@ FIT, LAGGED = "results/herd/fits/all-2-default", "results/lagged/fits/lag-2-defa
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory, kernel):
-    folder = tmp_path_factory.mktemp("options")
+def folder(made_once, kernel):
+    return made_once("options", run_study)
+
+
+def run_study(folder):
     table = simulate(Simulation.model_validate(TRUTH), seed=1).table
     table["time"] = table["time"].dt.tz_localize(None)
     table["seen"] = table["true_state"].map({1: "rest", 2: "=travel"}).where(table.index % 9 == 0)
@@ -88,7 +91,6 @@ def folder(tmp_path_factory, kernel):
     )
     (folder / "study.yaml").write_text(yaml.safe_dump(STUDY))
     succeeded(stepturn("run", "--config", "study.yaml", cwd=folder))
-    return folder
 
 
 @pytest.fixture(scope="module")
@@ -125,14 +127,14 @@ def test_a_lag_is_scored_by_blocks_and_never_by_single_rows(folder):
 
 def test_decoding_the_fits_own_data_gives_its_states(folder):
     shutil.copy(folder / "herd.csv", folder / "renamed.csv")
-    succeeded(stepturn("decode", FIT, "renamed.csv", "--out", "own.csv", cwd=folder))
+    succeeded(in_process("decode", FIT, "renamed.csv", "--out", "own.csv", cwd=folder))
     assert (folder / "own.csv").read_bytes() == (folder / FIT / "states.csv").read_bytes()
 
 
 def test_a_copied_fit_decodes_an_animal_that_it_has_not_seen(folder, tmp_path):
     shutil.copytree(folder / FIT, tmp_path / "fit")
     done = succeeded(
-        stepturn("decode", "fit", folder / "new.csv", "--out", "new.csv", cwd=tmp_path)
+        in_process("decode", "fit", folder / "new.csv", "--out", "new.csv", cwd=tmp_path)
     )
     assert "has not seen" in done.stderr
     assert "no value of 'cover' like ice" in done.stderr
@@ -164,7 +166,7 @@ def test_a_table_that_has_lost_its_meaning_is_refused(folder, fit):
 
 
 def test_simulated_tracks_are_like_the_data_and_can_be_read_back(folder, fit):
-    succeeded(stepturn("simulate", FIT, "--out", "made.csv", cwd=folder))
+    succeeded(in_process("simulate", FIT, "--out", "made.csv", cwd=folder))
     made, real = (api.read_tracks(folder / name, unit="km") for name in ("made.csv", "herd.csv"))
     means = [table.groupby("true_state")[["step", "prey"]].mean() for table in (made, real)]
     np.testing.assert_allclose(*means, rtol=0.35)
@@ -193,7 +195,7 @@ def test_the_api_draws_every_figure_of_the_report(folder, fit, tmp_path):
     ],
 )
 def test_mistakes_get_one_message(folder, arguments, words):
-    done = stepturn(*arguments, cwd=folder)
+    done = in_process(*arguments, cwd=folder)
     assert done.returncode == 2
     assert words in done.stderr
     assert "Traceback" not in done.stderr

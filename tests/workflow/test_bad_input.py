@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 import yaml
 
-from command import ROOT, python, stepturn
+from command import ROOT, in_process, python, stepturn
+from studies import first_mistake
 
 
 @pytest.fixture
@@ -45,9 +46,22 @@ def assert_nothing_started(folder, result):
         ({"priors": {"default": {"stp.sd": "flat"}}}, "Did you mean 'step.sd'?"),
     ],
 )
-def test_through_the_command(folder, config, message):
+def test_each_mistake_is_named(folder, monkeypatch, config, message):
+    monkeypatch.chdir(folder)
     write_study(folder, **config)
-    result = stepturn("run", "--config", "study.yaml", cwd=folder)
+    assert first_mistake(yaml.safe_load((folder / "study.yaml").read_text())).count(message) == 1
+
+
+@pytest.mark.parametrize(
+    ("run", "config", "message"),
+    [
+        (in_process, {"sampler": {"chain": 2}}, "Did you mean 'chains'?"),
+        (stepturn, {"datasets": {"b": {"path": "still.csv"}}}, "streams: {heat:"),
+    ],
+)
+def test_through_the_command(folder, run, config, message):
+    write_study(folder, **config)
+    result = run("run", "--config", "study.yaml", cwd=folder)
     assert result.returncode == 2, result.stderr
     assert result.stderr.count(message) == 1, result.stderr
     assert_nothing_started(folder, result)
@@ -73,7 +87,7 @@ def test_through_snakemake(folder, config, message):
     "arguments", [[], ["walk.csv", "--config", "a.yaml"], ["--config", "none.yaml"], ["a.yaml"]]
 )
 def test_wrong_arguments(folder, arguments):
-    result = stepturn("run", *arguments, cwd=folder)
+    result = in_process("run", *arguments, cwd=folder)
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
 
 

@@ -7,20 +7,8 @@ import pytest
 import yaml
 
 from command import ROOT, diagnostics, errors_in_sd, python, stepturn, succeeded
+from haggis import COEFFICIENT, MEAN_TURNS, POSTERIOR
 
-COEFFICIENT = "transition.coefficient"
-# Mean and sd, in the order of summary.csv.
-HAGGIS = {
-    "step.mean": [(0.9972, 0.0096), (4.960, 0.053)],
-    "step.sd": [(0.4975, 0.0083), (2.980, 0.048)],
-    "step.shape": [(4.019, 0.108), (2.772, 0.070)],
-    "step.rate": [(4.031, 0.116), (0.5589, 0.015)],
-    "angle.concentration": [(1.011, 0.035), (8.009, 0.197)],
-    COEFFICIENT: [
-        *[(-0.823, 0.079), (0.015, 0.063), (-1.249, 0.090), (-1.038, 0.076)],
-        *[(-3.217, 0.108), (-0.012, 0.058), (0.746, 0.063), (1.211, 0.070)],
-    ],
-}
 # Leos-Barajas and Michelot's table, from slightly different data.
 PAPER = {
     "step.shape": [(4.118, 0.118), (2.786, 0.065)],
@@ -44,7 +32,7 @@ def example(shared, tmp_path, engine):
     return run
 
 
-@pytest.mark.parametrize("portable", [False, True])
+@pytest.mark.parametrize("portable", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_haggis_gives_the_published_posterior(example, engine, monkeypatch, portable):
     fit = "fits/terrain-2-paper"
     if portable:
@@ -54,15 +42,15 @@ def test_haggis_gives_the_published_posterior(example, engine, monkeypatch, port
     assert diagnostics(fit)["converged"]
     assert not diagnostics(fit)["flagged"]
     summary = pd.read_csv(fit / "summary.csv").set_index("parameter")
-    for table, reach in ((HAGGIS, 0.25), (PAPER, 3)):
+    for table, reach in ((POSTERIOR, 0.25), (PAPER, 3)):
         for name, values in table.items():
             mean, sd = np.array(values).T
             assert (np.abs(summary.loc[name, "mean"] - mean) < reach * sd).all(), name
-    for name, values in HAGGIS.items():
+    for name, values in POSTERIOR.items():
         np.testing.assert_allclose(summary.loc[name, "sd"], np.array(values)[:, 1], rtol=0.15)
     turning, straight = summary.loc["angle.mean", "mean"]
     assert abs(turning) > np.pi - 0.05
-    assert straight == pytest.approx(-0.2964, abs=0.25 * 0.0063)
+    assert straight == pytest.approx(MEAN_TURNS[1], abs=0.25 * 0.0063)
     terms = ["Intercept", "scale(temp)", "scale(slope)", "I(scale(slope) ** 2)"]
     assert summary.loc[COEFFICIENT, "term"].tolist() == terms * 2
 
@@ -73,6 +61,7 @@ def test_haggis_gives_the_published_posterior(example, engine, monkeypatch, port
     assert float(chosen.mean()) == pytest.approx(summary.loc[COEFFICIENT, "mean"].iloc[6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "fit", "count"),
     [("gaussian", "basic-2-paper", 12), ("simulated", "heat-2-default", 28)],
@@ -87,8 +76,9 @@ def test_simulated_examples_recover_their_truth(kernel, example, name, fit, coun
     assert (states["state"] == states["true_state"]).mean() > 0.85
 
 
+@pytest.mark.slow
 def test_the_elks_whole_grid(kernel, example):
-    folder = example("elk", "--", "--until", "decode")
+    folder = example("elk", "--", "--until", "judge")
     plain = {f"plain-{n}-{prior}" for n in (1, 2, 3) for prior in ("default", "persistent")}
     assert {fit.name for fit in (folder / "fits").iterdir()} == {*plain, "water-2-default"}
     for fit in (folder / "fits").iterdir():
@@ -99,6 +89,7 @@ def test_the_elks_whole_grid(kernel, example):
         np.testing.assert_allclose(states.filter(regex=r"^p\d").sum(axis=1), 1)
 
 
+@pytest.mark.slow
 def test_the_elk_with_no_options_and_in_kilometres(shared, tmp_path, kernel):
     elk = shared / "data" / "elk.csv"
     result = succeeded(stepturn("run", elk, cwd=tmp_path))
@@ -106,7 +97,7 @@ def test_the_elk_with_no_options_and_in_kilometres(shared, tmp_path, kernel):
     assert " left" in result.stderr
     config = {"results": "km", "datasets": {"elk": {"path": str(elk), "unit": "km"}}}
     (tmp_path / "km.yaml").write_text(yaml.safe_dump(config))
-    succeeded(stepturn("run", "--config", "km.yaml", "--", "--until", "decode", cwd=tmp_path))
+    succeeded(stepturn("run", "--config", "km.yaml", "--", "--until", "judge", cwd=tmp_path))
     for fit in ("movement-2-default", "movement-3-default"):
         m, km = (tmp_path / results / "elk" / "fits" / fit for results in ("results", "km"))
         states = [pd.read_parquet(folder / "states.parquet") for folder in (m, km)]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from cases import prepared
-from command import stepturn, succeeded
+from command import in_process, succeeded
 from stepturn.commands.init import config_text
 from stepturn.commands.inspect import describe_file
 from stepturn.config.dataset import Dataset
@@ -16,6 +16,7 @@ from stepturn.config.study import Sampler
 from stepturn.inference.fit import fit_model
 from stepturn.tracks.features.table import features
 from stepturn.tracks.ingest import ingest
+from studies import first_mistake
 
 SAMPLES = ["bear_telonics", "buffalo_movebank", "elk", "geese_movebank", "haggis"]
 SAMPLES += ["roe_deer_vectronic", "shark_odba"]
@@ -36,9 +37,8 @@ def study_of(text, folder):
     [("bear_telonics", "too few rows"), ("shark_odba", "streams: {ODBA: gamma}")],
 )
 def test_what_cannot_be_fitted_as_it_is_gets_one_message(shared, tmp_path, name, message):
-    result = stepturn("run", shared / "data" / f"{name}.csv", cwd=tmp_path)
-    assert (result.returncode, result.stderr.count(message)) == (2, 1), result.stderr
-    assert "Traceback" not in result.stderr
+    config = {"results": str(tmp_path), "datasets": {"a": {"path": f"{shared}/data/{name}.csv"}}}
+    assert first_mistake(config).count(message) == 1
 
 
 @pytest.mark.parametrize("name", SAMPLES)
@@ -63,18 +63,19 @@ def test_inspect_tells_what_it_found(shared):
 
 def test_a_question_is_answered_on_the_command_line(tmp_path):
     (tmp_path / "no: 1.csv").write_text("id,date,x,y\n007,01/02/2024,0,0\n007,02/02/2024,3,4\n")
-    asked = stepturn("init", "no: 1.csv", cwd=tmp_path)
+    asked = in_process("init", "no: 1.csv", cwd=tmp_path)
     assert (asked.returncode, asked.stdout) == (2, "")
     assert "date_order: dmy" in asked.stderr
     answer = ["no: 1.csv", "--set", "date_order: dmy", "--set", "start: {007: 2024-02-02}"]
-    record = json.loads(succeeded(stepturn("inspect", *answer, "--json", cwd=tmp_path)).stdout)
+    record = json.loads(succeeded(in_process("inspect", *answer, "--json", cwd=tmp_path)).stdout)
     assert (record["start"][:10], record["fixes"]) == ("2024-02-02", 1)
-    study = study_of(succeeded(stepturn("init", *answer, cwd=tmp_path)).stdout, tmp_path)
+    study = study_of(succeeded(in_process("init", *answer, cwd=tmp_path)).stdout, tmp_path)
     assert study.datasets["no__1"] == Dataset(
         path="no: 1.csv", date_order="dmy", start={"007": "2024-02-02"}
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("means", "sds"), [([18.0, 358], [15.6, 341]), ([18.7, 190, 597], [16.4, 138, 426])]
 )
