@@ -249,7 +249,7 @@ class Fit:
                 f"This fit needs covariates ({', '.join(needed)}), and its own data are not "
                 "beside it. Give tracks that hold them, with --like."
             )
-        data = self._record.get("data", {"animals": 1, "fixes": 1000})
+        data = self._record["data"]
         if rows is not None:
             data, rows = (
                 {"animals": rows["animal"].nunique(), "fixes": len(rows)},

@@ -24,7 +24,7 @@ def refuse(doubts: Iterable[str], record: Mapping[str, Any], say: Callable[[str]
     """Stop at a doubt under which the states would be wrong. `record` is the fit's, and one of an
     earlier format decodes as it did."""
     for doubt in doubts:
-        if record["format_version"] >= 6:
+        if not record["earlier"]:
             raise InputError(doubt)
         say(doubt)
 

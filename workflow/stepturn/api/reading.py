@@ -131,15 +131,8 @@ def read_like(
 ) -> Ingested:
     """With the unit and interval of the fit that `record` describes, and its `clock` and settings
     for reading as far as they suit the file. Its `start` and `end` hold only for its own data."""
-    data = record.get("data", {})
-    stated = dict(data.get("settings", {}))
-    if record["format_version"] < 3:
-        stated["filled"] = "keep"
-    if record["format_version"] < 4:
-        stated["positions"] = "exact"
-    earlier = record["format_version"] < 6
-    if earlier:
-        stated |= {"off_animal": "keep", "faulty_fixes": "keep"}
+    data, earlier = record["data"], record["earlier"]
+    stated = data["settings"]
     read = partial(_ingest, files, earlier=earlier)
     steps = {key: stated[key] for key in _OF_STEPS if key in stated}
     if given.get("positions") == "exact":
@@ -167,7 +160,9 @@ def read_like(
                 ingested, reading = own, stated
     theirs = ingested.record.clock.model_dump() if ingested.record.clock else None
     # An earlier format does not say whether its own data had an `hour`, so the file's is kept.
-    kept = theirs and theirs["kind"] == OWN and (same_clock(clock, theirs) or "clock" not in record)
+    kept = (
+        theirs and theirs["kind"] == OWN and (same_clock(clock, theirs) or record["clock_inferred"])
+    )
     if clock and theirs and clock["kind"] not in (OWN, theirs["kind"]) and not kept:
         with contextlib.suppress(InputError):  # as for solar time without a place, which is told
             ingested = read({"clock": clock["kind"], **given, **reading})

@@ -33,7 +33,6 @@ def to_record(model: Model) -> Record:
 
 def from_record(record: Record) -> Model:
     """Rebuild the model that `to_record` stored."""
-    record = upgraded(record)
     streams = {name: Stream.from_record(name, s) for name, s in sorted(record["streams"].items())}
     predictors = [Predictor.from_record(stored, streams) for stored in record["predictors"]]
     known = KnownStates(record["known"], record["known_where"])
@@ -55,15 +54,3 @@ def from_record(record: Record) -> Model:
         for key, entry in record["priors"].items()
     }
     return replace(model.with_states(record["states"]), priors=priors)
-
-
-def upgraded(record: Record) -> Record:
-    """Give a model's record of an earlier format what it lacks."""
-    lacking: Record = {key: {} for key in ("known", "known_where", "zero_below", "ranges")}
-    lacking |= {"predictors": [], "forbidden": [], "order_given": False, "ground": None}
-    # Before format 5, animals were the only groups.
-    lacking["groups"] = {"animal": record["animals"]} if record.get("animals") else {}
-    of_stream: Record = {"one_mass": False, "levels": [], "fixed_mean": [], "towards": {}}
-    streams = {name: of_stream | stream for name, stream in record["streams"].items()}
-    priors = {key: {"kept": []} | entry for key, entry in record["priors"].items()}
-    return lacking | record | {"streams": streams, "priors": priors}

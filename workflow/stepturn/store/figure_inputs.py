@@ -9,7 +9,6 @@ import pyarrow.parquet as pq
 
 from stepturn.config.report import USUAL_INTERVAL
 from stepturn.posterior.covariate_values import is_categorical, values_along
-from stepturn.posterior.effects import NONE
 from stepturn.posterior.without_data import with_prior_only
 from stepturn.report.alone.columns import locating_columns
 from stepturn.report.drawing.sheet import Sheet
@@ -18,20 +17,13 @@ from stepturn.report.figures.data import DataInputs, Imputations
 from stepturn.report.figures.imputations import PATHS_DRAWN
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.labels import state_names
+from stepturn.store import migrations
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.stored_fit import open_fit, read_states
 from stepturn.store.stored_paths import FIX_ERRORS, read_paths
 from stepturn.tracks.record import IngestRecord
 
 PLACE = ["animal", "track", "time", "x", "y"]
-
-
-def _with_spans(budgets: pd.DataFrame) -> pd.DataFrame:
-    """Before format 3, a group of hours had only its name, the hour at which it begins."""
-    if "from_hour" in budgets:
-        return budgets
-    begins = budgets["group"].where(budgets["by"] == "hour").astype(float)
-    return budgets.assign(from_hour=begins, to_hour=begins + begins.drop_duplicates().diff().min())
 
 
 def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
@@ -46,11 +38,11 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
     if fit.path is not None:  # so that a trace shows each path's chains in turn
         order = np.arange(len(fit.path))[:, None], np.argsort(fit.path, kind="stable")
         draws = draws.map(lambda value: value[order])
-    summary, effects = read_csv(folder / "summary.csv"), read_csv(folder / "effects.csv")
-    if fit.record["format_version"] < 3:
-        summary = with_prior_only(summary, model, series, fit.draws)
-        clock = effects["quantity"].map({"stationary": held["clock"]}).fillna(NONE)
-        effects = effects.assign(given=NONE, extrapolated=False, clock=clock)
+    summary = migrations.summary(
+        read_csv(folder / "summary.csv"),
+        lambda table: with_prior_only(table, model, series, fit.draws),
+    )
+    effects = migrations.effects(read_csv(folder / "effects.csv"), held["clock"])
     return FigureInputs(
         model=model,
         draws=draws,
@@ -67,7 +59,7 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
         files=ingested.files,
         interval=held.get("interval", USUAL_INTERVAL),
         state_names=state_names(model, names),
-        budgets=_with_spans(read_csv(folder / "budgets.csv")),
+        budgets=migrations.budgets(read_csv(folder / "budgets.csv")),
         effects=effects.astype({"extrapolated": bool}),
         approximate=fit.approximate,
         held_at=held["held_at"],
