@@ -1,4 +1,4 @@
-"""A default prior does not depend on centring or correlation, and a term's columns share it."""
+"""A default prior ignores centring and correlation, and a wide term's columns share it."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from stepturn.model.for_stan.slots import Layout
 from stepturn.model.simulation.prior_draws import draw_from_priors
 
 ALIKE = [
-    ("heat + I(heat ** 2)", "center(heat) + I(center(heat) ** 2)"),
+    ("heat + I(heat ** 2)", "center(heat) + I(center(heat) ** 2)", "poly(heat, 2)"),
     ("heat * year", "scale(year) * center(heat)"),
     ("cover * year", "I(cover == 'field') * I(year - 2000)"),
 ]
@@ -53,13 +53,14 @@ def test_coefficients_are_reported_for_the_terms_as_written(table):
     [
         ("heat", 1),
         ("heat * year", 3),
-        ("poly(heat, 2)", 1),
+        ("cyclic(heat, 7)", 2),
+        ("poly(heat, 3)", 1),
         ("cyclic(heat, 7, 3)", 1),
         ("C(year)", 1),
-        ("cyclic(heat, 7) * cover + bs(year, 4)", 4),
+        ("cyclic(heat, 7, 2) * cover + bs(year, 4)", 4),
     ],
 )
-def test_each_term_adds_the_same_prior_variance_however_wide_it_is(table, formula, terms):
+def test_a_wide_term_has_the_prior_variance_of_one_column(table, formula, terms):
     stream = {"family": "normal", "formulas": {"mean": formula}}
     model, series = prepared(table, 2, transitions=formula, streams={"v": stream})
     draws = draw_from_priors(model, None, 20_000, np.random.default_rng(2))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from stepturn.model.formulas.design import NARROW
 from stepturn.model.priors import fixed_or_estimated
 from stepturn.model.spec import Model
 from stepturn.model.words import counted, listed, stream_name
@@ -82,7 +83,7 @@ def _priors(model: Model, in_force: Mapping[str, Sequence[str]]) -> list[str]:
         text.append("A prior on an effect was for one standard deviation of a design column.")
     if whitened := [name for name, whitens in effects.items() if whitens]:
         text.append(
-            f"For {listed(whitened)} the columns were first made uncorrelated, and the prior's sd "
-            "was divided by √k in a term of k columns."
+            f"For {listed(whitened)} the columns were first made uncorrelated, and in any term of "
+            f"k > {NARROW} columns the prior's sd was divided by √k."
         )
     return text

@@ -15,6 +15,9 @@ from stepturn.errors import InputError
 from stepturn.model.formulas.factors import Categories, Columns, Evaluator
 
 MAX_TERMS = 100  # each is a parameter of every transition, so more would take days to fit
+# A term of up to so many columns keeps the whole default prior on each. So poly(x, 2) has the
+# prior of x + I(x ** 2), and one wave that of its sine and cosine written apart.
+NARROW = 2
 
 
 @dataclass(frozen=True)
@@ -48,11 +51,9 @@ class Design:
     centre: list[float]  # the average row
     scale: list[float]
     # (terms, terms), less the intercept: what makes the scaled columns uncorrelated, and divides
-    # each by the square root of its term's width. The default prior is on those. Empty for none.
+    # those of a wide term by the root of its width. The default prior is on those. Empty for none.
     whitening: list[list[float]] = field(default_factory=list)
-    slopes: list[list[str]] = field(
-        default_factory=list
-    )  # the column and term of each random slope
+    slopes: list[list[str]] = field(default_factory=list)  # each random slope's column and term
 
     @property
     def columns(self) -> list[str]:
@@ -109,11 +110,11 @@ def learn_design(formula: str, table: pd.DataFrame) -> Design:
     if plain := [k for k in range(1, len(terms)) if terms[k] not in penalised]:
         scale[plain] = matrix[:, plain].std(axis=0, ddof=1)
         _require_full_rank([terms[k] for k in plain], matrix[:, plain])
-        # The columns of one term share its variance, so that a cycle with many harmonics or a
+        # The columns of a wide term share its variance, so that a cycle with many harmonics or a
         # factor with many levels swings no further, a priori, than a single covariate.
         owners = [_factors_in(p) for p in products for _ in range(_width(p, factors))]
         owners = [owners[k - 1] for k in plain]
-        widths = [owners.count(owner) for owner in owners]
+        widths = [k if (k := owners.count(owner)) > NARROW else 1 for owner in owners]
         scaled = ((matrix - centre) / scale)[:, plain]
         whitening[np.ix_(plain, plain)] = _whitening(scaled) / np.sqrt(widths)
     mixed = whitening[1:, 1:].tolist() if len(plain) > 1 else []
