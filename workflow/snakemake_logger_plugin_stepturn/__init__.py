@@ -10,6 +10,8 @@ from stepturn.jobs.journal import Event, Journal
 
 
 class LogHandler(LogHandlerBase):
+    """Turns Snakemake's records into events of the run's journal."""
+
     writes_to_stream = writes_to_file = needs_rulegraph = False
     has_filter = has_formatter = True  # so that --quiet hides nothing from it
 
@@ -18,6 +20,7 @@ class LogHandler(LogHandlerBase):
         self.submitted: dict[int, Event] = {}
 
     def emit(self, record: LogRecord) -> None:
+        """Post which rules will run, and each job as it is submitted and as it is done."""
         told = vars(record)
         if (kind := told.get("event")) == LogEvent.RUN_INFO:
             self.journal.post(*(Event("listed", stage=rule) for rule in told["stats"]))

@@ -176,7 +176,7 @@ def doctor() -> None:
 
 
 def split_arguments(words: list[str]) -> tuple[list[str], list[str]]:
-    """Ours and Snakemake's. `--states 2 3` is spelt out as the parser needs it."""
+    """Part our arguments from Snakemake's, and spell out `--states 2 3` for the parser."""
     cut = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
     ours: list[str] = []
     for word in words[:cut]:
@@ -187,6 +187,7 @@ def split_arguments(words: list[str]) -> tuple[list[str], list[str]]:
 
 
 def main() -> None:
+    """Run the command, and give a failure that the user can mend one message and no traceback."""
     ours, snakemakes = split_arguments(sys.argv[1:])
     try:
         app(ours, prog_name="stepturn", obj=snakemakes)

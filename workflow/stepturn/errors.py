@@ -21,7 +21,7 @@ class EngineError(StepturnError):
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or else lists them."""
+    """Return a sentence that offers the nearest known word, or else lists them."""
     options = {option.lower(): option for option in known}
     nearest = get_close_matches(word.lower(), options, n=1)
     if nearest:

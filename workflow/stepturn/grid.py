@@ -23,27 +23,32 @@ Wildcards = Any  # Snakemake's, with `dataset`, `fit` and `fold`
 Failures = dict[str, dict[str, str]]  # dataset, then fit: why it failed
 # Under this key `stepturn run` names the fits that failed, to get a report of the rest.
 FAILED_KEY = "_failed_fits"
-SETS_IN_A_BATCH = 20
+SETS_IN_A_BATCH = 20  # of a calibration: enough fits to be worth a cluster's job
 _OF_THE_GRID = {"datasets", "states", "priors", "origin"}  # a model's keys that change no fit
 
 
 @dataclass(frozen=True)
 class GridPoint:
+    """One fit of a dataset."""
+
     model: str
     states: int
     prior: str
 
     @property
     def name(self) -> str:
+        """The name of its folder."""
         return f"{self.model}-{self.states}-{self.prior}"
 
     @classmethod
     def named(cls, name: str) -> Self:
+        """Return the point of a fit's name."""
         model, states, prior = name.split("-")
         return cls(model, int(states), prior)
 
 
 def grid_points(models: Mapping[str, ModelSettings]) -> list[GridPoint]:
+    """List each model with each of its state counts and priors."""
     return [
         GridPoint(name, states, prior)
         for name, model in models.items()
@@ -53,6 +58,7 @@ def grid_points(models: Mapping[str, ModelSettings]) -> list[GridPoint]:
 
 
 def job_seed(seed: int, *name: str) -> int:
+    """Derive a job's seed from the study's and from the job's name."""
     digest = hashlib.sha256("/".join([str(seed), *name]).encode()).digest()
     return int.from_bytes(digest[:4]) % 2**31
 
@@ -89,7 +95,7 @@ class Grid:
 
     @classmethod
     def for_snakefile(cls, config: Mapping[str, Any]) -> Self:
-        """Ends the run with the message alone, where Snakemake would add a traceback."""
+        """Validate a config, and end the run at a mistake, with no traceback."""
         try:
             study = {key: value for key, value in config.items() if key != FAILED_KEY}
             return cls(validate(study), config.get(FAILED_KEY))
@@ -128,7 +134,7 @@ class Grid:
         }
 
     def folds_of(self, dataset: str) -> range:
-        """The held-out folds of each of a dataset's fits."""
+        """Return the held-out folds of each of a dataset's fits."""
         held_out = self.study.method_of(dataset) != "loo"
         return range(1, 1 + held_out * self.study.comparison.folds)
 
@@ -144,14 +150,16 @@ class Grid:
         return job_seed(self.study.seed, stage, job.dataset, getattr(job, "fit", ""))
 
     def simulation_seed(self, dataset: str) -> int:
+        """Return the seed of a simulated dataset."""
         return job_seed(self.study.seed, "simulate", dataset, "")
 
     def simulate_settings(self, job: Wildcards) -> str:
+        """Give the dataset and its seed."""
         seed = self.simulation_seed(job.dataset)
         return _settings("simulate", dataset=self._dataset(job), seed=seed)
 
     def ingest_settings(self, job: Wildcards) -> str:
-        """Its identity leaves out where the files lie, so that a study can be moved."""
+        """Give the dataset. Where its files lie does not count, so that a study can be moved."""
         dataset, files = self._dataset(job), self.files[job.dataset]
         # A file's name can become an animal's, and its path does where names are alike.
         alike = len({Path(file).name.partition(".")[0] for file in files}) < len(files)
@@ -164,12 +172,15 @@ class Grid:
         return _settings("ingest", dataset=dataset, identity=identity)
 
     def features_settings(self, job: Wildcards) -> str:
-        """Return its settings. The rasters' contents count with the fixes, and their place not."""
+        """Give the seed and the rasters, whose contents count with the fixes and whose place does
+        not.
+        """
         rasters, seed = self._dataset(job).get("rasters", {}), self._seed("features", job)
         identity = text_digest(_settings("features", seed=seed))
         return _settings("features", rasters=rasters, seed=seed, identity=identity)
 
     def engine_settings(self, _: Wildcards) -> str:
+        """Give nothing, since the build has a cache of its own."""
         return _settings("engine")
 
     def _fit(self, job: Wildcards) -> dict[str, Any]:
@@ -182,9 +193,11 @@ class Grid:
         }
 
     def fit_settings(self, job: Wildcards) -> str:
+        """Give the model, its priors, the sampler and the seed."""
         return _settings("fit", **self._fit(job), seed=self._seed("fit", job))
 
     def fold_settings(self, job: Wildcards) -> str:
+        """Give the fit's settings, and the rows to hold out."""
         return _settings(
             "fold",
             **self._fit(job),
@@ -196,6 +209,7 @@ class Grid:
         )
 
     def ranks_settings(self, job: Wildcards) -> str:
+        """Give the fit's settings, and the data sets to simulate."""
         wanted, end = self.study.calibration, int(job.batch) * SETS_IN_A_BATCH
         return _settings(
             "ranks",
@@ -207,10 +221,12 @@ class Grid:
         )
 
     def calibration_settings(self, _: Wildcards) -> str:
+        """Give the number of batches."""
         quick = self.study.sampler.quick
         return _settings("calibration", batches=len(self.batches), approximate=quick)
 
     def judge_settings(self, job: Wildcards) -> str:
+        """Give the draws to use, the interval, and where this model's covariates are held."""
         used = self.study.models[GridPoint.named(job.fit).model].covariates
         return _settings(
             "judge",
@@ -222,6 +238,7 @@ class Grid:
         )
 
     def compare_settings(self, job: Wildcards) -> str:
+        """Give the fits, and how they are scored."""
         return _settings(
             "compare",
             fits=self.fits[job.dataset],
@@ -231,6 +248,7 @@ class Grid:
         )
 
     def figures_settings(self, job: Wildcards) -> str:
+        """Give the states' names."""
         return _settings("figures", state_names=self.study.report.names_for(job.dataset, job.fit))
 
     def _state_names(self, job: Wildcards) -> dict[str, list[str]]:
@@ -246,7 +264,7 @@ class Grid:
         config = self.study.model_dump(mode="json", exclude={"results"}, exclude_none=True)
         used = {name for model in models.values() for name in model.covariates}
         return config | {
-            "effects": {"at": {k: own for k, own in config["effects"]["at"].items() if k in used}},
+            "effects": {"at": {k: at for k, at in config["effects"]["at"].items() if k in used}},
             "datasets": {job.dataset: self._dataset(job)},
             "models": {
                 name: config["models"][name] | {"datasets": [job.dataset]} for name in models
@@ -257,6 +275,7 @@ class Grid:
         }
 
     def report_settings(self, job: Wildcards) -> str:
+        """Give all that the page says of the config."""
         return _settings(
             "report",
             fits=self.fits[job.dataset],

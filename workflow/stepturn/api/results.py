@@ -15,7 +15,7 @@ from stepturn.store.files import read_csv, read_json
 from stepturn.store.freshness import Freshness, replaced
 
 _SHOWN = ["fit", "flagged", "elpd_diff", "elpd_diff_se", "failed_checks", "recommended"]
-MOST_CONCERNS = 3
+MOST_CONCERNS = 3  # in the summary, which should fit one screen
 
 
 class _Fits(Mapping[str, Fit]):
@@ -68,10 +68,12 @@ class Results:
 
     @property
     def comparison(self) -> pd.DataFrame:
+        """comparison.csv, with a row for each fit."""
         return self._comparison.copy()
 
     @property
     def fits(self) -> Mapping[str, Fit]:
+        """Each fit, by its name."""
         return self._fits
 
     @property
@@ -81,11 +83,12 @@ class Results:
 
     @property
     def recommended(self) -> Fit | None:
-        """None if every fit is flagged."""
+        """The recommended fit, or None if every fit is flagged."""
         return self.fits[name] if (name := self._chosen) else None
 
     @property
     def report(self) -> Path:
+        """The path of report.html."""
         if self._report != self._report_now():
             raise replaced(self.folder / "report.html")
         return self.folder / "report.html"
@@ -103,6 +106,7 @@ class Results:
 
     @property
     def concerns(self) -> list[str]:
+        """The sentences that the report's first screen worries about."""
         return [concern["text"] for concern in self._record["concerns"]]
 
     @property
@@ -124,7 +128,7 @@ class Results:
             url = f"data:image/png;base64,{base64.b64encode(self._picture).decode()}"
             parts.append(f'<img src="{url}" alt="The tracks and the states" width="900">')
         parts.append(self.comparison[_SHOWN].round(1).to_html(index=False, border=0))
-        parts += ["<ul>", *(f"<li>{escape(own)}</li>" for own in self.concerns[:MOST_CONCERNS])]
+        parts += ["<ul>", *(f"<li>{escape(text)}</li>" for text in self.concerns[:MOST_CONCERNS])]
         parts.append(f"</ul><p>Report: <code>{escape(self._report_in_words)}</code></p>")
         # Jupyter would set the text between two $ as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -4,7 +4,6 @@ import hashlib
 import io
 import json
 import os
-import sys
 import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -24,7 +23,7 @@ from stepturn.config.study import Study
 from stepturn.errors import InputError, suggest
 from stepturn.jobs.checksums import checksum
 from stepturn.jobs.claims import name_for
-from stepturn.jobs.journal import PREFIX
+from stepturn.jobs.journal import say
 from stepturn.jobs.locks import holding
 from stepturn.store.files import atomically
 from stepturn.tracks.source_files import source_files
@@ -37,9 +36,9 @@ _OF_STUDY = Study.model_fields.keys() - {"datasets", "models", "results", "prior
 def _plain(value: Any) -> Any:
     """As a config would hold it."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(own) for key, own in value.items()}
+        return {str(key): _plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple | range | np.ndarray | pd.Series):
-        return [_plain(own) for own in value]
+        return [_plain(inner) for inner in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.item() if isinstance(value, np.generic) else value
@@ -49,7 +48,7 @@ def _config(name: str, files: list[str], out: str, settings: dict[str, Any]) -> 
     for key in sorted(settings.keys() - (known := _OF_DATASET | _OF_MODEL | _OF_STUDY)):
         raise InputError(f"stepturn.fit has no setting '{key}'. {suggest(key, sorted(known))}")
     dataset, model, study = (
-        {key: own for key, own in settings.items() if key in keys}
+        {key: value for key, value in settings.items() if key in keys}
         for keys in (_OF_DATASET, _OF_MODEL, _OF_STUDY)
     )
     if isinstance(model.get("priors"), dict):
@@ -85,10 +84,6 @@ def _store(table: pd.DataFrame, results: Path, name: str) -> Path:
     return path
 
 
-def _say(text: str) -> None:
-    print(PREFIX + text, file=sys.stderr)
-
-
 def fit(
     tracks: Files | pd.DataFrame,
     name: str | None = None,
@@ -119,7 +114,7 @@ def fit(
         if isinstance(tracks, pd.DataFrame):
             files = sources = [str(_store(tracks, results, chosen))]
         if not name:
-            chosen = name_for(sources, chosen, results, _say if progress else lambda _: None)
+            chosen = name_for(sources, chosen, results, say if progress else lambda _: None)
         file, config = Path(scratch, "study.json"), _config(chosen, files, os.fspath(out), settings)
         file.write_text(json.dumps(config, ensure_ascii=False), encoding="utf-8")
         follow_run(["--config", str(file), *["--improve"] * improve], progress)

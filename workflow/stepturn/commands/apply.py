@@ -1,7 +1,6 @@
 """`stepturn decode` and `stepturn simulate`: put a finished fit to use."""
 
 import os
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,14 +11,14 @@ from stepturn.commands.inspect import dataset_settings
 from stepturn.config.load import validate
 from stepturn.errors import InputError
 from stepturn.jobs.claims import claimed_files, holds_results
-from stepturn.jobs.journal import PREFIX
+from stepturn.jobs.journal import say
 from stepturn.jobs.ledger import Ledger
 from stepturn.store.files import write_csv, write_parquet
 from stepturn.tracks.source_files import source_files
 
 
 def _say(text: str) -> None:
-    print(PREFIX + text.replace(" under datasets.tracks", " with --set"), file=sys.stderr)
+    say(text.replace(" under datasets.tracks", " with --set"))
 
 
 def _ledger(out: Path) -> Ledger:
@@ -61,6 +60,7 @@ def _files_of(entries: Sequence[str]) -> list[Path]:
 def decode_files(
     folder: Path, files: Sequence[str], out: Path, lines: Sequence[str], by_fix: bool = False
 ) -> None:
+    """Write the states of tracking files under a fit. `lines` are those of --set."""
     _require_writable(out, folder, _files_of(files))
     settings = {key: value for key, value in dataset_settings("", lines).items() if key != "path"}
     try:
@@ -80,5 +80,6 @@ def simulate_file(
     like: str | None,
     **fixes: str | None,
 ) -> None:
+    """Write tracks that are drawn from a fit."""
     _require_writable(out, folder, _files_of([like] if like else []))
     _write(Fit(folder, _say).simulate(animals, length, seed, like, **fixes), out, folder)

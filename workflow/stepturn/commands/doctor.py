@@ -24,36 +24,31 @@ LIBRARIES = ["snakemake", "cmdstanpy", "arviz", "numpy", "pandas", "scipy", "num
 
 def _engine() -> str:
     engine = choose_engine()
-    found = f"{engine.toolchain.engine}, with Stan {engine.toolchain.stan_version}"
+    named = f"{engine.toolchain.engine}, with Stan {engine.toolchain.stan_version}"
     if not engine.is_portable:
-        return found
+        return named
     try:
         import stanli
     except (ImportError, OSError) as error:
         raise EngineError(f"stanli does not load: {error}. Reinstall stepturn.") from None
-    found += f" in stanli {stanli.__version__}. It is many times slower than a compiled engine."
-    return f"{found} {' '.join(engine.obstacle.splitlines())}".strip()
+    named += f" in stanli {stanli.__version__}. It is many times slower than a compiled engine."
+    return f"{named} {' '.join(engine.obstacle.splitlines())}".strip()
+
+
+def _holds(question: Callable[[], object]) -> bool:
+    """An error is for another line to report."""
+    try:
+        return bool(question())
+    except StepturnError:
+        return False
 
 
 def _is_portable() -> bool:
-    try:
-        return choose_engine().is_portable
-    except StepturnError:
-        return False
-
-
-def _can_fall_back() -> bool:
-    try:
-        return not wanted_engine() and bool(find_portable())
-    except StepturnError:
-        return False
+    return _holds(lambda: choose_engine().is_portable)
 
 
 def _is_built() -> bool:
-    try:
-        return executable_path(choose_toolchain()).exists()
-    except StepturnError:
-        return False
+    return _holds(lambda: executable_path(choose_toolchain()).exists())
 
 
 def _compiler() -> str:
@@ -67,7 +62,7 @@ def _compiler() -> str:
     except EngineError as error:
         if _is_built():
             return f"not needed until stepturn is upgraded, as the model is built. {error}"
-        if _can_fall_back():
+        if _holds(lambda: not wanted_engine() and find_portable()):
             return f"unusable, so fits will take the slower portable engine. {error}"
         raise
     version = subprocess.run([*compiler, "--version"], capture_output=True, text=True).stdout
@@ -109,7 +104,7 @@ def _versions() -> str:
 
 
 def examine() -> bool:
-    """Print one line for each part. True if a fit can run."""
+    """Print one line for each part, and say whether a fit can run."""
     parts: dict[str, Callable[[], str]] = {
         "engine": _engine,
         "compiler": _compiler,

@@ -23,29 +23,34 @@ from stepturn.errors import StepturnError
 from stepturn.grid import FAILED_KEY, Grid
 from stepturn.jobs.disk import unwritable
 from stepturn.jobs.journal import PREFIX, RUN_VARIABLE, Event, Reader, end_run, open_run
-from stepturn.jobs.locks import take_lock
+from stepturn.jobs.locks import holding
 from stepturn.jobs.supervisor import on_stop_signals
-from stepturn.running.stopping import FRONT_VARIABLE
+from stepturn.running.stopping import FRONT_VARIABLE, SECONDS_TO_STOP
 from stepturn.running.tasks import Task, Tasks
 
-_POLL_SECONDS, _SECONDS_TO_STOP = 0.2, 30
+_POLL_SECONDS = 0.2  # often enough for the progress to look live
 
 
 @dataclass(frozen=True)
 class Launch:
+    """The runs of Snakemake on one results folder."""
+
     results: Path
     arguments: Sequence[str]
     verbose: bool  # whether Snakemake's own output is shown
 
     @property
     def study(self) -> Path:
+        """The hidden folder of the study as a whole."""
         return self.results / ".stepturn"
 
     @property
     def is_dry(self) -> bool:
+        """Whether the arguments have Snakemake only look."""
         return only_looks(self.arguments)
 
     def run_if_due(self, grid: Grid) -> Outcome:
+        """Run, unless the receipts show that nothing is due."""
         if not is_settled(grid):
             return self.run(grid)
         outcome = Outcome(self.study / "logs" / "snakemake.log", started=True)
@@ -54,6 +59,7 @@ class Launch:
         return outcome
 
     def run(self, grid: Grid, more: Sequence[str] = ()) -> Outcome:
+        """Run Snakemake to its end, with `more` arguments, and show its progress."""
         name = "snakemake-plan" if self.is_dry else "snakemake-rest" if grid.failed else "snakemake"
         outcome = Outcome(self.study / "logs" / f"{name}.log")
         with contextlib.ExitStack() as stack:
@@ -121,8 +127,7 @@ def is_settled(grid: Grid) -> bool:
     At any error the answer is no, and the run itself then meets it and explains it.
     """
     tasks = Tasks(grid)
-    with contextlib.suppress(StepturnError, OSError), contextlib.ExitStack() as held:
-        held.callback(take_lock(tasks.results / ".stepturn", "snakemake").release)
+    with contextlib.suppress(StepturnError, OSError), holding(tasks.results, "snakemake"):
         return not any(tasks.is_due(Task("report", dataset)) for dataset in grid.datasets)
     return False
 
@@ -162,7 +167,7 @@ def _lines(process: subprocess.Popen[bytes]) -> Iterator[list[bytes]]:
 
 def _stop(snakemake: subprocess.Popen[bytes], run: Path, waited: float) -> None:
     """On SIGINT Snakemake cancels a cluster's jobs. It heeds only the first."""
-    if waited < _SECONDS_TO_STOP and os.name == "posix":
+    if waited < SECONDS_TO_STOP and os.name == "posix":
         snakemake.send_signal(signal.SIGINT)
     else:
         end_run(run)

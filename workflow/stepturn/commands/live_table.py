@@ -10,15 +10,15 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from stepturn.commands.view import View, printable
+from stepturn.commands.view import View
 from stepturn.grid import Grid
 from stepturn.inference.engine.progress import duration
-from stepturn.jobs.journal import Event
+from stepturn.jobs.journal import Event, printable
 
 _SHARE = re.compile(r"sampling (\d+)%")
 _DOING = {"fit": "starting", "judge": "checking", "fold": "cross-validating", "figures": "drawing"}
 _DOING |= {"ranks": "calibrating", "calibration": "judging ranks"}
-_SECONDS_BETWEEN_DRAWINGS = 0.5
+_SECONDS_BETWEEN_DRAWINGS = 0.5  # more often would flicker over a slow connection
 
 
 @dataclass
@@ -69,6 +69,8 @@ class _Row:
 
 
 class TableView(View):
+    """A run's progress on a terminal."""
+
     def __init__(self, grid: Grid, console: Console) -> None:
         super().__init__()
         self.console, self.fits = console, sum(map(len, grid.fits.values()))
@@ -78,9 +80,11 @@ class TableView(View):
         self.live = Live(console=console, auto_refresh=False, redirect_stdout=False)
 
     def print(self, line: str) -> None:
+        """Print a line above the table."""
         self.console.print(Text(printable(line)), soft_wrap=True)
 
     def note(self, event: Event) -> None:
+        """Take an event into its fit's row."""
         if event.kind == "planned":
             self.jobs.setdefault(event.log, False)
         elif event.kind == "ended":
@@ -92,6 +96,7 @@ class TableView(View):
             super().note(event)
 
     def render(self) -> RenderableType:
+        """Return the table, with the most urgent rows that fit the screen."""
         room = max(self.console.height - 4, 3)
         shown = sorted(sorted(self.rows, key=lambda key: (self.rows[key].urgency, key))[:room])
         table = Table.grid(padding=(0, 2), expand=True)
@@ -108,12 +113,14 @@ class TableView(View):
         return Group(table, Text("; ".join(parts), "dim"))
 
     def refresh(self) -> None:
+        """Redraw, unless that has just been done."""
         if self.jobs and time.monotonic() - self.drawn >= _SECONDS_BETWEEN_DRAWINGS:
             self.drawn = time.monotonic()
             self.live.start()
             self.live.update(self.render(), refresh=True)
 
     def close(self) -> None:
+        """Draw for the last time."""
         for row in self.rows.values():
             row.running.clear()
             row.queued.clear()

@@ -26,7 +26,7 @@ _FILE = re.compile(r"(profile|config)(\.v(?P<version>\d)\+)?\.yaml")
 
 
 def given(arguments: Sequence[str], flag: str) -> list[str]:
-    """The values of one of Snakemake's options, written either way."""
+    """List the values of one of Snakemake's options, written either way."""
     values = [after for word, after in pairwise(arguments) if word == f"--{flag}"]
     return values + [word.partition("=")[2] for word in arguments if word.startswith(f"--{flag}=")]
 
@@ -37,8 +37,8 @@ def _file_of(name: str) -> Path | None:
         if (base / name).is_file():
             return base / name
         named = (_FILE.fullmatch(file.name) for file in (base / name).glob("*.yaml"))
-        if found := [(match["version"] or "", match[0]) for match in named if match]:
-            return base / name / max(found)[1]
+        if versions := [(match["version"] or "", match[0]) for match in named if match]:
+            return base / name / max(versions)[1]
     return None
 
 
@@ -67,7 +67,7 @@ def _find(name: str, arguments: Sequence[str]) -> str:
 
 
 def with_profiles(extra: Sequence[str], profile: str | None) -> list[str]:
-    """Snakemake's arguments, with the folder of each packaged profile in place of its name."""
+    """Return Snakemake's arguments, with each packaged profile's folder in place of its name."""
     if profile is None and not given(extra, "profile"):
         profile = os.environ.get("SNAKEMAKE_PROFILE") or None
     words = ([] if profile is None else [f"--profile={profile}"]) + list(extra)
@@ -80,10 +80,12 @@ def with_profiles(extra: Sequence[str], profile: str | None) -> list[str]:
 
 
 def profile_settings(arguments: Sequence[str]) -> dict[str, Any]:
-    """What the profiles set, the workflow's last. As for Snakemake, a value that names a file in a
-    profile's folder is that file."""
-    own = (given(arguments, "workflow-profile") or ["default"])[-1]
-    places = (path for path in (Path(own), Path("profiles", own)) if path.exists())
+    """Return what the profiles set, the workflow's last.
+
+    As for Snakemake, a value that names a file in a profile's folder is that file.
+    """
+    named = (given(arguments, "workflow-profile") or ["default"])[-1]
+    places = (path for path in (Path(named), Path("profiles", named)) if path.exists())
     settings: dict[str, Any] = {}
     for name in [*given(arguments, "profile"), str(next(places, "none"))]:
         if name == "none" or (file := _file_of(name)) is None:

@@ -1,7 +1,6 @@
 """`stepturn run`: a thin front on the Snakefile."""
 
 import contextlib
-import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -12,7 +11,6 @@ from stepturn.commands.launch import Launch
 from stepturn.commands.outcome import Outcome
 from stepturn.commands.profiles import with_profiles
 from stepturn.commands.snakemake_command import only_looks
-from stepturn.commands.view import printable
 from stepturn.config.load import validate
 from stepturn.config.naming import dataset_name
 from stepturn.errors import InputError, StepturnError
@@ -20,7 +18,7 @@ from stepturn.grid import Failures, Grid
 from stepturn.jobs.checksums import read_note
 from stepturn.jobs.claims import name_for
 from stepturn.jobs.disk import first_full
-from stepturn.jobs.journal import PREFIX
+from stepturn.jobs.journal import say
 from stepturn.jobs.locks import holding
 from stepturn.running.tasks import SHOWN_BY
 
@@ -29,13 +27,10 @@ _SUMMARY_RULES = ["all", "compare", "figures", "report", *chain(*SHOWN_BY.values
 _INTERRUPTED = "Interrupted. The same command carries on from here."
 
 
-def say(text: str) -> None:
-    print(printable(f"{PREFIX}{text}"), file=sys.stderr, flush=True)
-
-
 def config_for_file(
     tracks: str, states: Sequence[int], transitions: str | None, interval: str | None
 ) -> dict[str, Any]:
+    """Return the config that a tracking file and the command's options stand for."""
     dataset = {"path": tracks, "interval": interval}
     model = {"states": list(states) or None, "transitions": transitions}
     return {
@@ -76,8 +71,11 @@ def run_study(
     calibrate: bool = False,
     announce: bool = True,
 ) -> Outcome:
-    """With arguments for Snakemake, all of its output is shown; without, only stepturn's. A run
-    that another will follow does not `announce` its results."""
+    """Run a study, and raise an error that names the causes if a job fails.
+
+    Snakemake's own output is shown only with `extra` arguments for it. A run that another will
+    follow does not `announce` its results.
+    """
     grid = _quickly(config) if quick else Grid(validate(config))
     arguments = [*["calibrate"] * calibrate, *with_profiles(extra, profile)]
     launch = Launch(Path(grid.results), arguments, verbose=bool(extra))
@@ -141,8 +139,8 @@ def _explain(grid: Grid, launch: Launch, outcome: Outcome) -> StepturnError:
 def _name_strays(grid: Grid) -> None:
     for dataset in grid.datasets:
         folder = Path(grid.results, dataset, "fits")
-        found = {file.parent.name for file in folder.glob("*/summary.csv")}
-        if strays := sorted(found - set(grid.fits[dataset])):
+        stored = {file.parent.name for file in folder.glob("*/posterior.nc")}
+        if strays := sorted(stored - set(grid.fits[dataset])):
             names = ", ".join(strays[:5]) + (", …" if len(strays) > 5 else "")
             text = f"{folder} also holds fits of an earlier config, which are not kept up to date"
             say(f"{text}: {names}")

@@ -22,11 +22,12 @@ _CANCELS = {"sbatch": "scancel", "qsub": "qdel", "bsub": "bkill"}
 
 
 def only_looks(arguments: Sequence[str]) -> bool:
-    """Such a run needs no lock. One that is missed here only waits its turn."""
+    """Say whether a run writes nothing, and so needs no lock. One that is missed here takes it."""
     return any(map(_ONLY_LOOKS.fullmatch, arguments))
 
 
 def snakemake_command(arguments: Sequence[str], config: Path, study: Path) -> list[str]:
+    """Return the whole command for a config, whose results have the hidden folder `study`."""
     profile = profile_settings(arguments)
     words = ["--executor" if word == "-e" else word for word in arguments]
     executor = (given(words, "executor") or [profile.get("executor", "local")])[-1]

@@ -1,29 +1,24 @@
 """A run's progress as plain lines."""
 
 import contextlib
-import re
 import sys
 
-from stepturn.jobs.journal import PREFIX, Event
-
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
-
-def printable(text: str) -> str:
-    """A user's text must not steer the terminal."""
-    return _CONTROL.sub("?", text)
+from stepturn.jobs.journal import PREFIX, Event, printable
 
 
 class View:
+    """A run's progress where nothing can be redrawn."""
+
     def __init__(self) -> None:
         self._submitted: set[str] = set()
 
     def print(self, line: str) -> None:
+        """Print one line."""
         with contextlib.suppress(OSError):  # a closed pipe or a full disk must not end the run
             print(printable(line), file=sys.stderr, flush=True)
 
     def note(self, event: Event) -> None:
-        """The cause of a failure comes at the end of the run, so here it is only named."""
+        """Print an event. A failure is only named, since its cause comes at the end of the run."""
         if event.kind == "said":
             self.print(f"{PREFIX}{event.label}{event.text}")
         elif event.kind == "failed" and event.log:

@@ -13,16 +13,18 @@ _SETTLED_NS = 2_000_000_000
 
 
 def text_digest(text: str) -> str:
+    """Return the SHA-256 of a text."""
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
 
 
 def checksum(path: Path) -> str:
+    """Return the SHA-256 of a file."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def read_note(path: Path) -> dict[str, Any]:
-    """Empty where the note is missing or damaged."""
+    """Read a small JSON file of stepturn's own, which is empty if missing or damaged."""
     try:
         note = json.loads(path.read_bytes())
     except (OSError, ValueError):
@@ -31,6 +33,7 @@ def read_note(path: Path) -> dict[str, Any]:
 
 
 def write_note(note: dict[str, Any], path: Path) -> None:
+    """Write a small JSON file of stepturn's own, whole or not at all."""
     partial = path.with_name(f".{path.name.lstrip('.')}.{os.getpid()}.partial")
     try:
         partial.write_text(json.dumps(note), encoding="utf-8")
@@ -47,13 +50,14 @@ def state_of(path: Path) -> list[int]:
 
 
 class Checksums:
-    """They are remembered among a study's results, once that folder exists."""
+    """The checksums of the user's files, remembered among the results once that folder exists."""
 
     def __init__(self, results: Path) -> None:
         self.memory = results / ".stepturn" / "checksums"
         self.known: dict[str, str] = {}
 
     def of(self, file: str) -> str:
+        """Return a file's checksum, as it was when this run first asked."""
         if file not in self.known:
             self.known[file] = self._recall(Path(file).absolute())
         return self.known[file]
@@ -63,9 +67,9 @@ class Checksums:
         if (remembered := read_note(note)).get("state") == state:
             return str(remembered["sha256"])
         settled = time.time_ns() - state[-1] > _SETTLED_NS
-        found = checksum(path)
+        digest = checksum(path)
         if settled and os.name == "posix":  # elsewhere ctime is the time of creation
             with contextlib.suppress(OSError):
                 self.memory.mkdir(exist_ok=True)
-                write_note({"state": state, "sha256": found}, note)
-        return found
+                write_note({"state": state, "sha256": digest}, note)
+        return digest

@@ -30,7 +30,7 @@ def _peer(connection: socket.socket) -> int | None:
 
 
 def open_listener() -> socket.socket:
-    """Jobs that this process starts from now on will call it."""
+    """Open the socket that the jobs which this process starts from now on will call."""
     name, listener = f"stepturn-{uuid.uuid4().hex}", socket.socket(socket.AF_UNIX)
     listener.bind(f"\0{name}")
     listener.listen(socket.SOMAXCONN)
@@ -39,7 +39,7 @@ def open_listener() -> socket.socket:
 
 
 def forked(arguments: list[str]) -> int | None:
-    """The job's status, or None if no parent took it."""
+    """Have the parent run a job. Return its status, or None if no parent took it."""
     if not (name := os.environ.pop(PARENT_VARIABLE, None)):
         return None
     with socket.socket(socket.AF_UNIX) as connection, connection.makefile("rb") as answers:
@@ -65,8 +65,8 @@ def forked(arguments: list[str]) -> int | None:
 
 
 def _become_job(connection: socket.socket, caller: int, run: Callable[[list[str]], int]) -> None:
-    for own, theirs in zip((1, 2), socket.recv_fds(connection, 1, 2)[1], strict=True):
-        os.dup2(theirs, own)
+    for ours, theirs in zip((1, 2), socket.recv_fds(connection, 1, 2)[1], strict=True):
+        os.dup2(theirs, ours)
         os.close(theirs)
     told = connection.makefile("rb")
     arguments, folder, environment = json.loads(told.readline())
@@ -90,8 +90,10 @@ def _reap() -> None:
 def serve(
     listener: socket.socket, loading: Iterator[object], run: Callable[[list[str]], int]
 ) -> NoReturn:
-    """Until standard input ends. Each step of `loading` is taken while no job waits, so an early
-    job loads the rest for itself."""
+    """Fork a job for each caller, until standard input ends.
+
+    Each step of `loading` is taken while no job waits, so an early job loads the rest for itself.
+    """
     loaded = object()
     patience: float | None = 0
     while 0 not in (ready := select.select([0, listener.fileno()], [], [], patience)[0]):

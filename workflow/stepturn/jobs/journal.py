@@ -3,8 +3,10 @@
 A job stops when its run's folder is gone, so that none outlives its run to overwrite the next.
 """
 
+import contextlib
 import json
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -48,10 +50,23 @@ class Event:
 
     @property
     def label(self) -> str:
+        """The start of a line about its dataset and fit."""
         return f"{self.dataset} {self.fit}".strip() + ": " if self.dataset else ""
 
 
+def printable(text: str) -> str:
+    """Replace control characters, so that a user's text cannot steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def say(text: str) -> None:
+    """Tell the user. It takes one write, so that the lines of parallel jobs do not interleave."""
+    sys.stderr.write(printable(f"{PREFIX}{text}\n"))
+    sys.stderr.flush()
+
+
 def open_run(runs: Path, watched: bool) -> Path:
+    """Make a new run's folder. It is `watched` if `stepturn run` reads its events."""
     runs.mkdir(parents=True, exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix="", dir=runs)).absolute()
     for name in (_LIVE, _WATCHED) if watched else (_LIVE,):
@@ -60,10 +75,12 @@ def open_run(runs: Path, watched: bool) -> Path:
 
 
 def current_run() -> Path | None:
+    """Return the folder of the run that this process belongs to, if any."""
     return Path(os.environ[RUN_VARIABLE]) if os.environ.get(RUN_VARIABLE) else None
 
 
 def is_over(run: Path | None) -> bool:
+    """Say whether a run has ended, so that its jobs must stop."""
     try:
         return run is not None and not (run / _LIVE).exists()
     except OSError:  # a network disk's hiccup is no reason to give up a fit
@@ -71,12 +88,14 @@ def is_over(run: Path | None) -> bool:
 
 
 def end_run(run: Path) -> None:
+    """Tell a run's jobs to stop."""
     (run / _LIVE).unlink(missing_ok=True)
 
 
-def end_other_runs(runs: Path, own: Path) -> None:
+def end_other_runs(runs: Path, current: Path) -> None:
+    """Tell any jobs of earlier runs to stop."""
     for folder in runs.glob("*"):
-        if folder.name != own.name:
+        if folder.name != current.name:
             shutil.rmtree(folder, ignore_errors=True)
 
 
@@ -90,26 +109,24 @@ class Journal:
             self.file = run / f"{time.time_ns()}-{uuid.uuid4().hex[:8]}.jsonl"
 
     def post(self, *events: Event) -> None:
-        """Where nobody watches, or the disk is full, what the user must hear is printed."""
+        """Write events. Where nobody watches, or the disk is full, their texts are printed."""
         if self.file is not None:
-            try:
-                with self.file.open("a", encoding="utf-8") as file:
-                    file.write("".join(json.dumps(asdict(event)) + "\n" for event in events))
+            with contextlib.suppress(OSError), self.file.open("a", encoding="utf-8") as file:
+                file.write("".join(json.dumps(asdict(event)) + "\n" for event in events))
                 return
-            except OSError:
-                pass
-        for event in events:
-            if event.text:  # in one write, so that parallel jobs do not interleave
-                sys.stderr.write(f"{PREFIX}{event.label}{event.text}\n")
-                sys.stderr.flush()
+        for event in (event for event in events if event.text):
+            say(event.label + event.text)
 
 
 class Reader:
+    """Follows the files of all of a run's writers."""
+
     def __init__(self, run: Path) -> None:
         self.run = run
         self.offsets: dict[Path, int] = {}
 
     def news(self) -> Iterator[Event]:
+        """Yield the events that have been written whole since the last call."""
         for file in sorted(self.run.glob("*.jsonl")):
             try:
                 with file.open("rb") as opened:

@@ -78,7 +78,7 @@ class Ledger:
         self._keep([path for path in paths if not self.may_replace(path)], shutil.move)
 
     def give_up(self, paths: Iterable[Path]) -> None:
-        """As `make_way`, but by copies, for Snakemake wants to find the files that it has seen."""
+        """Copy such files into `kept`, for Snakemake wants to find the files that it has seen."""
         changed = [path for path in paths if path.is_file() and not self.may_replace(path)]
         for path, kept in self._keep(changed, shutil.copy2).items():
             self._enter(path, checksum(kept))
@@ -159,6 +159,7 @@ def free_name(path: Path) -> Path:
 
 
 def input_in_the_way(path: Path) -> InputError:
+    """Return the error for a tracking file that lies where a result belongs."""
     return InputError(
         f"{path} is an input of this study, and lies where its results are written. Move it, or "
         "choose another folder with --out or `results`."

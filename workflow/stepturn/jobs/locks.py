@@ -15,7 +15,7 @@ _taken: dict[Path, BaseFileLock] = {}  # a module's Snakefile is read again for 
 
 
 def take_lock(study: Path, name: str, patience: float = 0) -> BaseFileLock:
-    """Held until it is released or dropped. `study` is the .stepturn of a results folder."""
+    """Take a lock in a results folder's .stepturn, which holds until it is released or dropped."""
     lock = FileLock(study / f"{name}.lock", thread_local=False)
     try:
         study.mkdir(parents=True, exist_ok=True)
@@ -36,6 +36,7 @@ def take_lock(study: Path, name: str, patience: float = 0) -> BaseFileLock:
 
 @contextlib.contextmanager
 def holding(results: Path, name: str) -> Iterator[None]:
+    """Hold one of a results folder's locks for the length of a block."""
     lock = take_lock(results / ".stepturn", name)
     try:
         yield
@@ -44,7 +45,7 @@ def holding(results: Path, name: str) -> Iterator[None]:
 
 
 def take_results(study: Path) -> Path:
-    """Held until Snakemake ends. Stops any jobs of earlier runs, and gives this one's folder."""
+    """Lock the results until Snakemake ends, stop earlier runs, and give this run's folder."""
     if (run := journal.current_run()) and study.resolve() in _taken:
         return run
     # The Snakemake of a run that was just killed may still be ending its jobs.

@@ -17,14 +17,17 @@ TIMESTAMP = ".snakemake_timestamp"  # in a folder, the file whose time Snakemake
 
 
 def receipt_path(first_output: Path) -> Path:
+    """Return the path of a job's receipt."""
     return first_output.with_name(f".{first_output.name}.made")
 
 
 def is_receipt(path: Path) -> bool:
+    """Say whether a path is that of a receipt."""
     return path.suffix == ".made"
 
 
 def read_receipt(first_output: Path) -> dict[str, Any]:
+    """Read a job's receipt, which is empty if the job did not finish."""
     return read_note(receipt_path(first_output))
 
 
@@ -39,16 +42,17 @@ def receipts_in(folder: Path) -> list[dict[str, Any]]:
 
 
 def content(path: Path) -> str:
+    """Return what a receipt holds of a file or folder."""
     return FOLDER if path.is_dir() else checksum(path)
 
 
 def contents_of(inputs: Iterable[str], folder: Path) -> dict[str, str]:
-    """By each input's path from the folder of the job's outputs."""
+    """Return each input's checksum, by its path from the folder of the job's outputs."""
     return {Path(os.path.relpath(path, folder)).as_posix(): content(Path(path)) for path in inputs}
 
 
 def input_path(folder: Path, name: str) -> Path:
-    """By the names alone, as it was recorded: a fit's folder may be a link to another disk."""
+    """Find a receipt's file by its name alone, since a fit's folder may be a link elsewhere."""
     return Path(os.path.normpath(folder / name))
 
 

@@ -18,12 +18,12 @@ from stepturn.jobs.journal import current_run, is_over
 
 # The process ids of the Snakemake that started the job, and of any command that stands in for it.
 OWNER_VARIABLE = "STEPTURN_OWNER"
-_PR_SET_CHILD_SUBREAPER = 36
-_POLL_SECONDS = 0.25
+_PR_SET_CHILD_SUBREAPER = 36  # from Linux's prctl.h
+_POLL_SECONDS = 0.25  # how soon a job notices that its run is over
 
 
 def on_stop_signals(handler: Callable[..., object] | signal.Handlers) -> None:
-    """Leaves alone those that are ignored, as under nohup."""
+    """Handle the signals that stop a run, but for those that are ignored, as under nohup."""
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number is not None and signal.getsignal(number) != signal.SIG_IGN:
@@ -31,6 +31,7 @@ def on_stop_signals(handler: Callable[..., object] | signal.Handlers) -> None:
 
 
 def is_alive(process: psutil.Process) -> bool:
+    """Say whether a process still runs."""
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:
@@ -66,7 +67,7 @@ def _work(work: Callable[[], int], lifeline: int) -> NoReturn:
 
 
 def peak_memory() -> str:
-    """Of the largest process that has ended under this one, in words for a log."""
+    """Give, for a log, the memory of the largest process that has ended under this one."""
     if sys.platform != "linux":
         return ""
     import resource
@@ -76,7 +77,7 @@ def peak_memory() -> str:
 
 
 def supervise(work: Callable[[], int]) -> int:
-    """The status that `work` returns, or minus the signal that ended it."""
+    """Return the status that `work` gives in a child, or minus the signal that ended it."""
     if not hasattr(os, "fork"):
         return work()
     named, run = os.environ.get(OWNER_VARIABLE, str(os.getppid())), current_run()

@@ -19,7 +19,7 @@ _SECONDS_BETWEEN_LOOKS = 20  # Slurm forgets a finished job after MinJobAge, 300
 
 
 def note_slurm_job() -> None:
-    """On a node. Only jobs that say so here are ever taken for this run's."""
+    """Note a node's job in its run's folder. No other is ever taken for this run's."""
     run, job = current_run(), os.environ.get("SLURM_JOB_ID", "")
     if run is not None and job.isdecimal():
         with contextlib.suppress(OSError):
@@ -31,7 +31,7 @@ def _slurm(*command: str) -> subprocess.CompletedProcess[str]:
 
 
 def requeue_preempted(run: Path, say: Callable[[str], None]) -> None:
-    """Watches until the run is over."""
+    """Watch for preempted jobs in the background, until the run is over."""
 
     def look(refused: set[str]) -> None:
         ours = {note.name.removeprefix(_PREFIX) for note in run.glob(f"{_PREFIX}*")} - refused

@@ -12,10 +12,11 @@ from stepturn.jobs import journal
 from stepturn.jobs.supervisor import is_alive
 
 FRONT_VARIABLE = "STEPTURN_FRONT"  # the process id of `stepturn run`
-_SECONDS_TO_STOP = 30
+SECONDS_TO_STOP = 30  # for Snakemake to cancel a cluster's jobs, after which it is killed
 
 
 def end_with_front() -> None:
+    """Watch `stepturn run` in the background, if that started this Snakemake."""
     front, run = os.environ.pop(FRONT_VARIABLE, None), journal.current_run()
     if front is None or run is None or os.name != "posix":
         return
@@ -29,7 +30,7 @@ def end_with_front() -> None:
         while is_alive(process):
             time.sleep(0.2)
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
-        time.sleep(_SECONDS_TO_STOP)
+        time.sleep(SECONDS_TO_STOP)
         os._exit(1)
 
     try:

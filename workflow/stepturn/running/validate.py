@@ -1,6 +1,5 @@
 """Set up the fits that are due without running them, so that a mistake costs seconds."""
 
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -10,7 +9,7 @@ from stepturn.config.study import Study
 from stepturn.diagnostics.compare.scores import check_folds
 from stepturn.errors import InputError, suggest
 from stepturn.grid import Grid, GridPoint, grid_points
-from stepturn.jobs.journal import PREFIX
+from stepturn.jobs.journal import say
 from stepturn.model.check_priors import check_priors
 from stepturn.model.config_lines import named
 from stepturn.model.for_stan.data import require_estimable
@@ -75,7 +74,7 @@ def _check_models(grid: Grid, dataset: str, models: Sequence[str], table: pd.Dat
             if folds:
                 check_folds(table, series, study.method_of(dataset), len(folds))
         for column, count in model.filled.items():
-            print(f"{PREFIX}{place}: filled {count:,} missing values of {column}", file=sys.stderr)
+            say(f"{place}: filled {count:,} missing values of {column}")
         for point in grid_points({name: settings}):
             with _about(f"{dataset} {point.name}", dataset, name):
                 written = study.priors.get(point.prior, {})

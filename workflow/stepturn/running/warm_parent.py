@@ -1,4 +1,8 @@
-"""The process that a local run's jobs are forked from. See jobs/forking.py."""
+"""The process that a local run's jobs are forked from. See jobs/forking.py.
+
+A forked job gets its command's folder, environment and output only after its modules were loaded,
+so no module may read those as it is imported.
+"""
 
 import atexit
 import contextlib

@@ -16,6 +16,7 @@ from stepturn.summaries.mixing import diagnose
 
 
 def warm_up() -> None:
+    """Put a tiny made-up fit through the compiled loops."""
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"step": rng.gamma(2, size=60), "angle": rng.vonmises(0, 1, 60)})
     table = table.assign(animal="a", track=1)

@@ -1,3 +1,5 @@
+"""Judge the ranks of all of a calibration's batches."""
+
 from functools import partial
 
 import pandas as pd
@@ -13,6 +15,7 @@ from stepturn.store.files import marked, write_csv, write_json
 
 
 def run(job: Job) -> None:
+    """Write calibration.csv, calibration.json and the plots of the ranks."""
     files = [job.folder / f"ranks-{batch + 1}.parquet" for batch in range(job.settings["batches"])]
     ranks = pd.concat(map(pd.read_parquet, files), ignore_index=True)
     for left in set(job.folder.glob("ranks-*.parquet")) - set(files):  # from more sets

@@ -1,3 +1,5 @@
+"""Build Stan, if this machine has not yet."""
+
 import contextlib
 import subprocess
 import sys
@@ -9,6 +11,7 @@ from stepturn.store.files import write_json
 
 
 def run(job: Job) -> None:
+    """Write engine.json, once the engine is ready."""
     engine = choose_engine()
     with contextlib.ExitStack() as running:
         if not engine.is_portable and not is_built(engine.toolchain):

@@ -42,25 +42,29 @@ def atomically(path: Path) -> Iterator[Path]:
 
 
 def write_text(text: str, path: Path) -> None:
+    """Write text as UTF-8."""
     with atomically(path) as partial:
         partial.write_text(text, encoding="utf-8")
 
 
 def write_json(content: Any, path: Path) -> None:
+    """Write JSON, which may hold numpy's numbers."""
     text = json.dumps(content, indent=2, ensure_ascii=False, default=lambda number: number.item())
     write_text(text + "\n", path)
 
 
 def read_json(path: Path) -> Any:
+    """Read what `write_json` wrote."""
     return json.loads(path.read_text(encoding="utf-8"))
 
 
 def marked(table: pd.DataFrame, approximate: bool) -> pd.DataFrame:
-    """A table of results, which says in every row if they are approximate."""
+    """Have a table of approximate results say so in every row."""
     return table.assign(approximate=True) if approximate else table
 
 
 def write_parquet(table: pd.DataFrame, path: Path) -> None:
+    """Write a table without its index."""
     with atomically(path) as partial:
         table.to_parquet(partial, index=False)
 
@@ -79,6 +83,7 @@ def _text_columns(table: pd.DataFrame) -> list[str]:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table in which no spreadsheet will take a user's text for a formula."""
     table = table.copy()
     for name in _text_columns(table):
         safe = {value: as_spreadsheet_text(value) for value in table[name].dropna().unique()}
@@ -91,7 +96,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """A table of `write_csv`, with its text as it was."""
+    """Read a table of `write_csv`, with its text as it was."""
     text = dict.fromkeys(
         ["parameter", "term", "stream", "animal", "covariate", "group", "model", "prior", "clock"],
         str,

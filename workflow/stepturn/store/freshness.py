@@ -8,6 +8,7 @@ from stepturn.store.migrations import changed_input
 
 
 def replaced(path: Path) -> InputError:
+    """Return the error for a result that is no longer the one that was opened."""
     return InputError(
         f"{path} has been replaced or removed since it was opened, as by a later run. Open it "
         "again for the new results. To keep two runs, give each its own `name`."
@@ -15,8 +16,11 @@ def replaced(path: Path) -> InputError:
 
 
 class Freshness:
-    """Of one folder. An input that is not there counts for nothing, and neither do missing
-    receipts if the fit has none: a fit may be copied by itself, and without hidden files."""
+    """Tells whether a folder's results still belong to their inputs.
+
+    A missing input counts for nothing, and neither do missing receipts if the folder has none: a
+    fit may be copied by itself, and without hidden files.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -45,7 +49,7 @@ class Freshness:
         return not changed_input(receipt, self.now)
 
     def now(self, name: str) -> str:
-        """A file's checksum, or nothing if it is not there."""
+        """Return a file's checksum, or nothing if it is not there."""
         path = input_path(self.folder.resolve(), name)
         if not path.exists():
             return ""

@@ -24,11 +24,13 @@ from stepturn.store.migrations import fit_record
 from stepturn.summaries.circular import unwrapped
 from stepturn.tracks.record import IngestRecord
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 6  # raised whenever store/migrations.py gets a step
 
 
 @dataclass(frozen=True)
 class StoredFit:
+    """A fit as its folder holds it."""
+
     model: Model
     draws: Parameters  # on the axes (chain, draw)
     record: dict[str, Any]  # all of model.json, as store/migrations.py leaves it
@@ -42,14 +44,16 @@ class StoredFit:
 
     @property
     def approximate(self) -> bool:
+        """Whether it was made with --quick."""
         return bool(self.record["approximate"])
 
     def marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Mark a table of its results, if they are approximate."""
         return marked(table, self.approximate)
 
 
 def read_states(folder: Path, states: int) -> tuple[Ints, Floats]:
-    """Each row's state from 1, and (T, N) probabilities. Both are 0 in a track without data."""
+    """Read each row's state from 1, and (T, N) probabilities. A track without data has 0s."""
     columns = [f"p{state + 1}" for state in range(states)]
     table = pd.read_parquet(folder / "states.parquet", columns=["state", *columns]).fillna(0)
     return table["state"].to_numpy(np.int64), table[columns].to_numpy()
@@ -127,6 +131,7 @@ def save_model(
 
 
 def open_group(folder: Path, group: str) -> dict[str, np.ndarray]:
+    """Read the variables of one group of posterior.nc."""
     with h5netcdf.File(folder / "posterior.nc", "r") as file:
         return {
             name.replace("%2F", "/").replace("%25", "%"): variable[...]
@@ -136,6 +141,7 @@ def open_group(folder: Path, group: str) -> dict[str, np.ndarray]:
 
 
 def open_fit(folder: Path) -> StoredFit:
+    """Open the fit in a folder, whichever release made it."""
     if not all((folder / name).is_file() for name in ("model.json", "posterior.nc")):
         inside = sorted(str(file.parent) for file in folder.glob("fits/*/model.json"))
         raise InputError(

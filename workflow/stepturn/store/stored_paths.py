@@ -18,13 +18,14 @@ FIX_STATES, POSITION_SHARES = "fix_states.csv", "position_shares.csv"  # in each
 def save_paths(
     paths: pd.DataFrame, fixes: pd.DataFrame, record: dict[str, Any], folder: Path
 ) -> None:
+    """Write the imputations, the fixes' errors and the record of their sampling."""
     write_parquet(paths, folder / PATHS)
     write_parquet(fixes, folder / FIX_ERRORS)
     write_json(record, folder / RECORD)
 
 
 def paths_record(folder: Path) -> dict[str, Any] | None:
-    """None if the dataset's positions are exact."""
+    """Read paths.json, or return None if the dataset's positions are exact."""
     if not IngestRecord.read(folder).estimation:
         return None
     if not (folder / RECORD).exists():
@@ -35,7 +36,7 @@ def paths_record(folder: Path) -> dict[str, Any] | None:
 def read_paths(
     folder: Path, features: pd.DataFrame, most: int | None = None
 ) -> Sequence[pd.DataFrame]:
-    """The features as each path has them. Exact positions are one path."""
+    """Return the features as each imputation has them. Exact positions are one imputation."""
     if paths_record(folder) is None:
         return [features]
     first = None if most is None else [("path", "<=", most)]
