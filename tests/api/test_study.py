@@ -18,7 +18,7 @@ from stepturn.api.study import _store
 from stepturn.errors import InputError, StepturnError
 from stepturn.jobs.locks import holding
 from stepturn.store.files import read_csv
-from studies import SMALL
+from studies import SHARED, SMALL
 
 HEAT = "heat <b>$1$"  # a user's text
 
@@ -34,7 +34,8 @@ def call(tracks, tmp_path_factory, kernel):
     out = tmp_path_factory.mktemp("api") / "my results"
     points = geopandas.points_from_xy(tracks["x"], tracks["y"], crs=32633)
     table = geopandas.GeoDataFrame(tracks.drop(columns=["x", "y"]), geometry=points)
-    return lambda **more: stepturn.fit(table, "deer", out, 2, report={"interval": 0.5}, **more)
+    settings = {"report": {"interval": 0.5}, "sampler": SHARED["sampler"], "checks": {"draws": 100}}
+    return lambda **more: stepturn.fit(table, None, out, 2, **settings, **more)
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +103,7 @@ def test_the_reports_interval_is_that_of_the_config(improved):
 
 def test_the_summary_shows_the_picture_and_keeps_text_as_text(improved):
     html = improved._repr_html_()
-    assert "deer: movement_covariate-2-default is recommended" in html
+    assert "tracks: movement_covariate-2-default is recommended" in html
     assert "data:image/png" in html
     assert "<b>" not in html
     assert improved.recommended.figure("tracks")._repr_png_().startswith(b"\x89PNG")
@@ -137,23 +138,22 @@ def test_bad_input_names_its_cause(tracks, settings, message, tmp_path):
     assert not list(tmp_path.rglob("*up*"))
 
 
-def test_two_tables_without_a_name_each_keep_their_own_results(tracks, tmp_path, kernel):
-    def fit(table):
+def test_two_tables_without_a_name_each_keep_their_own_results(tracks, improved):
+    def fit():
         settings = {key: SMALL[key] for key in ("sampler", "checks")}
-        return stepturn.fit(table, out=tmp_path, states=1, progress=False, **settings)
+        return stepturn.fit(tracks[:60], out=out, states=1, progress=False, **settings)
 
     def rows(results):
-        return len(stepturn.Fit(results.folder / "fits/movement-1-default", print).states)
+        return len(stepturn.Fit(next(results.folder.glob("fits/*")), print).states)
 
-    one, other = tracks[:60], tracks[60:140]
-    males = fit(one)
-    with holding(tmp_path, "run"), pytest.raises(StepturnError, match="Another run is writing"):
-        fit(other)
-    females = fit(other)
-    assert (males.folder.name, females.folder.name) == ("tracks", "tracks_2")
-    assert rows(males) < rows(females)
-    page = males.report.stat().st_ino
-    assert fit(one).report.stat().st_ino == page
+    out, first_page = improved.folder.parent, improved.report.stat().st_ino
+    with holding(out, "run"), pytest.raises(StepturnError, match="Another run is writing"):
+        fit()
+    other = fit()
+    assert (improved.folder.name, other.folder.name) == ("tracks", "tracks_2")
+    assert rows(other) < rows(improved)
+    page = other.report.stat().st_ino
+    assert (improved.report.stat().st_ino, fit().report.stat().st_ino) == (first_page, page)
 
 
 @pytest.mark.slow
