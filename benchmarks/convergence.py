@@ -17,7 +17,6 @@ from stepturn.config.model import ModelSettings
 from stepturn.config.study import Sampler
 from stepturn.grid import job_seed
 from stepturn.inference.fit import fit_model
-from stepturn.inference.over_paths import fit_paths
 from stepturn.model.drawn_paths import learn_from_paths
 from stepturn.store.stored_paths import read_paths
 
@@ -32,23 +31,23 @@ def judged(results: Path, dataset: str, states: int, seed: int, one_path: bool) 
     paths = [model.series(table) for table in tables]
     model = model.with_priors(states, {}, paths[0])
     how = Sampler(), job_seed(seed, name, str(states)), 1, lambda _: None
-    fit = fit_paths(model, paths, *how) if len(paths) > 1 else fit_model(model, paths[0], *how)
-    found = fit.diagnostics
+    verdict = fit_model(model, paths, *how).diagnostics
     print(
-        f"{name} {states} states, seed {seed}: {'FLAGGED' if found['flagged'] else 'converged'} in "
-        f"{found['seconds']:.0f} s, {found['attempts']} tries, {sum(found['divergences_by_try'])} "
-        f"divergences in all, ESS {min(found['min_ess_bulk'], found['min_ess_tail']):.0f}",
-        *found["problems"],
+        f"{name} {states} states, seed {seed}: {'FLAGGED' if verdict['flagged'] else 'converged'}",
+        f"in {verdict['seconds']:.0f} s, {verdict['attempts']} tries,",
+        f"{sum(verdict['divergences_by_try'])} divergences in all,",
+        f"ESS {min(verdict['min_ess_bulk'], verdict['min_ess_tail']):.0f}",
+        *verdict["problems"],
         flush=True,
     )
     return {
         "dataset": name,
         "states": states,
         "fits": 1,
-        "converged": found["converged"],
-        "flagged": found["flagged"],
-        "went on or tried again": found["attempts"] > 1,
-        "diverged at first": any(found["divergences_by_try"]),
+        "converged": verdict["converged"],
+        "flagged": verdict["flagged"],
+        "tried again": verdict["attempts"] > 1,
+        "diverged at first": any(verdict["divergences_by_try"]),
     }
 
 

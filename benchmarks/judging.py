@@ -22,6 +22,7 @@ import pandas as pd
 from scipy import stats
 from scipy.signal import lfilter
 from scipy.special import softmax
+from stepturn.inference.degenerate_states import state_problems
 from workload import default_model
 
 from stepturn.config.study import Checks, Sampler
@@ -29,7 +30,6 @@ from stepturn.diagnostics.checks.adequacy import check_adequacy
 from stepturn.diagnostics.compare.recommendation import Candidate, recommend
 from stepturn.diagnostics.compare.scores import LOO_DRAWS, leave_one_out
 from stepturn.grid import job_seed
-from stepturn.inference.degenerate_states import state_problems
 from stepturn.inference.engine.build import ensure_built
 from stepturn.inference.engine.toolchain import choose_toolchain
 from stepturn.inference.fit import fit_model

@@ -14,7 +14,8 @@ from common_form import summaries, textbook_values
 from workers import ANSWER, Command, working
 
 from stepturn.config.study import Sampler
-from stepturn.inference.fit import Fit, fit_model
+from stepturn.inference.fit import fit_model
+from stepturn.inference.verdict.judge import Fit
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 

@@ -30,8 +30,7 @@ from stepturn.diagnostics.concerns.noisy_fixes import path_problems
 from stepturn.imputation.estimate import estimate
 from stepturn.imputation.tables import each_path
 from stepturn.inference.fit import fit_model
-from stepturn.inference.over_paths import fit_paths
-from stepturn.inference.path_chains import PathChains
+from stepturn.inference.verdict.imputation_chains import ImputationChains
 from stepturn.model.drawn_paths import FittedPath, draws_by_path
 from stepturn.model.families.circular import wrap
 from stepturn.model.learning import learn_model
@@ -117,8 +116,7 @@ def fitted(tables, states, sampler=QUICK):
     model = learn_model(ModelSettings(), tables[0])
     paths = [model.series(table) for table in tables]
     model = model.with_priors(states, {}, paths[0])
-    fitter, rows = (fit_paths, paths) if len(paths) > 1 else (fit_model, paths[0])
-    fit = fitter(model, rows, sampler, 1, 1, lambda _: None)
+    fit = fit_model(model, paths, sampler, 1, 1, lambda _: None)
     draws = draws_by_path(fit.draws, fit.statistics.get("path"), 4000, len(paths))
     return model, fit, [FittedPath(*own) for own in zip(paths, draws, strict=False)]
 
@@ -282,7 +280,7 @@ def chains(first, end):
         path = fit.statistics["path"]
         dealt = [rng.permutation(path.max())[path - 1] + 1 for _ in range(6)]
         failed = [
-            bool(PathChains(model, fit.draws, each).problems(fit.summary))
+            bool(ImputationChains(model, fit.draws, each).findings(fit.summary))
             for each in (path, *dealt)
         ]
         print(f"{number} {kind}: flagged {failed[0]}; dealt at random, {sum(failed[1:])} of 6")

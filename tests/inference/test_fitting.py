@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 from cases import TWO_STATES, feature_table, prepared, simulated_features
 from stepturn.config.study import Sampler
+from stepturn.inference.convergence import OF_A_FIT
 from stepturn.inference.fit import fit_model
 
 
@@ -22,6 +23,11 @@ def row(result, parameter, state=1):
 @pytest.fixture(scope="module")
 def tracks():
     return simulated_features(TWO_STATES, seed=1)[0]
+
+
+@pytest.fixture(scope="module")
+def usual(tracks):
+    return fit(tracks, 2)
 
 
 def test_one_state_gives_the_conjugate_posterior():
@@ -52,17 +58,15 @@ def test_certain_states_give_the_conjugate_transitions_and_zero_mass():
         "initial": stats.beta(2, 1),
     }
     for name, posterior in expected.items():
-        found = row(result, name)
-        error = 4 * posterior.std() / np.sqrt(min(found["ess_bulk"], found["ess_tail"]))
-        assert found["mean"] == pytest.approx(posterior.mean(), abs=error)
-        assert found["sd"] == pytest.approx(posterior.std(), abs=error)
+        estimate = row(result, name)
+        error = 4 * posterior.std() / np.sqrt(min(estimate["ess_bulk"], estimate["ess_tail"]))
+        assert estimate["mean"] == pytest.approx(posterior.mean(), abs=error)
+        assert estimate["sd"] == pytest.approx(posterior.std(), abs=error)
 
 
-def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(tracks):
-    first, again, other = (
-        fit(tracks, 2, seed=seed, threads=threads).draws.coefficients
-        for seed, threads in [(5, 2), (5, 1), (6, 2)]
-    )
+def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(tracks, usual):
+    fits = usual, fit(tracks, 2, threads=1), fit(tracks, 2, seed=6)
+    first, again, other = (each.draws.coefficients for each in fits)
     np.testing.assert_array_equal(first, again)
     assert not np.array_equal(first, other)
     assert not np.array_equal(first[0], first[1])
@@ -96,17 +100,16 @@ def test_angles_alone_are_ordered_by_concentration(tracks, priors):
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e7])
-def test_the_unit_changes_nothing(tracks, unit):
-    usual = fit(tracks, 2).draws.streams["step"]["mean"]
+def test_the_unit_changes_nothing(tracks, usual, unit):
     scaled = fit(tracks.assign(step=tracks["step"] * unit), 2).draws.streams["step"]["mean"]
-    np.testing.assert_allclose(scaled / unit, usual, rtol=1e-12)
+    np.testing.assert_allclose(scaled / unit, usual.draws.streams["step"]["mean"], rtol=1e-12)
 
 
 def test_too_few_draws_are_tried_again_and_then_flagged(tracks):
     result = fit(tracks, 2, sampler=Sampler(chains=1, draws=50, warmup=100))
-    found = result.diagnostics
-    assert (found["attempts"], found["converged"], found["flagged"]) == (2, False, True)
-    assert any("sampler.draws" in problem for problem in found["problems"])
+    verdict = result.diagnostics
+    assert (verdict["attempts"], verdict["converged"], verdict["flagged"]) == (2, False, True)
+    assert result.findings[0].remedies[0].patch.study["sampler"]["draws"] > 50
     assert result.draws.initial.shape == (1, 50, 2)
 
 
@@ -115,47 +118,40 @@ def test_a_rival_optimum_is_reported():
     rng = np.random.default_rng(3)
     half = rng.normal(np.repeat([0, 10, 0, -10] * 6, 20), 1)
     table = feature_table([480, 480], v=np.r_[half, -half])
-    found = fit(table, 2, {"v.sd": 3}, streams={"v": "normal"}).diagnostics
-    assert found["converged"]
-    assert found["flagged"]
-    assert [optimum["rival"] for optimum in found["optima"][:2]] == [False, True]
-    assert found["optima"][1]["share"] == pytest.approx(0.5, abs=0.02)
+    verdict = fit(table, 2, {"v.sd": 3}, streams={"v": "normal"}).diagnostics
+    assert verdict["converged"]
+    assert verdict["flagged"]
+    assert [optimum["rival"] for optimum in verdict["optima"][:2]] == [False, True]
+    assert verdict["optima"][1]["share"] == pytest.approx(0.5, abs=0.02)
 
 
-def test_a_spare_state_is_named_early_and_sampled_roughly_unless_the_user_asks_for_more():
-    """The values are evenly spread, so a second state has no chance pattern to find. Chains that
-    happen to stay where trajectories are short need no short cut, so not every fit takes it."""
-    rng, even = np.random.default_rng(6), (np.arange(64) + 0.5) / 64
+def test_a_spare_state_is_sampled_roughly_and_once_unless_the_user_asks_for_more():
+    """The values are evenly spread, so a second state has no chance pattern to find."""
+    rng, even = np.random.default_rng(6), (np.arange(32) + 0.5) / 32
     steps, angles = np.meshgrid(stats.gamma.ppf(even, 2, scale=50), stats.vonmises.ppf(even, 2))
-
-    def fitted(**more):
-        order, said = rng.permutation(steps.size), []
-        table = feature_table([steps.size], step=steps.flat[order], angle=angles.flat[order])
-        sampler = Sampler(chains=2, draws=200, **more)
-        result = fit_model(*prepared(table, 2), sampler, 1, 2, said.append, tries=1)
-        assert result.diagnostics["flagged"]
-        assert result.draws.initial.shape == (2, 200, 2)
-        first, *_ = problems = result.diagnostics["problems"]
-        is_rough, told = "these estimates are rough" in problems[-1], " ".join(said)
-        assert is_rough == ("looks spare" in told and "not spare after all" not in told)
-        # Chains that are stuck apart are told of as that.
-        assert ("Use fewer states, with `states: [1]`" if is_rough else "fewer") in first
-        return is_rough, result.statistics["n_steps"].max()
-
-    assert {longest for is_rough, longest in (fitted() for _ in range(6)) if is_rough} == {31}
-    assert not fitted(max_treedepth=11)[0]
+    order = rng.permutation(steps.size)
+    table = feature_table([steps.size], step=steps.flat[order], angle=angles.flat[order])
+    rough = fit(table, 2, sampler=Sampler(chains=2, draws=200))
+    assert (rough.diagnostics["flagged"], rough.diagnostics["attempts"]) == (True, 1)
+    assert rough.draws.initial.shape == (2, 200, 2)
+    assert rough.statistics["n_steps"].max() == 31
+    remedies = {each.kind: each.remedies[0].patch for each in rough.findings if each.remedies}
+    assert rough.findings[0].kind == "spare_state"
+    assert remedies["spare_state"].model == {"states": [1]}
+    in_full = fit(table, 2, sampler=Sampler(**remedies["tree_depth"].study["sampler"]))
+    assert in_full.diagnostics["flagged"]
+    assert in_full.statistics["n_steps"].max() > 31
 
 
-def test_a_fit_that_only_looked_spare_at_first_is_sampled_in_full(tracks, monkeypatch):
-    usual, verdicts = fit(tracks, 2), iter([["spare"], []])
-    monkeypatch.setattr("stepturn.inference.fit.spare_state", lambda *_: next(verdicts))
-    monkeypatch.setattr("stepturn.inference.sampling.SHORT_DEPTH", 1)
-    monkeypatch.setattr("stepturn.inference.starts.NEARLY_NORMAL", 0)
+def test_a_sound_fit_that_needs_longer_trajectories_gets_them(tracks, usual, monkeypatch):
+    monkeypatch.setattr("stepturn.inference.sampling.FIRST_DEPTH", 1)
     result = fit(tracks, 2)
-    assert next(verdicts, None) is None
-    assert (result.diagnostics["converged"], result.diagnostics["problems"]) == (True, [])
+    assert (result.diagnostics["attempts"], result.diagnostics["problems"]) == (2, [])
+    assert result.diagnostics["converged"]
     assert result.statistics["tree_depth"].mean() > 2
-    a, b = (own.summary.query("parameter != 'angle.mean'") for own in (usual, result))
+    used = result.diagnostics["sampler"]
+    assert used["thin"] * 2 ** used["max_treedepth"] < 1.5 * OF_A_FIT.most_steps
+    a, b = (each.summary.query("parameter != 'angle.mean'") for each in (usual, result))
     error = a["sd"] * np.sqrt(1 / a["ess_bulk"] + 1 / b["ess_bulk"])
     assert ((a["mean"] - b["mean"]).abs() < 4.5 * error).all()
 
@@ -191,7 +187,7 @@ def test_distinct_states_with_one_mean_step_are_not_blended():
     assert sorted(x["mean"]) == pytest.approx([-3, 3], abs=0.6)
     assert x["sd"].max() < 0.3
     assert not result.diagnostics["flagged"]
-    assert "alike in step" in result.diagnostics["problems"][0]
+    assert [each.kind for each in result.findings] == ["state_order"]
 
 
 def test_what_follows_from_a_fixed_parameter_is_fixed(tracks):

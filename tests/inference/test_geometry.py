@@ -1,4 +1,4 @@
-"""Bends, chains that go on, and the coordinates of groups within groups."""
+"""Reparameterisations, chains that go on, and the coordinates of groups within groups."""
 
 import numpy as np
 import pytest
@@ -6,12 +6,11 @@ from scipy import stats
 
 from cases import feature_table, option_case, prepared
 from stepturn.config.study import Sampler
-from stepturn.inference.bends import Bends
 from stepturn.inference.engine.portable import PortableStan
 from stepturn.inference.engine.stan import Draws, Stan
 from stepturn.inference.fit import fit_model
-from stepturn.inference.rival_optima import visited_remarks
-from stepturn.inference.shape import _pooled_covariance
+from stepturn.inference.metric import _pooled_covariance
+from stepturn.inference.reparameterisation import Reparameterisation
 from stepturn.model.for_stan.data import stan_data, to_json, with_bends
 from stepturn.model.for_stan.slots import Layout
 
@@ -20,26 +19,27 @@ def test_the_log_of_a_rare_rate_becomes_normal_and_a_normal_stays():
     rng = np.random.default_rng(1)
     rare = np.log(rng.exponential(size=(2, 2000)))
     theta = np.column_stack([rng.normal(size=2000), rare[0], 5 - 3 * rare[1]])
-    bends = Bends.suiting(theta)
-    assert bends.at.tolist() == [1, 2]
-    assert np.abs(stats.skew(bends.bend(theta))).max() < 0.2
-    np.testing.assert_allclose(bends.straighten(bends.bend(theta)), theta, atol=1e-3)
+    skewed = Reparameterisation.learnt(theta)
+    assert skewed.at.tolist() == [1, 2]
+    assert np.abs(stats.skew(skewed.to_sampled(theta))).max() < 0.2
+    np.testing.assert_allclose(skewed.to_theta(skewed.to_sampled(theta)), theta, atol=1e-3)
 
 
 @pytest.mark.parametrize("portable", [False, True])
-def test_a_bend_leaves_the_posterior_as_it_is(request, tmp_path, portable):
+def test_a_reparameterisation_leaves_the_posterior_as_it_is(request, tmp_path, portable):
     model, series, point = option_case("animals", np.random.default_rng(1))
     text, theta = to_json(stan_data(Layout(model), series)), Layout(model).theta(point)
     stan = (
         PortableStan(text) if portable else Stan(request.getfixturevalue("kernel"), text, tmp_path)
     )
-    bends = Bends(
+    skewed = Reparameterisation(
         np.array([0, 7, len(theta) - 1]), np.array([0.4, -1.5, 0.3]), np.array([1, -1, 0.5])
     )
-    slopes = (bends.straighten(theta + 1e-6) - bends.straighten(theta - 1e-6)) / 2e-6
-    expected = stan.log_density(bends.straighten(theta))[0] + np.log(slopes).sum()
-    found = stan.with_data(with_bends(text, bends.for_stan())).log_density(theta)[0]
-    assert found == pytest.approx(expected, abs=1e-6)
+    slopes = (skewed.to_theta(theta + 1e-6) - skewed.to_theta(theta - 1e-6)) / 2e-6
+    expected = stan.log_density(skewed.to_theta(theta))[0] + np.log(slopes).sum()
+    data = {"bends": 3, "bent": skewed.at + 1, "bend": skewed.skew, "bend_centre": skewed.centre}
+    density = stan.with_data(with_bends(text, data)).log_density(theta)[0]
+    assert density == pytest.approx(expected, abs=1e-6)
 
 
 def test_thinning_hides_no_divergence():
@@ -54,7 +54,7 @@ def test_a_count_of_nothing_has_its_exact_posterior_once_the_chains_have_gone_on
     """With so few draws the ESS of NUTS falls short. The posterior of a share is a beta."""
     table = feature_table([400], v=np.arange(400) == 7)
     model, series = prepared(table, 1, streams={"v": "bernoulli"})
-    fit = fit_model(model, series, Sampler(draws=150, adapt_delta=0.85), 1, say=lambda _: None)
+    fit = fit_model(model, series, Sampler(draws=150), 1, say=lambda _: None)
     assert fit.diagnostics["converged"]
     assert fit.diagnostics["sampler"]["thin"] > 1
     assert not any(fit.diagnostics["divergences_by_try"])
@@ -71,8 +71,8 @@ def test_animals_in_herds_that_hardly_differ_are_sampled_without_a_divergence(ke
     )
     stream = {"family": "normal", "formulas": {"mean": "(1 | herd) + (1 | animal)"}}
     model, series = prepared(table.assign(herd=table["track"] % 5), 1, streams={"v": stream})
-    found = fit_model(model, series, Sampler(), 1, say=lambda _: None).diagnostics
-    assert (found["converged"], found["divergences_by_try"]) == (True, [0])
+    verdict = fit_model(model, series, Sampler(), 1, say=lambda _: None).diagnostics
+    assert (verdict["converged"], verdict["divergences_by_try"]) == (True, [0])
 
 
 @pytest.mark.parametrize("dense", [True, False])
@@ -83,15 +83,5 @@ def test_a_flat_optimum_does_not_widen_the_metric_that_the_chains_find(dense):
     theta = (rng.normal(size=(4, 200, 5)) * sds) @ turn.T
     guess = np.array([25.0, 1, 1, 4, 9])
     metric = _pooled_covariance(theta, (turn * guess) @ turn.T if dense else guess)
-    found = np.diag(turn.T @ metric @ turn) if dense else metric
-    np.testing.assert_allclose(np.sqrt(found), sds, rtol=0.15)
-
-
-@pytest.mark.parametrize(("other", "remarks"), [([90, 240], 1), ([155, 350], 0)])
-def test_a_second_optimum_among_the_draws_is_mentioned_if_its_states_differ(other, remarks):
-    model, _ = prepared(feature_table([50], v=np.arange(1.0, 51)), 2, streams={"v": "gamma"})
-    described = [
-        {"visited": True, "share": 0.5, "parameters": {"v.mean": own}}
-        for own in ([150, 360], other)
-    ]
-    assert len(visited_remarks(model, described)) == remarks
+    variances = np.diag(turn.T @ metric @ turn) if dense else metric
+    np.testing.assert_allclose(np.sqrt(variances), sds, rtol=0.15)

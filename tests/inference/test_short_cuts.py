@@ -9,22 +9,27 @@ from scipy import stats
 from cases import TWO_STATES, feature_table, prepared, simulated_features
 from stepturn.config.study import Sampler
 from stepturn.diagnostics.compare.scores import without
-from stepturn.inference import starts
+from stepturn.inference import optima
+from stepturn.inference.convergence import OF_A_FIT
 from stepturn.inference.fit import fit_model
 from stepturn.inference.refit import refit
+from stepturn.inference.sampling import Chains, sample
 from stepturn.summaries.parameter_table import summarise
 
 pytestmark = pytest.mark.usefixtures("toolchain")
-BY_NUTS = Sampler(adapt_delta=0.81)
 
 
-def fit(model, series, sampler=None, said=None, **more):
-    say = [].append if said is None else said.append
-    return fit_model(model, series, sampler or Sampler(), 1, 2, say, **more)
+def fit(model, series, sampler=None):
+    return fit_model(model, series, sampler or Sampler(), 1, 2, str)
+
+
+def run(model, series, earlier=()):
+    with Chains.opened(model, series, Sampler(), OF_A_FIT, 1, 2, str) as chains:
+        return sample(chains, earlier)
 
 
 def assert_alike(one, other):
-    a, b = (own.summary.query("parameter != 'angle.mean' and sd > 0") for own in (one, other))
+    a, b = (f.summary.query("parameter != 'angle.mean' and sd > 0") for f in (one, other))
     errors = {
         name: a["sd"] * np.sqrt(1 / a[name] + 1 / b[name]) for name in ("ess_bulk", "ess_tail")
     }
@@ -33,55 +38,29 @@ def assert_alike(one, other):
         assert ((a[end] - b[end]).abs() < 4.5 * 2.5 * errors["ess_tail"]).all()
 
 
-@pytest.fixture(scope="module")
-def two_states():
-    model, series = prepared(simulated_features(TWO_STATES | {"length": 1500}, seed=1)[0], 2)
-    return model, series, fit(model, series, BY_NUTS)
+def test_a_nearly_normal_posterior_needs_no_pilot_and_like_rows_spare_it(monkeypatch):
+    model, series = prepared(simulated_features(TWO_STATES | {"length": 1000}, seed=1)[0], 2)
+    part = series.take(np.arange(series.rows * 4 // 5))
+    whole, by_curvature = run(model, series), run(model, part).kept
+    assert by_curvature.convergence.min_ess_bulk > 3000
+    monkeypatch.setattr(optima, "NEARLY_NORMAL", 0)
+    piloted, warm = run(model, part).kept, run(model, part, [whole]).kept
+    assert [each.settings.warmup for each in (piloted, warm, by_curvature)] == [400, 50, 50]
+    assert_alike(warm, piloted)
+    assert_alike(by_curvature, piloted)
 
 
-def test_fixed_paths_give_the_posterior_of_nuts_as_precisely_in_fewer_steps(two_states):
-    model, series, by_nuts = two_states
-    found = fit(model, series)
-    assert (found.diagnostics["static_hmc"], by_nuts.diagnostics["static_hmc"]) == (True, False)
-    assert found.statistics.keys() == by_nuts.statistics.keys()
-    assert found.statistics["n_steps"].max() == 3 < by_nuts.statistics["n_steps"].mean()
-    assert found.diagnostics["min_ess_bulk"] > 3000
-    assert found.diagnostics["min_ess_tail"] > 2000
-    assert_alike(found, by_nuts)
-
-
-def test_fixed_paths_follow_a_skewed_posterior_that_is_known_exactly():
+def test_the_draws_follow_a_skewed_posterior_that_is_known_exactly():
     y = np.repeat([0, 1.0], [3, 397]) * np.random.default_rng(1).gamma(2, 1, 400)
     model, series = prepared(
         feature_table([400], v=y), 1, {"v.zero_mass": "beta(1, 1)"}, streams={"v": "gamma"}
     )
-    found = fit(model, series, Sampler(draws=5000))
-    assert found.diagnostics["static_hmc"]
-    draws = found.draws.streams["v"]["zero_mass"].ravel()
+    result = fit(model, series, Sampler(draws=5000))
+    draws = result.draws.streams["v"]["zero_mass"].ravel()
     shares = np.array([0.01, 0.05, 0.5, 0.95, 0.99])
     below = (draws[:, None] < stats.beta(4, 398).ppf(shares)).mean(axis=0)
-    error = np.sqrt(shares * (1 - shares) / found.diagnostics["min_ess_tail"])
+    error = np.sqrt(shares * (1 - shares) / result.diagnostics["min_ess_tail"])
     assert (np.abs(below - shares) < 4 * error).all()
-
-
-def test_paths_that_go_badly_give_way_to_nuts(two_states, monkeypatch):
-    model, series, by_nuts = two_states
-    monkeypatch.setattr("stepturn.inference.fixed_paths._PATH", 0.3)
-    found = fit(model, series)
-    assert (found.diagnostics["static_hmc"], found.diagnostics["converged"]) == (False, True)
-    assert_alike(found, by_nuts)
-
-
-def test_a_fit_of_all_rows_leads_a_fit_of_some_to_its_own_posterior(two_states, monkeypatch):
-    model, series, whole = two_states
-    monkeypatch.setattr(starts, "NEARLY_NORMAL", 0)  # or it would need no lead
-    part = series.take(np.arange(series.rows * 4 // 5))
-    alone, led = (
-        fit(model, part, BY_NUTS, **more)
-        for more in ({}, {"near": [whole.lead.optimum], "leads": [whole.lead]})
-    )
-    assert led.diagnostics["sampler"]["warmup"] < alone.diagnostics["sampler"]["warmup"]
-    assert_alike(led, alone)
 
 
 @pytest.mark.parametrize("formula", ["1", "(1 | animal)"])
@@ -92,7 +71,7 @@ def test_a_refit_forgets_the_rows_that_are_held_out(formula):
     table = feature_table([300] * 8, v=rng.normal(0.2 * (rows // 300) + 2 * held_out))
     streams = {"v": {"family": "normal", "formulas": {"mean": formula}}}
     model, series = prepared(table, 1, streams=streams)
-    whole, alone = (fit(model, own) for own in (series, without(series, held_out)))
+    whole, alone = (fit(model, each) for each in (series, without(series, held_out)))
     draws, converged = refit(model, without(series, held_out), whole.draws, Sampler(), 1, 2, str)
     assert converged
     assert_alike(SimpleNamespace(summary=summarise(model, draws)), alone)
@@ -106,7 +85,7 @@ def test_a_search_that_begins_on_a_part_finds_a_state_that_the_part_lacks(monkey
     state[200:260] = 2
     table = feature_table([rows], v=rng.normal(np.array([0, 4, 30])[state]))
     model, series = prepared(table, 3, streams={"v": "normal"})
-    monkeypatch.setattr(starts, "SCOUTED_ROWS", 2000)
-    assert starts._stretches(series).values["v"].max() < 10
+    monkeypatch.setattr(optima, "SCOUTED_ROWS", 2000)
+    assert optima._stretches(series).values["v"].max() < 10
     means = fit(model, series, Sampler(quick=True)).draws.mean().streams["v"]["mean"]
     assert means == pytest.approx([0, 4, 30], abs=0.5)

@@ -5,6 +5,7 @@ import pytest
 from truths import recover
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("feature", "telling"),
     [

@@ -9,8 +9,8 @@ import pandas as pd
 from stepturn.arrays import Floats
 from stepturn.imputation.lattice import Lattice, Seen
 from stepturn.imputation.sampler.arrays import FACTORS
-from stepturn.imputation.sampler.run import CHAINS, Drawn
-from stepturn.imputation.tables import DISCOUNTED
+from stepturn.imputation.sampler.run import Drawn
+from stepturn.imputation.tables import CHAINS, DISCOUNTED
 from stepturn.tracks.columns.stated_errors import UNSTATED
 
 

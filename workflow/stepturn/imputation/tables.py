@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+CHAINS = 2  # Markov chains draw the imputations, and take turns in their numbering
 DISCOUNTED = 8  # fitted sds from the paths, beyond which a fix is marked so
 
 

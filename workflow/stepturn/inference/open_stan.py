@@ -12,7 +12,7 @@ from stepturn.model.series import Series
 
 
 def open_stan(engine: Engine, layout: Layout, series: Series, scratch: Path) -> Posterior:
-    """`engine` comes from `ready_engine`. `scratch` is a folder that outlasts the result."""
+    """Return the program with its data. `scratch` is a folder that outlasts the result."""
     data = to_json(stan_data(layout, series))
     if engine.executable is not None:
         return Stan(engine.executable, data, scratch)

@@ -1,46 +1,58 @@
-"""From an optimum to draws."""
+"""The one route from a model to draws: optimise, pilot, NUTS, and one more try if need be.
 
-from collections.abc import Callable, Sequence
+A first try holds its trajectories short. A sound fit needs no long ones, and a fit with a spare
+state would take hundreds of steps a draw and be flagged all the same. The second try has a budget
+of steps. So no fit can stall a run, unless the user raises `max_treedepth`.
+"""
+
+import math
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from stepturn.arrays import Floats
 from stepturn.config.study import Sampler
-from stepturn.inference.engine.stan import Draws, Posterior, Stan
-from stepturn.inference.fixed_paths import (
-    is_nearly_normal,
-    is_symmetric,
-    may_fix_paths,
-    static_for,
-    went_well,
-)
-from stepturn.inference.portable_agreement import verified
-from stepturn.inference.shape import Shape
-from stepturn.inference.starts import (
+from stepturn.inference.convergence import Convergence, Standards, assess
+from stepturn.inference.degeneracy import Degeneracy, degeneracy
+from stepturn.inference.engine.choice import ready_engine
+from stepturn.inference.engine.stan import Draws, Posterior
+from stepturn.inference.metric import Metric
+from stepturn.inference.open_stan import open_stan
+from stepturn.inference.optima import (
     Optimum,
-    around,
-    climbed_from,
-    gradient_changes,
+    find_optima,
+    hessian_times,
+    optimum_near,
     scattered_starts,
 )
+from stepturn.inference.portable_agreement import verified
+from stepturn.inference.visits import Visit, visits
 from stepturn.model.for_stan.data import stan_data, to_json
-from stepturn.model.for_stan.pools import Guide, guide_for
+from stepturn.model.for_stan.pools import guide_for
 from stepturn.model.for_stan.slots import Layout
+from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
+from stepturn.model.spec import Model
+from stepturn.summaries.parameter_table import summarise
 
-LEAST_POOLED_ADAPT_DELTA = 0.9
-SHORTEST_WARMUP = 100
-LED_WARMUP = 50  # as long as Stan's own last window, which also tunes the step size alone
-SHORT_DEPTH = 5  # a sound fit takes 7 or 15 steps a draw, and one with a spare state hundreds
-_MOST_CUT = 0.5  # with more of its draws at that depth, a pilot has seen too little
-_ALIKE = 4  # two curvatures are within this factor in every direction
+FIRST_DEPTH = 5  # at most 31 steps a draw, where a sound fit takes 7 or 15
+STEP_SIZE_WARMUP = 50  # as long as Stan's last window, which also tunes the step size alone
+# The least adapt_delta: with random effects, in a second try, and in one after a divergence.
+DELTA_WITH_EFFECTS, CAREFUL_DELTA, DELTA_AFTER_DIVERGENCE = 0.9, 0.95, 0.99
+AMPLE = 5  # times the ESS needed, which a second try aims at, as unmixed chains overstate theirs
+MOST_NUMBERS = 60_000_000  # in the draws before they are thinned, which is 0.5 GB
+ALIKE = 4  # two curvatures of one optimum are within this factor in every direction
 
 
 @dataclass(frozen=True)
-class Launch:
-    """The program in the coordinates that it is sampled in, and where the chains begin."""
+class Target:
+    """The program in the coordinates that it is sampled in, and its optimum there."""
 
     stan: Posterior
     layout: Layout
@@ -48,158 +60,230 @@ class Launch:
 
 
 @dataclass(frozen=True)
-class Sampled:
-    draws: Draws
-    warmup: int
-    cut_short: bool = False  # whether the trees were held to SHORT_DEPTH
-    static: bool = False  # whether the paths were of a fixed length
+class Try:
+    """The draws of one try, on the axes (chain, draw), and how they were made."""
 
+    target: Target
+    theta: Floats
+    draws: Parameters
+    statistics: dict[str, np.ndarray]
+    summary: pd.DataFrame
+    convergence: Convergence
+    settings: Sampler  # whose `warmup` includes any pilot
+    thin: int = 1
 
-@dataclass(frozen=True)
-class Lead:
-    """Converged chains of much the same data, which show the shape around their optimum."""
+    def moved_to(self, optimum: Optimum) -> Floats | None:
+        """Return theta, shifted to the like optimum of like data, where it spares a pilot.
 
-    optimum: Optimum
-    theta: Floats  # (chains, draws, size)
-
-    def suits(self, optimum: Optimum) -> bool:
-        """Not if it is another optimum, or the same with its states numbered otherwise."""
-        own, other = self.optimum.covariance, optimum.covariance
-        if own.shape != other.shape or not self.theta.size:
-            return False
-        ratios = other / own if own.ndim == 1 else np.linalg.eigvals(np.linalg.solve(own, other))
-        return bool(np.abs(np.log(np.abs(ratios))).max() < np.log(_ALIKE))
-
-
-def _guide(stan: Posterior, held: Layout, series: Series, optimum: Optimum) -> Guide:
-    """From the curvature along each effect, with the sds held. Groups are independent, so one
-    difference serves all of a pool's."""
-    directions = []
-    for pool in held.pools:
-        own = np.zeros((1 if pool.shares_level else pool.size, len(optimum.theta)))
-        own[:, held.free :][:, pool.span] = 1 if pool.shares_level else np.eye(pool.size)
-        directions += list(own)
-    changes = gradient_changes(stan, optimum.theta, np.array(directions))
-    curvature = -(changes * directions).sum(axis=0)[held.free :]
-    sds = np.array([slot.low for slot in held.slots[: len(held.pools)]])
-    sd = np.repeat(sds, [pool.size for pool in held.pools])
-    information = (np.maximum(curvature, 1) - 1) / sd**2
-    return guide_for(held.pools, information, sd * optimum.theta[held.free :], sds, series.groups)
-
-
-def launch(stan: Posterior, layout: Layout, series: Series, optimum: Optimum) -> Launch:
-    """Frees the sds that were held. In guided coordinates they have a useful mode."""
-    if not layout.pools:
-        return Launch(stan, layout, optimum)
-    guided = Layout(layout.model, _guide(stan, layout, series, optimum))
-    stan = verified(stan.with_data(to_json(stan_data(guided, series))), guided, series)
-    return Launch(stan, guided, climbed_from(stan, guided, layout.as_sampled(optimum.value)))
-
-
-def settings_for(layout: Layout, settings: Sampler) -> Sampler:
-    least = LEAST_POOLED_ADAPT_DELTA if layout.pools else 0
-    return settings.model_copy(update={"adapt_delta": max(settings.adapt_delta, least)})
+        It is None for another optimum, or for the same with its states numbered otherwise.
+        """
+        ours, theirs = self.target.optimum.covariance, optimum.covariance
+        if ours.shape != theirs.shape or not self.convergence.converged:
+            return None
+        is_diagonal = ours.ndim == 1
+        ratios = theirs / ours if is_diagonal else np.linalg.eigvals(np.linalg.solve(ours, theirs))
+        is_alike = np.abs(np.log(np.abs(ratios))).max() < np.log(ALIKE)
+        return self.theta - self.target.optimum.theta + optimum.theta if is_alike else None
 
 
 @dataclass(frozen=True)
 class Chains:
-    """The ways to run the chains of one optimum."""
+    """Runs the chains of one model on one set of rows."""
 
-    start: Launch
-    threads: int
+    stan: Posterior
+    layout: Layout  # with the sds of random effects held, as the search for optima needs them
+    series: Series
+    asked: Sampler
+    standards: Standards
     rng: np.random.Generator
+    threads: int
     say: Callable[[str], None]
 
-    def draw(
-        self,
-        settings: Sampler,
-        may_shorten: bool = False,
-        leads: Sequence[Lead] = (),
-        is_hopeless: Callable[[Draws], bool] | None = None,
-    ) -> Sampled:
-        """If they `may_shorten` it, the warm-up is as short as the posterior's shape allows."""
-        stan, optimum, warmup = self.start.stan, self.start.optimum, settings.warmup
-        starts, is_normal = scattered_starts(stan, optimum, settings.chains, self.rng, self.threads)
-        shape = Shape(stan, optimum.covariance)
-        if is_normal and may_shorten and not self.start.layout.pools:
-            if not may_fix_paths(shape, settings):  # the curvature stays as the metric
-                short = max(warmup // 4, min(warmup, SHORTEST_WARMUP))
-                return self._nuts(shape, starts, settings.model_copy(update={"warmup": short}))
-            if found := self._static(shape, starts, settings):
-                return found
-        if may_shorten and (lead := next((own for own in leads if own.suits(optimum)), None)):
-            shape = self._learnt(theta := lead.theta - lead.optimum.theta + optimum.theta)
-            suited = may_fix_paths(shape, settings) and is_symmetric(theta, shape)
-            if suited and (found := self._static(shape, starts, settings)):
-                return found
-            short = max(warmup // 8, min(warmup, LED_WARMUP))
-            return self._nuts(shape, starts, settings.model_copy(update={"warmup": short}))
-        return self._after_a_pause(shape, starts, settings, is_hopeless, may_shorten)
+    @classmethod
+    @contextmanager
+    def opened(
+        cls,
+        model: Model,
+        series: Series,
+        sampler: Sampler,
+        standards: Standards,
+        seed: int,
+        threads: int,
+        say: Callable[[str], None],
+    ) -> Iterator[Self]:
+        """Give Stan the data, in a folder that lasts as long as the block."""
+        layout, rng = Layout(model, hold_sds=True), np.random.default_rng(seed)
+        with tempfile.TemporaryDirectory(prefix="stepturn-") as scratch:
+            stan = open_stan(ready_engine(say), layout, series, Path(scratch))
+            yield cls(stan, layout, series, sampler, standards, rng, threads, say)
 
-    def go_on(self, earlier: Floats, settings: Sampler) -> Draws:
-        """More draws of the chains whose theta was `earlier`, after a quarter of the warm-up."""
-        settings = settings.model_copy(update={"warmup": settings.warmup // 4})
-        return self._nuts(self._learnt(earlier), earlier[:, -1], settings).draws
+    def search(self, earlier: Sequence[Optimum], effort: float) -> list[Optimum]:
+        """Return the optima, as `find_optima` does."""
+        arguments = self.series, self.rng, self.threads, earlier, effort
+        return find_optima(self.stan, self.layout, *arguments)
 
-    def _after_a_pause(
-        self,
-        shape: Shape,
-        starts: Floats,
-        settings: Sampler,
-        is_hopeless: Callable[[Draws], bool] | None,
-        may_be_static: bool,
-    ) -> Sampled:
-        """The chains pause in their warm-up, and learn the posterior's shape together.
+    def target(self, optimum: Optimum) -> Target:
+        """Free the sds of random effects, with the partial non-centring that the curvature suits.
 
-        Until that pause their trajectories are kept short. If long ones would be needed, and the
-        fit `is_hopeless` both then and at the end, they stay short.
+        Only in those coordinates have they a useful mode. Groups are independent, so one difference
+        of gradients gives the curvature along all of a block's effects.
         """
-        self.say("warming up")
-        warmup, quietly = settings.warmup, replace(self, say=lambda _: None)
-        pause = {"draws": warmup - 2 * (warmup // 4)}
-        short = {"max_treedepth": SHORT_DEPTH} if is_hopeless else {}
-        pilot = settings.model_copy(update={"warmup": warmup // 4} | pause | short)
-        earlier = quietly._nuts(shape, starts, pilot).draws
-        if is_hopeless and np.mean(earlier.statistics["tree_depth"] >= SHORT_DEPTH) > _MOST_CUT:
-            if is_hopeless(earlier):
-                self.say("a state looks spare, so the sampler takes short trajectories")
-                earlier = self.go_on(earlier.theta, settings.model_copy(update=short))
-                if is_hopeless(earlier):
-                    return Sampled(earlier, warmup, cut_short=True)
-                self.say("the state is not spare after all; sampling in full")
-            else:
-                earlier = quietly.go_on(earlier.theta, settings.model_copy(update=pause))
-        elif may_be_static and may_fix_paths(shape, settings):
-            shape, ends = self._learnt(earlier.theta), earlier.theta[:, -1]
-            if is_nearly_normal(earlier, shape) and (found := self._static(shape, ends, settings)):
-                return replace(found, warmup=found.warmup + pilot.warmup + pilot.draws)
-        return Sampled(self.go_on(earlier.theta, settings), warmup)
+        held = self.layout
+        if not held.pools:
+            return Target(self.stan, held, optimum)
+        directions = []
+        for pool in held.pools:
+            along = np.zeros((1 if pool.shares_level else pool.size, len(optimum.theta)))
+            along[:, held.free :][:, pool.span] = 1 if pool.shares_level else np.eye(pool.size)
+            directions += list(along)
+        changes = hessian_times(self.stan, optimum.theta, np.array(directions))
+        curvature = -(changes * directions).sum(axis=0)[held.free :]
+        sds = np.array([slot.low for slot in held.slots[: len(held.pools)]])
+        sd = np.repeat(sds, [pool.size for pool in held.pools])
+        information = (np.maximum(curvature, 1) - 1) / sd**2
+        effects = sd * optimum.theta[held.free :]
+        guide = guide_for(held.pools, information, effects, sds, self.series.groups)
+        layout = Layout(held.model, guide)
+        stan = self.stan.with_data(to_json(stan_data(layout, self.series)))
+        stan = verified(stan, layout, self.series)
+        return Target(stan, layout, optimum_near(stan, layout, held.as_sampled(optimum.value)))
 
-    def _learnt(self, earlier: Floats) -> Shape:
-        return Shape.learnt(self.start.stan, earlier, self.start.optimum.covariance)
+    def _settings(self, least_delta: float, depth: int, warmup: int) -> Sampler:
+        asked = self.asked
+        if asked.max_treedepth > Sampler().max_treedepth or not self.standards.gives_up:
+            depth = asked.max_treedepth
+        delta = max(asked.adapt_delta, least_delta, DELTA_WITH_EFFECTS if self.layout.pools else 0)
+        changes = {"adapt_delta": delta, "max_treedepth": min(asked.max_treedepth, depth)}
+        return asked.model_copy(update=changes | {"warmup": warmup})
 
-    def _how(self) -> dict[str, Any]:
-        return {"seed": int(self.rng.integers(2**31)), "threads": self.threads, "say": self.say}
+    def first_try(self, target: Target, warm_start: Floats | None = None, delta: float = 0) -> Try:
+        """Sample from scattered starts, or for a quick fit, from Laplace's approximation.
 
-    def _nuts(self, shape: Shape, starts: Floats, settings: Sampler) -> Sampled:
-        draws = shape.stan.sample(shape.bent(starts), shape.covariance, settings, **self._how())
-        return Sampled(shape.straight(draws), settings.warmup)
+        The metric comes from a pilot run, unless the curvature already describes the posterior or
+        there is a `warm_start`: draws of theta from much the same one.
+        """
+        if self.asked.quick:
+            return self._approximation(target)
+        stan, optimum, warmup = target.stan, target.optimum, self.asked.warmup
+        tuning = max(warmup // 8, min(warmup, STEP_SIZE_WARMUP))
+        settings = self._settings(delta, FIRST_DEPTH, tuning)
+        starts, is_normal = scattered_starts(stan, optimum, settings.chains, self.rng, self.threads)
+        metric, piloted = Metric(stan, optimum.covariance), 0
+        if not is_normal or target.layout.pools:
+            if warm_start is None:
+                self.say("warming up")
+                pilot = settings.model_copy(
+                    update={"warmup": warmup // 4, "draws": 5 * warmup // 8}
+                )
+                warm_start = self._nuts(metric, starts, pilot, lambda _: None).theta
+                starts, piloted = warm_start[:, -1], pilot.warmup + pilot.draws
+            metric = Metric.learnt(stan, warm_start, optimum.covariance)
+        draws = self._nuts(metric, starts, settings, self.say)
+        whole = settings.model_copy(update={"warmup": piloted + settings.warmup})
+        return self._assessed(target, draws, whole)
 
-    def _static(self, shape: Shape, starts: Floats, settings: Sampler) -> Sampled | None:
-        """None if the draws show that the posterior is not normal enough for it."""
-        assert isinstance(shape.stan, Stan)
-        static = static_for(len(shape.covariance), settings)
-        draws = shape.stan.sample_statically(
-            shape.bent(starts), shape.covariance, static, **self._how()
+    def second_try(self, first: Try) -> Try:
+        """Sample anew from where the chains are, with smaller steps and for longer.
+
+        Chains that are stuck so far apart that the budget could not mend it start afresh instead.
+        """
+        standards, ess = self.standards, max(first.convergence.min_ess, 1)
+        if ess * standards.most_steps / 2**FIRST_DEPTH < standards.min_ess:
+            return self.first_try(first.target, delta=CAREFUL_DELTA)
+        # Smaller steps double a trajectory, and its limit should be twice its mean.
+        longest = standards.most_steps // (4 * first.statistics["n_steps"].mean())
+        longest = max(int(min(longest, MOST_NUMBERS // first.theta.size)), 1)
+        disagree = (first.convergence.max_r_hat or 1) > standards.max_r_hat
+        thin = min(max(math.ceil(AMPLE * standards.min_ess / ess), 1 + disagree), longest)
+        settings = self._settings(
+            DELTA_AFTER_DIVERGENCE if first.convergence.divergences else CAREFUL_DELTA,
+            round(math.log2(standards.most_steps / thin)),
+            self.asked.warmup // 2,
         )
-        return (
-            Sampled(shape.straight(draws), static.warmup, static=True) if went_well(draws) else None
+        self.say(f"trying once more, with smaller steps and {thin * settings.draws:,} draws")
+        metric = Metric.learnt(first.target.stan, first.theta, first.target.optimum.covariance)
+        longer = settings.model_copy(update={"draws": thin * settings.draws})
+        draws = self._nuts(metric, first.theta[:, -1], longer, self.say).thinned(thin)
+        return replace(self._assessed(first.target, draws, settings), thin=thin)
+
+    def _nuts(
+        self, metric: Metric, starts: Floats, settings: Sampler, say: Callable[[str], None]
+    ) -> Draws:
+        draws = metric.stan.sample(
+            list(metric.coordinates.to_sampled(starts)),
+            metric.covariance,
+            settings,
+            seed=int(self.rng.integers(2**31)),
+            threads=self.threads,
+            say=say,
         )
+        return replace(draws, theta=metric.coordinates.to_theta(draws.theta))
+
+    def _assessed(self, target: Target, output: Draws, settings: Sampler) -> Try:
+        draws, statistics = target.layout.parameters(output.value), output.statistics
+        summary = summarise(target.layout.model, draws)
+        convergence = assess(summary, statistics, settings.max_treedepth, self.standards)
+        return Try(target, output.theta, draws, statistics, summary, convergence, settings)
+
+    def _approximation(self, target: Target) -> Try:
+        layout, optimum, shape = (
+            target.layout,
+            target.optimum,
+            (self.asked.chains, self.asked.draws),
+        )
+        theta = optimum.around(self.rng.standard_normal((math.prod(shape), len(optimum.theta))))
+        draws = layout.parameters(layout.constrained(theta).reshape(*shape, -1))
+        summary = summarise(layout.model, draws, mixing=False)
+        settings = self.asked.model_copy(update={"warmup": 0})
+        theta = theta.reshape(*shape, -1)
+        return Try(target, theta, draws, {}, summary, Convergence(optimum.proper), settings)
 
 
-def approximate(
-    layout: Layout, optimum: Optimum, settings: Sampler, rng: np.random.Generator
-) -> Floats:
-    """`value`, (chains, draws, slots), from the Laplace approximation."""
-    normals = rng.standard_normal((settings.chains * settings.draws, len(optimum.theta)))
-    return layout.constrained(around(optimum, normals)).reshape(settings.chains, settings.draws, -1)
+@dataclass(frozen=True)
+class RunRecord:
+    """What the verdict needs to know of the sampling of one set of rows."""
+
+    convergence: Convergence
+    degeneracy: Degeneracy
+    optima: list[Visit]
+    sampler: dict[str, Any]  # the settings of the kept try, and `thin`
+    divergences_by_try: list[int]
+    attempts: int
+
+
+@dataclass(frozen=True)
+class Run:
+    """The sampling of one set of rows."""
+
+    kept: Try
+    optimum: Optimum  # the best, as the search gave it
+    record: RunRecord
+
+
+def sample(chains: Chains, earlier: Sequence[Run] = (), may_retry: bool = True) -> Run:
+    """Take the route. `earlier` runs of much the same rows spare most of the search and a pilot."""
+    model, series = chains.layout.model, chains.series
+    chains.say("finding starting values")
+    optima = chains.search([run.optimum for run in earlier[:4]], 0.25 if earlier else 1)
+    target = chains.target(optima[0])
+    moved = (run.kept.moved_to(target.optimum) for run in earlier)
+    tries = [chains.first_try(target, next((theta for theta in moved if theta is not None), None))]
+    degenerate = degeneracy(model, series, tries[0].draws)
+    has_rival = any(visit.rival for visit in visits(model, optima, tries[0].draws))
+    if may_retry and (degenerate or has_rival or not tries[0].convergence.converged):
+        chains.say("the fit has a problem, so the search is repeated from more starts")
+        sampled, optima = optima[0], chains.search(optima, 1 if earlier else 2)
+        if optima[0].log_mass > sampled.log_mass + 1:
+            tries.append(chains.first_try(chains.target(optima[0]), delta=CAREFUL_DELTA))
+        elif not (degenerate or tries[0].convergence.converged or chains.asked.quick):
+            tries.append(chains.second_try(tries[0]))
+    kept = tries[-1]
+    record = RunRecord(
+        convergence=kept.convergence,
+        degeneracy=degeneracy(model, series, kept.draws) if len(tries) > 1 else degenerate,
+        optima=visits(model, optima, kept.draws),
+        sampler=kept.settings.model_dump() | {"thin": kept.thin},
+        divergences_by_try=[each.convergence.divergences for each in tries],
+        attempts=len(tries),
+    )
+    return Run(kept, optima[0], record)

@@ -14,9 +14,9 @@ from stepturn.imputation.sampler.chain import Chain
 from stepturn.imputation.sampler.error_priors import ErrorPriors
 from stepturn.imputation.sampler.pruning import run_and_prune
 from stepturn.imputation.sampler.walks import NormalWalk, TurningWalk
+from stepturn.imputation.tables import CHAINS
 
 MOST_REGIMES = 6
-CHAINS = 2
 NORMAL_CYCLES, TURNING_CYCLES, CYCLES_APART = 60, 100, 25
 
 

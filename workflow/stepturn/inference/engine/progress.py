@@ -9,14 +9,14 @@ _ITERATION = re.compile(r"Chain \[(\d+)\] Iteration:\s+(\d+) /")
 
 
 def duration(seconds: float) -> str:
+    """Give a time in the unit that suits it."""
     if seconds < 90:
         return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 class Progress(io.StringIO):
-    """Stands in for stdout while cmdstanpy echoes the chains. Lines come further apart as time
-    passes, so that a long fit does not flood a log."""
+    """Stands in for stdout while cmdstanpy echoes the chains."""
 
     def __init__(
         self, total: int, say: Callable[[str], None], clock: Callable[[], float] = time.monotonic
@@ -28,10 +28,11 @@ class Progress(io.StringIO):
         self.due = 0.0
 
     def carry_over(self) -> None:
-        """The chains are about to count from 1 again."""
+        """Keep the count so far, as the chains are about to count from 1 again."""
         self.done = {"earlier": sum(self.done.values())}
 
     def write(self, text: str) -> int:
+        """Say how far the chains are, ever more seldom, so that a long fit floods no log."""
         if match := _ITERATION.match(text):
             self.done[match[1]] = int(match[2])
             share, elapsed = sum(self.done.copy().values()) / self.total, self.clock() - self.start

@@ -18,12 +18,11 @@ from stepturn.arrays import Floats
 from stepturn.config.study import Sampler
 from stepturn.errors import EngineError
 from stepturn.inference.engine.progress import Progress
-from stepturn.inference.engine.static_hmc import Static, run_chains
 
 # Its remarks are about files and methods that the user never sees.
 logging.getLogger("cmdstanpy").disabled = True
 
-DIGITS = 17
+DIGITS = 17  # all of a double's
 CHAIN_THREADS = "STEPTURN_CHAIN_THREADS"  # read by stan/kernel/blocks.hpp
 SEARCH: dict[str, Any] = {"history_size": 30, "tol_rel_grad": 1e4, "iter": 1000}  # of L-BFGS
 _STATISTICS = {
@@ -39,6 +38,8 @@ _STATISTICS = {
 
 @dataclass(frozen=True)
 class Mode:
+    """Where the optimiser ended."""
+
     theta: Floats
     value: Floats
     log_density: float
@@ -46,26 +47,22 @@ class Mode:
 
 @dataclass(frozen=True)
 class Draws:
+    """The sampler's output."""
+
     value: Floats  # (chains, draws, places)
     theta: Floats
     statistics: dict[str, np.ndarray]  # each (chains, draws), under ArviZ's names
 
-    def followed_by(self, later: "Draws") -> "Draws":
-        both = {k: np.hstack([own, later.statistics[k]]) for k, own in self.statistics.items()}
-        return Draws(
-            np.hstack([self.value, later.value]), np.hstack([self.theta, later.theta]), both
-        )
-
     def thinned(self, every: int) -> "Draws":
-        """A draw counts as divergent if any of those that it stands for was."""
-        kept = {name: own[:, every - 1 :: every] for name, own in self.statistics.items()}
+        """Keep one draw in `every`. It counts as divergent if any that it stands for was."""
+        kept = {name: values[:, every - 1 :: every] for name, values in self.statistics.items()}
         blocks = self.statistics["diverging"].reshape(len(self.value), -1, every)
         kept["diverging"] = blocks.max(axis=-1)
         return Draws(self.value[:, every - 1 :: every], self.theta[:, every - 1 :: every], kept)
 
 
 def draws_from(table: Floats, names: list[str]) -> Draws:
-    """From Stan's output, (chains, draws, columns)."""
+    """Read Stan's output, (chains, draws, columns)."""
     columns = _STATISTICS | {"log_prior": "log_prior", "log_jacobian": "log_jacobian"}
     statistics = {name: table[..., names.index(column)] for name, column in columns.items()}
     for name, kind in (("diverging", bool), ("tree_depth", int), ("n_steps", int)):
@@ -76,7 +73,7 @@ def draws_from(table: Floats, names: list[str]) -> Draws:
 
 @contextlib.contextmanager
 def _threads_in_each_chain(count: int) -> Iterator[None]:
-    """cmdstanpy gives its processes this one's environment, and takes no other."""
+    """Set it in this process's environment, since cmdstanpy takes no other."""
     os.environ[CHAIN_THREADS] = str(count)
     try:
         yield
@@ -85,18 +82,22 @@ def _threads_in_each_chain(count: int) -> Iterator[None]:
 
 
 class Posterior(Protocol):
-    """The program with its data, on any engine. `Stan` documents the methods."""
+    """The program with its data, on any engine."""
 
     takes_threads: bool  # whether threads other than its maker may call it
     text: str  # its data, as JSON
 
-    def with_data(self, data: str) -> "Posterior": ...
+    def with_data(self, data: str) -> "Posterior":
+        """Return the same program with other data."""
 
-    def log_density(self, theta: Floats) -> tuple[float, Floats]: ...
+    def log_density(self, theta: Floats) -> tuple[float, Floats]:
+        """Return the log posterior density of theta, and its gradient."""
 
-    def optimise(self, start: Floats) -> Mode | None: ...
+    def optimise(self, start: Floats) -> Mode | None:
+        """Return where L-BFGS ends, or None if it could not begin."""
 
-    def hessian(self, theta: Floats) -> Floats | None: ...
+    def hessian(self, theta: Floats) -> Floats | None:
+        """Return that of the log density, or None at an edge of the support."""
 
     def sample(
         self,
@@ -107,11 +108,12 @@ class Posterior(Protocol):
         seed: int,
         threads: int,
         say: Callable[[str], None],
-    ) -> Draws: ...
+    ) -> Draws:
+        """Run NUTS with this inverse metric, or its diagonal. Warm-up tunes the step size."""
 
 
 class Stan:
-    """Each call gets a folder of its own, because cmdstanpy names its files by the second."""
+    """A compiled `Posterior`. Each call gets a folder, as cmdstanpy names files by the second."""
 
     takes_threads = True
 
@@ -122,6 +124,7 @@ class Stan:
         self.data.write_text(data)
 
     def with_data(self, data: str) -> "Stan":
+        """Return the same program with other data."""
         folder = Path(tempfile.mkdtemp(dir=self.scratch))
         return Stan(Path(str(self.model.exe_file)), data, folder)
 
@@ -131,15 +134,15 @@ class Stan:
             yield Path(folder)
 
     def log_density(self, theta: Floats) -> tuple[float, Floats]:
-        """The log posterior density of theta, and its gradient."""
+        """Return the log posterior density of theta, and its gradient."""
         row = self.model.log_prob({"theta": theta}, str(self.data), sig_figs=DIGITS).to_numpy()[0]
         return float(row[0]), row[1:]
 
     def optimise(self, start: Floats) -> Mode | None:
-        """Where L-BFGS ends, or None if it could not begin."""
+        """Return where L-BFGS ends, or None if it could not begin."""
         with self._folder() as folder:
             try:
-                found = self.model.optimize(
+                result = self.model.optimize(
                     str(self.data),
                     inits={"theta": start},
                     jacobian=True,
@@ -151,26 +154,26 @@ class Stan:
                     sig_figs=DIGITS,
                 )
                 mode = Mode(
-                    np.atleast_1d(found.stan_variable("theta")),
-                    np.atleast_1d(found.stan_variable("value")),
-                    float(found.optimized_params_dict["lp__"]),
+                    np.atleast_1d(result.stan_variable("theta")),
+                    np.atleast_1d(result.stan_variable("value")),
+                    float(result.optimized_params_dict["lp__"]),
                 )
             except (RuntimeError, ValueError, KeyError, IndexError):
                 return None
         return mode if np.isfinite([mode.log_density, *mode.value]).all() else None
 
     def hessian(self, theta: Floats) -> Floats | None:
-        """By the Laplace method's differences of gradients, which cmdstanpy cannot ask for."""
+        """Take it from the Laplace method's diagnostics, which cmdstanpy cannot ask for."""
         with self._folder() as folder:
-            mode, result = folder / "mode.json", folder / "hessian.json"
+            mode, saved = folder / "mode.json", folder / "hessian.json"
             mode.write_text(json.dumps({"theta": theta.tolist()}))
             command = [str(self.model.exe_file), "method=laplace", f"mode={mode}", "jacobian=1"]
             command += ["draws=1", "data", f"file={self.data}", "output", f"sig_figs={DIGITS}"]
-            command += [f"file={folder / 'draw.csv'}", f"diagnostic_file={result}"]
+            command += [f"file={folder / 'draw.csv'}", f"diagnostic_file={saved}"]
             # It fails after saving the Hessian if that is not negative definite.
             subprocess.run(command, capture_output=True, check=False)
             try:
-                hessian = np.array(json.loads(result.read_text())["Hessian"], float)
+                hessian = np.array(json.loads(saved.read_text())["Hessian"], float)
             except (OSError, ValueError, KeyError):
                 return None
         return hessian if np.isfinite(hessian).all() else None
@@ -185,7 +188,7 @@ class Stan:
         threads: int,
         say: Callable[[str], None],
     ) -> Draws:
-        """`covariance` is the inverse metric, or its diagonal. The warm-up tunes the step size."""
+        """Run each chain in a process of its own."""
         iterations = settings.warmup + settings.draws
         progress = Progress(len(starts) * iterations, say)
         inits: list[Mapping[str, Any]] = [{"theta": start} for start in starts]
@@ -221,19 +224,3 @@ class Stan:
                 raise EngineError(f"Stan stopped before it had finished. {cause[:600]}") from error
             table = fit.draws().transpose(1, 0, 2)
         return draws_from(table, list(fit.column_names))
-
-    def sample_statically(
-        self,
-        starts: Sequence[Floats],
-        covariance: Floats,
-        static: Static,
-        *,
-        seed: int,
-        threads: int,
-        say: Callable[[str], None],
-    ) -> Draws:
-        program = [str(self.model.exe_file), "random", f"seed={seed}", "data", f"file={self.data}"]
-        with self._folder() as folder, _threads_in_each_chain(max(threads // len(starts), 1)):
-            return draws_from(
-                *run_chains(program, folder, starts, covariance, static, threads, say)
-            )

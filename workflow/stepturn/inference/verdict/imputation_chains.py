@@ -1,6 +1,6 @@
-"""Whether the Markov chains that drew the paths agree about a fit's estimates.
+"""Whether the Markov chains that drew the imputations agree about a fit's estimates.
 
-Each path gives one value of an estimate, and a chain has a dozen paths. With so few, chains that
+Each imputation gives one value of an estimate, and a chain has a dozen. With so few, chains that
 sample one distribution often have an R-hat of 1.1, and the pooled draws are worth a few dozen
 independent ones. So the R-hat between the chains counts only where they differ beyond chance, and
 both it and their ESS have limits of their own.
@@ -18,86 +18,74 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from stepturn.arrays import Floats, Ints
-from stepturn.imputation.sampler.run import CHAINS
-from stepturn.inference.convergence import WORST_R_HAT, Convergence, name_of
-from stepturn.model.config_lines import DATASET
+from stepturn.findings import Finding, in_dataset
+from stepturn.imputation.tables import CHAINS
+from stepturn.inference.convergence import WORST_R_HAT, Convergence
+from stepturn.inference.verdict.convergence import name_of
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import is_fixed, scalars
 from stepturn.model.spec import Model
 from stepturn.summaries.circular import unwrapped
 
 FALSE_ALARMS = 0.01  # for all of a fit's estimates together
-LEAST_PATHS = 2 * CHAINS
-LEAST_ESS, LEAST_ESS_FOR_EACH_PATH = 5, 0.2  # the smaller holds
+LEAST_COMPARED = 2 * CHAINS  # imputations, so that each chain has a variance
+LEAST_ESS, LEAST_ESS_FOR_EACH = 5, 0.2  # the smaller holds
 AMPLE_ESS = 25  # another seed then moves an estimate by a fifth of its sd
-_FAMILIAR = r"stationary|dwell|.+\.(mean|sd|concentration)"
+MOST_IMPUTATIONS = 200  # that a config may ask for
+_FAMILIAR = r"stationary|dwell|.+\.(mean|sd|concentration)"  # to any reader
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One estimate, on the paths of each chain."""
+    """One estimate, on the imputations of each chain."""
 
     r_hat: float
     disagree: bool  # whether R-hat is over its limit, and not by chance
-    ess: float  # of the pooled mean, as far as the paths limit it
-    first: float  # the median on the first chain's paths
+    ess: float  # of the pooled mean, as far as the imputations limit it
+    first: float  # the median on the first chain's imputations
     second: float
 
 
-def _effective_paths(means: Floats) -> float:
-    """As for an autoregression. It is about the mean of all, so chains apart count as sticky."""
+def _effective_count(means: Floats) -> float:
+    """Count as for an autoregression about the mean of all, so that chains apart are sticky."""
     centred = means - means.mean()
     correlation = np.clip(np.mean(centred[CHAINS:] * centred[:-CHAINS]) / centred.var(), 0, 1)
     return float(max(len(means) * (1 - correlation) / (1 + correlation), CHAINS))
 
 
 def _differ(first: Floats, second: Floats, level: float) -> bool:
-    """Student's test of two samples."""
+    """Apply Student's test of two samples."""
     freedom = len(first) + len(second) - 2
     variance = (len(first) * first.var() + len(second) * second.var()) / freedom
     error = np.sqrt(variance * (1 / len(first) + 1 / len(second)))
     return bool(abs(first.mean() - second.mean()) > error * stdtrit(freedom, 1 - level / 2))
 
 
-def compare_chains(values: Floats, path: Ints, level: float) -> Comparison:
+def compare_chains(values: Floats, imputation: Ints, level: float) -> Comparison:
     """Compare the two chains on the pooled draws of one estimate.
 
-    `path` numbers each draw's path from 1, and the chains took turns. R-hat and ESS are of the
-    draws' normal scores. The test is of the paths' medians, since ranks would hide how far apart
-    two chains of few paths lie.
+    `imputation` numbers each draw's from 1, and the chains took turns. R-hat and ESS are of the
+    draws' normal scores. The test is of the imputations' medians, since ranks would hide how far
+    apart two short chains lie.
     """
     draws = pd.Series(values.ravel())
-    path = path.ravel() - 1
+    number = imputation.ravel() - 1
     scores = ndtri((draws.rank() - 3 / 8) / (len(draws) + 1 / 4))
-    by_chain = scores.groupby(path % CHAINS)
+    by_chain = scores.groupby(number % CHAINS)
     r_hat = float(np.sqrt(1 + by_chain.mean().var() / by_chain.var().mean()))
-    medians = draws.groupby(path).median().to_numpy()
+    medians = draws.groupby(number).median().to_numpy()
     differ = _differ(medians[0::CHAINS], medians[1::CHAINS], level)
-    means = scores.groupby(path).mean().to_numpy()
-    ess = _effective_paths(means) * float(scores.var() / means.var(ddof=1))
-    first, second = draws.groupby(path % CHAINS).median()
+    means = scores.groupby(number).mean().to_numpy()
+    ess = _effective_count(means) * float(scores.var() / means.var(ddof=1))
+    first, second = draws.groupby(number % CHAINS).median()
     return Comparison(r_hat, differ and r_hat > WORST_R_HAT, ess, first, second)
 
 
-def _disagreement(apart: pd.DataFrame, summary: pd.DataFrame, paths: int) -> str:
-    """The example is the worst of the estimates that a reader knows, if any is apart."""
-    is_familiar = summary["parameter"].str.fullmatch(_FAMILIAR)
-    row = apart.assign(familiar=is_familiar).sort_values(["familiar", "r_hat"]).index[-1]
-    first, second = (f"{float(f'{apart[chain][row]:.3g}'):,g}" for chain in ("first", "second"))
-    return (
-        f"The two chains that drew the paths disagree (R-hat {apart['r_hat'].max():.2f}), so "
-        f"another seed would give other estimates. For one, {name_of(summary.iloc[row])} is "
-        f"{first} on one chain's paths, and {second} on the other's. Try fewer states, or a longer "
-        "`interval`, at which the fixes settle more of each step. For longer chains, set "
-        f"`imputations: {4 * paths}` {DATASET}."
-    )
-
-
-class PathChains:
+class ImputationChains:
     """The comparisons of all of a fit's estimates, by their rows in its summary."""
 
     def __init__(
-        self, model: Model, draws: Parameters, path: Ints, under_error: Collection[int] = ()
+        self, model: Model, draws: Parameters, imputation: Ints, under_error: Collection[int] = ()
     ) -> None:
         """`under_error` are the states, from 0, whose steps are shorter than the error."""
         varying, unmeasured = {}, []
@@ -108,37 +96,45 @@ class PathChains:
                 if owner and owner[0].name in ("step", "angle") and (state or 0) - 1 in under_error:
                     unmeasured.append(row)
         level = FALSE_ALARMS / len(varying)  # Bonferroni's correction
-        compared = [compare_chains(values, path, level) for values in varying.values()]
+        compared = [compare_chains(values, imputation, level) for values in varying.values()]
         self.every = pd.DataFrame(compared, list(varying))
         measured = self.every.drop(unmeasured)
         self.table = measured if measured["ess"].min() >= AMPLE_ESS else self.every
         self.apart = self.table[self.table["disagree"]]
-        self.paths = int(path.max())
-        self.least_ess = min(LEAST_ESS, LEAST_ESS_FOR_EACH_PATH * self.paths)
+        self.count = int(imputation.max())
+        self.least_ess = min(LEAST_ESS, LEAST_ESS_FOR_EACH * self.count)
 
-    def problems(self, summary: pd.DataFrame) -> list[str]:
-        if len(self.apart):
-            return [_disagreement(self.apart, summary, self.paths)]
-        if (ess := self.table["ess"].min()) < self.least_ess:
-            name = name_of(summary.iloc[int(self.table["ess"].idxmin())])
-            return [
-                f"The chains that drew the paths move slowly, so another seed would give other "
-                f"estimates. For {name}, the pooled draws are worth only {ess:.1f} independent "
-                f"ones (ESS; it should be at least {self.least_ess:g}). Try a longer `interval`, "
-                f"or set `imputations: {4 * self.paths}` {DATASET}."
-            ]
-        return []
+    def findings(self, summary: pd.DataFrame) -> list[Finding]:
+        """Return the finding that flags the fit, if the chains disagree or move too slowly."""
+        apart, ess = self.apart, self.table["ess"]
+        if len(apart):
+            is_familiar = summary["parameter"].str.fullmatch(_FAMILIAR)
+            row = apart.assign(familiar=is_familiar).sort_values(["familiar", "r_hat"]).index[-1]
+            first, second = (f"{float(f'{apart[k][row]:.3g}'):,g}" for k in ("first", "second"))
+            text = (
+                f"The two chains that drew the paths disagree (R-hat {apart['r_hat'].max():.2f}), "
+                "so another seed would give other estimates. For one, "
+                f"{name_of(summary.iloc[row])} is {first} on one chain's paths, and {second} on "
+                "the other's. Try fewer states, or a longer `interval`, at which the fixes settle "
+                "more of each step."
+            )
+        elif ess.min() < self.least_ess:
+            text = (
+                "The chains that drew the paths move slowly, so another seed would give other "
+                f"estimates. For {name_of(summary.iloc[int(ess.idxmin())])}, the pooled draws are "
+                f"worth only {ess.min():.1f} independent ones (ESS; it should be at least "
+                f"{self.least_ess:g}). Try a longer `interval`."
+            )
+        else:
+            return []
+        remedy = in_dataset("For longer chains", imputations=min(4 * self.count, MOST_IMPUTATIONS))
+        return [Finding(kind="unsettled_paths", text=text, action="flagged", remedies=(remedy,))]
 
-    def judged(
+    def extended(
         self, summary: pd.DataFrame, within: Convergence
     ) -> tuple[pd.DataFrame, Convergence]:
-        """Extend a summary and a verdict, which are from within paths, to these chains."""
-        problems = self.problems(summary)
-        convergence = replace(
-            within,
-            converged=within.converged and not problems,
-            problems=problems + within.problems,
-        )
+        """Extend a summary and its diagnostics, which are from within imputations, to these."""
+        convergence = replace(within, converged=within.converged and not self.findings(summary))
         if within.max_r_hat is None or within.min_ess_bulk is None:  # an approximation has neither
             return summary, convergence
         every = self.every.reindex(summary.index)
@@ -153,6 +149,7 @@ class PathChains:
         )
 
     def record(self) -> dict[str, Any]:
+        """Return `paths.chains` of diagnostics.json."""
         return {
             "agree": self.apart.empty,
             "max_r_hat": float((self.table if self.apart.empty else self.apart)["r_hat"].max()),

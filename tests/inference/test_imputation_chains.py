@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from cases import prepared, random_features
-from stepturn.inference.path_chains import PathChains, compare_chains
+from stepturn.inference.verdict.imputation_chains import ImputationChains, compare_chains
 from stepturn.model.parameters import Parameters
 
 PATH = np.repeat(np.arange(24) + 1, 20)
@@ -53,5 +53,5 @@ def test_a_state_under_the_error_is_excused_if_the_rest_owe_little_to_the_paths(
     means = np.exp(0.1 * np.column_stack([slow, fast + 50]))[None]
     moves = rng.normal(size=(1, len(PATH), 2, 2, 1)) * (1 - np.eye(2))[..., None]
     draws = Parameters({"step": {"mean": means}}, moves, np.full(means.shape, 0.5))
-    assert not PathChains(model, draws, PATH).record()["agree"]
-    assert PathChains(model, draws, PATH, under_error=[0]).record()["agree"] == excused
+    assert not ImputationChains(model, draws, PATH).record()["agree"]
+    assert ImputationChains(model, draws, PATH, under_error=[0]).record()["agree"] == excused
