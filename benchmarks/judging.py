@@ -22,7 +22,6 @@ import pandas as pd
 from scipy import stats
 from scipy.signal import lfilter
 from scipy.special import softmax
-from stepturn.inference.degenerate_states import state_problems
 from workload import default_model
 
 from stepturn.config.study import Checks, Sampler
@@ -30,6 +29,7 @@ from stepturn.diagnostics.checks.adequacy import check_adequacy
 from stepturn.diagnostics.compare.recommendation import Candidate, recommend
 from stepturn.diagnostics.compare.scores import LOO_DRAWS, leave_one_out
 from stepturn.grid import job_seed
+from stepturn.inference.degeneracy import degeneracy
 from stepturn.inference.engine.build import ensure_built
 from stepturn.inference.engine.toolchain import choose_toolchain
 from stepturn.inference.fit import fit_model
@@ -101,7 +101,7 @@ def judge(case: tuple[int, str | None, int]) -> dict:
         if not misfit:
             candidates.append(candidate(model, series, fit, draws))
     if not misfit:
-        found["spare_seen"] = bool(state_problems(model, series, fit.draws))
+        found["spare_seen"] = bool(degeneracy(model, series, fit.draws))
         candidates[-1] = replace(candidates[-1], flagged=False)
         chosen = recommend(candidates)["fit"]
         found["recommended"] = chosen and int(chosen)

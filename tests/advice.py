@@ -15,7 +15,6 @@ from stepturn.diagnostics.concerns.fitted import Fitted
 from stepturn.diagnostics.concerns.of_fit import find_concerns
 from stepturn.diagnostics.concerns.voiding import states_under_error, with_withheld
 from stepturn.inference.fit import fit_model
-from stepturn.inference.over_paths import fit_paths
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.without_data import with_prior_only
 
@@ -47,8 +46,14 @@ def fitted(tracks, folder, dataset=None, states=(2,), sampler=None, **settings):
 
     if drawn:
         paths = [model.series(own) for own in tables]
-        fit = fit_paths(
-            model, paths, sampler, 1, 1, lambda _: None, lambda p: states_under_error(at(p))[0]
+        fit = fit_model(
+            model,
+            paths,
+            sampler,
+            1,
+            1,
+            lambda _: None,
+            under_error=lambda p: states_under_error(at(p))[0],
         )
     else:
         fit = fit_model(model, series, sampler, seed=1, say=lambda _: None, tries=1)

@@ -138,7 +138,7 @@ def assert_same_results(folder, other):
     for file in _results(folder):
         if file.name == "posterior.nc":
             assert_same_draws(folder / file.parent, other / file.parent)
-        elif file.name == "diagnostics.json":
+        elif file.name in ("diagnostics.json", "sampling.json"):
             one, two = (json.loads((base / file).read_text()) for base in (folder, other))
             assert one | {"seconds": 0} == two | {"seconds": 0}, file
         elif file.name == "next.yaml":
@@ -219,7 +219,7 @@ WAYS_TO_STOP = [
 def finished_fits(results):
     """Each fit that has its receipt, and its diagnostics, whose duration a refit would change."""
     return {
-        receipt.parent: (receipt.parent / "diagnostics.json").read_text()
+        receipt.parent: (receipt.parent / "sampling.json").read_text()
         for receipt in results.glob("*/fits/*/.posterior.nc.made")
     }
 

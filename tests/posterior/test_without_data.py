@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cases import any_point, as_draws, feature_table, prepared
-from stepturn.inference.degenerate_states import state_problems
+from stepturn.inference.degeneracy import degeneracy
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.states_table import states_table
 from stepturn.posterior.without_data import with_prior_only
@@ -50,5 +50,4 @@ def test_states_are_duplicates_only_if_alike_at_the_datas_covariates(slopes, dup
     point = any_point(model, series, rng)
     point.streams["v"].update(mean=np.zeros(2), sd=np.ones(2))
     point.more["v.mean.coefficient"][:, 0] = slopes
-    problems = state_problems(model, series, as_draws(point))
-    assert ["near duplicates" in text for text in problems] == [True] * duplicates
+    assert degeneracy(model, series, as_draws(point)).spare == (0, 1) * duplicates

@@ -2,21 +2,16 @@ from dataclasses import replace
 
 import arviz
 import numpy as np
-import pandas as pd
 import pytest
-from arviz_stats.base import array_stats
 from scipy import stats
-from scipy.signal import lfilter
 
 from cases import as_draws, prepared, random_features, random_point
 from stepturn.diagnostics.checks.angles import angle_summaries
 from stepturn.diagnostics.checks.densities import state_densities
 from stepturn.diagnostics.checks.predictive import Replicates, predictive_checks
 from stepturn.diagnostics.checks.statistics import marginal_statistics
-from stepturn.inference.degenerate_states import overlap, state_problems
 from stepturn.model.simulation.replicates import draw_rows
 from stepturn.summaries.curves import band
-from stepturn.summaries.mixing import diagnose
 from stepturn.summaries.parameter_table import STATISTICS, describe
 
 
@@ -106,48 +101,3 @@ def test_circular_summaries_equal_scipys(case):
     length = found.loc["resultant_length"]
     assert length["observed"] == pytest.approx(1 - stats.circvar(angles))
     assert length["q50"] == pytest.approx(length["observed"], abs=3 / np.sqrt(len(angles)))
-
-
-def test_overlap_is_the_bhattacharyya_coefficient():
-    rng = np.random.default_rng(5)
-    model, series = prepared(random_features(rng), 2, streams={"depth": "normal"})
-    point = random_point(model, rng)
-    point.streams["depth"].update(mean=np.array([0, 2.0]), sd=np.ones(2))
-    found = overlap(model, series, point, (0, 1), size=20_000)
-    assert found == pytest.approx(np.exp(-0.5), abs=0.006)
-
-
-@pytest.mark.parametrize(
-    ("step", "message"),
-    [
-        ({}, None),
-        ({"mean": [30, 1e9], "sd": [300, 1e8], "zero_mass": [0.1, 1e-9]}, "2 is nearly empty"),
-        ({"mean": [200, 205], "sd": [300, 300], "zero_mass": [0.1, 0.1]}, "near duplicates"),
-        ({"zero_mass": [0.97, 0.01]}, "1 is only repeated positions"),
-    ],
-)
-def test_degenerate_states_are_named(case, step, message):
-    _, series, point, _ = case
-    model, _ = prepared(random_features(np.random.default_rng(1)), 2, streams={"step": "gamma"})
-    point.streams["step"].update({key: np.array(value, float) for key, value in step.items()})
-    problems = state_problems(model, series, as_draws(point))
-    assert any(message in problem for problem in problems) if message else not problems
-
-
-@pytest.mark.parametrize("shape", [(4, 1000), (2, 41), (3, 10), (8, 250)])
-@pytest.mark.parametrize("memory", [-0.7, 0, 0.6, 0.995])
-@pytest.mark.parametrize("stuck", [0, 0.5])
-def test_mixing_is_measured_as_arviz_measures_it(shape, memory, stuck):
-    rng = np.random.default_rng(1)
-    draws = lfilter([1], [1, -memory], rng.standard_normal(shape)) + 0.1 * rng.normal(
-        size=(shape[0], 1)
-    )
-    repeated = rng.random(shape) < stuck
-    repeated[:, 0] = False
-    draws = pd.DataFrame(draws).mask(repeated).ffill(axis=1).to_numpy()
-    expected = [
-        array_stats.ess(draws, method="bulk"),
-        array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
-        array_stats.rhat(draws),
-    ]
-    np.testing.assert_allclose(diagnose(draws), expected, rtol=1e-9)

@@ -6,7 +6,7 @@ rule fold:
         DATA,
         f"{FIT}/posterior.nc",
         f"{FIT}/model.json",
-        f"{FIT}/diagnostics.json",
+        f"{FIT}/sampling.json",
         plan.when_due("fold"),
     output:
         f"{FIT}/fold-{{fold}}.parquet",

@@ -30,9 +30,7 @@ rule fit:
     output:
         f"{FIT}/posterior.nc",
         f"{FIT}/model.json",
-        f"{FIT}/summary.csv",
-        f"{FIT}/diagnostics.json",
-        f"{FIT}/sensitivity.csv",
+        f"{FIT}/sampling.json",
     log:
         f"{DATASET}/logs/{{fit}}.fit.log",
     benchmark:

@@ -4,12 +4,15 @@
 rule judge:
     input:
         FITTED,
-        f"{FIT}/summary.csv",
+        f"{FIT}/sampling.json",
         f"{DATASET}/ingest.json",
         plan.when_due("judge"),
     output:
         f"{FIT}/states.parquet",
         f"{FIT}/states.csv",
+        f"{FIT}/summary.csv",
+        f"{FIT}/diagnostics.json",
+        f"{FIT}/sensitivity.csv",
         f"{FIT}/budgets.csv",
         f"{FIT}/budgets.json",
         f"{FIT}/population.csv",

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 from cases import feature_table, prepared, random_features
-from stepturn.config.study import Sampler
 from stepturn.diagnostics.compare.prior_sensitivity import power_scaling, prior_shifts
 from stepturn.diagnostics.compare.recommendation import (
     Candidate,
@@ -12,7 +11,6 @@ from stepturn.diagnostics.compare.recommendation import (
     recommend,
     splits,
 )
-from stepturn.inference.convergence import assess
 from stepturn.model.parameters import Parameters
 
 ROWS = 2500
@@ -124,28 +122,3 @@ def test_a_shift_of_a_mean_angle_goes_the_short_way_round():
     shifts = prior_shifts("b", second, "a", first, model)
     assert shifts["shift_in_sd"].tolist() == pytest.approx([3.15, (2 * np.pi - 6.26) / 0.1])
     assert shifts["sensitive"].tolist() == [True, False]
-
-
-@pytest.mark.parametrize(
-    ("summary", "statistics", "converged", "sentence"),
-    [
-        ({}, {}, True, None),
-        ({"r_hat": 1.011}, {}, False, "R-hat 1.011"),
-        ({"r_hat": np.nan}, {}, False, "R-hat"),
-        ({"ess_tail": 399}, {}, False, "sampler.draws"),
-        ({}, {"diverging": np.eye(2, 500, dtype=bool)}, False, "diverged in 2 of 1,000"),
-        ({}, {"tree_depth": np.full((2, 500), 10)}, True, "sampler.max_treedepth"),
-        ({}, {"energy": np.arange(1000.0).reshape(2, 500)}, True, "E-BFMI"),
-    ],
-)
-def test_each_fault_of_the_sampler_has_its_sentence(summary, statistics, converged, sentence):
-    row = {"parameter": "step.mean", "state": 1, "to_state": None, "term": None, "sd": 1}
-    row |= {"r_hat": 1.0, "ess_bulk": 900, "ess_tail": 900}
-    sound = {
-        "diverging": np.zeros((2, 500), bool),
-        "tree_depth": np.full((2, 500), 3),
-        "energy": np.random.default_rng(1).normal(size=(2, 500)),
-    }
-    found = assess(pd.DataFrame([row | summary]), sound | statistics, Sampler())
-    assert found.converged == converged
-    assert [sentence in problem for problem in found.problems] == ([True] if sentence else [])

@@ -56,7 +56,6 @@ def test_cmdstan_from_the_environment_gives_the_same_posterior(activated, engine
     assert "building the Stan model with the cmdstan engine" in built.stderr
     found = [diagnostics(theirs / fit) for fit in FITS]
     assert [(own["engine"], own["converged"]) for own in found] == [("cmdstan", True)] * 2
-    assert found[0]["static_hmc"]
     one, other = (
         pd.concat(pd.read_csv(folder / fit / "summary.csv").assign(fit=fit) for fit in FITS)
         for folder in (theirs, usual)

@@ -30,8 +30,9 @@ from stepturn.inference.engine.choice import Engine, choose_engine, is_ready, re
 from stepturn.inference.engine.portable import LONGEST_WITHOUT_METRIC, PortableStan
 from stepturn.inference.engine.toolchain import choose_toolchain, find_portable
 from stepturn.inference.open_stan import open_stan
+from stepturn.inference.optima import find_optima, scattered_starts
 from stepturn.inference.portable_agreement import verified
-from stepturn.inference.starts import find_optima, scattered_starts, spread_start
+from stepturn.inference.starts import spread_start
 from stepturn.model.evaluate import passes_at
 from stepturn.model.for_stan.data import stan_data, to_json
 from stepturn.model.for_stan.slots import Layout

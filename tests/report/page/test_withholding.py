@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 import pandas as pd
-import pytest
 
 from stepturn.posterior.withheld import emptied, with_reasons
 from stepturn.report.page.methods import methods_paragraph
@@ -93,10 +92,7 @@ def test_the_methods_state_each_concern_without_its_advice(make_dataset, fit):
     assert not any(words in text for words in ("Try more", "Set ", "a.csv"))
 
 
-@pytest.mark.parametrize("static", [False, True])
-def test_divergences_are_counted_only_where_there_could_be_one(static, make_dataset, fit):
-    dataset = make_dataset(fit)
-    diagnostics = dataset.fits[0].diagnostics | {"static_hmc": static}
-    text = text_of(changed(dataset, diagnostics=diagnostics))
-    assert ("static Hamiltonian Monte Carlo" in text) == static
-    assert ("0 divergent transitions" in text) == ("Divergences 0" in text) == (not static)
+def test_divergences_are_counted(make_dataset, fit):
+    text = text_of(make_dataset(fit))
+    assert "0 divergent transitions" in text
+    assert "Divergences 0" in text

@@ -12,7 +12,6 @@ from stepturn.inference.starts import spread_start
 from stepturn.model.learning import learn_model
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.decoding import decode
-from stepturn.summaries.mixing import diagnose
 
 
 def warm_up() -> None:
@@ -28,7 +27,6 @@ def warm_up() -> None:
     decode(model, series, point, draws, Budgets(series, table, 2).add)
     check_adequacy(model, series, table, draws, seed=0, replicate_count=19)
     leave_one_out(model, series, draws)
-    diagnose(rng.normal(size=(2, 10)))
     importlib.import_module("matplotlib.font_manager")
 
 

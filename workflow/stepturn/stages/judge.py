@@ -31,6 +31,7 @@ from stepturn.posterior.population import population
 from stepturn.posterior.sandwich import Sandwich
 from stepturn.posterior.states_table import identifiers, states_table
 from stepturn.posterior.withheld import emptied, with_reasons
+from stepturn.stages.verdict import write_verdict
 from stepturn.store.files import read_csv, write_csv, write_json, write_parquet
 from stepturn.store.stored_fit import open_fit
 from stepturn.store.stored_paths import FIX_ERRORS, FIX_STATES, paths_record, read_paths
@@ -137,6 +138,7 @@ class _Judge:
 def run(job: Job) -> None:
     """Write all the tables of a fit's folder."""
     judge = _Judge(job)
+    write_verdict(job, judge.fit, judge.features, judge.series)
     summary = read_csv(job.folder / "summary.csv")
     budgets, probabilities = judge.decode()
     judge.budget(budgets, summary)

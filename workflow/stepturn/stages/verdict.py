@@ -9,6 +9,7 @@ from stepturn.diagnostics.compare.prior_sensitivity import power_scaling
 from stepturn.diagnostics.concerns.fitted import Fitted
 from stepturn.diagnostics.concerns.noisy_fixes import path_problems
 from stepturn.diagnostics.concerns.voiding import states_under_error, with_withheld
+from stepturn.findings import Finding
 from stepturn.grid import GridPoint
 from stepturn.inference.engine.progress import duration
 from stepturn.inference.imputations import Sampled, SamplingRecord
@@ -36,7 +37,8 @@ def write_verdict(
     fit = judge(model, imputations, sampled, states_under_error(fitted)[0])
     findings = fit.findings
     if drawn:
-        findings = path_problems(model, drawn) + findings
+        texts = path_problems(model, drawn)
+        findings = [Finding(kind="fit_problem", text=t, action="flagged") for t in texts] + findings
         shares = fit.summary[KEYS].assign(from_positions=fit.summary.pop("from_positions"))
         write_csv(stored.marked(shares), folder / POSITION_SHARES)
     names = job.dataset_folder.name, GridPoint.named(folder.name).model

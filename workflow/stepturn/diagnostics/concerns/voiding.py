@@ -18,7 +18,7 @@ from stepturn.diagnostics.concerns.position_error import (
     first_steps,
     never_left,
 )
-from stepturn.inference.degenerate_states import overlap
+from stepturn.inference.degeneracy import overlap
 from stepturn.model.config_lines import DATASET, MODEL
 from stepturn.model.spec import Model
 from stepturn.posterior.withheld import FLAGGED, LONG_RUN, PRIOR_ONLY, WITHHELD

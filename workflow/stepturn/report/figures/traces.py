@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.lines import Line2D
 
 from stepturn.arrays import Floats
-from stepturn.inference.convergence import name_of
+from stepturn.inference.verdict.convergence import name_of
 from stepturn.model.quantities import KEYS, Key, scalars
 from stepturn.model.spec import Model
 from stepturn.report.drawing import canvas

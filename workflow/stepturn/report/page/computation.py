@@ -9,14 +9,12 @@ from stepturn.report.words.numbers import count, r_hat
 
 def _sampler(fit: FitResults) -> str:
     sampler = fit.diagnostics["sampler"]
-    name = "the No-U-Turn sampler" if fit.nuts_runs else "static Hamiltonian Monte Carlo"
-    if 0 < fit.nuts_runs < fit.runs:
-        name += f" ({counted(fit.nuts_runs, 'path')}) and static Hamiltonian Monte Carlo (the rest)"
     thinned = f", keeping one iteration in {sampler['thin']}" if sampler["thin"] > 1 else ""
     return (
-        f"We sampled with {name} in Stan {fit.diagnostics['stan_version']}, through stepturn "
-        f"{fit.record['stepturn_version']}: {counted(sampler['chains'], 'chain')} of "
-        f"{sampler['draws']:,} draws after {sampler['warmup']:,} warm-up iterations{thinned}."
+        f"We sampled with the No-U-Turn sampler in Stan {fit.diagnostics['stan_version']}, "
+        f"through stepturn {fit.record['stepturn_version']}: "
+        f"{counted(sampler['chains'], 'chain')} of {sampler['draws']:,} draws after "
+        f"{sampler['warmup']:,} warm-up iterations{thinned}."
     )
 
 
@@ -24,12 +22,11 @@ def _mixing(fit: FitResults) -> list[str]:
     diagnostics = fit.diagnostics
     within = diagnostics["paths"]["within"] if "paths" in diagnostics else diagnostics
     divergent = f", with {counted(diagnostics['divergences'], 'divergent transition')}"
-    divergent += " in the No-U-Turn runs" * (fit.nuts_runs < fit.runs)
     text = [
         f"{'Within paths, the' if 'paths' in diagnostics else 'The'} largest R-hat was "
         f"{r_hat(within['max_r_hat'])} and the smallest effective sample size "
         f"{count(min(within['min_ess_bulk'], within['min_ess_tail']))}"
-        f"{divergent if fit.nuts_runs else ''}."
+        f"{divergent}."
     ]
     if earlier := sum(diagnostics["divergences_by_try"]) - diagnostics["divergences"]:
         text.append(f"Earlier runs with {counted(earlier, 'divergent transition')} were discarded.")

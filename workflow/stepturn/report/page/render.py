@@ -18,7 +18,8 @@ from stepturn.diagnostics.compare.prior_sensitivity import LARGE_SHIFT, SENSITIV
 from stepturn.diagnostics.compare.recommendation import HIGH_PARETO_K
 from stepturn.diagnostics.misfits.proposals import Proposal
 from stepturn.imputation.tables import DISCOUNTED
-from stepturn.inference.convergence import MAX_R_HAT, MIN_ESS, WORST_R_HAT, name_of
+from stepturn.inference.convergence import MAX_R_HAT, MIN_ESS, WORST_R_HAT
+from stepturn.inference.verdict.convergence import name_of
 from stepturn.report.drawing.palette import state_colour
 from stepturn.report.drawing.saving import Screen
 from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, GRID, FigureKind

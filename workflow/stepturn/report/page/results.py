@@ -21,16 +21,6 @@ class FitResults(FitFindings):
     position_shares: pd.DataFrame | None = None
     seen: Sequence[str] = ()  # under a lag, the range of the ordering stream in each state
 
-    @property
-    def runs(self) -> int:
-        """How many runs of the sampler the draws come from: one for each drawn path."""
-        return int(self.diagnostics["paths"]["fitted"]) if "paths" in self.diagnostics else 1
-
-    @property
-    def nuts_runs(self) -> int:
-        """How many of those used NUTS. Static HMC is kept only if no draw came near diverging."""
-        return self.runs - int(self.diagnostics.get("paths", self.diagnostics)["static_hmc"])
-
 
 @dataclass(frozen=True)
 class DatasetResults(Findings[FitResults]):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from stepturn.inference.convergence import name_of
+from stepturn.inference.verdict.convergence import name_of
 from stepturn.model.config_lines import MODEL, named
 from stepturn.model.quantities import of_each_group
 from stepturn.posterior.effects import NONE
