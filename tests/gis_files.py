@@ -1,14 +1,17 @@
-"""Write a table of id, time, lon and lat in each GIS format, by its specification."""
+"""Write a table of id, time, lon and lat in each GIS format: by GDAL, or by its specification."""
 
 import io
 import json
 import sqlite3
 import struct
+import tempfile
 from contextlib import closing
+from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
-import shapefile as pyshp
 from pyarrow import parquet
+from pyogrio import raw
 from pyproj import CRS, Transformer
 
 
@@ -29,49 +32,39 @@ def wkb(x, y):
     return struct.pack("<BIdd", 1, 1, x, y)
 
 
-def shapefile(table, crs=4326):
-    files = {kind: io.BytesIO() for kind in ("shp", "shx", "dbf")}
-    with pyshp.Writer(**files, shapeType=pyshp.POINT) as writer:
-        writer.field("animal")
-        writer.field("timestamp")
-        for animal, time, place in _rows(table, crs):
-            writer.point(*place)
-            writer.record(animal, time)
-    found = {f"fixes.{kind}": file.getvalue() for kind, file in files.items()}
-    return found | ({"fixes.prj": CRS(crs).to_wkt("WKT1_ESRI").encode()} if crs else {})
-
-
-def geopackage(table, crs=4326, layers=("fixes",), more=""):
-    with closing(sqlite3.connect(":memory:")) as base:
-        base.executescript(
-            "pragma page_size = 512;"
-            "create table gpkg_spatial_ref_sys"
-            " (srs_id, organization, organization_coordsys_id, definition);"
-            "create table gpkg_geometry_columns (table_name, column_name, srs_id);"
-            f"insert into gpkg_spatial_ref_sys values (7, 'epsg', {crs}, 'undefined');"
-        )
+def by_gdal(table, extension, crs=4326, layers=("fixes",), sql="", names=None, **options):
+    """Return the content of each file that GDAL writes."""
+    shapes = np.array([wkb(*place) for place in places(table, crs)], object)
+    fields = {"animal": table["id"].to_numpy(object), "timestamp": np.array(stamps(table), object)}
+    fields |= {name: table[name].to_numpy() for name in table.columns[4:]}
+    options |= {"geometry_type": "Point", "crs": crs and f"EPSG:{crs}"}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"fixes.{extension}")
         for layer in layers:
-            base.execute("insert into gpkg_geometry_columns values (?, 'geom', 7)", [layer])
-            base.execute(f"create table {layer} (fid integer primary key, geom, animal, time)")
-            for animal, time, (x, y) in _rows(table, crs):
-                blob = struct.pack("<2sBBi4d", b"GP", 0, 3, 7, x, x, y, y) + wkb(x, y)
-                base.execute(f"insert into {layer} values (null, ?, ?, ?)", [blob, animal, time])
-        base.executescript(more)
-        return base.serialize()
+            raw.write(
+                str(path), shapes, [*fields.values()], names or [*fields], layer=layer, **options
+            )
+        if sql:
+            with closing(sqlite3.connect(path)) as base:
+                base.executescript(sql)
+        return {file.name: file.read_bytes() for file in Path(folder).iterdir()}
+
+
+def shapefile(table, crs=4326, **options):
+    return by_gdal(table, "shp", crs, **options)
+
+
+def geopackage(table, crs=4326, **options):
+    return by_gdal(table, "gpkg", crs, **options)["fixes.gpkg"]
 
 
 def geojson(table, crs=4326):
-    features = [
-        {
-            "type": "Feature",
-            "geometry": {"type": "Point", "coordinates": place},
-            "properties": {"animal": animal, "time": time},
-        }
-        for animal, time, place in _rows(table, crs)
-    ]
-    named = {"crs": {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{crs}"}}}
-    whole = {"type": "FeatureCollection", "features": features}
-    return json.dumps(whole | (named if crs != 4326 else {})).encode()
+    return by_gdal(table, "geojson", crs)["fixes.geojson"]
+
+
+def geojson_sequence(table):
+    options = {"RS": "YES", "COORDINATE_PRECISION": 12}
+    return by_gdal(table, "geojsons", **options)["fixes.geojsons"]
 
 
 def geojson_lines(table):
@@ -153,4 +146,6 @@ def rds(table):
 
 
 WITH_A_SYSTEM = {own.__name__: own for own in (geopackage, geojson, geoparquet, wkt, hex_wkb)}
-WRITERS = WITH_A_SYSTEM | {own.__name__: own for own in (geojson_lines, kml, kml_tracks)}
+WRITERS = WITH_A_SYSTEM | {
+    own.__name__: own for own in (geojson_lines, geojson_sequence, kml, kml_tracks)
+}

@@ -102,7 +102,8 @@ def test_any_text_is_parsed_or_refused_with_a_message(words):
 
 
 @pytest.mark.parametrize(
-    ("mark", "encoding"), [(codecs.BOM_UTF8, "utf-8"), (codecs.BOM_UTF16_LE, "utf-16-le")]
+    ("mark", "encoding"),
+    [(codecs.BOM_UTF8, "utf-8"), (codecs.BOM_UTF16_LE, "utf-16-le"), (b"", "cp1252")],
 )
 def test_a_config_saved_on_windows(tmp_path, mark, encoding):
     text = "datasets:\r\n  007: {path: Åsa.csv}\r\n"

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from pyproj import Geod
 
-from advice import lines_in
 from stepturn.config.dataset import Dataset
 from stepturn.errors import InputError
 from stepturn.tracks.ingest import ingest
@@ -18,9 +17,13 @@ MOVEBANK = {
 }
 
 
+def remedies(record, words):
+    (finding,) = (finding for finding in record.findings if words in finding.text)
+    return [remedy.patch.dataset for remedy in finding.remedies]
+
+
 def advised(record, words):
-    (warning,) = (own for own in record.warnings if words in own)
-    return lines_in(warning)[0]
+    return remedies(record, words)[0]
 
 
 def with_coarse(gps, sensor, minutes):
@@ -133,9 +136,10 @@ def test_one_animal_may_have_several_tags_or_bursts(read, wander):
 @pytest.mark.parametrize("name", ["Hirsch", None])
 def test_merged_animals_stop_the_fit(read, inspect, herd, name):
     merged = herd.rename(columns={"id": name}) if name else herd.drop(columns="id")
-    (obstacle,) = inspect(merged).record.obstacles
-    parted, as_one = (lines_in(part)[0] for part in obstacle.split("If one animal"))
-    assert parted == {"columns": {"animal": name or "COLUMN"}}
+    record = inspect(merged).record
+    *parted, as_one = remedies(record, "back and forth")
+    assert parted == ([{"columns": {"animal": name}}] if name else [])
+    assert f"animal: {name or 'COLUMN'}" in record.obstacles[0]
     assert read(merged, **as_one)[1].animals == 1
 
 
@@ -154,8 +158,9 @@ def test_a_code_among_a_covariates_numbers_is_missing(read, wander):
 
 def test_steps_that_show_a_swap_stop_the_fit(read, inspect, wander):
     rows = wander(600)
-    (obstacle,) = inspect(rows.rename(columns={"lon": "lat", "lat": "lon"})).record.obstacles
-    assert lines_in(obstacle.split("If not")[0])[0] == {"columns": {"x": "lat", "y": "lon"}}
+    record = inspect(rows.rename(columns={"lon": "lat", "lat": "lon"})).record
+    assert len(record.obstacles) == 1
+    assert advised(record, "may be swapped") == {"columns": {"x": "lat", "y": "lon"}}
     assert not read(rows)[1].warnings
 
 
@@ -184,7 +189,9 @@ def test_a_header_in_spanish_that_leaves_most_columns_without_a_name(read):
 
 
 @pytest.mark.parametrize("layout", ["%y,%m,%d,%H,%M,%S", "%d/%m/%Y,%X", "%F %X"])
-def test_without_a_header_only_the_order_of_the_coordinates_may_be_asked(read, wander, layout):
+def test_without_a_header_only_the_order_of_the_coordinates_may_be_asked(
+    read, inspect, wander, layout
+):
     def text(rows):
         lines = (
             f"7,{fix.time:{layout}},x,{fix.lat:.6f},{fix.lon:.6f}" for fix in rows.itertuples()
@@ -192,9 +199,9 @@ def test_without_a_header_only_the_order_of_the_coordinates_may_be_asked(read, w
         return "\n".join(["-- start", *lines])
 
     rows = wander(60)
-    with pytest.raises(InputError, match="comes first") as caught:
+    with pytest.raises(InputError, match="comes first"):
         read(text(rows))
-    table, _ = read(text(rows), **lines_in(str(caught.value).replace("` or `", "` and `"))[0])
+    table, _ = read(text(rows), **remedies(inspect(text(rows)).record, "comes first")[1])
     assert table["x"].tolist() == rows["lat"].tolist(), "by the second line"
     table, record = read(text(rows := rows.assign(lon=(rows["lon"] - 130).round(6))))
     assert record.geographic

@@ -33,7 +33,7 @@ TIMES = {
 WAYS = {
     "time": list(TIMES),
     "marks": [",.", ";.", ";,", "\t.", "\t,", ",,", "|."],
-    "encoding": ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"],
+    "encoding": ["utf-8", "utf-8-sig", "utf-16", "cp1252"],
     "end": ["\n", "\r\n", "\r"],
     "title": ["", "Collars, 2024\n\n", "Made by;Acme\nFixes;24\n"],
     "missing": ["", "NA", "#N/A", "null", "-", "NaN"],

@@ -30,6 +30,10 @@ class Kind(NamedTuple):
 KINDS = {
     # Of the files, as they are read.
     "data": Kind(Rank.INFORMS, "data"),
+    "columns": Kind(Rank.INFORMS, "data", has_remedy=True),
+    "spelling": Kind(Rank.INFORMS, "data", has_remedy=True),
+    "crs": Kind(Rank.INFORMS, "data", has_remedy=True),
+    "error_unit": Kind(Rank.INFORMS, "data", has_remedy=True),
     "sensors": Kind(Rank.INFORMS, "data", has_remedy=True),
     "clock": Kind(Rank.INFORMS, "data", has_remedy=True),
     "unjoined": Kind(Rank.INFORMS, "data"),

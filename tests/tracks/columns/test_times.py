@@ -140,7 +140,7 @@ def test_times_under_an_unknown_header_are_not_passed_over(read):
     rows = timed(TIMES).rename(columns={"timestamp": "Zeit"})
     assert any("`columns: {time: Zeit}`" in warning for warning in read(rows)[1].warnings)
     rows["Ende"] = rows["Zeit"]
-    with pytest.raises(InputError, match=r"columns: \{time: Zeit\}` or `columns: \{time: Ende\}"):
+    with pytest.raises(InputError, match=r"columns: \{time: Zeit\}` .* `columns: \{time: Ende\}"):
         read(rows)
     assert read(rows, columns={"time": "Zeit"})[1].interval_seconds == 6 * 3600
     assert read(rows, columns={"time": False})[1].interval_seconds is None

@@ -19,7 +19,6 @@ Zoë,2024-03-20 01:00,-11.52,46.25,open,6
 SAVED = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf16": CLEAN.replace(",", "\t").encode("utf-16"),
-    "utf16 unmarked": CLEAN.encode("utf-16-be"),
     "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
     "combining accents": CLEAN.replace("ë", "e\u0308", 1),
     "old mac": CLEAN.replace("\n", "\r"),
@@ -90,9 +89,10 @@ def test_a_mark_that_could_be_either_is_asked_about(read):
         ("1,2.5,3\n1,3.5,4\n", "no header"),
         (CLEAN.replace(",1200", ',"1200'), "line 2: a quotation mark"),
         (CLEAN.replace("height", "lat"), r"columns: \{y: lat_2\}"),
-        (CLEAN.encode() + b"Zo\xeb,,,,,", "line 8 holds bytes"),
+        (CLEAN.encode("utf-16-be"), "encoding: utf-16-be"),
+        (CLEAN.encode() + b"\x81", "name its encoding"),
         (gzip.compress(CLEAN.encode())[:-20], "cannot be unpacked"),
-        (b"PAR1 and no more", "damaged Parquet"),
+        (b"PAR1 and no more", "damaged, or is not Parquet"),
         ("animal,x,y\n1,0,0\n2,1,1\n3,2,2\n", "Every fix has its own"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
@@ -137,14 +137,33 @@ def test_files_joined_end_to_end_repeat_their_header(read):
 @pytest.mark.parametrize(
     ("name", "encoding"),
     [
-        ("Медведица Маша", "cp1251"),
-        ("ツキノワグマの親子", "cp932"),
+        *(("Медведица Маша", "cp1251"), ("ツキノワグマの親子", "cp932"), ("Zoë", "latin1")),
+        *(("Zoë", "utf-16-be"), ("Zoë", "utf-8-sig"), ("熊", "gbk")),
     ],
 )
-def test_other_scripts_are_recognised_and_the_guess_is_shown(read, name, encoding):
-    table, record = read(CLEAN.replace("Zoë", name).replace("ê", "e").encode(encoding))
-    assert table["animal"].iloc[-1] == name
-    assert any(encoding in warning and name[:5] in warning for warning in record.warnings)
+def test_any_encoding_can_be_named(read, name, encoding):
+    data = CLEAN.replace("Zoë", name).replace("ê", "e").encode(encoding)
+    assert read(data, encoding=encoding)[0]["animal"].iloc[-1] == name
+
+
+@pytest.mark.parametrize("name", ["−", "N° ÉÈ", "11°30'00", "🦌", "Медведица"])
+def test_valid_utf8_is_never_taken_for_a_code_page(read, name):
+    table, record = read(
+        f"id|time|x|y\n{name}|2024-03-20 10:00Z|900|0\n{name}|2024-03-20 11:00Z|9|0"
+    )
+    assert (set(table["animal"]), record.warnings) == ({name}, [])
+
+
+def test_a_mix_of_encodings_is_shown(read):
+    _, record = read(CLEAN.encode() + b"Zo\xeb,,,,,")
+    assert any("forÃªt" in warning for warning in record.warnings)
+
+
+def test_a_remark_of_several_lines_does_not_shift_the_line_that_is_named(read):
+    text = CLEAN.replace("forêt", '"a\nb"').replace("\nZoë", "\n\n1,2\nZoë", 1)
+    table, record = read(text)
+    assert table["cover"][0] == "a\nb"
+    assert any("line 8 has 2 cells" in warning for warning in record.warnings)
 
 
 def test_a_named_column_must_exist(read):

@@ -89,7 +89,7 @@ def test_a_track_name_that_files_share_is_no_animal(read, save, wander):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('<!DOCTYPE gpx [<!ENTITY a "aa">]><gpx>&a;</gpx>', "not valid GPX"),
+        ('<!DOCTYPE gpx [<!ENTITY a "aa">]><gpx>&a;<wpt lat="1" lon="1"/></gpx>', "not valid GPX"),
         ("<gpx></gpx>", "no points"),
         ("<?xml version='1.0'?><kml/>", "is XML"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old or password-protected Excel"),

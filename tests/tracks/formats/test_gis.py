@@ -5,8 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyogrio import raw
 from pyproj import Geod
 
 import gis_files
@@ -61,15 +63,18 @@ def test_a_shapefile_needs_the_files_beside_it_and_they_count_for_the_cache(tmp_
         (tmp_path / name).write_bytes(content)
     dataset = Dataset(path=str(tmp_path / "fixes.*"))
     assert_is(ingest(dataset).features(), pair())
-    assert {path.suffix for path in further_files(dataset)} == {".dbf", ".shx", ".prj"}
+    assert {path.suffix for path in further_files(dataset)} == {".dbf", ".shx", ".prj", ".cpg"}
     (tmp_path / "fixes.dbf").unlink()
     with pytest.raises(InputError, match=r"no \.dbf file beside it"):
         ingest(dataset)
 
 
-def test_lines_beside_the_points_are_passed_over_and_alone_are_refused(read, save, pair):
+def test_lines_beside_the_points_are_passed_over_and_alone_are_refused(read, save, pair, tmp_path):
     points = gis_files.shapefile(pair())
-    lines = {"lines.shp": points["fixes.shp"][:32] + b"\3" + points["fixes.shp"][33:]}
+    line = np.array([shapely.LineString([(0, 0), (1, 1)]).wkb], object)
+    options = {"geometry_type": "LineString", "crs": "EPSG:4326"}
+    raw.write(str(tmp_path / "lines.shp"), line, [np.array([1])], ["n"], **options)
+    lines = {file.name: file.read_bytes() for file in tmp_path.iterdir()}
     assert_is(read(save.zipped(points | lines))[0], pair())
     with pytest.raises(InputError, match="holds no points"):
         read(save.zipped(lines))
@@ -134,3 +139,50 @@ def test_a_time_under_extensions_is_not_the_points(read):
     more = "<extensions><cell><time>2019-01-01T00:00:00Z</time></cell></extensions>"
     table, _ = read(gpx(f"<trk><trkseg>{points('trkpt', range(4), more)}</trkseg></trk>"))
     assert table["time"].dt.hour.tolist() == [0, 1, 2, 3]
+
+
+def test_a_makers_values_are_kept_as_typed_however_deep_they_lie(read):
+    more = "<speed>2</speed><extensions><g:W><g:hr>9</g:hr><g:ring>007x</g:ring></g:W></extensions>"
+    table, _ = read(gpx(f"<trk><trkseg>{points('trkpt', range(3), more)}</trkseg></trk>"))
+    assert table[["speed", "hr", "ring"]].to_numpy().tolist() == [[2, 9, "007x"]] * 3
+
+
+def test_a_coordinate_of_gpx_is_never_cut_short(read):
+    track = gpx(f"<trk><trkseg>{points('trkpt', range(1, 7))}</trkseg></trk>")
+    table, record = read(track.replace("46.02", "46,02").replace("46.03", "").replace("46.04", "?"))
+    np.testing.assert_array_equal(table["y"], [46.01, 46.02, np.nan, np.nan, 46.05, 46.06])
+    assert record.set_aside == {"no position": 2}
+
+
+def test_gpx_that_gdal_wrote(read, wander):
+    rows = wander(5)
+    files = gis_files.by_gdal(rows, "gpx", layers=["waypoints"], names=["desc", "time"])
+    assert_is(read(files["fixes.gpx"])[0], rows.assign(id="tracks"))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "page"), [("UTF-8", True), ("UTF-8", False), ("cp1252", True), ("cp1252", False)]
+)
+def test_a_shapefiles_text_is_read_with_or_without_its_code_page(read, save, pair, encoding, page):
+    files = gis_files.shapefile(pair(), encoding=encoding)
+    kept = {name: files[name] for name in files if page or name[-3:] not in ("cpg", "shx")}
+    assert_is(read(save.zipped(kept))[0], pair())
+
+
+@pytest.mark.parametrize("kind", ["dbf", "gpx", "geopackage", "geojson", "geojson_sequence"])
+def test_a_file_that_ends_early_is_not_read_in_part(read, save, wander, kind):
+    rows = wander(300)
+    if kind == "dbf":
+        files = gis_files.shapefile(rows)
+        data = save.zipped(files | {"fixes.dbf": files["fixes.dbf"][:-999]})
+    else:
+        data = save.formats[kind](rows)[: -9999 if kind == "geopackage" else -30]
+    with pytest.raises(InputError, match="damaged"):
+        read(data)
+
+
+def test_numbers_and_nulls_of_a_geopackage_keep_their_values(read, wander):
+    rows = wander(3).assign(heat=[1.25, np.nan, 3], ring=[10**17 + 1] * 3)
+    table, _ = read(gis_files.geopackage(rows), columns={"animal": "ring"})
+    np.testing.assert_array_equal(table["heat"], rows["heat"])
+    assert set(table["animal"]) == {"100000000000000001"}

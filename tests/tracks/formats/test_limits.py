@@ -17,7 +17,7 @@ from stepturn.config.dataset import Dataset
 from stepturn.errors import InputError
 from stepturn.tracks import limits
 from stepturn.tracks.ingest import ingest
-import pyproj, rdata, shapefile, shapely
+import pyproj, rdata, pyogrio, shapely
 limits.UNPACKED_SIZE, limits.TREE_SIZE, limits.R_OBJECTS = 20_000_000, 2_000_000, 50_000
 with open("/proc/self/statm") as status:
     cap = int(status.read().split()[0]) * resource.getpagesize() + 3_000_000_000
@@ -34,7 +34,9 @@ R_HEAD = b"X\n" + struct.pack(">3i", 2, 0x40000, 0x20300)
 LAUGHS = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
 ENDLESS = (
     "create view endless as with recursive r(geom) as (select 1 union all select 1 from r)"
-    " select * from r; insert into gpkg_geometry_columns values ('endless', 'geom', 7);"
+    " select * from r;"
+    "insert into gpkg_contents (table_name, data_type) values ('endless', 'features');"
+    "insert into gpkg_geometry_columns values ('endless', 'geom', 'POINT', 4326, 0, 0);"
     "alter table fixes add column huge as (zeroblob(900000000));"
 )
 
@@ -43,7 +45,10 @@ def cases(rows, save, url):
     """Each file, and what is said of it."""
     shapes = gis_files.shapefile(rows)
     many = shapes["fixes.dbf"][:4] + struct.pack("<I", 4_000_000_000) + shapes["fixes.dbf"][8:]
-    linked = json.loads(gis_files.geojson(rows)) | {"crs": {"properties": {"href": url}}}
+    by_link = {"type": "link", "properties": {"href": url}}
+    layer = f"<OGRVRTLayer name='waypoints'><SrcDataSource>{url}</SrcDataSource></OGRVRTLayer>"
+    points = save.formats["gpx"](rows).decode().partition("?>")[2]
+    linked = json.loads(gis_files.geojson(rows)) | {"crs": by_link}
     link = f"<NetworkLink><Link><href>{url}</href></Link></NetworkLink></Document>".encode()
     packed = gzip.compress(b"x,y\n" + b"0" * 15_000_000)
     return {
@@ -51,15 +56,21 @@ def cases(rows, save, url):
         "entity.kml": (f'<!DOCTYPE a [<!ENTITY e SYSTEM "{url}">]><kml>&e;</kml>', "not KML"),
         "link.kml": (gis_files.kml(rows).replace(b"</Document>", link), "5 fixes"),
         "link.geojson": (json.dumps(linked), "5 fixes"),
+        "spelt.geojson": (json.dumps(linked).replace("href", r"\u0048ref"), "5 fixes"),
+        "link.gpx": (f"<OGRVRTDataSource>{layer}</OGRVRTDataSource>{points}", "5 fixes"),
+        "laughs.gpx": (
+            f'<!DOCTYPE a [<!ENTITY e0 "ha">{LAUGHS}]>{points.replace("<name>", "<name>&e9;")}',
+            "not valid GPX",
+        ),
         "deep.kml": ("<kml>" + "<a>" * 100_000 + "</a>" * 100_000 + "</kml>", "nested too deeply"),
-        "deep.geojson": ('{"features":' + "[" * 100_000, "nested too deeply"),
+        "deep.geojson": ('{"features":' + "[" * 100_000, "not GeoJSON"),
         "big.geojson": (gzip.compress(b'{"a":[' + b"[]," * 1_000_000), "limit of 2 MB"),
         "deep.rds": (R_HEAD + struct.pack(">2i", 19, 1) * 100_000, "nested too deeply"),
         "many.rds": (R_HEAD + struct.pack(">2i", 19, 2**30) + b"\0\0\0\xfe" * 60_000, "limit of"),
         "code.rds": (R_HEAD + struct.pack(">2i", 21, 2**31 - 1), "limit of"),
-        "view.gpkg": (gis_files.geopackage(rows, more=ENDLESS), "5 fixes"),
+        "view.gpkg": (gis_files.geopackage(rows, sql=ENDLESS), "5 fixes"),
         "many.zip": (save.zipped(shapes | {"fixes.dbf": many}), "limit of"),
-        "packed.zip": (save.zipped({"a.rds": packed, "b.rds": packed}), "limit|cut into cells"),
+        "packed.zip": (save.zipped({"a.rds": packed, "b.rds": packed}), "limit|not CSV"),
         "nested.zip": (save.zipped({"a.kmz": save.formats["kmz"](rows)}), "within an archive"),
     }
 

@@ -16,7 +16,7 @@ _PART = r"(\d+(?:\.\d+)?)\s*([a-z]+)\s*"
 
 
 def seconds(duration: str) -> float:
-    """The length of a duration in seconds. Raises ValueError unless it is positive, with a unit."""
+    """Return a duration in seconds. Raise ValueError unless it is positive, with a unit."""
     text = duration.strip().lower()
     parts = re.findall(_PART, text)
     if re.fullmatch(f"(?:{_PART})+", text) and all(unit in _SECONDS for _, unit in parts):

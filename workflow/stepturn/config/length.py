@@ -7,11 +7,11 @@ from pydantic import BeforeValidator
 
 
 def metres(length: str) -> float:
-    """Raises ValueError unless it is positive, with a unit."""
-    found = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *(m|km)", length.strip().lower())
-    if not found or float(found[1]) == 0:
+    """Return a length in metres. Raise ValueError unless it is positive, with a unit."""
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *(m|km)", length.strip().lower())
+    if not match or float(match[1]) == 0:
         raise ValueError(f"'{length}' is not a length. Write it like 35m or 1.5km.")
-    return float(found[1]) * (1000 if found[2] == "km" else 1)
+    return float(match[1]) * (1000 if match[2] == "km" else 1)
 
 
 def _checked(value: Any) -> str:

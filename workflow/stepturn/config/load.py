@@ -1,6 +1,5 @@
 """Read a config, and turn what is wrong with it into one plain message."""
 
-import codecs
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,11 +7,12 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
+from stepturn.config.encoding import decoded
 from stepturn.config.study import Study
 from stepturn.errors import InputError
 
-MAX_BYTES = 5_000_000
-MAX_VALUES = 500_000
+MAX_BYTES = 5_000_000  # a larger file is data that was named by mistake
+MAX_VALUES = 500_000  # YAML's aliases can make a small file endless
 
 
 class _Loader(yaml.SafeLoader):
@@ -33,7 +33,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    """The YAML or JSON in a file, not yet validated."""
+    """Return the YAML or JSON in a file, not yet validated."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -41,12 +41,8 @@ def read_config(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read the config {path}: {error.strerror}.") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is too large for a config. Is it the tracking file?")
-    encoding = "utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
     try:
-        content = yaml.load(raw.decode(encoding), _Loader)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"Line {line} of {path} is not UTF-8. Save the file as UTF-8.") from None
+        content = yaml.load(str(decoded(raw, str(path), "Save it as UTF-8.")), _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
@@ -62,7 +58,6 @@ def read_config(path: Path) -> dict[str, Any]:
 
 
 def _refuse_explosion(content: object, path: Path) -> None:
-    """YAML aliases can make a small file endless."""
     pending, count = [content], 0
     while pending:
         value = pending.pop()
@@ -74,6 +69,7 @@ def _refuse_explosion(content: object, path: Path) -> None:
 
 
 def validate(config: Mapping[str, Any]) -> Study:
+    """Return the study, or raise the first fault in plain words."""
     try:
         return Study.model_validate(dict(config))
     except ValidationError as error:
@@ -87,11 +83,11 @@ def _explain(error: Mapping[str, Any]) -> str:
     if error["type"] == "value_error":
         reason = str(error["ctx"]["error"])
     else:
-        found = "nothing" if error["input"] is None else repr(error["input"])[:80]
+        given = "nothing" if error["input"] is None else repr(error["input"])[:80]
         if error["type"] in ("model_type", "dict_type"):
-            reason = f"expected indented `key: value` lines, and found {found}."
+            reason = f"expected indented `key: value` lines, and found {given}."
         elif error["type"] == "too_short":
             reason = "it is empty."
         else:
-            reason = f"{error['msg'].replace('Input should', 'it should')}, and found {found}."
+            reason = f"{error['msg'].replace('Input should', 'it should')}, and found {given}."
     return f"In the config{f', at {place}' if place else ''}: {reason}"

@@ -25,8 +25,8 @@ def _nested(annotation: Any) -> tuple[str, type[Section]] | None:
     if isinstance(annotation, type) and not get_origin(annotation):
         return ("", annotation) if issubclass(annotation, Section) else None
     for inner in get_args(annotation):
-        if found := _nested(inner):
-            return ".NAME" * (get_origin(annotation) is dict) + found[0], found[1]
+        if nested := _nested(inner):
+            return ".NAME" * (get_origin(annotation) is dict) + nested[0], nested[1]
     return None
 
 
@@ -39,14 +39,12 @@ def _default(field: FieldInfo) -> str:
     if isinstance(default, dict):  # of sections
         families = [f"{k}: {v.family}" for k, v in default.items() if hasattr(v, "family")]
         return f"`{{{', '.join(families)}}}`" if families else ""
-    text = (
-        default if isinstance(default, str) else yaml.safe_dump([default], default_flow_style=True)
-    )
-    return f"`{text if isinstance(default, str) else text.strip()[1:-1]}`"
+    listed = yaml.safe_dump([default], default_flow_style=True)
+    return f"`{default if isinstance(default, str) else listed.strip()[1:-1]}`"
 
 
 def keys(section: type[Section] = Study, prefix: str = "") -> Iterator[tuple[str, FieldInfo, bool]]:
-    """Each key's full name and field, and whether it holds further keys."""
+    """Yield each key's full name and field, and whether it holds further keys."""
     for name, field in section.model_fields.items():
         nested = _nested(field.annotation)
         yield prefix + name, field, nested is not None
@@ -55,6 +53,7 @@ def keys(section: type[Section] = Study, prefix: str = "") -> Iterator[tuple[str
 
 
 def reference() -> str:
+    """Return the page, with a table for each section."""
     tables: dict[str, list[str]] = {"": [], "datasets.NAME": [], "datasets.NAME.simulate": []}
     tables["models.NAME"] = []
     for key, field, _ in keys():

@@ -1,5 +1,6 @@
 """What a file may leave open about its cells, be it of fixes or joined to them."""
 
+import codecs
 from datetime import UTC
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -13,6 +14,7 @@ TimeColumns = Column | Annotated[list[Text], Field(min_length=1, max_length=7)]
 
 
 def zone_named(name: str) -> str:
+    """Return the name of a time zone, or raise ValueError if there is none such."""
     if name.upper() == str(UTC):
         return str(UTC)
     try:
@@ -27,10 +29,12 @@ def _encoding(name: str) -> str:
         "a".encode(name)
     except (LookupError, ValueError):
         raise ValueError(f"'{name}' is not an encoding. Write it like utf-8 or cp1250.") from None
-    return name
+    return codecs.lookup(name).name.removesuffix("-sig")
 
 
 class Spelling(Section):
+    """The settings that say how a file writes its dates, numbers and text."""
+
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None, description="`dmy`, `mdy` or `ymd`, where the dates leave it open."
     )

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from stepturn.errors import InputError
 from stepturn.tracks.notes import Notes, counted
 
-MOST_ROWS, MOST_SHARE = 3, 0.05
-EXAMPLES = 3
+_MOST_ROWS, _MOST_SHARE = 3, 0.05  # slips of the hand or the tag stay under one of these
 
 
 def are_few(bad: int, among: int) -> bool:
-    return bad <= max(min(MOST_ROWS, (among - 1) // 2), MOST_SHARE * among, among > 1)
+    """Say whether so many bad rows can be slips."""
+    return bad <= max(min(_MOST_ROWS, (among - 1) // 2), _MOST_SHARE * among, among > 1)
 
 
-def bear(
-    fault: str, others: Sequence[str], bad: int, among: int, remedy: str, notes: Notes
+def set_aside_or_stop(
+    fault: str, rows: Sequence[int], among: int, remedy: str, notes: Notes, unit: str = "row"
 ) -> None:
-    """Warn or stop. `fault` is a sentence on the first such row, and `others` name the next."""
-    if are_few(bad, among):
-        notes.warn(f"{fault} ({counted(bad, 'such row')}). That is set aside.")
-        return
-    more = f", such as {' and '.join(others[: EXAMPLES - 1])}" if others else ""
-    raise InputError(f"{fault} ({counted(bad, 'such row')}{more}). {remedy}")
+    """Note the bad `rows` if they are few, and otherwise stop. `fault` describes the first."""
+    count = counted(len(rows), "such row")
+    if not are_few(len(rows), among):
+        others = " and ".join(f"in {unit} {row}" for row in rows[1:3])
+        raise InputError(f"{fault} ({count}{others and ', such as '}{others}). {remedy}")
+    notes.mend(f"{fault} ({count}). That is set aside.")

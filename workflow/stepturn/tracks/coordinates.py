@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from stepturn.errors import InputError
-from stepturn.tracks.bad_cells import bear
-from stepturn.tracks.notes import Notes, counted
+from stepturn.findings import in_dataset
+from stepturn.tracks.bad_cells import set_aside_or_stop
+from stepturn.tracks.notes import Notes, counted, place_of
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -18,20 +19,22 @@ Axes = Literal["degrees", "planar", "unstated"]
 PLANAR = "planar"
 WGS84 = "EPSG:4326"
 _CODES = (-999, -9999, -99999, 9999, 99999)  # what loggers write for 'no fix'
-_STEPS_TO_JUDGE = 300
+_STEPS_TO_JUDGE = 300  # with fewer, chance can stretch the steps along one axis
 _LONGEST_USUAL_STEP = 0.2  # degrees, or about 20 km
 
 
 def in_degrees(crs: str) -> bool:
+    """Say whether a system is one of longitude and latitude."""
     return crs == WGS84 or (crs.lower() != PLANAR and _system(crs).is_geographic)
 
 
 def metres_in_a_unit(crs: str) -> float:
+    """Return the length of a projected system's unit."""
     return float(_system(crs).axis_info[0].unit_conversion_factor)
 
 
 def to_degrees(x: np.ndarray, y: np.ndarray, crs: str) -> tuple[np.ndarray, np.ndarray]:
-    """Longitude and latitude on WGS84."""
+    """Return longitude and latitude on WGS84."""
     if crs == WGS84:
         return x, y
     from pyproj import Transformer
@@ -47,6 +50,7 @@ def to_degrees(x: np.ndarray, y: np.ndarray, crs: str) -> tuple[np.ndarray, np.n
 
 
 def from_degrees(lon: np.ndarray, lat: np.ndarray, crs: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the coordinates in `crs` of longitudes and latitudes on WGS84."""
     if crs == WGS84:
         return lon, lat
     from pyproj import Transformer
@@ -56,6 +60,8 @@ def from_degrees(lon: np.ndarray, lat: np.ndarray, crs: str) -> tuple[np.ndarray
 
 @dataclass(frozen=True)
 class Located:
+    """The system of some rows, and those among them that are no positions."""
+
     crs: str
     coded: pd.Series  # the rows that hold a code for 'no fix'
     impossible: pd.Index
@@ -70,9 +76,11 @@ def locate(
     names: tuple[str | None, str | None],
     notes: Notes,
 ) -> Located:
-    """`rows` is sorted, and has `file`, `row`, `animal`, `x` and `y`, which the source calls
-    `names`. `stated` is the system that the file itself names. A file as a known program `exported`
-    it has its axes the right way round."""
+    """Choose the system, and find the positions that cannot be real.
+
+    `rows` is sorted, and the source calls its `x` and `y` by `names`. `stated` is the file's own
+    system. A file as a known program `exported` it has its axes the right way round.
+    """
     rows = rows[["file", "row", "animal", "x", "y"]]
     same = rows["x"] == rows["y"]
     coded = (same & rows["x"].isin(_CODES)) | _stray_codes(rows["x"]) | _stray_codes(rows["y"])
@@ -85,14 +93,16 @@ def locate(
     if stated and crs != PLANAR and not _system(crs).equals(stated, ignore_axis_order=True):
         notes.warn(
             f"The file says that it is in {_system(stated).name}, but `crs: {crs}` was used. That "
-            f"converts nothing. Unless the file is wrong, remove {notes.setting('crs')}."
+            "converts nothing.",
+            "crs",
+            in_dataset("Unless the file is wrong", crs=None),
         )
     # On a plane, and in simulations above all, the origin can be a real place.
     if crs != PLANAR or _far_from_origin(away):
         coded |= origin
     if coded.any():
-        notes.warn(
-            f"{_first(rows[coded])} has a code for its position, which was taken to mean that "
+        notes.mend(
+            f"{place_of(rows[coded])} has a code for its position, which was taken to mean that "
             f"there was no fix ({counted(int(coded.sum()), 'such row')})."
         )
     swapped = crs != PLANAR and in_degrees(crs) and _swapped(away, names, exported, notes)
@@ -103,15 +113,17 @@ def locate(
 def _swapped(
     fixes: pd.DataFrame, names: tuple[str | None, str | None], exported: bool, notes: Notes
 ) -> bool:
-    """True only where the latitudes are impossible. Lesser signs get a warning."""
+    """Say whether the latitudes are impossible unless swapped, and note any lesser sign."""
     x, y = fixes["x"], fixes["y"]
     if fixes.empty or not _in_range(y, x).all():
         return False
-    line = notes.columns(x=names[1], y=names[0])
+    swap = notes.naming("If they are", x=names[1], y=names[0])
     if _in_range(x, y).mean() < 0.9:
         notes.obstruct(
-            f"{_first(fixes[~_in_range(x, y)])}: the position is not a possible longitude and "
-            f"latitude. They look swapped. If they are, set {line}."
+            f"{place_of(fixes[~_in_range(x, y)])}: the position is not a possible longitude and "
+            "latitude. They look swapped.",
+            "columns",
+            swap,
         )
         return True
     # A degree of longitude shrinks with latitude, so a swap stretches the steps along one axis.
@@ -125,14 +137,16 @@ def _swapped(
             say = notes.warn if abs(ratio.median()) < 0.1 or notes.earlier else notes.obstruct
             say(
                 "Longitude and latitude may be swapped: the steps are stretched along one axis, "
-                f"and would not be the other way round. If they are, set {line}. If not, set "
-                f"{notes.columns(x=names[0], y=names[1])}."
+                "and would not be the other way round.",
+                "columns",
+                swap,
+                notes.naming("If not", x=names[0], y=names[1]),
             )
     return False
 
 
 def _stray_codes(values: pd.Series) -> pd.Series:
-    """A code in one coordinate alone counts only if it lies far below all the others."""
+    """Find codes in one coordinate alone, which count only far below all the other values."""
     codes = values.isin(_CODES)
     low, high = values[~codes].min(), values[~codes].max()
     return codes & (values < 0) & (values < low - 5 * (high - low))
@@ -160,34 +174,26 @@ def _choose(fixes: pd.DataFrame, axes: Axes, notes: Notes) -> str:
     could_be = len(fixes) > 0 and _in_range(fixes["x"], fixes["y"]).mean() >= 0.9
     swapped = len(fixes) > 0 and _in_range(fixes["y"], fixes["x"]).mean() >= 0.9
     looks_so = (could_be or swapped) and _moves_like_degrees(fixes)
+    degrees, planar = in_dataset("For degrees", crs=WGS84), in_dataset("For a plane", crs=PLANAR)
     if given is not None:
         crs = PLANAR if given.lower() == PLANAR else given
         if not in_degrees(crs) and looks_so and (axes == "degrees" or crs != PLANAR):
+            doubt = f"The positions look like longitude and latitude, but `crs: {given}` says not."
             say = notes.warn if crs == PLANAR else notes.obstruct
-            say(
-                f"The positions look like longitude and latitude, but `crs: {given}` "
-                "says otherwise. `crs` describes the file as it is: for degrees, set "
-                f"{notes.setting(f'crs: {WGS84}')}."
-            )
+            say(f"{doubt} `crs` describes the file as it is.", "crs", degrees)
         return crs
     if axes == "degrees":
         return WGS84
-    if not (could_be or looks_so):
-        return PLANAR
     if looks_so and axes == "unstated":
-        notes.warn(
-            "The coordinates were taken for longitude and latitude, judging by "
-            "their size alone. Confirm or correct that with "
-            f"{notes.setting(f'crs: {WGS84}', 'crs: planar')}."
+        guess = (
+            "The coordinates were taken for longitude and latitude, judging by their size alone."
         )
+        notes.warn(guess, "crs", degrees, planar)
         return WGS84
-    if looks_so or axes == "unstated":
+    if looks_so or (could_be and axes == "unstated"):
+        guess = "The coordinates were taken as planar, but are small enough to be degrees."
         say = notes.obstruct if looks_so and not notes.earlier else notes.warn
-        say(
-            "The coordinates were taken as planar, but are small enough to be "
-            "longitude and latitude. Confirm or correct that with "
-            f"{notes.setting('crs: planar', f'crs: {WGS84}')}."
-        )
+        say(guess, "crs", planar, degrees)
     return PLANAR
 
 
@@ -196,7 +202,7 @@ def _in_range(lon: pd.Series | np.ndarray, lat: pd.Series | np.ndarray) -> np.nd
 
 
 def _moves_like_degrees(fixes: pd.DataFrame) -> bool:
-    """Short steps, far from the origin at which planar tracks in small units tend to start."""
+    """Say whether steps are short and far from the origin, near which planar tracks start."""
     steps = np.hypot(fixes["x"].diff(), fixes["y"].diff())
     steps = steps[(fixes["animal"] == fixes["animal"].shift()) & (steps > 0)]
     if steps.empty or steps.median() > _LONGEST_USUAL_STEP:
@@ -205,7 +211,7 @@ def _moves_like_degrees(fixes: pd.DataFrame) -> bool:
 
 
 def _far_from_origin(fixes: pd.DataFrame) -> bool:
-    """Whether 0, 0 lies far outside the study area, as it does in UTM."""
+    """Say whether 0, 0 lies far outside the study area, as it does in UTM."""
     if len(fixes) < 2:
         return False
     distance = np.hypot(fixes["x"], fixes["y"])
@@ -223,18 +229,6 @@ def _off_earth(fixes: pd.DataFrame, crs: str, notes: Notes) -> pd.Index:
     )
     kind = "longitude and latitude" if in_degrees(crs) else f"position in {crs}"
     bad = fixes[outside]
-    others = [f"row {row}" for row in bad["row"].iloc[1:3]]
-    bear(
-        f"{_first(bad)}: the position is not a possible {kind}",
-        others,
-        len(bad),
-        len(fixes),
-        remedy,
-        notes,
-    )
+    fault = f"{place_of(bad)}: the position is not a possible {kind}"
+    set_aside_or_stop(fault, list(bad["row"]), len(fixes), remedy, notes)
     return bad.index
-
-
-def _first(rows: pd.DataFrame) -> str:
-    """Point to a row. Its position is not quoted, since warnings go into the report."""
-    return f"{rows['file'].iloc[0]}, data row {rows['row'].iloc[0]}"

@@ -9,11 +9,11 @@ from stepturn.config.join import Join
 from stepturn.errors import InputError, suggest
 from stepturn.tracks.limits import check_file_size
 
-_OF_A_SHAPEFILE = (".dbf", ".shx", ".prj", ".cpg")
+SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
 
 
 def source_files(dataset: Dataset | Join) -> list[Path]:
-    """Each file once: in the order listed, and in natural order within a glob."""
+    """List each file once: in the order listed, and in natural order within a glob."""
     files: dict[Path, Path] = {}
     for entry in dataset.path or []:
         for path in _expand(entry):
@@ -24,17 +24,18 @@ def source_files(dataset: Dataset | Join) -> list[Path]:
 
 
 def file_beside(path: Path, extension: str) -> Path | None:
-    for found in (path.with_suffix(extension), path.with_suffix(extension.upper())):
-        if found.is_file():
-            check_file_size(found.stat().st_size, str(found))
-            return found
+    """Return the file of the same name with another extension, in either case."""
+    for sibling in (path.with_suffix(extension), path.with_suffix(extension.upper())):
+        if sibling.is_file():
+            check_file_size(sibling.stat().st_size, str(sibling))
+            return sibling
     return None
 
 
 def _parts(path: Path) -> list[Path]:
     if path.suffix.lower() != ".shp":
         return []
-    return list(filter(None, (file_beside(path, extension) for extension in _OF_A_SHAPEFILE)))
+    return list(filter(None, (file_beside(path, extension) for extension in SHAPEFILE_PARTS)))
 
 
 def all_files(dataset: Dataset) -> list[Path]:
@@ -51,7 +52,7 @@ def further_files(dataset: Dataset) -> list[Path]:
 
 
 def raster_files(dataset: Dataset) -> list[Path]:
-    """The rasters that a dataset samples, with the files beside them that can place or mask one."""
+    """List a dataset's rasters, with the files beside them that can place or mask one."""
     files = []
     for name in sorted(dataset.rasters):
         path = raster_path(dataset.rasters[name].path)
@@ -62,6 +63,7 @@ def raster_files(dataset: Dataset) -> list[Path]:
 
 
 def raster_path(entry: str) -> Path:
+    """Return the file that a raster's `path` names, which must exist."""
     try:
         path = Path(entry).expanduser()
         if not path.is_file():
@@ -72,7 +74,7 @@ def raster_path(entry: str) -> Path:
 
 
 def natural_key(text: str) -> tuple[list[str | tuple[int, str]], str]:
-    """A sort key that puts 2 before 10, and elk-2 before elk-10."""
+    """Return a sort key that puts 2 before 10, and elk-2 before elk-10."""
     parts = re.split(r"([0-9]+)", text.casefold())
     return [
         (len(part.lstrip("0")), part.lstrip("0")) if i % 2 else part for i, part in enumerate(parts)

@@ -13,45 +13,38 @@ from stepturn.tracks.source_files import source_files
 
 
 def observe(notes: Notes) -> tuple[Observations, list[str]]:
-    """All of a dataset's files, and their names."""
+    """Return all of a dataset's files as one, and their names."""
     tables = read_tables(source_files(notes.dataset), notes)
     files = [table.source for table in tables]
     parts = [interpret(tables.pop(0), notes) for _ in files]  # frees each table's text once read
-    return combine(parts, files, notes), files
+    return _combined(parts, files, notes), files
 
 
-def combine(parts: list[Observations], sources: list[str], notes: Notes) -> Observations:
-    """Several files as one. They must agree on what kind of time and position they hold."""
-    filled = [(part, name) for part, name in zip(parts, sources, strict=True) if len(part.rows)]
-    first, first_source = filled[0] if filled else (parts[0], sources[0])
-    for part, source in filled:
-        if _kind(part) != _kind(first) or (
-            part.columns["x"] and first.columns["x"] and part.axes != first.axes
-        ):
+def _combined(parts: list[Observations], sources: list[str], notes: Notes) -> Observations:
+    """Join files, which must agree on what kind of time and position they hold."""
+    filled = {name: part for part, name in zip(parts, sources, strict=True) if len(part.rows)}
+    if len(filled) < 2:
+        return [*filled.values(), *parts][0]
+    parts, first_source = list(filled.values()), next(iter(filled))
+    first, placed = parts[0], next((part for part in parts if part.columns["x"]), parts[0])
+    for source, part in filled.items():
+        is_placed = bool(part.columns["x"])
+        if _kind(part) != _kind(first) or (is_placed and part.axes != placed.axes):
             raise InputError(
-                f"{first_source} and {source} hold different kinds of times or positions "
-                f"({_described(first)}, against {_described(part)}). "
+                f"{source} and the files before it hold different kinds of times or positions "
+                f"({_described(part)}, against {_described(placed)}). "
                 "Give them the same columns, or make them separate datasets."
+            )
+        if is_placed and part.crs != placed.crs and not notes.dataset.crs:
+            raise InputError(
+                f"The files of datasets.{notes.name} state different coordinate systems, or some "
+                "state none. Export them in one, or make them separate datasets."
             )
         if lacking := set(part.other) ^ set(first.other):
             notes.warn(
                 f"{first_source} and {source} do not share the columns "
                 f"{', '.join(sorted(lacking))}. Their values are missing where a file lacks them."
             )
-    parts = [part for part, _ in filled] or [first]
-    if len(parts) == 1:
-        return first
-    placed = next((part for part in parts if part.columns["x"]), first)
-    if any(part.axes != placed.axes for part in parts if part.columns["x"]):
-        raise InputError(
-            f"The files of datasets.{notes.name} hold different kinds of positions. "
-            "Give them the same columns, or make them separate datasets."
-        )
-    if len({part.crs for part in parts if part.columns["x"]}) > 1 and not notes.dataset.crs:
-        raise InputError(
-            f"The files of datasets.{notes.name} state different coordinate systems, or some state "
-            "none. Export them in one, or make them separate datasets."
-        )
     words = {name for part in parts for name in part.other if part.other[name].dtype == TEXT}
     others = [
         part.other.assign(

@@ -10,18 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stepturn.findings import in_dataset
 from stepturn.tracks.formats.column_names import words
 from stepturn.tracks.notes import Notes
 
-METRE, KILOMETRE, DEGREE = 1.0, 1000.0, 111_200.0
-LEAST_ROOM = 0.1
+METRE, KILOMETRE, DEGREE = 1.0, 1000.0, 111_200.0  # in metres
+LEAST_ROOM = 0.1  # the share of a stated error that the steps must allow
 _NAMED = {
     **dict.fromkeys(("m", "metres", "meters"), METRE),
     **dict.fromkeys(("km", "kilometres", "kilometers"), KILOMETRE),
     **dict.fromkeys(("deg", "degrees"), DEGREE),
 }
-_RAYLEIGH_QUARTILE = 0.759
-_FEW_STEPS = 10
+_RAYLEIGH_QUARTILE = 0.759  # the lower one of a still tag's steps, in sds
+_FEW_STEPS = 10  # which rule out nothing
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Track:
     notes: Notes
 
     def room(self, sd: pd.Series) -> float:
-        """The largest multiple of these sds that the steps allow."""
+        """Return the largest multiple of these sds that the steps allow."""
         ratios = (self.steps / np.hypot(sd, sd.ffill().shift())).dropna()
         ratios = ratios[ratios > 0]
         if len(ratios) < _FEW_STEPS:
@@ -43,6 +44,7 @@ class Track:
 
 
 def named_unit(column: str) -> float | None:
+    """Return the metres in the unit that ends a column's name."""
     return _NAMED.get(words(column)[-1])
 
 
@@ -54,10 +56,9 @@ def _ask(column: str, typical: float, units: Sequence[float], notes: Notes) -> N
     endings = {METRE: "_m", KILOMETRE: "_km", DEGREE: "_deg"}
     names = " or ".join(f"'{column}{endings[unit]}'" for unit in units)
     sizes = (np.format_float_positional(typical * unit, 3, False, False, "-") for unit in units)
-    notes.obstruct(
-        f"{question} Call it {names}, and its partner likewise, or give all fixes one error with "
-        f"{notes.setting(*(f'position_error: {size}m' for size in sizes))}."
-    )
+    remedies = (in_dataset(f"To give all {size} m", position_error=f"{size}m") for size in sizes)
+    advice = f"Call it {names}, and its partner likewise, or give all fixes one error."
+    notes.obstruct(f"{question} {advice}", "error_unit", *remedies)
 
 
 def unit_of(

@@ -6,7 +6,7 @@ In both, a row's step starts at that row's time, and its angle is the turn there
 import numpy as np
 import pandas as pd
 
-from stepturn.tracks.bad_cells import bear
+from stepturn.tracks.bad_cells import set_aside_or_stop
 from stepturn.tracks.formats.table import Table, as_text
 from stepturn.tracks.formats.typed_numbers import Numbers
 from stepturn.tracks.notes import Notes, counted
@@ -20,26 +20,28 @@ def _possible(
     if bad.any():
         line = numbers.notes.columns(**{role: False})
         remedy = f"Empty such cells or, if these are not {role}s, set {line}."
-        fault, others = numbers.table.first(column, bad), [f"row {n}" for n in bad.index[bad][1:3]]
-        bear(f"{fault}, {reason}", others, int(bad.sum()), values.count(), remedy, numbers.notes)
+        fault = f"{numbers.table.first(column, bad)}, {reason}"
+        set_aside_or_stop(fault, bad.index[bad], values.count(), remedy, numbers.notes)
     return values.mask(bad)
 
 
 def _doubt_turns(values: pd.Series, column: str, notes: Notes) -> None:
-    """Turns may run from 0 to 2π. Headings differ from them in that each is like the last."""
+    """Tell turns that run from 0 to 2π from headings, each of which is like the last."""
     steady, alike = (abs(np.exp(1j * part.dropna()).mean()) for part in (values, values.diff()))
     is_other = values.max() <= np.pi + _ROUNDING or alike > steady + 3 / np.sqrt(values.count())
     is_chosen = notes.dataset.columns.angle or notes.earlier
     say = notes.obstruct if is_other and not is_chosen else notes.warn
     say(
-        f"'{column}' is never negative, yet was taken for the turn from one step to the next. "
-        f"If it is a compass heading or has lost its sign, set {notes.columns(angle=False)}. "
-        f"Otherwise set {notes.columns(angle=column)}."
+        f"'{column}' is never negative, yet was taken for the turn from one step to the next.",
+        "columns",
+        notes.naming("If it is a compass heading or has lost its sign", angle=False),
+        notes.naming("Otherwise", angle=column),
     )
 
 
-def read_move(role: str, column: str, numbers: Numbers, notes: Notes) -> pd.Series:
-    table = numbers.table
+def read_move(role: str, column: str, numbers: Numbers) -> pd.Series:
+    """Return a column of steps, or of angles in (−π, π]."""
+    table, notes = numbers.table, numbers.notes
     values = numbers.strict(column, "Steps and angles", f"columns: {{{role}: COLUMN}}")
     if role == "step":
         return _possible(values, values < 0, column, "but a step cannot be negative", role, numbers)
@@ -47,11 +49,12 @@ def read_move(role: str, column: str, numbers: Numbers, notes: Notes) -> pd.Seri
     values = _possible(values, values.abs() > 360, column, reason, role, numbers)
     size = values.abs()
     if (beyond := size > 2 * np.pi + _ROUNDING).any():
-        say = notes.warn if beyond.sum() > 0.2 * size.count() else notes.obstruct
+        say = notes.mend if beyond.sum() > 0.2 * size.count() else notes.obstruct
         say(
             f"{table.first(column, beyond)}, so the angles were taken for degrees. If they are "
-            f"radians, correct such cells ({beyond.sum():,} in all). If they are no turning "
-            f"angles, set {notes.columns(angle=False)}."
+            f"radians, correct such cells ({beyond.sum():,} in all).",
+            "columns",
+            notes.naming("If they are no turning angles", angle=False),
         )
         values = np.radians(values)
     if values.count() > 20 and values.min() >= 0:
@@ -61,7 +64,7 @@ def read_move(role: str, column: str, numbers: Numbers, notes: Notes) -> pd.Seri
 
 
 def random_steps(table: Table) -> list[int]:
-    """amt adds steps that the animal did not take, for step-selection models."""
+    """Return the rows that amt adds for step-selection models, which the animal did not take."""
     if not (column := table.named("case_")):
         return []
     case = as_text(table.cells[column]).str.lower()
@@ -81,7 +84,7 @@ def at_one_interval(rows: pd.DataFrame, interval: float, notes: Notes) -> pd.Dat
     after_off = (off & joined).shift(fill_value=False)
     lost, total = int((off & rows["step"].notna()).sum()), int(rows["step"].count())
     if lost:
-        say = notes.obstruct if lost > total / 2 else notes.warn
+        say = notes.obstruct if lost > total / 2 else notes.mend
         say(
             f"{counted(lost, 'step')} of the file's {total:,} may not span one interval. They are "
             "left out, with the angles beside them. Steps that are given cannot be thinned or "
@@ -93,12 +96,14 @@ def at_one_interval(rows: pd.DataFrame, interval: float, notes: Notes) -> pd.Dat
 def doubt_unused_steps(
     given: pd.Series, measured: np.ndarray, columns: dict[str, str], notes: Notes
 ) -> None:
-    """Steps that differ from the positions' by more than a unit show that rows were taken out."""
+    """Warn of steps that differ from the positions' by more than their unit."""
     comparable = (given > 0) & (measured > 0)
     ratio = np.log(given[comparable] / measured[comparable.to_numpy()])
     if differing := int(((ratio - ratio.median()).abs() > 0.1).sum()):
         notes.warn(
             f"Steps were measured between the positions, and {differing:,} differ from "
             f"'{columns['step']}' by more than its unit. Rows may have been removed, or the "
-            f"coordinates misjudged. To use the file's own, set {notes.columns(**columns)}."
+            "coordinates misjudged.",
+            "columns",
+            notes.naming("To use the file's own", **columns),
         )

@@ -1,15 +1,15 @@
-"""What a file's other columns say about its positions."""
+"""Read the positions, with what a file's other columns say about them."""
 
 import re
-from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from stepturn.tracks.columns.stated_errors import argos_classes
+from stepturn.tracks.coordinates import Axes
 from stepturn.tracks.formats.column_names import key, words
 from stepturn.tracks.formats.table import TEXT, Table, as_text
-from stepturn.tracks.notes import Notes, counted, file_name
+from stepturn.tracks.formats.typed_numbers import Numbers
+from stepturn.tracks.notes import Notes, counted
 
 _TRUE = ("true", "t", "1", "yes", "y", "wahr", "vrai")
 _FALSE = ("false", "f", "0", "no", "n", "falsch", "faux")
@@ -26,7 +26,7 @@ def _lower(table: Table, column: str) -> pd.Series:
 
 
 def outliers(table: Table, notes: Notes) -> pd.Series:
-    """Movebank's `visible` sums up its other marks, one of which can overrule an outlier's."""
+    """Return the rows that are marked as outliers. Movebank's `visible` sums up all its marks."""
     columns = {key(column): column for column in table.cells}
     classes = argos_classes(table.cells, notes.earlier)
     marked = classes[1] == "Z" if classes else pd.Series(False, table.cells.index)
@@ -36,64 +36,74 @@ def outliers(table: Table, notes: Notes) -> pd.Series:
         if name.endswith("markedoutlier"):
             marked |= _lower(table, column).isin(_TRUE)
         elif name in (*_OUTLIER, "visible"):
-            found = _lower(table, column).isin(_FALSE if name == "visible" else _TRUE)
-            marked |= found
-            if found.any():
-                notes.warn(
-                    f"{table.first(column, found)}, so its position is set aside "
-                    f"({counted(int(found.sum()), 'such row')}). To keep them, rename the column."
+            marks = _lower(table, column).isin(_FALSE if name == "visible" else _TRUE)
+            marked |= marks
+            if marks.any():
+                notes.mend(
+                    f"{table.first(column, marks)}, so its position is set aside "
+                    f"({counted(int(marks.sum()), 'such row')}). To keep them, rename the column."
                 )
     return marked
 
 
-def without_failed_fixes(table: Table, columns: tuple[str, str]) -> Table:
-    """Empty the positions of the rows that the maker marks as having none."""
-    if not (maker := table.maker) or not maker.no_fix:
-        return table
-    failed = pd.Series(False, table.cells.index)
-    for name, pattern in maker.no_fix.items():
-        for column in maker.columns([name], table.cells):
-            text = as_text(table.cells[column])
-            failed |= text.isin([own for own in text.unique() if re.fullmatch(pattern, own)])
-    cells = table.cells
-    emptied = {c: cells[c].mask(failed, "" if cells[c].dtype == TEXT else np.nan) for c in columns}
-    return replace(table, cells=cells.assign(**emptied))
+def positions(
+    columns: tuple[str, str], axes: Axes, animal: pd.Series, numbers: Numbers
+) -> tuple[pd.Series, pd.Series]:
+    """Return x and y, of which a row has both or neither. The maker's failed fixes have neither."""
+    table, notes = numbers.table, numbers.notes
+    for name, pattern in table.maker.no_fix.items() if table.maker else ():
+        for column in (column for column in table.cells if key(column) == key(name)):
+            table.empty(
+                columns, table.cells.index[as_text(table.cells[column]).str.fullmatch(pattern)]
+            )
+    for column, sides in zip(columns, ("EW", "NS"), strict=True):
+        if axes == "degrees" and table.cells[column].dtype == TEXT:
+            table.cells[column] = _without_degree_marks(table.cells[column], sides, table)
+    numbers.coordinates.update(columns)
+    x, y = (numbers.strict(c, "Coordinates", "columns: {x: COLUMN, y: COLUMN}") for c in columns)
+    if axes == "degrees":
+        x, y = (
+            _signed(x, columns[0], "ew", table, notes),
+            _signed(y, columns[1], "ns", table, notes),
+        )
+    elif x.min() > 1000:
+        _doubt_zones(table, animal, x.dropna(), notes)
+    if len(x) and (x + y).isna().all():
+        notes.warn(
+            f"'{columns[0]}' and '{columns[1]}' in {table.source} hold no positions, so there are "
+            "no steps or angles."
+        )
+    return x.where(y.notna()), y.where(x.notna())
 
 
-def _in_degrees(found: re.Match[str]) -> str:
-    minutes, seconds = (float((found[part] or "0").replace(",", ".")) for part in (3, 4))
+def _in_degrees(match: re.Match[str]) -> str:
+    minutes, seconds = (float((match[part] or "0").replace(",", ".")) for part in (3, 4))
     if max(minutes, seconds) > 60:
-        return found[0]
-    return f"{found[1]}{int(found[2]) + minutes / 60 + seconds / 3600:.8f}{found[5]}"
+        return match[0]
+    return f"{match[1]}{int(match[2]) + minutes / 60 + seconds / 3600:.8f}{match[5]}"
 
 
-def without_degree_marks(table: Table, columns: tuple[str, str]) -> Table:
-    """11.5°, 11.5 W, W11.5 and 11°30'00"W as plain numbers."""
-    plain = {}
-    for column, (positive, negative) in zip(columns, (("E", "W"), ("N", "S")), strict=True):
-        text = table.cells[column]
-        if text.dtype == TEXT and text.head(1000).str.contains(f"°|[{positive}{negative}]").any():
-            if table.maker and table.maker.packed_minutes:
-                text = text.str.replace(r"^(\d+)(\d\d)(\d{3})([NSEW])$", r"\1°\2.\3\4", regex=True)
-            if text.head(1000).str.contains(r"° ?\d").any():
-                text = text.str.replace(_SEXAGESIMAL, _in_degrees, regex=True)
-            for letter, sign in ((positive, ""), (negative, "-")):
-                for pattern in (rf"^([\d.,]+) ?°? ?{letter}$", rf"^{letter} ?([\d.,]+)°?$"):
-                    text = text.str.replace(pattern, rf"{sign}\1", regex=True)
-            plain[column] = text.str.replace(r"^([-+−]?[\d.,]+) ?°$", r"\1", regex=True)
-    return replace(table, cells=table.cells.assign(**plain)) if plain else table
+def _without_degree_marks(text: pd.Series, sides: str, table: Table) -> pd.Series:
+    """Write 11.5°, 11.5 W, W11.5 and 11°30'00"W as plain numbers."""
+    if not text.head(1000).str.contains(f"[°{sides}]").any():
+        return text
+    if table.maker and table.maker.packed_minutes:
+        text = text.str.replace(r"^(\d+)(\d\d)(\d{3})([NSEW])$", r"\1°\2.\3\4", regex=True)
+    if text.head(1000).str.contains(r"° ?\d").any():
+        text = text.str.replace(_SEXAGESIMAL, _in_degrees, regex=True)
+    for letter, sign in zip(sides, ("", "-"), strict=True):
+        for pattern in (rf"^([\d.,]+) ?°? ?{letter}$", rf"^{letter} ?([\d.,]+)°?$"):
+            text = text.str.replace(pattern, rf"{sign}\1", regex=True)
+    return text.str.replace(r"^([-+−]?[\d.,]+) ?°$", r"\1", regex=True)
 
 
-def signed(values: pd.Series, column: str, sides: str, table: Table, notes: Notes) -> pd.Series:
-    """Degrees with the sign of their hemisphere, without which left and right turns would swap.
-
-    `sides` is 'ew' or 'ns'.
-    """
+def _signed(values: pd.Series, column: str, sides: str, table: Table, notes: Notes) -> pd.Series:
+    """Give degrees the sign of their hemisphere, without which left and right turns would swap."""
     negative = {"ew": {"w", "west"}, "ns": {"s", "south"}}[sides]
     if not values.min() >= 0:
         return values
     if negative & set(words(column)):
-        notes.warn(f"{file_name(table.source)}: '{column}' was made negative, as its name says.")
+        notes.mend(f"{table.source}: '{column}' was made negative, as its name says.")
         return -values
     for other in table.cells:
         name = key(other)
@@ -105,19 +115,16 @@ def signed(values: pd.Series, column: str, sides: str, table: Table, notes: Note
     return values
 
 
-def doubt_zones(table: Table, animal: pd.Series, easting: pd.Series, notes: Notes) -> None:
-    """Eastings start again in each UTM zone, so a step between two would be hundreds of km."""
-    for column in table.cells:
-        if key(column) == "zone" or key(column).endswith("utmzone"):
-            zones = as_text(table.cells[column])[easting.index]
-            zones = zones[zones.str.fullmatch(r"\d\d? ?[A-Za-z]?")].str.extract(r"(\d+)")[0]
-            if (zones.astype(int).groupby(animal).nunique() > 1).any():
-                # A plain `zone` may be anything, unless the eastings jump with it.
-                jumps = easting.groupby(animal).diff().abs() > _ZONE_JUMP
-                changes = zones.astype(int).groupby(animal).diff().abs() > 0
-                is_sure = key(column) != "zone" or ((jumps & changes).any() and not notes.earlier)
-                (notes.obstruct if is_sure else notes.warn)(
-                    f"{file_name(table.source)}: '{column}' changes within a track. Steps between "
-                    "UTM zones cannot be measured on a plane. Export longitude and latitude, or "
-                    "one zone."
-                )
+def _doubt_zones(table: Table, animal: pd.Series, easting: pd.Series, notes: Notes) -> None:
+    """Stop where the UTM zone changes, since eastings start again in each."""
+    for column in (c for c in table.cells if key(c) == "zone" or key(c).endswith("utmzone")):
+        zones = as_text(table.cells[column])[easting.index].str.extract(r"^(\d\d?) ?[A-Za-z]?$")[0]
+        changes = zones.dropna().astype(int).groupby(animal).diff().abs() > 0
+        if changes.any():
+            # A plain `zone` may be anything, unless the eastings jump with it.
+            jumps = easting.groupby(animal).diff().abs() > _ZONE_JUMP
+            is_sure = key(column) != "zone" or ((jumps & changes).any() and not notes.earlier)
+            (notes.obstruct if is_sure else notes.warn)(
+                f"{table.source}: '{column}' changes within a track. Steps between UTM zones "
+                "cannot be measured on a plane. Export longitude and latitude, or one zone."
+            )

@@ -25,10 +25,10 @@ GIVEN, UNSTATED = "position_error", "no stated error"
 SDS, ACCURACY, GEOLOCATOR = "stated sd", "stated accuracy", "geolocator"
 _UNKNOWN_CLASS = "?"
 _MOST_ODD, _FEW_BLANKS = 0.2, 0.05  # shares of a column of classes
-MOST_OVER_GIVEN = 1.2
-_LEAST_OF_A_GUESS = 0.3
-_UERE, _USUAL_SD = 12.0, 15.0
-_FEW_FOR_A_SCALE = 100
+MOST_OVER_GIVEN = 1.2  # how far the user's error may be scaled up
+_LEAST_OF_A_GUESS = 0.3  # the share of a guessed error that the steps must allow
+_UERE, _USUAL_SD = 12.0, 15.0  # metres of GPS error: for each unit of DOP, and with none stated
+_FEW_FOR_A_SCALE = 100  # fixes, below which a class shares its scale with others
 _SMRU_CLASSES = {"-1": "A", "-2": "B", "-9": "Z"}
 
 _MOVEBANK_SENSORS = {
@@ -81,6 +81,7 @@ class Kind:
 
 
 def kind_named(name: str) -> Kind:
+    """Return the prior for the errors of this kind of fix."""
     if name.startswith(ARGOS):
         return Kind(0.7, 20, False, 0.8 if name == _ELLIPSE else 0.3)
     if name in COARSE_SDS:
@@ -97,11 +98,11 @@ def _named(cells: pd.DataFrame, what: str) -> list[str]:
 
 
 def _by_sensor(cells: pd.DataFrame, pattern: str) -> pd.Series:
-    found = pd.Series(False, cells.index)
+    rows = pd.Series(False, cells.index)
     for column in _named(cells, "sensor"):
         distinct = cells[column].drop_duplicates()
-        found |= cells[column].isin(distinct[_sensor_names(distinct).str.contains(pattern)])
-    return found
+        rows |= cells[column].isin(distinct[_sensor_names(distinct).str.contains(pattern)])
+    return rows
 
 
 def _sensor_names(values: pd.Series) -> pd.Series:
@@ -111,7 +112,7 @@ def _sensor_names(values: pd.Series) -> pd.Series:
 
 
 def sensors_of(cells: pd.DataFrame) -> tuple[str, pd.Series] | None:
-    """Movebank's column of sensors, and each row's by name."""
+    """Return Movebank's column of sensors, and each row's by name."""
     column = next((name for name in cells if re.fullmatch("sensortyp(e|eid)?", key(name))), None)
     return (column, _sensor_names(cells[column])) if column else None
 
@@ -337,11 +338,12 @@ def stated_errors(
 
 
 def mixes_sensors(cells: pd.DataFrame) -> bool:
+    """Say whether some rows, but not all, are from a coarse sensor."""
     return any(0 < _by_sensor(cells, name).mean() < 1 for name in COARSE_SDS)
 
 
 def states_errors(cells: pd.DataFrame) -> bool:
-    """Whether a column may state more than the usual error of GPS. Most files have none."""
+    """Say whether a column may state more than the usual error of GPS. Most files have none."""
     names = ("class", "quality", "major", "accuracy", "log_sd_x", "sd_x", "sd_lon")
     return any(_named(cells, name) for name in names) or bool(
         _by_sensor(cells, "|".join(["argos", *COARSE_SDS])).any()

@@ -1,11 +1,13 @@
 """Tell the animals apart. Taken as one, several would have steps that none of them took."""
 
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 
 from stepturn.tracks.formats.column_names import ANIMAL, key, meaning, words
 from stepturn.tracks.formats.table import Table, as_text
-from stepturn.tracks.notes import Notes, in_yaml
+from stepturn.tracks.notes import Notes
 
 _OF_AN_ID = {"id", "ids", "ident", "name", "nom", "nombre", "no", "nr", "num", "number", "code"}
 _OF_AN_ID |= {"ring", "burst", "track", "trip", "deployment"}
@@ -29,28 +31,23 @@ def _travelled(fixes: pd.DataFrame, groups: pd.Series) -> float:
 
 
 def _at_once(fixes: pd.DataFrame) -> float:
-    """The share of fixes that put an animal in a second place at one time."""
+    """Return the share of fixes that put an animal in a second place at one time."""
     return float(fixes.drop_duplicates().duplicated(["id", "time"]).sum() / max(len(fixes), 1))
 
 
 def _in_blocks(ids: pd.Series) -> bool:
-    """Whether it is called an id, and each value has one long run of the file's rows."""
+    """Say whether it is called an id, and each value has one long run of the file's rows."""
     name, runs = set(words(str(ids.name))), int((ids != ids.shift()).sum())
     is_id = bool(name & {"id", "ids"}) or str(ids.name).lower() == "ids"
     is_id &= not name & _OF_NO_ANIMAL
     return is_id and runs == ids.nunique() and runs * _LEAST_IN_A_BLOCK <= len(ids)
 
 
-def _by_count(cells: pd.DataFrame) -> list[str]:
-    """Give the columns that could hold ids, those with the fewest values first."""
-    counts = cells.nunique().sort_values(kind="stable")
-    return list(counts.index[(counts > 1) & (counts <= len(cells) / _LEAST_FIXES)])
-
-
 def _untangling(cells: pd.DataFrame, fixes: pd.DataFrame, has_id: bool) -> str | None:
     """Find the column that parts the fixes into tracks. One animal can wear two tags, at once or
     in turn, so only a much shorter way overrules an id that was recognised."""
-    if not (columns := _by_count(cells := cells.loc[fixes.index])):
+    counts = (cells := cells.loc[fixes.index]).nunique().sort_values(kind="stable")
+    if not (columns := list(counts.index[counts.between(2, len(cells) / _LEAST_FIXES)])):
         return None
     as_one = _travelled(fixes, fixes["animal"])
     at_once = 0 if has_id else _at_once(fixes.assign(id=0))
@@ -85,13 +82,12 @@ def _fixes(rows: pd.DataFrame, animal: pd.Series) -> pd.DataFrame:
 
 
 def _is_like_an_id(column: str) -> bool:
-    named = bool(_OF_AN_ID & set(words(column))) or column.endswith(("ID", "IDs"))
-    return named or meaning(column) in ANIMAL
+    is_named = bool(_OF_AN_ID & set(words(column))) or column.endswith(("ID", "IDs"))
+    return is_named or meaning(column) in ANIMAL
 
 
 def _without_unknown(animal: pd.Series, table: Table, column: str, notes: Notes) -> pd.Series:
-    """R writes NA for a missing id. An animal of that name has its rows together, as the others
-    have, or as many as they."""
+    """Empty R's NA, unless it has its rows together or as many as the others, as an animal has."""
     unknown = animal == "NA"
     if unknown.all() or not unknown.any():
         return animal
@@ -100,7 +96,7 @@ def _without_unknown(animal: pd.Series, table: Table, column: str, notes: Notes)
     in_blocks = (others != others.shift()).sum() == others.nunique() > 1
     is_rare = unknown.sum() < _RARE * others.value_counts().min()
     if is_scattered and (in_blocks or is_rare) and not notes.earlier:
-        notes.warn(
+        notes.mend(
             f"{table.first(column, unknown)}. Such rows lie scattered among the others, so their "
             "animal was taken to be unknown. If NA is a name, sort the file by animal."
         )
@@ -110,18 +106,6 @@ def _without_unknown(animal: pd.Series, table: Table, column: str, notes: Notes)
         "If it means that the animal is unknown, empty those cells."
     )
     return animal
-
-
-def _stop_for_zigzag(table: Table, fixes: pd.DataFrame, column: str | None, notes: Notes) -> None:
-    parting = _untangling(table.cells, fixes, True)
-    lines = [
-        f"columns: {in_yaml({'animal': name})}" for name in (parting or "COLUMN", column or False)
-    ]
-    notes.obstruct(
-        f"{table.source}: from data row {fixes.index.min()}, the fixes go back and forth between "
-        "distant places, as those of several animals do. Name the column of their ids with "
-        f"{notes.setting(lines[0])}. If one animal really moves so, set {notes.setting(lines[1])}."
-    )
 
 
 def animals_of(
@@ -138,14 +122,33 @@ def animals_of(
     parting = _untangling(table.cells[named], fixes, bool(column))
     # A finer id must not join what the recognised one keeps apart.
     if parting and (animal.groupby(table.cells[parting]).nunique() <= 1).all():
-        lines = (f"columns: {in_yaml({'animal': name})}" for name in (parting, column or False))
         notes.warn(
-            f"{table.source}: '{parting}' was taken for the animal's id, by how it parts the "
-            f"fixes. Confirm or correct that with {notes.setting(*lines)}."
+            f"{table.source}: '{parting}' was taken for the animal's id, as it parts the fixes.",
+            "columns",
+            notes.naming("To confirm that", animal=parting),
+            notes.naming("Otherwise", animal=column or False),
         )
         column = parting
         animal = _without_unknown(as_text(table.cells[column]), table, column, notes)
         fixes = _fixes(rows, animal)
     if not notes.earlier and len(tangled := _zigzagging(fixes)):
-        _stop_for_zigzag(table, tangled, column, notes)
+        parting = _untangling(table.cells, tangled, True)
+        notes.obstruct(
+            f"{table.source}: from data row {tangled.index.min()}, the fixes go back and forth "
+            "between distant places, as those of several animals do."
+            + ("" if parting else f" Name their ids with {notes.columns(animal='COLUMN')}."),
+            "columns",
+            *[notes.naming("To part them", animal=parting)] * bool(parting),
+            notes.naming("If one animal really moves so", animal=column or False),
+        )
+    if not column:
+        ids = (c for c in table.cells if "id" in words(c) and not table.cells[c].is_unique)
+        remedies = [notes.naming("If there are several", animal=c) for c in islice(ids, 1)]
+        notes.warn(
+            f"No column of {table.source} was recognised as the animal's id, so all its rows are "
+            f"taken as one animal, '{table.name}'."
+            + ("" if remedies else f" If there are several, set {notes.columns(animal='COLUMN')}."),
+            "columns",
+            *remedies,
+        )
     return column, animal

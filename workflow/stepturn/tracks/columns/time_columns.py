@@ -1,18 +1,11 @@
 """Choose the columns that hold the time of each fix."""
 
-from collections.abc import Iterable
-
 import pandas as pd
 
 from stepturn.tracks.columns.search import Search
 from stepturn.tracks.columns.times import MIDNIGHT
-from stepturn.tracks.formats import column_names
-from stepturn.tracks.formats.column_names import (
-    is_of_a_message,
-    meaning,
-    time_field,
-)
-from stepturn.tracks.formats.table import Table, as_text
+from stepturn.tracks.formats.column_names import TIME, is_of_a_message, meaning, time_field
+from stepturn.tracks.formats.table import as_text
 from stepturn.tracks.formats.typed_numbers import present
 
 _FIELDS_IN_ORDER = ("year", "month", "day", "hour", "minute", "second", "half")
@@ -24,27 +17,27 @@ _ALSO_DURATIONS = ("fixtime", "gpsfixtime", "acquisitiontime")  # the seconds th
 
 
 def time_columns(search: Search) -> dict[str, str]:
+    """Return the column of the `whole` time, or those of fields such as `date` and `clock`."""
     if search.settings.time is False:
         return {}
     if len(search.times) > 1:
         return _listed_fields(search.times)
-    columns = _whole_or_pair(search)
-    fields: dict[str, str] = {}
-    for column in filter(search.filled, search.free):
-        if field := time_field(search.table.headers[column]):
-            fields.setdefault(field, column)
-    half = {name: fields[name] for name in ("half",) if name in fields}
-    clock: dict[str, str] = {
-        name: fields[name] for name in ("hour", "minute", "second") if name in fields
-    }
-    clock = clock | half if "hour" in clock else {}
-    spelt = (("year", "month", "day"), ("year", "day_of_year"))
-    day = next(({n: fields[n] for n in ns} for ns in spelt if fields.keys() >= set(ns)), {})
-    if len(columns) == 2:
-        is_coded = day and clock and not search.times and search.holds(columns[1], r"^\d{7,}$")
-        return day | clock if is_coded else {"date": columns[0], "clock": columns[1]} | half
+    columns, named = _whole_or_pair(search), search.filled(search.free)
+    fields = {time_field(search.table.header(column)): column for column in reversed(named)}
+
+    def part(*names: str, needed: int) -> dict[str, str]:
+        is_there = fields.keys() >= set(names[:needed])
+        return {name: fields[name] for name in names if is_there and name in fields}
+
+    half, clock = part("half", needed=1), part(*_FIELDS_IN_ORDER[3:], needed=1)
+    day = part("year", "month", "day", needed=3) or part("year", "day_of_year", needed=2)
     if not columns:
         return day | clock if day else _by_content(search)
+    no_time = r"^\d{7,}$" if len(columns) == 2 else _SMALL_NUMBER
+    if day and clock and not search.times and search.holds(columns[-1], no_time):
+        return day | clock
+    if len(columns) == 2:
+        return {"date": columns[0], "clock": columns[1]} | half
     (column,) = columns
     if search.settings.time and is_of_a_message(column):
         search.notes.warn(
@@ -54,75 +47,81 @@ def time_columns(search: Search) -> dict[str, str]:
         )
     if day and search.holds(column, r"^\d\d?:\d\d") and not search.holds(column, _DATE):
         return day | {"clock": column} | half
-    if day and clock and not search.times and search.holds(column, _SMALL_NUMBER):
-        return day | clock
     if clock and search.holds(column, _DATE) and not _has_time_of_day(search, column):
         return {"date": column} | clock
     return {"whole": column}
 
 
-def holding_dates(table: Table, columns: Iterable[str]) -> list[str]:
-    """Those whose dates change from row to row, unlike a date of capture."""
-
-    def holds(values: pd.Series) -> bool:
-        head = present(as_text(values.head(200)))
-        dated = head.str.match(_BEGINS_WITH_A_DATE)
-        return head.nunique() > max(1, len(head) / 30) and dated.mean() >= 0.9
-
-    return [column for column in columns if holds(table.cells[column])]
+def _holds_dates(values: pd.Series) -> bool:
+    """Say whether it has dates that change from row to row, unlike a date of capture."""
+    head = present(as_text(values.head(200)))
+    dated = head.str.match(_BEGINS_WITH_A_DATE)
+    return bool(head.nunique() > max(1, len(head) / 30) and dated.mean() >= 0.9)
 
 
 def _by_content(search: Search) -> dict[str, str]:
-    """The only column of dates with times of day, or the only one of each, whatever their names."""
-    table, free = search.table, [column for column in search.free if not is_of_a_message(column)]
-    dates = holding_dates(table, free)
-    found = [column for column in dates if _has_time_of_day(search, column)]
-    if not found and len(dates) == 1:
-        found = [*dates, *(column for column in free if search.holds(column, _CLOCK))]
-        days = table.cells[dates[0]]
-        is_daily = (days != days.shift()).mean() > 0.9
-        found = found if len(found) == 2 or (len(found) == 1 and is_daily) else []
-    elif len(found) > 1:
-        found = []
-    if not found:
+    """Return the only column of dates with times, or the only one of each, whatever their names."""
+    table, notes = search.table, search.notes
+    every = [column for column in search.free if _holds_dates(table.cells[column])]
+    dates = [column for column in every if not is_of_a_message(column)]
+    chosen = [column for column in dates if _has_time_of_day(search, column)]
+    is_clear = len(chosen) == 1
+    if not chosen and len(dates) == 1:
+        clocks = [c for c in search.free if not is_of_a_message(c) and search.holds(c, _CLOCK)]
+        days, chosen = table.cells[dates[0]], dates + clocks
+        is_clear = len(clocks) == 1 or (not clocks and (days != days.shift()).mean() > 0.9)
+    if is_clear:
+        notes.warn(
+            f"{table.source}: {' with '.join(map(repr, chosen))} was taken for the time of the "
+            "fix, by what it holds and not by its name.",
+            "columns",
+            notes.naming("To confirm that", time=chosen if len(chosen) > 1 else chosen[0]),
+        )
+        return dict(zip(("date", "clock") if len(chosen) > 1 else ("whole",), chosen, strict=True))
+    if not notes.of_tracks:
         return {}
-    line = search.notes.columns(time=found if len(found) > 1 else found[0])
-    search.notes.warn(
-        f"{table.source}: {' with '.join(map(repr, found))} was taken for the time of the fix, by "
-        f"what it holds and not by its name. Confirm or correct that with {line}."
-    )
-    return {"whole": found[0]} if len(found) == 1 else {"date": found[0], "clock": found[1]}
+    if every:
+        doubt = "seems to hold times, but its name is not a known one"
+        if not dates:
+            doubt = "seems to say when a fix was sent or stored. Export when it was taken too"
+        notes.obstruct(
+            f"'{(dates or every)[0]}' in {table.source} {doubt}.",
+            "columns",
+            *(notes.naming(f"If '{c}' is the time of the fix", time=c) for c in dates[:4]),
+            notes.naming("To take the rows as equally spaced", time=False),
+        )
+    else:
+        notes.warn(
+            "No column was recognised as the time, so each animal's rows are taken as equally "
+            f"spaced, in the file's order. If there is one, set {notes.columns(time='COLUMN')}."
+        )
+    return {}
 
 
 def _has_time_of_day(search: Search, column: str) -> bool:
-    """Databases write a date with a midnight, as 00:00 or 12:00 AM."""
+    """Say whether it has any but midnight, which databases add to a date."""
     return search.holds(column, r"[T ]\d\d?:\d\d", but=f"{MIDNIGHT}|[T ]00:00:00[+-]")
 
 
-def _whole_or_pair(search: Search) -> tuple[str, ...]:
+def _whole_or_pair(search: Search) -> list[str]:
     if search.times:
         (named,) = search.times
-        for pair in column_names.TIME:
-            dates = search.all(pair[:1]) if pair[1:] == (meaning(named),) else []
-            if dates and not search.holds(named, _DATE):
-                return dates[0], named
-        return (named,)
-    for choice in column_names.TIME:
+        dates = search.all(pair[0] for pair in TIME if pair[1:] == (meaning(named),))
+        return [dates[0], named] if dates and not search.holds(named, _DATE) else [named]
+    for choice in TIME:
         if not all(search.all([name]) for name in choice):
             continue
-        found = tuple(filter(None, (search.one("time", [name]) for name in choice)))
-        if choice[-1] in _ALSO_DURATIONS and search.holds(found[-1], _SMALL_NUMBER):
+        columns = [search.best("time", search.all([name])) for name in choice]
+        if choice[-1] in _ALSO_DURATIONS and search.holds(columns[-1], _SMALL_NUMBER):
             continue
-        if len(found) == 2 and search.holds(found[1], _DATE):
-            return found[1:]
-        if len(found) == 2 and _has_time_of_day(search, found[0]):
-            return found[:1]
-        return found
-    return ()
+        if search.holds(columns[-1], _DATE):
+            return columns[-1:]
+        return columns[:1] if _has_time_of_day(search, columns[0]) else columns
+    return []
 
 
 def _listed_fields(columns: list[str]) -> dict[str, str]:
-    """Each is what its name says or, if some names say nothing, what its place in the list does."""
+    """Take each for what its name says or, if some names say nothing, by its place in the list."""
     if len(columns) == 2 and not time_field(columns[1]):
         return {"date": columns[0], "clock": columns[1]}
     spelt = [time_field(column) for column in columns]

@@ -4,19 +4,20 @@ import pandas as pd
 
 from stepturn.errors import InputError
 from stepturn.tracks.columns.time_numbers import spreadsheet_days
-from stepturn.tracks.columns.times import MIDNIGHT, MONTHS
-from stepturn.tracks.formats.table import TEXT, Table, as_text
+from stepturn.tracks.columns.times import MIDNIGHT
+from stepturn.tracks.columns.written_times import iso_date
+from stepturn.tracks.formats.table import TEXT, as_text
 from stepturn.tracks.formats.typed_numbers import Numbers, present
-from stepturn.tracks.notes import Notes
 
 
-def time_text(table: Table, fields: dict[str, str], numbers: Numbers, notes: Notes) -> pd.Series:
-    """The times that are present. What makes no sense stays in the text, and is refused later."""
+def time_text(fields: dict[str, str], numbers: Numbers) -> pd.Series:
+    """Return the times that are present. What makes no sense stays in them, to be refused later."""
+    table, notes = numbers.table, numbers.notes
     cells = {field: present(as_text(table.cells[column])) for field, column in fields.items()}
     if "whole" in cells:
         return cells["whole"]
     if "date" in cells:
-        date = _date(cells["date"], numbers.parse(fields["date"]), notes)
+        date = _date(cells["date"], numbers.parse(fields["date"]), notes.dataset.time_numbers)
     elif cells.keys() >= {"year", "month", "day"} or cells.keys() >= {"year", "day_of_year"}:
         date = _date_of_fields(cells)
     else:
@@ -25,7 +26,7 @@ def time_text(table: Table, fields: dict[str, str], numbers: Numbers, notes: Not
             f"{notes.setting('columns: {time: [YEAR, MONTH, DAY, HOUR, MINUTE]}')}."
         )
     if "clock" in cells:
-        clock = _clock(cells["clock"], numbers.parse(fields["clock"]), table, fields, notes)
+        clock = _clock(cells["clock"], fields["clock"], numbers)
     elif "hour" in cells:
         clock = _clock_of_fields(cells, numbers.parse(fields["hour"]))
     else:
@@ -35,46 +36,38 @@ def time_text(table: Table, fields: dict[str, str], numbers: Numbers, notes: Not
     return (date + " " + clock).dropna()
 
 
-def _date(text: pd.Series, numbers: pd.Series | None, notes: Notes) -> pd.Series:
-    system = "spreadsheet_1904" if notes.dataset.time_numbers == "spreadsheet_1904" else None
-    if numbers is not None and len(text):
-        days = spreadsheet_days(numbers.dropna(), system or "spreadsheet")
-        if days is not None:
-            return as_text(days.dt.tz_localize(None).dt.floor("D")).str[:10]
+def _date(text: pd.Series, numbers: pd.Series | None, system: str | None) -> pd.Series:
+    days = spreadsheet_days(numbers.dropna(), system) if numbers is not None and len(text) else None
+    if days is not None:
+        return as_text(days).str[:10]
     text = text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
     return text.str.replace(MIDNIGHT, "", regex=True)
 
 
 def _date_of_fields(cells: dict[str, pd.Series]) -> pd.Series:
     year = _whole(cells["year"]).str.zfill(2)
-    year = year.mask(year.str.len() == 2, ("19" + year).where(year >= "69", "20" + year))
     if "month" in cells and "day" in cells:
-        month = _whole(cells["month"]).str.lower()
-        month = month.map(MONTHS).astype(TEXT).fillna(month)
-        return year + "-" + month.str.zfill(2) + "-" + _whole(cells["day"]).str.zfill(2)
-    text = (year + " day " + _whole(cells["day_of_year"])).dropna()
-    days = pd.to_datetime(text, format="%Y day %j", errors="coerce")
-    # Day 366 of a common year would roll over into the next.
-    dates = as_text(days).str[:10]
-    return dates.where(dates.str[:4] == text.str[:4], text)
+        return iso_date(year, _whole(cells["month"]), _whole(cells["day"]))
+    first = pd.Series("1", year.index, TEXT)
+    text = (iso_date(year, first, first).str[:-6] + " day " + _whole(cells["day_of_year"])).dropna()
+    dates = as_text(pd.to_datetime(text, format="%Y day %j", errors="coerce")).str[:10]
+    return dates.where(dates.str[:4] == text.str[:4], text)  # day 366 may roll into the next year
 
 
-def _clock(
-    text: pd.Series, numbers: pd.Series | None, table: Table, fields: dict[str, str], notes: Notes
-) -> pd.Series:
-    if numbers is None or text.empty:
+def _clock(text: pd.Series, column: str, numbers: Numbers) -> pd.Series:
+    values = numbers.parse(column)
+    if values is None or text.empty:
         return text.str.replace(r"^(\d\d?)[.h](\d\d)\.(\d\d)$", r"\1:\2:\3", regex=True)
-    if numbers.max() < 1 and numbers.min() >= 0:  # a spreadsheet's share of a day
-        return _of_seconds(numbers.dropna() * 86400)
+    if values.max() < 1 and values.min() >= 0:  # a spreadsheet's share of a day
+        return _of_seconds(values.dropna() * 86400)
     # Spreadsheets drop leading zeros, so the longest value tells 0130 from 013000.
     length = text.str.len().max()
     if text.str.isdigit().all() and length in (4, 6):
-        pairs = [text.str.zfill(length).str[at : at + 2] for at in range(0, length, 2)]
-        return pairs[0].str.cat(pairs[1:], sep=":")
+        return text.str.zfill(length).str.replace(r"(\d\d)", r"\1:", regex=True).str[:-1]
     raise InputError(
-        f"{table.first(fields['clock'], numbers.notna())}, a number whose meaning as a time is "
+        f"{numbers.table.first(column, values.notna())}, a number whose meaning as a time is "
         "unclear. Write times of day like 16:03:00 or, if these are hours, call the column 'hour'. "
-        f"Other columns can be named with {notes.setting('columns: {time: [DATE, TIME]}')}."
+        f"Other columns can be named with {numbers.notes.columns(time=['DATE', 'TIME'])}."
     )
 
 
@@ -91,9 +84,8 @@ def _clock_of_fields(cells: dict[str, pd.Series], hours: pd.Series | None) -> pd
 
 def _of_seconds(seconds: pd.Series) -> pd.Series:
     whole = seconds.round().astype("int64")
-    hour, minute, second = (
-        part.astype(TEXT).str.zfill(2) for part in (whole // 3600, whole // 60 % 60, whole % 60)
-    )
+    parts = (whole // 3600, whole // 60 % 60, whole % 60)
+    hour, minute, second = (part.astype(TEXT).str.zfill(2) for part in parts)
     return hour + ":" + minute + ":" + second
 
 

@@ -4,95 +4,128 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from fnmatch import fnmatchcase
 from pathlib import PurePosixPath
 from typing import Any
 
-from stepturn.errors import InputError
+from stepturn.errors import InputError, suggest
+from stepturn.findings import config_line
 from stepturn.tracks import limits
+from stepturn.tracks.formats.layers import NoPointsError, likeliest
+from stepturn.tracks.formats.table import Source, Table
 from stepturn.tracks.source_files import natural_key
 
-_GZIP = b"\x1f\x8b"
-_OPENERS: dict[tuple[bytes, ...], Callable[[io.BytesIO], Any]] = {
-    (_GZIP,): gzip.open,
-    tuple(b"BZh%d1AY" % level for level in range(1, 10)): bz2.open,
-    (b"\xfd7zXZ",): lzma.open,
+_OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
 }
-_BEST_DEFLATE_RATIO = 1032
-_CHUNK = 1 << 24
-# zipfile reports a password by RuntimeError, and an unknown method by a subclass of it.
-_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError)
-_LIBRARY_ERRORS = (zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_CHUNK = 1 << 24  # bytes that are unpacked between two checks of the size
+_DAMAGE = "an archive", "It cannot be unpacked. Download it again, or name the file inside."
+_HIDDEN = re.compile(r"(^|/)(\.|__MACOSX|~\$)|/$")  # folders, and what macOS and Office add
+_TABLES = re.compile(
+    r"(?i)\.(csv|tsv|txt|tab|dat|pos|xlsx|(geo)?parquet|gpx|kml|shp|gpkg|geojson|rds|rda|rdata)$"
+)
+_NO_TABLES = re.compile(r"(?i)\.(dbf|shx|prj|cpg|sb[nx]|qix|qmd|qpj|shp\.xml|png|jpe?g|gif)$")
 
 
-@contextmanager
-def _unpacking(source: str) -> Iterator[None]:
-    try:
-        yield
-    except (*_DAMAGE, *_LIBRARY_ERRORS) as error:
-        raise InputError(
-            f"{source} cannot be unpacked ({error or 'it ends early'}). Download it again, or "
-            "unpack it yourself and name the file inside."
-        ) from None
+def decompress(source: Source) -> None:
+    """Replace the data of a gzip, bzip2 or xz file by its content."""
+    for mark, opener in _OPENERS.items():
+        if re.match(mark, source.data):
+            with source.parsing(*_DAMAGE), opener(io.BytesIO(source.data)) as file:
+                source.data = _drained(file, source)
+            return
 
 
-def decompressed(data: bytes, source: str) -> bytes:
-    """The content of a gzip, bzip2 or xz file. Anything else comes back as it is."""
-    opener = next((opener for marks, opener in _OPENERS.items() if data.startswith(marks)), None)
-    if opener is None:
-        return data
-    if data.startswith(_GZIP):
-        # The last four bytes give the size modulo 2³², so they can refuse but cannot clear.
-        stated = int.from_bytes(data[-4:], "little")
-        if stated <= _BEST_DEFLATE_RATIO * len(data):
-            limits.check_unpacked_size(stated, source)
-    with _unpacking(source), opener(io.BytesIO(data)) as file:
-        return _drain(file, source)
-
-
-def _drain(file: Any, source: str) -> bytes:
+def _drained(file: Any, source: Source) -> bytes:
     content = io.BytesIO()
     while chunk := file.read(_CHUNK):
         content.write(chunk)
-        limits.check_unpacked_size(content.tell(), source)
+        limits.check_unpacked_size(content.tell(), source.path)
     return content.getvalue()
 
 
 class Archive:
-    """A zip file. `names` leaves out folders, and what macOS and Office hide beside the files."""
+    """A zip file. Downloads hold notes, icons and lists of animals beside the fixes."""
 
-    def __init__(self, data: bytes, source: str) -> None:
+    def __init__(self, source: Source) -> None:
         self.source, self._unpacked = source, 0
-        with _unpacking(source):
-            self._zip = zipfile.ZipFile(io.BytesIO(data))
+        with source.parsing(*_DAMAGE):
+            self._zip = zipfile.ZipFile(io.BytesIO(source.data))
         members = self._zip.infolist()
         if len(members) > limits.ARCHIVE_MEMBERS:
             raise InputError(
                 f"{source} holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files. "
                 "Unpack it, and name the tracking files with a glob."
             )
-        limits.check_unpacked_size(sum(member.file_size for member in members), source)
-        names = {member.filename for member in members if not member.filename.endswith("/")}
-        self.names = sorted(filter(_visible, names), key=natural_key)
+        limits.check_unpacked_size(sum(member.file_size for member in members), source.path)
+        names = {member.filename for member in members if not _HIDDEN.search(member.filename)}
+        self.names = sorted(names, key=natural_key)
 
-    def read(self, name: str) -> bytes:
-        with _unpacking(self.source), self._zip.open(name) as file:
-            return _drain(file, self.source)
-
-    def unpacked(self, name: str) -> bytes:
-        """A member that may be compressed itself. The limit is for all members together."""
-        data = decompressed(self.read(name), self.source)
-        self._unpacked += len(data)
-        limits.check_unpacked_size(self._unpacked, self.source)
-        return data
+    def content(self, name: str) -> bytes:
+        """Return a member, which R may have compressed too. The limit is for all together."""
+        with self.source.parsing(*_DAMAGE), self._zip.open(name) as file:
+            member = Source(self.source.path, name, _drained(file, self.source), self.source.notes)
+        decompress(member)
+        self._unpacked += len(member.data)
+        limits.check_unpacked_size(self._unpacked, self.source.path)
+        return member.data
 
     def beside(self, name: str, extension: str) -> bytes | None:
+        """Return the member of the same name with another extension."""
         wanted = name.rpartition(".")[0].casefold() + extension
-        return next((self.read(own) for own in self.names if own.casefold() == wanted), None)
+        return next((self.content(n) for n in self.names if n.casefold() == wanted), None)
+
+    def _candidates(self) -> list[str]:
+        source, wanted = self.source, self.source.notes.dataset.member
+        if wanted:
+            names = [name for name in self.names if _matches(name, wanted)]
+            if not names:
+                raise InputError(f"{source} holds no '{wanted}'. {suggest(wanted, self.names)}")
+            return [name for name in names if not _NO_TABLES.search(name)] or names
+        names = [name for name in self.names if _TABLES.search(name)]
+        names = [name for name in names if not re.search("(?i)readme|licen[cs]e|citation", name)]
+        if not (names := self.names if len(self.names) == 1 else names):
+            raise InputError(
+                f"{source} holds no CSV, xlsx, GPX or other file that is known to hold fixes. Name "
+                f"their file with {source.notes.setting('member: NAME')}."
+            )
+        return names
+
+    def tables(self, read: Callable[[str], list[Table]]) -> list[Table]:
+        """Read the members that hold fixes, which must be alike. `read` takes a member's name."""
+        source, notes, names = self.source, self.source.notes, self._candidates()
+        by_glob = notes.setting("member: GLOB")
+        tables: dict[str, list[Table]] = {}
+        for name in names:
+            try:
+                tables[name] = read(name)
+            except InputError as error:
+                if isinstance(error, NoPointsError) and (tables or name != names[-1]):
+                    continue
+                if len(names) == 1 or notes.dataset.member:
+                    raise
+                raise InputError(f"{error} To read only other files, set {by_glob}.") from None
+        if notes.dataset.member:
+            return [table for parts in tables.values() for table in parts]
+        names = likeliest({name: parts[0].roles_named for name, parts in tables.items()})
+        if len({frozenset(tables[name][0].cells) for name in names}) > 1:
+            lines = notes.setting(*(config_line("member", name) for name in names[:5]))
+            raise InputError(
+                f"{source} holds tables of different kinds. Choose with {lines}, or several with a "
+                "glob."
+            )
+        if unread := [n for n in self.names if n not in names and not _NO_TABLES.search(n)]:
+            notes.warn(
+                f"{source}: {', '.join(unread[:5])}{', …' if len(unread) > 5 else ''} was not "
+                f"read. To choose the files yourself, set {by_glob}."
+            )
+        return [table for name in names for table in tables[name]]
 
 
-def _visible(name: str) -> bool:
-    return not any(part.startswith((".", "__MACOSX", "~$")) for part in PurePosixPath(name).parts)
+def _matches(name: str, pattern: str) -> bool:
+    return any(pattern == n or fnmatchcase(n, pattern) for n in (name, PurePosixPath(name).name))

@@ -9,19 +9,9 @@ from stepturn.tracks.coordinates import Axes
 # Names are compared by `meaning`. In each list, an earlier name wins over a later one.
 ANIMAL = (
     *("individuallocalidentifier", "animalid", "individualid", "animal", "individual"),
-    *(
-        "animalname",
-        "indid",
-        "aid",
-        "id",
-        "<animal>",
-        "trackid",
-        "trackname",
-        "deployid",
-        "indident",
-    ),
-    *("taglocalidentifier", "tagid", "collarid", "collarcode", "deviceid", "<device>"),
-    *("tagident", "name"),
+    *("animalname", "indid", "aid", "id", "<animal>", "trackid", "trackname", "deployid"),
+    *("indident", "taglocalidentifier", "tagid", "collarid", "collarcode", "deviceid"),
+    *("<device>", "tagident", "name"),
 )
 # Two names are a date and a time of day. UTC comes first, and local time last.
 TIME = (
@@ -135,19 +125,19 @@ _AXES = {
 
 
 def key(name: str) -> str:
-    """A name without its case, punctuation and unit: 'Latitude [°]' is 'latitude'."""
+    """Return a name without its case, punctuation and unit: 'Latitude [°]' is 'latitude'."""
     return re.sub(r"[\W_]", "", _UNIT.sub("", name.strip().casefold()))
 
 
 def words(name: str) -> list[str]:
-    """'GPSFixTime_UTC' is gps, fix, time and utc."""
+    """Split a name into words: 'GPSFixTime_UTC' is gps, fix, time and utc."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
     return re.findall(r"[^\W\d_]+|\d+", parted.casefold())
 
 
 @lru_cache(maxsize=10_000)
 def meaning(name: str) -> str:
-    """The known name that this one amounts to, or else its `key`."""
+    """Return the known name that this one amounts to, or else its `key`."""
     if name == "t" or name.casefold() in ("t_", "t1_"):  # amt's, where T would be a temperature
         return name.casefold().removesuffix("_") + "_"
     plain = key(name)
@@ -208,23 +198,24 @@ def _bearer(parts: set[str]) -> str | None:
 
 
 def is_of_a_message(name: str) -> bool:
+    """Say whether a time is named for when a fix was sent or stored."""
     return bool(_OF_A_MESSAGE.search(" ".join(words(name))))
 
 
 def date_order_in(text: str) -> str | None:
-    """From a layout such as dd/mm/yyyy."""
-    found = re.search(r"(?i)(?<![a-z])([dmy])\1+[-/. ]([dmy])\2+[-/. ]([dmy])\3+(?![a-z])", text)
-    return "".join(found.groups()).lower() if found else None
+    """Return the order of a layout such as dd/mm/yyyy, if the text holds one."""
+    layout = re.search(r"(?i)(?<![a-z])([dmy])\1+[-/. ]([dmy])\2+[-/. ]([dmy])\3+(?![a-z])", text)
+    return "".join(layout.groups()).lower() if layout else None
 
 
 def time_field(name: str) -> str | None:
-    """Which part of a time the column holds: 'UTC_Hour' holds the hour."""
+    """Return the part of a time that a column holds: 'UTC_Hour' holds the hour."""
     plain = "".join(word for word in words(name) if word not in {"gps", "fix", *_ZONES["utc"]})
     return next((field for field, names in TIME_FIELDS.items() if plain in names), None)
 
 
 def roles_named(names: Iterable[str]) -> int:
-    """How many of the animal, time, x and y have a known name. A step and angle count as x, y."""
+    """Count the known names among the animal, time, x and y. A step and angle count as x and y."""
     meanings = {meaning(name) for name in names} - {"name"}  # too common in a preamble
     roles = {ROLE.get(name) for name in meanings} - {None}
     if meanings & set(STEP) and meanings & set(ANGLE):

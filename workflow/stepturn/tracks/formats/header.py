@@ -6,18 +6,19 @@ from collections.abc import Sequence
 
 from stepturn.errors import InputError
 from stepturn.tracks.formats.column_names import roles_named
-from stepturn.tracks.formats.table import header_name
-from stepturn.tracks.notes import Notes, quoted
+from stepturn.tracks.formats.table import Source, header_name
+from stepturn.tracks.notes import quoted
 
-HEAD_ROWS = 1000
+HEAD_ROWS = 1000  # some collars write hundreds of settings above the header
+EMPTY = "is empty. It needs a header line, then one row per fix."
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d(?:[eE][+-]?\d+)?")
 _DATA = re.compile(r"^[-+ ]*\d|\d[:./-]\d|\d{4}")
 _VALUE = re.compile(r"[-+ ]*\d")
-_ALL_ROLES = 4
+_ALL_ROLES = 4  # the animal, the time, x and y
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> tuple[int, int]:
-    """The header's place among rows that are not blank, and how many roles it names."""
+    """Return the header's place among rows that are not blank, and how many roles it names."""
     widths = Counter(map(len, rows))
     width = max(widths, key=lambda width: (widths[width], width))
     filled = [sum(bool(cell.strip()) for cell in cells) for cells in rows]
@@ -49,9 +50,8 @@ def _roles(cells: Sequence[str]) -> int:
     return roles_named(map(header_name, words))
 
 
-def check_header(
-    header: Sequence[str], line: int, preamble: bool, source: str, notes: Notes
-) -> None:
+def check_header(header: Sequence[str], line: int, preamble: bool, source: Source) -> None:
+    """Refuse a header of numbers, and say where lines above it are passed over."""
     names = [name.strip() for name in header if name.strip()]
     if not _roles(names) and 2 * sum(bool(_NUMBER.fullmatch(n[:40])) for n in names) >= len(names):
         raise InputError(
@@ -59,6 +59,6 @@ def check_header(
             "Add a first line that names the columns, such as id,time,x,y."
         )
     if preamble:
-        notes.warn(
+        source.notes.warn(
             f"{source}: the header was found on line {line}, and what stands above it was not read."
         )

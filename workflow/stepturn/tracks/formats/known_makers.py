@@ -1,10 +1,42 @@
 """All that is known of each maker's exports. To add one, add an entry here and a sample to
 tests/maker_files.py. The first entry that fits a file is its maker."""
 
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
-from stepturn.tracks.formats.maker import Maker
-from stepturn.tracks.formats.table import Table
+from stepturn.tracks.formats.column_names import key
+
+
+@dataclass(frozen=True)
+class Maker:
+    """What is known of an export. The rest is found as in any file, and the config wins."""
+
+    name: str
+    signs: tuple[str, ...] = ()  # columns that together give the export away
+    # Or, for an export without a header, a pattern whose named groups are a record's cells.
+    record: str | None = None
+    begins: str | None = None  # the pattern of a record's start, where not every line is one
+    passed_over: str | None = None  # or else, of the lines that are none. Any other is broken.
+    section: str | None = None  # of a line whose named groups hold for the records below it
+    # Of each of these, the first that the file has. A date and a clock are joined by ` + `.
+    animal: tuple[str, ...] = ()
+    time: tuple[str, ...] = ()
+    position: tuple[str, ...] = ()  # as "longitude + latitude"
+    date_order: str | None = None  # where the dates leave it open
+    packed_minutes: bool = False  # whether 6323869N stands for 63° 23.869′ N
+    utc: bool = False
+    no_fix: Mapping[str, str] = field(default_factory=dict)  # a column: the pattern of a failure
+    axes_in_doubt: bool = False  # whether some loggers write the latitude first
+
+    def columns(self, choices: Iterable[str], among: Iterable[str]) -> list[str]:
+        """Return the first choice that is `among` the columns, whatever their case or unit."""
+        known = {key(name): name for name in reversed(list(among))}
+        for choice in choices:
+            wanted = [key(name) for name in choice.split(" + ")]
+            if known.keys() >= set(wanted):
+                return [known[name] for name in wanted]
+        return []
+
 
 _DATE, _CLOCK = r"(?P<date>\d{1,4}[-/.]\d\d[-/.]\d{2,4})", r"(?P<time>\d\d:\d\d:\d\d(?:\.\d+)?)"
 
@@ -31,8 +63,7 @@ MAKERS = (
         record=f"{_DATE}\t{_CLOCK}" + _numbers("\t", "longitude", "latitude", *_OF_TECHNOSMART),
         passed_over="EVENT:",
         date_order="dmy",
-        caveat="Its third column was taken for the longitude and its fourth for the latitude. If "
-        "the map shows otherwise, set `columns: {x: latitude, y: longitude}`",
+        axes_in_doubt=True,
     ),
     Maker(
         "Pathtrack",
@@ -203,8 +234,6 @@ MAKERS = (
 )
 
 
-def with_maker(table: Table) -> Table:
-    if table.maker:
-        return table
-    fitting = (m for m in MAKERS if m.signs and m.columns([" + ".join(m.signs)], table.cells))
-    return replace(table, maker=next(fitting, None))
+def maker_of(columns: list[str]) -> Maker | None:
+    """Return the first maker whose signs are all among these columns."""
+    return next((m for m in MAKERS if m.signs and m.columns([" + ".join(m.signs)], columns)), None)

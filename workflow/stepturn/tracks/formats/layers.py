@@ -1,68 +1,67 @@
 """Choose among a workbook's sheets, a GeoPackage's layers or an R file's objects."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import cache
 
 from stepturn.errors import InputError, suggest
-from stepturn.tracks.formats.table import Table
-from stepturn.tracks.notes import Notes, in_yaml
+from stepturn.findings import config_line
+from stepturn.tracks.formats.table import Source, Table
+
+_ROLES_OF_A_TRACK = 3  # the table that names a fourth may well be the lesser
 
 
 class NoPointsError(InputError):
     """A file or layer of other shapes, which is passed over where others have points."""
 
-    @classmethod
-    def of(cls, source: str) -> "NoPointsError":
-        return cls(
+    def __init__(self, source: object) -> None:
+        super().__init__(
             f"{source} holds no points. Lines and polygons have no time for each vertex, so export "
             "the fixes as points."
         )
 
 
-def likeliest(
-    roles: Mapping[str, int], key: str, what: str, source: str, notes: Notes
-) -> list[str]:
-    """By how many roles each names. Two with fixes may be two animals, or a raw and a cleaned
-    copy, so the user is asked unless the setting `key` has chosen."""
-    # Three roles are enough for a track, and the one that names a fourth may be the lesser.
-    best = [name for name in roles if roles[name] >= min(3, max(roles.values()))]
-    if len(best) > 1 and not getattr(notes.dataset, key):
-        lines = [f"{key}: {in_yaml(name)}" for name in best[:5]]
-        raise InputError(
-            f"{source} has {len(best)} {what} that could hold the fixes. Choose with "
-            f'{notes.setting(*lines)}, or read them all with `{key}: "*"`.'
-        )
-    return best
+def likeliest(roles: Mapping[str, int]) -> list[str]:
+    """Return the tables that could hold the fixes, given how many roles each one names."""
+    return [name for name in roles if roles[name] >= min(_ROLES_OF_A_TRACK, max(roles.values()))]
 
 
-def say_unread(read: list[str], others: list[str], key: str, source: str, notes: Notes) -> None:
-    if others:
-        notes.warn(
-            f"{source}: only {', '.join(map(repr, read))} was read, and not "
-            f"{', '.join(map(repr, others))}. Choose another with {notes.setting(f'{key}: NAME')}."
-        )
-
-
-def chosen_layers(
-    readers: Mapping[str, Callable[[], Table]], source: str, notes: Notes
+def chosen_tables(
+    source: Source,
+    key: str,
+    names: Collection[str],
+    read: Callable[[str], Table],
+    count_roles: Callable[[str], int] | None = None,
 ) -> list[Table]:
-    wanted = notes.dataset.layer
-    names = [name for name in readers if not wanted or fnmatchcase(name, wanted)]
-    names = [wanted] if wanted in readers and wanted else names
-    if not names:
-        raise InputError(f"{source} has no layer '{wanted}'. {suggest(str(wanted), readers)}")
-    tables, refusal = {}, None
-    for name in names:
+    """Read the tables that hold fixes, among those that the setting `key` allows.
+
+    Two may be two animals, or a raw and a cleaned copy, so the user is asked unless `key` is set.
+    `count_roles` judges a table without reading it all.
+    """
+    notes, read, wanted = source.notes, cache(read), getattr(source.notes.dataset, key)
+    allowed = [wanted] if wanted in names else [n for n in names if fnmatchcase(n, wanted or "*")]
+    if not allowed:
+        raise InputError(f"{source} has no {key} '{wanted}'. {suggest(str(wanted), names)}")
+    roles = {}
+    for name in allowed:
         try:
-            tables[name] = readers[name]()
-        except NoPointsError as error:
-            refusal = error
-    if refusal and not tables:
-        raise refusal
-    roles = {name: table.roles_named for name, table in tables.items()}
-    best = likeliest(roles, "layer", "tables", source, notes)
-    say_unread(best, [name for name in names if name not in best][:5], "layer", source, notes)
+            roles[name] = count_roles(name) if count_roles else read(name).roles_named
+        except NoPointsError:
+            if not roles and name == allowed[-1]:
+                raise
+    best = likeliest(roles)
+    if len(best) > 1 and not wanted:
+        lines = notes.setting(*(config_line(key, name) for name in best[:5]))
+        raise InputError(
+            f"{source} has {len(best)} {key}s that could hold the fixes. Choose with {lines}, or "
+            f'read them all with `{key}: "*"`.'
+        )
+    if unread := [name for name in allowed if name not in best][:5]:
+        notes.warn(
+            f"{source}: only {', '.join(map(repr, best))} was read, and not "
+            f"{', '.join(map(repr, unread))}. Choose another with {notes.setting(f'{key}: NAME')}."
+        )
     if len(best) == 1:
-        return [tables[best[0]]]
-    return [replace(tables[name], source=f"{source}/{name}", name=name) for name in best]
+        return [read(best[0])]
+    return [replace(read(name), source=f"{source}/{name}", name=name) for name in best]

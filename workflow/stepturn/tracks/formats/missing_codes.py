@@ -6,9 +6,10 @@ import numpy as np
 
 from stepturn.arrays import Floats, Mask
 
+# What loggers, GIS programs and climate models write.
 CODES = (-999, -9999, -99999, -999999, -999.9, -999.99, -9999.9, -32767, -32768, -(2**31), 1e20)
 _HUGE = 1e30  # float32 ends at 3.4e38, and NetCDF fills with 9.97e36
-_APART = 0.1  # of the code
+_APART = 0.1  # the share of a code by which it must lie beyond the other values
 
 
 def _equal(values: Floats, code: float) -> Mask:
@@ -16,6 +17,7 @@ def _equal(values: Floats, code: float) -> Mask:
 
 
 def may_be_codes(values: Floats, codes: Collection[float] = CODES) -> Mask:
+    """Say which values are one of the codes, or too large to be real."""
     return np.logical_or.reduce([np.abs(values) > _HUGE, *(_equal(values, c) for c in codes)])
 
 

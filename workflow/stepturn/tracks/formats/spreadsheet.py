@@ -3,23 +3,19 @@
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import date, time
-from fnmatch import fnmatchcase
 from itertools import islice
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from stepturn.errors import InputError, suggest
+from stepturn.errors import InputError
 from stepturn.tracks import limits
-from stepturn.tracks.formats.header import HEAD_ROWS, check_header, find_header
-from stepturn.tracks.formats.layers import likeliest, say_unread
-from stepturn.tracks.formats.records import parsing
-from stepturn.tracks.formats.table import Table, as_text, assemble
+from stepturn.tracks.formats.header import EMPTY, HEAD_ROWS, check_header, find_header
+from stepturn.tracks.formats.layers import chosen_tables
+from stepturn.tracks.formats.table import Source, Table, as_text, assemble
 from stepturn.tracks.formats.typed_numbers import present
-from stepturn.tracks.notes import Notes
 
 _SHEET_ROWS = 1_048_576  # Excel's own limit
 
@@ -28,40 +24,26 @@ class _Number(str):
     """The text of a cell that holds a number, whose point is beyond doubt a decimal one."""
 
 
-def read_workbook(data: bytes, source: str, name: str, notes: Notes) -> list[Table]:
+def read_workbook(source: Source) -> list[Table]:
+    """Read the sheets that hold fixes."""
     from openpyxl import load_workbook
 
-    with parsing(source, "a workbook", "Save it again, or as CSV."):
-        book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        sheets = {sheet.title: sheet for sheet in book.worksheets}
-        titles = _chosen(sheets, source, notes)
-        cells = {title: list(_rows(sheets[title], source)) for title in titles}
-    if len(titles) == 1:
-        return [_table(cells[titles[0]], source, name, notes)]
-    return [_table(cells[title], f"{source}/{title}", title, notes) for title in titles]
+    with source.parsing("a workbook", "Save it again, or as CSV."):
+        file = io.BytesIO(source.data)
+        book = load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        roles = {}
+        for sheet in book.worksheets:
+            if head := [cells for _, cells in islice(_rows(sheet, source), HEAD_ROWS)]:
+                roles[sheet.title] = find_header(head)[1]
+        if not roles:
+            raise InputError(f"{source} {EMPTY}")
+        return chosen_tables(
+            source, "sheet", roles, lambda title: _table(book[title], source), roles.__getitem__
+        )
 
 
-def _chosen(sheets: dict[str, Any], source: str, notes: Notes) -> list[str]:
-    wanted = notes.dataset.sheet
-    if wanted in sheets:
-        sheets = {str(wanted): sheets[str(wanted)]}
-    elif wanted:
-        if not any(fnmatchcase(title, wanted) for title in sheets):
-            raise InputError(f"{source} has no sheet '{wanted}'. {suggest(wanted, sheets)}")
-        sheets = {title: sheet for title, sheet in sheets.items() if fnmatchcase(title, wanted)}
-    roles = {}
-    for title, sheet in sheets.items():
-        if head := [cells for _, cells in islice(_rows(sheet, source), HEAD_ROWS)]:
-            roles[title] = find_header(head)[1]
-    if not roles:
-        raise InputError(f"{source} is empty. It needs a header line, then one row per fix.")
-    best = likeliest(roles, "sheet", "sheets", source, notes)
-    say_unread(best, [title for title in roles if title not in best], "sheet", source, notes)
-    return best
-
-
-def _rows(sheet: Any, source: str) -> Iterator[tuple[int, list[str]]]:
-    """The number and cells of each row that holds something."""
+def _rows(sheet: Any, source: Source) -> Iterator[tuple[int, list[str]]]:
+    """Yield the number and cells of each row that holds something."""
     sheet.reset_dimensions()  # some programs state a wrong size, which would cut the table short
     for number, row in enumerate(sheet.iter_rows(), start=1):
         if number > _SHEET_ROWS:
@@ -70,7 +52,7 @@ def _rows(sheet: Any, source: str) -> Iterator[tuple[int, list[str]]]:
         while cells and not cells[-1].strip():
             cells.pop()
         if cells:
-            limits.check_shape(number, len(cells), source)
+            limits.check_shape(number, len(cells), source.path)
             yield number, cells
 
 
@@ -85,8 +67,8 @@ def _text(cell: Any) -> str:
     return _Number(value) if type(value) in (int, float) else str(value)
 
 
-def _column(cells: tuple[str, ...]) -> pd.Series:
-    """Whole numbers stay text, since they may be ids."""
+def _column(cells: list[str]) -> pd.Series:
+    """Return floats or text. Whole numbers stay text, since they may be ids."""
     text = as_text(pa.array(cells, pa.string()))
     known = present(text)
     if all(type(cells[row]) is _Number for row in known.index) and "." in "".join(known):
@@ -94,17 +76,16 @@ def _column(cells: tuple[str, ...]) -> pd.Series:
     return text
 
 
-def _table(rows: list[tuple[int, list[str]]], source: str, name: str, notes: Notes) -> Table:
-    width = max(len(cells) for _, cells in rows)
-    for _, cells in rows:
+def _table(sheet: Any, source: Source) -> Table:
+    rows = dict(_rows(sheet, source))
+    width = max(map(len, rows.values()))
+    limits.check_shape(max(rows), width, source.path)
+    for cells in rows.values():
         cells.extend([""] * (width - len(cells)))
-    place, _ = find_header([cells for _, cells in rows[:HEAD_ROWS]])
-    line, header = rows[place]
-    check_header(header, line, place > 0, source, notes)
+    place, _ = find_header(list(islice(rows.values(), HEAD_ROWS)))
+    line = list(rows)[place]
+    check_header(rows[line], line, place > 0, source)
     # Empty rows keep their places, so that data rows count as they do in the sheet.
-    limits.check_shape(rows[-1][0], width, source)
-    body = [[""] * width] * (rows[-1][0] - line)
-    for number, cells in rows[place + 1 :]:
-        body[number - line - 1] = cells
-    columns = [_column(cells[1:]) for cells in zip(header, *body, strict=True)]
-    return replace(assemble(source, name, header, columns, notes), format="xlsx")
+    lines = (rows.get(number) or [""] * width for number in range(line, max(rows) + 1))
+    columns = [(header, _column(cells)) for header, *cells in zip(*lines, strict=True)]
+    return assemble(source, "xlsx", columns)

@@ -10,47 +10,36 @@ from stepturn.tracks.formats.table import TEXT, Table, header_name
 from stepturn.tracks.formats.typed_numbers import present
 from stepturn.tracks.notes import Notes, counted
 
-_LABEL = re.compile(
+SUMMARY_LABEL = (
     r"(?i)(?:grand )?(?:totals?|sum|mean|average|median|count|summe|gesamt|somme|totale|totaal)"
     r"(?:\s*[:(].*| rows| records| fixes)?"
 )
-_FOOT_ROWS, _UNIT_ROWS, _ROWS_BELOW = 10, 3, 30
+_FOOT_ROWS, _UNIT_ROWS = 10, 3  # the most that exports have of totals, and of units
+_ROWS_BELOW = 30  # enough to show which columns hold numbers
 _VALUE = r"[-+−]?[.,]?\d"
 
 
-def is_summary_label(text: str) -> bool:
-    return bool(_LABEL.fullmatch(text.strip()))
-
-
 def without_strays(table: Table, notes: Notes) -> tuple[Table, dict[str, list[int]]]:
-    """The table with such rows emptied, and their numbers under the reason for each."""
+    """Return the table with such rows emptied, and their numbers under the reason for each."""
     strays = {"totals row": _totals(table.cells), "repeated header": _headers(table)}
     strays["row of units"] = units = _units(table.cells)
     orders = (date_order_in(str(cell)) for cell in table.cells.loc[units].to_numpy().ravel())
     table = replace(table, date_order=next(filter(None, orders), None))
     for reason, rows in strays.items():
         if rows:
-            notes.warn(
+            table.empty(list(table.cells), rows)
+            notes.mend(
                 f"{table.source}, data row {rows[0]} was taken for a {reason} and set aside "
                 f"({counted(len(rows), 'such row')})."
             )
-    if rows := [row for rows in strays.values() for row in rows]:
-        stray = table.cells.index.isin(rows)
-        emptied = {
-            name: values.mask(stray, "") if values.dtype == TEXT else values.mask(stray)
-            for name, values in table.cells.items()
-        }
-        table = replace(table, cells=pd.DataFrame(emptied))
     return table, strays | {"broken line": list(table.broken)}
 
 
 def _units(cells: pd.DataFrame) -> list[int]:
-    """The first rows, as long as they have words or a rule over each column of numbers or dates."""
+    """Return the first rows that have words or a rule over each column of numbers or dates."""
     head = cells.head(_UNIT_ROWS + _ROWS_BELOW).select_dtypes(TEXT)
     below = {name: present(head[name][_UNIT_ROWS:]) for name in head}
-    numeric = [
-        name for name, own in below.items() if len(own) and own.str.match(_VALUE).mean() > 0.8
-    ]
+    numeric = [name for name in head if below[name].str.match(_VALUE).mean() > 0.8]
     rows: list[int] = []
     for row in head.index[:_UNIT_ROWS]:
         over = head.loc[row, numeric].astype(TEXT)
@@ -62,7 +51,7 @@ def _units(cells: pd.DataFrame) -> list[int]:
 
 
 def _totals(cells: pd.DataFrame) -> list[int]:
-    """The last rows, as long as each begins with a label that its column has nowhere else."""
+    """Return the last rows, while each begins with a label that its column has nowhere else."""
     rows: list[int] = []
     for row in cells.index[: -_FOOT_ROWS - 1 : -1]:
         filled = ((name, cells[name][row]) for name in cells)
@@ -70,7 +59,7 @@ def _totals(cells: pd.DataFrame) -> list[int]:
         if first is None:
             continue
         name, value = first
-        if not is_summary_label(str(value)) or (cells[name] == value).sum() > 1:
+        if not re.fullmatch(SUMMARY_LABEL, str(value)) or (cells[name] == value).sum() > 1:
             break
         rows.insert(0, row)
     return rows
@@ -82,8 +71,8 @@ def _headers(table: Table) -> list[int]:
     if not named or any(cells[name].dtype != TEXT for name in named):
         return []
     first = named[0]
-    rows = cells.loc[cells[first].str.startswith(table.headers[first]), named]
+    rows = cells.loc[cells[first].str.startswith(table.header(first)), named]
     for name in named:
-        spellings = [v for v in rows[name].unique() if header_name(v) == table.headers[name]]
+        spellings = [v for v in rows[name].unique() if header_name(v) == table.header(name)]
         rows = rows[rows[name].isin(spellings)]
     return list(rows.index)

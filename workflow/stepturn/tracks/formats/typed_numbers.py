@@ -1,7 +1,6 @@
 """Numbers as they are typed: decimal commas, grouped thousands and spellings of 'missing'."""
 
 import re
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,8 @@ import pyarrow as pa
 from pyarrow import compute
 
 from stepturn.errors import InputError
-from stepturn.tracks.bad_cells import are_few, bear
+from stepturn.findings import in_dataset
+from stepturn.tracks.bad_cells import are_few, set_aside_or_stop
 from stepturn.tracks.formats.missing_codes import missing_codes
 from stepturn.tracks.formats.table import TEXT, Table, as_text
 from stepturn.tracks.notes import Notes, counted, quoted
@@ -22,7 +22,7 @@ _MISSING = (
     *("—", ".", "?", "#value!", "#div/0!", "#num!", "#ref!", "#null!", "#nv"),
     *("no fix", "nofix", "no position", "timeout", "time out"),
 )
-_MOST_LEVELS = 60  # of a factor
+_MOST_LEVELS = 60  # that a formula takes for a factor
 _LARGEST = 1e15  # beyond any coordinate or step, and short of the 1e38 that stands for no data
 _SPACES = " '’\u00a0\u202f"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # decimal mark, thousands mark
@@ -37,21 +37,15 @@ _PATTERNS = {mark: _pattern(*marks) for mark, marks in _MARKS.items()}
 
 
 def _among(text: pd.Series, spellings: tuple[str, ...]) -> np.ndarray:
-    found = compute.is_in(compute.ascii_lower(pa.array(text)), pa.array(spellings))
-    return np.asarray(found, dtype=bool)
+    return np.asarray(compute.is_in(compute.ascii_lower(pa.array(text)), pa.array(spellings)), bool)
 
 
 def present(values: pd.Series) -> pd.Series:
-    """The cells of a column of numbers or times that are not some spelling of 'missing'."""
+    """Return the cells of a column of numbers or times that are no spelling of 'missing'."""
     if values.dtype != TEXT:
         return values.dropna()
     missing = _among(values, _MISSING)
     return values[~missing] if missing.any() else values
-
-
-def _holds_numbers(text: pd.Series) -> bool:
-    """A quick look, which spares a column of words the full patterns."""
-    return bool(text.str.match(r"[-+−.,0-9]").any())
 
 
 class Numbers:
@@ -61,10 +55,11 @@ class Numbers:
         self.table, self.notes = table, notes
         self.emptied: dict[str, pd.Index] = {}  # a column: the rows that were unreadable there
         self._fits: dict[str, list[str]] = {}
-        self._coordinates = set[str]()  # which no warning may quote, since reports are shared
+        self._marks_allowed = [notes.dataset.decimal] if notes.dataset.decimal else list(_MARKS)
+        self.coordinates = set[str]()  # which no warning may quote, since reports are shared
 
     def parse(self, column: str) -> pd.Series | None:
-        """The column as floats, or None if it holds anything but numbers."""
+        """Return the column as floats, or None if it holds anything but numbers."""
         values = self.table.cells[column]
         if values.dtype != TEXT:
             return values if pd.api.types.is_float_dtype(values) else None
@@ -81,73 +76,65 @@ class Numbers:
         numbers = pa.array(text).cast(pa.float64()).to_numpy(zero_copy_only=False)
         return pd.Series(numbers, index=text.index).reindex(values.index)
 
-    def coordinate(self, column: str) -> pd.Series:
-        self._coordinates.add(column)
-        return self.strict(column, "Coordinates", "columns: {x: COLUMN, y: COLUMN}")
-
     def strict(self, column: str, what: str, line: str) -> pd.Series:
-        """A column that must be numbers. `line` is the config line that names another."""
+        """Return a column that must be numbers. `line` is the config line that names another."""
         remedy = (
             f"{what} must be decimal numbers, or empty where there was no fix. Correct the file, "
             f"or name other columns with {self.notes.setting(line)}."
         )
-        if self.parse(column) is None:
+        if self.table.cells[column].dtype == TEXT and not self._marks(column):
             self.empty(column, self._not_numbers(column), remedy)
-        numbers = self.parse(column)
-        if numbers is None:  # a column of times
+        if (numbers := self.parse(column)) is None:  # a column of times
             raise InputError(f"'{column}' in {self.table.source} holds no numbers. {remedy}")
         if (huge := numbers.abs() > _LARGEST).any():
             self.empty(column, huge[numbers.notna()], remedy)
         return numbers.mask(huge)
 
     def mostly(self, column: str) -> pd.Series | None:
-        """As `parse`, but a few cells of another kind are emptied."""
+        """Return what `parse` does, after emptying a few cells of another kind."""
         if (numbers := self.parse(column)) is not None or self.table.cells[column].dtype != TEXT:
             return numbers
         head = present(self.table.cells[column].head(50))
-        if any(head.str.fullmatch(_PATTERNS[mark]).mean() > 0.5 for mark in self._allowed):
+        if any(head.str.fullmatch(_PATTERNS[mark]).mean() > 0.5 for mark in self._marks_allowed):
             bad = self._not_numbers(column)
             if are_few(int(bad.sum()), len(bad)):
-                self.empty(column, bad, "")
+                self.empty(column, bad)
         return self.parse(column)
 
-    def empty(self, column: str, bad: pd.Series, remedy: str) -> None:
-        """Stops, if they are many. `bad` has a value for each cell that holds something."""
-        cells, rows = self.table.cells, bad.index[bad]
+    def empty(self, column: str, bad: pd.Series, remedy: str = "") -> None:
+        """Empty the `bad` cells among those that hold something, or stop if they are many."""
+        rows = bad.index[bad]
         fault = f"{self._first(column, bad)}, which is not a number like the rest"
-        others = [f"{quoted(cells[column][row])} in row {row}" for row in rows[1:3]]
-        bear(fault, others, len(rows), len(bad), remedy, self.notes)
-        is_text = cells[column].dtype == TEXT
-        cells[column] = cells[column].mask(cells.index.isin(rows), "" if is_text else np.nan)
+        set_aside_or_stop(fault, rows, len(bad), remedy, self.notes)
+        self.table.empty([column], rows)
         self.emptied[column] = self.emptied.get(column, rows).union(rows)
         self._fits.pop(column, None)
-        self.__dict__.pop("_evidence", None)
 
     def _first(self, column: str, where: pd.Series) -> str:
         row = where.idxmax()
-        if column in self._coordinates:
+        if column in self.coordinates:
             shape = re.sub(r"\d", "#", str(self.table.cells[column][row]))
             return f"{self.table.source}, data row {row}: '{column}' is {quoted(shape)}"
         return self.table.first(column, where)
 
     def covariate(self, column: str, doubt_text: bool = True) -> pd.Series:
-        """Floats if every value is a number, and otherwise text."""
+        """Return floats if every value is a number, and otherwise text."""
         values = self.table.cells[column]
         numbers = self.parse(column)
         if numbers is not None:
             coded = numbers.isin([] if self.notes.earlier else missing_codes(numbers.to_numpy()))
             if coded.any():
-                self.notes.warn(
+                self.notes.mend(
                     f"{self.table.first(column, coded)}, which was taken to stand for a missing "
                     f"value ({counted(int(coded.sum()), 'such cell')})."
                 )
             return numbers.mask(coded)
         text = as_text(values)
-        if doubt_text and values.dtype == TEXT and _holds_numbers(text):
+        if doubt_text and values.dtype == TEXT and text.str.match(r"[-+−.,0-9]").any():
             bad = self._not_numbers(column)
             # With so many values it could be no factor, so its words are slips.
             if are_few(int(bad.sum()), len(bad)) and text.nunique() > _MOST_LEVELS:
-                self.empty(column, bad, "")
+                self.empty(column, bad)
                 return self.covariate(column)
             if bad.mean() <= 0.5:
                 self.notes.warn(
@@ -158,52 +145,42 @@ class Numbers:
         return text.mask(_among(text, _MISSING_TEXT))
 
     def _marks(self, column: str) -> list[str]:
-        """The decimal marks under which the whole column is numbers."""
+        """Return the decimal marks under which the whole column is numbers."""
         if column not in self._fits:
             text = present(self.table.cells[column])
+            parts = (text.head(50), text) if len(text) > 1000 else (text,)  # words fail at once
             self._fits[column] = [
                 mark
-                for mark in self._allowed
-                if all(part.str.fullmatch(_PATTERNS[mark]).all() for part in (text.head(50), text))
+                for mark in self._marks_allowed
+                if all(part.str.fullmatch(_PATTERNS[mark]).all() for part in parts)
             ]
         return self._fits[column]
 
-    @property
-    def _allowed(self) -> list[str]:
-        return [self.notes.dataset.decimal] if self.notes.dataset.decimal else list(_MARKS)
-
-    @cached_property
-    def _evidence(self) -> set[str]:
-        cells = self.table.cells
-        marks = [self._marks(column) for column in cells if cells[column].dtype == TEXT]
-        return {fits[0] for fits in marks if len(fits) == 1}
-
     def _choose(self, column: str, text: pd.Series) -> str:
-        """The mark for a column whose only marks are like 1.234 or 1,234."""
+        """Return the mark for a column whose only marks are like 1.234 or 1,234."""
         marked = text.str.contains("[.,]")
         if not marked.any():
             return "point"
+        every = map(self._marks, self.table.cells.select_dtypes(TEXT))
+        evidence = {marks[0] for marks in every if len(marks) == 1}
         points = text.str.contains(".", regex=False).any()
         is_plain = self.table.delimiter in (",", None) or self.table.maker
-        if points and is_plain and "comma" not in self._evidence:
+        if points and is_plain and "comma" not in evidence:
             return "point"
-        if len(self._evidence) == 1:
-            return next(iter(self._evidence))
-        doubt = f"{self.table.first(column, marked)}, where the mark may set off decimals or "
+        if len(evidence) == 1:
+            return evidence.pop()
+        doubt = f"{self._first(column, marked)}, where the mark may set off decimals or thousands."
         # Beside 950, a value of 1.234 may well be the larger.
         in_hundreds = text[~marked].str.fullmatch(r"[-+]?\d{3}").any() and not self.notes.earlier
-        if points and not self._evidence and not in_hundreds:
-            self.notes.warn(
-                f"{self._first(column, marked)}, where the mark may set off decimals or "
-                "thousands. It was read as a decimal point. "
-                f"Otherwise set {self.notes.setting('decimal: comma')}."
-            )
+        if points and not evidence and not in_hundreds:
+            remedy = in_dataset("If it sets off thousands", decimal="comma")
+            self.notes.warn(f"{doubt} It was read as a decimal point.", "spelling", remedy)
             return "point"
-        raise InputError(
-            f"{doubt}thousands. Name the file's decimal mark with "
-            f"{self.notes.setting('decimal: comma', 'decimal: point')}."
-        )
+        lines = self.notes.setting("decimal: comma", "decimal: point")
+        raise InputError(f"{doubt} Name the file's decimal mark with {lines}.")
 
     def _not_numbers(self, column: str) -> pd.Series:
         text = present(as_text(self.table.cells[column]))
-        return min((~text.str.fullmatch(_PATTERNS[m]) for m in self._allowed), key=pd.Series.sum)
+        return min(
+            (~text.str.fullmatch(_PATTERNS[m]) for m in self._marks_allowed), key=pd.Series.sum
+        )

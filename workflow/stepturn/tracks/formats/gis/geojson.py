@@ -2,75 +2,77 @@
 
 import json
 import re
-from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from stepturn.errors import InputError
 from stepturn.tracks import limits
 from stepturn.tracks.coordinates import WGS84
-from stepturn.tracks.formats.gis.points import crs_named, say_other_shapes, with_points
-from stepturn.tracks.formats.records import parsing, table_of
-from stepturn.tracks.formats.table import Table
-from stepturn.tracks.notes import Notes
+from stepturn.tracks.formats.gis.gdal import opened
+from stepturn.tracks.formats.gis.points import TRACK_NAME, crs_named, with_points
+from stepturn.tracks.formats.layers import NoPointsError
+from stepturn.tracks.formats.table import Source, Table, table_of_arrow
+from stepturn.tracks.notes import counted
 
-Fix = tuple[Any, dict[str, Any]]  # its coordinates and its properties
-_TIMES = ("coordTimes", "times", "datetimes", "timestamps", "time")
-_BETWEEN = re.compile(r"[\s\x1e]*")
-
-
-def _documents(text: str) -> Iterator[Any]:
-    decoder, at = json.JSONDecoder(), 0
-    while (gap := _BETWEEN.match(text, at)) and gap.end() < len(text):
-        document, at = decoder.raw_decode(text, gap.end())
-        yield from document if isinstance(document, list) else [document]
+_TIMES = re.compile("(coordinateProperties_)?(coordTimes|times|datetimes|timestamps|time)")
+_OPTIONS = "DATE_AS_STRING=YES", "FLATTEN_NESTED_ATTRIBUTES=YES"
+# GDAL would fetch a coordinate system that is given as a link. So the keys that can hold one get a
+# space of no width, however JSON spells their letters. Column names lose that space again.
+_KEYS = re.sub("[a-z]", lambda c: rf"(?:{c[0]}|\\u00[4-7]{ord(c[0]) % 16:x})", "href|url")
+_LINK = re.compile(rf"""(?i)(["'])(?=(?:{_KEYS})(?:\1\s*[:/]|\\u0000))""")
 
 
-def _fixes(feature: dict[str, Any]) -> list[Fix] | None:
-    """None for a shape without times."""
-    geometry, stated = feature.get("geometry") or {}, feature.get("properties") or {}
-    kind, places = geometry.get("type", "Point"), geometry.get("coordinates") or []
-    if "id" in feature and "id" not in stated:
-        stated = stated | {"feature_id": feature["id"]}
-    if kind == "Point" or (kind == "MultiPoint" and len(places) == 1):
-        return [(places if kind == "Point" else places[0], stated)]
-    listed = stated | (stated.get("coordinateProperties") or {})
-    times: list = next((listed[own] for own in _TIMES if isinstance(listed.get(own), list)), [])
-    if kind == "MultiLineString":
-        places, times = ([own for part in parts for own in part] for parts in (places, times))
-    if not times or len(times) != len(places) or "Polygon" in kind:
-        return None
-    shared = {k: v for k, v in stated.items() if not isinstance(v, list | dict)}
-    shared = {"track_name" if k == "name" else k: v for k, v in shared.items()}
-    limits.check_shape(len(times), len(shared), "A line of GeoJSON", limits.CELLS_ONE_BY_ONE)
-    return [(place, shared | {"time": time}) for place, time in zip(places, times, strict=True)]
+def read_geojson(source: Source) -> Table:
+    """Read a row for each point, and for each vertex that has a time."""
+    import shapely
 
-
-def _point(place: Any) -> list[float]:
-    try:
-        return [float(place[0]), float(place[1])]
-    except (TypeError, ValueError, LookupError, OverflowError):
-        return [np.nan, np.nan]
-
-
-def read_geojson(data: bytes, source: str, name: str, notes: Notes) -> Table:
-    """`data` is UTF-8."""
-    limits.check_tree_size(len(data), source)
-    with parsing(source, "GeoJSON"):
-        documents = list(_documents(data.decode()))
-        features = [own for one in documents for own in one.get("features", [one])]
-        if not any(own.get("type") == "Feature" or "geometry" in own for own in features):
-            raise InputError(f"{source} is JSON with no GeoJSON features. Export it as CSV.")
-        found = list(map(_fixes, features))
-        fixes = [fix for own in found for fix in own or []]
-        say_other_shapes(found.count(None), len(fixes), source, notes)
-        table = table_of([stated for _, stated in fixes], source, name, notes)
-        # Before RFC 7946 a file could name its system. One that links to it is not followed.
-        stated = ((documents[0].get("crs") or {}).get("properties") or {}).get("name")
-    points = np.array([_point(place) for place, _ in fixes])
+    limits.check_tree_size(len(source.data), source.path)
+    text = _LINK.sub("\\1\u200b", source.decoded()[0]).strip()
+    text, seams = re.subn(r"\}[ \t\r]*[\n\x1e]\s*\{", "},{", text)
+    if seams or text.startswith("["):
+        text = f'{{"type": "FeatureCollection", "features": [{text.strip("[]")}]}}'
+    with opened(source, "GeoJSON", "GeoJSON", {".geojson": text.encode()}, *_OPTIONS) as file:
+        fields, written, crs = file.read()
+        shapes = shapely.from_wkb(np.array(written, object), on_invalid="ignore")
+        counts, is_line = shapely.get_num_coordinates(shapes), np.zeros(len(shapes), bool)
+        listed = [name for name in fields.column_names if _TIMES.fullmatch(name)]
+        times = {}
+        for row in np.flatnonzero((counts > 1) & (shapely.get_dimensions(shapes) < 2)):
+            lists = (_flat(fields[name][row].as_py()) for name in listed)
+            times[row] = next((values for values in lists if len(values) == counts[row]), [])
+            is_line[row] = bool(times[row])
+        usable = is_line | (counts <= 1)
+        if not counts[usable].any():
+            raise NoPointsError(source)
+        if others := int((~usable).sum()):
+            source.notes.warn(
+                f"{source}: {counted(others, 'shape')} other than a point was not read."
+            )
+        # A feature without a shape is a missed fix.
+        shapes[counts == 0] = shapely.Point(0, 0)
+        points, rows = shapely.get_coordinates(np.where(usable, shapes, None), return_index=True)
+        points[counts[rows] == 0] = np.nan
+        limits.check_shape(len(rows), fields.num_columns, source.path, limits.CELLS_ONE_BY_ONE)
+        if is_line.any():
+            plain = [f.name for f in fields.schema if not pa.types.is_nested(f.type)]
+            fields = fields.select([name for name in plain if name not in listed])
+            fields = fields.rename_columns(
+                [TRACK_NAME if n == "name" else n for n in fields.column_names]
+            )
+        fields = fields.take(rows)
+        if is_line.any():
+            stamps = [time for row in np.flatnonzero(usable) for time in times.get(row, [None])]
+            fields = fields.append_column("time", pa.array(stamps))
+        table = table_of_arrow(source, "GeoJSON", fields)
+    crs = crs_named(crs, table, source.notes)
     # Programs write projected coordinates without a word too.
-    could_be = not (np.abs(points) > 360).mean() > 0.25
-    crs = crs_named(stated, source, notes) if stated else WGS84 if could_be else None
-    return with_points(replace(table, format="GeoJSON"), points, crs)
+    is_planar = crs == WGS84 and (np.abs(points) > 360).mean() > 0.25
+    return with_points(table, points, None if is_planar else crs)
+
+
+def _flat(value: Any) -> list[Any]:
+    """Return the items of a list, which GDAL gives as JSON where it holds lists."""
+    if isinstance(value, str) and value.startswith("["):
+        value = json.loads(value)
+    return [item for part in value for item in _flat(part)] if isinstance(value, list) else [value]

@@ -1,115 +1,104 @@
 """GPX: the points of the tracks or, where there are none, the waypoints or the routes' points."""
 
-import io
-import itertools
-from dataclasses import dataclass, replace
-from xml.etree.ElementTree import Element
+import re
+from dataclasses import replace
+from itertools import pairwise
 
 import pandas as pd
 
 from stepturn.errors import InputError
-from stepturn.tracks.formats.records import parsing, table_of
-from stepturn.tracks.formats.table import Table
-from stepturn.tracks.notes import Notes, counted
+from stepturn.tracks.formats.gis.gdal import opened
+from stepturn.tracks.formats.gis.points import TRACK_NAME, points_of
+from stepturn.tracks.formats.table import TEXT, Source, Table, table_of_arrow
+from stepturn.tracks.notes import counted
 
-TRACK_NAME = "track_name"
-_KINDS = ("trkpt", "wpt", "rtept")
-_OF_GPX = ("time", "ele", "name", "fix", "lat", "lon")
-Point = dict[str, str]
-
-
-@dataclass(frozen=True)
-class _Line:
-    """A track or a route."""
-
-    name: str
-    points: list[Point]
+# GDAL's layer for each kind of point, with the layer that names their lines.
+_LAYERS = {
+    "trkpt": ("track_points", "tracks"),
+    "wpt": ("waypoints", ""),
+    "rtept": ("route_points", "routes"),
+}
+_ADDED = "extension_"
+_LEAF = re.compile(r"<([\w.-]+)(?:\s[^<>]*)?>([^<>]*)</")
+_AXIS = r"""(\s(?:lat|lon)\s*=\s*["']"""
 
 
-def read_gpx(data: bytes, source: str, name: str, notes: Notes) -> Table:
-    with parsing(source, "valid GPX"):
-        found = _lines(data)
-    kinds = [kind for kind in _KINDS if found[kind]]
-    if not kinds:
+def _flattened(extensions: re.Match[str]) -> str:
+    """Put each added value at the top level, after a space, or GDAL would read 007 as 7."""
+    leaves = dict(_LEAF.findall(extensions[0]))
+    return "".join(f"<{_ADDED}{tag}>\u00a0{text}</{_ADDED}{tag}>" for tag, text in leaves.items())
+
+
+def _prepared(text: str) -> str:
+    """Rewrite what GDAL would misread, or drop without a word."""
+    text = re.sub(r"(</?)[\w.-]+:", r"\1", re.sub(r"(?s)<!--.{0,5000}?-->", "", text))
+    # Only version 1.0 has a speed and a course, and GDAL reads extensions only under its namespace.
+    root = '<gpx version="1.0"' + ' xmlns:ogr="ogr"' * ("<extensions>" in text) + ">"
+    text = root + re.split("<gpx[^>]*>", text, maxsplit=1)[-1]  # without the prolog's entities
+    text = re.sub(_AXIS + r"[-+]?\d+),", r"\1.", text)  # GDAL takes 46,5 for 46, and a word for 0
+    text = re.sub(
+        _AXIS + r""")(?! *[-+]?\d*\.?\d+(?:[eE][-+]?\d+)? *["'])[^"'<>]*""", r"\1nan", text
+    )
+    return re.sub(r"(?s)(?<=<extensions>).{0,20000}?(?=</extensions>)", _flattened, text)
+
+
+def read_gpx(source: Source) -> Table:
+    """Read the first kind of point that the file has, with the values that a maker has added."""
+    text, notes = _prepared(source.decoded()[0]), source.notes
+    counts = {tag: len(re.findall(rf"<{tag}[\s/>]", text)) for tag in _LAYERS}
+    if not (tag := next((tag for tag in counts if counts[tag]), None)):
         raise InputError(f"{source} is a GPX file with no points. Export the track again.")
-    if unread := sum(len(line.points) for kind in kinds[1:] for line in found[kind]):
+    if unread := sum(counts.values()) - counts[tag]:
         notes.warn(f"{source}: {counted(unread, 'waypoint or route point')} was not read.")
-    lines = found[kinds[0]]
-    if kinds[0] == "trkpt" or len(lines) > 1:
-        _name(lines, name, source, notes)
-    points = [point for line in lines for point in line.points]
-    if any("time" in point for point in points):  # the times show the breaks better
-        for point in points:
-            point.pop("burst", None)
-    return replace(table_of(points, source, name, notes), named_by_device=True, format="GPX")
+    layer, of_lines = _LAYERS[tag]
+    with opened(source, "valid GPX", "GPX", {".gpx": text.encode()}) as file:
+        fields, shapes, _ = file.read(layer)
+        if len(shapes) != counts[tag]:  # GDAL stops at damage without a word
+            raise ValueError(f"only {len(shapes):,} of its {counts[tag]:,} points can be read")
+        names = file.read(of_lines)[0]["name"].to_pylist() if of_lines else []
+    filled = [name for name in fields.column_names if fields[name].null_count < len(fields)]
+    table = table_of_arrow(source, "GPX", fields.select(filled))
+    cells = table.cells.reindex(range(1, len(shapes) + 1))
+    numbering = cells.filter(regex="^(track|route)_").astype(int)
+    cells = cells.drop(columns=numbering.columns)
+    cells[["lon", "lat"]] = points_of(shapes, source.path, notes)[0]
+    if "fix" in cells:
+        cells.loc[cells["fix"] == "none", ["lon", "lat"]] = float("nan")
+    taken = {*cells, "time", "ele", "name", "fix"}
+    plain = {c: c.removeprefix(_ADDED) for c in cells if c.removeprefix(_ADDED) not in taken}
+    cells = cells.rename(columns=plain | {"name": "point_label"})  # which is not the animal
+    if tag == "trkpt" and "time" not in cells:  # times show the breaks better
+        cells["burst"] = (numbering.iloc[:, :2].diff() != 0).any(axis=1).cumsum().astype(TEXT)
+    if tag == "trkpt" or len(names) > 1:
+        cells[TRACK_NAME] = _animals(numbering.iloc[:, 0], names, cells.get("time"), source)
+    return replace(table, cells=cells)
 
 
-def tag_of(element: Element) -> str:
-    return element.tag.rpartition("}")[2]  # versions differ in namespace
+def _follow_on(lines: pd.Series, written: pd.Series) -> bool:
+    """Say whether all have times, and no two overlap, as when a logger is switched off and on."""
+    times = pd.to_datetime(written, format="ISO8601", utc=True, errors="coerce")
+    spans = times.groupby(lines).agg(["min", "max"]).sort_values("min").to_numpy()
+    return all(one[1] <= other[0] for one, other in pairwise(spans))
 
 
-def _lines(data: bytes) -> dict[str, list[_Line]]:
-    from defusedxml.ElementTree import iterparse
-
-    found: dict[str, list[_Line]] = {kind: [] for kind in _KINDS}
-    pending: dict[str, list[Point]] = {kind: [] for kind in _KINDS}
-    segment = 1
-    for _, element in iterparse(io.BytesIO(data.lstrip())):
-        tag = tag_of(element)
-        if tag in pending:
-            pending[tag].append(
-                _point(element) | ({"burst": str(segment)} if tag == "trkpt" else {})
+def _animals(
+    lines: pd.Series, names: list[str | None], times: pd.Series | None, source: Source
+) -> pd.Series:
+    """Name each point's line. Splitting an animal loses a step, but joining two makes steps up."""
+    named = {line: (names[line] or "").strip() for line in lines.unique()}
+    unnamed, notes = [line for line in named if not named[line]], source.notes
+    is_one = len(named) == 1
+    if len(unnamed) > 1:
+        is_one = times is not None and _follow_on(lines[lines.isin(unnamed)], times)
+        these = f"{source}: {len(unnamed):,} tracks or routes without a name"
+        if notes.dataset.columns.animal is None and is_one:
+            notes.warn(
+                f"{these} follow one another in time, so they were taken for one animal's. If they "
+                "are not, give them names."
             )
-            element.clear()
-        elif tag == "trkseg":
-            segment += 1
-            element.clear()
-        elif tag in ("trk", "rte") and pending[kind := f"{tag}pt"]:
-            name = next((child.text or "" for child in element if tag_of(child) == "name"), "")
-            found[kind].append(_Line(name.strip(), pending[kind]))
-            pending[kind] = []
-    return {kind: found[kind] + [_Line("", own)] * bool(own) for kind, own in pending.items()}
-
-
-def _follow_on(lines: list[_Line]) -> bool:
-    """Whether all have times, and no two overlap, as when a logger is switched off and on."""
-    spans = []
-    for line in lines:
-        written = [point.get("time") for point in line.points]
-        times = pd.to_datetime(written, format="ISO8601", utc=True, errors="coerce").dropna()
-        if times.empty:
-            return False
-        spans.append((times.min(), times.max()))
-    return all(one[1] <= other[0] for one, other in itertools.pairwise(sorted(spans)))
-
-
-def _name(lines: list[_Line], file_name: str, source: str, notes: Notes) -> None:
-    """Splitting one animal loses a step, but joining two would make steps up."""
-    unnamed = [line for line in lines if not line.name]
-    one = len(lines) == 1 or (len(unnamed) > 1 and _follow_on(unnamed))
-    if len(unnamed) > 1 and notes.dataset.columns.animal is None:
-        taken = (
-            "follow one another in time, so they were taken for one animal's. If they are not, "
-            "give them names."
-            if one
-            else f"were taken for as many animals. If all are of one, set "
-            f"{notes.columns(animal=False)}."
-        )
-        notes.warn(f"{source}: {len(unnamed):,} tracks or routes without a name {taken}")
-    for number, line in enumerate(lines, start=1):
-        for point in line.points:
-            point[TRACK_NAME] = line.name or (file_name if one else f"{file_name}-{number}")
-
-
-def _point(element: Element) -> Point:
-    """Every value of a point, with those that a maker has added under `extensions`."""
-    point, own = {}, set(element)
-    for leaf in element.iter():
-        if leaf.text and leaf.text.strip():
-            tag = tag_of(leaf)
-            is_added = leaf not in own and (tag in _OF_GPX or tag in map(tag_of, own))
-            point[f"extension_{tag}" if is_added else tag] = leaf.text
-    if "name" in point:
-        point["point_label"] = point.pop("name")  # or it might be taken for the animal
-    failed = point.get("fix", "").strip() == "none"
-    return point | {axis: "" if failed else element.get(axis, "") for axis in ("lon", "lat")}
+        elif notes.dataset.columns.animal is None:
+            as_one = notes.naming("If all are of one", animal=False)
+            notes.warn(f"{these} were taken for as many animals.", "columns", as_one)
+    for number, line in enumerate(named, start=1):
+        named[line] = named[line] or (source.name if is_one else f"{source.name}-{number}")
+    return lines.map(named).astype(TEXT)

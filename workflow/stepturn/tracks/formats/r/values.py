@@ -2,21 +2,27 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
+from stepturn.config.encoding import decoded
 from stepturn.tracks import limits
+from stepturn.tracks.formats.table import as_text
 
 MARK = re.compile(
     rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)"
 )
-_LATIN_1 = 4  # among a string's flags
+_LATIN_1, _UTF_8_OR_ASCII = 4, 8 | 64  # among a string's flags
+_FURTHEST = 9e9  # seconds from 1970 that pandas can hold
 
 
 @dataclass(frozen=True)
 class Value:
-    """`data` is an array, a list of strings and Nones, a list of Values, or None."""
+    """An object, whose `data` is an array, a list of strings and Nones or of Values, or None."""
 
     data: Any
     attributes: dict[str, "Value"] = field(default_factory=dict)
@@ -26,27 +32,64 @@ class Value:
 
     @property
     def strings(self) -> list[str]:
-        return [own for own in self.data if isinstance(own, str)] if type(self.data) is list else []
+        """Return the items that are strings."""
+        return (
+            [item for item in self.data if isinstance(item, str)] if type(self.data) is list else []
+        )
 
     @property
     def parts(self) -> list["Value"]:
-        return [own for own in self.data if type(own) is Value] if type(self.data) is list else []
+        """Return the items of a list."""
+        return (
+            [item for item in self.data if type(item) is Value] if type(self.data) is list else []
+        )
 
     @property
     def named_parts(self) -> list[tuple[str, "Value"]]:
+        """Return the items of a list, each after its name or else its number."""
         names = self["names"].data or [None] * len(self.parts)
         numbered = enumerate(zip(names, self.parts, strict=False), start=1)
         return [(name or str(number), part) for number, (name, part) in numbered]
 
     def is_a(self, *classes: str) -> bool:
+        """Say whether it has one of these classes."""
         return bool({*self["class"].strings, *self[".S3Class"].strings} & set(classes))
+
+    def column(self) -> pd.Series | None:
+        """Return a plain vector as a table's column, and None for a list, a matrix or the like."""
+        shape = self["dim"].data
+        if self.parts or self.data is None or (shape is not None and np.prod(shape[1:]) > 1):
+            return None
+        if isinstance(self.data, list):
+            return as_text(pa.array(self.data))
+        numbers = np.ma.filled(self.data.astype(float), np.nan)
+        if self.is_a("factor"):
+            levels = dict(enumerate(self["levels"].data or [], start=1))
+            return as_text(pa.array(map(levels.get, numbers.tolist())))
+        if self.is_a("POSIXct"):
+            return _moments(numbers)
+        if self.is_a("Date"):
+            return as_text(_moments(numbers * 86400)).str[:10]
+        if self.is_a("hms", "ITime"):
+            return as_text(_moments(numbers)).str[11:23]
+        if self.is_a("integer64"):  # whose bits are kept in a double
+            whole = np.ma.getdata(self.data).view(np.int64)
+            return as_text(pa.array(whole, mask=whole == np.iinfo(np.int64).min))
+        if self.data.dtype.kind == "f":
+            return pd.Series(numbers)
+        return as_text(pd.Series(self.data.tolist(), dtype=object).map(str, na_action="ignore"))
 
 
 _NULL = Value(None)
 
 
+def _moments(seconds: np.ndarray) -> pd.Series:
+    micro = pd.Series(np.where(np.abs(seconds) < _FURTHEST, seconds * 1e6, np.nan).round())
+    return pd.to_datetime(micro, unit="us", utc=True).dt.as_unit("us")
+
+
 def _bounded(parser: type, source: str) -> type:
-    """A few bytes can stand for a sequence of any length, and each object costs some hundreds."""
+    """Limit a parser. A few bytes can stand for any length, and each object costs hundreds."""
 
     class Bounded(parser):
         objects = numbers = 0
@@ -83,19 +126,23 @@ def _followed(node: Any) -> Any:
 def _string(node: Any) -> str | None:
     if node.value is None:
         return None
-    try:
-        return str(node.value.decode("cp1252" if node.info.gp & _LATIN_1 else "utf-8"))
-    except UnicodeError:  # written in the code page of an older R on Windows
-        return str(node.value.decode("cp1252", "replace"))
+    if node.info.gp & _UTF_8_OR_ASCII:
+        return str(node.value, "utf-8", "replace")
+    return _unmarked(node.value, "cp1252" if node.info.gp & _LATIN_1 else None)
+
+
+@lru_cache(maxsize=10_000)
+def _unmarked(data: bytes, encoding: str | None) -> str:
+    return str(decoded(data, "A string in the R file", "Save it after enc2utf8().", encoding))
 
 
 def _pairs(node: Any) -> dict[str, Value]:
-    found = {}
+    values = {}
     while node is not None and node.info.type.name == "LIST":
         if node.tag:
-            found[_string(_followed(node.tag).value) or ""] = _value(node.value[0])
+            values[_string(_followed(node.tag).value) or ""] = _value(node.value[0])
         node = node.value[1]
-    return found
+    return values
 
 
 def _value(node: Any) -> Value:
@@ -113,7 +160,7 @@ def _value(node: Any) -> Value:
 
 
 def objects_in(data: bytes, source: str, name: str) -> dict[str, Value]:
-    """By their names. An .rds file has one, which gets `name`."""
+    """Return a file's objects by their names. An .rds file has one, which gets `name`."""
     from rdata.parser import DEFAULT_ALTREP_MAP, _ascii, _binary, _xdr
 
     parsers = {b"X": _xdr.ParserXDR, b"A": _ascii.ParserASCII, b"B": _binary.ParserBinary}

@@ -1,1 +1,1 @@
-"""Text files: their encoding, and how their lines are cut into cells."""
+"""How the lines of a text file are cut into cells."""

@@ -2,39 +2,37 @@
 
 import re
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
+from stepturn.tracks.bad_cells import set_aside_or_stop
 from stepturn.tracks.formats.column_names import roles_named
-from stepturn.tracks.formats.table import Table, as_text, assemble
-from stepturn.tracks.notes import Notes
+from stepturn.tracks.formats.table import Source, Table, as_text, assemble
 
-_WIDEST = 2000  # characters
-_LINES_JUDGED = 5000
+_WIDEST = 2000  # characters in a line
+_LINES_JUDGED = 5000  # spread over the file, which is enough to show the gaps
 _OUT_OF_LINE = 0.02  # the share of lines that may be broken, and so cross a gap
 
 
 def _spans(header: str, lines: list[str]) -> list[tuple[int, int]]:
-    """The places that the header and the lines fill. One without a name joins a neighbour."""
+    """Return the places that the header and lines fill. One without a name joins a neighbour."""
     width, filled = max(map(len, [header, *lines])), Counter[str]()
     filled.update(re.sub(r"\S", "x", line).ljust(width) for line in lines)
     used = sum(count * (np.array(list(shape)) == "x") for shape, count in filled.items())
     marks = (used > _OUT_OF_LINE * len(lines)) | (np.array(list(header.ljust(width))) != " ")
     spans: list[tuple[int, int]] = []
-    for found in re.finditer("1+", "".join(map(str, marks.astype(int)))):
-        start, end = found.span()
+    for run in re.finditer("1+", "".join(map(str, marks.astype(int)))):
+        start, end = run.span()
         if spans and not (header[start:end].strip() and header[slice(*spans[-1])].strip()):
             start = spans.pop()[0]
         spans.append((start, end))
     return spans
 
 
-def read_fixed_width(
-    lines: list[str], above: int, source: str, name: str, notes: Notes
-) -> Table | None:
-    """None if the lines under the header, which has `above` lines over it, do not line up."""
+def read_fixed_width(source: Source, above: int) -> Table | None:
+    """Read the lines under a header that has `above` lines over it, if they line up."""
+    lines = source.data.decode().split("\n")
     header, body = lines[above], [line.rstrip() for line in lines[above + 1 :] if line.strip()]
     if not body or max(map(len, [header, *body])) > _WIDEST:
         return None
@@ -60,7 +58,7 @@ def read_fixed_width(
     if len(broken) > max(1, _OUT_OF_LINE * len(rows)):
         return None
     if broken:
-        notes.warn(f"{source}, data row {broken[0]} is out of line with the rest, and set aside.")
-    columns = [as_text(pa.array(cells)) for cells in zip(*rows, strict=True)]
-    table = assemble(source, name, names, columns, notes, " ")
-    return replace(table, format="fixed-width text", broken=tuple(broken))
+        fault = f"{source}, data row {broken[0]} is out of line with the rest"
+        set_aside_or_stop(fault, broken, len(rows), "Export it as CSV.", source.notes)
+    columns = [(name, as_text(pa.array(cells))) for name, *cells in zip(names, *rows, strict=True)]
+    return assemble(source, "fixed-width text", columns, delimiter=" ", broken=broken)
