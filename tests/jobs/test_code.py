@@ -103,6 +103,7 @@ def with_other_bodies(source):
         (r"cli|commands|running|jobs|stages.engine|inference.engine.toolchain", [], STAGES),
         (r"tracks.(formats|columns|cleaning|timing|ingest)", ["ingest"], SAMPLING),
         (r"diagnostics.(concerns|misfits)|inference.verdict|findings", ["judge"], ["fit", "fold"]),
+        (r"tracks.record|store.migrations", ["ingest", "judge"], SAMPLING),
         (r"report", ["figures", "report"], ["ingest", "features", *SAMPLING]),
         (r"stages.judge", ["judge"], STAGES.keys() - {"judge"}),
         (r"model.families.positive", [*SAMPLING, "judge"], ["ingest", "features"]),
@@ -154,5 +155,5 @@ def test_every_function_that_a_real_fit_calls_is_in_its_digest(study, monkeypatc
         module = ".".join(part for part in path.parts if part != "__init__")
         name = f"{module}.{function.co_qualname.partition('.<')[0]}"
         owner, _, method = name.rpartition(".")
-        is_plumbing = re.search(r"\.(jobs|own_files|build|choice|progress|toolchain)\.", name)
+        is_plumbing = re.search(r"\.(jobs|own_files|tracks.record|build|choice|progress|toolchain)\.", name)
         assert is_plumbing or name in syntax or f"'{method}'" in syntax.get(owner, ""), name

@@ -23,6 +23,8 @@ from stepturn.own_files import PACKAGE, STAN, cache_folder, files_under
 SAMPLING = ("fit", "fold", "ranks")
 # These decide where and when a job runs. Nothing that computes a result belongs in them.
 _PLUMBING = re.compile(r"stepturn(.own_files|.jobs.*|.*engine.(build|choice|progress|toolchain))?")
+# What these read reaches the sampler only as values, which store/reuse.py compares.
+_READERS_OF_INPUTS = ("stepturn.tracks.record", "stepturn.store.migrations")
 _TEMPLATES = PACKAGE / "report" / "page" / "templates"
 _PLAIN_DECORATORS = re.compile(r"(cached_)?property|(static|class|abstract)method|dataclass.*")
 _STRING_OR_COMMENT = re.compile(r'("(?:\\.|[^"\\\n])*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
@@ -122,6 +124,8 @@ _module, _definition = cache(_Module), cache(_Definition)
 def reached_by(stage: str, sources: Mapping[str, str]) -> set[tuple[str, str]]:
     """Return the full name and the syntax of all that a stage can run, from each module's text."""
     sources = {name: text for name, text in sources.items() if not _PLUMBING.fullmatch(name)}
+    for name in _READERS_OF_INPUTS if stage in SAMPLING else ():
+        sources.pop(name, None)
     wanted, seen = [(f"stepturn.stages.{stage}", "run")], set()
     reached, attributes = set(), set[object]()
     methods: set[tuple[str, str, ast.FunctionDef]] = set()  # with module and class; not yet named
