@@ -148,7 +148,7 @@ def reached_by(stage: str, sources: Mapping[str, str]) -> set[tuple[str, str]]:
             for origin in chain(*parsed.imports.values()) if not name else ():
                 wanted.extend([(origin[0], ""), (".".join(origin), "")])
             for node in parsed.definitions.get(name, ()):
-                take(module, name, node)
+                take(module, getattr(node, "name", name), node)
 
     while wanted:
         if (origin := wanted.pop()) not in seen:
