@@ -3,9 +3,11 @@
 import contextlib
 import io
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from unittest import mock
 
@@ -18,7 +20,30 @@ ROOT = Path(__file__).parent.parent
 KEYS = ["parameter", "state", "to_state", "term"]
 
 
+def _forked_snakemake(arguments, cwd):
+    """Snakemake's own `main`, in a copy of this process, which has paid for the imports once."""
+    from snakemake.cli import main
+
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
+
+        def child():
+            os.chdir(cwd)
+            os.dup2(out.fileno(), 1)
+            os.dup2(errors.fileno(), 2)
+            sys.stdout, sys.stderr, sys.argv = out, errors, ["snakemake", *arguments]
+            main(arguments)
+
+        process = multiprocessing.get_context("fork").Process(target=child)
+        process.start()
+        process.join()
+        out.seek(0)
+        errors.seek(0)
+        return subprocess.CompletedProcess(arguments, process.exitcode, out.read(), errors.read())
+
+
 def python(*arguments, cwd, **environment):
+    if arguments[:2] == ("-m", "snakemake") and not environment and sys.platform == "linux":
+        return _forked_snakemake(list(map(str, arguments[2:])), cwd)
     return subprocess.run(
         [sys.executable, *map(str, arguments)],
         cwd=cwd,

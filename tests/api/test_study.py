@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import threading
 import time
@@ -29,29 +30,20 @@ def tracks():
     return table.rename(columns={"temperature": HEAT})
 
 
-@pytest.fixture(scope="module")
-def call(tracks, tmp_path_factory, kernel):
-    out = tmp_path_factory.mktemp("api") / "my results"
+def fitted(tracks, out, **more):
     points = geopandas.points_from_xy(tracks["x"], tracks["y"], crs=32633)
     table = geopandas.GeoDataFrame(tracks.drop(columns=["x", "y"]), geometry=points)
     settings = {"report": {"interval": 0.5}, "sampler": SHARED["sampler"], "checks": {"draws": 100}}
-    return lambda **more: stepturn.fit(table, None, out, 2, **settings, **more)
+    return stepturn.fit(table, None, out, 2, **settings, **more)
 
 
 @pytest.fixture(scope="module")
-def first(call):
-    results = call()
-    posterior = results.recommended.folder / "posterior.nc"
-    return results.findings, (results.folder / "next.yaml").read_text(), posterior.stat().st_ino
-
-
-@pytest.fixture(scope="module")
-def improved(call, first):
-    return call(improve=True)
+def first(tracks, tmp_path_factory, kernel):
+    return fitted(tracks, tmp_path_factory.mktemp("api") / "my results")
 
 
 def test_the_first_finding_names_the_covariate_and_next_yaml_adds_it(first):
-    findings, text, _ = first
+    findings, text = first.findings, (first.folder / "next.yaml").read_text()
     assert findings["kind"][0] == "covariate"
     assert f"# - The movement changes with the covariate {HEAT}," in text
     config = yaml.safe_load(text)
@@ -59,39 +51,42 @@ def test_the_first_finding_names_the_covariate_and_next_yaml_adds_it(first):
     assert config["comparison"]["method"] == "block"
 
 
-def test_improving_ends_at_the_true_model_and_reuses_the_first_fit(first, improved):
+@pytest.mark.slow
+def test_improving_ends_at_the_true_model_and_reuses_the_first_fit(tracks, first, tmp_path):
+    out = shutil.copytree(first.folder.parent, tmp_path / "my results")
+    posterior = out / "tracks/fits/movement-2-default/posterior.nc"
+    before = posterior.stat().st_ino
+    improved = fitted(tracks, out, improve=True)
     assert list(improved.fits) == ["movement_covariate-2-default", "movement-2-default"]
     assert improved.recommended.name == "movement_covariate-2-default"
     assert improved.comparison["failed_checks"][0] == 0
-    assert (improved.fits["movement-2-default"].folder / "posterior.nc").stat().st_ino == first[2]
+    assert posterior.stat().st_ino == before
     page = " ".join(improved.report.read_text().split())
     assert "The model was chosen on these data</strong>" in page
     assert "its misfits led us to add an effect of heat &lt;b&gt;$1$" in page
+    effects = read_csv(improved.recommended.folder / "effects.csv")
+    ratio = (effects["upper"] - effects["lower"]) / (effects["q95"] - effects["q05"])
+    heaviest = stats.t.ppf(0.75, 1) / stats.t.ppf(0.95, 1)  # the tails are between these
+    assert heaviest < ratio.median() < 0.674 / 1.645 + 0.06
+    assert "<b>" not in improved._repr_html_()
+    for config in ("next.yaml", "improved.yaml"):  # the command finds the same cache
+        done = succeeded(in_process("run", "--config", improved.folder / config, cwd=tmp_path))
+        assert "Nothing to be done" in done.stderr
 
 
-@pytest.mark.parametrize("config", ["next.yaml", "improved.yaml"])
-def test_the_command_finds_the_same_cache(improved, config, tmp_path):
-    done = succeeded(in_process("run", "--config", improved.folder / config, cwd=tmp_path))
-    assert "Nothing to be done" in done.stderr
-
-
-def test_the_reports_interval_is_that_of_the_config(improved):
-    fit = improved.recommended
+def test_the_reports_interval_is_that_of_the_config(first):
+    fit = first.recommended
     draws = fit.to_arviz().posterior["step.mean"].sel(state=2).to_numpy()
     step = fit.population.query("quantity == 'step.mean' and state == 2").iloc[0]
     low, high = step["lower"], step["upper"]
     assert low <= np.quantile(draws, 0.25) + 1e-6 < np.quantile(draws, 0.75) <= high + 1e-6
     assert step["q05"] < low < high < step["q95"]
-    page = " ".join(improved.report.read_text().split())
+    page = " ".join(first.report.read_text().split())
     assert f"({low:.0f} to {high:.0f})" in page
     assert "Intervals are 50% intervals for" in page
     assert "90% interval" not in page
     row = fit.summary.query("parameter == 'step.mean' and state == 2")
     assert row["q05"].item() == pytest.approx(np.quantile(draws, 0.05))
-    effects = read_csv(fit.folder / "effects.csv")
-    ratio = (effects["upper"] - effects["lower"]) / (effects["q95"] - effects["q05"])
-    heaviest = stats.t.ppf(0.75, 1) / stats.t.ppf(0.95, 1)  # the tails are between these
-    assert heaviest < ratio.median() < 0.674 / 1.645 + 0.06
     tables = [read_csv(fit.folder / f"{name}.csv") for name in ("budgets", "angles")]
     for table in [*tables, fit.figure_table("densities-step"), fit.figure_table("roses-angle")]:
         ratio = (table["upper"] - table["lower"]) / (table["q95"] - table["q05"])
@@ -101,12 +96,12 @@ def test_the_reports_interval_is_that_of_the_config(improved):
     ]
 
 
-def test_the_summary_shows_the_picture_and_keeps_text_as_text(improved):
-    html = improved._repr_html_()
-    assert "tracks: movement_covariate-2-default is recommended" in html
+def test_the_summary_shows_the_picture_and_keeps_text_as_text(first):
+    html = first._repr_html_()
+    assert "tracks: movement-2-default is recommended" in html
     assert "data:image/png" in html
     assert "<b>" not in html
-    assert improved.recommended.figure("tracks")._repr_png_().startswith(b"\x89PNG")
+    assert first.recommended.figure("tracks")._repr_png_().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("index", [None, "time", ["animal", "time"]])
@@ -138,7 +133,7 @@ def test_bad_input_names_its_cause(tracks, settings, message, tmp_path):
     assert not list(tmp_path.rglob("*up*"))
 
 
-def test_two_tables_without_a_name_each_keep_their_own_results(tracks, improved):
+def test_two_tables_without_a_name_each_keep_their_own_results(tracks, first):
     def fit():
         settings = {key: SMALL[key] for key in ("sampler", "checks")}
         return stepturn.fit(tracks[:60], out=out, states=1, progress=False, **settings)
@@ -146,14 +141,14 @@ def test_two_tables_without_a_name_each_keep_their_own_results(tracks, improved)
     def rows(results):
         return len(stepturn.Fit(next(results.folder.glob("fits/*")), print).states)
 
-    out, first_page = improved.folder.parent, improved.report.stat().st_ino
+    out, first_page = first.folder.parent, first.report.stat().st_ino
     with holding(out, "run"), pytest.raises(StepturnError, match="Another run is writing"):
         fit()
     other = fit()
-    assert (improved.folder.name, other.folder.name) == ("tracks", "tracks_2")
-    assert rows(other) < rows(improved)
+    assert (first.folder.name, other.folder.name) == ("tracks", "tracks_2")
+    assert rows(other) < rows(first)
     page = other.report.stat().st_ino
-    assert (improved.report.stat().st_ino, fit().report.stat().st_ino) == (first_page, page)
+    assert (first.report.stat().st_ino, fit().report.stat().st_ino) == (first_page, page)
 
 
 @pytest.mark.slow

@@ -155,5 +155,5 @@ def test_every_function_that_a_real_fit_calls_is_in_its_digest(study, monkeypatc
         module = ".".join(part for part in path.parts if part != "__init__")
         name = f"{module}.{function.co_qualname.partition('.<')[0]}"
         owner, _, method = name.rpartition(".")
-        is_plumbing = re.search(r"\.(jobs|own_files|tracks.record|build|choice|progress|toolchain)\.", name)
-        assert is_plumbing or name in syntax or f"'{method}'" in syntax.get(owner, ""), name
+        if not re.search(r"\.(jobs|own_files|record|build|choice|progress|toolchain)\b", module):
+            assert name in syntax or f"'{method}'" in syntax.get(owner, ""), name

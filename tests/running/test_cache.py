@@ -183,7 +183,7 @@ def test_results_made_from_other_inputs_are_made_again(study):
 def test_the_same_rows_are_not_sampled_again_and_other_rows_are(study):
     def sampled(table):
         table.to_csv(study / FILE, index=False)
-        done = succeeded(python("-m", "stepturn", *RUN, "--", "--until", "fit", cwd=study))
+        done = succeeded(python(*PLAIN, "-c2", "--until", "fit", cwd=study))
         assert {"a/ingest", "a/features", "a/m-2-sticky.fit"} == jobs_in(done.stderr)
         return [(study / FIT / name).read_bytes() for name in ("posterior.nc", "sampling.json")]
 

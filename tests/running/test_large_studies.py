@@ -5,8 +5,8 @@ import re
 
 import pandas as pd
 
-from command import python, stepturn, succeeded
-from studies import PLAIN, RUN, SMALL, write_study
+from command import python, succeeded
+from studies import PLAIN, SMALL, write_study
 
 LONGEST_ARGUMENT = 128 * 1024  # on Linux
 
@@ -30,5 +30,5 @@ def test_many_fits_and_files_whose_names_would_overflow_an_argument(tmp_path):
     assert {"ingest", "compare", "report", "calibration"} <= small.keys()
     assert longest_commands(tmp_path, 6, datasets) == small
     write_study(tmp_path, SMALL | {"datasets": datasets})
-    succeeded(stepturn(*RUN, "--", "--until", "ingest", cwd=tmp_path))
+    succeeded(python(*PLAIN, "-c1", "--until", "ingest", cwd=tmp_path))
     assert json.loads((tmp_path / "results/a/ingest.json").read_text())["fixes"] == len(tracks)

@@ -112,6 +112,7 @@ def test_no_sampler_outlives_a_killed_job(tmp_path, monkeypatch, victim):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_full_disk(unbroken, tmp_path):
     """The results are on a disk of their own, which has room for the data but not for a fit."""
     if subprocess.run(["sh", "-c", "unshare --mount true"], capture_output=True).returncode:
