@@ -1,5 +1,6 @@
 """A finished fit, opened from its folder."""
 
+import contextlib
 import os
 import warnings
 from collections.abc import Callable
@@ -58,14 +59,15 @@ class Fit:
         self._require_current()
         if self._stored.approximate:
             self._say("This fit is approximate: it was made with --quick, for exploring.")
-        if (self.folder / "diagnostics.json").exists() and self.diagnostics["flagged"]:
-            self._say(f"This fit is flagged. {self.diagnostics['problems'][0]}")
+        with contextlib.suppress(InputError):  # a run may have stopped before the verdict
+            if self.diagnostics["flagged"]:
+                self._say(f"This fit is flagged. {self.diagnostics['problems'][0]}")
 
-    def _require_current(self, *first_outputs: str) -> None:
+    def _require_current(self, *names: str) -> None:
         """A run may have refitted since the last call, and its numbers are not this fit's."""
         if self._opened != self._freshness.now("posterior.nc"):
             raise replaced(self.folder)
-        self._freshness.require(*first_outputs)
+        self._freshness.require(*names)
 
     def __repr__(self) -> str:
         return f"Fit({str(self.folder)!r})"
@@ -84,7 +86,7 @@ class Fit:
 
     @property
     def summary(self) -> pd.DataFrame:
-        self._require_current()
+        self._require_current("summary.csv")
         return read_csv(self.folder / "summary.csv")
 
     @property
@@ -97,7 +99,7 @@ class Fit:
 
     @property
     def diagnostics(self) -> dict[str, Any]:
-        self._require_current()
+        self._require_current("diagnostics.json")
         return dict(read_json(self.folder / "diagnostics.json"))
 
     @property

@@ -7,9 +7,10 @@ from typing import Any
 
 import yaml
 
-from stepturn.commands.run import run_study, say
+from stepturn.commands.run import run_study
 from stepturn.commands.snakemake_command import only_looks
 from stepturn.config.load import read_config, validate
+from stepturn.jobs.journal import say
 from stepturn.jobs.ledger import Ledger
 from stepturn.jobs.receipts import read_receipt
 
