@@ -158,5 +158,11 @@ def warned(features, kind):
     return [text for own, text in zip(record.kinds, record.warnings, strict=True) if own == kind]
 
 
+def advised(record, words):
+    """The settings of the first remedy, of the one finding that has these words or this kind."""
+    (finding,) = (f for f in record.findings if words == f.kind or words in f.text)
+    return finding.remedies[0].patch.dataset
+
+
 def record_of(features):
     return IngestRecord.model_validate(features.attrs)

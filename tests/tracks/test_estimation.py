@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import walks
 from stepturn.errors import InputError
 from stepturn.tracks.features.table import features
 
@@ -53,7 +54,7 @@ def test_too_short_an_interval_is_told_and_the_advised_one_is_not(inspect, walk,
     record = inspect(tracks, filled="keep", **settings).record
     warning = record.warnings[record.kinds.index("interval_too_short")]
     assert f"too short {cause}" in warning
-    advised = settings | {"interval": warning.split("`interval: ")[1].split("`")[0]}
+    advised = settings | walks.advised(record, "interval_too_short")
     assert "interval_too_short" not in inspect(tracks, filled="keep", **advised).record.kinds
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import walks
-from advice import lines_in
 from stepturn.imputation.estimate import estimate
 from stepturn.tracks.columns.stated_errors import CLASS_SDS
 
@@ -119,9 +118,10 @@ def test_kilometres_are_not_taken_for_the_metres_of_the_errors(inspect, seal, rn
 
 def test_a_unit_that_nothing_tells_is_asked_for(inspect, seal, rng):
     fixes = walks.in_degrees(walks.blurred(seal, 3000, rng)).assign(**{"x.sd": 3, "y.sd": 3})
-    (obstacle,) = inspect(fixes).record.obstacles
+    record = inspect(fixes).record
+    (obstacle,) = record.obstacles
     assert "'x.sd_km'" in obstacle
-    told = inspect(fixes, **lines_in(obstacle)[0])
+    told = inspect(fixes, **record.findings[0].remedies[-1].patch.dataset)
     assert (told.record.obstacles, set(told.fixes["error_major"])) == ([], {3000})
 
 

@@ -15,17 +15,18 @@ _STEADY = 0.9  # a resultant length, which a scatter of about two hours gives
 
 
 def clock_name(kind: str) -> str:
+    """Name a kind of clock, as on an axis."""
     return {OWN: "the file's own", SOLAR: "mean solar time"}.get(kind, kind)
 
 
 def offset_name(hours: float) -> str:
-    """A fixed clock as the config takes it, such as UTC-07:00."""
+    """Write a fixed clock as the config takes it, such as UTC-07:00."""
     whole, minutes = divmod(round(abs(hours) * 60), 60)
     return f"UTC{'-' if hours < 0 else '+'}{whole:02}:{minutes:02}"
 
 
 def hours_of(time: pd.Series) -> pd.Series:
-    """The hour that each time shows in its own zone, from 0 up to 24."""
+    """Return the hour that each time shows in its own zone, from 0 up to 24."""
     shown = time.dt.tz_localize(None)
     return (shown - shown.dt.floor("D")).dt.total_seconds() / 3600
 
@@ -39,7 +40,7 @@ def _turns(hours: pd.Series) -> pd.Series:
 
 
 def mean_hour(hours: pd.Series) -> float:
-    """On the circle, from −12 to 12."""
+    """Return the mean of hours on the circle, from −12 to 12."""
     return float(np.angle(_turns(hours).mean()) * 12 / np.pi)
 
 
@@ -49,8 +50,8 @@ def _advances(table: pd.DataFrame, column: str) -> pd.Series:
 
 
 def is_time_of_day(table: pd.DataFrame, column: str) -> bool:
-    """Whether a column is a clock in hours: it keeps pace with the times, or without them it moves
-    on evenly from row to row."""
+    """Tell whether a column is a clock in hours: it keeps pace with the times, or without them it
+    moves on evenly from row to row."""
     if column not in table or not pd.api.types.is_numeric_dtype(table[column]):
         return False
     values = table[column].astype(float)
@@ -69,7 +70,7 @@ def is_time_of_day(table: pd.DataFrame, column: str) -> bool:
 
 
 def hours_a_row(table: pd.DataFrame, column: str = "hour") -> float:
-    """The time step, by the times if there are any and otherwise by a time of day."""
+    """Return the time step, by the times if there are any and otherwise by a time of day."""
     advances = _advances(table, column)
     if _is_dated(table):
         elapsed = table["time"].diff().dt.total_seconds()[advances.notna()] / 3600
@@ -78,14 +79,14 @@ def hours_a_row(table: pd.DataFrame, column: str = "hour") -> float:
 
 
 def time_of_day(features: pd.DataFrame) -> Floats | None:
-    """Each row's `hour`, if that is a time of day."""
+    """Return each row's `hour`, if that is a time of day."""
     if not is_time_of_day(features, "hour"):
         return None
     return features["hour"].to_numpy(float, na_value=np.nan)
 
 
 def continued(table: pd.DataFrame, column: str) -> pd.Series:
-    """A time of day with its gaps filled, as the clock ran on from the animal's nearest value."""
+    """Fill the gaps in a time of day, as the clock ran on from the animal's nearest value."""
     values, step = table[column].astype(float), hours_a_row(table, column)
     whole = bool((values.dropna() % 1 == 0).all())
     elapsed = pd.Series(np.arange(len(table)) * step, table.index)

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import walks
-from advice import lines_in
 from stepturn import read_tracks
 
 KIND = "filled_positions"
@@ -31,8 +30,7 @@ def test_filled_positions_become_missed_fixes(export, rng, tmp_path):
     assert lost[made_up].mean() > 0.99
     assert lost[~made_up].mean() < 0.002
     assert table.attrs["set_aside"] == {"filled in": lost.sum()}
-    (text,) = walks.warned(table, KIND)
-    kept = walks.read(tracks, tmp_path, **lines_in(text)[0])
+    kept = walks.read(tracks, tmp_path, **walks.advised(walks.record_of(table), KIND))
     assert kept["x"].notna().all()
     assert f"{lost.sum()} positions" in walks.warned(kept, KIND)[0]
 
@@ -59,7 +57,7 @@ def test_filled_positions_are_found_among_given_steps(positions, spacing, rng, t
     assert table["step"][unreal].isna().mean() > 0.97
     assert table["step"][~unreal].isna().mean() < 0.01
     assert table["angle"][made_up.shift(fill_value=False)].isna().mean() > 0.97
-    kept = read(tracks, **lines_in(*walks.warned(table, KIND))[0])
+    kept = read(tracks, **walks.advised(walks.record_of(table), KIND))
     assert kept["step"].count() == len(tracks) - 4
     steady = {"mean": (1, 15), "cv": (0.8, 0.01), "kappa": (1, 20_000)}
     for real in (clean, walks.walk(rng, **steady)):

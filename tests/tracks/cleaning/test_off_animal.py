@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
 import walks
 from stepturn.config.dataset import Dataset
@@ -39,11 +38,6 @@ def clean(inspect):
     return clean
 
 
-def line(record, words):
-    (warning,) = (text for text in record.warnings if words in text)
-    return yaml.safe_load(re.search(r"`(\w+: [^`]+)` under", warning)[1])
-
-
 def lying(tracks, where, place, rng, sd=5):
     tracks.loc[where, XY] = rng.normal(place, sd, (len(where), 2))
 
@@ -68,9 +62,9 @@ def test_a_collars_whole_life_leaves_only_the_animal(clean, tracks, rng, positio
         **{"after death or drop-off": 99, "no position": 2},
     }
     assert not re.search(r"/|\d{6}", " ".join(w for w in record.warnings if "'A'" in w))
-    den = clean(tracks, positions=positions, **line(record, "den or nest"))[0]
+    den = clean(tracks, positions=positions, **walks.advised(record, "after a death"))[0]
     assert den == {*range(41, 380), *range(400, 800)} - {300}
-    assert len(clean(tracks, positions=positions, **line(record, "Jumps"))[0]) == 798
+    assert len(clean(tracks, positions=positions, **walks.advised(record, "Jumps"))[0]) == 798
     assert len(clean(tracks, positions=positions, off_animal="keep")[0]) == 798
 
 
@@ -80,7 +74,7 @@ def test_one_animals_den_is_kept_while_anothers_death_is_cut(clean, tracks, rng)
     left, aside, record = clean(tracks, off_animal={"A": "keep_still", "b": "keep"})
     assert (left, aside) == (set(range(720)), {"after death or drop-off": 80})
     assert any("names 'b'" in text for text in record.warnings)
-    assert line(record, "den or nest")["off_animal"].items() >= {("A", "keep_still")}
+    assert walks.advised(record, "off_the_animal")["off_animal"].items() >= {("A", "keep_still")}
 
 
 @pytest.mark.parametrize("hours", [1, 4])
@@ -143,7 +137,7 @@ def test_the_makers_marks_hold(clean, tracks, column, good, bad, reason, key):
     tracks["Bad Sats"] = 0
     left, aside, record = clean(tracks)
     assert (left, aside) == (set(range(800)) - set(marked), {reason: 11})
-    assert key in (keeping := line(record, column))
+    assert key in (keeping := walks.advised(record, column))
     assert clean(tracks, **keeping)[1] == {}
 
 
@@ -158,7 +152,7 @@ def test_a_stray_date_does_not_start_the_clock(inspect, tracks, count, days):
     table, record = ingested.features(), ingested.record
     assert record.set_aside == {"stray date": count}
     assert table["elapsed_days"].max() == pytest.approx(399 / 24)
-    assert inspect(tracks, **line(record, "many years")).record.fixes == 800
+    assert inspect(tracks, **walks.advised(record, "many years")).record.fixes == 800
 
 
 @pytest.mark.parametrize("speeds", [True, False])
@@ -173,7 +167,7 @@ def test_a_repeat_in_flight_goes_and_one_at_rest_stays(clean, rng, speeds):
     rows = rows if speeds else rows.drop(columns="speed")
     left, aside, record = clean(rows)
     assert (left, aside) == (set(rows.index.difference(stale)), {"stale position": len(stale)})
-    assert clean(rows, **line(record, "only repeats"))[1] == {}
+    assert clean(rows, **walks.advised(record, "only repeats"))[1] == {}
 
 
 def test_single_rests_between_long_steps_are_no_repeats(clean, rng):
@@ -205,7 +199,7 @@ def test_a_joined_tables_deployment_dates_hold(clean, tracks, tmp_path, table, s
     left, aside, record = clean(tracks, join=join)
     assert (left, aside) == (set(kept), {"outside deployment dates": 800 - len(kept)})
     assert str(tmp_path) not in " ".join(record.warnings)
-    assert clean(tracks, join=join, **line(record, "deployment dates"))[1] == {}
+    assert clean(tracks, join=join, **walks.advised(record, "deployment dates"))[1] == {}
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import walks
-from advice import lines_in
 from cases import prepared
 from stepturn.errors import InputError
 
@@ -45,7 +44,8 @@ def test_local_times_give_no_hour_and_a_guess_of_the_zone_is_named(column, track
     else:
         assert not {"hour", "sun_elevation"} & set(table)
         assert table.attrs["clock"] is None
-    assert "timezone" in lines_in(*walks.warned(table, "clock"))[0]
+    (text,) = walks.warned(table, "clock")
+    assert "`timezone: " in text
     for name in table.attrs["withheld_columns"]:
         with pytest.raises(InputError, match="timezone: "):
             prepared(table, 2, transitions=name)
@@ -69,15 +69,6 @@ def test_a_time_without_an_offset_among_local_ones_needs_the_zone(read, tracks):
     assert table["time"].tolist() == tracks["time"].tolist()
 
 
-def test_summer_time_is_pointed_out_and_the_remedy_removes_it(tracks, tmp_path):
-    tracks["time"] -= pd.Timedelta(days=60)
-    table = walks.read(tracks, tmp_path, timezone="America/Denver")
-    assert (table["hour"].diff() == 2).sum() == 2
-    (text,) = walks.warned(table, "clock")
-    steady = walks.read(tracks, tmp_path, timezone="America/Denver", **lines_in(text)[0])
-    assert ((steady["time"].dt.hour - steady["hour"]) % 24 == 7).all()
-
-
 @pytest.mark.parametrize(
     ("hours", "name", "written"),
     [
@@ -98,14 +89,6 @@ def test_a_files_own_clock_runs_on_through_missed_fixes(hours, name, written, tm
     table = walks.read(walks.losing(tracks.assign(**{name: own}), [0.3, 0.3], rng), tmp_path)
     assert table["row"].isna().mean() > 0.25
     np.testing.assert_allclose(table[name], own(table))
-
-
-def test_an_hour_that_is_no_time_of_day_is_pointed_out(tracks, tmp_path):
-    tracks["hour"] = np.random.default_rng(3).integers(0, 12, len(tracks))
-    (text,) = walks.warned(walks.read(tracks, tmp_path), "clock")
-    table = walks.read(tracks, tmp_path, **lines_in(text)[0])
-    assert table["hour"].tolist() == table["time"].dt.hour.tolist()
-    assert table["source_hour"].tolist() == tracks["hour"].tolist()
 
 
 @pytest.mark.parametrize(

@@ -15,8 +15,8 @@ from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 
 Clock = Mapping[str, Any] | None
-SAME_CLOCK = 0.5  # hours
-TAIL = 0.025
+_SAME_CLOCK = 0.5  # hours
+_TAIL = 0.025  # the probability beyond which a value is unlike a state
 _SETTING = "under datasets.tracks"
 
 
@@ -30,6 +30,7 @@ def refuse(doubts: Iterable[str], record: Mapping[str, Any], say: Callable[[str]
 
 
 def needs_clock(model: Model) -> bool:
+    """Tell whether a model reads the hour."""
     return "hour" in model.columns
 
 
@@ -40,16 +41,17 @@ def _hours_apart(fitted: Mapping[str, Any], read: Mapping[str, Any]) -> float | 
 
 
 def same_clock(fitted: Clock, read: Clock) -> bool:
-    """Solar time is one clock wherever it is kept. Others must show the same hour."""
+    """Tell whether two clocks show the same hour. Solar time is one clock wherever it is kept."""
     if not fitted or not read:
         return True
     apart = _hours_apart(fitted, read)
     if fitted["kind"] == read["kind"] and (fitted["kind"] != OWN or apart is None):
         return True
-    return apart is not None and apart <= SAME_CLOCK
+    return apart is not None and apart <= _SAME_CLOCK
 
 
 def doubt_clock(fitted: Clock, read: Clock) -> Iterator[str]:
+    """Say if the data's `hour` is on another clock than the fit's."""
     if not fitted or not read or same_clock(fitted, read):
         return
     apart = _hours_apart(fitted, read)
@@ -72,12 +74,13 @@ def doubt_clock(fitted: Clock, read: Clock) -> Iterator[str]:
 
 
 def _beyond(stream: Stream, values: Floats, point: Parameters) -> float:
-    """The share of values that are far too small for every state, or far too large."""
+    """Return the share of values that are far too small for every state, or far too large."""
     tails = stream.family.tails(values, point.streams[stream.name])
-    return max(float((tail.max(axis=1) < TAIL).mean()) for tail in tails)
+    return max(float((tail.max(axis=1) < _TAIL).mean()) for tail in tails)
 
 
 def doubt_units(model: Model, point: Parameters, table: pd.DataFrame) -> Iterator[str]:
+    """Name the streams whose values mostly lie beyond all the fit's states."""
     for stream in model.streams:
         family, values = stream.family, stream.read(table)
         values = values[~np.isnan(values) & ~family.is_mass(values)][:20_000]
@@ -98,6 +101,7 @@ def doubt_units(model: Model, point: Parameters, table: pd.DataFrame) -> Iterato
 
 
 def doubt_ranges(model: Model, table: pd.DataFrame) -> Iterator[str]:
+    """Name the covariates that often lie outside the range that was fitted."""
     for name, (low, high) in model.ranges.items():
         if name not in table or not pd.api.types.is_numeric_dtype(table[name]):
             continue

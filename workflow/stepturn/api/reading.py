@@ -28,23 +28,18 @@ Files = str | Path | Sequence[str | Path]
 Say = Callable[[str], None]
 Reader = Callable[[Mapping[str, Any]], Ingested]  # of some files, with these settings
 # These decide what the steps are. The other settings describe a file.
-_OF_STEPS: tuple[str, ...] = (
-    "interval",
-    "unit",
-    "tolerance",
-    "max_missing",
-    "interpolate",
-    "max_speed",
-    "rasters",
+_OF_STEPS = (
+    *("interval", "unit", "tolerance", "max_missing", "interpolate", "max_speed", "rasters"),
+    *("filled", "zero_below", "positions", "position_error", "max_gap", "imputations"),
+    *("off_animal", "faulty_fixes"),
 )
-_OF_STEPS += ("filled", "zero_below", "positions", "position_error", "max_gap", "imputations")
-_OF_STEPS += ("off_animal", "faulty_fixes")
 _OF_PLACE = ("crs", "timezone", "coordinate_unit")
 _NOT_OF_FILE = ("start", "end", "clock", "keep", "places")
 _OF_OWN_DATA = ("fixes", "animals", "start", "end", "unit", "geographic")
 
 
 def listed_files(files: Files) -> list[str]:
+    """Return one path or several as a list."""
     return [os.fspath(f) for f in ([files] if isinstance(files, str | os.PathLike) else files)]
 
 
@@ -54,7 +49,7 @@ def _ingest(files: Files, settings: Mapping[str, Any], earlier: bool = False) ->
 
 
 def read_tracks(files: Files, **settings: Any) -> pd.DataFrame:
-    """The table of features.parquet, with all of ingest.json in its `attrs`.
+    """Return the table of features.parquet, with all of ingest.json in its `attrs`.
 
     `settings` are a dataset's keys in a config, such as interval="1h".
     """
@@ -66,7 +61,7 @@ def read_tracks(files: Files, **settings: Any) -> pd.DataFrame:
 
 
 def read_again(table: pd.DataFrame) -> Ingested:
-    """The fixes of a table whose positions are estimated."""
+    """Read the fixes of a table whose positions are estimated."""
     if "read_from" not in table.attrs:
         raise InputError("This table's positions are estimated. Give the files that it came from.")
     return _ingest(table.attrs["read_from"], table.attrs["settings"])
@@ -84,13 +79,12 @@ def _suiting(
             if not ingested.record.obstacles:
                 return ingested, used | {"join": stated["join"]}
         return _suiting(read, rest, fixed)
-    columns = {
-        role: name for role, name in stated.get("columns", {}).items() if role != KNOWN_STATE
-    }
+    unnamed = {key: value for key, value in stated.items() if key != "columns"}
+    roles = {role: name for role, name in stated.get("columns", {}).items() if role != KNOWN_STATE}
     options = [
         dict(stated),
-        {**stated, "columns": columns} if "columns" in stated else dict(stated),
-        {key: value for key, value in stated.items() if key != "columns"},
+        unnamed | ({"columns": roles} if roles else {}),
+        unnamed,
         {key: value for key, value in stated.items() if key in _OF_PLACE},
     ]
     for option, following in itertools.pairwise(options):
@@ -103,8 +97,8 @@ def _suiting(
 def _converted(
     places: Mapping[str, Place], ground: Ground, record: IngestRecord
 ) -> dict[str, Place]:
-    """The fit's places, in the coordinates of other data."""
-    found, metres = dict(places), record.metres_per_coordinate
+    """Return the fit's places in the coordinates of other data."""
+    converted, metres = dict(places), record.metres_per_coordinate
     for name, place in places.items():
         if place == START or is_in_columns(place) or not record.crs:
             continue
@@ -114,11 +108,11 @@ def _converted(
                 f"{record.crs}. Give it in theirs, with `places: {{{name}: [X, Y]}}` under "
                 "datasets.tracks."
             )
-        x, y = (float(own) * ground.metres for own in place)
+        x, y = (float(part) * ground.metres for part in place)
         if record.crs != ground.crs:
             x, y = map(float, Surface(record.crs).coordinates(ground.surface.points(x, y)))
-        found[name] = [x / metres, y / metres]
-    return found
+        converted[name] = [x / metres, y / metres]
+    return converted
 
 
 def read_like(
@@ -129,11 +123,10 @@ def read_like(
     say: Say,
     ground: Ground | None = None,
 ) -> Ingested:
-    """With the unit and interval of the fit that `record` describes, and its `clock` and settings
-    for reading as far as they suit the file. Its `start` and `end` hold only for its own data."""
-    data, earlier = record["data"], record["earlier"]
-    stated = data["settings"]
-    read = partial(_ingest, files, earlier=earlier)
+    """Read with the unit and interval of the fit that `record` describes, and with its `clock` and
+    settings as far as they suit the files. Its `start` and `end` hold only for its own data."""
+    data, stated = record["data"], record["data"]["settings"]
+    read = partial(_ingest, files, earlier=record["earlier"])
     steps = {key: stated[key] for key in _OF_STEPS if key in stated}
     if given.get("positions") == "exact":
         steps.pop("position_error", None)
@@ -155,17 +148,16 @@ def read_like(
         ingested = read(reading)
     if ingested.record.rows == data.get("rows") and not given:
         with contextlib.suppress(InputError):
-            own, known = read(stated), {**record, **data}
-            if all(getattr(own.record, key) == known[key] for key in _OF_OWN_DATA):
-                ingested, reading = own, stated
-    theirs = ingested.record.clock.model_dump() if ingested.record.clock else None
-    # An earlier format does not say whether its own data had an `hour`, so the file's is kept.
-    kept = (
-        theirs and theirs["kind"] == OWN and (same_clock(clock, theirs) or record["clock_inferred"])
-    )
-    if clock and theirs and clock["kind"] not in (OWN, theirs["kind"]) and not kept:
-        with contextlib.suppress(InputError):  # as for solar time without a place, which is told
-            ingested = read({"clock": clock["kind"], **given, **reading})
+            same, known = read(stated), {**record, **data}
+            if all(getattr(same.record, key) == known[key] for key in _OF_OWN_DATA):
+                ingested, reading = same, stated
+    theirs = ingested.record.clock
+    if clock and theirs and clock["kind"] not in (OWN, theirs.kind):
+        # An earlier format does not say whether its own data had an `hour`, so the file's is kept.
+        suits = same_clock(clock, dict(theirs)) or record["clock_inferred"]
+        if not (theirs.kind == OWN and suits):
+            with contextlib.suppress(InputError):  # as for solar time with no place, which is told
+                ingested = read({"clock": clock["kind"], **given, **reading})
     if used:
         say(f"Read with the fit's own settings for {', '.join(used)}.")
     if unused := [key for key in of_file if key not in used]:
@@ -185,9 +177,8 @@ def require_whole(table: pd.DataFrame) -> None:
             "Copy them from the table that read_tracks gave: `table.attrs = tracks.attrs`."
         )
     same = table["track"].eq(table["track"].shift())
-    gaps = table["time"].diff().dt.total_seconds()[same].dropna() / (
-        table.attrs["interval_seconds"] or 1
-    )
+    gaps = table["time"].diff().dt.total_seconds()[same].dropna()
+    gaps /= table.attrs["interval_seconds"] or 1
     if (~same).sum() > table["track"].nunique() or not gaps.between(0, 2 - 1e-9, "right").all():
         raise InputError(
             "Rows of this table were reordered, or removed from within a track. Keep whole tracks "
@@ -209,7 +200,7 @@ def require_alike(
         say("Only one of the fit and these data has times. Their time steps are taken as equal.")
     converted = not record["unit"] and "coordinate_unit" in read.get("settings", {})
     if moves and read["unit"] != record["unit"] and not converted:
-        ours, theirs = (own["unit"] or "the units of their coordinates" for own in (record, read))
+        ours, theirs = (of["unit"] or "the units of their coordinates" for of in (record, read))
         remedy = "Give the tracks in the fit's own kind of coordinates, or refit with `unit` set."
         if record["unit"]:
             remedy = f'Read them with unit="{ours}", which takes planar coordinates as metres.'

@@ -11,17 +11,16 @@ import yaml
 from stepturn.config.load import validate
 from stepturn.config.naming import dataset_name
 from stepturn.errors import InputError
+from stepturn.tracks.features.table import LEADING
 from stepturn.tracks.ingest import Ingested, ingest
 from stepturn.tracks.notes import counted, spelled
-from stepturn.tracks.record import IngestRecord, JoinedTable
+from stepturn.tracks.record import IngestRecord
 
-_WIDTH = 100
-_ANIMALS_SHOWN = 20
-_STRUCTURE = ("animal", "track", "row", "time", "x", "y", "step", "angle")
+_ANIMALS_SHOWN = 20  # which fill a screen
 
 
 def dataset_settings(tracks: str, lines: Sequence[str]) -> dict[str, Any]:
-    """A file's block of the config. `lines` are config lines, as messages offer them."""
+    """Return a file's block of the config, with the config lines that `--set` gave."""
     settings: dict[str, Any] = {"path": tracks}
     for line in lines:
         try:
@@ -44,6 +43,7 @@ def _with_booleans(value: Any) -> Any:
 
 
 def read_file(settings: dict[str, Any]) -> Ingested:
+    """Read the file of one dataset's settings."""
     name = dataset_name(str(settings["path"]))
     dataset = validate({"datasets": {name: settings}}).datasets[name]
     try:
@@ -55,51 +55,46 @@ def read_file(settings: dict[str, Any]) -> Ingested:
 
 
 def other_columns(table: pd.DataFrame, numeric: bool) -> list[str]:
-    """The numeric or the text columns that vary, and so could be streams or covariates."""
+    """List the numeric or the text columns that vary, and so could be streams or covariates."""
     return [
         name
         for name in table
-        if name not in _STRUCTURE
+        if name not in LEADING
         and pd.api.types.is_numeric_dtype(table[name]) == numeric
         and table[name].nunique() > 1
     ]
 
 
 def describe_file(tracks: str, as_json: bool, lines: Sequence[str] = ()) -> str:
+    """Say what is understood of a file, in words or as ingest.json."""
     ingested = read_file(dataset_settings(tracks, lines))
     record = ingested.record
     if as_json:
         return json.dumps(record.model_dump(mode="json"), indent=2)
-    fit = not record.obstacles
-    table = ingested.features() if fit else None
-    facts = _facts(record) | (_contents(table, record) if table is not None else {})
-    parts = ["\n".join(_wrapped(f"{label:12}", text) for label, text in facts.items() if text)]
-    if table is not None:
+    facts, parts = _facts(record), []
+    if not record.obstacles:
+        table = ingested.features()
+        facts["Steps"] = _steps(table["step"].dropna(), record)
+        facts["Numbers"] = ", ".join(other_columns(table, numeric=True))
+        facts["Text"] = ", ".join(other_columns(table, numeric=False))
         parts.append(_animals(table))
     for warning in record.warnings:
         label = "Cannot fit: " if warning in record.obstacles else "Warning: "
         parts.append(label + warning)  # in one line, so that a config line in it can be copied
-    return "\n\n".join(parts)
-
-
-def _wrapped(label: str, text: str) -> str:
-    return textwrap.fill(
-        text,
-        _WIDTH,
-        initial_indent=label,
-        subsequent_indent=" " * len(label),
-        break_long_words=False,
-        break_on_hyphens=False,
+    wrapper = textwrap.TextWrapper(
+        100, subsequent_indent=" " * 12, break_long_words=False, break_on_hyphens=False
     )
+    listed = [wrapper.fill(f"{label:12}{text}") for label, text in facts.items() if text]
+    return "\n\n".join(["\n".join(listed), *parts])
 
 
-def _facts(record: IngestRecord) -> dict[str, str]:
+def _facts(record: IngestRecord) -> dict[str, str | None]:
     files, columns = record.files, record.columns
     aside = "; ".join(f"{reason}: {count:,}" for reason, count in record.set_aside.items())
-    time, position = "none, so the rows are taken as equally spaced", "none"
-    if record.start:
-        start, end = (str(moment)[:16].replace("T", " ") for moment in (record.start, record.end))
-        time = f"'{columns['time']}', from {start} to {end} UTC"
+    time, position, errors = "none, so the rows are taken as equally spaced", "none", None
+    if record.start and record.end:
+        period = f"from {record.start[:16]} to {record.end[:16]}".replace("T", " ")
+        time = f"'{columns['time']}', {period} UTC"
     elif columns["time"]:
         time = f"'{columns['time']}', with no dates"
     if record.crs:
@@ -110,62 +105,46 @@ def _facts(record: IngestRecord) -> dict[str, str]:
     tracks = f"with {counted(record.inserted, 'row')} inserted"
     if record.positions_taken_as:
         position += f"; {record.positions_taken_as}, because {record.positions_reason}"
-    if found := record.estimation:
-        interval += f", because {found.interval_reason}"
-        tracks = f"broken at gaps over {spelled(found.max_gap_seconds)}"
+    if record.estimation:
+        interval += f", because {record.estimation.interval_reason}"
+        tracks = f"broken at gaps over {spelled(record.estimation.max_gap_seconds)}"
+        errors = ", ".join(record.estimation.error_sources) or "not in the file"
+    joined = "; ".join(
+        f"{', '.join(join.columns) or 'nothing'} from {join.file}, by {join.by}: "
+        f"{join.rows - join.unmatched:,} of its {join.rows:,} rows found a partner"
+        for join in record.joins
+    )
     return {
         "File": files[0] + (f" and {len(files) - 1:,} more" if len(files) > 1 else ""),
-        "Format": record.format or "",
+        "Format": record.format,
         "Rows": f"{record.rows:,}, of which {record.fixes:,} are kept",
         "Set aside": aside or "nothing",
         "Animals": f"{record.animals:,}, {source}",
         "Time": time,
-        "Hour": record.clock.name if record.clock else "",
+        "Hour": record.clock.name if record.clock else None,
         "Position": position,
-        "Errors": (", ".join(found.error_sources) or "not in the file") if found else "",
-        "Joined": "; ".join(map(_join, record.joins)),
+        "Errors": errors,
+        "Joined": joined,
         "Interval": interval,
         "Tracks": f"{record.tracks:,}, {tracks}",
     }
 
 
-def _join(join: JoinedTable) -> str:
-    return (
-        f"{', '.join(join.columns) or 'nothing'} from {join.file}, by {join.by}: "
-        f"{join.rows - join.unmatched:,} of its {join.rows:,} rows found a partner"
+def _steps(steps: pd.Series, record: IngestRecord) -> str:
+    if steps.empty:
+        return "none"
+    how = ", along straight lines" if record.estimation else ", as given" * record.steps_given
+    median, longest = (
+        f"{value:{',.0f' if value >= 100 else '.3g'}} {record.unit or ''}".strip()
+        for value in (steps.median(), steps.max())
     )
-
-
-def _contents(table: pd.DataFrame, record: IngestRecord) -> dict[str, str]:
-    steps, summary = table["step"].dropna(), "none"
-    if len(steps):
-        unit = f" {record.unit}" if record.unit else ""
-        how = ", as given" * record.steps_given + ", along straight lines" * bool(record.estimation)
-        summary = (
-            f"{len(steps):,}{how}: median "
-            f"{_number(steps.median())}{unit}, longest {_number(steps.max())}{unit}, "
-            f"{(steps == 0).sum():,} of zero length"
-        )
-    return {
-        "Steps": summary,
-        "Numbers": ", ".join(other_columns(table, numeric=True)),
-        "Text": ", ".join(other_columns(table, numeric=False)),
-    }
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    zeros = (steps == 0).sum()
+    return f"{len(steps):,}{how}: median {median}, longest {longest}, {zeros:,} of zero length"
 
 
 def _animals(table: pd.DataFrame) -> str:
     groups = table.groupby("animal", sort=False)
-    shown = pd.DataFrame(
-        {
-            "rows": groups.size(),
-            "tracks": groups["track"].nunique(),
-            "steps": groups["step"].count(),
-        }
-    )
+    shown = groups.agg(rows=("step", "size"), tracks=("track", "nunique"), steps=("step", "count"))
     if table["time"].notna().any():
         shown["from"] = groups["time"].min().dt.strftime("%Y-%m-%d")
         shown["to"] = groups["time"].max().dt.strftime("%Y-%m-%d")

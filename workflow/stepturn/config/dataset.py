@@ -40,7 +40,7 @@ def _moments(value: Any) -> Any:
 
 
 def zone_of(clock: str) -> tzinfo:
-    """A time zone, or a fixed clock such as UTC-07:00."""
+    """Return a time zone, or a fixed clock such as UTC-07:00."""
     if fixed := re.fullmatch(r"UTC([-+])(0?\d|1[0-4])(?::([0-5]\d))?", clock):
         ahead = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
         return timezone(-ahead if fixed[1] == "-" else ahead)
@@ -63,10 +63,11 @@ def _speed(value: Any) -> Any:
 
 
 def metres_per_second(speed: str) -> float:
-    found = re.fullmatch(r"(\d+(?:\.\d+)?) *(km/h|m/s)", speed.strip().lower())
-    if not found or float(found[1]) == 0:
+    """Read a speed such as 40km/h."""
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) *(km/h|m/s)", speed.strip().lower())
+    if not match or float(match[1]) == 0:
         raise ValueError(f"'{speed}' is not a speed. Write it like 40km/h or 10m/s, or false.")
-    return float(found[1]) / (3.6 if found[2] == "km/h" else 1)
+    return float(match[1]) / (3.6 if match[2] == "km/h" else 1)
 
 
 def _kept(values: Any) -> Any:
@@ -84,10 +85,10 @@ def _raster(value: Any) -> Any:
 
 def _place(value: Any) -> Any:
     pair: list[Any] = list(value) if isinstance(value, list | tuple) and len(value) == 2 else [None]
-    if value == START or all(isinstance(own, str) for own in pair):
+    if value == START or all(isinstance(part, str) for part in pair):
         return value
-    if all(type(own) in (int, float) and math.isfinite(own) for own in pair):
-        return [float(own) for own in pair]
+    if all(type(part) in (int, float) and math.isfinite(part) for part in pair):
+        return [float(part) for part in pair]
     raise ValueError(
         "a place is [X, Y] in the file's coordinates, with longitude first; the names of two "
         "columns; or `start`."
@@ -112,123 +113,106 @@ Moments = Annotated[str | dict[Text, str] | None, BeforeValidator(_moments)]
 
 
 class Raster(Section):
+    """A covariate that is sampled from a map."""
+
     path: str = Field(description="A GeoTIFF.")
     band: Count = Field(default=1, ge=1, description="The band to sample.")
     categorical: bool = Field(default=False, description="Whether the values are classes.")
 
 
 class Columns(Section):
-    animal: Column = Field(default=None, description="The animal's id, or false if there is none.")
+    """The file's columns, by their roles."""
+
+    animal: Column = Field(default=None, description="The animal's id, or false.")
     time: TimeColumns = Field(
-        default=None,
-        description="The date and time, a list of the columns that it is spread over, or false.",
+        default=None, description="The date and time, a list of its columns, or false."
     )
-    x: Column = Field(default=None, description="Longitude or easting, or false if there is none.")
-    y: Column = Field(default=None, description="Latitude or northing, or false if there is none.")
+    x: Column = Field(default=None, description="Longitude or easting, or false.")
+    y: Column = Field(default=None, description="Latitude or northing, or false.")
     step: Column = Field(default=None, description="Step lengths to use as they are, or false.")
     angle: Column = Field(default=None, description="Turning angles to use as they are, or false.")
-    known_state: Column = Field(
-        default=None,
-        description="The state where it was observed, as a number or a label, and empty elsewhere.",
-    )
+    known_state: Column = Field(default=None, description="The observed state, or empty.")
 
 
 class Dataset(Spelling):
+    """Where tracks come from, and how they are read, cleaned and laid out in time."""
+
     path: Annotated[list[str] | None, BeforeValidator(as_list)] = Field(
         default=None, description="A tracking file, a glob, or a list of them."
     )
     sheet: Text | None = Field(default=None, description="A workbook's sheet, or a glob of them.")
     member: Text | None = Field(default=None, description="A file in a zip, or a glob of them.")
     layer: Text | None = Field(
-        default=None, description="A GeoPackage's layer or an R file's object, or a glob of them."
+        default=None, description="A GeoPackage's layer or an R object, or a glob."
     )
     keep: dict[Text, Annotated[list[str], BeforeValidator(_kept), Field(min_length=1)]] = Field(
-        default={},
-        description="`COLUMN: [VALUES]`: use only these rows. `animal` is a name for the id.",
+        default={}, description="`COLUMN: [VALUES]`: use only these rows."
     )
     join: Annotated[list[Join], BeforeValidator(as_list)] = Field(
-        default=[], description="Other tables to attach: of animals, or of records in time."
+        default=[], description="Tables of animals, or of records in time."
     )
-    columns: Columns = Field(
-        default=Columns(), description="Columns whose names are not recognised."
-    )
-    crs: Text | None = Field(
-        default=None,
-        description="The file's system, if it states none: `planar`, or what pyproj takes.",
-    )
+    columns: Columns = Field(default=Columns(), description="Those that are not recognised.")
+    crs: Text | None = Field(default=None, description="`planar`, or a system that pyproj takes.")
     unit: Literal["m", "km"] | None = Field(
         default=None,
-        description="`m` or `km` for steps. Planar coordinates and given steps are then taken "
-        "as metres. By default m, or as given if planar.",
+        description="`m` or `km` for steps. Planar coordinates are then taken as metres.",
     )
     coordinate_unit: Literal["m", "km"] | None = Field(
-        default=None,
-        description="`m` or `km` for coordinates that are not degrees, which then become metres.",
+        default=None, description="`m` or `km`, for coordinates that are not degrees."
     )
     interval: Duration | None = Field(
         default=None,
-        description="The time step, such as `1h`. A longer one than the data's thins them. By "
-        "default, the commonest in the data, or a longer one where animals or periods would give "
-        "no steps at that, or one that suits them if positions are estimated.",
+        description="The time step, such as `1h`. A longer one thins the fixes. By default, it is"
+        "found in the data.",
     )
     positions: Literal["auto", "exact", "estimated"] = Field(
         default="auto",
-        description="`exact`, `estimated` or `auto`, which estimates them for Argos and geolocator "
-        "fixes, for large stated errors, for fixes that keep no rhythm, and with `position_error`.",
+        description="`exact`, `estimated` or `auto`, which estimates them where errors are large "
+        "or the fixes keep no rhythm.",
     )
     position_error: Length | None = Field(
         default=None,
-        description="The sd on each axis, such as `35m`. By default from the file's ellipses, "
-        "classes, accuracy, HDOP or satellites, else estimated.",
+        description="The sd on each axis, such as `35m`. By default from the file, else estimated.",
     )
     max_gap: Duration | None = Field(
         default=None,
-        description="Longer stretches without a fix get no estimated positions. By default four "
-        "intervals, or twelve where a sensor's records are joined, "
-        "or four median gaps if that is more. A gap counts in time budgets if it is no longer than "
-        "this, or by default than a day.",
+        description="Longer gaps get no estimated positions, and do not count in time budgets. By"
+        "default, four intervals (twelve with a joined sensor) or four median gaps if that is "
+        "more, and a day for budgets.",
     )
     imputations: Annotated[Count, Field(ge=2, le=200)] | None = Field(
-        default=None, description="How many paths are drawn and fitted. By default 24."
+        default=None, description="How many paths are fitted. By default 24."
     )
     tolerance: Number = Field(
-        default=0.2,
-        ge=0,
-        lt=0.5,
-        description="How early or late a fix may be, as a share of the interval.",
+        default=0.2, ge=0, lt=0.5, description="How early or late a fix may be, in intervals."
     )
     max_missing: Count = Field(
         default=6, ge=0, le=1000, description="The most fixes that a track may miss in a row."
     )
-    interpolate: bool = Field(
-        default=False, description="Whether to make up the positions that are missing in a track."
-    )
+    interpolate: bool = Field(default=False, description="Whether to make up missed positions.")
     filled: Literal["drop", "keep"] = Field(
-        default="drop",
-        description="Positions that were filled in along straight lines before export: `drop` "
-        "takes them as missed fixes, and `keep` as real ones.",
+        default="drop", description="`drop` or `keep` positions that were filled in before export."
     )
     off_animal: Annotated[OffAnimal | dict[Text, OffAnimal], BeforeValidator(_off_animal)] = Field(
         default="drop",
-        description="Fixes from before deployment, in transport, or after the tag came off or the "
-        "animal died: `drop` or `keep`, overall or per animal. `keep_still` keeps only a last stay "
-        "in one place, as in a den, and the marks of mortality.",
+        description="`drop` or `keep` fixes from off the animal, overall or per animal. "
+        "`keep_still` keeps only a last stay, as in a den, and marks of mortality.",
     )
     faulty_fixes: Literal["drop", "keep"] = Field(
         default="drop",
-        description="Fixes at impossible speeds, with a maker's mark of failure or a date many "
-        "years from the rest, or that only repeat the one before on the move: `drop` or `keep`.",
+        description="`drop` or `keep` fixes that are impossibly fast, marked as failed, misdated "
+        "or stale.",
     )
     zero_below: dict[Text, Annotated[Number, Field(gt=0)]] = Field(
-        default={}, description="A column, or `step`: the size under which its values are zero."
+        default={}, description="`COLUMN: SIZE`: smaller values are zero."
     )
     max_speed: Annotated[str | Literal[False] | None, BeforeValidator(_speed)] = Field(
         default=None,
         description="A trip out and back above this speed, such as `40km/h`, is a spike. With "
-        "`false`, none is, and no speed is impossible. By default, judged from the data.",
+        "`false`, no speed is too high. By default, judged from the data.",
     )
     rasters: dict[Text, Annotated[Raster, BeforeValidator(_raster)]] = Field(
-        default={}, description="Covariates to sample at each fix: a name, and its GeoTIFF."
+        default={}, description="`NAME: GEOTIFF`: covariates to sample at each fix."
     )
     places: dict[Name, Annotated[Place, BeforeValidator(_place)]] = Field(
         default={},
@@ -238,22 +222,18 @@ class Dataset(Spelling):
     start: Moments = Field(
         default=None, description="The first time to keep, overall or per animal."
     )
-    end: Moments = Field(
-        default=None, description="The last time or day to keep, overall or per animal."
-    )
+    end: Moments = Field(default=None, description="The last time or day to keep, likewise.")
     timezone: Annotated[str, AfterValidator(zone_named)] | None = Field(
         default=None,
-        description="The zone of times that state none, also in `start` and `end`, such as "
-        "Europe/Rome. By default UTC, unless the column is named as local.",
+        description="The zone of times that state none, such as Europe/Rome. By default UTC, "
+        "unless they are named as local.",
     )
     clock: Annotated[str, AfterValidator(_clock)] | None = Field(
         default=None,
         description="The clock of `hour`: `solar`, a time zone, or a fixed one such as UTC+01:00. "
         "By default the file's own `hour`, else solar if the place is known, else `timezone`.",
     )
-    simulate: Simulation | None = Field(
-        default=None, description="Simulated data, in place of `path`."
-    )
+    simulate: Simulation | None = Field(default=None, description="Used in place of `path`.")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

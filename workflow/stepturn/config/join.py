@@ -14,22 +14,24 @@ Summary = Literal["mean", "sum", "min", "max", "sd", "count", "nearest"]
 def _values(given: Any) -> Any:
     if not isinstance(given, dict):
         return as_list(given)
-    for how in (how for own in given.values() for how in as_list(own) or [None]):
+    for how in (how for hows in given.values() for how in as_list(hows) or [None]):
         if how not in get_args(Summary):
             raise ValueError(f"'{how}' is not a summary. {suggest(str(how), get_args(Summary))}")
     return given
 
 
 class JoinColumns(Section):
-    animal: Column = Field(
-        default=None, description="The animal's id, or false for records that hold for all."
-    )
+    """The table's columns, by their roles."""
+
+    animal: Column = Field(default=None, description="The id, or false if records hold for all.")
     time: TimeColumns = Field(default=None, description="As for the fixes.")
 
 
 class Join(Spelling):
+    """A table to attach, and how it is read."""
+
     path: Annotated[list[str], BeforeValidator(as_list), Field(min_length=1)] = Field(
-        description="A table in any format that fixes may have, a glob, or a list of them."
+        description="A table, a glob, or a list of them."
     )
     sheet: Text | None = Field(default=None, description="A workbook's sheet.")
     columns: JoinColumns = Field(default=JoinColumns(), description="If they are not recognised.")
@@ -37,17 +39,16 @@ class Join(Spelling):
         dict[Text, Summary | list[Summary]] | list[Text] | None, BeforeValidator(_values)
     ] = Field(
         default=None,
-        description="For records in time, `COLUMN: mean`, `sum`, `min`, `max`, `sd`, `count` or "
-        "`nearest`. A list of those gives COLUMN_mean and so on. For a table of animals, a list of "
-        "its columns, by default all.",
+        description="`COLUMN: mean`, `sum`, `min`, `max`, `sd`, `count` or `nearest`, or a list "
+        "of those. For a table of animals, a list of columns.",
     )
     timezone: Annotated[str, AfterValidator(zone_named)] | None = Field(
-        default=None, description="The zone of its times. By default, the dataset's."
+        default=None, description="By default, the dataset's."
     )
 
     @property
     def summaries(self) -> dict[str, tuple[str, str]]:
-        """Each new column's name: the table's column, and how it is summed up."""
+        """Return, by each new column's name, the table's column and how it is summed up."""
         values = self.values if isinstance(self.values, dict) else {}
         return {
             column if isinstance(hows, str) else f"{column}_{how}": (column, how)
@@ -57,4 +58,5 @@ class Join(Spelling):
 
     @property
     def in_time(self) -> bool:
+        """Tell whether the table has records in time, and not one row for each animal."""
         return bool(self.summaries)

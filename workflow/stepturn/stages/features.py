@@ -1,3 +1,5 @@
+"""Make the table that models are fitted to."""
+
 import pandas as pd
 
 from stepturn.jobs.job import Job
@@ -13,14 +15,15 @@ def _estimated(
     from stepturn.imputation.estimate import estimate  # slow to import
 
     rasters, seed = job.settings["rasters"], job.settings["seed"]
-    found = estimate(fixes, record, rasters, seed, job.threads, job.say, joined=joined)
-    save_paths(found.paths, found.fixes, found.record, job.folder)
-    discounted = int(found.fixes["discounted"].sum())
-    job.say(f"drew the paths, and discounted {discounted:,} of {len(found.fixes):,} fixes")
-    return found.features
+    drawn = estimate(fixes, record, rasters, seed, job.threads, job.say, joined=joined)
+    save_paths(drawn.paths, drawn.fixes, drawn.record, job.folder)
+    discounted = int(drawn.fixes["discounted"].sum())
+    job.say(f"drew the paths, and discounted {discounted:,} of {len(drawn.fixes):,} fixes")
+    return drawn.features
 
 
 def run(job: Job) -> None:
+    """Write features.parquet, and the imputations if positions are estimated."""
     fixes = pd.read_parquet(job.folder / "fixes.parquet")
     record = IngestRecord.read(job.folder)
     joined = pd.read_parquet(job.folder / JOINED) if record.joins else None

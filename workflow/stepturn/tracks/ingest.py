@@ -11,7 +11,7 @@ import pandas as pd
 from stepturn.clock import FROM_TIMES
 from stepturn.config.dataset import KNOWN_STATE, Dataset
 from stepturn.errors import InputError, suggest
-from stepturn.findings import Finding
+from stepturn.findings import Finding, in_dataset
 from stepturn.tracks import limits
 from stepturn.tracks.cleaning import unusable_rows
 from stepturn.tracks.cleaning_order import sift
@@ -23,22 +23,23 @@ from stepturn.tracks.features.calendar import choose_clock, withheld_columns
 from stepturn.tracks.features.interpolation import fillable
 from stepturn.tracks.features.places import check_places, place_columns
 from stepturn.tracks.features.rasters import sample_rasters
-from stepturn.tracks.features.table import completed, features
+from stepturn.tracks.features.table import LEADING, completed, features
 from stepturn.tracks.formats.table import TEXT, as_text
 from stepturn.tracks.joining.attach import joined_columns
-from stepturn.tracks.joining.tables import read_partner
+from stepturn.tracks.joining.tables import Partner, read_partner
 from stepturn.tracks.notes import Notes, counted
 from stepturn.tracks.record import IngestRecord, JoinedTable
-from stepturn.tracks.source_files import further_files, source_files
+from stepturn.tracks.sieve import Sieve
+from stepturn.tracks.source_files import further_files, natural_key, source_files
 
 
 @dataclass(frozen=True)
 class Ingested:
-    """`fixes` has `animal`, `track`, `row`, `time`, `x`, `y`, the source's other columns, and the
-    row's place in its track under the name `record.slot_column`.
+    """A dataset as it was read and cleaned.
 
-    A row without a position counts as set aside, yet stays in `fixes` where it holds a place in a
-    track, so that its other values are not lost. `record.placeholders` counts those.
+    `fixes` has `animal`, `track`, `row`, `time`, `x`, `y`, the source's other columns, and the
+    record's `slot_column`. A row without a position counts as set aside, yet stays in `fixes` where
+    it holds a place in a track, so that its other values are not lost.
     """
 
     fixes: pd.DataFrame
@@ -46,49 +47,45 @@ class Ingested:
     joined: pd.DataFrame | None = None  # the columns of `join`, for each row of the features
 
     def features(self) -> pd.DataFrame:
+        """Return the table of features.parquet, with any estimated positions on straight lines."""
         return completed(features(self.fixes, self.record), self.fixes, self.joined, self.record)
 
 
 def ingest(dataset: Dataset, name: str = "NAME", earlier: bool = False) -> Ingested:
-    """Read a dataset's files. `name` is the dataset's, for the config lines in messages, and
-    `earlier` is as in `Notes`."""
+    """Read and clean the files of the dataset with this name. `earlier` is as in `Notes`."""
     notes = Notes(dataset, name, earlier=earlier)
     seen, files = observe(notes)
     notes.zone_known = seen.zone_known
     rows, crs = _sorted_rows(seen, notes), None
     if rows["x"].notna().any():
-        names = seen.columns["x"], seen.columns["y"]
         if dataset.coordinate_unit:
             _require_no_degrees(seen, notes)
             rows[["x", "y"]] *= 1000 if dataset.coordinate_unit == "km" else 1
-        found = locate(rows, seen.axes, seen.crs, seen.exported, names, notes)
-        crs = found.crs
-        rows.loc[found.impossible, "garbled"] = True
-        rows.loc[found.coded | rows["garbled"], ["x", "y"]] = np.nan
-        if found.swapped:  # nothing is fitted, but the rest can still be inspected
+        names = seen.columns["x"], seen.columns["y"]
+        located = locate(rows, seen.axes, seen.crs, seen.exported, names, notes)
+        crs = located.crs
+        rows.loc[located.impossible, "garbled"] = True
+        rows.loc[located.coded | rows["garbled"], ["x", "y"]] = np.nan
+        if located.swapped:  # nothing is fitted, but the rest can still be inspected
             rows = rows.rename(columns={"x": "y", "y": "x"})
-    return _finish(replace(seen, crs=crs), rows, files, notes)
+    return _finish(Sieve(rows, replace(seen, crs=crs), notes), files)
 
 
 def _require_no_degrees(seen: Observations, notes: Notes) -> None:
-    crs = notes.dataset.crs
+    crs, rest = (
+        notes.dataset.crs,
+        f"so {notes.setting('coordinate_unit')} does not apply. Remove it.",
+    )
     if seen.crs and not crs:
-        raise InputError(
-            f"The file states its coordinate system, so {notes.setting('coordinate_unit')} does "
-            "not apply. Remove it."
-        )
+        raise InputError(f"The file states its coordinate system, {rest}")
     if in_degrees(crs) if crs else seen.axes == "degrees":
-        raise InputError(
-            f"The positions are in degrees, so {notes.setting('coordinate_unit')} does not apply. "
-            "Remove it."
-        )
+        raise InputError(f"The positions are in degrees, {rest}")
 
 
 def ingest_table(table: pd.DataFrame, dataset: Dataset, name: str = "NAME") -> Ingested:
     """Take a simulated table, in which only `animal`, `time` and the pair `x`, `y` have a role."""
     table = table.reset_index(drop=True)
-    rows = blank_rows("the simulation", table.index)
-    rows["animal"] = as_text(table["animal"])
+    rows = blank_rows("the simulation", table.index).assign(animal=as_text(table["animal"]))
     dated = "time" in table and bool(table["time"].notna().any())
     if dated:
         rows["time"] = pd.to_datetime(table["time"], utc=True).astype(UTC_TIME)
@@ -96,18 +93,17 @@ def ingest_table(table: pd.DataFrame, dataset: Dataset, name: str = "NAME") -> I
     if position:
         rows[position] = table[position].astype(float).where(table[position].notna().all(axis=1))
     other = table.drop(columns=["animal", "time", *position], errors="ignore")
-    for column in other:
-        numeric = pd.api.types.is_numeric_dtype(other[column])
-        other[column] = other[column].astype(float if numeric else TEXT)
-    used = ["animal", *(["time"] if dated else []), *position]
-    columns: dict[str, str | None] = dict.fromkeys(["animal", "time", "x", "y"])
-    columns.update(zip(used, used, strict=True))
-    seen, notes = Observations(rows, other, columns, "planar", dated), Notes(dataset, name)
-    seen = replace(seen, crs=PLANAR if position else None)
-    return _finish(seen, _sorted_rows(seen, notes), [], notes)
+    is_number = pd.api.types.is_numeric_dtype
+    other = other.astype({name: float if is_number(other[name]) else TEXT for name in other})
+    used = ["animal", *["time"] * dated, *position]
+    columns = {role: role if role in used else None for role in ("animal", "time", "x", "y")}
+    seen = Observations(rows, other, columns, "planar", dated, crs=PLANAR if position else None)
+    notes = Notes(dataset, name)
+    return _finish(Sieve(_sorted_rows(seen, notes), seen, notes), [])
 
 
 def _sorted_rows(seen: Observations, notes: Notes) -> pd.DataFrame:
+    """Add `clock` and `run`, and sort by animal and then by time. Ties keep the file's order."""
     rows = seen.rows
     seconds = (rows["time"] - rows["time"].min()).dt.total_seconds()
     # Without times, a row of no known animal may be a lost fix, and files need not follow on.
@@ -119,193 +115,173 @@ def _sorted_rows(seen: Observations, notes: Notes) -> pd.DataFrame:
     )
     if not (seen.dated or seen.counted):
         unusable_rows.doubt_file_order(rows, notes)
-    return unusable_rows.in_order(rows)
+    codes, animals = pd.factorize(rows["animal"])
+    rank = np.argsort(sorted(range(len(animals)), key=lambda code: natural_key(animals[code])))
+    return rows.iloc[np.lexsort((rows["clock"].fillna(np.inf), rank[codes]))]
 
 
-def _finish(seen: Observations, rows: pd.DataFrame, files: list[str], notes: Notes) -> Ingested:
-    """`seen.crs` is by now the system in use."""
-    crs, positions = seen.crs, seen.crs is not None
-    measured = positions and not seen.steps_given
-    sieve = unusable_rows.Sieve(rows)
-    partners = [read_partner(join, n, notes) for n, join in enumerate(notes.dataset.join)]
-    sifted = sift(sieve, seen, crs, partners, notes)
-    kept, placeholders, estimation = sieve.rows, sifted.placeholders, sifted.estimation
-    unusable_rows.doubt_what_is_left(sieve, seen.columns["animal"], notes)
-    fixes, renamed, slot = _table(kept, seen, crs, len(files) > 1, notes)
-    unknown = (crs == PLANAR and not notes.dataset.coordinate_unit) or seen.steps_given
-    unit = notes.dataset.unit or (None if unknown else "m")
+def _finish(sieve: Sieve, files: list[str]) -> Ingested:
+    notes, dataset = sieve.notes, sieve.dataset
+    partners = [read_partner(join, number, notes) for number, join in enumerate(dataset.join)]
+    fixes, record = _cleaned(sieve, partners, files)
+    joined, joins = None, list[JoinedTable]()
+    if partners and not notes.refusals:
+        joined, joins = joined_columns(partners, features(fixes, record), record, notes)
+    columns = dict(fixes.items()) | ({} if joined is None else dict(joined.items()))
+    if not (partners and notes.refusals):
+        numbers = {str(name): values for name, values in columns.items() if values.dtype == float}
+        for name in sorted(dataset.zero_below.keys() - {"step", *numbers}):
+            raise InputError(
+                f"There is no column of numbers '{name}' for {notes.setting('zero_below')}. "
+                + suggest(name, ["step", *numbers])
+            )
+        check_places(numbers, record, notes)
+    findings = _without_folders(notes.findings, dataset) if files else notes.findings
+    rest = {
+        "joins": joins,
+        "own_columns": [name for name in FROM_TIMES if name in columns],
+        "findings": findings,
+        "warnings": [finding.in_words(notes.name) for finding in findings],
+    }
+    return Ingested(fixes, record.model_copy(update=rest), joined)
+
+
+def _cleaned(
+    sieve: Sieve, partners: list[Partner], files: list[str]
+) -> tuple[pd.DataFrame, IngestRecord]:
+    """Return the fixes, and their record but for the joins and the findings."""
+    seen, notes, dataset = sieve.seen, sieve.notes, sieve.dataset
+    interval, choice, estimation = sift(sieve, partners)
+    unusable_rows.doubt_what_is_left(sieve)
+    fixes, renamed = _table(sieve)
+    kept = sieve.rows.reset_index(drop=True)
+    if len(files) > 1:
+        _add(fixes, "file", kept)
+    slot_column = _add(fixes, "slot", kept)
     tracks = int(kept["track"].nunique())
-    inserted = int(kept.groupby("track")["slot"].max().sum()) + tracks - len(kept)
-    if estimation:
-        inserted = max(estimation.steps + tracks - len(kept), 0)
-        estimation = estimation.model_copy(update={"error_columns": _add_errors(fixes, kept)})
-    if inserted > limits.INSERTED_ROWS:
+    steps = estimation.steps if estimation else int(kept.groupby("track")["slot"].max().sum())
+    if (inserted := steps + tracks - len(kept)) > limits.INSERTED_ROWS:
         notes.obstruct(
             f"The gaps would take {inserted:,} empty rows, and the limit is "
             f"{limits.INSERTED_ROWS:,}. Choose a longer {notes.setting('interval')}, or a smaller "
             "`max_missing`."
         )
-    in_utc = bool(sifted.choice and sifted.choice.argos) and not is_local(
-        seen.columns["time"] or ""
-    )
-    zone_known = seen.zone_known or in_utc or bool(notes.dataset.timezone)
-    withheld = [] if zone_known else withheld_columns(fixes, crs, seen.columns["time"], notes)
-    fields = {
-        "files": files,
-        "format": ", ".join(notes.formats) or None,
-        "rows": len(rows),
-        "fixes": len(kept) - placeholders,
-        "set_aside": sieve.set_aside,
-        "placeholders": placeholders,
-        "inserted": 0 if estimation else inserted,
-        "interpolated": 0 if estimation else _interpolated(kept, measured, notes),
-        "filled": notes.filled,
-        "cut": notes.cut,
-        "max_missing": notes.dataset.max_missing,
-        "animals": int(kept["animal"].nunique()),
-        "unused_animals": notes.unused,
-        "tracks": tracks,
-        "interval_seconds": sifted.interval,
-        "positions": positions,
-        "positions_taken_as": sifted.choice and ("estimated" if estimation else "exact"),
-        "positions_reason": sifted.choice and sifted.choice.reason,
-        "estimation": estimation,
-        "steps_given": seen.steps_given,
-        "geographic": crs is not None and in_degrees(crs),
-        "crs": crs,
-        "unit": unit if positions or seen.steps_given else None,
-        "start": _moment(kept["time"].min()),
-        "end": _moment(kept["time"].max()),
-        "clock": choose_clock(fixes, crs, zone_known, withheld, notes) if tracks else None,
-        "withheld_columns": withheld,
-        "columns": seen.columns | _known_column(fixes, notes),
-        "renamed": renamed,
-        "slot_column": slot,
-        "settings": notes.dataset.model_dump(
+    if estimation:
+        parts = ("kind", "major", "minor", "bearing")
+        names = {part: _add(fixes, f"error_{part}", kept) for part in parts}
+        estimation = estimation.model_copy(update={"error_columns": names})
+    in_utc = bool(choice and choice.argos) and not is_local(seen.columns["time"] or "")
+    zone_known = seen.zone_known or in_utc or bool(dataset.timezone)
+    withheld = [] if zone_known else withheld_columns(fixes, seen.crs, seen.columns["time"], notes)
+    in_metres = sieve.measured and (seen.crs != PLANAR or dataset.coordinate_unit)
+    known = {KNOWN_STATE: dataset.columns.known_state or KNOWN_STATE}
+    return fixes, IngestRecord(
+        files=files,
+        format=", ".join(notes.formats) or None,
+        rows=len(seen.rows),
+        fixes=int(sieve.is_fix.sum()),
+        set_aside=sieve.set_aside,
+        placeholders=int((~sieve.is_fix).sum()),
+        inserted=0 if estimation else inserted,
+        interpolated=_interpolated(sieve) if dataset.interpolate and not estimation else 0,
+        filled=sieve.filled,
+        cut=sieve.cut,
+        max_missing=dataset.max_missing,
+        animals=kept["animal"].nunique(),
+        unused_animals=sieve.unused_animals,
+        tracks=tracks,
+        interval_seconds=interval,
+        positions=seen.crs is not None,
+        positions_taken_as=choice and ("estimated" if estimation else "exact"),
+        positions_reason=choice and choice.reason,
+        estimation=estimation,
+        steps_given=seen.steps_given,
+        geographic=in_degrees(sieve.crs),
+        crs=seen.crs,
+        unit=dataset.unit or ("m" if in_metres else None) if seen.crs or seen.steps_given else None,
+        start=_moment(kept["time"].min()),
+        end=_moment(kept["time"].max()),
+        clock=choose_clock(fixes, seen.crs, zone_known, withheld, notes) if tracks else None,
+        withheld_columns=withheld,
+        columns=seen.columns | (known if KNOWN_STATE in fixes else {}),
+        renamed=renamed,
+        slot_column=slot_column,
+        settings=dataset.model_dump(
             mode="json", exclude={"path", "simulate"}, exclude_defaults=True
         ),
-    }
-    record = IngestRecord.model_validate(fields)
-    joined, joins = None, list[JoinedTable]()
-    if partners and not notes.refusals:
-        joined, joins = joined_columns(partners, features(fixes, record), record, notes)
-    own = {*fixes, *(() if joined is None else joined)}
-    own_columns = [name for name in FROM_TIMES if name in own]  # and so not derived
-    if not (partners and notes.refusals):
-        tables = [fixes] if joined is None else [fixes, joined]
-        _require_numbers(tables, notes)
-        check_places(tables, record, notes)
-    findings = _without_folders(notes.findings, notes.dataset) if files else notes.findings
-    warnings = [finding.in_words(notes.name) for finding in findings]
-    rest = {"joins": joins, "own_columns": own_columns, "findings": findings, "warnings": warnings}
-    return Ingested(fixes, record.model_copy(update=rest), joined)
+    )
 
 
 def _without_folders(findings: list[Finding], dataset: Dataset) -> list[Finding]:
-    """Warnings go into the report, and a folder's name may hold the user's or the site's."""
+    """Name files without their folders, which may tell the user or the site in the report."""
     paths = [*source_files(dataset), *further_files(dataset)]
     counts = Counter(path.name for path in paths)
     names = {
         str(path): path.name if counts[path.name] == 1 else f"{path.name} (file {number})"
         for number, path in enumerate(paths, start=1)
     }
-    pattern = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
+    pattern = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     return [
-        finding.model_copy(
-            update={"text": pattern.sub(lambda match: names[match[0]], finding.text)}
-        )
+        finding.model_copy(update={"text": re.sub(pattern, lambda m: names[m[0]], finding.text)})
         for finding in findings
     ]
 
 
-def _add_errors(fixes: pd.DataFrame, kept: pd.DataFrame) -> dict[str, str]:
-    """Gives the names of the new columns."""
-    names = {
-        part: _unused(f"error_{part}", fixes) for part in ("kind", "major", "minor", "bearing")
-    }
-    for part, name in names.items():
-        fixes[name] = kept[f"error_{part}"].array
-    return names
-
-
-def _require_numbers(tables: list[pd.DataFrame], notes: Notes) -> None:
-    numbers = ["step", *(name for own in tables for name in own if own[name].dtype == float)]
-    for name in sorted(notes.dataset.zero_below.keys() - set(numbers)):
+def _interpolated(sieve: Sieve) -> int:
+    if not sieve.measured:
         raise InputError(
-            f"There is no column of numbers '{name}' for {notes.setting('zero_below')}. "
-            + suggest(name, numbers)
+            f"{sieve.notes.setting('interpolate')} needs steps that are measured between "
+            "positions, and these are not. Remove it."
         )
-
-
-def _known_column(fixes: pd.DataFrame, notes: Notes) -> dict[str, str]:
-    source = notes.dataset.columns.known_state or KNOWN_STATE
-    return {KNOWN_STATE: source} if KNOWN_STATE in fixes else {}
-
-
-def _interpolated(kept: pd.DataFrame, possible: bool, notes: Notes) -> int:
-    if not notes.dataset.interpolate:
-        return 0
-    if not possible:
-        raise InputError(
-            f"{notes.setting('interpolate')} needs steps that are measured between positions, and "
-            "these are not. Remove it."
-        )
-    track, slot, located = (part.to_numpy() for part in (kept["track"], kept["slot"], kept["x"]))
-    count = int(fillable(track, slot, ~np.isnan(located), notes.dataset.max_missing).sum())
-    if count:
-        notes.warn(
+    track, slot = sieve.located[["track", "slot"]].to_numpy().T
+    if count := int(fillable(track, slot, sieve.dataset.max_missing).sum()):
+        sieve.notes.mend(
             f"Interpolation made up {counted(count, 'position')}. The steps across a gap are equal "
-            "and too short, which makes states look more persistent. Compare with a fit without "
-            f"{notes.setting('interpolate')}."
+            "and too short, which makes states look more persistent.",
+            "interpolated",
+            in_dataset("To compare with a fit without them", interpolate=None),
         )
     return count
 
 
-def _table(
-    kept: pd.DataFrame, seen: Observations, crs: str | None, several_files: bool, notes: Notes
-) -> tuple[pd.DataFrame, dict[str, str], str]:
-    """The fixes, the new names of columns that had one of ours, and the name of the slot."""
-    other, positions = seen.other, crs is not None
-    ours = ["animal", "track", "row", "time", "x", "y"]
-    taken = [*ours, "step", "angle", *(["interpolated"] if notes.dataset.interpolate else [])]
-    taken += ["hour"] if notes.dataset.clock else []
-    taken += ["position_sd"] if "error_kind" in kept else []
-    taken += place_columns(notes.dataset.places)
-    ours += ["step", "angle"] if seen.steps_given else []
-    if clash := sorted(notes.dataset.rasters.keys() & {*taken, *other}):
+def _table(sieve: Sieve) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Return the fixes with the source's columns, and the new names of those that had ours."""
+    kept, seen, dataset, notes = sieve.rows, sieve.seen, sieve.dataset, sieve.notes
+    other, known = seen.other.loc[kept.index], dataset.columns.known_state
+    made = {
+        "interpolated": dataset.interpolate,
+        "hour": dataset.clock,
+        "position_sd": "error_kind" in kept,
+        KNOWN_STATE: known not in (None, KNOWN_STATE),
+    }
+    taken = {*LEADING, *place_columns(dataset.places), *(name for name in made if made[name])}
+    for name in sorted(dataset.rasters.keys() & {*taken, *other}):
         raise InputError(
-            f"There is a column '{clash[0]}' already. Choose another name in "
-            f"{notes.setting('rasters')}."
+            f"There is a column '{name}' already. Choose another in {notes.setting('rasters')}."
         )
-    fixes = {name: kept[name] for name in ours}
-    renamed, known = {}, notes.dataset.columns.known_state
     if known and known not in other:
         raise InputError(
-            f"There is no column '{known}' for {notes.setting('columns: {known_state: COLUMN}')}. "
+            f"There is no column '{known}' for {notes.columns(known_state='COLUMN')}. "
             + suggest(known, map(str, other))
         )
-    if known not in (None, KNOWN_STATE):
-        taken.append(KNOWN_STATE)
-    for column, values in other.loc[kept.index].items():
-        name = str(column)
-        is_stream = name in ("x", "y") and not positions
-        if name in taken and not is_stream:
-            renamed[name] = _unused(f"source_{name}", other)
-            notes.warn(
-                f"The results have a column '{name}' of their own, so the source's is called "
-                f"'{renamed[name]}'."
-            )
-        if name == "true_state" and _holds_states(values):
-            values = values.astype("Int64")
-        fixes[renamed.get(name, name)] = values
+    if not seen.crs:  # a lone x or y is a stream
+        taken -= {"x", "y"}
+    renamed = {name: _unused(f"source_{name}", other) for name in other if name in taken}
+    for name, new in renamed.items():
+        text = (
+            f"The results have a column '{name}' of their own, so the source's is called '{new}'."
+        )
+        notes.warn(text)
+    fixes = {
+        name: kept[name] for name in LEADING if seen.steps_given or name not in ("step", "angle")
+    }
+    fixes |= {renamed.get(name, name): other[name] for name in other}
+    if "true_state" in other and _holds_states(other["true_state"]):
+        fixes["true_state"] = other["true_state"].astype("Int64")
     if known:
-        fixes[KNOWN_STATE] = other.loc[kept.index, known]
-    fixes |= sample_rasters(kept, crs, notes)
-    if several_files:
-        fixes[_unused("file", fixes)] = kept["file"]
-    slot = _unused("slot", fixes)
-    fixes[slot] = kept["slot"]
-    return pd.DataFrame(fixes).astype({"animal": TEXT}).reset_index(drop=True), renamed, slot
+        fixes[KNOWN_STATE] = other[known]
+    fixes |= sample_rasters(kept, seen.crs, notes)
+    return pd.DataFrame(fixes).astype({"animal": TEXT}).reset_index(drop=True), renamed
 
 
 def _holds_states(values: pd.Series) -> bool:
@@ -316,6 +292,13 @@ def _holds_states(values: pd.Series) -> bool:
 def _unused(name: str, taken: Container[str]) -> str:
     while name in taken:
         name += "_"
+    return name
+
+
+def _add(fixes: pd.DataFrame, column: str, kept: pd.DataFrame) -> str:
+    """Copy a column to the fixes under a name that they do not have yet, and return that."""
+    name = _unused(column, fixes)
+    fixes[name] = kept[column]
     return name
 
 

@@ -22,9 +22,6 @@ class Notes:
     zone_known: bool = False  # whether the fixes state their time zone
     formats: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
-    filled: int = 0  # positions that were filled in before export
-    cut: bool = False  # whether rows were taken from within an animal's record, as by `keep`
-    unused: list[str] = field(default_factory=list)  # the animals that give no steps
 
     def warn(self, text: str, kind: str = "data", *remedies: Remedy, **evidence: object) -> None:
         """Note something for which nothing was changed."""
@@ -68,6 +65,7 @@ class Notes:
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """Give a count with its noun."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
@@ -82,6 +80,7 @@ def place_of(rows: pd.DataFrame) -> str:
 
 
 def quoted(value: object) -> str:
+    """Quote the start of a cell."""
     text = str(value)
     return repr(text if len(text) <= 60 else text[:60] + "…")
 
@@ -102,7 +101,7 @@ def in_yaml(value: object) -> str:
 
 
 def spelled(seconds: float) -> str:
-    """A duration as the config takes it."""
+    """Write a duration as the config takes it."""
     for unit, length in (("d", 86400), ("h", 3600), ("min", 60)):
         if seconds % length == 0:
             return f"{seconds / length:.0f}{unit}"

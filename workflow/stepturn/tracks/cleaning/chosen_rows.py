@@ -1,31 +1,30 @@
-"""`keep`: use only the rows that have some values."""
+"""The rows that the user chooses, by `keep`, `start` and `end`."""
 
-from collections.abc import Sequence
+from datetime import datetime
 
 import pandas as pd
 
 from stepturn.errors import InputError, suggest
-from stepturn.tracks.cleaning.unusable_rows import Sieve
-from stepturn.tracks.columns.interpret import Observations
 from stepturn.tracks.formats.table import as_text
-from stepturn.tracks.notes import Notes
+from stepturn.tracks.sieve import Sieve
+from stepturn.tracks.source_files import natural_key
 
+REST_OF_THE_DAY = pd.Timedelta(days=1) - pd.Timedelta(microseconds=1)
 _TRUTHS = {"true": ("true", "t", "yes"), "false": ("false", "f", "no")}  # which YAML reads alike
+_QUOTE_IDS = "Put an id such as '007' in quotes."
 
 
-def _column(
-    name: str, sieve: Sieve, seen: Observations, traits: pd.DataFrame, notes: Notes
-) -> pd.Series:
-    animal = sieve.rows["animal"]
-    if name in ("animal", seen.columns["animal"]):
+def _column(name: str, sieve: Sieve, traits: pd.DataFrame) -> pd.Series:
+    animal, other = sieve.rows["animal"], sieve.seen.other
+    if name in ("animal", sieve.seen.columns["animal"]):
         return animal
-    if name in seen.other:
-        return seen.other[name][animal.index]
+    if name in other:
+        return other[name][animal.index]
     if name in traits:
         return traits[name].reindex(animal).set_axis(animal.index)
     raise InputError(
-        f"There is no column '{name}' for {notes.setting('keep')}. "
-        + suggest(name, ["animal", *seen.other, *traits])
+        f"There is no column '{name}' for {sieve.notes.setting('keep')}. "
+        + suggest(name, ["animal", *other, *traits])
     )
 
 
@@ -39,24 +38,54 @@ def _equals(values: pd.Series, wanted: str) -> pd.Series:
     return text.str.lower().isin(_TRUTHS[wanted]) if wanted in _TRUTHS else text == wanted
 
 
-def _among(values: pd.Series, wanted: Sequence[str], name: str, notes: Notes) -> pd.Series:
-    """A value that no row has is a slip of the pen, which would lose rows unseen."""
-    found = {own: _equals(values, own) for own in wanted}
-    for absent in (own for own in wanted if not found[own].any()):
-        raise InputError(
-            f"No row has '{absent}' as its {name}, which {notes.setting('keep')} asks for. "
-            f"{suggest(absent, as_text(values.drop_duplicates()[:2000]))} Put an id such as '007' "
-            "in quotes."
-        )
-    return pd.DataFrame(found).any(axis=1)
-
-
-def keep_chosen(sieve: Sieve, seen: Observations, traits: pd.DataFrame, notes: Notes) -> None:
-    """`traits` are the joined columns of each animal."""
-    if not notes.dataset.keep:
+def keep_chosen(sieve: Sieve, traits: pd.DataFrame) -> None:
+    """Apply `keep`, which may also name one of the `traits` that are joined to each animal."""
+    if not sieve.dataset.keep:
         return
     kept = pd.Series(True, sieve.rows.index)
-    for name, wanted in sorted(notes.dataset.keep.items()):
-        kept &= _among(_column(name, sieve, seen, traits, notes), wanted, name, notes)
-    notes.cut = bool((kept.groupby(sieve.rows["animal"]).nunique() > 1).any())
-    sieve.drop_and_break("not kept", ~kept)
+    for name, wanted in sorted(sieve.dataset.keep.items()):
+        values = _column(name, sieve, traits)
+        matches = pd.DataFrame({value: _equals(values, value) for value in wanted})
+        for absent in matches.columns[~matches.any()]:  # a slip, which would lose rows unseen
+            raise InputError(
+                f"No row has '{absent}' as its {name}, which {sieve.notes.setting('keep')} asks "
+                f"for. {suggest(absent, as_text(values.drop_duplicates()[:2000]))} {_QUOTE_IDS}"
+            )
+        kept &= matches.any(axis=1)
+    sieve.cut = bool((kept.groupby(sieve.rows["animal"]).nunique() > 1).any())
+    sieve.drop("not kept", ~kept, breaks=True)
+
+
+def _limit(text: str, side: str, zone: str) -> pd.Timestamp:
+    moment = pd.Timestamp(datetime.fromisoformat(text))
+    if side == "end" and len(text) <= len("2024-03-20"):
+        moment += REST_OF_THE_DAY
+    if moment.tzinfo is None:
+        moment = moment.tz_localize(zone, ambiguous=side == "start", nonexistent="shift_forward")
+    return moment.tz_convert("UTC")
+
+
+def keep_period(sieve: Sieve, animals: list[str]) -> None:
+    """Apply `start` and `end`, which may name any of the files' `animals`."""
+    notes, present = sieve.notes, set(sieve.rows["animal"].unique())
+    for side, reason in (("start", "before start"), ("end", "after end")):
+        if not (setting := getattr(sieve.dataset, side)):
+            continue
+        if not sieve.seen.dated:
+            raise InputError(
+                f"datasets.{notes.name}.{side} needs dates, and none were found. Remove it, or "
+                f"name their column with {notes.columns(time='COLUMN')}."
+            )
+        texts = setting if isinstance(setting, dict) else dict.fromkeys(animals, setting)
+        for unknown in sorted(set(texts) - set(animals)):
+            raise InputError(
+                f"datasets.{notes.name}.{side} names the animal '{unknown}', which is not in "
+                f"the data. {suggest(unknown, animals)} {_QUOTE_IDS}"
+            )
+        zone, time = sieve.dataset.timezone or "UTC", sieve.rows["time"]
+        limits = {animal: _limit(text, side, zone) for animal, text in texts.items()}
+        limit = sieve.rows["animal"].map(limits).astype(time.dtype)
+        sieve.drop(reason, time < limit if side == "start" else time > limit)
+    for animal in sorted(present - set(sieve.rows["animal"].unique()), key=natural_key):
+        within = notes.setting("start", "end")
+        notes.warn(f"'{animal}' has no fixes within {within}.", "unused_animal", animals=[animal])

@@ -9,19 +9,22 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
+from stepturn.findings import in_dataset
+from stepturn.tracks.cleaning.route import runs_of
 from stepturn.tracks.coordinates import in_degrees
-from stepturn.tracks.notes import Notes, counted
+from stepturn.tracks.features.geometry import EARTH_RADIUS
+from stepturn.tracks.notes import counted
+from stepturn.tracks.sieve import Sieve
 
-_EARTH_RADIUS = 6_371_000.0
 _NEAR = 3  # tolerances: a near miss is within this many
 _SHORTEST_STEP = 3  # tolerances; in a shorter one, any fix may hit
 _MOST_BEND = 0.01  # of a step
-_LEVEL = 1e-3
+_LEVEL = 1e-3  # of the test that hits are no chance
 _LEAST_RUNS, _LONG_RUN = 3, 20  # one of the two is needed
 
 
 def _resolution(values: Floats) -> float:
-    """The spacing of the numbers that a coordinate was rounded to."""
+    """Find the spacing of the numbers that a coordinate was rounded to."""
     values = values[:: len(values) // 2000 + 1]
     size = float(np.abs(values).max())
     single = float(np.spacing(np.float32(size))) * (values == values.astype(np.float32)).all()
@@ -33,8 +36,8 @@ def _resolution(values: Floats) -> float:
 
 
 def _lattice(step: Floats, animal: Ints) -> Floats:
-    """Positions that were rounded to minutes of arc, or in another projection, show it in no digit.
-    But then some repeat exactly, and the animal's shortest step is about their spacing."""
+    """Find the spacing of positions whose digits do not show it, as after rounding in another
+    projection. Some then repeat exactly, and the animal's shortest step is about that spacing."""
     steps = pd.Series(step)
     shortest = steps.where(steps > 0).groupby(animal).transform("min").fillna(0)
     return np.asarray(shortest * (steps == 0).groupby(animal).transform("any"))
@@ -46,11 +49,11 @@ class _Lines:
     def __init__(self, rows: pd.DataFrame, degrees: bool) -> None:
         self.x, self.y, self.clock = (rows[name].to_numpy(float) for name in ("x", "y", "clock"))
         self.animal, self.degrees = pd.factorize(rows["animal"])[0], degrees
-        self.up = _EARTH_RADIUS * np.pi / 180 if degrees else 1.0
+        self.up = EARTH_RADIUS * np.pi / 180 if degrees else 1.0
         latitude = np.radians(self.y) if degrees else np.zeros(len(rows))
         self.across = self.up * np.cos(latitude)
         # A line that is straight in one projection bends in another.
-        self.bend = (1 + np.abs(np.tan(latitude)) + (not degrees)) / _EARTH_RADIUS
+        self.bend = (1 + np.abs(np.tan(latitude)) + (not degrees)) / EARTH_RADIUS
         digits = np.hypot(_resolution(self.x) * self.across, _resolution(self.y) * self.up)
         fix = np.arange(len(rows))
         lattice = _lattice(abs(self._way(fix, np.roll(fix, -1))), self.animal)
@@ -63,24 +66,22 @@ class _Lines:
         return np.where(self.animal[to] == self.animal[fix], way, np.nan)
 
     def misses(self, first: Ints, fix: Ints, last: Ints) -> tuple[Floats, Floats]:
-        """In tolerances: how far each fix is from where two others put it, by their times or by
-        its place among the rows, and its distance from the nearer. NaN across animals."""
+        """Measure in tolerances how far each fix is from where two others put it, by their times or
+        by its place among the rows, and how far from the nearer. Both are NaN across animals."""
         back, on = self._way(fix, first), self._way(fix, last)
+        axes = self.clock, np.arange(len(self.clock))
         with np.errstate(all="ignore"):
-            shares = [(at[fix] - at[first]) / (at[last] - at[first]) for at in self._axes()]
+            shares = [(at[fix] - at[first]) / (at[last] - at[first]) for at in axes]
             miss = np.fmin(*(abs(back + share * (on - back)) for share in shares))
             nearer = np.minimum(abs(back), abs(on))
             curve = np.minimum(self.bend[fix] * abs(back * on), _MOST_BEND * nearer)
             return miss / (self.rounding[fix] + curve), nearer / (self.rounding[fix] + curve)
 
-    def _axes(self) -> tuple[Floats, Floats]:
-        return self.clock, np.arange(len(self.clock), dtype=float)
-
 
 def _straight_runs(lines: _Lines, hit: Mask, miss: Floats) -> tuple[Ints, Ints, Mask]:
-    """The first fix and the length of each run of hits that is one line, with a clear bend at both
-    ends. And the hits that drift off their run's line, as those of a smooth path do."""
-    first, end = np.flatnonzero(np.diff(hit, prepend=False, append=False)).reshape(-1, 2).T
+    """Find the first fix and the length of each run of hits that is one line, with a clear bend at
+    both ends. Also mark the hits that drift off their run's line, as on a smooth path."""
+    first, end = runs_of(hit)
     run, drifts = np.repeat(np.arange(len(first)), end - first), np.zeros(len(hit), bool)
     drifts[hit] = lines.misses(first[run] - 1, np.flatnonzero(hit), end[run])[0] > 1
     clear = (miss[first - 1] > _NEAR) & (miss[end] > _NEAR)
@@ -88,23 +89,20 @@ def _straight_runs(lines: _Lines, hit: Mask, miss: Floats) -> tuple[Ints, Ints, 
     return first[clear], (end - first)[clear], drifts
 
 
-def filled_in(rows: pd.DataFrame, crs: str) -> pd.Index:
-    """Those of the rows, which are sorted by animal and time, whose position was filled in."""
-    rows = rows.loc[rows["x"].notna(), ["animal", "clock", "x", "y"]]
+def _filled_by_positions(rows: pd.DataFrame, crs: str) -> pd.Index:
+    """Return the labels of the rows whose position was filled in."""
+    rows = rows[["animal", "clock", "x", "y"]].dropna(subset="x")
     if len(rows) < 3:
         return rows.index[:0]
     lines, inner = _Lines(rows, in_degrees(crs)), np.arange(1, len(rows) - 1)
-    miss, step = (
-        np.pad(own, 1, constant_values=np.nan) for own in lines.misses(inner - 1, inner, inner + 1)
-    )
+    miss, step = np.full((2, len(rows)), np.nan)
+    miss[inner], step[inner] = lines.misses(inner - 1, inner, inner + 1)
     judged = step >= _SHORTEST_STEP
     hit, near = judged & (miss <= 1), judged & (miss > 1) & (miss <= _NEAR)
     first, length, drifts = _straight_runs(lines, hit, miss)
     # Chance hits are commoner among short steps, so steps of each size are judged apart.
     size = np.log2(np.where(judged, step, 1)).clip(max=12).astype(int)
-    hits, misses, runs = (
-        np.bincount(size[own], minlength=13) for own in (hit, near | drifts, first)
-    )
+    hits, misses, runs = (np.bincount(size[at], minlength=13) for at in (hit, near | drifts, first))
     telling = runs > misses
     exact, chance = int(length[telling[size[first]]].sum()), int(misses[telling].sum())
     if runs[telling].sum() < _LEAST_RUNS and exact < _LONG_RUN:
@@ -117,7 +115,7 @@ def filled_in(rows: pd.DataFrame, crs: str) -> pd.Index:
     return rows.index[hit & (hits > misses)[size]]
 
 
-def _filled_by_steps(rows: pd.DataFrame) -> Mask:
+def _filled_by_steps(rows: pd.DataFrame) -> pd.Index:
     """Find them without positions: two equal steps, with no turn between. How finely the positions
     were rounded is unknown, so the tolerance is the widest that keeps hits clear of near misses."""
     step, angle = rows["step"].to_numpy(float), rows["angle"].to_numpy(float)
@@ -125,7 +123,7 @@ def _filled_by_steps(rows: pd.DataFrame) -> Mask:
     miss = np.hypot(step - before, step * angle)
     filled, known = np.zeros(len(rows), bool), ~np.isnan(miss)
     if known.sum() < _LONG_RUN or not step[known].any():
-        return filled
+        return rows.index[:0]
     rounding = _resolution(step[known]) + step * _resolution(angle[known])
     rounding += np.sqrt(2) * _lattice(step, pd.factorize(rows["animal"])[0])
     for share in np.geomspace(1e-7, _MOST_BEND, 11):
@@ -136,39 +134,30 @@ def _filled_by_steps(rows: pd.DataFrame) -> Mask:
         # If nearly all hit, the animal is a simulated one that goes straight on.
         if stand_out and max(filled.sum(), _LONG_RUN / 2) < hit.sum() < 0.9 * judged.sum():
             filled = hit
-    return filled
+    return rows.index[filled]
 
 
-def without_filled_steps(rows: pd.DataFrame, crs: str | None, notes: Notes) -> pd.DataFrame:
-    """Empty the given steps that begin or end at a filled-in position, and the angles beside them.
-    The rows are sorted by animal and time."""
-    if notes.earlier:
-        return rows
-    filled = rows.index.isin(filled_in(rows, crs)) if crs else _filled_by_steps(rows)
-    if not filled.any():
-        return rows
-    notes.filled = int(filled.sum())
-    say_filled(notes.filled, len(rows), notes)
-    if notes.dataset.filled == "keep":
-        return rows
-    marks = pd.Series(filled, rows.index).groupby(rows["animal"])
-    before, after = (marks.shift(lag, fill_value=False) for lag in (-1, 1))
-    lost = before | filled
-    return rows.assign(step=rows["step"].mask(lost), angle=rows["angle"].mask(lost | after))
-
-
-def say_filled(count: int, fixes: int, notes: Notes) -> None:
-    found = (
-        f"{counted(count, 'position')} of {fixes:,} ({count / fixes:.1%}) lie exactly on the "
-        "straight line between their neighbours, so they were filled in before export."
+def lose_filled(sieve: Sieve) -> None:
+    """Take filled-in positions as missed fixes, unless the user keeps them."""
+    rows, seen = sieve.rows, sieve.seen
+    if not (sieve.measured or (seen.steps_given and not sieve.notes.earlier)):
+        return
+    filled = _filled_by_positions(rows, seen.crs) if seen.crs else _filled_by_steps(rows)
+    if filled.empty:
+        return
+    sieve.filled, fixes = len(filled), int(sieve.is_fix.sum())
+    text = (
+        f"{counted(len(filled), 'position')} of {fixes:,} ({len(filled) / fixes:.1%}) lie exactly "
+        "on the straight line between their neighbours, so they were filled in before export."
     )
-    if notes.dataset.filled == "keep":
-        remedy = (
-            "They are kept as real fixes, and their equal steps and straight turns can pass for a "
-            f"state. To take them as missed fixes, set {notes.setting('filled: drop')}."
-        )
+    if sieve.dataset.filled == "keep":
+        text += " They are kept, and their equal steps and straight turns can pass for a state."
+        remedy = in_dataset("To take them as missed fixes", filled="drop")
+        sieve.notes.warn(text, "filled_positions", remedy)
+        return
+    remedy = in_dataset("To use them", filled="keep")
+    sieve.notes.mend(f"{text} They are taken as missed fixes.", "filled_positions", remedy)
+    if sieve.measured:
+        sieve.lose("filled in", filled)
     else:
-        remedy = (
-            f"They are taken as missed fixes. To use them, set {notes.setting('filled: keep')}."
-        )
-    notes.warn(f"{found} {remedy}", "filled_positions")
+        sieve.lose_moves(pd.Series(rows.index.isin(filled), rows.index))

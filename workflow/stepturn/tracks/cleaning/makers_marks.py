@@ -15,7 +15,7 @@ from stepturn.tracks.notes import quoted
 _OF_FIX = r"(gps)?fix(attempt|type|status)"
 _FAILED = r"unresolved qfp|failed|no ?fix|invalid( fix)?|gps-[12] sat"
 _OF_FASTLOC = {"badsats", "timeerror", "timeoffset"}
-_MOST_RESIDUAL = 35
+_MOST_RESIDUAL = 35  # the usual limit for Fastloc fixes
 _OF_MORTALITY = r"(is|gps|tag)?mort(ality)?(status|state|flag|signal|sensor)?"
 _MORTALITY = r"mortality (no|within|out of) radius"
 _YES = r"mortality|mort|dead|yes|y|true|t|1"
@@ -33,6 +33,7 @@ def _first(values: pd.Series, marked: pd.Series) -> str:
 
 
 def failures(cells: pd.DataFrame) -> Marks:
+    """Find the marks of fixes that failed."""
     names = {key(name): name for name in cells}
     for name in (name for name in cells if re.fullmatch(_OF_FIX, key(name))):
         if (marked := _matching(cells[name], _FAILED)).any():
@@ -43,7 +44,7 @@ def failures(cells: pd.DataFrame) -> Marks:
 
 
 def mortalities(cells: pd.DataFrame, animal: pd.Series) -> Marks:
-    """A plain yes in all of an animal's rows is its fate, and no signal of its tag."""
+    """Find the signals of mortality. A plain yes in all of an animal's rows is only its fate."""
     for name in (name for name in cells if re.fullmatch(_OF_MORTALITY, key(name))):
         values = cells[name][animal.index]
         yes = _matching(values, _YES)

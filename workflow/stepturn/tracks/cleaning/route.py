@@ -1,4 +1,4 @@
-"""Fixes as points in space, on which their moves are judged."""
+"""Fixes as points in space, with the lengths, gaps and speeds by which they are judged."""
 
 import itertools
 from collections.abc import Iterator
@@ -9,22 +9,30 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
-from stepturn.tracks.coordinates import PLANAR, to_degrees
-from stepturn.tracks.notes import Notes
+from stepturn.tracks.coordinates import PLANAR
+from stepturn.tracks.features.geometry import points_of
+from stepturn.tracks.notes import place_of
+from stepturn.tracks.sieve import Sieve
 
-FASTEST = 250 / 3.6  # m/s
+DAY = 86_400  # s
+FASTEST = 250 / 3.6  # m/s, which no animal keeps up over a step
 GPS_ERROR = 100.0  # m, which any step may owe to it
 GPS_SD = 15.0  # m
-_EARTH_RADIUS = 6_371_000.0
+NEARBY = 1000.0  # m; a shorter move may be a trip from a nest, or a slip of the tag
+RETURN = 1 / 3  # a trip has come back if it ends within this share of its length from its start
+LONG_STEP = 0.995  # the quantile of steps that an outsize one is compared with
+ENOUGH_STEPS = 30  # to tell what a long step is
 _ON_A_MAP = 100_000  # no coordinate in km or degrees is so large
 _MOST_SDS = 5  # errors have heavy tails
-_SCATTER_IN_SDS, _GPS_SCATTER = 2, 45.0  # normal errors give 1.2 sds
 _MOST_SCATTER = 10_000.0  # m; a geolocator cannot show that it lies still
 
 
 @dataclass(frozen=True)
 class Route:
-    """The fixes that have a position, by animal and time."""
+    """The fixes that have a position, by animal and time.
+
+    An array of steps has one for each fix: that to the next, which is NaN at an animal's last.
+    """
 
     table: pd.DataFrame
     at: Ints  # of each fix in `table`, which is slow to slice
@@ -36,82 +44,113 @@ class Route:
     unit_stated: bool
     in_metres: bool  # as stated, or as eastings and northings show by their size
 
-    @cached_property
-    def rows(self) -> pd.DataFrame:
-        return self.table.iloc[self.at]
-
     def __len__(self) -> int:
         return len(self.animal)
 
     def __getitem__(self, which: slice | Mask) -> "Route":
-        return replace(
-            self,
-            at=self.at[which],
-            points=self.points[which],
-            animal=self.animal[which],
-            clock=self.clock[which],
-            sd=self.sd[which],
-        )
+        arrays = ("at", "points", "animal", "clock", "sd")
+        return replace(self, **{name: getattr(self, name)[which] for name in arrays})
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Return the fixes' rows."""
+        return self.table.iloc[self.at]
+
+    def among(self, labels: pd.Index) -> "Route":
+        """Return the part whose rows have these labels."""
+        return self[self.rows.index.isin(labels)]
+
+    def without(self, labels: pd.Index) -> "Route":
+        """Return the part whose rows have other labels."""
+        return self[~self.rows.index.isin(labels)]
 
     def by_animal(self) -> Iterator["Route"]:
+        """Yield each animal's part."""
         bounds = np.flatnonzero(np.diff(self.animal, prepend=-1, append=-1))
         return (self[first:end] for first, end in itertools.pairwise(bounds))
 
-    def distance(self, lag: int = 1) -> Floats:
-        """From each fix to the one `lag` later, or NaN if that is not the same animal's."""
+    def ahead(self, lag: int) -> Floats:
+        """Return the distance to the same animal's fix that is `lag` later."""
         lengths = np.linalg.norm(self.points[lag:] - self.points[:-lag], axis=1)
         lengths[self.animal[lag:] != self.animal[:-lag]] = np.nan
         return np.append(lengths, np.full(len(self) - len(lengths), np.nan))
 
-    def beyond_error(self, first: Ints, second: Ints) -> Floats:
-        """The part of the distance between pairs of fixes that their errors cannot explain."""
-        apart = np.linalg.norm(self.points[first] - self.points[second], axis=-1)
-        error = np.maximum(GPS_ERROR, _MOST_SDS * np.hypot(self.sd[first], self.sd[second]))
-        return np.asarray(apart - error * self.in_metres)
+    def away(self, place: Floats) -> Floats:
+        """Return each fix's distance from a place, or from one of its own."""
+        return np.asarray(np.linalg.norm(self.points - place, axis=1))
 
-    def impossible(self, first: Ints, second: Ints) -> Mask:
-        """Whether no animal could have been at both fixes of each pair."""
-        gap = np.abs(self.clock[second] - self.clock[first])
-        judged = self.dated and self.in_metres
-        comparable = judged & (self.animal[first] == self.animal[second]) & (gap > 0)
-        return np.asarray(comparable & (self.beyond_error(first, second) > FASTEST * gap))
+    @cached_property
+    def centre(self) -> Floats:
+        """Return the median point."""
+        return np.asarray(np.median(self.points, axis=0))
 
-    def from_centre(self) -> Floats:
-        return np.asarray(np.linalg.norm(self.points - np.median(self.points, axis=0), axis=1))
+    @cached_property
+    def step(self) -> Floats:
+        """Return each step's length."""
+        return self.ahead(1)
 
+    @cached_property
+    def gap(self) -> Floats:
+        """Return each step's duration, which is NaN between two fixes at one time."""
+        gap = np.abs(np.diff(self.clock, append=np.nan))
+        return np.where((gap > 0) & ~np.isnan(self.step), gap, np.nan)
+
+    @cached_property
+    def speed(self) -> Floats:
+        """Return each step's speed."""
+        return self.step / self.gap
+
+    @cached_property
+    def pace(self) -> Floats:
+        """Return the distance that each step covers in one usual gap."""
+        return np.asarray(self.step / np.maximum(1, self.gap / np.nanmedian(self.gap)))
+
+    @cached_property
+    def beyond_error(self) -> Floats:
+        """Return the part of each step that the errors of its two fixes cannot explain."""
+        error = np.maximum(GPS_ERROR, _MOST_SDS * np.hypot(self.sd, np.roll(self.sd, -1)))
+        return np.asarray(self.step - error * self.in_metres)
+
+    @cached_property
+    def impossible(self) -> Mask:
+        """Mark the steps that no animal can make."""
+        return (self.beyond_error > FASTEST * self.gap) & (self.dated and self.in_metres)
+
+    @cached_property
     def most_scatter(self) -> float:
-        """The greatest median distance from its place at which error puts a tag that lies still."""
-        return float(np.clip(_SCATTER_IN_SDS * np.median(self.sd), _GPS_SCATTER, _MOST_SCATTER))
+        """Return the most that error can put a still tag from its place, as a median distance."""
+        # Normal errors give 1.2 sds.
+        return float(np.clip(2 * np.median(self.sd), 3 * GPS_SD, _MOST_SCATTER))
 
     def far(self, distance: float) -> str:
+        """Give a distance in words."""
         if not self.in_metres:
             return f"{distance:,.6g} units"
         return f"{distance / 1000:,.1f} km" if distance >= 1000 else f"{distance:.0f} m"
 
+    def named(self, fix: int) -> str:
+        """Give a fix's place in its file, and its animal."""
+        return f"{place_of(self.rows.iloc[fix:])}: '{self.rows['animal'].iloc[fix]}'"
 
-def route_of(rows: pd.DataFrame, crs: str, dated: bool, notes: Notes) -> Route:
-    """`rows` have the `sd` of their positions."""
-    rows = rows.loc[rows["x"].notna(), ["file", "row", "animal", "time", "clock", "x", "y", "sd"]]
-    x, y = rows["x"].to_numpy(), rows["y"].to_numpy()
-    if crs == PLANAR:
-        points = np.column_stack([x, y])
-    else:
-        lon, lat = np.radians(to_degrees(x, y, crs))
-        parts = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-        points = _EARTH_RADIUS * np.column_stack(parts)
-    clock = rows["clock"] if rows["clock"].notna().all() else rows["row"]
-    animal = pd.factorize(rows["animal"])[0]
-    stated = crs != PLANAR or bool(notes.dataset.unit or notes.dataset.coordinate_unit)
-    in_metres = stated or bool(len(points) and np.abs(points).max(axis=1).min() > _ON_A_MAP)
-    sd = rows["sd"].to_numpy(float)
+
+def route_of(sieve: Sieve) -> Route:
+    """Return the route of the sieve's rows, which have the `sd` of their positions."""
+    rows = sieve.rows[["file", "row", "animal", "time", "clock", "x", "y", "sd"]].dropna(subset="x")
+    points = points_of(rows, sieve.crs)
+    stated = sieve.crs != PLANAR or bool(sieve.dataset.unit or sieve.dataset.coordinate_unit)
     return Route(
-        rows,
-        np.arange(len(rows)),
-        points,
-        animal,
-        clock.to_numpy(float),
-        sd,
-        dated,
-        stated,
-        in_metres,
+        table=rows,
+        at=np.arange(len(rows)),
+        points=points,
+        animal=pd.factorize(rows["animal"])[0],
+        clock=rows["clock" if rows["clock"].notna().all() else "row"].to_numpy(float),
+        sd=rows["sd"].to_numpy(float),
+        dated=sieve.seen.dated,
+        unit_stated=stated,
+        in_metres=stated or bool(len(points) and np.abs(points).max(axis=1).min() > _ON_A_MAP),
     )
+
+
+def runs_of(marked: Mask) -> Ints:
+    """Return the first index of each run of marks, and the index after its last, as (2, runs)."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2).T

@@ -11,25 +11,26 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
-from stepturn.tracks.cleaning.route import GPS_SD, Route
+from stepturn.tracks.cleaning.route import DAY, GPS_SD, Route
 
-_DAY = 86_400
-_LEAST_FIXES, _LEAST_DAYS = 20, 2
+_LEAST_FIXES, _LEAST_DAYS = 20, 2  # a shorter stay is a night's rest, or a day's
 _REACH = 4  # times the scatter, which is the median distance from the place
 _MOST_SCATTER = 1500.0  # m; a wider one may be a home range
 _STRAY = 4  # a fix out of reach outweighs this many within it
-_MOST_STRAYS = 0.1
+_MOST_STRAYS = 0.1  # the share of a stay's fixes that may be out of reach
 _MOVED = 10  # the animal's moves are at least this many times the scatter
 _UNLIKE, _UNLIKE_OTHERS = 2, 1.5  # times the longest other stay of the animal, and of any animal
 _HOME = 0.05  # a place that holds this share of the other fixes is a nest, den or haul-out
 _LONG_DAYS = 7  # a longer stay is held only against the animal's other stays
 _CARRIED = 0.99  # a tag leaves its store by a step beyond this quantile of the animal's
 _ON_THE_WAY = 5  # fixes after a stay; with more, the animal has moved on
-_SAMPLES = 8
+_SAMPLES = 8  # the fixes that are tried in each window of time
 
 
 @dataclass(frozen=True)
 class Stay:
+    """A run of fixes at one place, which lie within `reach` of it."""
+
     fixes: int
     seconds: float
     place: Floats
@@ -39,18 +40,17 @@ class Stay:
 
 
 def _last_stay(route: Route) -> Stay | None:
-    """`route` is one animal's, in either order of time."""
+    """Find the stay with which one animal's route ends, in either order of time."""
     if len(route) <= _LEAST_FIXES:
         return None
     ago = np.abs(route.clock - route.clock[-1])
-    last = route[-max(_LEAST_FIXES, int((ago <= _DAY).sum())) :]
-    scatter = float(np.median(last.from_centre()))
-    if scatter > min(last.most_scatter(), _MOST_SCATTER):
+    last = route[-max(_LEAST_FIXES, int((ago <= DAY).sum())) :]
+    scatter = float(np.median(last.away(last.centre)))
+    if scatter > min(last.most_scatter, _MOST_SCATTER):
         return None
-    place = np.median(last.points, axis=0)
     reach = _REACH * max(scatter, GPS_SD / 2 * route.in_metres)
-    distance = np.linalg.norm(route.points - place, axis=1)
-    away = (distance > np.maximum(reach, _REACH * route.sd * (route.sd > reach / 2)))[::-1]
+    reaches = np.maximum(reach, _REACH * route.sd * (route.sd > reach / 2))
+    away = (route.away(last.centre) > reaches)[::-1]
     # The last fixes may be wild, or on the way home. Before those, three in a row are a move.
     begun = int(away.argmin())
     moves = np.flatnonzero((away[:-2] & away[1:-1] & away[2:])[begun:])
@@ -58,24 +58,25 @@ def _last_stay(route: Route) -> Stay | None:
         return None
     count = begun + 1 + int(np.where(away, -_STRAY, 1)[begun : begun + moves[0]].cumsum().argmax())
     seconds = float(ago[-count] - ago[-1 - begun])
-    if count < _LEAST_FIXES or seconds < _LEAST_DAYS * _DAY:
+    if count < _LEAST_FIXES or seconds < _LEAST_DAYS * DAY:
         return None
     if away[begun:count].mean() > _MOST_STRAYS:
         return None
-    return Stay(count, seconds, place, scatter, reach)
+    return Stay(count, seconds, last.centre, scatter, reach)
 
 
 def _last_stays(route: Route) -> Stay | None:
-    """Stays that follow one another are one, as where a scavenger moves a collar."""
+    """Join the stays that follow one another, as where a scavenger moves a collar."""
     stay = _last_stay(route)
     while stay and (before := _last_stay(route[: -stay.fixes])):
-        fixes, seconds = stay.fixes + before.fixes, stay.seconds + before.seconds
-        stay = Stay(fixes, seconds, before.place, before.scatter, before.reach)
+        stay = replace(
+            before, fixes=stay.fixes + before.fixes, seconds=stay.seconds + before.seconds
+        )
     return stay
 
 
 def _stays_for(route: Route, seconds: float, reach: float) -> bool:
-    """Whether the animal ever kept within `reach` of one of its fixes for so long."""
+    """Tell whether the animal ever kept within `reach` of one of its fixes for so long."""
     end = np.searchsorted(route.clock, route.clock + seconds)
     first = np.flatnonzero((end < len(route)) & (end - np.arange(len(route)) >= _SAMPLES))
     near = np.zeros(len(first))
@@ -86,16 +87,15 @@ def _stays_for(route: Route, seconds: float, reach: float) -> bool:
 
 
 def _judged(stay: Stay, between: Route, everyone: list[Route]) -> Stay | None:
-    """`between` is the rest of the animal's track, and `everyone` has that of each animal."""
+    """Compare a stay with the rest of the animal's track, `between`, and with each animal's."""
     # Where errors are as large as steps, only the moves over a longer time stand out.
     later = np.searchsorted(between.clock, between.clock + stay.seconds).clip(max=len(between) - 1)
-    moved = np.median(np.linalg.norm(between.points[later] - between.points, axis=1))
-    if max(moved, np.nanquantile(between.distance(), 0.9)) <= _MOVED * stay.scatter:
+    moved = np.median(between.away(between.points[later]))
+    if max(moved, np.nanquantile(between.step, 0.9)) <= _MOVED * stay.scatter:
         return None
     habitual = _stays_for(between, stay.seconds / _UNLIKE, stay.reach)
-    if stay.seconds < _LONG_DAYS * _DAY:
-        visits = np.linalg.norm(between.points - stay.place, axis=1) <= stay.reach
-        habitual |= bool(visits.mean() >= _HOME)
+    if stay.seconds < _LONG_DAYS * DAY:
+        habitual |= bool((between.away(stay.place) <= stay.reach).mean() >= _HOME)
         seconds = stay.seconds / _UNLIKE_OTHERS
         habitual = habitual or any(_stays_for(other, seconds, stay.reach) for other in everyone)
     return replace(stay, habitual=habitual)
@@ -117,7 +117,7 @@ def stays_at_ends(route: Route) -> Iterator[tuple[pd.DataFrame, Stay, bool]]:
     for fixes, first, between, last in tracks:
         if first:
             leaving = np.linalg.norm(between.points[0] - first.place)
-            is_carried = leaving > np.nanquantile(between.distance(), _CARRIED)
+            is_carried = leaving > np.nanquantile(between.step, _CARRIED)
             if is_carried and (stay := _judged(first, between, everyone)):
                 yield fixes.rows.head(stay.fixes), stay, False
         if last and (stay := _judged(last, between, everyone)):

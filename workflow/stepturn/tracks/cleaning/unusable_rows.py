@@ -1,72 +1,16 @@
-"""Set aside the rows that cannot be used, each for one reason."""
-
-from datetime import date, datetime
+"""Rows that cannot be placed in a track, for want of an animal or a time of their own."""
 
 import numpy as np
 import pandas as pd
 
-from stepturn.errors import InputError, suggest
+from stepturn.errors import suggest
 from stepturn.tracks.formats.column_names import ANIMAL, key
 from stepturn.tracks.notes import Notes, counted, place_of
-from stepturn.tracks.source_files import natural_key
-
-
-class Sieve:
-    """The rows still kept, and a count of the others by reason."""
-
-    def __init__(self, rows: pd.DataFrame) -> None:
-        self.rows = rows
-        self.set_aside: dict[str, int] = {}
-        self._lost: dict[str, pd.Index] = {}  # the rows that stay without their position
-
-    def count(self, reason: str, number: int) -> None:
-        if number:
-            self.set_aside[reason] = self.set_aside.get(reason, 0) + int(number)
-
-    def drop(self, reason: str, where: pd.Series | np.ndarray) -> None:
-        if where.any():
-            self.count(reason, where.sum())
-            self.rows = self.rows[~where]
-
-    def lose(self, reason: str, labels: pd.Index) -> None:
-        """Empty the positions of these rows, which keep their place and their other values."""
-        if len(labels):
-            rows, lost = self.rows, self.rows.index.isin(labels)
-            self.rows = rows.assign(x=rows["x"].mask(lost), y=rows["y"].mask(lost))
-            self._lost[reason] = self._lost.get(reason, labels).union(labels)
-
-    def count_unlocated(self, rows: pd.DataFrame) -> None:
-        """Count rows that have no position, by how they lost it."""
-        labels = rows.index[~rows["garbled"]]
-        for reason, lost in self._lost.items():
-            self.count(reason, labels.isin(lost).sum())
-            labels = labels[~labels.isin(lost)]
-        self.count("unreadable position", rows["garbled"].sum())
-        self.count("no position", len(labels))
-
-    def cut(self, reason: str, where: np.ndarray, measured: bool) -> None:
-        """Drop rows. Where steps are `measured`, only fixes count under `reason`."""
-        if where.any():
-            unlocated = where & self.rows["x"].isna().to_numpy() & measured
-            self.count(reason, (where & ~unlocated).sum())
-            self.count_unlocated(self.rows[unlocated])
-            self.rows = self.rows.assign(run=self.rows["run"] + where.cumsum())[~where]
-
-    def drop_and_break(self, reason: str, where: pd.Series) -> None:
-        """Where the rows' order is the only clock, no step may span one that is dropped."""
-        self.rows = self.rows.assign(run=self.rows["run"] + where.cumsum())
-        self.drop(reason, where)
-
-
-def in_order(rows: pd.DataFrame) -> pd.DataFrame:
-    """By animal in natural order, then by `clock`. Ties keep the order of the file."""
-    codes, animals = pd.factorize(rows["animal"])
-    rank = np.argsort(sorted(range(len(animals)), key=lambda code: natural_key(animals[code])))
-    return rows.iloc[np.lexsort((rows["clock"].fillna(np.inf), rank[codes]))]
+from stepturn.tracks.sieve import Sieve
 
 
 def doubt_file_order(rows: pd.DataFrame, notes: Notes) -> None:
-    """Where the order of rows is the only clock, point out what may be a break in it."""
+    """Point out what may be a break in the order of rows, where that is the only clock."""
     named = rows[(rows["animal"] != "") & (rows["stray"] == 0)]
     continues = named["animal"] == named["animal"].shift()
     blocks = named[~continues]
@@ -85,8 +29,9 @@ def doubt_file_order(rows: pd.DataFrame, notes: Notes) -> None:
         )
 
 
-def doubt_what_is_left(sieve: Sieve, id_column: str | None, notes: Notes) -> None:
-    rows = sieve.rows
+def doubt_what_is_left(sieve: Sieve) -> None:
+    """Refuse data that have no track, and point out animals with a single fix."""
+    rows, notes, id_column = sieve.rows, sieve.notes, sieve.seen.columns["animal"]
     alone = rows[~rows["animal"].duplicated(keep=False)]
     if rows.empty:
         reasons = "; ".join(f"{reason}: {count:,}" for reason, count in sieve.set_aside.items())
@@ -94,23 +39,32 @@ def doubt_what_is_left(sieve: Sieve, id_column: str | None, notes: Notes) -> Non
             f"datasets.{notes.name} has no usable rows"
             + (f" ({reasons})." if reasons else ": there is nothing below the header.")
         )
-    elif not notes.dataset.path:
+    elif not sieve.dataset.path:
         return
     elif id_column and len(alone) == len(rows) > 2:
         notes.obstruct(
-            f"Every fix has its own value of '{id_column}', so no animal has a track. "
-            "Name the animal's column, or say that there is just one animal, with "
-            f"{notes.setting('columns: {animal: COLUMN}', 'columns: {animal: false}')}."
+            f"Every fix has its own value of '{id_column}', so no animal has a track. Name the "
+            f"animal's column with {notes.columns(animal='COLUMN')}.",
+            "columns",
+            notes.naming("If there is just one animal", animal=False),
         )
     elif 0 < len(alone) < len(rows):
         notes.warn(
             f"{place_of(alone)} is the only fix of '{alone['animal'].iloc[0]}' "
             f"({counted(len(alone), 'such animal')}). Look for a mistyped id.",
             "unused_animal",
+            animals=list(alone["animal"]),
         )
 
 
-def doubt_like_ids(animals: list[str], notes: Notes) -> None:
+def doubt_ids(animals: list[str], notes: Notes) -> None:
+    """Point out ids that differ only in case or spaces, and unknown ones in `off_animal`."""
+    choices = notes.dataset.off_animal
+    for name in sorted(choices.keys() - set(animals)) if isinstance(choices, dict) else ():
+        notes.warn(
+            f"{notes.setting('off_animal')} names '{name}', which is not in these data. "
+            + suggest(name, animals)
+        )
     first: dict[str, str] = {}
     for animal in animals:
         like = first.setdefault("".join(animal.casefold().split()), animal)
@@ -122,10 +76,9 @@ def doubt_like_ids(animals: list[str], notes: Notes) -> None:
             return
 
 
-def drop_unknown(sieve: Sieve, unknown: pd.Series, what: str, notes: Notes) -> None:
-    """Set aside rows that lack their animal or time."""
+def _drop_unknown(sieve: Sieve, unknown: pd.Series, what: str) -> None:
     if unknown.any():
-        say = notes.obstruct if unknown.mean() > 0.5 else notes.warn
+        say = sieve.notes.obstruct if unknown.mean() > 0.5 else sieve.notes.mend
         say(
             f"{place_of(sieve.rows[unknown])} has no {what}, so it is set aside "
             f"({counted(int(unknown.sum()), 'such row')}). Fill in the cells to use them."
@@ -133,85 +86,49 @@ def drop_unknown(sieve: Sieve, unknown: pd.Series, what: str, notes: Notes) -> N
         sieve.drop(f"no {what}", unknown)
 
 
-def drop_undeployed(sieve: Sieve, id_column: str | None, notes: Notes) -> None:
-    """Movebank names no animal while a tag is on none, which may be most of the time."""
-    nameless = sieve.rows["animal"] == ""
+def drop_nameless(sieve: Sieve) -> None:
+    """Set aside the rows of no animal. In a file from Movebank, they may rightly be most."""
+    nameless, id_column = sieve.rows["animal"] == "", sieve.seen.columns["animal"]
     if key(id_column or "") == ANIMAL[0] and nameless.any():
-        notes.warn(
+        sieve.notes.mend(
             f"{counted(int(nameless.sum()), 'row')} had no '{id_column}', which Movebank leaves "
             "empty outside a tag's deployments. They are set aside."
         )
         sieve.drop("no animal id", nameless)
+    else:
+        _drop_unknown(sieve, nameless, "animal id")
 
 
-def drop_outside_period(sieve: Sieve, animals: list[str], dated: bool, notes: Notes) -> None:
-    present = set(sieve.rows["animal"].unique())
-    for side, reason in (("start", "before start"), ("end", "after end")):
-        setting = getattr(notes.dataset, side)
-        if not setting:
-            continue
-        if not dated:
-            raise InputError(
-                f"datasets.{notes.name}.{side} needs dates, and none were found. Remove it, or "
-                f"name their column with {notes.setting('columns: {time: COLUMN}')}."
-            )
-        per_animal = setting if isinstance(setting, dict) else dict.fromkeys(animals, setting)
-        if unknown := sorted(set(per_animal) - set(animals)):
-            raise InputError(
-                f"datasets.{notes.name}.{side} names the animal '{unknown[0]}', which is not in "
-                f"the data. {suggest(unknown[0], animals)} Put an id such as '007' in quotes."
-            )
-        moments = {text: _limit(text, side, notes) for text in set(per_animal.values())}
-        limits = {animal: moments[text] for animal, text in per_animal.items()}
-        limit = sieve.rows["animal"].map(limits).astype(sieve.rows["time"].dtype)
-        time = sieve.rows["time"]
-        sieve.drop(reason, time < limit if side == "start" else time > limit)
-    if notes.dataset.start or notes.dataset.end:
-        for animal in sorted(present - set(sieve.rows["animal"].unique()), key=natural_key):
-            within = notes.setting("start", "end")
-            notes.warn(f"'{animal}' has no fixes within {within}.", "unused_animal")
+def drop_timeless(sieve: Sieve) -> None:
+    """Set aside the rows without a time. Those that lack a position too are just failed fixes."""
+    sieve.drop("no position", sieve.rows["clock"].isna() & ~sieve.is_fix)
+    _drop_unknown(sieve, sieve.rows["clock"].isna(), "time")
 
 
-def _limit(text: str, side: str, notes: Notes) -> pd.Timestamp:
-    moment = pd.Timestamp(datetime.fromisoformat(text))
-    if side == "end" and _is_day(text):
-        moment += pd.Timedelta(days=1) - pd.Timedelta(microseconds=1)
-    if moment.tzinfo is None:
-        zone = notes.dataset.timezone or "UTC"
-        moment = moment.tz_localize(zone, ambiguous=side == "start", nonexistent="shift_forward")
-    return moment.tz_convert("UTC")
+def drop_repeated_times(sieve: Sieve, estimated: bool) -> None:
+    """Keep the first of an animal's rows at one time that has a position.
 
-
-def _is_day(text: str) -> bool:
-    try:
-        date.fromisoformat(text)
-    except ValueError:
-        return False
-    return True
-
-
-def drop_repeated_times(sieve: Sieve, values: pd.DataFrame, notes: Notes) -> None:
-    """Of an animal's rows at one time, keep the first that has a position.
-
-    `values` holds what tells a second observation from a copy: the position, or else all columns.
+    Where positions are estimated, two fixes at one time are two measurements, so only copies go.
     """
-    rows = sieve.rows
-    tied = rows[rows.duplicated(["animal", "clock"], keep=False)]
+    rows, moment = sieve.rows, ["animal", "clock"]
+    if estimated:
+        sieve.drop("repeated time", rows.duplicated([*moment, "x", "y"]) & sieve.is_fix)
+        return
+    tied = rows[rows.duplicated(moment, keep=False) & sieve.timed]
     if tied.empty:
         return
     tied = tied.iloc[np.argsort(tied["x"].isna().to_numpy(), kind="stable")]
-    repeated = tied.duplicated(["animal", "clock"])
-    whole = pd.concat(
-        [tied[["animal", "clock"]], values.loc[tied.index]], axis=1, ignore_index=True
-    )
-    differs = repeated & ~whole.duplicated() & values.loc[tied.index].notna().any(axis=1)
-    if differs.any():
-        clashes = int(differs.sum())
-        say = notes.obstruct if clashes > max(2, 0.25 * len(rows)) else notes.warn
+    telling = ["step", "angle"] if sieve.seen.steps_given else ["x", "y"] * sieve.measured
+    values = tied[telling] if telling else sieve.seen.other.loc[tied.index]
+    repeated = tied.duplicated(moment)
+    copied = pd.concat([tied[moment], values], axis=1, ignore_index=True).duplicated()
+    clashes = tied[repeated & ~copied & values.notna().any(axis=1)]
+    if len(clashes):
+        say = sieve.notes.obstruct if len(clashes) > max(2, len(rows) / 4) else sieve.notes.mend
         say(
-            f"{place_of(tied[differs])} repeats a time of '{tied['animal'][differs].iloc[0]}' with "
-            f"different values ({counted(clashes, 'such row')}). Only the first row at each time "
-            "is kept. If animals are mixed, or the times lack their hour, name the right columns "
-            f"with {notes.setting('columns: {animal: COLUMN, time: COLUMN}')}."
+            f"{place_of(clashes)} repeats a time of '{clashes['animal'].iloc[0]}' with different "
+            f"values ({counted(len(clashes), 'such row')}). Only the first row at each time is "
+            "kept. If animals are mixed, or the times lack their hour, name the right columns "
+            f"with {sieve.notes.columns(animal='COLUMN', time='COLUMN')}."
         )
     sieve.drop("repeated time", rows.index.isin(tied.index[repeated]))

@@ -11,13 +11,14 @@ from stepturn.errors import InputError
 from stepturn.tracks.coordinates import PLANAR, in_degrees
 from stepturn.tracks.formats.missing_codes import CODES, may_be_codes, missing_codes
 from stepturn.tracks.formats.table import as_text
-from stepturn.tracks.notes import Notes, counted, in_yaml
+from stepturn.tracks.notes import Notes, counted, place_of
 from stepturn.tracks.source_files import raster_path
 
 _WINDOW = 1024  # cells a side; only windows that hold a fix are read
 
 
 def sample_rasters(rows: pd.DataFrame, crs: str | None, notes: Notes) -> dict[str, pd.Series]:
+    """Return the value of each of the dataset's rasters in each row."""
     if not notes.dataset.rasters or rows.empty:
         return {}
     if crs is None:
@@ -59,10 +60,9 @@ def _sample(name: str, raster: Raster, rows: pd.DataFrame, crs: str, notes: Note
         ) from None
     sampled = pd.Series(values, rows.index)
     if (missing := sampled.isna()).any():
-        first = rows[missing].iloc[0]
         say = notes.obstruct if missing.all() else notes.warn
         say(
-            f"{first['file']}, data row {first['row']} lies outside {path}, or on a cell with no "
+            f"{place_of(rows[missing])} lies outside {path}, or on a cell with no "
             f"data, so '{name}' is missing ({counted(int(missing.sum()), 'such row')}). Use a "
             f"raster that covers the tracks, and check {notes.setting('crs')}."
         )
@@ -72,20 +72,18 @@ def _sample(name: str, raster: Raster, rows: pd.DataFrame, crs: str, notes: Note
 def _check(file: Any, name: str, raster: Raster, notes: Notes) -> None:
     if file.transform.is_identity or file.transform.is_degenerate:
         raise InputError(f"{raster.path} does not say where it lies. Export it as a GeoTIFF.")
-    line = notes.setting(f"rasters: {in_yaml({name: {'path': raster.path, 'band': 1}})}")
+    advice = f"To choose, give it a `band` in {notes.setting('rasters')}."
+    bands = f"The raster of '{name}' has {counted(file.count, 'band')}"
     if raster.band > file.count:
-        raise InputError(f"{raster.path} has {counted(file.count, 'band')}. Choose one, as {line}.")
+        raise InputError(f"{bands}. {advice}")
     if file.count > 1 and "band" not in raster.model_fields_set:
-        notes.warn(
-            f"The raster of '{name}' has {file.count} bands, and the first was used. To "
-            f"choose, give it a `band` in {notes.setting('rasters')}."
-        )
+        notes.warn(f"{bands}, and the first was used. {advice}")
 
 
 def _projected(
     file: Any, rows: pd.DataFrame, crs: str, raster: Raster, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The positions in the raster's system."""
+    """Return the positions in the raster's system."""
     from pyproj import Transformer
 
     x, y = rows["x"].to_numpy(), rows["y"].to_numpy()

@@ -8,7 +8,7 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints
 from stepturn.clock import is_time_of_day
 from stepturn.config.dataset import KNOWN_STATE
-from stepturn.tracks.features.geometry import in_space, on_surface
+from stepturn.tracks.features.geometry import along_lines
 from stepturn.tracks.record import IngestRecord
 from stepturn.tracks.timing.irregular import ticks
 
@@ -17,6 +17,7 @@ _OF_A_STEP = (KNOWN_STATE, "true_state")
 
 
 def epoch_seconds(times: pd.Series) -> Floats:
+    """Return times as seconds since 1970."""
     return (times - _EPOCH).dt.total_seconds().to_numpy()
 
 
@@ -40,24 +41,24 @@ class Timeline:
         self._low, self._high = starts[track], (starts + lengths - 1)[track]
 
     def step_of_each_fix(self) -> Ints:
-        """A fix before its track's first step, or after its last, counts to that step."""
+        """Return the row in whose step each fix lies, or else its track's nearest step."""
         return np.clip(np.floor(self.at + self.slack).astype(np.int64), self._low, self._high - 1)
 
     def within_step(self, among: Ints) -> Ints:
-        """For each row the first of these fixes in its step, or -1. A nearer one before the row
-        would have the last step's state, and blur the states of any stream."""
+        """Return for each row the first of these fixes in its step, or -1. A nearer one before the
+        row would have the last step's state, and blur the states of any stream."""
         at = self.at[among]
         row = np.floor(at + self.slack).astype(np.int64)
         order = np.argsort(np.abs(at - row), kind="stable")
         order = order[((row >= self._low[among]) & (row <= self._high[among]))[order]]
         rows, best = np.unique(row[order], return_index=True)
-        found = np.full(len(self.track), -1)
-        found[rows] = among[order[best]]
-        return found
+        source = np.full(len(self.track), -1)
+        source[rows] = among[order[best]]
+        return source
 
 
 def is_trait(fixes: pd.DataFrame, name: str) -> bool:
-    """Whether a column is of the animal, as its sex is, and so holds between the fixes too."""
+    """Tell whether a column is of the animal, as its sex is, and so holds between fixes too."""
     values = fixes[name]
     if name in _OF_A_STEP or values.notna().mean() <= 0.5:
         return False
@@ -75,22 +76,17 @@ def _column(fixes: pd.DataFrame, name: str, line: Timeline) -> Any:
     return taken
 
 
-def _straight(fixes: pd.DataFrame, line: Timeline, degrees: bool) -> tuple[Floats, Floats]:
-    located = fixes["x"].notna().to_numpy()
-    points = in_space(fixes["x"].to_numpy()[located], fixes["y"].to_numpy()[located], degrees)
-    at = line.at[located] + 4 * (fixes["track"].to_numpy()[located] - 1)
-    rows = np.arange(len(line.track)) + 4 * line.track
-    return on_surface(np.column_stack([np.interp(rows, at, own) for own in points.T]))
-
-
 def regular_rows(fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
-    """Positions lie on straight lines between the fixes, until paths are drawn."""
+    """Return rows at regular times, with positions on straight lines between the fixes."""
     assert record.estimation
-    line = Timeline(fixes, record)
-    x, y = _straight(fixes, line, record.geographic)
-    source = line.within_step(np.flatnonzero(fixes["x"].notna()))
+    line, located = Timeline(fixes, record), np.flatnonzero(fixes["x"].notna())
+    apart = 4  # rows between tracks, so that no line runs from one to the next
+    rows = np.arange(len(line.track)) + apart * line.track
+    at = (line.at + apart * (fixes["track"].to_numpy() - 1))[located]
+    x, y = along_lines(rows, at, fixes[["x", "y"]].to_numpy()[located], record.geographic).T
+    source = line.within_step(located)
     elapsed = np.round(line.tick * (line.interval * 1000)).astype("int64").astype("timedelta64[ms]")
-    own = {
+    table = {
         "animal": fixes["animal"].array.take(line.first_fix),
         "track": line.track + 1,
         "row": fixes["row"].astype("Int64").array.take(source, allow_fill=True),
@@ -98,5 +94,5 @@ def regular_rows(fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
         "x": x,
         "y": y,
     }
-    ours = {*own, record.slot_column, *record.estimation.error_columns.values()}
-    return pd.DataFrame(own | {n: _column(fixes, n, line) for n in fixes if n not in ours})
+    ours = {*table, record.slot_column, *record.estimation.error_columns.values()}
+    return pd.DataFrame(table | {n: _column(fixes, n, line) for n in fixes if n not in ours})

@@ -8,7 +8,7 @@ _J2000 = 946_728_000  # noon on 1 January 2000, in seconds since 1970
 
 
 def sun_elevation(seconds: Floats, longitude: Floats, latitude: Floats) -> Floats:
-    """Degrees of its centre above the horizon, without refraction.
+    """Return the degrees of the sun's centre above the horizon, without refraction.
 
     By the Astronomical Almanac's low-precision formulas, good to 0.02° from 1950 to 2050.
     """

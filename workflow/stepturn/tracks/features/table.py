@@ -3,57 +3,51 @@
 import numpy as np
 import pandas as pd
 
-from stepturn.tracks.coordinates import PLANAR, to_degrees
-from stepturn.tracks.features import geometry
 from stepturn.tracks.features.calendar import with_calendar, with_days_and_sun
 from stepturn.tracks.features.interpolation import interpolate
 from stepturn.tracks.features.places import with_places
 from stepturn.tracks.features.regular_rows import is_trait, regular_rows
+from stepturn.tracks.features.surface import Surface
 from stepturn.tracks.record import IngestRecord
 
-_LEADING = ["animal", "track", "row", "time", "x", "y", "step", "angle"]
+LEADING = ["animal", "track", "row", "time", "x", "y", "step", "angle"]
 
 
 def features(fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
     """Add the missing rows, steps, angles, `hour` and `day_of_year` to what `ingest` gave.
 
     Positions that are to be estimated lie on straight lines here, which is quick, and enough to
-    check a model against. `paths.estimate` gives those that are fitted.
+    check a model against. `imputation.estimate` gives those that are fitted.
     """
     record.require_fittable()
     if record.estimation:
         return with_moves(regular_rows(fixes, record), record)
-    return with_moves(_with_missing_rows(fixes, record.slot_column), record)
+    table = _with_missing_rows(fixes, record.slot_column)
+    if record.interpolated:
+        table = interpolate(table, record.max_missing, record.geographic)
+    return with_moves(table, record)
 
 
 def completed(
     table: pd.DataFrame, fixes: pd.DataFrame, joined: pd.DataFrame | None, record: IngestRecord
 ) -> pd.DataFrame:
-    """With the joined columns, and those that give way to them or may be made from them."""
+    """Add the joined columns, and those that give way to them or may be made from them."""
     table = table if joined is None else table.join(joined)
     return with_places(with_days_and_sun(table, fixes, record), fixes, record)
 
 
 def with_moves(table: pd.DataFrame, record: IngestRecord, calendar: bool = True) -> pd.DataFrame:
+    """Add `step` and `angle`, apply `zero_below`, and add the `calendar` columns if asked."""
     step = angle = np.full(len(table), np.nan)
-    if record.crs:
-        x, y, track = (table[name].to_numpy() for name in ("x", "y", "track"))
-        if record.interpolated:
-            x, y, made_up = interpolate(x, y, track, record.max_missing, record.geographic)
-            table = table.assign(x=x, y=y, interpolated=made_up)
-        linked = np.append(track[1:] == track[:-1], False)
-        if record.crs == PLANAR:
-            step, angle = geometry.planar(x, y, linked)
-        else:
-            step, angle = geometry.geodesic(*to_degrees(x, y, record.crs), linked)
-        if record.interpolated:
-            # A made-up line never turns, and a state would form on those exact zeros.
-            angle = np.where(made_up, np.nan, angle)
     if record.steps_given:
         step, angle = table["step"].to_numpy(), table["angle"].to_numpy()
-    table = table.assign(step=step / 1000 if record.unit == "km" else step, angle=angle)
+    elif record.crs:
+        step, angle = Surface(record.crs).moves(*(table[n].to_numpy() for n in ("x", "y", "track")))
+    if record.interpolated:  # a made-up line never turns, and a state would form on those zeros
+        angle = np.where(table["interpolated"], np.nan, angle)
+    table = table.assign(step=step / record.metres_per_unit, angle=angle)
     for name, least in record.settings.get("zero_below", {}).items():
-        if name not in table:  # a drawn path has only its positions
+        if name not in table:  # an imputation has only its positions
             continue
         small = table[name].abs() < least
         table[name] = table[name].mask(small, 0)
@@ -63,7 +57,7 @@ def with_moves(table: pd.DataFrame, record: IngestRecord, calendar: bool = True)
     if not calendar:
         return table
     table = with_calendar(table, record)
-    return table[[*_LEADING, *(name for name in table if name not in _LEADING)]]
+    return table[[*LEADING, *(name for name in table if name not in LEADING)]]
 
 
 def _with_missing_rows(fixes: pd.DataFrame, slot: str) -> pd.DataFrame:
@@ -75,16 +69,15 @@ def _with_missing_rows(fixes: pd.DataFrame, slot: str) -> pd.DataFrame:
     for name in ("animal", "track"):
         table[name] = fixes[name].array.take(before)
     inserted = np.flatnonzero(table["row"].isna())
-    for name in (name for name in table if len(inserted) and name not in _LEADING):
-        if is_trait(fixes, name):
+    for name in table.columns.difference(LEADING):
+        if len(inserted) and is_trait(fixes, name):
             table[name] = table[name].fillna(table.groupby("animal")[name].transform("first"))
     if len(inserted) and fixes["time"].notna().any():
-        last = before[inserted]
-        times = fixes["time"].array
+        last, times = before[inserted], fixes["time"].array
         share = (inserted - places[last]) / (places[last + 1] - places[last])
         between = times[last] + (times[last + 1] - times[last]) * share
         table.loc[inserted, "time"] = between.round("ms").as_unit(times.unit)
-    if "true_state" in table and table["true_state"].dtype == "Int64":
-        complete = table["true_state"].notna().all()
-        table["true_state"] = table["true_state"].astype("int64" if complete else "Int64")
+    states = table.get("true_state")
+    if states is not None and states.dtype == "Int64" and states.notna().all():
+        table["true_state"] = states.astype("int64")
     return table.reset_index(drop=True)

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Mask
 from stepturn.errors import InputError
+from stepturn.tracks.cleaning.chosen_rows import REST_OF_THE_DAY
 from stepturn.tracks.columns.interpret import interpret
 from stepturn.tracks.columns.times import MIDNIGHT, UTC_TIME
 from stepturn.tracks.formats.column_names import key
@@ -24,19 +25,15 @@ _HAS_TIME = r":|^\d{9,}$|^\d+\.\d+$"  # or Unix time, or a spreadsheet's fractio
 _OF_MOVEBANK = r"deploy(on|off)(date|timestamp)|animal(mortality|death)date"
 
 
-@dataclass(frozen=True)
-class Deployments:
-    periods: pd.DataFrame  # `animal`, `on` and `off`, which are NaT where the table is silent
-
-    def outside(self, rows: pd.DataFrame) -> Mask:
-        """Mark the rows of the table's animals that lie in none of their deployments."""
-        outside = np.array(rows["animal"].isin(self.periods["animal"]))
-        places = rows.groupby("animal", sort=False).indices
-        for animal, on, off in self.periods[["animal", "on", "off"]].itertuples(index=False):
-            if (at := places.get(animal)) is not None:
-                time = rows["time"].iloc[at]
-                outside[at] &= ((time < on) | (time > off)).to_numpy()
-        return outside
+def outside(periods: pd.DataFrame, rows: pd.DataFrame) -> Mask:
+    """Mark the rows of the table's animals that lie in none of their deployments."""
+    marked = np.array(rows["animal"].isin(periods["animal"]))
+    places = rows.groupby("animal", sort=False).indices
+    for animal, on, off in periods.itertuples(index=False):
+        if (at := places.get(animal)) is not None:
+            time = rows["time"].iloc[at]
+            marked[at] &= ((time < on) | (time > off)).to_numpy()
+    return marked
 
 
 def _date_columns(names: Iterable[str]) -> list[tuple[str, list[str]]]:
@@ -72,15 +69,14 @@ def _read(source: str, cells: pd.DataFrame, side: str, notes: Notes) -> tuple[pd
     settings = {"columns": columns} | ({"timezone": "UTC"} if is_of_movebank else {})
     reading = replace(notes, dataset=notes.dataset.model_copy(update=settings))
     seen = interpret(Table(source, text, {name: name for name in text}, source), reading)
-    rest_of_day = pd.Timedelta(days=1) - pd.Timedelta(microseconds=1)
-    times = seen.rows["time"].mask(whole_day & (side == "off"), seen.rows["time"] + rest_of_day)
+    times = seen.rows["time"].mask(whole_day & (side == "off"), seen.rows["time"] + REST_OF_THE_DAY)
     return times, seen.zone_known or is_of_movebank or bool(whole_day[times.notna()].all())
 
 
 def read_deployments(
     source: str, animal: pd.Series, cells: pd.DataFrame, notes: Notes
-) -> Deployments | None:
-    """Give each row of a table its latest start and its earliest end. `notes` are the table's."""
+) -> pd.DataFrame | None:
+    """Return each row's `animal`, latest start `on` and earliest end `off`, if any is given."""
     never = pd.Series(pd.NaT, cells.index, UTC_TIME)
     times, zone_known = {"on": [never], "off": [never]}, True
     for side, columns in _date_columns(cells):
@@ -102,4 +98,4 @@ def read_deployments(
             f"The deployment times of {source} state no zone, and were taken as UTC. Say which "
             f"with {notes.setting('timezone: UTC', 'timezone: Europe/Rome')}."
         )
-    return Deployments(periods)
+    return periods

@@ -1,17 +1,18 @@
 """Read the tables of `join`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
 from stepturn.config.dataset import Dataset
 from stepturn.config.join import Join
 from stepturn.errors import InputError, suggest
+from stepturn.findings import config_line
 from stepturn.tracks.columns.combine import observe
 from stepturn.tracks.columns.interpret import Observations
 from stepturn.tracks.formats.table import Table, as_text
 from stepturn.tracks.formats.typed_numbers import Numbers
-from stepturn.tracks.joining.deployments import Deployments, read_deployments
+from stepturn.tracks.joining.deployments import read_deployments
 from stepturn.tracks.notes import Notes, file_name
 
 _OF_A_FILE = ("timezone", "date_order", "decimal", "encoding", "time_numbers", "sheet")
@@ -23,11 +24,10 @@ class Partner:
 
     settings: Join
     source: str
-    rows: int  # in the file
     animal: pd.Series | None  # of each usable row; None if its rows are for all animals
     time: pd.Series | None  # None in a table of animals
-    values: pd.DataFrame
-    deployments: Deployments | None = None
+    values: pd.DataFrame  # in a table of animals, a row for each under its id
+    deployments: pd.DataFrame | None = None
 
 
 def _notes_of(join: Join, place: str, notes: Notes) -> Notes:
@@ -41,37 +41,34 @@ def _notes_of(join: Join, place: str, notes: Notes) -> Notes:
     return Notes(settings, place, of_tracks=False, earlier=notes.earlier)
 
 
-def _observed(join: Join, place: str, notes: Notes) -> tuple[Observations, list[str]]:
-    own = _notes_of(join, place, notes)
-    seen, files = observe(own)
-    files = [file_name(source) for source in files]
-    if own.refusals:
-        raise InputError(own.refusals[0].in_words(place))
-    for finding in own.findings:
-        notes.warn(finding.in_words(place))
+def _observed(join: Join, of_table: Notes, zone_known: bool) -> tuple[Observations, str]:
+    """Return the table and its file's name. `zone_known` is whether the fixes state a zone."""
+    seen, files = observe(of_table)
+    source = file_name(files[0])
+    for refusal in of_table.refusals:
+        raise InputError(refusal.in_words(of_table.name))
     if join.in_time and not seen.dated:
         raise InputError(
-            f"{files[0]} has no dates, which its `values` need. Name their column with "
-            f"{own.columns(time='COLUMN')}. For a table of animals, give `values` as a list."
+            f"{source} has no dates, which its `values` need. Name their column with "
+            f"{of_table.columns(time='COLUMN')}. For a table of animals, give `values` as a list."
         )
+    no_id = f"No column of {source} was recognised as the animal's id"
+    name_it = f"name it with {of_table.columns(animal='COLUMN')}"
     if not (join.in_time or seen.columns["animal"]):
         raise InputError(
-            f"No column of {files[0]} was recognised as the animal's id. Name it with "
-            f"{own.columns(animal='COLUMN')}. For records in time, give `values` such as "
-            "{depth: mean}."
+            f"{no_id}, so {name_it}. For records in time, give `values` such as {{depth: mean}}."
         )
     if not seen.columns["animal"] and join.columns.animal is None:
-        notes.warn(
-            f"No column of {files[0]} was recognised as the animal's id, so its records go to "
-            f"every animal, as weather would. Confirm or correct that with "
-            f"{own.setting('columns: {animal: false}', 'columns: {animal: COLUMN}')}."
+        of_table.warn(
+            f"{no_id}, so its records go to every animal, as weather would. Confirm that with "
+            f"`columns: {{animal: false}}`, or {name_it}."
         )
-    if join.in_time and not (seen.zone_known or own.dataset.timezone) and notes.zone_known:
-        notes.warn(
-            f"The times of {files[0]} state no zone, unlike the fixes', and were taken as UTC. Say "
-            f"which with {own.setting('timezone: UTC', 'timezone: Europe/Rome')}."
+    if join.in_time and zone_known and not (seen.zone_known or of_table.dataset.timezone):
+        of_table.warn(
+            f"The times of {source} state no zone, unlike the fixes', and were taken as UTC. Say "
+            f"which with {of_table.setting('timezone: UTC', 'timezone: Europe/Rome')}."
         )
-    return seen, files
+    return seen, source
 
 
 def _numbers(values: pd.Series, source: str, notes: Notes) -> pd.Series:
@@ -87,58 +84,56 @@ def _numbers(values: pd.Series, source: str, notes: Notes) -> pd.Series:
     return numbers
 
 
-def _one_row_each(partner: Partner, place: str) -> Partner:
-    """An animal may have a row for each deployment, as long as they agree."""
-    assert partner.animal is not None
-    by_animal = partner.values.groupby(partner.animal.to_numpy(), sort=False)
+def _one_row_each(
+    values: pd.DataFrame, animal: pd.Series, join: Join, source: str, notes: Notes
+) -> pd.DataFrame:
+    """Merge an animal's rows, as of several deployments, in the columns in which they agree."""
+    by_animal = values.groupby(animal.to_numpy(), sort=False)
     differing = by_animal.nunique() > 1
-    for name in (name for name in differing if differing[name].any()):
-        if partner.settings.values:
-            raise InputError(
-                f"{partner.source} gives '{differing[name].idxmax()}' more than one '{name}'. Give "
-                "each animal one row or, if the rows have times, set "
-                f"`values: {{{name}: nearest}}` under datasets.{place}."
-            )
-    values = by_animal.first().loc[:, ~differing.any()]
-    return Partner(partner.settings, partner.source, partner.rows, partner.animal, None, values)
+    unlike = list(differing.columns[differing.any()])
+    if unlike and join.values:
+        raise InputError(
+            f"{source} gives '{differing[unlike[0]].idxmax()}' more than one '{unlike[0]}'. Give "
+            "each animal one row or, if the rows have times, set "
+            f"{notes.setting(config_line('values', {unlike[0]: 'nearest'}))}."
+        )
+    if unlike:
+        notes.warn(
+            f"{source}: {', '.join(unlike[:5])} was not joined, since it differs between the "
+            "rows of one animal."
+        )
+    return by_animal.first().drop(columns=unlike)
 
 
 def read_partner(join: Join, number: int, notes: Notes) -> Partner:
-    """In a table of animals, `values` has a row for each, under its id."""
-    place = f"{notes.name}.join[{number}]"
-    seen, files = _observed(join, place, notes)
+    """Read one entry of the dataset's `join`."""
+    of_table = _notes_of(join, f"{notes.name}.join[{number}]", notes)
+    seen, source = _observed(join, of_table, notes.zone_known)
     asked = {name.casefold(): name for name in join.values or () if name not in seen.other}
     other = seen.other.rename(columns=lambda name: asked.pop(name.casefold(), name))
     for name in asked.values():
         raise InputError(
-            f"{files[0]} has no column '{name}' for `values` under datasets.{place}. "
+            f"{source} has no column '{name}' for {of_table.setting('values')}. "
             + suggest(name, map(str, seen.other))
         )
     rows = seen.rows[(seen.rows["stray"] == 0) & ~seen.rows["empty"]]
     values = other.loc[rows.index, list(join.values or other)]
     for column in {c for c, how in join.summaries.values() if how not in ("count", "nearest")}:
-        values[column] = _numbers(values[column], files[0], notes)
-    animal = rows["animal"] if seen.columns["animal"] else None
-    partner = Partner(join, files[0], len(rows), animal, rows["time"], values)
-    if join.in_time:
-        return partner
-    partner = _one_row_each(partner, place)
-    if notes.dataset.off_animal != "keep":
-        cells, of_table = seen.other.loc[rows.index], _notes_of(join, place, notes)
-        deployments = read_deployments(files[0], rows["animal"], cells, of_table)
-        partner = replace(partner, deployments=deployments)
-        for finding in of_table.findings:
-            notes.warn(finding.in_words(place))
-    if unlike := [name for name in values if name not in partner.values]:
-        notes.warn(
-            f"{files[0]}: {', '.join(unlike[:5])} was not joined, since it differs between the "
-            "rows of one animal."
-        )
-    return partner
+        values[column] = _numbers(values[column], source, of_table)
+    animal, deployments = rows["animal"] if seen.columns["animal"] else None, None
+    if not join.in_time:
+        values = _one_row_each(values, rows["animal"], join, source, of_table)
+        if notes.dataset.off_animal != "keep":
+            cells = seen.other.loc[rows.index]
+            deployments = read_deployments(source, rows["animal"], cells, of_table)
+    for finding in of_table.findings:  # whose lines go in the entry, where no patch reaches
+        notes.warn(finding.in_words(of_table.name))
+    time = rows["time"] if join.in_time else None
+    return Partner(join, source, animal, time, values, deployments)
 
 
 def traits_of(partners: list[Partner]) -> pd.DataFrame:
-    """The columns of all tables of animals, by id."""
-    tables = [own.values for own in partners if own.time is None]
+    """Return the columns of all tables of animals, by id."""
+    tables = [partner.values for partner in partners if partner.time is None]
     traits = pd.concat(tables, axis=1) if tables else pd.DataFrame()
     return traits.loc[:, ~traits.columns.duplicated()]

@@ -1,20 +1,22 @@
 """Tags that take several fixes in quick succession each time that they wake."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from stepturn.arrays import Floats, Mask
 from stepturn.tracks.timing.regular import common_gaps, gaps_between
 
 _APART = 10  # the pause is at least this many times the gap within a burst
 _LONGEST_GAP = 900  # s; slower fixes are a schedule of their own, such as one by night
-_LEAST_BURSTS = 10
-_MOST_OF_THE_TIME = 0.2
-_MOST_FIXES = 20
+_LEAST_BURSTS = 10  # fewer show no schedule
+_MOST_OF_THE_TIME = 0.2  # that bursts take
+_MOST_FIXES = 20  # a longer spell may be a stretch of track
 
 
-@dataclass(frozen=True)
-class Bursts:
+class Bursts(NamedTuple):
+    """A schedule of bursts."""
+
     gap: float  # within a burst, in seconds
     period: float  # from one burst to the next
     count: int  # of those with more than one fix
@@ -22,14 +24,14 @@ class Bursts:
 
 
 def _is_a_session(gap: float, period: float, size: float) -> bool:
-    """Whether each spell is a stretch of track in its own right, as an hour's recording is."""
+    """Tell whether each spell is a stretch of track in its own right, as an hour's recording is."""
     if size > _MOST_FIXES:
         return gap > 10 or period > 4 * 3600
     return period > 12 * 3600 and gap >= 60
 
 
-def find_bursts(times: np.ndarray, first: np.ndarray) -> Bursts | None:
-    """Times are seconds, sorted within each animal, and `first` marks an animal's first."""
+def find_bursts(times: Floats, first: Mask) -> Bursts | None:
+    """Find the schedule of the bursts, if there are any. `times` are in seconds."""
     gaps = gaps_between(times, first)
     gap = min(
         (usual for usual in common_gaps(gaps, 3) if np.mean(gaps <= 1.5 * usual) >= 0.25),
@@ -40,9 +42,9 @@ def find_bursts(times: np.ndarray, first: np.ndarray) -> Bursts | None:
     return _at_each_waking(times, first, gaps, gap) or _now_and_then(gaps, gap)
 
 
-def _now_and_then(gaps: np.ndarray, gap: float) -> Bursts | None:
-    """A schedule of single fixes, with spells of quick ones that hold most fixes but little time,
-    as when a tag senses flight."""
+def _now_and_then(gaps: Floats, gap: float) -> Bursts | None:
+    """Find a schedule of single fixes, with spells of quick ones that hold most fixes but little
+    time, as when a tag senses flight."""
     quick = (gaps > 0) & (gaps <= 2 * gap)
     for period in common_gaps(gaps[gaps >= _APART * gap]):
         kept = np.abs(gaps / period - 1) <= 0.2
@@ -54,9 +56,7 @@ def _now_and_then(gaps: np.ndarray, gap: float) -> Bursts | None:
     return None
 
 
-def _at_each_waking(
-    times: np.ndarray, first: np.ndarray, gaps: np.ndarray, gap: float
-) -> Bursts | None:
+def _at_each_waking(times: Floats, first: Mask, gaps: Floats, gap: float) -> Bursts | None:
     for pause in common_gaps(gaps[gaps >= _APART * gap], 2):
         begins = first | (np.diff(times, prepend=times[0]) >= pause / 3)
         between = gaps_between(times[begins], first[begins])

@@ -10,31 +10,43 @@ import numpy as np
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.tracks.timing.bursts import find_bursts
-from stepturn.tracks.timing.regular import Rhythm, common_gaps, gaps_between, lay_out, on_rhythm
+from stepturn.tracks.timing.regular import (
+    ENOUGH_GAPS,
+    Rhythm,
+    common_gaps,
+    gaps_between,
+    lay_out,
+    on_rhythm,
+)
 
-LEAST_COVERED = 0.7
-LEAST_REACH = 5.0
-GAP_IN_INTERVALS = 4
-# Fixes often fail while the animal does what a second sensor records, such as diving.
-GAP_WITH_A_SENSOR = 12
-_ON_THE_BEAT, _FEW_GAPS = 0.75, 10
-_SCRAPS_STEPPING, _SCRAPS_LENGTH = 0.45, 6
-_LEAST_TRACK, _LEAST_STEPS = 15, 150
+LEAST_COVERED = 0.7  # the share of steps that should hold a fix
+LEAST_REACH = 5.0  # the longer steps, in errors, at which those add little to them
+# The intervals that are bridged by default. Fixes often fail while the animal does what a second
+# sensor records, such as diving.
+_GAP, _GAP_WITH_A_SENSOR = 4, 12
+_ON_THE_BEAT = 0.75  # the share of gaps that make a rhythm
+_SCRAPS_STEPPING, _SCRAPS_LENGTH = 0.45, 6  # under both, tracks are too short to show a state
+_LEAST_TRACK, _LEAST_STEPS = 15, 150  # steps that a fit needs: in a usual track, and in all
+# The round intervals, which divide a day or are whole days.
 _MINUTES = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720)
 _ROUND = (1, 2, 5, 10, 15, 20, 30, *(60 * m for m in _MINUTES), *(86400 * d for d in (1, 2, 4, 7)))
-_MULTIPLES = (1, 2, 3, 4, 6, 8, 12, 24)
+_MULTIPLES = (1, 2, 3, 4, 6, 8, 12, 24)  # of a rhythm
 
 
 @dataclass(frozen=True)
 class Fixes:
+    """The fixes, and the gaps that may be bridged between them."""
+
     times: Floats
     first: Mask
     points: Floats  # (fixes, 2 or 3), between which lines are straight
     sd: Floats
-    gap_in_intervals: int = GAP_IN_INTERVALS  # the least that is bridged by default
+    max_gap: float | None
+    sensed: bool  # whether a second sensor's records are joined
 
     @cached_property
     def median_gap(self) -> float:
+        """Return the median time between fixes at different times."""
         gaps = gaps_between(self.times, self.first)
         return float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 0.0
 
@@ -54,33 +66,34 @@ class Spacing:
 
     @property
     def reach(self) -> float:
+        """Return a longer step's length in errors."""
         return self.step / self.error
 
 
-def beat(times: Floats, first: Mask, tolerance: float) -> float:
-    """The share of gaps that are a whole number of their animal's usual one."""
+def _beat(times: Floats, first: Mask, tolerance: float) -> float:
+    """Return the share of gaps that are a whole number of their animal's usual one."""
     hits = []
-    for own in np.split(times, np.flatnonzero(first)[1:]):
-        gaps = np.diff(np.unique(own))
-        hits += [on_rhythm(gaps, Rhythm(usual, tolerance, 0)) for usual in common_gaps(gaps)]
+    for of_animal in np.split(times, np.flatnonzero(first)[1:]):
+        gaps = np.diff(np.unique(of_animal))
+        hits += [on_rhythm(gaps, usual, tolerance) for usual in common_gaps(gaps)]
     return float(np.concatenate(hits).mean()) if hits else 1.0
 
 
 def is_shredded(
     times: Floats, first: Mask, stated: float | None, tolerance: float, max_missing: int
 ) -> bool:
-    """Whether the fixes keep no rhythm, and taken as they are would fall into scraps of track."""
+    """Tell whether the fixes keep no rhythm, and as they are would fall into scraps of track."""
     new = first | (np.diff(times, prepend=np.nan) > 0)
     times, first = times[new], first[new]
-    gaps, every = gaps_between(times, first), np.ones(len(times), bool)
-    if len(gaps) < _FEW_GAPS:
+    gaps = gaps_between(times, first)
+    if len(gaps) < ENOUGH_GAPS:
         return False
 
     def laid_out(interval: float) -> tuple[int, float, float]:
-        """The fixes kept, the share of them that start a step, and the fixes in a track."""
-        layout = lay_out(times, first, every, Rhythm(interval, tolerance, max_missing))
+        """Return the fixes kept, the share of them that start a step, and the fixes in a track."""
+        layout = lay_out(times, first, Rhythm(interval, tolerance, max_missing))
         kept = int(np.count_nonzero(layout.track))
-        return kept, layout.steps(every) / max(kept - first.sum(), 1), kept / layout.track.max()
+        return kept, len(layout.stepping()) / max(kept - first.sum(), 1), kept / layout.track.max()
 
     usual = common_gaps(gaps)[0]
     kept, stepping, _ = laid_out(stated or usual)
@@ -89,30 +102,29 @@ def is_shredded(
     # A tag that fires only when the animal surfaces has a beat, but misses nearly all of it.
     _, stepping, length = laid_out(usual)
     in_scraps = stepping < _SCRAPS_STEPPING and length < _SCRAPS_LENGTH
-    return in_scraps or beat(times, first, tolerance) < _ON_THE_BEAT
+    return in_scraps or _beat(times, first, tolerance) < _ON_THE_BEAT
 
 
-def rhythm_of(times: Floats, first: Mask) -> float | None:
-    """The one interval that nearly all the fixes keep to, if there is one."""
-    gaps = gaps_between(times, first)
+def rhythm_of(fixes: Fixes) -> float | None:
+    """Return the one interval that nearly all the fixes keep to, if there is one."""
+    gaps = gaps_between(fixes.times, fixes.first)
     for usual in common_gaps(gaps):
-        if on_rhythm(gaps[gaps > 0], Rhythm(usual, 0.2, 0)).mean() >= 0.9:
+        if on_rhythm(gaps[gaps > 0], usual, 0.2).mean() >= 0.9:
             return usual
     return None
 
 
 def ticks(begins: Floats, ends: Floats, interval: float, slack: float) -> tuple[Ints, Ints]:
-    """The first and the last regular time of each track, in intervals."""
+    """Return the first and the last regular time of each track, in intervals."""
     first, last = np.ceil(begins / interval - slack), np.floor(ends / interval + slack)
     return first.astype(np.int64), last.astype(np.int64)
 
 
-def spacing(fixes: Fixes, interval: float, max_gap: float | None, slack: float) -> Spacing:
-    """`slack`, in intervals, is how far from a regular time a fix still counts as on it."""
+def spacing(fixes: Fixes, interval: float, slack: float) -> Spacing:
+    """Lay the fixes out at an interval. One within `slack` intervals of a regular time is on it."""
     times, usual = fixes.times, fixes.median_gap
-    max_gap = max_gap or interval * max(
-        fixes.gap_in_intervals, round(GAP_IN_INTERVALS * usual / interval)
-    )
+    bridged = max(_GAP_WITH_A_SENSOR if fixes.sensed else _GAP, round(_GAP * usual / interval))
+    max_gap = fixes.max_gap or interval * bridged
     begins = fixes.first | (np.diff(times, prepend=0) > max_gap + slack * interval)
     run, ends = np.cumsum(begins) - 1, np.r_[begins[1:], True]
     first, last = ticks(times[begins], times[ends], interval, slack)
@@ -139,22 +151,20 @@ def spacing(fixes: Fixes, interval: float, max_gap: float | None, slack: float) 
     )
 
 
-def choose_interval(
-    fixes: Fixes, rhythm: float | None, max_gap: float | None, slack: float
-) -> Spacing:
-    """The shortest round one at which most steps hold a fix, tracks stay whole, and steps stand
-    out from the error. For that last, no interval is taken that leaves too few steps."""
-    gaps, usual = gaps_between(fixes.times, fixes.first), fixes.median_gap
+def choose_interval(fixes: Fixes, rhythm: float | None, slack: float) -> Spacing:
+    """Choose the shortest round interval at which most steps hold a fix, tracks stay whole, and
+    steps stand out from the error. For that last, none is taken that leaves too few steps."""
     options = [rhythm * times for times in _MULTIPLES] if rhythm else list(map(float, _ROUND))
+    options = [interval for interval in options if interval >= fixes.median_gap / 2] or options[-1:]
     animal = np.cumsum(fixes.first) - 1
-    spans = np.bincount(animal[1:][~fixes.first[1:]], gaps, animal[-1] + 1)
-    span, found = float(np.median(spans[animal])), list[Spacing]()
-    for interval in [own for own in options[:-1] if own >= usual / 2] + options[-1:]:
-        own = spacing(fixes, interval, max_gap, slack)
-        if found and own.steps < _LEAST_STEPS and found[-1].covered >= LEAST_COVERED:
+    spans = fixes.times[np.roll(fixes.first, -1)] - fixes.times[fixes.first]
+    span, tried = float(np.median(spans[animal])), list[Spacing]()
+    for interval in options:
+        trial = spacing(fixes, interval, slack)
+        if tried and trial.steps < _LEAST_STEPS and tried[-1].covered >= LEAST_COVERED:
             break
-        found.append(own)
-        is_whole = max_gap or own.typical_track >= min(_LEAST_TRACK, span / interval / 2)
-        if own.covered >= LEAST_COVERED and is_whole and (rhythm or own.reach >= LEAST_REACH):
+        tried.append(trial)
+        is_whole = fixes.max_gap or trial.typical_track >= min(_LEAST_TRACK, span / interval / 2)
+        if trial.covered >= LEAST_COVERED and is_whole and (rhythm or trial.reach >= LEAST_REACH):
             break
-    return found[-1]
+    return tried[-1]

@@ -4,44 +4,60 @@ Times are floats in any one unit, sorted within each animal, and `first` marks a
 Clocks drift, so a fix is judged by its distance from the last one kept, not by a fixed grid.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-_ROUND_SECONDS = (86400, 3600, 1800, 300, 60, 10, 1, 0.1, 0.01, 0.001)
+from stepturn.arrays import Floats, Ints, Mask
+
+ENOUGH_GAPS = 10  # fewer say nothing about regularity
+_ROUND_SECONDS = (86400, 3600, 1800, 300, 60, 10, 1, 0.1, 0.01, 0.001)  # the roundest first
 _SAME_GAP = 0.1  # gaps within this share of each other belong to one schedule
 _JITTER = 0.301  # just off a round share, where whole minutes would sit on the edge
 
 
-@dataclass(frozen=True)
-class Rhythm:
+class Rhythm(NamedTuple):
+    """The rules by which fixes follow one another in a track."""
+
     interval: float
     tolerance: float  # as a share of the interval
-    max_missing: int
+    max_missing: int = 0
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """For each row, its track from 1 (0 if it is left out), and its place there from 0."""
 
-    track: np.ndarray
-    slot: np.ndarray
+    track: Ints
+    slot: Ints
 
-    def steps(self, located: np.ndarray) -> int:
-        """How many pairs of fixes lie exactly one interval apart."""
-        kept = located & (self.track > 0)
-        return int(np.sum((np.diff(self.track[kept]) == 0) & (np.diff(self.slot[kept]) == 1)))
+    def stepping(self, located: Mask | bool = True) -> Ints:
+        """Find the fixes that another follows by exactly one interval."""
+        kept = np.flatnonzero(located & (self.track > 0))
+        return kept[:-1][(np.diff(self.track[kept]) == 0) & (np.diff(self.slot[kept]) == 1)]
+
+    def counts(self, group: Ints, located: Mask | bool = True) -> tuple[Ints, Ints]:
+        """Count the kept fixes and the steps in each group of rows."""
+        kept, stepping = group[located & (self.track > 0)], group[self.stepping(located)]
+        size = group.max() + 1
+        return np.bincount(kept, minlength=size), np.bincount(stepping, minlength=size)
 
 
-def gaps_between(times: np.ndarray, first: np.ndarray) -> np.ndarray:
+def changes(values: pd.Series | Ints) -> Mask:
+    """Mark the first of each run of equal values."""
+    return np.diff(pd.factorize(values)[0], prepend=-1) != 0
+
+
+def gaps_between(times: Floats, first: Mask) -> Floats:
+    """Return the gaps between each animal's successive fixes."""
     return np.diff(times)[~first[1:]]
 
 
 def common_gaps(gaps: np.ndarray, count: int = 1) -> list[float]:
-    """The centres of the fullest clusters of gaps, fullest first, as round numbers if close."""
+    """Return the centres of the fullest clusters of gaps, fullest first, rounded if close."""
     gaps = np.sort(gaps[gaps > 0])
-    found: list[float] = []
-    while len(gaps) and len(found) < count:
+    centres: list[float] = []
+    while len(gaps) and len(centres) < count:
         low = np.searchsorted(gaps, gaps * (1 - _SAME_GAP))
         high = np.searchsorted(gaps, gaps * (1 + _SAME_GAP), side="right")
         best = np.argmax(high - low)
@@ -50,13 +66,13 @@ def common_gaps(gaps: np.ndarray, count: int = 1) -> list[float]:
         for _ in range(5):
             near = np.abs(gaps / centre - 1) <= _JITTER
             centre = float(np.median(gaps[near]))
-        found.append(_rounded(centre, gaps[near]))
+        centres.append(_rounded(centre, gaps[near]))
         gaps = gaps[~near]
-    return found
+    return centres
 
 
 def _rounded(centre: float, gaps: np.ndarray) -> float:
-    """The roundest value that the scatter of the gaps allows. An exact 61 s stays 61 s."""
+    """Return the roundest value that the scatter of the gaps allows. An exact 61 s stays 61 s."""
     slack = min(0.05 * centre, max(2 * float(np.mean(np.abs(gaps - centre))), 1e-6 * centre))
     for unit in _ROUND_SECONDS:
         value = round(round(centre / unit) * unit, 3)
@@ -65,14 +81,15 @@ def _rounded(centre: float, gaps: np.ndarray) -> float:
     return centre
 
 
-def on_rhythm(gaps: np.ndarray, rhythm: Rhythm) -> np.ndarray:
-    """Which gaps are a whole number of intervals."""
-    ratio = gaps / rhythm.interval
-    return np.abs(ratio - np.maximum(np.round(ratio), 1)) <= rhythm.tolerance + 1e-9
+def on_rhythm(gaps: np.ndarray, interval: float, tolerance: float) -> Mask:
+    """Mark the gaps that are a whole number of intervals."""
+    ratio = gaps / interval
+    return np.abs(ratio - np.maximum(np.round(ratio), 1)) <= tolerance + 1e-9
 
 
-def lay_out(times: np.ndarray, first: np.ndarray, located: np.ndarray, rhythm: Rhythm) -> Layout:
-    """The rows in `located` set the rhythm. Any other may fill a place that they leave empty."""
+def lay_out(times: Floats, first: Mask, rhythm: Rhythm, located: Mask | None = None) -> Layout:
+    """Put the `located` rows in tracks, and any other in a place that those leave empty."""
+    located = np.ones(len(times), bool) if located is None else located
     # One clock, in intervals, for all animals: each begins a gap too long to bridge after the last.
     elapsed = np.where(first, np.inf, np.diff(times, prepend=times[:1]))
     clock = np.cumsum(np.minimum(elapsed / rhythm.interval, rhythm.max_missing + 3))
@@ -105,7 +122,7 @@ def lay_out(times: np.ndarray, first: np.ndarray, located: np.ndarray, rhythm: R
 
 
 def _follow(clock: np.ndarray, tolerance: float, max_missing: int) -> tuple[np.ndarray, np.ndarray]:
-    """The fixes to keep, and how many intervals each lies after the last (0 starts a track)."""
+    """Find the fixes to keep, and how many intervals each is after the last. 0 starts a track."""
     count = len(clock)
     padded = np.append(clock, np.inf)
     # Were a fix kept, the next would be the one nearest to the first beat that can still be met.

@@ -3,132 +3,142 @@
 import numpy as np
 import pandas as pd
 
+from stepturn.arrays import Floats, Mask
+from stepturn.config.dataset import Dataset
 from stepturn.config.duration import seconds
+from stepturn.findings import Remedy, in_dataset
+from stepturn.tracks.columns.given_steps import at_one_interval
 from stepturn.tracks.notes import Notes, counted, spelled
-from stepturn.tracks.timing.bursts import Bursts, find_bursts
-from stepturn.tracks.timing.regular import (
-    Layout,
-    Rhythm,
-    common_gaps,
-    gaps_between,
-    lay_out,
-    on_rhythm,
-)
+from stepturn.tracks.sieve import Sieve
+from stepturn.tracks.timing import regular
+from stepturn.tracks.timing.bursts import find_bursts
+from stepturn.tracks.timing.regular import Layout, Rhythm, changes, common_gaps, gaps_between
 from stepturn.tracks.timing.shared_interval import shared_interval
+from stepturn.tracks.timing.unused_animals import doubt_unused
 
-_FEW = 10  # gaps; fewer say nothing about regularity
+_COARSE = [60.0 * m for m in (1, 5, 15, 30, 60, 120, 240, 360, 720, 1440, 2880, 10080)]
 
 
-def stated_interval(notes: Notes) -> float | None:
-    simulate = notes.dataset.simulate
-    interval = notes.dataset.interval or (simulate.interval if simulate else None)
+def stated_interval(dataset: Dataset) -> float | None:
+    """Return the interval that the config gives, in seconds."""
+    interval = dataset.interval or (dataset.simulate.interval if dataset.simulate else None)
     return seconds(interval) if interval else None
 
 
-def by_order(rows: pd.DataFrame) -> Layout:
-    """Without times, each row is one interval after the last, and `run` marks known breaks."""
+def lay_out(sieve: Sieve) -> float | None:
+    """Give rows with exact positions their `track` and `slot`. Return any interval in seconds."""
+    dated, interval = sieve.seen.dated, stated_interval(sieve.dataset)
+    if sieve.timed:
+        layout, gap = _by_clock(sieve, interval if dated else None)
+        interval = gap if dated else interval
+        if sieve.seen.steps_given and gap:
+            sieve.rows = at_one_interval(sieve.rows, gap, sieve.notes)
+    else:
+        layout = _by_order(sieve.rows)
+    if interval and not dated and sieve.dataset.path:
+        sieve.notes.warn(
+            f"There are no dates, so {sieve.notes.setting('interval')} only says how far apart "
+            "the rows are. It thins nothing."
+        )
+    if sieve.measured and len(sieve.rows):
+        doubt_unused(sieve, layout, interval if dated else None)
+    sieve.rows = sieve.rows.assign(track=layout.track, slot=layout.slot)
+    return interval
+
+
+def _by_order(rows: pd.DataFrame) -> Layout:
+    """Put each row one interval after the last, but where `run` marks a known break."""
     starts = changes(rows["animal"]) | changes(rows["run"])
     track = np.cumsum(starts)
     return Layout(track, np.arange(len(rows)) - np.flatnonzero(starts)[track - 1])
 
 
-def by_clock(
-    rows: pd.DataFrame, located: np.ndarray, dated: bool, notes: Notes
-) -> tuple[Layout, float | None]:
-    """The layout and its interval. `clock` is in seconds if `dated`, else in the file's unit."""
-    times, first = rows["clock"].to_numpy(), changes(rows["animal"])
-    fixes = times[located], changes(rows["animal"][located])
-    gaps, stated = gaps_between(*fixes), stated_interval(notes) if dated else None
-    if dated and not stated and (bursts := find_bursts(*fixes)):
-        stated = bursts.period
-        _say_bursts(bursts, notes)
-    interval = stated or next(iter(common_gaps(gaps)), None)
-    if dated and interval and not stated:
-        shared = shared_interval(*fixes, interval, notes.dataset.tolerance)
-        if shared != interval:
-            _say_shared(interval, shared, notes)
-            rhythm = Rhythm(shared, notes.dataset.tolerance, notes.dataset.max_missing)
-            return lay_out(times, first, located, rhythm), shared
-    rhythm = Rhythm(interval or 1.0, notes.dataset.tolerance, notes.dataset.max_missing)
-    layout = lay_out(times, first, located, rhythm)
-    if interval is None:
-        return layout, None
-
-    kept = located & (layout.track > 0)
-    steps = layout.steps(located)
-    share = steps / max(1, kept.sum() - rows["animal"][kept].nunique())
-    thinned = int(located.sum() - kept.sum())
-    # Fixes that fail at random leave few steps too, but they keep to the beat.
-    beat = on_rhythm(gaps, rhythm).mean() if len(gaps) else 1.0
-    unusable = len(gaps) >= _FEW and (share < 0.1 or (share < 0.5 and beat < 0.75))
-    if unusable or share < 0.75 or (not stated and thinned > 0.1 * located.sum()):
-        length = spelled(interval) if dated else f"{interval:g}"
-        outcome = (
-            f"At an interval of {length}, {counted(int(located.sum()), 'fix', 'fixes')} give "
-            f"{counted(steps, 'step')} in {counted(int(layout.track.max(initial=0)), 'track')}, "
-            f"with {thinned:,} left out for coming too early."
-        )
-        advice = _advice(times, first, located, gaps, rhythm, notes) if dated else ""
-        if unusable:
-            notes.obstruct(
-                f"The times are too irregular for a model with equal time steps. {outcome}{advice}"
-            )
-        elif len(gaps):
-            notes.warn(outcome + advice)
+def _by_clock(sieve: Sieve, stated: float | None) -> tuple[Layout, float | None]:
+    """Return the layout and its interval, which without dates is in the file's own unit."""
+    rows, dataset, located = sieve.rows, sieve.dataset, sieve.is_fix.to_numpy()
+    times, first = rows["clock"].to_numpy()[located], changes(rows["animal"][located])
+    usual = next(iter(common_gaps(gaps_between(times, first))), None)
+    chosen, is_shared = stated, False
+    if sieve.seen.dated and usual and not stated:
+        chosen = _of_bursts(times, first, sieve.notes)
+        if not chosen:
+            chosen = _of_schedules(times, first, usual, sieve.notes)
+            is_shared = bool(chosen)
+    interval = chosen or usual
+    rhythm = Rhythm(interval or 1.0, dataset.tolerance, dataset.max_missing)
+    layout = regular.lay_out(rows["clock"].to_numpy(), changes(rows["animal"]), rhythm, located)
+    if usual and not is_shared:
+        _judge(sieve, times, first, rhythm, layout, may_thin=bool(chosen))
     return layout, interval
 
 
-def _say_shared(usual: float, interval: float, notes: Notes) -> None:
-    notes.warn(
-        f"The schedules differ between animals or periods. Most fixes are {spelled(usual)} apart, "
-        f"which would leave much of the record with no steps, so the interval is "
-        f"{spelled(interval)} and the quicker fixes are thinned. For the shorter one, set "
-        f"{notes.setting(f'interval: {spelled(usual)}')}.",
-        "schedules",
-    )
-
-
-def _say_bursts(bursts: Bursts, notes: Notes) -> None:
+def _of_bursts(times: Floats, first: Mask, notes: Notes) -> float | None:
+    if not (bursts := find_bursts(times, first)):
+        return None
     period, gap = spelled(bursts.period), spelled(bursts.gap)
-    notes.warn(
+    notes.mend(
         f"The fixes come in {counted(bursts.count, 'burst')} of about {bursts.size:,}, {gap} "
         f"apart, on a schedule of {period}. Steps within a burst may be mostly position error, so "
-        f"one fix is kept every {period}. To confirm it, set "
-        f"{notes.setting(f'interval: {period}')}; "
-        f"`interval: {gap}` would fit the bursts themselves.",
+        f"one fix is kept every {period}.",
         "bursts",
+        in_dataset("To confirm it", interval=period),
+        in_dataset("To fit the bursts themselves", interval=gap),
     )
+    return bursts.period
 
 
-def changes(values: pd.Series) -> np.ndarray:
-    return np.diff(pd.factorize(values)[0], prepend=-1) != 0
-
-
-def _advice(
-    times: np.ndarray,
-    first: np.ndarray,
-    located: np.ndarray,
-    gaps: np.ndarray,
-    rhythm: Rhythm,
-    notes: Notes,
-) -> str:
-    """The interval that gives the most steps, among those at which most fixes start a step."""
-    usual = common_gaps(gaps, 3)
-    coarse = [60.0 * m for m in (1, 5, 15, 30, 60, 120, 240, 360, 720, 1440, 2880, 10080)]
-    steps = {}
-    for interval in [*usual, *[value for value in coarse if value > min(usual, default=0)][:6]]:
-        layout = lay_out(times, first, located, Rhythm(interval, rhythm.tolerance, 0))
-        if 2 * (count := layout.steps(located)) >= np.count_nonzero(layout.track) - first.sum():
-            steps[interval] = count
-    best = max(steps, key=lambda interval: steps[interval], default=None)
-    if best is None or not steps[best]:
-        return (
-            " No other interval does well. Keep a regular period with "
-            f"`start` or `end`, or set {notes.setting('positions: estimated')}."
+def _of_schedules(times: Floats, first: Mask, usual: float, notes: Notes) -> float | None:
+    if shared := shared_interval(times, first, usual, notes.dataset.tolerance):
+        notes.mend(
+            f"The schedules differ between animals or periods. Most fixes are {spelled(usual)} "
+            f"apart, which would leave much of the record with no steps, so the interval is "
+            f"{spelled(shared)} and the quicker fixes are thinned.",
+            "schedules",
+            in_dataset("For the shorter one", interval=spelled(usual)),
         )
-    if best == rhythm.interval:
-        return f" No other interval gives more. To change it, use {notes.setting('interval')}."
-    return (
-        f" The most steps in unbroken runs, {steps[best]:,}, come with "
-        f"{notes.setting(f'interval: {spelled(best)}')}."
+    return shared
+
+
+def _judge(
+    sieve: Sieve, times: Floats, first: Mask, rhythm: Rhythm, layout: Layout, may_thin: bool
+) -> None:
+    """Refuse a layout that gives few steps, and point out one that loses many."""
+    located, gaps = sieve.is_fix.to_numpy(), gaps_between(times, first)
+    kept = np.count_nonzero(layout.track[located])
+    steps = len(layout.stepping(located))
+    share = steps / max(1, kept - first.sum())
+    thinned = len(times) - kept
+    # Fixes that fail at random leave few steps too, but they keep to the beat.
+    beat = regular.on_rhythm(gaps, rhythm.interval, rhythm.tolerance).mean()
+    unusable = len(gaps) >= regular.ENOUGH_GAPS and (share < 0.1 or (share < 0.5 and beat < 0.75))
+    if share >= 0.75 and (may_thin or thinned <= 0.1 * len(times)):
+        return
+    length = spelled(rhythm.interval) if sieve.seen.dated else f"{rhythm.interval:g}"
+    text = (
+        f"At an interval of {length}, {counted(len(times), 'fix', 'fixes')} give "
+        f"{counted(steps, 'step')} in {counted(int(layout.track.max()), 'track')}, "
+        f"with {thinned:,} left out for coming too early."
     )
+    advice, remedies = _advice(times, first, rhythm) if sieve.seen.dated else ("", [])
+    if unusable:
+        text = f"The times are too irregular for a model with equal time steps. {text}"
+    say = sieve.notes.obstruct if unusable else sieve.notes.warn
+    say(text + advice, "interval", *remedies, steps=steps, thinned=thinned)
+
+
+def _advice(times: Floats, first: Mask, rhythm: Rhythm) -> tuple[str, list[Remedy]]:
+    """Offer the interval that gives most steps, among those at which most fixes start a step."""
+    usual, steps = common_gaps(gaps_between(times, first), 3), {}
+    for interval in [*usual, *[value for value in _COARSE if value > min(usual)][:6]]:
+        layout = regular.lay_out(times, first, Rhythm(interval, rhythm.tolerance))
+        count = len(layout.stepping())
+        if count and 2 * count >= np.count_nonzero(layout.track) - first.sum():
+            steps[interval] = count
+    if not steps:
+        advice = " No other interval does well. Keep a regular period with `start` or `end`."
+        return advice, [in_dataset("To use the fixes at their own times", positions="estimated")]
+    best = max(steps, key=lambda interval: steps[interval])
+    if best == rhythm.interval:
+        return " No other `interval` gives more.", []
+    purpose = f"For the most steps in unbroken runs, {steps[best]:,}"
+    return "", [in_dataset(purpose, interval=spelled(best))]

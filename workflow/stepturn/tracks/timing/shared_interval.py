@@ -12,15 +12,16 @@ import pandas as pd
 from stepturn.arrays import Floats, Mask
 from stepturn.tracks.timing.regular import Rhythm, common_gaps, lay_out
 
-MOST_UNSERVED = 0.1  # of the average animal's record, which may give next to no steps
+_MOST_UNSERVED = 0.1  # of the average animal's record, which may give next to no steps
 _PERIOD, _LEAST_PERIOD = 48, 10  # fixes, among which a night's slower ones are no new schedule
 _STEPPING = 0.2  # the share of a period's kept fixes that must start a step
 # A longer interval than both of these, or one that leaves fewer steps, costs more than it adds.
 _LONGEST, _MOST_TIMES, _LEAST_STEPS = 6 * 3600, 4, 100
 
 
-def shared_interval(times: Floats, first: Mask, usual: float, tolerance: float) -> float:
-    """The shortest at which nearly every animal and period gives steps, or else `usual`."""
+def shared_interval(times: Floats, first: Mask, usual: float, tolerance: float) -> float | None:
+    """Find the shortest interval at which nearly every animal and period gives steps, if that is
+    longer than the `usual` one."""
     animal = np.cumsum(first) - 1
     place = np.arange(len(times)) - np.flatnonzero(first)[animal]
     period = np.cumsum(place % _PERIOD == 0) - 1
@@ -31,25 +32,22 @@ def shared_interval(times: Floats, first: Mask, usual: float, tolerance: float) 
     weight = time / np.maximum(np.bincount(owner, time), 1e-300)[owner]
 
     def unserved(interval: float) -> tuple[Mask, int]:
-        """The periods that give next to no steps, and the steps of all."""
-        layout = lay_out(times, first, np.ones(len(times), bool), Rhythm(interval, tolerance, 0))
-        kept = np.flatnonzero(layout.track)
-        stepping = kept[:-1][np.diff(layout.track[kept]) == 0]
-        steps, counts = (np.bincount(period[own], minlength=len(time)) for own in (stepping, kept))
-        return steps < _STEPPING * counts, len(stepping)
+        """Mark the periods that give next to no steps, and count the steps of all."""
+        fixes, steps = lay_out(times, first, Rhythm(interval, tolerance)).counts(period)
+        return steps < _STEPPING * fixes, steps.sum()
 
     lacking = unserved(usual)[0]
-    if weight[lacking].sum() <= MOST_UNSERVED * weight.sum():
-        return usual
+    if weight[lacking].sum() <= _MOST_UNSERVED * weight.sum():
+        return None
     others = np.diff(times, prepend=0)[~first & (lacking & (time > 0))[period]]
     schedules = common_gaps(others, 3)
     if np.isclose(others[:, None], schedules, rtol=0.1).any(axis=1).mean() < 0.5:
-        return usual  # those periods keep no schedule at all
+        return None  # those periods keep no schedule at all
     beats = [max(round(1000 * gap), 1) for gap in (usual, *schedules)]
-    together = (own for size in (1, 2, 3, 4) for own in itertools.combinations(beats, size))
-    for interval in sorted({math.lcm(*own) / 1000 for own in together}):
+    together = (some for size in (1, 2, 3, 4) for some in itertools.combinations(beats, size))
+    for interval in sorted({math.lcm(*some) / 1000 for some in together}):
         if usual < interval <= max(_LONGEST, _MOST_TIMES * usual):
             lacking, steps = unserved(interval)
-            if weight[lacking].sum() <= MOST_UNSERVED * weight.sum() and steps >= _LEAST_STEPS:
+            if weight[lacking].sum() <= _MOST_UNSERVED * weight.sum() and steps >= _LEAST_STEPS:
                 return interval
-    return usual
+    return None

@@ -1,10 +1,9 @@
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 from pyproj import Geod
+
+from walks import advised
 
 NAN = np.nan
 
@@ -13,11 +12,6 @@ def moved(rows, where, degrees):
     rows = rows.copy()
     rows.loc[where, "lat"] += degrees
     return rows
-
-
-def offered(record, key):
-    """The config line of a warning, as a user would paste it."""
-    return yaml.safe_load(re.search(f"`({key}: .*?)`", " ".join(record.warnings))[1])
 
 
 @pytest.mark.parametrize("where", [[50], [50, 51, 52], [50, 52]])
@@ -32,7 +26,7 @@ def test_spikes_can_be_kept_and_an_impossible_one_needs_no_long_track(read, wand
     rows = moved(wander(5), [2], 10)
     _, record = read(rows)
     assert record.set_aside == {"spike": 1}
-    assert read(rows, **offered(record, "max_speed"))[1].set_aside == {}
+    assert read(rows, **advised(record, "spikes"))[1].set_aside == {}
 
 
 def test_a_migration_is_no_spike_but_may_hold_one(read, wander):
@@ -48,7 +42,7 @@ def test_a_trip_that_could_be_walked_is_kept_with_the_line_that_removes_it(read,
     rows = moved(wander(300), [50], 0.04)
     _, record = read(rows)
     assert record.set_aside == {}
-    assert read(rows, **offered(record, "max_speed"))[1].set_aside == {"spike": 1}
+    assert read(rows, **advised(record, "spikes"))[1].set_aside == {"spike": 1}
 
 
 @pytest.mark.parametrize("where", [range(8, 14), [0], [19], [17, 18, 19]])
@@ -58,7 +52,7 @@ def test_the_fixes_beyond_an_impossible_step_are_set_aside(read, wander, where, 
     table, record = read(rows, positions=positions)
     assert record.set_aside["impossible speed"] == len(where)
     assert table["y"].max() < 47
-    for line in (offered(record, "faulty_fixes"), {"max_speed": False}):
+    for line in (advised(record, "faulty_fixes"), {"max_speed": False}):
         assert read(rows, positions=positions, **line)[1].fixes == 20
 
 
