@@ -9,7 +9,7 @@ from stepturn.arrays import Floats, Ints, Mask
 from stepturn.clock import hours_a_row, hours_of, time_of_day
 from stepturn.config.duration import seconds
 from stepturn.model.series import Series
-from stepturn.tracks.features.geometry import distances
+from stepturn.tracks.features.surface import Surface
 from stepturn.tracks.record import IngestRecord
 
 # A longer gap is an outage: an animal can come back from anything in that time.
@@ -145,9 +145,9 @@ def timeline(
         repeats[before[between]] = steps[between]
         length[before[between]] /= steps[between]
         joined[before] = True
-        x, y = (features[name].to_numpy(float) for name in ("x", "y"))
-        distance = distances(x[before], y[before], x[after], y[after], record.crs)
-        distance /= record.metres_per_unit
+        surface = Surface(record.crs, record.unit)
+        points = surface.points(features["x"], features["y"])
+        distance = surface.way(points[before], points[after])[0]
     length[~joined] = 1
     source = np.repeat(np.arange(series.rows), repeats)
     first = np.r_[True, (np.diff(source) > 1) | ~joined[source[:-1]]]
