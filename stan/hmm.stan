@@ -2,14 +2,20 @@
 // compiled program serves every fit. stepturn.model.for_stan writes its input.
 //
 // Every scalar of the model has a place in `value`: first the slots, which have bounds and a prior
-// of their own, then the pooled effects. Each array named *_at holds such places.
+// of their own, then the random effects. Each array named *_at holds such places.
+//
+// The likelihood is fused if the kernel knows every component. Otherwise it is general: δ, Γ and
+// the log densities are made here, with the functions of general/.
 functions {
-  #include functions/bounds.stan
+  #include functions/names.stan
   #include functions/families.stan
-  #include functions/pooling.stan
+  #include functions/predictors.stan
   #include functions/priors.stan
+  #include functions/random_effects.stan
+  #include functions/reparameterisation.stan
   #include functions/transitions.stan
-  // From whichever folder of stan/ is on the include path.
+  #include functions/general.stan
+  // From whichever of kernel/, plain/ and portable/ is on the include path.
   #include likelihood.stan
 }
 data {
@@ -22,29 +28,50 @@ data {
   int<lower=0, upper=1> labelled;
   array[labelled * T] int<lower=0, upper=N> known_state; // 0 where it is not
 
+  int<lower=0> columns;
+  array[columns] vector[T] covariate; // centred and scaled
+  int<lower=0> sums;
+  array[sums + 1] int<lower=1> first_term;
+  array[first_term[sums + 1] - 1, FIELDS_OF_TERM()] int<lower=0> term;
+
   // A stream is one part or several: a mass at zero is a Bernoulli part beside a gamma one.
-  int<lower=1> parts;
+  // These are the parts whose families the kernel knows.
+  int<lower=0> parts;
   array[parts] int<lower=1> family;
   array[parts] vector[T] y; // standardised; NaN where missing
   // Whether in any state all rows share its coefficients, and whether in any they do not.
   array[parts] int<lower=0, upper=1> shared;
   array[parts] int<lower=0, upper=1> by_row;
-  // plain/likelihood.stan documents these tables.
-  array[parts * N, 11] int<lower=0> density;
-  int<lower=0> columns;
-  array[columns] vector[T] covariate; // centred and scaled
-  int<lower=0> sums;
-  array[sums + 1] int<lower=1> first_term;
-  array[first_term[sums + 1] - 1, 3] int<lower=0> term;
+  array[parts * N, FIELDS_OF_DENSITY()] int<lower=0> density;
+  // And these are the others.
+  int<lower=0> emissions;
+  array[emissions, FIELDS_OF_EMISSION()] int<lower=1> emission;
+  int<lower=0> emission_parameters;
+  array[emission_parameters, FIELDS_OF_PARAMETER()] int<lower=0> emission_parameter;
+  int<lower=0> observations;
+  array[observations] vector[T] observation;
 
   int<lower=1> K; // terms of the transition formula, with the intercept
   array[K - 1] vector[T] design; // centred and scaled
-  array[N * (N - 1) * K] int<lower=1> beta_at; // move by move
-  int<lower=1> ages; // 1 for a Markov chain
-  vector[ages] log_age; // centred
-  array[ages > 1 ? N : 0] int<lower=1> dwell_shape_at;
-  int<lower=1, upper=3> initial; // 1 stationary, 2 uniform, 3 estimated
-  array[initial == 3 ? N - 1 : 0] int<lower=1> initial_at;
+  array[N * (N - 1) * K] int<lower=1> beta_at; // transition by transition
+  // general/transitions.stan documents what a kind of transition is given.
+  int<lower=1> kind;
+  int<lower=0> kind_parameters;
+  array[kind_parameters] int<lower=1> kind_at;
+  int<lower=0> kind_constants;
+  vector[kind_constants] kind_constant;
+  int<lower=N> M; // sub-states
+  int<lower=1> ways; // out of each
+  array[M, ways] int<lower=1, upper=M> successor;
+  array[M] int<lower=1, upper=N> state_of;
+  int<lower=INITIAL_STATIONARY(), upper=INITIAL_ESTIMATED()> initial;
+  array[initial == INITIAL_ESTIMATED() ? N - 1 : 0] int<lower=1> initial_at;
+
+  int<lower=0, upper=T> matrices; // the distinct Γ of the general likelihood, or 0 for the fused one
+  array[matrices] int<lower=1, upper=T> gamma_row; // a row that has each
+  array[matrices > 0 ? T : 0] int<lower=1, upper=matrices> gamma_of;
+  int<lower=0> kind_inputs;
+  array[kind_inputs] vector[matrices] kind_input;
 
   int<lower=1> slots;
   vector[slots] low; // a slot with low == high is fixed
@@ -59,17 +86,16 @@ data {
   vector[N] initial_weights;
   int<lower=0, upper=slots> ordered_angle; // first slot of an angle whose κ orders the states
 
-  // Block b of effects is normal, with slot b as its sd. See functions/pooling.stan.
+  // Block b of random effects is normal, with slot b as its sd. See functions/random_effects.stan.
   int<lower=0> blocks;
   array[blocks] int<lower=1> block_size;
   array[blocks] int<lower=0, upper=1> shares_level;
   vector[sum(block_size)] information;
-  vector[sum(block_size)] pull;
-  vector[sum(block_size)] weight;
-  // An effect's pull is less, by these weights, for effects of coarser groups that it lies in.
-  array[blocks + 1] int<lower=1> first_lean;
-  array[first_lean[blocks + 1] - 1, 3] int<lower=1> lean; // in its block; the other's place, block
-  vector[first_lean[blocks + 1] - 1] lean_weight;
+  vector[sum(block_size)] weighted_mode;
+  vector[sum(block_size)] level_weight;
+  array[blocks + 1] int<lower=1> first_coupling;
+  array[first_coupling[blocks + 1] - 1, FIELDS_OF_COUPLING()] int<lower=1> coupling;
+  vector[first_coupling[blocks + 1] - 1] coupling_weight;
   // A slot is sampled together with the weighted means of some blocks: their sum, or their product
   // on the log scale. The data fix that, whatever the blocks' sds.
   array[slots + 1] int<lower=1> first_tie;
@@ -77,16 +103,21 @@ data {
   vector[first_tie[slots + 1] - 1] tie_weight;
   array[slots] int<lower=0, upper=1> tie_scales;
 
-  // Coordinates that are sampled along a bend, which changes the speed and never the posterior.
-  int<lower=0> bends;
-  array[bends] int<lower=1> bent;
-  vector[bends] bend;
-  vector[bends] bend_centre;
+  // Coordinates that are sampled through skew_map, which changes the speed and never the posterior.
+  int<lower=0> skewed;
+  array[skewed] int<lower=1> skewed_at;
+  vector[skewed] skew;
+  vector[skewed] skew_centre;
 }
 transformed data {
-  int moves = N * (N - 1);
+  int transitions = N * (N - 1);
   int effects = sum(block_size);
-  int grouped = first_term[moves + 1] > 1;
+  int is_general = matrices > 0;
+  int has_dwell_times = kind == TRANSITIONS_DWELL_TIMES();
+  if (!is_general && (emissions > 0 || !(kind == TRANSITIONS_MARKOV() || has_dwell_times))) {
+    reject("the fused likelihood cannot take transitions code ", kind, " with ", emissions,
+           " general emissions");
+  }
   int free = 0;
   for (m in 1 : slots) {
     free += low[m] < high[m];
@@ -102,7 +133,32 @@ transformed data {
     X[ : , k] = design[k];
   }
   #include functions/statistics.stan
-  int start_count = ages == 1 ? initial != 1 : (K > 1 || grouped ? tracks : 1);
+  matrix[T, observations] observed;
+  for (k in 1 : observations) {
+    observed[ : , k] = observation[k];
+  }
+
+  // The kernel finds a stationary δ itself. Any other is found here: one for all tracks, or one for
+  // each where it follows from the first row's Γ and that may differ.
+  int needs_start = initial != INITIAL_STATIONARY() || is_general || has_dwell_times;
+  int follows_gamma = initial == INITIAL_STATIONARY() || M > N;
+  int gamma_varies = K > 1 || first_term[transitions + 1] > 1 || kind_inputs > 0;
+  int starts = needs_start * (follows_gamma && gamma_varies ? tracks : 1);
+  // The rows whose logits are needed here. There is always one, as the portable engine wants that.
+  int chosen = is_general ? matrices : max(starts, 1);
+  array[chosen] int chosen_row = is_general ? gamma_row : track_start[1 : chosen];
+  matrix[chosen, K - 1] chosen_X = X[chosen_row];
+  matrix[chosen, cols(Z)] chosen_Z = Z[chosen_row];
+  array[groupings, chosen] int chosen_level;
+  for (g in 1 : groupings) {
+    for (u in 1 : chosen) {
+      chosen_level[g, u] = level[g, chosen_row[u]];
+    }
+  }
+  matrix[matrices, kind_inputs] inputs;
+  for (k in 1 : kind_inputs) {
+    inputs[ : , k] = kind_input[k];
+  }
 }
 parameters {
   vector[free + effects] theta;
@@ -112,13 +168,13 @@ transformed parameters {
   real log_prior = 0;
   real log_jacobian = 0; // with the density of the effects, which is neither prior nor likelihood
   {
-    vector[free + effects] straight = theta;
+    vector[free + effects] unskewed = theta;
     vector[blocks] block_level;
     int f = 0;
     int e = 0;
-    if (bends > 0) {
-      vector[bends] v = bend .* (theta[bent] - bend_centre);
-      straight[bent] = bend_centre + unbend(v) ./ bend;
+    if (skewed > 0) {
+      vector[skewed] v = skew .* (theta[skewed_at] - skew_centre);
+      unskewed[skewed_at] = skew_centre + skew_map(v) ./ skew;
       log_jacobian -= sum(asinh(v));
     }
     for (m in 1 : slots) {
@@ -126,33 +182,35 @@ transformed parameters {
       if (low[m] < high[m]) {
         real bound = above[m] > 0 ? fmax(low[m], value[above[m]]) : low[m];
         f += 1;
-        real own = straight[f];
+        real unbounded = unskewed[f];
         for (k in first_tie[m] : (first_tie[m + 1] - 1)) {
           real shift = tie_weight[k] * block_level[tie_block[k]];
           if (tie_scales[m]) {
-            own *= exp(-shift);
+            unbounded *= exp(-shift);
             log_jacobian -= shift;
           } else {
-            own -= shift;
+            unbounded -= shift;
           }
         }
-        x = constrain(own, bound, high[m]);
-        log_jacobian += constrain_log_slope(own, bound, high[m]);
+        x = constrain(unbounded, bound, high[m]);
+        log_jacobian += constrain_log_slope(unbounded, bound, high[m]);
         log_prior += prior_log_density(prior_origin[m] + prior_unit[m] * x, prior[m],
                                        prior_arguments[m]);
       }
       value[m] = relative_to[m] > 0 ? x * value[relative_to[m]] : x;
       if (m <= blocks) {
         int count = block_size[m];
-        vector[count] reach = inv_sqrt(segment(information, e + 1, count) + inv_square(x));
-        vector[count] own_pull = segment(pull, e + 1, count);
-        for (k in first_lean[m] : (first_lean[m + 1] - 1)) {
-          own_pull[lean[k, 1]] -= lean_weight[k] * (value[lean[k, 2]] - block_level[lean[k, 3]]);
+        vector[count] width = inv_sqrt(segment(information, e + 1, count) + inv_square(x));
+        vector[count] coupled = segment(weighted_mode, e + 1, count);
+        for (k in first_coupling[m] : (first_coupling[m + 1] - 1)) {
+          real coarser = value[coupling[k, COUPLING_COARSER_AT()]]
+                         - block_level[coupling[k, COUPLING_COARSER_BLOCK()]];
+          coupled[coupling[k, COUPLING_EFFECT()]] -= coupling_weight[k] * coarser;
         }
-        vector[count] u = pooled(segment(straight, free + e + 1, count), x, reach, own_pull,
-                                 shares_level[m]);
-        log_jacobian += pooled_log_density(u, x, reach, shares_level[m]);
-        block_level[m] = dot_product(segment(weight, e + 1, count), u);
+        vector[count] u = random_effects(segment(unskewed, free + e + 1, count), x, width, coupled,
+                                         shares_level[m]);
+        log_jacobian += random_effects_log_density(u, x, width, shares_level[m]);
+        block_level[m] = dot_product(segment(level_weight, e + 1, count), u);
         value[(slots + e + 1) : (slots + e + count)] = u;
         e += count;
       }
@@ -160,16 +218,16 @@ transformed parameters {
   }
   {
     // A Dirichlet's density on logits is its density on probabilities times their product.
-    row_vector[moves] intercepts;
-    for (move in 1 : moves) {
-      intercepts[move] = value[beta_at[(move - 1) * K + 1]];
+    row_vector[transitions] intercepts;
+    for (transition in 1 : transitions) {
+      intercepts[transition] = value[beta_at[(transition - 1) * K + 1]];
     }
     matrix[N, N] log_gamma = log_transition_matrix(intercepts, N);
     for (i in 1 : N) {
       log_prior += dot_product(transition_weights[i] - weighted[i], log_gamma[i]);
       log_jacobian += dot_product(weighted[i], log_gamma[i]);
     }
-    if (initial == 3) {
+    if (initial == INITIAL_ESTIMATED()) {
       vector[N] log_delta = log_softmax(append_row(0, value[initial_at]));
       log_prior += dot_product(initial_weights - 1, log_delta);
       log_jacobian += sum(log_delta);
@@ -177,28 +235,36 @@ transformed parameters {
   }
 }
 model {
-  matrix[ages, N] ageing = rep_matrix(0, ages, N);
-  vector[initial == 1 ? 0 : N] log_delta;
-  matrix[ages * N, start_count] log_initial;
-  if (initial == 2) {
+  vector[initial == INITIAL_STATIONARY() ? 0 : N] log_delta;
+  matrix[M, starts] log_initial;
+  matrix[has_dwell_times ? kind_constants : 1, N] hazard;
+  matrix[matrices, M * ways] log_gamma;
+  if (initial == INITIAL_UNIFORM()) {
     log_delta = rep_vector(-log(N), N);
-  } else if (initial == 3) {
+  } else if (initial == INITIAL_ESTIMATED()) {
     log_delta = log_softmax(append_row(0, value[initial_at]));
   }
-  if (ages > 1) {
-    ageing = log_age * value[dwell_shape_at]';
-    for (track in 1 : start_count) {
-      int t = track_start[track];
-      row_vector[moves] logits = append_col(1, X[t]) * to_matrix(value[beta_at], K, moves);
-      for (move in 1 : moves) {
-        for (k in first_term[move] : (first_term[move + 1] - 1)) {
-          real effect = value[term[k, 3] + level[term[k, 2], t] - 1];
-          logits[move] += term[k, 1] > 0 ? effect * Z[t, term[k, 1]] : effect;
-        }
-      }
-      log_initial[ : , track] = log_start_with_ages(logits, ageing, log_delta);
+  if (has_dwell_times) {
+    hazard = kind_constant * value[kind_at]';
+  } else {
+    hazard = rep_matrix(0, 1, N);
+  }
+  if (is_general || has_dwell_times) {
+    matrix[chosen, transitions] logits = all_logits(value, chosen_Z, chosen_level, first_term, term,
+                                                    chosen_X, beta_at);
+    if (is_general) {
+      log_gamma = general_log_gamma(kind, N, logits, value[kind_at], kind_constant, inputs);
     }
-  } else if (initial != 1) {
+    for (track in 1 : (starts * follows_gamma)) {
+      int first = is_general ? gamma_of[track_start[track]] : track;
+      if (has_dwell_times) {
+        log_initial[ : , track] = dwell_log_start(logits[first], hazard, log_delta);
+      } else {
+        log_initial[ : , track] = general_log_start(log_gamma[first], successor, state_of, log_delta);
+      }
+    }
+  }
+  if (!follows_gamma) {
     log_initial[ : , 1] = log_delta;
   }
 
@@ -211,6 +277,19 @@ model {
     }
   }
   target += log_prior + log_jacobian;
-  target += hmm_log_likelihood(value, S, C_start, column_of, Z, level, density, first_term, term, X,
-                               beta_at, ageing, log_initial, track_start);
+  if (is_general) {
+    matrix[T, N] log_density = hmm_log_densities(value, S, C_start, column_of, Z, level, density,
+                                                 first_term, term);
+    for (e in 1 : emissions) {
+      int n = emission[e, EMISSION_STATE()];
+      log_density[ : , n] = log_density[ : , n]
+                            + emission_log_densities(value, emission[e], observed,
+                                                     emission_parameter, Z, level, first_term, term);
+    }
+    target += hmm_general_log_likelihood(log_initial, log_gamma, log_density, gamma_of, successor,
+                                         state_of, track_start);
+  } else {
+    target += hmm_log_likelihood(value, S, C_start, column_of, Z, level, density, first_term, term,
+                                 X, beta_at, hazard, log_initial, track_start);
+  }
 }

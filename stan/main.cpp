@@ -1,4 +1,4 @@
-// The part of CmdStan's command line that stepturn uses, mapped onto stan::services. The samplers
+// The part of CmdStan's command line that stepturn uses, mapped onto stan::services. The sampler
 // and the optimiser are Stan's own. Compiled together with the model that stanc generated.
 #include <stan/model/model_header.hpp>
 
@@ -38,7 +38,6 @@ auto one_density(const Model& model, const Vector& given, std::ostream* messages
 #include <stan/services/optimize/lbfgs.hpp>
 #include <stan/services/sample/hmc_nuts_dense_e_adapt.hpp>
 #include <stan/services/sample/hmc_nuts_diag_e_adapt.hpp>
-#include <stan/services/sample/hmc_static_dense_e.hpp>
 #include <stan/version.hpp>
 
 namespace {
@@ -94,7 +93,7 @@ class Arguments {
       {"term_buffer", "50"},  {"window", "25"},      {"iter", "2000"},
       {"history_size", "5"},  {"tol_rel_obj", "1e4"}, {"tol_rel_grad", "1e7"},
       {"jacobian", "0"},      {"mode", ""},          {"draws", "1000"},
-      {"int_time", "6.28319"}, {"constrained_params", ""}};
+      {"constrained_params", ""}};
 };
 
 std::unique_ptr<stan::io::var_context> read_json(const std::string& path) {
@@ -120,19 +119,7 @@ struct Run {
   stan::callbacks::interrupt interrupt{};
   stan::callbacks::writer nowhere{};
 
-  int sample() { return args.text("engine") == "static" ? sample_static() : sample_nuts(); }
-
-  int sample_static() {
-    args.require("engaged", "0");
-    args.require("metric", "dense_e");
-    return stan::services::sample::hmc_static_dense_e(
-        model, *read_json(args.text("init")), *read_json(args.text("metric_file")), seed, chain, 2,
-        args.number("num_warmup"), args.number("num_samples"), args.number("thin"), false,
-        args.number("refresh"), args.number("stepsize"), 0, args.number("int_time"), interrupt,
-        logger, nowhere, writer, nowhere);
-  }
-
-  int sample_nuts() {
+  int sample() {
     args.require("engine", "nuts");
     args.require("engaged", "1");
     const bool dense = args.text("metric") == "dense_e";

@@ -16,54 +16,64 @@ def _direction_and_length(family, p):
     return p["mean"], c if family.name == "von_mises" else 2 * c / (1 - c**2)
 
 
+class _Frozen:
+    """A distribution with its arguments, without the millisecond that scipy takes to freeze one."""
+
+    def __init__(self, kind, *arguments, **named):
+        self.given = kind, arguments, named
+
+    def __getattr__(self, method):
+        kind, arguments, named = self.given
+        return lambda *y: getattr(kind, method)(*y, *arguments, **named)
+
+
 def distribution(family, p):
     """Without any masses. A wrapped Cauchy is of the angle less its mean, from 0 to 2π."""
     m = p.get("mean")
     match family.name:
         case "normal":
-            return stats.norm(m, p["sd"])
+            return _Frozen(stats.norm, m, p["sd"])
         case "student_t":
-            return stats.t(p["df"], m, p["scale"])
+            return _Frozen(stats.t, p["df"], m, p["scale"])
         case "gamma":
-            return stats.gamma((m / p["sd"]) ** 2, scale=p["sd"] ** 2 / m)
+            return _Frozen(stats.gamma, (m / p["sd"]) ** 2, scale=p["sd"] ** 2 / m)
         case "weibull":
-            return stats.weibull_min(p["shape"], scale=m / gamma_function(1 + 1 / p["shape"]))
+            return _Frozen(
+                stats.weibull_min, p["shape"], scale=m / gamma_function(1 + 1 / p["shape"])
+            )
         case "lognormal":
-            return stats.lognorm(p["sdlog"], scale=m * np.exp(-(p["sdlog"] ** 2) / 2))
+            return _Frozen(stats.lognorm, p["sdlog"], scale=m * np.exp(-(p["sdlog"] ** 2) / 2))
         case "exponential":
-            return stats.expon(scale=m)
+            return _Frozen(stats.expon, scale=m)
         case "beta":
-            return stats.beta(m * p["precision"], (1 - m) * p["precision"])
+            return _Frozen(stats.beta, m * p["precision"], (1 - m) * p["precision"])
         case "poisson":
-            return stats.poisson(m)
+            return _Frozen(stats.poisson, m)
         case "negative_binomial":
-            return stats.nbinom(p["size"], p["size"] / (p["size"] + m))
+            return _Frozen(stats.nbinom, p["size"], p["size"] / (p["size"] + m))
         case "bernoulli":
-            return stats.bernoulli(m)
+            return _Frozen(stats.bernoulli, m)
     direction, length = _direction_and_length(family, p)
     if family.name == "von_mises":
-        return stats.vonmises(length, loc=direction)
-    return stats.wrapcauchy(np.tanh(np.arcsinh(length) / 2))
+        return _Frozen(stats.vonmises, length, loc=direction)
+    return _Frozen(stats.wrapcauchy, np.tanh(np.arcsinh(length) / 2))
 
 
 def log_density(family, p, y):
-    """(N,) for one value."""
-    total = np.zeros(len(next(iter(p.values()))))
-    if np.isnan(y):
-        return total
+    """(N,) for one value, or (T, N) for a column of them."""
+    total, settled = 0 * next(iter(p.values())) + 0 * np.nan_to_num(y), np.isnan(y)
     masses = [(0, "zero_mass"), (1, "one_mass"), (1, "one_share")]
     masses += [(k, f"share[{level}]") for k, level in enumerate(family.levels)]
     for value, name in (mass for mass in masses if mass[1] in p):
         with np.errstate(divide="ignore"):  # where a mass is fixed at 0
-            if y == value:
-                return total + np.log(p[name])
-            total += np.log1p(-p[name])
+            total += np.where(settled, 0, np.where(y == value, np.log(p[name]), np.log1p(-p[name])))
+        settled = settled | (y == value)
     if family.levels:
         return total
     if family.name == "wrapped_cauchy":
         y = (y - _direction_and_length(family, p)[0]) % (2 * np.pi)
-    own = distribution(family, p)
-    return total + (own.logpmf(y) if family.discrete else own.logpdf(y))
+    rest, y = distribution(family, p), np.where(settled, np.nan, y)
+    return total + np.where(settled, 0, rest.logpmf(y) if family.discrete else rest.logpdf(y))
 
 
 def _lag_terms(lag, series, t):
@@ -77,25 +87,27 @@ def _lag_terms(lag, series, t):
     return [min(max(size(y), lag.low), lag.high) - lag.centre, 0]
 
 
-def _of_groups(own, series, point, t, centred):
+def _of_groups(regression, series, point, t, centred):
     total = 0
-    for pool in own.variances[len(own.smooths) :]:
-        term, _, column = pool.rpartition(" | ")
-        effect = point.more[f"{own.name}.{pool}"][..., series.groups[column][t]]
-        total = total + effect * (centred[own.terms.index(term)] if term else 1)
+    for name in regression.variances[len(regression.smooths) :]:
+        term, _, column = name.rpartition(" | ")
+        effect = point.more[f"{regression.name}.{name}"][..., series.groups[column][t]]
+        total = total + effect * (centred[regression.terms.index(term)] if term else 1)
     return total
 
 
 def parameters_in_row(model, series, point, stream, t):
     p = dict(point.streams[stream.name])
-    for own in (own for own in model.predictors if own.stream.name == stream.name):
+    for predictor in (
+        predictor for predictor in model.predictors if predictor.stream.name == stream.name
+    ):
         x = [
-            *series.covariates[own.name][t],
-            *(v for g in own.lags for v in _lag_terms(g, series, t)),
+            *series.covariates[predictor.name][t],
+            *(v for g in predictor.lags for v in _lag_terms(g, series, t)),
         ]
-        change = point.more[f"{own.name}.coefficient"] @ x if x else 0
-        change = change + _of_groups(own.regression, series, point, t, x)
-        name, family = own.parameter, stream.family
+        change = point.more[f"{predictor.name}.coefficient"] @ x if x else 0
+        change = change + _of_groups(predictor.regression, series, point, t, x)
+        name, family = predictor.parameter, stream.family
         if family.circular:
             direction, length = _direction_and_length(family, p)
             length = length * np.exp(change)
@@ -119,19 +131,12 @@ def parameters_in_row(model, series, point, stream, t):
 
 
 def log_densities(model, series, point):
-    return np.array(
-        [
-            sum(
-                log_density(
-                    s.family,
-                    parameters_in_row(model, series, point, s, t),
-                    series.values[s.name][t],
-                )
-                for s in model.streams
-            )
-            for t in range(series.rows)
-        ]
-    )
+    total = 0
+    for stream in model.streams:
+        rows = [parameters_in_row(model, series, point, stream, t) for t in range(series.rows)]
+        p = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        total = total + log_density(stream.family, p, series.values[stream.name][:, None])
+    return total
 
 
 def log_gamma(point, x):
@@ -187,18 +192,18 @@ def with_ages(model, series, point, t):
     n, ages = model.states, model.transitions.options.get("dwell_limit", 1)
     gamma = np.zeros((n, ages, n, ages))
     for age in range(ages):
-        own = np.exp(log_gamma_in_row(model, series, point, t, age + 1))
+        of_age = np.exp(log_gamma_in_row(model, series, point, t, age + 1))
         for i, j in itertools.product(range(n), repeat=2):
-            gamma[i, age, j, min(age + 1, ages - 1) if i == j else 0] = own[i, j]
+            gamma[i, age, j, min(age + 1, ages - 1) if i == j else 0] = of_age[i, j]
     return gamma.reshape(n * ages, -1)
 
 
 def log_start(model, series, point, t):
     """(N, A)"""
     if model.transitions.geometric and model.initial.name == "stationary":
-        own = log_gamma_in_row(model, series, point, t)
+        first = log_gamma_in_row(model, series, point, t)
         if not model.transitions.forbidden:
-            return log_stationary(own)[:, None]
+            return log_stationary(first)[:, None]
     elif model.transitions.geometric:
         return np.log(point.initial)[:, None]
     gamma = with_ages(model, series, point, t)
@@ -242,12 +247,12 @@ def log_likelihood(model, series, point, densities=None):
 
 
 def state_probabilities(model, series, point, densities=None):
-    found = np.zeros((series.rows, model.states))
+    probabilities = np.zeros((series.rows, model.states))
     for rows, paths, joint in tracks(model, series, point, densities):
         weights = np.exp(joint - logsumexp(joint))
         for k, t in enumerate(rows):
-            found[t] = np.bincount(paths[:, k], weights, model.states)
-    return found
+            probabilities[t] = np.bincount(paths[:, k], weights, model.states)
+    return probabilities
 
 
 def best_path(model, series, point):

@@ -1,18 +1,16 @@
-/**
- * The log density of a prior. Codes follow the order of DISTRIBUTIONS in stepturn.config.priors.
- * Code 0 is flat, or uniform between the slot's bounds.
- */
+/** The log density of a prior. */
 real prior_log_density(real x, int code, data vector a) {
-  if (code == 1) return normal_lpdf(x | a[1], a[2]);
-  if (code == 2) return student_t_lpdf(x | a[1], a[2], a[3]);
-  if (code == 3) return cauchy_lpdf(x | a[1], a[2]);
-  if (code == 4) return logistic_lpdf(x | a[1], a[2]);
-  if (code == 5) return double_exponential_lpdf(x | a[1], a[2]);
-  if (code == 6) return lognormal_lpdf(x | a[1], a[2]);
-  if (code == 7) return gamma_lpdf(x | a[1], a[2]);
-  if (code == 8) return inv_gamma_lpdf(x | a[1], a[2]);
-  if (code == 9) return exponential_lpdf(x | a[1]);
-  if (code == 10) return weibull_lpdf(x | a[1], a[2]);
-  if (code == 11) return beta_lpdf(x | a[1], a[2]);
-  return 0;
+  if (code == PRIOR_NORMAL()) return normal_lpdf(x | a[1], a[2]);
+  if (code == PRIOR_STUDENT_T()) return student_t_lpdf(x | a[1], a[2], a[3]);
+  if (code == PRIOR_CAUCHY()) return cauchy_lpdf(x | a[1], a[2]);
+  if (code == PRIOR_LOGISTIC()) return logistic_lpdf(x | a[1], a[2]);
+  if (code == PRIOR_DOUBLE_EXPONENTIAL()) return double_exponential_lpdf(x | a[1], a[2]);
+  if (code == PRIOR_LOGNORMAL()) return lognormal_lpdf(x | a[1], a[2]);
+  if (code == PRIOR_GAMMA()) return gamma_lpdf(x | a[1], a[2]);
+  if (code == PRIOR_INV_GAMMA()) return inv_gamma_lpdf(x | a[1], a[2]);
+  if (code == PRIOR_EXPONENTIAL()) return exponential_lpdf(x | a[1]);
+  if (code == PRIOR_WEIBULL()) return weibull_lpdf(x | a[1], a[2]);
+  if (code == PRIOR_BETA()) return beta_lpdf(x | a[1], a[2]);
+  if (code == PRIOR_FLAT()) return 0;
+  reject("unknown prior code ", code);
 }

@@ -1,5 +1,5 @@
 /**
- * log Γ from the logits of the moves, ordered by the state left and then the state entered.
+ * log Γ from the logits of the transitions, ordered by the state left and then the state entered.
  * Staying is the reference in each row.
  */
 matrix log_transition_matrix(row_vector logits, int N) {
@@ -12,6 +12,41 @@ matrix log_transition_matrix(row_vector logits, int N) {
       }
     }
     log_gamma[i] = eta - log_sum_exp(eta);
+  }
+  return log_gamma;
+}
+
+/** The same for many rows of logits. Column (i - 1) * N + j is log Γ[i, j]. */
+matrix markov_log_gamma(matrix logits, int N) {
+  matrix[rows(logits), N * N] log_gamma;
+  for (i in 1 : N) {
+    int before = (i - 1) * (N - 1);
+    vector[rows(logits)] log_total = zeros_vector(rows(logits));
+    for (k in 1 : (N - 1)) {
+      log_total += log1p_exp(logits[ : , before + k] - log_total);
+    }
+    log_gamma[ : , (i - 1) * N + i] = -log_total;
+    for (k in 1 : (N - 1)) {
+      log_gamma[ : , (i - 1) * N + k + (k >= i)] = logits[ : , before + k] - log_total;
+    }
+  }
+  return log_gamma;
+}
+
+/** The same with a sub-state for of_dwell state and dwell time, the dwell time running fastest. */
+matrix dwell_log_gamma(matrix logits, matrix hazard) {
+  int limit = rows(hazard);
+  int N = cols(hazard);
+  matrix[rows(logits), N * limit * N] log_gamma;
+  for (dwell in 1 : limit) {
+    row_vector[cols(logits)] change = to_row_vector(rep_matrix(hazard[dwell], N - 1));
+    matrix[rows(logits), N * N] of_dwell
+        = markov_log_gamma(logits + rep_matrix(change, rows(logits)), N);
+    for (i in 1 : N) {
+      for (j in 1 : N) {
+        log_gamma[ : , ((i - 1) * limit + dwell - 1) * N + j] = of_dwell[ : , (i - 1) * N + j];
+      }
+    }
   }
   return log_gamma;
 }
@@ -41,19 +76,19 @@ vector log_stationary(matrix log_gamma) {
 }
 
 /**
- * The log probability of each state and age, age running fastest, for a track that starts in the
- * middle of a bout. `log_delta` gives the states' shares, or is empty for the stationary ones.
+ * The log probability of each state and dwell time, for a track that starts in the middle of a
+ * bout. `log_delta` gives the states' shares, or is empty for the stationary ones.
  */
-vector log_start_with_ages(row_vector logits, matrix ageing, vector log_delta) {
-  int ages = rows(ageing);
-  int N = cols(ageing);
-  matrix[ages, N] log_time; // spent at each age, as a share of the bout
+vector dwell_log_start(row_vector logits, matrix hazard, vector log_delta) {
+  int dwell_limit = rows(hazard);
+  int N = cols(hazard);
+  matrix[dwell_limit, N] log_time; // spent at each dwell time, as a share of the bout
   matrix[N, N] log_rate = rep_matrix(0, N, N);
   for (i in 1 : N) {
     real log_odds = log_sum_exp(segment(logits, (i - 1) * (N - 1) + 1, N - 1));
-    vector[ages] log_stay = log1m_inv_logit(log_odds + ageing[ : , i]);
-    vector[ages] reached = append_row(0, cumulative_sum(log_stay[1 : (ages - 1)]));
-    reached[ages] -= log_inv_logit(log_odds + ageing[ages, i]);
+    vector[dwell_limit] log_stay = log1m_inv_logit(log_odds + hazard[ : , i]);
+    vector[dwell_limit] reached = append_row(0, cumulative_sum(log_stay[1 : (dwell_limit - 1)]));
+    reached[dwell_limit] -= log_inv_logit(log_odds + hazard[dwell_limit, i]);
     real log_dwell = log_sum_exp(reached);
     log_time[ : , i] = reached - log_dwell;
     for (j in 1 : N) {
@@ -63,5 +98,5 @@ vector log_start_with_ages(row_vector logits, matrix ageing, vector log_delta) {
     }
   }
   vector[N] log_share = rows(log_delta) > 0 ? log_delta : log_stationary(log_rate);
-  return to_vector(log_time + rep_matrix(log_share', ages));
+  return to_vector(log_time + rep_matrix(log_share', dwell_limit));
 }

@@ -144,7 +144,7 @@ inline BlockPasses& blocks_of(const Problem& m) {
   return *passes;
 }
 
-// False where a move that the data need is too improbable for these passes.
+// False where a transition that the data need is too improbable for these passes.
 inline bool lane_passes(const Problem& m, const double* delta, const Gradient& gradient,
                         double& log_likelihood) {
   BlockPasses& passes = blocks_of(m);

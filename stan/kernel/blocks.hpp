@@ -14,7 +14,7 @@
 
 namespace stepturn {
 
-// A multiple of every vector width, because padding inside a track would add moves to it.
+// A multiple of every vector width, because padding inside a track would add transitions to it.
 constexpr std::ptrdiff_t kBlockRows = 2048;
 // The rows on either side of a cut are worked through twice, so a middling track stays whole.
 constexpr std::ptrdiff_t kLongestWhole = 8192, kSeamRows = 96;

@@ -40,7 +40,7 @@
 namespace stepturn {
 
 struct Vectorised {
-  void (*coefficients)(int family, const double* eta, double* coefficients, double* slopes);
+  void (*coefficients)(Family family, const double* eta, double* coefficients, double* slopes);
   bool (*passes)(const Problem&, const double* delta, const Gradient&, double& log_likelihood);
   void (*densities)(const Problem&, double* table, double* gradient);
 };

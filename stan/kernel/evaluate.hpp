@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "dispatch.hpp"
+#include "general_passes.hpp"
 #include "row_passes.hpp"
 #include "transition.hpp"
 
@@ -43,7 +44,7 @@ bool passes_by_row(const Problem& m, const double* log_delta, const Gradient& gr
 // distribution. The gradient's log_delta has the same shape here.
 inline double all_tracks(const Problem& m, const double* log_initial, int columns,
                          const Gradient& gradient) {
-  const std::size_t N = m.states * m.ages, size = m.tracks * N;
+  const std::size_t N = m.states * m.dwell_limit, size = m.tracks * N;
   const std::size_t distinct = columns ? columns : m.terms > 1 || m.grouped ? m.tracks : 1;
   std::vector<double> log_delta(size), delta(size), first_state(size);
   if (columns)
@@ -61,12 +62,12 @@ inline double all_tracks(const Problem& m, const double* log_initial, int column
   Gradient by_track = gradient;
   by_track.log_delta = first_state.data();
   double log_likelihood = 0;
-  const bool exact = m.ages == 1
+  const bool exact = m.dwell_limit == 1
                          ? vectorised().passes(m, delta.data(), by_track, log_likelihood)
                          : passes_by_row<double>(m, log_delta.data(), by_track, log_likelihood);
   if (!exact) {
     std::fill_n(gradient.value, Gradient::size(m), 0);
-    std::fill_n(gradient.ageing, N, 0);
+    std::fill_n(gradient.hazard, N, 0);
     passes_by_row<Wide>(m, log_delta.data(), by_track, log_likelihood);
   }
 
@@ -80,40 +81,96 @@ inline double all_tracks(const Problem& m, const double* log_initial, int column
   return log_likelihood;
 }
 
-double evaluate(Problem& m, const double* operands, const double* C_start, const int* beta_at,
-                int columns, double* slopes) {
-  const int of_C = m.statistics * m.states, of_beta = m.terms * m.moves();
-  static thread_local std::vector<double> C, beta, sums, of_coefficients;
-  static thread_local std::vector<Link> links;
-  C.assign(C_start, C_start + of_C);
-  beta.resize(of_beta), sums.assign(Gradient::size(m), 0), links.clear();
-  of_coefficients.resize(9 * m.shared.size());
-  for (int e = 0; e < of_beta; ++e) beta[e] = operands[beta_at[e] - 1];
-  for (const Density& of : m.shared) {
-    double found[3], *const own = &of_coefficients[9 * links.size()];
-    vectorised().coefficients(of.family, links.emplace_back(of, operands).eta, found, own);
-    for (int d = 0; d < 3; ++d)
-      if (of.column[d] >= 0) C[of.state * m.statistics + of.column[d]] += found[d];
+// C, the coefficients of the statistics that all rows share, and the way back from its slopes.
+class SharedCoefficients {
+ public:
+  const double* fill(const Data& m, const double* value) {
+    C.assign(m.C_start, m.C_start + m.statistics * m.states);
+    links.clear(), slopes.resize(9 * m.shared.size());
+    for (const Density& of : m.shared) {
+      double coefficients[3], *const along_eta = &slopes[9 * links.size()];
+      vectorised().coefficients(of.family, links.emplace_back(of, value).eta, coefficients,
+                                along_eta);
+      for (int d = 0; d < 3; ++d)
+        if (of.column[d] >= 0) C[of.state * m.statistics + of.column[d]] += coefficients[d];
+    }
+    return C.data();
   }
-  m.value = operands, m.C = C.data(), m.beta = beta.data(), m.ageing = operands + m.values;
+
+  void add_gradient(const Data& m, const double* along_C, double* along_value) const {
+    for (std::size_t e = 0; e < m.shared.size(); ++e) {
+      const Density& of = m.shared[e];
+      double along_eta[3] = {};
+      for (int d = 0; d < 3; ++d)
+        for (int k = 0; k < 3 && of.column[d] >= 0; ++k)
+          along_eta[k] += along_C[of.state * m.statistics + of.column[d]] * slopes[9 * e + 3 * d + k];
+      links[e].add_gradient(along_eta, along_value);
+    }
+  }
+
+ private:
+  std::vector<double> C, slopes;
+  std::vector<Link> links;
+};
+
+double evaluate(Problem& m, const double* operands, const int* beta_at, int columns,
+                double* slopes) {
+  const int of_beta = m.terms * m.transitions(), of_hazard = m.states * m.dwell_limit;
+  static thread_local std::vector<double> beta, sums;
+  static thread_local SharedCoefficients shared;
+  beta.resize(of_beta), sums.assign(Gradient::size(m), 0);
+  for (int e = 0; e < of_beta; ++e) beta[e] = operands[beta_at[e] - 1];
+  m.value = operands, m.C = shared.fill(m, operands);
+  m.beta = beta.data(), m.hazard = operands + m.values;
 
   Gradient gradient;
   gradient.place_at(sums.data(), m);
-  gradient.ageing = slopes + m.values, gradient.log_delta = gradient.ageing + m.states * m.ages;
-  const double log_likelihood = all_tracks(m, m.ageing + m.states * m.ages, columns, gradient);
+  gradient.hazard = slopes + m.values, gradient.log_delta = gradient.hazard + of_hazard;
+  const double log_likelihood = all_tracks(m, m.hazard + of_hazard, columns, gradient);
 
   std::copy_n(gradient.value, m.values, slopes);
   for (int e = 0; e < of_beta; ++e) slopes[beta_at[e] - 1] += gradient.beta[e];
-  for (std::size_t e = 0; e < m.shared.size(); ++e) {
-    const Density& of = m.shared[e];
-    double along_eta[3] = {};
-    for (int d = 0; d < 3; ++d)
-      for (int k = 0; k < 3 && of.column[d] >= 0; ++k)
-        along_eta[k] +=
-            gradient.C[of.state * m.statistics + of.column[d]] * of_coefficients[9 * e + 3 * d + k];
-    links[e].add_gradient(along_eta, slopes);
-  }
+  shared.add_gradient(m, gradient.C, slopes);
   return log_likelihood;
+}
+
+double evaluate_general(const Chain& chain, const double* operands, double* slopes) {
+  GeneralPasses<double> quick(chain, operands);
+  const double log_likelihood = quick.run(slopes);
+  return quick.exact ? log_likelihood : GeneralPasses<Wide>(chain, operands).run(slopes);
+}
+
+void fill_log_densities(Problem& m, const double* value, double* table) {
+  SharedCoefficients shared;
+  m.value = value, m.C = shared.fill(m, value);
+  std::vector<double> by_row(m.by_row.empty() ? 0 : m.rows * m.states);
+  if (!by_row.empty()) vectorised().densities(m, by_row.data(), nullptr);
+  for (int n = 0; n < m.states; ++n) {
+    double* const column = table + n * m.rows;
+    for (std::ptrdiff_t row = 0; row < m.rows; ++row)
+      column[row] = by_row.empty() ? 0 : by_row[row * m.states + n];
+    for (int d = 0; d < m.statistics; ++d) {
+      const double coefficient = m.C[n * m.statistics + d], *const statistic = m.S + d * m.rows;
+      for (std::ptrdiff_t row = 0; row < m.rows; ++row) column[row] += coefficient * statistic[row];
+    }
+  }
+}
+
+void add_density_gradient(Problem& m, const double* value, const double* weights, double* slopes) {
+  SharedCoefficients shared;
+  m.value = value, m.C = shared.fill(m, value);
+  std::vector<double> along_C(m.statistics * m.states);
+  std::vector<double> by_row(m.by_row.empty() ? 0 : m.rows * m.states);
+  for (int n = 0; n < m.states; ++n) {
+    const double* const column = weights + n * m.rows;
+    for (int d = 0; d < m.statistics; ++d)
+      along_C[n * m.statistics + d] =
+          std::inner_product(column, column + m.rows, m.S + d * m.rows, 0.0);
+    for (std::ptrdiff_t row = 0; !by_row.empty() && row < m.rows; ++row)
+      by_row[row * m.states + n] = column[row];
+  }
+  shared.add_gradient(m, along_C.data(), slopes);
+  if (!by_row.empty()) vectorised().densities(m, by_row.data(), slopes);
 }
 
 }  // namespace stepturn

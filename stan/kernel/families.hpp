@@ -198,10 +198,10 @@ struct Rows {
   Pack* slopes;       // three for each pack
 };
 
-template <typename Family>
+template <typename Kind>
 void add_rows(const Rows& given) {
   const Rows rows = given;
-  Family family;
+  Kind family;
   family.start(rows.eta);
   family.first(broadcast(rows.eta[0]));
   family.second(broadcast(rows.eta[1]));
@@ -209,7 +209,7 @@ void add_rows(const Rows& given) {
     if (rows.change[0]) family.first(rows.eta[0] + rows.change[0][k]);
     if (rows.change[1]) family.second(rows.eta[1] + rows.change[1][k]);
     Pack a = rows.statistic[1][k], b = rows.statistic[2][k], slope[3] = {};
-    if constexpr (std::is_base_of_v<Angle, Family>) {
+    if constexpr (std::is_base_of_v<Angle, Kind>) {
       if (rows.cos_turn) {
         // The cosine of the angle less its mean. The sine counts for nothing, as y is 0, and with
         // this in its place the slope along y is that along the bias.
@@ -226,26 +226,28 @@ void add_rows(const Rows& given) {
   }
 }
 
-inline void add_rows(int family, const Rows& rows) {
+inline void add_rows(Family family, const Rows& rows) {
   switch (family) {
-    case kNormal: return add_rows<Normal>(rows);
-    case kGamma: return add_rows<Gamma>(rows);
-    case kWeibull: return add_rows<Weibull>(rows);
-    case kLognormal: return add_rows<Lognormal>(rows);
-    case kExponential: return add_rows<Exponential>(rows);
-    case kStudentT: return add_rows<StudentT>(rows);
-    case kBeta: return add_rows<Beta>(rows);
-    case kPoisson: return add_rows<Poisson>(rows);
-    case kNegativeBinomial: return add_rows<NegativeBinomial>(rows);
-    case kBernoulli: return add_rows<Bernoulli>(rows);
-    case kVonMises: case kVonMisesGivenMean: return add_rows<VonMises>(rows);
-    default: return add_rows<WrappedCauchy>(rows);
+    case Family::kNormal: return add_rows<Normal>(rows);
+    case Family::kGamma: return add_rows<Gamma>(rows);
+    case Family::kWeibull: return add_rows<Weibull>(rows);
+    case Family::kLognormal: return add_rows<Lognormal>(rows);
+    case Family::kExponential: return add_rows<Exponential>(rows);
+    case Family::kStudentT: return add_rows<StudentT>(rows);
+    case Family::kBeta: return add_rows<Beta>(rows);
+    case Family::kPoisson: return add_rows<Poisson>(rows);
+    case Family::kNegativeBinomial: return add_rows<NegativeBinomial>(rows);
+    case Family::kBernoulli: return add_rows<Bernoulli>(rows);
+    case Family::kVonMises: case Family::kVonMisesGivenMean: return add_rows<VonMises>(rows);
+    case Family::kWrappedCauchy: case Family::kWrappedCauchyGivenMean:
+      return add_rows<WrappedCauchy>(rows);
   }
+  unknown_family(family);
 }
 
 // A log density that is linear in its statistics has, at each unit vector, that one's coefficient.
 // `slopes` gets the three slopes of each of the three.
-inline void coefficients_of(int family, const double* eta, double* coefficients, double* slopes) {
+inline void coefficients_of(Family family, const double* eta, double* coefficients, double* slopes) {
   const Pack units[5] = {Pack{}, Pack{}, broadcast(1), Pack{}, Pack{}};
   Pack found[3] = {}, found_slopes[9];
   add_rows(family, {3, eta, {units + 2, units + 1, units}, {}, {}, {}, 0, found, found_slopes});

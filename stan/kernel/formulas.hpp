@@ -1,26 +1,26 @@
 // What differs from row to row in one block, beyond S·C and X·beta: the densities whose
-// coefficients are not shared, and the effects of groups on the moves. Included once for each
+// coefficients are not shared, and the effects of groups on the transitions. Included once for each
 // instruction set, after lanes.hpp and families.hpp.
 
 class Formulas {
  public:
   static std::size_t memory_for(const Data& m, const Lanes& lanes) {
     const std::size_t of_streams = m.by_row.empty() ? 0 : m.states + 2 + 3 * m.by_row.size();
-    return lanes.stride * (of_streams + m.grouped * m.moves());
+    return lanes.stride * (of_streams + m.grouped * m.transitions());
   }
 
   Formulas(const Problem& problem, const Lanes& arranged, Pack* memory)
-      : m(problem), lanes(arranged), of_moves(m.grouped ? memory : nullptr),
-        of_states(m.by_row.empty() ? nullptr : memory + m.grouped * m.moves() * lanes.stride) {}
+      : m(problem), lanes(arranged), of_transitions(m.grouped ? memory : nullptr),
+        of_states(m.by_row.empty() ? nullptr : memory + m.grouped * m.transitions() * lanes.stride) {}
 
-  // Each is a stride of packs for each move or state, or null. `fill` sets them to what adds to the
-  // logits and the log densities. `add_gradient` reads from them the slopes along those.
-  Pack* moves() const { return of_moves; }
+  // Each is a stride of packs for each transition or state, or null. `fill` sets them to what adds
+  // to the logits and the log densities. `add_gradient` reads from them the slopes along those.
+  Pack* transitions() const { return of_transitions; }
   Pack* states() const { return of_states; }
 
   void fill() const {
-    for (int move = 0; of_moves && move < m.moves(); ++move)
-      add_up(m.sums[move], of_moves + move * lanes.stride);
+    for (int transition = 0; of_transitions && transition < m.transitions(); ++transition)
+      add_up(m.sums[transition], of_transitions + transition * lanes.stride);
     if (!of_states) return;
     for (std::ptrdiff_t e = 0; e < m.states * lanes.stride; ++e) of_states[e] = Pack{};
     for (std::size_t d = 0; d < m.by_row.size(); ++d) {
@@ -39,9 +39,9 @@ class Formulas {
     }
   }
 
-  void add_gradient(double* gradient, bool with_moves = true) const {
-    for (int move = 0; with_moves && of_moves && move < m.moves(); ++move)
-      spread(m.sums[move], of_moves + move * lanes.stride, gradient);
+  void add_gradient(double* gradient, bool with_transitions = true) const {
+    for (int e = 0; with_transitions && of_transitions && e < m.transitions(); ++e)
+      spread(m.sums[e], of_transitions + e * lanes.stride, gradient);
     for (std::size_t d = 0; d < m.by_row.size(); ++d) {
       const Density& of = m.by_row[d];
       const Pack *const smoothed = of_states + of.state * lanes.stride, *const own = slopes(d);
@@ -61,7 +61,7 @@ class Formulas {
  private:
   const Problem& m;
   const Lanes& lanes;
-  Pack *const of_moves, *const of_states;
+  Pack *const of_transitions, *const of_states;
 
   Pack* spare(int j) const { return of_states + (m.states + j) * lanes.stride; }
   Pack* slopes(std::size_t density) const { return spare(2) + 3 * density * lanes.stride; }

@@ -8,7 +8,7 @@
 // Why nothing underflows: densities are divided by their row's largest, and every transition
 // probability is raised to at least kRare, so one row shrinks α or β by at most that much. A
 // density below e^-300 of its row's largest then carries no weight. The backward pass bounds the
-// weight of the moves that were raised, and the passes decline unless it is below rounding.
+// weight of the transitions that were raised, and the passes decline unless it is below rounding.
 
 constexpr double kRare = 3.7e-44, kNegligible = -300, kLargestLogit = 300;
 constexpr int kBatch = 16;  // packs whose slopes are added to the gradient together
@@ -29,7 +29,7 @@ class LanePasses {
  public:
   static std::size_t memory_for(const Problem& m, const Lanes& lanes) {
     return (2 * lanes.packs + lanes.matrices * m.states + m.statistics) * m.states +
-           m.terms * m.moves() + kBatch * m.states * m.states + Formulas::memory_for(m, lanes);
+           m.terms * m.transitions() + kBatch * m.states * m.states + Formulas::memory_for(m, lanes);
   }
 
   LanePasses(const Problem& problem, const Lanes& arranged, Pack* memory, const double* initial)
@@ -89,8 +89,8 @@ class LanePasses {
   Pack* const gammas;
 
   int N() const { return Fixed ? Fixed : m.states; }
-  int moves() const { return N() * (N() - 1); }
-  int sums() const { return statistics * N() + terms * moves(); }
+  int transitions() const { return N() * (N() - 1); }
+  int sums() const { return statistics * N() + terms * transitions(); }
   Pack* density(std::ptrdiff_t k) const { return store + k * 2 * N(); }
   Pack* before(std::ptrdiff_t k) const { return density(k) + N(); }
   Pack* gamma(std::ptrdiff_t k) const { return gammas + lanes.matrix[k] * N() * N(); }
@@ -158,7 +158,7 @@ class LanePasses {
   }
 
   // The gradient for a log density is the smoothed state probability. For a logit it is the
-  // probability of that move, less what Γ predicts from the smoothed state of the row before.
+  // probability of that transition, less what Γ predicts from the smoothed state of the row before.
   bool backward(const Pack* last, const Gradient& gradient) const {
     Pack *const C_sums = gammas + lanes.matrices * N() * N();
     Pack *const beta_sums = C_sums + statistics * N(), beta[M], strain = {};
@@ -172,19 +172,20 @@ class LanePasses {
       const int count = end - first;
       const Pack *S[kBatch], *X[kBatch];
       for (int b = count - 1; b >= 0; --b) {
-        strain += step_back(first + b, beta, smoothed + b * N(), excess + b * moves());
+        strain += step_back(first + b, beta, smoothed + b * N(), excess + b * transitions());
         S[b] = lanes.S + (first + b) * statistics;
         X[b] = covariates(lanes.matrix[first + b]);
       }
       add_products<Fixed>(S, statistics, smoothed, N(), count, C_sums);
-      add_products<Fixed * (Fixed - 1)>(X, terms, excess, moves(), count, beta_sums);
+      add_products<Fixed * (Fixed - 1)>(X, terms, excess, transitions(), count, beta_sums);
       if (Pack* const kept = formulas.states())
         for (int b = 0; b < count; ++b)
           for (int j = 0; j < N(); ++j) kept[j * lanes.stride + first + b] = smoothed[b * N() + j];
-      if (Pack* const kept = formulas.moves())
+      if (Pack* const kept = formulas.transitions())
         for (int b = 0; b < count; ++b)
-          for (int move = 0; move < moves(); ++move)
-            kept[move * lanes.stride + first + b] = X[b][0] * excess[b * moves() + move];
+          for (int transition = 0; transition < transitions(); ++transition)
+            kept[transition * lanes.stride + first + b] =
+                X[b][0] * excess[b * transitions() + transition];
       for (; start >= 0 && lanes.starts[start].pack == first; --start) {
         const Start& own = lanes.starts[start];
         for (int j = 0; j < N(); ++j)
@@ -194,13 +195,13 @@ class LanePasses {
     for (int d = 0; d < statistics; ++d)
       for (int j = 0; j < N(); ++j) gradient.C[j * statistics + d] += sum(C_sums[d * N() + j]);
     for (int term = 0; term < terms; ++term)
-      for (int move = 0; move < moves(); ++move)
-        gradient.beta[move * terms + term] += sum(beta_sums[term * moves() + move]);
+      for (int transition = 0; transition < transitions(); ++transition)
+        gradient.beta[transition * terms + term] += sum(beta_sums[term * transitions() + transition]);
     return sum(strain) * kRare < 1e-16;
   }
 
-  // Takes β from after pack k to before it. Returns the most weight that its raised moves can have,
-  // in units of kRare.
+  // Takes β from after pack k to before it. Returns the most weight that its raised transitions
+  // can have, in units of kRare.
   STEPTURN_INLINE Pack step_back(std::ptrdiff_t k, Pack* beta, Pack* smoothed, Pack* excess) const {
     const Pack *const P = density(k), *const G = gamma(k), *const earlier = before(k);
     Pack ahead[M], reached[M], total = {}, all_ahead = {};
@@ -218,7 +219,7 @@ class LanePasses {
       for (int j = 0; j < N(); ++j) {
         const Pack weight = share * G[i * N() + j];
         reached[j] += weight * ahead[j];
-        if (j != i) excess[move_index(N(), i, j)] = weight * (ahead[j] - beta[i]);
+        if (j != i) excess[transition_index(N(), i, j)] = weight * (ahead[j] - beta[i]);
       }
     }
     const Pack scale = power_of_two_below(beta, N(), unused);
@@ -261,12 +262,14 @@ class LanePasses {
   STEPTURN_INLINE void transitions(int matrix, std::ptrdiff_t k, Pack* G, Pack& largest) const {
     const Pack* const X = covariates(matrix);
     Pack logits[M * M];
-    for (int move = 0; move < moves(); ++move) logits[move] = broadcast(slopes[move * terms]);
-    if (const Pack* const of_groups = formulas.moves())
-      for (int move = 0; move < moves(); ++move) logits[move] += of_groups[move * lanes.stride + k];
+    for (int transition = 0; transition < transitions(); ++transition)
+      logits[transition] = broadcast(slopes[transition * terms]);
+    if (const Pack* const of_groups = formulas.transitions())
+      for (int transition = 0; transition < transitions(); ++transition)
+        logits[transition] += of_groups[transition * lanes.stride + k];
     for (int term = 1; term < terms; ++term)
-      for (int move = 0; move < moves(); ++move)
-        logits[move] += X[term] * slopes[move * terms + term];
+      for (int transition = 0; transition < transitions(); ++transition)
+        logits[transition] += X[term] * slopes[transition * terms + term];
     for (int i = 0; i < N(); ++i) {
       Pack odds[M], total = broadcast(1);
       for (int other = 0; other < N() - 1; ++other) {

@@ -37,7 +37,7 @@ class Lanes {
   const std::ptrdiff_t stride;  // odd, so that arrays this far apart do not meet in the cache
   std::ptrdiff_t matrices = 0;
   Pack* S;  // for each pack
-  Pack* X;  // for each Γ; it begins with a column that is 1 where a row has a move
+  Pack* X;  // for each Γ; it begins with a column that is 1 where a row has a transition
   std::vector<Start> starts;  // by pack, with one more that is never reached
   std::vector<int> matrix;    // which Γ each pack has, numbered by first use
 

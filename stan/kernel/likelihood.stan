@@ -1,6 +1,16 @@
-// Defined in likelihood.hpp. ../plain/likelihood.stan documents it, and defines it in Stan.
+// Defined in likelihood.hpp. ../plain/likelihood.stan leads to their twins in Stan, which document
+// them.
 real hmm_log_likelihood(vector value, data matrix S, data matrix C_start,
                         data array[,] int column_of, data matrix Z, data array[,] int level,
                         data array[,] int density, data array[] int first_term,
                         data array[,] int term, data matrix X, data array[] int beta_at,
-                        matrix ageing, matrix log_initial, data array[] int track_start);
+                        matrix hazard, matrix log_initial, data array[] int track_start);
+
+matrix hmm_log_densities(vector value, data matrix S, data matrix C_start,
+                         data array[,] int column_of, data matrix Z, data array[,] int level,
+                         data array[,] int density, data array[] int first_term,
+                         data array[,] int term);
+
+real hmm_general_log_likelihood(matrix log_delta, matrix log_gamma, matrix log_density,
+                                data array[] int gamma_of, data array[,] int successor,
+                                data array[] int state_of, data array[] int track_start);

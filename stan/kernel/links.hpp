@@ -4,18 +4,18 @@
 #define STEPTURN_LINKS_HPP
 
 #include <cmath>
+#include <stdexcept>
+#include <string>
 
 #include "problem.hpp"
 
 namespace stepturn {
 
-// The codes of stepturn.model.families.
-enum Family {
-  kNormal = 1, kGamma, kVonMises, kWeibull, kLognormal, kExponential, kStudentT, kWrappedCauchy,
-  kBeta, kPoisson, kNegativeBinomial, kBernoulli, kVonMisesGivenMean, kWrappedCauchyGivenMean
-};
-
 constexpr double kEdge = 1e-100;  // stands for 0, where a parameter is fixed at its edge
+
+[[noreturn]] inline void unknown_family(Family family) {
+  throw std::invalid_argument("unknown family code " + std::to_string(int(family)));
+}
 
 class Link {
  public:
@@ -24,19 +24,22 @@ class Link {
   Link(const Density& density, const double* value) : of(density) {
     for (int j = 0; j < 3; ++j) p[j] = value[of.at[j]];
     switch (of.family) {
-      case kNormal: identity(0, 0), log(1); break;
-      case kStudentT: identity(0, 0), log(1), identity(2, 2); break;
-      case kGamma: log(0), log(1), eta[1] -= eta[0], slope[1][0] = -slope[0][0]; break;
-      case kWeibull: case kLognormal: case kNegativeBinomial: log(0), log(1); break;
-      case kExponential: case kPoisson: log(0); break;
-      case kBeta: logit(), log(1); break;
-      case kBernoulli: logit(); break;
-      case kVonMises: case kWrappedCauchy: identity(1, 0), identity(2, 1); break;
-      case kVonMisesGivenMean: polar(p[0], 1); break;
-      default: {
+      case Family::kNormal: identity(0, 0), log(1); break;
+      case Family::kStudentT: identity(0, 0), log(1), identity(2, 2); break;
+      case Family::kGamma: log(0), log(1), eta[1] -= eta[0], slope[1][0] = -slope[0][0]; break;
+      case Family::kWeibull: case Family::kLognormal: case Family::kNegativeBinomial:
+        log(0), log(1); break;
+      case Family::kExponential: case Family::kPoisson: log(0); break;
+      case Family::kBeta: logit(), log(1); break;
+      case Family::kBernoulli: logit(); break;
+      case Family::kVonMises: case Family::kWrappedCauchy: identity(1, 0), identity(2, 1); break;
+      case Family::kVonMisesGivenMean: polar(p[0], 1); break;
+      case Family::kWrappedCauchyGivenMean: {
         const double rest = 1 - p[0] * p[0];
         polar(2 * p[0] / rest, 2 * (2 - rest) / (rest * rest));
+        break;
       }
+      default: unknown_family(of.family);
     }
   }
 

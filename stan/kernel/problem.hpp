@@ -7,6 +7,8 @@
 #include <cstddef>
 #include <vector>
 
+#include "names.hpp"
+
 namespace stepturn {
 
 constexpr int kMaxStates = 12;
@@ -19,7 +21,8 @@ using Sum = std::vector<Term>;
 
 // One part of a stream in one state.
 struct Density {
-  int family, state;
+  Family family;
+  int state;
   int column[3];  // of its statistics: in S if all rows share its coefficients, and otherwise in Z
   int at[3], sum[2], bias_at, turn;
 };
@@ -27,17 +30,18 @@ struct Density {
 // All that is data.
 struct Data {
   std::ptrdiff_t rows;
-  int states, ages, statistics, columns, terms, tracks, values;
+  int states, dwell_limit, statistics, columns, terms, tracks, values;
   const double* S;  // rows × statistics
+  const double* C_start;  // statistics × states
   const double* Z;  // rows × columns
-  const double* X;  // rows × (terms − 1); the logits are [1 X]·beta, plus each move's sum
+  const double* X;  // rows × (terms − 1); the logits are [1 X]·beta, plus each transition's sum
   const int* track_start;         // from 1, as in Stan
   std::vector<const int*> level;  // for each grouping, from 1
-  std::vector<Sum> sums;          // first one for each move
+  std::vector<Sum> sums;          // first one for each transition
   std::vector<Density> shared, by_row;
-  bool grouped = false;  // whether any move's sum has a term
+  bool grouped = false;  // whether any transition's sum has a term
 
-  int moves() const { return states * (states - 1); }
+  int transitions() const { return states * (states - 1); }
   std::ptrdiff_t first_row(int track) const {
     return track < tracks ? track_start[track] - 1 : rows;
   }
@@ -52,21 +56,21 @@ struct Data {
 struct Problem : Data {
   const double* value;
   const double* C;       // statistics × states
-  const double* beta;    // terms × moves
-  const double* ageing;  // ages × states
+  const double* beta;    // terms × transitions
+  const double* hazard;  // dwell times × states
 };
 
-// The column of beta for the move from state i to another state j.
-constexpr int move_index(int states, int i, int j) { return i * (states - 1) + j - (j > i); }
+// The column of beta for the transition from state i to another state j.
+constexpr int transition_index(int states, int i, int j) { return i * (states - 1) + j - (j > i); }
 
 // Derivatives of the log likelihood, shaped like the inputs. The caller zeroes them.
 struct Gradient {
   double *value, *C, *beta;  // one after the other
-  double* ageing;
-  double* log_delta;  // ages × states × tracks: the smoothed probabilities of each first row
+  double* hazard;
+  double* log_delta;  // dwell times × states × tracks: the smoothed probabilities of each first row
 
   static std::size_t size(const Data& m) {
-    return m.values + m.statistics * m.states + m.terms * m.moves();
+    return m.values + m.statistics * m.states + m.terms * m.transitions();
   }
   void place_at(double* first, const Data& m) {
     value = first;
@@ -75,10 +79,30 @@ struct Gradient {
   }
 };
 
-// The log likelihood. `operands` and `slopes` are `value`, then `ageing`, then the `columns` of
-// log_initial. Defined in evaluate.hpp.
-double evaluate(Problem& m, const double* operands, const double* C_start, const int* beta_at,
-                int columns, double* slopes);
+// What the general likelihood is asked: ../functions/forward.stan documents it. Its operands and
+// their slopes are log δ, log Γ and the log densities, one after the other.
+struct Chain {
+  std::ptrdiff_t rows, matrices;
+  int states, sub_states, ways, starts, tracks;
+  const int *track_start, *gamma_of;  // from 1, as in Stan
+  std::vector<int> state_of, successor;
+
+  std::ptrdiff_t first_row(int track) const {
+    return track < tracks ? track_start[track] - 1 : rows;
+  }
+  std::ptrdiff_t gamma_offset() const { return std::ptrdiff_t(starts) * sub_states; }
+  std::ptrdiff_t density_offset() const { return gamma_offset() + matrices * sub_states * ways; }
+};
+
+// These are defined in evaluate.hpp.
+
+// The log likelihood. `operands` and `slopes` are `value`, then `hazard`, then the `columns` of
+// log_initial.
+double evaluate(Problem& m, const double* operands, const int* beta_at, int columns, double* slopes);
+double evaluate_general(const Chain& chain, const double* operands, double* slopes);
+// `table` and `weights` are rows × states. The gradient is that of the weighted sum of the table.
+void fill_log_densities(Problem& m, const double* value, double* table);
+void add_density_gradient(Problem& m, const double* value, const double* weights, double* slopes);
 
 }  // namespace stepturn
 #endif

@@ -1,8 +1,8 @@
-// The forward and backward passes row by row, over states and their ages.
+// The forward and backward passes row by row, over states and their dwell times.
 //
-// On doubles they serve semi-Markov models. α and β are kept above a floor, so that they can only
-// be too large, and the passes say whether the floor carried any weight. On Wide numbers they are
-// slow, and right for any model: the kernel comes here when other passes decline.
+// On doubles they serve semi-Markov models. They say whether the floor of wide.hpp carried any
+// weight. On Wide numbers they are slow, and right for any model: the kernel comes here when other
+// passes decline.
 #ifndef STEPTURN_ROW_PASSES_HPP
 #define STEPTURN_ROW_PASSES_HPP
 
@@ -20,9 +20,9 @@ class RowPasses {
   // It is left holding the slopes along them.
   RowPasses(const Problem& problem, double* densities, const Gradient& slopes)
       : m(problem), by_row(m.by_row.empty() ? nullptr : densities), gradient(slopes), N(m.states),
-        A(m.ages), E(N * A), ageing(E), odds(N * N), leaving(N), stay(E), leave(E), beta(E),
+        A(m.dwell_limit), E(N * A), hazard(E), odds(N * N), leaving(N), stay(E), leave(E), beta(E),
         ahead(E) {
-    for (int e = 0; e < E; ++e) ageing[e] = bounded(m.ageing[e]);
+    for (int e = 0; e < E; ++e) hazard[e] = bounded(m.hazard[e]);
   }
 
   bool exact = true;
@@ -39,7 +39,7 @@ class RowPasses {
       if (t == 0) {
         for (int e = 0; e < E; ++e) now[e] = exponential<Real>(log_delta[e]);
       } else {
-        if (t == 1 || moves_change_at(first + t)) set_moves(first + t);
+        if (t == 1 || gamma_changes_at(first + t)) set_gamma(first + t);
         advance(now - E, now);
       }
       for (int j = 0; j < N; ++j)
@@ -68,7 +68,7 @@ class RowPasses {
           gradient.log_delta[track * E + e] = double(now[e] * beta[e] / total);
         return;
       }
-      if (t + 1 < length && moves_change_at(row + 1)) set_moves(row);
+      if (t + 1 < length && gamma_changes_at(row + 1)) set_gamma(row);
       for (int j = 0; j < N; ++j)
         for (int e = j * A; e < (j + 1) * A; ++e) ahead[e] = P[j] * beta[e];
       retreat(row, now - E);
@@ -77,25 +77,18 @@ class RowPasses {
 
  private:
   static constexpr bool kDouble = std::is_same_v<Real, double>;
-  static constexpr double kFloor = 1e-130, kLargestLogit = 100;
+  static constexpr double kLargestLogit = 100;
   const Problem& m;
   double* const by_row;
   const Gradient& gradient;
   const int N, A, E;
-  std::vector<Real> ageing, odds, leaving, stay, leave, beta, ahead, alpha, density;
+  std::vector<Real> hazard, odds, leaving, stay, leave, beta, ahead, alpha, density;
 
   Real bounded(double logit) {
     if (kDouble && !(logit <= kLargestLogit)) exact = false;
     return exponential<Real>(logit);
   }
-  static Real floored(Real x) {
-    if constexpr (kDouble) return x > kFloor ? x : kFloor;
-    return x;
-  }
-  // α and β each add up to about 1, so the floor is negligible wherever they overlap this much.
-  void require_weight(Real overlap) {
-    if constexpr (kDouble) exact = exact && overlap > 1e-50;
-  }
+  void require_weight(Real overlap) { exact = exact && outweighs_floor(overlap); }
   // Four sums at once, since the compiler may not reorder one.
   static Real dot(const Real* a, const Real* b, int count) {
     Real sums[4] = {0, 0, 0, 0};
@@ -132,24 +125,24 @@ class RowPasses {
     if (by_row) by_row[row * N + state] = smoothed;
   }
 
-  bool moves_change_at(std::ptrdiff_t row) const {
+  bool gamma_changes_at(std::ptrdiff_t row) const {
     if (m.terms > 1) return true;
     for (const int* level : m.level)
       if (m.grouped && level[row] != level[row - 1]) return true;
     return false;
   }
 
-  // At age a, state i stays with stay[i, a], and moves to j with leave[i, a] · odds[i, j].
-  void set_moves(std::ptrdiff_t row) {
+  // At dwell time a, state i stays with stay[i, a], and goes to j with leave[i, a] · odds[i, j].
+  void set_gamma(std::ptrdiff_t row) {
     for (int i = 0; i < N; ++i) {
       Real total = 0;
       for (int j = 0; j < N; ++j)
         total += odds[i * N + j] =
-            i == j ? Real(0) : bounded(logit(m, row, move_index(N, i, j)));
+            i == j ? Real(0) : bounded(logit(m, row, transition_index(N, i, j)));
       leaving[i] = total;
       for (int e = i * A; e < (i + 1) * A; ++e) {
-        stay[e] = Real(1) / (Real(1) + total * ageing[e]);
-        leave[e] = stay[e] * ageing[e];
+        stay[e] = Real(1) / (Real(1) + total * hazard[e]);
+        leave[e] = stay[e] * hazard[e];
       }
     }
   }
@@ -166,7 +159,7 @@ class RowPasses {
     }
   }
 
-  // Moves β to the row before. The gradient for a logit is the probability of that move, less
+  // Takes β to the row before. The gradient for a logit is the probability of that transition, less
   // what Γ predicts from the smoothed state of the row before.
   void retreat(std::ptrdiff_t row, const Real* before) {
     Real onward[kMaxStates];
@@ -187,12 +180,12 @@ class RowPasses {
       const Real gained = onward[i], lost = leaving[i];
       for (int e = i * A; e < (i + 1) * A; ++e) ahead[e] = before[e] * leave[e] * scale;
       for (int e = i * A; A > 1 && e < (i + 1) * A; ++e)
-        gradient.ageing[e] += double(ahead[e] * (gained - lost * beta[e]));
+        gradient.hazard[e] += double(ahead[e] * (gained - lost * beta[e]));
       const Real moved = dot(before + i * A, &leave[i * A]) * scale;
       const Real predicted = dot(weight, &beta[i * A]);
       for (int j = 0; j < N; ++j)
         if (j != i)
-          add_logit_gradient(m, row, move_index(N, i, j),
+          add_logit_gradient(m, row, transition_index(N, i, j),
                              double(odds[i * N + j] * (moved * entered[j] - predicted)), gradient);
     }
     for (int e = 0; e < E; ++e) beta[e] = floored(beta[e]);
@@ -207,7 +200,8 @@ bool row_passes(const Problem& m, const double* log_delta, double* densities,
   RowPasses<Real> passes(m, densities, gradient);
   log_likelihood = 0;
   for (int track = 0; track < m.tracks && passes.exact; ++track) {
-    log_likelihood += passes.forward(track, log_delta + std::size_t(track) * m.states * m.ages);
+    const std::size_t start = std::size_t(track) * m.states * m.dwell_limit;
+    log_likelihood += passes.forward(track, log_delta + start);
     passes.backward(track);
   }
   return passes.exact;

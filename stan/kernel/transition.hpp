@@ -9,28 +9,29 @@
 
 namespace stepturn {
 
-inline double logit(const Problem& m, std::ptrdiff_t row, int move) {
-  const double* beta = m.beta + move * m.terms;
+inline double logit(const Problem& m, std::ptrdiff_t row, int transition) {
+  const double* beta = m.beta + transition * m.terms;
   double sum = beta[0];
-  for (const Term& term : m.sums[move]) sum += m.value[m.place(term, row)] * m.factor(term, row);
+  for (const Term& term : m.sums[transition])
+    sum += m.value[m.place(term, row)] * m.factor(term, row);
   for (int k = 1; k < m.terms; ++k) sum += m.X[(k - 1) * m.rows + row] * beta[k];
   return sum;
 }
 
 // Whether doubles can hold the stationary distribution of a track's first row.
 inline bool is_mild(const Problem& m, int track) {
-  for (int move = 0; move < m.moves(); ++move)
-    if (!(std::fabs(logit(m, m.first_row(track), move)) <= 300.0 / m.states)) return false;
+  for (int transition = 0; transition < m.transitions(); ++transition)
+    if (!(std::fabs(logit(m, m.first_row(track), transition)) <= 300.0 / m.states)) return false;
   return true;
 }
 
-inline void add_logit_gradient(const Problem& m, std::ptrdiff_t row, int move, double slope,
+inline void add_logit_gradient(const Problem& m, std::ptrdiff_t row, int transition, double slope,
                                const Gradient& gradient) {
-  gradient.beta[move * m.terms] += slope;
-  for (const Term& term : m.sums[move])
+  gradient.beta[transition * m.terms] += slope;
+  for (const Term& term : m.sums[transition])
     gradient.value[m.place(term, row)] += m.factor(term, row) * slope;
   for (int k = 1; k < m.terms; ++k)
-    gradient.beta[move * m.terms + k] += m.X[(k - 1) * m.rows + row] * slope;
+    gradient.beta[transition * m.terms + k] += m.X[(k - 1) * m.rows + row] * slope;
 }
 
 // Fills gamma, row-major, with the matrix of a track's first row.
@@ -40,7 +41,7 @@ void first_matrix(const Problem& m, int track, Real* gamma) {
   for (int i = 0; i < N; ++i) {
     Real total = 0;
     for (int j = 0; j < N; ++j) {
-      const double eta = i == j ? 0 : logit(m, m.first_row(track), move_index(N, i, j));
+      const double eta = i == j ? 0 : logit(m, m.first_row(track), transition_index(N, i, j));
       total += gamma[i * N + j] = exponential<Real>(eta);
     }
     for (int j = 0; j < N; ++j) gamma[i * N + j] = gamma[i * N + j] / total;
@@ -105,7 +106,7 @@ class Stationary {
       for (int j = 0; j < N; ++j) expected += dP[i * N + j] * gamma[i * N + j];
       for (int j = 0; j < N; ++j)
         if (j != i)
-          add_logit_gradient(m, m.first_row(track), move_index(N, i, j),
+          add_logit_gradient(m, m.first_row(track), transition_index(N, i, j),
                              double(gamma[i * N + j] * (dP[i * N + j] - expected)), gradient);
     }
   }

@@ -42,12 +42,20 @@ inline double exponential<double>(double x) {
 }
 template <>
 inline Wide exponential<Wide>(double x) {
+  if (x == -HUGE_VAL) return 0;
   const double power = x / kLog2, whole = std::floor(power);
   return {std::exp2(power - whole), whole};
 }
 
 inline double logarithm(double x) { return std::log(x); }
 inline double logarithm(Wide x) { return std::log(x.mantissa) + x.exponent * kLog2; }
+
+// On doubles, α and β are kept above a floor, so that they can only be too large. Each adds up to
+// about 1, so the floor is negligible wherever they overlap by far more. Wide numbers need none.
+inline double floored(double x) { return x > 1e-130 ? x : 1e-130; }
+inline Wide floored(Wide x) { return x; }
+inline bool outweighs_floor(double overlap) { return overlap > 1e-50; }
+inline bool outweighs_floor(Wide) { return true; }
 
 }  // namespace stepturn
 #endif

@@ -34,10 +34,10 @@ real forward_in_chunks(matrix log_density, matrix logits, matrix log_delta,
   for (i in 1 : N) {
     by_row[1 : T, i] = log_density[ : , i];
     for (k in 1 : (N - 1)) {
-      vector[T] own = logits[ : , (i - 1) * (N - 1) + k];
-      own[track_start] = log_delta[ : , k + (k >= i)] - log_delta[ : , i];
-      by_row[1 : T, N + (i - 1) * (N - 1) + k] = own;
-      widest = fmax(widest, fmax(max(own), -min(own)));
+      vector[T] logit_column = logits[ : , (i - 1) * (N - 1) + k];
+      logit_column[track_start] = log_delta[ : , k + (k >= i)] - log_delta[ : , i];
+      by_row[1 : T, N + (i - 1) * (N - 1) + k] = logit_column;
+      widest = fmax(widest, fmax(max(logit_column), -min(logit_column)));
     }
   }
   matrix[chunks * N * N, length] steps = to_matrix(by_row, length, chunks * N * N)';

@@ -2,10 +2,10 @@
 // log scale. The rows are cut into chunks, whose products advance together as vectors.
 //
 // Column s of `steps` holds row s of each chunk: all chunks' log densities of state 1, then of the
-// other states, and then their logits, move by move.
+// other states, and then their logits, transition by transition.
 
 /**
- * Exact if no logit is beyond ±30 and no log density beyond ±1e14. Every move then has a
+ * Exact if no logit is beyond ±30 and no log density beyond ±1e14. Every transition then has a
  * probability over 1e-27 / N, so four steps cannot underflow. A density that does is negligible.
  */
 real scaled_product(matrix steps, int chunks, int N) {
@@ -23,8 +23,8 @@ real scaled_product(matrix steps, int chunks, int N) {
       int before = (N + (k - 1) * (N - 1)) * chunks;
       vector[(N - 1) * chunks] odds = exp(steps[(before + 1) : (before + (N - 1) * chunks), s]);
       vector[chunks] all = 1 + odds[1 : chunks];
-      for (move in 2 : (N - 1)) {
-        all += segment(odds, (move - 1) * chunks + 1, chunks);
+      for (transition in 2 : (N - 1)) {
+        all += segment(odds, (transition - 1) * chunks + 1, chunks);
       }
       for (i in 1 : N) {
         vector[chunks] stay;
@@ -83,18 +83,18 @@ real scaled_product(matrix steps, int chunks, int N) {
 real log_product(matrix steps, int chunks, int N) {
   matrix[chunks, N * N] product;
   for (s in 1 : cols(steps)) {
-    matrix[chunks, N * N] own = to_matrix(steps[ : , s], chunks, N * N);
+    matrix[chunks, N * N] step = to_matrix(steps[ : , s], chunks, N * N);
     matrix[chunks, N * N] factor;
     for (i in 1 : N) {
       int before = N + (i - 1) * (N - 1);
-      vector[chunks] log_all = log1p_exp(own[ : , before + 1]);
-      for (move in 2 : (N - 1)) {
-        log_all = log_sum_exp(log_all, own[ : , before + move]);
+      vector[chunks] log_all = log1p_exp(step[ : , before + 1]);
+      for (transition in 2 : (N - 1)) {
+        log_all = log_sum_exp(log_all, step[ : , before + transition]);
       }
-      factor[ : , i + N * (i - 1)] = own[ : , i] - log_all;
-      for (move in 1 : (N - 1)) {
-        int j = move + (move >= i);
-        factor[ : , i + N * (j - 1)] = own[ : , before + move] - log_all + own[ : , j];
+      factor[ : , i + N * (i - 1)] = step[ : , i] - log_all;
+      for (transition in 1 : (N - 1)) {
+        int j = transition + (transition >= i);
+        factor[ : , i + N * (j - 1)] = step[ : , before + transition] - log_all + step[ : , j];
       }
     }
     if (s == 1) {

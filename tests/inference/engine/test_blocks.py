@@ -65,9 +65,11 @@ def test_a_state_is_remembered_across_cuts_where_it_seldom_changes(kernel, plain
     model, series = prepared(feature_table([20_000], v=v), 2, priors, streams={"v": "normal"})
     layout = Layout(model)
     data, theta = to_json(stan_data(layout, series)), layout.theta(spread_start(model, series, rng))
-    found, expected = (Stan(own, data, tmp_path).log_density(theta) for own in (kernel, plain))
-    assert found[0] == pytest.approx(expected[0], rel=1e-12)
-    np.testing.assert_allclose(found[1], expected[1], rtol=1e-7, atol=1e-10 * abs(found[0]))
+    in_kernel, expected = (
+        Stan(program, data, tmp_path).log_density(theta) for program in (kernel, plain)
+    )
+    assert in_kernel[0] == pytest.approx(expected[0], rel=1e-12)
+    np.testing.assert_allclose(in_kernel[1], expected[1], rtol=1e-7, atol=1e-10 * abs(in_kernel[0]))
 
 
 def test_spare_cores_go_to_a_chain_and_change_no_draw(kernel, tmp_path):

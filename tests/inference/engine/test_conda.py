@@ -35,6 +35,7 @@ def activated(tmp_path):
     shutil.rmtree(prefix)  # over a gigabyte
 
 
+@pytest.mark.slow
 def test_cmdstan_from_the_environment_gives_the_same_posterior(activated, engine, tmp_path):
     command = [
         sys.executable,
@@ -54,8 +55,10 @@ def test_cmdstan_from_the_environment_gives_the_same_posterior(activated, engine
     succeeded(run(*command, cwd=usual))
 
     assert "building the Stan model with the cmdstan engine" in built.stderr
-    found = [diagnostics(theirs / fit) for fit in FITS]
-    assert [(own["engine"], own["converged"]) for own in found] == [("cmdstan", True)] * 2
+    records = [diagnostics(theirs / fit) for fit in FITS]
+    assert [(record["engine"], record["converged"]) for record in records] == [
+        ("cmdstan", True)
+    ] * 2
     one, other = (
         pd.concat(pd.read_csv(folder / fit / "summary.csv").assign(fit=fit) for fit in FITS)
         for folder in (theirs, usual)

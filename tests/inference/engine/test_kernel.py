@@ -28,13 +28,15 @@ FLAT = dict.fromkeys(
 
 
 @contextlib.contextmanager
-def running(executable, model, series):
+def running(executable, model, series, general):
     with tempfile.TemporaryDirectory() as scratch:
-        yield Stan(executable, to_json(stan_data(Layout(model), series), 17), Path(scratch))
+        yield Stan(
+            executable, to_json(stan_data(Layout(model), series, general), 17), Path(scratch)
+        )
 
 
-def evaluate(executable, model, series, theta):
-    with running(executable, model, series) as stan:
+def evaluate(executable, model, series, theta, general=False):
+    with running(executable, model, series, general) as stan:
         return stan.log_density(theta)
 
 
@@ -42,11 +44,12 @@ def flat_density(model, series, theta, likelihood=oracle.log_likelihood):
     """What Stan should return under FLAT: the likelihood of the standardised data, and the log
     Jacobian of exp, inverse logit and softmax."""
     layout = Layout(model)
-    positive = np.array([slot.low == 0 and slot.high == np.inf for slot in layout.slots])
-    unit = np.array([slot.low == 0 and slot.high == 1 for slot in layout.slots])
+    free = layout.slots[: layout.zero_at]
+    positive = np.array([slot.low == 0 and slot.high == np.inf for slot in free])
+    unit = np.array([slot.low == 0 and slot.high == 1 for slot in free])
     values = theta.copy()
     values[positive], values[unit] = np.exp(theta[positive]), expit(theta[unit])
-    point = layout.parameters(values)
+    point = layout.parameters(np.append(values, 0))
     total = theta[positive].sum() + np.log(values[unit] * (1 - values[unit])).sum()
     if model.initial.name == "estimated":
         total += np.log(point.initial).sum()
@@ -65,18 +68,20 @@ def differences(function, theta, directions, h=1e-4):
 
 
 def assert_agree(kernel, plain, model, series, theta, rng):
-    value, gradient = evaluate(kernel, model, series, theta)
+    """The kernel's fused and general likelihoods against plain Stan and the oracle."""
     plain_value, plain_gradient = evaluate(plain, model, series, theta)
-    size = max(1, abs(value))
-    assert value == pytest.approx(plain_value, rel=1e-11)
-    # Plain Stan subtracts log probabilities as large as the value, and loses that many digits.
-    np.testing.assert_allclose(
-        gradient, plain_gradient, rtol=1e-9 + 1e-14 * size, atol=1e-10 * size
-    )
-    assert value == pytest.approx(flat_density(model, series, theta), rel=1e-11)
+    size, expected = max(1, abs(plain_value)), flat_density(model, series, theta)
     directions = rng.standard_normal((2, len(theta))) / np.sqrt(len(theta))
-    expected = differences(lambda at: flat_density(model, series, at), theta, directions)
-    np.testing.assert_allclose(directions @ gradient, expected, rtol=1e-7, atol=1e-9 * size)
+    slopes = differences(lambda at: flat_density(model, series, at), theta, directions)
+    for general in (False, True):
+        value, gradient = evaluate(kernel, model, series, theta, general)
+        assert value == pytest.approx(plain_value, rel=1e-11)
+        # Plain Stan subtracts log probabilities as large as the value, and loses that many digits.
+        np.testing.assert_allclose(
+            gradient, plain_gradient, rtol=1e-9 + 1e-14 * size, atol=1e-10 * size
+        )
+        assert value == pytest.approx(expected, rel=1e-11)
+        np.testing.assert_allclose(directions @ gradient, slopes, rtol=1e-7, atol=1e-9 * size)
 
 
 @pytest.mark.parametrize("states", [1, 2, 3, 4, 5])
@@ -126,7 +131,9 @@ def test_every_coordinate_of_the_gradient(kernel):
     model, series = prepared(random_features(rng), 3, FLAT, streams=ALL_STREAMS, transitions="heat")
     theta = Layout(model).theta(random_point(model, rng))
     expected = differences(lambda at: flat_density(model, series, at), theta, np.eye(len(theta)))
-    np.testing.assert_allclose(evaluate(kernel, model, series, theta)[1], expected, atol=1e-7)
+    for general in (False, True):
+        gradient = evaluate(kernel, model, series, theta, general)[1]
+        np.testing.assert_allclose(gradient, expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("width", [2, 4, 8])

@@ -27,7 +27,7 @@ from stepturn.errors import EngineError
 from stepturn.inference.engine import choice
 from stepturn.inference.engine.build import executable_path
 from stepturn.inference.engine.choice import Engine, choose_engine, is_ready, ready_engine
-from stepturn.inference.engine.portable import LONGEST_WITHOUT_METRIC, PortableStan
+from stepturn.inference.engine.portable import LONGEST_WITHOUT_METRIC, PortableStan, program
 from stepturn.inference.engine.toolchain import choose_toolchain, find_portable
 from stepturn.inference.open_stan import open_stan
 from stepturn.inference.optima import find_optima, scattered_starts
@@ -42,8 +42,8 @@ from studies import RUN, SMALL, write_study
 LONG_TRACKS = (131, 1, 1, 47, 50, 2, 1, 160)
 
 
-def loaded(layout, series):
-    return PortableStan(to_json(stan_data(layout, series), 17))
+def loaded(layout, series, general=False):
+    return PortableStan(to_json(stan_data(layout, series, general), 17))
 
 
 def by_recursion(model, series, point):
@@ -51,11 +51,11 @@ def by_recursion(model, series, point):
 
 
 def assert_likelihood(stan, layout, series, point, likelihood):
-    found = stan.log_likelihood(layout.theta(point))[0]
+    in_stan = stan.log_likelihood(layout.theta(point))[0]
     for stream in layout.model.streams:
         y = series.values[stream.name]
-        found -= np.log(stream.unit) * (~np.isnan(y) & ~stream.family.is_atom(y)).sum()
-    assert found == pytest.approx(likelihood(layout.model, series, point), rel=1e-10)
+        in_stan -= np.log(stream.unit) * (~np.isnan(y) & ~stream.family.is_atom(y)).sum()
+    assert in_stan == pytest.approx(likelihood(layout.model, series, point), rel=1e-10)
 
 
 def assert_exact(stan, layout, series, point, likelihood=oracle.log_likelihood):
@@ -72,11 +72,13 @@ def assert_exact(stan, layout, series, point, likelihood=oracle.log_likelihood):
 
 
 @pytest.mark.parametrize("name", OPTIONS)
-def test_every_option_agrees_with_the_oracle(name):
+def test_every_option_agrees_with_the_oracle_and_passes_its_check(name):
     rng = np.random.default_rng(1)
     model, series, point = option_case(name, rng)
     layout = guided(model, rng)
-    assert_exact(loaded(layout, series), layout, series, point)
+    stan = loaded(layout, series)
+    assert_exact(stan, layout, series, point)
+    assert verified(stan, layout, series) is stan
 
 
 @pytest.mark.parametrize(
@@ -87,6 +89,35 @@ def test_long_tracks(name):
     model, series, point = option_case(name, rng, LONG_TRACKS)
     layout = guided(model, rng)
     assert_exact(loaded(layout, series), layout, series, point, by_recursion)
+
+
+@pytest.mark.parametrize("name", ["one way", "a formula for each move", "known, and all else"])
+def test_the_general_likelihood(name):
+    rng = np.random.default_rng(2)
+    model, series, point = option_case(name, rng, LONG_TRACKS)
+    layout = guided(model, rng)
+    assert_exact(loaded(layout, series, general=True), layout, series, point, by_recursion)
+
+
+@pytest.mark.parametrize("given", [[], [0.2, 0.5, 0.3]])
+def test_a_general_start_shares_each_state_among_its_sub_states(given):
+    """Dwell times have a closed form of their own for it."""
+    model, series, _ = option_case("semi-Markov", np.random.default_rng(1))
+    functions = ("names", "predictors", "transitions", "general")
+    source = f"""
+        functions {{ {"".join(f"{chr(10)}#include functions/{name}.stan" for name in functions)}
+        }}
+        data {{ int G; vector[G] log_delta; array[9, 3] int successor; array[9] int state_of; }}
+        parameters {{ row_vector[6] logits; matrix[3, 3] hazard; }}
+        model {{
+          matrix[1, 6] one_row = rep_matrix(logits, 1);
+          matrix[1, 27] log_gamma = dwell_log_gamma(one_row, hazard);
+          vector[9] general = general_log_start(log_gamma[1], successor, state_of, log_delta);
+          target += squared_distance(general, dwell_log_start(logits, hazard, log_delta));
+        }}"""
+    data = stan_data(Layout(model), series) | {"G": len(given), "log_delta": np.log(given)}
+    stan = stanli.Model(mir=stanli.stan_to_mir(source, [STAN]), data=to_json(data))
+    assert stan.log_prob_grad(np.random.default_rng(2).normal(size=15))[0] < 1e-24
 
 
 @pytest.mark.parametrize(
@@ -103,6 +134,7 @@ def test_more_rows_than_the_interpreter_can_take_one_by_one(name, tmp_path):
     theta = layout.theta(spread_start(model, series, np.random.default_rng(1)))
     # Opening it compares its likelihood with Python's.
     stan = open_stan(Engine(find_portable()), layout, series, tmp_path)
+    assert isinstance(stan, PortableStan)
     assert np.isfinite(np.append(*stan.log_density(theta))).all()
 
 
@@ -123,7 +155,7 @@ def test_rows_that_no_state_explains(states, initial):
 
 @pytest.fixture(scope="module")
 def plain_program():
-    return stanli.stan_to_mir((STAN / "hmm.stan").read_text("utf-8"), [STAN / "plain", STAN])
+    return program("plain")
 
 
 @pytest.mark.parametrize("states", [2, 3])
@@ -168,13 +200,6 @@ def test_a_state_whose_log_density_dwarfs_the_others():
     point.streams["v"]["mean"][0], point.streams["v"]["shape"][0] = 1, 20
     assert oracle.log_densities(model, series, point).min() < -1e20
     assert_exact(loaded(Layout(model), series), Layout(model), series, point)
-
-
-@pytest.mark.parametrize("name", OPTIONS)
-def test_a_right_program_passes_its_check(name, tmp_path):
-    model, series, _ = option_case(name, np.random.default_rng(1))
-    opening = Engine(find_portable()), Layout(model, hold_sds=True), series, tmp_path
-    assert isinstance(open_stan(*opening), PortableStan)
 
 
 def test_a_program_that_ignores_a_covariate_is_refused():
@@ -304,6 +329,7 @@ def test_a_built_program_is_preferred_even_with_no_compiler(toolchain, unbuilt, 
     assert ready_engine().executable == built
 
 
+@pytest.mark.slow
 def test_a_study_is_fitted_where_the_compiler_fails(unbuilt, tmp_path):
     """The build is tried once, not by each fit. Where there is no Stan to compile, never."""
     compiler, calls = tmp_path / "old-g++", tmp_path / "calls"

@@ -18,8 +18,8 @@ OLDEST_DARWIN = {"x86_64": 22, "arm64": 23}  # macOS 13 and 14
 
 
 def asked(lines, **machine):
-    found = [Requirement(line) for line in lines if line.startswith("httpstan")]
-    return [one.specifier for one in found if one.marker.evaluate(machine)]
+    requirements = [Requirement(line) for line in lines if line.startswith("httpstan")]
+    return [one.specifier for one in requirements if one.marker.evaluate(machine)]
 
 
 @pytest.mark.parametrize("python", ["3.11", "3.12", "3.13"])

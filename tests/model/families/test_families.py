@@ -54,10 +54,10 @@ def test_an_angles_tails_are_integrals_from_minus_pi(name):
             return np.exp(oracle.log_density(family, p, angle)[state])
 
         for row, angle in enumerate(y):
-            for found, ends in ((lower, (-np.pi, angle)), (upper, (angle, np.pi))):
+            for tail, ends in ((lower, (-np.pi, angle)), (upper, (angle, np.pi))):
                 expected = integrate.quad(density, *ends, epsabs=0, epsrel=1e-10, limit=200)[0]
-                assert found[row, state] == pytest.approx(expected, rel=1e-4, abs=0)
-                assert found[row, state] == pytest.approx(expected, abs=1e-8)
+                assert tail[row, state] == pytest.approx(expected, rel=1e-4, abs=0)
+                assert tail[row, state] == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -82,16 +82,16 @@ def test_reported_means_and_masses_are_those_of_the_samples(name):
     p = family.from_simulated(given)
     y = family.sample(np.random.default_rng(1), {k: np.full(200_000, v[1]) for k, v in p.items()})
     rest = y[~family.is_mass(y)]
-    found = {"mean": rest.mean(), "sd": rest.std(), "zero_mass": y == 0, "one_mass": y == 1}
-    found |= {f"probability[{level}]": y == k for k, level in enumerate(family.levels)}
+    sampled = {"mean": rest.mean(), "sd": rest.std(), "zero_mass": y == 0, "one_mass": y == 1}
+    sampled |= {f"probability[{level}]": y == k for k, level in enumerate(family.levels)}
     if family.circular:
         resultant = np.exp(1j * y).mean()
-        found = {"mean": np.angle(resultant)}
+        sampled = {"mean": np.angle(resultant)}
         assert family.resultant_length(p)[1] == pytest.approx(abs(resultant), rel=0.01)
     reported = family.reported(p)
     assert ("mean" in reported) != bool(family.levels)
-    for key in found.keys() & reported.keys():
-        assert reported[key][1] == pytest.approx(np.mean(found[key]), rel=0.03), key
+    for key in sampled.keys() & reported.keys():
+        assert reported[key][1] == pytest.approx(np.mean(sampled[key]), rel=0.03), key
     lower, upper = family.tails(y[:200], p)
     atoms = family.is_atom(y[:200])[:, None] * np.exp(family.log_density(y[:200], p))
     np.testing.assert_allclose(lower + atoms + upper, 1)
@@ -103,9 +103,9 @@ def test_parameters_may_differ_from_row_to_row(name):
     changes = dict.fromkeys(family.varied, np.linspace(-0.7, 0.4, len(y))[:, None])
     by_row = family.shifted(p, changes)
     for t in range(len(y)):
-        own = {key: value if value.ndim == 1 else value[t] for key, value in by_row.items()}
-        assert family.log_density(y, by_row)[t] == pytest.approx(family.log_density(y, own)[t])
-        scores = [normal_scores(np.array(family.tails(y, each))[:, t]) for each in (by_row, own)]
+        in_row = {key: value if value.ndim == 1 else value[t] for key, value in by_row.items()}
+        assert family.log_density(y, by_row)[t] == pytest.approx(family.log_density(y, in_row)[t])
+        scores = [normal_scores(np.array(family.tails(y, each))[:, t]) for each in (by_row, in_row)]
         assert scores[0] == pytest.approx(scores[1], rel=1e-3, abs=1e-3)
 
 

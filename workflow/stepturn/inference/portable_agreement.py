@@ -1,5 +1,4 @@
-"""The portable engine rewrites the program for each set of data, so no test has run the one that a
-user fits. It is checked before use."""
+"""Check the portable engine, which rewrites the program for each set of data, before it fits."""
 
 import numpy as np
 
@@ -13,10 +12,11 @@ from stepturn.model.for_stan.slots import Layout
 from stepturn.model.series import Series
 
 STIR = 0.2  # a start has no effects, and so would test none of them
-STEP = 1e-5
+STEP = 1e-5  # of a central difference, whose error is then far below the tolerance
 
 
 def verified(stan: Posterior, layout: Layout, series: Series) -> Posterior:
+    """Return `stan`, after checking a portable one against Python and against a difference."""
     if not isinstance(stan, PortableStan):
         return stan
     rng = np.random.default_rng(0)
@@ -41,13 +41,13 @@ def _fault(
     model, (total, gradient) = layout.model, stan.log_density(theta)
     if total == -np.inf:
         raise RuntimeError("outside the support")
-    found, value = stan.log_likelihood(theta)
+    in_stan, value = stan.log_likelihood(theta)
     expected = passes_at(model, series, layout.as_sampled(value)).row_log_likelihood().sum()
     for stream in model.streams:  # Stan sees the values standardised
         y = series.values[stream.name]
         expected += np.log(stream.unit) * (~np.isnan(y) & ~stream.family.is_atom(y)).sum()
-    if not abs(found - expected) <= 1e-3 + 1e-6 * abs(expected):
-        return f"a log likelihood of {found:.4f} where {expected:.4f}"
+    if not abs(in_stan - expected) <= 1e-3 + 1e-6 * abs(expected):
+        return f"a log likelihood of {in_stan:.4f} where {expected:.4f}"
     direction = rng.standard_normal(len(theta))
     above, below = (stan.log_density(theta + side * STEP * direction)[0] for side in (1, -1))
     slope, rise = gradient @ direction, (above - below) / (2 * STEP)

@@ -35,21 +35,26 @@ SHARED_VARIABLE = "STEPTURN_SHARED_ENGINE"
 
 @dataclass(frozen=True)
 class Program:
-    """A Stan file, and which folder of stan/ gives it `hmm_log_likelihood`."""
+    """Name a Stan file, and the folder of stan/ that gives it its likelihoods."""
 
     file: Path = STAN / "hmm.stan"
     likelihood: str = "kernel"
+
+    @property
+    def folders(self) -> tuple[str, ...]:
+        """List the folders of stan/ that it includes."""
+        return "functions", "general", self.likelihood
 
 
 KERNEL, PLAIN = Program(), Program(likelihood="plain")
 
 
 def executable_path(toolchain: Toolchain, program: Program = KERNEL) -> Path:
-    """Where the built program is or will be."""
+    """Return where the built program is or will be."""
     if toolchain.folder.parent == BUILT:
         return toolchain.folder / EXECUTABLE
     sources = [program.file, STAN / "main.cpp", STAN / "lean.hpp"]
-    sources += files_under(STAN / "functions") + files_under(STAN / program.likelihood)
+    sources += [file for name in program.folders for file in files_under(STAN / name)]
     # A program that CmdStan built loads a library from CmdStan's folder.
     origin = toolchain.folder if toolchain.engine == "cmdstan" else FLAGS + STAN_FLAGS
     machine = platform.system(), platform.machine(), platform.libc_ver()
@@ -63,16 +68,17 @@ def _place_of_use(cached: Path) -> Path:
 
 
 def is_in_place(toolchain: Toolchain) -> bool:
-    """Whether the program is where the fits look for it."""
+    """Tell whether the program is where the fits look for it."""
     return _place_of_use(executable_path(toolchain)).exists()
 
 
 def is_built(toolchain: Toolchain) -> bool:
+    """Tell whether the program is there or in the cache."""
     return is_in_place(toolchain) or executable_path(toolchain).exists()
 
 
 def require_tools(toolchain: Toolchain) -> None:
-    """Raises unless the commands that a build runs are found."""
+    """Raise an error unless the commands that a build runs are found."""
     if toolchain.engine == "cmdstan" and sys.platform == "win32":
         return  # cmdstanpy finds its own
     find_compiler()
@@ -83,6 +89,7 @@ def require_tools(toolchain: Toolchain) -> None:
 def ensure_built(
     toolchain: Toolchain, program: Program = KERNEL, say: Callable[[str], None] = print
 ) -> Path:
+    """Build the program unless that has been done, and return its path."""
     cached = executable_path(toolchain, program)
     used = _place_of_use(cached)
     if not used.exists():
@@ -114,7 +121,7 @@ def _make_once(executable: Path, make: Callable[[], None], say: Callable[[str], 
 
 
 def _install(files: list[Path], folder: Path) -> None:
-    """The folder appears whole or not at all."""
+    """Make the folder appear whole or not at all."""
     staging = Path(f"{folder}.partial")
     shutil.rmtree(staging, ignore_errors=True)
     staging.mkdir()
@@ -136,7 +143,7 @@ def _build_into(
     # Away from the cache, whose path may hold a space, which make cannot take.
     with tempfile.TemporaryDirectory(prefix="stepturn-build-") as scratch:
         work = Path(scratch)
-        for part in ("functions", program.likelihood):
+        for part in program.folders:
             shutil.copytree(STAN / part, work / part, copy_function=shutil.copyfile)
             (work / part).chmod(0o700)
         shutil.copyfile(program.file, work / "model.stan")
@@ -183,7 +190,7 @@ def _build_embedded(work: Path, toolchain: Toolchain, program: Program) -> list[
     if program.likelihood == "kernel":
         parts["main.o"] += ["-DSTEPTURN_KERNEL_APART", "-include", "kernel/likelihood.hpp"]
         parts["kernel.o"] = ["-O3", "-x", "c++", "kernel/evaluate.hpp"]
-    commands = [[*compiler, "-c", *own, "-o", name] for name, own in parts.items()]
+    commands = [[*compiler, "-c", *flags, "-o", name] for name, flags in parts.items()]
     with ThreadPoolExecutor() as pool:
         list(pool.map(lambda command: _run(command, work), commands))
     libraries = toolchain.folder / "lib"

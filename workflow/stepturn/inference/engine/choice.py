@@ -21,17 +21,20 @@ _fallen_back: dict[Path | None, str] = {}  # the same for this process, which ma
 
 @dataclass(frozen=True)
 class Engine:
+    """Hold the Stan that the fits use."""
+
     toolchain: Toolchain
     executable: Path | None = None  # the portable engine has none
     obstacle: str = ""  # what keeps a compiled engine from being used, and its remedy
 
     @property
     def is_portable(self) -> bool:
+        """Tell whether it is the interpreter."""
         return self.toolchain.engine == "portable"
 
 
 def _instead(error: EngineError) -> Engine:
-    """An engine that the user named is never replaced."""
+    """Fall back on the portable engine, unless the user named another."""
     if wanted_engine():
         raise error
     try:
@@ -49,7 +52,7 @@ def _earlier_obstacle() -> str:
 
 
 def _is_news(obstacle: str) -> bool:
-    """True once in a run, whichever of its processes asks."""
+    """Return true once in a run, whichever of its processes asks."""
     run = current_run()
     if run in _fallen_back:
         return False
@@ -64,7 +67,7 @@ def _is_news(obstacle: str) -> bool:
 
 
 def choose_engine() -> Engine:
-    """Builds nothing. A build that failed is not tried again until the next run."""
+    """Choose without building. A build that failed is not tried again until the next run."""
     if wanted_engine() == "portable":
         return Engine(find_portable())
     try:
@@ -79,7 +82,7 @@ def choose_engine() -> Engine:
 
 
 def is_ready() -> bool:
-    """Whether a fit could start at once."""
+    """Tell whether a fit could start at once."""
     try:
         engine = choose_engine()
     except StepturnError:
@@ -88,7 +91,7 @@ def is_ready() -> bool:
 
 
 def ready_engine(say: Callable[[str], None] = print) -> Engine:
-    """Builds the program if need be, and says once if it falls back on the portable engine."""
+    """Build the program if need be, and say once if the portable engine stands in for it."""
     engine = choose_engine()
     if not engine.is_portable:
         try:

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+import re
 import sys
 import threading
 from collections.abc import Callable, Sequence
@@ -16,6 +17,7 @@ from stepturn.config.study import Sampler
 from stepturn.errors import EngineError
 from stepturn.inference.engine.progress import Progress
 from stepturn.inference.engine.stan import SEARCH, Draws, Mode, draws_from
+from stepturn.model.for_stan.names import with_numbers
 from stepturn.own_files import STAN
 
 # stanli has no setting for Stan's adaptation windows. A warm-up no longer than this has no room
@@ -29,7 +31,7 @@ def _loader() -> threading.Thread:
 
 
 def _stanli() -> Any:
-    """Only the thread that loads the library gets an autodiff tape, and any other crashes in it."""
+    """Import stanli. Only the thread that loads it gets an autodiff tape, and any other crashes."""
     if threading.current_thread() is not _loader():
         raise EngineError(
             f"The portable engine can only be used from the thread that loaded it, "
@@ -37,15 +39,24 @@ def _stanli() -> Any:
         )
     # This pass gains nothing here, and takes 20 s to load a model of five states.
     os.environ.setdefault("STANLI_NO_ISLAND", "1")
+    # It would not optimise a program as long as this, and then keeps too few vectors whole.
+    os.environ.setdefault("STANLI_NO_O1_FALLBACK", "1")
     import stanli
 
     return stanli
 
 
+def _source(name: str, likelihood: str) -> str:
+    """Return a file of stan/ together with all that it includes."""
+    file = STAN / (f"{likelihood}/{name}" if name == "likelihood.stan" else name)
+    text = file.read_text(encoding="utf-8")
+    return re.sub(r"#include (\S+)", lambda line: _source(line[1], likelihood), text)
+
+
 @cache
-def _program() -> str:
-    source = (STAN / "hmm.stan").read_text(encoding="utf-8")
-    return _stanli().stan_to_mir(source, [STAN / "portable", STAN])
+def program(likelihood: str = "portable") -> str:
+    """Translate hmm.stan for stanli, which resolves a branch on numbers but not on their names."""
+    return _stanli().stan_to_mir(with_numbers(_source("hmm.stan", likelihood)))
 
 
 def _pointer(array: Floats) -> Any:
@@ -53,12 +64,14 @@ def _pointer(array: Floats) -> Any:
 
 
 class PortableStan:
+    """Run the program as `Stan` does, which documents the methods."""
+
     takes_threads = False  # but the chains run in parallel, in threads that stanli makes
 
     def __init__(self, data: str) -> None:
         self.text, stanli = data, _stanli()
         try:
-            self._loaded = stanli.Model(mir=_program(), data=data)
+            self._loaded = stanli.Model(mir=program(), data=data)
         except RuntimeError as error:
             raise EngineError(
                 f"The portable engine cannot run this model ({str(error)[:300]}). Use a "
@@ -68,6 +81,7 @@ class PortableStan:
         self._is_value = [name.startswith("value[") for name in self._names]
 
     def with_data(self, data: str) -> "PortableStan":
+        """Return the same program with other data."""
         return PortableStan(data)
 
     @property
@@ -76,10 +90,11 @@ class PortableStan:
         return self._loaded
 
     def log_density(self, theta: Floats) -> tuple[float, Floats]:
+        """Return the log posterior density of theta, and its gradient."""
         return self._model.log_prob_grad(theta)
 
     def log_likelihood(self, theta: Floats) -> tuple[float, Floats]:
-        """Of the standardised data, with `value` at that point."""
+        """Return the log likelihood of the standardised data, and `value` at that point."""
         theta, row = np.ascontiguousarray(theta, float), np.empty(len(self._names))
         total = self.log_density(theta)[0]
         if _stanli()._lib.stanli_wa_row(self._model._m, _pointer(theta), _pointer(row)):
@@ -88,8 +103,11 @@ class PortableStan:
         return total - float(rest), row[self._is_value]
 
     def optimise(self, start: Floats) -> Mode | None:
-        """Through stanli's C interface. Its `optimize` takes no tolerance, and discards the point
-        when a line search fails, as one does at the edge of the support."""
+        """Run L-BFGS through stanli's C interface.
+
+        Its `optimize` takes no tolerance, and discards the point when a line search fails, as one
+        does at the edge of the support.
+        """
         stanli, model, start = _stanli(), self._model, np.ascontiguousarray(start, float)
         options = stanli._OptimizeOpts()
         stanli._lib.stanli_optimize_opts_init(ctypes.byref(options))
@@ -110,7 +128,7 @@ class PortableStan:
         return mode if np.isfinite([mode.log_density, *mode.value]).all() else None
 
     def hessian(self, theta: Floats) -> Floats | None:
-        """By central differences of gradients."""
+        """Return the Hessian, by central differences of gradients."""
         steps = np.cbrt(np.finfo(float).eps) * np.maximum(1, np.abs(theta))
         try:
             rises = [
@@ -132,7 +150,7 @@ class PortableStan:
         threads: int,
         say: Callable[[str], None],
     ) -> Draws:
-        """The warm-up is run in pieces too short to change the metric."""
+        """Run NUTS, with the warm-up in pieces too short to change the metric."""
         longest = LONGEST_WITHOUT_METRIC
         last = min(settings.warmup, longest)
         earlier = range(settings.warmup - last, 0, -longest)
@@ -144,12 +162,12 @@ class PortableStan:
         seeds = np.random.SeedSequence(seed).generate_state(len(pieces))
         inits = np.array(starts)
         with contextlib.redirect_stdout(progress):
-            for (warmup, samples), own_seed in zip(pieces, seeds, strict=True):
+            for (warmup, samples), piece_seed in zip(pieces, seeds, strict=True):
                 try:
                     fit = self._model.sample(
                         chains=len(starts),
                         parallel_chains=min(threads, len(starts)),
-                        seed=int(own_seed),
+                        seed=int(piece_seed),
                         inits=inits,
                         metric="dense_e" if covariance.ndim == 2 else "diag_e",
                         inv_metric=(covariance + covariance.T) / 2,

@@ -23,16 +23,20 @@ INSTALL_CMDSTAN = (
 
 @dataclass(frozen=True)
 class Toolchain:
+    """Describe one installed Stan."""
+
     engine: str  # embedded, cmdstan or portable
     folder: Path  # the httpstan package or a wheel's built engine, CmdStan, or stanli
     version: tuple[int, ...]
 
     @property
     def stan_version(self) -> str:
+        """Write the version with dots."""
         return ".".join(map(str, self.version))
 
 
 def find_embedded() -> Toolchain:
+    """Find the engine that a wheel carries, or else httpstan's Stan."""
     for folder in BUILT.glob("embedded-*"):
         return Toolchain("embedded", folder, tuple(map(int, folder.name.split("-")[1].split("."))))
     spec = importlib.util.find_spec("httpstan")
@@ -49,14 +53,15 @@ def find_embedded() -> Toolchain:
 
 
 def find_cmdstan() -> Toolchain:
+    """Find the user's CmdStan."""
     import cmdstanpy  # slow to import
 
     try:
         folder = Path(cmdstanpy.cmdstan_path()).absolute()
     except ValueError:
         given = os.environ.get("CMDSTAN")
-        found = f"CMDSTAN is {given}, which is no built CmdStan" if given else "No CmdStan is found"
-        raise EngineError(f"{found}. {INSTALL_CMDSTAN}") from None
+        cause = f"CMDSTAN is {given}, which is no built CmdStan" if given else "No CmdStan is found"
+        raise EngineError(f"{cause}. {INSTALL_CMDSTAN}") from None
     toolchain = Toolchain("cmdstan", folder, cmdstanpy.cmdstan_version() or ())
     if toolchain.version and toolchain.version < OLDEST_STAN:
         raise EngineError(
@@ -67,6 +72,7 @@ def find_cmdstan() -> Toolchain:
 
 
 def find_portable() -> Toolchain:
+    """Find the stanli interpreter."""
     spec = importlib.util.find_spec("stanli")
     if spec is None or spec.origin is None:
         raise EngineError(
@@ -78,7 +84,7 @@ def find_portable() -> Toolchain:
 
 
 def wanted_engine() -> str:
-    """The one that the user named, if any."""
+    """Return the engine that the user named, if any."""
     wanted = os.environ.get("STEPTURN_ENGINE", "").strip().lower()
     if wanted not in ("", "embedded", "cmdstan", "portable"):
         raise InputError(
@@ -88,7 +94,7 @@ def wanted_engine() -> str:
 
 
 def choose_toolchain() -> Toolchain:
-    """One that compiles. engine.choice weighs it against the portable engine."""
+    """Find a Stan that compiles. engine.choice weighs it against the portable engine."""
     finders = {"embedded": find_embedded, "cmdstan": find_cmdstan}
     if (wanted := wanted_engine()) == "portable":
         raise EngineError("STEPTURN_ENGINE is portable, and this needs a compiled engine.")
@@ -104,6 +110,7 @@ def choose_toolchain() -> Toolchain:
 
 
 def install_compiler() -> str:
+    """Say how to install a compiler on this system."""
     if sys.platform == "darwin":
         return "Install Apple's with `xcode-select --install`."
     if sys.platform == "win32":
@@ -115,7 +122,7 @@ def install_compiler() -> str:
 
 
 def find_compiler() -> list[str]:
-    """The command that CXX names, or else the first of the usual ones."""
+    """Return the command that CXX names, or else the first of the usual ones."""
     if chosen := shlex.split(os.environ.get("CXX", "")):
         if path := shutil.which(chosen[0]):
             return [str(Path(path).absolute()), *chosen[1:]]

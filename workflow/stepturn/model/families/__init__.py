@@ -1,15 +1,35 @@
-"""The distributions that a stream can follow."""
+"""The families that a stream can follow."""
 
 from collections.abc import Sequence
 
 from stepturn.errors import InputError, suggest
+from stepturn.model.families import circular, counts, positive, proportions, real
+from stepturn.model.families.base import Distribution
+from stepturn.model.families.categorical import Categorical
+from stepturn.model.families.family import Family
 
-# Importing a module registers its families.
-from stepturn.model.families import categorical, circular, counts, positive, proportions, real
-from stepturn.model.families.base import FAMILIES, Family
-from stepturn.model.families.masses import ONE_GIVEN_NOT_ZERO, WithMass
+DISTRIBUTIONS: list[Distribution] = [
+    *(real.NORMAL, real.STUDENT_T),
+    *(positive.GAMMA, positive.WEIBULL, positive.LOGNORMAL, positive.EXPONENTIAL),
+    *(circular.VON_MISES, circular.WRAPPED_CAUCHY),
+    *(counts.POISSON, counts.NEGATIVE_BINOMIAL),
+    *(proportions.BERNOULLI, proportions.BETA),
+]
 
-__all__ = ["FAMILIES", "counts", "find_family", "positive", "proportions", "real"]
+
+def _by_name(distributions: list[Distribution]) -> dict[str, Family]:
+    families: dict[str, Family] = {"categorical": Categorical(proportions.BERNOULLI)}
+    for distribution in distributions:
+        if distribution.name in families:  # Stan would give it the other's density
+            raise ValueError(f"Two families are called {distribution.name}.")
+        kind: type[Family] = (
+            circular.Angles if isinstance(distribution, circular.Circular) else Family
+        )
+        families[distribution.name] = kind(distribution)
+    return families
+
+
+FAMILIES = _by_name(DISTRIBUTIONS)
 
 
 def find_family(
@@ -21,7 +41,7 @@ def find_family(
     levels: Sequence[str] = (),
     fixed_mean: bool = False,
 ) -> Family:
-    """The family of that name. `place` is the config key that a message points to."""
+    """Return the family of that name. `place` is the config key that a message points to."""
     if name not in FAMILIES:
         raise InputError(
             f"In the config, at {place}: unknown family '{name}'. {suggest(name, sorted(FAMILIES))}"
@@ -34,10 +54,8 @@ def find_family(
     ):
         if misplaced:
             raise InputError(f"In the config, at {place}: the {name} family takes no {option}.")
-    if isinstance(family, categorical.Categorical):
-        return categorical.Categorical(levels)
-    if fixed_mean and isinstance(family, circular.Circular):
-        return circular.WithGivenMean(family)
-    if one_mass:
-        family = WithMass(family, 1, ONE_GIVEN_NOT_ZERO if zero_mass else "one_mass")
-    return WithMass(family, 0, "zero_mass") if zero_mass else family
+    if isinstance(family, Categorical):
+        return Categorical(family.distribution, levels=tuple(levels))
+    if isinstance(family, circular.Angles):
+        return circular.Angles(family.distribution, given_mean=fixed_mean)
+    return Family(family.distribution, bool(zero_mass), bool(one_mass))

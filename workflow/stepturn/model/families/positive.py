@@ -1,204 +1,131 @@
-"""Families for lengths, depths and other values above zero."""
+"""Distributions of lengths, depths and other values above zero."""
 
 import math
 
 import numpy as np
 from scipy import special
 
-from stepturn.arrays import Floats, Mask
+from stepturn.arrays import Floats
 from stepturn.config.priors import Prior
-from stepturn.model.families.base import (
-    Family,
-    Likelihood,
-    Parameter,
-    Values,
-    combine,
-    register,
-    statistics,
-    where_present,
-)
-from stepturn.numerics.gamma_tails import LEAST_SHAPE, MOST_SHAPE, gamma_tails
+from stepturn.model.families.base import POSITIVE, Distribution, Linear, Parameter
+from stepturn.model.families.real import normal_log_density, normal_tails
 
 _MEAN = Parameter("mean", "scale", low=0)
 # For sd/mean or its like. It has next to no mass near 0, where a state could collapse onto ties.
 _RELATIVE_SPREAD = Prior("lognormal", (math.log(0.8), 0.6))
+_INVERSE_SPREAD = Prior("lognormal", (-math.log(0.8), 0.6))
 
 
-def _above_zero(values: Floats) -> Floats:
-    return np.maximum(values, np.finfo(float).tiny)
+def _mean_prior(z: Floats) -> Prior:
+    return Prior("lognormal", (0, max(1.0, 1.5 * float(np.log(z).std()))))
 
 
-def _relative_spread(z: Floats) -> float:
-    return float(np.clip(z.std() / z.mean(), 0.2, 2))
+def _moderate(relative_spread: float) -> float:
+    return min(max(relative_spread, 0.2), 2)
 
 
-class _Positive(Family):
-    support = "numbers above 0"
-    positive = True
-    edges = (0.0,)
-    lag_words = "the log of the value"
-
-    def standardisation(self, y: Floats) -> tuple[float, float]:
-        return 0.0, float(np.median(y))
-
-    def default_priors(self, z: Floats) -> dict[str, Prior]:
-        return {"mean": Prior("lognormal", (0, max(1.0, 1.5 * float(np.log(z).std()))))}
-
-    def supports(self, y: Floats) -> Mask:
-        return np.isfinite(y) & (y > 0)
-
-    def lagged(self, y: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            return np.log(y)
-
-    def spread(self, p: Values) -> Floats:
-        return self.reported(p)["sd"] / p["mean"]
+def _gamma_reported(mean: Floats, sd: Floats) -> dict[str, Floats]:
+    return {"mean": mean, "sd": sd, "shape": (mean / sd) ** 2, "rate": mean / sd**2}
 
 
-def _shape_and_rate(p: Values) -> tuple[Floats, Floats]:
-    shape = (p["mean"] / p["sd"]) ** 2
-    return shape, shape / p["mean"]
+def _gamma_coefficients(mean: Floats, sd: Floats) -> tuple[Floats, ...]:
+    shape = (mean / sd) ** 2
+    return shape * np.log(shape / mean) - special.gammaln(shape), -shape / mean, shape - 1
 
 
-@register
-class Gamma(_Positive):
-    name = "gamma"
-    code = 2
-    parameters = (_MEAN, Parameter("sd", "scale", low=0, default_relative_to="mean"))
-
-    def likelihood(self, values: Floats) -> Likelihood:
-        s = statistics(values, np.positive, np.log)
-
-        def log_density(p: Values) -> Floats:
-            shape, rate = _shape_and_rate(p)
-            return combine(s, shape * np.log(rate) - special.gammaln(shape), -rate, shape - 1)
-
-        return log_density
-
-    def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
-        shape, rate = _shape_and_rate(p)
-        if shape.ndim == rate.ndim == 1 and LEAST_SHAPE < shape.min() <= shape.max() < MOST_SHAPE:
-            lower, upper = gamma_tails(y, shape, rate)
-            return lower.T, upper.T
-        shapes, x = np.broadcast_arrays(shape, y[:, None] * rate)
-        lower = special.gammainc(shapes, x)
-        upper = 1 - lower
-        far = upper < 1e-6
-        upper[far] = special.gammaincc(shapes[far], x[far])
-        return lower, upper
-
-    def sample(self, rng: np.random.Generator, p: Values) -> Floats:
-        shape, rate = _shape_and_rate(p)
-        return _above_zero(rng.gamma(shape, 1 / rate))
-
-    def sample_alike(self, rng: np.random.Generator, p: Values, count: int) -> Floats:
-        shape, rate = _shape_and_rate(p)
-        return _above_zero(rng.standard_gamma(shape, count) / rate)
-
-    def default_priors(self, z: Floats) -> dict[str, Prior]:
-        return super().default_priors(z) | {"sd": _RELATIVE_SPREAD}
-
-    def estimate(self, z: Floats) -> dict[str, float]:
-        return {"mean": float(z.mean()), "sd": float(z.mean()) * _relative_spread(z)}
-
-    def reported(self, p: Values) -> dict[str, Floats]:
-        shape, rate = _shape_and_rate(p)
-        return {"mean": p["mean"], "sd": p["sd"], "shape": shape, "rate": rate}
+def _gamma_tails(y: Floats, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+    shape, x = np.broadcast_arrays((mean / sd) ** 2, y * (mean / sd**2))
+    lower = special.gammainc(shape, x)
+    upper = 1 - lower
+    far = upper < 1e-6  # gammaincc is slow, so it is kept for where the difference loses digits
+    upper[far] = special.gammaincc(shape[far], x[far])
+    return lower, upper
 
 
-def _log_scale(p: Values) -> Floats:
-    return np.log(p["mean"]) - special.gammaln(1 + 1 / p["shape"])
+def _gamma_sample(rng: np.random.Generator, mean: Floats, sd: Floats) -> Floats:
+    shape = (mean / sd) ** 2
+    return rng.gamma(shape, 1 / (shape / mean))
 
 
-@register
-class Weibull(_Positive):
-    name = "weibull"
-    code = 4
-    linear = False
-    parameters = (_MEAN, Parameter("shape", low=0))
-
-    def likelihood(self, values: Floats) -> Likelihood:
-        def log_density(log_y: Floats, p: Values) -> Floats:
-            power = np.minimum(p["shape"] * (log_y - _log_scale(p)), 690)
-            return np.log(p["shape"]) + power - np.exp(power) - log_y
-
-        return where_present(np.log(values), log_density)
-
-    def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
-        with np.errstate(over="ignore"):
-            hazard = (y[:, None] * np.exp(-_log_scale(p))) ** p["shape"]
-        return -np.expm1(-hazard), np.exp(-hazard)
-
-    def sample(self, rng: np.random.Generator, p: Values) -> Floats:
-        return _above_zero(np.exp(_log_scale(p)) * rng.weibull(p["shape"]))
-
-    def default_priors(self, z: Floats) -> dict[str, Prior]:
-        # The shape is about mean/sd.
-        return super().default_priors(z) | {"shape": Prior("lognormal", (-math.log(0.8), 0.6))}
-
-    def estimate(self, z: Floats) -> dict[str, float]:
-        return {"mean": float(z.mean()), "shape": 1 / _relative_spread(z)}
-
-    def reported(self, p: Values) -> dict[str, Floats]:
-        excess = special.gammaln(1 + 2 / p["shape"]) - 2 * special.gammaln(1 + 1 / p["shape"])
-        sd = p["mean"] * np.sqrt(np.expm1(excess))
-        return {"mean": p["mean"], "sd": sd, "shape": p["shape"], "scale": np.exp(_log_scale(p))}
+GAMMA = Distribution(
+    name="gamma",
+    support=POSITIVE,
+    parameters=(_MEAN, Parameter("sd", "scale", low=0, default_relative_to="mean")),
+    log_density=Linear(lambda y: (np.ones_like(y), y, np.log(y)), _gamma_coefficients),
+    tails=_gamma_tails,
+    sample=_gamma_sample,
+    default_priors=lambda z: {"mean": _mean_prior(z), "sd": _RELATIVE_SPREAD},
+    estimate=lambda z: {"mean": z.mean(), "sd": z.mean() * _moderate(z.std() / z.mean())},
+    reported=_gamma_reported,
+)
 
 
-def _meanlog(p: Values) -> Floats:
-    return np.log(p["mean"]) - p["sdlog"] ** 2 / 2
+def _log_scale(mean: Floats, shape: Floats) -> Floats:
+    return np.log(mean) - special.gammaln(1 + 1 / shape)
 
 
-@register
-class LogNormal(_Positive):
-    name = "lognormal"
-    code = 5
-    parameters = (_MEAN, Parameter("sdlog", low=0))
-
-    def likelihood(self, values: Floats) -> Likelihood:
-        def log_density(log_y: Floats, p: Values) -> Floats:
-            z = (log_y - _meanlog(p)) / p["sdlog"]
-            return -0.5 * z * z - np.log(p["sdlog"] * math.sqrt(math.tau)) - log_y
-
-        return where_present(np.log(values), log_density)
-
-    def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
-        z = (self.lagged(y)[:, None] - _meanlog(p)) / p["sdlog"]
-        return special.ndtr(z), special.ndtr(-z)
-
-    def sample(self, rng: np.random.Generator, p: Values) -> Floats:
-        return _above_zero(rng.lognormal(_meanlog(p), p["sdlog"]))
-
-    def default_priors(self, z: Floats) -> dict[str, Prior]:
-        return super().default_priors(z) | {"sdlog": _RELATIVE_SPREAD}
-
-    def estimate(self, z: Floats) -> dict[str, float]:
-        return {"mean": float(z.mean()), "sdlog": float(np.clip(np.log(z).std(), 0.2, 2))}
-
-    def reported(self, p: Values) -> dict[str, Floats]:
-        sd = p["mean"] * np.sqrt(np.expm1(p["sdlog"] ** 2))
-        return {"mean": p["mean"], "sd": sd, "meanlog": _meanlog(p), "sdlog": p["sdlog"]}
+def _weibull_log_density(y: Floats, mean: Floats, shape: Floats) -> Floats:
+    power = np.minimum(shape * (np.log(y) - _log_scale(mean, shape)), 690)  # or exp overflows
+    return np.log(shape) + power - np.exp(power) - np.log(y)
 
 
-@register
-class Exponential(_Positive):
-    name = "exponential"
-    code = 6
-    parameters = (_MEAN,)
+def _weibull_tails(y: Floats, mean: Floats, shape: Floats) -> tuple[Floats, Floats]:
+    hazard = (y * np.exp(-_log_scale(mean, shape))) ** shape
+    return -np.expm1(-hazard), np.exp(-hazard)
 
-    def likelihood(self, values: Floats) -> Likelihood:
-        s = statistics(values, np.positive)
-        return lambda p: combine(s, -np.log(p["mean"]), -1 / p["mean"])
 
-    def tails(self, y: Floats, p: Values) -> tuple[Floats, Floats]:
-        hazard = y[:, None] / p["mean"]
-        return -np.expm1(-hazard), np.exp(-hazard)
+def _weibull_reported(mean: Floats, shape: Floats) -> dict[str, Floats]:
+    excess = special.gammaln(1 + 2 / shape) - 2 * special.gammaln(1 + 1 / shape)
+    sd = mean * np.sqrt(np.expm1(excess))
+    return {"mean": mean, "sd": sd, "shape": shape, "scale": np.exp(_log_scale(mean, shape))}
 
-    def sample(self, rng: np.random.Generator, p: Values) -> Floats:
-        return _above_zero(rng.exponential(p["mean"]))
 
-    def estimate(self, z: Floats) -> dict[str, float]:
-        return {"mean": float(z.mean())}
+WEIBULL = Distribution(
+    name="weibull",
+    support=POSITIVE,
+    parameters=(_MEAN, Parameter("shape", low=0)),  # the shape is about mean/sd
+    log_density=_weibull_log_density,
+    tails=_weibull_tails,
+    sample=lambda rng, mean, shape: np.exp(_log_scale(mean, shape)) * rng.weibull(shape),
+    default_priors=lambda z: {"mean": _mean_prior(z), "shape": _INVERSE_SPREAD},
+    estimate=lambda z: {"mean": z.mean(), "shape": 1 / _moderate(z.std() / z.mean())},
+    reported=_weibull_reported,
+)
 
-    def reported(self, p: Values) -> dict[str, Floats]:
-        return {"mean": p["mean"], "sd": p["mean"], "rate": 1 / p["mean"]}
+
+def _meanlog(mean: Floats, sdlog: Floats) -> Floats:
+    return np.log(mean) - sdlog**2 / 2
+
+
+def _lognormal_log_density(y: Floats, mean: Floats, sdlog: Floats) -> Floats:
+    return normal_log_density(np.log(y), _meanlog(mean, sdlog), sdlog) - np.log(y)
+
+
+def _lognormal_reported(mean: Floats, sdlog: Floats) -> dict[str, Floats]:
+    sd = mean * np.sqrt(np.expm1(sdlog**2))
+    return {"mean": mean, "sd": sd, "meanlog": _meanlog(mean, sdlog), "sdlog": sdlog}
+
+
+LOGNORMAL = Distribution(
+    name="lognormal",
+    support=POSITIVE,
+    parameters=(_MEAN, Parameter("sdlog", low=0)),
+    log_density=_lognormal_log_density,
+    tails=lambda y, mean, sdlog: normal_tails(np.log(y), _meanlog(mean, sdlog), sdlog),
+    sample=lambda rng, mean, sdlog: rng.lognormal(_meanlog(mean, sdlog), sdlog),
+    default_priors=lambda z: {"mean": _mean_prior(z), "sdlog": _RELATIVE_SPREAD},
+    estimate=lambda z: {"mean": z.mean(), "sdlog": _moderate(np.log(z).std())},
+    reported=_lognormal_reported,
+)
+
+EXPONENTIAL = Distribution(
+    name="exponential",
+    support=POSITIVE,
+    parameters=(_MEAN,),
+    log_density=lambda y, mean: -np.log(mean) - y / mean,
+    tails=lambda y, mean: (-np.expm1(-y / mean), np.exp(-y / mean)),
+    sample=lambda rng, mean: rng.exponential(mean),
+    default_priors=lambda z: {"mean": _mean_prior(z)},
+    estimate=lambda z: {"mean": z.mean()},
+    reported=lambda mean: {"mean": mean, "sd": mean, "rate": 1 / mean},
+)

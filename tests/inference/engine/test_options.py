@@ -17,8 +17,8 @@ from stepturn.model.for_stan.slots import Layout
 WITHOUT_PRIORS = ("prior", "transition_weights")
 
 
-def evaluate(executable, layout, series, theta, **changes):
-    data = stan_data(layout, series)
+def evaluate(executable, layout, series, theta, general=False, **changes):
+    data = stan_data(layout, series, general)
     data |= {key: 0 * np.array(data[key]) for key in WITHOUT_PRIORS} | changes
     with tempfile.TemporaryDirectory() as scratch:
         return Stan(executable, to_json(data, 17), Path(scratch)).log_density(theta)
@@ -28,18 +28,22 @@ def likelihood_in_stan(kernel, layout, series, point):
     """Less the same with nothing observed, and in the units of the data."""
     theta, data = layout.theta(point), stan_data(layout, series)
     nothing = {"y": np.nan * np.array(data["y"]), "known_state": 0 * np.array(data["known_state"])}
-    found = evaluate(kernel, layout, series, theta)[0]
-    found -= evaluate(kernel, layout, series, theta, **nothing)[0]
+    in_stan = evaluate(kernel, layout, series, theta)[0]
+    in_stan -= evaluate(kernel, layout, series, theta, **nothing)[0]
     for stream in layout.model.streams:
         y = series.values[stream.name]
-        found -= np.log(stream.unit) * (~np.isnan(y) & ~stream.family.is_atom(y)).sum()
-    return found
+        in_stan -= np.log(stream.unit) * (~np.isnan(y) & ~stream.family.is_atom(y)).sum()
+    return in_stan
 
 
 def assert_engines_agree(kernel, plain, layout, series, point):
-    ours, theirs = (evaluate(each, layout, series, layout.theta(point)) for each in (kernel, plain))
-    assert ours[0] == pytest.approx(theirs[0], rel=1e-11)
-    np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-8, atol=1e-7)
+    """The kernel's two likelihoods and plain Stan's general one, against its other one."""
+    theta = layout.theta(point)
+    expected = evaluate(plain, layout, series, theta)
+    for executable, general in ((kernel, False), (kernel, True), (plain, True)):
+        value, gradient = evaluate(executable, layout, series, theta, general)
+        assert value == pytest.approx(expected[0], rel=1e-11)
+        np.testing.assert_allclose(gradient, expected[1], rtol=1e-8, atol=1e-7)
 
 
 @pytest.mark.parametrize("name", OPTIONS)
@@ -99,7 +103,7 @@ def test_data_that_cry_out_for_an_impossible_move(kernel, plain, name):
         *("slopes and groups", "towards two places"),
     ],
 )
-def test_the_coordinates_of_pooled_effects_leave_the_posterior_as_it_is(kernel, name):
+def test_the_coordinates_of_random_effects_leave_the_posterior_as_it_is(kernel, name):
     """Stan's density, carried to the natural values by a numerical Jacobian, is the likelihood
     times the effects' normal densities."""
     rng = np.random.default_rng(4)
@@ -116,8 +120,8 @@ def test_the_coordinates_of_pooled_effects_leave_the_posterior_as_it_is(kernel, 
         slopes = [(theta_of(values + h) - theta_of(values - h)) / 2e-6 for h in steps]
         total = evaluate(kernel, layout, series, layout.theta(point))[0]
         total += np.linalg.slogdet(slopes)[1] - oracle.log_likelihood(model, series, point)
-        for sd, pool in zip(values, layout.pools, strict=False):
-            total -= stats.norm(0, sd).logpdf(values[len(layout.slots) :][pool.span]).sum()
+        for sd, block in zip(values, layout.blocks, strict=False):
+            total -= stats.norm(0, sd).logpdf(values[len(layout.slots) :][block.span]).sum()
         # Such a slot's prior is on its ratio.
         ratios = [slot.relative_to for slot in layout.slots if slot.relative_to is not None]
         return total + np.log(values[ratios]).sum()

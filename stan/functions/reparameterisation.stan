@@ -1,3 +1,4 @@
+// Maps from the sampler's coordinates to a slot's value.
 // Bounds are data, and either may be infinite, so the program applies them itself.
 
 /** Map a real number into (low, high). */
@@ -22,8 +23,8 @@ real constrain_log_slope(real theta, real low, data real high) {
 /**
  * The log odds of a rare event have a long tail on one side and a wall on the other, which no one
  * step size suits. This map of v has the slope exp(-asinh(v)), so it opens out the wall and draws in
- * the tail. See stepturn.inference.bends.
+ * the tail. See stepturn.inference.reparameterisation.
  */
-vector unbend(vector v) {
+vector skew_map(vector v) {
   return (2 * asinh(v) - expm1(-2 * asinh(v))) / 4;
 }
