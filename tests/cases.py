@@ -8,7 +8,7 @@ import pandas as pd
 from stepturn.config.dataset import Dataset
 from stepturn.config.model import ModelSettings
 from stepturn.inference.starts import spread_start
-from stepturn.model.for_stan.pools import Guide
+from stepturn.model.for_stan.random_effects import Centring
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.learning import learn_model
 from stepturn.model.numbering import sort_states
@@ -148,12 +148,12 @@ def guided(model, rng):
     """A layout with any guide, in which finer groups lean on coarser ones."""
     plain = Layout(model)
     leans = [
-        (pool.first + k % pool.size, other.first + k % other.size, rng.exponential(5))
-        for other, pool in itertools.combinations(plain.pools, 2)
-        for k in range(3 * (bool(pool.column) and pool.target == other.target))
+        (block.first + k % block.size, other.first + k % other.size, rng.exponential(5))
+        for other, block in itertools.combinations(plain.blocks, 2)
+        for k in range(3 * (bool(block.column) and block.target == other.target))
     ]
     count = plain.effects
-    return Layout(model, Guide(rng.exponential(20, count), rng.normal(0, 3, count), leans))
+    return Layout(model, Centring(rng.exponential(20, count), rng.normal(0, 3, count), leans))
 
 
 def _stream(family, **more):

@@ -11,7 +11,7 @@ from stepturn.inference.engine.stan import Draws, Stan
 from stepturn.inference.fit import fit_model
 from stepturn.inference.metric import _pooled_covariance
 from stepturn.inference.reparameterisation import Reparameterisation
-from stepturn.model.for_stan.data import stan_data, to_json, with_bends
+from stepturn.model.for_stan.data import stan_data, to_json, with_skew
 from stepturn.model.for_stan.slots import Layout
 
 
@@ -37,8 +37,8 @@ def test_a_reparameterisation_leaves_the_posterior_as_it_is(request, tmp_path, p
     )
     slopes = (skewed.to_theta(theta + 1e-6) - skewed.to_theta(theta - 1e-6)) / 2e-6
     expected = stan.log_density(skewed.to_theta(theta))[0] + np.log(slopes).sum()
-    data = {"bends": 3, "bent": skewed.at + 1, "bend": skewed.skew, "bend_centre": skewed.centre}
-    density = stan.with_data(with_bends(text, data)).log_density(theta)[0]
+    stan = stan.with_data(with_skew(text, skewed.at, skewed.skew, skewed.centre))
+    density = stan.log_density(theta)[0]
     assert density == pytest.approx(expected, abs=1e-6)
 
 

@@ -5,7 +5,6 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
 
 from stepturn.numerics.counting import (
     along_knots,
@@ -15,10 +14,7 @@ from stepturn.numerics.counting import (
     group_means,
 )
 from stepturn.numerics.elementary import cosines, exps, logs
-from stepturn.numerics.gamma_tails import LEAST_SHAPE, MOST_SHAPE, gamma_tails
-from stepturn.numerics.products import times
 from stepturn.numerics.threads import in_order
-from stepturn.numerics.von_mises import von_mises
 
 
 def test_exp_log_and_cos_are_within_a_few_roundings():
@@ -30,27 +26,6 @@ def test_exp_log_and_cos_are_within_a_few_roundings():
         np.testing.assert_allclose(logs(y), np.log(y), rtol=1e-15)
     angle = np.r_[rng.uniform(-13, 13, 50_000), 0, np.pi, np.nan]
     np.testing.assert_allclose(cosines(angle), np.cos(angle), rtol=0, atol=2e-15)
-
-
-@pytest.mark.parametrize("shape", [LEAST_SHAPE, 0.3, 1, 2, 7.5, 60, MOST_SHAPE])
-def test_both_gamma_tails_keep_their_digits(shape):
-    x = np.r_[0, np.geomspace(1e-200, 1e200, 500), shape + np.linspace(0, 700, 5000)]
-    x = np.r_[x, np.linspace(0, shape, 1000)]
-    lower, upper = gamma_tails(x / 3, np.array([shape]), np.array([3.0]))[:, 0]
-    np.testing.assert_allclose(lower, special.gammainc(shape, x), rtol=1e-10, atol=1e-300)
-    np.testing.assert_allclose(upper, special.gammaincc(shape, x), rtol=1e-10, atol=1e-300)
-
-
-@pytest.mark.parametrize("kappa", [0, 0.2, 3, 9, 40, 5000, 1e12])
-def test_von_mises_draws_have_their_distribution(kappa):
-    drawn = von_mises(np.random.default_rng(1), 3.0, kappa, 400_000)
-    assert len(drawn) == 400_000
-    assert np.abs(drawn).max() <= np.pi
-    exact = stats.vonmises(kappa) if kappa else stats.uniform(-np.pi, 2 * np.pi)
-    shares = exact.cdf(np.angle(np.exp(1j * (drawn - 3))))
-    assert stats.kstest(shares, "uniform").pvalue > 0.001
-    # Fine bins would show the stairs, if too little were rejected.
-    assert stats.chisquare(np.histogram(shares, 2000, (0, 1))[0]).pvalue > 0.001
 
 
 def test_counting_leaves_out_what_is_missing():
@@ -78,13 +53,6 @@ def test_a_far_quantile_is_numpys(size, kind):
         values[:: max(size // 2000, 1)] -= 1e-3
     for share in (0.01, 0.99):
         assert far_quantile(values, share) == pytest.approx(np.quantile(values, share), rel=1e-12)
-
-
-@pytest.mark.parametrize(("inner", "columns"), [(1, 2), (3, 3), (5, 2)])
-def test_a_tall_product(inner, columns):
-    rng = np.random.default_rng(3)
-    tall, tiny = rng.random((1500, inner)), rng.random((inner, columns))
-    np.testing.assert_allclose(times(tall, tiny), tall @ tiny, rtol=1e-14)
 
 
 def test_results_come_in_order_when_a_later_one_finishes_first():

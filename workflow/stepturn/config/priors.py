@@ -10,8 +10,8 @@ from pydantic import BeforeValidator
 from stepturn.config.cells import by_cell, key_of
 from stepturn.errors import suggest
 
-# Name: its arguments, those that must be positive, and the support. The position of each is its
-# code in stan/functions/priors.stan.
+# Name: its arguments, those that must be positive, and the support. Each has a density in
+# stan/functions/priors.stan.
 _REAL, _POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
 DISTRIBUTIONS: dict[str, tuple[str, str, tuple[float, float]]] = {
     "flat": ("", "", _REAL),
@@ -51,11 +51,6 @@ class Prior:
         if self.name in ("fixed", "uniform"):
             return self.arguments[0], self.arguments[-1]
         return DISTRIBUTIONS[self.name][2]
-
-    @property
-    def code(self) -> int:
-        """Return its number in Stan. One with no density of its own there is flat."""
-        return list(DISTRIBUTIONS).index(self.name) if self.name in DISTRIBUTIONS else 0
 
 
 def _number(text: str) -> float | None:

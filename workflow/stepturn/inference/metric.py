@@ -8,7 +8,7 @@ import numpy as np
 from stepturn.arrays import Floats
 from stepturn.inference.engine.stan import Posterior
 from stepturn.inference.reparameterisation import Reparameterisation
-from stepturn.model.for_stan.data import with_bends
+from stepturn.model.for_stan.data import with_skew
 
 _WIDEST, _NARROWEST = 10, 1e-6  # ratios of variances
 _UNCHANGED = Reparameterisation(np.zeros(0, int), np.zeros(0), np.zeros(0))
@@ -27,8 +27,7 @@ class Metric:
         """Learn both from draws, (chains, draws, size), and a `guess` at their covariance."""
         skewed = Reparameterisation.learnt(theta)
         if len(skewed.at):
-            data = {"bends": len(skewed.at), "bent": skewed.at + 1, "bend": skewed.skew}
-            stan = stan.with_data(with_bends(stan.text, data | {"bend_centre": skewed.centre}))
+            stan = stan.with_data(with_skew(stan.text, skewed.at, skewed.skew, skewed.centre))
         return cls(stan, _pooled_covariance(skewed.to_sampled(theta), guess), skewed)
 
 

@@ -145,7 +145,7 @@ def hessian_times(stan: Posterior, theta: Floats, directions: Floats) -> Floats:
 
 def _hessian(stan: Posterior, layout: Layout, theta: Floats) -> Floats | None:
     """Return that of all parameters, or where they are many, of all but the random effects."""
-    if len(theta) <= MOST_DENSE or not layout.pools:
+    if len(theta) <= MOST_DENSE or not layout.blocks:
         return stan.hessian(theta)
     try:
         return hessian_times(stan, theta, np.eye(layout.free, len(theta)))[:, : layout.free]
@@ -163,7 +163,7 @@ def _laplace(stan: Posterior, layout: Layout, mode: Mode, starts: int) -> Optimu
     stalled = curvature <= 0
     curvature = np.clip(np.abs(curvature), np.where(stalled, 1, LEAST_CURVATURE), 1e10)
     covariance = (directions / curvature) @ directions.T
-    if len(mode.theta) > MOST_DENSE and layout.pools:
+    if len(mode.theta) > MOST_DENSE and layout.blocks:
         covariance = np.append(np.diag(covariance)[: layout.free], np.ones(layout.effects))
     return Optimum(
         theta=mode.theta,

@@ -34,7 +34,7 @@ from stepturn.inference.optima import (
 from stepturn.inference.portable_agreement import verified
 from stepturn.inference.visits import Visit, visits
 from stepturn.model.for_stan.data import stan_data, to_json
-from stepturn.model.for_stan.pools import guide_for
+from stepturn.model.for_stan.random_effects import centring_for
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
@@ -129,21 +129,21 @@ class Chains:
         of gradients gives the curvature along all of a block's effects.
         """
         held = self.layout
-        if not held.pools:
+        if not held.blocks:
             return Target(self.stan, held, optimum)
         directions = []
-        for pool in held.pools:
-            along = np.zeros((1 if pool.shares_level else pool.size, len(optimum.theta)))
-            along[:, held.free :][:, pool.span] = 1 if pool.shares_level else np.eye(pool.size)
+        for block in held.blocks:
+            along = np.zeros((1 if block.shares_level else block.size, len(optimum.theta)))
+            along[:, held.free :][:, block.span] = 1 if block.shares_level else np.eye(block.size)
             directions += list(along)
         changes = hessian_times(self.stan, optimum.theta, np.array(directions))
         curvature = -(changes * directions).sum(axis=0)[held.free :]
-        sds = np.array([slot.low for slot in held.slots[: len(held.pools)]])
-        sd = np.repeat(sds, [pool.size for pool in held.pools])
+        sds = np.array([slot.low for slot in held.slots[: len(held.blocks)]])
+        sd = np.repeat(sds, [block.size for block in held.blocks])
         information = (np.maximum(curvature, 1) - 1) / sd**2
         effects = sd * optimum.theta[held.free :]
-        guide = guide_for(held.pools, information, effects, sds, self.series.groups)
-        layout = Layout(held.model, guide)
+        centring = centring_for(held.blocks, information, effects, sds, self.series.groups)
+        layout = Layout(held.model, centring)
         stan = self.stan.with_data(to_json(stan_data(layout, self.series)))
         stan = verified(stan, layout, self.series)
         return Target(stan, layout, optimum_near(stan, layout, held.as_sampled(optimum.value)))
@@ -152,7 +152,7 @@ class Chains:
         asked = self.asked
         if asked.max_treedepth > Sampler().max_treedepth or not self.standards.gives_up:
             depth = asked.max_treedepth
-        delta = max(asked.adapt_delta, least_delta, DELTA_WITH_EFFECTS if self.layout.pools else 0)
+        delta = max(asked.adapt_delta, least_delta, DELTA_WITH_EFFECTS if self.layout.blocks else 0)
         changes = {"adapt_delta": delta, "max_treedepth": min(asked.max_treedepth, depth)}
         return asked.model_copy(update=changes | {"warmup": warmup})
 
@@ -169,7 +169,7 @@ class Chains:
         settings = self._settings(delta, FIRST_DEPTH, tuning)
         starts, is_normal = scattered_starts(stan, optimum, settings.chains, self.rng, self.threads)
         metric, piloted = Metric(stan, optimum.covariance), 0
-        if not is_normal or target.layout.pools:
+        if not is_normal or target.layout.blocks:
             if warm_start is None:
                 self.say("warming up")
                 pilot = settings.model_copy(

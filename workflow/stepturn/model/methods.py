@@ -39,7 +39,10 @@ def numbering(model: Model) -> str:
 def lag_names(model: Model) -> list[str]:
     """Say what each lag in the formulas stands for."""
     lags = {lag.name: lag.stream.family for p in model.predictors for lag in p.lags}
-    return [f"{name} is {family.lag_words} in the row before" for name, family in lags.items()]
+    return [
+        f"{name} is {family.distribution.support.lag_words} in the row before"
+        for name, family in lags.items()
+    ]
 
 
 def _terms(model: Model) -> list[str]:

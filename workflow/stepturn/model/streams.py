@@ -13,8 +13,9 @@ from stepturn.config.cells import as_mapping, key_of
 from stepturn.config.model import StreamSettings
 from stepturn.errors import InputError, suggest
 from stepturn.model.families import FAMILIES, find_family
-from stepturn.model.families.base import Family, Parameter
+from stepturn.model.families.base import Parameter
 from stepturn.model.families.circular import wrap
+from stepturn.model.families.family import Family
 from stepturn.model.formulas.covariates import as_labels, locate, usable_columns
 
 MOST_LEVELS = 20  # of a categorical stream; each takes a parameter in every state

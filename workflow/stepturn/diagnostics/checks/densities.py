@@ -9,7 +9,8 @@ import pandas as pd
 from stepturn.arrays import Floats
 from stepturn.config.report import USUAL_INTERVAL
 from stepturn.model.evaluate import stream_at
-from stepturn.model.families.base import Family, Values
+from stepturn.model.families.base import Values
+from stepturn.model.families.family import Family
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model

@@ -13,7 +13,8 @@ from stepturn.diagnostics.checks.envelopes import Check
 from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
 from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at, stream_at
-from stepturn.model.families.base import Family, Values, at_rows
+from stepturn.model.families.base import Values, at_rows
+from stepturn.model.families.family import Family
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model

@@ -17,7 +17,7 @@ from stepturn.diagnostics.misfits.misfit import LEVEL, Change, Misfit
 from stepturn.hmm.recursions import normalised, predictive
 from stepturn.model.evaluate import passes_at, stream_at
 from stepturn.model.families import FAMILIES
-from stepturn.model.families.base import Family
+from stepturn.model.families.family import Family
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from stepturn.arrays import Floats
 from stepturn.config.priors import Prior
-from stepturn.model.for_stan.slots import Layout, Slot
+from stepturn.model.for_stan.bounds import Slot
+from stepturn.model.for_stan.slots import Layout
 from stepturn.model.numbering import sort_states
 from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model
@@ -102,7 +103,7 @@ def draw_from_priors(
         family, places_of = model.stream(model.order_by).family, layout.stream_at[model.order_by]
         key = family.order_keys({name: values[:, places] for name, places in places_of.items()})[0]
         values = values[(np.diff(key, axis=-1) >= 0).all(axis=-1)][:count]
-    sizes = np.array([pool.size for pool in layout.pools], int)
-    sds = np.repeat(values[:, : len(layout.pools)], sizes, axis=1)
+    sizes = np.array([block.size for block in layout.blocks], int)
+    sds = np.repeat(values[:, : len(layout.blocks)], sizes, axis=1)
     drawn = layout.as_sampled(np.hstack([values, sds * rng.standard_normal(sds.shape)]))
     return drawn if model.holds_order else sort_states(model, drawn)

@@ -14,7 +14,7 @@ from stepturn.model.spec import Model
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.words.labels import parameter_unit
+from stepturn.report.words.labels import parameter_unit, shown_quantities
 from stepturn.report.words.truth import keys_of
 from stepturn.summaries.circular import unwrapped
 
@@ -28,7 +28,7 @@ def _is_main(key: Key, model: Model) -> bool:
     if to_state is not None:
         return term is None and to_state == state
     owner = model.owner(name)
-    return owner is not None and owner[1] in owner[0].family.shown
+    return owner is not None and owner[1] in shown_quantities(owner[0].family)
 
 
 def choose(summary: pd.DataFrame, model: Model) -> list[Key]:

@@ -12,6 +12,7 @@ from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 from stepturn.posterior.withheld import PRIOR_ONLY, WITHHELD, keys_by, reasons, with_reasons
 from stepturn.report.words import labels
+from stepturn.report.words.labels import shown_quantities
 from stepturn.report.words.numbers import Estimate, estimate, significant, time_unit
 from stepturn.report.words.truth import keys_of, near
 from stepturn.report.words.withheld import BECAUSE
@@ -107,7 +108,9 @@ class Tables:
         """Give the share of each parameter's variance that the positions cause, by state."""
         if shares is None:
             return {}
-        names = [f"{s.name}.{name}" for s in self.model.streams for name in s.family.shown]
+        names = [
+            f"{s.name}.{name}" for s in self.model.streams for name in shown_quantities(s.family)
+        ]
         shares = shares[shares["to_state"].isna() & shares["term"].isna()]
         return {
             name: [f"{share:.0%}" for share in of_states]
@@ -144,7 +147,7 @@ class Tables:
         """Return the rows of the emissions' parameters."""
         rows = []
         for stream in sorted(self.model.streams, key=lambda s: s.name != self.model.order_by):
-            for name in stream.family.shown:
+            for name in shown_quantities(stream.family):
                 main = name == "mean" and not stream.family.circular
                 if not means_only or main or self._is_common_zero(f"{stream.name}.{name}"):
                     label = f"{labels.stream_name(stream)}: {labels.parameter_name(stream, name)}"

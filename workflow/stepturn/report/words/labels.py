@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from stepturn.config.cells import OTHER
+from stepturn.model.families.family import Family
 from stepturn.model.formulas.by_cell import Designs
 from stepturn.model.predictors import Predictor
 from stepturn.model.spec import Model
@@ -112,7 +113,10 @@ def biased_towards(stream: Stream, states: int) -> str:
 
 def lag_names(model: Model) -> list[str]:
     lags = {lag.name: lag.stream.family for own in model.predictors for lag in own.lags}
-    return [f"{name} is {family.lag_words} in the row before" for name, family in lags.items()]
+    return [
+        f"{name} is {family.distribution.support.lag_words} in the row before"
+        for name, family in lags.items()
+    ]
 
 
 def family_words(name: str) -> str:
@@ -130,3 +134,10 @@ def counted(number: int, noun: str) -> str:
 def listed(items: Sequence[str], most: int = 1000) -> str:
     shown = [*items[:most], f"{len(items) - most:,} more"] if len(items) > most else list(items)
     return " and ".join([", ".join(shown[:-1]), shown[-1]] if len(shown) > 1 else shown)
+
+
+def shown_quantities(family: Family) -> list[str]:
+    """Name the reported quantities of a stream that the page's tables hold."""
+    if family.levels:
+        return [f"probability[{level}]" for level in family.levels]
+    return [parameter.name for parameter in family.simulated_with]
