@@ -33,64 +33,69 @@ PriorSet = Annotated[dict[str, WrittenPrior], BeforeValidator(_or_empty)]
 
 
 class Sampler(Section):
-    chains: Count = Field(4, ge=1, le=64, description="Chains in each fit, which run in parallel.")
+    """How each fit is sampled."""
+
+    chains: Count = Field(4, ge=1, le=64, description="Chains in each fit.")
     warmup: Count = Field(
         400,
         ge=20,
         le=1_000_000,
-        description="Tuning iterations in each chain. A posterior that is close to normal gets a "
-        "quarter of them.",
+        description="Tuning iterations in each chain. Easy fits use fewer.",
     )
     draws: Count = Field(1000, ge=10, le=1_000_000, description="Draws kept from each chain.")
-    adapt_delta: Number = Field(
-        0.8, gt=0, lt=1, description="Nearer to 1 gives smaller steps, and fewer divergences."
-    )
+    adapt_delta: Number = Field(0.8, gt=0, lt=1, description="Nearer to 1 gives fewer divergences.")
     max_treedepth: Count = Field(
-        10, ge=1, le=20, description="A draw takes at most 2 to this power of steps."
+        10, ge=1, le=20, description="Above 10, a hard fit is sampled however long it takes."
     )
-    quick: bool = Field(
-        False, description="Draw from a normal approximation, for exploring. Also `--quick`."
-    )
+    quick: bool = Field(False, description="Use a normal approximation, for exploring.")
 
 
 class Calibration(Section):
-    sets: Count = Field(200, ge=20, le=100_000, description="Data sets to simulate for each fit.")
-    rows: Count = Field(
-        1000, ge=20, description="The most rows of the real data whose layout each set takes."
-    )
+    """The size of a simulation-based calibration."""
+
+    sets: Count = Field(200, ge=20, le=100_000, description="Simulated data sets for each fit.")
+    rows: Count = Field(1000, ge=20, description="The most rows in a set.")
 
 
 class Checks(Section):
-    draws: Count = Field(200, ge=20, description="Posterior draws that decoding and checks use.")
+    """How many draws judge a fit."""
+
+    draws: Count = Field(200, ge=20, description="Draws for decoding and checks.")
 
 
 class Comparison(Section):
+    """How fits are scored."""
+
     method: Literal["loo", "animal", "block"] = Field(
         "loo",
-        description="`loo` for leave-one-out, or cross-validation by `animal` or by `block`. "
-        "A dataset that has a model with `lag` gets `block` in place of `loo`.",
+        description="Leave-one-out, or cross-validation by animal or block. "
+        "With a `lag`, `loo` becomes `block`.",
     )
-    folds: Count = Field(5, ge=2, le=100, description="Refits of each fit, in cross-validation.")
+    folds: Count = Field(5, ge=2, le=100, description="Folds in cross-validation.")
 
 
 class Effects(Section):
+    """Where covariates are held in the curves of effects."""
+
     at: dict[Text, Annotated[float | str, BeforeValidator(_level)]] = Field(
         {},
-        description="Covariate: the value that it is held at while another varies. "
-        "By default its mean, or its commonest level.",
+        description="Each covariate's value while another varies. "
+        "By default its mean or commonest level.",
     )
 
 
 class Study(Section):
+    """A whole config."""
+
     results: Annotated[Text, AfterValidator(_folder)] = Field(
         "results", description="The output folder."
     )
-    seed: Count = Field(1, ge=0, description="Each job derives its own from this and its name.")
+    seed: Count = Field(1, ge=0, description="Seeds all random numbers.")
     datasets: dict[Name, Dataset] = Field(min_length=1, description="The data, by name.")
     models: dict[Name, ModelSettings] = Field(
         {"movement": ModelSettings()},
         min_length=1,
-        description="By default one, `movement`, with every default.",
+        description="By default one, called `movement`.",
     )
     priors: Annotated[dict[Name, PriorSet], BeforeValidator(_or_empty)] = Field(
         {},
@@ -105,6 +110,7 @@ class Study(Section):
     report: ReportOfStudy = Report()
 
     def models_of(self, dataset: str) -> dict[str, ModelSettings]:
+        """Return the models that are fitted to a dataset, by name."""
         return {
             name: model
             for name, model in sorted(self.models.items())
@@ -112,8 +118,11 @@ class Study(Section):
         }
 
     def method_of(self, dataset: str) -> str:
-        """How a dataset's fits are scored. A row that is left out alone is still the next row's
-        lag, and only scores of one method can be compared."""
+        """Say how a dataset's fits are scored.
+
+        A row that is left out alone is still the next row's lag, and only scores of one method can
+        be compared.
+        """
         lagged = any(model.lags for model in self.models_of(dataset).values())
         return "block" if lagged and self.comparison.method == "loo" else self.comparison.method
 
@@ -166,7 +175,7 @@ class Study(Section):
         for name, model in self.models.items():
             for prior in model.priors:
                 for parameter, written in self.priors.get(prior, {}).items():
-                    for (state,) in (own for own in cells_of(written) if own[0] > model.states[0]):
+                    for (state,) in (c for c in cells_of(written) if c[0] > model.states[0]):
                         raise ValueError(
                             f"priors.{prior}.{parameter} names state {state}, but "
                             f"models.{name}.states is {model.states}."

@@ -1,1 +1,4 @@
-"""Regular paths from irregular, noisy fixes. docs/positions.md gives the model."""
+"""Imputations: regular trajectories that are drawn from irregular, noisy fixes.
+
+Users know them as paths. `estimate.py` is the way in, and `sampler/` gives the model.
+"""

@@ -1,7 +1,7 @@
-"""From a dataset's fixes to its drawn paths, and the features of their mean."""
+"""From a dataset's fixes to its imputations, and the features of their mean."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,11 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints
 from stepturn.config.dataset import Dataset
-from stepturn.imputation import findings
 from stepturn.imputation.lattice import Lattice, Seen, lattice
+from stepturn.imputation.record import fix_errors, paths_record
 from stepturn.imputation.repeats import held_rows
 from stepturn.imputation.sampler.error_priors import ErrorPriors
-from stepturn.imputation.sampler.run import KnownWalk, draw_paths
+from stepturn.imputation.sampler.run import KnownWalk, draw_imputations
 from stepturn.tracks.columns.stated_errors import kind_named
 from stepturn.tracks.coordinates import PLANAR, from_degrees, to_degrees
 from stepturn.tracks.features.places import paths_with_places
@@ -23,19 +23,21 @@ from stepturn.tracks.features.table import completed, with_moves
 from stepturn.tracks.notes import Notes
 from stepturn.tracks.record import IngestRecord
 
-_METRES_IN_A_DEGREE = 111_200
+_METRES_IN_A_DEGREE = 111_200  # of latitude
 
 
 @dataclass(frozen=True)
 class Estimated:
-    features: pd.DataFrame  # of the mean path
+    """The imputations of a dataset, as its files hold them."""
+
+    features: pd.DataFrame  # of the mean trajectory
     paths: pd.DataFrame  # `path` from 1, and the columns of the features that differ between paths
     fixes: pd.DataFrame  # as fix_errors.parquet
     record: dict[str, Any]  # as paths.json
 
 
 def _rounding(fixes: pd.DataFrame, geographic: bool) -> float:
-    """The sd, in metres, that coordinates with few digits add."""
+    """Return the sd, in metres, that coordinates with few digits add."""
     values = fixes[["x", "y"]].to_numpy().ravel()
     for width in (0.1, 0.01, 0.001, 0.0001) if geographic else (1000, 100, 10):
         if np.abs(values / width - np.round(values / width)).max() < 1e-6:
@@ -63,23 +65,18 @@ def _seen(fixes: pd.DataFrame, record: IngestRecord) -> tuple[Seen, list[str]]:
     return seen, list(names)
 
 
-def _priors(names: list[str]) -> ErrorPriors:
-    kinds = [astuple(kind_named(name)) for name in names]
-    return ErrorPriors(*map(np.array, zip(*kinds, strict=True)))
-
-
 def _placer(
     nodes: Lattice, rows: Ints, held: Ints, fixes: pd.DataFrame, record: IngestRecord
 ) -> Callable[[Floats], dict[str, Floats]]:
-    """From the nodes' places to the rows' positions, in the file's own coordinates."""
+    """Return what turns the nodes' places into the rows' positions, in the file's coordinates."""
     holds = (held >= 0) & (_rounding(fixes, record.geographic) == 0)
 
     def placed(place: Floats) -> dict[str, Floats]:
-        x, y = (own[rows] for own in nodes.plane.places(place))
+        x, y = (axis[rows] for axis in nodes.plane.places(place))
         if record.crs and record.crs != PLANAR:
             x, y = from_degrees(x, y, record.crs)
-        found = {"x": x % 360 if record.geographic and fixes["x"].max() > 180 else x, "y": y}
-        return {axis: np.where(holds, fixes[axis].to_numpy()[held], found[axis]) for axis in found}
+        drawn = {"x": x % 360 if record.geographic and fixes["x"].max() > 180 else x, "y": y}
+        return {axis: np.where(holds, fixes[axis].to_numpy()[held], drawn[axis]) for axis in drawn}
 
     return placed
 
@@ -101,17 +98,17 @@ def estimate(
     walk: KnownWalk | None = None,
     joined: pd.DataFrame | None = None,
 ) -> Estimated:
-    """`fixes`, `record` and `joined` are as `ingest` gave them. With `walk`, only the errors
-    are learnt."""
+    """Draw the imputations of what `ingest` gave. With `walk`, only the errors are learnt."""
     record.require_fittable()
     assert record.estimation and record.crs
     table, located = regular_rows(fixes, record), fixes["x"].notna().to_numpy()
     line, fixes = Timeline(fixes, record), fixes[located].reset_index(drop=True)
     seen, kinds = _seen(fixes, record)
     nodes, count = lattice(seen), record.estimation.imputations
-    drawn = draw_paths(nodes.fixes, _priors(kinds), nodes.wild, count, seed, threads, say, walk)
+    priors = ErrorPriors.of([kind_named(name) for name in kinds])
+    drawn = draw_imputations(nodes.fixes, priors, nodes.wild, count, seed, threads, say, walk)
 
-    rows, places = nodes.index_of(line.track, line.tick), np.array([own.place for own in drawn])
+    rows, places = nodes.index_of(line.track, line.tick), np.array([each.place for each in drawn])
     held = held_rows(fixes, line.at[located], line.track + 1)
     placed, paths = _placer(nodes, rows, held, fixes, record), []
     for number, place in enumerate(places, start=1):
@@ -122,9 +119,9 @@ def estimate(
     table = with_moves(_from_rasters(table, record.crs, rasters), record)
     per_unit = 1000 if record.unit == "km" else 1
     table["position_sd"] = np.sqrt(places.var(axis=0, ddof=1).mean(axis=1))[rows] / per_unit
-    judged = findings.of_fixes(fixes, seen, nodes, drawn, kinds)
-    judged["step_row"] = line.step_of_each_fix()[located]
-    found = findings.of_paths(judged, nodes, drawn, kinds, per_unit) | {"seed": seed}
-    found["position_sd"] = float(table["position_sd"].median())
+    errors = fix_errors(fixes, seen, nodes, drawn, kinds)
+    errors["step_row"] = line.step_of_each_fix()[located]
+    summary = paths_record(errors, nodes, drawn, kinds, per_unit) | {"seed": seed}
+    summary["position_sd"] = float(table["position_sd"].median())
     table, drawn_rows = completed(table, fixes, joined, record), pd.concat(paths, ignore_index=True)
-    return Estimated(table, paths_with_places(drawn_rows, table, record), judged, found)
+    return Estimated(table, paths_with_places(drawn_rows, table, record), errors, summary)

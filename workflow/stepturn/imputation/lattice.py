@@ -11,7 +11,7 @@ from stepturn.imputation.sampler.arrays import Fixes
 from stepturn.tracks.features.geometry import in_space, on_surface
 
 _APART = 1e-9  # of a step: fixes at one time are put so far apart, and from a node
-_WILD_ERRORS, _WILD_STEPS = 6, 3
+_WILD_ERRORS, _WILD_STEPS = 6, 3  # a wild fix lies this many of each from its neighbours
 
 
 @dataclass(frozen=True)
@@ -34,17 +34,18 @@ class Lattice:
 
     fixes: Fixes
     plane: Plane
-    track: Ints
-    tick: Ints
+    track: Ints  # (nodes,)
+    tick: Ints  # (nodes,): the time, in intervals
     wild: Mask  # the fixes that the chain starts by not believing
 
     def index_of(self, track: Ints, tick: Ints) -> Ints:
+        """Return the node at each track and time."""
         first = np.searchsorted(self.track, track)
         return first + tick - self.tick[first]
 
 
 def _wild(seen: Seen, points: Floats) -> Mask:
-    """Far from the median of their neighbours, for their error and for the longer moves."""
+    """Mark the fixes that lie far from the median of their neighbours."""
     around = pd.DataFrame(points).groupby(seen.track).rolling(5, center=True, min_periods=1)
     distance = np.linalg.norm(points - around.median().to_numpy(), axis=1)
     moves = np.linalg.norm(np.diff(points, axis=0), axis=1)[np.diff(seen.track) == 0]
@@ -53,6 +54,7 @@ def _wild(seen: Seen, points: Floats) -> Mask:
 
 
 def lattice(seen: Seen) -> Lattice:
+    """Lay the nodes, and a rough trajectory through the fixes that are not wild."""
     starts = np.flatnonzero(np.diff(seen.track, prepend=-1))
     begins, ends = seen.clock[starts], seen.clock[np.r_[starts[1:], len(seen.track)] - 1]
     lowest = np.floor(begins).astype(np.int64)
@@ -71,10 +73,20 @@ def lattice(seen: Seen) -> Lattice:
     at = pd.Series((node + share)[~wild])
     span = at.groupby(seen.track[~wild]).agg(["min", "max"]).to_numpy()[track]
     wanted = np.clip(np.arange(len(track)), *span.T)
-    rough = np.column_stack([np.interp(wanted, at, own) for own in points[~wild].T])
+    rough = np.column_stack([np.interp(wanted, at, axis) for axis in points[~wild].T])
     plane = rolled_out(*on_surface(rough), linked, seen.degrees)
     offset, direction = plane.offsets(node, seen.x, seen.y, seen.bearing)
     offset -= share[:, None] * plane.steps[node]
-    arrays = linked, plane.steps, begin, share, offset, seen.kind, seen.axes, direction
-    fixes = Fixes(*(np.array(own, order="C") for own in arrays))
+    fixes = Fixes(
+        linked=linked,
+        rough=plane.steps,
+        begin=begin,
+        share=share,
+        offset=offset,
+        kind=seen.kind,
+        axes=seen.axes,
+        direction=direction,
+    )
+    # Writable copies in one layout, so that numba compiles each function once.
+    fixes = Fixes(*(np.array(array, order="C") for array in fixes))
     return Lattice(fixes, plane, track, tick, wild)

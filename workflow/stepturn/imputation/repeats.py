@@ -9,7 +9,7 @@ LEAST_REPEATED = 0.01  # of the fixes; fewer may be chance
 
 
 def held_rows(fixes: pd.DataFrame, at: Floats, track: Ints) -> Ints:
-    """For each row, the fix whose position the tag was repeating then, or -1.
+    """Return for each row the fix whose position the tag was repeating then, or -1.
 
     Such steps are zero, as they are between exact positions. Left to the walk they would be a few
     centimetres, and a fit would spend a state on them. `at` is each fix's place among the rows, and

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 # The limits of Vehtari, Gelman, Simpson, Carpenter and Bürkner.
-MAX_R_HAT = 1.01
-MIN_ESS = 400
+MAX_R_HAT, MIN_ESS = 1.01, 400
 WORST_R_HAT = 1.1  # Gelman and Rubin's, for chains of few draws, whose R-hat is noisy
 
 

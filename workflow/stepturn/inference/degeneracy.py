@@ -18,8 +18,8 @@ from stepturn.model.streams import Stream
 
 # A state is nearly empty if it is the likeliest in both this few rows and this small a share.
 FEW_ROWS, SMALL_SHARE = 20, 0.02
-OVERLAP_OF_DUPLICATES = 0.97
-MOSTLY_ZERO = 0.9
+OVERLAP_OF_DUPLICATES = 0.97  # which two normals have if their means are half an sd apart
+MOSTLY_ZERO = 0.9  # a state with more zero steps than this describes no movement
 JUDGED_DRAWS = 41  # odd, so that a vote cannot tie
 NARROW, SPIKE = 0.1, 1e-5  # spreads of a state, on its stream's standardised scale
 

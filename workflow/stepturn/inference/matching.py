@@ -11,7 +11,7 @@ from stepturn.model.parameters import Parameters, stacked
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 
-_REFERENCES_TRIED = 3
+_REFERENCES_TRIED = 3  # so that one odd fit cannot be the only choice
 
 
 def _best_order(model: Model, reference: Floats, other: Floats) -> tuple[Ints, float]:

@@ -17,8 +17,8 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 
-DRAWS_IN_A_CHAIN = 150
-_DRAWS_FOR_A_METRIC = 1000
+DRAWS_IN_A_CHAIN = 150  # enough for a mean over draws
+_DRAWS_FOR_A_METRIC = 1000  # as many as a pilot gives
 _WIDER = 3  # an effect's sd grows so much only if the held-out rows were nearly all that it had
 
 

@@ -17,7 +17,7 @@ from stepturn.arrays import Floats, Ints
 
 _SKEWS_TRIED = np.outer([1, -1], [0.08, 0.15, 0.22, 0.3, 0.38, 0.46]).ravel()  # for an sd of 1
 _LEAST_GAIN = 4.0  # in log likelihood, which chance seldom gives a normal coordinate
-_ENOUGH_DRAWS = 2000
+_ENOUGH_DRAWS = 2000  # more would find skews too slight to matter
 _GRID = np.sinh(np.linspace(-6, 30, 7201))  # on which the map is inverted
 
 

@@ -33,20 +33,21 @@ class Scratch(NamedTuple):
     """For a block's coordinates, with x and y in turn."""
 
     band: Floats  # (size, 5): Cholesky's factor, from the diagonal leftwards; the diagonal inverted
-    pull: Floats  # the gradient, then that over the factor
-    scores: Floats
-    saved: Floats
-    filter: Floats
+    gradient: Floats  # (size,): then that over the factor, and in `arrive` the nodes' shift
+    scores: Floats  # (size,): the standard scores at departure
+    saved: Floats  # (size,): the nodes' places at departure
+    filter: Floats  # (4, 5): for `weigh_step`
 
 
 def scratch_for(nodes: int) -> Scratch:
-    pull, scores, saved = np.zeros((3, 2 * nodes))
-    return Scratch(np.zeros((2 * nodes, 5)), pull, scores, saved, np.zeros((4, 5)))
+    """Make room for a block of up to this many nodes."""
+    gradient, scores, saved = np.zeros((3, 2 * nodes))
+    return Scratch(np.zeros((2 * nodes, 5)), gradient, scores, saved, np.zeros((4, 5)))
 
 
 @compiled
 def step_of(fixes: Fixes, state: State, n: int) -> tuple[float, float]:
-    """(0, 0) where there is none."""
+    """Return step n, or (0, 0) where there is none."""
     if n < 0 or not fixes.linked[n]:
         return 0.0, 0.0
     x = fixes.rough[n, 0] + state.place[n + 1, 0] - state.place[n, 0]
@@ -57,7 +58,7 @@ def step_of(fixes: Fixes, state: State, n: int) -> tuple[float, float]:
 def log_move(
     regimes: Floats, k: int, step: tuple[float, float], last: tuple[float, float], stays: bool
 ) -> float:
-    """The density of a step on the plane. A regime without a shape is the normal walk itself."""
+    """Return the log density on the plane of a step in regime k, after the `last` one."""
     if regimes[k, SHAPE] == 0:
         kept = regimes[k, PERSISTENCE] * stays
         variance = regimes[k, SPREAD] ** 2 * (1 - kept * kept)
@@ -76,6 +77,7 @@ def log_move(
 
 @compiled
 def log_evidence(state: State, n: int, k: int) -> float:
+    """Return the log density of step n's fixes in regime k, where its ends now are."""
     z = state.place[n, 0], state.place[n, 1], state.place[n + 1, 0], state.place[n + 1, 1], 1.0
     total, cell = 0.0, 0
     for i in range(5):
@@ -87,7 +89,7 @@ def log_evidence(state: State, n: int, k: int) -> float:
 
 @compiled
 def _log_density(fixes: Fixes, state: State, first: int, end: int) -> float:
-    """All that depends on nodes `first` to `end` - 1."""
+    """Return the terms of the log density that depend on nodes `first` to `end` - 1."""
     total, last = 0.0, step_of(fixes, state, first - 2)
     for n in range(max(first - 1, 0), min(end + 1, len(fixes.linked))):
         step, k = step_of(fixes, state, n), state.regime[n]
@@ -101,11 +103,13 @@ def _log_density(fixes: Fixes, state: State, first: int, end: int) -> float:
 
 
 @compiled
-def _gather(fixes: Fixes, state: State, first: int, end: int, band: Floats, pull: Floats) -> None:
-    """The normal's precision, and its gradient where the nodes now are."""
+def _gather(
+    fixes: Fixes, state: State, first: int, end: int, band: Floats, gradient: Floats
+) -> None:
+    """Fill in the normal's precision, and its gradient where the nodes now are."""
     size, last = 2 * (end - first), step_of(fixes, state, first - 2)
     for row in range(size):
-        pull[row] = 0.0
+        gradient[row] = 0.0
         for back in range(5):
             band[row, back] = 0.0
     for n in range(max(first - 1, 0), min(end + 1, len(fixes.linked))):
@@ -119,7 +123,7 @@ def _gather(fixes: Fixes, state: State, first: int, end: int, band: Floats, pull
                 row = at + 2 * i - 2
                 if 0 <= row < size:
                     for axis in range(2):
-                        pull[row + axis] -= (
+                        gradient[row + axis] -= (
                             precision * weights[i] * (step[axis] - kept * last[axis])
                         )
                         for j in range(i + 1):
@@ -131,7 +135,7 @@ def _gather(fixes: Fixes, state: State, first: int, end: int, band: Floats, pull
                 if 0 <= at + i < size:
                     for j in range(5):
                         value = state.evidence[k, n, max(i, j) * (max(i, j) + 1) // 2 + min(i, j)]
-                        pull[at + i] -= value * z[j]
+                        gradient[at + i] -= value * z[j]
                         if j <= i:
                             band[at + i, i - j] += value
         last = step
@@ -139,21 +143,21 @@ def _gather(fixes: Fixes, state: State, first: int, end: int, band: Floats, pull
 
 @compiled
 def _factor(fixes: Fixes, state: State, first: int, end: int, work: Scratch) -> float:
-    """Gives the log of the volume that a unit of the scores takes."""
-    band, pull = work.band, work.pull
-    _gather(fixes, state, first, end, band, pull)
+    """Factor the precision, and return the log of the volume that a unit of the scores takes."""
+    band, gradient = work.band, work.gradient
+    _gather(fixes, state, first, end, band, gradient)
     log_volume, volume = 0.0, 1.0
     for row in range(2 * (end - first)):
-        reach, pivot, pulled = min(row, 4), band[row, 0], pull[row]
+        reach, pivot, solved = min(row, 4), band[row, 0], gradient[row]
         for back in range(reach, 0, -1):
             value = band[row, back]
             for further in range(back + 1, reach + 1):
                 value -= band[row, further] * band[row - back, further - back]
             band[row, back] = value = value * band[row - back, 0]
             pivot -= value * value
-            pulled -= value * pull[row - back]
+            solved -= value * gradient[row - back]
         band[row, 0] = 1 / math.sqrt(max(pivot, 1e-13 * band[row, 0]))
-        pull[row] = pulled * band[row, 0]
+        gradient[row] = solved * band[row, 0]
         volume *= band[row, 0]
         if not 1e-100 < volume < 1e100:
             log_volume, volume = log_volume + math.log(volume), 1.0
@@ -162,13 +166,16 @@ def _factor(fixes: Fixes, state: State, first: int, end: int, work: Scratch) -> 
 
 @compiled
 def depart(fixes: Fixes, state: State, first: int, end: int, work: Scratch) -> tuple[float, float]:
-    """For a normal walk this is the marginal likelihood, less a constant. Also gives the volume."""
+    """Save nodes `first` to `end` - 1 and their scores. Return their log weight and log volume.
+
+    For a normal walk that weight is the marginal likelihood, less a constant.
+    """
     volume = _factor(fixes, state, first, end, work)
     total = volume + _log_density(fixes, state, first, end)
     for row in range(2 * (end - first)):
-        work.scores[row] = -work.pull[row]
+        work.scores[row] = -work.gradient[row]
         work.saved[row] = state.place[first + row // 2, row % 2]
-        total += work.pull[row] ** 2 / 2
+        total += work.gradient[row] ** 2 / 2
     return total, volume
 
 
@@ -183,9 +190,13 @@ def arrive(
     renewed: float,
     rng: np.random.Generator,
 ) -> float:
-    """`volume` is NaN after any change. `renewed`, up to 1, is the sd of the scores' new part."""
+    """Move the block to the proposal, and return its log weight.
+
+    `volume` is from `depart`, or NaN after any change. `renewed`, up to 1, is the sd of the scores'
+    new part.
+    """
     total = _factor(fixes, state, first, end, work) if math.isnan(volume) else volume
-    size, kept, shift = 2 * (end - first), math.sqrt(1 - renewed * renewed), work.pull
+    size, kept, shift = 2 * (end - first), math.sqrt(1 - renewed * renewed), work.gradient
     for row in range(size - 1, -1, -1):
         score = kept * work.scores[row] + (renewed * rng.standard_normal() if renewed else 0.0)
         total += score * score / 2

@@ -9,6 +9,7 @@ import numpy as np
 
 from stepturn.arrays import Floats
 from stepturn.imputation.sampler.arrays import (
+    CELLS,
     FACTORS,
     WIGGLE,
     Fixes,
@@ -44,7 +45,7 @@ def _times(m: Symmetric, x: float, y: float) -> tuple[float, float]:
 
 @compiled
 def _ahead(p: Symmetric, before: float, share: float, variance: float) -> tuple[Symmetric, float]:
-    """The bridge's covariance at a later share of the step, and what is kept of its position."""
+    """Return the bridge's covariance at a later share, and what is kept of its position."""
     kept = (1 - share) / (1 - before)
     added = variance * (share - before) * kept
     return (kept * kept * p[0] + added, kept * kept * p[1], kept * kept * p[2] + added), kept
@@ -52,7 +53,7 @@ def _ahead(p: Symmetric, before: float, share: float, variance: float) -> tuple[
 
 @compiled
 def _sandwich(left: Symmetric, middle: Symmetric, right: Symmetric) -> Symmetric:
-    """A product that is known to be symmetric. As a difference, it would lose its digits."""
+    """Return a product that is known to be symmetric. As a difference, it would lose digits."""
     a, b = _times(middle, right[0], right[1])
     c, d = _times(middle, right[1], right[2])
     return left[0] * a + left[1] * b, left[0] * c + left[1] * d, left[1] * c + left[2] * d
@@ -60,12 +61,15 @@ def _sandwich(left: Symmetric, middle: Symmetric, right: Symmetric) -> Symmetric
 
 @compiled
 def weigh_step(fixes: Fixes, state: State, n: int, regime: int, mean: Floats) -> None:
-    """Set a step's `evidence`, by a Kalman filter whose mean is linear in the step's ends.
-    `mean`, (4, 5), is scratch."""
+    """Set a step's `evidence` in one regime, by a Kalman filter.
+
+    `mean`, (4, 5), is scratch: the filter's mean in x and y, and then the fix's departure from it,
+    each as coefficients of the step's two ends and a 1.
+    """
     q = state.evidence
-    for cell in range(15):
+    for cell in range(CELLS):
         q[regime, n, cell] = 0.0
-    q[regime, n, 14] = -2 * log_chance(fixes, state, n, regime)
+    q[regime, n, CELLS - 1] = -2 * log_chance(fixes, state, n, regime)
     for j in range(5):
         mean[0, j], mean[1, j] = j == 0, j == 1
     variance = state.regimes[regime, WIGGLE] ** 2 * state.stray[n]
@@ -88,12 +92,13 @@ def weigh_step(fixes: Fixes, state: State, n: int, regime: int, mean: Floats) ->
                 cell += 1
             dx, dy = _times(p, a, b)
             mean[0, j], mean[1, j] = x + dx, y + dy
-        q[regime, n, 14] += math.log(determinant)
+        q[regime, n, CELLS - 1] += math.log(determinant)
         p = _sandwich(p, precision, error)
 
 
 @compiled_with_arrays
 def weigh(fixes: Fixes, state: State, every_regime: bool) -> None:
+    """Set every step's `evidence`, in its present regime or in all."""
     scratch = np.empty((4, 5))
     for n in range(len(fixes.linked)):
         if fixes.begin[n] < fixes.begin[n + 1]:
@@ -104,10 +109,13 @@ def weigh(fixes: Fixes, state: State, every_regime: bool) -> None:
 
 @compiled_with_arrays
 def draw_errors(fixes: Fixes, state: State, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Draw where the animal was at each fix, and then each step's `stray`. Gives the fixes' errors,
-    and each step's squared distance from its straight line, over its `stray`."""
+    """Draw where the animal was at each fix, and then each step's `stray`.
+
+    It returns the fixes' errors, (fixes, 2), and each step's squared distance from its straight
+    line over its `stray`, (nodes,).
+    """
     errors, strayed = np.empty_like(fixes.offset), np.zeros(len(fixes.linked))
-    filtered = np.empty((len(errors), 5))
+    filtered = np.empty((len(errors), 5))  # the mean, x and y, and then the covariance
     for n in range(len(fixes.linked)):
         if not fixes.linked[n]:
             continue
@@ -152,7 +160,7 @@ def draw_errors(fixes: Fixes, state: State, rng: np.random.Generator) -> tuple[F
 
 @compiled_with_arrays
 def draw_levels(fixes: Fixes, state: State, errors: Floats, rng: np.random.Generator) -> Floats:
-    """Gives each kind's sum of squares on each axis, in stated sds and over the levels' factors."""
+    """Draw each fix's level, and return the sums of squared standard errors, (kinds, 2)."""
     squares, chance = np.zeros_like(state.scale), np.empty(len(FACTORS))
     log_areas = 2 * np.log(FACTORS)
     for i in range(len(errors)):
@@ -171,7 +179,7 @@ def draw_levels(fixes: Fixes, state: State, errors: Floats, rng: np.random.Gener
 
 @compiled
 def pick(weights: Floats, rng: np.random.Generator) -> int:
-    """By the logs of the weights, which it overwrites."""
+    """Draw an index by the logs of its weight, which are overwritten."""
     top, total = -np.inf, 0.0
     for value in weights:
         top = max(top, value)

@@ -1,4 +1,4 @@
-"""One Markov chain over the path, its regimes, and the parameters of the walk and the errors."""
+"""One Markov chain over the trajectory, its regimes, the walk and the errors."""
 
 from collections import defaultdict
 
@@ -6,19 +6,21 @@ import numpy as np
 
 from stepturn.arrays import Floats, Ints
 from stepturn.imputation.sampler import blocks, bridges, pauses, sweeps
-from stepturn.imputation.sampler.arrays import FACTORS, Fixes, State
+from stepturn.imputation.sampler.arrays import CELLS, FACTORS, Fixes, State
 from stepturn.imputation.sampler.error_priors import ErrorPriors
 from stepturn.imputation.sampler.metropolis import log_dirichlet, metropolis
-from stepturn.imputation.sampler.walks import NormalWalk, Steps, Walk
+from stepturn.imputation.sampler.walks import KEPT, SIZE, WIGGLE, NormalWalk, Steps, Walk
 
-_STAY, _LEAVE = 3.0, 0.5  # the prior's counts of each move
+_STAY, _LEAVE = 3.0, 0.5  # the prior's counts of each switch
 _PAUSED, _EVEN = 1.0, 4.0  # and of each kind of step, in a regime
-_BLOCKS = (1, 2, 1, 4, 1, 2, 8, 1, 2, 4, 1, 24)
+_BLOCKS = (1, 2, 1, 4, 1, 2, 8, 1, 2, 4, 1, 24)  # lengths in turn; short ones are accepted most
 _SWEEPS = 3  # in a cycle
-_FIRST_WIDTH = 0.2
+_FIRST_WIDTH = 0.2  # of a jump, until it is tuned
 
 
 class Chain:
+    """The state of one chain, with the moves that make up a cycle."""
+
     def __init__(
         self,
         fixes: Fixes,
@@ -34,10 +36,15 @@ class Chain:
         self.errors = np.zeros_like(fixes.offset)
         self.tuning, self.learns_walk = True, True
         self._steps, self._telling = np.flatnonzero(fixes.linked), pauses.could_show_in(fixes)
-        empty, tails = np.zeros((0, 0)), np.zeros((kinds, len(FACTORS)))
         self.state = State(
-            *(np.zeros((nodes, 2)), regime, np.ones(nodes), np.tile([0.0, 1.0], (nodes, 1)), level),
-            *(empty, empty, np.zeros(0), np.ones((kinds, 2)), tails, np.zeros((0, 0, 0))),
+            place=np.zeros((nodes, 2)),
+            regime=regime,
+            stray=np.ones(nodes),
+            moving=np.tile([0.0, 1.0], (nodes, 1)),
+            level=level,
+            scale=np.ones((kinds, 2)),
+            log_tails=np.zeros((kinds, len(FACTORS))),
+            **dict.fromkeys(["regimes", "log_switch", "pausing", "evidence"], np.zeros(0)),
         )
         self.take(walk)
         self._draw_tails()
@@ -50,7 +57,7 @@ class Chain:
             regimes=walk.table(),
             log_switch=np.zeros((count, count)),
             pausing=np.zeros(count),
-            evidence=np.zeros((count, len(self.fixes.linked), 15)),
+            evidence=np.zeros((count, len(self.fixes.linked), CELLS)),
         )
         self._widths: dict[tuple[str, int, int], float] = defaultdict(lambda: _FIRST_WIDTH)
         self._draw_switches()
@@ -58,6 +65,7 @@ class Chain:
         bridges.weigh(self.fixes, self.state, True)
 
     def cycle(self) -> None:
+        """Update every part of the state once, and leave the evidence up to date."""
         fixes, state, work, rng = self.fixes, self.state, self.work, self.rng
         normal = isinstance(self.walk, NormalWalk)
         if normal:
@@ -85,6 +93,7 @@ class Chain:
         self.cycles += 1
 
     def steps(self, strayed: Floats) -> Steps:
+        """Return the steps as they stand, for the walk's update."""
         fixes, at, regime = self.fixes, self._steps, self.state.regime
         place = self.state.place.view(complex)[:, 0]
         step = (fixes.rough.view(complex)[:, 0] + np.diff(place, append=0)) * fixes.linked
@@ -117,9 +126,10 @@ class Chain:
         count = np.bincount(self.fixes.kind, minlength=len(tied))[:, None] * (1.0 + tied)
         squares = np.where(tied, squares.sum(axis=1, keepdims=True), squares)
 
-        def density(own: Floats) -> Floats:
-            seen = -count * own[0] - squares / 2 * np.exp(-2 * own[0])
-            return seen + self.priors.of_scales(own[0]) * (1 + tied)
+        def density(proposed: Floats) -> Floats:
+            (log_scale,) = proposed
+            seen = -count * log_scale - squares / 2 * np.exp(-2 * log_scale)
+            return seen + self.priors.of_scales(log_scale) * (1 + tied)
 
         width = (2 * count + self.priors.doubt[:, None] ** -2) ** -0.5
         drawn = metropolis(np.log(self.state.scale)[None], density, width, self.rng)[0]
@@ -129,23 +139,28 @@ class Chain:
         return self.walk.log_prior() + float(self.priors.of_scales(np.log(self.state.scale)).sum())
 
     def _jump(self) -> None:
-        """Change one parameter, and the whole path with it. Given the path, a parameter that the
-        fixes say little about could hardly move. Leaves other regimes' evidence out of date."""
+        """Change one parameter, and the whole trajectory with it.
+
+        Given the trajectory, a parameter that the fixes say little about could hardly move. This
+        leaves other regimes' evidence out of date.
+        """
         fixes, state, rng, nodes = self.fixes, self.state, self.rng, len(self.fixes.linked)
-        rows = 3 if isinstance(self.walk, NormalWalk) else 2
-        if self.learns_walk and rng.random() < 0.75:
-            key = "walk", int(rng.integers(rows)), int(rng.integers(len(state.regimes)))
+        rows = (SIZE, WIGGLE, KEPT) if isinstance(self.walk, NormalWalk) else (SIZE, WIGGLE)
+        if of_walk := self.learns_walk and rng.random() < 0.75:
+            row, regime = rows[rng.integers(len(rows))], int(rng.integers(len(state.regimes)))
+            key = "walk", row, regime
         else:
-            key = "error", int(fixes.kind[rng.integers(len(fixes.kind))]), int(rng.integers(2))
+            kind, axis = int(fixes.kind[rng.integers(len(fixes.kind))]), int(rng.integers(2))
+            key = "error", kind, axis
         saved = self.walk.values.copy(), state.scale.copy(), state.evidence.copy()
         before = blocks.depart(fixes, state, 0, nodes, self.work)[0] + self._log_prior()
         change = self._widths[key] * rng.standard_normal()
-        if key[0] == "walk":
-            self.walk.values[key[1:]] += change
+        if of_walk:
+            self.walk.values[row, regime] += change
             state.regimes[:] = self.walk.table()
         else:
-            state.scale[key[1], slice(2) if self.priors.round[key[1]] else key[2]] *= np.exp(change)
-        if key[0] == "error" or key[1] == 1:
+            state.scale[kind, slice(2) if self.priors.round[kind] else axis] *= np.exp(change)
+        if not of_walk or row == WIGGLE:
             bridges.weigh(fixes, state, False)
         after = blocks.arrive(fixes, state, 0, nodes, self.work, np.nan, 0.0, rng)
         gain = after + self._log_prior() - before

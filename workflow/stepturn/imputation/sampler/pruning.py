@@ -1,6 +1,6 @@
 """Keep only the regimes that the fixes can tell apart.
 
-Any other would put a pattern into the paths that is not in the data, and a fit would find it there.
+Any other would put a pattern into the imputations that is not in the data, and a fit would find it.
 """
 
 import itertools
@@ -15,42 +15,51 @@ from stepturn.imputation.sampler.arrays import PERSISTENCE, SHAPE, SPREAD, WIGGL
 from stepturn.imputation.sampler.chain import Chain
 from stepturn.imputation.sampler.walks import NormalWalk
 
-LEAST_SEPARATION = 0.4
+LEAST_SEPARATION = 0.4  # two regimes with less are in doubt in most of their steps
+# A pair of regimes must gain this much log likelihood in all, and for each of their steps.
 LEAST_EVIDENCE, LEAST_EVIDENCE_A_STEP = 8.0, 0.02
-_WEIGHINGS = 3
+_WEIGHINGS = 3  # of that gain in a run, each of which costs a pass for every pair
 
 
 def separation(one: Floats, other: Floats) -> float:
-    """From two regimes' probabilities in each step: 0 if every step has the same odds between
-    them, and 1 if none is in doubt."""
+    """Measure from two regimes' probabilities, each (steps,), how well they are told apart.
+
+    It is 0 if every step has the same odds between them, and 1 if none is in doubt.
+    """
     doubt = (one * other / (one + other + 1e-300)).sum()
     most = one.sum() * other.sum() / (one.sum() + other.sum() + 1e-300)
     return float(1 - doubt / most) if most else 0.0
 
 
 def _fit_gained(chain: Chain, pair: tuple[int, int]) -> float:
-    """How much likelier the fixes are with both regimes, where they now are, than with one between
-    them. The path is integrated out of the closest normal walk."""
-    state, found = chain.state, []
+    """Return how much likelier the fixes are with both regimes than with one between them.
+
+    The trajectory is integrated out of the closest normal walk.
+    """
+    state, log_likelihoods = chain.state, []
     weights = np.array([np.sum(state.regime[chain.fixes.linked] == k) for k in pair]) + 1e-9
     weights /= weights.sum()
     apart = state.regimes.copy()
     apart[:, SHAPE] = 0
-    joined, own = apart.copy(), apart[list(pair)]
-    joined[pair[0], [SPREAD, WIGGLE]] = np.sqrt(weights @ own[:, [SPREAD, WIGGLE]] ** 2)
-    joined[pair[0], PERSISTENCE] = np.average(own[:, PERSISTENCE], 0, weights * own[:, SPREAD] ** 2)
+    joined, both = apart.copy(), apart[list(pair)]
+    joined[pair[0], [SPREAD, WIGGLE]] = np.sqrt(weights @ both[:, [SPREAD, WIGGLE]] ** 2)
+    joined[pair[0], PERSISTENCE] = np.average(
+        both[:, PERSISTENCE], 0, weights * both[:, SPREAD] ** 2
+    )
     state = state._replace(pausing=np.full(len(apart), 0.5))  # alike, so that it gains nothing
     merged = np.where(state.regime == pair[1], pair[0], state.regime)
     for regimes, regime in ((apart, state.regime), (joined, merged)):
         trial = state._replace(regimes=regimes, regime=regime, evidence=state.evidence.copy())
         bridges.weigh(chain.fixes, trial, False)
-        found.append(blocks.depart(chain.fixes, trial, 0, len(regime), chain.work)[0])
-    return found[0] - found[1]
+        log_likelihoods.append(blocks.depart(chain.fixes, trial, 0, len(regime), chain.work)[0])
+    return log_likelihoods[0] - log_likelihoods[1]
 
 
 def _information(moves: Floats) -> float:
-    """How far the regimes' posterior is from their prior, both taken as Markov chains. Regimes
-    that merely follow the noise gain that much fit. `moves` is (steps, from, to)."""
+    """Return how far the regimes' posterior is from their prior, both as Markov chains.
+
+    Regimes that merely follow the noise gain that much fit. `moves` is (steps, from, to).
+    """
 
     def entropy(joint: Floats) -> float:
         before = joint.sum(axis=-1)

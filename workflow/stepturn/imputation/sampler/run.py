@@ -1,6 +1,5 @@
-"""From fixes on a plane to drawn paths: a start, a warm-up that settles the regimes, and draws."""
+"""From fixes on a plane to imputations: a start, a warm-up that settles the regimes, and draws."""
 
-import copy
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -13,10 +12,11 @@ from stepturn.imputation.sampler.arrays import FACTORS, Fixes
 from stepturn.imputation.sampler.chain import Chain
 from stepturn.imputation.sampler.error_priors import ErrorPriors
 from stepturn.imputation.sampler.pruning import run_and_prune
-from stepturn.imputation.sampler.walks import NormalWalk, TurningWalk
+from stepturn.imputation.sampler.walks import SIZE, NormalWalk, TurningWalk
 from stepturn.imputation.tables import CHAINS
 
-MOST_REGIMES = 6
+MOST_REGIMES = 6  # at the start, from which those that the fixes cannot tell apart are merged
+# In each round of the warm-up on either walk, and between two imputations.
 NORMAL_CYCLES, TURNING_CYCLES, CYCLES_APART = 60, 100, 25
 
 
@@ -24,26 +24,25 @@ NORMAL_CYCLES, TURNING_CYCLES, CYCLES_APART = 60, 100, 25
 class Drawn:
     """The chain at one moment."""
 
-    place: Floats
+    place: Floats  # this and the like-named fields are as in State
     regime: Ints
     walk: Floats  # the values of a TurningWalk
     log_switch: Floats
-    pausing: Floats
     scale: Floats
     log_tails: Floats
-    errors: Floats
+    errors: Floats  # (fixes, 2)
 
 
 @dataclass(frozen=True)
 class KnownWalk:
-    """As a fit's own data gave it."""
+    """The walk that a fit's data gave, under `walk` in model.json."""
 
     values: list[list[float]]
     switch: list[list[float]]
 
 
 def _start(fixes: Fixes, priors: ErrorPriors, wild: Mask, rng: np.random.Generator) -> Chain:
-    """Regimes by the rough path's pace, and wild fixes as far out as they lie."""
+    """Begin with regimes by the rough trajectory's pace, and wild fixes as far out as they lie."""
     error = float(np.median(np.sqrt(fixes.axes.prod(axis=1))))
     pace = pd.Series(np.hypot(*fixes.rough.T)).where(fixes.linked)
     pace = np.log(pace.rolling(3, center=True, min_periods=1).median().fillna(0) + error / 3)
@@ -72,14 +71,14 @@ def _warmed_up(chain: Chain) -> Chain:
 
 
 def _following(chain: Chain, walk: KnownWalk) -> Chain:
-    """A few new fixes could not tell the regimes apart by themselves."""
+    """Warm up on a known walk, as a few new fixes could not tell the regimes apart."""
     values = np.array(walk.values)
-    sizes = chain.walk.values[0][chain.state.regime]
-    chain.state.regime[:] = np.abs(sizes[:, None] - values[0]).argmin(axis=1)
-    turning = TurningWalk(values, float(values[0].mean()), -np.inf)
+    sizes = chain.walk.values[SIZE][chain.state.regime]
+    chain.state.regime[:] = np.abs(sizes[:, None] - values[SIZE]).argmin(axis=1)
+    turning = TurningWalk(values, float(values[SIZE].mean()), -np.inf)
     chain.learns_walk = False
-    for own, cycles in ((turning.closest_normal(), NORMAL_CYCLES), (turning, TURNING_CYCLES)):
-        chain.take(own)
+    for each, cycles in ((turning.closest_normal(), NORMAL_CYCLES), (turning, TURNING_CYCLES)):
+        chain.take(each)
         chain.state.log_switch[:] = np.log(walk.switch)
         for _ in range(2 * cycles):
             chain.cycle()
@@ -87,18 +86,21 @@ def _following(chain: Chain, walk: KnownWalk) -> Chain:
     return chain
 
 
-def _draws(chain: Chain, count: int) -> list[Drawn]:
-    found = []
-    for _ in range(count):
-        for _ in range(CYCLES_APART):
-            chain.cycle()
-        state = chain.state
-        parts = state.place, state.regime, chain.walk.values, state.log_switch, state.pausing
-        found.append(copy.deepcopy(Drawn(*parts, state.scale, state.log_tails, chain.errors)))
-    return found
+def _next_draw(chain: Chain) -> Drawn:
+    for _ in range(CYCLES_APART):
+        chain.cycle()
+    return Drawn(
+        place=chain.state.place.copy(),
+        regime=chain.state.regime.copy(),
+        walk=chain.walk.values.copy(),
+        log_switch=chain.state.log_switch.copy(),
+        scale=chain.state.scale.copy(),
+        log_tails=chain.state.log_tails.copy(),
+        errors=chain.errors.copy(),
+    )
 
 
-def draw_paths(
+def draw_imputations(
     fixes: Fixes,
     priors: ErrorPriors,
     wild: Mask,
@@ -108,17 +110,19 @@ def draw_paths(
     say: Callable[[str], None] = lambda _: None,
     walk: KnownWalk | None = None,
 ) -> list[Drawn]:
-    """The chains take turns in the list. Each settles its own regimes, so that the paths differ
-    where that is in doubt. The number of threads changes no draw."""
+    """Return `count` draws, in which the chains take turns. Threads change no draw.
+
+    Each chain settles its own regimes, so that the imputations differ where that is in doubt.
+    """
 
     def run(index: int, rng: np.random.Generator) -> list[Drawn]:
         chain = _start(fixes, priors, wild, rng)
         chain = _following(chain, walk) if walk else _warmed_up(chain)
         if index == 0:
             say(f"drawing {count} paths")
-        return _draws(chain, len(range(index, count, CHAINS)))
+        return [_next_draw(chain) for _ in range(index, count, CHAINS)]
 
     say("learning the errors and the regimes of speed")
     with ThreadPoolExecutor(threads) as pool:
-        found = list(pool.map(run, range(CHAINS), np.random.default_rng(seed).spawn(CHAINS)))
-    return [found[index % CHAINS][index // CHAINS] for index in range(count)]
+        drawn = list(pool.map(run, range(CHAINS), np.random.default_rng(seed).spawn(CHAINS)))
+    return [drawn[index % CHAINS][index // CHAINS] for index in range(count)]

@@ -4,7 +4,15 @@ import math
 
 import numpy as np
 
-from stepturn.imputation.sampler.arrays import FACTORS, Fixes, State, compiled, compiled_with_arrays
+from stepturn.imputation.sampler.arrays import (
+    BEGINS,
+    ENDS,
+    FACTORS,
+    Fixes,
+    State,
+    compiled,
+    compiled_with_arrays,
+)
 from stepturn.imputation.sampler.blocks import (
     Scratch,
     arrive,
@@ -22,7 +30,7 @@ from stepturn.imputation.sampler.pauses import could_show, draw_moving, is_pause
 def move_nodes(
     fixes: Fixes, state: State, length: int, work: Scratch, rng: np.random.Generator
 ) -> None:
-    """In blocks of that length. A very short step holds its ends, unless moves can be small."""
+    """Move blocks of that length. A very short step holds its ends, unless moves can be small."""
     nodes = len(fixes.linked)
     for start in range(-int(rng.random() * length), nodes, length):
         first, end = max(start, 0), min(start + length, nodes)
@@ -34,7 +42,7 @@ def move_nodes(
 
 @compiled
 def _log_chain(fixes: Fixes, state: State, n: int, length: int, k: int) -> float:
-    """Of regime k in the steps from n on, between their neighbours' regimes."""
+    """Return the log chance of regime k in the steps from n on, given their neighbours."""
     total = (length - 1) * state.log_switch[k, k]
     if fixes.linked[n - 1]:
         total += state.log_switch[state.regime[n - 1], k]
@@ -45,8 +53,11 @@ def _log_chain(fixes: Fixes, state: State, n: int, length: int, k: int) -> float
 
 @compiled
 def switch_regimes(fixes: Fixes, state: State, work: Scratch, rng: np.random.Generator) -> None:
-    """Of one or two steps, with the nodes around them. Given the nodes, a rest could never become
-    a move. Half of the chain's odds are asked first, which spares most of the work."""
+    """Propose another regime for one or two steps, with the nodes around them.
+
+    Given the nodes, a rest could never become a move. Half of the chain's odds are asked first,
+    which spares most of the work.
+    """
     nodes, count = len(fixes.linked), len(state.regimes)
     for n in range(nodes - 1):
         length, old = 1 + int(rng.random() < 0.3), state.regime[n]
@@ -68,8 +79,10 @@ def switch_regimes(fixes: Fixes, state: State, work: Scratch, rng: np.random.Gen
 
 @compiled
 def move_pauses(fixes: Fixes, state: State, work: Scratch, rng: np.random.Generator) -> None:
-    """Of one step, with the nodes around it and at times its regime. The odds that need no fixes
-    are asked first, by half."""
+    """Propose another pause for each step, with the nodes around it and at times its regime.
+
+    The odds that need no fixes are asked first, by half.
+    """
     nodes, count = len(fixes.linked), len(state.regimes)
     for n in range(nodes):
         if not could_show(fixes, n):
@@ -83,25 +96,22 @@ def move_pauses(fixes: Fixes, state: State, work: Scratch, rng: np.random.Genera
         odds += math.log(state.pausing[new] if pauses else 1 - state.pausing[new])
         if rng.random() > math.exp(odds / 2):
             continue
-        first, end, saved = (
-            max(n - 1, 0),
-            min(n + 3, nodes),
-            (state.moving[n, 0], state.moving[n, 1]),
-        )
+        first, end = max(n - 1, 0), min(n + 3, nodes)
+        began, ended = state.moving[n, BEGINS], state.moving[n, ENDS]
         before, _ = depart(fixes, state, first, end, work)
         state.regime[n] = new
-        state.moving[n, 0], state.moving[n, 1] = draw_moving(rng) if pauses else (0.0, 1.0)
+        state.moving[n, BEGINS], state.moving[n, ENDS] = draw_moving(rng) if pauses else (0.0, 1.0)
         weigh_step(fixes, state, n, new, work.filter)
         after = arrive(fixes, state, first, end, work, np.nan, 0.0, rng)
         accepted = settle(state, first, end, work, after - before + chain - odds / 2, rng.random())
         if not accepted:
-            state.regime[n], state.moving[n, 0], state.moving[n, 1] = old, saved[0], saved[1]
+            state.regime[n], state.moving[n, BEGINS], state.moving[n, ENDS] = old, began, ended
         _reweigh(fixes, state, n, new, accepted, work)
 
 
 @compiled
 def _reweigh(fixes: Fixes, state: State, n: int, tried: int, accepted: bool, work: Scratch) -> None:
-    """After a change to step n that was weighed in one regime only."""
+    """Mend the evidence after a change to step n that was weighed in one regime only."""
     for regime in range(len(state.regimes)):
         if (regime == tried) != accepted:
             weigh_step(fixes, state, n, regime, work.filter)
@@ -109,8 +119,11 @@ def _reweigh(fixes: Fixes, state: State, n: int, tried: int, accepted: bool, wor
 
 @compiled
 def rejudge_fixes(fixes: Fixes, state: State, work: Scratch, rng: np.random.Generator) -> None:
-    """The level of a fix's error, with the nodes around it. Given the nodes, a precise fix that
-    the path goes through could never be wild, nor a wild one be believed again."""
+    """Propose another level for a fix's error, with the nodes around it.
+
+    Given the nodes, a precise fix on the trajectory could never be wild, nor a wild one be believed
+    again.
+    """
     nodes = len(fixes.linked)
     for n in range(nodes):
         count = fixes.begin[n + 1] - fixes.begin[n]
@@ -135,27 +148,25 @@ def rejudge_fixes(fixes: Fixes, state: State, work: Scratch, rng: np.random.Gene
 
 @compiled_with_arrays
 def draw_regimes(fixes: Fixes, state: State, rng: np.random.Generator) -> None:
-    """All of them given the nodes, by filtering forwards and sampling backwards."""
+    """Draw all regimes given the nodes, by filtering forwards and sampling backwards."""
     nodes, count = len(fixes.linked), len(state.regimes)
     switch, joint = np.exp(state.log_switch), np.empty((nodes, count, count))
-    filtered, logs, chance = np.ones(count), np.empty((2, count)), np.empty(count)
+    filtered, chance = np.ones(count), np.empty(count)
+    log_entering, log_staying = np.empty(count), np.empty(count)
     for n in range(nodes):
         if not fixes.linked[n]:
             continue
-        step, last, follows = (
-            step_of(fixes, state, n),
-            step_of(fixes, state, n - 1),
-            fixes.linked[n - 1],
-        )
+        step, last = step_of(fixes, state, n), step_of(fixes, state, n - 1)
+        follows = fixes.linked[n - 1]
         top = -np.inf
         for k in range(count):
             seen = log_evidence(state, n, k)
-            logs[0, k] = seen + log_move(state.regimes, k, step, last, False)
-            logs[1, k] = seen + log_move(state.regimes, k, step, last, follows)
-            top = max(top, logs[0, k], logs[1, k])
+            log_entering[k] = seen + log_move(state.regimes, k, step, last, False)
+            log_staying[k] = seen + log_move(state.regimes, k, step, last, follows)
+            top = max(top, log_entering[k], log_staying[k])
         total = 0.0
         for k in range(count):
-            enters, stays = math.exp(logs[0, k] - top), math.exp(logs[1, k] - top)
+            enters, stays = math.exp(log_entering[k] - top), math.exp(log_staying[k] - top)
             for j in range(count):
                 prior = filtered[j] * switch[j, k] if follows else 1.0
                 joint[n, j, k] = prior * (stays if j == k and follows else enters) + 1e-300
