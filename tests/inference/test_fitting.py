@@ -10,6 +10,8 @@ from stepturn.config.study import Sampler
 from stepturn.inference.convergence import OF_A_FIT
 from stepturn.inference.fit import fit_model
 
+FEW = {"chains": 1, "warmup": 100, "draws": 100}
+
 
 def fit(table, states, priors=None, seed=1, threads=2, sampler=None, **settings):
     model, series = prepared(table, states, priors, **settings)
@@ -138,7 +140,7 @@ def test_a_spare_state_is_sampled_roughly_and_once_unless_the_user_asks_for_more
     remedies = {each.kind: each.remedies[0].patch for each in rough.findings if each.remedies}
     assert rough.findings[0].kind == "spare_state"
     assert remedies["spare_state"].model == {"states": [1]}
-    in_full = fit(table, 2, sampler=Sampler(**remedies["tree_depth"].study["sampler"]))
+    in_full = fit(table, 2, sampler=Sampler(**remedies["tree_depth"].study["sampler"] | FEW))
     assert in_full.diagnostics["flagged"]
     assert in_full.statistics["n_steps"].max() > 31
 

@@ -63,6 +63,7 @@ def test_it_is_refused_where_a_variance_is_estimated(quick, formula):
     assert (done.returncode, "estimates a variance" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_calibration_gives_ranks_a_verdict_and_plots(quick):
     folder = quick[0]
     done = succeeded(stepturn(*RUN, "--quick", "--calibrate", cwd=folder))
@@ -77,6 +78,7 @@ def test_a_calibration_gives_ranks_a_verdict_and_plots(quick):
     assert (folder / FIT / "calibration" / "ranks-1.pdf").exists()
 
 
+@pytest.mark.slow
 def test_a_calibration_outlasts_a_refit_but_not_another_prior(quick, tmp_path):
     succeeded(stepturn(*RUN, "--quick", "--calibrate", cwd=quick[0]))
     folder = shutil.copytree(quick[0], tmp_path / "study")

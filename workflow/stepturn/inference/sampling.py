@@ -185,10 +185,12 @@ class Chains:
     def second_try(self, first: Try) -> Try:
         """Sample anew from where the chains are, with smaller steps and for longer.
 
-        Chains that are stuck so far apart that the budget could not mend it start afresh instead.
+        Chains that are stuck too far apart for the budget start afresh instead, unless it was the
+        limit on their trajectories that held them.
         """
         standards, ess = self.standards, max(first.convergence.min_ess, 1)
-        if ess * standards.most_steps / 2**FIRST_DEPTH < standards.min_ess:
+        was_held = np.mean(first.statistics["tree_depth"] >= FIRST_DEPTH) > 0.5
+        if not was_held and ess * standards.most_steps / 2**FIRST_DEPTH < standards.min_ess:
             return self.first_try(first.target, delta=CAREFUL_DELTA)
         # Smaller steps double a trajectory, and its limit should be twice its mean.
         longest = standards.most_steps // (4 * first.statistics["n_steps"].mean())
