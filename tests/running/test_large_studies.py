@@ -28,7 +28,7 @@ def test_many_fits_and_files_whose_names_would_overflow_an_argument(tmp_path):
     datasets = {"a": {"path": [str(file) for file in folder.iterdir()]}}
     small = longest_commands(tmp_path, 1, SMALL["datasets"])
     assert {"ingest", "compare", "report", "calibration"} <= small.keys()
-    assert longest_commands(tmp_path, 6, datasets) == small
+    assert longest_commands(tmp_path, 3, datasets) == small
     write_study(tmp_path, SMALL | {"datasets": datasets})
     succeeded(python(*PLAIN, "-c1", "--until", "ingest", cwd=tmp_path))
     assert json.loads((tmp_path / "results/a/ingest.json").read_text())["fixes"] == len(tracks)

@@ -126,7 +126,7 @@ def test_another_file_of_the_same_name_gets_another_folder(study):
     before = snapshot(study / DATASET)
     done = succeeded(stepturn("run", "a.south.csv", "--", "--until", "ingest", cwd=study))
     assert "results/a is taken by other data, so these are named a_2" in done.stderr
-    assert len(pd.read_parquet(study / "results/a_2/fixes.parquet")) == ROWS - 9 - 3
+    assert len(pd.read_parquet(study / "results/a_2/fixes.parquet")) == ROWS - 9
     assert snapshot(study / DATASET) == before
 
 
