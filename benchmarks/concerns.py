@@ -21,11 +21,12 @@ from workload import default_model
 
 from stepturn.config.study import Sampler
 from stepturn.diagnostics.compare.recommendation import recommend
-from stepturn.diagnostics.concerns.of_fit import find_concerns
+from stepturn.diagnostics.concerns.fitted import Fitted
+from stepturn.diagnostics.concerns.voiding import deceptions
+from stepturn.diagnostics.misfits.animals import find_differences
 from stepturn.grid import job_seed
 from stepturn.inference.engine.choice import ready_engine
 from stepturn.inference.fit import fit_model
-from stepturn.tracks.record import IngestRecord
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import walks
@@ -175,8 +176,8 @@ def _fitted(table: pd.DataFrame, states: int, seed: int) -> tuple:
     model, series = default_model(table, {}, states)
     fit = fit_model(model, series, QUICK, seed, say=lambda _: None, tries=1)
     draws = fit.draws.thinned(10)
-    found = find_concerns(model, series, table, draws, IngestRecord.model_validate(table.attrs))
-    return (model, series, fit, draws), found
+    fitted = Fitted(model, series, table, draws.mean(), walks.record_of(table))
+    return (model, series, fit, draws), fitted
 
 
 def judge(case: tuple[str, bool, int, int]) -> dict[str, bool]:
@@ -187,13 +188,16 @@ def judge(case: tuple[str, bool, int, int]) -> dict[str, bool]:
         table = walks.read(made, Path(folder), unit="m")
     if kind not in FITTED:
         return {"raised": bool(walks.warned(table, kind))}
-    fit, found = _fitted(table, 2, seed)
-    outcome = {"raised": any(concern["kind"] == kind for concern in found.concerns)}
+    fit, fitted = _fitted(table, 2, seed)
+    if kind == "animals_differ":
+        return {"raised": bool(find_differences(fitted.model, fitted.series, table, fitted.point))}
+    outcome = {"raised": any(finding.kind == kind for finding in deceptions(fitted))}
     if kind == "position_error" and faulty:
         larger, of_larger = _fitted(table, 3, seed)
         two, three = (replace(candidate(*own), flagged=False) for own in (fit, larger))
         outcome["would win"] = recommend([two, three])["fit"] == "3"
-        three = replace(three, error_state=of_larger.error_state)
+        owed = any(finding.evidence.get("error_state") for finding in deceptions(of_larger))
+        three = replace(three, error_state=owed)
         outcome["wins"] = recommend([two, three])["fit"] == "3"
     return outcome
 
@@ -211,12 +215,14 @@ def main() -> None:
         for kind in given.kinds:
             for faulty, label in ((True, "caught"), (False, "false alarms")):
                 cases = [(kind, faulty, number, given.seed) for number in range(given.sets)]
-                found = pd.DataFrame(pool.map(judge, cases))
-                rate(f"`{kind}`: {label}", list(found["raised"]))
-                if "wins" in found:
-                    rate("… a third state scores well enough to win", list(found["would win"]))
-                    rate("… and is recommended all the same", list(found["wins"]))
-                ways = found["raised"].groupby(found.index % len(CASES[kind][not faulty])).mean()
+                outcomes = pd.DataFrame(pool.map(judge, cases))
+                rate(f"`{kind}`: {label}", list(outcomes["raised"]))
+                if "wins" in outcomes:
+                    rate("… a third state scores well enough to win", list(outcomes["would win"]))
+                    rate("… and is recommended all the same", list(outcomes["wins"]))
+                ways = (
+                    outcomes["raised"].groupby(outcomes.index % len(CASES[kind][not faulty])).mean()
+                )
                 print(
                     f"by way of making them: {ways.round(2).tolist()}", file=sys.stderr, flush=True
                 )

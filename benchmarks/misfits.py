@@ -38,10 +38,10 @@ def first_finding(fault: str, seed: int) -> str:
         table = stepturn.read_tracks(file)
     model, series = default_model(table, {}, 2)
     fit = fit_model(model, series, Sampler(), seed, say=lambda _: None)
-    found = find_misfits(
+    misfits = find_misfits(
         model, [FittedPath(series, fit.draws.thinned(Checks().draws))], table, seed
     )
-    return next((misfit.name for misfit in found if misfit.matters), NONE)
+    return next((misfit.name for misfit in misfits if misfit.matters), NONE)
 
 
 def end_of_improving(fault: str, seed: int) -> str:

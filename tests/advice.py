@@ -1,87 +1,81 @@
-"""Do as a message says, and fit a study's settings without the workflow."""
+"""Fit a study's settings in process, with the findings that the workflow would give."""
 
-import re
-from dataclasses import replace
-from pathlib import Path
 from types import SimpleNamespace
 
 import pandas as pd
-import yaml
 
-import walks
-from cases import prepared
-from stepturn.config.study import Sampler
+from stepturn.api.paths import SEED, THREADS, tracks_of
+from stepturn.config.load import validate
+from stepturn.diagnostics.checks.adequacy import check_adequacy
 from stepturn.diagnostics.concerns.fitted import Fitted
-from stepturn.diagnostics.concerns.of_fit import find_concerns
-from stepturn.diagnostics.concerns.voiding import states_under_error, with_withheld
+from stepturn.diagnostics.concerns.noisy_fixes import path_problems, states_under_error
+from stepturn.diagnostics.concerns.of_fit import fit_findings
+from stepturn.diagnostics.concerns.voiding import deceptions, with_withheld
+from stepturn.diagnostics.remedies import FitConfig
+from stepturn.imputation.estimate import estimate
+from stepturn.imputation.tables import each_path
 from stepturn.inference.fit import fit_model
-from stepturn.posterior.decoding import decode
+from stepturn.model.drawn_paths import FittedPath, learn_from_paths
 from stepturn.posterior.without_data import with_prior_only
+from stepturn.tracks.ingest import ingest
 
-_LINES = r"((?:`[^`]+`(?: and )?)+) (?:under (datasets|models)\.\w+|with --set)"
-SHORT_RUN = Sampler(chains=2, warmup=200, draws=300)
-
-
-def lines_in(text):
-    """The settings that a message gives, for the dataset and for the model."""
-    found = {"datasets": {}, "models": {}}
-    for lines, place in re.findall(_LINES, text):
-        for line in re.findall(r"`([^`]+: [^`]+)`", lines):
-            found[place or "datasets"] |= yaml.safe_load(line)
-    assert any(found.values()), f"no config line in: {text}"
-    return found["datasets"], found["models"]
+QUICK = {"quick": True, "draws": 50}
+SHORT_RUN = {"chains": 2, "warmup": 200, "draws": 300}
+NO_CHECKS = pd.DataFrame({"stream": [], "check": [], "passed": pd.Series(dtype=bool)})
 
 
-def fitted(tracks, folder, dataset=None, states=(2,), sampler=None, **settings):
-    dataset = {"unit": "m"} | (dataset or {})
-    table, tables, drawn = walks.read_paths(tracks, folder, **dataset)
-    model, series = prepared(tables[0], states[-1], **settings)
-    model = replace(model, zero_below=dataset.get("zero_below", {}))
-    sampler = sampler or (
-        SHORT_RUN if any(r.variances for r in model.regressions) else Sampler(quick=True, draws=50)
-    )
-
-    def at(point):
-        return Fitted(model, series, table, point, walks.record_of(table), drawn)
-
-    if drawn:
-        paths = [model.series(own) for own in tables]
-        fit = fit_model(
-            model,
-            paths,
-            sampler,
-            1,
-            1,
-            lambda _: None,
-            under_error=lambda p: states_under_error(at(p))[0],
-        )
-    else:
-        fit = fit_model(model, series, sampler, seed=1, say=lambda _: None, tries=1)
-    draws = fit.draws.thinned(20)
-    probabilities = decode(model, series, fit.draws.mean(), draws).probabilities
-    found = find_concerns(model, series, table, fit.draws, walks.record_of(table), drawn)
-
-    summary = with_prior_only(fit.summary, model, series, fit.draws)
-    summary = with_withheld(summary, at(fit.draws.mean()), fit.diagnostics["flagged"])
-
-    def following(text):
-        of_data, of_model = lines_in(text)
-        return fitted(tracks, folder, dataset | of_data, **{"states": states} | settings | of_model)
-
-    return SimpleNamespace(
-        **vars(fit) | {"summary": summary},
-        **{"model": model, "series": series, "table": table, "probabilities": probabilities},
-        concerns={concern["kind"]: concern["text"] for concern in found.concerns},
-        error_state=found.error_state,
-        following=following,
-        mean=lambda name: fit.summary.loc[fit.summary["parameter"] == name, "mean"].to_numpy(),
-    )
+def _imputations(ingested):
+    """The features, those of each imputation, and any paths.json."""
+    if not ingested.record.estimation:
+        table = tracks_of(ingested).table
+        return table, [table], None
+    drawn = estimate(ingested.fixes, ingested.record, {}, SEED, THREADS)
+    return drawn.features, each_path(drawn.features, drawn.paths), drawn.record
 
 
 def fit_study(study, ingested):
     """Fit the model `m` of a study, with its largest count of states."""
-    file = Path(study.datasets["d"].path[0])
-    dataset = study.datasets["d"].model_dump(mode="json", exclude_defaults=True, exclude={"path"})
-    model = study.models["m"].model_dump(mode="json", exclude_defaults=True)
-    model["states"] = study.models["m"].states
-    return fitted(pd.read_csv(file), file.parent, dataset, sampler=study.sampler, **model)
+    record, states = ingested.record, study.models["m"].states[-1]
+    settings = study.models["m"].model_copy(update={"states": [states]})
+    config = FitConfig(
+        settings, study.priors.get(settings.priors[0], {}), study.sampler.model_dump()
+    )
+    table, tables, drawn = _imputations(ingested)
+    model = learn_from_paths(settings, table, tables, "m").of_dataset(record)
+    imputations = [model.series(rows) for rows in tables]
+    series = imputations[0]
+    model = model.with_priors(states, config.priors, series)
+
+    def at(point):
+        return Fitted(model, series, table, point, record, drawn)
+
+    how = {"say": lambda _: None, "tries": 1, "under_error": lambda p: states_under_error(at(p))[0]}
+    fit = fit_model(model, imputations, study.sampler, seed=1, **how)
+    fitted, draws = at(fit.draws.mean()), fit.draws.thinned(40)
+    deceiving = deceptions(fitted)
+    findings = (path_problems(model, drawn) if drawn else []) + fit.findings + deceiving
+    summary = with_prior_only(fit.summary, model, series, fit.draws)
+    summary = with_withheld(summary, model, [*findings, *record.findings])
+
+    def judged(checks=NO_CHECKS):
+        return fit_findings(fitted, [FittedPath(series, draws)], checks, config, 1)
+
+    return SimpleNamespace(
+        **vars(fit) | {"summary": summary, "findings": config.with_possible_remedies(findings)},
+        **{"model": model, "series": series, "table": table, "drawn": drawn},
+        probabilities=fitted.probabilities,
+        concerns={finding.kind: finding for finding in deceiving},
+        error_state=any(finding.evidence.get("error_state") for finding in deceiving),
+        judged=judged,
+        adequacy=lambda: check_adequacy(model, series, table, draws, seed=1),
+        mean=lambda name: fit.summary.loc[fit.summary["parameter"] == name, "mean"].to_numpy(),
+    )
+
+
+def fitted(tracks, folder, dataset=None, states=(2,), sampler=QUICK, **settings):
+    """Fit a table of tracks in metres, through a file."""
+    tracks.to_csv(path := folder / "walk.csv", index=False)
+    datasets = {"d": {"path": str(path), "unit": "m"} | (dataset or {})}
+    models = {"m": {"states": list(states), **settings}}
+    study = validate({"datasets": datasets, "models": models, "sampler": sampler})
+    return fit_study(study, ingest(study.datasets["d"], "d"))

@@ -13,8 +13,6 @@ from stepturn.api.paths import tracks_of
 from stepturn.config.load import validate
 from stepturn.tracks.ingest import ingest
 
-QUICK = {"quick": True, "draws": 50}
-
 
 class Run:
     """A config with the dataset `d`, and the model `m` if it is to be fitted."""
@@ -42,7 +40,7 @@ class Case:
     name: str = ""  # tells the cases of one kind apart
     dataset: dict | Callable = field(default_factory=dict)  # or (folder) -> dict
     model: dict | None = None  # None reads the data and fits nothing; 2 states unless it says
-    sampler: dict = field(default_factory=lambda: QUICK)
+    sampler: dict = field(default_factory=lambda: advice.QUICK)
     seed: int = 1
     findings: Callable = lambda run: run.findings  # for a detector that not every run calls
     which: Callable = lambda finding: True  # picks among the findings of the kind

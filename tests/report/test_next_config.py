@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
+from stepturn.diagnostics.misfits.misfit import Change, Misfit
 from stepturn.report.next_config import proposals
 
 LAGGED = {"streams": {"step": {"family": "gamma", "formulas": {"mean": "lag(step)"}}}}
@@ -14,18 +15,18 @@ CONFIG = {
 
 def dataset(gain, states=2, flagged=False):
     """The lagged model is 10 behind on 1,000 rows, and log-normal steps would `gain` for it."""
-    change = {"what": "family", "value": "lognormal", "stream": "step"}
-    misfits = [], [{"kind": "heavy_tails", "gain": gain, "changes": [change]}]
+    misfits = [], [Misfit("heavy_tails", gain, [Change("family", "lognormal", "step")])]
     table = pd.DataFrame({"fit": ["m-2-default", f"m_lag-{states}-default"], "elpd": [0, -10]})
     table = table.assign(states=[2, states], flagged=[False, flagged], rows=1000, group="step")
     fits = {
         row.fit: SimpleNamespace(
             name=row.fit,
             diagnostics={"flagged": row.flagged},
-            concerns={"concerns": [], "misfits": own, "error_state": False},
+            misfits=missed,
+            error_state=False,
             has=lambda kind: False,
         )
-        for row, own in zip(table.itertuples(), misfits, strict=True)
+        for row, missed in zip(table.itertuples(), misfits, strict=True)
     }
     return SimpleNamespace(
         recommended=["m-2-default"], comparison=table, fits=list(fits.values()), fit=fits.get

@@ -10,13 +10,16 @@ import pytest
 import yaml
 
 import walks
-from advice import lines_in
 from command import stepturn, succeeded
 from pages import whole_page
 from stepturn import Fit
+from stepturn.clock import offset_name
 from stepturn.diagnostics.compare.scores import LOO_DRAWS, leave_one_out_densities
 from stepturn.errors import InputError
+from stepturn.findings import KINDS
 from stepturn.store.stored_fit import open_fit
+from stepturn.tracks.record import IngestRecord
+from studies import DATASET, FITS
 
 STUDY = {
     "datasets": {"d": {"path": "d.csv", "interval": "1h"}},
@@ -38,22 +41,36 @@ def folder(tmp_path_factory, kernel):
     planar.to_csv(folder / "metres.csv", index=False)
     planar.assign(x=planar["x"] / 1000, y=planar["y"] / 1000).to_csv(folder / "km.csv", index=False)
     (folder / "study.yaml").write_text(yaml.safe_dump(STUDY))
-    succeeded(stepturn("run", "--config", "study.yaml", cwd=folder))
+    targets = "results/d/comparison.csv", f"{FIT}/tracks.geojson"
+    succeeded(stepturn("run", "--config", "study.yaml", "--", *targets, cwd=folder))
     return folder
 
 
-def test_the_first_screen_and_the_file_list_the_same_concerns(folder):
-    found = json.loads((folder / "results/d/recommendation.json").read_text())
-    kinds = {concern["kind"] for concern in found["concerns"]}
-    assert {"position_error", "filled_positions", "unused_animal"} <= kinds
-    assert not {"missed_fixes", "animals_differ"} & kinds
-    page = whole_page(folder / "results/d")
+def test_each_fault_is_among_the_concerns_with_its_remedy(folder):
+    record = json.loads((folder / "results/d/recommendation.json").read_text())
+    concerns = {concern["kind"]: concern for concern in record["concerns"]}
+    assert {"position_error", "filled_positions", "unused_animal"} <= concerns.keys()
+    assert not {"missed_fixes", "animals_differ"} & concerns.keys()
+    (remedy,) = concerns["position_error"]["remedies"]
+    size = json.loads((folder / FIT / "concerns.json").read_text())["position_error"]
+    assert remedy["patch"]["dataset"] == {"positions": "estimated", "position_error": size}
+    assert concerns["position_error"]["text"].endswith(
+        f"`position_error: {size}` under datasets.d."
+    )
+    assert concerns["position_error"]["anchor"] == "states-m-2-default"
+
+
+def test_the_first_screen_and_the_file_list_the_same_concerns(unbroken):
+    concerns = json.loads((unbroken / DATASET / "recommendation.json").read_text())["concerns"]
+    page = whole_page(unbroken / DATASET)
     screen = html.unescape(page.partition("What to worry about")[2].partition("</ul>")[0])
-    assert screen.count("<li>") == len(found["concerns"]) + 1
-    for concern in found["concerns"]:
+    assert screen.count("<li>") == len(concerns) + 1 > 1
+    for concern in concerns:
         assert concern["text"] in screen
         assert ".NAME" not in concern["text"]
-        assert f'id="{concern["anchor"]}"' in page
+        assert f'href="#{concern["anchor"]}"' in screen
+    for section in {kind.section for kind in KINDS.values()} - {"paths"}:  # its fixes are exact
+        assert f'id="{section.format(fit=FITS[0])}"' in page
 
 
 def test_a_state_of_position_error_does_not_win(folder):
@@ -102,10 +119,12 @@ def test_other_units_and_another_clock_are_named_and_their_lines_mend_them(folde
     fit = Fit(folder / FIT, said.append)
     with pytest.raises(InputError, match=r"9\.8 h away") as clock:
         fit.decode(folder / "km.csv")
-    lines = {"clock": lines_in(str(clock.value))[0]["clock"]}
+    lines = {"clock": offset_name(IngestRecord.read(folder / "results/d").clock.ahead)}
+    assert f"`clock: {lines['clock']}`" in str(clock.value).replace("'", "")
     with pytest.raises(InputError, match="other units") as units:
         fit.decode(folder / "km.csv", **lines)
-    lines |= lines_in(str(units.value))[0]
+    lines |= {"coordinate_unit": "km"}
+    assert "`coordinate_unit: km`" in str(units.value)
     expected = fit.states.query("animal == 'A'")["p1"]
     for mended in (
         fit.decode(folder / "km.csv", **lines),

@@ -24,7 +24,7 @@ class Kind(NamedTuple):
 
     rank: Rank
     section: str  # the id of the part of the page that says more
-    has_remedy: bool = False  # if so, tests/test_remedies.py must follow that remedy
+    has_remedy: bool = False  # if so, a case in tests/remedies/ must follow that remedy
 
 
 KINDS = {
@@ -73,6 +73,25 @@ KINDS = {
     "steps_under_error": Kind(Rank.DECEIVES, "states-{fit}"),
     "strong_lag": Kind(Rank.DECEIVES, "states-{fit}"),
     "missed_fixes": Kind(Rank.BIASES, "budgets-{fit}", has_remedy=True),
+    "noisy_fixes": Kind(Rank.MISFITS, "fit-{fit}"),
+    "stated_error": Kind(Rank.INFORMS, "paths", has_remedy=True),
+    "discounted": Kind(Rank.INFORMS, "paths"),
+    "prior_only": Kind(Rank.DECEIVES, "states-{fit}"),
+    "extrapolated": Kind(Rank.DECEIVES, "fit-{fit}"),
+    "set_aside": Kind(Rank.INFORMS, "data"),
+    # Of how well a model suits the data.
+    "misfit": Kind(Rank.MISFITS, "misfits", has_remedy=True),
+    "animals_differ": Kind(Rank.MISFITS, "checks-{fit}", has_remedy=True),
+    "failed_check": Kind(Rank.INFORMS, "checks-{fit}", has_remedy=True),
+    "failed_checks": Kind(Rank.INFORMS, "checks-{fit}"),
+    "priors": Kind(Rank.INFORMS, "priors-{fit}"),
+    "filled_covariate": Kind(Rank.INFORMS, "priors-{fit}"),
+    # Of the grid.
+    "failed": Kind(Rank.DECEIVES, "fits"),
+    "flagged": Kind(Rank.DECEIVES, "fits"),
+    "unreliable_score": Kind(Rank.INFORMS, "scores"),
+    "passed_over": Kind(Rank.INFORMS, "scores"),
+    "largest_count": Kind(Rank.INFORMS, "scores", has_remedy=True),
 }
 
 Action = Literal[
@@ -98,16 +117,16 @@ class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
+class _OneLineDumper(yaml.SafeDumper):
+    def represent_scalar(self, tag: str, value: Any, style: str | None = None) -> yaml.ScalarNode:
+        """Escape a line break, as in a spreadsheet's header, in place of writing it."""
+        return super().represent_scalar(tag, value, style if value.isprintable() else '"')
+
+
 def config_line(key: str, value: object) -> str:
     """Write one setting as it can be pasted into a config."""
-    text = yaml.safe_dump(
-        {key: value},
-        default_flow_style=True,
-        allow_unicode=True,
-        sort_keys=False,
-        width=sys.maxsize,
-    )
-    return text.strip()[1:-1]
+    layout: Any = {"default_flow_style": True, "sort_keys": False, "width": sys.maxsize}
+    return yaml.dump({key: value}, None, _OneLineDumper, allow_unicode=True, **layout).strip()[1:-1]
 
 
 class Patch(Record):
@@ -179,9 +198,10 @@ class Finding(Record):
     kind: str  # a key of KINDS
     text: str  # what was seen, in whole sentences, of which the methods may repeat the first
     action: Action = "told"
-    size: float | None = None  # orders findings of one rank, the largest first
+    size: float | None = None  # in the kind's own unit, such as a misfit's gain for each row
     evidence: Settings = {}  # what a program needs of it, so that none has to read `text`
     remedies: tuple[Remedy, ...] = ()  # alternatives, the best first
+    fit: str = ""  # MODEL-STATES-PRIOR, which is filled in as a fit's findings are read
 
     @model_validator(mode="after")
     def _is_of_a_known_kind(self) -> Self:
@@ -191,7 +211,14 @@ class Finding(Record):
             raise ValueError(f"the table of kinds gives '{self.kind}' no remedy")
         return self
 
+    @property
+    def anchor(self) -> str:
+        """Return the id of the part of the page that says more."""
+        section = KINDS[self.kind].section
+        return "data" if "{fit}" in section and not self.fit else section.format(fit=self.fit)
+
     def in_words(self, dataset: str, model: str = "") -> str:
         """Give the finding and its remedies as a reader sees them."""
+        model = model or self.fit.partition("-")[0]
         advice = (f"{r.purpose}, {r.patch.in_words(dataset, model)}." for r in self.remedies)
         return " ".join([self.text, *advice])

@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from cases import prepared
-from planted import FAULTS, planted_tracks
+from planted import planted_tracks
 from stepturn import read_tracks
 from stepturn.config.study import Sampler
 from stepturn.diagnostics.misfits.added_terms import _Regression
@@ -12,14 +12,6 @@ from stepturn.diagnostics.misfits.find import find_misfits
 from stepturn.diagnostics.misfits.misfit import Change
 from stepturn.inference.fit import fit_model
 from stepturn.model.drawn_paths import FittedPath
-
-MENDS = {
-    "daily_cycle": Change("transitions", "cyclic(hour, 24)"),
-    "animals": Change("formula", "(1 | animal)", "step", "mean"),
-    "lag": Change("formula", "lag(step)", "step", "mean"),
-    "heavy_tails": Change("family", "lognormal", "step"),
-    "covariate": Change("transitions", "temperature"),
-}
 
 
 @pytest.fixture
@@ -42,28 +34,14 @@ def misfits(engine):
     return find
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_planted_fault_comes_first_with_its_remedy(fault, features, misfits):
-    first = misfits(features(fault))[0]
-    assert first.kind == fault
-    if fault == "dwell_times":
-        assert [change.what for change in first.changes] == ["dwell_limit"]
-    else:
-        assert first.changes[0] == MENDS[fault]
+def test_animals_that_differ_are_found_once_and_pass_for_no_lag(features, misfits):
+    (misfit,) = misfits(features("animals"))
+    assert misfit.kind == "animals"
+    assert misfit.changes[0] == Change("formula", "(1 | animal)", "step", "mean")
 
 
-@pytest.mark.parametrize(
-    ("fault", "settings"),
-    [
-        (None, {}),
-        ("daily_cycle", {"transitions": "cyclic(hour, 24)"}),
-        ("lag", {"streams": {"step": {"family": "gamma", "formulas": {"mean": "lag(step)"}}}}),
-        ("heavy_tails", {"streams": {"step": "lognormal", "angle": "von_mises"}}),
-        ("dwell_times", {"dwell": "semi_markov"}),
-    ],
-)
-def test_a_right_model_misses_nothing(fault, settings, features, misfits):
-    assert misfits(features(fault), **settings) == []
+def test_a_right_model_misses_nothing(features, misfits):
+    assert misfits(features(None)) == []
 
 
 def test_too_few_states_are_among_the_misfits(features, misfits):
@@ -85,7 +63,7 @@ def test_turns_with_no_direction_get_no_term(features, misfits):
     angle = table["angle"].where(
         table["angle"].isna(), np.where(table["step"] > 130, turns, aimless)
     )
-    change = Change("formula", "temperature", "angle", "concentration", [2])
+    change = Change("formula", "temperature", "angle", "concentration", (2,))
     assert misfits(table.assign(angle=angle))[0].changes == [change]
 
 

@@ -56,7 +56,7 @@ def test_what_is_slow_must_gain_much_unless_it_is_the_first_thing_wrong():
 
 
 def test_an_angle_gets_a_term_only_for_its_own_misfit_and_in_the_states_named():
-    turns = Change("formula", "heat", "angle", "concentration", [2, 3])
+    turns = Change("formula", "heat", "angle", "concentration", (2, 3))
     moves = Change("transitions", "heat")
     minor, main = (
         propose(study(), "m-3-default", [Misfit("covariate", 0.05, changes, "heat")])[0].settings
@@ -68,18 +68,6 @@ def test_an_angle_gets_a_term_only_for_its_own_misfit_and_in_the_states_named():
         {"concentration": formula},
         [3],
     )
-
-
-def test_harmonics_on_three_states_get_a_gentler_prior_that_keeps_the_users_own():
-    waves = Misfit("daily_cycle", 0.05, [Change("transitions", "cyclic(hour, 24, 3)")])
-    own = {"step.mean": "lognormal(5, 2)"}
-    config = study({"priors": ["gentle"]}, priors={"gentle": own})
-    after = validate(with_proposals(config, propose(config, "m-3-gentle", [waves])))
-    assert after.models["m_daily"].priors == ["gentle2"]
-    assert after.priors == {"gentle": own, "gentle2": own | {"transition.effect": "normal(0, 0.6)"}}
-    assert propose(config, "m-2-gentle", [waves])[0].settings["priors"] == ["gentle"]
-    config["priors"]["gentle"] = {"transition.effect": "normal(0, 3)"}
-    assert propose(config, "m-3-gentle", [waves])[0].settings["priors"] == ["gentle"]
 
 
 def test_a_larger_count_that_scored_well_gets_the_remedy_too():

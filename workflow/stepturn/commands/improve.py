@@ -14,7 +14,7 @@ from stepturn.jobs.journal import say
 from stepturn.jobs.ledger import Ledger
 from stepturn.jobs.receipts import read_receipt
 
-ROUNDS = 3
+ROUNDS = 3  # later ones gain little, and each makes the intervals a little too narrow
 
 
 def _next_file(folder: Path) -> Path:
@@ -37,7 +37,7 @@ def _keep_config(config: dict[str, Any], path: Path) -> None:
 def _following(folder: Path) -> dict[str, Any]:
     """Without any other reading of the fixes, whose scores could not decide anything."""
     config = read_config(_next_file(folder))
-    models = {name: own | {"datasets": [folder.name]} for name, own in config["models"].items()}
+    models = {name: model | {"datasets": [folder.name]} for name, model in config["models"].items()}
     datasets = {folder.name: config["datasets"][folder.name]}
     return config | {"results": str(folder.parent), "datasets": datasets, "models": models}
 
@@ -45,6 +45,7 @@ def _following(folder: Path) -> dict[str, Any]:
 def improve_study(
     config: dict[str, Any], extra: Sequence[str], profile: str | None, quick: bool
 ) -> None:
+    """Run a study, and then each dataset's next.yaml until that adds no model."""
     study = validate(config)
     first = run_study(config, extra, profile, quick, announce=False)
     if only_looks(extra):

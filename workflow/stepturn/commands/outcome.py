@@ -9,6 +9,8 @@ from stepturn.jobs.journal import Event
 
 @dataclass
 class Outcome:
+    """The state of a run of Snakemake, which its events bring up to date."""
+
     log: Path
     status: int = 0
     last_lines: deque[str] = field(default_factory=lambda: deque(maxlen=15))
@@ -24,6 +26,7 @@ class Outcome:
     _abandoned: list[Event] = field(default_factory=list)
 
     def note(self, event: Event) -> None:
+        """Take in one event."""
         job = event.stage, event.dataset, event.fit
         if event.stage == "report" and event.kind == "planned":
             self.reports_due.add(event.dataset)
@@ -48,16 +51,17 @@ class Outcome:
             self._abandoned.append(event)
 
     def is_current(self, stage: str, dataset: str, fit: str = "") -> bool:
-        """Whether this run made a job's results, or found them up to date."""
+        """Tell whether this run made a job's results, or found them up to date."""
         return (stage, dataset, fit) in self._current
 
     @property
     def unfinished(self) -> list[Event]:
+        """Return the jobs that were submitted and never ended."""
         return [replace(job, kind="abandoned") for job in self._unfinished.values()]
 
     @property
     def failures(self) -> list[Event]:
-        """What failed for good, and why. A cluster fails a whole group for one of its jobs."""
+        """Return what failed for good, and why. A cluster fails a group for one of its jobs."""
         failures = {event.label: event for event in self._causes.values() if not event.log}
         for job in self._abandoned:
             if job.log in self._causes:

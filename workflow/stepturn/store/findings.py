@@ -1,18 +1,24 @@
-"""Read what a fit's stages found."""
+"""Read the result files of a fit that are put in words."""
 
 from pathlib import Path
 
+from stepturn.findings import Finding
 from stepturn.model.as_json import from_record
-from stepturn.report.words.findings import FitFindings
+from stepturn.report.words.records import FitRecords
 from stepturn.store.files import read_csv, read_json
 
 
-def read_findings(folder: Path) -> FitFindings:
-    return FitFindings(
+def read_records(folder: Path) -> FitRecords:
+    """Return the findings and the tables in a fit's folder."""
+    diagnostics = read_json(folder / "diagnostics.json")
+    concerns = read_json(folder / "concerns.json")
+    return FitRecords(
         name=folder.name,
         model=from_record(read_json(folder / "model.json")["model"]),
-        diagnostics=read_json(folder / "diagnostics.json"),
-        concerns=read_json(folder / "concerns.json"),
+        diagnostics=diagnostics,
+        problems=[Finding(**record | {"fit": folder.name}) for record in diagnostics["findings"]],
+        findings=[Finding(**record | {"fit": folder.name}) for record in concerns["findings"]],
+        unused_animals=concerns["unused_animals"],
         summary=read_csv(folder / "summary.csv"),
         checks=read_csv(folder / "checks.csv"),
         prior_checks=read_csv(folder / "prior_checks.csv"),

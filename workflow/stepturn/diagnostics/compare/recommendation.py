@@ -10,13 +10,14 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints
 from stepturn.diagnostics.compare.scores import FEW_ANIMALS, standard_error
+from stepturn.grid import GridPoint
 from stepturn.model.spec import Model
 
 # A gain is clear if it is at least this large, and this many standard errors.
 LEAST_GAIN, STANDARD_ERRORS = 4.0, 2.0
 # Each added state must also gain this much for each row, and be told apart from the others.
 GAIN_PER_ROW = 0.02
-LEAST_CERTAINTY = 0.7
+LEAST_CERTAINTY = 0.7  # the mean probability of a state in the rows that are decoded as it
 HIGH_PARETO_K = 0.7
 
 COLUMNS = [
@@ -24,11 +25,15 @@ COLUMNS = [
     *("elpd_diff", "elpd_diff_se", "recommended", "method", "rows", "parameters", "certainty"),
     *("pareto_k_high", "pareto_k_very_high", "unconverged_folds", "failed_checks", "failed"),
 ]
+_COUNTS = ["rows", "parameters", "pareto_k_high", "pareto_k_very_high"]
+_COUNTS += ["unconverged_folds", "failed_checks"]
 SPLIT_COLUMNS = ["fit", "larger_fit", "state", "larger_state", "rows", "share"]
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """What the comparison needs of one fit."""
+
     name: str
     model: str
     prior: str
@@ -50,17 +55,19 @@ class Candidate:
 
     @property
     def certainties(self) -> Floats:
-        """For each state, the mean probability of it in the rows that are decoded as it."""
+        """Return each state's mean probability in the rows that are decoded as it."""
         rows = np.bincount(self.path - 1, minlength=self.states)
         return np.bincount(self.path - 1, self.confidence, self.states) / np.maximum(rows, 1)
 
 
 def group_name(model: Model) -> str:
-    """Scores can be compared if they are of the same streams, and agree on which values have a
-    probability and which a density, and on which states are given."""
-    given = "".join(
-        f", given state {n} where {text}" for n, text in model.known_states.conditions.items()
-    )
+    """Name the group of fits whose scores can be compared with this model's.
+
+    They are of the same streams, and agree on which values have a probability and which a density,
+    and on which states are given.
+    """
+    conditions = model.known_states.conditions.items()
+    given = "".join(f", given state {n} where {text}" for n, text in conditions)
     streams = " + ".join(
         stream.name
         + " (with zeros)" * stream.family.zero_mass
@@ -121,16 +128,19 @@ def _weigh(larger: Candidate, current: Candidate) -> tuple[bool, str]:
 
 
 def recommend(group: Sequence[Candidate], failed_states: Sequence[int] = ()) -> dict[str, Any]:
-    """Start from the fewest states among the unflagged fits, and add states only while they earn
-    their place. Among fits with the same count, take the simplest that is not clearly worse. A fit
-    with a strong lag is considered only if all have one."""
+    """Choose one fit of a group, and give the reasons.
+
+    Start from the fewest states among the unflagged fits, and add states only while they earn their
+    place. Among fits with the same count, take the simplest that is not clearly worse. A fit with a
+    strong lag is considered only if all have one.
+    """
     sound = sorted((fit for fit in group if not fit.flagged), key=lambda fit: fit.states)
     flagged = ", ".join(fit.name for fit in group if fit.flagged)
     reasons = [f"Flagged, and so not considered: {flagged}."] if flagged else []
-    found = {"group": group[0].group, "fit": None, "largest_count_wins": False, "reasons": reasons}
+    choice = {"group": group[0].group, "fit": None, "largest_count_wins": False, "reasons": reasons}
     if not sound:
-        reasons.append("No fit can be recommended. Each flagged fit's problems come with a remedy.")
-        return found
+        reasons.append("No fit can be recommended. See each flagged fit's problems.")
+        return choice
     if (lagged := [fit.name for fit in sound if fit.strong_lag]) and len(lagged) < len(sound):
         sound = [fit for fit in sound if not fit.strong_lag]
         reasons.append(
@@ -168,11 +178,8 @@ def recommend(group: Sequence[Candidate], failed_states: Sequence[int] = ()) -> 
             "better yet. On real tracks they nearly always do, because added states soak up any "
             "misfit. Look at what each added state splits, and keep a count you can interpret."
         )
-    return found | {
-        "fit": chosen.name,
-        "largest_count_wins": wins,
-        "reasons": reasons + _cautions(chosen),
-    }
+    reasons += _of_the_score(chosen)
+    return choice | {"fit": chosen.name, "largest_count_wins": wins}
 
 
 def _of_animals(fits: Sequence[Candidate]) -> list[str]:
@@ -190,35 +197,26 @@ def _of_animals(fits: Sequence[Candidate]) -> list[str]:
     return reasons
 
 
-def _cautions(fit: Candidate) -> list[str]:
-    cautions = []
-    if fit.failed_checks:
-        cautions.append(
-            f"It fails {fit.failed_checks} of its checks against the data. Long real tracks always "
-            "fail some: see whether these bear on your question."
-        )
+def _of_the_score(fit: Candidate) -> list[str]:
+    """What weakens the chosen fit's score."""
+    reasons = []
     if fit.pareto_k is not None and (high := int((fit.pareto_k > HIGH_PARETO_K).sum())):
-        cautions.append(
+        reasons.append(
             f"Its score is unreliable in {high:,} of {len(fit.elpd):,} rows, which sway the fit "
             f"(Pareto k above {HIGH_PARETO_K}). Look at those rows, or compare by cross-validation "
             "with `comparison: {method: block}`."
         )
     if fit.unconverged_folds:
-        cautions.append(
+        reasons.append(
             f"{fit.unconverged_folds} of its folds did not converge, so its score is rough."
         )
-    return cautions
-
-
-def groups_of(fits: Sequence[Candidate]) -> list[list[Candidate]]:
-    names = sorted({fit.group for fit in fits})
-    return [[fit for fit in fits if fit.group == name] for name in names]
+    return reasons
 
 
 def comparison_rows(
     group: Sequence[Candidate], recommended: str | None, method: str
 ) -> list[dict[str, Any]]:
-    """Best first. Differences are from the group's highest score."""
+    """Return a group's rows of comparison.csv, the best first, with differences from that."""
     ranked = sorted(group, key=lambda fit: -fit.elpd.sum())
     rows = []
     for fit in ranked:
@@ -236,8 +234,23 @@ def comparison_rows(
     return rows
 
 
+def compare(
+    fits: Sequence[Candidate], failed: Sequence[GridPoint], method: str
+) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+    """Return comparison.csv, and the recommendation for each group of comparable fits."""
+    rows, groups, group_of = [], [], {fit.model: fit.group for fit in fits}
+    for name in sorted({fit.group for fit in fits}):
+        group = [fit for fit in fits if fit.group == name]
+        models = {fit.model for fit in group}
+        groups.append(recommend(group, [point.states for point in failed if point.model in models]))
+        rows += comparison_rows(group, groups[-1]["fit"], method)
+    verdict = {"failed": True, "converged": False, "flagged": True, "recommended": False}
+    rows += [{"fit": p.name, "group": group_of.get(p.model)} | vars(p) | verdict for p in failed]
+    return pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(_COUNTS, "Int64")), groups
+
+
 def splits(fits: Sequence[Candidate]) -> pd.DataFrame:
-    """Where the rows of each state go in the same model and prior with the next larger count."""
+    """Tabulate where each state's rows go when its model and prior get the next larger count."""
     rows = []
     ordered = sorted(fits, key=lambda fit: (fit.model, fit.prior, fit.states))
     for fit, larger in itertools.pairwise(ordered):

@@ -1,45 +1,38 @@
-"""What the detectors are given, and what they give back."""
+"""What the detectors are given, and the finding with which they withhold estimates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
+from stepturn.findings import Finding, Remedy
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.tracks.record import IngestRecord
 
-MOST_GPS_ERROR = 100  # m
+MOVEMENT = ("step", "angle")
 
 
 @dataclass(frozen=True)
 class Fitted:
+    """A model at its posterior mean, with its data."""
+
     model: Model
     series: Series
     features: pd.DataFrame
-    point: Parameters  # the posterior mean
+    point: Parameters
     ingested: IngestRecord
     paths: Mapping[str, Any] | None = None  # paths.json
 
     @cached_property
     def probabilities(self) -> Floats:
+        """Return each row's smoothed probabilities of the states, (T, N)."""
         return passes_at(self.model, self.series, self.point).smoothed()
-
-    @property
-    def moves(self) -> bool:
-        return bool({"step", "angle"} & self.series.values.keys())
-
-    def suits_gps(self, error: float) -> bool:
-        return error * {"m": 1, "km": 1000}.get(self.ingested.unit or "", np.inf) <= MOST_GPS_ERROR
-
-    def length(self, value: float) -> str:
-        return f"{rounded(value)} {self.ingested.unit or 'units'}"
 
 
 @dataclass(frozen=True)
@@ -53,17 +46,20 @@ class Void:
     long_run: bool = False  # whether the stationary distribution and the dwell times alone are
 
 
-@dataclass(frozen=True)
-class Concern:
-    kind: str
-    text: str  # whose first sentence the methods repeat
-    voids: Sequence[Void] = ()
+def withholding(
+    kind: str, text: str, voids: Sequence[Void], *remedies: Remedy, **evidence: object
+) -> Finding:
+    """Return a finding that withholds the estimates in `voids`."""
+    evidence["voids"] = [asdict(void) | {"states": list(void.states)} for void in voids]
+    return Finding(kind=kind, text=text, action="withheld", evidence=evidence, remedies=remedies)
 
 
 def rounded(value: float) -> str:
+    """Write a number to two significant digits."""
     return f"{float(f'{value:.2g}'):,g}"
 
 
-def in_words(states: list[int]) -> str:
+def named_states(states: Sequence[int]) -> str:
+    """Name states that count from 0 as a reader counts them, as in "states 1 and 2"."""
     *first, last = (str(state + 1) for state in states)
     return f"states {', '.join(first)} and {last}" if first else f"state {last}"

@@ -1,74 +1,62 @@
-"""Run every detector on one fit, and put what they find in words."""
+"""All the findings of one fit but its sampler's, as concerns.json holds them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from stepturn.diagnostics.concerns.animals import Difference, find_differences
-from stepturn.diagnostics.concerns.fitted import Concern, Fitted, rounded
-from stepturn.diagnostics.concerns.voiding import position_error, voiding_concerns
-from stepturn.model.config_lines import MODEL, streams_line, transitions_line
-from stepturn.model.parameters import TRANSITION, Parameters
-from stepturn.model.series import Series
-from stepturn.model.spec import Model
-from stepturn.tracks.record import IngestRecord
-
-_BY_ANIMAL = "(1 | animal)"
-
-
-@dataclass(frozen=True)
-class FitConcerns:
-    """As concerns.json."""
-
-    concerns: list[dict[str, str]]  # each with `kind` and `text`
-    error_state: bool  # whether it owes one of its states to position error
-    unused_animals: list[str]
-    position_error: str | None = None  # as a config would have it, where that is the remedy
+from stepturn.diagnostics.checks.adequacy import steps_are_known
+from stepturn.diagnostics.concerns.fitted import Fitted
+from stepturn.diagnostics.misfits.failed_checks import failed_checks
+from stepturn.diagnostics.misfits.find import find_misfits
+from stepturn.diagnostics.misfits.misfit import Misfit
+from stepturn.diagnostics.remedies import FitConfig
+from stepturn.findings import Finding
+from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.words import listed
 
 
-def _size(model: Model, found: Difference) -> str:
-    """An sd on the scale of a link, as the difference that it makes."""
-    owner, where = model.owner(found.parameter), f"state {found.state + 1}"
-    # The estimate is one step from no difference, so a large one is rough.
-    factor = "a factor of " + (f"{np.exp(found.sd):.2f}" if found.sd < np.log(3) else "3 or more")
-    if owner is None or found.parameter == TRANSITION:
-        return f"the odds of leaving {where} by {factor}"
-    link = owner[0].family.varied[owner[1]].link
-    size = rounded(found.sd) if link == "identity" else factor
-    return f"{'the odds of ' * (link == 'logit')}{found.parameter} in {where} by {size}"
+def _unused_animals(fit: Fitted) -> list[str]:
+    animal = fit.features["animal"].to_numpy()
+    used = pd.Series(fit.series.observed).groupby(animal, sort=False).any()
+    return [str(name) for name in used.index[~used]]
 
 
-def _animals_differ(fit: Fitted) -> list[str]:
-    if not (found := find_differences(fit.model, fit.series, fit.features, fit.point)):
-        return []
-    names = dict.fromkeys((own.parameter for own in found), _BY_ANIMAL)
-    lines = [transitions_line(fit.model, _BY_ANIMAL)] if names.pop(TRANSITION, None) else []
-    lines += [streams_line(fit.model, names)] if names else []
-    sizes = "; ".join(_size(fit.model, own) for own in found[:3]) + "; and more" * (len(found) > 3)
-    return [
-        f"The animals differ more than the model allows. One sd between them changes {sizes}. The "
-        "intervals allow for that, but added states may only tell animals "
-        f"apart. To give each its own values, set {' and '.join(lines)} {MODEL}."
-    ]
+def _of_unused_animals(fit: Fitted) -> Iterator[Finding]:
+    told = fit.ingested.unused_animals if "unused_animal" in fit.ingested.kinds else []
+    if names := [f"'{name}'" for name in _unused_animals(fit) if name not in told]:
+        streams = " or ".join(stream.name for stream in fit.model.streams)
+        text = (
+            f"The fit has no {streams} from {listed(names, 10)}, so it rests on the "
+            "other animals and gives these no states. Fill in their values, or model other "
+            "`streams`."
+        )
+        yield Finding(kind="unused_animal", text=text)
 
 
-def find_concerns(
-    model: Model,
-    series: Series,
-    features: pd.DataFrame,
-    draws: Parameters,
-    ingested: IngestRecord,
-    paths: Mapping[str, Any] | None = None,
-) -> FitConcerns:
-    """`paths` is paths.json."""
-    fit = Fitted(model, series, features, draws.mean(), ingested, paths)
-    error = position_error(fit)
-    concerns = voiding_concerns(fit, error)
-    concerns += [Concern("animals_differ", text) for text in _animals_differ(fit)]
-    used = pd.Series(series.observed).groupby(features["animal"].to_numpy(), sort=False).any()
-    records = [{"kind": concern.kind, "text": concern.text} for concern in concerns]
-    unused = [str(name) for name in used.index[~used]]
-    return FitConcerns(records, error.error_state, unused, error.size)
+def fit_findings(
+    fit: Fitted, paths: Sequence[FittedPath], checks: pd.DataFrame, config: FitConfig, seed: int
+) -> list[Finding]:
+    """Return a fit's unused animals, its misfits from the largest down, and its failed `checks`."""
+    misfits = find_misfits(fit.model, paths, fit.features, seed, steps_are_known(fit.paths))
+    findings = [*_of_unused_animals(fit), *(misfit.finding(config.model) for misfit in misfits)]
+    findings += failed_checks(checks, misfits, config.model, fit.features)
+    return config.with_possible_remedies(findings)
+
+
+def concerns_record(
+    fit: Fitted, findings: Sequence[Finding], dataset: str, model: str
+) -> dict[str, Any]:
+    """Return concerns.json: the findings, and the plainer views that users' programs read."""
+    patches = [remedy.patch.dataset for finding in findings for remedy in finding.remedies]
+    sizes = [patch["position_error"] for patch in patches if "position_error" in patch]
+    concerns = [finding for finding in findings if finding.kind not in ("misfit", "failed_check")]
+    return {
+        "concerns": [{"kind": f.kind, "text": f.in_words(dataset, model)} for f in concerns],
+        "error_state": any(finding.evidence.get("error_state") for finding in findings),
+        "position_error": sizes[0] if sizes else None,
+        "unused_animals": _unused_animals(fit),
+        "misfits": [asdict(misfit) for misfit in Misfit.among(findings)],
+        "findings": [finding.model_dump(mode="json") for finding in findings],
+    }

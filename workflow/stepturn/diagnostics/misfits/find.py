@@ -6,17 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Ints
+from stepturn.arrays import Floats, Ints
 from stepturn.diagnostics.misfits.added_terms import Completed, missing_terms
+from stepturn.diagnostics.misfits.animals import animal_misfit, find_differences
 from stepturn.diagnostics.misfits.misfit import Misfit
 from stepturn.diagnostics.misfits.shapes import wrong_shapes
-from stepturn.diagnostics.misfits.terms import candidate_terms
+from stepturn.diagnostics.misfits.terms import candidate_terms, indicators
 from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at
 from stepturn.model.spec import Model
 
-PATHS = 4
+SEQUENCES = 4  # of states, over which the gains are averaged
 MOST_ROWS, STRETCH = 30_000, 300  # enough to see any misfit that matters
+MOST_ANIMALS = 60  # each is a column of every regression
 
 
 def _some_rows(count: int) -> Ints:
@@ -33,15 +35,25 @@ def find_misfits(
     seed: int,
     steps_known: bool = True,
 ) -> list[Misfit]:
-    """Where the fixes leave the steps open, their shapes and their memory are those of the walk
-    that drew them, and say nothing of the model."""
-    rng, rows = np.random.default_rng([seed, 3]), _some_rows(paths[0].series.rows)
-    each = []
-    for path in itertools.islice(itertools.cycle(paths), PATHS):
+    """Return what a fit misses, the largest first.
+
+    Where the fixes leave the steps open, their shapes and their memory are those of the walk that
+    drew them, and say nothing of the model.
+    """
+    first, rng = paths[0], np.random.default_rng([seed, 3])
+    rows, samples = _some_rows(first.series.rows), []
+    for path in itertools.islice(itertools.cycle(paths), SEQUENCES):
         series, point = path.series.take(rows), path.draws.take(int(rng.integers(len(path.draws))))
         states = passes_at(model, series, point).sample_path(rng.random(series.rows))
-        each.append(Completed(series, point, states))
-    terms = candidate_terms(model, features, paths[0].series, rows)
-    found = missing_terms(model, terms, each, lags=steps_known)
-    found += wrong_shapes(model, each[0], rng) if steps_known else []
-    return sorted(found, key=lambda misfit: -misfit.gain)
+        samples.append(Completed(series, point, states))
+    misfits = []
+    given: Floats = np.empty((len(rows), 0))
+    if differences := find_differences(model, first.series, features, first.draws.mean()):
+        observed = int(first.series.observed.sum())
+        misfits.append(animal_misfit(model, differences, samples[0], observed))
+        given = indicators(features["animal"].iloc[rows], MOST_ANIMALS)  # or they pass for a lag
+    terms = candidate_terms(model, features, first.series, rows)
+    misfits += missing_terms(model, terms, samples, given, lags=steps_known)
+    if steps_known:
+        misfits += wrong_shapes(model, samples[0], rng)
+    return sorted(misfits, key=lambda misfit: -misfit.gain)

@@ -1,6 +1,6 @@
 """What another family would gain, and what is left for another state.
 
-A path of states drawn under one family cuts each state's values to that family's shape. So a row is
+A state sequence drawn under one family cuts each state's values to that family's shape. So a row is
 taken as a mixture of the states, with the weights that all else gives them.
 """
 
@@ -27,7 +27,7 @@ ALTERNATIVES = (
     ("von_mises", "wrapped_cauchy"),
     ("normal", "student_t"),
 )
-BINS = 5
+BINS = 5  # for each stream; a table of 25 cells needs only 125 rows of a state
 _REACH = 6  # from the rough estimate, on the scale of a link
 
 
@@ -47,7 +47,7 @@ class _Fitted:
 def _alternatives(model: Model, stream: Stream) -> Sequence[str]:
     """None, if the config says things of the stream that another family could not take."""
     first = next(iter(stream.family.varied))
-    others = {own.parameter for own in model.predictors if own.stream == stream} - {first}
+    others = {p.parameter for p in model.predictors if p.stream == stream} - {first}
     if stream.towards or stream.fixed_mean or others - {"zero_mass"}:
         return ()
     names = next((names for names in ALTERNATIVES if stream.family.name in names), ())
@@ -55,45 +55,43 @@ def _alternatives(model: Model, stream: Stream) -> Sequence[str]:
 
 
 def _most_likely(
-    family: Family, z: Floats, log_weights: Floats, path: Ints, changes: dict[str, Floats]
+    family: Family, z: Floats, log_weights: Floats, sequence: Ints, changes: dict[str, Floats]
 ) -> _Fitted:
     """`changes` are a formula's, which are kept as they were fitted."""
     density, states = family.likelihood(z), range(log_weights.shape[1])
-    rough = [family.estimate(z[path == n] if (path == n).any() else z) for n in states]
+    rough = [family.estimate(z[sequence == n] if (sequence == n).any() else z) for n in states]
 
     def at(steps: Floats) -> dict[str, Floats]:
         p = {
-            own.name: own.shifted(np.array([each[own.name] for each in rough]), step)
-            for own, step in zip(family.parameters, steps.reshape(-1, len(states)), strict=True)
+            q.name: q.shifted(np.array([each[q.name] for each in rough]), step)
+            for q, step in zip(family.parameters, steps.reshape(-1, len(states)), strict=True)
         }
         return family.shifted(p, changes) if changes else p
 
     start = np.zeros(len(family.parameters) * len(states))
-    found = minimize(
+    best = minimize(
         lambda steps: -predictive(log_weights, density(at(steps))).mean(),
         start,
         method="L-BFGS-B",
         bounds=[(-_REACH, _REACH)] * len(start),
         options={"ftol": 1e-5, "gtol": 1e-3},
     )
-    return _Fitted(family, z, at(found.x))
+    return _Fitted(family, z, at(best.x))
 
 
 def _each_family(
     model: Model, stream: Stream, data: Completed, used: Ints, log_weights: Floats
 ) -> dict[str, _Fitted]:
-    first = next(iter(stream.family.varied))
-    changes = {
-        own.parameter: own.regression.predict(
-            data.point, data.series.matrix(own), data.series.groups
-        )[used]
-        / own.regression.unit
-        for own in model.predictors
-        if own.name == f"{stream.name}.{first}"
-    }
+    first, series, changes = next(iter(stream.family.varied)), data.series, {}
+    for predictor in model.predictors:
+        if predictor.name == f"{stream.name}.{first}":
+            change = predictor.regression.predict(
+                data.point, series.matrix(predictor), series.groups
+            )
+            changes[first] = change[used] / predictor.regression.unit
     z = stream.standardise(data.series.values[stream.name][used])
     return {
-        name: _most_likely(FAMILIES[name], z, log_weights, data.path[used], changes)
+        name: _most_likely(FAMILIES[name], z, log_weights, data.states[used], changes)
         for name in _alternatives(model, stream)
     }
 
@@ -103,20 +101,21 @@ def _left_over(
 ) -> tuple[float, int]:
     """Within a state, each stream's probabilities should be uniform and independent of the other's.
     Twice the log likelihood that a table of them gains, and its degrees of freedom."""
-    path = (normalised(joint).cumsum(axis=1)[:, :-1] < rng.random((len(joint), 1))).sum(axis=1)
-    bins = (np.minimum(np.floor(own * BINS), BINS - 1) for own in below)
-    cell = sum(own * BINS**k for k, own in enumerate(bins))
+    states = (normalised(joint).cumsum(axis=1)[:, :-1] < rng.random((len(joint), 1))).sum(axis=1)
+    bins = (np.minimum(np.floor(tail * BINS), BINS - 1) for tail in below)
+    cell = sum(digit * BINS**k for k, digit in enumerate(bins))
     cells, statistic, freedom = BINS ** len(below), 0.0, 0
-    for state, own in enumerate(np.asarray(cell).T):
-        if len(own := own[(path == state) & np.isfinite(own)].astype(int)) >= 5 * cells:
-            counts = np.bincount(own, minlength=cells)
-            statistic += 2 * xlogy(counts, counts * cells / len(own)).sum()
+    for state, column in enumerate(np.asarray(cell).T):
+        if len(seen := column[(states == state) & np.isfinite(column)].astype(int)) >= 5 * cells:
+            counts = np.bincount(seen, minlength=cells)
+            statistic += 2 * xlogy(counts, counts * cells / len(seen)).sum()
             freedom += cells - 1
     return statistic, freedom
 
 
 @np.errstate(all="ignore")
 def wrong_shapes(model: Model, data: Completed, rng: np.random.Generator) -> list[Misfit]:
+    """Return what better families would gain, and what another state would gain after them."""
     rows, gains, below = int(data.series.observed.sum()), dict[Change, float](), []
     streams = sorted(model.streams, key=lambda stream: stream.name != model.order_by)
     options = {stream: names for stream in streams if (names := _alternatives(model, stream))}
@@ -124,16 +123,14 @@ def wrong_shapes(model: Model, data: Completed, rng: np.random.Generator) -> lis
     passes = passes_at(model, data.series, data.point)
     joint = passes.from_others + passes.log_density
     for stream in options:
-        values, p = (
-            data.series.values[stream.name],
-            stream_at(model, data.series, data.point, stream),
-        )
+        values = data.series.values[stream.name]
+        p = stream_at(model, data.series, data.point, stream)
         rest = joint - data.series.likelihood(stream)(p) + np.log1p(-p.get("zero_mass", 0))
         usable = ~np.isnan(values) & ~stream.family.is_mass(values) & ~np.isnan(rest).any(axis=1)
         if len(used := np.flatnonzero(usable)) < LEAST_EVENTS * model.states:
             continue
         each = _each_family(model, stream, data, used, rest := rest[used])
-        scores = {name: predictive(rest, own.log_density) for name, own in each.items()}
+        scores = {name: predictive(rest, fit.log_density) for name, fit in each.items()}
         best = max(scores, key=lambda name: np.nan_to_num(scores[name].sum(), nan=-np.inf))
         better = np.nan_to_num(scores[best] - scores[stream.family.name])
         # Vuong's test, on the rows' differences.
@@ -142,13 +139,13 @@ def wrong_shapes(model: Model, data: Completed, rng: np.random.Generator) -> lis
         joint[used] = rest + each[best].log_density
         below.append(np.full(joint.shape, np.nan))
         below[-1][used] = each[best].family.tails(each[best].z, each[best].p)[0]
-    found = []
+    misfits = []
     if changes := sorted(gains, key=lambda change: -gains[change]):
         stream = model.stream(changes[0].stream)
         heavier = changes[0].value == options[stream][-1]
-        found.append(Misfit("heavy_tails" if heavier else "shape", sum(gains.values()), changes))
+        misfits.append(Misfit("heavy_tails" if heavier else "shape", sum(gains.values()), changes))
     statistic, freedom = _left_over(joint, below[:2], rng) if below else (0, 0)
     if freedom and chdtrc(freedom, statistic) <= level:
         gain = float(statistic - freedom) / 2 / rows
-        found.append(Misfit("states", gain, [Change("states", model.states + 1)]))
-    return found
+        misfits.append(Misfit("states", gain, [Change("states", model.states + 1)]))
+    return misfits

@@ -1,5 +1,6 @@
 """The terms that could be added to a model's formulas, as columns."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,18 +12,16 @@ from stepturn.arrays import Floats, Ints
 from stepturn.clock import FROM_TIMES, is_time_of_day
 from stepturn.config.dataset import KNOWN_STATE
 from stepturn.config.formula import backticked
-from stepturn.diagnostics.misfits.misfit import Kind
 from stepturn.errors import InputError
-from stepturn.model.formulas.by_cell import Designs
 from stepturn.model.formulas.covariates import fill_covariates
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.summaries.row_groups import LEAST_ROWS, by_hour
 from stepturn.tracks.features.places import TURN
 
-MOST_ANIMALS, MOST_COVARIATES, MOST_LEVELS = 60, 12, 6
+MOST_COVARIATES, MOST_LEVELS = 12, 6  # each is a column of every regression
 FOLLOWS_THE_STEP = 0.8  # a rank correlation that only a measure of the movement itself reaches
-_HOURS_FOR_HARMONICS = {1: 3, 2: 6, 3: 12}
+_HOURS_FOR_HARMONICS = {1: 3, 2: 6, 3: 12}  # how many hours of the day must have data
 _OURS = {"animal", "track", "row", "time", "x", "y", "step", "angle", "true_state", "file"}
 _OURS |= {*FROM_TIMES, "interpolated", KNOWN_STATE}
 # What a tag records of the movement or of the fix would predict well, and explain nothing.
@@ -36,19 +35,16 @@ _OF_THE_TAG = re.compile(
 
 @dataclass(frozen=True)
 class Term:
-    kind: Kind
+    """Something that could be added to a formula."""
+
+    kind: str  # of its misfit
     text: str  # as a formula has it
     columns: Floats  # (T, K)
     source: str  # the column or the stream that it is made from
 
-    def is_in(self, design: Designs) -> bool:
-        if self.kind == "animals" and design.by_animal:
-            return True
-        return self.source in design.columns
 
-
-def _indicators(values: pd.Series, most: int) -> Floats:
-    """Of the commonest levels, against the commonest of all."""
+def indicators(values: pd.Series, most: int) -> Floats:
+    """Return a column for each of the commonest levels but the commonest of all."""
     return np.array([values == level for level in values.value_counts().index[1:most]], float).T
 
 
@@ -67,19 +63,19 @@ def _is_circumstance(name: str, features: pd.DataFrame, rows: Ints) -> bool:
     """Whether a column could be a cause of the movement, as far as can be told."""
     if "`" in name or _OF_THE_TAG.search(name.lower()):
         return False
-    own = features.iloc[rows]
-    column = own[name]
-    if column.groupby(own["animal"]).nunique().max() < 2:
+    table = features.iloc[rows]
+    column = table[name]
+    if column.groupby(table["animal"]).nunique().max() < 2:
         return False
     if not pd.api.types.is_numeric_dtype(column):
         return pd.api.types.is_string_dtype(column.dropna()) and column.nunique() <= MOST_LEVELS
     column = column.astype(float)
-    changes = column.groupby(own["track"]).diff()
+    changes = column.groupby(table["track"]).diff()
     if not ((changes > 0).any() and (changes < 0).any()) or is_time_of_day(features, name):
         return False
-    steps = own.get("step", column * np.nan)
-    ranks = pd.DataFrame({"own": column, "after": steps, "before": steps.shift()}).rank()
-    return not (ranks.corr()["own"].iloc[1:].abs() > FOLLOWS_THE_STEP).any()
+    steps = table.get("step", column * np.nan)
+    ranks = pd.DataFrame({"column": column, "after": steps, "before": steps.shift()}).rank()
+    return not (ranks.corr()["column"].iloc[1:].abs() > FOLLOWS_THE_STEP).any()
 
 
 def _covariates(model: Model, features: pd.DataFrame, series: Series, rows: Ints) -> Iterator[Term]:
@@ -92,15 +88,12 @@ def _covariates(model: Model, features: pd.DataFrame, series: Series, rows: Ints
         except InputError:
             continue
         if not pd.api.types.is_numeric_dtype(column):
-            yield Term("covariate", backticked(name), _indicators(column, MOST_LEVELS), name)
+            yield Term("covariate", backticked(name), indicators(column, MOST_LEVELS), name)
         elif np.isfinite(values := column.to_numpy(float)).all():
             yield Term("covariate", backticked(name), (values - values.mean())[:, None], name)
 
 
 def candidate_terms(model: Model, features: pd.DataFrame, series: Series, rows: Ints) -> list[Term]:
-    """Those that any formula could take, in some `rows` of the whole `series`."""
-    found = list(_daily(features, series, rows))
-    if (animal := features["animal"].iloc[rows]).nunique() > 1:
-        found.append(Term("animals", "(1 | animal)", _indicators(animal, MOST_ANIMALS), "animal"))
-    each = zip(range(MOST_COVARIATES), _covariates(model, features, series, rows), strict=False)
-    return found + [term for _, term in each]
+    """Return the terms that any formula could take, in some `rows` of the whole `series`."""
+    covariates = itertools.islice(_covariates(model, features, series, rows), MOST_COVARIATES)
+    return [*_daily(features, series, rows), *covariates]

@@ -1,14 +1,15 @@
-"""The concerns that bear on one fit's numbers, as sentences for its methods."""
+"""The findings that bear on one fit's numbers, as sentences for its methods."""
 
 import re
 
-from stepturn.report.words.findings import Findings, FitFindings
+from stepturn.diagnostics.concerns.noisy_fixes import misstated_errors
+from stepturn.report.words.concerns import of_fit
+from stepturn.report.words.records import DatasetRecords, FitRecords
 from stepturn.report.words.withheld import withheld_sentences
-from stepturn.report.words.worries import of_fit, of_paths
 
 # The methods give these in their own places, with their counts.
 _STATED_ELSEWHERE = ("failed_checks", "filled_covariate", "unused_animal")
-# A warning about the file names rows and config lines, so it is not quoted.
+# A finding about the file names rows and files, so it is not quoted.
 _OF_THE_DATA = {
     "position_error": "The fixes were taken as exact, although their errors can be large.",
     "interval_too_short": "The time step is too short for the fixes or their errors to settle "
@@ -21,27 +22,17 @@ _OF_THE_DATA = {
     "sensors": "The file held fixes from more than one kind of sensor.",
     "unjoined": "Some rows found no record in a table that was joined to them.",
 }
-_OF_THE_CLOCK = "The covariate hour may not keep to one time of day throughout."
 
 
-def first_sentence(text: str) -> str:
-    return re.split(r"(?<=\.) ", text, maxsplit=1)[0]
-
-
-def _quoted(text: str, fit: str) -> str:
-    sentence = first_sentence(text.removeprefix(f"{fit}: "))
-    return re.sub("^the fit", "The fit", sentence.replace(fit, "the fit"))
-
-
-def caveats(dataset: Findings[FitFindings], fit: FitFindings) -> list[str]:
-    """Give the first sentence of each concern, and then what is withheld."""
+def caveats(dataset: DatasetRecords[FitRecords], fit: FitRecords) -> list[str]:
+    """Give the first sentence of each finding, and then what is withheld."""
     kinds = dataset.ingested.kinds
     sentences = [sentence for kind, sentence in _OF_THE_DATA.items() if kind in kinds]
     if "clock" in kinds and "hour" in fit.model.columns:
-        sentences.append(_OF_THE_CLOCK)
+        sentences.append("The covariate hour may not keep to one time of day throughout.")
     sentences += [
-        _quoted(worry.text, fit.name)
-        for worry in (*of_paths(dataset), *of_fit(dataset, fit))
-        if worry.kind not in _STATED_ELSEWHERE
+        re.split(r"(?<=\.) ", finding.text, maxsplit=1)[0]
+        for finding in (*misstated_errors(dataset.paths), *of_fit(dataset, fit))
+        if finding.kind not in _STATED_ELSEWHERE
     ]
     return [*dict.fromkeys(sentences), *withheld_sentences(fit.model, fit.summary)]

@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass
 
 MINUS = "−"
-MAX_DIGITS = 15
+MAX_DIGITS = 15  # that a float holds
 _PLAIN = (1e-5, 1e9)  # magnitudes outside these get an exponent
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """An estimate as text, with its interval and any true value."""
+
     value: str
     interval: str | None  # None where the prior fixed the value
     truth: str | None = None
@@ -35,7 +37,7 @@ def _rounded(value: float, place: int) -> str:
 
 
 def significant(value: float, digits: int = 3) -> str:
-    """With no trailing zeros."""
+    """Write a number to so many significant digits, with no trailing zeros."""
     if value == 0 or not math.isfinite(value):
         return _rounded(value, 0)
     mantissa, mark, power = _rounded(value, _exponent(value) - digits + 1).partition("e")
@@ -45,7 +47,10 @@ def significant(value: float, digits: int = 3) -> str:
 def estimate(
     value: float, low: float, high: float, truth: float | None = None, probability: bool = False
 ) -> Estimate:
-    """Shows two digits of the interval's width. Nothing is rounded to 0, nor a probability to 1."""
+    """Write an estimate to two digits of its interval's width.
+
+    Nothing is rounded to 0, nor a probability to 1.
+    """
     fixed = math.isclose(low, high, rel_tol=1e-13)  # what follows from a fixed value is rounded
     if fixed or not math.isfinite(high - low):
         interval = None if fixed else f"{significant(low)} to {significant(high)}"
@@ -66,35 +71,38 @@ def estimate(
 
 
 def percent(share: float) -> str:
-    """Only none is 0%, and only all is 100%."""
+    """Write a share so that only none is 0%, and only all is 100%."""
     digits = max(2, 1 - _exponent(1 - share)) if 0.99 < share < 1 else 2
     return f"{significant(100 * share, digits)}%"
 
 
 def coverage(interval: float) -> str:
+    """Write the probability of an interval as a percentage."""
     return f"{100 * interval:.6g}%"
 
 
 def r_hat(value: float) -> str:
-    """Rounded up, so that a value over the limit never looks within it."""
+    """Round an R-hat up, so that a value over the limit never looks within it."""
     return f"{math.ceil(round(value * 1000, 9)) / 1000:,.3f}"
 
 
 def count(value: float) -> str:
-    """Rounded down, so that an effective sample size under the limit never looks enough."""
+    """Round down, so that an effective sample size under the limit never looks enough."""
     return f"{math.floor(value):,}"
 
 
 def time_unit(seconds: float) -> tuple[float, str]:
-    """The length in seconds and the name of the largest unit that is no longer than `seconds`."""
+    """Return the seconds and the name of the largest unit no longer than `seconds`."""
     units = ((86400.0, "days"), (3600.0, "h"), (60.0, "min"))
     return next((unit for unit in units if seconds >= unit[0]), (1.0, "s"))
 
 
 def time_span(seconds: float) -> str:
+    """Write a duration in the largest unit that suits it."""
     length, name = time_unit(seconds)
     return "1 day" if seconds == 86400 else f"{significant(seconds / length, 5)} {name}"
 
 
 def score(value: float) -> str:
+    """Write a score to one decimal."""
     return f"{value:,.1f}".replace("-", MINUS)

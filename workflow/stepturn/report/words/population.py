@@ -1,24 +1,24 @@
 """Whom a fit's intervals are for, and what time its budgets are of, in words."""
 
+from stepturn.model.words import listed
 from stepturn.posterior.sandwich import LEAST_ANIMALS
-from stepturn.report.words.findings import FitFindings
-from stepturn.report.words.labels import listed
 from stepturn.report.words.numbers import coverage, percent, time_span
+from stepturn.report.words.records import FitRecords
 from stepturn.tracks.record import IngestRecord
 
 
-def _animals(fit: FitFindings) -> int:
+def _animals(fit: FitRecords) -> int:
     return int(fit.population["animals"].min())
 
 
-def scope(fit: FitFindings) -> str:
+def scope(fit: FitRecords) -> str:
     """Say whom the intervals are for, to follow "intervals for"."""
     if (animals := _animals(fit)) >= LEAST_ANIMALS:
         return f"the population that these {animals:,} animals stand for"
     return f"{'this animal' if animals == 1 else 'these 2 animals'} alone, and not for a population"
 
 
-def hours(fit: FitFindings, ingested: IngestRecord) -> str:
+def hours(fit: FitRecords, ingested: IngestRecord) -> str:
     """Say which hours the budgets are for, or nothing if they are for the whole day."""
     if fit.model.states == 1 or (parts := fit.budgeted["hours"]) == [[0, 24]]:
         return ""
@@ -27,7 +27,7 @@ def hours(fit: FitFindings, ingested: IngestRecord) -> str:
     return f"Shares of time and bouts are for {spans} ({clock}), as the other hours have no fixes."
 
 
-def of_intervals(fit: FitFindings, interval: float) -> str:
+def of_intervals(fit: FitRecords, interval: float) -> str:
     """Give the methods' sentence on the intervals."""
     start = f"Intervals are {coverage(interval)} intervals for {scope(fit)}: posterior intervals"
     if _animals(fit) < LEAST_ANIMALS:
@@ -42,7 +42,7 @@ def of_intervals(fit: FitFindings, interval: float) -> str:
     )
 
 
-def of_budgets(fit: FitFindings, ingested: IngestRecord) -> list[str]:
+def of_budgets(fit: FitRecords, ingested: IngestRecord) -> list[str]:
     """Give the methods' sentences on shares of time and bouts."""
     if fit.model.states == 1:
         return []

@@ -11,19 +11,21 @@ from stepturn.config.simulation import Simulation
 from stepturn.model.quantities import KEYS, Key
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
-from stepturn.model.transitions.dwell_times import DWELL_SHAPE
 
 _CHAIN = {"transition.coefficient", "transition.probability", "stationary", "dwell", "initial"}
-_CHAIN |= {DWELL_SHAPE, "transition.animal", "transition.effect_sd"}
+_CHAIN |= {"transition.animal", "transition.effect_sd"}
 
 
 @dataclass(frozen=True)
 class Truth:
+    """The true values that can be set beside a fit's estimates."""
+
     values: dict[Key, float]
     omissions: list[str]  # why the rest is not shown, in sentences
 
 
 def keys_of(table: pd.DataFrame) -> list[Key]:
+    """Return the key of each row of a summary."""
     return [
         (name, int(state), None if pd.isna(to) else int(to), None if pd.isna(term) else term)
         for name, state, to, term in table[KEYS].itertuples(index=False)
@@ -31,22 +33,20 @@ def keys_of(table: pd.DataFrame) -> list[Key]:
 
 
 def near(angle: float, centre: float) -> float:
-    """The same direction, written within π of `centre`."""
+    """Return the same direction, written within π of `centre`."""
     return centre + math.remainder(angle - centre, math.tau)
 
 
 def _terms(keys: Collection[Key], of: Callable[[str], bool]) -> set[str]:
-    """Of some formulas, with whatever else changes what their parameters mean."""
+    """Return the terms of some formulas, but for each animal's own effects."""
     terms = {f"{name}: {term}" for name, _, _, term in keys if term and of(name)}
-    terms = {
-        term.replace("transition.coefficient: ", "") for term in terms if ".animal: " not in term
-    }
-    return terms | {key[0] for key in keys if key[0] == DWELL_SHAPE and of(key[0])}
+    return {t.removeprefix("transition.coefficient: ") for t in terms if ".animal: " not in t}
 
 
 def comparable_truth(
     truth: pd.DataFrame, summary: pd.DataFrame, model: Model, simulation: Simulation
 ) -> Truth:
+    """Choose the true values that measure the same thing as the fit's estimates."""
     true, fitted = dict(zip(keys_of(truth), truth["value"], strict=True)), keys_of(summary)
     families = {name: stream.family for name, stream in simulation.streams.items()}
     alike = [s.name for s in model.streams if families.get(s.name) == s.family.name]
@@ -57,32 +57,40 @@ def comparable_truth(
     omissions = []
     for stream in model.streams:
 
-        def is_own(name: str, stream: Stream = stream) -> bool:
+        def is_of_stream(name: str, stream: Stream = stream) -> bool:
             return (owner := model.owner(name)) is not None and owner[0] is stream
 
         if stream.name not in alike:
             why = f"was not simulated from the {stream.family.name} family"
-        elif not _terms(true, is_own) <= _terms(fitted, is_own):
+        elif not _terms(true, is_of_stream) <= _terms(fitted, is_of_stream):
             why = "was simulated with effects that this fit lacks"
         else:
-            shown |= {key[0] for key in fitted if is_own(key[0])}
+            shown |= {key[0] for key in fitted if is_of_stream(key[0])}
             continue
         omissions.append(f"No true values are shown for {stream.name}, which {why}.")
-    true_terms, terms = (_terms(keys, _CHAIN.__contains__) for keys in (true, fitted))
-    if simulation.dwell_shape and model.transitions.options != {
-        "dwell_limit": simulation.dwell_limit
-    }:
-        true_terms.add(f"a dwell_limit of {simulation.dwell_limit}")
+    # A kind of transition can add parameters, which count as terms, and options.
+    streams = tuple(f"{name}." for name in families)
+    true_added = {key[0] for key in true if not (key[3] or key[0].startswith(streams))} - _CHAIN
+    added = {parameter.name for parameter in model.transitions.parameters}
+    true_terms = _terms(true, _CHAIN.__contains__) | true_added
+    terms, chain = _terms(fitted, _CHAIN.__contains__) | added, _CHAIN | added
+    for key, value in model.transitions.options.items():
+        if true_added and (true_value := getattr(simulation, key, value)) != value:
+            true_terms.add(f"a {key} of {true_value}")
     # Terms that have no true effect leave the chain at the average row as it is.
     if true_terms <= terms:
-        shown |= _CHAIN if true_terms == terms else _CHAIN - {"transition.coefficient"}
+        shown |= chain if true_terms == terms else chain - {"transition.coefficient"}
     if model.states > 1 and true_terms != terms:
         what = "coefficients" if true_terms < terms else "transitions"
         omissions.append(
             f"The true {what} are not shown, because this fit's terms are not the "
             f"simulation's ({', '.join(sorted(true_terms))})."
         )
-    held = {(f"{own.name}.coefficient", term) for own in model.regressions for term in own.held}
+    held = {
+        (f"{formula.name}.coefficient", term)
+        for formula in model.regressions
+        for term in formula.held
+    }
     kept = (key for key in fitted if key[0] in shown and key in true and key[::3] not in held)
     return Truth({key: float(true[key]) for key in kept}, omissions)
 
@@ -97,8 +105,8 @@ def _unmatched_states(true: dict[Key, float], model: Model, alike: list[str]) ->
         return "this fit's `known_states` number the states in another way"
     if states == 1 or len(model.known_states.labels) >= states - 1:
         return None
-    if own := set(model.structure) - {"the known states", "the forbidden moves"}:
-        return f"{min(own)} number this fit's states"
+    if traits := set(model.structure) - {"the known states", "the forbidden moves"}:
+        return f"{min(traits)} number this fit's states"
     first = next(iter(true))[0]  # that stream's rows come first
     ordering = owner[0].name if (owner := model.owner(first)) else first.rpartition(".")[0]
     if ordering != model.order_by:

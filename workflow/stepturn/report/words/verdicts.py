@@ -1,91 +1,73 @@
-"""The checks in words: what each compares, and what its failure suggests."""
+"""The rows of a table of checks, in words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
-from stepturn.config.simulation import MAX_DWELL_LIMIT
-from stepturn.diagnostics.checks.bouts import BOUTS
-from stepturn.diagnostics.checks.statistics import FROM, HEADING
+from stepturn.findings import Finding
 from stepturn.model.spec import Model
-from stepturn.report.words.labels import stream_name
+from stepturn.model.words import stream_name
 from stepturn.report.words.numbers import significant
 
-BY = "residual_by:"
-_ANOTHER_SHAPE = "Another state or another family may suit the data better."
-_MEMORY = "The data have a memory that the model lacks, which this page's intervals allow for."
-# Each check's subject, and the advice if it fails. Those of curves have no one value to show.
+# What each check compares, by its name up to any colon. A curve has no one value to show.
 _CURVES = {
-    "density": ("distribution", _ANOTHER_SHAPE),
-    "autocorrelation": ("persistence", "A covariate or another state may account for it."),
-    "daily_cycle": ("daily cycle", "The model misses some of the day's rhythm."),
-    "angle_by_step": ("relation to step length", "Turns depend on speed even within a state."),
-    "residual_qq": ("normality of residuals", _ANOTHER_SHAPE),
-    "residual_autocorrelation": ("independence of residuals", _MEMORY),
+    "density": "distribution",
+    "autocorrelation": "persistence",
+    "daily_cycle": "daily cycle",
+    "angle_by_step": "relation to step length",
+    "residual_qq": "normality of residuals",
+    "residual_autocorrelation": "independence of residuals",
+    "residual_by": "residuals against {}",
+    "bout_length": "length of bouts in state {}",
 }
 _NUMBERS = {
-    "quantile_01": ("lowest values (1st percentile)", "Look for rounding or position error."),
-    "quantile_99": ("highest values (99th percentile)", "Look for outliers or a rare state."),
-    "zero_share": ("share of zeros", "Look for repeated positions."),
-    "animal_spread": ("spread between animals", "The animals differ more than the model allows."),
-    "one_share": ("share of ones", "Look for values that were capped."),
-    "mean": ("mean", ""),
-    "median": ("median", ""),
-    "mean_cosine": ("mean cosine", ""),
+    "quantile_01": "lowest values (1st percentile)",
+    "quantile_99": "highest values (99th percentile)",
+    "zero_share": "share of zeros",
+    "animal_spread": "spread between animals",
+    "one_share": "share of ones",
+    "mean": "mean",
+    "median": "median",
+    "mean_cosine": "mean cosine",
+    "distance_from": "median distance from {}",
+    "heading_for": "heading for {} (mean cosine)",
 }
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """One check, as the page shows it."""
+
     stream: str
     check: str
     subject: str
     passed: bool
-    advice: str
+    advice: str  # the words of its finding, if it failed
     observed: str | None  # None for a curve
     expected: str | None  # the replicates' 90% range
     p_value: str
 
 
-def _words(check: str) -> tuple[str, str]:
-    if check.startswith(BOUTS):
-        subject = f"length of bouts in state {check.removeprefix(BOUTS)}"
-        return subject, "The chance of leaving changes as a bout goes on, or with a covariate."
-    if check.startswith(FROM):
-        advice = "The distance may belong in the transitions, or a state may need `towards`."
-        return f"median distance from {check.removeprefix(FROM)}", advice
-    if check.startswith(HEADING):
-        advice = "Another state may need `towards`, or the distance in its concentration."
-        return f"heading for {check.removeprefix(HEADING)} (mean cosine)", advice
-    if check.startswith(BY):
-        advice = "The model misses some of its effect. Try a curve of it, s( ), in its formula."
-        return f"residuals against {check.removeprefix(BY)}", advice
-    return (_CURVES | _NUMBERS).get(check, (check.replace("_", " "), ""))
-
-
-def verdicts(checks: pd.DataFrame, model: Model) -> list[Verdict]:
-    """From checks.csv or prior_checks.csv."""
-    found = []
+def verdicts(checks: pd.DataFrame, model: Model, findings: Sequence[Finding] = ()) -> list[Verdict]:
+    """Put checks.csv or prior_checks.csv in words, with the advice in a fit's `findings`."""
+    failed = [finding for finding in findings if finding.kind == "failed_check"]
+    advice = {(f.evidence["stream"], f.evidence["check"]): f.in_words("").strip() for f in failed}
+    rows = []
     for row in checks.to_dict("records"):
-        subject, advice = _words(row["check"])
-        limit = model.transitions.options.get("dwell_limit", MAX_DWELL_LIMIT)
-        if row["check"].startswith(BOUTS) and limit < MAX_DWELL_LIMIT:
-            advice += f" Try `dwell_limit: {min(2 * limit, MAX_DWELL_LIMIT)}`."
-        if not row["check"].startswith(BOUTS):
-            subject = f"{stream_name(model.stream(row['stream']))}: {subject}"
-        number = row["check"] in _NUMBERS or row["check"].startswith((FROM, HEADING))
-        found.append(
-            Verdict(
-                stream=row["stream"],
-                check=row["check"],
-                subject=subject,
-                passed=bool(row["passed"]),
-                advice=advice,
-                observed=significant(row["observed"]) if number else None,
-                expected=" to ".join(significant(row[q]) for q in ("q05", "q95"))
-                if number
-                else None,
-                p_value=significant(row["p_value"], 2),
-            )
+        stream, check = row["stream"], row["check"]
+        name, _, detail = check.partition(":")
+        subject = (_CURVES | _NUMBERS).get(name, name.replace("_", " ")).format(detail)
+        expected = f"{significant(row['q05'])} to {significant(row['q95'])}"
+        verdict = Verdict(
+            stream=stream,
+            check=check,
+            subject=f"{stream_name(model.stream(stream))}: " * (name != "bout_length") + subject,
+            passed=bool(row["passed"]),
+            advice=advice.get((stream, check), ""),
+            observed=significant(row["observed"]) if name in _NUMBERS else None,
+            expected=expected if name in _NUMBERS else None,
+            p_value=significant(row["p_value"], 2),
         )
-    return found
+        rows.append(verdict)
+    return rows

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from stepturn.model.spec import Model
+from stepturn.model.words import listed, stream_name
 from stepturn.posterior.withheld import FLAGGED, LONG_RUN, PRIOR_ONLY, reasons
-from stepturn.report.words.labels import listed, stream_name
 
 # Each fits in a table's cell.
 BECAUSE = {
