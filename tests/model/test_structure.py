@@ -13,7 +13,6 @@ from stepturn.config.load import validate
 from stepturn.diagnostics.checks.adequacy import check_adequacy
 from stepturn.diagnostics.checks.calibration import _simulated
 from stepturn.errors import InputError
-from stepturn.model.config_lines import streams_line, transitions_line
 from stepturn.model.families import find_family
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.formulas.design import learn_design
@@ -140,16 +139,6 @@ def test_mistakes_in_the_config_are_named(model, words):
     dataset = {"path": "a.csv", "places": {"den": "start"}}
     with pytest.raises(InputError, match=words):
         validate({"datasets": {"a": dataset}, "models": {"m": model}})
-
-
-def test_advice_keeps_each_states_formula_and_place():
-    model, *_ = option_case("towards a place, with fixed means", np.random.default_rng(1))
-    line = streams_line(model, {"angle.concentration": "slope"})
-    assert '{concentration: {"2": "heat + slope", other: slope}}, towards: {"2": ford}' in line
-    model, *_ = option_case("semi-Markov, with groups", np.random.default_rng(1))
-    assert '"2-3": "(1 | site) + heat", other: "(1 | herd) + heat"' in transitions_line(
-        model, "heat"
-    )
 
 
 def test_the_tails_of_an_angle_whose_mean_and_concentration_vary():

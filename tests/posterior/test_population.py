@@ -91,7 +91,7 @@ def test_one_animal_has_an_interval_that_allows_for_memory(rng):
 def test_shares_are_the_average_animals_and_every_interval_keeps_its_range(rng, tmp_path):
     tracks = walks.walk(rng, animals=6, length=800, mean=(10, 900), stay_sd=0.8)
     tracks = tracks[(tracks["id"] > "B") | (tracks.index % 800 < 200)]
-    fit = fitted(tracks, tmp_path, sampler=Sampler(quick=True))
+    fit = fitted(tracks, tmp_path, sampler={"quick": True})
     table = table_of(fit.model, fit.series, fit.table, fit.draws)
     shares = (tracks["truth"] == 1).groupby(tracks["id"]).mean()
     mean = shares.mean()

@@ -17,6 +17,7 @@ from stepturn.diagnostics.checks.densities import state_densities
 from stepturn.diagnostics.checks.prior_predictive import check_priors_against_data
 from stepturn.diagnostics.compare import recommendation
 from stepturn.diagnostics.compare.prior_sensitivity import SHIFT_COLUMNS
+from stepturn.findings import Finding
 from stepturn.model.learning import learn_model
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS
@@ -164,7 +165,9 @@ def _results(fit, problems, flagged):
         state_names=fit.inputs.state_names,
         record=record,
         diagnostics=diagnostics,
-        concerns={"concerns": [], "error_state": False, "unused_animals": []},
+        problems=[Finding(kind="fit_problem", text=text) for text in problems],
+        findings=[],
+        unused_animals=[],
         effects=fit.inputs.effects,
         held={"held_at": fit.inputs.held_at, "held_beyond_data": []},
         summary=fit.summary.assign(withheld="flagged" if flagged else None),

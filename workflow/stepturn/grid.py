@@ -230,6 +230,7 @@ class Grid:
         used = self.study.models[GridPoint.named(job.fit).model].covariates
         return _settings(
             "judge",
+            **self._fit(job),
             draws=self.study.checks.draws,
             interval=self.study.report.interval,
             at={name: value for name, value in self.study.effects.at.items() if name in used},

@@ -4,11 +4,14 @@ from html.parser import HTMLParser
 import pandas as pd
 import pytest
 
+from stepturn.config.model import ModelSettings
+from stepturn.diagnostics.misfits.failed_checks import failed_checks
+from stepturn.diagnostics.misfits.misfit import Change, Misfit
 from stepturn.model.quantities import KEYS
 from stepturn.report.page import render as page_module
 from stepturn.report.page.render import render_page
 from stepturn.report.page.tables import Tables
-from stepturn.report.words.worries import worries
+from stepturn.report.words.concerns import concerns
 
 
 class Page(HTMLParser):
@@ -60,7 +63,7 @@ def test_the_first_screen_gives_the_recommended_fit_and_its_states(make_dataset,
     assert "Recommended: m-6-p , so at least 6 states" in text
     assert "state 3 (=1+1)" in text
     assert "turning tends to turn back tends to go on ahead" in text
-    assert "m-6-p has the most states that were tried" in text
+    assert "The fit has the most states that were tried" in text
 
 
 def test_intervals_are_the_populations_and_the_page_says_whose_and_for_when(make_dataset, fit):
@@ -121,22 +124,22 @@ def test_advice_and_failed_checks_do_not_flag(make_dataset, fit):
         passed=fit.checks["check"] + fit.checks["stream"] != "residual_qqstep"
     )
     dataset = changed(make_dataset(fit, problems=["Deep trees."]), checks=checks)
+    dataset = changed(dataset, findings=list(failed_checks(checks, [], ModelSettings(), None)))
     text = read(dataset).text
     assert "Advice. Deep trees." in text
     assert "m-2-p Converged Recommended" in text
-    assert f"m-2-p fails 1 of its {len(checks)} checks" in first_screen(dataset)
+    assert f"The fit fails 1 of its {len(checks)} checks" in first_screen(dataset)
     assert "fails step length: normality of residuals. Another state" in text  # under its figure
     assert "1 failed (for step length: normality of residuals)" in text
 
 
 def test_misfits_are_told_by_size_with_what_they_put_in_doubt(make_dataset, fit):
-    change = {"what": "transitions", "value": "cyclic(hour, 24)"}
-    misfits = [{"kind": "daily_cycle", "gain": 0.1, "changes": [change]}]
-    misfits.append({"kind": "states", "gain": 0.001, "changes": [{"what": "states", "value": 3}]})
+    misfits = [Misfit("daily_cycle", 0.1, [Change("transitions", "cyclic(hour, 24)")])]
+    misfits.append(Misfit("states", 0.001, [Change("states", 3)]))
     dataset = make_dataset(fit)
     checks = fit.checks.assign(passed=~fit.checks["check"].isin(["daily_cycle", "zero_share"]))
-    concerns = dataset.fits[0].concerns | {"misfits": misfits}
-    top, rest = first_screen(changed(dataset, concerns=concerns, checks=checks)).split(
+    findings = [misfit.finding(ModelSettings()) for misfit in misfits]
+    top, rest = first_screen(changed(dataset, findings=findings, checks=checks)).split(
         "m-2-p misses"
     )
     assert "What matters most The animals keep a daily rhythm that the model lacks." in top
@@ -148,19 +151,16 @@ def test_misfits_are_told_by_size_with_what_they_put_in_doubt(make_dataset, fit)
 
 
 def test_animals_that_differ_are_told_once_and_at_their_size(make_dataset, fit):
-    def misfit(kind, gain, term):
-        return {"kind": kind, "gain": gain, "changes": [{"what": "transitions", "value": term}]}
-
-    dataset, told = make_dataset(fit), [{"kind": "animals_differ", "text": "They differ."}]
-    daily = misfit("daily_cycle", 0.05, "cyclic(hour, 24)")
-    small, large = (misfit("animals", gain, "(1 | animal)") for gain in (0.01, 0.1))
-    for misfits, kinds in (
-        ([daily, small], ["misfit", "animals_differ"]),
-        ([large, daily], ["animals_differ", "misfit"]),
+    daily, animals = (
+        Misfit(kind, 0.05, [Change("transitions", term)]).finding(ModelSettings())
+        for kind, term in (("daily_cycle", "cyclic(hour, 24)"), ("animals", "(1 | animal)"))
+    )
+    for findings, kinds in (
+        ([daily, animals], ["misfit", "animals_differ"]),
+        ([animals, daily], ["animals_differ", "misfit"]),
     ):
-        concerns = dataset.fits[0].concerns | {"concerns": told, "misfits": misfits}
-        found = [worry.kind for worry in worries(changed(dataset, concerns=concerns))]
-        assert [kind for kind in found if kind in kinds] == kinds
+        told = [f.kind for f in concerns(changed(make_dataset(fit), findings=findings))]
+        assert [kind for kind in told if kind in kinds] == kinds
 
 
 def test_failed_fits_are_named_even_when_none_is_left(page, fit):

@@ -5,11 +5,18 @@ from dataclasses import replace
 
 import pandas as pd
 
+from stepturn.config.model import ModelSettings
+from stepturn.diagnostics.misfits.misfit import Change, Misfit
+from stepturn.findings import Finding, in_dataset
 from stepturn.posterior.withheld import emptied, with_reasons
 from stepturn.report.page.methods import methods_paragraph
 from stepturn.report.page.render import render_page
 
-ERROR = {"kind": "position_error", "text": "State 1 is error of 14 m. Set `position_error: 14m`."}
+ERROR = Finding(
+    kind="position_error",
+    text="State 1 is error of 14 m.",
+    remedies=[in_dataset("Set it", position_error="14m")],
+)
 NUMBERS = ["mean", "sd", "q05", "q50", "q95"]
 
 
@@ -39,8 +46,7 @@ def test_a_voided_estimate_is_nowhere_and_the_others_stay(make_dataset, fit):
     summary = recognisable(fit.summary, slow_moves(fit.summary))
     dataset = changed(make_dataset(fit), summary=summary)
     assert "4,321" in text_of(dataset)
-    concerns = dataset.fits[0].concerns | {"concerns": [ERROR]}
-    text = text_of(changed(dataset, summary=with_error(summary), concerns=concerns))
+    text = text_of(changed(dataset, summary=with_error(summary), findings=[ERROR]))
     assert "4,321" not in text
     assert "mean when not zero (m) withheld (position error) 20" in text
     assert "turning withheld tends to go on ahead" in text
@@ -76,13 +82,11 @@ def test_the_methods_state_each_concern_without_its_advice(make_dataset, fit):
         "findings": [{"kind": "kept_off_the_animal", "text": "a.csv, row 3"}],
     }
     dataset = make_dataset(fit, problems=["Two optima are mixed. Try more."], **warnings)
-    change = {"what": "transitions", "value": "cyclic(hour, 24)"}
-    concerns = dataset.fits[0].concerns | {
-        "concerns": [ERROR, {"kind": "animals_differ", "text": "The animals differ. Set it."}],
-        "misfits": [{"kind": "daily_cycle", "gain": 0.1, "changes": [change]}],
-    }
+    daily = Misfit("daily_cycle", 0.1, [Change("transitions", "cyclic(hour, 24)")])
+    animals = Finding(kind="animals_differ", text="The animals differ. Set it.")
+    findings = [ERROR, animals, daily.finding(ModelSettings())]
     swayed = dataset.fits[0].sensitivity.head(2).assign(diagnosis="weak data")
-    dataset = changed(dataset, concerns=concerns, sensitivity=swayed)
+    dataset = changed(dataset, findings=findings, sensitivity=swayed)
     text = methods_paragraph(dataset, dataset.fits[0])
     for words in (
         *("Two optima are mixed.", "error of 14 m.", "The animals differ.", "off the animal"),

@@ -11,7 +11,6 @@ from stepturn.errors import InputError, suggest
 from stepturn.grid import Grid, GridPoint, grid_points
 from stepturn.jobs.journal import say
 from stepturn.model.check_priors import check_priors
-from stepturn.model.config_lines import named
 from stepturn.model.for_stan.data import require_estimable
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.learning import learn_model, require_a_state_for_each_row
@@ -22,11 +21,11 @@ from stepturn.tracks.ingest import ingest
 
 
 @contextmanager
-def _about(place: str, dataset: str, model: str = "NAME") -> Iterator[None]:
+def _about(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(named(f"{place}: {error}", dataset, model)) from None
+        raise InputError(f"{place}: {error}") from None
 
 
 def _check_names(study: Study) -> None:
@@ -41,7 +40,7 @@ def _check_names(study: Study) -> None:
 
 def _read(grid: Grid, dataset: str) -> pd.DataFrame:
     source = grid.study.datasets[dataset]
-    with _about(dataset, dataset):
+    with _about(dataset):
         if source.simulate:
             ingested, _ = simulated_dataset(source, dataset, grid.simulation_seed(dataset))
         else:
@@ -67,7 +66,7 @@ def _check_models(grid: Grid, dataset: str, models: Sequence[str], table: pd.Dat
     study, folds = grid.study, grid.folds_of(dataset)
     for name in models:
         settings, place = study.models[name], f"{dataset}, model {name}"
-        with _about(place, dataset, name):
+        with _about(place):
             model = learn_model(settings, table, name)
             series = model.series(table)
             held_values(model, model.covariates(table), study.effects.at)
@@ -76,7 +75,7 @@ def _check_models(grid: Grid, dataset: str, models: Sequence[str], table: pd.Dat
         for column, count in model.filled.items():
             say(f"{place}: filled {count:,} missing values of {column}")
         for point in grid_points({name: settings}):
-            with _about(f"{dataset} {point.name}", dataset, name):
+            with _about(f"{dataset} {point.name}"):
                 written = study.priors.get(point.prior, {})
                 complete = model.with_priors(point.states, written, series)
                 require_estimable(Layout(complete), series)

@@ -1,6 +1,5 @@
 """Load a fit once, and then decode it, predict from it, check it and score it."""
 
-from dataclasses import asdict
 from functools import cached_property
 
 import numpy as np
@@ -11,18 +10,18 @@ from stepturn.diagnostics.checks.adequacy import (
     REPLICATES,
     check_adequacy,
     owed_to_the_walk,
-    steps_are_known,
 )
 from stepturn.diagnostics.checks.angles import angle_summaries
 from stepturn.diagnostics.checks.densities import state_densities
 from stepturn.diagnostics.checks.prior_predictive import check_priors_against_data
 from stepturn.diagnostics.compare.scores import LOO_DRAWS, LOO_PATHS, leave_one_out
-from stepturn.diagnostics.concerns.of_fit import find_concerns
-from stepturn.diagnostics.misfits.find import find_misfits
+from stepturn.diagnostics.concerns.fitted import Fitted
+from stepturn.diagnostics.concerns.of_fit import concerns_record, fit_findings
+from stepturn.diagnostics.remedies import FitConfig
+from stepturn.findings import Finding
 from stepturn.grid import GridPoint
 from stepturn.imputation.tables import fix_states
 from stepturn.jobs.job import Job
-from stepturn.model.config_lines import named
 from stepturn.model.parameters import stacked
 from stepturn.posterior.budgets import Budgets, budgets_with_gaps
 from stepturn.posterior.decoding import decode, decode_paths
@@ -113,17 +112,14 @@ class _Judge:
         angles = angle_summaries(model, series, self.fit.draws.flat(), probabilities, self.interval)
         self.write("angles.csv", angles)
 
-    def detect(self) -> None:
-        model, series, features, fit = self.model, self.series[0], self.rows, self.fit
-        job, ingested, drawn = self.job, self.ingested, self.drawn
-        concerns = find_concerns(model, series, features, fit.draws, ingested, drawn)
+    def detect(self, deceptions: list[Finding]) -> None:
+        job, model, point = self.job, self.model, self.fit.draws.mean()
+        fit = Fitted(model, self.series[0], self.rows, point, self.ingested, self.drawn)
+        config = FitConfig.of_job(job.settings, model.states)
+        checks, seed = read_csv(job.folder / "checks.csv"), job.settings["check_seed"]
+        findings = deceptions + fit_findings(fit, self.paths, checks, config, seed)
         names = job.dataset_folder.name, GridPoint.named(job.folder.name).model
-        for concern in concerns.concerns:
-            concern["text"] = named(concern["text"], *names)
-        seed = job.settings["check_seed"]
-        misfits = find_misfits(model, self.paths, features, seed, steps_are_known(drawn))
-        record = asdict(concerns) | {"misfits": list(map(asdict, misfits))}
-        write_json(record, job.folder / "concerns.json")
+        write_json(concerns_record(fit, findings, *names), job.folder / "concerns.json")
 
     def score(self) -> None:
         series = self.series[:LOO_PATHS]
@@ -138,11 +134,11 @@ class _Judge:
 def run(job: Job) -> None:
     """Write all the tables of a fit's folder."""
     judge = _Judge(job)
-    write_verdict(job, judge.fit, judge.features, judge.series)
+    deceptions = write_verdict(job, judge.fit, judge.features, judge.series)
     summary = read_csv(job.folder / "summary.csv")
     budgets, probabilities = judge.decode()
     judge.budget(budgets, summary)
     judge.predict(summary)
     judge.check(probabilities)
-    judge.detect()
+    judge.detect(deceptions)
     judge.score()

@@ -22,14 +22,14 @@ from stepturn.report.words.labels import state_names
 from stepturn.store.figure_files import ALONE, screen_images, write_figures
 from stepturn.store.figure_inputs import data_inputs
 from stepturn.store.files import read_csv, read_json, write_text
-from stepturn.store.findings import read_findings
+from stepturn.store.findings import read_records
 from stepturn.store.stored_fit import read_states
 from stepturn.store.stored_paths import POSITION_SHARES, paths_record
 from stepturn.tracks.record import IngestRecord
 
 
 def _read_fit(folder: Path, names: list[str]) -> FitResults:
-    findings, shares = read_findings(folder), folder / POSITION_SHARES
+    findings, shares = read_records(folder), folder / POSITION_SHARES
     return FitResults(
         **vars(findings),
         prior=GridPoint.named(folder.name).prior,

@@ -30,7 +30,7 @@ def _why_absent(name: str, features: pd.DataFrame) -> str | None:
         place = ", and positions on Earth: longitude and latitude, or a `crs`" * (name != "hour")
         return (
             f"It needs times in a known zone{place}. If the times state none, name it, as with "
-            "`timezone: UTC` or `timezone: Europe/Rome` under datasets.NAME."
+            "`timezone: UTC` or `timezone: Europe/Rome` among the dataset's settings."
         )
     if name == "sun_elevation":
         return "It needs dates, and positions on Earth: longitude and latitude, or a `crs`."

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from stepturn.diagnostics.checks.residuals import BY
 from stepturn.model.streams import Stream
 from stepturn.report.alone.columns import nameless_clock, shown_by_row, since_the_start
 from stepturn.report.alone.names import animal_aliases
@@ -18,7 +19,6 @@ from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures import data, overview
 from stepturn.report.figures.catalogue import FIGURES, GRID, FigureKind, Subject, marked
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.words.verdicts import BY
 
 _OF_ONE_STREAM = (
     *("densities", "roses", "predictive-density", "predictive-autocorrelation", "angle-by-step"),

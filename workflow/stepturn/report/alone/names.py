@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import PureWindowsPath
 
 from stepturn.report.alone.words import renamed
-from stepturn.report.words.findings import Record
+from stepturn.report.words.records import Record
 
 _KINDS_OF_PLACE = (
     *("den", "nest", "colony", "roost", "burrow", "sett", "lair", "lek", "haulout", "home"),

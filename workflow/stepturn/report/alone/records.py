@@ -10,7 +10,7 @@ from stepturn.config.dataset import SOLAR, START
 from stepturn.findings import Finding
 from stepturn.report.alone.columns import nameless_clock
 from stepturn.report.alone.words import MARK, any_of, plain_message, renamed
-from stepturn.report.words.findings import Record
+from stepturn.report.words.records import Record
 from stepturn.tracks.coordinates import PLANAR
 from stepturn.tracks.record import Clock, IngestRecord
 

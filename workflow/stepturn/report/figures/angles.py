@@ -11,11 +11,11 @@ from matplotlib.projections.polar import PolarAxes
 from stepturn.arrays import Floats
 from stepturn.diagnostics.checks.densities import mixed_density, typical_rows
 from stepturn.model.streams import Stream
+from stepturn.model.words import stream_name
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import INK, MODEL, PALE, state_colour
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.words.labels import stream_name
 from stepturn.summaries.circular import circular_mean, unwrapped
 from stepturn.summaries.curves import band, ends
 from stepturn.tracks.features.places import TURN

@@ -6,14 +6,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from stepturn.diagnostics.checks.bouts import BOUTS
+from stepturn.diagnostics.checks.residuals import BY
 from stepturn.model.streams import Stream
+from stepturn.model.words import stream_name
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import ALARM, INK, MODEL, PALE
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs, curve_table
-from stepturn.report.words.labels import stream_name
 from stepturn.report.words.numbers import time_span
-from stepturn.report.words.verdicts import BY
 
 
 def draw_check(axes: Axes, curve: pd.DataFrame, source: str = "replicates") -> list[Artist]:

@@ -1,10 +1,10 @@
 """The sentences of the methods on sampling, convergence and decoding."""
 
 from stepturn.inference.convergence import WORST_R_HAT
+from stepturn.model.words import counted
 from stepturn.report.page.results import DatasetResults, FitResults
-from stepturn.report.words.findings import Record
-from stepturn.report.words.labels import counted
 from stepturn.report.words.numbers import count, r_hat
+from stepturn.report.words.records import Record
 
 
 def _sampler(fit: FitResults) -> str:

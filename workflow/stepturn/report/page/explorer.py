@@ -14,13 +14,14 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints
 from stepturn.diagnostics.checks.densities import choose_bins
+from stepturn.model.words import stream_name
 from stepturn.report.alone.columns import shown_by_row
 from stepturn.report.alone.names import animal_aliases
 from stepturn.report.drawing.palette import COAST, LAND, PALE, state_colour
 from stepturn.report.maps.backdrop import backdrop
 from stepturn.report.maps.chart import Chart, frame_of
 from stepturn.report.page.results import FitResults
-from stepturn.report.words.labels import state_label, stream_name, stream_unit
+from stepturn.report.words.labels import state_label, stream_unit
 from stepturn.tracks.record import IngestRecord
 
 MAX_ROWS = 50_000  # more would make the browser slow

@@ -7,19 +7,15 @@ from stepturn.imputation.tables import DISCOUNTED
 from stepturn.model.formulas.design import Design
 from stepturn.model.methods import methods
 from stepturn.model.spec import Model
+from stepturn.model.words import counted, listed, stream_name
 from stepturn.report.page.computation import computation
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.words.caveats import caveats
-from stepturn.report.words.findings import Record
-from stepturn.report.words.labels import (
-    counted,
-    listed,
-    stream_name,
-)
+from stepturn.report.words.misfits import way_to
 from stepturn.report.words.numbers import significant, time_span
 from stepturn.report.words.population import of_budgets, of_intervals
+from stepturn.report.words.records import Record
 from stepturn.report.words.verdicts import verdicts
-from stepturn.report.words.way import way_to
 from stepturn.tracks.features.places import is_in_columns
 from stepturn.tracks.record import Estimation
 
@@ -59,7 +55,7 @@ def _rows(dataset: DatasetResults, fit: FitResults) -> list[str]:
         f"We analysed {data.fixes:,} {'' if dataset.truth is None else 'simulated '}{kind} from "
         f"{counted(data.animals, 'animal')}, in {counted(data.tracks, 'track')}, {spacing}."
     ]
-    if unused := fit.concerns["unused_animals"]:
+    if unused := fit.unused_animals:
         text.append(f"Of these animals, {len(unused):,} gave no values to the model.")
     if data.set_aside:
         reasons = "; ".join(f"{reason}: {rows:,}" for reason, rows in data.set_aside.items())
@@ -147,7 +143,7 @@ def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
         folds = dataset.config["comparison"]["folds"]
         how = f"{folds}-fold cross-validation on consecutive blocks of each animal's rows"
         if method == "animal":
-            used = dataset.ingested.animals - len(fit.concerns["unused_animals"])
+            used = dataset.ingested.animals - len(fit.unused_animals)
             how = f"{min(folds, used)}-fold cross-validation on whole animals"
         if method == "loo":
             how = "Pareto-smoothed importance-sampling leave-one-out cross-validation"

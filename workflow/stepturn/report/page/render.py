@@ -20,6 +20,8 @@ from stepturn.diagnostics.misfits.proposals import Proposal
 from stepturn.imputation.tables import DISCOUNTED
 from stepturn.inference.convergence import MAX_R_HAT, MIN_ESS, WORST_R_HAT
 from stepturn.inference.verdict.convergence import name_of
+from stepturn.model.methods import lag_names, numbering
+from stepturn.model.words import counted, dependence, family_name, link_name, stream_name
 from stepturn.report.drawing.palette import state_colour
 from stepturn.report.drawing.saving import Screen
 from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, GRID, FigureKind
@@ -29,11 +31,10 @@ from stepturn.report.page.methods import methods_paragraph
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.page.tables import Tables
 from stepturn.report.words import labels, numbers, population
-from stepturn.report.words.misfits import Finding, advised, findings, mended, unexplained
+from stepturn.report.words.concerns import concerns
+from stepturn.report.words.misfits import mended, misfit_rows, origins, unexplained, way_to
 from stepturn.report.words.truth import Truth, comparable_truth
 from stepturn.report.words.verdicts import Verdict, verdicts
-from stepturn.report.words.way import origins, way_to
-from stepturn.report.words.worries import worries
 
 _LIBRARIES = ("snakemake", "cmdstanpy", "arviz-stats", "numpy", "scipy", "pandas", "matplotlib")
 # For the fits' figures and the map. With the text and the data's figures, a page stays under 15 MB.
@@ -61,7 +62,7 @@ class _FitSection:
     tables: Tables
     checks: list[Verdict]
     prior_checks: list[Verdict]
-    findings: list[Finding]
+    misfits: Sequence[Mapping]
     unexplained: list[str]
     turning: list[str]
     methods: str
@@ -108,14 +109,14 @@ def _section(fit: FitResults, dataset: DatasetResults, has_room: bool) -> _FitSe
     if dataset.truth is not None:
         simulation = Simulation.model_validate(dataset.config["datasets"][dataset.name]["simulate"])
         truth = comparable_truth(dataset.truth, fit.summary, fit.model, simulation)
-    checks = advised(fit)
+    checks = verdicts(fit.checks, fit.model, fit.findings)
     return _FitSection(
         fit=fit,
         truth=truth,
         tables=Tables(fit.model, fit.summary, fit.population, truth.values, fit.state_names),
         checks=checks,
         prior_checks=verdicts(fit.prior_checks, fit.model),
-        findings=findings(fit),
+        misfits=misfit_rows(fit),
         unexplained=unexplained(fit),
         turning=overview.turning(fit),
         methods=methods_paragraph(dataset, fit),
@@ -144,20 +145,20 @@ def _environment() -> Environment:
         time_span=numbers.time_span,
         state_colour=state_colour,
         state_label=labels.state_label,
-        stream_name=labels.stream_name,
-        family_name=labels.family_name,
+        stream_name=stream_name,
+        family_name=family_name,
         quantity_name=name_of,
         records=_records,
         brief=overview.brief,
         mended=mended,
     )
     environment.globals.update(
-        counted=labels.counted,
+        counted=counted,
         stream_unit=labels.stream_unit,
-        numbering=labels.numbering,
-        link_name=labels.link_name,
-        dependence=labels.dependence,
-        lag_names=labels.lag_names,
+        numbering=numbering,
+        link_name=link_name,
+        dependence=dependence,
+        lag_names=lag_names,
         scope=population.scope,
         budget_hours=population.hours,
         DISCOUNTED=DISCOUNTED,
@@ -194,7 +195,7 @@ def render_page(
                 for kind in (*DATA_FIGURES, GRID)
                 if kind.name in dataset.images
             ],
-            worries=worries(dataset),
+            concerns=concerns(dataset),
             explorer=explorer,
             next_file=next_file,
             showing=showing,

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from stepturn.report.drawing.saving import Screen
-from stepturn.report.words.findings import Findings, FitFindings, Record
+from stepturn.report.words.records import DatasetRecords, FitRecords, Record
 
 
 @dataclass(frozen=True)
-class FitResults(FitFindings):
+class FitResults(FitRecords):
     """All that the page shows of one fit."""
 
     prior: str
@@ -23,7 +23,7 @@ class FitResults(FitFindings):
 
 
 @dataclass(frozen=True)
-class DatasetResults(Findings[FitResults]):
+class DatasetResults(DatasetRecords[FitResults]):
     """All that the page shows of one dataset."""
 
     config: Record  # the part that bears on this dataset, with its defaults

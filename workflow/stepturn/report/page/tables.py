@@ -10,6 +10,7 @@ from stepturn.model.formulas.regression import Regression
 from stepturn.model.quantities import KEYS, Key
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.model.words import biased_towards, stream_name
 from stepturn.posterior.withheld import PRIOR_ONLY, WITHHELD, keys_by, reasons, with_reasons
 from stepturn.report.words import labels
 from stepturn.report.words.labels import shown_quantities
@@ -75,7 +76,7 @@ def _terms(regression: Regression, terms: Sequence[str]) -> list[tuple[str, str,
 
 def _places(stream: Stream, states: int) -> str:
     places = {place for _, place in stream.towards}
-    return places.pop() if len(places) == 1 else labels.biased_towards(stream, states)
+    return places.pop() if len(places) == 1 else biased_towards(stream, states)
 
 
 class Tables:
@@ -150,12 +151,12 @@ class Tables:
             for name in shown_quantities(stream.family):
                 main = name == "mean" and not stream.family.circular
                 if not means_only or main or self._is_common_zero(f"{stream.name}.{name}"):
-                    label = f"{labels.stream_name(stream)}: {labels.parameter_name(stream, name)}"
+                    label = f"{stream_name(stream)}: {labels.parameter_name(stream, name)}"
                     unit = labels.parameter_unit(stream, name, step_unit)
                     rows.append(Row(label, unit, self._by_state(f"{stream.name}.{name}")))
             if stream.towards:
                 places = _places(stream, self.model.states)
-                label = f"{labels.stream_name(stream)}: bias towards {places}"
+                label = f"{stream_name(stream)}: bias towards {places}"
                 rows.append(Row(label, None, self._by_state(stream.bias)))
         return rows
 
@@ -253,7 +254,7 @@ class Tables:
                 for name in ("observed", "q50")
             )
             label = "resultant length" if length else "mean direction (radians)"
-            stream = labels.stream_name(self.model.stream(row["stream"]))
+            stream = stream_name(self.model.stream(row["stream"]))
             key = f"{row['stream']}.concentration", row["state"], None, None
             if key in self.withheld:
                 observed = fitted = _withheld(self.withheld[key])
