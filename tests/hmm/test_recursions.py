@@ -1,15 +1,15 @@
+import itertools
+
 import numpy as np
 import pytest
-from scipy.special import log_softmax
+from scipy.special import log_softmax, logsumexp, softmax
 
 import oracle
 from cases import ALL_STREAMS, prepared, random_features, random_point
-from stepturn.hmm.autocorrelation import autocorrelation, pair_counts
-from stepturn.hmm.chain import Chain, log_stationary
+from stepturn.hmm.chain import Chain, SubStates, log_stationary
 from stepturn.hmm.passes import Passes, simulate_path
-from stepturn.hmm.recursions import backward, forward, viterbi
-from stepturn.hmm.scaled import LEAST_LOG_PROBABILITY
-from stepturn.model.evaluate import chain_at, log_density_at
+from stepturn.hmm.recursions import LOGS, PROBABILITIES, Weights, backward, forward
+from stepturn.model.evaluate import passes_at
 
 
 @pytest.mark.parametrize("states", [1, 2, 3, 5])
@@ -24,18 +24,60 @@ def test_recursions_equal_the_enumeration_of_paths(states, initial, stretch):
     point = random_point(model, rng)
     point.coefficients[:] *= stretch
     point.streams["depth"]["sd"][:] /= np.sqrt(stretch)
-    given = chain_at(model, series, point), log_density_at(model, series, point)
-    assert forward(*given)[1] == pytest.approx(oracle.log_likelihood(model, series, point))
+    passes = passes_at(model, series, point)
+    expected = oracle.log_likelihood(model, series, point)
+    assert passes.row_log_likelihood().sum() == pytest.approx(expected)
     expected = oracle.state_probabilities(model, series, point)
-    np.testing.assert_allclose(Passes(*given).smoothed(), expected, atol=1e-9)
-    np.testing.assert_array_equal(viterbi(*given), oracle.best_path(model, series, point))
+    np.testing.assert_allclose(passes.smoothed(), expected, atol=1e-9)
+    np.testing.assert_array_equal(passes.viterbi(), oracle.best_path(model, series, point))
+
+
+def sparse_case(rng, with_substates):
+    """Three states, some with two sub-states, with half of the ways out all but forbidden."""
+    state_of = np.array([0, 0, 1, 2, 2] if with_substates else [0, 1, 2])
+    size, rows = len(state_of), 5
+    logits = rng.normal(size=(2, 3, 3)) - rng.choice([0, 0, 0, 300, 700, 1e6], (2, 3, 3))
+    successor, offsets = np.tile(np.arange(3), (size, 1)), np.zeros((size, 3))
+    if with_substates:
+        successor = np.array([rng.permutation(size)[:3] for _ in range(size)])
+        offsets = rng.normal(size=(size, 3))
+    log_gamma = np.full((2, size, size), -np.inf)
+    log_gamma[:, np.arange(size)[:, None], successor] = log_softmax(
+        logits[:, state_of] + offsets, axis=-1
+    )
+    substates = SubStates(state_of, successor, state_of, offsets) if with_substates else None
+    log_delta = log_softmax(rng.normal(size=(1, size)) - rng.choice([0, 900], size), axis=1)
+    chain = Chain(log_delta, logits, rng.integers(2, size=rows), np.array([0, rows]), substates)
+    sequences = np.array(list(itertools.product(range(size), repeat=rows)))
+    steps = log_gamma[chain.matrix[1:], sequences[:, :-1], sequences[:, 1:]]
+    return chain, state_of[sequences], log_delta[0, sequences[:, 0]] + steps.sum(axis=1)
+
+
+@pytest.mark.parametrize("with_substates", [False, True])
+def test_no_weight_that_matters_is_lost_to_underflow(with_substates):
+    rng, kinds = np.random.default_rng(3), set()
+    for _ in range(150):
+        chain, states, prior = sparse_case(rng, with_substates)
+        log_density = rng.normal(size=(5, 3)) * rng.choice([1, 100, 500], (5, 1))
+        terms, passes = log_density[np.arange(5), states], Passes(chain, log_density)
+        joint = prior + terms.sum(axis=1)
+        so_far = logsumexp(prior[:, None] + terms.cumsum(axis=1), axis=0)
+        np.testing.assert_allclose(passes.row_log_likelihood().cumsum(), so_far, atol=1e-7)
+        expected = np.einsum("p,ptn->tn", softmax(joint), np.eye(3)[states])
+        np.testing.assert_allclose(passes.smoothed(), expected, atol=1e-9)
+        expected = so_far[-1] - logsumexp(joint[:, None] - terms, axis=0)
+        np.testing.assert_allclose(passes.left_out(), expected, atol=1e-7)
+        np.testing.assert_array_equal(passes.viterbi(), states[joint.argmax()])
+        is_drawn = (states == passes.sample_path(rng.random(5))).all(axis=1)
+        assert softmax(joint)[is_drawn].sum() > 1e-5
+        kinds.add(passes._forward().chain.kind)
+    assert kinds == {PROBABILITIES, LOGS}
 
 
 def test_viterbi_weighs_the_initial_distribution_in_each_first_row():
     log_delta = np.log([[0.9, 0.1], [0.1, 0.9], [0.9, 0.1]])
-    chain = Chain(log_delta, np.log(np.full((1, 2, 2), 0.5)), np.zeros(3, int), np.arange(4))
-    density = np.log([[1, 2], [1, 1], [1, 20.0]])
-    assert viterbi(chain, density).tolist() == [0, 1, 1]
+    chain = Chain(log_delta, np.zeros((1, 2, 2)), np.zeros(3, int), np.arange(4))
+    assert Passes(chain, np.log([[1, 2], [1, 1], [1, 20.0]])).viterbi().tolist() == [0, 1, 1]
 
 
 def test_the_stationary_distribution_of_a_chain_that_hardly_moves():
@@ -57,27 +99,14 @@ def test_simulated_paths_follow_each_rows_matrix():
     np.testing.assert_allclose(np.bincount(path[::4]) / (rows // 4), delta[0], atol=0.012)
 
 
-def test_autocorrelation_never_pairs_rows_of_two_tracks():
-    rng = np.random.default_rng(2)
-    track = np.repeat([0, 1, 2, 3], [5, 1, 9, 2])
-    values = np.where(rng.random(17) < 0.2, np.nan, rng.normal(track, 1))
-    bounds = np.array([0, 5, 6, 15, 17])
-    found = autocorrelation(values, bounds, pair_counts(values, bounds, 10))
-    centred = values - np.nanmean(values)
-    for lag in range(1, 11):
-        products = (centred[lag:] * centred[:-lag])[track[lag:] == track[:-lag]]
-        products = products[~np.isnan(products)]
-        expected = products.mean() / np.nanvar(values) if len(products) else np.nan
-        assert found[lag - 1] == pytest.approx(expected, nan_ok=True)
-
-
 def test_the_recursions_on_probabilities_equal_those_on_logs():
     rng, rows = np.random.default_rng(1), 5000
     log_gamma = log_softmax(rng.normal(0, 15, (40, 3, 3)), axis=-1)
     chain = Chain(log_gamma[:2, 0], log_gamma, rng.integers(40, size=rows), np.array([0, 7, rows]))
     density = rng.normal(0, 1, (rows, 3)) * rng.choice([1, 900], (rows, 1))
-    passes, forecast = Passes(chain, density), forward(chain, density)[0]
-    assert log_gamma.min() > LEAST_LOG_PROBABILITY
+    passes, on_logs = Passes(chain, density), Weights.of(chain, LOGS)
+    forecast, evidence = forward(on_logs, density, -np.inf)
+    assert passes._forward().chain.kind == PROBABILITIES
     np.testing.assert_allclose(passes.forecast, forecast, atol=1e-9)
-    expected = log_softmax(forecast + backward(chain, density), axis=1)
+    expected = log_softmax(backward(on_logs, density, forecast, evidence), axis=1)
     np.testing.assert_allclose(log_softmax(passes.from_others, axis=1), expected, atol=1e-9)

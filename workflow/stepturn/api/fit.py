@@ -28,7 +28,7 @@ from stepturn.model.quantities import quantities
 from stepturn.model.simulation.new_tracks import blank_rows, borrowed_rows, new_tracks
 from stepturn.model.simulation.noisy_fixes import as_fixes
 from stepturn.posterior.covariate_values import with_values
-from stepturn.posterior.decoding import decode, decode_paths
+from stepturn.posterior.decoding import decode
 from stepturn.posterior.new_animals import with_new_animals
 from stepturn.posterior.states_table import states_table
 from stepturn.store import stored_fit
@@ -214,13 +214,11 @@ class Fit:
             self._say(f"{who} that the fit has not seen, whose effects are estimated: {len(own)}.")
         if unseen:
             point, draws = with_new_animals(model, series, point, draws)
-        if not drawn:
-            return self._stored.marked(states_table(table, decode(model, series, point, draws)))
         shares = [draws.take(np.arange(k, len(draws), len(paths))) for k in range(len(paths))]
-        if self._stored.path is not None and not unseen:
+        if drawn and self._stored.path is not None and not unseen:
             shares = draws_by_path(self._stored.draws, self._stored.path, count, len(paths))
-        fitted = [FittedPath(*own) for own in zip(paths, shares, strict=False)]
-        return self._stored.marked(states_table(table, decode_paths(model, fitted)))
+        imputations = [FittedPath(*pair) for pair in zip(paths, shares, strict=False)]
+        return self._stored.marked(states_table(table, decode(model, imputations, point)))
 
     def simulate(
         self,

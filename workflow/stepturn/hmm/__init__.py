@@ -1,4 +1,5 @@
-"""The mathematics of a hidden Markov chain: arrays in, arrays out.
+"""Recursions on δ, Γ and log densities, and nothing else.
 
-T is the number of rows, N of states and K of design columns. States count from 0 here.
+T is the number of rows, N of states and U of distinct transition matrices. M is the number of
+sub-states and D of the ways out of each, and both are N in a plain chain. States count from 0 here.
 """

@@ -1,43 +1,55 @@
-"""The state probabilities of a chain whose transition matrix goes round a cycle."""
+"""The state probabilities of a chain whose transition matrix goes round a cycle.
+
+Logits are (cycles, steps, N, N) here, and each step's matrix stands for `repeats` rows.
+"""
+
+from functools import reduce
 
 import numpy as np
-from numba import njit
 
 from stepturn.arrays import Floats, Mask
-from stepturn.hmm.chain import log_stationary
+from stepturn.hmm.chain import Chain, SubStates, log_stationary
+from stepturn.hmm.recursions import PROBABILITIES, Weights, by_state, forward
+from stepturn.hmm.weights import normalised
+
+_SETTLED = 1e-6  # a change in a round that no interval would show
+_MOST_ROWS = 100_000  # that a cycle is followed for, and that are held in memory at once
 
 
-@njit(cache=True)
-def _products(gamma: Floats) -> Floats:
-    cycles, steps, states, _ = gamma.shape
-    product, row = gamma[:, 0].copy(), np.empty(states)
-    for cycle in range(cycles):
-        for step in range(1, steps):
-            for i in range(states):
-                row[:] = 0
-                for k in range(states):
-                    for j in range(states):
-                        row[j] += product[cycle, i, k] * gamma[cycle, step, k, j]
-                product[cycle, i] = row
-    return product
+def _product(gamma: Floats) -> Floats:
+    return reduce(np.matmul, gamma.swapaxes(0, 1))
 
 
-def periodically_stationary(log_gamma: Floats, repeats: int = 1) -> Floats:
-    """P(state), (cycles, N), at the last row of each cycle of matrices (cycles, steps, N, N).
+def _settled(logits: Floats, repeats: int, substates: SubStates) -> Floats:
+    """Filter round and round with no data, as a dense product of sub-states' matrices is slow."""
+    cycles, steps = logits.shape[:2]
+    one_round = np.r_[0, np.repeat(np.arange(steps), repeats)]
+    matrix = (steps * np.arange(cycles)[:, None] + one_round).ravel()
+    bounds, size = len(one_round) * np.arange(cycles + 1), len(substates.state_of)
+    uniform = np.full((cycles, size), -np.log(size))
+    chain = Chain(uniform, np.concatenate(logits), matrix, bounds, substates)
+    weights = Weights.of(chain, PROBABILITIES)
+    no_data = np.ones((len(matrix), substates.state_of[-1] + 1))
+    for _ in range(2 + _MOST_ROWS // len(one_round)):
+        ends = forward(weights, no_data, 0.0)[0][bounds[1:] - 1]
+        if np.abs(ends - weights.delta).max() < _SETTLED:
+            break
+        weights = weights._replace(delta=ends)
+    return by_state(weights, ends)
 
-    Each matrix stands for `repeats` rows. With one step this is the stationary distribution.
-    """
-    if log_gamma.shape[1] == 1:
-        return np.exp(log_stationary(log_gamma[:, 0]))
-    gamma = np.ascontiguousarray(np.linalg.matrix_power(np.exp(log_gamma), repeats))
-    return np.exp(log_stationary(np.log(np.maximum(_products(gamma), 1e-300))))
+
+def periodically_stationary(logits: Floats, repeats: int, substates: SubStates | None) -> Floats:
+    """Return P(state), (cycles, N), at the last row of each cycle."""
+    if substates:
+        pieces = min(1 + len(logits) * logits.shape[1] * repeats // _MOST_ROWS, len(logits))
+        return np.vstack([_settled(p, repeats, substates) for p in np.array_split(logits, pieces)])
+    gamma = _product(np.linalg.matrix_power(normalised(logits), repeats))
+    return np.exp(log_stationary(np.log(np.maximum(gamma, 1e-300))))
 
 
-def memory_of(log_gamma: Floats, marked: Mask, repeats: int = 1) -> Floats:
-    """(cycles,): how much the state in a cycle's last marked row can change a state's probability
-    at its end, from 0 to 1. `marked` is (cycles, steps), and a cycle with none gets 0."""
-    if not marked.any():
-        return np.zeros(len(marked))
-    gamma = np.linalg.matrix_power(np.exp(log_gamma), repeats)
+def memory_of(logits: Floats, marked: Mask, repeats: int) -> Floats:
+    """Return how much the state in each cycle's last marked step can change a state's probability
+    at the cycle's end, from 0 to 1. `marked` is (cycles, steps), and a cycle with none gets 0."""
+    gamma = np.linalg.matrix_power(normalised(logits), repeats)
     gamma[np.cumsum(marked[:, ::-1], axis=1)[:, ::-1] > 0] = np.eye(gamma.shape[-1])
-    return np.ptp(_products(np.ascontiguousarray(gamma)), axis=1).max(axis=1) * marked.any(axis=1)
+    return np.ptp(_product(gamma), axis=1).max(axis=1) * marked.any(axis=1)

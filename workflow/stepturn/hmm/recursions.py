@@ -1,149 +1,238 @@
-"""Filtering, smoothing and Viterbi. All work on the log scale and stop at each track's end.
+"""The filter, its smoother, Viterbi and the samplers of states. All stop at each track's end.
 
-`log_density` is (T, N), with 0 for whatever is missing.
+Each is written once, for three kinds of arithmetic. Probabilities are quick, their logs cannot
+underflow, and with maxima in place of sums the filter is Viterbi's recursion. numba compiles each
+kind apart, and unrolls a plain chain's loops over its states.
 """
 
+import math
+from typing import NamedTuple, Self
+
 import numpy as np
-from numba import njit
 
 from stepturn.arrays import Floats, Ints
-from stepturn.hmm.chain import Chain, log_sum_exp
-from stepturn.numerics.compiling import Sized, compiled, sized
-from stepturn.numerics.elementary import exp_in_place, logs
+from stepturn.hmm.chain import Chain, SubStates
+from stepturn.hmm.weights import log_softmax, normalised
+from stepturn.numerics.compiling import Sized, compiled, inlined, sized
+
+PROBABILITIES, LOGS, MAXIMA = sized(0), sized(1), sized(2)  # the last is on logs too
+_NEGLIGIBLE = -40  # the log of a ratio that is lost in rounding a sum
 
 
-@njit(cache=True, nogil=True)
-def forward(chain: Chain, log_density: Floats) -> tuple[Floats, float]:
-    """log P(state at t | the track's earlier rows), (T, N), and the log likelihood."""
-    rows, states = log_density.shape
-    forecast = np.empty((rows, states))
-    filtered, terms = np.empty(states), np.empty(states)
-    log_likelihood = 0.0
+class Weights(NamedTuple):
+    """A Chain's δ and Γ, in one kind of arithmetic."""
+
+    delta: Floats
+    gamma: Floats
+    matrix: Ints
+    bounds: Ints
+    substates: SubStates | None
+    odds: Floats  # exp of the sub-states' offsets
+    ways: Sized  # D
+    kind: Sized
+
+    @classmethod
+    def of(cls, chain: Chain, kind: Sized) -> Self:
+        """Evaluate a chain."""
+        log_delta, logits, matrix, bounds, substates = chain
+        delta = np.ascontiguousarray(np.exp(log_delta) if kind == PROBABILITIES else log_delta)
+        gamma = normalised(logits) if kind == PROBABILITIES else log_softmax(logits)
+        odds = np.exp(substates.offsets) if substates else np.ones((0, 0))
+        return cls(delta, gamma, matrix, bounds, substates, odds, sized(gamma.shape[-1]), kind)
+
+
+@inlined
+def _zero(kind: Sized) -> float:
+    return -np.inf if len(kind) else 0.0
+
+
+@inlined
+def _times(a: float, b: float, kind: Sized) -> float:
+    return a + b if len(kind) else a * b
+
+
+@inlined
+def _inverse(a: float, kind: Sized) -> float:
+    return -a if len(kind) else 1 / a
+
+
+@inlined
+def _plus(a: float, b: float, kind: Sized) -> float:
+    if len(kind) == len(PROBABILITIES):
+        return a + b
+    if len(kind) == len(MAXIMA):
+        return max(a, b)
+    high, low = (b, a) if b > a or math.isnan(b) else (a, b)
+    return high + math.log(1 + math.exp(low - high)) if low - high > _NEGLIGIBLE else high
+
+
+@inlined
+def _size(substates: SubStates | None, ways: Sized) -> int:
+    return len(ways) if substates is None else len(substates.state_of)
+
+
+@inlined
+def _state(substates: SubStates | None, m: int) -> np.uint64:
+    """Indices are unsigned in the inner loops, which saves numba a test of each one's sign."""
+    return np.uint64(m if substates is None else substates.state_of[m])
+
+
+@inlined
+def _successor(substates: SubStates | None, m: int, d: int) -> np.uint64:
+    return np.uint64(d if substates is None else substates.successor[m, d])
+
+
+@inlined
+def _gamma(chain: Weights, substates: SubStates | None, u: int, held: int, out: Floats) -> Floats:
+    """Return matrix u as (M, D). That of sub-states is put in `out`, unless it is `held` there."""
+    gamma = chain.gamma[np.uint64(u)]
+    if substates is None:
+        return gamma
+    if u != held:
+        chances = np.exp(gamma) if len(chain.kind) else gamma
+        for m in range(len(out)):
+            row, total = np.uint64(substates.row_of[m]), 0.0
+            for d in range(len(chain.ways)):
+                total += chances[row, d] * chain.odds[m, d]
+            share = -math.log(total) if len(chain.kind) else 1 / total
+            for d in range(len(chain.ways)):
+                offset = substates.offsets[m, d] if len(chain.kind) else chain.odds[m, d]
+                out[m, d] = _times(_times(gamma[row, d], offset, chain.kind), share, chain.kind)
+    return out
+
+
+@compiled
+def forward(chain: Weights, density: Floats, floor: float) -> tuple[Floats, Floats]:
+    """Return P(sub-state at t | earlier rows), (T, M), and p(row t | earlier rows), (T,).
+
+    `density` is (T, N). Each forecast has `floor` added to it.
+    """
+    substates, kind, size = chain.substates, chain.kind, _size(chain.substates, chain.ways)
+    forecast, evidence = np.empty((len(density), size)), np.empty(len(density))
+    filtered, predicted = np.empty(size), np.empty(size)
+    gamma, held = np.empty((size, len(chain.ways))), -1
     for track in range(len(chain.bounds) - 1):
-        for t in range(chain.bounds[track], chain.bounds[track + 1]):
-            for j in range(states):
-                if t == chain.bounds[track]:
-                    forecast[t, j] = chain.log_delta[track, j]
-                else:
-                    for i in range(states):
-                        terms[i] = filtered[i] + chain.log_gamma[chain.matrix[t], i, j]
-                    forecast[t, j] = log_sum_exp(terms)
-            for j in range(states):
-                filtered[j] = forecast[t, j] + log_density[t, j]
-            evidence = log_sum_exp(filtered)
-            for j in range(states):
-                filtered[j] -= evidence
-            log_likelihood += evidence
-    return forecast, log_likelihood
+        first, end = np.uint64(chain.bounds[track]), np.uint64(chain.bounds[track + 1])
+        for m in range(size):
+            forecast[first, m] = _plus(floor, chain.delta[track, m], kind)
+        for t in range(first, end):
+            total, following = _zero(kind), t + np.uint64(1)
+            for m in range(size):  # condition on this row
+                filtered[m] = _times(forecast[t, m], density[t, _state(substates, m)], kind)
+                total = _plus(total, filtered[m], kind)
+                predicted[m] = _zero(kind)
+            evidence[t] = total
+            if following == end:
+                break
+            gamma = _gamma(chain, substates, chain.matrix[following], held, gamma)
+            held = chain.matrix[following]
+            for m in range(size):  # predict the next
+                for d in range(len(chain.ways)):
+                    n = _successor(substates, m, d)
+                    predicted[n] = _plus(predicted[n], _times(filtered[m], gamma[m, d], kind), kind)
+            share = _inverse(total, kind)
+            for m in range(size):
+                forecast[following, m] = _plus(floor, _times(predicted[m], share, kind), kind)
+    return forecast, evidence
 
 
-@njit(cache=True, nogil=True)
-def backward(chain: Chain, log_density: Floats) -> Floats:
-    """log P(the track's later rows | state at t), (T, N), less a constant in each row."""
-    rows, states = log_density.shape
-    beta = np.zeros((rows, states))
-    terms = np.empty(states)
+def by_state(chain: Weights, weights: Floats) -> Floats:
+    """Sum weights, (T, M), over each state's sub-states."""
+    if chain.substates is None:
+        return weights
+    firsts = np.unique(chain.substates.state_of, return_index=True)[1]
+    return (np.logaddexp if chain.kind == LOGS else np.add).reduceat(weights, firsts, axis=1)
+
+
+@compiled
+def backward(chain: Weights, density: Floats, forecast: Floats, evidence: Floats) -> Floats:
+    """Return P(state at t | all the track's other rows), (T, N), times a constant in each row.
+
+    β is scaled by the filter's evidence, so that constant is p(row t | earlier rows) over
+    p(row t | all other rows).
+    """
+    substates, kind, size = chain.substates, chain.kind, _size(chain.substates, chain.ways)
+    from_others = np.full(density.shape, _zero(kind))
+    beta, ahead = np.empty(size), np.empty(size)
+    gamma, held = np.empty((size, len(chain.ways))), -1
     for track in range(len(chain.bounds) - 1):
-        for t in range(chain.bounds[track + 1] - 1, chain.bounds[track], -1):
-            top = -np.inf
-            for i in range(states):
-                for j in range(states):
-                    move = chain.log_gamma[chain.matrix[t], i, j]
-                    terms[j] = move + log_density[t, j] + beta[t, j]
-                beta[t - 1, i] = log_sum_exp(terms)
-                top = max(top, beta[t - 1, i])
-            for i in range(states):
-                beta[t - 1, i] -= top
-    return beta
+        beta[:] = 0.0 if len(kind) else 1.0
+        for row in range(chain.bounds[track + 1] - 1, chain.bounds[track] - 1, -1):
+            t, share = np.uint64(row), _inverse(evidence[row], kind)
+            for m in range(size):
+                n, both = _state(substates, m), _times(forecast[t, m], beta[m], kind)
+                from_others[t, n] = _plus(from_others[t, n], both, kind)
+                ahead[m] = _times(_times(density[t, n], share, kind), beta[m], kind)
+            gamma = _gamma(chain, substates, chain.matrix[t], held, gamma)
+            held = chain.matrix[t]
+            for m in range(size):
+                total = _zero(kind)
+                for d in range(len(chain.ways)):
+                    flow = _times(gamma[m, d], ahead[_successor(substates, m, d)], kind)
+                    total = _plus(total, flow, kind)
+                beta[m] = total
+    return from_others
+
+
+@inlined
+def _pick(weights: Floats, size: int, uniform: float, kind: Sized) -> int:
+    """Draw a place among `size` weights, which need not add up to 1, or take the largest."""
+    best, top = 0, weights[0]
+    for n in range(1, size if len(kind) else 0):
+        best, top = n if weights[n] > top else best, max(top, weights[n])
+    if len(kind) == len(MAXIMA):
+        return best
+    total, reached, place = 0.0, 0.0, 0
+    for n in range(size):
+        total += math.exp(weights[n] - top) if len(kind) else weights[n]
+    for n in range(size - 1):
+        reached += math.exp(weights[n] - top) if len(kind) else weights[n]
+        place += uniform * total >= reached
+    return place
 
 
 @compiled
-def _below_top(log_weights: Floats, size: Sized) -> tuple[Floats, Floats]:
-    below, tops = np.empty(log_weights.shape), np.empty(len(log_weights))
-    for t in range(len(log_weights)):
-        top = log_weights[t, 0]
-        for n in range(1, len(size)):
-            top = max(top, log_weights[t, n])
-        for n in range(len(size)):
-            below[t, n] = log_weights[t, n] - top
-        tops[t] = top
-    return below, tops
+def trace_back(chain: Weights, density: Floats, forecast: Floats, uniforms: Floats) -> Ints:
+    """Draw the states, (T,), from their posterior, backwards, with one uniform for each row."""
+    substates, kind, size = chain.substates, chain.kind, _size(chain.substates, chain.ways)
+    states, weights = np.empty(len(density), np.int64), np.empty(size)
+    gamma, held = np.empty((size, len(chain.ways))), -1
+    for track in range(len(chain.bounds) - 1):
+        last, later = chain.bounds[track + 1] - 1, 0
+        for t in range(last, chain.bounds[track] - 1, -1):
+            gamma = _gamma(chain, substates, chain.matrix[min(t + 1, last)], held, gamma)
+            held = chain.matrix[min(t + 1, last)]
+            for m in range(size):
+                filtered = _times(forecast[t, m], density[t, _state(substates, m)], kind)
+                way = _zero(kind)
+                for d in range(len(chain.ways)):
+                    way = gamma[m, d] if _successor(substates, m, d) == np.uint64(later) else way
+                weights[m] = filtered if t == last else _times(filtered, way, kind)
+            later = _pick(weights, size, uniforms[t], kind)
+            states[t] = _state(substates, later)
+    return states
 
 
-def relative(log_weights: Floats) -> tuple[Floats, Floats]:
-    """Weights, (T, N), over each row's largest, and the log of that."""
-    weights, top = _below_top(np.ascontiguousarray(log_weights), sized(log_weights.shape[1]))
-    exp_in_place(weights.reshape(-1))
-    return weights, top
-
-
-def row_sums(weights: Floats) -> Floats:
-    return weights @ np.ones(weights.shape[1])  # several times faster than `sum` on short rows
-
-
-@compiled
-def _divide_by_sums(weights: Floats, size: Sized) -> None:
-    for t in range(len(weights)):
-        total = 0.0
-        for n in range(len(size)):
-            total += weights[t, n]
-        for n in range(len(size)):
-            weights[t, n] /= total
-
-
-def as_shares(weights: Floats) -> Floats:
-    """The same array, (T, N), with each row over its sum."""
-    _divide_by_sums(weights, sized(weights.shape[1]))
-    return weights
-
-
-def normalised(log_weights: Floats) -> Floats:
-    """Probabilities, (T, N), from each row's log weights."""
-    return as_shares(relative(log_weights)[0])
-
-
-def viterbi(chain: Chain, log_density: Floats) -> Ints:
-    """The most probable path of states, (T,)."""
-    return _viterbi(*chain, log_density, sized(log_density.shape[1]))
+def viterbi(chain: Weights, log_density: Floats) -> Ints:
+    """Return the states, (T,), of the most probable sequence of sub-states. It takes MAXIMA."""
+    best, _ = forward(chain, log_density, -np.inf)
+    return trace_back(chain, log_density, best, np.zeros(len(best)))
 
 
 @compiled
-def _viterbi(
-    log_delta: Floats,
-    log_gamma: Floats,
-    matrix: Ints,
-    bounds: Ints,
-    log_density: Floats,
-    size: Sized,
-) -> Ints:
-    rows, states = len(log_density), len(size)
-    came_from, path = np.empty((rows, states), np.int8), np.empty(rows, np.int64)
-    best, extended = np.empty(states), np.empty(states)
-    for track in range(len(bounds) - 1):
-        first, end = bounds[track], bounds[track + 1]
-        for j in range(states):
-            best[j] = log_delta[track, j] + log_density[first, j]
-        for t in range(np.uint64(first + 1), np.uint64(end)):
-            own = np.uint64(matrix[t])
-            for j in range(states):
-                top, source = -np.inf, 0
-                for i in range(states):
-                    score = best[i] + log_gamma[own, i, j]
-                    top, source = max(top, score), i if score > top else source
-                extended[j], came_from[t, j] = top, source
-            for j in range(states):
-                best[j] = extended[j] + log_density[t, j]
-        state = 0
-        for j in range(states):
-            state = j if best[j] > best[state] else state
-        for row in range(end - 1, first, -1):
-            path[row], state = state, came_from[row, state]
-        path[first] = state
-    return path
-
-
-def predictive(log_weights: Floats, log_density: Floats) -> Floats:
-    """The log density of each row, (T,), under a mix of the states with these unnormalised
-    weights, (T, N)."""
-    (joint, top), (weights, base) = relative(log_weights + log_density), relative(log_weights)
-    return top - base + logs(row_sums(joint) / row_sums(weights))
+def simulate(chain: Weights, uniforms: Floats) -> Ints:
+    """Draw the states, (T,), from the chain alone, with one uniform for each row."""
+    substates, kind, size = chain.substates, chain.kind, _size(chain.substates, chain.ways)
+    states = np.empty(len(uniforms), np.int64)
+    gamma, held = np.empty((size, len(chain.ways))), -1
+    for track in range(len(chain.bounds) - 1):
+        first = chain.bounds[track]
+        m = _pick(chain.delta[track], size, uniforms[first], kind)
+        states[first] = _state(substates, m)
+        for t in range(first + 1, chain.bounds[track + 1]):
+            gamma = _gamma(chain, substates, chain.matrix[t], held, gamma)
+            held = chain.matrix[t]
+            way = _pick(gamma[m], len(chain.ways), uniforms[t], kind)
+            m = int(np.int64(_successor(substates, m, way)))
+            states[t] = _state(substates, m)
+    return states

@@ -11,7 +11,7 @@ from stepturn.config.report import USUAL_INTERVAL
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
-from stepturn.posterior.gaps import GapStates
+from stepturn.posterior.gaps.states import GapStates
 from stepturn.posterior.sandwich import blocks_of
 from stepturn.posterior.timeline import Timeline, timeline
 from stepturn.summaries.curves import band, other_ends

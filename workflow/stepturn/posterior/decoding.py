@@ -7,94 +7,71 @@ import numpy as np
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.hmm.chain import Chain
-from stepturn.hmm.recursions import viterbi
+from stepturn.hmm.recursions import MAXIMA, Weights, viterbi
 from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
-from stepturn.model.transitions.base import FORBIDDEN
 from stepturn.numerics.threads import in_order
-from stepturn.posterior.without_data import in_tracks_with_data
 
 
 @dataclass(frozen=True)
 class Decoding:
-    path: Ints  # (T,): the states, from 0
-    agreement: Floats  # (T,): the share of draws whose own path agrees
+    """The states of some rows, and how sure they are."""
+
+    states: Ints  # (T,), from 0
+    agreement: Floats  # (T,): the share of draws whose own Viterbi sequence agrees
     probabilities: Floats  # (T, N): P(state | whole track), averaged over draws
+    of_first: Floats  # the same in the first imputation, to go with that one's values
     informed: Mask  # (T,): false in a track with no data, where all of these are the chain's alone
 
 
-def _likeliest(model: Model, probabilities: Floats, bounds: Ints) -> Ints:
-    """Each row's likeliest state, as far as the forbidden moves allow."""
-    start = np.zeros((len(bounds) - 1, model.states))
-    moves, same = (
-        np.where(model.transitions.allowed, 0, FORBIDDEN)[None],
-        np.zeros(len(probabilities), np.int64),
-    )
-    return viterbi(Chain(start, moves, same, bounds), np.log(probabilities + 1e-300))
+def _likeliest(allowed: Mask, probabilities: Floats, bounds: Ints) -> Ints:
+    """Return each row's likeliest state, as far as the forbidden transitions allow."""
+    free = np.where(allowed, 0, -np.inf)[None]
+    start, same = np.zeros((len(bounds) - 1, len(allowed))), np.zeros(bounds[-1], np.int64)
+    chain = Weights.of(Chain(start, free, same, bounds), MAXIMA)._replace(gamma=free)
+    return viterbi(chain, np.log(probabilities + 1e-300))
 
 
-def _over_draws(
-    model: Model,
-    paths: Sequence[FittedPath],
-    on_path: Callable[[Ints], None] | None,
-    seed: int,
-    threads: int,
-) -> tuple[Floats, Floats]:
-    """The share of the draws' Viterbi paths in each state, and its mean probability, each (T, N).
-    `on_path` is given one path for each draw, sampled from the states' posterior."""
-    rng, rows = np.random.default_rng(seed), paths[0].series.rows
-
-    def decoded(task: tuple[Series, Parameters, Floats | None]) -> tuple[Ints, Floats, Ints | None]:
-        passes = passes_at(model, *task[:2])
-        sampled = None if task[2] is None else passes.sample_path(task[2])
-        return passes.viterbi(), passes.smoothed(), sampled
-
-    tasks = (
-        (path.series, draw, rng.random(rows) if on_path else None)
-        for path in paths
-        for draw in path.draws
-    )
-    votes, probabilities = np.zeros((model.states, rows), np.int32), np.zeros((rows, model.states))
-    for best, smoothed, sampled in in_order(decoded, tasks, threads):
-        votes += best == np.arange(model.states)[:, None]
-        probabilities += smoothed
-        if on_path and sampled is not None:
-            on_path(sampled)
-    count = sum(len(path.draws) for path in paths)
-    return votes.T / count, probabilities / count
-
-
-def _with_states(series: Series, states: Ints, votes: Floats, probabilities: Floats) -> Decoding:
-    agreement = votes[np.arange(series.rows), states]
-    return Decoding(states, agreement, probabilities, in_tracks_with_data(series))
-
-
-def decode_paths(
-    model: Model,
-    paths: Sequence[FittedPath],
-    on_path: Callable[[Ints], None] | None = None,
-    seed: int = 0,
-    threads: int = 1,
-) -> Decoding:
-    """Over drawn paths, which have no one Viterbi path between them."""
-    votes, probabilities = _over_draws(model, paths, on_path, seed, threads)
-    series = paths[0].series
-    states = _likeliest(model, probabilities, series.bounds)
-    return _with_states(series, states, votes, probabilities)
+def _in_tracks_with_data(series: Series) -> Mask:
+    seen = series.observed if series.known is None else series.observed | (series.known > 0)
+    return np.repeat(np.add.reduceat(seen, series.bounds[:-1]) > 0, np.diff(series.bounds))
 
 
 def decode(
     model: Model,
-    series: Series,
+    imputations: Sequence[FittedPath],
     point: Parameters,
-    draws: Parameters,
-    on_path: Callable[[Ints], None] | None = None,
+    on_sample: Callable[[Ints], None] | None = None,
     seed: int = 0,
     threads: int = 1,
 ) -> Decoding:
-    """The states are the Viterbi path at `point`."""
-    found = _over_draws(model, [FittedPath(series, draws)], on_path, seed, threads)
-    return _with_states(series, passes_at(model, series, point).viterbi(), *found)
+    """Decode the rows under each draw of each imputation, of which exact positions are one.
+
+    The states are the Viterbi sequence at `point`. Several imputations have no such sequence in
+    common, and get the likeliest states. `on_sample` is given one sampled sequence for each draw.
+    """
+    rng, series = np.random.default_rng(seed), imputations[0].series
+
+    def of_draw(task: tuple[Series, Parameters, Floats]) -> tuple[Ints, Floats, Ints]:
+        passes = passes_at(model, *task[:2])
+        return passes.viterbi(), passes.smoothed(), passes.sample_path(task[2])
+
+    tasks = ((i.series, draw, rng.random(series.rows)) for i in imputations for draw in i.draws)
+    votes = np.zeros((model.states, series.rows), np.int32)
+    total = np.zeros((series.rows, model.states))
+    for count, (best, smoothed, sampled) in enumerate(in_order(of_draw, tasks, threads), 1):
+        votes += best == np.arange(model.states)[:, None]
+        total += smoothed
+        if count == len(imputations[0].draws):
+            of_first = total / count
+        if on_sample:
+            on_sample(sampled)
+    if len(imputations) == 1:
+        states = passes_at(model, series, point).viterbi()
+    else:
+        states = _likeliest(model.transitions.allowed, total / count, series.bounds)
+    agreement = votes[states, np.arange(series.rows)] / count
+    return Decoding(states, agreement, total / count, of_first, _in_tracks_with_data(series))

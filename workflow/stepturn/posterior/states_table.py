@@ -14,7 +14,7 @@ def identifiers(features: pd.DataFrame) -> pd.DataFrame:
 
 def states_table(features: pd.DataFrame, decoding: Decoding) -> pd.DataFrame:
     """Return the table of states.csv. A track in which nothing was observed has no states."""
-    states = pd.DataFrame({"state": decoding.path + 1}, features.index)
+    states = pd.DataFrame({"state": decoding.states + 1}, features.index)
     for state, probability in enumerate(decoding.probabilities.T, start=1):
         states[f"p{state}"] = probability
     states["agreement"] = decoding.agreement

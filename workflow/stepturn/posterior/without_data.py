@@ -1,4 +1,4 @@
-"""Estimates and decoded states that have no data behind them."""
+"""Estimates that have no data behind them."""
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,6 @@ from stepturn.model.spec import Model
 
 LEAST_VALUES = 3  # that a state must be expected to have shown
 DRAWS = 21
-
-
-def in_tracks_with_data(series: Series) -> Mask:
-    """(T,): the rows of tracks in which anything was observed."""
-    seen = series.observed if series.known is None else series.observed | (series.known > 0)
-    return np.repeat(np.add.reduceat(seen, series.bounds[:-1]) > 0, np.diff(series.bounds))
 
 
 def states_without_data(model: Model, series: Series, draws: Parameters) -> dict[str, Mask]:

@@ -8,8 +8,6 @@ import pandas as pd
 from stepturn.arrays import Floats
 from stepturn.config.report import USUAL_INTERVAL
 
-LAGS = 60
-LEAST_PAIRS = 10  # a lag with fewer pairs of rows is left out
 LEVELS = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _ENDS = ["lower", "upper"]
 COLUMNS = [

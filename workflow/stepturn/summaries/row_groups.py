@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.clock import hours_a_row, time_of_day
-from stepturn.numerics.counting import group_means
 
 BINS = 8
 CHECKED_HOURS = 3  # the least width of a check's groups
@@ -32,8 +32,16 @@ class Groups:
         return Groups(renumbered[self.code], self.x[kept], labels)
 
     def means(self, values: Floats) -> Floats:
-        """Of the values that are not NaN; NaN for a group with none."""
-        return group_means(values, self.code, len(self.x))
+        """Return each group's mean of the values that are not NaN, or NaN if it has none."""
+        code, size = (self.code + 1) * ~np.isnan(values), len(self.x) + 1
+        with np.errstate(invalid="ignore"):
+            return np.bincount(code, values, size)[1:] / np.bincount(code, minlength=size)[1:]
+
+    def averaging(self, rows: Ints) -> csr_array:
+        """Return the matrix that takes values in these rows to the groups' means."""
+        places = np.flatnonzero(self.code[rows] >= 0)
+        code = self.code[rows[places]]
+        return csr_array((1 / np.bincount(code)[code], (code, places)), (len(self.x), len(rows)))
 
 
 def by_hour(features: pd.DataFrame, least: float = CHECKED_HOURS) -> Groups | None:

@@ -15,8 +15,7 @@ from stepturn.diagnostics.checks.predictive import predictive_checks
 from stepturn.diagnostics.checks.residuals import BY, pseudo_residuals
 from stepturn.diagnostics.checks.statistics import statistics
 from stepturn.model.drawn_paths import FittedPath
-from stepturn.model.parameters import Parameters
-from stepturn.model.series import Series
+from stepturn.model.parameters import stacked
 from stepturn.model.spec import Model
 from stepturn.summaries.row_groups import by_hour, by_value, other_covariates
 
@@ -52,30 +51,28 @@ def owed_to_the_walk(model: Model, paths: Mapping[str, Any] | None) -> set[tuple
 
 def check_adequacy(
     model: Model,
-    series: Series,
+    imputations: Sequence[FittedPath],
     features: pd.DataFrame,
-    draws: Parameters,
     seed: int,
     replicate_count: int = REPLICATES,
-    paths: Sequence[FittedPath] = (),
     skipped: Container[tuple[str, str]] = (),
     threads: int = 1,
 ) -> Adequacy:
-    """With drawn `paths`, what is observed is their mean. That is steadier than any one path, so
-    the checks err towards passing."""
-    paths = paths or [FittedPath(series, draws)]
+    """Run every check, but for those (stream, name) that are `skipped`.
+
+    `features` are the first imputation's. What is observed is the mean of all imputations. That is
+    steadier than any one of several, so the checks then err towards passing.
+    """
     table = model.covariates(features)
-    own = model.columns
     others = other_covariates(table, [*model.inputs, KNOWN_STATE])
-    by = {name: by_value(table[name]) for name in [*own, *others]}
+    by = {name: by_value(table[name]) for name in [*model.columns, *others]}
     if day := by_hour(features):
         by["hour"] = day
-    residuals = pseudo_residuals(
-        model, series, paths[0].draws, seed, by, replicate_count, paths[1:], threads
-    )
-    measures = statistics(model, series, features)
-    measures += bout_statistics(model, paths, np.random.default_rng([seed, 2]))
-    data, rng = [series, *(path.series for path in paths[1:])], np.random.default_rng([seed, 1])
+    residuals = pseudo_residuals(model, imputations, seed, by, replicate_count, threads)
+    measures = statistics(model, imputations[0].series, features)
+    measures += bout_statistics(model, imputations, np.random.default_rng([seed, 2]))
+    data, rng = [each.series for each in imputations], np.random.default_rng([seed, 1])
+    draws = stacked([each.draws for each in imputations], np.concatenate)
     checks, curves = predictive_checks(measures, model, data, draws, rng, replicate_count, threads)
     # A column that the model was not given may be an effect of the movement, such as speed. It
     # is drawn, but it is no fault of the model.

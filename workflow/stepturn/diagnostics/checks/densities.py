@@ -15,8 +15,6 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
-from stepturn.numerics.counting import bin_counts
-from stepturn.numerics.elementary import logs
 from stepturn.summaries.curves import band, curve
 
 # A positive stream gets a log axis if its middle 90% spans the first factor, or if its tail
@@ -42,9 +40,10 @@ class Bins:
         return self.place((self.edges[:-1] + self.edges[1:]) / 2)
 
     def density(self, y: Floats) -> Floats:
-        at = logs(y) / np.log(10) if self.logarithmic else y
-        counts = bin_counts(at, self.edges[0], self.edges[-1], len(self.edges) - 1)
-        return counts / max(len(y), 1) / (self.edges[1] - self.edges[0])
+        """Return the histogram of values that are in rising order."""
+        at = np.log10(y) if self.logarithmic else y
+        below = np.r_[at.searchsorted(self.edges[:-1]), at.searchsorted(self.edges[-1], "right")]
+        return np.diff(below) / max(len(y), 1) / (self.edges[1] - self.edges[0])
 
 
 def continuous(family: Family, values: Floats) -> Floats:

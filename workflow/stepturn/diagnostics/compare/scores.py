@@ -1,70 +1,64 @@
 """How well a fit predicts rows that it has not seen."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
+from stepturn.diagnostics.compare.psis import StreamingPsis, pareto_k_limit
 from stepturn.errors import InputError
-from stepturn.hmm.psis import StreamingPsis
-from stepturn.hmm.recursions import predictive
+from stepturn.hmm.weights import predictive
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
-from stepturn.numerics.elementary import exps
 from stepturn.numerics.threads import in_order
 from stepturn.posterior.new_animals import forecasts_of_new_animals
 
 LOO_DRAWS = 1000  # with fewer, Pareto k is too noisy to count
+HIGH_PARETO_K = pareto_k_limit(LOO_DRAWS)
 LOO_PATHS, FOLD_PATHS = 4, 3  # where positions are estimated, the scores are the mean of so many
 NEW_ANIMAL_DRAWS = 25  # each takes over a hundred passes
-FEW_ANIMALS = 5
-_PART_ROWS, _BATCH = 16_000, 8  # rows that stay in the cache, and draws that are added together
-
-
-@dataclass(frozen=True)
-class Pointwise:
-    elpd: Floats  # (T,), NaN where nothing is observed
-    pareto_k: Floats
-    lpd: Floats  # the same density with the row left in the fit, as ArviZ's p_loo needs
+FEW_ANIMALS = 5  # fewer can agree by chance
+_PART_ROWS = 16_000  # that stay in the cache
 
 
 def leave_one_out_densities(model: Model, series: Series, point: Parameters) -> Floats:
-    """log p(y_t | all other rows), (T,)."""
+    """Return log p(y_t | all other rows), (T,)."""
     return passes_at(model, series, point).left_out()
 
 
-def _left_out(model: Model, series: Series, draws: list[Parameters], threads: int) -> Floats:
-    """The fields of Pointwise, (3, T)."""
-    observed, found = series.observed, np.full((3, series.rows), np.nan)
+def _left_out(model: Model, draws: list[Parameters], threads: int, series: Series) -> Floats:
+    observed, scores = series.observed, np.full((3, series.rows), np.nan)
     psis, total = StreamingPsis(int(observed.sum()), len(draws)), np.zeros(int(observed.sum()))
     base = leave_one_out_densities(model, series, draws[0])[observed]
-
-    def of_batch(batch: list[Parameters]) -> tuple[Floats, Floats]:
-        each, sums = np.empty((len(batch), len(base))), np.zeros(len(base))
-        for own, draw in zip(each, batch, strict=True):
-            own[:] = leave_one_out_densities(model, series, draw)[observed]
-            sums += exps(np.minimum(own - base, 700))
-        return each, sums
-
-    batches = (draws[first : first + _BATCH] for first in range(0, len(draws), _BATCH))
-    for densities, sums in in_order(of_batch, batches, threads):
-        psis.add(densities)
-        total += sums
-    found[:, observed] = *psis.finish(), base + np.log(total / len(draws))
-    return found
+    for densities in in_order(partial(leave_one_out_densities, model, series), draws, threads):
+        psis.add(densities := densities[observed])
+        total += np.exp(np.minimum(densities - base, 700))
+    scores[:, observed] = *psis.finish(), base + np.log(total / len(draws))
+    return scores
 
 
-def leave_one_out(model: Model, series: Series, draws: Parameters, threads: int = 1) -> Pointwise:
-    """Nothing for a model with lags, where a row that is left out is still the next one's lag."""
-    if model.lagged:
-        return Pointwise(*np.full((3, series.rows), np.nan))
-    parts, each = list(series.in_parts(_PART_ROWS)), list(draws)
-    across = threads if len(parts) >= 2 * threads else 1
-    found = in_order(lambda part: _left_out(model, part, each, threads // across), parts, across)
-    return Pointwise(*np.hstack(list(found)))
+def leave_one_out(
+    model: Model, imputations: Sequence[FittedPath], threads: int = 1
+) -> pd.DataFrame:
+    """Return each row's `elpd` and `pareto_k`, and its `lpd` when it is left in the fit.
+
+    They are means over the imputations, and NaN where nothing is observed. A model with lags gets
+    none, since a row that is left out is still the next one's lag.
+    """
+    each = []
+    for imputation in imputations if not model.lagged else ():
+        parts = list(imputation.series.in_parts(_PART_ROWS))
+        across = threads if len(parts) >= 2 * threads else 1
+        of_part = partial(_left_out, model, list(imputation.draws), threads // across)
+        each.append(np.hstack(list(in_order(of_part, parts, across))))
+    means = np.mean(each, axis=0).T if each else np.nan
+    return pd.DataFrame(means, range(imputations[0].series.rows), ["elpd", "pareto_k", "lpd"])
 
 
 def assign_folds(features: pd.DataFrame, observed: Mask, method: str, folds: int) -> Ints:

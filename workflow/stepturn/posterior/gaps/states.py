@@ -11,14 +11,16 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from stepturn.arrays import Floats, Ints
-from stepturn.hmm import displacement, recursions, simulate
 from stepturn.hmm.chain import Chain
+from stepturn.hmm.passes import Passes
+from stepturn.hmm.weights import log_softmax
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import quantities
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
-from stepturn.posterior.gap_distances import SPACING, added, place_of, ratios
+from stepturn.posterior.gaps import displacement
+from stepturn.posterior.gaps.distances import SPACING, added, place_of, ratios
 from stepturn.posterior.timeline import Timeline
 
 # The log odds by which each step of a gap favours the fastest state over the slowest.
@@ -48,7 +50,7 @@ class GapStates:
         gaps, self.rng = line.gaps, np.random.default_rng([seed, 1])
         self.start, self.end = gaps.start, gaps.start + gaps.steps
         passes = passes_at(model, series, point)
-        probabilities, path = passes.smoothed(), passes.sample_path(self.rng.random(series.rows))
+        probabilities, states = passes.smoothed(), passes.sample_path(self.rng.random(series.rows))
         self.gamma = quantities(model, point)["transition.probability"].values + 1e-12
         adds = added(features, probabilities, self.gamma, int(gaps.steps.max()))
         least, most = np.log(adds.min()), np.log(adds.max(axis=(1, 2)).sum())
@@ -57,13 +59,13 @@ class GapStates:
         self.landing = displacement.landing(grid, adds)
         pace = (sizes - sizes.min()) / (np.ptp(sizes) + _TINY)
         self.tilted = self.gamma * np.exp(_TILTS[:, None, None] * pace)
-        self.reached = np.array([displacement.forward(own, *self.landing) for own in self.tilted])
+        self.reached = np.array([displacement.reach(gamma, self.landing) for gamma in self.tilted])
 
         doublings = np.ceil(np.log2(np.maximum(gaps.steps, 2)))
         self.group = np.unique(doublings, return_inverse=True)[1]
         typical = pd.Series(gaps.steps).groupby(self.group).median().astype(int)
         chances, halvings = zip(
-            *(ratios(features, path, adds, grid, int(k)) for k in typical), strict=True
+            *(ratios(features, states, adds, grid, int(k)) for k in typical), strict=True
         )
         squares = (np.log(np.maximum(gaps.distance**2, grid[1] / 100)) - logs[0]) / SPACING
         kinds = np.column_stack([self.group, gaps.steps, squares.round().astype(np.int64)])
@@ -114,29 +116,30 @@ class GapStates:
         by_tilt = self.posterior.reshape(-1, len(_TILTS), len(_FACTORS)).sum(axis=2)
         return bool(by_tilt[:, _TILTS == 0].min() < 0.01)
 
-    def fill(self, path: Ints) -> None:
-        """Draw anew the gaps of a path along the timeline, given the states beside them."""
-        drawn = np.array([self.rng.choice(len(own), p=own) for own in self.posterior])
+    def fill(self, states: Ints) -> None:
+        """Draw anew the states in the timeline's gaps, given the states beside them."""
+        drawn = np.array([self.rng.choice(len(chances), p=chances) for chances in self.posterior])
         tilt, factor = np.divmod(drawn[self.group], len(_FACTORS))
-        across = np.log(self.across[self.kind, tilt, factor] + _TINY)
+        # The last states of gaps that follow each other are a chain. Its matrices hold the chance
+        # of each gap's distance too, and their rows' sums are evidence on the gap before.
+        across = self.across[self.kind, tilt, factor] + _TINY
         firsts, lasts = self.runs[:-1], self.runs[1:] - 1
-        entered, lasts = path[self.before[firsts]], lasts[self.is_closed[lasts]]
-        evidence = np.zeros(across.shape[:2])
-        evidence[lasts] = np.log(self.gamma.T)[path[self.after[lasts]]]
-        chain = Chain(across[firsts, entered], across, np.arange(len(across)), self.runs)
-        filtered = recursions.forward(chain, evidence)[0] + evidence
-        last = path[self.end - 1] = simulate.sample_path(
-            chain, filtered, self.rng.random(len(tilt))
-        )
+        evidence = np.log(np.roll(across.sum(axis=2), -1, axis=0))
+        evidence[lasts] = np.log(self.gamma.T)[states[self.after[lasts]]]
+        evidence[lasts[~self.is_closed[lasts]]] = 0
+        entered = states[self.before[firsts]]
+        log_delta = log_softmax(np.log(across[firsts, entered]))
+        passes = Passes(Chain(log_delta, np.log(across), np.arange(len(tilt)), self.runs), evidence)
+        last = states[self.end - 1] = passes.sample_path(self.rng.random(len(tilt)))
         before = np.roll(last, 1)
         before[firsts] = entered
         distance = self.kind * len(_FACTORS) + factor
         displacement.sample_gaps(
             self.reached,
             self.tilted,
-            *self.landing,
+            self.landing,
             self.likelihood.reshape(-1, self.likelihood.shape[-1]),
             np.column_stack([self.start, self.end, before, tilt, distance]),
-            path,
-            self.rng.random(len(path)),
+            states,
+            self.rng.random(len(states)),
         )

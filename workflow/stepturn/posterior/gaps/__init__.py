@@ -1,0 +1,1 @@
+"""The states in the gaps between fixes, given how far the animal got across each."""
