@@ -15,6 +15,7 @@ from stepturn.diagnostics.checks.prior_predictive import check_priors_against_da
 from stepturn.diagnostics.compare.prior_sensitivity import power_scaling
 from stepturn.diagnostics.compare.scores import LOO_DRAWS, leave_one_out
 from stepturn.inference.fit import fit_model
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.effects import effects
@@ -24,12 +25,19 @@ def parts(model, series, table, fit, count: int, loo_count: int) -> dict:
     draws = fit.draws.thinned(count)
     return {
         "decoding and budgets": lambda: decode(
-            model, series, fit.draws.mean(), draws, Budgets(series, table, model.states).add
+            model,
+            [FittedPath(series, draws)],
+            fit.draws.mean(),
+            Budgets(series, table, model.states).add,
         ),
-        "residuals and checks": lambda: check_adequacy(model, series, table, draws, 1),
+        "residuals and checks": lambda: check_adequacy(
+            model, [FittedPath(series, draws)], table, 1
+        ),
         "prior checks": lambda: check_priors_against_data(model, series, draws, 1),
         "effects": lambda: effects(model, table, draws, {}),
-        "leave-one-out": lambda: leave_one_out(model, series, fit.draws.thinned(loo_count)),
+        "leave-one-out": lambda: leave_one_out(
+            model, [FittedPath(series, fit.draws.thinned(loo_count))]
+        ),
         "power-scaling": lambda: power_scaling(model, fit.draws, fit.statistics),
     }
 

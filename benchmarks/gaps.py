@@ -19,6 +19,7 @@ from workload import default_model
 from stepturn import read_tracks
 from stepturn.config.study import Sampler
 from stepturn.inference.fit import fit_model
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model
 from stepturn.posterior.budgets import budgets_with_gaps
@@ -40,8 +41,8 @@ def budget(table: pd.DataFrame, model: Model, draws: Parameters) -> tuple[dict, 
     budgets = budgets_with_gaps(
         model, series, table, draws.mean(), IngestRecord.model_validate(table.attrs), 1
     )
-    decoding = decode(model, series, draws.mean(), draws.thinned(50), budgets.add)
-    return budgets.record(), table.assign(state=decoding.path)
+    decoding = decode(model, [FittedPath(series, draws.thinned(50))], draws.mean(), budgets.add)
+    return budgets.record(), table.assign(state=decoding.states)
 
 
 def on_a_plane(table: pd.DataFrame) -> pd.DataFrame:

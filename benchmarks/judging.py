@@ -33,6 +33,7 @@ from stepturn.inference.degeneracy import degeneracy
 from stepturn.inference.engine.build import ensure_built
 from stepturn.inference.engine.toolchain import choose_toolchain
 from stepturn.inference.fit import fit_model
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.for_stan.slots import Layout
 from stepturn.posterior.decoding import decode
 
@@ -96,7 +97,9 @@ def judge(case: tuple[int, str | None, int]) -> dict:
         found["problems"][str(states)] = fit.diagnostics["problems"]
         draws = fit.draws.thinned(Checks().draws)
         if states in (truth, truth - 1):
-            checks = check_adequacy(model, series, table, draws, seed).checks.query("not passed")
+            checks = check_adequacy(model, [FittedPath(series, draws)], table, seed).checks.query(
+                "not passed"
+            )
             found["failed_checks"][str(states)] = list(checks["stream"] + " " + checks["check"])
         if not misfit:
             candidates.append(candidate(model, series, fit, draws))
@@ -111,8 +114,11 @@ def judge(case: tuple[int, str | None, int]) -> dict:
 
 
 def candidate(model, series, fit, draws) -> Candidate:
-    decoding = decode(model, series, fit.draws.mean(), draws)
-    loo, rows = leave_one_out(model, series, fit.draws.thinned(LOO_DRAWS)), series.observed
+    decoding = decode(model, [FittedPath(series, draws)], fit.draws.mean())
+    loo, rows = (
+        leave_one_out(model, [FittedPath(series, fit.draws.thinned(LOO_DRAWS))]),
+        series.observed,
+    )
     return Candidate(
         name=str(model.states),
         model="movement",
@@ -123,8 +129,8 @@ def candidate(model, series, fit, draws) -> Candidate:
         converged=fit.diagnostics["converged"],
         flagged=fit.diagnostics["flagged"],
         elpd=loo.elpd[rows],
-        path=decoding.path[rows] + 1,
-        confidence=decoding.probabilities[rows, decoding.path[rows]],
+        path=decoding.states[rows] + 1,
+        confidence=decoding.probabilities[rows, decoding.states[rows]],
         pareto_k=loo.pareto_k[rows],
     )
 

@@ -35,7 +35,7 @@ from stepturn.model.drawn_paths import FittedPath, draws_by_path
 from stepturn.model.families.circular import wrap
 from stepturn.model.learning import learn_model
 from stepturn.model.quantities import KEYS
-from stepturn.posterior.decoding import decode_paths
+from stepturn.posterior.decoding import decode
 from stepturn.stages.simulate import simulated_dataset
 from stepturn.tracks.features.regular_rows import Timeline, epoch_seconds
 from stepturn.tracks.features.table import features, with_moves
@@ -122,7 +122,11 @@ def fitted(tables, states, sampler=QUICK):
 
 
 def decoded(model, paths):
-    return decode_paths(model, [FittedPath(own.series, own.draws.thinned(4)) for own in paths])
+    return decode(
+        model,
+        [FittedPath(own.series, own.draws.thinned(4)) for own in paths],
+        paths[0].draws.mean(),
+    )
 
 
 def states_of(tables, states):
@@ -219,7 +223,9 @@ def covered(summary, truth):
 
 def candidate(model, fit, paths, problems):
     observed, found = paths[0].series.observed, decoded(model, paths)
-    scores = [leave_one_out(model, own.series, own.draws).elpd for own in paths[:LOO_PATHS]]
+    scores = [
+        leave_one_out(model, [FittedPath(own.series, own.draws)]).elpd for own in paths[:LOO_PATHS]
+    ]
     return Candidate(
         *(str(model.states), "m", "default", model.states, "", 0, True),
         fit.diagnostics["flagged"] or bool(problems),

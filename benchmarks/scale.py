@@ -56,14 +56,16 @@ def passes(
 
     return {
         "decoding and budgets": lambda: decode(
-            model, series, point, draws, Budgets(series, table, model.states).add
+            model, [FittedPath(series, draws)], point, Budgets(series, table, model.states).add
         ),
-        "residuals": lambda: pseudo_residuals(model, series, draws, 1, replicates=len(draws)),
+        "residuals": lambda: pseudo_residuals(
+            model, [FittedPath(series, draws)], 1, replicates=len(draws)
+        ),
         "predictive checks": lambda: predictive_checks(
             check_statistics(model, series, table), model, [series], draws, rng, len(draws)
         ),
         "decoded bouts": lambda: bout_statistics(model, [FittedPath(series, draws)], rng),
-        "leave-one-out": lambda: leave_one_out(model, series, draws),
+        "leave-one-out": lambda: leave_one_out(model, [FittedPath(series, draws)]),
     }
 
 

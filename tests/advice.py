@@ -67,7 +67,7 @@ def fit_study(study, ingested):
         concerns={finding.kind: finding for finding in deceiving},
         error_state=any(finding.evidence.get("error_state") for finding in deceiving),
         judged=judged,
-        adequacy=lambda: check_adequacy(model, series, table, draws, seed=1),
+        adequacy=lambda: check_adequacy(model, [FittedPath(series, draws)], table, seed=1),
         mean=lambda name: fit.summary.loc[fit.summary["parameter"] == name, "mean"].to_numpy(),
     )
 

@@ -29,11 +29,11 @@ from stepturn.diagnostics.checks.predictive import predictive_checks
 from stepturn.diagnostics.checks.prior_predictive import check_priors_against_data
 from stepturn.diagnostics.compare.scores import leave_one_out_densities, without
 from stepturn.errors import InputError
-from stepturn.hmm.ages import bouts, round_cycles
+from stepturn.hmm.cycles import periodically_stationary
 from stepturn.hmm.passes import simulate_path
 from stepturn.model.as_json import from_record, to_record
 from stepturn.model.drawn_paths import FittedPath
-from stepturn.model.evaluate import ageing_at, chain_at, passes_at
+from stepturn.model.evaluate import chain_at, passes_at
 from stepturn.model.formulas.design import learn_design
 from stepturn.model.numbering import renumber, sort_states
 from stepturn.model.quantities import from_quantities, quantities
@@ -128,11 +128,12 @@ def test_dwell_times_and_cycles_are_those_of_the_chain_with_ages():
     )
     other = replace(point, coefficients=2 * point.coefficients)
     both = np.array([[oracle.log_gamma(own, np.ones(1)) for own in (point, other)]])
-    ageing, cycle = ageing_at(model, point), gamma @ oracle.with_ages(model, series, other, 0)
-    expected = np.linalg.matrix_power(cycle, 999)[0].reshape(3, 3).sum(axis=1)
-    assert round_cycles(both, ageing, bouts(both[:, 0], ageing)[1], 1)[0] == pytest.approx(
-        expected, abs=1e-4
+    substates, cycle = (
+        model.transitions.substates(point),
+        gamma @ oracle.with_ages(model, series, other, 0),
     )
+    expected = np.linalg.matrix_power(cycle, 999)[0].reshape(3, 3).sum(axis=1)
+    assert periodically_stationary(both, 1, substates)[0] == pytest.approx(expected, abs=1e-4)
 
 
 def test_only_whole_bouts_count():
@@ -241,7 +242,7 @@ def test_every_option_can_be_checked_without_a_warning(name):
     model, series, point = option_case(name, np.random.default_rng(1), (60, 1, 40, 30))
     table, draws = option_table(name, np.random.default_rng(1), (60, 1, 40, 30)), as_draws(point, 3)
     with np.errstate(all="raise", under="ignore"):
-        found = check_adequacy(model, series, table, draws, 1, replicate_count=19)
+        found = check_adequacy(model, [FittedPath(series, draws)], table, 1, replicate_count=19)
     for stream, values in series.values.items():
         assert (np.isfinite(found.residuals[stream]) == ~np.isnan(values)).all()
     assert effects(model, table, draws, {}).table["mean"].notna().all()

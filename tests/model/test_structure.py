@@ -13,6 +13,7 @@ from stepturn.config.load import validate
 from stepturn.diagnostics.checks.adequacy import check_adequacy
 from stepturn.diagnostics.checks.calibration import _simulated
 from stepturn.errors import InputError
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.families import find_family
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.formulas.design import learn_design
@@ -191,7 +192,9 @@ def test_checks_pass_the_true_model_and_fail_one_without_its_bias(trips):
     model, series, point, table = trips
     unbiased = replace(point, more=point.more | {"angle.bias": np.zeros(2)})
     right, wrong = (
-        check_adequacy(model, series, table, as_draws(own, 2), 1, 199).checks.set_index("check")
+        check_adequacy(
+            model, [FittedPath(series, as_draws(own, 2))], table, 1, 199
+        ).checks.set_index("check")
         for own in (point, unbiased)
     )
     assert right["passed"].all()

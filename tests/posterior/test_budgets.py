@@ -6,9 +6,7 @@ from scipy.special import softmax
 
 import oracle
 from cases import feature_table, prepared, random_features, random_point
-from stepturn.hmm.recursions import forward
-from stepturn.hmm.simulate import sample_path
-from stepturn.model.evaluate import chain_at, log_density_at
+from stepturn.model.evaluate import passes_at
 from stepturn.model.series import Series
 from stepturn.posterior.budgets import Budgets
 
@@ -17,9 +15,8 @@ def test_sampled_paths_follow_the_posterior_over_whole_paths():
     rng = np.random.default_rng(1)
     model, series = prepared(random_features(rng), 2, transitions="heat")
     point = random_point(model, rng)
-    chain, density = chain_at(model, series, point), log_density_at(model, series, point)
-    filtered = forward(chain, density)[0] + density
-    paths = np.array([sample_path(chain, filtered, rng.random(series.rows)) for _ in range(20_000)])
+    passes = passes_at(model, series, point)
+    paths = np.array([passes.sample_path(rng.random(series.rows)) for _ in range(20_000)])
     for rows, _, joint in oracle.tracks(model, series, point):
         counts = np.bincount(paths[:, rows] @ 2 ** np.arange(len(rows))[::-1], minlength=len(joint))
         chances = softmax(joint)

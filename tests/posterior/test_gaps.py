@@ -9,9 +9,10 @@ from scipy import stats
 import walks
 from advice import fitted
 from cases import prepared
-from stepturn.hmm import displacement
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.posterior.budgets import budgets_with_gaps
 from stepturn.posterior.decoding import decode
+from stepturn.posterior.gaps import displacement
 from stepturn.posterior.timeline import timeline
 
 
@@ -25,17 +26,17 @@ def test_a_gaps_paths_follow_their_posterior(rng):
     gamma, grid, steps = rng.dirichlet([2, 2, 2], 3), np.arange(40.0), 4
     added = rng.integers(1, 9, (steps, 2, 3)).astype(float)
     likelihood, landing = stats.norm.pdf(grid, 15, 4), displacement.landing(grid, added)
-    reached = displacement.forward(gamma, *landing)
+    reached = displacement.reach(gamma, landing)
     chances = []
     for inside in itertools.product(range(3), repeat=steps - 1):
         before, after = np.array([1, *inside]), np.array([*inside, 2])
         total = added[np.arange(steps), 1 * (before == after), after].sum()
         chances.append(gamma[before, after].prod() * stats.norm.pdf(total, 15, 4))
     paths = np.full((20_000, steps), 2)
-    for path in paths:
-        displacement.sample_between(
-            reached, gamma, *landing, 1, likelihood, path, rng.random(steps)
-        )
+    firsts = np.arange(0, paths.size, steps)
+    gaps = np.column_stack(np.broadcast_arrays(firsts, firsts + steps, 1, 0, 0))
+    given = reached[None], gamma[None], landing, likelihood[None], gaps
+    displacement.sample_gaps(*given, paths.reshape(-1), rng.random(paths.size))
     counts = np.bincount(paths[:, :-1] @ [9, 3, 1], minlength=27)
     assert stats.chisquare(counts, np.divide(chances, sum(chances)) * 20_000).pvalue > 1e-4
 
@@ -63,7 +64,7 @@ def test_shares_and_bouts_are_those_of_the_whole_track(lose, peak, biased, rng, 
     budgets = budgets_with_gaps(
         fit.model, fit.series, fit.table, point, walks.record_of(fit.table), 1
     )
-    decode(fit.model, fit.series, point, fit.draws.thinned(30), budgets.add)
+    decode(fit.model, [FittedPath(fit.series, fit.draws.thinned(30))], point, budgets.add)
     overall = budgets.table().query("by == 'overall' and state == 1").set_index("quantity")["mean"]
     rests = tracks["truth"] == 1
     assert overall["time_share"] == pytest.approx(rests.mean(), abs=0.03)

@@ -73,7 +73,7 @@ def test_wrong_persistence_shows_in_the_autocorrelation_and_not_the_density(case
 
     def outside(name):
         rng = np.random.default_rng(1)
-        measured = marginal_statistics(model.stream("step"), series)
+        measured = list(marginal_statistics(model.stream("step"), series))
         _, curves = predictive_checks(measured, model, [series], as_draws(point), rng, 100)
         own = curves.query("curve == @name and stream == 'step'").head(10)
         return ((own["observed"] < own["q05"]) | (own["observed"] > own["q95"])).mean()

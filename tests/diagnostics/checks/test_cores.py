@@ -8,6 +8,7 @@ import pandas as pd
 from cases import TWO_STATES, prepared, random_point, simulated_features
 from stepturn.diagnostics.checks.adequacy import check_adequacy
 from stepturn.diagnostics.compare import scores
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.parameters import stacked
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.decoding import decode
@@ -22,22 +23,26 @@ def case():
 
 def test_checks_and_decoding():
     model, series, table, draws = case()
-    one, three = (check_adequacy(model, series, table, draws, 1, 39, threads=n) for n in (1, 3))
+    one, three = (
+        check_adequacy(model, [FittedPath(series, draws)], table, 1, 39, threads=n) for n in (1, 3)
+    )
     pd.testing.assert_frame_equal(one.checks, three.checks, check_exact=True)
     pd.testing.assert_frame_equal(one.curves, three.curves, check_exact=True)
     np.testing.assert_equal(one.residuals, three.residuals)
     found = []
     for threads in (1, 3):
         budgets = Budgets(series, table, 2)
-        decoding = decode(model, series, draws.mean(), draws, budgets.add, 1, threads)
+        decoding = decode(model, [FittedPath(series, draws)], draws.mean(), budgets.add, 1, threads)
         found.append((astuple(decoding), budgets.found))
     np.testing.assert_equal(*found)
 
 
 def test_scores(monkeypatch):
     model, series, _, draws = case()
-    whole = astuple(scores.leave_one_out(model, series, draws))
+    whole = scores.leave_one_out(model, [FittedPath(series, draws)]).to_numpy()
     monkeypatch.setattr(scores, "_PART_ROWS", 140)
-    one, *more = (astuple(scores.leave_one_out(model, series, draws, n)) for n in (1, 2, 3))
+    one, *more = (
+        scores.leave_one_out(model, [FittedPath(series, draws)], n).to_numpy() for n in (1, 2, 3)
+    )
     np.testing.assert_equal(more, [one, one])
     np.testing.assert_allclose(one, whole, rtol=1e-9)

@@ -9,8 +9,8 @@ from scipy.special import ndtr
 from cases import as_draws, prepared
 from stepturn.config.dataset import Dataset
 from stepturn.diagnostics.checks.residuals import pseudo_residuals
-from stepturn.hmm.recursions import forward
-from stepturn.model.evaluate import chain_at, log_density_at
+from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.posterior.decoding import decode
 from stepturn.tracks.features.table import features
@@ -41,21 +41,21 @@ def case(request, shared):
 
 def test_log_likelihood(case):
     model, series, point, _, mle = case
-    _, found = forward(chain_at(model, series, point), log_density_at(model, series, point))
+    found = passes_at(model, series, point).row_log_likelihood().sum()
     assert found == pytest.approx(mle["log_likelihood"], abs=1e-6)
 
 
 def test_viterbi_path_and_state_probabilities(case):
     model, series, point, rows, _ = case
-    decoding = decode(model, series, point, as_draws(point))
-    np.testing.assert_array_equal(decoding.path + 1, rows["viterbi"])
+    decoding = decode(model, [FittedPath(series, as_draws(point))], point)
+    np.testing.assert_array_equal(decoding.states + 1, rows["viterbi"])
     np.testing.assert_allclose(decoding.probabilities[:, 0], rows["p1"], rtol=0, atol=1e-8)
     assert (decoding.agreement == 1).all()
 
 
 def test_residuals(case):
     model, series, point, rows, _ = case
-    found = pseudo_residuals(model, series, as_draws(point), seed=1).values
+    found = pseudo_residuals(model, [FittedPath(series, as_draws(point))], seed=1).values
     zero = (rows["step"] == 0).to_numpy()
     expected = rows["step_residual"].to_numpy()
     np.testing.assert_allclose(found["step"][~zero], expected[~zero], rtol=0, atol=1e-8)

@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 
 import oracle
 from cases import ALL_STREAMS, as_draws, feature_table, prepared, random_features, random_point
+from stepturn.diagnostics.compare.psis import StreamingPsis
 from stepturn.diagnostics.compare.scores import (
     assign_folds,
     forecast_densities,
@@ -18,7 +19,7 @@ from stepturn.diagnostics.compare.scores import (
     without,
 )
 from stepturn.errors import InputError
-from stepturn.hmm.psis import StreamingPsis
+from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.parameters import Parameters
 
 
@@ -75,7 +76,7 @@ def test_leave_one_out_equals_exact_refits_of_a_conjugate_model():
     mean = y.mean() + stats.norm.ppf((rng.permutation(4000)[:, None] + 0.5) / 4000) / np.sqrt(40)
     ones = np.ones((4000, 1))
     draws = Parameters({"v": {"mean": mean, "sd": ones}}, np.zeros((4000, 1, 1, 1)), ones)
-    found = leave_one_out(model, series, draws)
+    found = leave_one_out(model, [FittedPath(series, draws)])
     exact = stats.norm.logpdf(y, (y.sum() - y) / 39, np.sqrt(1 + 1 / 39))
     np.testing.assert_allclose(found.elpd, np.r_[exact, np.nan], atol=2e-3)
 

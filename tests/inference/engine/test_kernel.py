@@ -11,9 +11,8 @@ from scipy.special import expit
 
 import oracle
 from cases import ALL_STREAMS, prepared, random_features, random_point
-from stepturn.hmm.recursions import forward
 from stepturn.inference.engine.stan import Stan
-from stepturn.model.evaluate import chain_at, log_density_at
+from stepturn.model.evaluate import passes_at
 from stepturn.model.for_stan.data import stan_data, to_json
 from stepturn.model.for_stan.slots import Layout
 
@@ -151,7 +150,7 @@ def test_long_tracks_at_each_vector_width(kernel, plain, monkeypatch, width, sta
     np.testing.assert_allclose(gradient, plain_gradient, rtol=1e-8, atol=1e-7)
 
     def in_python(*given):
-        return forward(chain_at(*given), log_density_at(*given))[1]
+        return passes_at(*given).row_log_likelihood().sum()
 
     assert value == pytest.approx(flat_density(model, series, theta, in_python), rel=1e-12)
 

@@ -3,17 +3,13 @@
 import operator
 from functools import reduce
 
-import numpy as np
-
 from stepturn.arrays import Floats
-from stepturn.hmm.ages import AgedChain
-from stepturn.hmm.chain import Chain, log_softmax
+from stepturn.hmm.chain import Chain
 from stepturn.hmm.passes import Passes
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
-from stepturn.model.transitions.dwell_times import DwellTimes
 
 
 def log_delta_at(model: Model, series: Series, point: Parameters) -> Floats:
@@ -26,27 +22,14 @@ def log_delta_at(model: Model, series: Series, point: Parameters) -> Floats:
     return log_delta[:, transitions.state_of] + transitions.log_shares(point, logits)
 
 
-def ageing_at(model: Model, parameters: Parameters) -> Floats:
-    """Return what multiplies the odds of leaving each state at each dwell time, (..., N, A)."""
-    assert isinstance(model.transitions, DwellTimes)
-    return np.exp(model.transitions.log_hazard_ratios(parameters))
-
-
-def chain_at(model: Model, series: Series, point: Parameters) -> Chain | AgedChain:
+def chain_at(model: Model, series: Series, point: Parameters) -> Chain:
     """Return the δ and Γ that a point lays over the rows."""
     transitions = model.transitions
     distinct, matrix = series.distinct
     logits = transitions.logits(point, distinct.design, distinct.groups)
     logits = transitions.chain_logits(point, logits, transitions.columns(distinct))
     log_delta = log_delta_at(model, series, point)
-    # With sub-states: Chain(log_delta, logits, matrix, series.bounds, transitions.substates(point))
-    by_time = log_delta.reshape(len(log_delta), model.states, -1)
-    log_delta = np.ascontiguousarray(np.logaddexp.reduce(by_time, axis=-1))
-    chain = Chain(log_delta, log_softmax(logits), matrix, series.bounds)
-    if transitions.geometric:
-        return chain
-    log_shares = transitions.log_shares(point, logits[matrix[series.bounds[:-1]]])
-    return AgedChain(chain, ageing_at(model, point), np.exp(log_shares).reshape(by_time.shape))
+    return Chain(log_delta, logits, matrix, series.bounds, transitions.substates(point))
 
 
 def stream_at(model: Model, series: Series, point: Parameters, stream: Stream) -> dict[str, Floats]:

@@ -24,7 +24,7 @@ from stepturn.imputation.tables import fix_states
 from stepturn.jobs.job import Job
 from stepturn.model.parameters import stacked
 from stepturn.posterior.budgets import Budgets, budgets_with_gaps
-from stepturn.posterior.decoding import decode, decode_paths
+from stepturn.posterior.decoding import decode
 from stepturn.posterior.effects import effects
 from stepturn.posterior.population import population
 from stepturn.posterior.sandwich import Sandwich
@@ -67,19 +67,15 @@ class _Judge:
         model, job, first = self.model, self.job, self.paths[0]
         point, seed = self.fit.draws.mean(), job.settings["decode_seed"]
         budgets = budgets_with_gaps(model, first.series, self.rows, point, self.ingested, seed)
-        how = budgets.add, seed, job.threads
-        if self.fit.path is None:
-            decoding = decode(model, first.series, point, first.draws, *how)
-        else:
-            decoding = decode_paths(model, self.paths, *how)
+        decoding = decode(model, self.paths, point, budgets.add, seed, job.threads)
         states = states_table(self.features, decoding)
         states.attrs["draws"] = sum(len(path.draws) for path in self.paths)  # for `stepturn decode`
         self.write("states.parquet", states)
         self.write("states.csv", states)
-        if self.fit.path is None:
-            return budgets, decoding.probabilities * decoding.informed[:, None]
-        self.write(FIX_STATES, fix_states(pd.read_parquet(job.dataset_folder / FIX_ERRORS), states))
-        return budgets, decode_paths(model, [first], threads=job.threads).probabilities
+        if self.fit.path is not None:
+            fixes = pd.read_parquet(job.dataset_folder / FIX_ERRORS)
+            self.write(FIX_STATES, fix_states(fixes, states))
+        return budgets, decoding.of_first
 
     def budget(self, budgets: Budgets, summary: pd.DataFrame) -> None:
         self.write("budgets.csv", with_reasons(budgets.table(self.interval), summary))
@@ -100,7 +96,7 @@ class _Judge:
         model, series, draws = self.model, self.series[0], self.draws
         seed, skipped = self.job.settings["check_seed"], owed_to_the_walk(model, self.drawn)
         adequacy = check_adequacy(
-            model, series, self.rows, draws, seed, REPLICATES, self.paths, skipped, self.job.threads
+            model, self.paths, self.rows, seed, REPLICATES, skipped, self.job.threads
         )
         residuals = pd.concat([identifiers(self.rows), pd.DataFrame(adequacy.residuals)], axis=1)
         self.write("residuals.parquet", residuals)
@@ -123,12 +119,9 @@ class _Judge:
 
     def score(self) -> None:
         series = self.series[:LOO_PATHS]
-        each = [
-            vars(leave_one_out(self.model, path.series, path.draws, self.job.threads))
-            for path in self.fit.on_paths(series, LOO_DRAWS * len(series))
-        ]
-        means = {name: np.mean([scores[name] for scores in each], axis=0) for name in each[0]}
-        self.write("loo.parquet", identifiers(self.features).assign(**means))
+        imputations = self.fit.on_paths(series, LOO_DRAWS * len(series))
+        scores = leave_one_out(self.model, imputations, self.job.threads)
+        self.write("loo.parquet", identifiers(self.features).assign(**scores))
 
 
 def run(job: Job) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints
-from stepturn.diagnostics.compare.scores import FEW_ANIMALS, standard_error
+from stepturn.diagnostics.compare.scores import FEW_ANIMALS, HIGH_PARETO_K, standard_error
 from stepturn.grid import GridPoint
 from stepturn.model.spec import Model
 
@@ -18,7 +18,6 @@ LEAST_GAIN, STANDARD_ERRORS = 4.0, 2.0
 # Each added state must also gain this much for each row, and be told apart from the others.
 GAIN_PER_ROW = 0.02
 LEAST_CERTAINTY = 0.7  # the mean probability of a state in the rows that are decoded as it
-HIGH_PARETO_K = 0.7
 
 COLUMNS = [
     *("fit", "model", "states", "prior", "group", "converged", "flagged", "elpd", "elpd_se"),
@@ -203,8 +202,8 @@ def _of_the_score(fit: Candidate) -> list[str]:
     if fit.pareto_k is not None and (high := int((fit.pareto_k > HIGH_PARETO_K).sum())):
         reasons.append(
             f"Its score is unreliable in {high:,} of {len(fit.elpd):,} rows, which sway the fit "
-            f"(Pareto k above {HIGH_PARETO_K}). Look at those rows, or compare by cross-validation "
-            "with `comparison: {method: block}`."
+            f"(Pareto k above {HIGH_PARETO_K:.2f}). Look at those rows, or compare by "
+            "cross-validation with `comparison: {method: block}`."
         )
     if fit.unconverged_folds:
         reasons.append(

@@ -15,7 +15,7 @@ from stepturn.arrays import Floats, Ints, Mask
 from stepturn.clock import hours_of
 from stepturn.diagnostics.concerns.fitted import Fitted, Void, withholding
 from stepturn.findings import Finding, in_dataset
-from stepturn.hmm.recursions import normalised
+from stepturn.hmm.weights import normalised
 from stepturn.model.evaluate import passes_at
 from stepturn.posterior.budgets import budgets_with_gaps
 

@@ -14,7 +14,7 @@ from scipy.special import chdtrc, ndtr, xlogy
 from stepturn.arrays import Floats, Ints
 from stepturn.diagnostics.misfits.added_terms import LEAST_EVENTS, Completed
 from stepturn.diagnostics.misfits.misfit import LEVEL, Change, Misfit
-from stepturn.hmm.recursions import normalised, predictive
+from stepturn.hmm.weights import normalised, predictive
 from stepturn.model.evaluate import passes_at, stream_at
 from stepturn.model.families import FAMILIES
 from stepturn.model.families.family import Family

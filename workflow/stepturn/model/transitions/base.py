@@ -12,7 +12,8 @@ from stepturn.arrays import Floats, Ints, Mask
 from stepturn.config.model import ModelSettings
 from stepturn.config.priors import Prior
 from stepturn.config.simulation import Simulation
-from stepturn.hmm.chain import SubStates, log_softmax, log_stationary
+from stepturn.hmm.chain import SubStates, log_stationary
+from stepturn.hmm.weights import log_softmax
 from stepturn.model.component import STATE_PAIR, Component, Quantity, Record
 from stepturn.model.formulas.by_cell import Designs
 from stepturn.model.formulas.regression import Regression

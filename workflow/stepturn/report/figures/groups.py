@@ -10,7 +10,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stepturn.arrays import Floats
-from stepturn.hmm.chain import log_transition_matrices
 from stepturn.model.formulas.design import RandomEffect
 from stepturn.model.formulas.regression import Regression
 from stepturn.model.parameters import Parameters
@@ -69,10 +68,10 @@ def _levels(model: Model, draws: Parameters, grouped: RandomEffect) -> Iterator[
         logits = (draws.coefficients @ model.transitions.design.centre)[..., None] + _effects(
             moves, grouped, draws
         )
-        log_gamma = log_transition_matrices(np.eye(logits.shape[-1]), logits)
-        leaving = (
-            np.exp(model.transitions.long_run(draws, log_gamma)) * model.transitions.free
-        ).sum(axis=-1)
+        logits = np.moveaxis(logits, -1, -3)
+        leaving = (np.exp(model.transitions.long_run(draws, logits)) * model.transitions.free).sum(
+            axis=-1
+        )
         stays = 1 / np.where(leaving > 0, leaving, np.nan)
         yield _Panel("dwell", moves.key(grouped), stays, "average stay\n(time steps)")
 

@@ -15,7 +15,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from stepturn import __version__
 from stepturn.config.simulation import Simulation
 from stepturn.diagnostics.compare.prior_sensitivity import LARGE_SHIFT, SENSITIVE
-from stepturn.diagnostics.compare.recommendation import HIGH_PARETO_K
+from stepturn.diagnostics.compare.scores import HIGH_PARETO_K
 from stepturn.diagnostics.misfits.proposals import Proposal
 from stepturn.imputation.tables import DISCOUNTED
 from stepturn.inference.convergence import MAX_R_HAT, MIN_ESS, WORST_R_HAT
@@ -165,7 +165,7 @@ def _environment() -> Environment:
         MAX_R_HAT=MAX_R_HAT,
         MIN_ESS=MIN_ESS,
         WORST_R_HAT=WORST_R_HAT,
-        HIGH_PARETO_K=HIGH_PARETO_K,
+        HIGH_PARETO_K=round(HIGH_PARETO_K, 2),
         LARGE_SHIFT=LARGE_SHIFT,
         SENSITIVE=SENSITIVE,
     )
