@@ -150,10 +150,10 @@ class Simulation(Section):
     def _columns_are_usable(self) -> Self:
         if self.animals * self.length > MAX_SIMULATED_ROWS:
             raise ValueError(f"animals × length must be at most {MAX_SIMULATED_ROWS:,} rows.")
-        moves = "step" in self.streams or "angle" in self.streams
-        if self.fixes and not (moves and self.interval):
+        walks = "step" in self.streams or "angle" in self.streams
+        if self.fixes and not (walks and self.interval):
             raise ValueError("`fixes` needs an `interval`, and a stream named step or angle.")
-        taken = {*_RESERVED, *(("x", "y") if moves else ())}
+        taken = {*_RESERVED, *(("x", "y") if walks else ())}
         for name in self.streams:
             if name in taken:
                 raise ValueError(f"a stream cannot be named '{name}'. Choose another name.")

@@ -21,7 +21,7 @@ STATE_PAIR = ("state", "to_state")
 class StateParameter(NamedTuple):
     """Declare a real number for each state, which Stan samples and `Parameters.more` holds."""
 
-    name: str  # in the config's priors and in the results
+    name: str  # of its prior and results; not "transition.…", which is for pairs of states
     label: str  # in the report's tables
     exists: Mask  # (N,); it is 0 in the other states
 

@@ -40,8 +40,8 @@ def stream_at(model: Model, series: Series, point: Parameters, stream: Stream) -
 
 def log_density_at(model: Model, series: Series, point: Parameters) -> Floats:
     """Return each state's log density of all that is measured in each row, (T, N)."""
-    each = (e.log_density(series, point) for e in model.emissions if not e.given)
-    return reduce(operator.iadd, each)
+    measured = (emission for emission in model.emissions if emission is not model.known_states)
+    return reduce(operator.iadd, (emission.log_density(series, point) for emission in measured))
 
 
 def passes_at(model: Model, series: Series, point: Parameters) -> Passes:

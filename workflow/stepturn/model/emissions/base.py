@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -23,9 +22,6 @@ class Emission(Component, ABC):
     """Say how probable each state makes something that was seen in a row."""
 
     predictors: tuple[Predictor, ...] = ()  # the formulas on its streams' parameters
-
-    # Whether it counts as given in its row's forecast and score, as a covariate does.
-    given: ClassVar[bool] = False
 
     @property
     def streams(self) -> tuple[Stream, ...]:

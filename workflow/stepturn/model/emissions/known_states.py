@@ -24,12 +24,13 @@ RULED_OUT = -1e9  # the log density of a state that a known one excludes, here a
 
 @dataclass(frozen=True)
 class KnownStates(Emission):
-    """Take some rows' states as certain. Every model has one of these, which may be empty."""
+    """Take some rows' states as certain. Every model has one of these, which may be empty.
+
+    A row's known state counts as given, like a covariate, in that row's forecast and score.
+    """
 
     labels: dict[str, int] = field(default_factory=dict)  # label: its state, from 1
     conditions: dict[str, str] = field(default_factory=dict)  # a state from 1: where it holds
-
-    given = True
 
     @property
     def labelled(self) -> set[int]:

@@ -79,10 +79,11 @@ def new_tracks(
     where its rows do. Other positions are planar, and in metres if steps have a unit.
     """
     model, point = _for_these_groups(model.with_known({}, {}), point, rows, rng)
-    moves = {"step", "angle"} & {stream.name for stream in model.streams}
-    if len(moves) == 1 and model.ground:
+    movement = {"step", "angle"} & {stream.name for stream in model.streams}
+    if len(movement) == 1 and model.ground:
         raise InputError(
-            f"Tracks among places need steps and angles, and this model has only its {moves.pop()}."
+            "Tracks among places need steps and angles, and this model has only its "
+            f"{movement.pop()}."
         )
     states, values = draw_rows(model, model.series_of(rows, {}), point, rng)
     kept = ["animal", *(["time"] if rows["time"].notna().any() else [])]

@@ -37,7 +37,7 @@ def _distribution(prior: Prior) -> Any:
 
 
 def improper_priors(model: Model) -> list[str]:
-    """Flat priors on an unbounded range, from which nothing can be drawn."""
+    """List the flat priors on an unbounded range, from which nothing can be drawn."""
     bounded = {"initial"} | {
         f"{stream.name}.{parameter.name}"
         for stream in model.streams
@@ -52,7 +52,7 @@ def improper_priors(model: Model) -> list[str]:
 
 
 def _draw_slot(slot: Slot, size: int, rng: np.random.Generator) -> Floats:
-    """NaN where the prior is improper or is not the slot's own."""
+    """Draw a slot's values, or NaN where its prior is improper or spans several slots."""
     if not slot.is_free:
         return np.full(size, slot.low)
     if slot.prior.name == "flat":
@@ -68,7 +68,7 @@ def _draw_slot(slot: Slot, size: int, rng: np.random.Generator) -> Floats:
 
 
 def _log_dirichlet(weights: Floats, size: int, rng: np.random.Generator) -> Floats:
-    """Unnormalised, and finite for weights so small that a gamma variate would be 0."""
+    """Draw unnormalised logs, which stay finite where a gamma variate would be 0."""
     shape = size, len(weights)
     return np.log(rng.gamma(weights + 1, size=shape)) + np.log1p(-rng.random(shape)) / weights
 
@@ -76,7 +76,7 @@ def _log_dirichlet(weights: Floats, size: int, rng: np.random.Generator) -> Floa
 def draw_from_priors(
     model: Model, posterior: Parameters | None, count: int, rng: np.random.Generator
 ) -> Parameters:
-    """Up to `count` draws. A parameter with an improper prior is taken from `posterior`.
+    """Make up to `count` draws. A parameter with an improper prior is taken from `posterior`.
 
     Sorting a draw's states is valid only where all states share their priors. Elsewhere unordered
     draws are rejected, which leaves few or none if the priors are at odds with the order.
@@ -85,10 +85,10 @@ def draw_from_priors(
     size = count * ATTEMPTS if model.holds_order else count
     values = np.column_stack([_draw_slot(slot, size, rng) for slot in layout.slots])
     for state, prior in enumerate(model.priors["transition.baseline"].by_state):
-        if prior.name == "dirichlet" and (moves := model.transitions.free[state]).any():
-            weights = np.array([prior.arguments[0], *[prior.arguments[1]] * moves.sum()], float)
+        if prior.name == "dirichlet" and (free := model.transitions.free[state]).any():
+            weights = np.array([prior.arguments[0], *[prior.arguments[1]] * free.sum()], float)
             row = _log_dirichlet(weights, size, rng)
-            values[:, layout.intercept_at[state, moves]] = row[:, 1:] - row[:, :1]
+            values[:, layout.intercept_at[state, free]] = row[:, 1:] - row[:, :1]
     if len(layout.initial_at):
         weight = (model.priors["initial"].by_state[0].arguments or (1.0,))[0]
         row = _log_dirichlet(np.full(states, float(weight)), size, rng)

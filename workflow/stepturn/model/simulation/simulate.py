@@ -110,6 +110,6 @@ def as_columns(
     position = np.zeros(len(step), complex)
     headings = rng.uniform(-np.pi, np.pi, len(bounds) - 1)
     for heading, first, end in zip(headings, bounds, bounds[1:], strict=False):
-        moves = step[first:end] * np.exp(1j * (heading + np.cumsum(angle[first:end])))
-        position[first + 1 : end] = np.cumsum(moves[:-1])  # row t's step leaves fix t
+        displacements = step[first:end] * np.exp(1j * (heading + np.cumsum(angle[first:end])))
+        position[first + 1 : end] = np.cumsum(displacements[:-1])  # row t's step leaves fix t
     return {"x": position.real, "y": position.imag} | columns
