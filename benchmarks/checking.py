@@ -15,7 +15,7 @@ from stepturn.diagnostics.checks.prior_predictive import check_priors_against_da
 from stepturn.diagnostics.compare.prior_sensitivity import power_scaling
 from stepturn.diagnostics.compare.scores import LOO_DRAWS, leave_one_out
 from stepturn.inference.fit import fit_model
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.effects import effects
@@ -26,17 +26,17 @@ def parts(model, series, table, fit, count: int, loo_count: int) -> dict:
     return {
         "decoding and budgets": lambda: decode(
             model,
-            [FittedPath(series, draws)],
+            [Imputation(series, draws)],
             fit.draws.mean(),
             Budgets(series, table, model.states).add,
         ),
         "residuals and checks": lambda: check_adequacy(
-            model, [FittedPath(series, draws)], table, 1
+            model, [Imputation(series, draws)], table, 1
         ),
         "prior checks": lambda: check_priors_against_data(model, series, draws, 1),
         "effects": lambda: effects(model, table, draws, {}),
         "leave-one-out": lambda: leave_one_out(
-            model, [FittedPath(series, fit.draws.thinned(loo_count))]
+            model, [Imputation(series, fit.draws.thinned(loo_count))]
         ),
         "power-scaling": lambda: power_scaling(model, fit.draws, fit.statistics),
     }

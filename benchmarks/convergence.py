@@ -17,7 +17,7 @@ from stepturn.config.model import ModelSettings
 from stepturn.config.study import Sampler
 from stepturn.grid import job_seed
 from stepturn.inference.fit import fit_model
-from stepturn.model.drawn_paths import learn_from_paths
+from stepturn.model.imputations import learn_from_imputations
 from stepturn.store.stored_paths import read_paths
 
 
@@ -27,7 +27,7 @@ def judged(results: Path, dataset: str, states: int, seed: int, one_path: bool) 
     tables = read_paths(results / name, features)
     tables = [tables[seed % len(tables)]] if one_path else tables
     settings = ModelSettings.model_validate({"streams": {column: "gamma"}} if column else {})
-    model = learn_from_paths(settings, features, tables, "movement")
+    model = learn_from_imputations(settings, features, tables, "movement")
     paths = [model.series(table) for table in tables]
     model = model.with_priors(states, {}, paths[0])
     how = Sampler(), job_seed(seed, name, str(states)), 1, lambda _: None

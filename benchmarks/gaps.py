@@ -19,7 +19,7 @@ from workload import default_model
 from stepturn import read_tracks
 from stepturn.config.study import Sampler
 from stepturn.inference.fit import fit_model
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model
 from stepturn.posterior.budgets import budgets_with_gaps
@@ -41,7 +41,7 @@ def budget(table: pd.DataFrame, model: Model, draws: Parameters) -> tuple[dict, 
     budgets = budgets_with_gaps(
         model, series, table, draws.mean(), IngestRecord.model_validate(table.attrs), 1
     )
-    decoding = decode(model, [FittedPath(series, draws.thinned(50))], draws.mean(), budgets.add)
+    decoding = decode(model, [Imputation(series, draws.thinned(50))], draws.mean(), budgets.add)
     return budgets.record(), table.assign(state=decoding.states)
 
 

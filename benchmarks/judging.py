@@ -33,8 +33,8 @@ from stepturn.inference.degeneracy import degeneracy
 from stepturn.inference.engine.build import ensure_built
 from stepturn.inference.engine.toolchain import choose_toolchain
 from stepturn.inference.fit import fit_model
-from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.for_stan.slots import Layout
+from stepturn.model.imputations import Imputation
 from stepturn.posterior.decoding import decode
 
 ANIMALS, LENGTH = 6, 500
@@ -97,7 +97,7 @@ def judge(case: tuple[int, str | None, int]) -> dict:
         found["problems"][str(states)] = fit.diagnostics["problems"]
         draws = fit.draws.thinned(Checks().draws)
         if states in (truth, truth - 1):
-            checks = check_adequacy(model, [FittedPath(series, draws)], table, seed).checks.query(
+            checks = check_adequacy(model, [Imputation(series, draws)], table, seed).checks.query(
                 "not passed"
             )
             found["failed_checks"][str(states)] = list(checks["stream"] + " " + checks["check"])
@@ -114,9 +114,9 @@ def judge(case: tuple[int, str | None, int]) -> dict:
 
 
 def candidate(model, series, fit, draws) -> Candidate:
-    decoding = decode(model, [FittedPath(series, draws)], fit.draws.mean())
+    decoding = decode(model, [Imputation(series, draws)], fit.draws.mean())
     loo, rows = (
-        leave_one_out(model, [FittedPath(series, fit.draws.thinned(LOO_DRAWS))]),
+        leave_one_out(model, [Imputation(series, fit.draws.thinned(LOO_DRAWS))]),
         series.observed,
     )
     return Candidate(

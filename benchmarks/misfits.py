@@ -22,7 +22,7 @@ from stepturn.config.study import Checks, Sampler
 from stepturn.diagnostics.misfits.find import find_misfits
 from stepturn.grid import job_seed
 from stepturn.inference.fit import fit_model
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.store.files import read_csv
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
@@ -39,7 +39,7 @@ def first_finding(fault: str, seed: int) -> str:
     model, series = default_model(table, {}, 2)
     fit = fit_model(model, series, Sampler(), seed, say=lambda _: None)
     misfits = find_misfits(
-        model, [FittedPath(series, fit.draws.thinned(Checks().draws))], table, seed
+        model, [Imputation(series, fit.draws.thinned(Checks().draws))], table, seed
     )
     return next((misfit.name for misfit in misfits if misfit.matters), NONE)
 

@@ -22,7 +22,7 @@ from workload import default_model
 
 from stepturn.config.study import Checks, Sampler
 from stepturn.inference.fit import fit_model
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.population import population
@@ -77,7 +77,7 @@ def study(count: int, differ: bool, quick: bool, seed: int) -> pd.DataFrame:
     model, series = default_model(table, {"transitions": "heat"}, 2)
     fit = fit_model(model, series, Sampler(quick=quick), seed, say=lambda _: None)
     draws, budgets = fit.draws.thinned(Checks().draws), Budgets(series, table, 2)
-    decode(model, [FittedPath(series, draws)], fit.draws.mean(), budgets.add, seed)
+    decode(model, [Imputation(series, draws)], fit.draws.mean(), budgets.add, seed)
     sandwich = Sandwich(model, [series], table, fit.draws)
     overall = budgets.table().query("by == 'overall'")
     as_fitted = pd.concat([overall, fit.summary.rename(columns={"parameter": "quantity"})])

@@ -31,8 +31,8 @@ from stepturn.imputation.estimate import estimate
 from stepturn.imputation.tables import each_path
 from stepturn.inference.fit import fit_model
 from stepturn.inference.verdict.imputation_chains import ImputationChains
-from stepturn.model.drawn_paths import FittedPath, draws_by_path
 from stepturn.model.families.circular import wrap
+from stepturn.model.imputations import Imputation, draws_by_imputation
 from stepturn.model.learning import learn_model
 from stepturn.model.quantities import KEYS
 from stepturn.posterior.decoding import decode
@@ -117,14 +117,14 @@ def fitted(tables, states, sampler=QUICK):
     paths = [model.series(table) for table in tables]
     model = model.with_priors(states, {}, paths[0])
     fit = fit_model(model, paths, sampler, 1, 1, lambda _: None)
-    draws = draws_by_path(fit.draws, fit.statistics.get("path"), 4000, len(paths))
-    return model, fit, [FittedPath(*own) for own in zip(paths, draws, strict=False)]
+    draws = draws_by_imputation(fit.draws, fit.statistics.get("path"), 4000, len(paths))
+    return model, fit, [Imputation(*own) for own in zip(paths, draws, strict=False)]
 
 
 def decoded(model, paths):
     return decode(
         model,
-        [FittedPath(own.series, own.draws.thinned(4)) for own in paths],
+        [Imputation(own.series, own.draws.thinned(4)) for own in paths],
         paths[0].draws.mean(),
     )
 
@@ -224,7 +224,7 @@ def covered(summary, truth):
 def candidate(model, fit, paths, problems):
     observed, found = paths[0].series.observed, decoded(model, paths)
     scores = [
-        leave_one_out(model, [FittedPath(own.series, own.draws)]).elpd for own in paths[:LOO_PATHS]
+        leave_one_out(model, [Imputation(own.series, own.draws)]).elpd for own in paths[:LOO_PATHS]
     ]
     return Candidate(
         *(str(model.states), "m", "default", model.states, "", 0, True),

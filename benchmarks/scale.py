@@ -28,9 +28,9 @@ from stepturn.diagnostics.compare.scores import leave_one_out
 from stepturn.inference.engine.build import ensure_built
 from stepturn.inference.engine.toolchain import choose_toolchain
 from stepturn.inference.fit import fit_model
-from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.for_stan.data import stan_data, to_json
 from stepturn.model.for_stan.slots import Layout
+from stepturn.model.imputations import Imputation
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
@@ -56,16 +56,16 @@ def passes(
 
     return {
         "decoding and budgets": lambda: decode(
-            model, [FittedPath(series, draws)], point, Budgets(series, table, model.states).add
+            model, [Imputation(series, draws)], point, Budgets(series, table, model.states).add
         ),
         "residuals": lambda: pseudo_residuals(
-            model, [FittedPath(series, draws)], 1, replicates=len(draws)
+            model, [Imputation(series, draws)], 1, replicates=len(draws)
         ),
         "predictive checks": lambda: predictive_checks(
             check_statistics(model, series, table), model, [series], draws, rng, len(draws)
         ),
-        "decoded bouts": lambda: bout_statistics(model, [FittedPath(series, draws)], rng),
-        "leave-one-out": lambda: leave_one_out(model, [FittedPath(series, draws)]),
+        "decoded bouts": lambda: bout_statistics(model, [Imputation(series, draws)], rng),
+        "leave-one-out": lambda: leave_one_out(model, [Imputation(series, draws)]),
     }
 
 

@@ -15,7 +15,7 @@ from stepturn.diagnostics.remedies import FitConfig
 from stepturn.imputation.estimate import estimate
 from stepturn.imputation.tables import each_path
 from stepturn.inference.fit import fit_model
-from stepturn.model.drawn_paths import FittedPath, learn_from_paths
+from stepturn.model.imputations import Imputation, learn_from_imputations
 from stepturn.posterior.without_data import with_prior_only
 from stepturn.tracks.ingest import ingest
 
@@ -41,7 +41,7 @@ def fit_study(study, ingested):
         settings, study.priors.get(settings.priors[0], {}), study.sampler.model_dump()
     )
     table, tables, drawn = _imputations(ingested)
-    model = learn_from_paths(settings, table, tables, "m").of_dataset(record)
+    model = learn_from_imputations(settings, table, tables, "m").of_dataset(record)
     imputations = [model.series(rows) for rows in tables]
     series = imputations[0]
     model = model.with_priors(states, config.priors, series)
@@ -58,7 +58,7 @@ def fit_study(study, ingested):
     summary = with_withheld(summary, model, [*findings, *record.findings])
 
     def judged(checks=NO_CHECKS):
-        return fit_findings(fitted, [FittedPath(series, draws)], checks, config, 1)
+        return fit_findings(fitted, [Imputation(series, draws)], checks, config, 1)
 
     return SimpleNamespace(
         **vars(fit) | {"summary": summary, "findings": config.with_possible_remedies(findings)},
@@ -67,7 +67,7 @@ def fit_study(study, ingested):
         concerns={finding.kind: finding for finding in deceiving},
         error_state=any(finding.evidence.get("error_state") for finding in deceiving),
         judged=judged,
-        adequacy=lambda: check_adequacy(model, [FittedPath(series, draws)], table, seed=1),
+        adequacy=lambda: check_adequacy(model, [Imputation(series, draws)], table, seed=1),
         mean=lambda name: fit.summary.loc[fit.summary["parameter"] == name, "mean"].to_numpy(),
     )
 

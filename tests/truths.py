@@ -11,7 +11,7 @@ from stepturn.config.study import Sampler
 from stepturn.diagnostics.checks.residuals import pseudo_residuals
 from stepturn.grid import job_seed
 from stepturn.inference.fit import fit_model
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.model.quantities import KEYS
 from structured import STRUCTURED
 
@@ -137,7 +137,7 @@ def recover(feature, seed, threads=1):
         z=(both["mean"] - true) / both["sd"], covered=true.between(both["q05"], both["q95"])
     )
     residuals = pseudo_residuals(
-        model, [FittedPath(series, fit.draws.thinned(40))], seeds["residuals"], replicates=2
+        model, [Imputation(series, fit.draws.thinned(40))], seeds["residuals"], replicates=2
     ).values
     tests = [stats.kstest(own[~np.isnan(own)], "norm").pvalue for own in residuals.values()]
     return Recovered(estimates, fit.diagnostics, min(min(tests) * len(tests), 1))

@@ -32,9 +32,9 @@ from stepturn.errors import InputError
 from stepturn.hmm.cycles import periodically_stationary
 from stepturn.hmm.passes import simulate_path
 from stepturn.model.as_json import from_record, to_record
-from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import chain_at, passes_at
 from stepturn.model.formulas.design import learn_design
+from stepturn.model.imputations import Imputation
 from stepturn.model.numbering import renumber, sort_states
 from stepturn.model.quantities import from_quantities, quantities
 from stepturn.model.simulation.prior_draws import draw_from_priors
@@ -148,7 +148,7 @@ def test_the_check_of_bouts_shows_when_ages_are_needed():
 
     def passed(model, point):
         draws, rng = as_draws(point, 5), np.random.default_rng(1)
-        bouts = bout_statistics(model, [FittedPath(series, draws)], rng)
+        bouts = bout_statistics(model, [Imputation(series, draws)], rng)
         checks, _ = predictive_checks(bouts, model, [series], draws, rng, 199)
         return judge(checks).table["passed"].tolist()
 
@@ -242,7 +242,7 @@ def test_every_option_can_be_checked_without_a_warning(name):
     model, series, point = option_case(name, np.random.default_rng(1), (60, 1, 40, 30))
     table, draws = option_table(name, np.random.default_rng(1), (60, 1, 40, 30)), as_draws(point, 3)
     with np.errstate(all="raise", under="ignore"):
-        found = check_adequacy(model, [FittedPath(series, draws)], table, 1, replicate_count=19)
+        found = check_adequacy(model, [Imputation(series, draws)], table, 1, replicate_count=19)
     for stream, values in series.values.items():
         assert (np.isfinite(found.residuals[stream]) == ~np.isnan(values)).all()
     assert effects(model, table, draws, {}).table["mean"].notna().all()

@@ -13,10 +13,10 @@ from stepturn.config.load import validate
 from stepturn.diagnostics.checks.adequacy import check_adequacy
 from stepturn.diagnostics.checks.calibration import _simulated
 from stepturn.errors import InputError
-from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.families import find_family
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.formulas.design import learn_design
+from stepturn.model.imputations import Imputation
 from stepturn.model.learning import require_a_state_for_each_row
 from stepturn.model.quantities import scalars
 from stepturn.model.simulation.new_tracks import new_tracks
@@ -193,7 +193,7 @@ def test_checks_pass_the_true_model_and_fail_one_without_its_bias(trips):
     unbiased = replace(point, more=point.more | {"angle.bias": np.zeros(2)})
     right, wrong = (
         check_adequacy(
-            model, [FittedPath(series, as_draws(own, 2))], table, 1, 199
+            model, [Imputation(series, as_draws(own, 2))], table, 1, 199
         ).checks.set_index("check")
         for own in (point, unbiased)
     )

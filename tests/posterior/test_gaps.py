@@ -9,7 +9,7 @@ from scipy import stats
 import walks
 from advice import fitted
 from cases import prepared
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.posterior.budgets import budgets_with_gaps
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.gaps import displacement
@@ -64,7 +64,7 @@ def test_shares_and_bouts_are_those_of_the_whole_track(lose, peak, biased, rng, 
     budgets = budgets_with_gaps(
         fit.model, fit.series, fit.table, point, walks.record_of(fit.table), 1
     )
-    decode(fit.model, [FittedPath(fit.series, fit.draws.thinned(30))], point, budgets.add)
+    decode(fit.model, [Imputation(fit.series, fit.draws.thinned(30))], point, budgets.add)
     overall = budgets.table().query("by == 'overall' and state == 1").set_index("quantity")["mean"]
     rests = tracks["truth"] == 1
     assert overall["time_share"] == pytest.approx(rests.mean(), abs=0.03)

@@ -12,7 +12,7 @@ from advice import fitted
 from cases import feature_table, prepared
 from stepturn.config.study import Sampler
 from stepturn.inference.fit import fit_model
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.effects import effects
@@ -30,7 +30,7 @@ def rng():
 
 def table_of(model, series, features, draws):
     few, budgets = draws.thinned(50), Budgets(series, features, model.states)
-    decode(model, [FittedPath(series, few)], draws.mean(), budgets.add)
+    decode(model, [Imputation(series, few)], draws.mean(), budgets.add)
     return population(model, Sandwich(model, [series], features, draws), draws, budgets, few)
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from cases import any_point, as_draws, feature_table, prepared
 from stepturn.inference.degeneracy import degeneracy
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.states_table import states_table
 from stepturn.posterior.without_data import with_prior_only
@@ -36,7 +36,7 @@ def test_estimates_without_data_are_marked(case):
 
 def test_a_track_without_data_has_no_states(case):
     table, model, series, draws = case
-    states = states_table(table, decode(model, [FittedPath(series, draws)], draws.mean()))
+    states = states_table(table, decode(model, [Imputation(series, draws)], draws.mean()))
     assert states.loc[200:, ["state", "p1", "p2", "agreement"]].isna().all(axis=None)
     assert states["state"][:200].tolist() == (np.arange(200) // 10 % 2 + 1).tolist()
 

@@ -18,7 +18,7 @@ from stepturn.diagnostics.checks.prior_predictive import check_priors_against_da
 from stepturn.diagnostics.compare import recommendation
 from stepturn.diagnostics.compare.prior_sensitivity import SHIFT_COLUMNS
 from stepturn.findings import Finding
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.model.learning import learn_model
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS
@@ -92,7 +92,7 @@ def make_fit():
         model = model.with_priors(states, {}, series)
         draws, probabilities = _draws(rng, model), np.eye(states)[path]
         few = draws.thinned(8)
-        adequacy = check_adequacy(model, [FittedPath(series, few)], features, 1, replicate_count=19)
+        adequacy = check_adequacy(model, [Imputation(series, few)], features, 1, replicate_count=19)
         curves = gathered(state_densities(model, series, few, probabilities), adequacy.curves)
         budgets = Budgets(series, features, states)
         for _ in few:

@@ -8,7 +8,7 @@ from cases import TWO_STATES, as_draws, prepared, random_features, random_point,
 from stepturn.diagnostics.checks.adequacy import check_adequacy
 from stepturn.diagnostics.checks.envelopes import COLUMNS, Check, judge
 from stepturn.diagnostics.checks.prior_predictive import check_priors_against_data
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.model.parameters import Parameters
 from stepturn.model.simulation.prior_draws import draw_from_priors
 from stepturn.model.simulation.replicates import draw_rows
@@ -101,7 +101,7 @@ def spoil(kind, table, path, values):
 def test_each_misfit_fails_its_own_check(case, kind):
     model, series, table, point, path, values = case
     series = replace(series, values=spoil(kind, table, path, values))
-    found = check_adequacy(model, [FittedPath(series, as_draws(point, 2))], table, seed=1)
+    found = check_adequacy(model, [Imputation(series, as_draws(point, 2))], table, seed=1)
     failed = found.checks.query("not passed")["check"].tolist()
     assert kind in failed if kind else not failed
     assert "residual_by:slope" in set(found.curves["curve"]) - set(found.checks["check"])
@@ -153,5 +153,5 @@ def test_angles_hidden_by_zero_steps_do_not_fail_a_right_model():
     angle = {"x": np.array([0.8 * np.cos(3.14), 3]), "y": np.array([0.8 * np.sin(3.14), 0])}
     logits = np.log([[1, 0.1 / 0.9], [0.15 / 0.85, 1]])[..., None]
     truth = Parameters({"step": step, "angle": angle}, logits, np.full(2, 0.5))
-    checks = check_adequacy(model, [FittedPath(series, as_draws(truth))], table, seed=1).checks
+    checks = check_adequacy(model, [Imputation(series, as_draws(truth))], table, seed=1).checks
     assert checks["passed"].all(), checks

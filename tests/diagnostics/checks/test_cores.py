@@ -8,7 +8,7 @@ import pandas as pd
 from cases import TWO_STATES, prepared, random_point, simulated_features
 from stepturn.diagnostics.checks.adequacy import check_adequacy
 from stepturn.diagnostics.compare import scores
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.model.parameters import stacked
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.decoding import decode
@@ -24,7 +24,7 @@ def case():
 def test_checks_and_decoding():
     model, series, table, draws = case()
     one, three = (
-        check_adequacy(model, [FittedPath(series, draws)], table, 1, 39, threads=n) for n in (1, 3)
+        check_adequacy(model, [Imputation(series, draws)], table, 1, 39, threads=n) for n in (1, 3)
     )
     pd.testing.assert_frame_equal(one.checks, three.checks, check_exact=True)
     pd.testing.assert_frame_equal(one.curves, three.curves, check_exact=True)
@@ -32,17 +32,17 @@ def test_checks_and_decoding():
     found = []
     for threads in (1, 3):
         budgets = Budgets(series, table, 2)
-        decoding = decode(model, [FittedPath(series, draws)], draws.mean(), budgets.add, 1, threads)
+        decoding = decode(model, [Imputation(series, draws)], draws.mean(), budgets.add, 1, threads)
         found.append((astuple(decoding), budgets.found))
     np.testing.assert_equal(*found)
 
 
 def test_scores(monkeypatch):
     model, series, _, draws = case()
-    whole = scores.leave_one_out(model, [FittedPath(series, draws)]).to_numpy()
+    whole = scores.leave_one_out(model, [Imputation(series, draws)]).to_numpy()
     monkeypatch.setattr(scores, "_PART_ROWS", 140)
     one, *more = (
-        scores.leave_one_out(model, [FittedPath(series, draws)], n).to_numpy() for n in (1, 2, 3)
+        scores.leave_one_out(model, [Imputation(series, draws)], n).to_numpy() for n in (1, 2, 3)
     )
     np.testing.assert_equal(more, [one, one])
     np.testing.assert_allclose(one, whole, rtol=1e-9)

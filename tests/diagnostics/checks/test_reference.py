@@ -9,8 +9,8 @@ from scipy.special import ndtr
 from cases import as_draws, prepared
 from stepturn.config.dataset import Dataset
 from stepturn.diagnostics.checks.residuals import pseudo_residuals
-from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at
+from stepturn.model.imputations import Imputation
 from stepturn.model.parameters import Parameters
 from stepturn.posterior.decoding import decode
 from stepturn.tracks.features.table import features
@@ -47,7 +47,7 @@ def test_log_likelihood(case):
 
 def test_viterbi_path_and_state_probabilities(case):
     model, series, point, rows, _ = case
-    decoding = decode(model, [FittedPath(series, as_draws(point))], point)
+    decoding = decode(model, [Imputation(series, as_draws(point))], point)
     np.testing.assert_array_equal(decoding.states + 1, rows["viterbi"])
     np.testing.assert_allclose(decoding.probabilities[:, 0], rows["p1"], rtol=0, atol=1e-8)
     assert (decoding.agreement == 1).all()
@@ -55,7 +55,7 @@ def test_viterbi_path_and_state_probabilities(case):
 
 def test_residuals(case):
     model, series, point, rows, _ = case
-    found = pseudo_residuals(model, [FittedPath(series, as_draws(point))], seed=1).values
+    found = pseudo_residuals(model, [Imputation(series, as_draws(point))], seed=1).values
     zero = (rows["step"] == 0).to_numpy()
     expected = rows["step_residual"].to_numpy()
     np.testing.assert_allclose(found["step"][~zero], expected[~zero], rtol=0, atol=1e-8)

@@ -19,7 +19,7 @@ from stepturn.diagnostics.compare.scores import (
     without,
 )
 from stepturn.errors import InputError
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.model.parameters import Parameters
 
 
@@ -76,7 +76,7 @@ def test_leave_one_out_equals_exact_refits_of_a_conjugate_model():
     mean = y.mean() + stats.norm.ppf((rng.permutation(4000)[:, None] + 0.5) / 4000) / np.sqrt(40)
     ones = np.ones((4000, 1))
     draws = Parameters({"v": {"mean": mean, "sd": ones}}, np.zeros((4000, 1, 1, 1)), ones)
-    found = leave_one_out(model, [FittedPath(series, draws)])
+    found = leave_one_out(model, [Imputation(series, draws)])
     exact = stats.norm.logpdf(y, (y.sum() - y) / 39, np.sqrt(1 + 1 / 39))
     np.testing.assert_allclose(found.elpd, np.r_[exact, np.nan], atol=2e-3)
 

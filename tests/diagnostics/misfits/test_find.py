@@ -11,7 +11,7 @@ from stepturn.diagnostics.misfits.added_terms import _Regression
 from stepturn.diagnostics.misfits.find import find_misfits
 from stepturn.diagnostics.misfits.misfit import Change
 from stepturn.inference.fit import fit_model
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 
 
 @pytest.fixture
@@ -28,7 +28,7 @@ def misfits(engine):
     def find(table, states=2, **settings):
         model, series = prepared(table, states, **settings)
         fit = fit_model(model, series, Sampler(quick=True, draws=50), 1, say=lambda _: None)
-        found = find_misfits(model, [FittedPath(series, fit.draws.flat())], table, 1)
+        found = find_misfits(model, [Imputation(series, fit.draws.flat())], table, 1)
         return [misfit for misfit in found if misfit.matters]
 
     return find

@@ -15,7 +15,7 @@ from scipy import stats
 from cases import as_draws, option_case, option_table
 from stepturn.diagnostics.checks.bouts import bout_statistics
 from stepturn.diagnostics.checks.predictive import predictive_checks
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.posterior.effects import effects as effects_table
 from stepturn.report.drawing.palette import STATE_COLOURS, state_colour
 from stepturn.report.drawing.saving import STYLE, save
@@ -205,7 +205,7 @@ def test_the_figures_of_the_options_fit(fit, name):
     table = option_table(name, np.random.default_rng(1), lengths)
     model, rows, point = option_case(name, rng, lengths)
     draws = as_draws(point, 4)
-    bouts = bout_statistics(model, [FittedPath(rows, draws)], rng)
+    bouts = bout_statistics(model, [Imputation(rows, draws)], rng)
     curves = [predictive_checks(bouts, model, [rows], draws, rng, 9)[1]] if bouts else []
     inputs = replace(
         fit.inputs,

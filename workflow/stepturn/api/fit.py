@@ -21,8 +21,8 @@ from stepturn.config.simulation import MAX_SIMULATED_ROWS, SimulatedFixes
 from stepturn.config.study import Checks
 from stepturn.errors import InputError, suggest
 from stepturn.imputation.tables import fix_states
-from stepturn.model.drawn_paths import FittedPath, draws_by_path
 from stepturn.model.formulas.groups import labels_of
+from stepturn.model.imputations import Imputation, draws_by_imputation
 from stepturn.model.learning import require_consistent
 from stepturn.model.quantities import quantities
 from stepturn.model.simulation.new_tracks import blank_rows, borrowed_rows, new_tracks
@@ -216,8 +216,8 @@ class Fit:
             point, draws = with_new_animals(model, series, point, draws)
         shares = [draws.take(np.arange(k, len(draws), len(paths))) for k in range(len(paths))]
         if drawn and self._stored.path is not None and not unseen:
-            shares = draws_by_path(self._stored.draws, self._stored.path, count, len(paths))
-        imputations = [FittedPath(*pair) for pair in zip(paths, shares, strict=False)]
+            shares = draws_by_imputation(self._stored.draws, self._stored.path, count, len(paths))
+        imputations = [Imputation(*pair) for pair in zip(paths, shares, strict=False)]
         return self._stored.marked(states_table(table, decode(model, imputations, point)))
 
     def simulate(

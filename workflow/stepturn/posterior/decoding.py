@@ -8,8 +8,8 @@ import numpy as np
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.hmm.chain import Chain
 from stepturn.hmm.recursions import MAXIMA, Weights, viterbi
-from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at
+from stepturn.model.imputations import Imputation
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
@@ -42,7 +42,7 @@ def _in_tracks_with_data(series: Series) -> Mask:
 
 def decode(
     model: Model,
-    imputations: Sequence[FittedPath],
+    imputations: Sequence[Imputation],
     point: Parameters,
     on_sample: Callable[[Ints], None] | None = None,
     seed: int = 0,

@@ -9,7 +9,7 @@ from stepturn.config.model import ModelSettings
 from stepturn.diagnostics.checks.adequacy import check_adequacy
 from stepturn.diagnostics.compare.scores import leave_one_out
 from stepturn.inference.starts import spread_start
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.model.learning import learn_model
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.decoding import decode
@@ -25,9 +25,9 @@ def warm_up() -> None:
     model = model.with_priors(2, {}, series)
     point = spread_start(model, series, rng)
     draws = point.map(lambda value: np.repeat(value[None], 10, axis=0))
-    decode(model, [FittedPath(series, draws)], point, Budgets(series, table, 2).add)
-    check_adequacy(model, [FittedPath(series, draws)], table, seed=0, replicate_count=19)
-    leave_one_out(model, [FittedPath(series, draws)])
+    decode(model, [Imputation(series, draws)], point, Budgets(series, table, 2).add)
+    check_adequacy(model, [Imputation(series, draws)], table, seed=0, replicate_count=19)
+    leave_one_out(model, [Imputation(series, draws)])
     importlib.import_module("matplotlib.font_manager")
 
 

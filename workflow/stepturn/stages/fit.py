@@ -9,7 +9,7 @@ from stepturn.config.study import Sampler
 from stepturn.grid import GridPoint
 from stepturn.inference.imputations import sample_imputations
 from stepturn.jobs.job import Job
-from stepturn.model.drawn_paths import learn_from_paths
+from stepturn.model.imputations import learn_from_imputations
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.store.files import write_json
@@ -24,7 +24,7 @@ def set_up(job: Job, features: pd.DataFrame) -> tuple[Model, list[Series]]:
     point, settings = GridPoint.named(job.folder.name), job.settings
     written = ModelSettings.model_validate(settings["model"] | {"states": point.states})
     tables = read_paths(job.dataset_folder, features)
-    model = learn_from_paths(written, features, tables, point.model)
+    model = learn_from_imputations(written, features, tables, point.model)
     model = model.of_dataset(IngestRecord.read(job.dataset_folder))
     imputations = [model.series(table) for table in tables]
     return model.with_priors(point.states, settings["priors"], imputations[0]), imputations

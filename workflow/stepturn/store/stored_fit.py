@@ -14,7 +14,7 @@ from stepturn.arrays import Floats, Ints
 from stepturn.errors import InputError
 from stepturn.model.as_json import from_record, to_record
 from stepturn.model.component import Quantity
-from stepturn.model.drawn_paths import FittedPath, draws_by_path
+from stepturn.model.imputations import Imputation, draws_by_imputation
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import from_quantities, is_fixed, quantities
 from stepturn.model.series import Series
@@ -37,10 +37,10 @@ class StoredFit:
     clock: dict[str, Any] | None  # as in ingest.json
     path: Ints | None = None  # where positions were estimated, the path of each draw, from 1
 
-    def on_paths(self, series: Sequence[Series], count: int) -> list[FittedPath]:
+    def on_paths(self, series: Sequence[Series], count: int) -> list[Imputation]:
         """Pair the first imputations of its data with their draws, of which there are `count`."""
-        draws = draws_by_path(self.draws, self.path, count, len(series))
-        return [FittedPath(*pair) for pair in zip(series, draws, strict=False)]
+        draws = draws_by_imputation(self.draws, self.path, count, len(series))
+        return [Imputation(*pair) for pair in zip(series, draws, strict=False)]
 
     @property
     def approximate(self) -> bool:

@@ -14,7 +14,7 @@ from stepturn.diagnostics.checks.envelopes import judge
 from stepturn.diagnostics.checks.predictive import predictive_checks
 from stepturn.diagnostics.checks.residuals import BY, pseudo_residuals
 from stepturn.diagnostics.checks.statistics import statistics
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.model.parameters import stacked
 from stepturn.model.spec import Model
 from stepturn.summaries.row_groups import by_hour, by_value, other_covariates
@@ -51,7 +51,7 @@ def owed_to_the_walk(model: Model, paths: Mapping[str, Any] | None) -> set[tuple
 
 def check_adequacy(
     model: Model,
-    imputations: Sequence[FittedPath],
+    imputations: Sequence[Imputation],
     features: pd.DataFrame,
     seed: int,
     replicate_count: int = REPLICATES,

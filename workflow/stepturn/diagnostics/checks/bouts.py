@@ -7,8 +7,8 @@ import numpy as np
 
 from stepturn.arrays import Floats, Ints
 from stepturn.diagnostics.checks.statistics import Data, Statistic
-from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at
+from stepturn.model.imputations import Imputation
 from stepturn.model.spec import Model
 
 BOUTS = "bout_length:"  # and the state
@@ -32,7 +32,7 @@ def _shares(lengths: Ints, longest: Ints) -> Floats:
 
 
 def bout_statistics(
-    model: Model, imputations: Sequence[FittedPath], rng: np.random.Generator
+    model: Model, imputations: Sequence[Imputation], rng: np.random.Generator
 ) -> list[Statistic]:
     """List the distribution of each state's bouts, for the states that have enough.
 

@@ -10,9 +10,9 @@ from scipy.special import ndtri
 from stepturn.arrays import Floats
 from stepturn.diagnostics.checks.autocorrelation import Autocorrelation
 from stepturn.diagnostics.checks.envelopes import Check
-from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at, stream_at
 from stepturn.model.families.base import Values, at_rows
+from stepturn.model.imputations import Imputation
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
@@ -129,7 +129,7 @@ class _StreamResiduals:
 
 def _of_imputation(
     model: Model,
-    imputation: FittedPath,
+    imputation: Imputation,
     by: Mapping[str, Groups],
     rng: np.random.Generator,
     threads: int,
@@ -159,7 +159,7 @@ def _of_imputation(
 
 def pseudo_residuals(
     model: Model,
-    imputations: Sequence[FittedPath],
+    imputations: Sequence[Imputation],
     seed: int,
     by: Mapping[str, Groups] | None = None,
     replicates: int = 400,

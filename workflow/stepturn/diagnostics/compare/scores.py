@@ -11,8 +11,8 @@ from stepturn.arrays import Floats, Ints, Mask
 from stepturn.diagnostics.compare.psis import StreamingPsis, pareto_k_limit
 from stepturn.errors import InputError
 from stepturn.hmm.weights import predictive
-from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at
+from stepturn.model.imputations import Imputation
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
@@ -44,7 +44,7 @@ def _left_out(model: Model, draws: list[Parameters], threads: int, series: Serie
 
 
 def leave_one_out(
-    model: Model, imputations: Sequence[FittedPath], threads: int = 1
+    model: Model, imputations: Sequence[Imputation], threads: int = 1
 ) -> pd.DataFrame:
     """Return each row's `elpd` and `pareto_k`, and its `lpd` when it is left in the fit.
 

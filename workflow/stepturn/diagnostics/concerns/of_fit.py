@@ -13,7 +13,7 @@ from stepturn.diagnostics.misfits.find import find_misfits
 from stepturn.diagnostics.misfits.misfit import Misfit
 from stepturn.diagnostics.remedies import FitConfig
 from stepturn.findings import Finding
-from stepturn.model.drawn_paths import FittedPath
+from stepturn.model.imputations import Imputation
 from stepturn.model.words import listed
 
 
@@ -36,7 +36,7 @@ def _of_unused_animals(fit: Fitted) -> Iterator[Finding]:
 
 
 def fit_findings(
-    fit: Fitted, paths: Sequence[FittedPath], checks: pd.DataFrame, config: FitConfig, seed: int
+    fit: Fitted, paths: Sequence[Imputation], checks: pd.DataFrame, config: FitConfig, seed: int
 ) -> list[Finding]:
     """Return a fit's unused animals, its misfits from the largest down, and its failed `checks`."""
     misfits = find_misfits(fit.model, paths, fit.features, seed, steps_are_known(fit.paths))

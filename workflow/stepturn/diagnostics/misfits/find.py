@@ -12,8 +12,8 @@ from stepturn.diagnostics.misfits.animals import animal_misfit, find_differences
 from stepturn.diagnostics.misfits.misfit import Misfit
 from stepturn.diagnostics.misfits.shapes import wrong_shapes
 from stepturn.diagnostics.misfits.terms import candidate_terms, indicators
-from stepturn.model.drawn_paths import FittedPath
 from stepturn.model.evaluate import passes_at
+from stepturn.model.imputations import Imputation
 from stepturn.model.spec import Model
 
 SEQUENCES = 4  # of states, over which the gains are averaged
@@ -30,7 +30,7 @@ def _some_rows(count: int) -> Ints:
 
 def find_misfits(
     model: Model,
-    paths: Sequence[FittedPath],
+    paths: Sequence[Imputation],
     features: pd.DataFrame,
     seed: int,
     steps_known: bool = True,
