@@ -1,12 +1,25 @@
 """The model computed the slow and obvious way, from scipy's densities and every state path."""
 
+import functools
 import itertools
 from fractions import Fraction
 
 import numpy as np
 from scipy import stats
-from scipy.special import expit, log_softmax, logit, logsumexp
+from scipy.special import expit, logit
 from scipy.special import gamma as gamma_function
+
+
+def logsumexp(x, axis=0):
+    """scipy's spends most of its time on its options."""
+    top = x.max(axis=axis, keepdims=True).clip(-1e300)
+    with np.errstate(divide="ignore"):
+        return top.squeeze(axis) + np.log(np.exp(x - top).sum(axis=axis))
+
+
+def log_softmax(x, axis):
+    x = x - x.max(axis=axis, keepdims=True)
+    return x - np.log(np.exp(x).sum(axis=axis, keepdims=True))
 
 
 def _direction_and_length(family, p):
@@ -144,7 +157,13 @@ def log_gamma(point, x):
 
 
 def log_stationary(log_matrix):
+    return _log_stationary(tuple(map(tuple, log_matrix)))
+
+
+@functools.lru_cache
+def _log_stationary(entries):
     """Solves δ(I − Γ + U) = 1 in exact fractions, so that no Γ is too extreme for it."""
+    log_matrix = np.array(entries)
     n = len(log_matrix)
     power = np.floor(log_matrix / np.log(2))
     gamma = [
@@ -218,7 +237,7 @@ def tracks(model, series, point, densities=None, over_first_ages=logsumexp):
     """For each track: its rows, all its paths (paths, rows), and their log joint probabilities."""
     densities = log_densities(model, series, point) if densities is None else densities
     for first, end in itertools.pairwise(series.bounds):
-        paths = np.array(list(itertools.product(range(model.states), repeat=end - first)))
+        paths = np.indices([model.states] * (end - first)).reshape(end - first, -1).T
         joint = log_start(model, series, point, first)[paths[:, 0]]
         age = np.tile(np.arange(model.transitions.options.get("dwell_limit", 1)), (len(paths), 1))
         for k, t in enumerate(range(first + 1, end), start=1):

@@ -1,9 +1,5 @@
 """The kernel against plain Stan, finite differences, and the sum over all state paths."""
 
-import contextlib
-import tempfile
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -11,9 +7,9 @@ from scipy.special import expit
 
 import oracle
 from cases import ALL_STREAMS, prepared, random_features, random_point
-from stepturn.inference.engine.stan import Stan
+from compiled import log_density
 from stepturn.model.evaluate import passes_at
-from stepturn.model.for_stan.data import stan_data, to_json
+from stepturn.model.for_stan.data import stan_data
 from stepturn.model.for_stan.slots import Layout
 
 # With these the log density is the likelihood and the Jacobian alone.
@@ -26,17 +22,8 @@ FLAT = dict.fromkeys(
 )
 
 
-@contextlib.contextmanager
-def running(executable, model, series, general):
-    with tempfile.TemporaryDirectory() as scratch:
-        yield Stan(
-            executable, to_json(stan_data(Layout(model), series, general), 17), Path(scratch)
-        )
-
-
 def evaluate(executable, model, series, theta, general=False):
-    with running(executable, model, series, general) as stan:
-        return stan.log_density(theta)
+    return log_density(executable, stan_data(Layout(model), series, general), theta)
 
 
 def flat_density(model, series, theta, likelihood=oracle.log_likelihood):
@@ -135,24 +122,25 @@ def test_every_coordinate_of_the_gradient(kernel):
         np.testing.assert_allclose(gradient, expected, atol=1e-7)
 
 
-@pytest.mark.parametrize("width", [2, 4, 8])
 @pytest.mark.parametrize("states", [1, 2, 3, 4, 5, 7])
-def test_long_tracks_at_each_vector_width(kernel, plain, monkeypatch, width, states):
+def test_long_tracks_at_each_vector_width(kernel, plain, monkeypatch, states):
     """Long enough to be rescaled many times, with tracks that end inside packs and blocks."""
-    monkeypatch.setenv("STEPTURN_VECTOR_WIDTH", str(width))
     rng = np.random.default_rng(40 + states)
     table = random_features(rng, (1501, 1, 1, 127, 130, 1, 642))
     model, series = prepared(table, states, FLAT, streams=ALL_STREAMS, transitions="heat + slope")
     theta = Layout(model).theta(random_point(model, rng))
-    value, gradient = evaluate(kernel, model, series, theta)
     plain_value, plain_gradient = evaluate(plain, model, series, theta)
-    assert value == pytest.approx(plain_value, rel=1e-12)
-    np.testing.assert_allclose(gradient, plain_gradient, rtol=1e-8, atol=1e-7)
 
     def in_python(*given):
         return passes_at(*given).row_log_likelihood().sum()
 
-    assert value == pytest.approx(flat_density(model, series, theta, in_python), rel=1e-12)
+    expected = flat_density(model, series, theta, in_python)
+    for width, general in (("2", False), ("4", False), ("8", False), ("8", True)):
+        monkeypatch.setenv("STEPTURN_VECTOR_WIDTH", width)
+        value, gradient = evaluate(kernel, model, series, theta, general)
+        assert value == pytest.approx(plain_value, rel=1e-12)
+        assert value == pytest.approx(expected, rel=1e-12)
+        np.testing.assert_allclose(gradient, plain_gradient, rtol=1e-8, atol=1e-7)
 
 
 @pytest.mark.parametrize(

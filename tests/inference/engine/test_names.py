@@ -1,13 +1,13 @@
 """Codes and fields mean the same in Python, Stan and C++, and an unknown one is refused."""
 
 import re
-import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from cases import option_case
+from compiled import log_density
 from stepturn.errors import EngineError
 from stepturn.inference.engine.portable import PortableStan
 from stepturn.model import families
@@ -74,23 +74,12 @@ def _as_emission(data):
         (True, lambda data: {"kind": 99}, "transitions code"),
     ],
 )
-def test_every_engine_refuses_an_unknown_code(request, tmp_path, engine, general, change, message):
+def test_every_engine_refuses_an_unknown_code(request, engine, general, change, message):
     model, series, point = option_case("gamma", np.random.default_rng(1))
     data, theta = stan_data(Layout(model), series, general), Layout(model).theta(point)
-    text = to_json(data | change(data))
     if engine == "portable":  # which gives no cause
         with pytest.raises((RuntimeError, EngineError)):
-            PortableStan(text).log_density(theta)
-        return
-    (tmp_path / "data.json").write_text(text)
-    (tmp_path / "point.json").write_text(to_json({"theta": theta}))
-    command = ["log_prob", "jacobian=1", "constrained_params=point.json", "data", "file=data.json"]
-    done = subprocess.run(
-        [request.getfixturevalue(engine), *command],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert done.returncode
-    assert message in done.stdout + done.stderr
+            PortableStan(to_json(data | change(data))).log_density(theta)
+    else:
+        with pytest.raises(RuntimeError, match=message):
+            log_density(request.getfixturevalue(engine), data | change(data), theta)

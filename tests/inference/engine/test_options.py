@@ -1,7 +1,8 @@
 """Every family and option: the kernel against plain Stan, and both against scipy and all paths."""
 
-import tempfile
-from pathlib import Path
+import os
+from itertools import product
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,9 +10,9 @@ from scipy import stats
 
 import oracle
 from cases import OPTIONS, any_point, guided, option_case
-from stepturn.inference.engine.stan import Stan
+from compiled import log_density
 from stepturn.model.evaluate import passes_at
-from stepturn.model.for_stan.data import stan_data, to_json
+from stepturn.model.for_stan.data import stan_data
 from stepturn.model.for_stan.slots import Layout
 
 WITHOUT_PRIORS = ("prior", "transition_weights")
@@ -20,8 +21,7 @@ WITHOUT_PRIORS = ("prior", "transition_weights")
 def evaluate(executable, layout, series, theta, general=False, **changes):
     data = stan_data(layout, series, general)
     data |= {key: 0 * np.array(data[key]) for key in WITHOUT_PRIORS} | changes
-    with tempfile.TemporaryDirectory() as scratch:
-        return Stan(executable, to_json(data, 17), Path(scratch)).log_density(theta)
+    return log_density(executable, data, theta)
 
 
 def likelihood_in_stan(kernel, layout, series, point):
@@ -36,12 +36,16 @@ def likelihood_in_stan(kernel, layout, series, point):
     return in_stan
 
 
-def assert_engines_agree(kernel, plain, layout, series, point):
+def assert_engines_agree(kernel, plain, layout, series, point, widths=("",)):
     """The kernel's two likelihoods and plain Stan's general one, against its other one."""
     theta = layout.theta(point)
     expected = evaluate(plain, layout, series, theta)
-    for executable, general in ((kernel, False), (kernel, True), (plain, True)):
-        value, gradient = evaluate(executable, layout, series, theta, general)
+    for executable, general, width in [
+        (plain, True, ""),
+        *product([kernel], (False, True), widths),
+    ]:
+        with mock.patch.dict(os.environ, STEPTURN_VECTOR_WIDTH=width):
+            value, gradient = evaluate(executable, layout, series, theta, general)
         assert value == pytest.approx(expected[0], rel=1e-11)
         np.testing.assert_allclose(gradient, expected[1], rtol=1e-8, atol=1e-7)
 
@@ -60,7 +64,6 @@ def test_stan_python_and_scipy_agree(kernel, plain, name):
     np.testing.assert_array_equal(passes.viterbi(), oracle.best_path(model, series, point))
 
 
-@pytest.mark.parametrize("width", [2, 4, 8])
 @pytest.mark.parametrize(
     "name",
     [
@@ -68,12 +71,11 @@ def test_stan_python_and_scipy_agree(kernel, plain, name):
         *("slopes and groups", "towards two places", "a formula for each move"),
     ],
 )
-def test_long_tracks(kernel, plain, monkeypatch, name, width):
-    monkeypatch.setenv("STEPTURN_VECTOR_WIDTH", str(width))
+def test_long_tracks(kernel, plain, name):
     rng = np.random.default_rng(2)
     model, series, point = option_case(name, rng, (131, 1, 1, 47, 50, 2, 1, 160))
     layout = guided(model, rng)
-    assert_engines_agree(kernel, plain, layout, series, point)
+    assert_engines_agree(kernel, plain, layout, series, point, widths="248")
     in_python = passes_at(model, series, point).row_log_likelihood().sum()
     assert likelihood_in_stan(kernel, layout, series, point) == pytest.approx(in_python, rel=1e-10)
 

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -119,3 +121,8 @@ def test_a_zero_mass_takes_its_share():
     np.testing.assert_allclose(upper[:, 0], [0.75, 0.75 / np.e])
     drawn = family.sample(np.random.default_rng(1), {k: np.repeat(v, 20000) for k, v in p.items()})
     assert (drawn == 0).mean() == pytest.approx(0.25, abs=0.012)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_family_can_be_sent_to_another_process(name):
+    assert pickle.loads(pickle.dumps(FAMILIES[name])) == FAMILIES[name]

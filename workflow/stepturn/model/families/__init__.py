@@ -1,5 +1,6 @@
 """The families that a stream can follow."""
 
+import copyreg
 from collections.abc import Sequence
 
 from stepturn.errors import InputError, suggest
@@ -29,7 +30,13 @@ def _by_name(distributions: list[Distribution]) -> dict[str, Family]:
     return families
 
 
+def _distribution(name: str) -> Distribution:
+    return FAMILIES[name].distribution
+
+
 FAMILIES = _by_name(DISTRIBUTIONS)
+for _kind in {type(distribution) for distribution in DISTRIBUTIONS}:  # a lambda does not pickle
+    copyreg.pickle(_kind, lambda distribution: (_distribution, (distribution.name,)))
 
 
 def find_family(
