@@ -47,11 +47,6 @@ def _imports(names: list[str]) -> Iterator[object]:
 
 def _loading() -> Iterator[object]:
     yield from _imports(_BEFORE_FITS)
-    import numpy as np
-
-    from stepturn.numerics.elementary import exps
-
-    yield exps(np.zeros(1))  # numba loads most of itself at the first call
     yield from _imports(_AFTER_FITS)
 
 
