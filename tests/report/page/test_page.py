@@ -195,7 +195,7 @@ def test_sensitivity_shows_the_largest_either_way(make_dataset, fit):
     shifts = fit.summary[:2].assign(fit="m-2-p", reference_fit="m-2-p", sensitive=[True, False])
     shifts = shifts.assign(mean=[2.0, 20.0], reference_mean=[3.0, 19.0], shift_in_sd=[-0.9, 0.4])
     text = read(replace(changed(dataset, sensitivity=swayed), prior_shifts=shifts)).text
-    assert "The priors sway 1 estimate of m-2-p" in text
+    assert "The priors sway 1 estimate of the fit" in text
     assert "step.mean of state 2 0.3 0.01 weak data" in text
     assert "1 of 2 step.mean of state 1: 2 against 3, a shift of −0.9" in text
 
@@ -203,7 +203,8 @@ def test_sensitivity_shows_the_largest_either_way(make_dataset, fit):
 def test_the_methods_are_this_runs(page, fit):
     text = page(fit).text
     assert "240 fixes from 2 animals, in 2 tracks, at a time step of 30 min" in text
-    assert "step length as gamma with a point mass at zero and turning angle as von Mises" in text
+    assert "We modelled step length as gamma with a point mass at zero." in text
+    assert "We modelled turning angle as von Mises." in text
     assert "2 chains of 20 draws after 30 warm-up iterations" in text
     assert "averaged over 40 draws" in text  # all there are, though the config asks for 200
     assert "We compared" not in text

@@ -35,64 +35,54 @@ class _Panel:
     from_state: int | None = None  # where the last axis is the state entered
 
 
-def _effects(regression: Regression, grouped: RandomEffect, draws: Parameters) -> Floats:
-    """With a typical group's and a new one's after them."""
-    sd = draws.more[f"{regression.name}.effect_sd"][..., [regression.variances.index(grouped.name)]]
-    new = sd * np.random.default_rng(regression.variances.index(grouped.name)).standard_normal(
-        sd.shape
-    )
-    return np.concatenate([draws.more[regression.key(grouped)], 0 * sd, new], axis=-1)
+def _effects(regression: Regression, effect: RandomEffect, draws: Parameters) -> Floats:
+    """Return each group's effects, and after them a typical group's and a new one's."""
+    number = regression.variances.index(effect.name)
+    sd = draws.more[f"{regression.name}.effect_sd"][..., [number]]
+    new = sd * np.random.default_rng(number).standard_normal(sd.shape)
+    return np.concatenate([draws.more[regression.key(effect)], 0 * sd, new], axis=-1)
 
 
-def _levels(model: Model, draws: Parameters, grouped: RandomEffect) -> Iterator[_Panel]:
-    """At the average row."""
-    pooled = [
-        predictor
-        for predictor in model.predictors
-        if grouped in predictor.regression.random_effects
-    ]
-    for predictor in pooled:
+def _levels(model: Model, draws: Parameters, effect: RandomEffect) -> Iterator[_Panel]:
+    """Yield a panel for each parameter with random intercepts, at the average row."""
+    varying = [each for each in model.predictors if effect in each.regression.random_effects]
+    for predictor in varying:
         family, p = predictor.stream.family, draws.streams[predictor.stream.name]
         changes = {
-            other.parameter: _effects(other.regression, grouped, draws).swapaxes(1, 2)
-            for other in pooled
+            other.parameter: _effects(other.regression, effect, draws).swapaxes(1, 2)
+            for other in varying
             if other.stream == predictor.stream
         }
         shifted = family.shifted({name: value[:, None] for name, value in p.items()}, changes)
-        has = [
-            grouped in predictor.design.of((state,)).random_effects for state in range(model.states)
-        ]
+        has = [effect in predictor.design.of((n,)).random_effects for n in range(model.states)]
         values = np.where(has, family.reported(shifted)[predictor.parameter], np.nan)
-        yield _Panel(predictor.name, predictor.regression.key(grouped), values, predictor)
-    if model.states > 1 and grouped in (moves := model.transitions.regression).random_effects:
-        logits = (draws.coefficients @ model.transitions.design.centre)[..., None] + _effects(
-            moves, grouped, draws
-        )
-        logits = np.moveaxis(logits, -1, -3)
-        leaving = (np.exp(model.transitions.long_run(draws, logits)) * model.transitions.free).sum(
-            axis=-1
-        )
+        yield _Panel(predictor.name, predictor.regression.key(effect), values, predictor)
+    transitions = model.transitions
+    if model.states > 1 and effect in transitions.regression.random_effects:
+        logits = transitions.logits(draws, np.array([transitions.design.centre]), {})
+        logits = logits + np.moveaxis(_effects(transitions.regression, effect, draws), -1, -3)
+        leaving = (np.exp(transitions.long_run(draws, logits)) * transitions.free).sum(axis=-1)
         stays = 1 / np.where(leaving > 0, leaving, np.nan)
-        yield _Panel("dwell", moves.key(grouped), stays, "average stay\n(time steps)")
+        key = transitions.regression.key(effect)
+        yield _Panel("dwell", key, stays, "average stay\n(time steps)")
 
 
 def _slopes(
-    model: Model, draws: Parameters, regression: Regression, grouped: RandomEffect
+    model: Model, draws: Parameters, regression: Regression, effect: RandomEffect
 ) -> Iterator[_Panel]:
-    population = regression.slopes(draws)[..., regression.terms.index(str(grouped.term)), None]
-    has = regression.live(model.cells(regression))[1][
-        ..., regression.variances.index(grouped.name), None
-    ]
-    values = np.moveaxis(
-        np.where(has, population + _effects(regression, grouped, draws), np.nan), -1, 1
-    )
-    name, label = regression.key(grouped), f"slope of {canvas.short(str(grouped.term), 18)}"
+    """Yield the panels of one random slope: one for a stream, or one for each state left."""
+    population = regression.slopes(draws)[..., regression.terms.index(str(effect.term)), None]
+    _, has_variance = regression.live(model.cells(regression))
+    has = has_variance[..., regression.variances.index(effect.name), None]
+    slopes = np.where(has, population + _effects(regression, effect, draws), np.nan)
+    slopes = np.moveaxis(slopes, -1, 1)
+    name, label = regression.key(effect), f"slope of {canvas.short(str(effect.term), 18)}"
     if not regression.of_transitions:
-        yield _Panel(name, name, values, f"{canvas.short(regression.name, 22)}:\n{label}")
-    for state in (n for n in range(model.states) if regression.of_transitions and has[n].any()):
-        yield _Panel(
-            name, name, values[:, :, state], f"from state {state + 1}:\n{label}", state + 1
-        )
+        yield _Panel(name, name, slopes, f"{canvas.short(regression.name, 22)}:\n{label}")
+        return
+    for n in range(model.states):
+        if has[n].any():
+            yield _Panel(name, name, slopes[:, :, n], f"from state {n + 1}:\n{label}", n + 1)
 
 
 def _draw(fit: FigureInputs, axes: Axes, panel: _Panel, who: list[str]) -> Iterator[pd.DataFrame]:
@@ -135,8 +125,8 @@ def around_population(fit: FigureInputs, column: str = "animal") -> Sheet | None
     draws, levels = fit.draws.thinned(DRAWS), model.groups[column]
     panels = list(_levels(model, draws, RandomEffect(column)))
     for regression in model.regressions:
-        for grouped in (g for g in regression.random_effects if g.column == column and g.term):
-            panels += _slopes(model, draws, regression, grouped)
+        for effect in (g for g in regression.random_effects if g.column == column and g.term):
+            panels += _slopes(model, draws, regression, effect)
     noun = "animal" if column == "animal" else "group"
     sheet = Sheet(pd.DataFrame(), min(len(panels), MOST_PANELS), 1, 2.2, wide=len(levels) > 8)
     who, tables = [*levels, f"(typical {noun})", f"(new {noun})"], [pd.DataFrame()]
@@ -152,7 +142,7 @@ def around_population(fit: FigureInputs, column: str = "animal") -> Sheet | None
     ]
     sheet.notes = [f"Medians with {fit.coverage} intervals, at the covariates' averages."]
     if any(panel.from_state for panel in panels):
-        sheet.notes.append("A move's slope has the colour of the state that it enters.")
+        sheet.notes.append("A transition's slope has the colour of the state that it enters.")
     if len(panels) > MOST_PANELS:
         sheet.notes.append(f"{len(panels) - MOST_PANELS} more slopes are in summary.csv.")
     if fit.summary["prior_only"].any():
