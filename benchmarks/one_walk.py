@@ -64,15 +64,21 @@ def draw_paths(fixes, rows, count, rng):
     axes = [[np.r_[fixes[name], none][order] for name in (axis, f"var_{axis}")] for axis in "xy"]
 
     def loss(logs):
-        return -sum(_filter(gaps, *own, *np.exp(logs))[0] for own in axes)
+        return -sum(_filter(gaps, *axis, *np.exp(logs))[0] for axis in axes)
 
     start = [0, np.log(np.abs(np.diff(fixes["x"])).mean())]
     best = np.exp(
         minimize(loss, start, method="Nelder-Mead", options={"fatol": 0.05, "xatol": 0.02}).x
     )
-    filtered, at = [_filter(gaps, *own, *best)[1:] for own in axes], np.argsort(order)[len(fixes) :]
+    filtered, at = (
+        [_filter(gaps, *axis, *best)[1:] for axis in axes],
+        np.argsort(order)[len(fixes) :],
+    )
     drawn = [
-        [_backwards(gaps, *own, *best, rng.standard_normal((len(gaps), 2)))[at] for own in filtered]
+        [
+            _backwards(gaps, *axis, *best, rng.standard_normal((len(gaps), 2)))[at]
+            for axis in filtered
+        ]
         for _ in range(count)
     ]
     return np.array(drawn).transpose(0, 2, 1)

@@ -92,8 +92,8 @@ def paths_by(method, data, seed):
     """The features, as each of the method's paths has them."""
     fixes, record = data.fixes, data.record
     if method == OURS:
-        found = estimate(fixes, record, {}, seed)
-        return each_path(found.features, found.paths)
+        imputed = estimate(fixes, record, {}, seed)
+        return each_path(imputed.features, imputed.paths)
     rows = features(fixes, record)
     if method == LINES:
         return [rows]
@@ -118,13 +118,13 @@ def fitted(tables, states, sampler=QUICK):
     model = model.with_priors(states, {}, paths[0])
     fit = fit_model(model, paths, sampler, 1, 1, lambda _: None)
     draws = draws_by_imputation(fit.draws, fit.statistics.get("path"), 4000, len(paths))
-    return model, fit, [Imputation(*own) for own in zip(paths, draws, strict=False)]
+    return model, fit, [Imputation(*one) for one in zip(paths, draws, strict=False)]
 
 
 def decoded(model, paths):
     return decode(
         model,
-        [Imputation(own.series, own.draws.thinned(4)) for own in paths],
+        [Imputation(one.series, one.draws.thinned(4)) for one in paths],
         paths[0].draws.mean(),
     )
 
@@ -166,9 +166,9 @@ def degraded(*names):
             kept[["x", "y"]] += rng.normal(0, 30, (len(kept), 2))
             data = read(kept, **common, position_error="30m")
             for method in METHODS:
-                states, own = states_of(paths_by(method, data, seed), 3)
+                states, estimated = states_of(paths_by(method, data, seed), 3)
                 share, steps = agreement(reference, states)
-                ratios = (own / means).round(2)
+                ratios = (estimated / means).round(2)
                 print(
                     f"  {seed} {method}: {share:.1%} of {steps} agree; steps {ratios}", flush=True
                 )
@@ -182,12 +182,14 @@ def narwhal(interval=None):
     gps = read(table[table["loc_class"] == "G"], interval=interval, positions="estimated")
     # The reference owes nothing to any of the walks: GPS fixes are close and good enough for lines.
     reference = {n: states_of(paths_by(LINES, gps, 0), n) for n in (2, 3)}
-    print(f"interval {interval}; GPS mean steps: {[own.round() for _, own in reference.values()]}")
+    print(
+        f"interval {interval}; GPS mean steps: {[steps.round() for _, steps in reference.values()]}"
+    )
     for method in METHODS:
         paths = paths_by(method, argos, 0)
         for count, (states, means) in reference.items():
-            own, own_means = states_of(paths, count)
-            share, steps = agreement(states, own)
+            sequence, own_means = states_of(paths, count)
+            share, steps = agreement(states, sequence)
             ratios = (own_means / means).round(2)
             print(f"{method}, {count} states: {share:.1%} of {steps}; steps {ratios}", flush=True)
 
@@ -222,16 +224,14 @@ def covered(summary, truth):
 
 
 def candidate(model, fit, paths, problems):
-    observed, found = paths[0].series.observed, decoded(model, paths)
-    scores = [
-        leave_one_out(model, [Imputation(own.series, own.draws)]).elpd for own in paths[:LOO_PATHS]
-    ]
+    observed, decoding = paths[0].series.observed, decoded(model, paths)
+    scores = [leave_one_out(model, [one]).elpd for one in paths[:LOO_PATHS]]
     return Candidate(
         *(str(model.states), "m", "default", model.states, "", 0, True),
         fit.diagnostics["flagged"] or bool(problems),
         np.mean(scores, axis=0)[observed],
-        found.path[observed] + 1,
-        found.probabilities.max(axis=1)[observed],
+        decoding.path[observed] + 1,
+        decoding.probabilities.max(axis=1)[observed],
     )
 
 
@@ -239,8 +239,8 @@ def one_set(number):
     """The GPS error is not stated. The other methods get its true size, and a Laplace fit."""
     kind = list(TRUTHS)[number % 2]
     data, truth = simulated(kind, number)
-    found = estimate(data.fixes, data.record, {}, number)
-    tables = each_path(found.features, found.paths)
+    imputed = estimate(data.fixes, data.record, {}, number)
+    tables = each_path(imputed.features, imputed.paths)
     fits = [fitted(tables, 2, Sampler(chains=2))]
     result = {"set": number, "kind": kind, OURS: covered(fits[0][1].summary, truth)}
     result["flagged"] = fits[0][1].diagnostics["flagged"]
@@ -250,7 +250,7 @@ def one_set(number):
         for method in (LINES, ONE_WALK):
             result[method] = covered(fitted(paths_by(method, data, number), 2)[1].summary, truth)
         fits += [fitted(tables, states, Sampler(chains=2)) for states in (1, 3)]
-        group = [candidate(*own, path_problems(own[0], found.record)) for own in fits]
+        group = [candidate(*one, path_problems(one[0], imputed.record)) for one in fits]
         result["recommended"] = recommend(group)["fit"]
     return result
 
@@ -263,15 +263,20 @@ def coverage(file, first=0, end=0):
             with Path(file).open("a") as out:
                 print(line, file=out)
     sets = pd.read_json(file, lines=True)
-    for kind, own in sets.groupby("kind"):
+    for kind, rows in sets.groupby("kind"):
         shares = pd.DataFrame(
-            {name: pd.DataFrame(list(own[name].dropna())).mean() for name in METHODS if name in own}
+            {
+                name: pd.DataFrame(list(rows[name].dropna())).mean()
+                for name in METHODS
+                if name in rows
+            }
         )
-        print(f"{kind}: {len(own)} sets, {own['flagged'].sum()} flagged")
+        print(f"{kind}: {len(rows)} sets, {rows['flagged'].sum()} flagged")
         print(pd.concat([shares, shares.mean().to_frame("all").T]).round(3))
-        if "recommended" in own:
+        if "recommended" in rows:
             print(
-                "recommended:", own[own["set"] < COMPARED]["recommended"].value_counts(dropna=False)
+                "recommended:",
+                rows[rows["set"] < COMPARED]["recommended"].value_counts(dropna=False),
             )
 
 
@@ -304,7 +309,10 @@ def growth():
 
 
 if __name__ == "__main__":
-    measures = {own.__name__: own for own in (degraded, narwhal, gannet, coverage, chains, growth)}
+    measures = {
+        measure.__name__: measure
+        for measure in (degraded, narwhal, gannet, coverage, chains, growth)
+    }
     if not sys.argv[1:] or sys.argv[1] not in measures:
         sys.exit(__doc__)
     measures[sys.argv[1]](*sys.argv[2:])

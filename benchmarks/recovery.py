@@ -25,14 +25,14 @@ def main() -> None:
         "| largest error, in sd | residuals not normal, at 5% | seconds a fit |"
     )
     for feature in given.features or cases.NAMES:
-        found = [cases.recover(feature, 100 + k, given.threads) for k in range(given.sets)]
-        estimates = pd.concat([own.estimates for own in found])
-        verdicts = pd.DataFrame([own.diagnostics for own in found])
+        results = [cases.recover(feature, 100 + k, given.threads) for k in range(given.sets)]
+        estimates = pd.concat([one.estimates for one in results])
+        verdicts = pd.DataFrame([one.diagnostics for one in results])
         cells = [
-            *(feature, len(found), verdicts["flagged"].sum(), (verdicts["attempts"] > 1).sum()),
+            *(feature, len(results), verdicts["flagged"].sum(), (verdicts["attempts"] > 1).sum()),
             *(verdicts["divergences"].sum(), len(estimates), f"{estimates['covered'].mean():.0%}"),
             f"{estimates['z'].abs().max():.1f}",
-            sum(own.residual_p < 0.05 for own in found),
+            sum(one.residual_p < 0.05 for one in results),
             f"{np.median(verdicts['seconds']):.0f}",
         ]
         print(f"| {' | '.join(map(str, cells))} |", flush=True)

@@ -148,10 +148,10 @@ def compare_portable(
         table.add(
             "portable engine: one gradient", name, *shown, ratio, PORTABLE_TARGET, is_bound=True
         )
-    own = _rate(portable.summary, portable.seconds)[1]
+    ours_shown = _rate(portable.summary, portable.seconds)[1]
     if textbook_fit:
         rate, shown = _rate(*textbook_fit)
-        table.add(measure, name, shown, own, portable.rate / rate, PORTABLE_TARGET)
+        table.add(measure, name, shown, ours_shown, portable.rate / rate, PORTABLE_TARGET)
     compiled = _rate(ours.summary, ours.seconds)[1]
-    table.add(measure, "the compiled engine", compiled, own, portable.rate / ours.rate, None)
+    table.add(measure, "the compiled engine", compiled, ours_shown, portable.rate / ours.rate, None)
     _add_agreement(table, "the portable engine", portable.summary, ours)

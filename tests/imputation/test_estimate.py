@@ -68,10 +68,10 @@ def resting(tmp_path_factory):
     x, y, _ = EARTH.fwd(x, y, rng.uniform(0, 360, len(x)), errors)
     time = START + pd.to_timedelta(hours, unit="h").round("s")
     table = pd.DataFrame({"id": "a", "time": time, "lon": x, "lat": y})
-    found = drawn(table, tmp_path_factory.mktemp("resting"), interval="1h")
-    row = ((found.features["time"] - START) / pd.Timedelta("1h")).to_numpy().astype(int)
+    imputed = drawn(table, tmp_path_factory.mktemp("resting"), interval="1h")
+    row = ((imputed.features["time"] - START) / pd.Timedelta("1h")).to_numpy().astype(int)
     assert lon.min() < -179 < 179 < lon.max()
-    return found, {
+    return imputed, {
         "lon": lon[row],
         "lat": lat[row],
         "fast": fast[row],
@@ -81,28 +81,28 @@ def resting(tmp_path_factory):
 
 
 def test_a_resting_animal_stays_at_rest_and_a_wild_fix_bends_nothing(resting):
-    found, truth = resting
-    for path in each_path(found.features, found.paths):
+    imputed, truth = resting
+    for path in each_path(imputed.features, imputed.paths):
         assert path["step"][~truth["fast"]].median() < 10, "the fixes are 35 m apart"
         assert path["step"][truth["fast"]].mean() == pytest.approx(600, rel=0.07)
         assert path["step"].max() < 1.2 * truth["step"].max()
-    assert found.fixes.index[found.fixes["discounted"]].tolist() == [truth["wild"]]
+    assert imputed.fixes.index[imputed.fixes["discounted"]].tolist() == [truth["wild"]]
 
 
 def test_the_spread_of_the_paths_is_their_distance_from_the_truth(resting):
-    found, truth = resting
-    rows = found.features
+    imputed, truth = resting
+    rows = imputed.features
     off = EARTH.inv(rows["x"], rows["y"], truth["lon"], truth["lat"])[2]
     # The median radius of a round normal is 1.18 sds, and the mean of 6 paths adds a sixth.
     assert np.median(off / rows["position_sd"]) == pytest.approx(1.18 * np.sqrt(7 / 6), rel=0.25)
 
 
 def test_an_error_that_is_not_stated_is_found_and_a_long_gap_stays_empty(resting):
-    found, _ = resting
-    assert found.record["errors"][0]["fitted_sd"] == pytest.approx(20, rel=0.1)
-    assert found.record["regimes_by_chain"] == [2, 2]
-    hours = (found.features["time"] - START) / pd.Timedelta("1h")
-    assert found.features["track"].max() == 2
+    imputed, _ = resting
+    assert imputed.record["errors"][0]["fitted_sd"] == pytest.approx(20, rel=0.1)
+    assert imputed.record["regimes_by_chain"] == [2, 2]
+    hours = (imputed.features["time"] - START) / pd.Timedelta("1h")
+    assert imputed.features["track"].max() == 2
     assert not hours.between(300, 320).any()
 
 
@@ -126,8 +126,8 @@ def test_an_animal_that_ranges_about_a_spot_is_not_put_down_to_a_stated_error(tm
     rng = np.random.default_rng(0)
     places = rng.normal(0, 120, (400, 2)) @ [1, 1j]
     table = fixes_at(60 * np.arange(400), places + rng.normal(0, 30, (400, 2)) @ [1, 1j])
-    found = drawn(table, tmp_path, position_error="30m")
-    assert found.paths["step"].mean() == pytest.approx(np.abs(np.diff(places)).mean(), rel=0.1)
+    imputed = drawn(table, tmp_path, position_error="30m")
+    assert imputed.paths["step"].mean() == pytest.approx(np.abs(np.diff(places)).mean(), rel=0.1)
 
 
 def test_a_pause_within_a_step_is_no_rest(tmp_path):
@@ -148,10 +148,10 @@ def test_steps_are_zero_while_a_tag_repeats_its_position(tmp_path):
     minutes = np.unique(rng.integers(0, 60 * 100, 300))
     still = (minutes >= 60 * 40) & (minutes < 60 * 60)
     places = (rng.normal(0, 100, (len(minutes), 2)) @ [1, 1j] * ~still).cumsum()
-    found = drawn(
+    imputed = drawn(
         fixes_at(minutes, places), tmp_path, positions="estimated", interval="1h", max_gap="5h"
     )
-    begins = (found.features["time"] - START) / pd.Timedelta("1min")
+    begins = (imputed.features["time"] - START) / pd.Timedelta("1min")
     held = (begins >= minutes[still.argmax() - 1]) & (begins + 60 <= minutes[still].max())
-    for path in [found.features, *each_path(found.features, found.paths)]:
+    for path in [imputed.features, *each_path(imputed.features, imputed.paths)]:
         assert (path["step"] == 0).equals(held)

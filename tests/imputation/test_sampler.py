@@ -11,7 +11,7 @@ from stepturn.imputation.sampler.chain import Chain
 from stepturn.imputation.sampler.error_priors import ErrorPriors
 from stepturn.imputation.sampler.walks import NormalWalk, TurningWalk
 
-PRIORS = ErrorPriors(*(np.array([own]) for own in (1e-6, 100.0, False, 0.1, np.inf, 0.1, 0.02)))
+PRIORS = ErrorPriors(*(np.array([value]) for value in (1e-6, 100.0, False, 0.1, np.inf, 0.1, 0.02)))
 
 
 def chain_for(track, clock, points, axes, bearing, walk, rng):
@@ -39,13 +39,13 @@ def test_a_normal_walk_has_the_posterior_and_likelihood_of_a_gaussian_process(se
     axes, bearing = rng.uniform(3, 40, (count, 2)), rng.uniform(0, 180, count)
     moving = np.array([[0, 1], [0.3, 1], [0.2, 0.7], [0, 1], [0, 0.4], [0, 1], [0, 1]])
     step = clock.astype(int)
-    share = np.array([made_by(own % 1, *moving[int(own)]) for own in clock])
+    share = np.array([made_by(time % 1, *moving[int(time)]) for time in clock])
     lines = np.clip((step + share)[:, None] - np.arange(steps), 0, 1)
     bridge = (step[:, None] == step) * (np.minimum.outer(share, share) - np.outer(share, share))
     errors = np.zeros((2 * count, 2 * count))
     for i in range(count):
         errors[2 * i : 2 * i + 2, 2 * i : 2 * i + 2] = ellipse(axes[i], bearing[i])
-    seen, found = points.view(float), []
+    seen, gaps = points.view(float), []
     for spread, wiggle, kept in [(50, 20, 0.6), (15, 35, -0.3)]:
         values = np.array([[np.log(spread)], [np.log(wiggle)], [np.arctanh(kept)]])
         chain, rough = chain_for(
@@ -68,8 +68,8 @@ def test_a_normal_walk_has_the_posterior_and_likelihood_of_a_gaussian_process(se
             drawn.append(rough.view(float) + chain.state.place.ravel())
         assert np.abs((np.mean(drawn, axis=0) - mean) / sd).max() < 4 / np.sqrt(4000)
         assert np.std(drawn, axis=0) == pytest.approx(sd, rel=0.05)
-        found.append(total - multivariate_normal(cov=of_fixes, allow_singular=False).logpdf(seen))
-    assert found[0] == pytest.approx(found[1], abs=1e-4)
+        gaps.append(total - multivariate_normal(cov=of_fixes, allow_singular=False).logpdf(seen))
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-4)
 
 
 MEAN, SD, WIGGLE, ALONG = np.array([[15, 200.0], [11, 100], [6, 40], [-0.6, 3]])
@@ -90,15 +90,15 @@ def one_track(rng, steps=8):
     clock = np.sort(np.r_[rng.random(), rng.uniform(0, steps, 9), steps - rng.random()])
     points, moving = np.zeros(len(clock), complex), np.tile([0.0, 1], (steps + 1, 1))
     for step in range(steps):
-        if (own := np.floor(clock) == step).any() and rng.random() < PAUSING[regime[step]]:
+        if (inside := np.floor(clock) == step).any() and rng.random() < PAUSING[regime[step]]:
             while not pauses.SHORTEST < np.ptp(moving[step]) < 1:
                 moving[step] = np.sort(rng.uniform(-0.5, 1.5, 2)).clip(0, 1)
-        share = made_by(clock[own] - step, *moving[step])
-        points[own] = nodes[step] + share * moves[step]
+        share = made_by(clock[inside] - step, *moving[step])
+        points[inside] = nodes[step] + share * moves[step]
         stray = bridges.STRAY_FREEDOM / rng.chisquare(bridges.STRAY_FREEDOM)
         root = np.linalg.cholesky(np.minimum.outer(share, share) - np.outer(share, share))
         noise = root @ rng.normal(size=(len(share), 2)) @ [1, 1j]
-        points[own] += WIGGLE[regime[step]] * np.sqrt(stray) * noise
+        points[inside] += WIGGLE[regime[step]] * np.sqrt(stray) * noise
     level = rng.choice(len(FACTORS), len(clock), p=TAILS / TAILS.sum())
     points += FACTORS[level] * (rng.normal(size=(len(clock), 2)) @ [25, 10j])
     return nodes, np.r_[regime, 0], clock, points, level, moving
@@ -138,7 +138,7 @@ def test_the_chain_keeps_the_joint_distribution_of_its_own_model(monkeypatch):
         ]
         measures = [*of_steps, state.level == 2, state.level == 5, *state.moving.T]
         measures += [(np.diff(state.moving)[:, 0] < 1) & (state.regime == k) for k in (0, 1)]
-        return np.array([own.reshape(tracks, -1).mean(axis=1) for own in measures])
+        return np.array([measure.reshape(tracks, -1).mean(axis=1) for measure in measures])
 
     truth, before = by_track(), state.place.copy()
     for _ in range(120):

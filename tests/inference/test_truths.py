@@ -25,9 +25,9 @@ from truths import recover
     ],
 )
 def test_the_truth_is_recovered(kernel, feature, telling):
-    found = recover(feature, seed=1)
-    assert found.diagnostics["divergences"] == 0
-    assert not found.diagnostics["flagged"], found.diagnostics["problems"]
-    assert telling in set(found.estimates["parameter"])
-    assert found.estimates["z"].abs().max() < 4, found.estimates
-    assert found.residual_p > 0.001
+    recovered = recover(feature, seed=1)
+    assert recovered.diagnostics["divergences"] == 0
+    assert not recovered.diagnostics["flagged"], recovered.diagnostics["problems"]
+    assert telling in set(recovered.estimates["parameter"])
+    assert recovered.estimates["z"].abs().max() < 4, recovered.estimates
+    assert recovered.residual_p > 0.001

@@ -75,8 +75,10 @@ def test_the_states_and_their_steps_are_recovered_and_each_fix_has_its_state(arg
     assert len(fixes) == json.loads((argos / DATA / "ingest.json").read_text())["fixes"]
     assert (fixes["state"] == source["truth"].to_numpy()[fixes["row"] - 1]).mean() > 0.93
     states = fit.states.set_index(["animal", "time"])["state"]
-    own = states.reindex(pd.MultiIndex.from_arrays([fixes["animal"], fixes["time"].dt.floor("6h")]))
-    assert (own.to_numpy() == fixes["state"]).mean() > 0.98, "but for those at a track's ends"
+    of_steps = states.reindex(
+        pd.MultiIndex.from_arrays([fixes["animal"], fixes["time"].dt.floor("6h")])
+    )
+    assert (of_steps.to_numpy() == fixes["state"]).mean() > 0.98, "but for those at a track's ends"
 
 
 def test_no_check_blames_the_right_model(argos):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from cases import TWO_STATES, prepared, simulated_features
-from command import diagnostics, stepturn, succeeded
+from command import diagnostics, in_process, stepturn, succeeded
 from stepturn.config.study import Sampler
 from stepturn.inference.fit import fit_model
 from studies import RUN, SMALL, write_study
@@ -53,13 +53,14 @@ def test_it_is_marked_wherever_it_shows(quick):
 
 
 def test_it_does_not_replace_a_full_fit(study):
-    done = stepturn(*RUN, "--quick", cwd=study)
+    done = in_process(*RUN, "--quick", cwd=study)
     assert (done.returncode, "would replace the full fit" in done.stderr) == (2, True)
 
 
 @pytest.mark.parametrize("formula", ["(1 | animal)", "s(hour)"])
-def test_it_is_refused_where_a_variance_is_estimated(quick, formula):
-    done = stepturn("run", "a.csv", "--quick", "--transitions", formula, cwd=quick[0])
+def test_it_is_refused_where_a_variance_is_estimated(tmp_path, formula):
+    arguments = "run", "a.csv", "--quick", "--transitions", formula
+    done = in_process(*arguments, cwd=write_study(tmp_path))
     assert (done.returncode, "estimates a variance" in done.stderr) == (2, True)
 
 
@@ -94,5 +95,5 @@ def test_a_calibration_outlasts_a_refit_but_not_another_prior(quick, tmp_path):
 def test_it_does_not_replace_a_full_calibration(tmp_path):
     (write_study(tmp_path, STUDY) / FIT).mkdir(parents=True)
     (tmp_path / FIT / "calibration.json").write_text('{"passed": true, "approximate": false}')
-    done = stepturn(*RUN, "--quick", "--calibrate", cwd=tmp_path)
+    done = in_process(*RUN, "--quick", "--calibrate", cwd=tmp_path)
     assert (done.returncode, "would replace the full calibration" in done.stderr) == (2, True)
