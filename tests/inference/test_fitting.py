@@ -152,7 +152,7 @@ def test_a_sound_fit_that_needs_longer_trajectories_gets_them(tracks, usual, mon
     assert result.diagnostics["converged"]
     assert result.statistics["tree_depth"].mean() > 2
     used = result.diagnostics["sampler"]
-    assert used["thin"] * 2 ** used["max_treedepth"] < 1.5 * OF_A_FIT.most_steps
+    assert used["thin"] * 2 ** used["max_treedepth"] < 1.5 * OF_A_FIT.budget / 2**2
     a, b = (each.summary.query("parameter != 'angle.mean'") for each in (usual, result))
     error = a["sd"] * np.sqrt(1 / a["ess_bulk"] + 1 / b["ess_bulk"])
     assert ((a["mean"] - b["mean"]).abs() < 4.5 * error).all()

@@ -18,14 +18,14 @@ class Standards:
     max_r_hat: float = MAX_R_HAT
     min_ess: float = MIN_ESS
     most_divergent: float = 0  # as a share of the draws
-    most_steps: int = 256  # leapfrog steps for each kept draw of the second try
+    budget: int = 2048  # of the second try: leapfrog steps for each kept draw, times states²
     gives_up: bool = True  # whether trajectories are held short, so that no fit can stall a run
 
 
 OF_A_FIT = Standards()
 # Falling short of these only earns a second try. All imputations together are held to OF_A_FIT.
 # Each has a quarter of the draws, and so may spend four times the steps on one.
-OF_AN_IMPUTATION = Standards(1.05, 50, most_steps=4 * OF_A_FIT.most_steps)
+OF_AN_IMPUTATION = Standards(1.05, 50, budget=4 * OF_A_FIT.budget)
 # A fold gives only a mean over its draws, and no interval.
 OF_A_FOLD = Standards(WORST_R_HAT, 30, most_divergent=0.01)
 

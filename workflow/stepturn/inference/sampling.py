@@ -189,17 +189,19 @@ class Chains:
         limit on their trajectories that held them.
         """
         standards, ess = self.standards, max(first.convergence.min_ess, 1)
+        # A step costs about as the square of the states, and a spare one is likelier among many.
+        most_steps = max(standards.budget / self.layout.model.states**2, 2 ** (FIRST_DEPTH + 1))
         was_held = np.mean(first.statistics["tree_depth"] >= FIRST_DEPTH) > 0.5
-        if not was_held and ess * standards.most_steps / 2**FIRST_DEPTH < standards.min_ess:
+        if not was_held and ess * most_steps / 2**FIRST_DEPTH < standards.min_ess:
             return self.first_try(first.target, delta=CAREFUL_DELTA)
         # Smaller steps double a trajectory, and its limit should be twice its mean.
-        longest = standards.most_steps // (4 * first.statistics["n_steps"].mean())
+        longest = most_steps // (4 * first.statistics["n_steps"].mean())
         longest = max(int(min(longest, MOST_NUMBERS // first.theta.size)), 1)
         disagree = (first.convergence.max_r_hat or 1) > standards.max_r_hat
         thin = min(max(math.ceil(AMPLE * standards.min_ess / ess), 1 + disagree), longest)
         settings = self._settings(
             DELTA_AFTER_DIVERGENCE if first.convergence.divergences else CAREFUL_DELTA,
-            round(math.log2(standards.most_steps / thin)),
+            round(math.log2(most_steps / thin)),
             self.asked.warmup // 2,
         )
         self.say(f"trying once more, with smaller steps and {thin * settings.draws:,} draws")
