@@ -28,10 +28,8 @@ def test_means_of_groups_leave_out_what_is_missing():
     rng = np.random.default_rng(2)
     values, code = rng.normal(size=5000), rng.integers(-1, 5, 5000)
     values[::7] = np.nan
-    groups, rows = Groups(code, np.arange(6.0)), np.flatnonzero(~np.isnan(values))
     expected = pd.Series(values).groupby(code).mean().reindex(range(6))
-    np.testing.assert_allclose(groups.means(values), expected)
-    np.testing.assert_allclose((groups.averaging(rows) @ values[rows])[:5], expected[:5])
+    np.testing.assert_allclose(Groups(code, np.arange(6.0)).means(values), expected)
 
 
 @pytest.mark.parametrize("digits", [0, 9])

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.clock import hours_a_row, time_of_day
+from stepturn.numerics.compiling import compiled
 
 BINS = 8
 CHECKED_HOURS = 3  # the least width of a check's groups
@@ -16,6 +16,18 @@ MOST_LEVELS = 12
 LEAST_ROWS = 10  # a smaller group is left out
 MOST_OTHER_COLUMNS = 4
 _OURS = {"animal", "track", "row", "time", "x", "y", "step", "angle", "true_state", "file"}
+
+
+@compiled
+def _sums_and_counts(values: Floats, code: Ints, groups: int) -> Floats:
+    """The checks take ten thousand of these, and `np.bincount` would make them a tenth slower.
+    Neighbours are often of one group, and would wait for each other without the four lanes."""
+    totals = np.zeros((2, 4, groups))
+    for t in range(len(values)):
+        if code[t] >= 0 and not np.isnan(values[t]):
+            totals[0, t & 3, code[t]] += values[t]
+            totals[1, t & 3, code[t]] += 1
+    return totals
 
 
 @dataclass(frozen=True)
@@ -33,15 +45,8 @@ class Groups:
 
     def means(self, values: Floats) -> Floats:
         """Return each group's mean of the values that are not NaN, or NaN if it has none."""
-        code, size = (self.code + 1) * ~np.isnan(values), len(self.x) + 1
-        with np.errstate(invalid="ignore"):
-            return np.bincount(code, values, size)[1:] / np.bincount(code, minlength=size)[1:]
-
-    def averaging(self, rows: Ints) -> csr_array:
-        """Return the matrix that takes values in these rows to the groups' means."""
-        places = np.flatnonzero(self.code[rows] >= 0)
-        code = self.code[rows[places]]
-        return csr_array((1 / np.bincount(code)[code], (code, places)), (len(self.x), len(rows)))
+        sums, counts = _sums_and_counts(values, self.code, len(self.x)).sum(axis=1)
+        return sums / np.where(counts, counts, np.nan)
 
 
 def by_hour(features: pd.DataFrame, least: float = CHECKED_HOURS) -> Groups | None:

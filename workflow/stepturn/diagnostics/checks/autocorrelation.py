@@ -27,17 +27,19 @@ class Autocorrelation:
     """The autocorrelation of values like the data's, at the `lags` for which those have pairs."""
 
     def __init__(self, values: Floats, bounds: Ints) -> None:
-        self._bounds, self._present = bounds, ~np.isnan(values)
-        self._pairs = _lagged_sums(1.0 * self._present, bounds)
+        self._bounds, self._absent = bounds, np.flatnonzero(np.isnan(values))
+        self._pairs = _lagged_sums(1.0 * ~np.isnan(values), bounds)
         self.lags = np.flatnonzero(self._pairs >= LEAST_PAIRS) + 1
 
     def __call__(self, values: Floats) -> Floats:
         """Return it for these values, which may hold NaN. A lag with no pair gets NaN."""
-        present, pairs = ~np.isnan(values), self._pairs
-        if not np.array_equal(present, self._present):
-            pairs = _lagged_sums(1.0 * present, self._bounds)
-        count, centred = np.count_nonzero(present), np.where(present, values, 0)
+        absent, pairs = np.flatnonzero(np.isnan(values)), self._pairs
+        if not np.array_equal(absent, self._absent):
+            pairs = _lagged_sums(1.0 * ~np.isnan(values), self._bounds)
+        count, centred = len(values) - len(absent), values.copy()
         with np.errstate(invalid="ignore", divide="ignore"):
-            centred -= present * (centred.sum() / count)
+            centred[absent] = 0
+            centred -= centred.sum() / count
+            centred[absent] = 0
             variance = centred @ centred / count
             return (_lagged_sums(centred, self._bounds) / pairs / variance)[self.lags - 1]

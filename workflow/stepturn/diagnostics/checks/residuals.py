@@ -59,7 +59,6 @@ class _StreamResiduals:
         self.correlation = Autocorrelation(values, series.bounds)
         grouped = {BY + column: groups.with_enough(present) for column, groups in by.items()}
         self.groups = {name: groups for name, groups in grouped.items() if len(groups.x) > 1}
-        self.averaging = {name: groups.averaging(self.rows) for name, groups in self.groups.items()}
         # Evenly spaced on the normal scale, so that the tails are shown in full.
         expected = ndtri((np.arange(len(self.y)) + 0.5) / len(self.y))
         spaced = np.searchsorted(expected, np.linspace(expected[0], expected[-1], QQ_POINTS) - 1e-9)
@@ -110,12 +109,13 @@ class _StreamResiduals:
         return residuals
 
     def curves(self, scores: Floats) -> _Curves:
+        by_row = self.by_row(scores)
         # An angle's residual has the sign of the turn. Its size says how sharp the turn was.
-        level = np.abs(scores) if self.family.circular else scores
+        level = np.abs(by_row) if self.family.circular else by_row
         return {
             "residual_qq": np.sort(scores)[self.ranks],
-            "residual_autocorrelation": self.correlation(self.by_row(scores)),
-            **{name: matrix @ level for name, matrix in self.averaging.items()},
+            "residual_autocorrelation": self.correlation(by_row),
+            **{name: groups.means(level) for name, groups in self.groups.items()},
         }
 
     def scores(self) -> list[Floats]:

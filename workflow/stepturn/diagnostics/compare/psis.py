@@ -7,12 +7,13 @@ of the rest. Memory grows as rows × √draws, where the libraries need the whol
 import math
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from stepturn.arrays import Floats
 
 _NONE = -1e300  # the log ratio of no draw; finite, so that it can be subtracted
 _WAITING = 64  # draws that are sifted together
-_CACHED_ROWS = 1000  # that are smoothed together
+_CACHED_ROWS = 500  # that are smoothed together
 
 
 def pareto_k_limit(draws: int) -> float:
@@ -21,38 +22,33 @@ def pareto_k_limit(draws: int) -> float:
 
 
 def _fit_pareto(excess: Floats, quartile: Floats) -> tuple[Floats, Floats]:
-    """Return Zhang and Stephens's shape and scale for each rising row, with a weak prior."""
-    n = excess.shape[1]
-    points = 30 + int(math.sqrt(n))
+    """Return Zhang and Stephens's shape and scale for each rising column, with a weak prior."""
+    n, points = len(excess), 30 + int(math.sqrt(len(excess)))
     grid = 1 - np.sqrt(points / (np.arange(points)[:, None] + 0.5))
-    b = grid / (3 * quartile) + 1 / excess[:, -1]
-    k = np.array([np.log(1 - point[:, None] * excess).mean(axis=1) for point in b])
+    b = grid / (3 * quartile) + 1 / excess[-1]
+    k = np.array([np.log(1 - point * excess).mean(axis=0) for point in b])
     profile = np.where(b * k < 0, n * (np.log(-b / k) - k - 1), -np.inf)
-    weights = np.exp(profile - profile.max(axis=0))
-    best = (b * weights).sum(axis=0) / weights.sum(axis=0)
-    shape = np.log1p(-best[:, None] * excess).mean(axis=1)
+    best = (b * softmax(profile, axis=0)).sum(axis=0)
+    shape = np.log1p(-best * excess).mean(axis=0)
     return (n * shape + 5) / (n + 10), -shape / best
 
 
 @np.errstate(all="ignore")  # in rows whose tail is flat, which are not smoothed
 def _smooth(largest: Floats, rest: Floats, draws: int) -> tuple[Floats, Floats]:
-    """Each row of `largest` rises from the cutoff, in units of which `rest` is."""
-    top, tail = largest[:, -1], largest.shape[1] - 1
-    raw, cutoff = largest[:, 1:] - top[:, None], np.exp(largest[:, 0] - top)
-    excess = np.exp(raw) - cutoff[:, None]
-    quartile = excess[:, int(tail / 4 + 0.5) - 1]
+    """Each column of `largest` rises from the cutoff, in units of which `rest` is."""
+    top, tail = largest[-1], len(largest) - 1
+    raw, cutoff = largest[1:] - top, np.exp(largest[0] - top)
+    excess = np.exp(raw) - cutoff
+    quartile = excess[int(tail / 4 + 0.5) - 1]
     shape, scale = _fit_pareto(excess, quartile)
-    growth = np.expm1(-shape[:, None] * np.log1p(-(np.arange(tail) + 0.5) / tail))
-    fitted = np.log(np.clip(cutoff[:, None] + (scale / shape)[:, None] * growth, 1e-300, 1))
+    growth = np.expm1(-shape * np.log1p(-(np.arange(tail)[:, None] + 0.5) / tail)) / shape
     has_tail = quartile > 1e-100
-    smoothed = np.where(has_tail[:, None], fitted, raw)
+    smoothed = np.where(has_tail, np.log(np.clip(cutoff + scale * growth, 1e-300, 1)), raw)
     # Without a tail, the ratios are alike, or a few draws outweigh all others beyond measure.
     shape = np.where(has_tail, shape, np.where(cutoff < 1e-90, np.inf, 0))
     # A ratio is 1/density, so each unsmoothed draw adds exactly 1 to the weighted sum.
-    shift = np.maximum((smoothed - raw).max(axis=1), 0)
-    weighted = np.exp(smoothed - raw - shift[:, None]).sum(axis=1) + (draws - tail) * np.exp(-shift)
-    weights = np.exp(smoothed).sum(axis=1) + (rest + 1) * cutoff
-    return shift + np.log(weighted / weights) - top, shape
+    weighted = np.logaddexp(logsumexp(smoothed - raw, axis=0), np.log(draws - tail))
+    return weighted - top - np.log(np.exp(smoothed).sum(axis=0) + (rest + 1) * cutoff), shape
 
 
 class StreamingPsis:
@@ -85,6 +81,6 @@ class StreamingPsis:
         scores = np.empty((2, len(self.rest)))
         for first in range(0, len(self.rest), _CACHED_ROWS):
             rows = slice(first, first + _CACHED_ROWS)
-            largest = np.sort(self.ratios[_WAITING:, rows].T.copy())
+            largest = np.sort(self.ratios[_WAITING:, rows], axis=0)
             scores[:, rows] = _smooth(largest, self.rest[rows], self.draws)
         return scores
