@@ -33,7 +33,7 @@ def test_checks_and_decoding():
     for threads in (1, 3):
         budgets = Budgets(series, table, 2)
         decoding = decode(model, [Imputation(series, draws)], draws.mean(), budgets.add, 1, threads)
-        found.append((astuple(decoding), budgets.found))
+        found.append((astuple(decoding), budgets.summaries))
     np.testing.assert_equal(*found)
 
 

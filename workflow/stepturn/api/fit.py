@@ -22,11 +22,12 @@ from stepturn.config.study import Checks
 from stepturn.errors import InputError, suggest
 from stepturn.imputation.tables import fix_states
 from stepturn.model.formulas.groups import labels_of
-from stepturn.model.imputations import Imputation, draws_by_imputation
+from stepturn.model.imputations import Imputation
 from stepturn.model.learning import require_consistent
 from stepturn.model.quantities import quantities
 from stepturn.model.simulation.new_tracks import blank_rows, borrowed_rows, new_tracks
 from stepturn.model.simulation.noisy_fixes import as_fixes
+from stepturn.model.spec import Model
 from stepturn.posterior.covariate_values import with_values
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.new_animals import with_new_animals
@@ -47,7 +48,7 @@ def _warn(text: str) -> None:
 
 
 class Fit:
-    """`say` is told whatever the user should know. By default that becomes a warning."""
+    """A finished fit. `say` is told whatever the user should know, by default as a warning."""
 
     def __init__(self, folder: str | os.PathLike[str], say: Say = _warn) -> None:
         self.folder, self._say = Path(folder).absolute(), say
@@ -74,10 +75,11 @@ class Fit:
 
     @property
     def name(self) -> str:
+        """Return its folder's name, such as movement-2-default."""
         return self.folder.name
 
     def to_arviz(self) -> Any:
-        """posterior.nc, as ArviZ opens it."""
+        """Open posterior.nc with ArviZ."""
         import arviz  # slow to import
 
         self._require_current()
@@ -86,6 +88,7 @@ class Fit:
 
     @property
     def summary(self) -> pd.DataFrame:
+        """Return summary.csv: the posterior of the model as written."""
         self._require_current("summary.csv")
         return read_csv(self.folder / "summary.csv")
 
@@ -99,26 +102,30 @@ class Fit:
 
     @property
     def diagnostics(self) -> dict[str, Any]:
+        """Return diagnostics.json: the verdict on the fit."""
         self._require_current("diagnostics.json")
         return dict(read_json(self.folder / "diagnostics.json"))
 
     @property
     def states(self) -> pd.DataFrame:
+        """Return states.parquet: each row's state and the states' probabilities."""
         self._require_current("states.parquet")
         return pd.read_parquet(self.folder / "states.parquet")
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
-        """Each variable of posterior.nc, on the axes (chain, draw, state, …)."""
+        """Return each variable of posterior.nc, on the axes (chain, draw, state, …)."""
         self._require_current()
         stored = stored_fit.open_group(self.folder, "posterior")
-        found = quantities(self._model, self._stored.draws).items()
+        reported = quantities(self._model, self._stored.draws).items()
         # Formats 1 and 2 cut the circle at ±π.
-        return stored | {k: stored_fit.on_the_line(k, own) for k, own in found if own.circular}
+        return stored | {
+            k: stored_fit.on_the_line(k, value) for k, value in reported if value.circular
+        }
 
     @property
     def fix_states(self) -> pd.DataFrame:
-        """Each fix with its state, where the positions were estimated."""
+        """Return each fix with its state, where the positions were estimated."""
         self._require_current("states.parquet")
         if self._stored.path is None:
             raise InputError("This fit's positions are exact, so its `states` are the fixes' own.")
@@ -169,12 +176,12 @@ class Fit:
         return table
 
     def decode(self, tracks: Files | pd.DataFrame, **settings: Any) -> pd.DataFrame:
-        """The table of states.csv for other tracks: files, or a table from `read_tracks`."""
+        """Return the table of states.csv for other tracks: files, or a table from `read_tracks`."""
         self._require_current()
         return self._decoded(*self._features(tracks, settings, with_paths=True))
 
     def decode_fixes(self, files: Files, **settings: Any) -> pd.DataFrame:
-        """As `decode`, with a row for each fix, as in fix_states.csv."""
+        """Decode as `decode` does, with a row for each fix, as in fix_states.csv."""
         self._require_current()
         table, drawn = self._features(files, settings, with_paths=True)
         states = self._decoded(table, drawn)
@@ -182,43 +189,43 @@ class Fit:
             return states[states["row"].notna()].reset_index(drop=True)
         return fix_states(drawn.fixes, states)
 
+    def _with_unseen_groups(self, table: pd.DataFrame) -> Model:
+        """Return the model, with this table's new animals and other groups after the fitted."""
+        rows, groups = self._model.covariates(table), dict(self._model.groups)
+        for column in self._model.grouping_columns:
+            if new := [k for k in labels_of(rows, column).unique() if k not in groups[column]]:
+                groups[column] = groups[column] + new
+                who = "Animals" if column == "animal" else f"Groups of {column}"
+                self._say(
+                    f"{who} that the fit has not seen, whose effects are estimated: {len(new)}."
+                )
+        return replace(self._model, groups=groups)
+
     def _decoded(self, table: pd.DataFrame, drawn: Tracks | None) -> pd.DataFrame:
-        table, model, count = self._decodable(table), self._model, Checks().draws
-        if (self.folder / "states.parquet").exists():
-            count = pd.read_parquet(self.folder / "states.parquet", columns=[]).attrs.get(
-                "draws", count
-            )
-        point, draws = self._stored.draws.mean(), self._stored.draws.thinned(count)
-        refuse(doubt_units(model, point, table), self._record, self._say)
-        for doubt in doubt_ranges(model, table):
+        table, stored, count = self._decodable(table), self._stored, Checks().draws
+        if (states := self.folder / "states.parquet").exists():
+            count = pd.read_parquet(states, columns=[]).attrs.get("draws", count)
+        point, draws = stored.draws.mean(), stored.draws.thinned(count)
+        refuse(doubt_units(self._model, point, table), self._record, self._say)
+        for doubt in doubt_ranges(self._model, table):
             self._say(doubt)
-        rows, unseen = model.covariates(table), {}
-        for column in model.grouping_columns:
-            levels = labels_of(rows, column).unique()
-            if own := [level for level in levels if level not in model.groups[column]]:
-                unseen[column] = own
-        groups = {column: own + unseen.get(column, []) for column, own in model.groups.items()}
-        model = replace(model, groups=groups)
-        if (
-            not model.known_states.labels
-            and KNOWN_STATE in table
-            and table[KNOWN_STATE].notna().any()
-        ):
+        has_known = KNOWN_STATE in table and table[KNOWN_STATE].notna().any()
+        if has_known and not self._model.known_states.labels:
             self._say("The fit had no known states, so those of these data are not used.")
+        model = self._with_unseen_groups(table)
         if model.transitions.forbidden:
             require_consistent(model, table)
-        paths = [model.series(own) for own in (drawn.each_path(table) if drawn else [table])]
-        series = paths[0]
-        for column, own in unseen.items():
-            who = "Animals" if column == "animal" else f"Groups of {column}"
-            self._say(f"{who} that the fit has not seen, whose effects are estimated: {len(own)}.")
-        if unseen:
-            point, draws = with_new_animals(model, series, point, draws)
-        shares = [draws.take(np.arange(k, len(draws), len(paths))) for k in range(len(paths))]
-        if drawn and self._stored.path is not None and not unseen:
-            shares = draws_by_imputation(self._stored.draws, self._stored.path, count, len(paths))
-        imputations = [Imputation(*pair) for pair in zip(paths, shares, strict=False)]
-        return self._stored.marked(states_table(table, decode(model, imputations, point)))
+        series = [model.series(rows) for rows in (drawn.each_path(table) if drawn else [table])]
+        if has_unseen := model.groups != self._model.groups:
+            point, draws = with_new_animals(model, series[0], point, draws)
+        if drawn and stored.path is not None and not has_unseen:
+            imputations = stored.on_paths(series, count)
+        else:  # the draws are dealt out among the imputations
+            imputations = [
+                Imputation(rows, draws.take(np.arange(k, len(draws), len(series))))
+                for k, rows in enumerate(series)
+            ]
+        return stored.marked(states_table(table, decode(model, imputations, point)))
 
     def simulate(
         self,
@@ -229,19 +236,19 @@ class Fit:
         mean_gap: str | None = None,
         error: str | None = None,
     ) -> pd.DataFrame:
-        """New tracks, from one draw of the posterior, as a tracking file holds them.
+        """Simulate tracks from one draw of the posterior, as a tracking file holds them.
 
         They have the animals, times and covariates of the fitted data, or of `like`. With `animals`
         or `length` they are of new animals, which borrow any covariates from those. `mean_gap`,
         such as 40min, gives fixes at random times, and `error`, such as 30m or argos, noisy ones.
         """
         self._require_current()
-        model, own = self._model, self._dataset / "features.parquet"
+        model, beside = self._model, self._dataset / "features.parquet"
         try:
             fixes = SimulatedFixes(mean_gap=mean_gap, error=error)
         except ValidationError as problem:
             raise InputError(problem.errors()[0]["msg"].removeprefix("Value error, ")) from None
-        rows = pd.read_parquet(own) if like is None and own.exists() else None
+        rows = pd.read_parquet(beside) if like is None and beside.exists() else None
         rows = rows if like is None else self._decodable(self._features(like, {})[0])
         needed = model.filled_columns + model.places
         if rows is None and needed:
@@ -290,7 +297,7 @@ class Fit:
 
     @property
     def figures(self) -> list[str]:
-        """The names that `figure` takes, as in the folders of figures."""
+        """List the names that `figure` takes, as in the folders of figures."""
         return [name for name, draw in self._drawings.items() if draw() is not None]
 
     def _sheet(self, name: str) -> "Sheet":
@@ -302,14 +309,14 @@ class Fit:
         return sheet
 
     def figure(self, name: str) -> "Figure":
-        """One of the report's figures, as a matplotlib figure that can be changed and saved."""
+        """Draw one of the report's figures with matplotlib, so that it can be changed or saved."""
         return self._sheet(name).figure
 
     def figure_table(self, name: str) -> pd.DataFrame:
-        """The numbers that a figure shows."""
+        """Return the numbers that a figure shows."""
         return self._sheet(name).table
 
 
 def open_fit(folder: str | os.PathLike[str]) -> Fit:
-    """`folder` is such as results/elk/fits/movement-2-default."""
+    """Open a fit's folder, such as results/elk/fits/movement-2-default."""
     return Fit(folder)

@@ -31,6 +31,7 @@ def _in_place() -> Callable[[str], None] | None:
 
 
 def follow_run(arguments: Sequence[str], progress: bool) -> None:
+    """Run with these arguments, show any progress, and raise the cause of a failure."""
     show = (_in_place() or (lambda line: print(line, file=sys.stderr))) if progress else None
     last: list[str] = []  # the latest message, which after a failure is its cause
     with subprocess.Popen(

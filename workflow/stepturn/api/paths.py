@@ -1,4 +1,4 @@
-"""Paths for tracks that are read through the API, where their positions are estimated."""
+"""Imputations for tracks that are read through the API, where their positions are estimated."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,22 +13,25 @@ from stepturn.store.stored_paths import FIX_ERRORS, PATHS
 from stepturn.tracks.ingest import Ingested
 from stepturn.tracks.record import IngestRecord
 
-SEED, THREADS = 1, 2
+SEED, THREADS = 1, 2  # a study's default seed, and a thread for each chain
 _KEYS = ["animal", "time"]
 
 
 @dataclass(frozen=True)
 class Tracks:
+    """The features of some tracks and, if their positions are estimated, the imputations."""
+
     table: pd.DataFrame  # as features.parquet, with ingest.json in its `attrs`
     paths: pd.DataFrame | None = None  # as paths.parquet
     fixes: pd.DataFrame | None = None  # as fix_errors.parquet
 
     def each_path(self, table: pd.DataFrame) -> Sequence[pd.DataFrame]:
-        """Of a table that has some of these rows, and perhaps other columns. A value that was
-        emptied there stays empty."""
+        """Return each imputation of a table that has some of these rows, and perhaps other columns.
+        A value that was emptied there stays empty.
+        """
         assert self.paths is not None
-        own = pd.MultiIndex.from_frame(self.table[_KEYS])
-        rows = own.get_indexer(pd.MultiIndex.from_frame(table[_KEYS]))
+        keys = pd.MultiIndex.from_frame(self.table[_KEYS])
+        rows = keys.get_indexer(pd.MultiIndex.from_frame(table[_KEYS]))
         if (rows < 0).any():
             raise InputError("This table's rows are not those of its files. Read them again.")
         drawn = [name for name in self.paths if name != "path" and name in table]
@@ -54,8 +57,8 @@ def _stored(ingested: Ingested, folder: Path) -> Tracks | None:
     ours, theirs = ingested.record.places, stored.places
     if _layout(stored) != _layout(ingested.record) or theirs | ours != theirs:
         return None
-    own = pd.read_parquet(folder / "fixes.parquet")
-    if own.shape != ingested.fixes.shape or own.to_csv() != ingested.fixes.to_csv():
+    fixes = pd.read_parquet(folder / "fixes.parquet")
+    if fixes.shape != ingested.fixes.shape or fixes.to_csv() != ingested.fixes.to_csv():
         return None
     return Tracks(*(pd.read_parquet(folder / name) for name in names))
 
@@ -63,12 +66,12 @@ def _stored(ingested: Ingested, folder: Path) -> Tracks | None:
 def tracks_of(
     ingested: Ingested, walk: Mapping[str, Any] | None = None, beside: Path | None = None
 ) -> Tracks:
-    """`walk` and `beside` are a fit's, and the folder of its dataset."""
+    """Make the features, and any imputations. `walk` and `beside` are a fit's walk and dataset."""
     record = ingested.record
     if not record.estimation:
-        found = Tracks(ingested.features())
+        tracks = Tracks(ingested.features())
     elif stored := beside and _stored(ingested, beside):
-        found = stored
+        tracks = stored
     else:
         from stepturn.imputation.estimate import estimate  # slow to import
         from stepturn.imputation.sampler.run import KnownWalk
@@ -77,6 +80,6 @@ def tracks_of(
         drawn = estimate(
             ingested.fixes, record, rasters, SEED, THREADS, walk=known, joined=ingested.joined
         )
-        found = Tracks(drawn.features, drawn.paths, drawn.fixes)
-    found.table.attrs = record.model_dump(mode="json")
-    return found
+        tracks = Tracks(drawn.features, drawn.paths, drawn.fixes)
+    tracks.table.attrs = record.model_dump(mode="json")
+    return tracks

@@ -20,6 +20,7 @@ summed_in_any_order = _compiler("reassoc")
 
 
 def sized(count: int) -> Sized:
-    """A function is compiled anew for each length of a tuple. So with this among its arguments it
-    knows a count, such as that of the states, and unrolls its loops over them."""
+    """Return a tuple of this length. A function is compiled anew for each length of a tuple, so it
+    then knows a count, such as that of the states, and unrolls its loops over them.
+    """
     return (0,) * count

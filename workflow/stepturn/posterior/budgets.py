@@ -1,4 +1,4 @@
-"""Time budgets and bout lengths, from sampled paths of states."""
+"""Time budgets and bout lengths, from sampled sequences of states."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -23,7 +23,7 @@ COLUMNS += ["from_hour", "to_hour"]
 
 
 class Budgets:
-    """Counts each path as it comes, along a timeline, with its `gaps` drawn anew.
+    """Counts each sequence as it comes, along a timeline, with its `gaps` drawn anew.
 
     A bout that the timeline's end cuts short is no short bout. So the mean length is the steps that
     bouts were seen to last through or end at, over the number that were seen to end. By hour, a
@@ -55,40 +55,42 @@ class Budgets:
             begins = (day.x - width / 2) % 24
             self.spans = {"from_hour": begins, "to_hour": begins + width}
             self.groupings["hour"] = day.code, [str(int(hour)) for hour in begins]
-        self.found: list[dict[tuple[str, str], Floats]] = []
+        self.summaries: list[dict[tuple[str, str], Floats]] = []
         self.tallies: list[Floats] = []
         self.outside_gaps = np.zeros(states)
 
-    def _tally(self, code: Ints, groups: int, path: Ints, weights: Sequence[Floats]) -> Floats:
+    def _tally(self, code: Ints, groups: int, sequence: Ints, weights: Sequence[Floats]) -> Floats:
         """(weights, groups, N). Steps in no group fill the first cells, which are dropped."""
-        cell, size = (code + 1) * self.states + path, (groups + 1) * self.states
+        cell, size = (code + 1) * self.states + sequence, (groups + 1) * self.states
         sums = [np.bincount(cell, weight, size)[self.states :] for weight in weights]
         return np.reshape(sums, (len(weights), groups, self.states))
 
-    def add(self, path: Ints) -> None:
-        line, path = self.line, path[self.line.source]
+    def add(self, sequence: Ints) -> None:
+        """Count one sampled sequence of the rows' states."""
+        line, sequence = self.line, sequence[self.line.source]
         if self.gaps:
-            self.gaps.fill(path)
-        begins = np.flatnonzero(line.first | np.r_[True, path[1:] != path[:-1]])
+            self.gaps.fill(sequence)
+        begins = np.flatnonzero(line.first | np.r_[True, sequence[1:] != sequence[:-1]])
         ended = ~np.append(line.first[begins[1:]], True)
-        bouts = path[begins], [np.diff(begins, append=len(path)) - ~ended, ended]
+        bouts = sequence[begins], [np.diff(begins, append=len(sequence)) - ~ended, ended]
 
         def tallies(code: Ints, groups: int) -> Floats:
-            time = self._tally(code, groups, path, [line.length])
+            time = self._tally(code, groups, sequence, [line.length])
             return np.concatenate([time, self._tally(code[begins], groups, *bouts)])
 
-        self.outside_gaps += np.bincount(path, line.length * ~self.in_gaps, self.states)
+        self.outside_gaps += np.bincount(sequence, line.length * ~self.in_gaps, self.states)
         self.tallies.append(tallies(self.block, self.blocks))
-        found: dict[tuple[str, str], Floats] = {}
+        summary: dict[tuple[str, str], Floats] = {}
         for by, (code, labels) in self.groupings.items():
             time, steps, endings = tallies(code, len(labels))
-            found[by, "time_share"] = (time / time.sum(axis=1, keepdims=True)).ravel()
-            found[by, "bout_length"] = (steps / np.where(endings > 0, endings, np.nan)).ravel()
-        self.found.append(found)
+            summary[by, "time_share"] = (time / time.sum(axis=1, keepdims=True)).ravel()
+            summary[by, "bout_length"] = (steps / np.where(endings > 0, endings, np.nan)).ravel()
+        self.summaries.append(summary)
 
     def record(self) -> dict[str, Any]:
-        """budgets.json: the parts of the day that the budgets are for, the share of their time that
-        lies in gaps, and each state's share of time without the gaps, and with them."""
+        """Return budgets.json: the parts of the day that the budgets are for, the share of their
+        time that lies in gaps, and each state's share of time without the gaps and with them.
+        """
         line, time = self.line, self.by_block()[0].sum(axis=(0, 1))
         return {
             "hours": line.hours,
@@ -99,15 +101,15 @@ class Budgets:
         }
 
     def by_block(self) -> Floats:
-        """(3, paths, blocks, N): the time, the steps that bouts lasted, and those that ended."""
+        """Return the time, the steps of bouts, and their endings, (3, sequences, blocks, N)."""
         return np.stack(self.tallies, axis=1)
 
     def table(self, interval: float = USUAL_INTERVAL) -> pd.DataFrame:
-        """A bout length is empty where most paths have no such bout that ends."""
+        """Return budgets.csv. A bout length is empty where most sequences end no such bout."""
         tables = []
-        for by, quantity in self.found[0]:
+        for by, quantity in self.summaries[0]:
             code, labels = self.groupings[by]
-            draws = np.array([found[by, quantity] for found in self.found])
+            draws = np.array([summary[by, quantity] for summary in self.summaries])
             draws[:, np.isnan(draws).mean(axis=0) > 0.5] = np.nan
             columns = {
                 "by": by,
@@ -120,7 +122,7 @@ class Budgets:
             hours = self.line.hours
             columns |= {"from_hour": float(hours[0][0]), "to_hour": float(hours[-1][1])}
             if by == "hour":
-                columns |= {name: np.repeat(own, self.states) for name, own in self.spans.items()}
+                columns |= {name: np.repeat(span, self.states) for name, span in self.spans.items()}
             tables.append(pd.DataFrame(columns | band(draws, interval)))
         return pd.concat(tables, ignore_index=True)[[*COLUMNS, *other_ends(interval)]]
 
@@ -133,7 +135,7 @@ def budgets_with_gaps(
     record: IngestRecord,
     seed: int,
 ) -> Budgets:
-    """`record` is ingest.json."""
+    """Return empty budgets that count the gaps too, with the gap model at `point`."""
     line, gaps = timeline(series, features, record), None
     if len(line.gaps.start) and model.states > 1:
         gaps = GapStates(model, series, features, point, line, seed)

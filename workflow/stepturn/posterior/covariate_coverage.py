@@ -24,14 +24,14 @@ def _in_gaps(values: Floats, seen: Floats, wide: float, margin: float) -> Mask:
 
 
 class Coverage:
-    """`seen` is the rows in which something was observed."""
+    """The covariates of the rows in which something was observed."""
 
     def __init__(self, model: Model, seen: pd.DataFrame, cycle: Cycle | None) -> None:
         self.model, self.seen, self.cycle = model, seen, cycle
         self.periods = stated_periods(model) | ({cycle.column: cycle.period} if cycle else {})
 
     def among(self, given: Mapping[str, Any]) -> "Coverage":
-        """That of the rows with these levels."""
+        """Return the coverage of the rows with these levels."""
         rows = self.seen
         for name, value in given.items():
             if is_categorical(self.model, rows[name]) or (self.seen[name] == value).mean() > 0.05:
@@ -39,7 +39,7 @@ class Coverage:
         return Coverage(self.model, rows, self.cycle)
 
     def lacks(self, name: str, values: np.ndarray, between: bool = True) -> Mask:
-        """Values beyond those that were seen or, with `between`, in a wide gap among them."""
+        """Mark values beyond those that were seen or, with `between`, in a wide gap among them."""
         column = self.seen[name]
         if column.empty or is_categorical(self.model, column):
             return ~pd.Series(values).isin(column.unique()).to_numpy()
@@ -55,6 +55,7 @@ class Coverage:
         return _in_gaps(values % period, np.r_[seen - period, seen, seen + period], wide, margin)
 
     def lacks_any(self, held: Mapping[str, Any]) -> list[str]:
-        """The covariates that are held where there are no data. The mean of an indicator lies
-        between its values, and is no such place."""
+        """Name the covariates that are held where there are no data. The mean of an indicator lies
+        between its values, and is no such place.
+        """
         return [name for name, at in held.items() if self.lacks(name, np.array([at]), False)[0]]

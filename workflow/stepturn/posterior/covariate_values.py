@@ -19,32 +19,33 @@ from stepturn.errors import InputError, suggest
 from stepturn.model.formulas.by_cell import Designs
 from stepturn.model.spec import Model
 
-POINTS = 49
+POINTS = 49  # on a curve: every half hour of a day
 MOST_STEPS = 1440  # a longer cycle is walked in strides
-MOST_CROSSINGS = 12
+MOST_CROSSINGS = 12  # curves that one figure can show
 
 
 def _bare_arguments(model: Model, *functions: str) -> dict[str, list[dict[str, ast.expr]]]:
     """The columns that are given to a function as they are, with each such call's arguments."""
-    found: dict[str, list[dict[str, ast.expr]]] = {}
+    calls: dict[str, list[dict[str, ast.expr]]] = {}
     for factor in (f for design in model.designs for f in parse_formula(design.formula).factors):
         if isinstance(factor.tree, ast.Call) and factor.function in functions:
             arguments = call_arguments(factor.tree)
             if isinstance(x := arguments["x"], ast.Name):
-                found.setdefault(x.id, []).append(arguments)
-    return found
+                calls.setdefault(x.id, []).append(arguments)
+    return calls
 
 
 def stated_periods(model: Model) -> dict[str, float]:
+    """Return the longest period that any formula gives each cyclic column."""
     periods = {
         name: [ast.literal_eval(given["period"]) for given in calls if "period" in given]
         for name, calls in _bare_arguments(model, "cyclic", "s").items()
     }
-    return {name: max(own) for name, own in periods.items() if own}
+    return {name: max(stated) for name, stated in periods.items() if stated}
 
 
 def with_values(rows: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
-    """As `assign`, which cannot take a column named self."""
+    """Do as `assign` does, which cannot take a column named self."""
     rows = rows.copy()
     for name, value in values.items():
         rows[name] = value
@@ -68,11 +69,12 @@ def _mean(column: pd.Series, period: float | None) -> float:
 
 
 def is_categorical(model: Model, column: pd.Series) -> bool:
+    """Tell whether the formulas take a column as levels."""
     return column.name in _bare_arguments(model, "C") or not pd.api.types.is_numeric_dtype(column)
 
 
 def held_values(model: Model, table: pd.DataFrame, at: Mapping[str, Any]) -> dict[str, Any]:
-    """The value from `effects.at`, or else the mean or the commonest level."""
+    """Return each covariate's value from `effects.at`, or else its mean or commonest level."""
     held = {}
     for name in model.columns:
         column, given = table[name], at.get(name)
@@ -112,14 +114,16 @@ class Cycle:
 
     @property
     def stride(self) -> int:
+        """Count the rows that each place stands for."""
         return -(-self.steps // MOST_STEPS)
 
     @property
     def places(self) -> int:
+        """Count the places at which the cycle is evaluated."""
         return round(self.steps / self.stride)
 
     def leading_to(self, values: Floats) -> Floats:
-        """(values, places): the covariate in each row of the cycle that ends at each value."""
+        """Return the covariate round the cycle that ends at each value, (values, places)."""
         back = np.arange(self.places)[::-1] * self.stride + (self.stride - 1) / 2
         phases = values[:, None] - back * self.advance
         return self.origin + (phases - self.origin) % self.period
@@ -159,11 +163,11 @@ def _steady_share(changes: pd.Series, period: float) -> float | None:
 
 
 def fastest_cycle(model: Model, table: pd.DataFrame) -> Cycle | None:
-    """Among the formula's covariates, the clock that comes round in the fewest rows.
+    """Find the clock among the transitions' covariates that comes round in the fewest rows.
 
-    A clock advances steadily from row to row and starts again, whatever function it is given to.
-    A wind direction is cyclic, but is no clock. The table's gaps must not have been filled, since
-    a copied value would look like a clock that stopped.
+    A clock advances steadily from row to row and starts again, whatever function it is given to. A
+    wind direction is cyclic, but is no clock. The table's gaps must not have been filled, since a
+    copied value would look like a clock that stopped.
     """
     stated, cycles = stated_periods(model), []
     for name in model.transitions.design.columns:
@@ -185,7 +189,7 @@ def fastest_cycle(model: Model, table: pd.DataFrame) -> Cycle | None:
 
 
 def values_along(model: Model, column: pd.Series) -> np.ndarray:
-    """The levels, the values themselves if they are few, or an even grid over their range."""
+    """Return the levels, the values themselves if they are few, or an even grid over them."""
     distinct = np.sort(column.unique().tolist())
     if is_categorical(model, column) or len(distinct) <= POINTS // 2:
         return distinct
@@ -213,9 +217,10 @@ def _levels(model: Model, column: pd.Series) -> list[Any]:
 def crossed_values(
     model: Model, design: Designs, name: str, table: pd.DataFrame, at: Mapping[str, Any]
 ) -> list[dict[str, Any]]:
-    """For each of a covariate's curves, the values of those that it interacts with, but for any
-    that `effects.at` holds. They vary together unless that gives too many curves."""
+    """Return, for each of a covariate's curves, the values of those that it interacts with and
+    `effects.at` does not hold. They vary together unless that gives too many curves.
+    """
     levels = {k: _levels(model, table[k]) for k in _partners(design, name) if k not in at}
     if math.prod(map(len, levels.values())) > MOST_CROSSINGS:
-        return [{partner: level} for partner, own in levels.items() for level in own]
-    return [dict(zip(levels, own, strict=True)) for own in itertools.product(*levels.values())]
+        return [{partner: level} for partner, values in levels.items() for level in values]
+    return [dict(zip(levels, each, strict=True)) for each in itertools.product(*levels.values())]

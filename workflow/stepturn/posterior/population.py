@@ -21,7 +21,7 @@ _PROBABILITIES = ("transition.probability", "stationary", "initial")
 
 
 def link_of(model: Model, quantity: str) -> str:
-    """The scale on which a quantity's interval is widened, so that it stays in its range."""
+    """Name the scale on which a quantity's interval is widened, so that it stays in its range."""
     if quantity in _PROBABILITIES:
         return "logit"
     if quantity == "dwell" or quantity.endswith(".effect_sd"):
@@ -39,17 +39,14 @@ def link_of(model: Model, quantity: str) -> str:
 def _of_parameters(
     model: Model, sandwich: Sandwich, draws: Parameters, interval: float
 ) -> Iterator[pd.DataFrame]:
-    rows = [row for row in scalars(model, draws) if row[0][0] not in of_each_group(model)]
+    of_groups = of_each_group(model)
+    rows = [row for row in scalars(model, draws) if row[0][0] not in of_groups]
     keys, values, circular = zip(*rows, strict=True)
     table = pd.DataFrame(keys, columns=["quantity", "state", "to_state", "term"])
     turning = np.array([is_angle and not is_fixed(v) for _, v, is_angle in rows])
-    lines = np.column_stack(
-        [unwrapped(v) if t else v for v, t in zip(values, turning, strict=True)]
-    )
+    lines = np.column_stack([unwrapped(v) if turning[k] else v for k, v in enumerate(values)])
     table["animals"] = sandwich.animals
-    table["mean"] = [
-        circular_mean(v) if t else v.mean() for v, t in zip(values, turning, strict=True)
-    ]
+    table["mean"] = [circular_mean(v) if turning[k] else v.mean() for k, v in enumerate(values)]
     reach = np.where(circular, np.pi, np.inf)
     for link, part in table.groupby(table["quantity"].map(lambda name: link_of(model, name))):
         ends = sandwich.band(draws, lines[:, part.index], str(link), interval)
@@ -98,7 +95,7 @@ def population(
     decoded: Parameters,
     interval: float = USUAL_INTERVAL,
 ) -> pd.DataFrame:
-    """`decoded` are the draws whose paths `budgets` has counted, in that order."""
+    """Return population.csv. `decoded` are the draws that `budgets` has counted, in order."""
     parameters = pd.concat(_of_parameters(model, sandwich, draws.flat(), interval)).sort_index()
     table = pd.concat([*_of_budgets(sandwich, budgets, decoded, interval), parameters])
     table = table.assign(by="overall", group="all")

@@ -1,7 +1,7 @@
 """Intervals that allow for animals that differ, and for memory within tracks.
 
 A posterior takes each row as fresh evidence. A cluster-robust (sandwich) variance asks instead how
-far each animal pulls an estimate, which is its score times the posterior covariance. Few animals
+far each animal moves an estimate, which is its score times the posterior covariance. Few animals
 need Bell and McCaffrey's correction for leverage, and their degrees of freedom. The same is done
 for blocks of each animal's rows. Each level widens the interval by what it adds to the one below,
 with a Student t for the highest, so no interval is narrower than the posterior's.
@@ -29,7 +29,7 @@ _BLOCKS, _BLOCK_ROWS = 16, 60  # in all, unless the animals are many or the bloc
 _NUDGE = 1e-3  # posterior sds
 _MOST_SCORES = 20_000_000  # beyond which neighbouring rows are summed
 _ALONE = 1e-5  # a cluster that holds all but this share of the information has no peer
-_EDGE = 1e-12
+_EDGE = 1e-12  # keeps links and ratios finite
 _Change = Callable[[Floats], Floats]
 # Each link, its inverse, and its slope.
 _LINKS: dict[str, tuple[_Change, _Change, _Change]] = {
@@ -52,6 +52,7 @@ class Blocks:
 
 
 def blocks_of(features: pd.DataFrame) -> Blocks:
+    """Cut each animal's rows into blocks."""
     animal = pd.factorize(features["animal"])[0]
     counts = np.bincount(animal)
     wanted = np.minimum(np.ceil(_BLOCKS * counts / counts.sum()), counts // _BLOCK_ROWS)
@@ -104,28 +105,31 @@ class _Clusters:
         """For each column of (P, Q): Satterthwaite's degrees of freedom, and whether one cluster
         alone tells a good part of it."""
         stretched = self.stretch @ slopes
-        pulled = self.leverage @ stretched
-        own, shared = (stretched * pulled).sum(axis=1), np.square(pulled).sum(axis=1)
-        crossed = np.square(pulled.transpose(2, 1, 0) @ pulled.transpose(2, 0, 1)).sum(axis=(1, 2))
-        trace, squares = (
-            (own - shared).sum(axis=0),
-            (own * (own - 2 * shared)).sum(axis=0) + crossed,
+        projected = self.leverage @ stretched
+        whole, shared = (stretched * projected).sum(axis=1), np.square(projected).sum(axis=1)
+        crossed = np.square(projected.transpose(2, 1, 0) @ projected.transpose(2, 0, 1)).sum(
+            axis=(1, 2)
         )
+        trace = (whole - shared).sum(axis=0)
+        squares = (whole * (whole - 2 * shared)).sum(axis=0) + crossed
         told = np.einsum("pq,pq->q", slopes, self.leverage.sum(axis=0) @ slopes)
         return trace**2 / np.maximum(squares, 1e-300), trace < 0.8 * told
 
 
+def _shared(model: Model, draws: Parameters) -> Parameters:
+    """Leave out the random effects of each animal or other group."""
+    of_groups = of_each_group(model)
+    return replace(draws, more={k: v for k, v in draws.more.items() if k not in of_groups})
+
+
 def _flattened(model: Model, draws: Parameters) -> Floats:
-    """(draws, numbers), without the effects of each animal or other group."""
-    own = of_each_group(model)
-    shared = {name: value for name, value in draws.more.items() if name not in own}
-    return np.hstack([own.reshape(len(draws), -1) for own in replace(draws, more=shared).arrays()])
+    return np.hstack([array.reshape(len(draws), -1) for array in _shared(model, draws).arrays()])
 
 
-def _residuals(model: Model, draws: Parameters, path: Ints, numbers: Floats) -> Floats:
-    """Residuals whose cross-product is the covariance given the groups' effects and the drawn
-    path. What those add to an interval is in the posterior already."""
-    given = [path[:, None] == np.unique(path)]
+def _residuals(model: Model, draws: Parameters, imputation: Ints, numbers: Floats) -> Floats:
+    """Residuals whose cross-product is the covariance given the groups' effects and the
+    imputation. What those add to an interval is in the posterior already."""
+    given = [imputation[:, None] == np.unique(imputation)]
     if names := sorted(of_each_group(model) & draws.more.keys()):
         effects = np.hstack([draws.more[name].reshape(len(draws), -1) for name in names])
         given.append(effects[:, :: 1 + 2 * effects.shape[1] // len(draws)])
@@ -135,31 +139,32 @@ def _residuals(model: Model, draws: Parameters, path: Ints, numbers: Floats) -> 
 
 def _moved(model: Model, point: Parameters, change: Floats) -> Parameters:
     """By a vector in the order of `_flattened`."""
-    own, used = of_each_group(model), 0
+    used = 0
 
     def add(value: Floats) -> Floats:
         nonlocal used
         used += value.size
         return value + change[used - value.size : used].reshape(value.shape)
 
-    shared = {name: value for name, value in point.more.items() if name not in own}
-    moved = replace(point, more=shared).map(add)
+    moved = _shared(model, point).map(add)
     return replace(moved, more=point.more | moved.more)
 
 
 class Sandwich:
-    """`paths` are the rows that were fitted: one, or each of the drawn paths. `path` is then each
-    draw's, from 1."""
+    """The scores of a fit's animals and blocks, from which any interval can be widened.
+
+    `imputation` is each draw's, from 1, where there are several.
+    """
 
     def __init__(
         self,
         model: Model,
-        paths: Sequence[Series],
+        imputations: Sequence[Series],
         features: pd.DataFrame,
         draws: Parameters,
-        path: Ints | None = None,
+        imputation: Ints | None = None,
     ) -> None:
-        self.model, draws, observed = model, draws.flat(), paths[0].observed
+        self.model, draws, observed = model, draws.flat(), imputations[0].observed
         self.blocks = blocks_of(features)
         animal, rows = self.blocks.animal, np.bincount(self.blocks.of_row, observed)
         self.animals = int(np.count_nonzero(np.bincount(animal, rows)))
@@ -167,13 +172,15 @@ class Sandwich:
         self.centre = numbers.mean(axis=0)
         scale = np.where([is_fixed(column) for column in numbers.T], np.inf, numbers.std(axis=0))
         standard = (numbers - self.centre) / scale
-        path = np.ones(len(draws), np.int64) if path is None else path.ravel()
-        _, sds, axes = np.linalg.svd(_residuals(model, draws, path, standard), full_matrices=False)
+        imputation = np.ones(len(draws), np.int64) if imputation is None else imputation.ravel()
+        residuals = _residuals(model, draws, imputation, standard)
+        _, sds, axes = np.linalg.svd(residuals, full_matrices=False)
         sds, axes = sds[sds > 1e-9, None], axes[sds > 1e-9]
         self.whitening = (axes / sds / scale).T
         directions = axes * sds * np.where(np.isinf(scale), 0, scale)
 
-        fitted = [(paths[n - 1], draws.take(np.flatnonzero(path == n))) for n in np.unique(path)]
+        places = pd.Series(imputation).groupby(imputation).indices
+        fitted = [(imputations[n - 1], draws.take(each)) for n, each in places.items()]
         scores, information = self._scores(fitted, directions)
         total = information.sum(axis=0)
         self.root, inverse = (_power(total, power, 1e-6) for power in (0.5, -0.5))
@@ -187,20 +194,20 @@ class Sandwich:
         self.share = share  # of its animal's rows, for each block
 
     def _scores(
-        self, paths: Sequence[tuple[Series, Parameters]], directions: Floats
+        self, imputations: Sequence[tuple[Series, Parameters]], directions: Floats
     ) -> tuple[Floats, Floats]:
         """Each block's score along the directions, and its information, by its rows' scores."""
         of_row, count = self.blocks.of_row, len(directions)
         every = 1 + len(of_row) * count // _MOST_SCORES
         starts = np.flatnonzero((np.arange(len(of_row)) % every == 0) | np.diff(of_row, prepend=-1))
         scores = np.zeros((count, len(starts)))
-        for series, draws in paths:
+        for series, draws in imputations:
             point = draws.mean()
             points = (_moved(self.model, point, _NUDGE * direction) for direction in directions)
             here = passes_at(self.model, series, point).row_log_likelihood()
             for score, moved in zip(scores, points, strict=True):
                 change = passes_at(self.model, series, moved).row_log_likelihood() - here
-                score += np.add.reduceat(change, starts) / (_NUDGE * len(paths))
+                score += np.add.reduceat(change, starts) / (_NUDGE * len(imputations))
         parts = np.split(scores, np.flatnonzero(np.diff(of_row[starts])) + 1, axis=1)
         centred = (part - part.mean(axis=1, keepdims=True) for part in parts)
         return np.array([part.sum(axis=1) for part in parts]), np.array([p @ p.T for p in centred])
@@ -219,13 +226,13 @@ class Sandwich:
             influence, (degrees, alone) = clusters.scores @ slopes, clusters.degrees(slopes)
             within = clusters is self.by_block
             if sampled:
-                own, weight = _sums(sampled.influence, animal), _sums(sampled.weight, animal)
+                direct, weight = _sums(sampled.influence, animal), _sums(sampled.weight, animal)
                 if within:
                     part: Floats = sampled.weight / np.maximum(weight[animal], _EDGE)
-                    own, weight = sampled.influence - part * own[animal], sampled.weight
+                    direct, weight = sampled.influence - part * direct[animal], sampled.weight
                 else:
                     part = weight
-                influence = influence + own / np.sqrt(np.maximum(1 - part, _EDGE))
+                influence = influence + direct / np.sqrt(np.maximum(1 - part, _EDGE))
                 alone = (weight.max(axis=0) > 1 - _ALONE) & (not within)
                 degrees = 1 / np.maximum(np.square(weight).sum(axis=0), _EDGE) - 1
             elif within:  # each animal's own mean was taken from its blocks
@@ -241,8 +248,9 @@ class Sandwich:
         interval: float = USUAL_INTERVAL,
         sampled: Sampled | None = None,
     ) -> dict[str, Floats]:
-        """The ends of the intervals of `values`, (draws, Q), which follow from these `draws`. They
-        are missing where one animal alone tells a value, unless the model is of these animals."""
+        """Return the ends of the intervals of `values`, (draws, Q), which follow from `draws`. They
+        are missing where one animal alone tells a value, unless the model is of these animals.
+        """
         forth, back, slope = _LINKS[link]
         known = np.isfinite(values).all(axis=0)
         values = np.where(known, values, 0.5)
@@ -259,10 +267,8 @@ class Sandwich:
                 known &= ~levels[1].alone | (np.ptp(linked, axis=0) < _EDGE)
         middle, ends = np.median(linked, axis=0), {}
         for name, level in ({"q05": 0.05, "q95": 0.95} | other_ends(interval)).items():
-            below, reach = (
-                linked.var(axis=0),
-                np.square(np.quantile(linked, level, axis=0) - middle),
-            )
+            below = linked.var(axis=0)
+            reach = np.square(np.quantile(linked, level, axis=0) - middle)
             for variance, degrees, _ in levels:
                 reach += stdtrit(degrees, level) ** 2 * np.maximum(variance - below, 0)
                 below = np.maximum(below, variance)

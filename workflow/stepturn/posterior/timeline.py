@@ -38,13 +38,14 @@ class Timeline:
     hours: list[list[int]]  # the parts of the day that it is for, each from and to
 
     def in_gaps(self) -> Mask:
+        """Mark the steps that lie in gaps."""
         edges = np.zeros(len(self.source) + 1, np.int64)
         edges[self.gaps.start] += 1
         edges[self.gaps.start + self.gaps.steps] -= 1
         return np.cumsum(edges[:-1]) > 0
 
     def rows(self, features: pd.DataFrame) -> pd.DataFrame:
-        """The animal, time and hour of each step."""
+        """Return the animal, time and hour of each step."""
         rows = features[[name for name in ("animal", "time") if name in features]].iloc[self.source]
         rows = rows.reset_index(drop=True).assign(track=np.cumsum(self.first))
         if (hour := time_of_day(features)) is None:
@@ -102,8 +103,9 @@ def _most_steps(record: IngestRecord) -> int:
 def timeline(
     series: Series, features: pd.DataFrame, record: IngestRecord | None = None
 ) -> Timeline:
-    """A track counts from its first value to its last. Where the model has steps between positions,
-    as ingest.json's `record` tells, so do the gaps within tracks and between them."""
+    """Lay out the time that counts: each track from its first value to its last and, where the
+    model has steps between positions, the gaps within tracks and between them.
+    """
     track = np.repeat(np.arange(len(series.bounds) - 1), np.diff(series.bounds))
     seen = pd.Series(series.observed)
     inside = seen.groupby(track).cummax() & seen[::-1].groupby(track[::-1]).cummax()[::-1]

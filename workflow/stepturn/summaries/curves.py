@@ -17,19 +17,19 @@ COLUMNS = [
 
 
 def other_ends(interval: float) -> dict[str, float]:
-    """The columns that a table gains for an interval other than the usual, and their levels."""
+    """Return the columns and levels that a table gains for an interval other than the usual."""
     if interval == USUAL_INTERVAL:
         return {}
     return dict(zip(_ENDS, [(1 - interval) / 2, (1 + interval) / 2], strict=True))
 
 
 def ends(table: Container[str]) -> list[str]:
-    """The two columns that hold the report's interval."""
+    """Name the two columns that hold the report's interval."""
     return _ENDS if _ENDS[0] in table else ["q05", "q95"]
 
 
 def band(draws: Floats, interval: float = USUAL_INTERVAL) -> dict[str, Floats]:
-    """The median and central 90% of (draws, points), at each point, and any other `interval`."""
+    """Return the median, central 90% and any other `interval` of (draws, points), at each point."""
     names = LEVELS | other_ends(interval)
     levels = list(names.values())
     if np.isfinite(draws).all():
@@ -39,11 +39,12 @@ def band(draws: Floats, interval: float = USUAL_INTERVAL) -> dict[str, Floats]:
 
 
 def curve(name: str, stream: str, x: Floats, **columns: object) -> pd.DataFrame:
+    """Return one curve's rows of the table."""
     return pd.DataFrame({"curve": name, "stream": stream, "x": np.asarray(x, float), **columns})
 
 
 def gathered(*tables: pd.DataFrame) -> pd.DataFrame:
-    """One table, with the same columns whichever curves it holds."""
+    """Join tables of curves into one, with the same columns whichever curves it holds."""
     curves = pd.concat([table for table in tables if len(table)], ignore_index=True)
     curves = curves.reindex(columns=COLUMNS + [name for name in _ENDS if name in curves])
     curves["logarithmic"] = curves["logarithmic"].eq(True)

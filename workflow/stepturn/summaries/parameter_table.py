@@ -14,7 +14,7 @@ STATISTICS = ["mean", "sd", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat"
 
 
 def summarise(model: Model, draws: Parameters, mixing: bool = True) -> pd.DataFrame:
-    """From draws on the axes (chain, draw)."""
+    """Return summary.csv, from draws on the axes (chain, draw)."""
     rows = [
         (*key, *describe(values, circular, mixing))
         for key, values, circular in scalars(model, draws)
@@ -23,8 +23,9 @@ def summarise(model: Model, draws: Parameters, mixing: bool = True) -> pd.DataFr
 
 
 def describe(draws: Floats, circular: bool = False, mixing: bool = True) -> list[float]:
-    """STATISTICS for one scalar's (chains, draws). An angle's quantiles may pass ±π, so that
-    they stay in order around its mean."""
+    """Return STATISTICS for one scalar's (chains, draws). An angle's quantiles may pass ±π, so that
+    they stay in order around its mean.
+    """
     if is_fixed(draws):
         value = float(draws.flat[0])
         return [value, 0.0, value, value, value, np.nan, np.nan, np.nan]

@@ -10,11 +10,11 @@ from stepturn.arrays import Floats, Ints, Mask
 from stepturn.clock import hours_a_row, time_of_day
 from stepturn.numerics.compiling import compiled
 
-BINS = 8
+BINS = 8  # of a number, which one small plot can show
 CHECKED_HOURS = 3  # the least width of a check's groups
-MOST_LEVELS = 12
+MOST_LEVELS = 12  # of a category, likewise
 LEAST_ROWS = 10  # a smaller group is left out
-MOST_OTHER_COLUMNS = 4
+MOST_OTHER_COLUMNS = 4  # a file may have dozens, and each adds a plot
 _OURS = {"animal", "track", "row", "time", "x", "y", "step", "angle", "true_state", "file"}
 
 
@@ -32,12 +32,14 @@ def _sums_and_counts(values: Floats, code: Ints, groups: int) -> Floats:
 
 @dataclass(frozen=True)
 class Groups:
+    """Each row's group, and the groups' places on an axis."""
+
     code: Ints  # (T,), -1 for a row in no group
     x: Floats  # each group's place on an axis
     labels: list[str] | None = None  # for categories
 
     def with_enough(self, rows: Mask, least: int = LEAST_ROWS) -> "Groups":
-        """Only the groups that have enough of these rows."""
+        """Keep only the groups that have enough of these rows."""
         kept = np.bincount(self.code[rows] + 1, minlength=len(self.x) + 1)[1:] >= least
         renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
         labels = self.labels and [self.labels[k] for k in np.flatnonzero(kept)]
@@ -50,7 +52,7 @@ class Groups:
 
 
 def by_hour(features: pd.DataFrame, least: float = CHECKED_HOURS) -> Groups | None:
-    """Equal parts of the day, each placed at its middle, if the rows fall in several.
+    """Cut the day into equal parts, each placed at its middle, if the rows fall in several.
 
     A row belongs where the middle of its step lies. The parts hold whole steps and begin when the
     fixes are due, so that a few minutes either way move no row. With narrower parts, odd and even
@@ -75,7 +77,7 @@ def by_hour(features: pd.DataFrame, least: float = CHECKED_HOURS) -> Groups | No
 
 
 def by_value(values: pd.Series) -> Groups:
-    """Categories, the commonest if there are many; or numbers, cut at their quantiles."""
+    """Group by category, the commonest if there are many, or cut numbers at their quantiles."""
     if not pd.api.types.is_numeric_dtype(values):
         labels = sorted(values.value_counts().index[:MOST_LEVELS])
         code = pd.Index(labels).get_indexer(values).astype(np.int64)
@@ -92,11 +94,12 @@ def by_value(values: pd.Series) -> Groups:
 
 
 def other_covariates(features: pd.DataFrame, taken: Sequence[str]) -> list[str]:
-    """The first few columns that a model leaves out and that could matter: not ours, mostly
-    present, varying within an animal, and no running number."""
-    found: list[str] = []
+    """Name the first few columns that a model leaves out and that could matter: not ours, mostly
+    present, varying within an animal, and no running number.
+    """
+    names: list[str] = []
     for name in features.columns:
-        if name in {*_OURS, *taken, "hour", "day_of_year"} or len(found) == MOST_OTHER_COLUMNS:
+        if name in {*_OURS, *taken, "hour", "day_of_year"} or len(names) == MOST_OTHER_COLUMNS:
             continue
         column = features[name]
         if column.notna().mean() < 0.5 or column.nunique() < 2:
@@ -107,5 +110,5 @@ def other_covariates(features: pd.DataFrame, taken: Sequence[str]) -> list[str]:
         else:
             usable = pd.api.types.is_string_dtype(column) and column.nunique() <= MOST_LEVELS
         if usable:
-            found.append(name)
-    return found
+            names.append(name)
+    return names

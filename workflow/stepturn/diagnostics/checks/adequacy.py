@@ -21,26 +21,29 @@ from stepturn.summaries.row_groups import by_hour, by_value, other_covariates
 
 # With fewer, the data could be the most extreme in a check and still pass among two dozen checks.
 REPLICATES = 499
-WELL_KNOWN = 0.97
+WELL_KNOWN = 0.97  # of `steps_known`, above which the walk hardly shapes the steps
 _OF_THE_WALK = {"step": "gamma", "angle": "von_mises"}
 _OF_SHAPE = ("density", "quantile_01", "quantile_99", "residual_qq")
 
 
 @dataclass(frozen=True)
 class Adequacy:
+    """The tables of checks.csv and curves.parquet, and each stream's residuals."""
+
     checks: pd.DataFrame
     curves: pd.DataFrame
     residuals: dict[str, Floats]
 
 
 def steps_are_known(paths: Mapping[str, Any] | None) -> bool:
-    """`paths` is paths.json."""
+    """Tell from paths.json, if there is one, whether the fixes settle the steps."""
     return not paths or paths["steps_known"] >= WELL_KNOWN
 
 
 def owed_to_the_walk(model: Model, paths: Mapping[str, Any] | None) -> set[tuple[str, str]]:
-    """Where the fixes leave the steps open, their shapes are those of the walk that drew them. No
-    other family can be blamed for missing those."""
+    """List the checks to skip. Where the fixes leave the steps open, their shapes are those of the
+    walk that drew them, and no other family can be blamed for missing those.
+    """
     if steps_are_known(paths):
         return set()
     others = [

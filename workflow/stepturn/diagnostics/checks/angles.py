@@ -28,8 +28,9 @@ def angle_summaries(
     probabilities: Floats,
     interval: float = USUAL_INTERVAL,
 ) -> pd.DataFrame:
-    """Each state's mean direction and mean resultant length: in the data, with rows weighted by
-    their state probabilities (T, N), and in the fitted distribution."""
+    """Return each state's mean direction and mean resultant length: in the data, with rows weighted
+    by their state probabilities (T, N), and in the fitted distribution.
+    """
     rows = []
     for stream in model.streams:
         if not isinstance(family := stream.family, Angles):
@@ -49,11 +50,11 @@ def angle_summaries(
             biased = stream.place_of(state)  # and so with a mean of its own in each row
             directions = unwrapped(np.angle(fitted[:, state]) if biased else means[:, state])
             centre = directions.mean()
-            found = {
+            quantities = {
                 "mean_direction": (centre + wrap(np.angle(resultant[state]) - centre), directions),
                 "resultant_length": (abs(resultant[state]), np.abs(fitted[:, state])),
             }
-            for quantity, (observed, values) in found.items():
+            for quantity, (observed, values) in quantities.items():
                 levels = band(values, interval).values()
                 rows.append(
                     (stream.name, state + 1, weights[state], quantity, float(observed), *levels)

@@ -35,6 +35,7 @@ _EXPECTED = np.arange(1, DRAWS + 1) / (DRAWS + 1)
 
 
 def require_possible(model: Model, sampler: Sampler) -> None:
+    """Refuse flat priors, and too few draws to thin."""
     least = DRAWS if sampler.quick else LEAST_THINNING * DRAWS
     if sampler.chains * sampler.draws < least:
         raise InputError(f"Calibration needs at least {least} draws in all. Raise sampler.draws.")
@@ -46,7 +47,7 @@ def require_possible(model: Model, sampler: Sampler) -> None:
 
 
 def shortened(series: Series, animal: pd.Series, rows: int) -> Series:
-    """A stretch of each animal's record: its start, or the rows around its first known state."""
+    """Take the start of each animal's record, or the rows around its first known state."""
     place = animal.groupby(animal, sort=False).cumcount().to_numpy(float)
     if series.known is not None:
         first = pd.Series(place).where(series.known > 0).groupby(animal.to_numpy()).transform("min")
@@ -85,9 +86,9 @@ def _simulated(model: Model, series: Series, rng: np.random.Generator) -> tuple[
         drawn = draw_from_priors(model, None, 20, rng)
         if not len(drawn):
             raise InputError("The priors all but forbid the states' order, so none can be drawn.")
-        ((path, values),) = draw_batch(model, series, [drawn.take(0)], rng, missing)
+        ((states, values),) = draw_batch(model, series, [drawn.take(0)], rng, missing)
         if not _is_rounded(model, values):
-            known = None if series.known is None else (path + 1) * (series.known > 0)
+            known = None if series.known is None else (states + 1) * (series.known > 0)
             return drawn.take(0), replace(_with_values(model, series, values), known=known)
     raise InputError("The priors give values too near 0 or 1 to be stored. Use narrower ones.")
 
@@ -99,15 +100,17 @@ def _labelled(model: Model, states: Iterable[int]) -> Model:
 
 def _tested(model: Model, series: Series, points: Parameters) -> dict[Key, Floats]:
     """With the likelihood, which would show a fit that ignored the data."""
-    found = {key: values for key, values, _ in scalars(model, points, with_random=False)}
+    tested = {key: values for key, values, _ in scalars(model, points, with_random=False)}
     likelihoods = [passes_at(model, series, point).row_log_likelihood().sum() for point in points]
-    return found | {("log_likelihood", None, None, None): np.array(likelihoods)}
+    return tested | {("log_likelihood", None, None, None): np.array(likelihoods)}
 
 
 def ranks_of_one_set(
     model: Model, series: Series, sampler: Sampler, seed: list[int], threads: int
 ) -> pd.DataFrame:
-    """RANK_COLUMNS but the first. A flagged fit counts; one that failed has a row with no rank."""
+    """Simulate and fit one data set, and return RANK_COLUMNS but the first. A flagged fit counts,
+    and one that failed has a row with no rank.
+    """
     rng = np.random.default_rng(seed)
     if model.known_states.labelled:  # the rows with a label may be in any state now
         model = _labelled(model, range(1, model.states + 1))
@@ -115,9 +118,10 @@ def ranks_of_one_set(
     if series.known is not None:  # and states that got no label are numbered by their means
         model = _labelled(model, np.unique(series.known))
         truth = truth if model.holds_order else sort_states(model, truth)
+    start = int(rng.integers(2**31))
+    in_full = Standards(gives_up=False)  # flagged fits stay in
     try:
-        own, in_full = int(rng.integers(2**31)), Standards(gives_up=False)  # flagged fits stay in
-        fit = fit_model(model, series, sampler, own, threads, lambda _: None, standards=in_full)
+        fit = fit_model(model, series, sampler, start, threads, lambda _: None, standards=in_full)
     except EngineError:
         return pd.DataFrame({"flagged": [True]}).reindex(columns=RANK_COLUMNS[1:])
     # Each draw is sorted as the truth was, where the results number distinct states only once.
@@ -139,6 +143,8 @@ def _below(ranks: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class Judged:
+    """The verdicts on the ranks, and their distribution functions."""
+
     table: pd.DataFrame  # a row for each quantity
     curves: pd.DataFrame  # and each rank: the share of sets up to it, and that share's band
 
@@ -163,14 +169,14 @@ def _band(sets: int, level: float) -> _Band:
 
 
 def judge_ranks(ranks: pd.DataFrame) -> Judged:
-    """The bands are widened for the number of quantities."""
+    """Test each quantity's ranks and coverage, with bands widened for the number of quantities."""
     groups = ranks.dropna(subset="rank").groupby(KEYS, dropna=False, sort=False)["rank"]
     level = FALSE_ALARMS / groups.ngroups
     bands = {sets: _band(sets, level) for sets in set(groups.size())}
     rows, curves = [], []
-    for key, own in groups:
-        sets, band = len(own), bands[len(own)]
-        below, covered = _below(own.to_numpy(int)), int(own.between(5, 94).sum())
+    for key, of_key in groups:
+        sets, band = len(of_key), bands[len(of_key)]
+        below, covered = _below(of_key.to_numpy(int)), int(of_key.between(5, 94).sum())
         p_value = (band.least <= band.tail[below, np.arange(DRAWS)].min()).mean()
         in_band = bool(((band.low <= below) & (below <= band.high)).all())
         covers = bool(stats.binomtest(covered, sets, 0.9).pvalue >= level)

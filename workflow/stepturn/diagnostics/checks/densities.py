@@ -33,10 +33,12 @@ class Bins:
     labels: list[str] | None = None  # where each bin is a category
 
     def place(self, at: Floats) -> Floats:
+        """Take places on the axis to values."""
         return 10**at if self.logarithmic else at
 
     @property
     def centres(self) -> Floats:
+        """Return the value at the middle of each bin."""
         return self.place((self.edges[:-1] + self.edges[1:]) / 2)
 
     def density(self, y: Floats) -> Floats:
@@ -47,10 +49,12 @@ class Bins:
 
 
 def continuous(family: Family, values: Floats) -> Floats:
+    """Return the values that are neither missing nor on a mass."""
     return values[~np.isnan(values) & ~family.is_mass(values)]
 
 
 def choose_bins(family: Family, values: Floats) -> Bins:
+    """Choose a stream's bins, and whether its axis is logarithmic."""
     y = continuous(family, values)
     count = int(np.clip(np.sqrt(len(y)), 8, 40))
     if family.circular:
@@ -71,13 +75,14 @@ def choose_bins(family: Family, values: Floats) -> Bins:
 def typical_rows(
     model: Model, series: Series, draws: Parameters, stream: Stream, shares: Floats
 ) -> Iterator[dict[str, Floats]]:
-    """For each draw, a stream's parameters, (rows, N), in rows that stand for each state's time.
-    `shares`, (T, N), is each row's weight in each state."""
+    """Yield each draw's parameters of a stream, (rows, N), in rows that stand for each state's
+    time. `shares`, (T, N), is each row's weight in each state.
+    """
     if not model.emission(stream).varies:
         yield from ({k: v[None] for k, v in draw.streams[stream.name].items()} for draw in draws)
         return
     quantiles, reached = (np.arange(TYPICAL_ROWS) + 0.5) / TYPICAL_ROWS, np.cumsum(shares, axis=0)
-    rows = np.column_stack([np.searchsorted(own, quantiles * own[-1]) for own in reached.T])
+    rows = np.column_stack([np.searchsorted(sums, quantiles * sums[-1]) for sums in reached.T])
     for draw in draws.thinned(TYPICAL_DRAWS):
         p = stream_at(model, series, draw, stream)
         yield {
@@ -87,7 +92,7 @@ def typical_rows(
 
 
 def mixed_density(family: Family, grid: Floats, p: Values) -> Floats:
-    """(grid, N): the mean density over the rows of `p`."""
+    """Return the mean density over the rows of `p`, (grid, N)."""
     rows, states = next(iter(p.values())).shape
     density = np.exp(family.log_density(grid, {name: value.ravel() for name, value in p.items()}))
     return density.reshape(len(grid), rows, states).mean(axis=1)
@@ -100,8 +105,9 @@ def state_densities(
     probabilities: Floats,
     interval: float = USUAL_INTERVAL,
 ) -> pd.DataFrame:
-    """Each state's density, weighted by its share of the rows (T, N), and their sum, which has
-    no `state`."""
+    """Return each state's density, weighted by its share of the rows (T, N), and their sum, which
+    has no `state`.
+    """
     tables = []
     for stream in model.streams:
         family, values = stream.family, series.values[stream.name]

@@ -13,12 +13,14 @@ import pandas as pd
 
 from stepturn.arrays import Floats
 
-FALSE_ALARMS = 0.05
+FALSE_ALARMS = 0.05  # for all of a fit's checks together
 COLUMNS = ["stream", "check", "observed", "q05", "q95", "p_value", "passed"]
 
 
 @dataclass(frozen=True)
 class Check:
+    """One statistic of the data and of the replicates."""
+
     stream: str
     name: str
     observed: Floats  # a number, or a curve (points,)
@@ -27,6 +29,8 @@ class Check:
 
 @dataclass(frozen=True)
 class Judged:
+    """The table of checks.csv, and the curves' envelopes."""
+
     table: pd.DataFrame  # COLUMNS
     # For each curve's (stream, name), the limits outside which any one point fails the check.
     envelopes: dict[tuple[str, str], tuple[Floats, Floats]]
@@ -63,6 +67,7 @@ class _Deviations:
 
 
 def judge(checks: Sequence[Check]) -> Judged:
+    """Pass or fail each check, by how extreme the replicates get in any of them."""
     deviations = [_Deviations(check) for check in checks]
     scores = np.array([deviation.score() for deviation in deviations])
     count = scores.shape[1]

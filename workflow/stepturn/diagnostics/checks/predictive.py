@@ -18,8 +18,9 @@ from stepturn.summaries.curves import band, curve
 
 
 class Replicates:
-    """An angle that a zero step hid is no gap in the data, as it tells of the state. A replicate
-    loses the angles beside its own zeros."""
+    """Data simulated with the same gaps. An angle that a zero step hid is no gap, as it tells of
+    the state. A replicate loses the angles beside its own zeros.
+    """
 
     def __init__(self, model: Model, series: Series) -> None:
         self.model, self.series = model, series
@@ -33,10 +34,11 @@ class Replicates:
             self.missing["angle"] = gaps
 
     def draw(self, points: Sequence[Parameters], rng: np.random.Generator) -> list[Data]:
+        """Draw one replicate at each point."""
         drawn = draw_batch(self.model, self.series, points, rng, self.missing)
         for _, values in drawn if self.hides else ():
             values["angle"][self.series.beside(values["step"] == 0)] = np.nan
-        return [Data(values, path) for path, values in drawn]
+        return [Data(values, states) for states, values in drawn]
 
 
 def _as_data(model: Model, series: Series) -> Data:
@@ -50,28 +52,29 @@ def _as_data(model: Model, series: Series) -> Data:
 def predictive_checks(
     statistics: Sequence[Statistic],
     model: Model,
-    paths: Sequence[Series],
+    imputations: Sequence[Series],
     draws: Parameters,
     rng: np.random.Generator,
     count: int,
     threads: int = 1,
 ) -> tuple[list[Check], pd.DataFrame]:
-    """Each statistic of the data, as the mean of their `paths`, and of `count` replicates of the
-    first, going round the draws. Also the curves among them."""
-    replicates, size = Replicates(model, paths[0]), batch_size(model, paths[0])
+    """Measure each statistic in the data, as the mean of their imputations, and in `count`
+    replicates of the first, going round the draws. Also return the curves among them.
+    """
+    replicates, size = Replicates(model, imputations[0]), batch_size(model, imputations[0])
     points = list(itertools.islice(itertools.cycle(draws), count))
     batches = [points[first : first + size] for first in range(0, count, size)]
 
     def measured(task: tuple[list[Parameters], np.random.Generator]) -> list[list[Any]]:
-        return [[own.measure(data) for own in statistics] for data in replicates.draw(*task)]
+        return [[s.measure(data) for s in statistics] for data in replicates.draw(*task)]
 
     tasks = zip(batches, rng.spawn(len(batches)), strict=True)
     each = list(itertools.chain.from_iterable(in_order(measured, tasks, threads)))
-    data, checks, tables = [_as_data(model, path) for path in paths], [], []
-    for statistic, found in zip(statistics, zip(*each, strict=True), strict=True):
-        observed, others = statistic.observed, np.array(found, float)
+    data, checks, tables = [_as_data(model, series) for series in imputations], [], []
+    for statistic, measures in zip(statistics, zip(*each, strict=True), strict=True):
+        observed, others = statistic.observed, np.array(measures, float)
         if observed is None:
-            observed = np.mean([statistic.measure(own) for own in data], axis=0, dtype=float)
+            observed = np.mean([statistic.measure(one) for one in data], axis=0, dtype=float)
         checks.append(Check(statistic.stream, statistic.name, observed, others))
         if statistic.x is not None:
             columns = {"observed": observed, **statistic.columns, **band(others)}

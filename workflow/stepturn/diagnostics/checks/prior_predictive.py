@@ -18,12 +18,14 @@ from stepturn.model.simulation.prior_draws import draw_from_priors, improper_pri
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 
-REPLICATES = 199
+REPLICATES = 199  # fewer than for the posterior, as there are fewer checks
 MOST_ROWS = 5000  # the priors' spread swamps sampling error long before this
 
 
 @dataclass(frozen=True)
 class PriorChecks:
+    """The table of prior_checks.csv, and its curves."""
+
     checks: pd.DataFrame  # as checks.csv, and `from_posterior`, the parameters with flat priors
     curves: pd.DataFrame
 
@@ -56,6 +58,7 @@ def _sample_of(series: Series) -> Series:
 def check_priors_against_data(
     model: Model, series: Series, posterior: Parameters, seed: int
 ) -> PriorChecks:
+    """Compare the data with replicates from the priors. `posterior` stands in for flat ones."""
     rng, series = np.random.default_rng(seed), _sample_of(series)
     draws = draw_from_priors(model, posterior, REPLICATES, rng)
     if len(draws) < REPLICATES:  # the priors all but forbid the order of the states

@@ -12,7 +12,7 @@ from stepturn.model.quantities import KEYS, is_fixed, scalars
 from stepturn.model.spec import Model
 from stepturn.summaries.circular import unwrapped
 
-POWERS = 1 / 1.01, 1.01
+POWERS = 1 / 1.01, 1.01  # either side of 1, for a derivative there
 SENSITIVE = 0.05  # the threshold of Kallioinen, Paananen, Bürkner and Vehtari
 LARGE_SHIFT = 0.5  # posterior sd
 SHIFT_COLUMNS = [
@@ -29,9 +29,8 @@ SHIFT_COLUMNS = [
 def power_scaling(
     model: Model, draws: Parameters, statistics: Mapping[str, Floats]
 ) -> pd.DataFrame:
-    """How far each posterior moves as the prior, or the likelihood, is raised to a power near 1.
-
-    Nothing for an approximation, whose draws have no `statistics`.
+    """Measure how far each posterior moves as the prior, or the likelihood, is raised to a power
+    near 1. An approximation, whose draws have no `statistics`, gets an empty table.
     """
     if "lp" not in statistics:
         return pd.DataFrame(columns=[*KEYS, "prior", "likelihood", "diagnosis"])
@@ -39,10 +38,10 @@ def power_scaling(
 
     log_prior = statistics["log_prior"]
     parts = log_prior, statistics["lp"] - log_prior - statistics["log_jacobian"]
-    if "path" in statistics:  # a drawn path keeps its weight, whatever its density
+    if "path" in statistics:  # an imputation keeps its weight, whatever its density
         path = statistics["path"].astype(np.int64) - 1
         means = [
-            np.bincount(path.ravel(), own.ravel()) / np.bincount(path.ravel()) for own in parts
+            np.bincount(path.ravel(), part.ravel()) / np.bincount(path.ravel()) for part in parts
         ]
         parts = parts[0] - means[0][path], parts[1] - means[1][path]
     # Powers this close to 1 give weights so even that they need no smoothing.
@@ -68,8 +67,9 @@ def power_scaling(
 def prior_shifts(
     name: str, summary: pd.DataFrame, reference_name: str, reference: pd.DataFrame, model: Model
 ) -> pd.DataFrame:
-    """Each posterior mean's shift from that of the same model under a reference prior, in the
-    reference's posterior sd, or in this fit's where the reference fixes the parameter."""
+    """Return each posterior mean's shift from that of the same model under a reference prior, in
+    the reference's posterior sd, or in this fit's where the reference fixes the parameter.
+    """
     both = summary.merge(reference, on=KEYS, suffixes=("", "_reference"))
     angles = [f"{stream.name}.{name}" for stream in model.streams for name in stream.family.angles]
     shift = (both["mean"] - both["mean_reference"]).to_numpy()

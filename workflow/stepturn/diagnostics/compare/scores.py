@@ -62,8 +62,9 @@ def leave_one_out(
 
 
 def assign_folds(features: pd.DataFrame, observed: Mask, method: str, folds: int) -> Ints:
-    """Each row's fold, from 0. Animals go, the longest first, to the fold that is then smallest.
-    Blocks cut each animal's rows into consecutive pieces, one for each fold."""
+    """Return each row's fold, from 0. Animals go, the longest first, to the fold that is then
+    smallest. Blocks cut each animal's rows into consecutive pieces, one for each fold.
+    """
     animal = pd.factorize(features["animal"])[0]
     counts = np.bincount(animal, observed)
     if method == "block":
@@ -94,13 +95,14 @@ def check_folds(features: pd.DataFrame, series: Series, method: str, folds: int)
 
 
 def without(series: Series, held_out: Mask) -> Series:
+    """Hide some rows' values and known states."""
     hidden = {name: np.where(held_out, np.nan, values) for name, values in series.values.items()}
     known = None if series.known is None else series.known * ~held_out
     return replace(series, values=hidden, known=known)
 
 
 def forecast_densities(model: Model, series: Series, draws: Parameters) -> Floats:
-    """log p(y_t | the track's earlier rows), (T,), averaged over the draws before the log."""
+    """Return log p(y_t | the track's earlier rows), (T,), averaged over draws before the log."""
     total = np.full(series.rows, -np.inf)
     for draw in draws:
         passes = passes_at(model, series, draw)
@@ -111,8 +113,9 @@ def forecast_densities(model: Model, series: Series, draws: Parameters) -> Float
 def held_out_densities(
     model: Model, series: Series, draws: Parameters, held_out: Mask, method: str
 ) -> Floats:
-    """The scores of a fold's rows, from `draws` of a fit without them. An animal that was left out
-    whole has its effects learnt from its earlier rows."""
+    """Score a fold's rows, from `draws` of a fit without them. An animal that was left out whole
+    has its effects learnt from its earlier rows.
+    """
     if method == "animal" and "animal" in model.grouping_columns:
         animals = np.unique(series.groups["animal"][held_out])
         return forecasts_of_new_animals(model, series, draws.thinned(NEW_ANIMAL_DRAWS), animals)
@@ -125,11 +128,11 @@ def _error_between(values: Floats, group: Ints) -> float:
 
 
 def standard_error(pointwise: Floats, animal: Ints | None = None) -> float:
-    """Of the sum, from the sums of about √n blocks of consecutive rows. Neighbouring rows' scores
-    are alike, so taking rows as independent would understate it.
+    """Return the standard error of the scores' sum, from about √n blocks of consecutive rows.
 
-    Where animals are the unit, it is from their sums. A few can agree by chance, and then the
-    blocks' error is the least that it can be.
+    Neighbouring rows' scores are alike, so taking rows as independent would understate it. Where
+    animals are the unit, it is from their sums. A few can agree by chance, and then the blocks'
+    error is the least that it can be.
     """
     present = ~np.isnan(pointwise)
     values = pointwise[present]

@@ -9,17 +9,18 @@ from scipy.ndimage import gaussian_filter
 
 from stepturn.arrays import Floats, Ints
 
-SPACING = 0.25
+SPACING = 0.25  # finer than the kernel's bandwidths
 _RATIOS = np.arange(-80, 81)  # of a squared distance to its mean under a walk, on the grid
 _TAIL = 3  # the shape of a Lomax squared distance, which is a Rayleigh distance with heavy tails
 _BANDWIDTHS = 2.0, 0.8  # in the mean, and in the ratio
 _WORTH = 1.0  # of the Lomax, in stretches for each value of the mean
-_LEAST_STRETCHES, _MOST_STRETCHES = 8, 5000
+_LEAST_STRETCHES, _MOST_STRETCHES = 8, 5000  # for a median, and beyond which more tell no more
 
 
 def added(features: pd.DataFrame, probabilities: Floats, gamma: Floats, longest: int) -> Floats:
-    """(K, 2, N): what each step of a gap adds to a walk's mean squared displacement. One that goes
-    on in a state also adds its covariance with the bout's earlier steps."""
+    """Return what each step of a gap adds to a walk's mean squared displacement, (K, 2, N). One
+    that goes on in a state also adds its covariance with the bout's earlier steps.
+    """
 
     def mean(values: Floats, weights: Floats) -> Floats:
         present = ~np.isnan(values)
@@ -36,7 +37,7 @@ def added(features: pd.DataFrame, probabilities: Floats, gamma: Floats, longest:
 
 
 def _stretches(
-    features: pd.DataFrame, path: Ints, adds: Floats, steps: int
+    features: pd.DataFrame, states: Ints, adds: Floats, steps: int
 ) -> tuple[Floats, Floats]:
     """Of stretches with every fix: the mean squared displacement of their states, and their own."""
     step, turn = (features[name].to_numpy(float) for name in ("step", "angle"))
@@ -44,20 +45,22 @@ def _stretches(
     place, missed = np.r_[0, np.cumsum(moves)], np.r_[0, np.cumsum(np.isnan(step))]
     starts = np.flatnonzero(missed[steps:] == missed[:-steps])
     rows = starts[:: max(steps // 2, len(starts) // _MOST_STRETCHES, 1), None] + np.arange(steps)
-    stays = (path[rows] == path[rows - 1]).astype(np.int64)
-    means = adds[np.arange(steps), stays, path[rows]].sum(axis=1)
+    stays = (states[rows] == states[rows - 1]).astype(np.int64)
+    means = adds[np.arange(steps), stays, states[rows]].sum(axis=1)
     return means, np.abs(place[rows[:, -1] + 1] - place[rows[:, 0]]) ** 2
 
 
 def ratios(
-    features: pd.DataFrame, path: Ints, adds: Floats, grid: Floats, steps: int
+    features: pd.DataFrame, states: Ints, adds: Floats, grid: Floats, steps: int
 ) -> tuple[Floats, int]:
-    """(G, ratios): for each mean of the `grid`, the chance of each ratio to it over so many steps.
-    Real animals keep to a range or to a course, so this is a kernel estimate, given a `path` from
-    the states' posterior. Also gives how often the steps were halved to find enough stretches."""
+    """Return the chance of each ratio to each mean of the `grid` over so many steps, (G, ratios),
+    and how often the steps were halved to find enough stretches.
+
+    Real animals keep to a range or a course, so this is a kernel estimate, given sampled `states`.
+    """
     counts, centre = np.zeros((len(grid), len(_RATIOS))), 0.0
     for halvings in range(steps.bit_length()):
-        means, squares = _stretches(features, path, adds, length := steps >> halvings)
+        means, squares = _stretches(features, states, adds, length := steps >> halvings)
         moved = means >= np.sqrt(adds[0, 0].min() * adds[0, 0].max()) * length
         if moved.sum() >= _LEAST_STRETCHES:
             ratio = np.log(np.maximum(squares, grid[1] / 100) / means)
@@ -72,5 +75,5 @@ def ratios(
 
 
 def place_of(ratio: Floats) -> Ints:
-    """Among the ratios, of one that is given in steps of the grid."""
+    """Return the place among the ratios of one that is given in steps of the grid."""
     return np.clip(np.round(ratio).astype(np.int64), _RATIOS[0], _RATIOS[-1]) - _RATIOS[0]

@@ -32,7 +32,7 @@ _FACTORS = np.array([4, 2, 0, -2, -4, -7, -10])  # on squared distances, in step
 _FACTOR_SD, _FURTHER = 0.1, 0.4
 # Such gaps count as so many at most. Else a slight misfit of their distances would pass for a tilt.
 _WORTH = 10
-_TINY = 1e-300
+_TINY = 1e-300  # keeps logs finite
 
 
 class GapStates:
