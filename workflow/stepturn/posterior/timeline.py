@@ -126,7 +126,7 @@ def timeline(
         unseen = _unseen_hours(hour, hours_a_step, series.observed, fixes)
 
     before = after = steps = np.zeros(0, np.int64)
-    distance = np.zeros(0)
+    distance: Floats = np.zeros(0)
     if record and record.crs and measured and "step" in series.values:
         known = joined & (series.known > 0) if series.known is not None else False
         told = series.observed | known
