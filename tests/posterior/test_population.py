@@ -21,6 +21,8 @@ from stepturn.posterior.sandwich import Sandwich
 
 pytestmark = pytest.mark.usefixtures("kernel")
 KEYS = ["quantity", "state", "to_state", "term"]
+# With thousands of rows these posteriors are normal. An interval's width needs many draws.
+NORMAL = Sampler(draws=8000, quick=True)
 
 
 @pytest.fixture
@@ -34,11 +36,10 @@ def table_of(model, series, features, draws):
     return population(model, Sandwich(model, [series], features, draws), draws, budgets, few)
 
 
-def one_state(features, formula=None, draws=8000):
-    """The width of an interval is as exact as the posterior variance, which takes many draws."""
+def one_state(features, formula=None, sampler=NORMAL):
     stream = {"family": "normal"} | ({"formulas": {"mean": formula}} if formula else {})
     model, series = prepared(features, 1, streams={"v": stream})
-    draws = fit_model(model, series, Sampler(draws=draws), 1, say=lambda _: None).draws
+    draws = fit_model(model, series, sampler, 1, say=lambda _: None).draws
     return model, series, features, draws
 
 
@@ -107,6 +108,6 @@ def test_shares_are_the_average_animals_and_every_interval_keeps_its_range(rng, 
 
 def test_effects_by_animal_are_not_allowed_for_twice(rng):
     features = animals(rng.normal(10, 1, 8), rng)[::10].reset_index(drop=True)
-    fit = one_state(features, "(1 | animal)", draws=1000)
+    fit = one_state(features, "(1 | animal)", Sampler())
     posterior = np.quantile(fit[-1].streams["v"]["mean"], [0.05, 0.95])
     assert ends(table_of(*fit), "v.mean") == pytest.approx(posterior)

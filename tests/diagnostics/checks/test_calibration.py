@@ -55,6 +55,7 @@ def one_mean(prior="normal(0, 1)"):
     return prepared(table, 1, {"v.mean": prior, "v.sd": "10"}, streams={"v": "normal"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fitted_with", "passes"), [("normal(0, 1)", True), ("normal(2, 1)", False)]
 )

@@ -45,9 +45,10 @@ class _Deviations:
     def __init__(self, check: Check) -> None:
         pooled = np.concatenate([check.observed[None], check.replicated])
         pooled = pooled.reshape(len(pooled), -1)
-        defined = np.isfinite(pooled)
         # A replicate with nothing to measure at a point is taken as typical there.
-        pooled = np.where(defined, pooled, np.ma.median(np.ma.masked_invalid(pooled), 0).filled(0))
+        if not (defined := np.isfinite(pooled)).all():
+            typical = np.ma.median(np.ma.masked_invalid(pooled), axis=0).filled(0)
+            pooled = np.where(defined, pooled, typical)
         low, self.centre, high = np.quantile(pooled, [0.025, 0.5, 0.975], axis=0)
         # A side on which hardly any replicate differs, as for a rare count, has no scale of its
         # own. The smallest difference that occurs stands in.
