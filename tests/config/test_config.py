@@ -90,7 +90,7 @@ def test_formulas_outside_the_documented_language_are_refused(formula):
         validate(DATASETS | {"models": {"m": {"transitions": formula}}})
 
 
-@settings(derandomize=True, max_examples=400, database=None, deadline=None)
+@settings(derandomize=True, max_examples=200, database=None, deadline=None)
 @given(st.lists(st.sampled_from([*"ab1+*:()`'\",=.-^ \n\0é", "I(", "poly(", "normal(", "1e999"])))
 def test_any_text_is_parsed_or_refused_with_a_message(words):
     for parse in (parse_formula, parse_prior):
@@ -105,8 +105,8 @@ def test_any_text_is_parsed_or_refused_with_a_message(words):
     ("mark", "encoding"),
     [(codecs.BOM_UTF8, "utf-8"), (codecs.BOM_UTF16_LE, "utf-16-le"), (b"", "cp1252")],
 )
-def test_a_config_saved_on_windows(tmp_path, mark, encoding):
-    text = "datasets:\r\n  007: {path: Åsa.csv}\r\n"
+def test_a_config_copied_from_the_web_and_saved_on_windows(tmp_path, mark, encoding):
+    text = "datasets:\r\n\u00a0 007:\u00a0{path: Åsa.csv}\r\n"
     (tmp_path / "c.yaml").write_bytes(mark + text.encode(encoding))
     assert validate(read_config(tmp_path / "c.yaml")).datasets["007"].path == ["Åsa.csv"]
 

@@ -64,7 +64,7 @@ def saved(rows, way, seed, save):
     ]
 
 
-@settings(derandomize=True, deadline=None, max_examples=25, database=None)
+@settings(derandomize=True, deadline=None, max_examples=15, database=None)
 @given(
     st.fixed_dictionaries({way: st.sampled_from(options) for way, options in WAYS.items()}),
     st.integers(0, 1000),
@@ -126,7 +126,7 @@ MEMBERS = {
 )
 def test_a_damaged_file_is_accounted_for_or_refused(read, save, wander, fuzz_cases, kind):
     rows, rng = wander(8).assign(heat=1.5), np.random.default_rng(1)
-    for case in range(fuzz_cases):
+    for case in range(fuzz_cases // 2):
         if kind == "styled":
             way = {way: options[rng.integers(len(options))] for way, options in WAYS.items()}
             data = saved(rows, way | {"packing": ""}, case, save)

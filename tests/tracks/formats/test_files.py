@@ -38,9 +38,14 @@ SAVED = {
 }
 
 
+@pytest.fixture(scope="module")
+def clean(read):
+    return read(CLEAN)[0]
+
+
 @pytest.mark.parametrize("way", SAVED)
-def test_a_file_reads_the_same_however_it_was_saved(read, way):
-    pd.testing.assert_frame_equal(read(SAVED[way])[0], read(CLEAN)[0], check_exact=True)
+def test_a_file_reads_the_same_however_it_was_saved(read, clean, way):
+    pd.testing.assert_frame_equal(read(SAVED[way])[0], clean, check_exact=True)
 
 
 def test_values_arrive_as_typed(read):
@@ -54,9 +59,10 @@ def test_parquet_reads_like_csv(read):
     rows = pd.read_csv(io.StringIO(CLEAN), dtype={"id": "category"}, parse_dates=["time"])
     rows["cover"] = rows["cover"].fillna("None")
     local = rows.assign(time=rows["time"].dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"))
+    expected, _ = read(CLEAN, timezone="UTC")
     for stored in (rows, rows.set_index(["id", "time"]), local.set_axis(list("abcdef"))):
         table, _ = read(stored.to_parquet(), timezone="UTC")
-        pd.testing.assert_frame_equal(table, read(CLEAN, timezone="UTC")[0])
+        pd.testing.assert_frame_equal(table, expected)
 
 
 def test_one_name_may_not_settle_a_script_so_the_reading_is_shown(read):
@@ -109,9 +115,9 @@ def test_grouped_thousands_are_not_dates(read):
 @pytest.mark.parametrize(
     "foot", ["Total,,23.0,231.25,,1218.5", "Sum: 6 rows", ",Mean,3.8,46.3,,\n,,,,,"]
 )
-def test_a_row_of_totals_is_set_aside(read, foot):
+def test_a_row_of_totals_is_set_aside(read, clean, foot):
     table, record = read(CLEAN + foot)
-    pd.testing.assert_frame_equal(table, read(CLEAN)[0])
+    pd.testing.assert_frame_equal(table, clean)
     assert record.set_aside["totals row"] == 1
 
 
@@ -128,9 +134,9 @@ def test_an_animal_may_be_called_total(read):
     assert read(CLEAN.replace("Zoë", "Total"))[1].animals == 2
 
 
-def test_files_joined_end_to_end_repeat_their_header(read):
+def test_files_joined_end_to_end_repeat_their_header(read, clean):
     table, record = read(CLEAN.replace("Zoë", CLEAN.splitlines()[0] + "\nZoë", 1))
-    pd.testing.assert_frame_equal(table.drop(columns="row"), read(CLEAN)[0].drop(columns="row"))
+    pd.testing.assert_frame_equal(table.drop(columns="row"), clean.drop(columns="row"))
     assert record.set_aside["repeated header"] == 1
 
 

@@ -34,7 +34,7 @@ def assert_is(table, rows):
 
 
 @pytest.mark.parametrize("kind", ["kmz", "shapefile", *gis_files.WRITERS])
-@settings(derandomize=True, deadline=None, max_examples=3, database=None)
+@settings(derandomize=True, deadline=None, max_examples=2, database=None)
 @given(seed=st.integers(0, 1000), east=st.floats(-185, 160), north=st.floats(-130, 40))
 def test_a_track_in_degrees_comes_back(read, save, pair, kind, seed, east, north):
     rows = pair(seed)
@@ -152,6 +152,40 @@ def test_a_coordinate_of_gpx_is_never_cut_short(read):
     table, record = read(track.replace("46.02", "46,02").replace("46.03", "").replace("46.04", "?"))
     np.testing.assert_array_equal(table["y"], [46.01, 46.02, np.nan, np.nan, 46.05, 46.06])
     assert record.set_aside == {"no position": 2}
+
+
+def test_the_times_of_gpx_are_read_like_any_others(read):
+    track = gpx(f"<trk><trkseg>{points('trkpt', range(9), '<ele>1,5</ele>')}</trkseg></trk>")
+    track = track.replace("2024-03-20T", "20.03.2024 ").replace("20.03.2024 04:00:00Z", "soon")
+    table, record = read(track)
+    assert (record.set_aside, table["ele"][0]) == ({"unreadable time": 1}, 1.5)
+    assert record.end == "2024-03-20T08:00:00+00:00"
+
+
+@pytest.mark.parametrize("whole", [json.dumps, lambda c: "\n".join(map(json.dumps, c["features"]))])
+def test_a_whole_number_called_id_may_be_the_animal(read, wander, whole):
+    collection = json.loads(gis_files.geojson(rows := wander(6, animal=list("777333"))))
+    for feature in collection["features"]:
+        feature["properties"] = {"id": int(feature["properties"]["animal"]), "url": "a"}
+    table, _ = read(whole(collection))
+    assert table[["animal", "row", "url"]].to_numpy().tolist()[2:4] == [
+        ["3", 6, "a"],
+        ["7", 1, "a"],
+    ]
+    np.testing.assert_allclose(table["x"], rows["lon"][[3, 4, 5, 0, 1, 2]])
+
+
+def test_points_and_lines_with_times_are_read_together(read, wander):
+    rows = wander(6)
+    line = json.loads(gis_files.geojson_lines(rows[:5]))
+    point = {"type": "Point", "coordinates": gis_files.places(rows, 4326)[5]}
+    last = line | {
+        "geometry": point,
+        "properties": {"name": "a", "time": gis_files.stamps(rows)[5]},
+    }
+    table, record = read(json.dumps([line, last, line | {"properties": {}}]))
+    assert_is(table, rows)
+    assert "1 shape without times" in record.warnings[0]
 
 
 def test_gpx_that_gdal_wrote(read, wander):

@@ -1,5 +1,6 @@
 """Read a config, and turn what is wrong with it into one plain message."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from stepturn.errors import InputError
 
 MAX_BYTES = 5_000_000  # a larger file is data that was named by mistake
 MAX_VALUES = 500_000  # YAML's aliases can make a small file endless
+# Lines that were copied from a web page have no-break spaces, which YAML takes for letters.
+_LAYOUT_SPACES = re.compile("(?m)(?:^|(?<=:))[ \u00a0]+")
 
 
 class _Loader(yaml.SafeLoader):
@@ -41,8 +44,10 @@ def read_config(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read the config {path}: {error.strerror}.") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is too large for a config. Is it the tracking file?")
+    text = str(decoded(raw, str(path), "Save it as UTF-8."))
+    text = _LAYOUT_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
     try:
-        content = yaml.load(str(decoded(raw, str(path), "Save it as UTF-8.")), _Loader)
+        content = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(

@@ -35,40 +35,44 @@ def read_geojson(source: Source) -> Table:
     with opened(source, "GeoJSON", "GeoJSON", {".geojson": text.encode()}, *_OPTIONS) as file:
         fields, written, crs = file.read()
         shapes = shapely.from_wkb(np.array(written, object), on_invalid="ignore")
-        counts, is_line = shapely.get_num_coordinates(shapes), np.zeros(len(shapes), bool)
-        listed = [name for name in fields.column_names if _TIMES.fullmatch(name)]
-        times = {}
-        for row in np.flatnonzero((counts > 1) & (shapely.get_dimensions(shapes) < 2)):
-            lists = (_flat(fields[name][row].as_py()) for name in listed)
-            times[row] = next((values for values in lists if len(values) == counts[row]), [])
-            is_line[row] = bool(times[row])
-        usable = is_line | (counts <= 1)
+        counts, times = shapely.get_num_coordinates(shapes), _times(fields, shapes)
+        usable = (counts <= 1) | np.isin(np.arange(len(shapes)), list(times))
         if not counts[usable].any():
             raise NoPointsError(source)
         if others := int((~usable).sum()):
-            source.notes.warn(
-                f"{source}: {counted(others, 'shape')} other than a point was not read."
-            )
-        # A feature without a shape is a missed fix.
-        shapes[counts == 0] = shapely.Point(0, 0)
+            source.notes.warn(f"{source}: {counted(others, 'shape')} without times was not read.")
+        shapes[counts == 0] = shapely.Point(0, 0)  # holds the place of a missed fix
         points, rows = shapely.get_coordinates(np.where(usable, shapes, None), return_index=True)
         points[counts[rows] == 0] = np.nan
         limits.check_shape(len(rows), fields.num_columns, source.path, limits.CELLS_ONE_BY_ONE)
-        if is_line.any():
+        if len(rows) > usable.sum():
             plain = [f.name for f in fields.schema if not pa.types.is_nested(f.type)]
-            fields = fields.select([name for name in plain if name not in listed])
-            fields = fields.rename_columns(
-                [TRACK_NAME if n == "name" else n for n in fields.column_names]
-            )
-        fields = fields.take(rows)
-        if is_line.any():
-            stamps = [time for row in np.flatnonzero(usable) for time in times.get(row, [None])]
-            fields = fields.append_column("time", pa.array(stamps))
-        table = table_of_arrow(source, "GeoJSON", fields)
+            names = {n: TRACK_NAME if n == "name" else n for n in plain if not _TIMES.fullmatch(n)}
+            stamps = [time for row in np.flatnonzero(usable) for time in times.get(row, [""])]
+            columns = {new: fields[name].take(rows) for name, new in names.items()}
+            table = table_of_arrow(source, "GeoJSON", pa.table(columns | {"time": stamps}))
+        else:
+            table = table_of_arrow(source, "GeoJSON", fields.take(rows))
     crs = crs_named(crs, table, source.notes)
     # Programs write projected coordinates without a word too.
     is_planar = crs == WGS84 and (np.abs(points) > 360).mean() > 0.25
     return with_points(table, points, None if is_planar else crs)
+
+
+def _times(fields: pa.Table, shapes: np.ndarray) -> dict[int, list[str]]:
+    """Return the times of each feature that has one for every vertex, if there are lines."""
+    import shapely
+
+    counts, times = shapely.get_num_coordinates(shapes), {}
+    for name in filter(_TIMES.fullmatch, fields.column_names) if (counts > 1).any() else ():
+        for row, values in enumerate(map(_flat, fields[name].to_pylist())):
+            if (
+                len(values) == counts[row]
+                and any(values)
+                and shapely.get_dimensions(shapes[row]) < 2
+            ):
+                times[row] = [str(value or "") for value in values]
+    return times
 
 
 def _flat(value: Any) -> list[Any]:

@@ -20,7 +20,10 @@ _LAYERS = {
 }
 _ADDED = "extension_"
 _LEAF = re.compile(r"<([\w.-]+)(?:\s[^<>]*)?>([^<>]*)</")
-_AXIS = r"""(\s(?:lat|lon)\s*=\s*["']"""
+_AXIS = r"""\s(?:lat|lon)\s*=\s*["']"""
+_DECIMAL_COMMA = re.compile(rf"((?:{_AXIS}|<(?:ele|speed|course|[hvp]dop)>)[-+]?\d+),")
+_NO_NUMBER = re.compile(rf"""({_AXIS})(?! *[-+]?\d*\.?\d+(?:[eE][-+]?\d+)? *["'])[^"'<>]*""")
+_AS_TEXT = {"time": "urlname", "urlname": "time"}  # GDAL drops any time that it cannot parse
 
 
 def _flattened(extensions: re.Match[str]) -> str:
@@ -35,11 +38,9 @@ def _prepared(text: str) -> str:
     # Only version 1.0 has a speed and a course, and GDAL reads extensions only under its namespace.
     root = '<gpx version="1.0"' + ' xmlns:ogr="ogr"' * ("<extensions>" in text) + ">"
     text = root + re.split("<gpx[^>]*>", text, maxsplit=1)[-1]  # without the prolog's entities
-    text = re.sub(_AXIS + r"[-+]?\d+),", r"\1.", text)  # GDAL takes 46,5 for 46, and a word for 0
-    text = re.sub(
-        _AXIS + r""")(?! *[-+]?\d*\.?\d+(?:[eE][-+]?\d+)? *["'])[^"'<>]*""", r"\1nan", text
-    )
-    return re.sub(r"(?s)(?<=<extensions>).{0,20000}?(?=</extensions>)", _flattened, text)
+    text = _NO_NUMBER.sub(r"\1nan", _DECIMAL_COMMA.sub(r"\1.", text))  # or 46,5 is 46, and ? is 0
+    text = re.sub(r"(?s)(?<=<extensions>).{0,20000}?(?=</extensions>)", _flattened, text)
+    return re.sub("(</?)(time|urlname)>", lambda tag: f"{tag[1]}{_AS_TEXT[tag[2]]}>", text)
 
 
 def read_gpx(source: Source) -> Table:
@@ -58,7 +59,7 @@ def read_gpx(source: Source) -> Table:
         names = file.read(of_lines)[0]["name"].to_pylist() if of_lines else []
     filled = [name for name in fields.column_names if fields[name].null_count < len(fields)]
     table = table_of_arrow(source, "GPX", fields.select(filled))
-    cells = table.cells.reindex(range(1, len(shapes) + 1))
+    cells = table.cells.rename(columns=_AS_TEXT).reindex(range(1, len(shapes) + 1))
     numbering = cells.filter(regex="^(track|route)_").astype(int)
     cells = cells.drop(columns=numbering.columns)
     cells[["lon", "lat"]] = points_of(shapes, source.path, notes)[0]
