@@ -6,11 +6,16 @@ from pathlib import Path
 import pytest
 
 from remedies.case import Run
+from stepturn.findings import KINDS
 
 _LISTS = sorted(
     {file.stem for file in Path(__file__).parent.glob("*.py")} - {"case", "test_remedies"}
 )
 CASES = [case for name in _LISTS for case in import_module(f"remedies.{name}").CASES]
+
+
+def test_every_kind_with_a_remedy_has_a_case():
+    assert {case.kind for case in CASES} == {name for name, k in KINDS.items() if k.has_remedy}
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case.kind} {case.name}".strip())

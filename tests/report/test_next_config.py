@@ -2,9 +2,12 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+import yaml
 
+from stepturn.config.load import validate
 from stepturn.diagnostics.misfits.misfit import Change, Misfit
-from stepturn.report.next_config import proposals
+from stepturn.findings import Finding, in_dataset
+from stepturn.report.next_config import next_config, proposals
 
 LAGGED = {"streams": {"step": {"family": "gamma", "formulas": {"mean": "lag(step)"}}}}
 CONFIG = {
@@ -24,12 +27,17 @@ def dataset(gain, states=2, flagged=False):
             diagnostics={"flagged": row.flagged},
             misfits=missed,
             error_state=False,
+            findings=[],
             has=lambda kind: False,
         )
         for row, missed in zip(table.itertuples(), misfits, strict=True)
     }
     return SimpleNamespace(
-        recommended=["m-2-default"], comparison=table, fits=list(fits.values()), fit=fits.get
+        name="d",
+        recommended=["m-2-default"],
+        comparison=table,
+        fits=list(fits.values()),
+        fit=fits.get,
     )
 
 
@@ -43,3 +51,20 @@ def test_a_model_that_lost_is_followed_if_its_remedy_should_make_it_win():
 @pytest.mark.parametrize("rival", [dataset(0.005), dataset(0.02, 3), dataset(0.02, flagged=True)])
 def test_no_other_is(rival):
     assert proposals(rival, CONFIG) == []
+
+
+def test_next_yaml_is_a_whole_config_under_comments_that_no_name_can_end():
+    study, name = dataset(0), "heat\nseed: 9"
+    remedy = in_dataset("To allow for it", positions="estimated", position_error="14m")
+    study.fits[0].findings = [Finding(kind="position_error", text="", remedies=[remedy])]
+    study.fits[0].misfits = [Misfit("covariate", 0.1, [Change("transitions", "heat")], name)]
+    config = CONFIG | {"models": {"m": {"states": [2]}}}
+    study.fits = study.fits[:1]
+    text = next_config(study, config, proposals(study, config), "out")
+    following = validate(yaml.safe_load(text))
+    assert (following.results, following.seed, following.comparison.method) == ("out", 1, "block")
+    assert following.models["m_covariate"].transitions == "heat"
+    assert following.models["m"].datasets == ["d", "d_with_error"]
+    assert yaml.safe_load(text)["datasets"]["d_with_error"].items() >= remedy.patch.dataset.items()
+    for words in ("# m_covariate is new. It is m-2-default", "# d_with_error is new", "# The comp"):
+        assert words in text

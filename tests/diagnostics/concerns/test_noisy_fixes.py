@@ -26,10 +26,11 @@ def test_fixes_that_are_mostly_error_get_no_recommendation(tmp_path, kernel):
     )
     dataset = {"path": "a.csv", "unit": "m", "position_error": "500m", "imputations": 4}
     study = {"datasets": {"a": dataset}, "models": {"m": {"states": [2]}}, "checks": {"draws": 20}}
-    succeeded(stepturn(*RUN, "--quick", cwd=write_study(tmp_path, study)))
+    target = "results/a/comparison.csv"
+    succeeded(stepturn(*RUN, "--quick", "--", target, cwd=write_study(tmp_path, study)))
     (file,) = (tmp_path / "results").rglob("recommendation.json")
-    found = json.loads(file.read_text())
-    assert [group["fit"] for group in found["groups"]] == [None]
-    concerns = {concern["kind"]: concern["text"] for concern in found["concerns"]}
+    record = json.loads(file.read_text())
+    assert [group["fit"] for group in record["groups"]] == [None]
+    concerns = {concern["kind"]: concern["text"] for concern in record["concerns"]}
     assert "too sparse or too noisy" in concerns["flagged"]
     assert {"interval_too_short", "steps_under_error"} <= concerns.keys()
