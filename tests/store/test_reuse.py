@@ -1,6 +1,7 @@
 """Sampled files come back only for the very same inputs and settings."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,9 @@ def test_a_model_and_its_rows_count_by_their_values(samples):
         (["ab", "c"], ["a", "bc"]),
         ([[1], 2], [[1, 2]]),
         (1, "1"),
+        (np.log, np.exp),
+        (partial(max, 1), partial(max, 2)),
+        tuple(map(lambda k: lambda: k, (1, 2))),
         (np.zeros((2, 3)), np.zeros((3, 2))),
         ({"a": None}, {"b": None}),
         (pd.DataFrame({"a": ["x"]}), pd.DataFrame({"a": ["y"]})),

@@ -10,6 +10,7 @@ import hashlib
 import json
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -37,8 +38,11 @@ def _pieces(value: object) -> Iterator[bytes]:
         parts = sorted(value)
     elif dataclasses.is_dataclass(value):
         parts = [getattr(value, field.name) for field in dataclasses.fields(value)]
-    elif callable(value):
-        raise TypeError(f"{value!r} cannot be compared by its value.")
+    elif isinstance(value, partial):
+        parts = [value.func, value.args, value.keywords]
+    elif callable(value):  # its code is in the stage's digest, but what it has captured is not
+        cells = getattr(value, "__closure__", None) or ()
+        parts = [getattr(value, "__name__", None) or vars(value), *(c.cell_contents for c in cells)]
     else:
         parts = [vars(value)]
     yield b"%d(" % len(parts)
@@ -63,8 +67,8 @@ def make_or_reuse(job: Job, names: Sequence[str], inputs: object, make: Callable
 
     if not job.forced and read_note(note) == state():
         for name, copy in copies.items():
-            with atomically(job.folder / name) as partial:
-                shutil.copyfile(copy, partial)
+            with atomically(job.folder / name) as temporary:
+                shutil.copyfile(copy, temporary)
         job.say(f"kept {names[0]}, as its rows, its model and its code are the same")
         return
     make()
