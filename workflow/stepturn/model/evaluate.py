@@ -12,24 +12,16 @@ from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 
 
-def log_delta_at(model: Model, series: Series, point: Parameters) -> Floats:
-    """Return the log distribution of each track's first sub-state, (tracks, M)."""
-    transitions = model.transitions
-    starts = series.bounds[:-1]
-    groups = {column: levels[starts] for column, levels in series.groups.items()}
-    logits = transitions.logits(point, series.design[starts], groups)
-    log_delta = model.initial.log_delta(point, transitions.long_run(point, logits))
-    return log_delta[:, transitions.state_of] + transitions.log_shares(point, logits)
-
-
 def chain_at(model: Model, series: Series, point: Parameters) -> Chain:
     """Return the δ and Γ that a point lays over the rows."""
     transitions = model.transitions
     distinct, matrix = series.distinct
     logits = transitions.logits(point, distinct.design, distinct.groups)
+    firsts, of_track = series.first_matrices
+    log_delta = model.initial.log_delta(point, transitions.long_run(point, logits[firsts]))
+    log_delta = log_delta[:, transitions.state_of] + transitions.log_shares(point, logits[firsts])
     logits = transitions.chain_logits(point, logits, transitions.columns(distinct))
-    log_delta = log_delta_at(model, series, point)
-    return Chain(log_delta, logits, matrix, series.bounds, transitions.substates(point))
+    return Chain(log_delta[of_track], logits, matrix, series.bounds, transitions.substates(point))
 
 
 def stream_at(model: Model, series: Series, point: Parameters, stream: Stream) -> dict[str, Floats]:

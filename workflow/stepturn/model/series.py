@@ -117,6 +117,11 @@ class Series:
         which = numbers.to_numpy(np.int64, copy=True)
         return self.take(np.unique(which, return_index=True)[1]), which
 
+    @cached_property
+    def first_matrices(self) -> tuple[Ints, Ints]:
+        """Return the transition matrices at which tracks begin, and which of those each has."""
+        return np.unique(self.distinct[1][self.bounds[:-1]], return_inverse=True)
+
     def in_parts(self, rows: int) -> Iterator["Series"]:
         """Yield whole tracks, about so many rows at a time."""
         cuts = np.unique(self.bounds[np.searchsorted(self.bounds, np.arange(0, self.rows, rows))])

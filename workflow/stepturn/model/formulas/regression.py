@@ -25,10 +25,12 @@ class Regression:
     unit: float = 1.0  # of its effects, where the link is the identity
     held: frozenset[str] = frozenset()  # the terms whose coefficients are 0
 
-    def predict(self, draws: Parameters, centred: Floats, groups: Mapping[str, Ints]) -> Floats:
-        """Return what the formula adds, (..., rows, N), or (..., rows, N, N) for the transitions.
+    def predict(self, draws: Parameters, matrix: Floats, groups: Mapping[str, Ints]) -> Floats:
+        """Return the linear predictor: (..., rows, N), or (..., rows, N, N) for the transitions.
 
-        `centred`, (..., rows, terms), holds the terms less their averages. `groups` holds each
+        `matrix`, (..., rows, columns), is laid out as the coefficients are reported. For a stream
+        it holds the terms less their averages, which give the change from the average row. For
+        the transitions it is the whole design as written, with the intercept. `groups` holds each
         row's level in each grouping column. A column that it lacks is at a typical level.
         """
         *leading, states = draws.initial.shape
@@ -37,13 +39,18 @@ class Regression:
         def cells_last(values: Floats) -> Floats:
             return values.reshape(*leading, math.prod(cells), -1).mT
 
-        change = centred @ cells_last(self.slopes(draws))
-        for effect in self.random_effects:
-            if effect.column in groups:
-                by_row = cells_last(draws.more[self.key(effect)])[..., groups[effect.column], :]
-                factor = centred[..., self.terms.index(effect.term), None] if effect.term else 1
-                change += by_row * factor
-        return change.reshape(*change.shape[:-1], *cells)
+        coefficients = draws.coefficients if self.of_transitions else self.slopes(draws)
+        total = matrix @ cells_last(coefficients)
+        for effect in (effect for effect in self.random_effects if effect.column in groups):
+            by_row = cells_last(draws.more[self.key(effect)]).take(groups[effect.column], axis=-2)
+            total += by_row * self._centred(matrix, effect.term) if effect.term else by_row
+        return total.reshape(*total.shape[:-1], *cells)
+
+    def _centred(self, matrix: Floats, term: str) -> Floats:
+        k = self.terms.index(term)
+        if self.of_transitions:
+            return matrix[..., k + 1, None] - self.designs.centre[k + 1]
+        return matrix[..., k, None]
 
     def slopes(self, draws: Parameters) -> Floats:
         """Return the population's coefficients, with the terms on the last axis."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints
-from stepturn.model.evaluate import log_delta_at
+from stepturn.model.evaluate import chain_at
 from stepturn.model.formulas.by_cell import Designs
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Inputs, Series
@@ -68,7 +68,8 @@ class Stepwise:
             values |= {name: np.zeros(shape) for name in model.ground.measures}
             here = np.tile(scene.here[starts], (shape[0], 1))
             heading: Floats = rng.uniform(-np.pi, np.pi, here.shape)
-            log_delta = np.array([log_delta_at(model, self.series, point) for point in self.draws])
+            firsts = self.series.take(self.series.bounds[:-1])
+            log_delta = np.array([chain_at(model, firsts, point).log_delta for point in self.draws])
             substate = _pick(log_delta[:, order], rng)
         for time in range(lengths.max()):
             live = np.count_nonzero(lengths > time)

@@ -117,10 +117,7 @@ class Transitions(Component):
 
     def logits(self, draws: Parameters, design: Floats, groups: Mapping[str, Ints]) -> Floats:
         """Return the log odds, (..., rows, N, N), at some rows of the design, (..., rows, K)."""
-        centre = np.array(self.design.centre)
-        logits = self.regression.predict(draws, design[..., 1:] - centre[1:], groups)
-        logits += (draws.coefficients @ centre)[..., None, :, :]
-        return logits
+        return self.regression.predict(draws, design, groups)
 
     def predict(self, draws: Parameters, table: pd.DataFrame) -> Floats:
         """Return a typical animal's log odds, (..., rows, N, N), at a table's covariates."""
