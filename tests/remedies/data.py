@@ -91,8 +91,12 @@ def gives(**expected):
     return check
 
 
-def lose_what_was_filled(before, after):
-    assert after.record.set_aside == {"filled in": before.table["made_up"].sum()}
+def keep_what_was_filled(before, after):
+    count = after.table["made_up"].sum()
+    assert before.record.set_aside == {"filled in": count}
+    assert after.table["x"].notna().all()
+    assert f"{count:.0f} positions" in after.findings[0].text
+    assert after.following(after.findings[0].remedies[0]).record.set_aside == {"filled in": count}
 
 
 def the_same_rows(before, after):
@@ -146,9 +150,8 @@ CASES = [
     Case(
         "filled_positions",
         lambda rng, _: walks.filling(plain(rng, mean=(300, 5000), cv=(0.3, 0.3)), 0.2, rng),
-        dataset={"filled": "keep"},
         gone=False,
-        check=lose_what_was_filled,
+        check=keep_what_was_filled,
     ),
     Case(
         "sensors",

@@ -1,4 +1,5 @@
 import bz2
+import functools
 import gzip
 import io
 import json
@@ -56,6 +57,12 @@ def inspect(tmp_path_factory):
 @pytest.fixture(scope="session")
 def read(inspect, finish):
     return lambda content, **settings: finish(inspect(content, **settings))
+
+
+@pytest.fixture(scope="session")
+def ingested_sample(shared):
+    """Ingest a file of the public samples, once for all tests."""
+    return functools.cache(lambda name, **more: ingest(Dataset(path=str(shared / name), **more)))
 
 
 @pytest.fixture(scope="session")

@@ -2,13 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stepturn.config.dataset import Dataset
-from stepturn.tracks.ingest import ingest
-
 
 @pytest.fixture
-def sample(shared, finish):
-    return lambda name, **more: finish(ingest(Dataset(path=f"{shared}/data/{name}.csv", **more)))
+def sample(ingested_sample, finish):
+    return lambda name, **more: finish(ingested_sample(f"data/{name}.csv", **more))
 
 
 @pytest.mark.parametrize(("name", "unit"), [("haggis", None), ("elk", "km")])

@@ -1,9 +1,7 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 import walks
-from stepturn import read_tracks
 
 KIND = "filled_positions"
 
@@ -30,9 +28,6 @@ def test_filled_positions_become_missed_fixes(export, rng, tmp_path):
     assert lost[made_up].mean() > 0.99
     assert lost[~made_up].mean() < 0.002
     assert table.attrs["set_aside"] == {"filled in": lost.sum()}
-    kept = walks.read(tracks, tmp_path, **walks.advised(walks.record_of(table), KIND))
-    assert kept["x"].notna().all()
-    assert f"{lost.sum()} positions" in walks.warned(kept, KIND)[0]
 
 
 def with_own_steps(tracks):
@@ -93,9 +88,7 @@ def test_real_positions_are_kept(make, rng, tmp_path):
     assert walks.read(make(rng), tmp_path).attrs["filled"] == 0
 
 
-def test_the_petrels_were_filled_in_and_the_geese_were_not(shared):
-    petrel, geese = (read_tracks(shared / f"data/{n}.csv") for n in ("petrel", "geese_movebank"))
-    assert petrel.attrs["filled"] / len(pd.read_csv(shared / "data/petrel.csv")) == pytest.approx(
-        0.09, abs=0.01
-    )
-    assert geese.attrs["filled"] == 0
+def test_the_petrels_were_filled_in_and_the_geese_were_not(ingested_sample):
+    petrel, geese = (ingested_sample(f"data/{n}.csv").record for n in ("petrel", "geese_movebank"))
+    assert petrel.filled / petrel.rows == pytest.approx(0.09, abs=0.01)
+    assert geese.filled == 0

@@ -7,9 +7,7 @@ import pandas as pd
 import pytest
 
 import walks
-from stepturn.config.dataset import Dataset
 from stepturn.tracks.cleaning.reasons import FAULTY, OFF_ANIMAL
-from stepturn.tracks.ingest import ingest
 
 XY = ["x", "y"]
 OFFICE = np.array([560_000.0, 6_280_000.0])
@@ -222,6 +220,6 @@ def test_a_joined_tables_deployment_dates_hold(clean, tracks, tmp_path, table, s
         ("data/fisher/amt_fisher.rda", []),
     ],
 )
-def test_the_samples_lose_what_is_not_the_animals(shared, name, expected):
-    aside = ingest(Dataset(path=str(shared / name))).record.set_aside
+def test_the_samples_lose_what_is_not_the_animals(ingested_sample, name, expected):
+    aside = ingested_sample(name).record.set_aside
     assert [aside[reason] for reason in (*OFF_ANIMAL, *FAULTY) if reason in aside] == expected

@@ -52,8 +52,13 @@ def test_the_fixes_beyond_an_impossible_step_are_set_aside(read, wander, where, 
     table, record = read(rows, positions=positions)
     assert record.set_aside["impossible speed"] == len(where)
     assert table["y"].max() < 47
-    for line in (advised(record, "faulty_fixes"), {"max_speed": False}):
-        assert read(rows, positions=positions, **line)[1].fixes == 20
+
+
+@pytest.mark.parametrize("positions", ["exact", "estimated"])
+@pytest.mark.parametrize("line", [{"faulty_fixes": "keep"}, {"max_speed": False}], ids=str)
+def test_the_fixes_beyond_an_impossible_step_can_be_kept(inspect, wander, line, positions):
+    rows = moved(wander(20), range(8, 14), 10)
+    assert inspect(rows, positions=positions, **line).record.fixes == 20
 
 
 def test_an_impossible_step_stops_the_fit_where_its_wrong_side_cannot_be_told(inspect, wander):

@@ -1,7 +1,6 @@
 """Bursts of fixes, and animals whose schedule is not the others'."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import walks
@@ -21,9 +20,6 @@ def test_bursts_do_not_set_the_interval(fixes, gap, rng, tmp_path):
     assert table.groupby("truth")["step"].mean().tolist() == pytest.approx([40, 450], rel=0.15)
     (text,) = walks.warned(table, "bursts")
     assert f"{len(tracks)} bursts of about {fixes}, {gap}s apart" in text
-    confirmed = walks.read(bursts, tmp_path, **walks.advised(walks.record_of(table), "bursts"))
-    pd.testing.assert_frame_equal(confirmed, table)
-    assert not walks.warned(confirmed, "bursts")
 
 
 @pytest.mark.parametrize(("hours", "on"), [(1, 10), (1 / 12, 3), (1 / 60, 1)])

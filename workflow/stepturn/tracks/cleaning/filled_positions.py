@@ -91,7 +91,7 @@ def _straight_runs(lines: _Lines, hit: Mask, miss: Floats) -> tuple[Ints, Ints, 
 
 def _filled_by_positions(rows: pd.DataFrame, crs: str) -> pd.Index:
     """Return the labels of the rows whose position was filled in."""
-    rows = rows[["animal", "clock", "x", "y"]].dropna(subset="x")
+    rows = rows.loc[rows["x"].notna(), ["animal", "clock", "x", "y"]]
     if len(rows) < 3:
         return rows.index[:0]
     lines, inner = _Lines(rows, in_degrees(crs)), np.arange(1, len(rows) - 1)

@@ -135,7 +135,7 @@ class Route:
 
 def route_of(sieve: Sieve) -> Route:
     """Return the route of the sieve's rows, which have the `sd` of their positions."""
-    rows = sieve.rows[["file", "row", "animal", "time", "clock", "x", "y", "sd"]].dropna(subset="x")
+    rows = sieve.rows.loc[sieve.is_fix, ["file", "row", "animal", "time", "clock", "x", "y", "sd"]]
     points = points_of(rows, sieve.crs)
     stated = sieve.crs != PLANAR or bool(sieve.dataset.unit or sieve.dataset.coordinate_unit)
     return Route(
