@@ -76,12 +76,14 @@ class OffAnimal:
         if gone := [cut for cut in cuts if self._choice(cut) not in ("keep", keeping)]:
             self.dropped = pd.concat([self.dropped, *(cut.why for cut in gone)])
             count = sum(len(cut.why) for cut in gone)
+            remedies = [self._remedy(f"{doubt}, then to keep them", gone, keeping)]
+            if self.setting != "keep_still":
+                remedies.append(in_dataset("To keep such fixes of all animals", off_animal=keeping))
             self.sieve.notes.mend(
                 f"{cause}, so {counted(count, 'fix was', 'fixes were')} set aside. That is "
                 f"{_listed(gone)}.",
                 "off_the_animal",
-                self._remedy(f"{doubt}, then to keep them", gone, keeping),
-                in_dataset("To keep such fixes of all animals", off_animal=keeping),
+                *remedies,
                 fixes=count,
                 keeping={cut.animal: keeping for cut in gone},
             )

@@ -89,7 +89,11 @@ class _Track:
         return bool(short and len(piece) <= _SMALL_SHARE * len(self.route))
 
     def _outer(self, order: range) -> int:
-        """Count the pieces, from one end inwards, that are no part of the animal's track."""
+        """Count the pieces, from one end inwards, that are no part of the animal's track.
+
+        Where the tag lay still, any jump counts, since the tag may have been off on the way. Else
+        the more fixes lie beyond the jump, the faster it must be.
+        """
         stored, judged = False, 0
         for count, number in enumerate(order, start=1):
             piece = self.pieces[number]

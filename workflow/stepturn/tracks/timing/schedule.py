@@ -113,20 +113,21 @@ def _judge(
     unusable = len(gaps) >= regular.ENOUGH_GAPS and (share < 0.1 or (share < 0.5 and beat < 0.75))
     if share >= 0.75 and (may_thin or thinned <= 0.1 * len(times)):
         return
-    length = spelled(rhythm.interval) if sieve.seen.dated else f"{rhythm.interval:g}"
+    dated = sieve.seen.dated
+    length = spelled(rhythm.interval) if dated else f"{rhythm.interval:g}"
     text = (
         f"At an interval of {length}, {counted(len(times), 'fix', 'fixes')} give "
         f"{counted(steps, 'step')} in {counted(int(layout.track.max()), 'track')}, "
         f"with {thinned:,} left out for coming too early."
     )
-    advice, remedies = _advice(times, first, rhythm) if sieve.seen.dated else ("", [])
+    advice, remedies = _advice(times, first, rhythm, sieve.measured) if dated else ("", [])
     if unusable:
         text = f"The times are too irregular for a model with equal time steps. {text}"
     say = sieve.notes.obstruct if unusable else sieve.notes.warn
     say(text + advice, "interval", *remedies, steps=steps, thinned=thinned)
 
 
-def _advice(times: Floats, first: Mask, rhythm: Rhythm) -> tuple[str, list[Remedy]]:
+def _advice(times: Floats, first: Mask, rhythm: Rhythm, measured: bool) -> tuple[str, list[Remedy]]:
     """Offer the interval that gives most steps, among those at which most fixes start a step."""
     usual, steps = common_gaps(gaps_between(times, first), 3), {}
     for interval in [*usual, *[value for value in _COARSE if value > min(usual)][:6]]:
@@ -136,7 +137,8 @@ def _advice(times: Floats, first: Mask, rhythm: Rhythm) -> tuple[str, list[Remed
             steps[interval] = count
     if not steps:
         advice = " No other interval does well. Keep a regular period with `start` or `end`."
-        return advice, [in_dataset("To use the fixes at their own times", positions="estimated")]
+        remedy = in_dataset("To use the fixes at their own times", positions="estimated")
+        return advice, [remedy] if measured else []
     best = max(steps, key=lambda interval: steps[interval])
     if best == rhythm.interval:
         return " No other `interval` gives more.", []
