@@ -96,7 +96,7 @@ def ingest_table(table: pd.DataFrame, dataset: Dataset, name: str = "NAME") -> I
     is_number = pd.api.types.is_numeric_dtype
     other = other.astype({name: float if is_number(other[name]) else TEXT for name in other})
     used = ["animal", *["time"] * dated, *position]
-    columns = {role: role if role in used else None for role in ("animal", "time", "x", "y")}
+    columns = dict.fromkeys(["animal", "time", "x", "y"]) | {role: role for role in used}
     seen = Observations(rows, other, columns, "planar", dated, crs=PLANAR if position else None)
     notes = Notes(dataset, name)
     return _finish(Sieve(_sorted_rows(seen, notes), seen, notes), [])

@@ -1,7 +1,5 @@
 """The findings made while a dataset is read, and the wording that they share."""
 
-import json
-import re
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
@@ -83,21 +81,6 @@ def quoted(value: object) -> str:
     """Quote the start of a cell."""
     text = str(value)
     return repr(text if len(text) <= 60 else text[:60] + "…")
-
-
-def in_yaml(value: object) -> str:
-    """A value as it can be pasted into a config, in quotes where YAML would misread it."""
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{in_yaml(k)}: {in_yaml(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(in_yaml, value)) + "]"
-    plain = isinstance(value, str) and re.fullmatch(r"[A-Za-z/][A-Za-z0-9_./-]*", value)
-    if plain and str(value).lower() not in ("yes", "no", "on", "off", "true", "false", "null"):
-        return str(value)
-    if isinstance(value, float):  # YAML takes 1e-05 for text
-        return re.sub(r"^(-?\d+)e", r"\1.0e", repr(float(value)))
-    text = json.dumps(value, ensure_ascii=False)
-    return text if text.isprintable() else json.dumps(value)
 
 
 def spelled(seconds: float) -> str:

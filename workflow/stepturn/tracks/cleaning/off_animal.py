@@ -129,7 +129,7 @@ class OffAnimal:
         ]
         for cut in carried:
             route = route.without(cut.why.index)
-        stopped, rests = [], []
+        stopped, rests = list[Cut](), list[Cut]()
         for rows, stay, is_last in stopped_tags.stays_at_ends(route) if route.dated else ():
             cut = self._stretch(rows, reasons.STOPPED if is_last else reasons.BEFORE_DEPLOYMENT)
             if not stay.habitual:

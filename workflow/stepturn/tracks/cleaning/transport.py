@@ -175,7 +175,7 @@ def journeys(route: Route) -> Iterator[Journey]:
     """
     pooled = _long_step(route)
     jumping = np.isin(route.animal, route.animal[route.step > _JUMP * pooled])
-    suspects, flights = [], [np.zeros((1, 2))]
+    suspects, flights = [], list[Floats]([np.zeros((1, 2))])
     for fixes in route[jumping].by_animal():
         track = _Track(fixes, pooled)
         runs = track.runs()

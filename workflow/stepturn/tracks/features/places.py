@@ -74,7 +74,7 @@ def _positions(
 
 def _measured(table: pd.DataFrame, record: IngestRecord) -> dict[str, Floats]:
     """Return the distances and turns, from the positions of the rows and of the places."""
-    surface, columns = Surface(record.crs or PLANAR, record.unit), {}
+    surface, columns = Surface(record.crs or PLANAR, record.unit), dict[str, Floats]()
     here, track = surface.points(table["x"], table["y"]), table["track"].to_numpy()
     step, back = surface.way(here, np.roll(here, 1))
     arrived = (step > 0) & np.r_[False, track[1:] == track[:-1]]

@@ -80,8 +80,8 @@ def regular_rows(fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
     """Return rows at regular times, with positions on straight lines between the fixes."""
     assert record.estimation
     line, located = Timeline(fixes, record), np.flatnonzero(fixes["x"].notna())
-    apart = 4  # rows between tracks, so that no line runs from one to the next
-    rows = np.arange(len(line.track)) + apart * line.track
+    apart = 4.0  # rows between tracks, so that no line runs from one to the next
+    rows = np.arange(len(line.track), dtype=float) + apart * line.track
     at = (line.at + apart * (fixes["track"].to_numpy() - 1))[located]
     x, y = along_lines(rows, at, fixes[["x", "y"]].to_numpy()[located], record.geographic).T
     source = line.within_step(located)

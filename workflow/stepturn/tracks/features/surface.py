@@ -89,7 +89,7 @@ class Surface:
             lon, lat = to_degrees(x, y, self.crs)
             leaving, back, step = self._geod.inv(lon, lat, np.roll(lon, -1), np.roll(lat, -1))
             # Azimuths change along a geodesic, so the two are compared at the fix itself.
-            arriving, size = np.roll(back, 1) + 180, _CIRCUMFERENCE
+            arriving, size = np.roll(back, 1) + 180, np.array(_CIRCUMFERENCE)
             turn = np.radians((arriving - leaving + 180) % 360 - 180)
         step = np.where(np.diff(track, append=-1) == 0, step * (step > _LAST_DIGITS * size), np.nan)
         # A return to the previous fix is π, whichever way the last digits fall.

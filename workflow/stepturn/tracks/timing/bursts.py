@@ -19,7 +19,7 @@ class Bursts(NamedTuple):
 
     gap: float  # within a burst, in seconds
     period: float  # from one burst to the next
-    count: int  # of those with more than one fix
+    number: int  # of those with more than one fix
     size: int  # their median number of fixes
 
 

@@ -49,7 +49,7 @@ def lay_out(sieve: Sieve) -> float | None:
 def _by_order(rows: pd.DataFrame) -> Layout:
     """Put each row one interval after the last, but where `run` marks a known break."""
     starts = changes(rows["animal"]) | changes(rows["run"])
-    track = np.cumsum(starts)
+    track = np.cumsum(starts, dtype=np.int64)
     return Layout(track, np.arange(len(rows)) - np.flatnonzero(starts)[track - 1])
 
 
@@ -77,7 +77,7 @@ def _of_bursts(times: Floats, first: Mask, notes: Notes) -> float | None:
         return None
     period, gap = spelled(bursts.period), spelled(bursts.gap)
     notes.mend(
-        f"The fixes come in {counted(bursts.count, 'burst')} of about {bursts.size:,}, {gap} "
+        f"The fixes come in {counted(bursts.number, 'burst')} of about {bursts.size:,}, {gap} "
         f"apart, on a schedule of {period}. Steps within a burst may be mostly position error, so "
         f"one fix is kept every {period}.",
         "bursts",
