@@ -62,7 +62,7 @@ class Route:
 
     def without(self, labels: pd.Index) -> "Route":
         """Return the part whose rows have other labels."""
-        return self[~self.rows.index.isin(labels)]
+        return self[~self.rows.index.isin(labels)] if len(labels) else self
 
     def by_animal(self) -> Iterator["Route"]:
         """Yield each animal's part."""
