@@ -88,5 +88,5 @@ def lattice(seen: Seen) -> Lattice:
         direction=direction,
     )
     # Writable copies in one layout, so that numba compiles each function once.
-    fixes = Fixes(*(np.array(array, order="C") for array in fixes))
+    fixes = Fixes._make(np.array(array, order="C") for array in fixes)
     return Lattice(fixes, plane, track, tick, wild)

@@ -87,7 +87,7 @@ def paths_record(
     """Return paths.json. Its regimes are those of the chain that kept most, in the steps' unit."""
     lengths, linked = _log_lengths(nodes, drawn), nodes.fixes.linked
     kept = [len(one.log_switch) for one in drawn[:CHAINS]]
-    pairs = [(one, np.argsort(one.walk[SIZE])) for one in drawn[np.argmax(kept) :: CHAINS]]
+    pairs = [(one, np.argsort(one.walk[SIZE])) for one in drawn[kept.index(max(kept)) :: CHAINS]]
     walk = np.median([one.walk[:, order] for one, order in pairs], axis=0)
     switch = np.mean([np.exp(one.log_switch[np.ix_(order, order)]) for one, order in pairs], axis=0)
     counts = np.sum([np.bincount(one.regime[linked], minlength=len(o))[o] for one, o in pairs], 0)

@@ -173,10 +173,11 @@ def sample_imputations(
     """Draw from a model's posterior, given the rows of each imputation."""
     toolchain = ready_engine(say).toolchain
     began = time.monotonic()
+    agreement: Floats = np.ones(1)
     if len(imputations) == 1:
         with Chains.opened(model, imputations[0], sampler, standards, seed, threads, say) as chains:
             runs = [sample(chains, may_retry=may_retry)]
-        kept, agreement = runs[0].kept, np.ones(1)
+        kept = runs[0].kept
     else:
         rng = np.random.default_rng(seed)
         runs = _each(model, imputations, sampler, rng, threads, say)
