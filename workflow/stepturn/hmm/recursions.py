@@ -83,6 +83,11 @@ def _successor(substates: SubStates | None, m: int, d: int) -> np.uint64:
 
 
 @inlined
+def _room_for_gamma(chain: Weights) -> Floats:
+    return np.empty((_size(chain.substates, chain.ways), len(chain.ways)))
+
+
+@inlined
 def _gamma(chain: Weights, substates: SubStates | None, u: int, held: int, out: Floats) -> Floats:
     """Return matrix u as (M, D). That of sub-states is put in `out`, unless it is `held` there."""
     gamma = chain.gamma[np.uint64(u)]
@@ -110,7 +115,7 @@ def forward(chain: Weights, density: Floats, floor: float) -> tuple[Floats, Floa
     substates, kind, size = chain.substates, chain.kind, _size(chain.substates, chain.ways)
     forecast, evidence = np.empty((len(density), size)), np.empty(len(density))
     filtered, predicted = np.empty(size), np.empty(size)
-    gamma, held = np.empty((size, len(chain.ways))), -1
+    gamma, held = _room_for_gamma(chain), -1
     for track in range(len(chain.bounds) - 1):
         first, end = np.uint64(chain.bounds[track]), np.uint64(chain.bounds[track + 1])
         for m in range(size):
@@ -154,7 +159,7 @@ def backward(chain: Weights, density: Floats, forecast: Floats, evidence: Floats
     substates, kind, size = chain.substates, chain.kind, _size(chain.substates, chain.ways)
     from_others = np.full(density.shape, _zero(kind))
     beta, ahead = np.empty(size), np.empty(size)
-    gamma, held = np.empty((size, len(chain.ways))), -1
+    gamma, held = _room_for_gamma(chain), -1
     for track in range(len(chain.bounds) - 1):
         beta[:] = 0.0 if len(kind) else 1.0
         for row in range(chain.bounds[track + 1] - 1, chain.bounds[track] - 1, -1):
@@ -196,7 +201,7 @@ def trace_back(chain: Weights, density: Floats, forecast: Floats, uniforms: Floa
     """Draw the states, (T,), from their posterior, backwards, with one uniform for each row."""
     substates, kind, size = chain.substates, chain.kind, _size(chain.substates, chain.ways)
     states, weights = np.empty(len(density), np.int64), np.empty(size)
-    gamma, held = np.empty((size, len(chain.ways))), -1
+    gamma, held = _room_for_gamma(chain), -1
     for track in range(len(chain.bounds) - 1):
         last, later = chain.bounds[track + 1] - 1, 0
         for t in range(last, chain.bounds[track] - 1, -1):
@@ -224,7 +229,7 @@ def simulate(chain: Weights, uniforms: Floats) -> Ints:
     """Draw the states, (T,), from the chain alone, with one uniform for each row."""
     substates, kind, size = chain.substates, chain.kind, _size(chain.substates, chain.ways)
     states = np.empty(len(uniforms), np.int64)
-    gamma, held = np.empty((size, len(chain.ways))), -1
+    gamma, held = _room_for_gamma(chain), -1
     for track in range(len(chain.bounds) - 1):
         first = chain.bounds[track]
         m = _pick(chain.delta[track], size, uniforms[first], kind)

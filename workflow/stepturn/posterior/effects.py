@@ -173,7 +173,7 @@ class _Predictions:
 
         unseen = self.coverage.among(curve.given).lacks(cycle.column, clock.ravel())
         log_gamma = transitions.long_run(mean, transitions.logits(mean, design, {}))
-        memory = memory_of(by_cycle(log_gamma), by_cycle(unseen), cycle.stride)
+        memory = memory_of(by_cycle(log_gamma), unseen.reshape(clock.shape), cycle.stride)
         draws = np.array([stationary(draw) for draw in self.draws])
         rows = self._rows(curve, "stationary", draws, memory[:, None] > LONG_MEMORY)
         return rows.assign(clock=cycle.column)
