@@ -24,7 +24,7 @@ from cases import (
 from command import diagnostics, stepturn, succeeded
 from stepturn.config.study import Sampler
 from stepturn.errors import EngineError
-from stepturn.inference.engine import choice
+from stepturn.inference.engine import choice, portable
 from stepturn.inference.engine.build import executable_path
 from stepturn.inference.engine.choice import Engine, choose_engine, is_ready, ready_engine
 from stepturn.inference.engine.portable import LONGEST_WITHOUT_METRIC, PortableStan, program
@@ -34,7 +34,9 @@ from stepturn.inference.optima import find_optima, scattered_starts
 from stepturn.inference.portable_agreement import verified
 from stepturn.inference.starts import spread_start
 from stepturn.model.evaluate import passes_at
+from stepturn.model.for_stan import components
 from stepturn.model.for_stan.data import stan_data, to_json
+from stepturn.model.for_stan.names import with_numbers
 from stepturn.model.for_stan.slots import Layout
 from stepturn.own_files import STAN
 from studies import RUN, SMALL, write_study
@@ -97,6 +99,33 @@ def test_the_general_likelihood(name):
     model, series, point = option_case(name, rng, LONG_TRACKS)
     layout = guided(model, rng)
     assert_exact(loaded(layout, series, general=True), layout, series, point, by_recursion)
+
+
+TEXTBOOK_FAMILIES = """
+  vector[rows(y)] v = y[ : , 1];
+  vector[rows(y)] a = p[ : , 1];
+  vector[rows(y)] b = p[ : , 2];
+  if (family == FAMILY_GAMMA()) {
+    vector[rows(y)] shape = square(a ./ b);
+    return shape .* (log(shape .* v ./ a) - v ./ a) - lgamma(shape) - log(v);
+  }
+  if (family == FAMILY_WRAPPED_CAUCHY()) {
+    return -log(2 * pi() * (sqrt(1 + square(a) + square(b)) - a .* cos(v) - b .* sin(v)));
+  }
+"""
+
+
+def test_formulas_and_masses_act_alike_on_a_family_outside_the_kernel(monkeypatch):
+    head = "vector general_log_densities(int family, data matrix y, matrix p) {"
+    source = portable._source("hmm.stan", "portable").replace(head, head + TEXTBOOK_FAMILIES)
+    translated = portable._stanli().stan_to_mir(with_numbers(source))
+    monkeypatch.setattr(portable, "program", lambda: translated)
+    outside = ("gamma", "wrapped_cauchy")
+    monkeypatch.setattr(components, "in_kernel", lambda _, name: name not in outside)
+    for name in ("gamma mean and sd and zero_mass", "wrapped_cauchy concentration", "semi-Markov"):
+        model, series, point = option_case(name, np.random.default_rng(1))
+        assert stan_data(Layout(model), series)["emissions"] == model.states
+        assert_exact(loaded(Layout(model), series), Layout(model), series, point)
 
 
 @pytest.mark.parametrize("given", [[], [0.2, 0.5, 0.3]])
