@@ -4,7 +4,6 @@ python benchmarks/reading.py [--rows 1000000] [--layouts movebank collar]
 """
 
 import argparse
-import io
 import multiprocessing
 import os
 import resource
@@ -18,7 +17,7 @@ ANIMALS = 50
 
 
 def write_tracks(layout: str, rows: int, path: Path) -> None:
-    """Hourly fixes on a wandering clock, of which one in twenty fails."""
+    """Write hourly fixes on a wandering clock, of which one in twenty fails."""
     import numpy as np
     import pandas as pd
 
@@ -65,15 +64,17 @@ def write_tracks(layout: str, rows: int, path: Path) -> None:
 
 
 def measure(path: Path) -> tuple[float, float, float]:
-    """Wall and processor seconds of the two stages, less their imports, and the peak in GB."""
+    """Return the two stages' wall and processor seconds, less imports, and the peak in GB."""
+    from stepturn.jobs.checksums import checksum
     from stepturn.jobs.job import Job
     from stepturn.stages import features, ingest
 
-    sys.stderr = io.StringIO()
-    job = Job(path.parent, {"dataset": {"path": str(path)}}, 1, io.StringIO())
-    wall, processor = time.perf_counter(), time.process_time()
-    ingest.run(job)
-    features.run(job)
+    settings, sources = {"dataset": {"path": str(path)}}, {str(path): checksum(path)}
+    with (path.parent / "log").open("w") as log:
+        job = Job(path.parent, settings, 1, log, sources=sources)
+        wall, processor = time.perf_counter(), time.process_time()
+        ingest.run(job)
+        features.run(job)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     unit = 1 if sys.platform == "darwin" else 1024
     return time.perf_counter() - wall, time.process_time() - processor, peak * unit / 1e9

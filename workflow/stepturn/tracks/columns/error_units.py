@@ -50,13 +50,13 @@ def named_unit(column: str) -> float | None:
 
 def _ask(column: str, typical: float, units: Sequence[float], notes: Notes) -> None:
     """Ask once, though the errors are read at several points of the cleaning."""
-    question = f"Neither its name nor the track tells the unit of the errors in '{column}'."
-    if any(refusal.text.startswith(question) for refusal in notes.refusals):
+    if any(refusal.kind == "error_unit" for refusal in notes.refusals):
         return
     endings = {METRE: "_m", KILOMETRE: "_km", DEGREE: "_deg"}
     names = " or ".join(f"'{column}{endings[unit]}'" for unit in units)
     sizes = (np.format_float_positional(typical * unit, 3, False, False, "-") for unit in units)
     remedies = (in_dataset(f"To give all {size} m", position_error=f"{size}m") for size in sizes)
+    question = f"Neither its name nor the track tells the unit of the errors in '{column}'."
     advice = f"Call it {names}, and its partner likewise, or give all fixes one error."
     notes.obstruct(f"{question} {advice}", "error_unit", *remedies)
 
