@@ -48,7 +48,7 @@ def read_geojson(source: Source) -> Table:
         if len(rows) > usable.sum():
             plain = [f.name for f in fields.schema if not pa.types.is_nested(f.type)]
             names = {n: TRACK_NAME if n == "name" else n for n in plain if not _TIMES.fullmatch(n)}
-            stamps = [time for row in np.flatnonzero(usable) for time in times.get(row, [""])]
+            stamps = [time for row in np.flatnonzero(usable) for time in times.get(int(row), [""])]
             columns = {new: fields[name].take(rows) for name, new in names.items()}
             table = table_of_arrow(source, "GeoJSON", pa.table(columns | {"time": stamps}))
         else:

@@ -81,7 +81,7 @@ def points_of(values: Sequence[Any], source: str, notes: Notes) -> tuple[Floats,
     is_point, stated = shapely.get_type_id(shapes) == 0, np.array(list(map(bool, values)), bool)
     if not is_point.any():
         raise NoPointsError(source)
-    if bad := list(np.flatnonzero(stated & ~is_point) + 1):
+    if bad := (np.flatnonzero(stated & ~is_point) + 1).tolist():
         fault = f"{source}, data row {bad[0]}: the geometry is not a point"
         set_aside_or_stop(fault, bad, int(stated.sum()), "Export the points alone.", notes)
     points, located = np.full((len(values), 2), np.nan), is_point & ~shapely.is_empty(shapes)

@@ -62,7 +62,8 @@ def _cut(data: bytes | memoryview, delimiter: str, width: int) -> list[tuple[Any
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     others = [number for rows in ragged.values() for number in rows]
-    parts = [(np.delete(np.arange(len(cells) + len(others)), others), cells)]
+    numbers = np.delete(np.arange(len(cells) + len(others)), others)
+    parts: list[tuple[Any, pa.Table]] = [(numbers, cells)]
     for count, rows in ragged.items():
         if count > 2 * limits.COLUMNS:  # Arrow would take long over so many columns
             parts.append((list(rows), pa.table({"0": list(rows.values())})))
@@ -75,7 +76,7 @@ def _cut(data: bytes | memoryview, delimiter: str, width: int) -> list[tuple[Any
 
 def rows_of(lines: list[bytes], delimiter: str) -> list[tuple[int, int, list[str]]]:
     """Return each row that holds something, after the counts of lines above it and to its end."""
-    rows = {}
+    rows: dict[int, tuple[str, ...]] = {}
     for numbers, part in _cut(_unpadded(b"\n".join(lines), delimiter), delimiter, 1):
         rows.update(zip(numbers, zip(*part.to_pydict().values(), strict=True), strict=True))
     filled, end = [], 0

@@ -101,8 +101,8 @@ def _runs(sample: pd.DataFrame, patterns: tuple[str, ...]) -> list[list[str]]:
     fits = {
         p: [sample[k].str.strip().str.fullmatch(p).mean() > 0.5 for k in sample] for p in patterns
     }
-    starts = range(sample.shape[1] - len(patterns) + 1)
-    starts = (at for at in starts if all(fits[p][at + k] for k, p in enumerate(patterns)))
+    places = range(sample.shape[1] - len(patterns) + 1)
+    starts = (at for at in places if all(fits[p][at + k] for k, p in enumerate(patterns)))
     return [list(sample.columns[at : at + len(patterns)]) for at in starts]
 
 
