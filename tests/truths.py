@@ -107,10 +107,16 @@ def _curve(model, table, draws, truth):
     ]
     for state in (1, 2):
         values = true[state, "Intercept"] + true[state, "sin(heat)"] * np.sin(heat)
-        for x, value, own in zip(heat, values, logits[:, state - 1, 2 - state].T, strict=True):
-            low, high = np.quantile(own, [0.05, 0.95])
-            found = {"mean": own.mean(), "sd": own.std(), "q05": low, "q95": high, "value": value}
-            yield {"parameter": "logit", "state": state, "term": f"{x:.2f}", **found}
+        for x, value, first in zip(heat, values, logits[:, state - 1, 2 - state].T, strict=True):
+            low, high = np.quantile(first, [0.05, 0.95])
+            tried = {
+                "mean": first.mean(),
+                "sd": first.std(),
+                "q05": low,
+                "q95": high,
+                "value": value,
+            }
+            yield {"parameter": "logit", "state": state, "term": f"{x:.2f}", **tried}
 
 
 def recover(feature, seed, threads=1):
@@ -139,5 +145,8 @@ def recover(feature, seed, threads=1):
     residuals = pseudo_residuals(
         model, [Imputation(series, fit.draws.thinned(40))], seeds["residuals"], replicates=2
     ).values
-    tests = [stats.kstest(own[~np.isnan(own)], "norm").pvalue for own in residuals.values()]
+    tests = [
+        stats.kstest(covariance[~np.isnan(covariance)], "norm").pvalue
+        for covariance in residuals.values()
+    ]
     return Recovered(estimates, fit.diagnostics, min(min(tests) * len(tests), 1))

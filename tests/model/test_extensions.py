@@ -61,9 +61,9 @@ def truly(changes, seed=1):
 def test_a_model_and_its_parameters_survive_storage_and_renumbering(name):
     model, series, point = option_case(name, np.random.default_rng(1))
     stored = from_record(json.loads(json.dumps(to_record(model))))
-    found = {key: quantity.values for key, quantity in quantities(model, point).items()}
+    estimate = {key: quantity.values for key, quantity in quantities(model, point).items()}
     expected = likelihood(model, series, point)
-    assert likelihood(stored, replace(series), from_quantities(stored, found, ())) == expected
+    assert likelihood(stored, replace(series), from_quantities(stored, estimate, ())) == expected
     orders = model.symmetries if model.constrained else [np.roll(np.arange(model.states), 1)]
     for order in orders:
         assert likelihood(model, series, renumber(point, order)) == pytest.approx(expected)
@@ -119,15 +119,15 @@ def test_paths_and_scores_follow_the_sum_over_paths(name):
 def test_dwell_times_and_cycles_are_those_of_the_chain_with_ages():
     model, series, point = option_case("semi-Markov", np.random.default_rng(3))
     point.more["dwell.shape"][:] = 2, -1, 0.5
-    gamma, found = oracle.with_ages(model, series, point, 0), quantities(model, point)
-    for n, own in enumerate(np.arange(9).reshape(3, 3)):
-        visits = np.linalg.inv(np.eye(3) - gamma[np.ix_(own, own)])
-        assert found["dwell"].values[n] == pytest.approx(visits[0].sum())
-    assert found["stationary"].values == pytest.approx(
+    gamma, values = oracle.with_ages(model, series, point, 0), quantities(model, point)
+    for n, reported in enumerate(np.arange(9).reshape(3, 3)):
+        visits = np.linalg.inv(np.eye(3) - gamma[np.ix_(reported, reported)])
+        assert values["dwell"].values[n] == pytest.approx(visits[0].sum())
+    assert values["stationary"].values == pytest.approx(
         np.linalg.matrix_power(gamma, 999)[0].reshape(3, 3).sum(1)
     )
     other = replace(point, coefficients=2 * point.coefficients)
-    both = np.array([[oracle.log_gamma(own, np.ones(1)) for own in (point, other)]])
+    both = np.array([[oracle.log_gamma(reported, np.ones(1)) for reported in (point, other)]])
     substates, cycle = (
         model.transitions.substates(point),
         gamma @ oracle.with_ages(model, series, other, 0),
@@ -173,11 +173,11 @@ def test_replicates_follow_their_own_lags_and_not_the_datas():
 
 def test_a_row_that_is_held_out_is_no_lag_and_no_label():
     model, series, _ = option_case("known, and all else", np.random.default_rng(1))
-    (own,), row = model.predictors, 10
+    (block,), row = model.predictors, 10
     series = replace(series, values=series.values | {"v": np.full(series.rows, 3.0)})
     kept = without(series, np.arange(series.rows) == row)
-    assert (series.matrix(own)[row + 1, 1], series.known[row]) == (0, 1)
-    assert (kept.matrix(own)[row + 1].tolist(), kept.known[row]) == ([0, 1], 0)
+    assert (series.matrix(block)[row + 1, 1], series.known[row]) == (0, 1)
+    assert (kept.matrix(block)[row + 1].tolist(), kept.known[row]) == ([0, 1], 0)
 
 
 def test_a_study_with_a_lag_is_scored_by_blocks():
@@ -206,11 +206,9 @@ def test_a_streams_effect_is_in_the_units_of_both():
     model, _, point, table, _ = truly(
         {"streams": {"step": step}, "covariates": {"heat": {"mean": 9}}}
     )
-    found = effects(model, table, as_draws(point, 2), {}).table.query("quantity == 'step.mean'")
-    change = np.where(found["state"] == 1, 0.05, -0.02) * (found["value"] - table["heat"].mean())
-    np.testing.assert_allclose(
-        found["mean"], np.where(found["state"] == 1, 40, 450) * np.exp(change)
-    )
+    each = effects(model, table, as_draws(point, 2), {}).table.query("quantity == 'step.mean'")
+    change = np.where(each["state"] == 1, 0.05, -0.02) * (each["value"] - table["heat"].mean())
+    np.testing.assert_allclose(each["mean"], np.where(each["state"] == 1, 40, 450) * np.exp(change))
 
 
 def test_the_effects_of_new_animals_are_found_from_their_own_tracks():
@@ -242,9 +240,9 @@ def test_every_option_can_be_checked_without_a_warning(name):
     model, series, point = option_case(name, np.random.default_rng(1), (60, 1, 40, 30))
     table, draws = option_table(name, np.random.default_rng(1), (60, 1, 40, 30)), as_draws(point, 3)
     with np.errstate(all="raise", under="ignore"):
-        found = check_adequacy(model, [Imputation(series, draws)], table, 1, replicate_count=19)
+        predictor = check_adequacy(model, [Imputation(series, draws)], table, 1, replicate_count=19)
     for stream, values in series.values.items():
-        assert (np.isfinite(found.residuals[stream]) == ~np.isnan(values)).all()
+        assert (np.isfinite(predictor.residuals[stream]) == ~np.isnan(values)).all()
     assert effects(model, table, draws, {}).table["mean"].notna().all()
     assert check_priors_against_data(model, series, draws, 1).checks["q95"].notna().all()
 

@@ -74,12 +74,12 @@ def test_transitions_are_reported_at_the_average_row(table):
     model, _ = prepared(table, 2, streams={"depth": "normal"}, transitions="heat")
     coefficients = np.array([[[0, 0], [-4, 0.1]], [[1, -0.15], [0, 0]]])
     streams = {"depth": {"mean": np.array([1.0, 2]), "sd": np.ones(2)}}
-    found = quantities(model, Parameters(streams, coefficients, np.full(2, 0.5)))
+    curves = quantities(model, Parameters(streams, coefficients, np.full(2, 0.5)))
     heat = table["heat"].mean()
     leave = 1 / (1 + np.exp([4 - 0.1 * heat, -1 + 0.15 * heat]))
-    np.testing.assert_allclose(np.diag(found["transition.probability"].values), 1 - leave)
-    np.testing.assert_allclose(found["dwell"].values, 1 / leave)
-    np.testing.assert_allclose(found["stationary"].values, leave[::-1] / leave.sum())
+    np.testing.assert_allclose(np.diag(curves["transition.probability"].values), 1 - leave)
+    np.testing.assert_allclose(curves["dwell"].values, 1 / leave)
+    np.testing.assert_allclose(curves["stationary"].values, leave[::-1] / leave.sum())
 
 
 def test_a_model_survives_json(table):
@@ -118,9 +118,11 @@ def test_unsuitable_priors(priors, message):
 def test_simulated_positions_give_back_each_states_steps_and_angles():
     table, _ = simulated(TWO_STATES | {"length": 10_000}, seed=1)
     for state, (step, sd, cosine) in enumerate([(40, 35, -0.3711), (450, 300, 0.8100)], start=1):
-        own = table[table["true_state"] == state]
-        assert own["step"].mean() == pytest.approx(step, abs=4 * sd / np.sqrt(len(own)))
-        assert np.cos(own["angle"]).mean() == pytest.approx(cosine, abs=3 / np.sqrt(len(own)))
+        adequacy = table[table["true_state"] == state]
+        assert adequacy["step"].mean() == pytest.approx(step, abs=4 * sd / np.sqrt(len(adequacy)))
+        assert np.cos(adequacy["angle"]).mean() == pytest.approx(
+            cosine, abs=3 / np.sqrt(len(adequacy))
+        )
     assert table.groupby("animal")["step"].count().tolist() == [9999] * 3
 
 
@@ -128,9 +130,11 @@ def test_a_simulated_effect_can_follow_the_hour():
     extra = {"length": 20_000, "interval": "2h", "effects": {"abs(hour - 12)": [[0, 0.2], [0, 0]]}}
     table, _ = simulated(TWO_STATES | extra, seed=2)
     resting = table[table.groupby("animal")["true_state"].shift() == 1]
-    for hour, own in resting.groupby(resting["time"].dt.hour):
-        expected = len(own) / (1 + 9 * np.exp(-0.2 * (abs(hour - 12) - 6)))
-        assert (own["true_state"] == 2).sum() == pytest.approx(expected, abs=4 * np.sqrt(expected))
+    for hour, reported in resting.groupby(resting["time"].dt.hour):
+        expected = len(reported) / (1 + 9 * np.exp(-0.2 * (abs(hour - 12) - 6)))
+        assert (reported["true_state"] == 2).sum() == pytest.approx(
+            expected, abs=4 * np.sqrt(expected)
+        )
 
 
 def test_a_simulated_covariate_acts_on_the_move_into_its_own_row():

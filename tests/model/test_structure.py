@@ -60,7 +60,7 @@ def test_a_state_or_a_move_reports_only_its_own_terms():
 )
 def test_a_slope_brings_its_populations_and_an_intercept(formula, terms, pools):
     design = learn_design(formula, option_table("gamma", np.random.default_rng(1), (9, 9, 9, 9)))
-    assert (design.terms[1:], [own.name for own in design.random_effects]) == (terms, pools)
+    assert (design.terms[1:], [rows.name for rows in design.random_effects]) == (terms, pools)
 
 
 @pytest.mark.parametrize(
@@ -148,10 +148,10 @@ def test_the_tails_of_an_angle_whose_mean_and_concentration_vary():
     kappa = rng.uniform(0.1, 30, 60)
     p = {"x": (kappa * np.cos(mean))[:, None], "y": (kappa * np.sin(mean))[:, None]}
     tails = np.array(find_family("von_mises").tails(angle, p))[..., 0].T
-    for y, mu, k, found in zip(angle, mean, kappa, tails, strict=True):
+    for y, mu, k, rows in zip(angle, mean, kappa, tails, strict=True):
         arcs = (-np.pi, y), (y, np.pi)
         expected = [integrate.quad(stats.vonmises(k, mu).pdf, *arc, epsabs=0)[0] for arc in arcs]
-        np.testing.assert_allclose(found, expected, rtol=0.01)
+        np.testing.assert_allclose(rows, expected, rtol=0.01)
 
 
 @pytest.fixture(scope="module")
@@ -178,9 +178,13 @@ def test_replicates_go_where_an_independent_simulation_goes(trips):
     model, series, point, _ = trips
     model = replace(model, ranges={})  # as the other simulation knows no fitted range
     drawn = draw_batch(model, series, [point] * 25, np.random.default_rng(2))
-    ours = np.array([(own["den_distance"], path) for path, own in drawn]).reshape(25, 2, 12, 300)
-    own = drawn[0][1]
-    np.testing.assert_allclose(own["den_distance"], np.abs(own["x"] + 1j * own["y"] - DEN))
+    ours = np.array([(effect["den_distance"], path) for path, effect in drawn]).reshape(
+        25, 2, 12, 300
+    )
+    computed = drawn[0][1]
+    np.testing.assert_allclose(
+        computed["den_distance"], np.abs(computed["x"] + 1j * computed["y"] - DEN)
+    )
     theirs = structured.trips(np.random.default_rng(3), 300)
     distance = np.abs(theirs["x"] + 1j * theirs["y"] - DEN).to_numpy().reshape(300, 300)
     for t in (5, 20, 299):
@@ -193,9 +197,9 @@ def test_checks_pass_the_true_model_and_fail_one_without_its_bias(trips):
     unbiased = replace(point, more=point.more | {"angle.bias": np.zeros(2)})
     right, wrong = (
         check_adequacy(
-            model, [Imputation(series, as_draws(own, 2))], table, 1, 199
+            model, [Imputation(series, as_draws(values, 2))], table, 1, 199
         ).checks.set_index("check")
-        for own in (point, unbiased)
+        for values in (point, unbiased)
     )
     assert right["passed"].all()
     assert not wrong.loc[["distance_from:den", "heading_for:den"], "passed"].any()

@@ -73,8 +73,8 @@ def test_data_in_another_projection_are_decoded_with_the_same_place(study, fit, 
     to_utm = Transformer.from_crs("EPSG:4326", "EPSG:32660", always_xy=True)
     x, y = to_utm.transform(table.pop("lon"), table.pop("lat"))
     table.assign(x=x, y=y).to_csv(tmp_path / "utm.csv", index=False)
-    found = fit.decode(tmp_path / "utm.csv", crs="EPSG:32660")
-    np.testing.assert_allclose(found["p1"], fit.states["p1"], atol=1e-4)
+    decoded = fit.decode(tmp_path / "utm.csv", crs="EPSG:32660")
+    np.testing.assert_allclose(decoded["p1"], fit.states["p1"], atol=1e-4)
     with pytest.raises(InputError, match="Give it in theirs"):
         fit.decode(tmp_path / "utm.csv", crs="planar")
 
@@ -82,9 +82,9 @@ def test_data_in_another_projection_are_decoded_with_the_same_place(study, fit, 
 def test_a_new_group_is_decoded(study, tmp_path):
     table, said = pd.read_csv(study / "foxes.csv"), []
     table.assign(pack="strangers").to_csv(tmp_path / "new.csv", index=False)
-    found = Fit(study / FIT, said.append).decode(tmp_path / "new.csv")
+    decoded = Fit(study / FIT, said.append).decode(tmp_path / "new.csv")
     assert any("Groups of pack that the fit has not seen" in text for text in said)
-    assert (found["state"] == found["true_state"]).mean() > 0.9
+    assert (decoded["state"] == decoded["true_state"]).mean() > 0.9
 
 
 @pytest.mark.parametrize("options", [{}, {"animals": 6, "length": 150}])
@@ -99,7 +99,7 @@ def test_simulated_tracks_keep_to_the_place(fit, tmp_path, options):
 
 def test_simulated_errors_are_metres_on_the_earth(fit):
     exact, noisy = fit.simulate(), fit.simulate(error="50m")
-    ends = [own[axis] for own in (exact, noisy) for axis in ("longitude", "latitude")]
+    ends = [tracks[axis] for tracks in (exact, noisy) for axis in ("longitude", "latitude")]
     assert np.sqrt(np.mean(Geod(ellps="WGS84").inv(*ends)[2] ** 2) / 2) == pytest.approx(
         50, rel=0.07
     )
@@ -115,8 +115,9 @@ def test_each_drawn_path_has_its_own_distances(study):
     assert paths["den_distance"].nunique() == len(paths)
 
 
+@pytest.mark.slow
 def test_the_elephant_seals_have_the_published_biases(shared, kernel):
-    """At the mode. benchmarks/gallery.py samples them."""
+    """Recovers them at the mode. benchmarks/gallery.py samples them."""
     config = yaml.safe_load((shared / "examples" / "elephant_seals.yaml").read_text())
     config["datasets"]["elephant_seals"]["path"] = str(shared / "data" / "elephant_seal_trips.csv")
     study = validate(config)

@@ -71,6 +71,6 @@ def test_a_wide_term_has_the_prior_variance_of_one_column(table, formula, terms)
 
 
 def test_a_users_prior_stays_on_each_term(table):
-    found = prior_covariance(table, ALIKE[0][0], {"transition.effect": "normal(0, 1)"})[0]
+    draws_at = prior_covariance(table, ALIKE[0][0], {"transition.effect": "normal(0, 1)"})[0]
     scaled = np.array([(x - x.mean()) / x.std() for x in (table["heat"], table["heat"] ** 2)])
-    np.testing.assert_allclose(found, scaled.T @ scaled, atol=1e-9)
+    np.testing.assert_allclose(draws_at, scaled.T @ scaled, atol=1e-9)
