@@ -19,15 +19,15 @@ _OURS = {"animal", "track", "row", "time", "x", "y", "step", "angle", "true_stat
 
 
 @compiled
-def _sums_and_counts(values: Floats, code: Ints, groups: int) -> Floats:
+def _means(values: Floats, code: Ints, groups: int) -> Floats:
     """The checks take ten thousand of these, and `np.bincount` would make them a tenth slower.
     Neighbours are often of one group, and would wait for each other without the four lanes."""
-    totals = np.zeros((2, 4, groups))
+    sums, counts = np.zeros((4, groups)), np.zeros((4, groups))
     for t in range(len(values)):
         if code[t] >= 0 and not np.isnan(values[t]):
-            totals[0, t & 3, code[t]] += values[t]
-            totals[1, t & 3, code[t]] += 1
-    return totals
+            sums[t & 3, code[t]] += values[t]
+            counts[t & 3, code[t]] += 1
+    return (sums[0] + sums[1] + sums[2] + sums[3]) / (counts[0] + counts[1] + counts[2] + counts[3])
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,7 @@ class Groups:
 
     def means(self, values: Floats) -> Floats:
         """Return each group's mean of the values that are not NaN, or NaN if it has none."""
-        sums, counts = _sums_and_counts(values, self.code, len(self.x)).sum(axis=1)
-        return sums / np.where(counts, counts, np.nan)
+        return _means(values, self.code, len(self.x))
 
 
 def by_hour(features: pd.DataFrame, least: float = CHECKED_HOURS) -> Groups | None:

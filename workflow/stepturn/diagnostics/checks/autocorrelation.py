@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stepturn.arrays import Floats, Ints
+from stepturn.arrays import Floats, Ints, Mask
 from stepturn.numerics.compiling import summed_in_any_order
 
 LAGS = 60  # as in Leos-Barajas and Michelot
@@ -23,23 +23,34 @@ def _lagged_sums(x: Floats, bounds: Ints) -> Floats:
     return sums
 
 
+@summed_in_any_order
+def _standardised(values: Floats) -> Floats:
+    """Return them with a mean of 0 and a variance of 1, and with 0 for NaN."""
+    centred, total, count, squares = np.empty(len(values)), 0.0, 0.0, 0.0
+    for t in range(len(values)):
+        total += 0.0 if np.isnan(values[t]) else values[t]
+        count += 0.0 if np.isnan(values[t]) else 1.0
+    for t in range(len(values)):
+        centred[t] = 0.0 if np.isnan(values[t]) else values[t] - total / count
+        squares += centred[t] * centred[t]
+    centred *= np.sqrt(count / squares)
+    return centred
+
+
 class Autocorrelation:
     """The autocorrelation of values like the data's, at the `lags` for which those have pairs."""
 
     def __init__(self, values: Floats, bounds: Ints) -> None:
-        self._bounds, self._absent = bounds, np.flatnonzero(np.isnan(values))
-        self._pairs = _lagged_sums(1.0 * ~np.isnan(values), bounds)
+        self._bounds, self._absent = bounds, np.isnan(values)
+        self._pairs = self._count_pairs(self._absent)
         self.lags = np.flatnonzero(self._pairs >= LEAST_PAIRS) + 1
+
+    def _count_pairs(self, absent: Mask) -> Floats:
+        pairs = _lagged_sums(1.0 * ~absent, self._bounds)
+        return np.where(pairs, pairs, np.nan)
 
     def __call__(self, values: Floats) -> Floats:
         """Return it for these values, which may hold NaN. A lag with no pair gets NaN."""
-        absent, pairs = np.flatnonzero(np.isnan(values)), self._pairs
-        if not np.array_equal(absent, self._absent):
-            pairs = _lagged_sums(1.0 * ~np.isnan(values), self._bounds)
-        count, centred = len(values) - len(absent), values.copy()
-        with np.errstate(invalid="ignore", divide="ignore"):
-            centred[absent] = 0
-            centred -= centred.sum() / count
-            centred[absent] = 0
-            variance = centred @ centred / count
-            return (_lagged_sums(centred, self._bounds) / pairs / variance)[self.lags - 1]
+        absent = np.isnan(values)
+        pairs = self._pairs if np.array_equal(absent, self._absent) else self._count_pairs(absent)
+        return (_lagged_sums(_standardised(values), self._bounds) / pairs)[self.lags - 1]

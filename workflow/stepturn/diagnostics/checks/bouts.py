@@ -20,7 +20,9 @@ def whole_bouts(states: Ints, bounds: Ints, state: int) -> Ints:
     """Return the lengths of a state's bouts whose beginning and end are both within a track."""
     inside, is_bound = states == state, np.zeros(len(states) + 1, bool)
     is_bound[bounds] = True
-    edges = np.flatnonzero(is_bound | np.r_[True, inside[1:] != inside[:-1], True])
+    is_edge = is_bound.copy()
+    is_edge[1:-1] |= inside[1:] != inside[:-1]
+    edges = np.flatnonzero(is_edge)
     is_cut = is_bound[edges]
     return np.diff(edges)[inside[edges[:-1]] & ~is_cut[:-1] & ~is_cut[1:]]
 

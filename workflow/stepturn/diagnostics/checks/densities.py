@@ -44,7 +44,8 @@ class Bins:
     def density(self, y: Floats) -> Floats:
         """Return the histogram of values that are in rising order."""
         at = np.log10(y) if self.logarithmic else y
-        below = np.r_[at.searchsorted(self.edges[:-1]), at.searchsorted(self.edges[-1], "right")]
+        below = at.searchsorted(self.edges)
+        below[-1] = at.searchsorted(self.edges[-1], "right")  # the last bin has both its edges
         return np.diff(below) / max(len(y), 1) / (self.edges[1] - self.edges[0])
 
 
