@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from scipy.linalg import expm
+from scipy.stats import norm
 
 import oracle
 from cases import any_point, option_case, option_table, prepared, random_features, random_point
@@ -14,6 +15,7 @@ from stepturn.model import transitions
 from stepturn.model.as_json import from_record, to_record
 from stepturn.model.evaluate import log_density_at, passes_at
 from stepturn.model.parameters import stacked
+from stepturn.model.simulation.replicates import draw_rows
 from stepturn.model.transitions.base import Transitions
 
 
@@ -50,6 +52,20 @@ def test_the_log_odds_along_a_state_sequence_are_the_oracles(name):
         if t not in unsettled:
             row = oracle.log_gamma_in_row(model, series, point, t, lasted)[states[t - 1]]
             np.testing.assert_allclose(log_odds[t], row - row[states[t - 1]], atol=1e-9)
+
+
+@pytest.mark.parametrize("formula", ["(1 | animal)", "heat + (heat | herd)"])
+def test_one_state_leaves_the_transitions_random_effects_idle(formula):
+    rng = np.random.default_rng(1)
+    table = option_table("gamma", rng, (9, 9, 9, 9))
+    model, series = prepared(table, 1, streams={"depth": "normal"}, transitions=formula)
+    point = any_point(model, series, rng)
+    mean, sd = point.streams["depth"].values()
+    likelihood = passes_at(model, series, point).row_log_likelihood().sum()
+    assert likelihood == pytest.approx(np.nansum(norm.logpdf(table["depth"], mean, sd)))
+    states, values = draw_rows(model, series, point, rng)
+    assert not states.any()
+    assert np.isfinite(values["depth"]).all()
 
 
 def generator(logits):

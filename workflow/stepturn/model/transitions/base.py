@@ -117,7 +117,8 @@ class Transitions(Component):
 
     def logits(self, draws: Parameters, design: Floats, groups: Mapping[str, Ints]) -> Floats:
         """Return the log odds, (..., rows, N, N), at some rows of the design, (..., rows, K)."""
-        return self.regression.predict(draws, design, groups)
+        # One state has no transitions, and so none of their random effects.
+        return self.regression.predict(draws, design, groups if self.states > 1 else {})
 
     def predict(self, draws: Parameters, table: pd.DataFrame) -> Floats:
         """Return a typical animal's log odds, (..., rows, N, N), at a table's covariates."""
