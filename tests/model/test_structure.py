@@ -122,7 +122,7 @@ def test_mistakes_that_the_data_show_are_named(settings, words):
     [
         ({"transitions": {"1-3": "heat"}}, "names state 3, but `states` has 2"),
         ({"transitions": {"1-1": "heat"}}, "staying is what"),
-        ({"transitions": {1: "heat"}}, "must be a move"),
+        ({"transitions": {1: "heat"}}, "must be a transition"),
         ({"transitions": {"1-2": "heat +"}}, "for 1-2, a term is missing"),
         ({"transitions": {"1-2": "heat", "1->2": "heat"}}, "given twice"),
         ({"transitions": {"1-2": "heat"}, "forbidden": [1, 2]}, "which is forbidden"),

@@ -105,7 +105,7 @@ def test_every_option_reaches_the_report(folder):
     drawn = {file.stem for file in (folder / FIT / "figures").glob("*.png")}
     assert {"between-animals", "bout-lengths", "densities-cover", "effects-heat"} <= drawn
     page = (folder / "results/lagged/report.html").read_text()
-    for words in ("for ever", "No move could occur from state 2 to 1", "truth 0.3"):
+    for words in ("for ever", "No transition could occur from state 2 to 1", "truth 0.3"):
         assert words in page
 
 

@@ -58,7 +58,7 @@ def test_every_option_of_a_model(name, methods):
             "penalised splines": "s(" in formulas,
             "the row before": "lag(" in formulas,
             "fixed mean direction": any(s.fixed_mean for s in config.streams.values()),
-            "No move could occur": bool(config.forbidden),
+            "No transition could occur": bool(config.forbidden),
             "taken as certain": "known_state" in table,
             "the stationary distribution": states > 1 and config.initial == "stationary",
             "equal state probabilities": config.initial == "uniform",

@@ -15,7 +15,7 @@ def _key(given: object, of_transitions: bool) -> str:
         return text
     match = re.fullmatch(r"(\d+) *- *>? *(\d+)" if of_transitions else r"(\d+)", text)
     if not match or min(map(int, match.groups())) < 1:
-        what = "a move, such as 1-2" if of_transitions else "a state's number, from 1"
+        what = "a transition, such as 1-2" if of_transitions else "a state's number, from 1"
         raise ValueError(f"the key '{text}' must be {what}, or `other`.")
     return "-".join(str(int(state)) for state in match.groups())
 

@@ -244,8 +244,8 @@ class ModelSettings(Section):
         for start, end in named["transitions"]:
             if start == end:
                 raise ValueError(
-                    f"transitions has {start}-{end}, but staying is what the moves are measured "
-                    f"against. Give the formula to the moves that leave state {start}."
+                    f"transitions has {start}-{end}, but staying is what the transitions are "
+                    f"measured against. Give the formula to those that leave state {start}."
                 )
             if (start, end) in self.forbidden:
                 raise ValueError(

@@ -175,10 +175,11 @@ class Model:
     @cached_property
     def structure(self) -> list[str]:
         """Say what tells the states apart before any data are seen."""
-        words = ["the forbidden moves"] * bool(self.transitions.forbidden)
+        words = ["the forbidden transitions"] * bool(self.transitions.forbidden)
         words += [name for name, each in self._traits if any(trait != each[0] for trait in each)]
         formulas = self.transitions.formula_numbers[self.transitions.free]
-        return list(dict.fromkeys(words + ["the moves' own formulas"] * (len(set(formulas)) > 1)))
+        words += ["the transitions' own formulas"] * (len(set(formulas)) > 1)
+        return list(dict.fromkeys(words))
 
     @property
     def constrained(self) -> bool:
@@ -252,8 +253,8 @@ class Model:
             )
         if model.initial.name == "stationary" and not model.transitions.recurrent:
             raise InputError(
-                "With these forbidden moves some state is left for good, so a track cannot start "
-                "from the long run. Set `initial` to estimated or uniform."
+                "With these forbidden transitions some state is left for good, so a track cannot "
+                "start from the long run. Set `initial` to estimated or uniform."
             )
         return model
 

@@ -212,7 +212,7 @@ class Transitions(Component):
             how = f"depended on {dependence(self.design, True)} through a multinomial logit link"
         sentences = [f"Transition probabilities {how}."]
         if pairs := [f"{start} to {end}" for start, end in self.forbidden]:
-            sentences.append(f"No move could occur from state {listed(pairs)}.")
+            sentences.append(f"No transition could occur from state {listed(pairs)}.")
         return sentences
 
     @property

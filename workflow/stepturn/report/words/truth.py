@@ -105,7 +105,7 @@ def _unmatched_states(true: dict[Key, float], model: Model, alike: list[str]) ->
         return "this fit's `known_states` number the states in another way"
     if states == 1 or len(model.known_states.labels) >= states - 1:
         return None
-    if traits := set(model.structure) - {"the known states", "the forbidden moves"}:
+    if traits := set(model.structure) - {"the known states", "the forbidden transitions"}:
         return f"{min(traits)} number this fit's states"
     first = next(iter(true))[0]  # that stream's rows come first
     ordering = owner[0].name if (owner := model.owner(first)) else first.rpartition(".")[0]
