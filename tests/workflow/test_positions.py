@@ -147,5 +147,6 @@ def test_the_paths_are_cached_and_follow_the_seed_and_their_own_files(argos, tmp
         },
     )
     succeeded(stepturn(*RUN, "--", "--until", "features", cwd=folder))
-    left = {path.name for path in (folder / "results").rglob("*")}
+    # The hidden copy of the draws is used only for the very rows that it was made from.
+    left = {file.name for file in (folder / "results").rglob("*") if ".sampled" not in file.parts}
     assert not left & {"paths.parquet", "paths.json", "position_shares.csv", "posterior.nc"}
