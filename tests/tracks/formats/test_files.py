@@ -1,5 +1,6 @@
 import gzip
 import io
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -160,8 +161,8 @@ def test_valid_utf8_is_never_taken_for_a_code_page(read, name):
     assert (set(table["animal"]), record.warnings) == ({name}, [])
 
 
-def test_a_mix_of_encodings_is_shown(read):
-    _, record = read(CLEAN.encode() + b"Zo\xeb,,,,,")
+def test_a_mix_of_encodings_is_shown(inspect):
+    record = inspect(CLEAN.encode() + b"Zo\xeb,,,,,").record
     assert any("forÃªt" in warning for warning in record.warnings)
 
 
@@ -183,3 +184,21 @@ def test_doubtful_covariates_are_pointed_out(read):
     assert any("data row 4: 'height' is 'low'" in warning for warning in record.warnings)
     _, record = read(CLEAN.replace("open,4", "open,-9999"))
     assert any("data row 4: 'height' is '-9999'" in warning for warning in record.warnings)
+
+
+@pytest.mark.parametrize("name", ["Zoë", "Zoe\u0308", "Niccolà"])
+@pytest.mark.parametrize("first", ["utf-8", "utf-8-sig"])
+def test_a_mix_of_encodings_does_not_make_two_animals_of_one(inspect, wander, name, first):
+    rows, composed = wander(12, animal=name), unicodedata.normalize("NFC", name)
+    later = rows[6:].assign(id=composed).to_csv(index=False, header=False).encode("cp1252")
+    record = inspect(rows[:6].to_csv(index=False).encode(first) + later).record
+    assert record.columns["animal"] == "id"
+    with pytest.raises(InputError, match=f"'{composed}'.* two encodings"):
+        record.require_fittable()
+
+
+def test_a_mix_of_encodings_in_another_column_is_pointed_out(read, wander):
+    rows = wander(12).assign(cover="forêt")
+    later = rows[6:].to_csv(index=False, header=False).encode("cp1252")
+    _, record = read(rows[:6].to_csv(index=False).encode() + later)
+    assert any("'cover'" in text and "two encodings" in text for text in record.warnings)

@@ -220,3 +220,45 @@ def test_numbers_and_nulls_of_a_geopackage_keep_their_values(read, wander):
     table, _ = read(gis_files.geopackage(rows), columns={"animal": "ring"})
     np.testing.assert_array_equal(table["heat"], rows["heat"])
     assert set(table["animal"]) == {"100000000000000001"}
+
+
+@pytest.mark.parametrize("ids", [("7", "8"), (7, 8)])
+@pytest.mark.parametrize("named", [{}, {"animal": "feature_id"}])
+def test_the_id_of_a_feature_may_be_its_animal(read, pair, ids, named):
+    rows = pair().replace({"id": {"007": "7", "Zoë": "8"}})
+    whole = json.loads(gis_files.geojson(rows))
+    for feature in whole["features"]:
+        feature["id"] = ids[feature["properties"].pop("animal") == "8"]
+    assert_is(read(json.dumps(whole), columns=named)[0], rows)
+
+
+def test_the_id_of_a_line_does_not_displace_its_name(read, pair):
+    lines = map(json.loads, gis_files.geojson_lines(pair()).splitlines())
+    features = [line | {"id": f"line-{number}"} for number, line in enumerate(lines)]
+    assert_is(read(json.dumps(features))[0], pair())
+
+
+def test_the_primary_key_of_a_geopackage_is_a_column(read, wander, tmp_path):
+    """As in a table of capture sites, whose key is the animal."""
+    rows = pd.concat([wander(9, 0, "7"), wander(7, 1, "12")])
+    sites = rows.drop_duplicates("id").assign(key=[7, 12], mass=[20.5, 31.5])
+    (tmp_path / "sites.gpkg").write_bytes(gis_files.geopackage(sites, FID="key"))
+    join = {"path": str(tmp_path / "sites.gpkg"), "columns": {"animal": "key"}, "values": ["mass"]}
+    assert read(rows, join=[join])[0]["mass"].tolist() == [20.5] * 9 + [31.5] * 7
+    assert read(gis_files.geopackage(rows))[0]["fid"].tolist() == list(range(1, 17))
+
+
+def test_text_among_a_geopackages_numbers_is_not_read_as_zero(read, pair):
+    added = "depth REAL default 'NA'", "sex VARCHAR default 'f'", "day DATE default '2024-03-20'"
+    sql = ";".join(f"alter table fixes add column {column}" for column in added)
+    table, record = read(gis_files.geopackage(pair(), sql=sql))
+    assert {"depth", "sex", "day"} & set(table) == {"day"}
+    assert [warning.split("'")[1] for warning in record.warnings] == ["depth", "sex"]
+
+
+def test_an_id_of_twenty_digits_stays_whole(read, pair):
+    rows = pair().replace({"id": {"007": "89441000300000000001", "Zoë": "89441000300000000002"}})
+    whole = json.loads(gis_files.geojson(rows))
+    for feature in whole["features"]:
+        feature["properties"]["animal"] = int(feature["properties"]["animal"])
+    assert_is(read(json.dumps(whole))[0], rows)

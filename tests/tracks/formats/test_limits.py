@@ -63,7 +63,7 @@ def cases(rows, save, url):
             "not valid GPX",
         ),
         "deep.kml": ("<kml>" + "<a>" * 100_000 + "</a>" * 100_000 + "</kml>", "nested too deeply"),
-        "deep.geojson": ('{"features":' + "[" * 100_000, "not GeoJSON"),
+        "deep.geojson": ('{"features":' + "[" * 100_000, "nested too deeply"),
         "big.geojson": (gzip.compress(b'{"a":[' + b"[]," * 1_000_000), "limit of 2 MB"),
         "deep.rds": (R_HEAD + struct.pack(">2i", 19, 1) * 100_000, "nested too deeply"),
         "many.rds": (R_HEAD + struct.pack(">2i", 19, 2**30) + b"\0\0\0\xfe" * 60_000, "limit of"),

@@ -58,6 +58,7 @@ def _drop_unplaced(sieve: Sieve, partners: list[Partner]) -> None:
         sieve.drop("empty row", sieve.rows["empty"])
     animals = [animal for animal in sieve.rows["animal"].unique() if animal]
     unusable_rows.doubt_ids(animals, sieve.notes)
+    unusable_rows.doubt_garbled_twins(sieve)
     unusable_rows.drop_nameless(sieve)
     keep_chosen(sieve, traits_of(partners))
     if sieve.measured and sieve.seen.dated:

@@ -1,10 +1,13 @@
 """Rows that cannot be placed in a track, for want of an animal or a time of their own."""
 
+import unicodedata
+
 import numpy as np
 import pandas as pd
 
 from stepturn.errors import suggest
 from stepturn.tracks.formats.column_names import ANIMAL, key
+from stepturn.tracks.formats.table import TEXT
 from stepturn.tracks.notes import Notes, counted, place_of
 from stepturn.tracks.sieve import Sieve
 
@@ -74,6 +77,25 @@ def doubt_ids(animals: list[str], notes: Notes) -> None:
                 "them alike in the file."
             )
             return
+
+
+def doubt_garbled_twins(sieve: Sieve) -> None:
+    """Refuse an id, and point out any other value, that is there both as written and garbled."""
+    notes, seen = sieve.notes, sieve.seen
+    columns = [(notes.obstruct, seen.columns["animal"], sieve.rows["animal"])]
+    columns += [(notes.warn, *column) for column in seen.other.select_dtypes(TEXT).items()]
+    for say, column, values in columns:
+        names = {name for name in values.dropna().unique().tolist() if not name.isascii()}
+        twins = {
+            unicodedata.normalize(form, name).encode().decode("cp1252", "replace").strip(): name
+            for name in names
+            for form in ("NFC", "NFD")
+        }
+        if garbled := min(names & twins.keys(), default=None):
+            say(
+                f"'{column}' holds both {twins[garbled]!r} and {garbled!r}, which are one name in "
+                "two encodings, as when files were joined. Spell them alike, and save as UTF-8."
+            )
 
 
 def _drop_unknown(sieve: Sieve, unknown: pd.Series, what: str) -> None:

@@ -42,7 +42,8 @@ class Source:
         stated = self.notes.dataset.encoding
         advice = f"name its encoding, as with {self.notes.setting('encoding: cp1250')}"
         reading = decoded(self.data, self.path, f"Save it as UTF-8, or {advice}.", stated)
-        text = str(reading).replace("\ufeff", "")  # files that were joined have a mark at each seam
+        # Files that were joined have a byte-order mark at each seam. In cp1252 it is three letters.
+        text = str(reading).replace("\ufeff", "").replace("ï»¿", "")
         if reading.encoding == "cp1252" and not stated and (at := re.search("[^\0-\x7f]", text)):
             around = text[max(0, at.start() - 15) : at.end() + 15]
             around = re.sub(r"\d[\d.,]{2,}", "…", around)  # which may be a coordinate

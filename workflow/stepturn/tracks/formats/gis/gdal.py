@@ -32,12 +32,13 @@ class Opened:
     source: Source
     path: Path  # of the copy
     address: str
+    is_database: bool  # whose records are numbered by a column, which may be the user's own
 
     def read(self, layer: str | int = 0) -> tuple[pa.Table, list[bytes | None], str | None]:
         """Return a layer's fields, its shapes as WKB, and its coordinate system."""
         from pyogrio.raw import open_arrow
 
-        options = {"datetime_as_string": True, "use_pyarrow": True}
+        options = {"datetime_as_string": True, "use_pyarrow": True, "return_fids": self.is_database}
         with open_arrow(self.address, layer=layer, **options) as (about, reader):
             batches, rows, size = [], 0, 0
             for batch in reader:
@@ -56,6 +57,12 @@ class Opened:
         """Return a layer of points as a table."""
         source, (fields, shapes, crs) = self.source, self.read(layer)
         points, _ = points_of(shapes, source.path, source.notes)
+        for name in _misread(self.path, str(layer), fields) if self.is_database else ():
+            fields = fields.drop_columns([name] if name in fields.column_names else [])
+            source.notes.warn(
+                f"{source}: '{name}' has text among its numbers, or a type that a GeoPackage may "
+                "not have. It is left out. To use it, export the layer as CSV."
+            )
         table = table_of_arrow(source, format, fields)
         is_stated = crs and '["Undefined ' not in crs[:20]  # as a GeoPackage may say
         return with_points(table, points, crs_named(is_stated and crs, table, source.notes))
@@ -79,7 +86,7 @@ def opened(
         address = json.dumps({"type": "gdal_streamed_alg", "command_line": command})
         pyogrio.set_gdal_config_options({_REBUILD_INDEX: True})
         try:
-            yield Opened(source, paths[0], address)
+            yield Opened(source, paths[0], address, is_database=driver == "GPKG")
         except pyogrio.errors.DataSourceError:  # whose message is about the copy
             raise ValueError("GDAL cannot open it") from None
         finally:
@@ -118,6 +125,24 @@ def read_geopackage(source: Source) -> list[Table]:
         if not layers:
             raise InputError(f"{source} has no layer of points. Export the fixes as CSV.")
         return chosen_tables(source, "layer", layers, lambda name: file.points("GeoPackage", name))
+
+
+def _misread(path: Path, layer: str, fields: pa.Table) -> list[str]:
+    """Name the columns that GDAL passes over, or in which it reads a text such as NA as 0."""
+    read = set(fields.column_names)
+    texts = {field.name for field in fields.schema if field.type in ("string", "date32")}
+    with closing(sqlite3.connect(path)) as database:
+        checks = database.execute(
+            """select name, printf('select 1 from "%w" where typeof("%w") = %Q', :t, name, 'text')
+            from pragma_table_info(:t) where lower(name) not in
+            (select lower(column_name) from gpkg_geometry_columns where table_name = :t)""",
+            {"t": layer},
+        )
+        return [
+            name
+            for name, check in checks.fetchall()
+            if name not in read or (name not in texts and database.execute(check).fetchone())
+        ]
 
 
 def _keep_stored_values(path: Path) -> None:

@@ -17,10 +17,22 @@ from stepturn.tracks.notes import counted
 
 _TIMES = re.compile("(coordinateProperties_)?(coordTimes|times|datetimes|timestamps|time)")
 _OPTIONS = "DATE_AS_STRING=YES", "FLATTEN_NESTED_ATTRIBUTES=YES"
-# GDAL would fetch a coordinate system that is given as a link. So the keys that can hold one get a
-# space of no width, however JSON spells their letters. Column names lose that space again.
-_KEYS = re.sub("[a-z]", lambda c: rf"(?:{c[0]}|\\u00[4-7]{ord(c[0]) % 16:x})", "href|url")
-_LINK = re.compile(rf"""(?i)(["'])(?=(?:{_KEYS})(?:\1\s*[:/]|\\u0000))""")
+_LINK = re.compile(r"(?i)^(?=(href|url)(\0|$))")  # the keys that GDAL would follow
+
+
+def _prepared(item: dict[str, Any]) -> dict[str, Any]:
+    """Rewrite an object of JSON so that GDAL loses nothing of it, and follows no link."""
+    # GDAL renumbers ids that repeat, and those may be the animals.
+    if item.get("type") == "Feature" and (name := item.pop("id", None)) is not None:
+        stated = item.get("properties") or {}
+        item["properties"] = stated if "id" in stated else stated | {"feature_id": str(name)}
+    # A link's key gets a space of no width, which column names lose again.
+    return {_LINK.sub("\u200b", key): value for key, value in item.items()}
+
+
+def _whole(digits: str) -> int | str:
+    """Keep a number as text if it is too long for GDAL, as that of a SIM card is."""
+    return int(digits) if abs(int(digits)) < 2**63 else digits
 
 
 def read_geojson(source: Source) -> Table:
@@ -28,10 +40,11 @@ def read_geojson(source: Source) -> Table:
     import shapely
 
     limits.check_tree_size(len(source.data), source.path)
-    text = _LINK.sub("\\1\u200b", source.decoded()[0]).strip()
-    text, seams = re.subn(r"\}[ \t\r]*[\n\x1e]\s*\{", "},{", text)
+    text, seams = re.subn(r"\}[ \t\r]*[\n\x1e]\s*\{", "},{", source.decoded()[0].strip())
     if seams or text.startswith("["):
         text = f'{{"type": "FeatureCollection", "features": [{text.strip("[]")}]}}'
+    with source.parsing("GeoJSON"):
+        text = json.dumps(json.loads(text, object_hook=_prepared, parse_int=_whole, strict=False))
     with opened(source, "GeoJSON", "GeoJSON", {".geojson": text.encode()}, *_OPTIONS) as file:
         fields, written, crs = file.read()
         shapes = shapely.from_wkb(np.array(written, object), on_invalid="ignore")
