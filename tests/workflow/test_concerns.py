@@ -19,7 +19,6 @@ from stepturn.errors import InputError
 from stepturn.findings import KINDS
 from stepturn.store.stored_fit import open_fit
 from stepturn.tracks.record import IngestRecord
-from studies import DATASET, FITS
 
 STUDY = {
     "datasets": {"d": {"path": "d.csv", "interval": "1h"}},
@@ -41,8 +40,7 @@ def folder(tmp_path_factory, kernel):
     planar.to_csv(folder / "metres.csv", index=False)
     planar.assign(x=planar["x"] / 1000, y=planar["y"] / 1000).to_csv(folder / "km.csv", index=False)
     (folder / "study.yaml").write_text(yaml.safe_dump(STUDY))
-    targets = "results/d/comparison.csv", f"{FIT}/tracks.geojson"
-    succeeded(stepturn("run", "--config", "study.yaml", "--", *targets, cwd=folder))
+    succeeded(stepturn("run", "--config", "study.yaml", cwd=folder))
     return folder
 
 
@@ -60,9 +58,9 @@ def test_each_fault_is_among_the_concerns_with_its_remedy(folder):
     assert concerns["position_error"]["anchor"] == "states-m-2-default"
 
 
-def test_the_first_screen_and_the_file_list_the_same_concerns(unbroken):
-    concerns = json.loads((unbroken / DATASET / "recommendation.json").read_text())["concerns"]
-    page = whole_page(unbroken / DATASET)
+def test_the_first_screen_and_the_file_list_the_same_concerns(folder):
+    concerns = json.loads((folder / "results/d/recommendation.json").read_text())["concerns"]
+    page = whole_page(folder / "results/d")
     screen = html.unescape(page.partition("What to worry about")[2].partition("</ul>")[0])
     assert screen.count("<li>") == len(concerns) + 1 > 1
     for concern in concerns:
@@ -70,7 +68,7 @@ def test_the_first_screen_and_the_file_list_the_same_concerns(unbroken):
         assert ".NAME" not in concern["text"]
         assert f'href="#{concern["anchor"]}"' in screen
     for section in {kind.section for kind in KINDS.values()} - {"paths"}:  # its fixes are exact
-        assert f'id="{section.format(fit=FITS[0])}"' in page
+        assert f'id="{section}"'.format(fit="m-2-default") in page
 
 
 def test_a_state_of_position_error_does_not_win(folder):
