@@ -109,3 +109,11 @@ def test_two_kinds_at_once_are_refused(monkeypatch):
     monkeypatch.setattr(transitions, "KINDS", [*transitions.KINDS, Rates])
     with pytest.raises(InputError, match="cannot have both dwell times and rates"):
         prepared(random_features(np.random.default_rng(1)), 2, dwell="semi_markov")
+
+
+@pytest.mark.parametrize(("dwell", "limit"), [("geometric", 1), ("semi_markov", 30)])
+def test_every_stored_model_has_a_dwell_limit(dwell, limit):
+    model, _ = prepared(random_features(np.random.default_rng(1)), 2, dwell=dwell)
+    record = json.loads(json.dumps(to_record(model)))
+    assert record["dwell_limit"] == limit
+    assert from_record(record) == model

@@ -71,11 +71,6 @@ class Formula:
     lags: tuple[str, ...] = ()  # of these streams
 
     @property
-    def by_animal(self) -> bool:
-        """Tell whether it has random intercepts by animal."""
-        return any(group.column == "animal" and group.intercept for group in self.groups)
-
-    @property
     def pooled(self) -> bool:
         """Tell whether it has a variance to estimate, of random effects or of a spline."""
         return bool(self.groups) or any(factor.function == "s" for factor in self.factors)

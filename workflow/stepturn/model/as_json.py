@@ -1,46 +1,51 @@
-"""A model as plain JSON values, and back."""
+"""A model as plain JSON values: to and from model.json, and as a config has its streams."""
 
 from dataclasses import asdict, replace
 
+from stepturn.config.cells import OTHER
 from stepturn.config.priors import Prior
-from stepturn.model.component import Record
+from stepturn.model.component import Record, StatePriors
 from stepturn.model.emissions import emissions_of
 from stepturn.model.emissions.known_states import KnownStates
-from stepturn.model.formulas.by_cell import Designs
+from stepturn.model.families import find_family
+from stepturn.model.formulas.design import Design, Designs
 from stepturn.model.initial import Initial
-from stepturn.model.places import Ground
-from stepturn.model.predictors import Predictor
-from stepturn.model.priors import StatePriors
+from stepturn.model.series import Ground
 from stepturn.model.spec import Model
-from stepturn.model.streams import Stream
-from stepturn.model.transitions import find_kind
+from stepturn.model.streams import Lag, Predictor, Stream
+from stepturn.model.transitions import build_kind
 
 _STORED_AS_THEY_ARE = ("order_by", "order_given", "filled", "groups", "zero_below", "ranges")
+_OF_A_LAG = ("centre", "scale", "low", "high", "seldom")
 
 
 def to_record(model: Model) -> Record:
-    """Gather the model's keys and its components'. Those that emissions share are joined."""
-    record = {name: getattr(model, name) for name in ("states", *_STORED_AS_THEY_ARE)}
-    record["priors"] = {key: asdict(priors) for key, priors in model.priors.items()}
-    record["ground"] = model.ground and asdict(model.ground)
-    for component in (model.initial, model.transitions, *model.emissions):
-        for key, value in component.to_record().items():
-            if key in record:
-                value = record[key] | value if isinstance(value, dict) else record[key] + value
-            record[key] = value
-    return record
+    """Return the model as model.json holds it."""
+    return {
+        **{name: getattr(model, name) for name in ("states", *_STORED_AS_THEY_ARE)},
+        "priors": {key: asdict(priors) for key, priors in model.priors.items()},
+        "ground": model.ground and asdict(model.ground),
+        "initial": model.initial.name,
+        "design": _designs_record(model.transitions.design),
+        "forbidden": model.transitions.forbidden,
+        "dwell_limit": 1,  # for geometric dwell times, unless the options say otherwise
+        **model.transitions.options,
+        "known": model.known_states.labels,
+        "known_where": model.known_states.conditions,
+        "streams": {stream.name: _stream_record(stream) for stream in model.streams},
+        "predictors": [_predictor_record(predictor) for predictor in model.predictors],
+    }
 
 
 def from_record(record: Record) -> Model:
     """Rebuild the model that `to_record` stored."""
-    streams = {name: Stream.from_record(name, s) for name, s in sorted(record["streams"].items())}
-    predictors = [Predictor.from_record(stored, streams) for stored in record["predictors"]]
+    streams = {name: _stream(name, s) for name, s in sorted(record["streams"].items())}
+    predictors = [_predictor(stored, streams) for stored in record["predictors"]]
     known = KnownStates(record["known"], record["known_where"])
-    kind = find_kind(lambda kind: kind.is_stored(record))
-    options = {name: record[name] for name in kind.option_names()}
+    design = _designs(record["design"])
     model = Model(
         Initial(record["initial"]),
-        kind(Designs.from_record(record["design"]), record["forbidden"], **options),
+        build_kind(lambda kind: kind.is_stored(record), design, record["forbidden"], record),
         emissions_of(streams.values(), predictors, known),
         ground=record["ground"] and Ground(**record["ground"]),
         **{name: record[name] for name in _STORED_AS_THEY_ARE},
@@ -54,3 +59,63 @@ def from_record(record: Record) -> Model:
         for key, entry in record["priors"].items()
     }
     return replace(model.with_states(record["states"]), priors=priors)
+
+
+def _designs_record(designs: Designs) -> Record:
+    if len(designs.each) == 1:
+        return asdict(designs.each[OTHER])
+    return {"each": [[key, asdict(design)] for key, design in designs.each.items()]}
+
+
+def _designs(record: Record) -> Designs:
+    return Designs({key: Design(**design) for key, design in record.get("each", [[OTHER, record]])})
+
+
+def _stream_record(stream: Stream) -> Record:
+    return {
+        "family": stream.family.name,
+        "zero_mass": stream.family.zero_mass,
+        "one_mass": stream.family.one_mass,
+        "levels": list(stream.family.levels),
+        "fixed_mean": list(stream.fixed_mean),
+        "origin": stream.origin,
+        "unit": stream.unit,
+        "towards": dict(stream.towards),
+    }
+
+
+def _stream(name: str, record: Record) -> Stream:
+    means = tuple(record["fixed_mean"])
+    options = {key: record[key] for key in ("zero_mass", "one_mass", "levels")}
+    family = find_family(record["family"], fixed_mean=bool(means), **options)
+    towards = tuple(sorted(record["towards"].items()))
+    return Stream(name, family, record["origin"], record["unit"], means, towards)
+
+
+def _predictor_record(predictor: Predictor) -> Record:
+    lags = {lag.stream.name: {k: getattr(lag, k) for k in _OF_A_LAG} for lag in predictor.lags}
+    return {
+        "stream": predictor.stream.name,
+        "parameter": predictor.parameter,
+        "design": _designs_record(predictor.design),
+        "lags": lags,
+    }
+
+
+def _predictor(record: Record, streams: dict[str, Stream]) -> Predictor:
+    lags = tuple(Lag(streams[name], **lag) for name, lag in record["lags"].items())
+    design = _designs(record["design"])
+    return Predictor(streams[record["stream"]], record["parameter"], design, lags)
+
+
+def written_streams(model: Model) -> Record:
+    """Return a model's `streams` as a config has them, the ordering stream first."""
+    streams: Record = {}
+    for stream in sorted(model.streams, key=lambda stream: stream.name != model.order_by):
+        formulas = {p.parameter: p.design.written for p in model.predictors if p.stream == stream}
+        options = {"fixed_mean": list(stream.fixed_mean), "formulas": formulas}
+        options |= {"towards": dict(stream.towards)}
+        given = {key: value for key, value in options.items() if value}
+        family = stream.family.name
+        streams[stream.name] = {"family": family, **given} if given else family
+    return streams

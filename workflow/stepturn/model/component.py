@@ -1,6 +1,6 @@
-"""What every part of a model provides: its initial distribution, transitions and emissions."""
+"""What every part of a model provides, and the priors that its parameters have in each state."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -8,14 +8,58 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Mask
-from stepturn.config.priors import Prior, Written
+from stepturn.config.priors import DEFAULT, Prior, Written, for_states, parse_prior
 from stepturn.model.formulas.regression import Regression
 from stepturn.model.parameters import Parameters
-from stepturn.model.priors import Priors, resolve
 from stepturn.model.series import Series
 
 Record = dict[str, Any]  # of plain JSON values
 STATE_PAIR = ("state", "to_state")
+
+
+@dataclass(frozen=True)
+class StatePriors:
+    """Hold one prior for each state.
+
+    A stream's default is on the standardised scale, and the user's is in the stream's units.
+    """
+
+    by_state: tuple[Prior, ...]
+    is_default: bool  # in every state
+    kept: tuple[int, ...] = ()  # or else the states, from 0, that keep the default
+
+    def default_in(self, state: int) -> bool:
+        """Tell whether a state, from 0, has the default."""
+        return self.is_default or state in self.kept
+
+    def of(self, state: int) -> tuple[Prior, bool]:
+        """Return a state's prior, and whether it is the default."""
+        return self.by_state[state], self.default_in(state)
+
+    @property
+    def differs(self) -> bool:
+        """Tell whether any two states have different priors."""
+        return len({self.of(state) for state in range(len(self.by_state))}) > 1
+
+    def described(self, unit: float = 1) -> list[str]:
+        """Write each state's prior, with the arguments of a default times `unit`."""
+        return [
+            str(Prior(prior.name, tuple(unit * argument for argument in prior.arguments)))
+            if self.default_in(state)
+            else str(prior)
+            for state, prior in enumerate(self.by_state)
+        ]
+
+
+Priors = dict[str, StatePriors]
+
+
+def fixed_or_estimated(priors: Priors, keys: Iterable[str]) -> str:
+    """Say whether these parameters are "a fixed", "an estimated" or either kind of thing."""
+    fixed = {prior.name == "fixed" for key in keys for prior in priors[key].by_state}
+    if len(fixed) > 1:
+        return "an estimated or fixed"
+    return "a fixed" if any(fixed) else "an estimated"
 
 
 class StateParameter(NamedTuple):
@@ -73,7 +117,14 @@ class Component:
 
     def priors(self, written: Mapping[str, Written], series: Series) -> Priors:
         """Return its priors in force, given those that the config writes."""
-        return resolve(self.default_priors(series), written, self.states)
+        priors = {}
+        for key, default in self.default_priors(series).items():
+            texts = for_states(written.get(key, DEFAULT), self.states)
+            each = tuple(default if text == DEFAULT else parse_prior(text) for text in texts)
+            kept = tuple(state for state, text in enumerate(texts) if text == DEFAULT)
+            is_default = len(kept) == self.states
+            priors[key] = StatePriors(each, is_default, () if is_default else kept)
+        return priors
 
     def described_priors(self, priors: Priors) -> dict[str, list[str]]:
         """Write each state's priors in the user's units, but for those of its formulas."""
@@ -91,7 +142,3 @@ class Component:
     def methods(self, priors: Priors) -> list[str]:
         """Return its sentences of the methods paragraph."""
         return []
-
-    def to_record(self) -> Record:
-        """Return its keys of the model in model.json."""
-        return {}

@@ -20,7 +20,7 @@ def chain_at(model: Model, series: Series, point: Parameters) -> Chain:
     firsts, of_track = series.first_matrices
     log_delta = model.initial.log_delta(point, transitions.long_run(point, logits[firsts]))
     log_delta = log_delta[:, transitions.state_of] + transitions.log_shares(point, logits[firsts])
-    logits = transitions.chain_logits(point, logits, transitions.columns(distinct))
+    logits = transitions.chain_logits(point, logits, distinct.transition_columns)
     return Chain(log_delta[of_track], logits, matrix, series.bounds, transitions.substates(point))
 
 

@@ -8,9 +8,8 @@ import numpy as np
 from stepturn.arrays import Floats
 from stepturn.config.priors import Prior
 from stepturn.hmm.chain import log_stationary
-from stepturn.model.component import Component, Quantity, Record
+from stepturn.model.component import Component, Priors, Quantity
 from stepturn.model.parameters import Parameters
-from stepturn.model.priors import Priors
 from stepturn.model.series import Series
 
 _WORDS = {
@@ -57,7 +56,3 @@ class Initial(Component):
     def methods(self, priors: Priors) -> list[str]:
         """Say how tracks began."""
         return [f"Each track began with {self.words}."] if self.states > 1 else []
-
-    def to_record(self) -> Record:
-        """Store the config's word."""
-        return {"initial": self.name}

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from stepturn.model.component import fixed_or_estimated
 from stepturn.model.formulas.design import NARROW
-from stepturn.model.priors import fixed_or_estimated
 from stepturn.model.spec import Model
 from stepturn.model.words import counted, listed, stream_name
 

@@ -12,21 +12,17 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.config.priors import Written
 from stepturn.errors import InputError
-from stepturn.model.component import Component
+from stepturn.model.component import Component, Priors
 from stepturn.model.emissions.base import Emission
 from stepturn.model.emissions.family import FORMULA_DEFAULTS, FamilyEmission
 from stepturn.model.emissions.known_states import KnownStates
-from stepturn.model.formulas.covariates import fill_covariates
+from stepturn.model.formulas.covariates import fill_covariates, read_levels
 from stepturn.model.formulas.design import Design
-from stepturn.model.formulas.groups import read_levels
 from stepturn.model.formulas.regression import Regression
 from stepturn.model.initial import Initial
 from stepturn.model.parameters import TYPICAL_SD, Parameters
-from stepturn.model.places import Ground, ground_of, scene_of
-from stepturn.model.predictors import Predictor
-from stepturn.model.priors import Priors
-from stepturn.model.series import Series, any_observed, bounds_of
-from stepturn.model.streams import Stream
+from stepturn.model.series import Ground, Series, any_observed, bounds_of, ground_of, scene_of
+from stepturn.model.streams import Predictor, Stream
 from stepturn.model.transitions.base import FORBIDDEN, Transitions
 from stepturn.tracks.features.places import TURN
 from stepturn.tracks.record import IngestRecord

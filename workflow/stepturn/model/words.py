@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 from stepturn.config.cells import OTHER
-from stepturn.model.formulas.by_cell import Designs
-from stepturn.model.predictors import Predictor
-from stepturn.model.streams import Stream
+from stepturn.model.formulas.design import Designs
+from stepturn.model.streams import Predictor, Stream
 
 _STREAM_WORDS = {"step": "step length", "angle": "turning angle"}
 _FAMILY_WORDS = {

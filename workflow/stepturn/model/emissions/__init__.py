@@ -6,8 +6,7 @@ from stepturn.model.emissions.base import Emission
 from stepturn.model.emissions.biased_turn import BiasedTurn
 from stepturn.model.emissions.family import FamilyEmission
 from stepturn.model.emissions.known_states import KnownStates
-from stepturn.model.predictors import Predictor
-from stepturn.model.streams import Stream
+from stepturn.model.streams import Predictor, Stream
 
 
 def emissions_of(

@@ -9,9 +9,8 @@ import numpy as np
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.model.component import Component
 from stepturn.model.parameters import Parameters
-from stepturn.model.predictors import Predictor
 from stepturn.model.series import Inputs, Series
-from stepturn.model.streams import Stream
+from stepturn.model.streams import Predictor, Stream
 
 # A covariate, its values, a quantity, its draws (draws, values, N), and the states that have it.
 Curve = tuple[str, Floats, str, Floats, Mask]

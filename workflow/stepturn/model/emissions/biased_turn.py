@@ -9,13 +9,12 @@ import pandas as pd
 from stepturn.arrays import Floats
 from stepturn.config.priors import Prior, Written
 from stepturn.errors import InputError
-from stepturn.model.component import StateParameter
+from stepturn.model.component import Priors, StateParameter
 from stepturn.model.emissions.base import Curve
 from stepturn.model.emissions.family import FamilyEmission
 from stepturn.model.families.circular import Angles
 from stepturn.model.formulas.covariates import locate
 from stepturn.model.parameters import Parameters
-from stepturn.model.priors import Priors
 from stepturn.model.series import Inputs, Series
 from stepturn.model.words import biased_towards
 from stepturn.tracks.features.places import LONGEST_GAP, TURN

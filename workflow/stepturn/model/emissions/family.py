@@ -10,12 +10,11 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints
 from stepturn.config.priors import DEFAULT, Prior, Written, for_states
 from stepturn.errors import InputError, suggest
-from stepturn.model.component import Quantity, Record
+from stepturn.model.component import Priors, Quantity, fixed_or_estimated
 from stepturn.model.emissions.base import Emission
 from stepturn.model.families.base import Parameter
 from stepturn.model.formulas.regression import Regression
 from stepturn.model.parameters import Parameters
-from stepturn.model.priors import Priors, fixed_or_estimated
 from stepturn.model.series import Inputs, Series
 from stepturn.model.streams import Stream
 from stepturn.model.words import dependence, family_name, link_name, stream_name
@@ -169,10 +168,3 @@ class FamilyEmission(Emission):
             for p in self.predictors
             if p.regression.terms or p.regression.variances
         ]
-
-    def to_record(self) -> Record:
-        """Store the stream and its formulas."""
-        return {
-            "streams": {self.stream.name: self.stream.to_record()},
-            "predictors": [predictor.to_record() for predictor in self.predictors],
-        }

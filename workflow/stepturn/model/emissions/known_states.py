@@ -11,12 +11,11 @@ from stepturn.config.dataset import KNOWN_STATE
 from stepturn.config.formula import parse_formula
 from stepturn.config.model import ModelSettings
 from stepturn.errors import InputError, suggest
-from stepturn.model.component import Record
+from stepturn.model.component import Priors
 from stepturn.model.emissions.base import Emission
 from stepturn.model.formulas.covariates import as_labels, locate
 from stepturn.model.formulas.factors import Evaluator
 from stepturn.model.parameters import Parameters
-from stepturn.model.priors import Priors
 from stepturn.model.series import Series
 
 RULED_OUT = -1e9  # the log density of a state that a known one excludes, here as in Stan
@@ -95,10 +94,6 @@ class KnownStates(Emission):
             f"State {state} was taken as certain where {condition}."
             for state, condition in self.conditions.items()
         ]
-
-    def to_record(self) -> Record:
-        """Store the labels and the conditions."""
-        return {"known": self.labels, "known_where": self.conditions}
 
 
 def _holds(condition: str, table: pd.DataFrame) -> Mask:

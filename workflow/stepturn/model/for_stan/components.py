@@ -155,7 +155,7 @@ class ComponentData:
         """Say which rows share a Γ. The fused likelihood finds that out for itself."""
         gamma_of = self.series.distinct[1] if general else np.zeros(0, int)
         rows = np.unique(gamma_of, return_index=True)[1]
-        inputs = self.model.transitions.columns(self.series)[rows].T
+        inputs = self.series.transition_columns[rows].T
         return {
             "matrices": len(rows),
             "gamma_row": rows + 1,

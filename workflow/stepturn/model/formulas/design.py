@@ -1,15 +1,18 @@
-"""The design matrix of a formula."""
+"""The design matrix of a formula, and of the formulas of all states or transitions as one."""
 
 import itertools
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
+from stepturn.config.cells import OTHER, Cell, as_mapping, key_of
 from stepturn.config.formula import parse_formula
 from stepturn.errors import InputError
 from stepturn.model.formulas.factors import Categories, Columns, Evaluator
@@ -18,6 +21,7 @@ MAX_TERMS = 100  # each is a parameter of every transition, so more would take d
 # A term of up to so many columns keeps the whole default prior on each. So poly(x, 2) has the
 # prior of x + I(x ** 2), and one wave that of its sine and cosine written apart.
 NARROW = 2
+Written = str | dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -59,16 +63,6 @@ class Design:
     def columns(self) -> list[str]:
         """List the covariates that the formula names."""
         return parse_formula(self.formula).columns
-
-    @property
-    def by_animal(self) -> bool:
-        """Tell whether it has random intercepts by animal."""
-        return parse_formula(self.formula).by_animal
-
-    @property
-    def lags(self) -> list[str]:
-        """List its lags, as they are written."""
-        return [f"lag({name})" for name in parse_formula(self.formula).lags]
 
     @property
     def random_effects(self) -> list[RandomEffect]:
@@ -230,3 +224,83 @@ def _require_full_rank(terms: list[str], matrix: Floats) -> None:
                 "told apart. Take one of them out of the formula or, if they are powers or "
                 "products of a covariate far from zero, write it as center(COLUMN)."
             )
+
+
+@dataclass(frozen=True)
+class Designs:
+    """Hold the terms of all, each once. A state or transition has 0 for those that it lacks."""
+
+    each: dict[str, Design]  # by the keys of the config, and always with OTHER
+
+    def __iter__(self) -> Iterator[Design]:
+        return iter(self.each.values())
+
+    def of(self, cell: Cell) -> Design:
+        """Return the design of one state or transition."""
+        return self.each[key_of(self.each, cell)]
+
+    @property
+    def written(self) -> Written:
+        """Write the formulas as a config does."""
+        if len(self.each) == 1:
+            return self.each[OTHER].formula
+        given = {key: design.formula for key, design in self.each.items()}
+        return {key: text for key, text in given.items() if (key, text) != (OTHER, "1")}
+
+    @property
+    def formula(self) -> str:
+        """Write the formulas on one line, for a reader."""
+        if isinstance(written := self.written, str):
+            return written
+        return "; ".join(f"{key}: {text}" for key, text in written.items())
+
+    @cached_property
+    def _sources(self) -> dict[str, tuple[str, int]]:
+        """Find, for each term, a design that has it and its place there."""
+        sources: dict[str, tuple[str, int]] = {}
+        for key, design in self.each.items():
+            for place, term in enumerate(design.terms):
+                sources.setdefault(term, (key, place))
+        return sources
+
+    @cached_property
+    def terms(self) -> list[str]:
+        """List the terms, with the intercept first."""
+        return list(self._sources)
+
+    @cached_property
+    def centre(self) -> list[float]:
+        """Return the average row."""
+        return [self.each[key].centre[place] for key, place in self._sources.values()]
+
+    @cached_property
+    def scale(self) -> list[float]:
+        """Return each term's sd."""
+        return [self.each[key].scale[place] for key, place in self._sources.values()]
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """List the covariates that any formula names."""
+        return list(dict.fromkeys(name for design in self for name in design.columns))
+
+    @property
+    def by_animal(self) -> bool:
+        """Tell whether any formula has random intercepts by animal."""
+        return any(RandomEffect("animal") in design.random_effects for design in self)
+
+    def matrix(self, table: pd.DataFrame) -> Floats:
+        """Evaluate all terms on a table, (rows, terms)."""
+        if len(self.each) == 1:
+            return self.each[OTHER].matrix(table)
+        by_formula = {design.formula: design for design in self}
+        matrices = {formula: design.matrix(table) for formula, design in by_formula.items()}
+        return np.column_stack(
+            [matrices[self.each[key].formula][:, place] for key, place in self._sources.values()]
+        )
+
+
+def learn_designs(written: Written, table: pd.DataFrame) -> Designs:
+    """Learn each formula's design. What the config does not name gets only an intercept."""
+    given = as_mapping(written) | {OTHER: as_mapping(written).get(OTHER, "1")}
+    learnt = {formula: learn_design(formula, table) for formula in dict.fromkeys(given.values())}
+    return Designs({key: learnt[formula] for key, formula in given.items()})

@@ -1,9 +1,14 @@
-"""Evaluate one factor of a formula on a table."""
+"""Evaluate one factor of a formula on a table.
+
+Independent normal coefficients on a penalised spline's columns are a penalty on the curve's second
+differences. The columns are scaled so that the coefficients' sd is the typical size of the curve's
+wiggles: its root mean square distance from a straight line, or from a single wave.
+"""
 
 import ast
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +19,6 @@ from stepturn.arrays import Floats, Ints
 from stepturn.config.formula import OUTERMOST, Factor, call_arguments
 from stepturn.errors import InputError
 from stepturn.model.formulas.covariates import as_labels, locate
-from stepturn.model.formulas.smooths import cyclic_columns, learn_smooth, smooth_columns
 
 MAX_LEVELS = 60  # more are nearly always ids or measurements, taken for categories by mistake
 
@@ -222,3 +226,40 @@ def _cyclic(x: Floats, period: float, harmonics: int = 1) -> Columns:
         for k in range(1, harmonics + 1)
         for wave in (np.sin, np.cos)
     }
+
+
+def _splines_and_line(x: Floats, low: float, high: float, size: int) -> Floats:
+    """Cubic B-splines on even knots, then 1 and x. Beyond the range they keep their end values."""
+    from scipy.interpolate import BSpline  # slow to import
+
+    place = np.clip((x - low) / (high - low), 0, 1)
+    splines = BSpline.design_matrix(place * (size - 3), np.arange(-3.0, size + 1), 3).toarray()
+    return np.column_stack([splines, np.ones(len(x)), place])
+
+
+def learn_smooth(x: Floats, size: int) -> dict[str, Any]:
+    """Find weights that make the columns orthogonal, in these data, to each other and a line."""
+    low, high = float(x.min()), float(x.max())
+    basis = _splines_and_line(x, low, high, size)
+    weights = np.linalg.pinv(np.diff(np.eye(size), 2, axis=0))
+    line = np.linalg.lstsq(basis[:, size:], basis[:, :size] @ weights)[0]
+    weights = np.vstack([weights, -line])
+    penalised = basis @ weights
+    variances, directions = np.linalg.eigh(penalised.T @ penalised / len(x))
+    directions = directions[:, ::-1] * np.where(directions[0, ::-1] < 0, -1, 1)
+    weights = weights @ directions / math.sqrt(variances.sum())
+    return {"low": low, "high": high, "weights": weights.tolist()}
+
+
+def smooth_columns(x: Floats, learnt: Mapping[str, Any]) -> Floats:
+    """Return the penalised columns of an open spline."""
+    weights = np.array(learnt["weights"])
+    return _splines_and_line(x, learnt["low"], learnt["high"], len(weights) - 2) @ weights
+
+
+def cyclic_columns(x: Floats, period: float, size: int) -> Floats:
+    """Return the harmonics after the first, shrunk by their curvature, the squared frequency."""
+    harmonics = np.arange(2, size // 2 + 1)
+    heights = harmonics**-2.0 / np.linalg.norm(harmonics**-2.0)
+    phases = math.tau * x[:, None] * harmonics / period
+    return np.stack([heights * np.sin(phases), heights * np.cos(phases)], -1).reshape(len(x), -1)

@@ -9,8 +9,8 @@ import numpy as np
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.config.cells import Cell
-from stepturn.model.formulas.by_cell import Designs
-from stepturn.model.formulas.design import RandomEffect
+from stepturn.config.formula import parse_formula
+from stepturn.model.formulas.design import Designs, RandomEffect
 from stepturn.model.parameters import TRANSITION, Parameters
 
 
@@ -101,7 +101,8 @@ class Regression:
     def terms_of(self, cell: Cell) -> list[int]:
         """List the places among `terms` that a state or a transition uses."""
         design = self.designs.of(cell)
-        lags = [name + suffix for name in design.lags for suffix in ("", "[missing]")]
+        lagged = parse_formula(design.formula).lags
+        lags = [f"lag({name}){suffix}" for name in lagged for suffix in ("", "[missing]")]
         return [self.terms.index(term) for term in (*design.terms[1:], *lags)]
 
     def variances_of(self, cell: Cell) -> list[int]:

@@ -7,10 +7,9 @@ import pandas as pd
 
 from stepturn.arrays import Floats
 from stepturn.errors import InputError
-from stepturn.model.formulas.groups import labels_of
+from stepturn.model.formulas.covariates import labels_of
 from stepturn.model.parameters import Parameters
-from stepturn.model.places import Ground
-from stepturn.model.series import bounds_of
+from stepturn.model.series import Ground, bounds_of
 from stepturn.model.simulation.replicates import draw_rows
 from stepturn.model.simulation.simulate import FIRST_TIME, as_columns
 from stepturn.model.spec import Model

@@ -7,8 +7,7 @@ import numpy as np
 
 from stepturn.arrays import Floats
 from stepturn.config.priors import Prior
-from stepturn.model.for_stan.bounds import Slot
-from stepturn.model.for_stan.slots import Layout
+from stepturn.model.for_stan.slots import Layout, Slot
 from stepturn.model.numbering import sort_states
 from stepturn.model.parameters import Parameters
 from stepturn.model.spec import Model

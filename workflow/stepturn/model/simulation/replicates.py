@@ -3,18 +3,21 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.hmm.passes import simulate_path
 from stepturn.model.evaluate import chain_at
+from stepturn.model.formulas.design import Designs
 from stepturn.model.parameters import Parameters, stacked
-from stepturn.model.series import Series
-from stepturn.model.simulation.stepwise import Stepwise
+from stepturn.model.series import Inputs, Series
 from stepturn.model.spec import Model
+from stepturn.tracks.features.places import DISTANCE, TURN
 
 # A state sequence, and each stream's values. If the model follows its own positions, these also
 # hold x, y, and the distances and turns to its places.
 Drawn = tuple[Ints, dict[str, Floats]]
+_LONGEST_STEP = 1e12  # a draw from a wide prior can ask for any
 
 
 def batch_size(model: Model, series: Series) -> int:
@@ -56,3 +59,129 @@ def draw_batch(
 def draw_rows(model: Model, series: Series, point: Parameters, rng: np.random.Generator) -> Drawn:
     """Draw one replicate, with nothing missing."""
     return draw_batch(model, series, [point], rng)[0]
+
+
+def within_range(model: Model, measures: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Keep distances and turns within the fitted ranges, beyond which an effect could run away."""
+    return {
+        name: values.clip(min(ends), max(ends)) if (ends := model.ranges.get(name)) else values
+        for name, values in measures.items()
+    }
+
+
+def _pick(logits: Floats, rng: np.random.Generator) -> Ints:
+    reached = np.cumsum(np.exp(logits - logits.max(axis=-1, keepdims=True)), axis=-1)
+    uniforms = rng.random((*logits.shape[:-1], 1))
+    return (uniforms * reached[..., -1:] >= reached[..., :-1]).sum(axis=-1)
+
+
+class Stepwise:
+    """Simulate one replicate of a series for each of the draws, one row after another.
+
+    Each row depends on the values or the position before it. All replicates and all tracks advance
+    together, so most arrays here are (replicates, tracks).
+    """
+
+    def __init__(
+        self, model: Model, series: Series, draws: Parameters, rng: np.random.Generator
+    ) -> None:
+        self.model, self.series, self.draws, self.rng = model, series, draws, rng
+        self.rows = series.bounds[:-1]  # the present one of each track that has not ended
+        self.measures: dict[str, Floats] = {}  # the distances and turns to places, in those rows
+        table = series.scene.table if series.scene else {}
+        self.covariates = {name: table[name].to_numpy() for name in model.columns if name in table}
+        each = [sub for point in draws if (sub := model.transitions.substates(point))]
+        self.substates = each and each[0]._replace(offsets=np.array([s.offsets for s in each]))
+
+    def run(
+        self, states: Ints | None, given: Mapping[str, Floats], gaps: Mapping[str, Floats]
+    ) -> tuple[Ints, dict[str, Floats]]:
+        """Draw the streams that are not `given` and, without `states`, those and the positions."""
+        model, scene, rng = self.model, self.series.scene, self.rng
+        shape = len(self.draws), self.series.rows
+        lengths = np.diff(self.series.bounds)
+        order = np.argsort(-lengths, kind="stable")  # so that the live tracks come first
+        starts = self.series.bounds[order]
+        wanted = [e for e in model.emissions if any(s.name not in given for s in e.streams)]
+        values = {name: given[name] if name in given else np.zeros(shape) for name in gaps}
+        moving = states is None
+        states = np.zeros(shape, np.int64) if states is None else states
+        if moving:
+            assert scene
+            assert model.ground
+            surface = model.ground.surface
+            positions = np.zeros(shape, complex)
+            values |= {name: np.zeros(shape) for name in model.ground.measures}
+            here = np.tile(scene.here[starts], (shape[0], 1))
+            heading: Floats = rng.uniform(-np.pi, np.pi, here.shape)
+            firsts = self.series.take(self.series.bounds[:-1])
+            log_delta = np.array([chain_at(model, firsts, point).log_delta for point in self.draws])
+            substate = _pick(log_delta[:, order], rng)
+        for time in range(lengths.max()):
+            live = np.count_nonzero(lengths > time)
+            rows = self.rows = starts[:live] + time
+            if moving:
+                assert scene
+                here, heading, substate = here[:, :live], heading[:, :live], substate[:, :live]
+                positions[:, rows] = here
+                for name, points in scene.places.items():
+                    distance, turn = surface.towards(here, heading, points[rows])
+                    self.measures |= {DISTANCE.format(name): distance, TURN.format(name): turn}
+                if time and model.states > 1:
+                    substate = self._following(substate)
+                states[:, rows] = model.transitions.state_of[substate]
+            earlier = {name: values[name][:, rows - 1] + (0 if time else np.nan) for name in gaps}
+            inputs = self._inputs(earlier)
+            drawn = dict(self.measures)
+            for emission in wanted:
+                drawn |= emission.draw(self.draws, inputs, states[:, rows], rng)
+            for name in drawn:
+                values[name][:, rows] = drawn[name] + (gaps[name][rows] if name in gaps else 0)
+            if moving:  # no likelihood has a track's first turn, so its first heading is any
+                step = np.minimum(np.nan_to_num(drawn["step"]), _LONGEST_STEP)
+                here, heading = surface.advance(here, heading + bool(time) * drawn["angle"], step)
+        if moving:
+            values["x"], values["y"] = surface.coordinates(positions)
+        return states, values
+
+    def _matrix(self, designs: Designs) -> Floats | None:
+        """Return (replicates, tracks, terms), or None if the simulated positions change no term."""
+        if self.measures.keys().isdisjoint(designs.columns):
+            return None
+        moved = within_range(self.model, self.measures)
+        columns = {
+            name: moved[name].ravel()
+            if name in moved
+            else np.tile(self.covariates[name][self.rows], len(self.draws))
+            for name in designs.columns
+        }
+        matrix = designs.matrix(pd.DataFrame(columns, copy=False))
+        return matrix.reshape(len(self.draws), len(self.rows), -1)
+
+    @property
+    def _groups(self) -> dict[str, Ints]:
+        return {name: levels[self.rows] for name, levels in self.series.groups.items()}
+
+    def _inputs(self, earlier: Mapping[str, Floats]) -> Inputs:
+        columns = {name: values[self.rows] for name, values in self.series.covariates.items()}
+        for predictor in self.model.predictors:
+            covariates = columns[predictor.name]
+            if (matrix := self._matrix(predictor.design)) is not None:
+                covariates = (matrix - predictor.design.centre)[..., 1:]
+            lags = {lag.name: earlier[lag.stream.name] for lag in predictor.lags}
+            columns[predictor.name] = predictor.with_lags(covariates, lags)
+        return Inputs(columns | self.measures, self._groups)
+
+    def _following(self, substate: Ints) -> Ints:
+        transitions = self.model.transitions
+        matrix = self._matrix(transitions.design)
+        design = self.series.design[self.rows] if matrix is None else matrix
+        logits = transitions.logits(self.draws, design, self._groups)
+        columns = self.series.transition_columns[self.rows]
+        logits = transitions.chain_logits(self.draws, logits, columns)
+        replicate, track = np.arange(len(substate))[:, None], np.arange(len(self.rows))
+        if not self.substates:
+            return _pick(logits[replicate, track, substate], self.rng)
+        _, successor, row_of, offsets = self.substates
+        ways = logits[replicate, track, row_of[substate]] + offsets[replicate, substate]
+        return successor[substate, _pick(ways, self.rng)]

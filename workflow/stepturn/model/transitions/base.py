@@ -14,11 +14,10 @@ from stepturn.config.priors import Prior
 from stepturn.config.simulation import Simulation
 from stepturn.hmm.chain import SubStates, log_stationary
 from stepturn.hmm.weights import log_softmax
-from stepturn.model.component import STATE_PAIR, Component, Quantity, Record
-from stepturn.model.formulas.by_cell import Designs
+from stepturn.model.component import STATE_PAIR, Component, Priors, Quantity, Record
+from stepturn.model.formulas.design import Designs
 from stepturn.model.formulas.regression import Regression
 from stepturn.model.parameters import TRANSITION, Parameters
-from stepturn.model.priors import Priors
 from stepturn.model.series import Series
 from stepturn.model.words import dependence, listed
 
@@ -149,17 +148,16 @@ class Transitions(Component):
         return None
 
     def chain_logits(self, draws: Parameters, logits: Floats, columns: Floats) -> Floats:
-        """Return the logits of the ways out, (..., rows, R, D), given those rows' `columns`."""
+        """Return the logits of the ways out, (..., rows, R, D), given those rows' `columns`.
+
+        Those, (rows, k), are what `read` gave under names that begin with "transition.".
+        """
         return logits
 
     @property
     def constants(self) -> Floats:
         """Return the fixed numbers that this kind's Stan function takes."""
         return np.zeros(0)
-
-    def columns(self, series: Series) -> Floats:
-        """Return, (T, k), what `read` gave under names that begin with "transition."."""
-        return series.transition_columns
 
     def long_run(self, draws: Parameters, logits: Floats) -> Floats:
         """Return log Γ among the states, (..., rows, N, N), were the logits to hold for ever."""
@@ -224,7 +222,3 @@ class Transitions(Component):
     def intercept_note(self) -> str:
         """Tell the report's reader what is special about the intercepts."""
         return ""
-
-    def to_record(self) -> Record:
-        """Store the design, the forbidden transitions and the options."""
-        return {"design": self.design.to_record(), "forbidden": self.forbidden, **self.options}

@@ -14,9 +14,8 @@ from stepturn.config.model import ModelSettings
 from stepturn.config.priors import Prior
 from stepturn.config.simulation import Simulation
 from stepturn.hmm.chain import SubStates
-from stepturn.model.component import Record, StateParameter
+from stepturn.model.component import Priors, Record, StateParameter
 from stepturn.model.parameters import Parameters
-from stepturn.model.priors import Priors
 from stepturn.model.series import Series
 from stepturn.model.transitions.base import Transitions
 
