@@ -39,7 +39,7 @@ from stepturn.model.numbering import renumber, sort_states
 from stepturn.model.quantities import from_quantities, quantities
 from stepturn.model.simulation.prior_draws import draw_from_priors
 from stepturn.model.simulation.replicates import draw_batch
-from stepturn.model.simulation.true_model import true_model
+from stepturn.model.simulation.simulate import true_model
 from stepturn.model.transitions.base import Transitions
 from stepturn.posterior.effects import effects
 from stepturn.posterior.new_animals import with_new_animals

@@ -10,8 +10,8 @@ from stepturn.config.load import validate
 from stepturn.config.simulation import Simulation
 from stepturn.errors import InputError
 from stepturn.model.as_json import from_record, to_record
-from stepturn.model.check_priors import check_priors
 from stepturn.model.for_stan.slots import Layout
+from stepturn.model.learning import check_priors
 from stepturn.model.numbering import sort_states
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import quantities

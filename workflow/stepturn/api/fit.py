@@ -21,7 +21,7 @@ from stepturn.config.simulation import MAX_SIMULATED_ROWS, SimulatedFixes
 from stepturn.config.study import Checks
 from stepturn.errors import InputError, suggest
 from stepturn.imputation.tables import fix_states
-from stepturn.model.formulas.groups import labels_of
+from stepturn.model.formulas.covariates import labels_of
 from stepturn.model.imputations import Imputation
 from stepturn.model.learning import require_consistent
 from stepturn.model.quantities import quantities

@@ -16,7 +16,7 @@ from stepturn.clock import OWN
 from stepturn.config.dataset import KNOWN_STATE, START, Place
 from stepturn.config.load import validate
 from stepturn.errors import InputError
-from stepturn.model.places import Ground
+from stepturn.model.series import Ground
 from stepturn.tracks.coordinates import PLANAR
 from stepturn.tracks.features.places import is_in_columns
 from stepturn.tracks.features.surface import Surface

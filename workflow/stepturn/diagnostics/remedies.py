@@ -8,7 +8,7 @@ from stepturn.config.load import validate
 from stepturn.config.model import ModelSettings
 from stepturn.errors import InputError
 from stepturn.findings import Finding, Remedy
-from stepturn.model.check_priors import check_priors
+from stepturn.model.learning import check_priors
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from stepturn.arrays import Floats
 from stepturn.clock import hours_a_row, is_time_of_day
 from stepturn.config.formula import call_arguments, parse_formula
 from stepturn.errors import InputError, suggest
-from stepturn.model.formulas.by_cell import Designs
+from stepturn.model.formulas.design import Designs
 from stepturn.model.spec import Model
 
 POINTS = 49  # on a curve: every half hour of a day

@@ -14,10 +14,10 @@ from stepturn.config.report import USUAL_INTERVAL
 from stepturn.errors import InputError
 from stepturn.hmm.chain import log_stationary
 from stepturn.hmm.cycles import memory_of, periodically_stationary
-from stepturn.model.formulas.by_cell import Designs
+from stepturn.model.formulas.design import Designs
 from stepturn.model.parameters import Parameters
-from stepturn.model.predictors import Predictor
 from stepturn.model.spec import Model
+from stepturn.model.streams import Predictor
 from stepturn.posterior.covariate_coverage import Coverage
 from stepturn.posterior.covariate_values import (
     POINTS,

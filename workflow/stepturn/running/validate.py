@@ -10,10 +10,9 @@ from stepturn.diagnostics.compare.scores import check_folds
 from stepturn.errors import InputError, suggest
 from stepturn.grid import Grid, GridPoint, grid_points
 from stepturn.jobs.journal import say
-from stepturn.model.check_priors import check_priors
 from stepturn.model.for_stan.data import require_estimable
 from stepturn.model.for_stan.slots import Layout
-from stepturn.model.learning import learn_model, require_a_state_for_each_row
+from stepturn.model.learning import check_priors, learn_model, require_a_state_for_each_row
 from stepturn.posterior.covariate_values import held_values
 from stepturn.running.tasks import Task, Tasks
 from stepturn.stages.simulate import simulated_dataset

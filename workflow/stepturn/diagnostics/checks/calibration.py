@@ -22,8 +22,7 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS, Key, is_fixed, scalars
 from stepturn.model.series import Series
 from stepturn.model.simulation.prior_draws import draw_from_priors, improper_priors
-from stepturn.model.simulation.replicates import draw_batch
-from stepturn.model.simulation.stepwise import within_range
+from stepturn.model.simulation.replicates import draw_batch, within_range
 from stepturn.model.spec import Model
 from stepturn.tracks.features.places import TURN
 

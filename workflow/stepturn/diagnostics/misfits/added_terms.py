@@ -18,10 +18,9 @@ from stepturn.diagnostics.misfits.misfit import LEAST_GAIN, LEVEL, Change, Misfi
 from stepturn.diagnostics.misfits.terms import Term
 from stepturn.model.evaluate import stream_at
 from stepturn.model.parameters import Parameters
-from stepturn.model.predictors import learn_lag
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
-from stepturn.model.streams import Stream
+from stepturn.model.streams import Stream, learn_lag
 
 LEAST_EVENTS = 20  # transitions or values; the statistic of fewer is no chi-squared
 MOST_MISFITS = 5  # later ones would be shadows of the first

@@ -16,7 +16,7 @@ from stepturn.arrays import Floats, Ints
 from stepturn.diagnostics.misfits.added_terms import Completed, open_to_terms
 from stepturn.diagnostics.misfits.misfit import Change, Misfit
 from stepturn.model.evaluate import passes_at
-from stepturn.model.formulas.by_cell import Designs
+from stepturn.model.formulas.design import Designs
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model

@@ -5,7 +5,7 @@ import numpy as np
 from stepturn.arrays import Floats
 from stepturn.findings import Finding, Remedy, in_dataset, in_model
 from stepturn.inference.degeneracy import Degeneracy, least_rows
-from stepturn.model.config_lines import written_streams
+from stepturn.model.as_json import written_streams
 from stepturn.model.numbering import out_of_order
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series

@@ -12,8 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from stepturn.arrays import Floats
-from stepturn.model.predictors import Predictor
-from stepturn.model.streams import Stream
+from stepturn.model.streams import Predictor, Stream
 from stepturn.model.words import stream_name
 from stepturn.report.drawing.palette import state_colour
 from stepturn.report.words.labels import parameter_unit, state_label, stream_unit

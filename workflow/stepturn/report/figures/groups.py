@@ -13,8 +13,8 @@ from stepturn.arrays import Floats
 from stepturn.model.formulas.design import RandomEffect
 from stepturn.model.formulas.regression import Regression
 from stepturn.model.parameters import Parameters
-from stepturn.model.predictors import Predictor
 from stepturn.model.spec import Model
+from stepturn.model.streams import Predictor
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import MODEL, state_colour
 from stepturn.report.drawing.sheet import Sheet
