@@ -115,3 +115,14 @@ def test_interpolated_rows_lack_no_covariate(rng, tmp_path):
     model, _ = prepared(table, 2, transitions="sex + height")
     assert model.filled == {"height": 25}
     assert model.covariates(table)["height"][[21, 43]].tolist() == [19, 45]
+
+
+@pytest.mark.parametrize("in_a_den", [True, False])
+def test_shares_are_withheld_if_dens_run_into_a_tags_daily_pause(in_a_den, rng, tmp_path):
+    tracks = walks.walk(rng, length=1500)
+    seen = walks.denning(tracks, 0.4, rng) if in_a_den else walks.losing(tracks, [0.2, 0.2], rng)
+    fit = fitted(seen[seen["time"].dt.hour >= 10], tmp_path)
+    withheld = fit.summary.loc[fit.summary["parameter"] == "stationary", "withheld"]
+    assert withheld.notna().tolist() == [in_a_den] * 2
+    if in_a_den:
+        assert "shares of time are withheld" in fit.concerns["missed_fixes"].text

@@ -152,8 +152,8 @@ def _results(fit, problems, flagged):
         **{"flagged": flagged, "converged": not flagged, "problems": problems, "attempts": 1},
         **{"max_r_hat": 1.0101 if flagged else 1.0, "min_ess_bulk": 900, "min_ess_tail": 812.7},
         **{"divergences": 0, "engine": "embedded", "stan_version": "2.35"},
-        **{"static_hmc": False, "divergences_by_try": [0]},
-        "sampler": {"chains": 2, "draws": 20, "warmup": 30, "thin": 1},
+        **{"divergences_by_try": [0]},
+        "sampler": {"chains": 2, "draws": 20, "warmup": 30, "thin": 1, "max_treedepth": 5},
     }
     record = {"unit": "m", "interval_seconds": 1800, "stepturn_version": "0.1"}
     record["priors_in_force"] = fit.model.described_priors()

@@ -36,6 +36,7 @@ class Timeline:
     length: Floats  # in intervals, since clocks drift
     gaps: Gaps
     hours: list[list[int]]  # the parts of the day that it is for, each from and to
+    left_out: float  # the share of those parts in gaps that run on into the others
 
     def in_gaps(self) -> Mask:
         """Mark the steps that lie in gaps."""
@@ -82,14 +83,14 @@ def _parts_of_day(unseen: Mask) -> list[list[int]]:
     return parts or [[0, 24]]
 
 
-def _spans_unseen(unseen: Mask, hour: Floats, hours: Floats) -> Mask:
-    """Whether each stretch, of so many `hours` from an `hour`, holds over an hour of those."""
+def _hours_unseen(unseen: Mask, hour: Floats, hours: Floats) -> Floats:
+    """Return how many unseen hours lie in each stretch of so many `hours` from an `hour`."""
     passed = np.r_[0, np.cumsum(unseen)]
 
     def until(time: Floats) -> Floats:
         return time // 24 * passed[-1] + np.interp(time % 24, np.arange(25), passed)
 
-    return until(hour + hours) - until(hour) > 1
+    return until(hour + hours) - until(hour)
 
 
 def _most_steps(record: IngestRecord) -> int:
@@ -127,6 +128,7 @@ def timeline(
 
     before = after = steps = np.zeros(0, np.int64)
     distance: Floats = np.zeros(0)
+    left_out = 0.0  # in steps
     if record and record.crs and measured and "step" in series.values:
         known = joined & (series.known > 0) if series.known is not None else False
         told = series.observed | known
@@ -139,7 +141,11 @@ def timeline(
         counts = steps <= np.maximum(_most_steps(record), (after - before) * joined[before])
         counts &= steps <= MOST_STEPS
         if hour is not None:
-            counts &= ~_spans_unseen(unseen, hour[before], steps * hours_a_step)
+            off_duty = _hours_unseen(unseen, hour[before], steps * hours_a_step)
+            # Even a tag that misses no fix has a step and part of an hour beside each pause.
+            missed = np.maximum(steps - 1 - (off_duty + 1) / hours_a_step, 0)
+            left_out = float(missed[counts & (off_duty > 1)].sum())
+            counts &= off_duty <= 1
         rows = np.repeat(before - np.cumsum(after - before) + after - before, after - before)
         repeats[rows + np.arange(len(rows))] = np.repeat(counts, after - before)
         before, after, steps = before[counts], after[counts], steps[counts]
@@ -154,4 +160,5 @@ def timeline(
     source = np.repeat(np.arange(series.rows), repeats)
     first = np.r_[True, (np.diff(source) > 1) | ~joined[source[:-1]]]
     gaps = Gaps(np.searchsorted(source, before), steps, distance)
-    return Timeline(source, first, length[source], gaps, _parts_of_day(unseen))
+    left_out /= left_out + len(source)
+    return Timeline(source, first, length[source], gaps, _parts_of_day(unseen), left_out)

@@ -17,7 +17,7 @@ from stepturn.diagnostics.concerns.fitted import Fitted, Void, withholding
 from stepturn.findings import Finding, in_dataset
 from stepturn.hmm.weights import normalised
 from stepturn.model.evaluate import passes_at
-from stepturn.posterior.budgets import budgets_with_gaps
+from stepturn.posterior.budgets import Budgets, budgets_with_gaps
 
 LEVEL = 0.01  # of the test that the states lose fixes at one rate
 LEAST_BIAS = 0.01  # in a state's share of time, for a finding
@@ -36,7 +36,6 @@ class _Losses:
     missing: float  # their share of the steps
     rates: Floats | None  # (N,): how often a gap follows a row of each state, if states differ
     longest: int  # the most rows that any gap but an outage lacks
-    are_most_gaps: bool  # and the schedule's are not
 
 
 def _p_value(scores: Floats, rows: Ints) -> float:
@@ -87,14 +86,11 @@ def _losses(fit: Fitted, seen: Mask) -> _Losses | None:
         for excess in (filtered - filtered.mean(axis=0)).T
     )
     rates = lost @ filtered / np.maximum(filtered.sum(axis=0), 1e-300) if differ else None
-    return _Losses(missing, rates, int(gaps.max()), bool(lacking.sum() > gaps.sum() / 2))
+    return _Losses(missing, rates, int(gaps.max()))
 
 
-def _shift(fit: Fitted, only_if_tilted: bool) -> tuple[Floats, float]:
+def _shift(fit: Fitted, budgets: Budgets) -> tuple[Floats, float]:
     """Return how far the gaps move each state's share of time, and their share of the time."""
-    budgets = budgets_with_gaps(fit.model, fit.series, fit.features, fit.point, fit.ingested, 0)
-    if not budgets.gaps or (only_if_tilted and not budgets.gaps.are_tilted):
-        return np.zeros(fit.model.states), 0.0
     passes, rng = passes_at(fit.model, fit.series, fit.point), np.random.default_rng(0)
     for _ in range(_SEQUENCES):
         budgets.add(passes.sample_path(rng.random(fit.series.rows)))
@@ -121,9 +117,19 @@ def missed_fixes(fit: Fitted) -> list[Finding]:
             return [withholding("missed_fixes", text, [Void(states, chain=True)], rates=rates)]
     # A schedule's gaps are no surprise to a model with the time of day in its transitions.
     has_clock = {"hour", "sun_elevation"} & set(fit.model.transitions.design.columns)
-    if not measured or (has_clock and not text and not (losses and losses.are_most_gaps)):
+    few_others = not losses or losses.missing < LEAST_SHIFT
+    if not measured or (has_clock and few_others and not text):
         return []
-    shift, in_gaps = _shift(fit, only_if_tilted=not text)
+    budgets = budgets_with_gaps(fit.model, fit.series, fit.features, fit.point, fit.ingested, 0)
+    if not (text or (budgets.gaps and budgets.gaps.are_tilted)):
+        return []
+    if (left_out := budgets.line.left_out) >= LEAST_SHIFT:
+        text += (
+            f"The gaps favour a state, and {left_out:.0%} of the tags' hours lie in gaps that run "
+            "into their daily pause. Their states are unknown, so shares of time are withheld."
+        )
+        return [withholding("missed_fixes", text, [Void(states, chain=True)], rates=rates)]
+    shift, in_gaps = _shift(fit, budgets)
     favoured = int(shift.argmax()) + 1
     if shift.max() >= (LEAST_BIAS if losses else LEAST_SHIFT):
         text += (

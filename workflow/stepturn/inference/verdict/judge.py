@@ -115,7 +115,6 @@ def _diagnostics(record: SamplingRecord, convergence: Convergence) -> dict[str, 
         "divergences_by_try": [count for run in runs for count in run.divergences_by_try],
         "sampler": runs[0].sampler,
         "approximate": record.asked["quick"],
-        "static_hmc": False,  # a documented key
         "mean_leapfrog_steps": record.mean_leapfrog_steps,
         "optima": [asdict(optimum) for optimum in runs[0].optima],
     }
@@ -160,6 +159,7 @@ def judge(
             "other_states": others,
             "agreement": record.agreement,
             "max_r_hat": [run.convergence.max_r_hat for run in runs],
+            "warmup": [run.sampler["warmup"] for run in runs],
             "tried_again": sum(run.attempts > 1 for run in runs),
             "within": {key: within[key] for key in ("max_r_hat", "min_ess_bulk", "min_ess_tail")},
             "chains": chains.record() if chains else None,

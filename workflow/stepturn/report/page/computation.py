@@ -14,7 +14,8 @@ def _sampler(fit: FitResults) -> str:
         f"We sampled with the No-U-Turn sampler in Stan {fit.diagnostics['stan_version']}, "
         f"through stepturn {fit.record['stepturn_version']}: "
         f"{counted(sampler['chains'], 'chain')} of {sampler['draws']:,} draws after "
-        f"{sampler['warmup']:,} warm-up iterations{thinned}."
+        f"{sampler['warmup']:,} warm-up iterations{thinned}, with a maximum tree depth of "
+        f"{sampler['max_treedepth']}."
     )
 
 
@@ -34,9 +35,14 @@ def _mixing(fit: FitResults) -> list[str]:
 
 
 def _pooling(paths: Record) -> str:
+    unlike = ""
+    if len(warmups := set(paths["warmup"])) > 1:
+        unlike = f"Their warm-ups took {min(warmups):,} to {max(warmups):,} iterations. "
+    if paths["tried_again"]:
+        unlike += f"{paths['tried_again']} had a second, longer try. "
     return (
         f"We did so for each of {paths['fitted']} paths, matched their states and pooled their "
-        "draws in equal shares, so intervals include the uncertainty of the positions. "
+        f"draws in equal shares, so intervals include the uncertainty of the positions. {unlike}"
         f"{len(paths['other_states']) or 'None'} of the paths led to other states than the rest."
     )
 
