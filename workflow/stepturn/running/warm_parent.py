@@ -1,6 +1,6 @@
 """The process that a local run's jobs are forked from. See jobs/forking.py.
 
-It saves over a tenth of the processor time of a default run, even with one job after each fit.
+It saves about a tenth of the processor time of a default run, even with one job after each fit.
 A forked job gets its command's folder, environment and output only after its modules were loaded,
 so no module may read those as it is imported.
 """
