@@ -6,7 +6,7 @@ import pytest
 
 from stepturn import read_tracks
 from stepturn.errors import InputError
-from stepturn.tracks.features.sun import sun_elevation
+from stepturn.tracks.features.calendar import sun_elevation
 
 TIMES = pd.date_range("2022-06-01", periods=40, freq="h", tz="UTC")
 

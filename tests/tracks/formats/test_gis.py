@@ -15,7 +15,7 @@ import gis_files
 from stepturn.config.dataset import Dataset
 from stepturn.errors import InputError
 from stepturn.tracks.ingest import ingest
-from stepturn.tracks.source_files import further_files
+from stepturn.tracks.source_files import all_files
 
 WITH_A_SYSTEM = ["shapefile", *gis_files.WITH_A_SYSTEM]
 
@@ -63,7 +63,7 @@ def test_a_shapefile_needs_the_files_beside_it_and_they_count_for_the_cache(tmp_
         (tmp_path / name).write_bytes(content)
     dataset = Dataset(path=str(tmp_path / "fixes.*"))
     assert_is(ingest(dataset).features(), pair())
-    assert {path.suffix for path in further_files(dataset)} == {".dbf", ".shx", ".prj", ".cpg"}
+    assert {path.suffix for path in all_files(dataset)[1:]} == {".dbf", ".shx", ".prj", ".cpg"}
     (tmp_path / "fixes.dbf").unlink()
     with pytest.raises(InputError, match=r"no \.dbf file beside it"):
         ingest(dataset)

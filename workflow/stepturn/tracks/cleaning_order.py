@@ -6,16 +6,14 @@ from stepturn.tracks.cleaning import (
     filled_positions,
     impossible_speeds,
     off_animal,
-    sensors,
     spikes,
     unusable_rows,
 )
-from stepturn.tracks.cleaning.chosen_rows import keep_chosen, keep_period
+from stepturn.tracks.cleaning.chosen_rows import keep_apart, keep_chosen, keep_period
 from stepturn.tracks.cleaning.route import route_of
 from stepturn.tracks.columns.interpret import STRAYS
 from stepturn.tracks.joining.deployments import outside
 from stepturn.tracks.joining.tables import Partner, traits_of
-from stepturn.tracks.position_errors import errors_of
 from stepturn.tracks.record import Estimation
 from stepturn.tracks.sieve import Sieve
 from stepturn.tracks.timing import schedule
@@ -62,7 +60,7 @@ def _drop_unplaced(sieve: Sieve, partners: list[Partner]) -> None:
     unusable_rows.drop_nameless(sieve)
     keep_chosen(sieve, traits_of(partners))
     if sieve.measured and sieve.seen.dated:
-        sensors.keep_apart(sieve)
+        keep_apart(sieve)
     if sieve.timed:
         unusable_rows.drop_timeless(sieve)
     keep_period(sieve, animals)
@@ -80,7 +78,7 @@ def _keep_the_animals(sieve: Sieve, partners: list[Partner]) -> None:
         faulty_fixes.drop_stray_dates(sieve)
     if sieve.measured:
         faulty_fixes.lose_failed(sieve)
-        sieve.rows = sieve.rows.assign(sd=errors_of(sieve).sd)
+        sieve.rows = sieve.rows.assign(sd=estimation.errors_of(sieve).sd)
     off = off_animal.OffAnimal(sieve)
     for partner in partners:
         if partner.deployments is not None and dated:

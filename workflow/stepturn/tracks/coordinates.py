@@ -1,6 +1,5 @@
 """Decide whether coordinates are degrees or lie on a plane, and say so where that is a guess."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -8,7 +7,6 @@ import pandas as pd
 
 from stepturn.errors import InputError
 from stepturn.findings import in_dataset
-from stepturn.tracks.bad_cells import set_aside_or_stop
 from stepturn.tracks.notes import Notes, counted, place_of
 
 if TYPE_CHECKING:
@@ -58,16 +56,6 @@ def from_degrees(lon: np.ndarray, lat: np.ndarray, crs: str) -> tuple[np.ndarray
     return Transformer.from_crs(WGS84, _system(crs), always_xy=True).transform(lon, lat)
 
 
-@dataclass(frozen=True)
-class Located:
-    """The system of some rows, and those among them that are no positions."""
-
-    crs: str
-    coded: pd.Series  # the rows that hold a code for 'no fix'
-    impossible: pd.Index
-    swapped: bool
-
-
 def locate(
     rows: pd.DataFrame,
     axes: Axes,
@@ -75,20 +63,18 @@ def locate(
     exported: bool,
     names: tuple[str | None, str | None],
     notes: Notes,
-) -> Located:
-    """Choose the system, and find the positions that cannot be real.
+) -> str:
+    """Return the system, and empty the positions in `rows` that cannot be real.
 
     `rows` is sorted, and the source calls its `x` and `y` by `names`. `stated` is the file's own
     system. A file as a known program `exported` it has its axes the right way round.
     """
-    rows = rows[["file", "row", "animal", "x", "y"]]
     same = rows["x"] == rows["y"]
     coded = (same & rows["x"].isin(_CODES)) | _stray_codes(rows["x"]) | _stray_codes(rows["y"])
     if axes == "degrees" or stated == WGS84:
         coded |= same & (rows["y"].abs() > 90)
     origin = same & (rows["x"] == 0)
-    fixes = rows[rows["x"].notna() & ~coded]
-    away = fixes[~origin[fixes.index]]
+    away = rows.loc[rows["x"].notna() & ~coded & ~origin, ["file", "row", "animal", "x", "y"]]
     crs = stated if stated and not notes.dataset.crs else _choose(away, axes, notes)
     if stated and crs != PLANAR and not _system(crs).equals(stated, ignore_axis_order=True):
         notes.warn(
@@ -103,11 +89,15 @@ def locate(
     if coded.any():
         notes.mend(
             f"{place_of(rows[coded])} has a code for its position, which was taken to mean that "
-            f"there was no fix ({counted(int(coded.sum()), 'such row')})."
+            f"there was no fix ({counted(coded.sum(), 'such row')})."
         )
     swapped = crs != PLANAR and in_degrees(crs) and _swapped(away, names, exported, notes)
-    impossible = _off_earth(away, crs, notes) if crs != PLANAR and not swapped else away.index[:0]
-    return Located(crs, coded, impossible, swapped)
+    if crs != PLANAR and not swapped:
+        rows.loc[_off_earth(away, crs, notes), "garbled"] = True
+    rows.loc[coded | rows["garbled"], ["x", "y"]] = np.nan
+    if swapped:  # nothing is fitted, but the rest can still be inspected
+        rows[["x", "y"]] = rows[["y", "x"]]
+    return crs
 
 
 def _swapped(
@@ -230,5 +220,5 @@ def _off_earth(fixes: pd.DataFrame, crs: str, notes: Notes) -> pd.Index:
     kind = "longitude and latitude" if in_degrees(crs) else f"position in {crs}"
     bad = fixes[outside]
     fault = f"{place_of(bad)}: the position is not a possible {kind}"
-    set_aside_or_stop(fault, list(bad["row"]), len(fixes), remedy, notes)
+    notes.set_aside_or_stop(fault, list(bad["row"]), len(fixes), remedy)
     return bad.index

@@ -15,22 +15,20 @@ from stepturn.findings import Finding, in_dataset
 from stepturn.tracks import limits
 from stepturn.tracks.cleaning import unusable_rows
 from stepturn.tracks.cleaning_order import sift
-from stepturn.tracks.columns.combine import observe
-from stepturn.tracks.columns.interpret import STRAYS, Observations, blank_rows
+from stepturn.tracks.columns.interpret import STRAYS, Observations, blank_rows, observe
 from stepturn.tracks.columns.times import UTC_TIME, is_local
 from stepturn.tracks.coordinates import PLANAR, in_degrees, locate
 from stepturn.tracks.features.calendar import choose_clock, withheld_columns
-from stepturn.tracks.features.interpolation import fillable
 from stepturn.tracks.features.places import check_places, place_columns
 from stepturn.tracks.features.rasters import sample_rasters
-from stepturn.tracks.features.table import LEADING, completed, features
+from stepturn.tracks.features.table import LEADING, completed, features, fillable
 from stepturn.tracks.formats.table import TEXT, as_text
 from stepturn.tracks.joining.attach import joined_columns
 from stepturn.tracks.joining.tables import Partner, read_partner
 from stepturn.tracks.notes import Notes, counted
 from stepturn.tracks.record import IngestRecord, JoinedTable
 from stepturn.tracks.sieve import Sieve
-from stepturn.tracks.source_files import further_files, natural_key, source_files
+from stepturn.tracks.source_files import all_files, natural_key
 
 
 @dataclass(frozen=True)
@@ -62,20 +60,13 @@ def ingest(dataset: Dataset, name: str = "NAME", earlier: bool = False) -> Inges
             _require_no_degrees(seen, notes)
             rows[["x", "y"]] *= 1000 if dataset.coordinate_unit == "km" else 1
         names = seen.columns["x"], seen.columns["y"]
-        located = locate(rows, seen.axes, seen.crs, seen.exported, names, notes)
-        crs = located.crs
-        rows.loc[located.impossible, "garbled"] = True
-        rows.loc[located.coded | rows["garbled"], ["x", "y"]] = np.nan
-        if located.swapped:  # nothing is fitted, but the rest can still be inspected
-            rows = rows.rename(columns={"x": "y", "y": "x"})
+        crs = locate(rows, seen.axes, seen.crs, seen.exported, names, notes)
     return _finish(Sieve(rows, replace(seen, crs=crs), notes), files)
 
 
 def _require_no_degrees(seen: Observations, notes: Notes) -> None:
-    crs, rest = (
-        notes.dataset.crs,
-        f"so {notes.setting('coordinate_unit')} does not apply. Remove it.",
-    )
+    crs = notes.dataset.crs
+    rest = f"so {notes.setting('coordinate_unit')} does not apply. Remove it."
     if seen.crs and not crs:
         raise InputError(f"The file states its coordinate system, {rest}")
     if in_degrees(crs) if crs else seen.axes == "degrees":
@@ -214,7 +205,7 @@ def _cleaned(
 
 def _without_folders(findings: list[Finding], dataset: Dataset) -> list[Finding]:
     """Name files without their folders, which may tell the user or the site in the report."""
-    paths = [*source_files(dataset), *further_files(dataset)]
+    paths = all_files(dataset)
     counts = Counter(path.name for path in paths)
     names = {
         str(path): path.name if counts[path.name] == 1 else f"{path.name} (file {number})"
@@ -268,10 +259,8 @@ def _table(sieve: Sieve) -> tuple[pd.DataFrame, dict[str, str]]:
         taken -= {"x", "y"}
     renamed = {name: _unused(f"source_{name}", other) for name in other if name in taken}
     for name, new in renamed.items():
-        text = (
-            f"The results have a column '{name}' of their own, so the source's is called '{new}'."
-        )
-        notes.warn(text)
+        text = f"The results have a column '{name}' of their own"
+        notes.warn(f"{text}, so the source's is called '{new}'.")
     fixes = {
         name: kept[name] for name in LEADING if seen.steps_given or name not in ("step", "angle")
     }

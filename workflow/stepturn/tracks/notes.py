@@ -1,12 +1,16 @@
 """The findings made while a dataset is read, and the wording that they share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
 import pandas as pd
 
 from stepturn.config.dataset import Dataset
+from stepturn.errors import InputError
 from stepturn.findings import Action, Finding, Remedy, Settings, config_line, in_dataset
+
+_MOST_ROWS, _MOST_SHARE = 3, 0.05  # slips of the hand or the tag stay under one of these
 
 
 @dataclass
@@ -42,6 +46,17 @@ class Notes:
         if finding not in self.findings:
             self.findings.append(finding)
 
+    def set_aside_or_stop(
+        self, fault: str, rows: Sequence[int], among: int, remedy: str, unit: str = "row"
+    ) -> None:
+        """Note a few bad `rows`, of which `fault` describes the first. Many mean that the file is
+        misunderstood, and stop it."""
+        count = counted(len(rows), "such row")
+        if not are_few(len(rows), among):
+            others = " and ".join(f"in {unit} {row}" for row in rows[1:3])
+            raise InputError(f"{fault} ({count}{others and ', such as '}{others}). {remedy}")
+        self.mend(f"{fault} ({count}). That is set aside.")
+
     @property
     def refusals(self) -> list[Finding]:
         """Return the findings that stop a fit."""
@@ -62,9 +77,19 @@ class Notes:
         return self.setting(config_line("columns", roles))
 
 
+def are_few(bad: int, among: int) -> bool:
+    """Say whether so many bad rows can be slips."""
+    return bad <= max(min(_MOST_ROWS, (among - 1) // 2), _MOST_SHARE * among, among > 1)
+
+
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """Give a count with its noun."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """Quote the first few of some names."""
+    return ", ".join(f"'{name}'" for name in names[:10]) + ", …" * (len(names) > 10)
 
 
 def file_name(source: str) -> str:

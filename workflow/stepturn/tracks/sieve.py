@@ -17,9 +17,10 @@ class Sieve:
         self.rows = rows
         self.seen = seen
         self.notes = notes
-        self.dataset = notes.dataset
+        self.dataset = dataset = notes.dataset
         self.crs = seen.crs or PLANAR
         self.measured = seen.crs is not None and not seen.steps_given  # of the steps
+        self.unit_stated = bool(self.crs != PLANAR or dataset.unit or dataset.coordinate_unit)
         self.timed = seen.dated or seen.counted
         self.set_aside = Counter[str]()
         self.filled = 0  # this and the next two are as in ingest.json

@@ -40,15 +40,10 @@ def _parts(path: Path) -> list[Path]:
 
 def all_files(dataset: Dataset) -> list[Path]:
     """List every file that reading a dataset depends on."""
-    return [*source_files(dataset), *further_files(dataset)]
-
-
-def further_files(dataset: Dataset) -> list[Path]:
-    """List all of those but the tracking files."""
     tracks = source_files(dataset)
     joined = [path for join in dataset.join for path in source_files(join)]
     parts = [part for path in (*tracks, *joined) for part in _parts(path)]
-    return [*raster_files(dataset), *joined, *parts]
+    return [*tracks, *raster_files(dataset), *joined, *parts]
 
 
 def raster_files(dataset: Dataset) -> list[Path]:

@@ -1,7 +1,5 @@
 """Fixes that a tag got wrong: those it marks as failed, stray dates, and stale positions."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -9,7 +7,7 @@ from stepturn.arrays import Floats, Ints, Mask
 from stepturn.findings import in_dataset
 from stepturn.tracks.cleaning import makers_marks, reasons
 from stepturn.tracks.cleaning.route import DAY, GPS_ERROR, Route, runs_of
-from stepturn.tracks.formats.column_names import key
+from stepturn.tracks.formats.column_names import columns_like
 from stepturn.tracks.notes import Notes, counted, place_of
 from stepturn.tracks.sieve import Sieve
 
@@ -102,10 +100,9 @@ def lose_stale(sieve: Sieve, route: Route) -> None:
     on_the_way = moving[first - 1] & moving[last] & (last - first <= _LONGEST_REPEAT)
     first, last = first[on_the_way], last[on_the_way]
     stale = np.full(len(first), _catch_up(route, first, last))
-    for name, values in sieve.seen.other.items():
-        if len(stale) and re.fullmatch(_SPEED, key(str(name))):
-            speed = pd.to_numeric(values[route.rows.index], errors="coerce").to_numpy(float)
-            stale |= _repeats_a_speed(speed, moving, first, last)
+    for name in columns_like(sieve.seen.other, _SPEED):
+        speed = pd.to_numeric(sieve.seen.other[name][route.rows.index], errors="coerce")
+        stale |= _repeats_a_speed(speed.to_numpy(float), moving, first, last)
     if not stale.any():
         return
     # The tag is now known to repeat itself, and nearly always while the animal moves.

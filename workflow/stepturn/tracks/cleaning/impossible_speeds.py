@@ -80,7 +80,7 @@ def lose_impossible(sieve: Sieve) -> None:
         f"with {notes.setting('start', 'end')}, or give the two parts separate ids."
     )
     notes.obstruct(
-        f"{_described(left)} ({counted(int(left.impossible.sum()), 'such step')}). {advice}",
+        f"{_described(left)} ({counted(left.impossible.sum(), 'such step')}). {advice}",
         "impossible_speed",
         in_dataset("To fit them as they are", max_speed=False),
     )

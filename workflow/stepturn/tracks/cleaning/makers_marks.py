@@ -3,13 +3,12 @@
 They are known by their columns, since users merge and trim the makers' exports.
 """
 
-import re
 from collections.abc import Iterator
 
 import pandas as pd
 
-from stepturn.tracks.formats.column_names import key
-from stepturn.tracks.formats.table import as_text
+from stepturn.tracks.formats.column_names import columns_like, key
+from stepturn.tracks.formats.table import as_text, matching
 from stepturn.tracks.notes import quoted
 
 _OF_FIX = r"(gps)?fix(attempt|type|status)"
@@ -23,11 +22,6 @@ _YES = r"mortality|mort|dead|yes|y|true|t|1"
 Marks = Iterator[tuple[str, pd.Series]]  # what the mark is, and the rows that have it
 
 
-def _matching(values: pd.Series, pattern: str) -> pd.Series:
-    distinct = values.drop_duplicates()
-    return values.isin(distinct[as_text(distinct).str.lower().str.fullmatch(pattern)])
-
-
 def _first(values: pd.Series, marked: pd.Series) -> str:
     return f"'{values.name}' is {quoted(as_text(values[marked].head(1)).iloc[0])}"
 
@@ -35,8 +29,8 @@ def _first(values: pd.Series, marked: pd.Series) -> str:
 def failures(cells: pd.DataFrame) -> Marks:
     """Find the marks of fixes that failed."""
     names = {key(name): name for name in cells}
-    for name in (name for name in cells if re.fullmatch(_OF_FIX, key(name))):
-        if (marked := _matching(cells[name], _FAILED)).any():
+    for name in columns_like(cells, _OF_FIX):
+        if (marked := matching(cells[name], _FAILED)).any():
             yield _first(cells[name], marked), marked
     if "residual" in names and names.keys() & _OF_FASTLOC:
         residual = pd.to_numeric(cells[names["residual"]], errors="coerce").astype(float)
@@ -45,9 +39,9 @@ def failures(cells: pd.DataFrame) -> Marks:
 
 def mortalities(cells: pd.DataFrame, animal: pd.Series) -> Marks:
     """Find the signals of mortality. A plain yes in all of an animal's rows is only its fate."""
-    for name in (name for name in cells if re.fullmatch(_OF_MORTALITY, key(name))):
+    for name in columns_like(cells, _OF_MORTALITY):
         values = cells[name][animal.index]
-        yes = _matching(values, _YES)
-        marked = _matching(values, _MORTALITY) | (yes & ~yes.groupby(animal).transform("all"))
+        yes = matching(values, _YES)
+        marked = matching(values, _MORTALITY) | (yes & ~yes.groupby(animal).transform("all"))
         if marked.any():
             yield _first(values, marked), marked

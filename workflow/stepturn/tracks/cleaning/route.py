@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
-from stepturn.tracks.coordinates import PLANAR
 from stepturn.tracks.features.geometry import points_of
 from stepturn.tracks.notes import place_of
 from stepturn.tracks.sieve import Sieve
@@ -137,7 +136,7 @@ def route_of(sieve: Sieve) -> Route:
     """Return the route of the sieve's rows, which have the `sd` of their positions."""
     rows = sieve.rows.loc[sieve.is_fix, ["file", "row", "animal", "time", "clock", "x", "y", "sd"]]
     points = points_of(rows, sieve.crs)
-    stated = sieve.crs != PLANAR or bool(sieve.dataset.unit or sieve.dataset.coordinate_unit)
+    on_a_map = bool(len(points) and np.abs(points).max(axis=1).min() > _ON_A_MAP)
     return Route(
         table=rows,
         at=np.arange(len(rows)),
@@ -146,8 +145,8 @@ def route_of(sieve: Sieve) -> Route:
         clock=rows["clock" if rows["clock"].notna().all() else "row"].to_numpy(float),
         sd=rows["sd"].to_numpy(float),
         dated=sieve.seen.dated,
-        unit_stated=stated,
-        in_metres=stated or bool(len(points) and np.abs(points).max(axis=1).min() > _ON_A_MAP),
+        unit_stated=sieve.unit_stated,
+        in_metres=sieve.unit_stated or on_a_map,
     )
 
 

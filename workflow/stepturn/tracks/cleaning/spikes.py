@@ -89,7 +89,7 @@ def _described(route: Route, marked: Mask) -> tuple[str, str]:
     text = f"{route.named(at)} jumps {route.far(route.step[at - 1])} and comes straight back"
     if route.dated and route.in_metres:
         text += f", at {3.6 * route.speed[at - 1]:,.1f} km/h"
-    return text, counted(int(marked.sum()), "such fix", "such fixes")
+    return text, counted(marked.sum(), "such fix", "such fixes")
 
 
 def lose_spikes(sieve: Sieve) -> None:

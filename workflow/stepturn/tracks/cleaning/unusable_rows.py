@@ -103,7 +103,7 @@ def _drop_unknown(sieve: Sieve, unknown: pd.Series, what: str) -> None:
         say = sieve.notes.obstruct if unknown.mean() > 0.5 else sieve.notes.mend
         say(
             f"{place_of(sieve.rows[unknown])} has no {what}, so it is set aside "
-            f"({counted(int(unknown.sum()), 'such row')}). Fill in the cells to use them."
+            f"({counted(unknown.sum(), 'such row')}). Fill in the cells to use them."
         )
         sieve.drop(f"no {what}", unknown)
 
@@ -113,7 +113,7 @@ def drop_nameless(sieve: Sieve) -> None:
     nameless, id_column = sieve.rows["animal"] == "", sieve.seen.columns["animal"]
     if key(id_column or "") == ANIMAL[0] and nameless.any():
         sieve.notes.mend(
-            f"{counted(int(nameless.sum()), 'row')} had no '{id_column}', which Movebank leaves "
+            f"{counted(nameless.sum(), 'row')} had no '{id_column}', which Movebank leaves "
             "empty outside a tag's deployments. They are set aside."
         )
         sieve.drop("no animal id", nameless)

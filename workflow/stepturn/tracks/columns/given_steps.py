@@ -6,8 +6,7 @@ In both, a row's step starts at that row's time, and its angle is the turn there
 import numpy as np
 import pandas as pd
 
-from stepturn.tracks.bad_cells import set_aside_or_stop
-from stepturn.tracks.formats.table import Table, as_text
+from stepturn.tracks.formats.table import Table, matching
 from stepturn.tracks.formats.typed_numbers import Numbers
 from stepturn.tracks.notes import Notes, counted
 
@@ -21,7 +20,7 @@ def _possible(
         line = numbers.notes.columns(**{role: False})
         remedy = f"Empty such cells or, if these are not {role}s, set {line}."
         fault = f"{numbers.table.first(column, bad)}, {reason}"
-        set_aside_or_stop(fault, bad.index[bad], values.count(), remedy, numbers.notes)
+        numbers.notes.set_aside_or_stop(fault, bad.index[bad], values.count(), remedy)
     return values.mask(bad)
 
 
@@ -67,8 +66,7 @@ def random_steps(table: Table) -> list[int]:
     """Return the rows that amt adds for step-selection models, which the animal did not take."""
     if not (column := table.named("case_")):
         return []
-    case = as_text(table.cells[column]).str.lower()
-    return list(case.index[case.isin(["false", "f", "0"])])
+    return list(table.cells.index[matching(table.cells[column], "false|f|0")])
 
 
 def at_one_interval(rows: pd.DataFrame, interval: float, notes: Notes) -> pd.DataFrame:

@@ -1,25 +1,28 @@
-"""Give a table's cells their meaning: who, when, where, and what else was measured."""
+"""Give the cells of a dataset's tables their meaning: who, when, where, and what else."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
 
+from stepturn.errors import InputError
 from stepturn.findings import in_dataset
 from stepturn.tracks.columns import given_steps, position_flags
 from stepturn.tracks.columns.roles import recognise
 from stepturn.tracks.columns.stated_errors import argos_classes
 from stepturn.tracks.columns.tangled_animals import animals_of
-from stepturn.tracks.columns.time_fields import time_text
-from stepturn.tracks.columns.time_numbers import from_numbers
+from stepturn.tracks.columns.time_numbers import from_numbers, time_text
 from stepturn.tracks.columns.times import UTC_TIME, TimeReader
 from stepturn.tracks.coordinates import Axes
-from stepturn.tracks.formats.column_names import key
+from stepturn.tracks.formats.column_names import columns_like, key
 from stepturn.tracks.formats.gis.points import with_written_points
+from stepturn.tracks.formats.read import read_tables
 from stepturn.tracks.formats.stray_rows import without_strays
 from stepturn.tracks.formats.table import TEXT, Table, as_text
 from stepturn.tracks.formats.typed_numbers import Numbers
 from stepturn.tracks.notes import Notes
+from stepturn.tracks.source_files import source_files
 
 # Why a row is no fix at all. `rows["stray"]` is the place in this list, from 1, or else 0.
 STRAYS = (
@@ -72,7 +75,7 @@ def interpret(table: Table, notes: Notes) -> Observations:
         )
         for column in set(position) & numbers.emptied.keys():
             rows.loc[numbers.emptied[column], "garbled"] = True
-    for column in (column for column in cells if key(column) == "burst"):
+    for column in columns_like(cells, "burst"):
         rows["burst"] = cells[column] != cells[column].groupby(rows["animal"]).shift()
     counted, zone_known = False, True
     if times:
@@ -152,10 +155,8 @@ def _add_moves(rows: pd.DataFrame, moves: dict[str, str], numbers: Numbers) -> N
     for role, column in moves.items():
         rows[role] = given_steps.read_move(role, column, numbers)
     if (end := table.named("t2_")) and rows["time"].notna().any() and numbers.parse(end) is None:
-        ends, reader = (
-            rows[["animal"]].copy(),
-            TimeReader(table, [end], rows["time"].notna(), notes),
-        )
+        ends = rows[["animal"]].copy()
+        reader = TimeReader(table, [end], rows["time"].notna(), notes)
         if not _add_times(ends, {"whole": end}, reader, numbers):
             rows["duration"] = (ends["time"] - rows["time"]).dt.total_seconds()
     if "step" in moves and notes.dataset.unit:
@@ -170,3 +171,59 @@ def blank_rows(source: str, index: pd.Index) -> pd.DataFrame:
     rows["file"] = pd.Series(source, index, TEXT)
     rows["time"] = pd.Series(pd.NaT, index, UTC_TIME)
     return rows.assign(count=np.nan, x=np.nan, y=np.nan, stray=np.int8(0))
+
+
+def observe(notes: Notes) -> tuple[Observations, list[str]]:
+    """Return all of a dataset's files as one, and their names."""
+    tables = read_tables(source_files(notes.dataset), notes)
+    files = [table.source for table in tables]
+    parts = [interpret(tables.pop(0), notes) for _ in files]  # frees each table's text once read
+    return _combined(parts, files, notes), files
+
+
+def _combined(parts: list[Observations], sources: list[str], notes: Notes) -> Observations:
+    """Join files, which must agree on what kind of time and position they hold."""
+    filled = {name: part for part, name in zip(parts, sources, strict=True) if len(part.rows)}
+    if len(filled) < 2:
+        return [*filled.values(), *parts][0]
+    parts, first_source = list(filled.values()), next(iter(filled))
+    first, placed = parts[0], next((part for part in parts if part.columns["x"]), parts[0])
+    kind = attrgetter("dated", "counted", "steps_given")
+    for source, part in filled.items():
+        is_placed = bool(part.columns["x"])
+        if kind(part) != kind(first) or (is_placed and part.axes != placed.axes):
+            raise InputError(
+                f"{source} and the files before it hold different kinds of times or positions "
+                f"({_described(part)}, against {_described(placed)}). "
+                "Give them the same columns, or make them separate datasets."
+            )
+        if is_placed and part.crs != placed.crs and not notes.dataset.crs:
+            raise InputError(
+                f"The files of datasets.{notes.name} state different coordinate systems, or some "
+                "state none. Export them in one, or make them separate datasets."
+            )
+        if lacking := set(part.other) ^ set(first.other):
+            notes.warn(
+                f"{first_source} and {source} do not share the columns "
+                f"{', '.join(sorted(lacking))}. Their values are missing where a file lacks them."
+            )
+    words = {name for part in parts for name in part.other if part.other[name].dtype == TEXT}
+    others = [
+        part.other.assign(
+            **{name: as_text(part.other[name]).replace("", None) for name in words & {*part.other}}
+        )
+        for part in parts
+    ]
+    return replace(
+        first,
+        rows=pd.concat([part.rows for part in parts], ignore_index=True),
+        other=pd.concat(others, ignore_index=True),
+        columns={**first.columns, "x": placed.columns["x"], "y": placed.columns["y"]},
+        axes=placed.axes,
+        crs=placed.crs,
+        zone_known=all(part.zone_known for part in parts),
+    )
+
+
+def _described(part: Observations) -> str:
+    return ", ".join(f"{role}: {part.columns[role] or 'none'}" for role in ("time", "x", "y"))

@@ -6,13 +6,12 @@ import pandas as pd
 
 from stepturn.tracks.columns.stated_errors import argos_classes
 from stepturn.tracks.coordinates import Axes
-from stepturn.tracks.formats.column_names import key, words
-from stepturn.tracks.formats.table import TEXT, Table, as_text
+from stepturn.tracks.formats.column_names import columns_like, key, words
+from stepturn.tracks.formats.table import TEXT, Table, as_text, matching
 from stepturn.tracks.formats.typed_numbers import Numbers
 from stepturn.tracks.notes import Notes, counted
 
-_TRUE = ("true", "t", "1", "yes", "y", "wahr", "vrai")
-_FALSE = ("false", "f", "0", "no", "n", "falsch", "faux")
+_TRUE, _FALSE = "true|t|1|yes|y|wahr|vrai", "false|f|0|no|n|falsch|faux"
 _PART = r"(\d\d?(?:[.,]\d+)?)"
 _SEXAGESIMAL = re.compile(
     rf"^([-NSEW]?) ?(\d{{1,3}}) ?° ?{_PART} ?['′’]?(?: ?{_PART} ?(?:[\"″”]|'')?)? ?([NSEW]?)$"
@@ -21,27 +20,23 @@ _ZONE_JUMP = 50_000  # m; a UTM zone is wider everywhere
 _OUTLIER = ("outlier", "isoutlier", "predeploymentdata")
 
 
-def _lower(table: Table, column: str) -> pd.Series:
-    return as_text(table.cells[column]).str.lower()
-
-
 def outliers(table: Table, notes: Notes) -> pd.Series:
     """Return the rows that are marked as outliers. Movebank's `visible` sums up all its marks."""
     columns = {key(column): column for column in table.cells}
     classes = argos_classes(table.cells, notes.earlier)
     marked = classes[1] == "Z" if classes else pd.Series(False, table.cells.index)
     if "visible" in columns and "locationlong" in columns:
-        return marked | _lower(table, columns["visible"]).isin(_FALSE)
+        return marked | matching(table.cells[columns["visible"]], _FALSE)
     for name, column in columns.items():
         if name.endswith("markedoutlier"):
-            marked |= _lower(table, column).isin(_TRUE)
+            marked |= matching(table.cells[column], _TRUE)
         elif name in (*_OUTLIER, "visible"):
-            marks = _lower(table, column).isin(_FALSE if name == "visible" else _TRUE)
+            marks = matching(table.cells[column], _FALSE if name == "visible" else _TRUE)
             marked |= marks
             if marks.any():
                 notes.mend(
                     f"{table.first(column, marks)}, so its position is set aside "
-                    f"({counted(int(marks.sum()), 'such row')}). To keep them, rename the column."
+                    f"({counted(marks.sum(), 'such row')}). To keep them, rename the column."
                 )
     return marked
 
@@ -52,20 +47,17 @@ def positions(
     """Return x and y, of which a row has both or neither. The maker's failed fixes have neither."""
     table, notes = numbers.table, numbers.notes
     for name, pattern in table.maker.no_fix.items() if table.maker else ():
-        for column in (column for column in table.cells if key(column) == key(name)):
-            table.empty(
-                columns, table.cells.index[as_text(table.cells[column]).str.fullmatch(pattern)]
-            )
+        for column in columns_like(table.cells, key(name)):
+            failed = as_text(table.cells[column]).str.fullmatch(pattern)
+            table.empty(columns, failed.index[failed])
     for column, sides in zip(columns, ("EW", "NS"), strict=True):
         if axes == "degrees" and table.cells[column].dtype == TEXT:
             table.cells[column] = _without_degree_marks(table.cells[column], sides, table)
     numbers.coordinates.update(columns)
     x, y = (numbers.strict(c, "Coordinates", "columns: {x: COLUMN, y: COLUMN}") for c in columns)
     if axes == "degrees":
-        x, y = (
-            _signed(x, columns[0], "ew", table, notes),
-            _signed(y, columns[1], "ns", table, notes),
-        )
+        x = _signed(x, columns[0], "ew", table, notes)
+        y = _signed(y, columns[1], "ns", table, notes)
     elif x.min() > 1000:
         _doubt_zones(table, animal, x.dropna(), notes)
     if len(x) and (x + y).isna().all():
@@ -109,7 +101,7 @@ def _signed(values: pd.Series, column: str, sides: str, table: Table, notes: Not
         name = key(other)
         says_so = name in (sides, sides[::-1]) or name.startswith(("hemi", "lat", "lon", sides))
         if says_so and table.cells[other].dtype == TEXT:
-            letters = _lower(table, other)
+            letters = table.cells[other].str.lower()
             if letters[values.notna() & (values != 0)].isin(list(sides)).all():
                 return values.mask(letters == sides[1], -values)
     return values
@@ -117,7 +109,7 @@ def _signed(values: pd.Series, column: str, sides: str, table: Table, notes: Not
 
 def _doubt_zones(table: Table, animal: pd.Series, easting: pd.Series, notes: Notes) -> None:
     """Stop where the UTM zone changes, since eastings start again in each."""
-    for column in (c for c in table.cells if key(c) == "zone" or key(c).endswith("utmzone")):
+    for column in columns_like(table.cells, "zone|.*utmzone"):
         zones = as_text(table.cells[column])[easting.index].str.extract(r"^(\d\d?) ?[A-Za-z]?$")[0]
         changes = zones.dropna().astype(int).groupby(animal).diff().abs() > 0
         if changes.any():

@@ -2,20 +2,11 @@
 
 from collections.abc import Iterable
 
-import pandas as pd
-
 from stepturn.errors import InputError, suggest
 from stepturn.findings import config_line
 from stepturn.tracks.formats.column_names import ROLE, key, meaning
 from stepturn.tracks.formats.table import Table, as_text
 from stepturn.tracks.notes import Notes
-
-
-def _holds_a_value(values: pd.Series) -> bool:
-    empty = {"", "NA", "N/A"}
-    return (values.iloc[0] not in empty and pd.notna(values.iloc[0])) or bool(
-        {*values.dropna().unique()} - empty
-    )
 
 
 class Search:
@@ -57,8 +48,8 @@ class Search:
 
     def filled(self, columns: Iterable[str]) -> list[str]:
         """Return those that hold a value. In a file with no rows, all count."""
-        cells = self.table.cells
-        return [c for c in columns if cells.empty or _holds_a_value(cells[c])]
+        cells, empty = self.table.cells, ["", "NA", "N/A"]
+        return [c for c in columns if cells.empty or (~cells[c].dropna().isin(empty)).any()]
 
     def all(self, meanings: Iterable[str]) -> list[str]:
         """Return the filled columns with these names."""

@@ -1,13 +1,12 @@
 """How far out each fix may be, as far as the file says. Sds are in metres, on each axis."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from stepturn.tracks.columns.error_units import DEGREE, KILOMETRE, METRE, Track, named_unit, unit_of
-from stepturn.tracks.formats.column_names import key
+from stepturn.tracks.formats.column_names import columns_like, key
 from stepturn.tracks.formats.table import TEXT, as_text
 
 # The sds along the major and the minor axis, as ctmm has them. The major one runs east.
@@ -94,7 +93,7 @@ def kind_named(name: str) -> Kind:
 
 
 def _named(cells: pd.DataFrame, what: str) -> list[str]:
-    return [name for name in cells if re.fullmatch(_NAMES[what], key(str(name)))]
+    return columns_like(cells, _NAMES[what])
 
 
 def _by_sensor(cells: pd.DataFrame, pattern: str) -> pd.Series:
@@ -106,15 +105,13 @@ def _by_sensor(cells: pd.DataFrame, pattern: str) -> pd.Series:
 
 
 def _sensor_names(values: pd.Series) -> pd.Series:
-    codes, written = pd.factorize(values, use_na_sentinel=False)
-    names = as_text(pd.Series(written)).str.lower().replace(_MOVEBANK_SENSORS)
-    return names.take(codes).set_axis(values.index)
+    return as_text(values).str.lower().replace(_MOVEBANK_SENSORS)
 
 
 def sensors_of(cells: pd.DataFrame) -> tuple[str, pd.Series] | None:
     """Return Movebank's column of sensors, and each row's by name."""
-    column = next((name for name in cells if re.fullmatch("sensortyp(e|eid)?", key(name))), None)
-    return (column, _sensor_names(cells[column])) if column else None
+    columns = columns_like(cells, "sensortyp(e|eid)?")
+    return (columns[0], _sensor_names(cells[columns[0]])) if columns else None
 
 
 def _written_classes(cells: pd.DataFrame, column: str) -> pd.Series:
@@ -168,9 +165,8 @@ class _Reader:
     def __init__(self, cells: pd.DataFrame, track: Track | None) -> None:
         self.cells, self.track, self.used = cells, track, list[str]()
         self.earlier = bool(track and track.notes.earlier)
-        self.open = np.ones(len(cells), bool)  # the rows that have no error yet
-        self._kinds, self._kind = [""], np.zeros(len(cells), int)
-        self._values = np.full((3, len(cells)), np.nan)
+        self.open = pd.Series(True, cells.index)  # the rows that have no error yet
+        self.given = list[pd.DataFrame]()
 
     def numbers(self, what: str, least: float = 0) -> pd.Series:
         """Give the values, named after their first column. Zero and less are codes for none."""
@@ -195,20 +191,10 @@ class _Reader:
         bearing: pd.Series | float = 90.0,
     ) -> None:
         """Give these errors to the rows that have none yet."""
-        rows = np.flatnonzero(self.open & np.asarray(where))
-        parts = major, major if minor is None else minor, bearing
-        values = np.array([np.broadcast_to(part, self.open.shape)[rows] for part in parts], float)
-        stated = ~np.isnan(values).any(axis=0)
-        rows = rows[stated]
-        self._values[:, rows] = values[:, stated]
-        self._kind[rows] = len(self._kinds)
-        self._kinds.append(kind)
-        self.open[rows] = False
-
-    def table(self) -> pd.DataFrame:
-        values = dict(zip(("major", "minor", "bearing"), self._values, strict=True))
-        kind = pd.array(self._kinds, dtype=TEXT).take(self._kind)
-        return pd.DataFrame({"kind": kind, **values}, self.cells.index)
+        errors = {"major": major, "minor": major if minor is None else minor, "bearing": bearing}
+        stated = pd.DataFrame(errors, self.cells.index, dtype=float)[self.open & where].dropna()
+        self.given.append(stated.assign(kind=pd.Series(kind, stated.index, TEXT)))
+        self.open[stated.index] = False
 
 
 def _ellipses(reader: _Reader, argos: bool) -> tuple[pd.Series, pd.Series]:
@@ -262,9 +248,7 @@ def _give_sds(reader: _Reader) -> None:
     mean, half = (east**2 + north**2) / 2, (east**2 - north**2) / 2
     spread = np.hypot(half, covariance)
     bearing = 90 - np.degrees(np.arctan2(covariance, half)) / 2
-    reader.give(
-        SDS, True, major=np.sqrt(mean + spread), minor=np.sqrt(mean - spread), bearing=bearing
-    )
+    reader.give(SDS, True, np.sqrt(mean + spread), np.sqrt(mean - spread), bearing)
 
 
 def _give_classes(reader: _Reader, classes: pd.Series) -> None:
@@ -334,7 +318,8 @@ def stated_errors(
             if rows.any() and not reader.earlier and (name == GEOLOCATOR or _allows(track, guess)):
                 reader.give(name, rows, major=guess)
         _give_gps(reader)
-    return reader.table(), [*([column] if column else []), *reader.used]
+    table = pd.concat(reader.given).loc[cells.index, ["kind", "major", "minor", "bearing"]]
+    return table, [*([column] if column else []), *reader.used]
 
 
 def mixes_sensors(cells: pd.DataFrame) -> bool:
@@ -345,6 +330,5 @@ def mixes_sensors(cells: pd.DataFrame) -> bool:
 def states_errors(cells: pd.DataFrame) -> bool:
     """Say whether a column may state more than the usual error of GPS. Most files have none."""
     names = ("class", "quality", "major", "accuracy", "log_sd_x", "sd_x", "sd_lon")
-    return any(_named(cells, name) for name in names) or bool(
-        _by_sensor(cells, "|".join(["argos", *COARSE_SDS])).any()
-    )
+    is_coarse = _by_sensor(cells, "|".join(["argos", *COARSE_SDS]))
+    return any(_named(cells, name) for name in names) or bool(is_coarse.any())

@@ -1,15 +1,17 @@
-"""Times written as plain numbers: counts, Unix time, spreadsheet days, and dates as digits."""
+"""Times that are plain numbers (counts, Unix time, spreadsheet days, dates as digits), or that are
+spread over several columns."""
 
 import numpy as np
 import pandas as pd
 
 from stepturn.errors import InputError
 from stepturn.findings import in_dataset
-from stepturn.tracks.bad_cells import are_few
-from stepturn.tracks.columns.times import TimeReader
+from stepturn.tracks.columns.times import MIDNIGHT, TimeReader
+from stepturn.tracks.columns.written_times import iso_date
 from stepturn.tracks.formats.column_names import words
-from stepturn.tracks.formats.table import TEXT
-from stepturn.tracks.formats.typed_numbers import Numbers
+from stepturn.tracks.formats.table import TEXT, as_text
+from stepturn.tracks.formats.typed_numbers import Numbers, present
+from stepturn.tracks.notes import are_few
 
 _SPREADSHEET_DAYS = (20_000, 73_051)  # 1954 to 2100
 _UNIX_SECONDS = (3e8, 4.1e9)  # 1979 to 2099
@@ -42,10 +44,11 @@ def from_numbers(
                 "dates or hours. Write times like 2024-03-20 16:03:00 to have those."
             )
         return values
-    times = (
-        _unix(known) if kind == "unix" else _digits(known, _DIGITS) if kind == "digits" else None
-    )
-    times = spreadsheet_days(known, kind) if kind in _UNIX_DAY else times
+    times = None
+    if kind in _UNIX_DAY:
+        times = _spreadsheet_days(known, kind)
+    elif kind in ("unix", "digits"):
+        times = _unix(known) if kind == "unix" else _digits(known, _DIGITS)
     first = table.first(column, values.notna())
     if times is None:
         choices = (f"time_numbers: {kind}" for kind in ("unix", "spreadsheet", "count"))
@@ -55,16 +58,12 @@ def from_numbers(
             f"what it is with {notes.setting(*choices)}. {reader.remedy}"
         )
     if not stated and kind != "digits" and not {"unix", "posix"} & set(words(column)):
-        meant, other = (
-            ("Unix time", "count")
-            if kind == "unix"
-            else ("a spreadsheet's day", "spreadsheet_1904")
-        )
+        meant = "Unix time" if kind == "unix" else "a spreadsheet's day"
         notes.warn(
             f"{first}, which was read as {meant}: {times.iloc[0]:%Y-%m-%d %H:%M:%S}.",
             "spelling",
             in_dataset("To confirm that", time_numbers=kind),
-            in_dataset("Otherwise", time_numbers=other),
+            in_dataset("Otherwise", time_numbers="count" if kind == "unix" else "spreadsheet_1904"),
         )
     return reader.in_utc(times, pd.Series(kind == "unix", times.index))
 
@@ -90,7 +89,7 @@ def _unix(known: pd.Series) -> pd.Series | None:
     return None
 
 
-def spreadsheet_days(known: pd.Series, system: str | None) -> pd.Series | None:
+def _spreadsheet_days(known: pd.Series, system: str | None) -> pd.Series | None:
     """Read a spreadsheet's day numbers, if all can be such."""
     if not known.between(*_SPREADSHEET_DAYS).all():
         return None
@@ -116,3 +115,88 @@ def _digits(known: pd.Series, layouts: dict[int, str]) -> pd.Series | None:
         if not times.dt.year.between(1950, 2060).all():
             return None
     return times
+
+
+def time_text(fields: dict[str, str], numbers: Numbers) -> pd.Series:
+    """Join the fields of each time as text. What makes no sense stays, to be refused later."""
+    table, notes = numbers.table, numbers.notes
+    cells = {field: present(as_text(table.cells[column])) for field, column in fields.items()}
+    if "whole" in cells:
+        return cells["whole"]
+    if "date" in cells:
+        date = _date(cells["date"], numbers.parse(fields["date"]), notes.dataset.time_numbers)
+    elif cells.keys() >= {"year", "month", "day"} or cells.keys() >= {"year", "day_of_year"}:
+        date = _date_of_fields(cells)
+    else:
+        raise InputError(
+            f"The columns {', '.join(fields.values())} do not make a date. List them as in "
+            f"{notes.setting('columns: {time: [YEAR, MONTH, DAY, HOUR, MINUTE]}')}."
+        )
+    if "clock" in cells:
+        clock = _clock(cells["clock"], fields["clock"], numbers)
+    elif "hour" in cells:
+        clock = _clock_of_fields(cells, numbers.parse(fields["hour"]))
+    else:
+        return date.dropna()
+    if "half" in cells:
+        clock = clock + " " + cells["half"]
+    return (date + " " + clock).dropna()
+
+
+def _date(text: pd.Series, numbers: pd.Series | None, system: str | None) -> pd.Series:
+    days = (
+        _spreadsheet_days(numbers.dropna(), system) if numbers is not None and len(text) else None
+    )
+    if days is not None:
+        return as_text(days).str[:10]
+    text = text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
+    return text.str.replace(MIDNIGHT, "", regex=True)
+
+
+def _date_of_fields(cells: dict[str, pd.Series]) -> pd.Series:
+    year = _whole(cells["year"]).str.zfill(2)
+    if "month" in cells and "day" in cells:
+        return iso_date(year, _whole(cells["month"]), _whole(cells["day"]))
+    first = pd.Series("1", year.index, TEXT)
+    text = (iso_date(year, first, first).str[:-6] + " day " + _whole(cells["day_of_year"])).dropna()
+    dates = as_text(pd.to_datetime(text, format="%Y day %j", errors="coerce")).str[:10]
+    return dates.where(dates.str[:4] == text.str[:4], text)  # day 366 may roll into the next year
+
+
+def _clock(text: pd.Series, column: str, numbers: Numbers) -> pd.Series:
+    values = numbers.parse(column)
+    if values is None or text.empty:
+        return text.str.replace(r"^(\d\d?)[.h](\d\d)\.(\d\d)$", r"\1:\2:\3", regex=True)
+    if values.max() < 1 and values.min() >= 0:  # a spreadsheet's share of a day
+        return _of_seconds(values.dropna() * 86400)
+    # Spreadsheets drop leading zeros, so the longest value tells 0130 from 013000.
+    length = text.str.len().max()
+    if text.str.isdigit().all() and length in (4, 6):
+        return text.str.zfill(length).str.replace(r"(\d\d)", r"\1:", regex=True).str[:-1]
+    raise InputError(
+        f"{numbers.table.first(column, values.notna())}, a number whose meaning as a time is "
+        "unclear. Write times of day like 16:03:00 or, if these are hours, call the column 'hour'. "
+        f"Other columns can be named with {numbers.notes.columns(time=['DATE', 'TIME'])}."
+    )
+
+
+def _clock_of_fields(cells: dict[str, pd.Series], hours: pd.Series | None) -> pd.Series:
+    if "minute" not in cells:
+        if hours is not None and hours.dropna().between(0, 24).all():
+            return _of_seconds(hours.dropna() * 3600)
+        return cells["hour"]
+    clock = _whole(cells["hour"]).str.zfill(2) + ":" + _whole(cells["minute"]).str.zfill(2)
+    if "second" not in cells:
+        return clock
+    return clock + ":" + cells["second"].str.replace(r"^(\d)\b", r"0\1", regex=True)
+
+
+def _of_seconds(seconds: pd.Series) -> pd.Series:
+    whole = seconds.round().astype("int64")
+    parts = (whole // 3600, whole // 60 % 60, whole % 60)
+    hour, minute, second = (part.astype(TEXT).str.zfill(2) for part in parts)
+    return hour + ":" + minute + ":" + second
+
+
+def _whole(text: pd.Series) -> pd.Series:
+    return text.str.replace(r"[.,]0*$", "", regex=True)

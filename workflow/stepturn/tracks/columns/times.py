@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from stepturn.tracks.bad_cells import set_aside_or_stop
 from stepturn.tracks.columns.written_times import as_iso, parse_iso
 from stepturn.tracks.formats.column_names import OFFSET, ZONE_HOURS, meaning, words
 from stepturn.tracks.formats.table import Table
@@ -89,7 +88,7 @@ class TimeReader:
             order = self.notes.dataset.date_order
             fault = f"{cells}, which cannot be read as a date and time"
             fault += f" in the order {order}" if order else ""
-            set_aside_or_stop(fault, rows, len(bad), self.remedy, self.notes)
+            self.notes.set_aside_or_stop(fault, rows, len(bad), self.remedy)
         return times.dropna()
 
     def in_utc(self, times: pd.Series, zoned: pd.Series) -> pd.Series:

@@ -58,9 +58,7 @@ def iso_date(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Series:
 def as_iso(text: pd.Series, table: Table, column: str, notes: Notes) -> pd.Series:
     """Return times in ISO's spelling, missing where they cannot be read."""
     spaced = text.str.lower().str.replace("[ \u00a0\u202f]+", " ", regex=True)
-    matches = compute.extract_regex(
-        pa.array(spaced), _WRITTEN
-    )  # several times quicker than pandas'
+    matches = compute.extract_regex(pa.array(spaced), _WRITTEN)  # far quicker than pandas'
     if matches.null_count:
         rewritten = pa.array(spaced)
         for pattern, replacement in _REWRITES:

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
+from stepturn.arrays import Floats
 from stepturn.clock import (
     OWN,
     clock_name,
@@ -19,9 +21,10 @@ from stepturn.findings import in_dataset
 from stepturn.tracks.columns.times import is_local
 from stepturn.tracks.coordinates import PLANAR, to_degrees
 from stepturn.tracks.features.regular_rows import epoch_seconds
-from stepturn.tracks.features.sun import sun_elevation
 from stepturn.tracks.notes import Notes
 from stepturn.tracks.record import Clock, IngestRecord
+
+_J2000 = 946_728_000  # noon on 1 January 2000, in seconds since 1970
 
 
 def _on_clock(table: pd.DataFrame, zone: str, crs: str | None) -> pd.Series:
@@ -66,9 +69,8 @@ def choose_clock(
             "Solar time needs longitudes. Say where the positions are, with a line such as "
             f"{notes.setting('crs: EPSG:32633')}, or give `clock` a time zone."
         )
-    zone = (
-        "UTC" if withheld else dataset.clock or (SOLAR if on_earth else dataset.timezone or "UTC")
-    )
+    usual = SOLAR if on_earth else dataset.timezone or "UTC"
+    zone = "UTC" if withheld else dataset.clock or usual
     if "hour" in fixes:
         if dated and not is_time_of_day(fixes, "hour"):
             text = "The file's own 'hour' is not the time of day, so nothing is shown by hour."
@@ -151,3 +153,21 @@ def _is_another_hour(table: pd.DataFrame, name: str) -> bool:
         return False
     ahead = values - hours_of(table["time"])
     return bool(((ahead - mean_hour(ahead) + 12) % 24 - 12).abs().max() <= 1)
+
+
+def sun_elevation(seconds: Floats, longitude: Floats, latitude: Floats) -> Floats:
+    """Return the degrees of the sun's centre above the horizon, without refraction.
+
+    By the Astronomical Almanac's low-precision formulas, good to 0.02° from 1950 to 2050.
+    """
+    days = (seconds - _J2000) / 86400
+    anomaly = np.radians(357.528 + 0.9856003 * days)
+    mean = 280.460 + 0.9856474 * days
+    along = np.radians(mean + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
+    tilt = np.radians(23.439 - 4e-7 * days)
+    sidereal = np.radians(280.46061837 + 360.98564736629 * days + longitude)
+    # The product of two unit vectors: to the sun, and to the zenith.
+    level = np.cos(along) * np.cos(sidereal) + np.sin(along) * np.cos(tilt) * np.sin(sidereal)
+    north = np.radians(latitude)
+    height = np.cos(north) * level + np.sin(north) * np.sin(along) * np.sin(tilt)
+    return np.degrees(np.arcsin(np.clip(height, -1, 1)))

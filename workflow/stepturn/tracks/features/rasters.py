@@ -9,8 +9,8 @@ import pandas as pd
 from stepturn.config.dataset import Raster
 from stepturn.errors import InputError
 from stepturn.tracks.coordinates import PLANAR, in_degrees
-from stepturn.tracks.formats.missing_codes import CODES, may_be_codes, missing_codes
 from stepturn.tracks.formats.table import as_text
+from stepturn.tracks.formats.typed_numbers import CODES, may_be_codes, missing_codes
 from stepturn.tracks.notes import Notes, counted, place_of
 from stepturn.tracks.source_files import raster_path
 
@@ -47,13 +47,12 @@ def _sample(name: str, raster: Raster, rows: pd.DataFrame, crs: str, notes: Note
 
     path = raster_path(raster.path)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            # Other drivers follow links to files that no checksum covers.
-            with rasterio.open(path.resolve(), driver="GTiff") as file:
-                _check(file, name, raster, notes)
-                x, y = _projected(file, rows, crs, raster, notes)
-                values = _cell_values(file, raster.band, x, y, notes.earlier)
+        quietly = warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning)
+        # Other drivers follow links to files that no checksum covers.
+        with quietly, rasterio.open(path.resolve(), driver="GTiff") as file:
+            _check(file, name, raster, notes)
+            x, y = _projected(file, rows, crs, raster, notes)
+            values = _cell_values(file, raster.band, x, y, notes.earlier)
     except (RasterioError, CPLE_BaseError, CRSError, ProjError, UnicodeError) as error:
         raise InputError(
             f"{path} cannot be read as a GeoTIFF ({error}). Export it again."
@@ -63,7 +62,7 @@ def _sample(name: str, raster: Raster, rows: pd.DataFrame, crs: str, notes: Note
         say = notes.obstruct if missing.all() else notes.warn
         say(
             f"{place_of(rows[missing])} lies outside {path}, or on a cell with no "
-            f"data, so '{name}' is missing ({counted(int(missing.sum()), 'such row')}). Use a "
+            f"data, so '{name}' is missing ({counted(missing.sum(), 'such row')}). Use a "
             f"raster that covers the tracks, and check {notes.setting('crs')}."
         )
     return as_text(sampled).mask(missing) if raster.categorical else sampled
@@ -122,9 +121,8 @@ def _cell_values(file: Any, band: int, x: np.ndarray, y: np.ndarray, earlier: bo
     with np.errstate(invalid="ignore", over="ignore"):  # a position may project to infinity
         to = ~file.transform
         column, row = np.floor([to.a * x + to.b * y + to.c, to.d * x + to.e * y + to.f])
-    inside = np.flatnonzero(
-        (column >= 0) & (column < file.width) & (row >= 0) & (row < file.height)
-    )
+    is_inside = (column >= 0) & (column < file.width) & (row >= 0) & (row < file.height)
+    inside = np.flatnonzero(is_inside)
     cells = pd.DataFrame({"row": row[inside], "column": column[inside]}, inside).astype("int64")
     values = np.full(len(x), np.nan)
     for block, near in cells.groupby([cells["row"] // _WINDOW, cells["column"] // _WINDOW]):

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from stepturn.arrays import Ints
+from stepturn.tracks.coordinates import PLANAR, WGS84
 from stepturn.tracks.features.calendar import with_calendar, with_days_and_sun
-from stepturn.tracks.features.interpolation import interpolate
 from stepturn.tracks.features.places import with_places
 from stepturn.tracks.features.regular_rows import is_trait, regular_rows
 from stepturn.tracks.features.surface import Surface
@@ -81,3 +82,27 @@ def _with_missing_rows(fixes: pd.DataFrame, slot: str) -> pd.DataFrame:
     if states is not None and states.dtype == "Int64" and states.notna().all():
         table["true_state"] = states.astype("int64")
     return table.reset_index(drop=True)
+
+
+def fillable(track: Ints, slot: Ints, max_missing: int) -> Ints:
+    """Count the positions that are made up between each fix and the next."""
+    missing = np.diff(slot) - 1
+    return np.where((np.diff(track) == 0) & (missing <= max_missing), missing, 0)
+
+
+def interpolate(table: pd.DataFrame, max_missing: int, degrees: bool) -> pd.DataFrame:
+    """Put equal steps along the line or geodesic across each gap, and mark them `interpolated`."""
+    fixes = np.flatnonzero(table["x"].notna())
+    counts = fillable(table["track"].to_numpy()[fixes], fixes, max_missing)
+    start, gap = np.repeat(fixes[:-1], counts), np.repeat(counts, counts) + 1
+    ahead = np.arange(len(start)) - np.repeat(np.cumsum(counts) - counts, counts) + 1
+    surface = Surface(WGS84 if degrees else PLANAR)
+    points = surface.points(table["x"], table["y"])
+    length, heading = surface.way(points[start], points[start + gap])
+    made = surface.advance(points[start], heading, length * ahead / gap)[0]
+    if degrees and table["x"].max() > 180:
+        made.real %= 360
+    # Rounding must not turn a rest into steps of a nanometre.
+    points[start + ahead] = np.where(length == 0, points[start], made)
+    made_up = np.isin(np.arange(len(table)), start + ahead)
+    return table.assign(x=points.real, y=points.imag, interpolated=made_up)

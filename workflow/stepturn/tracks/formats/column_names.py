@@ -129,6 +129,11 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]", "", _UNIT.sub("", name.strip().casefold()))
 
 
+def columns_like(columns: Iterable[str], pattern: str) -> list[str]:
+    """Return the columns whose whole `key` fits a pattern."""
+    return [column for column in columns if re.fullmatch(pattern, key(column))]
+
+
 def words(name: str) -> list[str]:
     """Split a name into words: 'GPSFixTime_UTC' is gps, fix, time and utc."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)

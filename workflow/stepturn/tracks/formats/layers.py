@@ -8,6 +8,7 @@ from functools import cache
 from stepturn.errors import InputError, suggest
 from stepturn.findings import config_line
 from stepturn.tracks.formats.table import Source, Table
+from stepturn.tracks.notes import listed
 
 _ROLES_OF_A_TRACK = 3  # the table that names a fourth may well be the lesser
 
@@ -57,10 +58,10 @@ def chosen_tables(
             f"{source} has {len(best)} {key}s that could hold the fixes. Choose with {lines}, or "
             f'read them all with `{key}: "*"`.'
         )
-    if unread := [name for name in allowed if name not in best][:5]:
+    if unread := [name for name in allowed if name not in best]:
         notes.warn(
-            f"{source}: only {', '.join(map(repr, best))} was read, and not "
-            f"{', '.join(map(repr, unread))}. Choose another with {notes.setting(f'{key}: NAME')}."
+            f"{source}: only {listed(best)} was read, and not {listed(unread)}. Choose another "
+            f"with {notes.setting(f'{key}: NAME')}."
         )
     if len(best) == 1:
         return [read(best[0])]

@@ -36,13 +36,10 @@ def read_parquet(source: Source) -> Table:
         stored = stored.rename_columns([times.get(name, name) for name in stored.column_names])
         stated = json.loads((about.metadata or {}).get(b"geo", "{}"))
         binary = (field.name for field in stored.schema if "binary" in str(field.type))
-        column = stated.get("primary_column") or next(
-            (n for n in binary if n.lower() in _OF_WKB), ""
-        )
+        of_wkb = (name for name in binary if name.lower() in _OF_WKB)
+        column = stated.get("primary_column") or next(of_wkb, "")
         with suppress(NoPointsError):  # other columns may hold the positions
-            points, srid = _points(
-                stored[column] if column in stored.column_names else None, source
-            )
+            points, srid = _points(stored, column, source)
             # Without the key a GeoParquet file is in degrees. With null, the system is unknown.
             crs = stated["columns"][column].get("crs", WGS84) if stated else srid
             table = table_of_arrow(source, "GeoParquet", stored.drop_columns(column))
@@ -50,10 +47,11 @@ def read_parquet(source: Source) -> Table:
         return table_of_arrow(source, "Parquet", stored)
 
 
-def _points(values: pa.ChunkedArray | None, source: Source) -> tuple[Floats, int]:
-    if values is not None and pa.types.is_struct(values.type):
+def _points(stored: pa.Table, column: str, source: Source) -> tuple[Floats, int]:
+    values = stored[column] if column in stored.column_names else pa.nulls(0)
+    if pa.types.is_struct(values.type):
         axes = [compute.struct_field(values, axis).cast(pa.float64()) for axis in "xy"]
         return np.column_stack([axis.to_numpy() for axis in axes]), 0
-    if values is None or "binary" not in str(values.type):
+    if "binary" not in str(values.type):
         raise NoPointsError(source)
     return points_of(values.to_pylist(), source.path, source.notes)

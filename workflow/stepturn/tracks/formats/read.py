@@ -102,9 +102,8 @@ def _read(source: Source, beside: Beside, in_archive: bool = False) -> list[Tabl
 
 def _plain_lines(source: Source) -> bytes:
     """Return the text as UTF-8 whose lines end in a line feed, as the readers of text take it."""
-    data = (
-        source.decoded()[0].encode().rstrip(b"\0\x1a")
-    )  # padding, and the end-of-file mark of DOS
+    text, _ = source.decoded()
+    data = text.encode().rstrip(b"\0\x1a")  # padding, and the end-of-file mark of DOS
     if b"\0" in data:
         lines = source.notes.setting("encoding: utf-16-le", "encoding: utf-16-be")
         raise InputError(

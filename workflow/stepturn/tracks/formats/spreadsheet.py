@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from stepturn.errors import InputError
 from stepturn.tracks import limits
-from stepturn.tracks.formats.header import EMPTY, HEAD_ROWS, check_header, find_header
 from stepturn.tracks.formats.layers import chosen_tables
+from stepturn.tracks.formats.stray_rows import EMPTY, HEAD_ROWS, check_header, find_header
 from stepturn.tracks.formats.table import Source, Table, as_text, assemble
 from stepturn.tracks.formats.typed_numbers import present
 

@@ -129,6 +129,12 @@ def as_text(values: pd.Series | pa.ChunkedArray) -> pd.Series:
     return pd.Series(text, index=index).fillna("").str.strip()
 
 
+def matching(values: pd.Series, pattern: str) -> pd.Series:
+    """Mark the cells whose whole text, in lower case, fits a pattern."""
+    distinct = values.drop_duplicates()
+    return values.isin(distinct[as_text(distinct).str.lower().str.fullmatch(pattern)])
+
+
 def header_name(header: str) -> str:
     """Remove padding, invisible marks, and the type that dBase appends, as in TEMP,N,4,0."""
     header = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", header).strip())

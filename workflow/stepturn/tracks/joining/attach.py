@@ -6,16 +6,56 @@ from collections.abc import Container
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Mask
+from stepturn.arrays import Floats, Ints, Mask
 from stepturn.errors import InputError, suggest
 from stepturn.tracks.features.places import place_columns
 from stepturn.tracks.features.regular_rows import epoch_seconds
-from stepturn.tracks.joining.in_time import Matches
 from stepturn.tracks.joining.tables import Partner
 from stepturn.tracks.notes import Notes, counted
 from stepturn.tracks.record import IngestRecord, JoinedTable
+from stepturn.tracks.timing.regular import common_gaps
 
+_REGULAR = 0.8  # the share of gaps that are the usual one, give or take a tenth
+_CLOSE = 1e-4  # s; times are rounded to thousandths
 _MUCH_UNMATCHED = 0.1  # of a sensor's records; fewer lie at the ends of any track
+
+
+class _Matches:
+    """Which of one animal's records belong to which of its rows. Both are in order of time."""
+
+    def __init__(self, begins: Floats, ends: Floats, times: Floats, interval: float) -> None:
+        self.begins, self.times = begins, times
+        # For each record, the row whose step it lies in, or -1. `ends` is NaN where none starts.
+        self.step = np.searchsorted(begins, times + _CLOSE, side="right") - 1
+        self.step[~(times + _CLOSE < ends[self.step])] = -1
+        gaps = np.diff(np.unique(times))
+        usual = next(iter(common_gaps(gaps)), 0.0)
+        # Readings can be missed. Of events, such as dives, a step can truly have none.
+        self.are_readings = len(gaps) > 0 and np.mean(np.abs(gaps / usual - 1) < 0.1) >= _REGULAR
+        self.watched = (ends > times[0]) & (begins <= times[-1])  # while the sensor was on
+        self.reach = max(interval, usual * self.are_readings)  # of the nearest record
+
+    def nearest(self, values: pd.Series) -> tuple[pd.Series, Ints]:
+        """Return each row's nearest value, and the records that those were taken from."""
+        known = np.flatnonzero(values.notna())
+        if not len(known):
+            return values.iloc[:0].reindex(range(len(self.begins))), known
+        after = np.searchsorted(self.times[known], self.begins)
+        sides = known[np.clip([after - 1, after], 0, len(known) - 1)]
+        away = np.abs(self.times[sides] - self.begins)
+        chosen = np.where(away[0] < away[1], *sides)
+        chosen[away.min(axis=0) > self.reach] = -1
+        return pd.Series(values.array.take(chosen, allow_fill=True)), chosen[chosen >= 0]
+
+    def summed_up(self, values: pd.Series, how: str) -> pd.Series:
+        """Return a summary of the values in each row's step."""
+        rows, within = range(len(self.begins)), self.step >= 0
+        groups = values[within].groupby(self.step[within])
+        total = groups.sum(min_count=1) if how == "sum" else groups.agg({"sd": "std"}.get(how, how))
+        total = total.reindex(rows).astype(float)
+        if how == "count" or (how == "sum" and not self.are_readings):
+            total = total.mask(self.watched & ~np.isin(rows, self.step), 0)
+        return total
 
 
 def _step_ends(rows: pd.DataFrame, record: IngestRecord) -> np.ndarray:
@@ -42,7 +82,7 @@ def _in_time(
         records = order if of_animal is None else order[of_animal.get(animal, [])]
         if not len(records):
             continue
-        matches = Matches(begins[at], ends[at], times[records], record.interval_seconds or 0)
+        matches = _Matches(begins[at], ends[at], times[records], record.interval_seconds or 0)
         part, values = {}, partner.values.iloc[records].reset_index(drop=True)
         for name, (column, how) in wanted.items():
             if how == "nearest":
@@ -78,14 +118,11 @@ def _tell(partner: Partner, rows: pd.DataFrame, told: JoinedTable, notes: Notes)
     elif strangers:
         cause = f" The tracks have no '{strangers[0]}'."
     elif partner.time is not None and partner.time.notna().any():
-        spans = [
-            f"{t.min():%Y-%m-%d %H:%M} to {t.max():%Y-%m-%d %H:%M}"
-            for t in (partner.time, rows["time"])
-        ]
+        times = partner.time, rows["time"]
+        spans = [f"{time.min():%Y-%m-%d %H:%M} to {time.max():%Y-%m-%d %H:%M}" for time in times]
         cause = f" It runs from {spans[0]}, and the tracks from {spans[1]}, in UTC."
-    doubtful = not notes.dataset.keep and (
-        strangers or told.unmatched > _MUCH_UNMATCHED * told.rows
-    )
+    is_much = told.unmatched > _MUCH_UNMATCHED * told.rows
+    doubtful = not notes.dataset.keep and (strangers or is_much)
     if told.unmatched == told.rows and told.rows_without_partner:
         notes.obstruct(f"No row of {told.file} found a partner.{cause}", "unjoined")
     elif told.rows_without_partner or (told.by == "time" and doubtful):

@@ -8,8 +8,7 @@ from stepturn.config.dataset import Dataset
 from stepturn.config.join import Join
 from stepturn.errors import InputError, suggest
 from stepturn.findings import config_line
-from stepturn.tracks.columns.combine import observe
-from stepturn.tracks.columns.interpret import Observations
+from stepturn.tracks.columns.interpret import Observations, observe
 from stepturn.tracks.formats.table import Table, as_text
 from stepturn.tracks.formats.typed_numbers import Numbers
 from stepturn.tracks.joining.deployments import read_deployments
@@ -33,11 +32,9 @@ class Partner:
 def _notes_of(join: Join, place: str, notes: Notes) -> Notes:
     """Give the table settings of its own. Its times are in the tracks' zone, unless it says so."""
     columns = dict.fromkeys(("x", "y", "step", "angle"), False) | join.columns.model_dump()
-    stated = {"timezone": notes.dataset.timezone} | join.model_dump(
-        include=set(_OF_A_FILE), exclude_none=True
-    )
+    stated = join.model_dump(include=set(_OF_A_FILE), exclude_none=True)
     dataset = {"path": join.path, "columns": columns | ({} if join.in_time else {"time": False})}
-    settings = Dataset.model_validate(dataset | stated)
+    settings = Dataset.model_validate(dataset | {"timezone": notes.dataset.timezone} | stated)
     return Notes(settings, place, of_tracks=False, earlier=notes.earlier)
 
 

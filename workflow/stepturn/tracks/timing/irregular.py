@@ -88,20 +88,15 @@ def is_shredded(
     gaps = gaps_between(times, first)
     if len(gaps) < ENOUGH_GAPS:
         return False
-
-    def laid_out(interval: float) -> tuple[int, float, float]:
-        """Return the fixes kept, the share of them that start a step, and the fixes in a track."""
-        layout = lay_out(times, first, Rhythm(interval, tolerance, max_missing))
-        kept = int(np.count_nonzero(layout.track))
-        return kept, len(layout.stepping()) / max(kept - first.sum(), 1), kept / layout.track.max()
-
     usual = common_gaps(gaps)[0]
-    kept, stepping, _ = laid_out(stated or usual)
+    layout = lay_out(times, first, Rhythm(stated or usual, tolerance, max_missing))
+    kept, _, stepping = layout.yields(first)
     if (stepping >= 0.75 and (stated or kept >= 0.9 * len(times))) or find_bursts(times, first):
         return False
     # A tag that fires only when the animal surfaces has a beat, but misses nearly all of it.
-    _, stepping, length = laid_out(usual)
-    in_scraps = stepping < _SCRAPS_STEPPING and length < _SCRAPS_LENGTH
+    layout = lay_out(times, first, Rhythm(usual, tolerance, max_missing))
+    kept, _, stepping = layout.yields(first)
+    in_scraps = stepping < _SCRAPS_STEPPING and kept / layout.track.max() < _SCRAPS_LENGTH
     return in_scraps or _beat(times, first, tolerance) < _ON_THE_BEAT
 
 

@@ -36,6 +36,11 @@ class Layout(NamedTuple):
         kept = np.flatnonzero(located & (self.track > 0))
         return kept[:-1][(np.diff(self.track[kept]) == 0) & (np.diff(self.slot[kept]) == 1)]
 
+    def yields(self, first: Mask, located: Mask | bool = True) -> tuple[int, int, float]:
+        """Return the fixes kept, the steps, and their share of all that so many fixes can give."""
+        kept, steps = int(np.count_nonzero(located & (self.track > 0))), len(self.stepping(located))
+        return kept, steps, steps / max(kept - first.sum(), 1)
+
     def counts(self, group: Ints, located: Mask | bool = True) -> tuple[Ints, Ints]:
         """Count the kept fixes and the steps in each group of rows."""
         kept, stepping = group[located & (self.track > 0)], group[self.stepping(located)]

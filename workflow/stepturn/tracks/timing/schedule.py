@@ -13,8 +13,7 @@ from stepturn.tracks.sieve import Sieve
 from stepturn.tracks.timing import regular
 from stepturn.tracks.timing.bursts import find_bursts
 from stepturn.tracks.timing.regular import Layout, Rhythm, changes, common_gaps, gaps_between
-from stepturn.tracks.timing.shared_interval import shared_interval
-from stepturn.tracks.timing.unused_animals import doubt_unused
+from stepturn.tracks.timing.shared_interval import doubt_unused, shared_interval
 
 _COARSE = [60.0 * m for m in (1, 5, 15, 30, 60, 120, 240, 360, 720, 1440, 2880, 10080)]
 
@@ -103,10 +102,8 @@ def _judge(
     sieve: Sieve, times: Floats, first: Mask, rhythm: Rhythm, layout: Layout, may_thin: bool
 ) -> None:
     """Refuse a layout that gives few steps, and point out one that loses many."""
-    located, gaps = sieve.is_fix.to_numpy(), gaps_between(times, first)
-    kept = np.count_nonzero(layout.track[located])
-    steps = len(layout.stepping(located))
-    share = steps / max(1, kept - first.sum())
+    gaps = gaps_between(times, first)
+    kept, steps, share = layout.yields(first, sieve.is_fix.to_numpy())
     thinned = len(times) - kept
     # Fixes that fail at random leave few steps too, but they keep to the beat.
     beat = regular.on_rhythm(gaps, rhythm.interval, rhythm.tolerance).mean()
@@ -132,8 +129,8 @@ def _advice(times: Floats, first: Mask, rhythm: Rhythm, measured: bool) -> tuple
     usual, steps = common_gaps(gaps_between(times, first), 3), {}
     for interval in [*usual, *[value for value in _COARSE if value > min(usual)][:6]]:
         layout = regular.lay_out(times, first, Rhythm(interval, rhythm.tolerance))
-        count = len(layout.stepping())
-        if count and 2 * count >= np.count_nonzero(layout.track) - first.sum():
+        _, count, share = layout.yields(first)
+        if share >= 0.5:
             steps[interval] = count
     if not steps:
         advice = " No other interval does well. Keep a regular period with `start` or `end`."

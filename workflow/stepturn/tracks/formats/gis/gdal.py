@@ -6,6 +6,7 @@ some files for instructions to open other files or addresses.
 
 import json
 import sqlite3
+import struct
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -101,9 +102,7 @@ def read_shapefile(source: Source, beside: Beside) -> Table:
             f"{source} has no .dbf file beside it, which would hold the times and the animals. "
             "Keep all the files of a shapefile together."
         )
-    count, start, size = (
-        int.from_bytes(dbf[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12))
-    )
+    count, start, size = struct.unpack("<4xIHH", dbf[:12].ljust(12, b"\0"))
     limits.check_shape(count, start // 32 - 1, source.path, limits.CELLS_ONE_BY_ONE)
     if source.notes.dataset.encoding or ".cpg" not in parts:  # GDAL would assume Latin-1
         parts[".cpg"] = replace(source, data=dbf[start:]).decoded()[1].encode()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from stepturn.arrays import Ints, Mask
 from stepturn.tracks import limits
 from stepturn.tracks.coordinates import WGS84
 from stepturn.tracks.formats.gis.gdal import opened
@@ -48,7 +49,8 @@ def read_geojson(source: Source) -> Table:
     with opened(source, "GeoJSON", "GeoJSON", {".geojson": text.encode()}, *_OPTIONS) as file:
         fields, written, crs = file.read()
         shapes = shapely.from_wkb(np.array(written, object), on_invalid="ignore")
-        counts, times = shapely.get_num_coordinates(shapes), _times(fields, shapes)
+        counts = shapely.get_num_coordinates(shapes)
+        times = _times(fields, counts, shapely.get_dimensions(shapes) == 2)
         usable = (counts <= 1) | np.isin(np.arange(len(shapes)), list(times))
         if not counts[usable].any():
             raise NoPointsError(source)
@@ -72,18 +74,12 @@ def read_geojson(source: Source) -> Table:
     return with_points(table, points, None if is_planar else crs)
 
 
-def _times(fields: pa.Table, shapes: np.ndarray) -> dict[int, list[str]]:
+def _times(fields: pa.Table, counts: Ints, are_areas: Mask) -> dict[int, list[str]]:
     """Return the times of each feature that has one for every vertex, if there are lines."""
-    import shapely
-
-    counts, times = shapely.get_num_coordinates(shapes), {}
+    times = {}
     for name in filter(_TIMES.fullmatch, fields.column_names) if (counts > 1).any() else ():
         for row, values in enumerate(map(_flat, fields[name].to_pylist())):
-            if (
-                len(values) == counts[row]
-                and any(values)
-                and shapely.get_dimensions(shapes[row]) < 2
-            ):
+            if len(values) == counts[row] and any(values) and not are_areas[row]:
                 times[row] = [str(value or "") for value in values]
     return times
 

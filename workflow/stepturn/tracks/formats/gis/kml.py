@@ -58,10 +58,9 @@ def _fixes(element: Element, within: tuple[str, ...]) -> Iterator[_Fix | None]:
     """Yield the fixes, and None for each placemark of another shape."""
     name = element.findtext("name", "").strip()
     if element.tag != "Placemark":
+        within = (*within, name) if element.tag in ("Folder", "Document") else within
         for child in element:
-            yield from _fixes(
-                child, (*within, name) if element.tag in ("Folder", "Document") else within
-            )
+            yield from _fixes(child, within)
     elif tracks := list(element.iter("Track")):
         for track in tracks:
             yield from _of_track(track, _values(element), (*within, name))
@@ -106,9 +105,8 @@ def read_kml(source: Source) -> Table:
     if len(groups) > 1 and not any(meaning(name) in ANIMAL[:-1] for name in headers):
         shared = set.intersection(*map(set, groups))
         for fix in fixes:
-            fix.cells[TRACK_NAME] = (
-                " ".join(n for n in fix.within if n not in shared) or source.name
-            )
+            name = " ".join(part for part in fix.within if part not in shared)
+            fix.cells[TRACK_NAME] = name or source.name
         if notes.dataset.columns.animal is None:
             notes.warn(
                 f"{source}: each of its {len(groups):,} folders or tracks was taken for an animal.",

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from stepturn.arrays import Floats
-from stepturn.tracks.bad_cells import set_aside_or_stop
 from stepturn.tracks.coordinates import WGS84
 from stepturn.tracks.formats.layers import NoPointsError
 from stepturn.tracks.formats.table import TEXT, Geometry, Table
@@ -83,7 +82,7 @@ def points_of(values: Sequence[Any], source: str, notes: Notes) -> tuple[Floats,
         raise NoPointsError(source)
     if bad := (np.flatnonzero(stated & ~is_point) + 1).tolist():
         fault = f"{source}, data row {bad[0]}: the geometry is not a point"
-        set_aside_or_stop(fault, bad, int(stated.sum()), "Export the points alone.", notes)
+        notes.set_aside_or_stop(fault, bad, int(stated.sum()), "Export the points alone.")
     points, located = np.full((len(values), 2), np.nan), is_point & ~shapely.is_empty(shapes)
     points[located] = shapely.get_coordinates(shapes[located])
     return np.where(np.abs(points) < 1e38, points, np.nan), srid  # a shapefile's code for none

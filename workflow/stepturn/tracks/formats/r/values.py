@@ -30,19 +30,18 @@ class Value:
     def __getitem__(self, name: str) -> "Value":
         return self.attributes.get(name, _NULL)
 
+    def _items(self, kind: type) -> list[Any]:
+        return [item for item in self.data if type(item) is kind] if type(self.data) is list else []
+
     @property
     def strings(self) -> list[str]:
         """Return the items that are strings."""
-        return (
-            [item for item in self.data if isinstance(item, str)] if type(self.data) is list else []
-        )
+        return self._items(str)
 
     @property
     def parts(self) -> list["Value"]:
         """Return the items of a list."""
-        return (
-            [item for item in self.data if type(item) is Value] if type(self.data) is list else []
-        )
+        return self._items(Value)
 
     @property
     def named_parts(self) -> list[tuple[str, "Value"]]:

@@ -12,7 +12,6 @@ from pyarrow import csv
 
 from stepturn.errors import InputError
 from stepturn.tracks import limits
-from stepturn.tracks.bad_cells import set_aside_or_stop
 from stepturn.tracks.formats.stray_rows import SUMMARY_LABEL
 from stepturn.tracks.formats.table import TEXT, Source, Table, as_text, assemble
 from stepturn.tracks.notes import counted, quoted
@@ -68,9 +67,8 @@ def _cut(data: bytes | memoryview, delimiter: str, width: int) -> list[tuple[Any
         if count > 2 * limits.COLUMNS:  # Arrow would take long over so many columns
             parts.append((list(rows), pa.table({"0": list(rows.values())})))
         else:
-            parts.append(
-                (list(rows), _cut("\n".join(rows.values()).encode(), delimiter, count)[0][1])
-            )
+            lines = "\n".join(rows.values()).encode()
+            parts.append((list(rows), _cut(lines, delimiter, count)[0][1]))
     return parts
 
 
@@ -147,7 +145,7 @@ def read_cells(source: Source, format: str, layout: Layout) -> Table:
             remedy = (
                 "Put quotes around any value that holds the delimiter, such as a decimal comma."
             )
-        set_aside_or_stop(fault, list(lines[rows]), len(cells), remedy, source.notes, "line")
+        source.notes.set_aside_or_stop(fault, list(lines[rows]), len(cells), remedy, "line")
     columns = [(name, cells[number]) for number, name in enumerate(layout.header)]
     places = list(cells.index.get_indexer(rows) + 1) if rows else []
     return assemble(source, format, columns, delimiter=layout.delimiter, broken=places)

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import pandas as pd
 
-from stepturn.tracks.bad_cells import set_aside_or_stop
 from stepturn.tracks.formats.column_names import roles_named
 from stepturn.tracks.formats.known_makers import MAKERS, Maker
 from stepturn.tracks.formats.table import Source, Table, table_of_records
@@ -45,9 +44,8 @@ def _maker_of(head: str) -> Maker | None:
             return maker
         if _names_columns(head[: records[0].start()].split("\n")):
             return None
-        lines = sum(
-            _may_be_a_record(line, maker) for line in head[records[0].start() :].split("\n")
-        )
+        below = head[records[0].start() :].split("\n")
+        lines = sum(_may_be_a_record(line, maker) for line in below)
         if any(record["latitude"] for record in records) and 2 * len(records) >= lines:
             return maker
     return None
@@ -78,7 +76,7 @@ def read_records(source: Source) -> Table | None:
     if broken:
         first = min(broken)
         fault = f"{source}, line {first} is {quoted(lines[first - 1])}, unlike the other records"
-        set_aside_or_stop(fault, [*broken], len(records), "Export it again.", source.notes, "line")
+        source.notes.set_aside_or_stop(fault, [*broken], len(records), "Export it again.", "line")
     if maker.axes_in_doubt and source.notes.dataset.columns.x is None:
         source.notes.warn(
             f"{source}: its third column was taken for the longitude, and its fourth for the "
@@ -135,16 +133,13 @@ def read_unnamed(source: Source) -> Table | None:
         f"{source} has no header. By what they hold, the time was taken to begin in {times[0][0]} "
         f"and the position in {places[0][0]}. If not, add a first line that names the columns."
     )
-    table, time = (
-        read_cells(unquoted, HEADERLESS, Layout(mark, header, rows[0][0], r"\D")),
-        times[0],
-    )
+    table = read_cells(unquoted, HEADERLESS, Layout(mark, header, rows[0][0], r"\D"))
+    time = times[0]
     if len(time) == 6:
         parts = [table.cells.pop(name).replace("", None).str.zfill(2) for name in time]
         table.cells["date"] = parts[0].str.cat(parts[1:3], "/").fillna("")
         table.cells["clock"] = parts[3].str.cat(parts[4:], ":").fillna("")
         time = ["date", "clock"]
     position = " + ".join(sizes.sort_values(ascending=False).index)
-    return replace(
-        table, maker=Maker("unknown logger", time=(" + ".join(time),), position=(position,))
-    )
+    maker = Maker("unknown logger", time=(" + ".join(time),), position=(position,))
+    return replace(table, maker=maker)
