@@ -82,9 +82,8 @@ def doubt_ids(animals: list[str], notes: Notes) -> None:
 def doubt_garbled_twins(sieve: Sieve) -> None:
     """Refuse an id, and point out any other value, that is there both as written and garbled."""
     notes, seen = sieve.notes, sieve.seen
-    columns = [(notes.obstruct, seen.columns["animal"], sieve.rows["animal"])]
-    columns += [(notes.warn, *column) for column in seen.other.select_dtypes(TEXT).items()]
-    for say, column, values in columns:
+    ids = sieve.rows["animal"]
+    for column, values in [(seen.columns["animal"], ids), *seen.other.select_dtypes(TEXT).items()]:
         names = {name for name in values.dropna().unique().tolist() if not name.isascii()}
         twins = {
             unicodedata.normalize(form, name).encode().decode("cp1252", "replace").strip(): name
@@ -92,6 +91,7 @@ def doubt_garbled_twins(sieve: Sieve) -> None:
             for form in ("NFC", "NFD")
         }
         if garbled := min(names & twins.keys(), default=None):
+            say = notes.obstruct if values is ids else notes.warn
             say(
                 f"'{column}' holds both {twins[garbled]!r} and {garbled!r}, which are one name in "
                 "two encodings, as when files were joined. Spell them alike, and save as UTF-8."
