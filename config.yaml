@@ -22,7 +22,7 @@ datasets:
         - [0.85, 0.11, 0.04]
         - [0.10, 0.80, 0.10]
         - [0.05, 0.15, 0.80]
-      effects: # change in each move's logit per degree: in the heat, animals rest
+      effects: # change in each transition's logit per degree: in the heat, animals rest
         temperature:
           - [0, -0.12, -0.12]
           - [0.12, 0, 0]
@@ -40,7 +40,7 @@ models:
 priors:
   # What a prior does not name keeps its default. Values are in the stream's own units.
   persistent:
-    transition.baseline: dirichlet(20, 1) # like 20 stays seen for each move to another state
+    transition.baseline: dirichlet(20, 1) # like 20 stays seen for each switch to another state
 
 sampler:
   chains: 4
