@@ -26,6 +26,16 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: bash .ci/run
 
+  all-tests:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: bash .ci/run test-all
+
   cmdstan:
     runs-on: ubuntu-24.04
     timeout-minutes: 30

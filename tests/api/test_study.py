@@ -133,6 +133,7 @@ def test_bad_input_names_its_cause(tracks, settings, message, tmp_path):
     assert not list(tmp_path.rglob("*up*"))
 
 
+@pytest.mark.slow
 def test_two_tables_without_a_name_each_keep_their_own_results(tracks, first):
     def fit():
         settings = {key: SMALL[key] for key in ("sampler", "checks")}

@@ -49,10 +49,12 @@ def tutorial(tmp_path_factory, kernel):
     return folder
 
 
+@pytest.mark.slow
 def test_the_tutorial_ends_with_a_report(tutorial):
     assert "The way taken" in (tutorial / "results" / "deer" / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_shows_progress_a_summary_and_a_figure(tutorial):
     notebook = nbformat.read(ROOT / "docs" / "notebook.ipynb", 4)
     NotebookClient(notebook, resources={"metadata": {"path": tutorial}}).execute()
@@ -62,6 +64,7 @@ def test_the_notebook_runs_and_shows_progress_a_summary_and_a_figure(tutorial):
     assert any("image/png" in own for own in shown)
 
 
+@pytest.mark.slow
 def test_the_commands_of_the_how_to_pages_run(tutorial):
     pages = sorted((ROOT / "docs" / "how-to").glob("*.md"))
     commands = [own for page in pages for own in blocks(page) if own[0] != "yaml"]
@@ -71,6 +74,7 @@ def test_the_commands_of_the_how_to_pages_run(tutorial):
 
 
 @pytest.mark.parametrize("language", ["python", "r"])
+@pytest.mark.slow
 def test_results_open_as_shown(tutorial, language):
     if language == "r" and not shutil.which("Rscript"):
         pytest.skip("R is not installed")
@@ -82,6 +86,7 @@ def test_results_open_as_shown(tutorial, language):
         assert printed.count("step.mean") == 2
 
 
+@pytest.mark.slow
 def test_a_finished_fit_is_used_as_shown(tutorial):
     *commands, script = blocks(ROOT / "docs" / "python.md")
     assert run_block("python", script[2], tutorial).strip() == "200"

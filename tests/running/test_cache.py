@@ -138,6 +138,7 @@ def test_touched_files_count_for_nothing_whatever_their_size(study):
     assert dry_run(study, "--max-checksum-file-size", "1") == set()
 
 
+@pytest.mark.slow
 def test_a_reinstalled_stepturn_on_a_machine_with_no_engine_and_no_record(study, engine, tmp_path):
     """The copy has new times, and a blank line and a comment in each file of Python and Stan."""
     copy = tmp_path / "copy"
@@ -216,6 +217,7 @@ use rule report from hmm as hmm_report with:
 """
 
 
+@pytest.mark.slow
 def test_a_module_needs_no_flags_though_snakemake_keeps_its_own_record(study, engine, tmp_path):
     """Between its runs the plan, the engine's job, the interpreter and the data's path change."""
     (study / "Snakefile").write_text(IMPORTER)

@@ -100,6 +100,7 @@ def script(path, text):
         ("sge", "Following jobs do not exist: 7", ["-pe smp 1", "mem_free=", "h_rt="]),
     ],
 )
+@pytest.mark.slow
 def test_the_examples_submit_one_job_for_a_group(study, tmp_path, profile, qstat, asked):
     """Their schedulers are played by scripts. This qsub notes its arguments and runs nothing."""
     script(tmp_path / "qsub", 'echo "$@" >> submitted.txt; echo 7')

@@ -4,9 +4,12 @@ import json
 import re
 
 import pandas as pd
+import pytest
 
 from command import python, succeeded
 from studies import PLAIN, SMALL, write_study
+
+pytestmark = pytest.mark.slow
 
 LONGEST_ARGUMENT = 128 * 1024  # on Linux
 

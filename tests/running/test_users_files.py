@@ -31,6 +31,7 @@ def snapshot(folder):
     return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
+@pytest.mark.slow
 def test_plain_snakemake_on_an_edited_next_yaml_loses_nothing(study):
     earlier = Results(study / DATASET)
     table, config = earlier.comparison, study / DATASET / "next.yaml"
@@ -109,6 +110,7 @@ def test_results_are_refused_where_the_users_own_files_lie(tmp_path, path, comma
     assert snapshot(tmp_path / "a") == before
 
 
+@pytest.mark.slow
 def test_a_file_saved_in_a_runs_first_seconds_gives_no_result(tmp_path):
     file = write_study(tmp_path) / "a.csv"
     other = pd.read_csv(file)[:-9].to_csv(index=False)

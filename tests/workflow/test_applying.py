@@ -15,6 +15,8 @@ from stepturn.config.simulation import Simulation
 from stepturn.errors import InputError
 from stepturn.model.simulation.simulate import simulate
 
+pytestmark = pytest.mark.slow
+
 STEP, ANGLE = TWO_STATES["streams"].values()
 OTHERS = {"cover": "categorical", "prey": "poisson", "dry": "beta"}
 TRUTH = TWO_STATES | {

@@ -91,6 +91,7 @@ def test_wrong_arguments(folder, arguments):
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
 
 
+@pytest.mark.slow
 def test_a_missing_compiler_is_no_bad_input(toolchain, folder):
     named = {"STEPTURN_ENGINE": toolchain.engine, "STEPTURN_CACHE": folder / "cache"}
     result = stepturn("run", "walk.csv", cwd=folder, CXX="none", **named)

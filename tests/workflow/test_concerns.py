@@ -20,6 +20,8 @@ from stepturn.findings import KINDS
 from stepturn.store.stored_fit import open_fit
 from stepturn.tracks.record import IngestRecord
 
+pytestmark = pytest.mark.slow
+
 STUDY = {
     "datasets": {"d": {"path": "d.csv", "interval": "1h"}},
     "models": {"m": {"states": [2, 3], "transitions": "cyclic(hour, 24)"}},

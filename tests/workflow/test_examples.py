@@ -32,7 +32,8 @@ def example(shared, tmp_path, engine):
     return run
 
 
-@pytest.mark.parametrize("portable", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("portable", [False, True])
+@pytest.mark.slow
 def test_haggis_gives_the_published_posterior(example, engine, monkeypatch, portable):
     fit = "fits/terrain-2-paper"
     if portable:

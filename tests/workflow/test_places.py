@@ -18,6 +18,8 @@ from stepturn.inference.fit import fit_model
 from stepturn.model.learning import learn_model
 from stepturn.tracks.ingest import ingest
 
+pytestmark = pytest.mark.slow
+
 DEN = [179.99, 65.0]
 FIT = "results/foxes/fits/trips-2-default"
 MODEL = structured.TRIPS | {
@@ -115,7 +117,6 @@ def test_each_drawn_path_has_its_own_distances(study):
     assert paths["den_distance"].nunique() == len(paths)
 
 
-@pytest.mark.slow
 def test_the_elephant_seals_have_the_published_biases(shared, kernel):
     """Recovers them at the mode. benchmarks/gallery.py samples them."""
     config = yaml.safe_load((shared / "examples" / "elephant_seals.yaml").read_text())

@@ -15,6 +15,8 @@ from stepturn.config.simulation import Simulation
 from stepturn.model.simulation.simulate import simulate
 from studies import RUN, jobs, planned, write_study
 
+pytestmark = pytest.mark.slow
+
 TRUTH = {
     "animals": 2,
     "length": 200,

@@ -14,6 +14,8 @@ from cases import TWO_STATES, simulated_features
 from command import stepturn, succeeded
 from pages import unpacked
 
+pytestmark = pytest.mark.slow
+
 GRID = 581_632.0
 HERE = {"lon": 31.8125, "lat": -25.0625, "turn": 1, "hours": 0}
 # Half a turn about an axis in the equator's plane maps the ellipsoid onto itself, and so changes
