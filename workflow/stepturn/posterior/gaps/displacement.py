@@ -32,14 +32,17 @@ def reach(gamma: Floats, landing: Landing) -> Floats:
     below, above = landing
     longest, _, states, size = below.shape
     reached = np.zeros((longest + 1, states, states, size))
-    reached[0, :, :, 0] = np.eye(states)
+    for state in range(states):  # numba takes many seconds to compile assignments of arrays
+        reached[0, state, state, 0] = 1
     for t in range(longest):
         for start, i, j, g in np.ndindex(states, states, states, size):
             weight = reached[t, start, i, g] * gamma[i, j]
             low, share = below[t, int(i == j), j, g], above[t, int(i == j), j, g]
             reached[t + 1, start, j, low] += weight * (1 - share)
             reached[t + 1, start, j, low + 1] += weight * share
-        reached[t + 1] /= reached[t + 1].sum()
+        total = reached[t + 1].sum()
+        for start, j, g in np.ndindex(states, states, size):
+            reached[t + 1, start, j, g] /= total
     return reached
 
 
