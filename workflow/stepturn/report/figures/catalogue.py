@@ -294,7 +294,7 @@ def marked(kind: FigureKind, fit: FigureInputs, *subject: Subject) -> Sheet | No
     """Draw a figure without its withheld estimates, and stamp a flagged or quick fit's."""
     if fit.approximate and kind.part == "chains":
         return None
-    sheet = kind.draw(withheld.without_withheld(fit), *subject)
+    sheet = kind.draw(fit.reportable, *subject)
     if sheet:
         withheld.stamp(sheet, fit, kind.part)
     if sheet and fit.approximate:

@@ -1,7 +1,8 @@
 """What the figures of one fit are drawn from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
-from stepturn.posterior.withheld import FLAGGED, PRIOR_ONLY, reasons
+from stepturn.posterior.withheld import FLAGGED, PRIOR_ONLY, WITHHELD, reasons, with_reasons
 from stepturn.report.words.numbers import coverage
 
 
@@ -50,6 +51,19 @@ class FigureInputs:
     def coverage(self) -> str:
         """The intervals' probability, in words."""
         return coverage(self.interval)
+
+    @cached_property
+    def reportable(self) -> "FigureInputs":
+        """These inputs without the effects and budgets that are withheld.
+
+        What comes from the prior alone stays, and is drawn as extrapolated.
+        """
+
+        def kept(table: pd.DataFrame) -> pd.DataFrame:
+            reason = with_reasons(table, self.summary)[WITHHELD]
+            return table[reason.isna() | reason.isin([FLAGGED, PRIOR_ONLY])]
+
+        return replace(self, effects=kept(self.effects), budgets=kept(self.budgets))
 
     def prior_only(self, parameter: str) -> set[int]:
         """Return the states, from 1, that have no data for a parameter."""
