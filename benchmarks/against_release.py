@@ -94,6 +94,8 @@ def runner(work: Work, folder: Path, data: Path) -> Callable[[Path | None], Timi
     tracks = data / work.tracks if isinstance(work.tracks, str) else folder / "tracks.csv"
     if not isinstance(work.tracks, str):
         write_tracks(tracks, *work.tracks)
+    if work is WARMING:  # with missed fixes, so that the loops across gaps are compiled too
+        pd.read_csv(tracks).query("index % 50 != 7").to_csv(tracks, index=False)
     return lambda release: timed(work, tracks, folder / ("release" if release else "now"), release)
 
 
