@@ -75,4 +75,4 @@ priors:
     transition.baseline: dirichlet(1, 1)
 
 sampler: {chains: 2}
-calibration: {sets: 200}
+calibration: {sets: 100}
