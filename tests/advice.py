@@ -50,7 +50,9 @@ def fit_study(study, ingested):
         return Fitted(model, series, table, point, record, drawn)
 
     how = {"say": lambda _: None, "tries": 1, "under_error": lambda p: states_under_error(at(p))[0]}
-    fit = fit_model(model, imputations, study.sampler, seed=1, **how)
+    fit = fit_model(
+        model, imputations, study.sampler, seed=1, mixing=drawn and drawn["chains"], **how
+    )
     fitted, draws = at(fit.draws.mean()), fit.draws.thinned(40)
     deceiving = deceptions(fitted)
     findings = (path_problems(model, drawn) if drawn else []) + fit.findings + deceiving

@@ -51,6 +51,7 @@ KINDS = {
     "bursts": Kind(Rank.DECEIVES, "data", has_remedy=True),
     "schedules": Kind(Rank.BIASES, "data", has_remedy=True),
     "unused_animal": Kind(Rank.DECEIVES, "data", has_remedy=True),
+    "segments": Kind(Rank.DECEIVES, "data", has_remedy=True),
     "interval_too_short": Kind(Rank.DECEIVES, "data", has_remedy=True),
     # Of the sampler, the states and the imputations.
     "fit_problem": Kind(Rank.MISFITS, "fit-{fit}"),

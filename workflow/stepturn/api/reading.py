@@ -31,7 +31,7 @@ Reader = Callable[[Mapping[str, Any]], Ingested]  # of some files, with these se
 _OF_STEPS = (
     *("interval", "unit", "tolerance", "max_missing", "interpolate", "max_speed", "rasters"),
     *("filled", "zero_below", "positions", "position_error", "max_gap", "imputations"),
-    *("off_animal", "faulty_fixes"),
+    *("off_animal", "faulty_fixes", "avoid"),
 )
 _OF_PLACE = ("crs", "timezone", "coordinate_unit")
 _NOT_OF_FILE = ("start", "end", "clock", "keep", "places")

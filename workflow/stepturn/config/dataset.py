@@ -70,6 +70,16 @@ def metres_per_second(speed: str) -> float:
     return float(match[1]) / (3.6 if match[2] == "km/h" else 1)
 
 
+def _pattern(pattern: str) -> str:
+    try:
+        groups = re.compile(pattern).groups
+    except re.error as error:
+        raise ValueError(f"'{pattern}' is not a regular expression: {error}.") from None
+    if groups != 1:
+        raise ValueError("put one pair of brackets around the animal's part, as in (.+)-[0-9]+.")
+    return pattern
+
+
 def _kept(values: Any) -> Any:
     def text(value: Any) -> Any:
         if isinstance(value, bool):
@@ -152,6 +162,11 @@ class Dataset(Spelling):
         default=[], description="Tables of animals, or of records in time."
     )
     columns: Columns = Field(default=Columns(), description="Those that are not recognised.")
+    animal_pattern: Annotated[str, AfterValidator(_pattern)] | None = Field(
+        default=None,
+        description="A regular expression whose brackets pick the animal out of each id, such as "
+        "`(.+)-[0-9]+` for 17001-2.",
+    )
     crs: Text | None = Field(default=None, description="`planar`, or a system that pyproj takes.")
     unit: Literal["m", "km"] | None = Field(
         default=None,
@@ -182,6 +197,11 @@ class Dataset(Spelling):
     )
     imputations: Annotated[Count, Field(ge=2, le=200)] | None = Field(
         default=None, description="How many paths are fitted. By default 24."
+    )
+    avoid: Literal["auto", "land", "sea", "nothing"] = Field(
+        default="auto",
+        description="Where estimated paths may not go: `land`, `sea` or `nothing`. `auto` avoids "
+        "one side of the coast if nearly all good fixes lie on the other.",
     )
     tolerance: Number = Field(
         default=0.2, ge=0, lt=0.5, description="How early or late a fix may be, in intervals."

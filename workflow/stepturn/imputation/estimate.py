@@ -1,7 +1,7 @@
 """From a dataset's fixes to its imputations, and the features of their mean."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,13 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints
 from stepturn.config.dataset import Dataset
+from stepturn.imputation.land.barrier import avoiding
 from stepturn.imputation.lattice import Lattice, Seen, lattice
 from stepturn.imputation.record import fix_errors, paths_record
 from stepturn.imputation.repeats import held_rows
 from stepturn.imputation.sampler.error_priors import ErrorPriors
 from stepturn.imputation.sampler.run import KnownWalk, draw_imputations
+from stepturn.tracks.columns.error_units import DEGREE
 from stepturn.tracks.columns.stated_errors import kind_named
 from stepturn.tracks.coordinates import PLANAR, from_degrees, to_degrees
 from stepturn.tracks.features.places import paths_with_places
@@ -22,8 +24,6 @@ from stepturn.tracks.features.regular_rows import Timeline, epoch_seconds, regul
 from stepturn.tracks.features.table import completed, with_moves
 from stepturn.tracks.notes import Notes
 from stepturn.tracks.record import IngestRecord
-
-_METRES_IN_A_DEGREE = 111_200  # of latitude
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def _rounding(fixes: pd.DataFrame, geographic: bool) -> float:
     values = fixes[["x", "y"]].to_numpy().ravel()
     for width in (0.1, 0.01, 0.001, 0.0001) if geographic else (1000, 100, 10):
         if np.abs(values / width - np.round(values / width)).max() < 1e-6:
-            return width * (_METRES_IN_A_DEGREE if geographic else 1) / np.sqrt(12)
+            return width * (DEGREE if geographic else 1) / np.sqrt(12)
     return 0.0
 
 
@@ -106,7 +106,10 @@ def estimate(
     seen, kinds = _seen(fixes, record)
     nodes, count = lattice(seen), record.estimation.imputations
     priors = ErrorPriors.of([kind_named(name) for name in kinds])
-    drawn = draw_imputations(nodes.fixes, priors, nodes.wild, count, seed, threads, say, walk)
+    avoided = avoiding(nodes, seen, record.settings.get("avoid", "auto")) if seen.degrees else None
+    nodes = avoided.nodes if avoided else nodes
+    given = nodes.fixes, priors, nodes.wild, nodes.start
+    drawn, mixing = draw_imputations(*given, count, seed, threads, say, walk)
 
     rows, places = nodes.index_of(line.track, line.tick), np.array([each.place for each in drawn])
     held = held_rows(fixes, line.at[located], line.track + 1)
@@ -122,6 +125,7 @@ def estimate(
     errors = fix_errors(fixes, seen, nodes, drawn, kinds)
     errors["step_row"] = line.step_of_each_fix()[located]
     summary = paths_record(errors, nodes, drawn, kinds, per_unit) | {"seed": seed}
+    summary |= {"chains": asdict(mixing), "land": avoided and avoided.record(places, rows)}
     summary["position_sd"] = float(table["position_sd"].median())
     table, drawn_rows = completed(table, fixes, joined, record), pd.concat(paths, ignore_index=True)
     return Estimated(table, paths_with_places(drawn_rows, table, record), errors, summary)

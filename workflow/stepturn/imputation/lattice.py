@@ -37,6 +37,7 @@ class Lattice:
     track: Ints  # (nodes,)
     tick: Ints  # (nodes,): the time, in intervals
     wild: Mask  # the fixes that the chain starts by not believing
+    start: Floats  # (nodes, 2): the places of those that it starts on a detour, and otherwise NaN
 
     def index_of(self, track: Ints, tick: Ints) -> Ints:
         """Return the node at each track and time."""
@@ -86,7 +87,10 @@ def lattice(seen: Seen) -> Lattice:
         kind=seen.kind,
         axes=seen.axes,
         direction=direction,
+        barrier=np.zeros((1, 1), np.float32),
+        to_cell=np.zeros((len(linked), 2, 3)),
+        barred=np.zeros_like(linked),
     )
     # Writable copies in one layout, so that numba compiles each function once.
     fixes = Fixes._make(np.array(array, order="C") for array in fixes)
-    return Lattice(fixes, plane, track, tick, wild)
+    return Lattice(fixes, plane, track, tick, wild, np.full((len(tick), 2), np.nan))

@@ -11,7 +11,7 @@ from stepturn.imputation.lattice import Lattice, Seen
 from stepturn.imputation.sampler.arrays import FACTORS
 from stepturn.imputation.sampler.run import Drawn
 from stepturn.imputation.sampler.walks import SIZE
-from stepturn.imputation.tables import CHAINS, DISCOUNTED
+from stepturn.imputation.tables import DISCOUNTED
 from stepturn.tracks.columns.stated_errors import UNSTATED
 
 
@@ -30,7 +30,7 @@ def fix_errors(
 ) -> pd.DataFrame:
     """Return the table of fix_errors.parquet, whose lengths are in metres."""
     sds = seen.axes * _usual_scale(drawn).mean(axis=0)[seen.kind]
-    error = np.median([one.errors for one in drawn], axis=0).view(complex)[:, 0]
+    error = np.median([one.errors for one in drawn], axis=0).astype(float).view(complex)[:, 0]
     turned = error * nodes.fixes.direction.view(complex)[:, 0].conj()
     return fixes[["animal", "track", "row", "time", "x", "y"]].assign(
         kind=np.array(kinds)[seen.kind],
@@ -70,36 +70,16 @@ def _log_lengths(nodes: Lattice, drawn: Sequence[Drawn]) -> Floats:
     return np.log(np.linalg.norm(moves[:, nodes.fixes.linked], axis=-1) + 1e-300)
 
 
-def _carried_over(lengths: Floats) -> float:
-    """Return the correlation of a chain's successive imputations, about the mean of all.
-
-    It nears 1 if the chains are stuck, each in its own place.
-    """
-    apart = lengths - lengths.mean(axis=0)
-    if len(apart) <= CHAINS:
-        return 0.0
-    return float((apart[CHAINS:] * apart[:-CHAINS]).mean() / np.square(apart).mean())
-
-
 def paths_record(
     fixes: pd.DataFrame, nodes: Lattice, drawn: Sequence[Drawn], kinds: list[str], per_unit: float
 ) -> dict[str, Any]:
-    """Return paths.json. Its regimes are those of the chain that kept most, in the steps' unit."""
-    lengths, linked = _log_lengths(nodes, drawn), nodes.fixes.linked
-    kept = [len(one.log_switch) for one in drawn[:CHAINS]]
-    pairs = [(one, np.argsort(one.walk[SIZE])) for one in drawn[kept.index(max(kept)) :: CHAINS]]
-    walk = np.median([one.walk[:, order] for one, order in pairs], axis=0)
-    switch = np.mean([np.exp(one.log_switch[np.ix_(order, order)]) for one, order in pairs], axis=0)
-    counts = np.sum([np.bincount(one.regime[linked], minlength=len(o))[o] for one, o in pairs], 0)
+    """Return paths.json. Its walk is that of the first imputation."""
+    lengths, first = _log_lengths(nodes, drawn), drawn[0]
+    regimes = sorted(zip(np.exp(first.walk[SIZE]) / per_unit, first.shares, strict=True))
     return {
         "paths": len(drawn),
         "errors": _errors(fixes, drawn, kinds),
-        "regimes": [
-            {"mean_step": float(np.exp(size) / per_unit), "share": float(share)}
-            for size, share in zip(walk[SIZE], counts / np.sum(counts), strict=True)
-        ],
-        "regimes_by_chain": kept,
+        "regimes": [{"mean_step": float(size), "share": float(share)} for size, share in regimes],
         "steps_known": float(max(1 - lengths.var(axis=0, ddof=1).mean() / lengths.var(), 0)),
-        "carried_over": _carried_over(lengths),
-        "walk": {"values": walk.tolist(), "switch": switch.tolist()},
+        "walk": {"values": first.walk.tolist(), "switch": np.exp(first.log_switch).tolist()},
     }

@@ -1,6 +1,6 @@
 """Sample a model and give the verdict in one call, where no workflow keeps the two apart."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Literal
 
 from stepturn.config.study import Sampler
@@ -22,12 +22,14 @@ def fit_model(
     tries: Literal[1, 2] = 2,
     standards: Standards = OF_A_FIT,
     under_error: Callable[[Parameters], Collection[int]] = lambda _: (),
+    mixing: Mapping[str, float] | None = None,
 ) -> Fit:
     """Fit a model to some rows, or to those of several imputations.
 
     `under_error` gives the states whose steps, at a point, are shorter than the position error.
+    `mixing` is `chains` of paths.json.
     """
     imputations = [series] if isinstance(series, Series) else series
     how = seed, threads, say, tries > 1, standards
     sampled = sample_imputations(model, imputations, sampler, *how)
-    return judge(model, imputations, sampled, under_error(sampled.draws.mean()))
+    return judge(model, imputations, sampled, under_error(sampled.draws.mean()), mixing)

@@ -38,7 +38,9 @@ def write_verdict(
     drawn = paths_record(job.dataset_folder)
     ingested = IngestRecord.read(job.dataset_folder)
     fitted = Fitted(model, series, features, draws.mean(), ingested, drawn)
-    fit = judge(model, imputations, sampled, states_under_error(fitted)[0])
+    fit = judge(
+        model, imputations, sampled, states_under_error(fitted)[0], drawn and drawn["chains"]
+    )
     findings = fit.findings
     if drawn:
         findings = path_problems(model, drawn) + findings

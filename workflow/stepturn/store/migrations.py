@@ -44,6 +44,8 @@ def fit_record(record: Record, folder: Path) -> Record:
         if version < first_without:
             data = data | {"settings": data["settings"] | settings}
     record = {"approximate": False, "walk": None} | record
+    if (walk := record["walk"]) and len(walk["values"]) == 5:  # its steps had no memory
+        record["walk"] = walk | {"values": [*walk["values"], [0.0] * len(walk["switch"])]}
     record |= {"data": data, "model": _model(record["model"])}
     record |= {"earlier": version < 6, "clock_inferred": "clock" not in record}
     return record if "clock" in record else record | {"clock": _clock(record, folder)}

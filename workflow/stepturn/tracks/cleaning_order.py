@@ -64,6 +64,8 @@ def _drop_unplaced(sieve: Sieve, partners: list[Partner]) -> None:
     if sieve.timed:
         unusable_rows.drop_timeless(sieve)
     keep_period(sieve, animals)
+    if sieve.seen.dated:
+        unusable_rows.doubt_segments(sieve)
     if sieve.seen.steps_given:
         sieve.lose_moves(sieve.rows["outlier"])
         sieve.drop("marked as outlier", sieve.rows["outlier"], breaks=True)

@@ -129,8 +129,11 @@ def _choose(sieve: Sieve, noisy: str | None) -> tuple[bool, str]:
     if noisy:
         return True, noisy
     rules = stated_interval(dataset), dataset.tolerance, dataset.max_missing
-    if irregular.is_shredded(epoch_seconds(rows["time"]), changes(rows["animal"]), *rules):
+    timing = epoch_seconds(rows["time"]), changes(rows["animal"])
+    if irregular.is_shredded(*timing, *rules):
         return True, "the fixes keep no rhythm"
+    if not sieve.notes.earlier and irregular.drifts(*timing, *rules):
+        return True, "so many fixes are off their beat that the tracks would fall into pieces"
     if mixes_sensors(sieve.seen.other.loc[rows.index]):
         return True, "the fixes are from sensors with unlike errors"
     return False, "the fixes keep a rhythm, or can be thinned to one, and state no large error"
@@ -167,10 +170,16 @@ def choose(sieve: Sieve) -> Choice | None:
     estimated, reason = _choose(sieve, noisy)
     if noisy and not estimated:
         _doubt_exact(noisy, dated, notes)
-    unused, taken = ("interpolate", "estimated") if estimated else ("imputations", "taken as exact")
-    if getattr(dataset, unused):
-        text = f"The positions are {taken}, so `{unused}` does nothing."
-        notes.warn(text, "unused_setting", in_dataset("To tidy the config", **{unused: None}))
+    taken = "estimated" if estimated else "taken as exact"
+    for unused in ["interpolate"] if estimated else ["imputations", "avoid"]:
+        if getattr(dataset, unused) not in (None, False, "auto", "nothing"):
+            text = f"The positions are {taken}, so `{unused}` does nothing."
+            notes.warn(text, "unused_setting", in_dataset("To tidy the config", **{unused: None}))
+    if estimated and dataset.avoid in ("land", "sea") and sieve.crs == PLANAR:
+        raise InputError(
+            f"{notes.setting('avoid')} needs positions whose place on Earth is known. Give their "
+            "`crs`, or remove it."
+        )
     return Choice(estimated, reason, argos=bool(errors and errors.argos))
 
 

@@ -19,8 +19,8 @@ from stepturn.model.spec import Model
 from stepturn.tracks.columns.stated_errors import GIVEN, MOST_OVER_GIVEN
 
 LEAST_KNOWN = 0.3  # the share of the variance of log step lengths that all imputations agree on
-MOST_CARRIED_OVER = 0.6  # the correlation between successive imputations
 _AT_ITS_BOUND, _OVERSTATED = 0.98 * MOST_OVER_GIVEN, 2 / 3  # the fitted error over the given one
+_BELIEVABLE = 0.2  # the least share of its stated or usual size that an error can really have
 _MUCH_DISCOUNTED, _MANY_FIXES = 0.1, 10  # a share of one kind of fix, and a count
 
 
@@ -71,15 +71,8 @@ def path_problems(model: Model, paths: Mapping[str, Any]) -> list[Finding]:
             "is the least. Any states would come from the model that drew the paths. Try a longer "
             "`interval`, if the tracks are long enough."
         )
-    elif moves and paths["carried_over"] > MOST_CARRIED_OVER:
-        text = (
-            f"The drawn paths are too much alike (a correlation of {paths['carried_over']:.2f}), "
-            "so the intervals miss some of the doubt about the positions. Try a longer `interval` "
-            "or a shorter `max_gap`."
-        )
-    else:
-        return []
-    return [Finding(kind="noisy_fixes", text=text, action="flagged")]
+        return [Finding(kind="noisy_fixes", text=text, action="flagged")]
+    return []
 
 
 def misstated_errors(paths: Mapping[str, Any] | None) -> Iterator[Finding]:
@@ -96,6 +89,14 @@ def misstated_errors(paths: Mapping[str, Any] | None) -> Iterator[Finding]:
             unsure = "If you are not sure of that size"
             remedy = in_dataset(unsure, positions="estimated", position_error=None)
             yield Finding(kind="stated_error", text=text, remedies=(remedy,))
+        elif fitted < _BELIEVABLE * stated:
+            text = (
+                f"The error of one kind of fix ({errors['kind']}) was fitted as "
+                f"{rounded(fitted)} m, where {rounded(stated)} m was expected. That is only the "
+                "part that changes from one fix to the next, as when a tag smooths or repeats its "
+                "positions. Do not report it as the tags' accuracy."
+            )
+            yield Finding(kind="stated_error", text=text)
         if errors["discounted"] > max(_MUCH_DISCOUNTED * errors["fixes"], _MANY_FIXES):
             text = (
                 f"{errors['discounted'] / errors['fixes']:.0%} of the fixes of one kind "

@@ -15,13 +15,13 @@ from stepturn.arrays import Floats, Ints, Mask
 from stepturn.own_files import digest
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_SOURCES = digest(Path(__file__).parent.glob("*.py"))[:8]
+_SOURCES = digest(p for p in Path(__file__).parent.glob("*.py") if "@compiled" in p.read_text())[:8]
 
 
 def _compile(function: _Function, counted: bool) -> _Function:
     """Compile under a name that changes with any file here, which numba's cache would miss."""
     function.__qualname__ += f"_{_SOURCES}"
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
+    options = {"nogil": True, "forceinline": not counted, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
     return cast(_Function, njit(cache=True, _nrt=counted, **options)(function))  # type: ignore[call-overload]
 
 
@@ -40,13 +40,13 @@ def compiled_with_arrays(function: _Function) -> _Function:
 
 # A fix's error is its usual one times one of these. How often each occurs is estimated.
 FACTORS = np.array([1, 2, 4, 8, 16, 40, 120, 400, 1500, 6000, 3e4, 2e5])
-# The columns of `State.regimes`. A regime with a SHAPE of 0 is a normal walk.
+# The columns of `State.regimes`.
 SPREAD, PERSISTENCE = 0, 1  # of the closest normal walk: a step's sd, and its share of the last
 WIGGLE = 2  # the sd of the bridge about the straight line
-SHAPE, RATE = 3, 4  # of the gamma steps
-ALONG, ACROSS = 5, 6  # the turns' concentration, times the cosine and the sine of their mean
-LOG_STEP, LOG_TURN = 7, 8  # the logs of those densities' constants
-COLUMNS = LOG_TURN + 1
+MEAN, MEMORY = 3, 4  # of the gamma steps, and the share of the last length in the next one's mean
+SHAPE, LOG_STEP = 5, 7  # and the log of its constant: each on entering the regime, then on staying
+ALONG, ACROSS = 9, 10  # the turns' concentration, times the cosine and the sine of their mean
+LOG_TURN = 11  # the log of their density's constant
 BEGINS, ENDS = 0, 1  # the columns of `State.moving`
 CELLS = 15  # in the lower triangle of Q, row by row; the last is the constant term
 
@@ -62,6 +62,9 @@ class Fixes(NamedTuple):
     kind: Ints  # (fixes,): those of one kind share the scale and tails of their errors
     axes: Floats  # (fixes, 2): the stated sds along and across `direction`
     direction: Floats  # (fixes, 2): a unit vector
+    barrier: np.ndarray  # (rows, columns): the fall in log density of a step that touches a cell
+    to_cell: Floats  # (nodes, 2, 3): gives a node's row and column from its x, its y and a 1
+    barred: Mask  # (nodes,): whether the step heeds the barrier
 
 
 class State(NamedTuple):

@@ -17,8 +17,9 @@ from stepturn.imputation.sampler.arrays import (
     ALONG,
     LOG_STEP,
     LOG_TURN,
+    MEAN,
+    MEMORY,
     PERSISTENCE,
-    RATE,
     SHAPE,
     SPREAD,
     Fixes,
@@ -27,6 +28,7 @@ from stepturn.imputation.sampler.arrays import (
 )
 
 _LOG_CIRCLE = math.log(2 * math.pi)
+_MOST_PARTS = 24  # of a step, at whose ends the barrier is looked up
 
 
 class Scratch(NamedTuple):
@@ -59,15 +61,12 @@ def log_move(
     regimes: Floats, k: int, step: tuple[float, float], last: tuple[float, float], stays: bool
 ) -> float:
     """Return the log density on the plane of a step in regime k, after the `last` one."""
-    if regimes[k, SHAPE] == 0:
-        kept = regimes[k, PERSISTENCE] * stays
-        variance = regimes[k, SPREAD] ** 2 * (1 - kept * kept)
-        squares = (step[0] - kept * last[0]) ** 2 + (step[1] - kept * last[1]) ** 2
-        return -squares / (2 * variance) - math.log(variance) - _LOG_CIRCLE
     length = math.sqrt(step[0] ** 2 + step[1] ** 2) + 1e-300
-    total = regimes[k, LOG_STEP] + (regimes[k, SHAPE] - 2) * math.log(length)
-    total -= regimes[k, RATE] * length + _LOG_CIRCLE
-    both = length * math.sqrt(last[0] ** 2 + last[1] ** 2)
+    before = math.sqrt(last[0] ** 2 + last[1] ** 2)
+    ratio = length / (regimes[k, MEAN] + stays * regimes[k, MEMORY] * (before - regimes[k, MEAN]))
+    total = regimes[k, LOG_STEP + stays] + regimes[k, SHAPE + stays] * (math.log(ratio) - ratio)
+    total -= 2 * math.log(length) + _LOG_CIRCLE
+    both = length * before
     if both > 0:
         turn = regimes[k, ALONG] * (last[0] * step[0] + last[1] * step[1])
         turn += regimes[k, ACROSS] * (last[0] * step[1] - last[1] * step[0])
@@ -88,6 +87,25 @@ def log_evidence(state: State, n: int, k: int) -> float:
 
 
 @compiled
+def _cell(fixes: Fixes, state: State, n: int, axis: int) -> float:
+    east, north = fixes.to_cell[n, axis, 0], fixes.to_cell[n, axis, 1]
+    return east * state.place[n, 0] + north * state.place[n, 1] + fixes.to_cell[n, axis, 2]
+
+
+@compiled
+def _log_passage(fixes: Fixes, state: State, n: int) -> float:
+    """Return the log chance that step n could be made, by the worst cell that it crosses."""
+    row, column = _cell(fixes, state, n, 0), _cell(fixes, state, n, 1)
+    down, right = _cell(fixes, state, n + 1, 0) - row, _cell(fixes, state, n + 1, 1) - column
+    worst, parts = 0.0, int(min(max(abs(down), abs(right)) + 1, _MOST_PARTS))
+    for part in range(parts + 1):
+        i, j = row + down * part / parts, column + right * part / parts
+        if 0 <= i < fixes.barrier.shape[0] and 0 <= j < fixes.barrier.shape[1]:
+            worst = max(worst, fixes.barrier[int(i), int(j)])
+    return -worst
+
+
+@compiled
 def _log_density(fixes: Fixes, state: State, first: int, end: int) -> float:
     """Return the terms of the log density that depend on nodes `first` to `end` - 1."""
     total, last = 0.0, step_of(fixes, state, first - 2)
@@ -98,6 +116,8 @@ def _log_density(fixes: Fixes, state: State, first: int, end: int) -> float:
             total += log_move(state.regimes, k, step, last, stays)
             if n < end and fixes.begin[n] < fixes.begin[n + 1]:
                 total += log_evidence(state, n, k)
+            if n < end and fixes.barred[n]:
+                total += _log_passage(fixes, state, n)
         last = step
     return total
 
@@ -166,10 +186,7 @@ def _factor(fixes: Fixes, state: State, first: int, end: int, work: Scratch) -> 
 
 @compiled
 def depart(fixes: Fixes, state: State, first: int, end: int, work: Scratch) -> tuple[float, float]:
-    """Save nodes `first` to `end` - 1 and their scores. Return their log weight and log volume.
-
-    For a normal walk that weight is the marginal likelihood, less a constant.
-    """
+    """Save nodes `first` to `end` - 1 and their scores. Return their log weight and volume."""
     volume = _factor(fixes, state, first, end, work)
     total = volume + _log_density(fixes, state, first, end)
     for row in range(2 * (end - first)):

@@ -9,12 +9,15 @@ from stepturn.imputation.sampler import blocks, bridges, pauses, sweeps
 from stepturn.imputation.sampler.arrays import CELLS, FACTORS, Fixes, State
 from stepturn.imputation.sampler.error_priors import ErrorPriors
 from stepturn.imputation.sampler.metropolis import log_dirichlet, metropolis
-from stepturn.imputation.sampler.walks import KEPT, SIZE, WIGGLE, NormalWalk, Steps, Walk
+from stepturn.imputation.sampler.walks import SIZE, WIGGLE, Steps, Walk
 
 _STAY, _LEAVE = 3.0, 0.5  # the prior's counts of each switch
 _PAUSED, _EVEN = 1.0, 4.0  # and of each kind of step, in a regime
-_BLOCKS = (1, 2, 1, 4, 1, 2, 8, 1, 2, 4, 1, 24)  # lengths in turn; short ones are accepted most
-_SWEEPS = 3  # in a cycle
+_BLOCKS = (1, 2, 1, 4, 1, 2, 1, 8, 1, 2, 1, 3, 24)  # lengths in turn; short ones are accepted most
+# How many steps are renewed together, in each sweep of a cycle. It has several, since parameters can
+# move no faster than the trajectory does. Three could span two tracks.
+_TOGETHER = (1, 1, 2, 1, 1)
+_TEMPER = 0.6  # the power of a switch's chance with which it is proposed, so that rare ones are tried
 _FIRST_WIDTH = 0.2  # of a jump, until it is tuned
 
 
@@ -30,8 +33,8 @@ class Chain:
         level: Ints,
         rng: np.random.Generator,
     ) -> None:
-        nodes, kinds = len(fixes.linked), len(priors.doubt)
-        self.fixes, self.priors, self.rng = fixes, priors, rng
+        nodes, kinds, count = len(fixes.linked), len(priors.doubt), walk.values.shape[1]
+        self.fixes, self.priors, self.walk, self.rng = fixes, priors, walk, rng
         self.work, self.cycles = blocks.scratch_for(nodes), 0
         self.errors = np.zeros_like(fixes.offset)
         self.tuning, self.learns_walk = True, True
@@ -44,43 +47,38 @@ class Chain:
             level=level,
             scale=np.ones((kinds, 2)),
             log_tails=np.zeros((kinds, len(FACTORS))),
-            **dict.fromkeys(["regimes", "log_switch", "pausing", "evidence"], np.zeros(0)),
-        )
-        self.take(walk)
-        self._draw_tails()
-
-    def take(self, walk: Walk) -> None:
-        """Go on with another walk, to whose regimes `state.regime` already refers."""
-        count = walk.values.shape[1]
-        self.walk = walk
-        self.state = self.state._replace(
             regimes=walk.table(),
             log_switch=np.zeros((count, count)),
             pausing=np.zeros(count),
-            evidence=np.zeros((count, len(self.fixes.linked), CELLS)),
+            evidence=np.zeros((count, nodes, CELLS)),
         )
         self._widths: dict[tuple[str, int, int], float] = defaultdict(lambda: _FIRST_WIDTH)
         self._draw_switches()
         self._draw_pausing()
+        self._draw_tails()
         bridges.weigh(self.fixes, self.state, True)
 
-    def cycle(self) -> None:
-        """Update every part of the state once, and leave the evidence up to date."""
+    def cycle(self, roughly: bool = False) -> None:
+        """Update every part of the state once, and leave the evidence up to date.
+
+        `roughly`, the whole trajectory is drawn from the closest normal walk. That does not keep
+        the posterior, but nears it quickly from any start.
+        """
         fixes, state, work, rng = self.fixes, self.state, self.work, self.rng
-        normal = isinstance(self.walk, NormalWalk)
-        if normal:
+        if roughly:
             _, volume = blocks.depart(fixes, state, 0, len(fixes.linked), work)
             blocks.arrive(fixes, state, 0, len(fixes.linked), work, volume, 1.0, rng)
-        for sweep in range(0 if normal else _SWEEPS):
-            length = _BLOCKS[(self.cycles * _SWEEPS + sweep) % len(_BLOCKS)]
-            sweeps.move_nodes(fixes, state, length, work, rng)
-        if len(state.regimes) > 1:
-            sweeps.draw_regimes(fixes, state, rng)
-            sweeps.switch_regimes(fixes, state, work, rng)
-        sweeps.move_pauses(fixes, state, work, rng)
+        sweeps.draw_regimes(fixes, state, rng)
+        offers = np.exp(_TEMPER * state.log_switch)
+        offers /= offers.sum(axis=1, keepdims=True)
+        odds = state.log_switch - np.log(offers)
+        for sweep, together in enumerate(_TOGETHER[:1] if roughly else _TOGETHER):
+            if not roughly:
+                length = _BLOCKS[(self.cycles * len(_TOGETHER) + sweep) % len(_BLOCKS)]
+                sweeps.move_nodes(fixes, state, length, work, rng)
+            sweeps.renew_steps(fixes, state, offers, odds, np.empty((together, 3)), work, rng)
         sweeps.rejudge_fixes(fixes, state, work, rng)
-        for _ in range(4 if normal else 1):
-            self._jump()
+        self._jump()
         self.errors, strayed = bridges.draw_errors(fixes, state, rng)
         self._update_scales(bridges.draw_levels(fixes, state, self.errors, rng))
         self._draw_tails()
@@ -92,11 +90,14 @@ class Chain:
         bridges.weigh(fixes, state, True)
         self.cycles += 1
 
+    def moves(self) -> np.ndarray:
+        """Return the step from each node as a complex number, or 0 where there is none."""
+        place = self.state.place.view(complex)[:, 0]
+        return (self.fixes.rough.view(complex)[:, 0] + np.diff(place, append=0)) * self.fixes.linked
+
     def steps(self, strayed: Floats) -> Steps:
         """Return the steps as they stand, for the walk's update."""
-        fixes, at, regime = self.fixes, self._steps, self.state.regime
-        place = self.state.place.view(complex)[:, 0]
-        step = (fixes.rough.view(complex)[:, 0] + np.diff(place, append=0)) * fixes.linked
+        fixes, at, regime, step = self.fixes, self._steps, self.state.regime, self.moves()
         stays = fixes.linked[at - 1] & (regime[at - 1] == regime[at])
         return Steps(
             step[at], step[at - 1], regime[at], stays, strayed[at], np.diff(fixes.begin)[at]
@@ -126,33 +127,37 @@ class Chain:
         count = np.bincount(self.fixes.kind, minlength=len(tied))[:, None] * (1.0 + tied)
         squares = np.where(tied, squares.sum(axis=1, keepdims=True), squares)
 
-        def density(proposed: Floats) -> Floats:
-            (log_scale,) = proposed
+        def density(flat: Floats) -> Floats:
+            log_scale = flat.reshape(-1, *squares.shape)
             seen = -count * log_scale - squares / 2 * np.exp(-2 * log_scale)
-            return seen + self.priors.of_scales(log_scale) * (1 + tied)
+            return (seen + self.priors.of_scales(log_scale) * (1 + tied)).reshape(flat.shape)
 
         width = (2 * count + self.priors.doubt[:, None] ** -2) ** -0.5
-        drawn = metropolis(np.log(self.state.scale)[None], density, width, self.rng)[0]
+        now = np.log(self.state.scale).reshape(1, -1)
+        drawn = metropolis(now, density, np.repeat(width, 2), self.rng).reshape(squares.shape)
         self.state.scale[:] = np.exp(np.where(tied, drawn[:, :1], drawn))
 
     def _log_prior(self) -> float:
-        return self.walk.log_prior() + float(self.priors.of_scales(np.log(self.state.scale)).sum())
+        of_scales = self.priors.of_scales(np.log(self.state.scale))
+        return float(self.walk.log_prior().sum() + of_scales.sum())
 
     def _jump(self) -> None:
         """Change one parameter, and the whole trajectory with it.
 
         Given the trajectory, a parameter that the fixes say little about could hardly move. This
-        leaves other regimes' evidence out of date.
+        leaves the evidence out of date.
         """
         fixes, state, rng, nodes = self.fixes, self.state, self.rng, len(self.fixes.linked)
-        rows = (SIZE, WIGGLE, KEPT) if isinstance(self.walk, NormalWalk) else (SIZE, WIGGLE)
         if of_walk := self.learns_walk and rng.random() < 0.75:
-            row, regime = rows[rng.integers(len(rows))], int(rng.integers(len(state.regimes)))
+            row, regime = (
+                int(rng.choice([SIZE, WIGGLE])),
+                int(state.regime[rng.choice(self._steps)]),
+            )
             key = "walk", row, regime
         else:
             kind, axis = int(fixes.kind[rng.integers(len(fixes.kind))]), int(rng.integers(2))
             key = "error", kind, axis
-        saved = self.walk.values.copy(), state.scale.copy(), state.evidence.copy()
+        saved = self.walk.values.copy(), state.scale.copy()
         before = blocks.depart(fixes, state, 0, nodes, self.work)[0] + self._log_prior()
         change = self._widths[key] * rng.standard_normal()
         if of_walk:
@@ -165,7 +170,7 @@ class Chain:
         after = blocks.arrive(fixes, state, 0, nodes, self.work, np.nan, 0.0, rng)
         gain = after + self._log_prior() - before
         if not (accepted := blocks.settle(state, 0, nodes, self.work, gain, rng.random())):
-            self.walk.values[:], state.scale[:], state.evidence[:] = saved
+            self.walk.values[:], state.scale[:] = saved
             state.regimes[:] = self.walk.table()
         if self.tuning:
             self._widths[key] = min(self._widths[key] * (1.4 if accepted else 0.8), 0.7)

@@ -6,20 +6,24 @@ import numpy as np
 
 from stepturn.arrays import Floats
 
-_ROUNDS = 4  # of proposals, which are cheap once the sums are made
+_TRIES = 12  # proposals, which are weighed in one call
 
 
 def metropolis(
-    values: Floats, log_density: Callable[[Floats], Floats], width: Floats, rng: np.random.Generator
+    values: Floats, log_density: Callable[..., Floats], width: Floats, rng: np.random.Generator
 ) -> Floats:
-    """Update the independent columns of `values`, (rows, columns). `width` is near their sd."""
-    now, jumps = log_density(values), rng.standard_normal((_ROUNDS, *values.shape))
-    jumps *= 2.2 / np.sqrt(len(values)) * width
-    for jump, least in zip(jumps, -rng.exponential(size=(_ROUNDS, *now.shape)), strict=True):
-        proposed = log_density(values + jump)
-        better = proposed > now + least
-        values, now = values + jump * better, np.where(better, proposed, now)
-    return values
+    """Update the independent columns of `values`, (rows, columns). `width` is near their sd.
+
+    `log_density` takes each row as (tries, columns). The proposals scatter about a point that is
+    itself drawn about the values, so that all are exchangeable, and one is picked by its density
+    (Tjelmeland, 2004).
+    """
+    rows, columns = values.shape
+    jumps = rng.standard_normal((rows, _TRIES, columns))
+    width = np.broadcast_to(width, values.shape) * np.exp(rng.normal(0.3, 0.4, columns))
+    tries = values[:, None] + (jumps - jumps[:, :1]) * width[:, None]
+    chosen = np.argmax(log_density(*tries) + rng.gumbel(size=(_TRIES, columns)), axis=0)
+    return tries[:, chosen, np.arange(columns)]
 
 
 def log_normal(values: Floats, mean: Floats | float, sd: Floats | float) -> Floats:

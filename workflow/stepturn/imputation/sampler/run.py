@@ -1,4 +1,4 @@
-"""From fixes on a plane to imputations: a start, a warm-up that settles the regimes, and draws."""
+"""From fixes on a plane to imputations: run the chains until they agree, and choose among draws."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -7,17 +7,29 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats, Ints, Mask
+from stepturn.arrays import Floats, Mask
 from stepturn.imputation.sampler.arrays import FACTORS, Fixes
+from stepturn.imputation.sampler.balance import balanced
 from stepturn.imputation.sampler.chain import Chain
 from stepturn.imputation.sampler.error_priors import ErrorPriors
-from stepturn.imputation.sampler.pruning import run_and_prune
-from stepturn.imputation.sampler.walks import SIZE, NormalWalk, TurningWalk
+from stepturn.imputation.sampler.monitor import Mixing, Monitor, mixing
+from stepturn.imputation.sampler.walks import SIZE, Walk
 from stepturn.imputation.tables import CHAINS
+from stepturn.tracks.estimation import IMPUTATIONS
 
-MOST_REGIMES = 6  # at the start, from which those that the fixes cannot tell apart are merged
-# In each round of the warm-up on either walk, and between two imputations.
-NORMAL_CYCLES, TURNING_CYCLES, CYCLES_APART = 60, 100, 25
+# With more steps than each of these there is one more regime. Regimes that the fixes cannot tell
+# apart would only trade places, slowly.
+_LEAST_REGIMES, _STEPS_FOR_ANOTHER = 3, (150, 1500)
+_ROUGH_CYCLES, _TUNING_CYCLES = 40, 30
+# The chains stop once R-hat is under this, and the ESS is so many times the imputations.
+AIMED_R_HAT, AIMED_ESS = 1.02, 4
+# The budget of each chain's cycles, for the usual count of imputations and in proportion to it: so
+# many over the size of the data, within limits. A node costs about as much as three fixes.
+_WORK, _LEAST_BUDGET, _MOST_BUDGET = 24e6, 1500, 6000
+_BURN_IN = 0.25  # the share of a chain's draws that is not used
+_CANDIDATES = (
+    6  # the least draws to choose from for each imputation, of which there are up to twice
+)
 
 
 @dataclass(frozen=True)
@@ -25,12 +37,13 @@ class Drawn:
     """The chain at one moment."""
 
     place: Floats  # this and the like-named fields are as in State
-    regime: Ints
-    walk: Floats  # the values of a TurningWalk
+    shares: Floats  # of the steps in each regime
+    walk: Floats  # its values
     log_switch: Floats
     scale: Floats
     log_tails: Floats
     errors: Floats  # (fixes, 2)
+    statistics: Floats  # the monitor's
 
 
 @dataclass(frozen=True)
@@ -41,88 +54,106 @@ class KnownWalk:
     switch: list[list[float]]
 
 
-def _start(fixes: Fixes, priors: ErrorPriors, wild: Mask, rng: np.random.Generator) -> Chain:
-    """Begin with regimes by the rough trajectory's pace, and wild fixes as far out as they lie."""
-    error = float(np.median(np.sqrt(fixes.axes.prod(axis=1))))
+def _first_chain(
+    fixes: Fixes, priors: ErrorPriors, wild: Mask, known: KnownWalk | None, rng: np.random.Generator
+) -> Chain:
+    """Begin with regimes by the rough trajectory's pace, and wild fixes as far out as they lie.
+
+    A few new fixes could not tell the regimes apart, so a `known` walk stays as it is.
+    """
+    error = float(np.quantile(np.sqrt(fixes.axes.prod(axis=1)), 0.25))
     pace = pd.Series(np.hypot(*fixes.rough.T)).where(fixes.linked)
     pace = np.log(pace.rolling(3, center=True, min_periods=1).median().fillna(0) + error / 3)
-    low, high = np.quantile(pace[fixes.linked], [0.1, 0.97])
-    size = np.linspace(low - 0.7, high, MOST_REGIMES)
-    regime = np.abs(pace.to_numpy()[:, None] - size).argmin(axis=1)
-    values = np.array([size - 0.2, size - 1.4, np.linspace(0.1, 0.8, MOST_REGIMES)])
-    walk = NormalWalk(values, float(pace[fixes.linked].median()), np.log(error))
+    steps = int(fixes.linked.sum())
+    count = _LEAST_REGIMES + int(np.searchsorted(_STEPS_FOR_ANOTHER, steps))
+    # Half way between even rungs, which reach a rare speed, and those that share the steps evenly.
+    shared = np.quantile(pace[fixes.linked], np.linspace(0.05, 0.96, count))
+    rungs = (np.linspace(shared[0] - 0.5, shared[-1], count) + shared) / 2
+    walk = Walk.on(rungs, np.log(error), steps)
+    if known:
+        walk = Walk(np.array(known.values), np.array(known.values[SIZE]), -np.inf, 0)
+    regime = np.abs(pace.to_numpy()[:, None] - walk.values[SIZE]).argmin(axis=1)
     far = np.hypot(*fixes.offset.T) / fixes.axes.min(axis=1) * wild
     level = np.minimum(np.searchsorted(FACTORS, far / 2), len(FACTORS) - 1)
-    return Chain(fixes, priors, walk, regime, level, rng)
-
-
-def _warmed_up(chain: Chain) -> Chain:
-    for _ in range(NORMAL_CYCLES):
-        chain.cycle()
-    while run_and_prune(chain, NORMAL_CYCLES):
-        pass
-    chain.take(TurningWalk.like(chain.walk))
-    for _ in range(TURNING_CYCLES):
-        chain.cycle()
-    while run_and_prune(chain, TURNING_CYCLES):
-        pass
-    chain.tuning = False
+    chain = Chain(fixes, priors, walk, regime, level, rng)
+    if known:
+        chain.learns_walk, chain.state.log_switch[:] = False, np.log(known.switch)
     return chain
 
 
-def _following(chain: Chain, walk: KnownWalk) -> Chain:
-    """Warm up on a known walk, as a few new fixes could not tell the regimes apart."""
-    values = np.array(walk.values)
-    sizes = chain.walk.values[SIZE][chain.state.regime]
-    chain.state.regime[:] = np.abs(sizes[:, None] - values[SIZE]).argmin(axis=1)
-    turning = TurningWalk(values, float(values[SIZE].mean()), -np.inf)
-    chain.learns_walk = False
-    for each, cycles in ((turning.closest_normal(), NORMAL_CYCLES), (turning, TURNING_CYCLES)):
-        chain.take(each)
-        chain.state.log_switch[:] = np.log(walk.switch)
-        for _ in range(2 * cycles):
-            chain.cycle()
-    chain.tuning = False
-    return chain
-
-
-def _next_draw(chain: Chain) -> Drawn:
-    for _ in range(CYCLES_APART):
+def _warm_up(chain: Chain, start: Floats) -> None:
+    for _ in range(_ROUGH_CYCLES):
+        chain.cycle(roughly=True)
+    np.copyto(chain.state.place, start, where=np.isfinite(start))
+    for _ in range(_TUNING_CYCLES):
         chain.cycle()
+    chain.tuning = False
+
+
+def _next_draw(chain: Chain, monitor: Monitor, cycles: int) -> Drawn:
+    for _ in range(cycles):
+        chain.cycle()
+    state, linked = chain.state, chain.fixes.linked
     return Drawn(
-        place=chain.state.place.copy(),
-        regime=chain.state.regime.copy(),
+        place=state.place.copy(),
+        shares=np.bincount(state.regime[linked], minlength=len(state.regimes)) / linked.sum(),
         walk=chain.walk.values.copy(),
-        log_switch=chain.state.log_switch.copy(),
-        scale=chain.state.scale.copy(),
-        log_tails=chain.state.log_tails.copy(),
-        errors=chain.errors.copy(),
+        log_switch=state.log_switch.copy(),
+        scale=state.scale.copy(),
+        log_tails=state.log_tails.copy(),
+        errors=chain.errors.astype(np.float32),
+        statistics=monitor.statistics(chain.moves()),
     )
+
+
+def _statistics(draws: list[list[Drawn]]) -> Floats:
+    return np.array([[one.statistics for one in of_chain] for of_chain in draws])
 
 
 def draw_imputations(
     fixes: Fixes,
     priors: ErrorPriors,
     wild: Mask,
+    start: Floats,
     count: int,
     seed: int,
     threads: int = 1,
     say: Callable[[str], None] = lambda _: None,
     walk: KnownWalk | None = None,
-) -> list[Drawn]:
+) -> tuple[list[Drawn], Mixing]:
     """Return `count` draws, in which the chains take turns. Threads change no draw.
 
-    Each chain settles its own regimes, so that the imputations differ where that is in doubt.
+    `start`, (nodes, 2), places those nodes that must begin on a detour, and is otherwise NaN.
     """
+    rng, *seeds = np.random.default_rng(seed).spawn(CHAINS + 1)
+    chains = [_first_chain(fixes, priors, wild, walk, each) for each in seeds]
+    size = len(fixes.linked) + len(fixes.share) / 3
+    budget = np.clip(_WORK / size, _LEAST_BUDGET, _MOST_BUDGET) * count / IMPUTATIONS
+    least = int(_CANDIDATES * max(count, IMPUTATIONS) / CHAINS / (1 - _BURN_IN))
+    draws, apart = [list[Drawn]() for _ in chains], 1
 
-    def run(index: int, rng: np.random.Generator) -> list[Drawn]:
-        chain = _start(fixes, priors, wild, rng)
-        chain = _following(chain, walk) if walk else _warmed_up(chain)
-        if index == 0:
-            say(f"drawing {count} paths")
-        return [_next_draw(chain) for _ in range(index, count, CHAINS)]
+    def extend(chain: Chain, of_chain: list[Drawn]) -> None:
+        more = least // 4 if of_chain else least
+        of_chain += [_next_draw(chain, monitor, apart) for _ in range(more)]
 
     say("learning the errors and the regimes of speed")
     with ThreadPoolExecutor(threads) as pool:
-        drawn = list(pool.map(run, range(CHAINS), np.random.default_rng(seed).spawn(CHAINS)))
-    return [drawn[index % CHAINS][index // CHAINS] for index in range(count)]
+        list(pool.map(_warm_up, chains, [start] * CHAINS))
+        monitor = Monitor(chains[0].moves(), fixes.linked)
+        while True:
+            list(pool.map(extend, chains, draws))
+            used = [of_chain[int(_BURN_IN * len(of_chain)) :] for of_chain in draws]
+            mixed = mixing(_statistics(used), monitor.sampling_variance, chains[0].cycles)
+            has_converged = mixed.r_hat <= AIMED_R_HAT and mixed.ess >= AIMED_ESS * count
+            if has_converged or mixed.cycles >= budget:
+                break
+            if len(draws[0]) >= 2 * least:
+                draws, apart = [of_chain[1::2] for of_chain in draws], 2 * apart
+                say(
+                    f"drawing paths: ESS {mixed.ess:.0f} of {AIMED_ESS * count}, after "
+                    f"{mixed.cycles:,} of at most {budget:,.0f} cycles"
+                )
+    statistics, chain = _statistics(used), np.arange(count) % CHAINS
+    sd = np.sqrt(statistics.var(axis=(0, 1)) + monitor.sampling_variance)
+    chosen = balanced(statistics / sd, chain, rng)
+    return [used[index][draw] for index, draw in zip(chain, chosen, strict=True)], mixed

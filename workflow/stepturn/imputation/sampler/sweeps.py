@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from stepturn.arrays import Floats
 from stepturn.imputation.sampler.arrays import (
     BEGINS,
     ENDS,
@@ -41,80 +42,96 @@ def move_nodes(
 
 
 @compiled
-def _log_chain(fixes: Fixes, state: State, n: int, length: int, k: int) -> float:
-    """Return the log chance of regime k in the steps from n on, given their neighbours."""
-    total = (length - 1) * state.log_switch[k, k]
-    if fixes.linked[n - 1]:
-        total += state.log_switch[state.regime[n - 1], k]
-    if fixes.linked[n + length]:
-        total += state.log_switch[k, state.regime[n + length]]
+def _offer(fixes: Fixes, state: State, n: int, offers: Floats, rng: np.random.Generator) -> bool:
+    """Give step n a regime and a pause, drawn after the step before. Say whether it changed."""
+    count, was_paused, old = len(offers), is_paused(state, n), state.regime[n]
+    left, new = rng.random(), 0
+    while new < count - 1:
+        left -= offers[state.regime[n - 1], new] if fixes.linked[n - 1] else 1 / count
+        if left < 0:
+            break
+        new += 1
+    pauses = could_show(fixes, n) and rng.random() < state.pausing[new]
+    state.regime[n] = new
+    state.moving[n, BEGINS], state.moving[n, ENDS] = draw_moving(rng) if pauses else (0.0, 1.0)
+    return bool(new != old or pauses or was_paused)
+
+
+@compiled
+def _log_odds(fixes: Fixes, state: State, start: int, stop: int, odds: Floats) -> float:
+    """Return the log of how much likelier these steps' regimes are than they are to be offered."""
+    regime = state.regime
+    total = state.log_switch[regime[stop - 1], regime[stop]] if fixes.linked[stop] else 0.0
+    for n in range(start, stop):
+        total += odds[regime[n - 1], regime[n]] if fixes.linked[n - 1] else 0.0
+    return float(total)
+
+
+@compiled
+def _swap(state: State, start: int, other: Floats) -> None:
+    """Exchange the regimes and pauses of the steps from `start` with the rows of `other`."""
+    for i in range(len(other)):
+        n = start + i
+        state.regime[n], other[i, 2] = int(other[i, 2]), state.regime[n]
+        for column in (BEGINS, ENDS):
+            state.moving[n, column], other[i, column] = other[i, column], state.moving[n, column]
+
+
+@compiled
+def _log_pauses(fixes: Fixes, state: State, start: int, stop: int) -> float:
+    total = 0.0
+    for n in range(start, stop):
+        total += log_chance(fixes, state, n, state.regime[n])
     return total
 
 
 @compiled
-def switch_regimes(fixes: Fixes, state: State, work: Scratch, rng: np.random.Generator) -> None:
-    """Propose another regime for one or two steps, with the nodes around them.
+def renew_steps(
+    fixes: Fixes,
+    state: State,
+    offers: Floats,
+    odds: Floats,
+    other: Floats,
+    work: Scratch,
+    rng: np.random.Generator,
+) -> None:
+    """Propose other regimes and pauses for a few steps at a time, with the nodes around them.
 
-    Given the nodes, a rest could never become a move. Half of the chain's odds are asked first,
-    which spares most of the work.
+    Given the nodes, a rest could never become a move. `offers` are the chances with which each
+    regime is proposed after another, and `odds` the logs of their true chances over those. `other`,
+    (steps, 3), is scratch for as many steps as are to change together. Half of the odds that need
+    no fixes are asked first, which spares most of the work. This keeps only each step's evidence in
+    its own regime up to date.
     """
-    nodes, count = len(fixes.linked), len(state.regimes)
-    for n in range(nodes - 1):
-        length, old = 1 + int(rng.random() < 0.3), state.regime[n]
-        last = n + length - 1
-        if not (fixes.linked[n] and fixes.linked[last] and state.regime[last] == old):
+    nodes, length = len(fixes.linked), len(other)
+    for start in range(int(rng.random() * length), nodes - length, length):
+        stop, has_changed = start + length, False
+        if not (fixes.linked[start] and fixes.linked[stop - 1]):
             continue
-        new = (old + 1 + int(rng.random() * (count - 1))) % count
-        odds = _log_chain(fixes, state, n, length, new) - _log_chain(fixes, state, n, length, old)
-        if rng.random() > math.exp(odds / 2):
+        gain = -_log_odds(fixes, state, start, stop, odds)
+        for n in range(start, stop):
+            other[n - start, BEGINS], other[n - start, ENDS] = state.moving[n, 0], state.moving[n, 1]
+            other[n - start, 2] = state.regime[n]
+            has_changed |= _offer(fixes, state, n, offers, rng)
+        gain += _log_odds(fixes, state, start, stop, odds)
+        _swap(state, start, other)
+        if not has_changed or (gain < 0 and rng.random() > math.exp(gain / 2)):
             continue
-        margin = int(rng.random() * 3)
-        first, end = max(n - margin, 0), min(last + 2 + margin, nodes)
-        before, _ = depart(fixes, state, first, end, work)
-        state.regime[n] = state.regime[last] = new
-        after = arrive(fixes, state, first, end, work, np.nan, 0.0, rng)
-        if not settle(state, first, end, work, after - before + odds / 2, rng.random()):
-            state.regime[n] = state.regime[last] = old
-
-
-@compiled
-def move_pauses(fixes: Fixes, state: State, work: Scratch, rng: np.random.Generator) -> None:
-    """Propose another pause for each step, with the nodes around it and at times its regime.
-
-    The odds that need no fixes are asked first, by half.
-    """
-    nodes, count = len(fixes.linked), len(state.regimes)
-    for n in range(nodes):
-        if not could_show(fixes, n):
-            continue
-        pauses, old = rng.random() < 0.5, state.regime[n]
-        if not (pauses or is_paused(state, n)):
-            continue
-        new = int(rng.random() * count) if rng.random() < 0.5 else old
-        chain = _log_chain(fixes, state, n, 1, new) - _log_chain(fixes, state, n, 1, old)
-        odds = chain - log_chance(fixes, state, n, old)
-        odds += math.log(state.pausing[new] if pauses else 1 - state.pausing[new])
-        if rng.random() > math.exp(odds / 2):
-            continue
-        first, end = max(n - 1, 0), min(n + 3, nodes)
-        began, ended = state.moving[n, BEGINS], state.moving[n, ENDS]
-        before, _ = depart(fixes, state, first, end, work)
-        state.regime[n] = new
-        state.moving[n, BEGINS], state.moving[n, ENDS] = draw_moving(rng) if pauses else (0.0, 1.0)
-        weigh_step(fixes, state, n, new, work.filter)
-        after = arrive(fixes, state, first, end, work, np.nan, 0.0, rng)
-        accepted = settle(state, first, end, work, after - before + chain - odds / 2, rng.random())
-        if not accepted:
-            state.regime[n], state.moving[n, BEGINS], state.moving[n, ENDS] = old, began, ended
-        _reweigh(fixes, state, n, new, accepted, work)
-
-
-@compiled
-def _reweigh(fixes: Fixes, state: State, n: int, tried: int, accepted: bool, work: Scratch) -> None:
-    """Mend the evidence after a change to step n that was weighed in one regime only."""
-    for regime in range(len(state.regimes)):
-        if (regime == tried) != accepted:
-            weigh_step(fixes, state, n, regime, work.filter)
+        margin = int(rng.random() * 2)
+        first, end = max(start - margin, 0), min(stop + 1 + margin, nodes)
+        # A pause is offered by its own chance, so that is taken out of the evidence.
+        gain = gain / 2 - depart(fixes, state, first, end, work)[0]
+        gain += _log_pauses(fixes, state, start, stop)
+        _swap(state, start, other)
+        for n in range(start, stop):
+            weigh_step(fixes, state, n, state.regime[n], work.filter)
+        gain += arrive(fixes, state, first, end, work, np.nan, 0.0, rng)
+        gain -= _log_pauses(fixes, state, start, stop)
+        if not settle(state, first, end, work, gain, rng.random()):
+            _swap(state, start, other)
+            for n in range(start, stop):
+                if state.regime[n] == other[n - start, 2]:
+                    weigh_step(fixes, state, n, state.regime[n], work.filter)
 
 
 @compiled
@@ -122,7 +139,7 @@ def rejudge_fixes(fixes: Fixes, state: State, work: Scratch, rng: np.random.Gene
     """Propose another level for a fix's error, with the nodes around it.
 
     Given the nodes, a precise fix on the trajectory could never be wild, nor a wild one be believed
-    again.
+    again. Like `renew_steps`, this leaves other regimes' evidence out of date.
     """
     nodes = len(fixes.linked)
     for n in range(nodes):
@@ -141,9 +158,9 @@ def rejudge_fixes(fixes: Fixes, state: State, work: Scratch, rng: np.random.Gene
         state.level[i] = new
         weigh_step(fixes, state, n, k, work.filter)
         after = arrive(fixes, state, first, end, work, np.nan, 0.0, rng)
-        accepted = settle(state, first, end, work, after - before + odds / 2, rng.random())
-        state.level[i] = new if accepted else old
-        _reweigh(fixes, state, n, k, accepted, work)
+        if not settle(state, first, end, work, after - before + odds / 2, rng.random()):
+            state.level[i] = old
+            weigh_step(fixes, state, n, k, work.filter)
 
 
 @compiled_with_arrays

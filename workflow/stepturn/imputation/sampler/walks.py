@@ -8,18 +8,24 @@ import numpy as np
 from scipy.special import gammaln, i0e, i1e
 
 from stepturn.arrays import Floats, Ints, Mask
-from stepturn.imputation.sampler import arrays
 from stepturn.imputation.sampler.metropolis import barred, log_normal, metropolis
 
 # The rows of `Walk.values`, which paths.json and model.json store.
-SIZE, WIGGLE = 0, 1  # the logs of the size of a step, and of the sd about the straight line
-KEPT = 2  # of a NormalWalk: the artanh of the share of the last step that is kept
-LOG_CV, ALONG, ACROSS = 2, 3, 4  # of a TurningWalk: log(sd / mean), and as in `State.regimes`
-_LEAST_STEP = np.log(1 / 30)  # of the error. Repeated positions would take it to zero.
+SIZE, WIGGLE = 0, 1  # the logs of the mean step, and of the sd about the straight line
+LOG_CV = 2  # log(sd / mean) of a step, given the last
+ALONG, ACROSS = 3, 4  # as in `State.regimes`
+MEMORY = 5  # its artanh, with either sign
+_LEAST_STEP = np.log(0.25)  # of the error. Fixes cannot tell a shorter step from none.
 _WIDEST_STEPS = 0.1  # log(sd / mean). Beyond it the density at zero traps the sampler.
 # A walk may turn back as much as one that ranges about a spot. More would be a zigzag, which fixes
 # between the nodes can hardly refute.
-_LEAST_KEPT, _LEAST_ALONG = np.arctanh(-0.5), -1.2
+_LEAST_ALONG = -1.2
+_PLAIN_CV = -0.5  # log(sd / mean), near that of a normal walk
+# The priors' sds. That of a size is about its rung, which keeps each regime to a range of speeds.
+_RUNG_SD, _SHAPE_SDS = 0.6, (0.5, 1.5, 0.3, 0.5)
+# The log of the wiggle over the change between steps: its mean and sd, and its least value.
+_STRAYING, _LEAST_STRAYING = (-0.7, 0.4), -2.3
+_HELD = 0.1  # the prior's precision for each step, of a shape that the error hides
 
 
 @dataclass(frozen=True)
@@ -34,155 +40,126 @@ class Steps:
     fixes: Ints  # how many lie in the step
 
 
+def _shapes(log_cv: Floats, memory: Floats) -> tuple[Floats, Floats]:
+    """Return the gamma's shape on entering a regime, and on staying in it."""
+    staying = np.exp(-2 * log_cv)
+    return staying * (1 - memory**2) + 1e-9, staying
+
+
+def _log_constant(shape: Floats) -> Floats:
+    return shape * np.log(shape) - gammaln(shape)
+
+
 @dataclass
 class Walk:
-    """The distribution of steps in each regime."""
+    """Gamma steps, whose mean follows the last step, and von Mises turns, in each regime."""
 
     values: Floats  # (rows, regimes)
-    typical: float  # the log of a step's size, on which the prior is centred
-    error: float  # and of a fix's usual error
+    rungs: Floats  # (regimes,): the logs of the mean steps on which the prior is centred
+    error: float  # the log of a fix's usual error
+    steps: int  # how many the tracks have
+
+    @classmethod
+    def on(cls, rungs: Floats, error: float, steps: int) -> Self:
+        """Return plain walks to start from, of about these sizes."""
+        rungs = np.maximum(rungs, error + _LEAST_STEP + 0.5)
+        values = np.zeros((MEMORY + 1, len(rungs)))
+        values[SIZE], values[WIGGLE], values[LOG_CV] = rungs, rungs - 1.4, _PLAIN_CV
+        return cls(values, rungs, error, steps)
 
     def table(self) -> Floats:
         """Return `State.regimes`."""
-        raise NotImplementedError
+        size, wiggle, log_cv, along, across, artanh = self.values
+        mean, memory, concentration = np.exp(size), np.tanh(np.abs(artanh)), np.hypot(along, across)
+        shapes = _shapes(log_cv, memory)
+        cosine = along / (concentration + 1e-300) * i1e(concentration) / i0e(concentration)
+        square = 1 + 1 / shapes[0]  # of the length, over that of its mean
+        normal = mean * np.sqrt(square / 2), cosine * (1 + memory / shapes[0]) / square
+        gamma = mean, memory, *shapes, *map(_log_constant, shapes)
+        turns = along, across, -np.log(i0e(concentration)) - concentration
+        return np.column_stack([*normal, np.exp(wiggle), *gamma, *turns])
+
+    def log_prior(self, *values: Floats) -> Floats:
+        """Return each regime's log prior, at its own values or at these.
+
+        The fixes say nothing of the shape of steps that are under their error. A free shape would
+        wander for thousands of cycles, and a fit would find a state in it. So there it is held near
+        that of a normal walk, by a prior that fades quickly as steps outgrow the error.
+        """
+        size, wiggle, log_cv, along, across, memory = values or self.values
+        # The log of how much a step differs from the last on each axis, roughly. A path that changes
+        # little between steps strays little within one.
+        change = size + np.log((np.exp(2 * log_cv) + 1 / (1 + np.maximum(along, 0))) / 2) / 2
+        total = log_normal(size, self.rungs, _RUNG_SD) + barred(self.error + _LEAST_STEP - size)
+        total += log_normal(wiggle - change, *_STRAYING) + barred(change + _LEAST_STRAYING - wiggle)
+        total += barred(log_cv + np.log(np.cosh(memory)) - _WIDEST_STEPS)
+        total += barred(_LEAST_ALONG - along)
+        held = _HELD * self.steps / (1 + np.exp(4 * np.minimum(size - self.error, 20)))
+        stretch = np.sqrt(1 + along**2)
+        shapes = log_cv - _PLAIN_CV, np.arcsinh(along), across / stretch, memory
+        for value, sd in zip(shapes, _SHAPE_SDS, strict=True):
+            precision = sd**-2 + held
+            total += (np.log(precision) - precision * value**2) / 2
+        return total - 2 * np.log(stretch)  # the Jacobian of the turns' two
+
+    def _update(
+        self, rows: list[int], seen: Callable[..., Floats], width: Floats, rng: np.random.Generator
+    ) -> None:
+        """Update these rows together. `seen` takes them, and gives their log likelihood."""
+
+        def density(*tries: Floats) -> Floats:
+            values = dict(enumerate(self.values)) | dict(zip(rows, tries, strict=True))
+            return seen(*tries) + self.log_prior(*np.broadcast_arrays(*values.values()))
+
+        self.values[rows] = metropolis(self.values[rows], density, width, rng)
 
     def update(self, steps: Steps, rng: np.random.Generator) -> None:
         """Draw new values, given the trajectory."""
-        raise NotImplementedError
+        member = np.eye(self.values.shape[1])[steps.regime]
+        self._update_lengths(steps, member, rng)
 
-    def log_prior(self) -> float:
-        """Return the log prior of the values that jump with the trajectory."""
-        return float(self._of_sizes(self.values[SIZE], self.values[WIGGLE]).sum())
-
-    def _of_sizes(self, size: Floats, wiggle: Floats) -> Floats:
-        # Fixes cannot tell a step far under their error from none. A prior that is flat in the log
-        # would let it sink until the fit saw a state in it, so there it is flat on the plane.
-        unseen = np.minimum(size - self.error, 0) + np.minimum(wiggle + 1.1 - self.error, 0)
-        bounds = 2 * unseen + barred(self.error + _LEAST_STEP - size) + barred(size - 6 - wiggle)
-        return log_normal(size, self.typical, 3) + log_normal(wiggle, size - 1.2, 1.2) + bounds
-
-    def _sums(self, steps: Steps, *columns: np.ndarray) -> list[np.ndarray]:
-        return [np.bincount(steps.regime, column, self.values.shape[1]) for column in columns]
-
-    def _update_rows(
-        self,
-        rows: list[int],
-        density: Callable[..., Floats],
-        width: Floats,
-        rng: np.random.Generator,
-    ) -> None:
-        """Update these rows together. `density` takes them as its arguments."""
-        self.values[rows] = metropolis(self.values[rows], lambda new: density(*new), width, rng)
-
-    def _update_wiggle(self, steps: Steps, rng: np.random.Generator) -> None:
-        count, squares = self._sums(steps, steps.fixes, steps.strayed)
-
-        def density(wiggle: Floats) -> Floats:
-            seen = -2 * count * wiggle - squares / 2 * np.exp(-2 * wiggle)
-            return seen + self._of_sizes(self.values[SIZE], wiggle)
-
-        self._update_rows([WIGGLE], density, (4 * count + 1) ** -0.5, rng)
-
-
-class NormalWalk(Walk):
-    """Each step is a share of the last, plus normal noise.
-
-    The trajectory can be integrated out of this walk, so a chain finds its place quickly.
-    """
-
-    def table(self) -> Floats:
-        """Return `State.regimes`, with no shape."""
-        table = np.zeros((self.values.shape[1], arrays.COLUMNS))
-        table[:, arrays.SPREAD] = np.exp(self.values[SIZE])
-        table[:, arrays.PERSISTENCE] = np.tanh(self.values[KEPT])
-        table[:, arrays.WIGGLE] = np.exp(self.values[WIGGLE])
-        return table
-
-    def log_prior(self) -> float:
-        """Add the prior of what is kept."""
-        return super().log_prior() + float(self._of_kept(self.values[KEPT]).sum())
-
-    def _of_kept(self, kept: Floats) -> Floats:
-        return log_normal(kept, 0.5, 0.7) + barred(_LEAST_KEPT - kept)
-
-    def update(self, steps: Steps, rng: np.random.Generator) -> None:
-        """Draw new values from the sums of squares of the steps."""
-        now, last, stays = np.abs(steps.step) ** 2, np.abs(steps.last) ** 2, steps.stays
-        dot = (steps.step * steps.last.conj()).real
-        count, stayed, fresh, now, last, dot = self._sums(
-            steps, np.ones(len(now)), stays, now * ~stays, now * stays, last * stays, dot * stays
-        )
-
-        def density(size: Floats, artanh: Floats) -> Floats:
-            kept = np.tanh(np.clip(artanh, -5, 5))
-            squares = fresh + (now - 2 * kept * dot + kept**2 * last) / (1 - kept**2)
-            seen = -2 * count * size - stayed * np.log(1 - kept**2) - squares / 2 / np.exp(2 * size)
-            return seen + self._of_sizes(size, self.values[WIGGLE]) + self._of_kept(artanh)
-
-        self._update_rows([SIZE, KEPT], density, (3 * count + 2) ** -0.5, rng)
-        self._update_wiggle(steps, rng)
-
-
-class TurningWalk(Walk):
-    """Gamma steps and von Mises turns."""
-
-    @classmethod
-    def like(cls, normal: Walk) -> Self:
-        """Return a start that resembles a normal walk."""
-        size, wiggle, kept = normal.values
-        rows = [size + np.log(1.25), wiggle, 0 * size + np.log(0.55), 2 * kept, 0 * size]
-        return cls(np.array(rows), normal.typical, normal.error)
-
-    def closest_normal(self) -> NormalWalk:
-        """Return the normal walk with the same variance and correlation of steps."""
-        spread, kept, wiggle = self.table().T[[arrays.SPREAD, arrays.PERSISTENCE, arrays.WIGGLE]]
-        values = np.array([np.log(spread), np.log(wiggle), np.arctanh(kept)])
-        return NormalWalk(values, self.typical, self.error)
-
-    def table(self) -> Floats:
-        """Return `State.regimes`."""
-        size, wiggle, log_cv, along, across = self.values
-        mean, shape, concentration = np.exp(size), np.exp(-2 * log_cv), np.hypot(along, across)
-        cosine = along / (concentration + 1e-300) * i1e(concentration) / i0e(concentration)
-        columns = {
-            arrays.SPREAD: mean * np.sqrt((1 + 1 / shape) / 2),
-            arrays.PERSISTENCE: cosine / (1 + 1 / shape),
-            arrays.WIGGLE: np.exp(wiggle),
-            arrays.SHAPE: shape,
-            arrays.RATE: shape / mean,
-            arrays.ALONG: along,
-            arrays.ACROSS: across,
-            arrays.LOG_STEP: shape * np.log(shape / mean) - gammaln(shape),
-            arrays.LOG_TURN: -np.log(i0e(concentration)) - concentration,
-        }
-        return np.column_stack([columns[column] for column in range(arrays.COLUMNS)])
-
-    def update(self, steps: Steps, rng: np.random.Generator) -> None:
-        """Draw new values from the sums of the lengths and the turns."""
-        length, turn = np.abs(steps.step) + 1e-300, steps.step * steps.last.conj()
+        turn = steps.step * steps.last.conj()
         turn /= np.abs(turn) + 1e-300
-        count, total, logs, turns, cosines, sines = self._sums(
-            steps, np.ones(len(turn)), length, np.log(length), turn != 0, turn.real, turn.imag
-        )
-
-        def of_steps(size: Floats, log_cv: Floats) -> Floats:
-            shape = np.exp(-2 * log_cv)
-            seen = count * (shape * (-2 * log_cv - size) - gammaln(shape))
-            seen += shape * (logs - total * np.exp(-size))
-            prior = log_normal(log_cv, -0.4, 0.35) + barred(log_cv - _WIDEST_STEPS)
-            return seen + prior + self._of_sizes(size, self.values[WIGGLE])
+        turns, cosines, sines = np.array([turn != 0, turn.real, turn.imag]) @ member
 
         def of_turns(along: Floats, across: Floats) -> Floats:
             concentration = np.hypot(along, across)
-            seen = along * cosines + across * sines
-            seen -= turns * (np.log(i0e(concentration)) + concentration)
-            sd = 0.3 * np.sqrt(1 + along**2)
-            prior = log_normal(across, 0, sd) - np.log(sd) + barred(_LEAST_ALONG - along)
-            return seen + prior - 2 * np.log1p(along**2 / 3)
+            constant = np.log(i0e(concentration)) + concentration
+            return along * cosines + across * sines - turns * constant
 
-        width = (2 * count + 4) ** -0.5
-        self._update_rows([SIZE, LOG_CV], of_steps, width, rng)
         sharp = 1 / (1 - (cosines**2 + sines**2) / (turns + 2) ** 2)
         width = 1.4 * np.array([sharp, np.sqrt(sharp)]) / np.sqrt(turns + 4)
-        self._update_rows([ALONG, ACROSS], of_turns, width, rng)
-        self._update_wiggle(steps, rng)
+        self._update([ALONG, ACROSS], of_turns, width, rng)
+
+        fixes, squares = np.array([steps.fixes, steps.strayed]) @ member
+
+        def of_bridges(wiggle: Floats) -> Floats:
+            return -2 * fixes * wiggle - squares / 2 * np.exp(-2 * wiggle)
+
+        self._update([WIGGLE], of_bridges, (4 * fixes + 1) ** -0.5, rng)
+
+    def _update_lengths(self, steps: Steps, member: Floats, rng: np.random.Generator) -> None:
+        length, last = np.abs(steps.step) + 1e-300, np.abs(steps.last)
+        groups = [member * (steps.stays == stays)[:, None] for stays in (False, True)]
+        counts = [group.sum(axis=0) for group in groups]
+
+        def misfits(size: Floats, memory: Floats) -> list[Floats]:
+            """Return the gamma's sufficient sums, for the steps that enter and those that stay."""
+            mean = np.exp(size)[..., steps.regime]
+            ratio = length / (mean + steps.stays * memory[..., steps.regime] * (last - mean))
+            each = np.log(ratio) - ratio
+            return [each @ group for group in groups]
+
+        def likelihood(log_cv: Floats, memory: Floats, sums: list[Floats]) -> Floats:
+            parts = zip(_shapes(log_cv, memory), counts, sums, strict=True)
+            return np.sum([n * _log_constant(a) + a * total for a, n, total in parts], axis=0)
+
+        def of_means(size: Floats, artanh: Floats) -> Floats:
+            memory = np.tanh(np.abs(artanh))
+            return likelihood(self.values[LOG_CV], memory, misfits(size, memory))
+
+        width = (counts[0] + counts[1] + 2) ** -0.5
+        self._update([SIZE, MEMORY], of_means, np.array([0.7, 1.1])[:, None] * width, rng)
+        memory = np.tanh(np.abs(self.values[MEMORY]))
+        sums = misfits(self.values[SIZE], memory)
+        self._update([LOG_CV], lambda log_cv: likelihood(log_cv, memory, sums), 0.7 * width, rng)

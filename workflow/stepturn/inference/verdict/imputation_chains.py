@@ -1,15 +1,15 @@
 """Whether the Markov chains that drew the imputations agree about a fit's estimates.
 
-Each imputation gives one value of an estimate, and a chain has a dozen. With so few, chains that
-sample one distribution often have an R-hat of 1.1, and the pooled draws are worth a few dozen
-independent ones. So the R-hat between the chains counts only where they differ beyond chance, and
-both it and their ESS have limits of their own.
+The chains were judged as they ran, on statistics of the trajectory. A fit may rest on more than
+those, so its estimates are compared too. Each imputation gives one value of an estimate, and a
+chain has a dozen. With so few, chains that sample one distribution often have an R-hat of 1.1. So
+that R-hat counts only where the chains differ beyond chance.
 
 The chains hardly mix in the step and turn of a state that lies under the error. Those are withheld
 anyway, so they are excused where all other estimates have an ample ESS.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,6 +30,7 @@ from stepturn.summaries.circular import unwrapped
 FALSE_ALARMS = 0.01  # for all of a fit's estimates together
 LEAST_COMPARED = 2 * CHAINS  # imputations, so that each chain has a variance
 LEAST_ESS, LEAST_ESS_FOR_EACH = 5, 0.2  # the smaller holds
+LEAST_CHAIN_ESS = 20  # of the chains' own statistics, or as many as there are imputations
 AMPLE_ESS = 25  # another seed then moves an estimate by a fifth of its sd
 MOST_IMPUTATIONS = 200  # that a config may ask for
 _FAMILIAR = r"stationary|dwell|.+\.(mean|sd|concentration)"  # to any reader
@@ -85,9 +86,16 @@ class ImputationChains:
     """The comparisons of all of a fit's estimates, by their rows in its summary."""
 
     def __init__(
-        self, model: Model, draws: Parameters, imputation: Ints, under_error: Collection[int] = ()
+        self,
+        model: Model,
+        draws: Parameters,
+        imputation: Ints,
+        under_error: Collection[int] = (),
+        mixing: Mapping[str, float] | None = None,
     ) -> None:
-        """`under_error` are the states, from 0, whose steps are shorter than the error."""
+        """`under_error` are the states, from 0, whose steps are shorter than the error. `mixing` is
+        `chains` of paths.json."""
+        self.mixing = mixing or {"r_hat": 1, "ess": np.inf}
         varying, unmeasured = {}, []
         for row, ((name, state, _, _), values, circular) in enumerate(scalars(model, draws)):
             if not is_fixed(values):
@@ -107,7 +115,16 @@ class ImputationChains:
     def findings(self, summary: pd.DataFrame) -> list[Finding]:
         """Return the finding that flags the fit, if the chains disagree or move too slowly."""
         apart, ess = self.apart, self.table["ess"]
-        if len(apart):
+        least = min(LEAST_CHAIN_ESS, self.count)
+        if self.mixing["r_hat"] > WORST_R_HAT or self.mixing["ess"] < least:
+            text = (
+                f"The chains that drew the paths did not converge in {self.mixing['cycles']:,} "
+                f"cycles (R-hat {self.mixing['r_hat']:.2f} and ESS {self.mixing['ess']:.0f}, where "
+                f"at most {WORST_R_HAT} and at least {least} are needed), so another seed would "
+                "give other estimates. Try a longer `interval`, at which the fixes settle more of "
+                "each step."
+            )
+        elif len(apart):
             is_familiar = summary["parameter"].str.fullmatch(_FAMILIAR)
             row = apart.assign(familiar=is_familiar).sort_values(["familiar", "r_hat"]).index[-1]
             first, second = (f"{float(f'{apart[k][row]:.3g}'):,g}" for k in ("first", "second"))
@@ -144,8 +161,10 @@ class ImputationChains:
         )
         return summary, replace(
             convergence,
-            max_r_hat=max([within.max_r_hat, *self.apart["r_hat"]]),
-            min_ess_bulk=min(within.min_ess_bulk, float(self.table["ess"].min())),
+            max_r_hat=max([within.max_r_hat, self.mixing["r_hat"], *self.apart["r_hat"]]),
+            min_ess_bulk=min(
+                within.min_ess_bulk, self.mixing["ess"], float(self.table["ess"].min())
+            ),
         )
 
     def record(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The verdict on a fit: its findings, its summary, and diagnostics.json."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -125,10 +125,12 @@ def judge(
     imputations: Sequence[Series],
     sampled: Sampled,
     under_error: Collection[int] = (),
+    mixing: Mapping[str, float] | None = None,
 ) -> Fit:
     """Give the verdict on some draws.
 
     `under_error` are the states, from 0, whose steps are shorter than the position error.
+    `mixing` is `chains` of paths.json.
     """
     draws, record, runs = sampled.draws, sampled.record, sampled.record.runs
     summary = summarise(model, draws, mixing=False)
@@ -137,7 +139,7 @@ def judge(
     converged = not any(finding.action == "flagged" for finding in of_sampler)
     convergence, chains = replace(record.convergence, converged=converged), None
     if len(runs) >= LEAST_COMPARED:
-        chains = ImputationChains(model, draws, sampled.statistics[IMPUTATION], under_error)
+        chains = ImputationChains(model, draws, sampled.statistics[IMPUTATION], under_error, mixing)
         of_sampler = chains.findings(summary) + of_sampler
         summary, convergence = chains.extended(summary, convergence)
     others = [k for k, share in enumerate(record.agreement, start=1) if share < SAME_STATES]

@@ -21,7 +21,7 @@ _OF_THE_STUDY = (
 _OF_A_DATASET = (
     *("unit", "coordinate_unit", "interval", "positions", "position_error", "max_gap"),
     *("imputations", "tolerance", "max_missing", "interpolate", "filled", "zero_below"),
-    *("max_speed", "off_animal", "simulate", "date_order", "time_numbers", "decimal"),
+    *("max_speed", "off_animal", "avoid", "simulate", "date_order", "time_numbers", "decimal"),
 )
 _TELLS_NOTHING = (SOLAR, START, PLANAR, "UTC", "EPSG:4326", "auto", "drop", "keep")
 

@@ -3,7 +3,7 @@
 from stepturn.clock import FROM_TIMES
 from stepturn.config.dataset import START
 from stepturn.diagnostics.compare.scores import FOLD_PATHS, LOO_PATHS
-from stepturn.imputation.tables import DISCOUNTED
+from stepturn.imputation.tables import CHAINS, DISCOUNTED
 from stepturn.model.formulas.design import Design
 from stepturn.model.methods import methods
 from stepturn.model.spec import Model
@@ -29,14 +29,19 @@ def _paths(paths: Record, estimation: Estimation) -> list[str]:
     kinds = [
         f"{error['kind']}: {significant(error['fitted_sd'], 2)} m" for error in paths["errors"]
     ]
-    regimes = "up to " * (len(set(paths["regimes_by_chain"])) > 1)
-    regimes += counted(len(paths["regimes"]), "regime")
+    regimes, chains = counted(len(paths["regimes"]), "regime"), paths["chains"]
+    avoided = (paths["land"] or {}).get("avoided")
     discounted = sum(error["discounted"] for error in paths["errors"])
     return [
         f"Gaps of over {time_span(estimation.max_gap_seconds)} were left empty, and began a new "
         f"track. We drew {paths['paths']} paths from a state-space model's posterior, in which "
-        "a correlated random walk with gamma steps and von Mises turns switched among "
+        "a random walk with autocorrelated gamma steps and von Mises turns switched among "
         f"{regimes}, with Brownian bridges between its positions, which could pause.",
+        *[f"Steps were penalised for how far they reached into the {avoided}, by the GSHHG coasts."]
+        * bool(avoided),
+        f"The paths were a balanced sample from {CHAINS} Markov chains of {chains['cycles']:,} "
+        f"cycles (R-hat at most {chains['r_hat']:.2f}, effective sample size at least "
+        f"{chains['ess']:,.0f}).",
         "Errors were heavy-tailed mixtures of normals, with a scale fitted to each kind of fix "
         f"(median sd on each axis, {'; '.join(kinds)}); {discounted:,} of the fixes lay over "
         f"{DISCOUNTED} sds from the paths.",

@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from stepturn.errors import suggest
+from stepturn.findings import in_dataset
 from stepturn.tracks.formats.column_names import ANIMAL, key
 from stepturn.tracks.formats.table import TEXT
-from stepturn.tracks.notes import Notes, counted, place_of
+from stepturn.tracks.notes import Notes, counted, listed, place_of
 from stepturn.tracks.sieve import Sieve
+
+_SEGMENTS = "(.+)[-_.][0-9]+"  # an id with the animal in its brackets
 
 
 def doubt_file_order(rows: pd.DataFrame, notes: Notes) -> None:
@@ -77,6 +80,31 @@ def doubt_ids(animals: list[str], notes: Notes) -> None:
                 "them alike in the file."
             )
             return
+
+
+def doubt_segments(sieve: Sieve) -> None:
+    """Point out ids such as A-1, A-2, B-1 and B-2, where each name's numbers follow in time.
+
+    They may as well be animals that were followed in turn, so only the user can tell.
+    """
+    spans = sieve.rows.groupby("animal")["time"].agg(["min", "max"])
+    parts = spans.index.to_series().str.extract(rf"^{_SEGMENTS}$")[0]
+    if (
+        sieve.dataset.animal_pattern
+        or parts.isna().any()
+        or not 2 <= parts.nunique() <= len(parts) / 2
+    ):
+        return
+    spans = spans.assign(name=parts).sort_values(["name", "min"])
+    if (spans["min"] < spans.groupby("name")["max"].shift()).any():
+        return
+    sieve.notes.warn(
+        f"The {len(spans):,} ids look like {parts.nunique():,} animals with numbered segments or "
+        f"trips, such as {listed(list(spans.index[:2]))}. Each is counted as an animal, which "
+        "would make the intervals for the population too narrow.",
+        "segments",
+        in_dataset("If they are segments", animal_pattern=f"^{_SEGMENTS}$"),
+    )
 
 
 def doubt_garbled_twins(sieve: Sieve) -> None:

@@ -11,7 +11,7 @@ from stepturn.findings import in_dataset
 from stepturn.tracks.columns import given_steps, position_flags
 from stepturn.tracks.columns.roles import recognise
 from stepturn.tracks.columns.stated_errors import argos_classes
-from stepturn.tracks.columns.tangled_animals import animals_of
+from stepturn.tracks.columns.tangled_animals import animals_of, picked_out
 from stepturn.tracks.columns.time_numbers import from_numbers, time_text
 from stepturn.tracks.columns.times import UTC_TIME, TimeReader
 from stepturn.tracks.coordinates import Axes
@@ -87,10 +87,13 @@ def interpret(table: Table, notes: Notes) -> Observations:
         rows.loc[strays.get(reason, []), "stray"] = number
     if notes.of_tracks:
         animal, rows["animal"] = animals_of(table, rows, animal, notes)
+    if pattern := notes.of_tracks and notes.dataset.animal_pattern:
+        rows["animal"] = picked_out(rows["animal"], pattern)
     if moves := roles.moves if roles.moves_used else {}:
         _add_moves(rows, moves, numbers)
 
     used = {animal, *(() if counted else times), *(position or ()), *moves.values()}
+    used -= {animal} if pattern else set()  # so that each row keeps its segment
     geometry = table.geometry
     used |= {*(geometry.columns if geometry and geometry.columns != ("x_", "y_") else ())}
     classes = (argos_classes(cells) or [None])[0]  # which mix digits and letters, and rightly

@@ -22,6 +22,7 @@ ARGOS = "Argos"  # begins the name of each of its kinds
 _ELLIPSE = f"{ARGOS} ellipse"
 GIVEN, UNSTATED = "position_error", "no stated error"
 SDS, ACCURACY, GEOLOCATOR = "stated sd", "stated accuracy", "geolocator"
+_FASTLOC, _FASTLOC_SD = "Fastloc", 35.0  # metres; its best fixes have an sd of about 15
 _UNKNOWN_CLASS = "?"
 _MOST_ODD, _FEW_BLANKS = 0.2, 0.05  # shares of a column of classes
 MOST_OVER_GIVEN = 1.2  # how far the user's error may be scaled up
@@ -85,8 +86,10 @@ def kind_named(name: str) -> Kind:
         return Kind(0.7, 20, False, 0.8 if name == _ELLIPSE else 0.3)
     if name in COARSE_SDS:
         return Kind(1.5, 20, True, 0.03)
+    if name == _FASTLOC:
+        return Kind(0.4, 200, True, 0.4, 3, 0.1, 0.01)
     if name == UNSTATED:
-        return Kind(1.5, 200, True, 0.03, np.inf, 0.1, 0.01)
+        return Kind(0.8, 200, True, 0.03, np.inf, 0.1, 0.01)
     if name == GIVEN:
         return Kind(0.15, 200, True, 0.1, MOST_OVER_GIVEN, 0.05, 0.005)
     return Kind(0.7, 200, True, 0.1, 3, 0.1, 0.01)
@@ -274,6 +277,10 @@ def _give_gps(reader: _Reader) -> None:
     reader.give("4 satellites or fewer", satellites <= 4, major=60)
     reader.give("5 satellites", satellites == 5, major=35)
     reader.give("6 satellites or more", satellites >= 6, major=20)
+    is_fastloc = _by_sensor(reader.cells, "fast")
+    for column in _named(reader.cells, "class"):  # only marine tags give their GPS fixes a class
+        is_fastloc |= as_text(reader.cells[column]).str.upper().isin(["G", "GPS"])
+    reader.give(_FASTLOC, is_fastloc & (not reader.earlier), major=_FASTLOC_SD)
     reader.give(UNSTATED, True, major=_USUAL_SD)
 
 

@@ -1,5 +1,6 @@
 """Tell the animals apart. Taken as one, several would have steps that none of them took."""
 
+import re
 from itertools import islice
 
 import numpy as np
@@ -152,3 +153,9 @@ def animals_of(
             *remedies,
         )
     return column, animal
+
+
+def picked_out(ids: pd.Series, pattern: str) -> pd.Series:
+    """Return the part of each id that the pattern's brackets match, or else the whole id."""
+    parts = {name: (match := re.search(pattern, name)) and match[1] for name in ids.unique()}
+    return ids.map({name: part or name for name, part in parts.items()}).astype(ids.dtype)

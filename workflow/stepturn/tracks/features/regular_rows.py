@@ -14,6 +14,7 @@ from stepturn.tracks.timing.irregular import ticks
 
 _EPOCH = pd.Timestamp(0, tz="UTC")
 _OF_A_STEP = (KNOWN_STATE, "true_state")
+_FIXES_IN_A_PERIOD = 10  # at least, on average; a measurement changes more often
 
 
 def epoch_seconds(times: pd.Series) -> Floats:
@@ -65,11 +66,23 @@ def is_trait(fixes: pd.DataFrame, name: str) -> bool:
     return bool((values.groupby(fixes["animal"]).nunique() <= 1).all())
 
 
+def _is_of_periods(fixes: pd.DataFrame, name: str) -> bool:
+    """Tell whether a column names long periods that never come back, as a trip's id does."""
+    if name in _OF_A_STEP or fixes[name].notna().mean() <= 0.5:
+        return False
+    known = pd.DataFrame({"animal": fixes["animal"], "value": fixes[name]}).dropna()
+    periods = int((known != known.shift()).any(axis=1).sum())
+    return periods == len(known.drop_duplicates()) and periods * _FIXES_IN_A_PERIOD <= len(known)
+
+
 def _column(fixes: pd.DataFrame, name: str, line: Timeline) -> Any:
     values = fixes[name]
     if is_trait(fixes, name):
         return values.groupby(fixes["animal"]).transform("first").array.take(line.first_fix)
     source = line.within_step(np.flatnonzero(values.notna()))
+    if _is_of_periods(fixes, name):
+        near = pd.Series(source).where(source >= 0).groupby(line.track).ffill()
+        source = near.fillna(pd.Series(line.first_fix)).to_numpy(int)
     taken = values.array.take(source, allow_fill=True)
     if name == "hour" and is_time_of_day(fixes, name):
         return (taken + (np.arange(len(source)) - line.at[source]) * line.interval / 3600) % 24

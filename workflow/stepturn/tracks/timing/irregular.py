@@ -26,6 +26,8 @@ LEAST_REACH = 5.0  # the longer steps, in errors, at which those add little to t
 _GAP, _GAP_WITH_A_SENSOR = 4, 12
 _ON_THE_BEAT = 0.75  # the share of gaps that make a rhythm
 _SCRAPS_STEPPING, _SCRAPS_LENGTH = 0.45, 6  # under both, tracks are too short to show a state
+_OF_ANOTHER_SCHEDULE = 0.05  # over this share of gaps that are too short, a tag has several
+_MOST_LOST = 0.15  # of the time, in the breaks that fixes off the beat leave between tracks
 _LEAST_TRACK, _LEAST_STEPS = 15, 150  # steps that a fit needs: in a usual track, and in all
 # The round intervals, which divide a day or are whole days.
 _MINUTES = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720)
@@ -98,6 +100,28 @@ def is_shredded(
     kept, _, stepping = layout.yields(first)
     in_scraps = stepping < _SCRAPS_STEPPING and kept / layout.track.max() < _SCRAPS_LENGTH
     return in_scraps or _beat(times, first, tolerance) < _ON_THE_BEAT
+
+
+def drifts(
+    times: Floats, first: Mask, stated: float | None, tolerance: float, max_missing: int
+) -> bool:
+    """Tell whether fixes on one schedule are off its beat so often that much time would be lost.
+
+    Each such fix ends a track, and no step leads from there to the next.
+    """
+    gaps = gaps_between(times, first)
+    if (gaps > 0).sum() < ENOUGH_GAPS or find_bursts(times, first):
+        return False
+    usual = common_gaps(gaps)[0]
+    if np.mean(gaps[gaps > 0] < usual * (1 - tolerance)) > _OF_ANOTHER_SCHEDULE:
+        return False
+    interval = stated or usual
+    layout = lay_out(times, first, Rhythm(interval, tolerance, max_missing))
+    kept = layout.track > 0
+    gaps = np.diff(times[kept])
+    breaks = (np.diff(layout.track[kept]) > 0) & (np.diff(np.cumsum(first)[kept]) == 0)
+    lost = gaps[breaks & (gaps < _GAP * interval)].sum()
+    return bool(lost > _MOST_LOST * (lost + interval * len(layout.stepping())))
 
 
 def rhythm_of(fixes: Fixes) -> float | None:
