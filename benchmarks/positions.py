@@ -51,6 +51,9 @@ TRACKS = {
     "roe deer": ("roe_deer_vectronic.csv", {"start": "2005-03-20 16:03"}),
     "elk": ("elk.csv", {}),
     "elephant seals": ("elephant_seal_trips.csv", {}),
+    # These two had no part in the design.
+    "pumas": ("behaviours/puma.csv.gz", {}),
+    "creel boats": ("behaviours/creel_boats.csv.gz", {}),
 }
 TRUTHS = {
     "gps": {
@@ -111,12 +114,12 @@ def paths_by(method, data, seed):
     return [with_moves(rows.assign(x=x, y=y), planar) for x, y in drawn.transpose(0, 2, 1)]
 
 
-def fitted(tables, states, sampler=QUICK):
+def fitted(tables, states, sampler=QUICK, mixing=None):
     """The model, the fit, and its paths with their draws."""
     model = learn_model(ModelSettings(), tables[0])
     paths = [model.series(table) for table in tables]
     model = model.with_priors(states, {}, paths[0])
-    fit = fit_model(model, paths, sampler, 1, 1, lambda _: None)
+    fit = fit_model(model, paths, sampler, 1, 1, lambda _: None, mixing=mixing)
     draws = draws_by_imputation(fit.draws, fit.statistics.get("path"), 4000, len(paths))
     return model, fit, [Imputation(*one) for one in zip(paths, draws, strict=False)]
 
@@ -164,7 +167,7 @@ def degraded(*names):
             rng = np.random.default_rng(seed)
             kept = table[rng.random(len(table)) < 0.5].copy()
             kept[["x", "y"]] += rng.normal(0, 30, (len(kept), 2))
-            data = read(kept, **common, position_error="30m")
+            data = read(kept, **common, position_error="30m", max_speed=False)
             for method in METHODS:
                 states, estimated = states_of(paths_by(method, data, seed), 3)
                 share, steps = agreement(reference, states)
@@ -241,7 +244,7 @@ def one_set(number):
     data, truth = simulated(kind, number)
     imputed = estimate(data.fixes, data.record, {}, number)
     tables = each_path(imputed.features, imputed.paths)
-    fits = [fitted(tables, 2, Sampler(chains=2))]
+    fits = [fitted(tables, 2, Sampler(chains=2), imputed.record["chains"])]
     result = {"set": number, "kind": kind, OURS: covered(fits[0][1].summary, truth)}
     result["flagged"] = fits[0][1].diagnostics["flagged"]
     if kind == "gps":

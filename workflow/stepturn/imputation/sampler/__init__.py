@@ -6,8 +6,9 @@ would leave its shapes in the imputations and bias the states. Between nodes the
 Brownian bridge, and may pause. A fix sees it with an error that is the stated one, times a scale
 for its kind, times a level that lets a fix be wild.
 
-Read `arrays.py` for the state, `chain.py` for one cycle and `run.py` for a whole run. `blocks.py`
-is the proposal that every move of nodes uses. After any change to a fix's level, a pause, a scale
-or a regime's wiggle, `bridges.weigh` or `weigh_step` must bring `State.evidence` up to date.
+Read `arrays.py` for the state, `chain.py` for one cycle and `run.py` for a whole run, which
+`monitor.py` ends. `blocks.py` is the proposal that every move of nodes uses. After any change to a
+fix's level, a pause, a scale or a regime's wiggle, `bridges.weigh` or `weigh_step` must bring
+`State.evidence` up to date.
 tests/imputation/test_sampler.py fails if a move does not keep the posterior.
 """

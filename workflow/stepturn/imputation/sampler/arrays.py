@@ -15,20 +15,26 @@ from stepturn.arrays import Floats, Ints, Mask
 from stepturn.own_files import digest
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_SOURCES = digest(p for p in Path(__file__).parent.glob("*.py") if "@compiled" in p.read_text())[:8]
+_SOURCES = digest(Path(__file__).parent.glob("*.py"))[:8]
 
 
 def _compile(function: _Function, counted: bool) -> _Function:
     """Compile under a name that changes with any file here, which numba's cache would miss."""
     function.__qualname__ += f"_{_SOURCES}"
-    options = {"nogil": True, "forceinline": not counted, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
+    options = {
+        "nogil": True,
+        "forceinline": not counted,
+        "error_model": "numpy",
+        "fastmath": {"contract", "arcp"},
+    }
     return cast(_Function, njit(cache=True, _nrt=counted, **options)(function))  # type: ignore[call-overload]
 
 
 def compiled(function: _Function) -> _Function:
     """Compile a function that makes no array, and so need not count references.
 
-    Counting them would take over half of the sampler's time.
+    Counting them would take over half of the sampler's time. It is inlined too, since a call copies
+    the description of every array in the tuples that it is handed.
     """
     return _compile(function, counted=False)
 

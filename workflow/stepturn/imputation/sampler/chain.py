@@ -14,10 +14,12 @@ from stepturn.imputation.sampler.walks import SIZE, WIGGLE, Steps, Walk
 _STAY, _LEAVE = 3.0, 0.5  # the prior's counts of each switch
 _PAUSED, _EVEN = 1.0, 4.0  # and of each kind of step, in a regime
 _BLOCKS = (1, 2, 1, 4, 1, 2, 1, 8, 1, 2, 1, 3, 24)  # lengths in turn; short ones are accepted most
-# How many steps are renewed together, in each sweep of a cycle. It has several, since parameters can
-# move no faster than the trajectory does. Three could span two tracks.
+# How many steps are renewed together, in each sweep of a cycle. It has several, since parameters
+# can move no faster than the trajectory does. Three could span two tracks.
 _TOGETHER = (1, 1, 2, 1, 1)
-_TEMPER = 0.6  # the power of a switch's chance with which it is proposed, so that rare ones are tried
+_TEMPER = (
+    0.6  # the power of a switch's chance with which it is proposed, so that rare ones are tried
+)
 _FIRST_WIDTH = 0.2  # of a jump, until it is tuned
 
 

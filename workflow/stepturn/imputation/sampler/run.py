@@ -27,9 +27,7 @@ AIMED_R_HAT, AIMED_ESS = 1.02, 4
 # many over the size of the data, within limits. A node costs about as much as three fixes.
 _WORK, _LEAST_BUDGET, _MOST_BUDGET = 24e6, 1500, 6000
 _BURN_IN = 0.25  # the share of a chain's draws that is not used
-_CANDIDATES = (
-    6  # the least draws to choose from for each imputation, of which there are up to twice
-)
+_CANDIDATES = 6  # draws to choose from for each imputation, or up to twice as many
 
 
 @dataclass(frozen=True)

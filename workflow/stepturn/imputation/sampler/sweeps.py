@@ -110,7 +110,10 @@ def renew_steps(
             continue
         gain = -_log_odds(fixes, state, start, stop, odds)
         for n in range(start, stop):
-            other[n - start, BEGINS], other[n - start, ENDS] = state.moving[n, 0], state.moving[n, 1]
+            other[n - start, BEGINS], other[n - start, ENDS] = (
+                state.moving[n, 0],
+                state.moving[n, 1],
+            )
             other[n - start, 2] = state.regime[n]
             has_changed |= _offer(fixes, state, n, offers, rng)
         gain += _log_odds(fixes, state, start, stop, odds)

@@ -87,8 +87,8 @@ class Walk:
         that of a normal walk, by a prior that fades quickly as steps outgrow the error.
         """
         size, wiggle, log_cv, along, across, memory = values or self.values
-        # The log of how much a step differs from the last on each axis, roughly. A path that changes
-        # little between steps strays little within one.
+        # The log of how much a step differs from the last on each axis, roughly. A path that
+        # changes little between steps strays little within one.
         change = size + np.log((np.exp(2 * log_cv) + 1 / (1 + np.maximum(along, 0))) / 2) / 2
         total = log_normal(size, self.rungs, _RUNG_SD) + barred(self.error + _LEAST_STEP - size)
         total += log_normal(wiggle - change, *_STRAYING) + barred(change + _LEAST_STRAYING - wiggle)
