@@ -100,20 +100,18 @@ def test_the_spread_of_the_paths_is_their_distance_from_the_truth(resting):
 def test_an_error_that_is_not_stated_is_found_and_a_long_gap_stays_empty(resting):
     imputed, _ = resting
     assert imputed.record["errors"][0]["fitted_sd"] == pytest.approx(20, rel=0.1)
-    assert imputed.record["regimes_by_chain"] == [2, 2]
     hours = (imputed.features["time"] - START) / pd.Timedelta("1h")
     assert imputed.features["track"].max() == 2
     assert not hours.between(300, 320).any()
 
 
-def test_noise_alone_gives_one_regime_and_the_same_paths_on_any_threads(tmp_path):
+def test_noise_alone_settles_no_step_and_gives_the_same_paths_on_any_threads(tmp_path):
     rng = np.random.default_rng(0)
     x, y = rng.normal(0, 30, (2, 150)).cumsum(axis=1) + rng.normal(0, 500, (2, 150))
     time = START + pd.to_timedelta(np.arange(150), unit="h")
     table = pd.DataFrame({"id": "a", "time": time, "easting": x, "northing": y})
     one, two = (drawn(table, tmp_path, threads=n, position_error="500m") for n in (1, 2))
     pd.testing.assert_frame_equal(one.paths, two.paths)
-    assert one.record["regimes_by_chain"] == [1, 1]
     assert one.record["steps_known"] < LEAST_KNOWN
 
 

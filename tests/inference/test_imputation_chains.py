@@ -55,3 +55,14 @@ def test_a_state_under_the_error_is_excused_if_the_rest_owe_little_to_the_paths(
     draws = Parameters({"step": {"mean": means}}, moves, np.full(means.shape, 0.5))
     assert not ImputationChains(model, draws, PATH).record()["agree"]
     assert ImputationChains(model, draws, PATH, under_error=[0]).record()["agree"] == excused
+
+
+@pytest.mark.parametrize(("r_hat", "ess", "flagged"), [(1.05, 40, 0), (1.2, 40, 1), (1.05, 8, 1)])
+def test_chains_that_did_not_converge_flag_a_fit_whose_estimates_agree(r_hat, ess, flagged):
+    rng = np.random.default_rng(1)
+    table = random_features(rng).assign(step=lambda rows: rng.exponential(size=len(rows)))
+    model, _ = prepared(table, 1, streams={"step": "exponential"})
+    means = np.exp(0.1 * pooled(rng, between=0.1))[None, :, None]
+    draws = Parameters({"step": {"mean": means}}, 0 * means[..., None, None], np.ones(means.shape))
+    mixing = {"r_hat": r_hat, "ess": ess, "cycles": 1500}
+    assert len(ImputationChains(model, draws, PATH, mixing=mixing).findings(None)) == flagged

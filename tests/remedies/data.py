@@ -48,6 +48,11 @@ def every(*hours, length=600):
     return tracks
 
 
+def in_segments(rng, _):
+    table = plain(rng, animals=3)
+    return table.assign(id=table["id"] + "-" + (table.index % 200 // 50).astype(str))
+
+
 def at_random(rng, _):
     table = plain(rng, length=3000, hours=1 / 12)
     return walks.jittered(table[rng.random(len(table)) < 1 / 12], 299, rng)
@@ -172,6 +177,7 @@ CASES = [
         remedy=1,
         check=gives(fixes=1000, tracks=200),
     ),
+    Case("segments", in_segments, check=gives(animals=3)),
     Case("schedules", every(1, 2, 2, 4), check=gives(unused_animals=["B", "C", "D"])),
     Case("unused_animal", every(2, 2, 13, length=1300), check=every_animal_gives_steps),
     Case(

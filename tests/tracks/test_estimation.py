@@ -15,6 +15,8 @@ SCHEDULES = {
     "half missed": (HOURS[RNG.random(600) < 0.5], "exact"),
     "by night": (HOURS[HOURS // 60 % 24 < 6], "exact"),
     "bursts": ((HOURS[:100, None] + np.arange(5) / 6).ravel(), "exact"),
+    "now and then late": (np.cumsum(np.where(np.arange(600) % 50, 60, 90)), "exact"),
+    "often late": (np.cumsum(np.where(np.arange(600) % 7, 60, 90)), "estimated"),
     "at random": (np.cumsum(RNG.exponential(60, 600)), "estimated"),
     "on surfacing": (HOURS[RNG.random(600) < 0.17], "estimated"),
 }
@@ -91,12 +93,31 @@ def test_rows_are_on_whole_intervals_with_the_values_of_a_fix_in_their_step(insp
     assert (rows["sex"] == "f").all()
 
 
+def test_a_trip_fills_every_row_and_a_measurement_does_not(inspect, walk):
+    minutes = HOURS[np.arange(600) % 4 > 0] + 10
+    tracks = walk(minutes).assign(trip=minutes // 12_000, wet=minutes // 1200 % 2)
+    data = inspect(tracks, positions="estimated", interval="1h", filled="keep")
+    rows = features(data.fixes, data.record)
+    assert rows["wet"].isna().mean() == pytest.approx(0.25, abs=0.01)
+    assert rows["trip"].notna().all()
+    assert rows["trip"].value_counts().to_numpy() == pytest.approx([200] * 3, abs=2)
+
+
+def test_the_narwhals_segments_are_told_and_can_be_joined(ingested_sample):
+    record = ingested_sample("data/narwhal_argos_fastloc.csv").record
+    joined = ingested_sample("data/narwhal_argos_fastloc.csv", **walks.advised(record, "segments"))
+    assert joined.record.animals == 12
+    assert joined.fixes["ID"].nunique() == record.animals
+
+
 def test_mistakes_are_named(inspect, walk):
     tracks = walk(HOURS)
     with pytest.raises(InputError, match="coordinates and dates"):
         inspect(tracks.drop(columns="time"), positions="estimated")
     for settings, message in [
         ({"position_error": 35}, "like 35m"),
+        ({"animal_pattern": "(a"}, "not a regular expression"),
+        ({"animal_pattern": "a"}, "one pair of brackets"),
         ({"position_error": "35m", "positions": "exact"}, "Remove one"),
     ]:
         with pytest.raises(ValueError, match=message):
