@@ -184,7 +184,7 @@ def regime_from_the_prior(rng, rung):
         size = rng.normal(rung, 0.6)
         held = 0.1 * STEPS / (1 + np.exp(4 * (size - ERROR)))
         cv, along, across, memory = rng.normal(
-            0, (np.array([0.5, 1.5, 0.3, 0.5]) ** -2 + held) ** -0.5
+            0, (np.array([0.5, 1.5, 0.12, 0.5]) ** -2 + held) ** -0.5
         )
         cv, along, across = cv - 0.5, np.sinh(along), across * np.cosh(along)
         change = np.exp(size) * np.sqrt((np.exp(2 * cv) + 1 / (1 + max(along, 0))) / 2)

@@ -17,7 +17,7 @@ from stepturn.imputation.lattice import Lattice, Seen
 SIDES = {"land": LAND, "sea": SEA}  # a lake is neither
 COAST_ERROR = 1000.0  # metres
 SURE = 3  # a fix is surely on a side if it lies so many of its sds within it
-NEARLY_ALL, _LEAST_PLACES = 0.98, 10  # of the cells that hold such a fix
+NEARLY_ALL, _LEAST_PLACES = 0.95, 10  # of the cells that hold such a fix
 # At a depth d, a step's chance is (1 + (d / width)²) to the minus this power. That is a sixteenth
 # at one width, and one in 100,000 at four.
 _STEEPNESS, _WIDTH = 4, COAST_ERROR / 2
@@ -55,7 +55,8 @@ def _side_avoided(raster: Raster, cells: Floats, sds: Floats) -> str | None:
     places = {}
     for name, cover in SIDES.items():
         depth = at(raster.depth_in(raster.cover == cover), cells)
-        places[name] = len(np.unique(cells[depth > COAST_ERROR + SURE * sds].astype(int), axis=0))
+        within = cells[depth > COAST_ERROR + SURE * sds] // max(COAST_ERROR / raster.cell, 1)
+        places[name] = len(np.unique(within, axis=0))
     home, avoided = sorted(places, key=lambda name: -places[name])
     is_clear = places[home] >= max(NEARLY_ALL * sum(places.values()), _LEAST_PLACES)
     return avoided if is_clear else None

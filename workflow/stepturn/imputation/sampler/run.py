@@ -17,15 +17,17 @@ from stepturn.imputation.sampler.walks import SIZE, Walk
 from stepturn.imputation.tables import CHAINS
 from stepturn.tracks.estimation import IMPUTATIONS
 
-# With more steps than each of these there is one more regime. Regimes that the fixes cannot tell
-# apart would only trade places, slowly.
-_LEAST_REGIMES, _STEPS_FOR_ANOTHER = 3, (150, 1500)
+# Regimes that the fixes cannot tell apart would only trade places, slowly. So one more takes both
+# more steps than each of these, and logs of speed that would otherwise lie further apart than so.
+_LEAST_REGIMES, _STEPS_FOR_ANOTHER, _WIDEST_RUNG = 3, (150, 1500), 1.5
+_PACES = 0.05, 0.96  # the quantiles of the slowest and the fastest regime
 _ROUGH_CYCLES, _TUNING_CYCLES = 40, 30
-# The chains stop once R-hat is under this, and the ESS is so many times the imputations.
-AIMED_R_HAT, AIMED_ESS = 1.02, 4
+# The chains stop at the first of these that they meet: an R-hat, an ESS for each imputation, and
+# the share of the budget that must be spent before so little will do.
+_STOPS = (1.02, 4, 0), (1.05, 1.5, 0.35), (np.inf, 0, 1)
 # The budget of each chain's cycles, for the usual count of imputations and in proportion to it: so
 # many over the size of the data, within limits. A node costs about as much as three fixes.
-_WORK, _LEAST_BUDGET, _MOST_BUDGET = 24e6, 1500, 6000
+_WORK, _LEAST_BUDGET, _MOST_BUDGET = 60e6, 4000, 15000
 _BURN_IN = 0.25  # the share of a chain's draws that is not used
 _CANDIDATES = 6  # draws to choose from for each imputation, or up to twice as many
 
@@ -63,9 +65,11 @@ def _first_chain(
     pace = pd.Series(np.hypot(*fixes.rough.T)).where(fixes.linked)
     pace = np.log(pace.rolling(3, center=True, min_periods=1).median().fillna(0) + error / 3)
     steps = int(fixes.linked.sum())
-    count = _LEAST_REGIMES + int(np.searchsorted(_STEPS_FOR_ANOTHER, steps))
+    needed = np.ceil(np.ptp(np.quantile(pace[fixes.linked], _PACES)) / _WIDEST_RUNG) + 1
+    most = _LEAST_REGIMES + np.searchsorted(_STEPS_FOR_ANOTHER, steps)
+    count = int(np.clip(needed, _LEAST_REGIMES, most))
     # Half way between even rungs, which reach a rare speed, and those that share the steps evenly.
-    shared = np.quantile(pace[fixes.linked], np.linspace(0.05, 0.96, count))
+    shared = np.quantile(pace[fixes.linked], np.linspace(*_PACES, count))
     rungs = (np.linspace(shared[0] - 0.5, shared[-1], count) + shared) / 2
     walk = Walk.on(rungs, np.log(error), steps)
     if known:
@@ -142,13 +146,15 @@ def draw_imputations(
             list(pool.map(extend, chains, draws))
             used = [of_chain[int(_BURN_IN * len(of_chain)) :] for of_chain in draws]
             mixed = mixing(_statistics(used), monitor.sampling_variance, chains[0].cycles)
-            has_converged = mixed.r_hat <= AIMED_R_HAT and mixed.ess >= AIMED_ESS * count
-            if has_converged or mixed.cycles >= budget:
+            if any(
+                mixed.r_hat <= r_hat and mixed.ess >= ess * count and mixed.cycles >= spent * budget
+                for r_hat, ess, spent in _STOPS
+            ):
                 break
             if len(draws[0]) >= 2 * least:
                 draws, apart = [of_chain[1::2] for of_chain in draws], 2 * apart
                 say(
-                    f"drawing paths: ESS {mixed.ess:.0f} of {AIMED_ESS * count}, after "
+                    f"drawing paths: R-hat {mixed.r_hat:.2f} and ESS {mixed.ess:.0f}, after "
                     f"{mixed.cycles:,} of at most {budget:,.0f} cycles"
                 )
     statistics, chain = _statistics(used), np.arange(count) % CHAINS

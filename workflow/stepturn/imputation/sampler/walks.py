@@ -22,7 +22,7 @@ _WIDEST_STEPS = 0.1  # log(sd / mean). Beyond it the density at zero traps the s
 _LEAST_ALONG = -1.2
 _PLAIN_CV = -0.5  # log(sd / mean), near that of a normal walk
 # The priors' sds. That of a size is about its rung, which keeps each regime to a range of speeds.
-_RUNG_SD, _SHAPE_SDS = 0.6, (0.5, 1.5, 0.3, 0.5)
+_RUNG_SD, _SHAPE_SDS = 0.6, (0.5, 1.5, 0.12, 0.5)
 # The log of the wiggle over the change between steps: its mean and sd, and its least value.
 _STRAYING, _LEAST_STRAYING = (-0.7, 0.4), -2.3
 _HELD = 0.1  # the prior's precision for each step, of a shape that the error hides
