@@ -43,7 +43,7 @@ from stepturn.tracks.ingest import ingest
 
 DATA = Path(__file__).resolve().parent.parent.parent / "shared" / "data"
 OURS, LINES, ONE_WALK = METHODS = "stepturn", "straight lines", "one walk"
-QUICK, SEEDS = Sampler(quick=True, draws=250), 3
+QUICK, SEEDS = Sampler(quick=True, draws=250), (0, 1, 2)
 TRACKS = {
     "petrel": ("petrel.csv", {"filled": "keep"}),
     "buffalo": ("buffalo_movebank.csv", {}),
@@ -135,7 +135,7 @@ def decoded(model, paths):
 def states_of(tables, states):
     """Each step's state by animal and time, and each state's mean step."""
     model, fit, paths = fitted(tables, states)
-    table = tables[0].assign(state=decoded(model, paths).path).dropna(subset="step")
+    table = tables[0].assign(state=decoded(model, paths).states).dropna(subset="step")
     means = fit.summary.loc[fit.summary["parameter"] == "step.mean", "mean"].to_numpy()
     return table.set_index(["animal", "time"])["state"], means
 
@@ -163,7 +163,7 @@ def degraded(*names):
         )
         reference, means = states_of([features(clean.fixes, clean.record)], 3)
         print(f"{name}: clean mean steps {means.round()}", flush=True)
-        for seed in range(SEEDS):
+        for seed in SEEDS:
             rng = np.random.default_rng(seed)
             kept = table[rng.random(len(table)) < 0.5].copy()
             kept[["x", "y"]] += rng.normal(0, 30, (len(kept), 2))
@@ -206,7 +206,7 @@ def gannet():
         tables = paths_by(method, data, 0)
         for count in (2, 3):
             model, _, paths = fitted(tables, count)
-            right = (decoded(model, paths).path[step] == count - 1) == (label == 3)
+            right = (decoded(model, paths).states[step] == count - 1) == (label == 3)
             print(f"{method}, {count} states: {right[seen].mean():.1%} of {seen.sum()}", flush=True)
 
 
@@ -233,7 +233,7 @@ def candidate(model, fit, paths, problems):
         *(str(model.states), "m", "default", model.states, "", 0, True),
         fit.diagnostics["flagged"] or bool(problems),
         np.mean(scores, axis=0)[observed],
-        decoding.path[observed] + 1,
+        decoding.states[observed] + 1,
         decoding.probabilities.max(axis=1)[observed],
     )
 

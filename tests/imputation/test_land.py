@@ -41,7 +41,7 @@ def inland(paths):
         for _, ring in outlines("i", (14.5, 54.9, 15.3, 55.4))
     ]
     island = max(rings, key=lambda ring: ring.area)
-    return shapely.contains_xy(island.buffer(-0.03), paths["x"], paths["y"])
+    return shapely.contains_xy(island.buffer(-0.03), paths[["x", "y"]].to_numpy())
 
 
 @pytest.mark.parametrize(

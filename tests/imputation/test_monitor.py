@@ -9,10 +9,10 @@ from stepturn.imputation.sampler.monitor import Monitor, mixing
 
 
 def test_the_ess_is_that_of_an_autoregression_over_the_share_of_missing_information():
-    noise = np.random.default_rng(0).normal(size=(2, 20_000, 1))
+    noise = np.random.default_rng(0).normal(size=(2, 200_000, 1))
     traces = lfilter([0.6], [1, -0.8], noise, axis=1)  # of variance 1
-    assert mixing(traces, np.zeros(1), 1).ess == pytest.approx(40_000 / 9, rel=0.1)
-    assert mixing(traces, np.full(1, 3.0), 1).ess == pytest.approx(4 * 40_000 / 9, rel=0.1)
+    assert mixing(traces, np.zeros(1), 1).ess == pytest.approx(400_000 / 9, rel=0.1)
+    assert mixing(traces, np.full(1, 3.0), 1).ess == pytest.approx(4 * 400_000 / 9, rel=0.1)
 
 
 def test_chains_that_lie_apart_in_one_statistic_are_judged_against_all_its_doubt():

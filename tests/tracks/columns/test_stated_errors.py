@@ -49,7 +49,7 @@ def test_an_ellipse_and_the_class_that_stands_in_for_one_of_zero(header, axes):
             "NSATS_DETECTED\n4\n9",
             [gps("4 satellites or fewer", 60), gps("6 satellites or more", 20)],
         ),
-        ("lc\nGPS\nA\nA", [gps("Fastloc", 35), CLASS_A, CLASS_A]),
+        ("lc\nGPS\nA\n3", [gps("Fastloc", 35), CLASS_A, (CLASS_A[0], 295, 157, 90)]),
         ("quality\nA\nB", [gps("no stated error", 15)] * 2),
         ("lc\n1\n2", [gps("no stated error", 15)] * 2),
         ("Type,Quality,Satellites\nFastGPS,3,5\nArgos,A,", [gps("5 satellites", 35), CLASS_A]),
