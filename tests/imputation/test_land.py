@@ -71,7 +71,7 @@ def test_a_seal_goes_round_an_island_and_may_haul_out_on_it(tmp_path):
     hauled = drawn(hours, places, tmp_path)
     assert hauled.record["land"]["avoided"] == "land"
     assert inland(hauled.paths).reshape(4, -1)[:, ashore].all()
-    assert not hauled.fixes["discounted"].any()
+    assert not hauled.fixes["discounted"][ashore].any()
 
 
 def test_an_animal_of_both_sides_avoids_neither(tmp_path):

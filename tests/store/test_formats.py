@@ -3,7 +3,8 @@
 Each archive in formats/ is what that format's release wrote for the study beside it, less
 figures, page and logs: commit 1e9b49e for format 1, eaa8480 for 2, e996f18 for 3, ccc8054
 for 4, d814b95 for 5, and 1e611c5 for 6. later-states.csv is what d814b95 decoded of later.csv with
-formats 1 to 5, and 1e611c5 with its own.
+formats 1 to 5, and 1e611c5 with its own. format-5-estimated.zip is d814b95's run of the same tracks
+with `position_error: 5m`, 2 imputations and no covariates.
 """
 
 import json
@@ -111,6 +112,18 @@ def test_a_run_in_its_folder_takes_only_an_edited_result_for_the_users(folder, e
     assert [file.read_text() for file in kept] == ["mine"]
     assert planned(folder) == {"d/m-2-default.figures", "d/compare", "d/report"}
     assert len(Fit(folder / FIT, say=lambda _: None).population) > 0
+
+
+def test_a_fit_to_estimated_positions_opens_and_draws_paths_for_new_fixes(tmp_path):
+    shutil.unpack_archive(STORED / "format-5-estimated.zip", tmp_path / "results")
+    fit = Fit(tmp_path / FIT, say=lambda _: None)
+    assert list(Results(tmp_path / "results/d").fits) == ["m-2-default"]
+    assert all(fit.figure(name).axes for name in ("tracks", "series"))
+
+    pd.read_csv(STORED / "tracks.csv").query("id == 'A'").to_csv(tmp_path / "a.csv", index=False)
+    decoded, stored = fit.decode(tmp_path / "a.csv"), fit.states.query("animal == 'A'")
+    assert decoded["time"].tolist() == stored["time"].tolist()
+    assert np.mean(decoded["state"] == stored["state"]) > 0.95
 
 
 def test_its_states_are_refused_beside_a_later_posterior(folder):

@@ -22,7 +22,7 @@ Record = dict[str, Any]
 _SETTINGS_BEFORE = {
     3: {"filled": "keep"},
     4: {"positions": "exact"},
-    6: {"off_animal": "keep", "faulty_fixes": "keep"},
+    6: {"off_animal": "keep", "faulty_fixes": "keep", "avoid": "nothing"},
 }
 # Before format 4, a receipt held one digest of these files, in this order. Before format 3, the
 # checks did not read the last.
