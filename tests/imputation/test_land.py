@@ -46,9 +46,15 @@ def inland(paths):
 
 @pytest.mark.parametrize(
     ("lon", "lat", "cover"),
-    [(14.92, 55.13, LAND), (15.6, 55.1, SEA), (33, -1, FRESH_WATER), (-179, 71.2, LAND), (179, 72.5, SEA), (60, -80, LAND)],
-    ids=["Bornholm", "Baltic", "Lake Victoria", "Wrangel", "north of Wrangel", "Antarctica"],
-)  # fmt: skip
+    [
+        pytest.param(14.92, 55.13, LAND, id="Bornholm"),
+        pytest.param(15.6, 55.1, SEA, id="Baltic"),
+        pytest.param(33, -1, FRESH_WATER, id="Lake Victoria"),
+        pytest.param(-179, 71.2, LAND, id="Wrangel"),
+        pytest.param(179, 72.5, SEA, id="north of Wrangel"),
+        pytest.param(60, -80, LAND, id="Antarctica"),
+    ],
+)
 def test_the_raster_knows_these_places(lon, lat, cover):
     place = np.array([[lon], [lat]], float)
     raster = Raster.about(*place, 200_000)

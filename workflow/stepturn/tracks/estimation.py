@@ -129,10 +129,10 @@ def _choose(sieve: Sieve, noisy: str | None) -> tuple[bool, str]:
     if noisy:
         return True, noisy
     rules = stated_interval(dataset), dataset.tolerance, dataset.max_missing
-    timing = epoch_seconds(rows["time"]), changes(rows["animal"])
-    if irregular.is_shredded(*timing, *rules):
+    times, first = epoch_seconds(rows["time"]), changes(rows["animal"])
+    if irregular.is_shredded(times, first, *rules):
         return True, "the fixes keep no rhythm"
-    if not sieve.notes.earlier and irregular.drifts(*timing, *rules):
+    if not sieve.notes.earlier and irregular.drifts(times, first, *rules):
         return True, "so many fixes are off their beat that the tracks would fall into pieces"
     if mixes_sensors(sieve.seen.other.loc[rows.index]):
         return True, "the fixes are from sensors with unlike errors"

@@ -82,7 +82,7 @@ def _with_barrier(
     fixes, to_cell = nodes.fixes, _to_cell(raster, nodes)
     barrier = _STEEPNESS * np.log1p((depth / max(_WIDTH, raster.cell)) ** 2).astype(np.float32)
     barred, start = fixes.linked.copy(), nodes.start.copy()
-    for index in np.flatnonzero(at(depth, cells) > SURE * sds):
+    for index in np.flatnonzero(at(depth, cells) > SURE * sds).tolist():
         barred[step[max(index - 1, 0)] : step[min(index + 1, len(step) - 1)] + 1] = False
 
     clear: Mask = at(depth, cells) == 0
@@ -90,7 +90,7 @@ def _with_barrier(
     straight, errors = np.linalg.norm(np.diff(cells, axis=0), axis=1), np.hypot(sds[:-1], sds[1:])
     crossed = worst_between(depth, cells[:-1], cells[1:])
     fastest = np.quantile(np.hypot(*fixes.rough[fixes.linked].T), 0.99) / raster.cell
-    for index in np.flatnonzero(crossed > COAST_ERROR + errors):
+    for index in np.flatnonzero(crossed > COAST_ERROR + errors).tolist():
         first, last = step[index : index + 2]
         if not barred[first : last + 1].all():
             continue
