@@ -27,7 +27,8 @@ _GAP, _GAP_WITH_A_SENSOR = 4, 12
 _ON_THE_BEAT = 0.75  # the share of gaps that make a rhythm
 _SCRAPS_STEPPING, _SCRAPS_LENGTH = 0.45, 6  # under both, tracks are too short to show a state
 _OF_ANOTHER_SCHEDULE = 0.05  # over this share of gaps that are too short, a tag has several
-_MOST_LOST = 0.15  # of the time, in the breaks that fixes off the beat leave between tracks
+_SAME_GAP = 0.02  # how closely a schedule repeats its gap
+_MOST_LOST = 1 / 8  # of the time, in the breaks that fixes off the beat leave between tracks
 _LEAST_TRACK, _LEAST_STEPS = 15, 150  # steps that a fit needs: in a usual track, and in all
 # The round intervals, which divide a day or are whole days.
 _MINUTES = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720)
@@ -120,7 +121,8 @@ def drifts(
     kept = layout.track > 0
     gaps = np.diff(times[kept])
     breaks = (np.diff(layout.track[kept]) > 0) & (np.diff(np.cumsum(first)[kept]) == 0)
-    lost = gaps[breaks & (gaps < _GAP * interval)].sum()
+    is_scheduled = np.isclose(gaps, np.roll(gaps, 1), rtol=_SAME_GAP)  # by a slower schedule
+    lost = gaps[breaks & ~is_scheduled & (gaps < _GAP * interval)].sum()
     return bool(lost > _MOST_LOST * (lost + interval * len(layout.stepping())))
 
 
