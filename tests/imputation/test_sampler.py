@@ -190,7 +190,7 @@ def regime_from_the_prior(rng, rung):
         change = np.exp(size) * np.sqrt((np.exp(2 * cv) + 1 / (1 + max(along, 0))) / 2)
         straying = rng.normal(-0.7, 0.4)
         is_wide = np.exp(cv) * np.cosh(memory) > np.exp(0.1)
-        if size > ERROR - np.log(4) and straying > -2.3 and along > -1.2 and not is_wide:
+        if size > ERROR - np.log(4) and -2.3 < straying < 0.4 and along > -1.2 and not is_wide:
             return size, np.log(change) + straying, cv, along, across, memory
 
 

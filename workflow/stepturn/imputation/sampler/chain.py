@@ -55,6 +55,11 @@ class Chain:
             evidence=np.zeros((count, nodes, CELLS)),
         )
         self._widths: dict[tuple[str, int, int], float] = defaultdict(lambda: _FIRST_WIDTH)
+        self.restart()
+
+    def restart(self) -> None:
+        """Bring the rest of the state into line with the walk, the regimes and the levels."""
+        self.state.regimes[:] = self.walk.table()
         self._draw_switches()
         self._draw_pausing()
         self._draw_tails()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats, Mask
+from stepturn.arrays import Floats, Ints, Mask
 from stepturn.imputation.sampler.arrays import FACTORS, Fixes
 from stepturn.imputation.sampler.balance import balanced
 from stepturn.imputation.sampler.chain import Chain
@@ -21,7 +21,7 @@ from stepturn.tracks.estimation import IMPUTATIONS
 # more steps than each of these, and logs of speed that would otherwise lie further apart than so.
 _LEAST_REGIMES, _STEPS_FOR_ANOTHER, _WIDEST_RUNG = 3, (150, 1500), 1.5
 _PACES = 0.05, 0.96  # the quantiles of the slowest and the fastest regime
-_ROUGH_CYCLES, _TUNING_CYCLES = 40, 30
+_ROUGH_CYCLES, _RESTARTED, _TUNING_CYCLES = 90, 30, 30
 # The chains stop at the first of these that they meet: an R-hat, an ESS for each imputation, and
 # the share of the budget that must be spent before so little will do.
 _STOPS = (1.02, 4, 0), (1.05, 1.5, 0.35), (np.inf, 0, 1)
@@ -54,6 +54,22 @@ class KnownWalk:
     switch: list[list[float]]
 
 
+def _pace(lengths: Floats, linked: Mask, error: float) -> Floats:
+    """Return the log of the usual length of the steps about each."""
+    usual = pd.Series(lengths).where(linked).rolling(3, center=True, min_periods=1).median()
+    return np.log(usual.fillna(0).to_numpy() + error / 3)
+
+
+def _rungs(pace: Floats, count: int) -> Floats:
+    """Go half way between even rungs, which reach a rare speed, and those that share the steps."""
+    shared = np.quantile(pace, np.linspace(*_PACES, count))
+    return (np.linspace(shared[0] - 0.5, shared[-1], count) + shared) / 2
+
+
+def _nearest(pace: Floats, walk: Walk) -> Ints:
+    return np.abs(pace[:, None] - walk.values[SIZE]).argmin(axis=1)
+
+
 def _first_chain(
     fixes: Fixes, priors: ErrorPriors, wild: Mask, known: KnownWalk | None, rng: np.random.Generator
 ) -> Chain:
@@ -62,30 +78,33 @@ def _first_chain(
     A few new fixes could not tell the regimes apart, so a `known` walk stays as it is.
     """
     error = float(np.quantile(np.sqrt(fixes.axes.prod(axis=1)), 0.25))
-    pace = pd.Series(np.hypot(*fixes.rough.T)).where(fixes.linked)
-    pace = np.log(pace.rolling(3, center=True, min_periods=1).median().fillna(0) + error / 3)
-    steps = int(fixes.linked.sum())
+    pace, steps = _pace(np.hypot(*fixes.rough.T), fixes.linked, error), int(fixes.linked.sum())
     needed = np.ceil(np.ptp(np.quantile(pace[fixes.linked], _PACES)) / _WIDEST_RUNG) + 1
     most = _LEAST_REGIMES + np.searchsorted(_STEPS_FOR_ANOTHER, steps)
     count = int(np.clip(needed, _LEAST_REGIMES, most))
-    # Half way between even rungs, which reach a rare speed, and those that share the steps evenly.
-    shared = np.quantile(pace[fixes.linked], np.linspace(*_PACES, count))
-    rungs = (np.linspace(shared[0] - 0.5, shared[-1], count) + shared) / 2
-    walk = Walk.on(rungs, np.log(error), steps)
+    walk = Walk.on(_rungs(pace[fixes.linked], count), np.log(error), steps)
     if known:
         walk = Walk(np.array(known.values), np.array(known.values[SIZE]), -np.inf, 0)
-    regime = np.abs(pace.to_numpy()[:, None] - walk.values[SIZE]).argmin(axis=1)
     far = np.hypot(*fixes.offset.T) / fixes.axes.min(axis=1) * wild
     level = np.minimum(np.searchsorted(FACTORS, far / 2), len(FACTORS) - 1)
-    chain = Chain(fixes, priors, walk, regime, level, rng)
+    chain = Chain(fixes, priors, walk, _nearest(pace, walk), level, rng)
     if known:
         chain.learns_walk, chain.state.log_switch[:] = False, np.log(known.switch)
     return chain
 
 
 def _warm_up(chain: Chain, start: Floats) -> None:
-    for _ in range(_ROUGH_CYCLES):
+    """Where the errors were understated, a regime takes them for speed and is slow to let go. So
+    the regimes begin anew once the errors are roughly known."""
+    walk, linked = chain.walk, chain.fixes.linked
+    for cycle in range(1, _ROUGH_CYCLES):
         chain.cycle(roughly=True)
+        if chain.learns_walk and cycle % _RESTARTED == 0:
+            pace = _pace(np.abs(chain.moves()), linked, np.exp(walk.error))
+            sizes = _rungs(pace[linked], len(walk.rungs))
+            walk.values[:] = Walk.on(sizes, walk.error, walk.steps).values
+            chain.state.regime[:] = _nearest(pace, walk)
+            chain.restart()
     np.copyto(chain.state.place, start, where=np.isfinite(start))
     for _ in range(_TUNING_CYCLES):
         chain.cycle()

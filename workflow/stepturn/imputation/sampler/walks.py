@@ -23,8 +23,9 @@ _LEAST_ALONG = -1.2
 _PLAIN_CV = -0.5  # log(sd / mean), near that of a normal walk
 # The priors' sds. That of a size is about its rung, which keeps each regime to a range of speeds.
 _RUNG_SD, _SHAPE_SDS = 0.6, (0.5, 1.5, 0.12, 0.5)
-# The log of the wiggle over the change between steps: its mean and sd, and its least value.
-_STRAYING, _LEAST_STRAYING = (-0.7, 0.4), -2.3
+# The log of the wiggle over the change between steps: its mean and sd, and its bounds. A larger one
+# would be the fixes' error, and a regime that takes that up traps a chain.
+_STRAYING, _LEAST_STRAYING, _MOST_STRAYING = (-0.7, 0.4), -2.3, 0.4
 _HELD = 0.1  # the prior's precision for each step, of a shape that the error hides
 
 
@@ -92,6 +93,7 @@ class Walk:
         change = size + np.log((np.exp(2 * log_cv) + 1 / (1 + np.maximum(along, 0))) / 2) / 2
         total = log_normal(size, self.rungs, _RUNG_SD) + barred(self.error + _LEAST_STEP - size)
         total += log_normal(wiggle - change, *_STRAYING) + barred(change + _LEAST_STRAYING - wiggle)
+        total += barred(wiggle - change - _MOST_STRAYING)
         total += barred(log_cv + np.log(np.cosh(memory)) - _WIDEST_STEPS)
         total += barred(_LEAST_ALONG - along)
         held = _HELD * self.steps / (1 + np.exp(4 * np.minimum(size - self.error, 20)))
