@@ -55,7 +55,7 @@ def test_an_ellipse_and_the_class_that_stands_in_for_one_of_zero(header, axes):
         ("Type,Quality,Satellites\nFastGPS,3,5\nArgos,A,", [gps("5 satellites", 35), CLASS_A]),
         (
             "lc,smaj,smin,eor\nG,0.05,0.05,0\n1,4,0.2,65\nA,,,",
-            [gps("stated accuracy", 50 / ROOT2), ELLIPSE, CLASS_A],
+            [gps("Fastloc", 50 / ROOT2), ELLIPSE, CLASS_A],
         ),
     ],
 )

@@ -277,11 +277,15 @@ def _give_gps(reader: _Reader) -> None:
     reader.give("4 satellites or fewer", satellites <= 4, major=60)
     reader.give("5 satellites", satellites == 5, major=35)
     reader.give("6 satellites or more", satellites >= 6, major=20)
-    is_fastloc = _by_sensor(reader.cells, "fast")
-    for column in _named(reader.cells, "class"):  # only marine tags give their GPS fixes a class
-        is_fastloc |= as_text(reader.cells[column]).str.upper().isin(["G", "GPS"])
-    reader.give(_FASTLOC, is_fastloc & (not reader.earlier), major=_FASTLOC_SD)
+    reader.give(_FASTLOC, _is_fastloc(reader), major=_FASTLOC_SD)
     reader.give(UNSTATED, True, major=_USUAL_SD)
+
+
+def _is_fastloc(reader: _Reader) -> pd.Series:
+    rows = _by_sensor(reader.cells, "fast")
+    for column in _named(reader.cells, "class"):  # only marine tags give their GPS fixes a class
+        rows |= as_text(reader.cells[column]).str.upper().isin(["G", "GPS"])
+    return rows & (not reader.earlier)
 
 
 def _coarse(cells: pd.DataFrame, earlier: bool) -> dict[str, pd.Series]:
@@ -326,6 +330,7 @@ def stated_errors(
                 reader.give(name, rows, major=guess)
         _give_gps(reader)
     table = pd.concat(reader.given).loc[cells.index, ["kind", "major", "minor", "bearing"]]
+    table.loc[_is_fastloc(reader) & (table["kind"] == ACCURACY), "kind"] = _FASTLOC
     return table, [*([column] if column else []), *reader.used]
 
 

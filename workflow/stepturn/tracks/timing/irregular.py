@@ -20,6 +20,8 @@ from stepturn.tracks.timing.regular import (
 )
 
 LEAST_COVERED = 0.7  # the share of steps that should hold a fix
+# So many steps are precise enough to show how the walk fills the empty ones, so more must hold one.
+_MANY_STEPS, _COVERED_OF_MANY = 10_000, 0.85
 LEAST_REACH = 5.0  # the longer steps, in errors, at which those add little to them
 # The intervals that are bridged by default. Fixes often fail while the animal does what a second
 # sensor records, such as diving.
@@ -186,6 +188,7 @@ def choose_interval(fixes: Fixes, rhythm: float | None, slack: float) -> Spacing
             break
         tried.append(trial)
         is_whole = fixes.max_gap or trial.typical_track >= min(_LEAST_TRACK, span / interval / 2)
-        if trial.covered >= LEAST_COVERED and is_whole and (rhythm or trial.reach >= LEAST_REACH):
+        least = _COVERED_OF_MANY if trial.steps > _MANY_STEPS and not rhythm else LEAST_COVERED
+        if trial.covered >= least and is_whole and (rhythm or trial.reach >= LEAST_REACH):
             break
     return tried[-1]
