@@ -23,8 +23,9 @@ _LEAST_REGIMES, _STEPS_FOR_ANOTHER, _WIDEST_RUNG = 3, (150, 1500), 1.5
 _PACES = 0.05, 0.96  # the quantiles of the slowest and the fastest regime
 _ROUGH_CYCLES, _RESTARTED, _TUNING_CYCLES = 90, 30, 30
 # The chains stop at the first of these that they meet: an R-hat, an ESS for each imputation, and
-# the share of the budget that must be spent before so little will do.
-_STOPS = (1.02, 4, 0), (1.05, 1.5, 0.35), (np.inf, 0, 1)
+# the share of the budget that must be spent before so little will do. Short chains can agree by
+# chance, as on whether a fix is wild.
+_STOPS = (1.01, 8, 0), (1.02, 4, 0.2), (1.05, 1.5, 0.35), (np.inf, 0, 1)
 # The budget of each chain's cycles, for the usual count of imputations and in proportion to it: so
 # many over the size of the data, within limits. A node costs about as much as three fixes.
 _WORK, _LEAST_BUDGET, _MOST_BUDGET = 60e6, 4000, 15000
