@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pyproj import Geod
 
+import walks
 from stepturn.config.dataset import Dataset
 from stepturn.diagnostics.concerns.noisy_fixes import LEAST_KNOWN
 from stepturn.imputation.estimate import estimate
@@ -153,3 +154,16 @@ def test_steps_are_zero_while_a_tag_repeats_its_position(tmp_path):
     held = (begins >= minutes[still.argmax() - 1]) & (begins + 60 <= minutes[still].max())
     for path in [imputed.features, *each_path(imputed.features, imputed.paths)]:
         assert (path["step"] == 0).equals(held)
+
+
+def test_good_fixes_that_drift_off_their_beat_give_the_steps_of_exact_ones(tmp_path):
+    truth = walks.walk(np.random.default_rng(0), 1, 400, mean=(300, 2000), turn=(0, 0))
+    hours = np.arange(400) + 0.3 * (np.arange(400) % 9 == 4)
+    fixes = {axis: np.interp(hours, np.arange(400), truth[axis]) for axis in "xy"}
+    fixes["time"] = walks.START + pd.to_timedelta(hours, unit="h")
+    imputed = drawn(pd.DataFrame(fixes).assign(id="a"), tmp_path, crs="planar", filled="keep")
+    exact = np.hypot(*np.diff(truth[["x", "y"]], axis=0).T)
+    assert imputed.features["track"].max() == 1
+    for path in each_path(imputed.features, imputed.paths):
+        by_state = (path["step"][:-1] / exact).groupby(truth["truth"]).median()
+        assert by_state.tolist() == pytest.approx([1, 1], abs=0.02)
