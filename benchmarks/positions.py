@@ -111,7 +111,7 @@ def paths_by(method, data, seed):
         fixes, rows.assign(clock=line.tick), 10, np.random.default_rng(seed)
     )
     planar = record.model_copy(update={"crs": "planar"})
-    return [with_moves(rows.assign(x=x, y=y), planar) for x, y in drawn.transpose(0, 2, 1)]
+    return [with_moves(rows.assign(x=x, y=y), planar, False) for x, y in drawn.transpose(0, 2, 1)]
 
 
 def fitted(tables, states, sampler=QUICK, mixing=None):

@@ -161,7 +161,9 @@ def test_good_fixes_that_drift_off_their_beat_give_the_steps_of_exact_ones(tmp_p
     hours = np.arange(400) + 0.3 * (np.arange(400) % 9 == 4)
     fixes = {axis: np.interp(hours, np.arange(400), truth[axis]) for axis in "xy"}
     fixes["time"] = walks.START + pd.to_timedelta(hours, unit="h")
-    imputed = drawn(pd.DataFrame(fixes).assign(id="a"), tmp_path, crs="planar", filled="keep")
+    imputed = drawn(
+        pd.DataFrame(fixes).assign(id="a"), tmp_path, crs="planar", positions="estimated"
+    )
     exact = np.hypot(*np.diff(truth[["x", "y"]], axis=0).T)
     assert imputed.features["track"].max() == 1
     for path in each_path(imputed.features, imputed.paths):
