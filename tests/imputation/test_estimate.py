@@ -166,6 +166,7 @@ def test_good_fixes_that_drift_off_their_beat_give_the_steps_of_exact_ones(tmp_p
     )
     exact = np.hypot(*np.diff(truth[["x", "y"]], axis=0).T)
     assert imputed.features["track"].max() == 1
-    for path in each_path(imputed.features, imputed.paths):
-        by_state = (path["step"][:-1] / exact).groupby(truth["truth"]).median()
-        assert by_state.tolist() == pytest.approx([1, 1], abs=0.02)
+    pooled = imputed.paths["step"].to_numpy().reshape(-1, 400).mean(axis=0)[:-1]
+    steps = pd.DataFrame({"exact": exact, "pooled": pooled}).groupby(truth["truth"])
+    gaps = (steps["pooled"].mean() - steps["exact"].mean()) / steps["exact"].sem()
+    assert gaps.abs().max() < 0.5  # of the sd that exact positions would leave
