@@ -47,6 +47,9 @@ def run(
         str | None, typer.Option(metavar="FORMULA", help="Covariates of switching state.")
     ] = None,
     interval: Annotated[str | None, typer.Option(help="The time step, such as 1h.")] = None,
+    behaviour: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Observed behaviours, to learn from.")
+    ] = None,
     quick: Annotated[
         bool, typer.Option("--quick", help="Approximate the posteriors, for exploring.")
     ] = False,
@@ -72,11 +75,11 @@ def run(
     if tracks is not None and config is None:
         if tracks.lower().endswith((".yaml", ".yml")):
             raise InputError(f"{tracks} looks like a config. Run it with --config {tracks}.")
-        study = config_for_file(tracks, states or [], transitions, interval)
+        study = config_for_file(tracks, states or [], transitions, interval, behaviour)
     elif config is not None and tracks is None:
-        if states or transitions is not None or interval is not None:
+        if states or transitions is not None or interval is not None or behaviour is not None:
             raise InputError(
-                "--states, --transitions and --interval go with a tracking file. "
+                "--states, --transitions, --interval and --behaviour go with a tracking file. "
                 "With --config, set them in the config."
             )
         study = read_config(config)
@@ -138,7 +141,7 @@ def decode(
         bool, typer.Option("--by-fix", help="A row for each fix, and not for each time step.")
     ] = False,
 ) -> None:
-    """Find the states of other tracks, under a finished fit."""
+    """Find the states and any behaviours of other tracks, under a finished fit."""
     from stepturn.commands.apply import decode_files
 
     decode_files(fit, tracks, out, settings or [], by_fix)

@@ -239,9 +239,14 @@ class Grid:
         )
 
     def compare_settings(self, job: Wildcards) -> str:
-        """Give the fits, and how they are scored."""
+        """Give the fits, how they are scored, and what any behaviours may be learnt from."""
+        models = self.study.models_of(job.dataset).values()
+        columns: dict[str, str | None] = {name: None for m in models for name in m.covariates}
+        columns |= {name: stream.family for m in models for name, stream in m.streams.items()}
         return _settings(
             "compare",
+            columns=sorted(columns.items()),
+            seed=self._seed("compare", job),
             fits=self.fits[job.dataset],
             failed=sorted(self.failed.get(job.dataset, {})),
             method=self.study.method_of(job.dataset),

@@ -16,6 +16,7 @@ from pydantic import ValidationError
 from stepturn.api.likeness import doubt_clock, doubt_ranges, doubt_units, needs_clock, refuse
 from stepturn.api.paths import Tracks, tracks_of
 from stepturn.api.reading import Files, Say, read_again, read_like, require_alike, require_whole
+from stepturn.behaviours.windows import Scales
 from stepturn.config.dataset import KNOWN_STATE
 from stepturn.config.simulation import MAX_SIMULATED_ROWS, SimulatedFixes
 from stepturn.config.study import Checks
@@ -35,6 +36,7 @@ from stepturn.posterior.states_table import states_table
 from stepturn.store import stored_fit
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.freshness import Freshness, replaced
+from stepturn.store.stored_behaviours import open_classifier
 from stepturn.store.stored_paths import FIX_STATES
 
 if TYPE_CHECKING:
@@ -156,7 +158,7 @@ class Fit:
         elif drawn is None:
             drawn = tracks_of(read_again(tracks), *fitted)
         table = tracks.reset_index(drop=True)
-        table.attrs = {}
+        table.attrs = {name: tracks.attrs.get(name) for name in Scales._fields}
         return table, drawn
 
     def _decodable(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -201,7 +203,18 @@ class Fit:
                 )
         return replace(self._model, groups=groups)
 
+    def _behaviours(self, table: pd.DataFrame, scales: Scales) -> pd.DataFrame:
+        """Return the columns of behaviours, if the dataset beside this fit has learnt any."""
+        classifier, none = open_classifier(self._dataset), table[[]]
+        if classifier is None:
+            return none
+        if lacking := classifier.reading.lacking(table):
+            self._say(f"These data have no {lacking[0]}, so they get no behaviours.")
+            return none
+        return classifier.table(classifier.predict(table, scales))
+
     def _decoded(self, table: pd.DataFrame, drawn: Tracks | None) -> pd.DataFrame:
+        behaviours, table.attrs = self._behaviours(table, Scales(**table.attrs)), {}
         table, stored, count = self._decodable(table), self._stored, Checks().draws
         if (states := self.folder / "states.parquet").exists():
             count = pd.read_parquet(states, columns=[]).attrs.get("draws", count)
@@ -225,7 +238,8 @@ class Fit:
                 Imputation(rows, draws.take(np.arange(k, len(draws), len(series))))
                 for k, rows in enumerate(series)
             ]
-        return stored.marked(states_table(table, decode(model, imputations, point)))
+        states = states_table(table, decode(model, imputations, point))
+        return stored.marked(states.join(behaviours))
 
     def simulate(
         self,

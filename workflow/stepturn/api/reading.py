@@ -13,7 +13,7 @@ import pandas as pd
 from stepturn.api.likeness import Clock, same_clock
 from stepturn.api.paths import tracks_of
 from stepturn.clock import OWN
-from stepturn.config.dataset import KNOWN_STATE, START, Place
+from stepturn.config.dataset import BEHAVIOUR, KNOWN_STATE, START, Place
 from stepturn.config.load import validate
 from stepturn.errors import InputError
 from stepturn.model.series import Ground
@@ -139,6 +139,9 @@ def read_like(
     of_file = {
         key: stated[key] for key in sorted(stated.keys() - {*_OF_STEPS, *_NOT_OF_FILE, *given})
     }
+    if "columns" in of_file:  # new tracks need no labels
+        of_file["columns"] = {k: name for k, name in stated["columns"].items() if k != BEHAVIOUR}
+        of_file = {key: value for key, value in of_file.items() if value != {}}
     ingested, used = _suiting(read, of_file, {**steps, **given})
     reading = {**used, **steps, **given}
     if ground:

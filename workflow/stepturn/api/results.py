@@ -15,6 +15,7 @@ from stepturn.store.files import read_csv, read_json
 from stepturn.store.freshness import Freshness, replaced
 
 _SHOWN = ["fit", "flagged", "elpd_diff", "elpd_diff_se", "failed_checks", "recommended"]
+_BEHAVIOURS = "behaviours.parquet"
 MOST_CONCERNS = 3  # in the summary, which should fit one screen
 
 
@@ -60,6 +61,7 @@ class Results:
         self._fits = _Fits(self.folder / "fits", list(table.loc[~table["failed"], "fit"]))
         self._freshness = Freshness(self.folder)
         self._report = self._report_now() if self._freshness.holds("report.html") else None
+        self._learnt = self._freshness.now(_BEHAVIOURS)
         picture = self.folder / "fits" / str(self._chosen) / "figures" / "screen" / "overview.png"
         self._picture = picture.read_bytes() if picture.exists() else None
 
@@ -97,6 +99,15 @@ class Results:
     def _report_in_words(self) -> str:
         is_there = self._report == self._report_now()
         return str(self.report) if is_there else f"{self.folder} now holds that of another run"
+
+    @property
+    def behaviours(self) -> pd.DataFrame:
+        """behaviours.parquet: each row's probability of each observed behaviour."""
+        if self._learnt != self._freshness.now(_BEHAVIOURS):
+            raise replaced(self.folder / _BEHAVIOURS)
+        if not self._learnt:
+            raise InputError("This run had no labels. Name their column with `behaviour`.")
+        return pd.read_parquet(self.folder / _BEHAVIOURS)
 
     @property
     def findings(self) -> pd.DataFrame:

@@ -90,6 +90,7 @@ def fit(
     out: str | os.PathLike[str] = "results",
     states: int | Iterable[int] | None = None,
     *,
+    behaviour: str | None = None,
     improve: bool = False,
     progress: bool = True,
     **settings: Any,
@@ -98,7 +99,8 @@ def fit(
 
     `tracks` is a file, a list of them, a DataFrame or a GeoDataFrame. `settings` are any keys of a
     dataset or a model, such as interval="1h" or transitions="cyclic(hour, 24)", or of the study,
-    such as seed=2. With `improve`, the models that the misfits call for are fitted too.
+    such as seed=2. `behaviour` names a column of observed behaviours. With `improve`, the models
+    that the misfits call for are fitted too.
 
     Without a `name`, other data than before get another folder. With one, they replace its fits.
     """
@@ -107,6 +109,8 @@ def fit(
     if not files:
         raise InputError("stepturn.fit was given no files.")
     settings = _plain(settings | ({} if states is None else {"states": states}))
+    if behaviour:
+        settings["columns"] = settings.get("columns", {}) | {"behaviour": behaviour}
     chosen = name or dataset_name(files[0])
     checked = validate(_config(chosen, files, os.fspath(out), settings)).datasets[chosen]
     sources = [] if is_table else list(map(str, source_files(checked)))

@@ -1,6 +1,7 @@
 """`stepturn inspect`: what is understood of a file."""
 
 import json
+import shlex
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -8,9 +9,11 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from stepturn.config.dataset import BEHAVIOUR, KNOWN_STATE
 from stepturn.config.load import validate
 from stepturn.config.naming import dataset_name
 from stepturn.errors import InputError
+from stepturn.tracks.features.behaviour import like_behaviours
 from stepturn.tracks.features.table import LEADING
 from stepturn.tracks.ingest import Ingested, ingest
 from stepturn.tracks.notes import counted, spelled
@@ -77,6 +80,11 @@ def describe_file(tracks: str, as_json: bool, lines: Sequence[str] = ()) -> str:
         facts["Steps"] = _steps(table["step"].dropna(), record)
         facts["Numbers"] = ", ".join(other_columns(table, numeric=True))
         facts["Text"] = ", ".join(other_columns(table, numeric=False))
+        if not {BEHAVIOUR, KNOWN_STATE} & record.columns.keys():
+            facts["Labels"] = " ".join(
+                f"If '{name}' holds observed behaviours, run with --behaviour {shlex.quote(name)}."
+                for name in like_behaviours(table)
+            )
         parts.append(_animals(table))
     for warning in record.warnings:
         label = "Cannot fit: " if warning in record.obstacles else "Warning: "

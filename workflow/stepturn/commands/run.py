@@ -28,10 +28,15 @@ _INTERRUPTED = "Interrupted. The same command carries on from here."
 
 
 def config_for_file(
-    tracks: str, states: Sequence[int], transitions: str | None, interval: str | None
+    tracks: str,
+    states: Sequence[int],
+    transitions: str | None,
+    interval: str | None,
+    behaviour: str | None = None,
 ) -> dict[str, Any]:
     """Return the config that a tracking file and the command's options stand for."""
-    dataset = {"path": tracks, "interval": interval}
+    dataset: dict[str, Any] = {"path": tracks, "interval": interval}
+    dataset |= {"columns": {"behaviour": behaviour}} if behaviour else {}
     model = {"states": list(states) or None, "transitions": transitions}
     return {
         "datasets": {dataset_name(tracks): {k: v for k, v in dataset.items() if v is not None}},

@@ -15,7 +15,7 @@ from stepturn.config.length import Length
 from stepturn.config.simulation import Simulation
 from stepturn.config.spelling import Column, Spelling, TimeColumns, zone_named
 
-KNOWN_STATE = "known_state"  # its name among the features
+KNOWN_STATE, BEHAVIOUR = "known_state", "behaviour"  # their names among the features
 SOLAR = "solar"
 START = "start"  # the place that is each animal's first fix
 
@@ -142,6 +142,9 @@ class Columns(Section):
     step: Column = Field(default=None, description="Step lengths to use as they are, or false.")
     angle: Column = Field(default=None, description="Turning angles to use as they are, or false.")
     known_state: Column = Field(default=None, description="The observed state, or empty.")
+    behaviour: Column = Field(
+        default=None, description="The observed [behaviour](behaviours.md), or empty."
+    )
 
 
 class Dataset(Spelling):

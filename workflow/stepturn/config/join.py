@@ -8,7 +8,7 @@ from stepturn.config.base import Section, Text, as_list
 from stepturn.config.spelling import Column, Spelling, TimeColumns, zone_named
 from stepturn.errors import suggest
 
-Summary = Literal["mean", "sum", "min", "max", "sd", "count", "nearest"]
+Summary = Literal["mean", "sum", "min", "max", "sd", "count", "nearest", "during"]
 
 
 def _values(given: Any) -> Any:
@@ -25,6 +25,7 @@ class JoinColumns(Section):
 
     animal: Column = Field(default=None, description="The id, or false if records hold for all.")
     time: TimeColumns = Field(default=None, description="As for the fixes.")
+    end: TimeColumns = Field(default=None, description="When a record ends, for `during`.")
 
 
 class Join(Spelling):
@@ -39,8 +40,8 @@ class Join(Spelling):
         dict[Text, Summary | list[Summary]] | list[Text] | None, BeforeValidator(_values)
     ] = Field(
         default=None,
-        description="`COLUMN: mean`, `sum`, `min`, `max`, `sd`, `count` or `nearest`, or a list "
-        "of those. For a table of animals, a list of columns.",
+        description="`COLUMN: mean`, `sum`, `min`, `max`, `sd`, `count`, `nearest` or `during`, "
+        "or a list of those. For a table of animals, a list of columns.",
     )
     timezone: Annotated[str, AfterValidator(zone_named)] | None = Field(
         default=None, description="By default, the dataset's."

@@ -30,7 +30,7 @@ _COSTS = {
     "calibration": (0, 0),
     "judge": (2000, 55),
     "figures": (700, 3),
-    "compare": (100, 0.5),
+    "compare": (150, 1),
     "report": (100, 0.5),
 }
 # The features' job may draw paths. Under `auto` only the job before it finds that out, so the

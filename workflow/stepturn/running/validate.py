@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import pandas as pd
 
+from stepturn.behaviours.labels import labels_in
 from stepturn.config.study import Study
 from stepturn.diagnostics.compare.scores import check_folds
 from stepturn.errors import InputError, suggest
@@ -44,7 +45,8 @@ def _read(grid: Grid, dataset: str) -> pd.DataFrame:
             ingested, _ = simulated_dataset(source, dataset, grid.simulation_seed(dataset))
         else:
             ingested = ingest(source, dataset)
-        return ingested.features()
+        labels_in(features := ingested.features(), ingested.record)
+        return features
 
 
 def check_study(tasks: Tasks, due: Sequence[Task]) -> None:

@@ -14,6 +14,7 @@ from stepturn.model.for_stan.slots import Layout
 from stepturn.report.words.concerns import concerns
 from stepturn.report.words.misfits import misfit_rows
 from stepturn.report.words.records import DatasetRecords, FitRecords
+from stepturn.stages.behaviours import write_behaviours
 from stepturn.store.files import marked, write_csv, write_json
 from stepturn.store.findings import read_records
 from stepturn.store.stored_fit import read_states
@@ -75,7 +76,7 @@ def _announce(job: Job, dataset: DatasetRecords[FitRecords]) -> None:
 
 
 def run(job: Job) -> None:
-    """Write comparison.csv, recommendation.json, splits.csv and prior_shifts.csv."""
+    """Write comparison.csv, recommendation.json, splits.csv, prior_shifts.csv and behaviours."""
     folder, method, folds = job.folder, job.settings["method"], job.settings["folds"]
     fits = {name: read_records(folder / "fits" / name) for name in job.settings["fits"]}
     candidates = [_candidate(folder / "fits" / name, fits[name], method, folds) for name in fits]
@@ -92,6 +93,7 @@ def run(job: Job) -> None:
         paths=paths_record(folder),
     )
     _announce(job, dataset)
+    write_behaviours(job, dataset.ingested)
     record = {**dataset.recommendation, "approximate": dataset.approximate, "concerns": []}
     for finding in concerns(dataset):
         words = {"text": dataset.sentence(finding), "anchor": finding.anchor}

@@ -1,11 +1,14 @@
 """Load a fit once, and then decode it, predict from it, check it and score it."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
+from stepturn.behaviours.composition import composition
+from stepturn.behaviours.labels import labels_in
 from stepturn.diagnostics.checks.adequacy import (
     REPLICATES,
     check_adequacy,
@@ -22,6 +25,7 @@ from stepturn.findings import Finding
 from stepturn.grid import GridPoint
 from stepturn.imputation.tables import fix_states
 from stepturn.jobs.job import Job
+from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import stacked
 from stepturn.posterior.budgets import Budgets, budgets_with_gaps
 from stepturn.posterior.decoding import decode
@@ -32,6 +36,7 @@ from stepturn.posterior.states_table import identifiers, states_table
 from stepturn.posterior.withheld import emptied, with_reasons
 from stepturn.stages.verdict import write_verdict
 from stepturn.store.files import read_csv, write_csv, write_json, write_parquet
+from stepturn.store.stored_behaviours import COMPOSITION
 from stepturn.store.stored_fit import open_fit
 from stepturn.store.stored_paths import FIX_ERRORS, FIX_STATES, paths_record, read_paths
 from stepturn.summaries.curves import gathered
@@ -117,6 +122,17 @@ class _Judge:
         names = job.dataset_folder.name, GridPoint.named(job.folder.name).model
         write_json(concerns_record(fit, findings, *names), job.folder / "concerns.json")
 
+    def compose(self) -> None:
+        """The states are decoded without the labels, which known states would simply repeat."""
+        if labels := labels_in(self.features, self.ingested):
+            each = [
+                passes_at(
+                    self.model, replace(path.series, known=None), path.draws.mean()
+                ).smoothed()
+                for path in self.paths
+            ]
+            self.write(COMPOSITION, composition(np.mean(each, axis=0), labels))
+
     def score(self) -> None:
         series = self.series[:LOO_PATHS]
         imputations = self.fit.on_paths(series, LOO_DRAWS * len(series))
@@ -134,4 +150,5 @@ def run(job: Job) -> None:
     judge.predict(summary)
     judge.check(probabilities)
     judge.detect(deceptions)
+    judge.compose()
     judge.score()

@@ -12,7 +12,7 @@ from stepturn.jobs.job import Job
 from stepturn.jobs.ledger import free_name
 from stepturn.report.alone.figures import data_drawings_alone
 from stepturn.report.drawing.saving import saved_figures
-from stepturn.report.figures.catalogue import GRID, data_drawings
+from stepturn.report.figures.catalogue import GRID, RELIABILITY, data_drawings
 from stepturn.report.next_config import next_config, proposals
 from stepturn.report.page.explorer import build_explorer
 from stepturn.report.page.overview import seen_ranges
@@ -23,6 +23,7 @@ from stepturn.store.figure_files import ALONE, screen_images, write_figures
 from stepturn.store.figure_inputs import data_inputs
 from stepturn.store.files import read_csv, read_json, write_text
 from stepturn.store.findings import read_records
+from stepturn.store.stored_behaviours import earned_names, read_behaviours, read_composition
 from stepturn.store.stored_fit import read_states
 from stepturn.store.stored_paths import POSITION_SHARES, paths_record
 from stepturn.tracks.record import IngestRecord
@@ -33,7 +34,8 @@ def _read_fit(folder: Path, names: list[str]) -> FitResults:
     return FitResults(
         **vars(findings),
         prior=GridPoint.named(folder.name).prior,
-        state_names=state_names(findings.model, names),
+        state_names=state_names(findings.model, names, earned_names(folder, findings.model.states)),
+        composition=read_composition(folder),
         record=read_json(folder / "model.json"),
         angles=read_csv(folder / "angles.csv"),
         position_shares=read_csv(shares) if "paths" in findings.diagnostics else None,
@@ -63,7 +65,9 @@ def run(job: Job) -> None:
     others = [name for m in models for name in (*m.covariates, *m.groupings, *m.conditions)]
     data = data_inputs(folder, [name for name, _ in streams], categorical, others)
     fits = [_with_ranges(fit, folder / "fits" / fit.name, data.rows) for fit in fits]
+    behaviours = read_behaviours(folder)
     drawings = data_drawings(data) | {GRID.name: partial(GRID.draw, comparison)}
+    drawings[RELIABILITY.name] = partial(RELIABILITY.draw, behaviours)
     saved = saved_figures(drawings, job.threads, data_drawings_alone(data, drawings))
     write_figures(saved, folder / "figures")
     dataset = DatasetResults(
@@ -77,6 +81,7 @@ def run(job: Job) -> None:
         comparison=comparison,
         recommendation=read_json(folder / "recommendation.json"),
         paths=paths_record(folder),
+        behaviours=behaviours,
         splits=read_csv(folder / "splits.csv"),
         prior_shifts=read_csv(folder / "prior_shifts.csv"),
         images=screen_images(folder / "figures"),

@@ -19,6 +19,7 @@ from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.labels import state_names
 from stepturn.store import migrations
 from stepturn.store.files import read_csv, read_json
+from stepturn.store.stored_behaviours import earned_names
 from stepturn.store.stored_fit import open_fit, read_states
 from stepturn.store.stored_paths import FIX_ERRORS, read_paths
 from stepturn.tracks.record import IngestRecord
@@ -58,7 +59,7 @@ def fit_inputs(folder: Path, names: Sequence[str] = ()) -> FigureInputs:
         locating=locating_columns(model.inputs, features, ingested),
         files=ingested.files,
         interval=held.get("interval", USUAL_INTERVAL),
-        state_names=state_names(model, names),
+        state_names=state_names(model, names, earned_names(folder, model.states)),
         budgets=migrations.budgets(read_csv(folder / "budgets.csv")),
         effects=effects.astype({"extrapolated": bool}),
         approximate=fit.approximate,

@@ -14,6 +14,10 @@ import pandas as pd
 from stepturn.jobs.ledger import ledger_of
 
 JOINED = "joined.parquet"  # the columns of `join`, on their way from ingest to the features
+_TEXT = (
+    *("parameter", "term", "stream", "animal", "covariate", "group", "model", "prior", "clock"),
+    "behaviour",
+)
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
@@ -97,10 +101,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def read_csv(path: Path) -> pd.DataFrame:
     """Read a table of `write_csv`, with its text as it was."""
-    text = dict.fromkeys(
-        ["parameter", "term", "stream", "animal", "covariate", "group", "model", "prior", "clock"],
-        str,
-    )
+    text = dict.fromkeys(_TEXT, str)
     table = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
     for name in _text_columns(table):
         table[name] = table[name].map(

@@ -18,6 +18,7 @@ from stepturn.tracks.cleaning_order import sift
 from stepturn.tracks.columns.interpret import STRAYS, Observations, blank_rows, observe
 from stepturn.tracks.columns.times import UTC_TIME, is_local
 from stepturn.tracks.coordinates import PLANAR, in_degrees, locate
+from stepturn.tracks.features.behaviour import with_behaviour
 from stepturn.tracks.features.calendar import choose_clock, withheld_columns
 from stepturn.tracks.features.places import check_places, place_columns
 from stepturn.tracks.features.rasters import sample_rasters
@@ -118,6 +119,8 @@ def _finish(sieve: Sieve, files: list[str]) -> Ingested:
     joined, joins = None, list[JoinedTable]()
     if partners and not notes.refusals:
         joined, joins = joined_columns(partners, features(fixes, record), record, notes)
+    if not notes.refusals:
+        fixes, joined, record = with_behaviour(fixes, joined, record, notes)
     columns = dict(fixes.items()) | ({} if joined is None else dict(joined.items()))
     if not (partners and notes.refusals):
         numbers = {str(name): values for name, values in columns.items() if values.dtype == float}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
-from stepturn.config.dataset import KNOWN_STATE
+from stepturn.config.dataset import BEHAVIOUR, KNOWN_STATE
 from stepturn.diagnostics.checks.bouts import bout_statistics
 from stepturn.diagnostics.checks.envelopes import judge
 from stepturn.diagnostics.checks.predictive import predictive_checks
@@ -67,7 +67,7 @@ def check_adequacy(
     steadier than any one of several, so the checks then err towards passing.
     """
     table = model.covariates(features)
-    others = other_covariates(table, [*model.inputs, KNOWN_STATE])
+    others = other_covariates(table, [*model.inputs, BEHAVIOUR, KNOWN_STATE])
     by = {name: by_value(table[name]) for name in [*model.columns, *others]}
     if day := by_hour(features):
         by["hour"] = day

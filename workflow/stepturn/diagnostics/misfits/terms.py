@@ -10,7 +10,7 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints
 from stepturn.clock import FROM_TIMES, is_time_of_day
-from stepturn.config.dataset import KNOWN_STATE
+from stepturn.config.dataset import BEHAVIOUR, KNOWN_STATE
 from stepturn.config.formula import backticked
 from stepturn.errors import InputError
 from stepturn.model.formulas.covariates import fill_covariates
@@ -23,7 +23,7 @@ MOST_COVARIATES, MOST_LEVELS = 12, 6  # each is a column of every regression
 FOLLOWS_THE_STEP = 0.8  # a rank correlation that only a measure of the movement itself reaches
 _HOURS_FOR_HARMONICS = {1: 3, 2: 6, 3: 12}  # how many hours of the day must have data
 _OURS = {"animal", "track", "row", "time", "x", "y", "step", "angle", "true_state", "file"}
-_OURS |= {*FROM_TIMES, "interpolated", KNOWN_STATE}
+_OURS |= {*FROM_TIMES, "interpolated", BEHAVIOUR, KNOWN_STATE}
 # What a tag records of the movement or of the fix would predict well, and explain nothing.
 _OF_THE_TAG = re.compile(
     r"speed|veloc|heading|bearing|course|activ|accel|odba|vedba|tilt|height|altit|error|accura"

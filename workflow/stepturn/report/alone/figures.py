@@ -17,7 +17,14 @@ from stepturn.report.drawing import canvas
 from stepturn.report.drawing.saving import Draw, Drawings
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures import data, overview
-from stepturn.report.figures.catalogue import FIGURES, GRID, FigureKind, Subject, marked
+from stepturn.report.figures.catalogue import (
+    FIGURES,
+    GRID,
+    RELIABILITY,
+    FigureKind,
+    Subject,
+    marked,
+)
 from stepturn.report.figures.inputs import FigureInputs
 
 _OF_ONE_STREAM = (
@@ -113,7 +120,7 @@ def drawings_alone(fit: FigureInputs, whole: Drawings) -> Drawings:
 
 def data_drawings_alone(inputs: data.DataInputs, whole: Drawings) -> Drawings:
     """Do the same for the figures of the data."""
-    drawings = {name: whole[name] for name in ("histograms", "errors", GRID.name)}
+    drawings = {name: whole[name] for name in ("histograms", "errors", GRID.name, RELIABILITY.name)}
     rows = _nowhere(inputs.rows, animal_aliases(inputs.rows["animal"].unique(), inputs.files))
     drawings["timeline"] = partial(data.timeline, replace(inputs, rows=rows))
     if (streams := [s for s in inputs.streams if s not in inputs.locating]) != inputs.streams:

@@ -12,6 +12,7 @@ from stepturn.model.streams import Stream
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures import (
     angles,
+    behaviours,
     budgets,
     checks,
     data,
@@ -110,6 +111,12 @@ DATA_FIGURES = (
         "Each thin line is one path that the fixes allow.",
         "The paths spread where fixes are few or poor, and a resting animal's stay in one spot.",
     ),
+)  # fmt: skip
+
+RELIABILITY = FigureKind(
+    "reliability", "Whether the probabilities hold", behaviours.reliability, "fit", "behaviours",
+    "Hidden rows are grouped by the probability that they were given.",
+    "The points lie on the diagonal, and reach both of its ends.",
 )  # fmt: skip
 
 GRID = FigureKind(

@@ -13,6 +13,7 @@ import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from stepturn import __version__
+from stepturn.behaviours.composition import PURE
 from stepturn.config.simulation import Simulation
 from stepturn.diagnostics.compare.prior_sensitivity import LARGE_SHIFT, SENSITIVE
 from stepturn.diagnostics.compare.scores import HIGH_PARETO_K
@@ -24,13 +25,14 @@ from stepturn.model.methods import lag_names, numbering
 from stepturn.model.words import counted, dependence, family_name, link_name, stream_name
 from stepturn.report.drawing.palette import state_colour
 from stepturn.report.drawing.saving import Screen
-from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, GRID, FigureKind
+from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, GRID, RELIABILITY, FigureKind
 from stepturn.report.page import overview
 from stepturn.report.page.explorer import Explorer
 from stepturn.report.page.methods import methods_paragraph
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.page.tables import Tables
 from stepturn.report.words import labels, numbers, population
+from stepturn.report.words.behaviours import made_of
 from stepturn.report.words.concerns import concerns
 from stepturn.report.words.misfits import mended, misfit_rows, origins, unexplained, way_to
 from stepturn.report.words.truth import Truth, comparable_truth
@@ -161,6 +163,8 @@ def _environment() -> Environment:
         lag_names=lag_names,
         scope=population.scope,
         budget_hours=population.hours,
+        made_of=made_of,
+        PURE=PURE,
         DISCOUNTED=DISCOUNTED,
         MAX_R_HAT=MAX_R_HAT,
         MIN_ESS=MIN_ESS,
@@ -192,7 +196,7 @@ def render_page(
             sections={fit.name: _section(fit, dataset, fit.name in roomy) for fit in dataset.fits},
             data_figures=[
                 _Figure(kind, [_image(kind.name, dataset.images[kind.name], [])])
-                for kind in (*DATA_FIGURES, GRID)
+                for kind in (*DATA_FIGURES, GRID, RELIABILITY)
                 if kind.name in dataset.images
             ],
             concerns=concerns(dataset),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from stepturn.report.drawing.saving import Screen
+from stepturn.report.words.behaviours import BehaviourRecords
 from stepturn.report.words.records import DatasetRecords, FitRecords, Record
 
 
@@ -19,6 +20,7 @@ class FitResults(FitRecords):
     angles: pd.DataFrame
     images: Mapping[str, Screen]  # by the names that the catalogue gives them
     position_shares: pd.DataFrame | None = None
+    composition: pd.DataFrame | None = None  # state_behaviours.csv
     seen: Sequence[str] = ()  # under a lag, the range of the ordering stream in each state
 
 
@@ -31,6 +33,7 @@ class DatasetResults(DatasetRecords[FitResults]):
     truth: pd.DataFrame | None  # of a simulation
     splits: pd.DataFrame
     images: Mapping[str, Screen]
+    behaviours: BehaviourRecords | None = None
 
     @property
     def interval(self) -> float:

@@ -46,12 +46,13 @@ def state_label(state: int, names: Sequence[str] = ()) -> str:
     return f"state {state} ({names[state - 1]})" if names and names[state - 1] else f"state {state}"
 
 
-def state_names(model: Model, given: Sequence[str]) -> Sequence[str]:
-    """Return the config's names, or else the known states' labels where they are words."""
+def state_names(model: Model, given: Sequence[str], earned: Sequence[str] = ()) -> Sequence[str]:
+    """Return the config's names, or the known states' labels where they are words, or else the
+    behaviours that the states have `earned`."""
     labels = {
         state: label for label, state in model.known_states.labels.items() if label != str(state)
     }
-    return given or [labels.get(n + 1, "") for n in range(model.states if labels else 0)]
+    return given or [labels.get(n + 1, "") for n in range(model.states if labels else 0)] or earned
 
 
 def shown_quantities(family: Family) -> list[str]:

@@ -97,7 +97,8 @@ def interpret(table: Table, notes: Notes) -> Observations:
     geometry = table.geometry
     used |= {*(geometry.columns if geometry and geometry.columns != ("x_", "y_") else ())}
     classes = (argos_classes(cells) or [None])[0]  # which mix digits and letters, and rightly
-    other = {c: numbers.covariate(c, doubt_text=c != classes) for c in cells if c not in used}
+    mixed = classes, notes.dataset.columns.behaviour
+    other = {c: numbers.covariate(c, doubt_text=c not in mixed) for c in cells if c not in used}
     x, y = position or (None, None)
     return Observations(
         rows,

@@ -7,13 +7,13 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints
 from stepturn.clock import is_time_of_day
-from stepturn.config.dataset import KNOWN_STATE
+from stepturn.config.dataset import BEHAVIOUR, KNOWN_STATE
 from stepturn.tracks.features.geometry import along_lines
 from stepturn.tracks.record import IngestRecord
 from stepturn.tracks.timing.irregular import ticks
 
 _EPOCH = pd.Timestamp(0, tz="UTC")
-_OF_A_STEP = (KNOWN_STATE, "true_state")
+_OF_A_STEP = (BEHAVIOUR, KNOWN_STATE, "true_state")
 _FIXES_IN_A_PERIOD = 10  # at least, on average; a measurement changes more often
 
 

@@ -47,6 +47,16 @@ class _Matches:
         chosen[away.min(axis=0) > self.reach] = -1
         return pd.Series(values.array.take(chosen, allow_fill=True)), chosen[chosen >= 0]
 
+    def during(self, values: pd.Series, ends: Floats) -> tuple[pd.Series, Ints]:
+        """Return the value of the last record to start that holds each row's time, ends included,
+        and the records that those were taken from."""
+        chosen = np.full(len(self.begins), -1)
+        firsts = np.searchsorted(self.begins, self.times - _CLOSE)
+        lasts = np.searchsorted(self.begins, ends + _CLOSE)
+        for record in np.flatnonzero(values.notna()):
+            chosen[firsts[record] : lasts[record]] = record
+        return pd.Series(values.array.take(chosen, allow_fill=True)), chosen[chosen >= 0]
+
     def summed_up(self, values: pd.Series, how: str) -> pd.Series:
         """Return a summary of the values in each row's step."""
         rows, within = range(len(self.begins)), self.step >= 0
@@ -88,6 +98,11 @@ def _in_time(
             if how == "nearest":
                 part[name], taken = matches.nearest(values[column])
                 used[records[taken]] = True
+            elif how == "during":
+                part[name], taken = matches.during(
+                    values[column], epoch_seconds(partner.end)[records]
+                )
+                used[records[taken]] = True
             else:
                 part[name] = matches.summed_up(values[column], how)
         used[records[matches.step >= 0]] = True
@@ -125,7 +140,7 @@ def _tell(partner: Partner, rows: pd.DataFrame, told: JoinedTable, notes: Notes)
     doubtful = not notes.dataset.keep and (strangers or is_much)
     if told.unmatched == told.rows and told.rows_without_partner:
         notes.obstruct(f"No row of {told.file} found a partner.{cause}", "unjoined")
-    elif told.rows_without_partner or (told.by == "time" and doubtful):
+    elif (told.rows_without_partner and partner.end is None) or (told.by == "time" and doubtful):
         notes.warn(
             f"{counted(told.rows_without_partner, 'row')} of the tracks found no partner in "
             f"{told.file}, and {told.unmatched:,} of its {told.rows:,} rows found none in the "

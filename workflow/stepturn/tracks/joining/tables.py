@@ -15,6 +15,7 @@ from stepturn.tracks.joining.deployments import read_deployments
 from stepturn.tracks.notes import Notes, file_name
 
 _OF_A_FILE = ("timezone", "date_order", "decimal", "encoding", "time_numbers", "sheet")
+_OF_ANY_VALUES = ("count", "nearest", "during")  # the other summaries need numbers
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,13 @@ class Partner:
     time: pd.Series | None  # None in a table of animals
     values: pd.DataFrame  # in a table of animals, a row for each under its id
     deployments: pd.DataFrame | None = None
+    end: pd.Series | None = None  # of each record, if any value is joined by `during`
 
 
 def _notes_of(join: Join, place: str, notes: Notes) -> Notes:
     """Give the table settings of its own. Its times are in the tracks' zone, unless it says so."""
-    columns = dict.fromkeys(("x", "y", "step", "angle"), False) | join.columns.model_dump()
+    columns = dict.fromkeys(("x", "y", "step", "angle"), False)
+    columns |= join.columns.model_dump(exclude={"end"})
     stated = join.model_dump(include=set(_OF_A_FILE), exclude_none=True)
     dataset = {"path": join.path, "columns": columns | ({} if join.in_time else {"time": False})}
     settings = Dataset.model_validate(dataset | {"timezone": notes.dataset.timezone} | stated)
@@ -102,9 +105,24 @@ def _one_row_each(
     return by_animal.first().drop(columns=unlike)
 
 
+def _ends(join: Join, place: str, notes: Notes) -> pd.Series:
+    """Read when each record ends, as if that were its time."""
+    if not (join.columns.time and join.columns.end):
+        raise InputError(
+            f"`during` needs each record's start and end. Name their columns under datasets."
+            f"{place}, as `columns: {{time: START, end: END}}`."
+        )
+    columns = join.columns.model_copy(update={"time": join.columns.end})
+    of_ends = _notes_of(join.model_copy(update={"columns": columns}), place, notes)
+    return _observed(join, of_ends, notes.zone_known)[0].rows["time"]
+
+
 def read_partner(join: Join, number: int, notes: Notes) -> Partner:
     """Read one entry of the dataset's `join`."""
-    of_table = _notes_of(join, f"{notes.name}.join[{number}]", notes)
+    place, hows = f"{notes.name}.join[{number}]", [how for _, how in join.summaries.values()]
+    of_table, end = _notes_of(join, place, notes), None
+    if "during" in hows:
+        end = _ends(join, place, notes)
     seen, source = _observed(join, of_table, notes.zone_known)
     asked = {name.casefold(): name for name in join.values or () if name not in seen.other}
     other = seen.other.rename(columns=lambda name: asked.pop(name.casefold(), name))
@@ -115,7 +133,7 @@ def read_partner(join: Join, number: int, notes: Notes) -> Partner:
         )
     rows = seen.rows[(seen.rows["stray"] == 0) & ~seen.rows["empty"]]
     values = other.loc[rows.index, list(join.values or other)]
-    for column in {c for c, how in join.summaries.values() if how not in ("count", "nearest")}:
+    for column in {c for c, how in join.summaries.values() if how not in _OF_ANY_VALUES}:
         values[column] = _numbers(values[column], source, of_table)
     animal, deployments = rows["animal"] if seen.columns["animal"] else None, None
     if not join.in_time:
@@ -126,7 +144,13 @@ def read_partner(join: Join, number: int, notes: Notes) -> Partner:
     for finding in of_table.findings:  # whose lines go in the entry, where no patch reaches
         notes.warn(finding.in_words(of_table.name))
     time = rows["time"] if join.in_time else None
-    return Partner(join, source, animal, time, values, deployments)
+    end = None if end is None else end[rows.index]
+    if end is not None and (backwards := ~(end >= rows["time"]) & rows["time"].notna()).any():
+        raise InputError(
+            f"{source}, data row {rows['row'][backwards].iloc[0]}: the record has no end, or ends "
+            "before it starts. Correct it."
+        )
+    return Partner(join, source, animal, time, values, deployments, end)
 
 
 def traits_of(partners: list[Partner]) -> pd.DataFrame:
