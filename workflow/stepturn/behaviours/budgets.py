@@ -64,11 +64,11 @@ def budgets(probabilities: Floats, labels: Labels, animal: pd.Series) -> pd.Data
     shares = pd.DataFrame(filled).groupby(by, sort=False).mean().to_numpy()
 
     overall, _, between = _mean_and_variances(shares, rows)
-    is_of_population = len(rows) >= FOLDS
-    variance = between * is_of_population + unknown.mean() ** 2 * (of_mean + bias**2)
-    variance += np.mean(unknown**2) * of_one / len(rows)
     each = np.outer(unknown**2, of_one + of_mean + bias**2)
-    units = min(groups, len(rows)) if is_of_population else groups
+    variance, units = each.mean(axis=0), groups
+    if len(rows) >= FOLDS:  # the labelled rows' part of the error is in `between` already
+        variance = between + (1 - (1 - unknown.mean()) ** 2) * (of_mean + bias**2)
+        units = min(groups, len(rows))
     parts = [("overall", "all", _ends(overall, variance, units))]
     for name, share, doubt in zip(known.index, shares, each, strict=True):
         parts.append(("animal", name, _ends(share, doubt, groups)))

@@ -13,7 +13,7 @@ from stepturn.errors import InputError
 from stepturn.model.formulas.covariates import as_labels
 from stepturn.tracks.record import IngestRecord
 
-EITHER = "|"
+EITHER, ALL = "|", "all"  # between behaviours, and in place of one
 FOLDS, _BLOCKS = 3, 12  # with fewer animals than folds, blocks of labels stand in for them
 LEAST_LABELS, MOST_BEHAVIOURS = 30, 20
 _UNKNOWN = ("", "?", "unknown")
@@ -45,6 +45,8 @@ class Labels:
                 f"{MOST_BEHAVIOURS} different names. The rows that are kept have {singles:,} and "
                 f"{len(spellings):,}. Check the column that `columns.behaviour` names."
             )
+        if ALL in list(spellings):
+            raise InputError(f"'{ALL}' stands for all behaviours together. Rename that label.")
         allowed = np.zeros((len(rows), len(spellings)), bool)
         allowed[place, spellings.index.get_indexer(parts.str.casefold())] = True
         group, groups = pd.factorize(features["animal"].iloc[rows])

@@ -8,10 +8,9 @@ from scipy.special import stdtrit
 from scipy.stats import rankdata
 
 from stepturn.arrays import Floats, Ints, Mask
-from stepturn.behaviours.labels import Labels
+from stepturn.behaviours.labels import ALL, Labels
 
 OURS, SHARES, SPEED_ALONE = "stepturn", "shares", "speed"  # the methods
-ALL = "all"  # in place of a behaviour
 TAKEN_FOR, BUDGET_ERROR = "taken_for:", "budget_error:"  # before a behaviour, and before a group
 STATED, OBSERVED = "stated:", "observed:"  # before the number of a bin of probabilities, from 1
 _BINS, _LEAST_IN_A_BIN = 5, 10

@@ -4,9 +4,9 @@ import pandas as pd
 
 from stepturn.behaviours.budgets import budgets, is_representative
 from stepturn.behaviours.classifier import learn
-from stepturn.behaviours.labels import labels_in
+from stepturn.behaviours.labels import ALL, labels_in
 from stepturn.behaviours.stack import VIEWS
-from stepturn.behaviours.validation import ALL, OURS, validation
+from stepturn.behaviours.validation import OURS, validation
 from stepturn.config.dataset import BEHAVIOUR, KNOWN_STATE
 from stepturn.jobs.job import Job
 from stepturn.model.families import FAMILIES

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stepturn.behaviours.validation import ALL, BUDGET_ERROR, OURS, TAKEN_FOR
+from stepturn.behaviours.labels import ALL
+from stepturn.behaviours.validation import BUDGET_ERROR, OURS, TAKEN_FOR
 from stepturn.report.words.labels import state_label
 from stepturn.report.words.numbers import MINUS, Estimate, count
 

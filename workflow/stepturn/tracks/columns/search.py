@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from stepturn.config.dataset import BEHAVIOUR
 from stepturn.errors import InputError, suggest
 from stepturn.findings import config_line
 from stepturn.tracks.formats.column_names import ROLE, key, meaning
@@ -15,7 +16,10 @@ class Search:
     def __init__(self, table: Table, notes: Notes) -> None:
         self.table, self.notes = table, notes
         self.settings = settings = notes.dataset.columns
-        self.given = {role: self._named(role, n) for role, n in settings if isinstance(n, str)}
+        named = {role: name for role, name in settings if isinstance(name, str)}
+        if named.get(BEHAVIOUR) not in table.cells:  # it may be in another file, or a joined one
+            named.pop(BEHAVIOUR, None)
+        self.given = {role: self._named(role, name) for role, name in named.items()}
         listed = settings.time if isinstance(settings.time, list) else []
         self.times = [self._named("time", name) for name in listed]
         self.times += [self.given["time"]] if "time" in self.given else []

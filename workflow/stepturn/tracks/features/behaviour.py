@@ -25,7 +25,9 @@ def with_behaviour(
         return fixes, joined, record
     names = [str(name) for name in (*fixes, *(() if joined is None else joined))]
     names = [name for name in names if name not in (*LEADING, record.slot_column)]
-    if (name := record.renamed.get(source, source)) not in names:
+    name = record.renamed.get(source, source)
+    alike = [other for other in names if other.casefold() == name.strip().casefold()]
+    if (name := alike[0] if len(alike) == 1 else name) not in names:
         raise InputError(
             f"There is no column '{source}' for {notes.columns(behaviour='COLUMN')}. "
             + suggest(source, names)
