@@ -98,6 +98,14 @@ def grey_seal(fit: Path) -> Rows:
     return shares(fit, "Abertay; Farne; Dogger; slow; fast", published)
 
 
+def boobies(fit: Path) -> Rows:
+    scores = pd.read_csv(fit.parents[1] / "validation.csv").set_index("method")
+    auc = scores.query("behaviour == 'dive' and measure == 'auc'")
+    ours = [f"{own.value:.2f} ({own.q05:.2f} to {own.q95:.2f})" for own in auc.itertuples()]
+    published = "0.87 by an HMM, and 0.93 by a neural network"
+    return [("AUC for dives", ours[0], published), ("The same from speed alone", ours[2], "")]
+
+
 @dataclass(frozen=True)
 class Analysis:
     rows: Callable[[Path], Rows]
@@ -114,6 +122,7 @@ ANALYSES = {
         Analysis(elephant_seals, "trips-4-default", "tracks", "The trips, by state"),
         Analysis(fur_seal, "diving-3-no_dives_at_rest", "tracks", "The track, by state"),
         Analysis(grey_seal, "centres-5-published", "tracks", "The track, by state"),
+        Analysis(boobies, "movement-3-default", "reliability", "Stated and observed shares"),
     )
 }
 
@@ -122,7 +131,8 @@ def entry(name: str, results: Path) -> str:
     analysis = ANALYSES[name]
     fit = results / "fits" / analysis.fit
     (DOCS / "gallery").mkdir(exist_ok=True)
-    shutil.copyfile(fit / f"figures/screen/{analysis.figure}.png", DOCS / f"gallery/{name}.png")
+    figures = (folder / f"figures/screen/{analysis.figure}.png" for folder in (fit, results))
+    shutil.copyfile(next(filter(Path.exists, figures)), DOCS / f"gallery/{name}.png")
     flagged = pd.read_csv(results / "comparison.csv")["flagged"].any()
     lines = [
         f"The config is [{name}.yaml](../benchmarks/gallery/{name}.yaml).\n",

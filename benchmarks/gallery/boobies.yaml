@@ -1,0 +1,4 @@
+datasets:
+  boobies:
+    path: data/booby.csv.gz
+    columns: {behaviour: behaviour}
