@@ -120,7 +120,8 @@ def drawings_alone(fit: FigureInputs, whole: Drawings) -> Drawings:
 
 def data_drawings_alone(inputs: data.DataInputs, whole: Drawings) -> Drawings:
     """Do the same for the figures of the data."""
-    drawings = {name: whole[name] for name in ("histograms", "errors", GRID.name, RELIABILITY.name)}
+    plain = "histograms", "errors", GRID.name, RELIABILITY.name
+    drawings = {name: whole[name] for name in plain if name in whole}
     rows = _nowhere(inputs.rows, animal_aliases(inputs.rows["animal"].unique(), inputs.files))
     drawings["timeline"] = partial(data.timeline, replace(inputs, rows=rows))
     if (streams := [s for s in inputs.streams if s not in inputs.locating]) != inputs.streams:
