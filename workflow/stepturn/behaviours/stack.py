@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from stepturn.arrays import Floats, Ints, Mask
-from stepturn.behaviours.labels import folds_of, given, shares_of
+from stepturn.behaviours.labels import FOLDS, folds_of, given, shares_of
 from stepturn.behaviours.learners import Forest, Ranks, Ridge
 from stepturn.behaviours.windows import WINDOWS
 from stepturn.numerics.threads import in_order
@@ -90,6 +90,7 @@ class Stack:
         """Fit to labelled rows, and choose the blend by hiding their groups in turn."""
         rows = np.sort(np.random.default_rng(seed).permutation(len(ranks))[:_MOST_ROWS])
         ranks, allowed, fold = ranks[rows], allowed[rows], folds_of(group[rows])
+        fold = fold if fold.any() else np.arange(len(rows)) * FOLDS // len(rows)  # of one animal
         trainings = [*(fold != k for k in range(fold.max() + 1)), fold >= 0]
         *of_folds, members = in_order(
             lambda seen: _members(ranks[seen], allowed[seen], views, seed), trainings, threads

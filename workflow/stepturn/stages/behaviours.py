@@ -35,7 +35,8 @@ def write_behaviours(job: Job, record: IngestRecord) -> None:
     features = pd.read_parquet(job.folder / "features.parquet")
     if not (labels := labels_in(features, record)):
         return
-    barred = {"step", "angle", BEHAVIOUR, KNOWN_STATE, record.columns.get(KNOWN_STATE)}
+    barred = {BEHAVIOUR, KNOWN_STATE, record.columns.get(KNOWN_STATE)}
+    barred |= {"step", "angle"} if (features["step"] > 0).any() else set()  # they are read anyway
     named = {name: _kind(family) for name, family in job.settings["columns"] if name not in barred}
     learnt = learn(features, record, labels, named, job.settings["seed"], job.threads)
     table = identifiers(features).assign(observed=labels.as_text(len(features)))
