@@ -130,7 +130,11 @@ def test_a_lag_is_scored_by_blocks_and_never_by_single_rows(folder):
 def test_decoding_the_fits_own_data_gives_its_states(folder):
     shutil.copy(folder / "herd.csv", folder / "renamed.csv")
     succeeded(in_process("decode", FIT, "renamed.csv", "--out", "own.csv", cwd=folder))
-    assert (folder / "own.csv").read_bytes() == (folder / FIT / "states.csv").read_bytes()
+    own, stored = (
+        pd.read_csv(folder / name, dtype=str) for name in ("own.csv", f"{FIT}/states.csv")
+    )
+    pd.testing.assert_frame_equal(own.loc[:, :"agreement"], stored)
+    assert "behaviour" in own  # from the known states
 
 
 def test_a_copied_fit_decodes_an_animal_that_it_has_not_seen(folder, tmp_path):

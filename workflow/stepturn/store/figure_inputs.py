@@ -12,14 +12,14 @@ from stepturn.posterior.covariate_values import is_categorical, values_along
 from stepturn.posterior.without_data import with_prior_only
 from stepturn.report.alone.columns import locating_columns
 from stepturn.report.drawing.sheet import Sheet
-from stepturn.report.figures.catalogue import data_drawings, drawings
+from stepturn.report.figures.catalogue import RELIABILITY, data_drawings, drawings
 from stepturn.report.figures.data import DataInputs, Imputations
 from stepturn.report.figures.imputations import PATHS_DRAWN
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.labels import state_names
 from stepturn.store import migrations
 from stepturn.store.files import read_csv, read_json
-from stepturn.store.stored_behaviours import earned_names
+from stepturn.store.stored_behaviours import earned_names, read_behaviours
 from stepturn.store.stored_fit import open_fit, read_states
 from stepturn.store.stored_paths import FIX_ERRORS, read_paths
 from stepturn.tracks.record import IngestRecord
@@ -102,4 +102,6 @@ def all_drawings(folder: Path) -> dict[str, Callable[[], Sheet | None]]:
     """Return a function that draws each figure of a fit and of its data, by name."""
     fit = fit_inputs(folder)
     categorical = [stream.name for stream in fit.model.streams if stream.family.levels]
-    return data_drawings(data_inputs(folder.parent.parent, fit.values, categorical)) | drawings(fit)
+    of_data = data_drawings(data_inputs(folder.parent.parent, fit.values, categorical))
+    of_data[RELIABILITY.name] = lambda: RELIABILITY.draw(read_behaviours(folder.parent.parent))
+    return of_data | drawings(fit)
