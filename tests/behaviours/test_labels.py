@@ -17,7 +17,7 @@ def tracks():
 
 
 def test_case_spaces_and_order_do_not_make_other_labels():
-    typed = ["rest", "Rest ", "rest", "feed", " feed | REST", "rest|feed", "?", None] * 10
+    typed = ["rest", "Rest. ", "rest", "\uff46eed", " feed | REST", "rest|feed", "?", None] * 10
     labels = Labels.of(pd.DataFrame({"animal": "a", "b": typed}), "b")
     expected = ["rest"] * 3 + ["feed", "feed|rest", "feed|rest", "", ""]
     assert labels.as_text(80).fillna("").tolist() == expected * 10

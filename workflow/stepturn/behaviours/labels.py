@@ -34,7 +34,8 @@ class Labels:
     def of(cls, features: pd.DataFrame, column: str) -> Self:
         """Read a column. Names that differ only in case are one, in their commonest spelling."""
         text = as_labels(features[column]).reset_index(drop=True).dropna().astype(str)
-        parts = text.str.split(EITHER, regex=False).explode().str.strip()
+        parts = text.str.normalize("NFKC").str.split(EITHER, regex=False).explode()
+        parts = parts.str.strip().str.rstrip(". ")
         parts = parts[~parts.str.casefold().isin(_UNKNOWN)]
         spellings = parts.groupby(parts.str.casefold()).agg(lambda same: same.mode()[0])
         rows, place = np.unique(parts.index.to_numpy(np.int64), return_inverse=True)
