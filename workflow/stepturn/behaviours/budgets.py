@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.special import expit, logit, stdtrit
 
 from stepturn.arrays import Floats, Ints
-from stepturn.behaviours.labels import FOLDS, Labels, given
+from stepturn.behaviours.labels import Labels, given
+from stepturn.summaries.row_groups import FULL_RECORD, LEAST_ANIMALS
 
-_FULL_RECORD = 100  # rows; an animal with fewer counts in proportion
 _CLASSES = 5  # of speed, in which the labelled rows are compared with all
 _MOST_BIAS = 0.1
 _EDGE = 1e-4  # keeps the logit of a share finite
@@ -27,7 +27,7 @@ def is_representative(speed: Ints, labels: Labels, skill: float) -> bool:
 
 def _mean_and_variances(values: Floats, counts: Ints) -> tuple[Floats, Floats, Floats]:
     """Return the mean of some groups' values, the variance of one, and that of their mean."""
-    weight = np.minimum(counts, _FULL_RECORD)
+    weight = np.minimum(counts, FULL_RECORD)
     weight = weight / weight.sum()
     mean, squares = weight @ values, weight @ weight
     variance = weight @ (values - mean) ** 2 / max(1 - squares, _EDGE)
@@ -66,7 +66,7 @@ def budgets(probabilities: Floats, labels: Labels, animal: pd.Series) -> pd.Data
     overall, _, between = _mean_and_variances(shares, rows)
     each = np.outer(unknown**2, of_one + of_mean + bias**2)
     variance, units = each.mean(axis=0), groups
-    if len(rows) >= FOLDS:  # the labelled rows' part of the error is in `between` already
+    if len(rows) >= LEAST_ANIMALS:  # the labelled rows' part of the error is in `between` already
         variance = between + (1 - (1 - unknown.mean()) ** 2) * (of_mean + bias**2)
         units = min(groups, len(rows))
     parts = [("overall", "all", _ends(overall, variance, units))]

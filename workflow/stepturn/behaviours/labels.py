@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
-from stepturn.config.dataset import BEHAVIOUR, KNOWN_STATE
+from stepturn.config.dataset import BEHAVIOUR, KNOWN_STATE, MOST_BEHAVIOURS
 from stepturn.errors import InputError
 from stepturn.model.formulas.covariates import as_labels
 from stepturn.tracks.record import IngestRecord
 
 EITHER, ALL = "|", "all"  # between behaviours, and in place of one
 FOLDS, _BLOCKS = 3, 12  # with fewer animals than folds, blocks of labels stand in for them
-LEAST_LABELS, MOST_BEHAVIOURS = 30, 20
+LEAST_LABELS = 30
 _UNKNOWN = ("", "?", "unknown")
 
 
@@ -37,9 +37,10 @@ class Labels:
         parts = text.str.normalize("NFKC").str.split(EITHER, regex=False).explode()
         parts = parts.str.strip().str.rstrip(". ")
         parts = parts[~parts.str.casefold().isin(_UNKNOWN)]
-        spellings = parts.groupby(parts.str.casefold()).agg(lambda same: same.mode()[0])
+        folded = parts.str.casefold()
+        spellings = parts.groupby(folded).agg(lambda same: same.mode()[0])
         rows, place = np.unique(parts.index.to_numpy(np.int64), return_inverse=True)
-        singles = int((parts.str.casefold().groupby(level=0).nunique() == 1).sum())
+        singles = int((folded.groupby(level=0).nunique() == 1).sum())
         if singles < LEAST_LABELS or not 2 <= len(spellings) <= MOST_BEHAVIOURS:
             raise InputError(
                 f"Behaviours need at least {LEAST_LABELS} rows that name just one, and 2 to "
@@ -49,7 +50,7 @@ class Labels:
         if ALL in list(spellings):
             raise InputError(f"'{ALL}' stands for all behaviours together. Rename that label.")
         allowed = np.zeros((len(rows), len(spellings)), bool)
-        allowed[place, spellings.index.get_indexer(parts.str.casefold())] = True
+        allowed[place, spellings.index.get_indexer(folded)] = True
         group, groups = pd.factorize(features["animal"].iloc[rows])
         if not (by_animal := len(groups) >= FOLDS):
             group = np.arange(len(rows)) * _BLOCKS // len(rows)

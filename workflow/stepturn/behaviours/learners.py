@@ -3,7 +3,6 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import softmax
 
 from stepturn.arrays import Floats, Ints, Mask
@@ -31,6 +30,8 @@ class Ridge(NamedTuple):
     @classmethod
     def fit(cls, ranks: Ranks, measures: Ints, allowed: Mask, penalty: float) -> Self:
         """Maximise the penalised chance of the behaviours that the labels allow."""
+        from scipy.optimize import minimize  # slow to import
+
         basis = _basis(ranks[:, measures])
         start = np.zeros((basis.shape[1], allowed.shape[1]))
         start[-1] = np.log(shares_of(allowed))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import softmax
 
 from stepturn.arrays import Floats, Ints, Mask
@@ -55,6 +54,7 @@ def _members(ranks: Ranks, allowed: Mask, views: Sequence[Ints], seed: int) -> l
 
 def _best_blend(each: Floats, allowed: Mask, shares: Floats, fold: Ints) -> Blend:
     """`shares`, (folds, behaviours), are those that each fold's members learnt from."""
+    from scipy.optimize import minimize  # slow to import
 
     def blend(free: Floats, shares: Floats) -> Blend:
         return Blend(softmax(free[1:]), free[0], shares)

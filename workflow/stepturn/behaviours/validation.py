@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
-from scipy.stats import rankdata
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.behaviours.labels import ALL, Labels
@@ -32,8 +31,8 @@ def _ratio(above: float, below: float) -> float:
 
 
 def _auc(chance: Floats, is_so: Mask) -> float:
-    count = is_so.sum()
-    return _ratio(rankdata(chance)[is_so].sum() - count * (count + 1) / 2, count * (~is_so).sum())
+    count, ranks = is_so.sum(), pd.Series(chance).rank().to_numpy()
+    return _ratio(ranks[is_so].sum() - count * (count + 1) / 2, count * (~is_so).sum())
 
 
 def _scores(

@@ -51,7 +51,6 @@ def columns_of(table: pd.DataFrame, families: Mapping[str, str | None]) -> list[
 class Measure(NamedTuple):
     """One thing that is measured about every row."""
 
-    name: str
     window: int
     values: Floats
     is_emission: bool = False  # whether the states are fitted to it
@@ -90,43 +89,41 @@ class _Windows:
         return np.linalg.norm(points[end] - points[begin], axis=1) / elapsed
 
 
-def _spans(window: int) -> dict[str, tuple[int, int]]:
-    return {"": (-(window // 2), window // 2), "before": (-window, -1), "after": (0, window - 1)}
+def _spans(window: int) -> tuple[tuple[int, int], ...]:
+    """Return the intervals around a row, before it and after it."""
+    return (-(window // 2), window // 2), (-window, -1), (0, window - 1)
 
 
-def _of_channel(name: str, values: Floats, over: _Windows, emits: bool) -> Iterator[Measure]:
+def _of_channel(values: Floats, over: _Windows) -> Iterator[Measure]:
     for lag in _NEIGHBOURS:
-        yield Measure(f"{name} {lag}", 1, over.mean(values, lag, lag), emits and not lag)
+        yield Measure(1, over.mean(values, lag, lag), is_emission=lag == 0)
     for window in WINDOWS:
-        for side, span in _spans(window).items():
-            yield Measure(f"{name} {side} {window}", window, over.mean(values, *span))
+        for span in _spans(window):
+            yield Measure(window, over.mean(values, *span))
 
 
-def _of_changes(name: str, values: Floats, over: _Windows) -> Iterator[Measure]:
+def _of_changes(values: Floats, over: _Windows) -> Iterator[Measure]:
     change = values - over.mean(values, -1, -1)
     for lag in (-1, 0, 1):
-        yield Measure(f"{name} change {lag}", 1, over.mean(change, lag, lag))
+        yield Measure(1, over.mean(change, lag, lag))
     for window in WINDOWS:
-        around, before, after = _spans(window).values()
+        around, before, after = _spans(window)
         mean = over.mean(values, *around)
-        measures = {
-            "spread": over.mean(values**2, *around) - mean**2,
-            "excess": values - mean,
-            "jerk": over.mean(np.abs(change), *around),
-            "trend": over.mean(values, *after) - over.mean(values, *before),
-        }
-        yield from (Measure(f"{name} {k} {window}", window, v) for k, v in measures.items())
+        spread = over.mean(values**2, *around) - mean**2
+        jerk = over.mean(np.abs(change), *around)
+        trend = over.mean(values, *after) - over.mean(values, *before)
+        yield from (Measure(window, each) for each in (spread, values - mean, jerk, trend))
 
 
 def _of_shape(points: Floats, speed: Floats, over: _Windows, least: float) -> Iterator[Measure]:
     for window in WINDOWS:
-        around = _spans(window)[""]
+        around = _spans(window)[0]
         centre = np.column_stack([over.mean(axis, *around) for axis in points.T])
         away = np.linalg.norm(points - centre, axis=1)
-        measures = {f"net {k}": over.net_speed(points, *span) for k, span in _spans(window).items()}
-        measures["straightness"] = measures["net "] / (over.mean(speed, *around) + least)
-        measures |= {"from centre": away, "radius": over.mean(away, *around)}
-        yield from (Measure(f"{k} {window}", window, v) for k, v in measures.items())
+        net = [over.net_speed(points, *span) for span in _spans(window)]
+        straightness = net[0] / (over.mean(speed, *around) + least)
+        radius = over.mean(away, *around)
+        yield from (Measure(window, each) for each in (*net, straightness, away, radius))
 
 
 class Scales(NamedTuple):
@@ -151,7 +148,7 @@ class Reading(Record):
         return [name for name in names if name not in table or table[name].isna().all()]
 
     def measures(self, table: pd.DataFrame, scales: Scales) -> Iterator[Measure]:
-        """Yield all that is measured of a table of features."""
+        """Yield all that is measured of a table. A stored classifier relies on this order."""
         over, crs = _Windows(table, scales.interval_seconds), scales.crs
         metres = 1000 if scales.unit == "km" else 1
         speed, angle = table["step"].to_numpy(float), table["angle"].to_numpy(float)
@@ -163,21 +160,20 @@ class Reading(Record):
             yield from _of_shape(points.to_numpy(), speed, over, self.least_step)
         if self.moves:
             log_speed = np.log(speed + self.least_step)
-            yield from _of_channel("step", log_speed, over, emits=True)
-            yield from _of_changes("step", log_speed, over)
-            yield from _of_channel("angle", np.abs(angle), over, emits=True)
+            yield from _of_channel(log_speed, over)
+            yield from _of_changes(log_speed, over)
+            yield from _of_channel(np.abs(angle), over)
             for window in WINDOWS:
-                around = _spans(window)[""]
+                around = _spans(window)[0]
                 loops = np.abs(over.mean(np.sin(angle), *around))
                 missed = over.mean(table["step"].isna().to_numpy(float), *around)
-                yield Measure(f"loops {window}", window, loops)
-                yield Measure(f"missed {window}", window, missed)
+                yield Measure(window, loops)
+                yield Measure(window, missed)
         for column in self.columns:
-            for number, values in enumerate(column.channels(table)):
-                name = f"column {column.name} {number}"
+            for values in column.channels(table):
                 if not column.is_stream:
-                    yield Measure(name, 1, values)
+                    yield Measure(1, values)
                     continue
-                yield from _of_channel(name, values, over, emits=True)
+                yield from _of_channel(values, over)
                 if column.kind == "numbers":
-                    yield from _of_changes(name, values, over)
+                    yield from _of_changes(values, over)

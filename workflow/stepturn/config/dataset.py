@@ -16,6 +16,7 @@ from stepturn.config.simulation import Simulation
 from stepturn.config.spelling import Column, Spelling, TimeColumns, zone_named
 
 KNOWN_STATE, BEHAVIOUR = "known_state", "behaviour"  # their names among the features
+MOST_BEHAVIOURS = 20  # a column with more values holds no labels
 SOLAR = "solar"
 START = "start"  # the place that is each animal's first fix
 

@@ -14,9 +14,9 @@ from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.sandwich import Sampled, Sandwich
 from stepturn.summaries.circular import circular_mean, unwrapped
 from stepturn.summaries.curves import other_ends
+from stepturn.summaries.row_groups import FULL_RECORD
 
 COLUMNS = ["by", "group", "quantity", "state", "to_state", "term", "mean", "q05", "q95", "animals"]
-FULL_RECORD = 100  # steps; an animal with fewer counts in proportion
 _PROBABILITIES = ("transition.probability", "stationary", "initial")
 
 

@@ -23,8 +23,8 @@ from stepturn.model.quantities import is_fixed, of_each_group
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.summaries.curves import other_ends
+from stepturn.summaries.row_groups import LEAST_ANIMALS
 
-LEAST_ANIMALS = 3  # for an interval about their population
 _BLOCKS, _BLOCK_ROWS = 16, 60  # in all, unless the animals are many or the blocks would be shorter
 _NUDGE = 1e-3  # posterior sds
 _MOST_SCORES = 20_000_000  # beyond which neighbouring rows are summed

@@ -15,6 +15,8 @@ CHECKED_HOURS = 3  # the least width of a check's groups
 MOST_LEVELS = 12  # of a category, likewise
 LEAST_ROWS = 10  # a smaller group is left out
 MOST_OTHER_COLUMNS = 4  # a file may have dozens, and each adds a plot
+FULL_RECORD = 100  # steps; an animal with fewer counts in proportion
+LEAST_ANIMALS = 3  # for an interval about their population
 _OURS = {"animal", "track", "row", "time", "x", "y", "step", "angle", "true_state", "file"}
 
 

@@ -37,6 +37,7 @@ from stepturn.report.words.concerns import concerns
 from stepturn.report.words.misfits import mended, misfit_rows, origins, unexplained, way_to
 from stepturn.report.words.truth import Truth, comparable_truth
 from stepturn.report.words.verdicts import Verdict, verdicts
+from stepturn.summaries.row_groups import LEAST_ANIMALS
 
 _LIBRARIES = ("snakemake", "cmdstanpy", "arviz-stats", "numpy", "scipy", "pandas", "matplotlib")
 # For the fits' figures and the map. With the text and the data's figures, a page stays under 15 MB.
@@ -165,6 +166,7 @@ def _environment() -> Environment:
         budget_hours=population.hours,
         made_of=made_of,
         PURE=PURE,
+        LEAST_ANIMALS=LEAST_ANIMALS,
         DISCOUNTED=DISCOUNTED,
         MAX_R_HAT=MAX_R_HAT,
         MIN_ESS=MIN_ESS,

@@ -10,15 +10,12 @@ import pandas as pd
 
 from stepturn.behaviours.labels import ALL
 from stepturn.behaviours.validation import BUDGET_ERROR, OURS, TAKEN_FOR
+from stepturn.model.words import listed
 from stepturn.report.words.labels import state_label
 from stepturn.report.words.numbers import MINUS, Estimate, count
 
 WELL, PARTLY, NOT = "well", "partly", "no"
 GOOD_SKILL, SOME_SKILL = 0.5, 0.05  # either counts only if its interval is above 0
-
-
-def _joined(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _two_places(value: float) -> str:
@@ -80,8 +77,8 @@ class BehaviourRecords:
         if not (well or partly):
             return f"{start} cannot be shown to tell any of the behaviours apart. {skill}"
         grades = ((well, "well"), (partly, "in part"))
-        told = ", and ".join(f"{_joined(names)} {how}" for names, how in grades if names)
-        rest = [f"It cannot be shown to tell {_joined(none)} from the rest."] if none else []
+        told = ", and ".join(f"{listed(names)} {how}" for names, how in grades if names)
+        rest = [f"It cannot be shown to tell {listed(none)} from the rest."] if none else []
         return " ".join([f"{start} tells {told}.", *rest, skill])
 
     def budget(self, by: str) -> dict[str, list[Estimate]]:
@@ -138,7 +135,7 @@ class BehaviourRecords:
             for one in self.record["members"]
         )
         return (
-            f"Behaviours were classified from {_joined(read)}, summarised in windows about each "
+            f"Behaviours were classified from {listed(read)}, summarised in windows about each "
             "row, and from the state probabilities of hidden Markov models that were fitted "
             "without labels. We stacked a multinomial ridge regression and three forests of "
             f"extremely randomised trees, with these weights: {members}. The weights and a "

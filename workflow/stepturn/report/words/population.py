@@ -1,9 +1,9 @@
 """Whom a fit's intervals are for, and what time its budgets are of, in words."""
 
 from stepturn.model.words import listed
-from stepturn.posterior.sandwich import LEAST_ANIMALS
 from stepturn.report.words.numbers import coverage, percent, time_span
 from stepturn.report.words.records import FitRecords
+from stepturn.summaries.row_groups import LEAST_ANIMALS
 from stepturn.tracks.record import IngestRecord
 
 

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from stepturn.config.dataset import BEHAVIOUR
+from stepturn.config.dataset import BEHAVIOUR, MOST_BEHAVIOURS
 from stepturn.errors import InputError, suggest
 from stepturn.tracks.features.table import LEADING
 from stepturn.tracks.formats.column_names import key
@@ -14,7 +14,6 @@ from stepturn.tracks.record import IngestRecord
 
 _NAMED = re.compile(r"behav|^(activity|ethogram|label|b)$")
 _WORDS = r"(?i)rest|feed|forag|travel|fly|flight|div[ei]|graz|rumin|walk|swim|haul|sleep|hunt|sit"
-_MOST_NAMES = 20
 
 
 def with_behaviour(
@@ -44,5 +43,5 @@ def like_behaviours(table: pd.DataFrame) -> list[str]:
     for name in table.columns.difference(LEADING, sort=False):
         values = as_text(table[name].dropna().drop_duplicates())
         is_like = _NAMED.search(key(name)) or values.str.match(_WORDS).sum() >= 2
-        found += [name] * bool(is_like and 2 <= len(values) <= _MOST_NAMES)
+        found += [name] * bool(is_like and 2 <= len(values) <= MOST_BEHAVIOURS)
     return found

@@ -83,6 +83,7 @@ def _in_time(
 ) -> tuple[pd.DataFrame, Mask, Mask]:
     """Return the columns, the rows that found no partner, and the records that found one."""
     wanted, times = partner.settings.summaries, epoch_seconds(time)
+    stops = times if partner.end is None else epoch_seconds(partner.end)
     order = np.argsort(times, kind="stable")[: time.count()]
     owners = None if partner.animal is None else partner.animal.iloc[order]
     of_animal = None if owners is None else owners.groupby(owners).indices
@@ -99,9 +100,7 @@ def _in_time(
                 part[name], taken = matches.nearest(values[column])
                 used[records[taken]] = True
             elif how == "during":
-                part[name], taken = matches.during(
-                    values[column], epoch_seconds(partner.end)[records]
-                )
+                part[name], taken = matches.during(values[column], stops[records])
                 used[records[taken]] = True
             else:
                 part[name] = matches.summed_up(values[column], how)
