@@ -144,7 +144,9 @@ class Grid:
         return range(1, 1 + math.ceil(self.study.calibration.sets / SETS_IN_A_BATCH))
 
     def _dataset(self, job: Wildcards) -> dict[str, Any]:
-        return self.study.datasets[job.dataset].model_dump(mode="json", exclude_defaults=True)
+        """All but `by`, which changes no row and no fit."""
+        dataset = self.study.datasets[job.dataset]
+        return dataset.model_dump(mode="json", exclude={"by"}, exclude_defaults=True)
 
     def _seed(self, stage: str, job: Wildcards) -> int:
         return job_seed(self.study.seed, stage, job.dataset, getattr(job, "fit", ""))
@@ -234,6 +236,7 @@ class Grid:
             draws=self.study.checks.draws,
             interval=self.study.report.interval,
             at={name: value for name, value in self.study.effects.at.items() if name in used},
+            by=self.study.datasets[job.dataset].by,
             decode_seed=self._seed("decode", job),
             check_seed=self._seed("check", job),
         )
@@ -266,12 +269,12 @@ class Grid:
         """A config that repeats one dataset's fits."""
         models = self.study.models_of(job.dataset)
         priors = {prior for model in models.values() for prior in model.priors}
-        names = self._state_names(job)
+        names, by = self._state_names(job), self.study.datasets[job.dataset].by
         config = self.study.model_dump(mode="json", exclude={"results"}, exclude_none=True)
         used = {name for model in models.values() for name in model.covariates}
         return config | {
             "effects": {"at": {k: at for k, at in config["effects"]["at"].items() if k in used}},
-            "datasets": {job.dataset: self._dataset(job)},
+            "datasets": {job.dataset: self._dataset(job) | ({"by": by} if by else {})},
             "models": {
                 name: config["models"][name] | {"datasets": [job.dataset]} for name in models
             },

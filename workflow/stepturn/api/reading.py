@@ -34,7 +34,7 @@ _OF_STEPS = (
     *("off_animal", "faulty_fixes", "avoid"),
 )
 _OF_PLACE = ("crs", "timezone", "coordinate_unit")
-_NOT_OF_FILE = ("start", "end", "clock", "keep", "places")
+_NOT_OF_FILE = ("start", "end", "clock", "keep", "places", "trips")
 _OF_OWN_DATA = ("fixes", "animals", "start", "end", "unit", "geographic")
 
 

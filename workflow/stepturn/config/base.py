@@ -19,9 +19,9 @@ class Section(BaseModel):
         if given is None:  # YAML reads `movement:` with nothing under it as null
             return {}
         if isinstance(given, dict) and cls.model_config["extra"] == "forbid":
-            for key in given:
-                if key not in cls.model_fields:
-                    raise ValueError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in (key for key in given if key not in known):
+                raise ValueError(f"unknown key '{key}'. {suggest(str(key), known)}")
         return given
 
 

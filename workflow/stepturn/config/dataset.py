@@ -6,17 +6,20 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from stepturn.config.base import Count, Name, Number, Section, Text, as_list
 from stepturn.config.duration import Duration
+from stepturn.config.formula import grouping
 from stepturn.config.join import Join
 from stepturn.config.length import Length
 from stepturn.config.simulation import Simulation
 from stepturn.config.spelling import Column, Spelling, TimeColumns, zone_named
+from stepturn.errors import suggest
 
-KNOWN_STATE, BEHAVIOUR = "known_state", "behaviour"  # their names among the features
+KNOWN_STATE, BEHAVIOUR, TRIP = "known_state", "behaviour", "trip"  # their names among the features
 MOST_BEHAVIOURS = 20  # a column with more values holds no labels
+OTHER_CLASS = "other"  # of the codes that a raster's `classes` do not list
 SOLAR = "solar"
 START = "start"  # the place that is each animal's first fix
 
@@ -129,6 +132,30 @@ class Raster(Section):
     path: str = Field(description="A GeoTIFF.")
     band: Count = Field(default=1, ge=1, description="The band to sample.")
     categorical: bool = Field(default=False, description="Whether the values are classes.")
+    classes: dict[Name, Annotated[list[Number], BeforeValidator(as_list), Field(min_length=1)]] = (
+        Field(
+            default={},
+            description="`NAME: [CODES]`: classes that merge the raster's codes. Any other code "
+            "is in the class `other`.",
+        )
+    )
+
+    @model_validator(mode="after")
+    def _one_class_for_each_code(self) -> Self:
+        codes = [code for listed in self.classes.values() for code in set(listed)]
+        for code in (code for code in codes if codes.count(code) > 1):
+            raise ValueError(f"the code {code:g} is in two classes. Keep it in one.")
+        return self
+
+
+class Trips(Section):
+    """How tracks are split into trips from a central place."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    place: Name = Field(alias="from", description="One of the dataset's `places`.")
+    radius: Length = Field(description="An animal within this distance, such as `1km`, is there.")
+    min_duration: Duration | None = Field(default=None, description="Shorter trips are left out.")
 
 
 class Columns(Section):
@@ -243,6 +270,14 @@ class Dataset(Spelling):
         description="`NAME: [X, Y]` in the file's coordinates, a pair of columns, or `start` for "
         "each animal's first fix. Each gives the column `NAME_distance`.",
     )
+    trips: Trips | None = Field(default=None, description="Fit only the trips from a place.")
+    by: Annotated[
+        list[Annotated[Text, AfterValidator(grouping)]], BeforeValidator(as_list)
+    ] = Field(
+        default=[],
+        description="Columns, or comparisons such as `sun_elevation > 0`, whose groups get budgets "
+        "and contrasts. Changing them refits nothing.",
+    )
     start: Moments = Field(
         default=None, description="The first time to keep, overall or per animal."
     )
@@ -269,4 +304,10 @@ class Dataset(Spelling):
             raise ValueError("`join` needs a file of fixes. Remove it, or give a `path`.")
         if self.positions == "exact" and self.position_error:
             raise ValueError("exact positions have no `position_error`. Remove one of the two.")
+        if self.trips and (place := self.trips.place) not in self.places:
+            add = f"Add `places: {{{place}: [X, Y]}}`."
+            raise ValueError(
+                f"trips are from '{place}', which is not among the `places`. "
+                + (suggest(place, self.places) if self.places else add)
+            )
         return self

@@ -295,6 +295,26 @@ def _check_setting(key: str, node: ast.expr, written: str) -> None:
         raise ValueError(f"in '{written}', {key} must be a whole number from {least} to 30.")
 
 
+def comparison(text: str) -> Factor:
+    """Parse one comparison. Raises ValueError with a message for the user."""
+    factors = parse_formula(f"I({text})").factors
+    if not isinstance(getattr(factors[0].tree, "args", [None])[0], ast.Compare) or factors[1:]:
+        raise ValueError(f"'{text}' must be one comparison, such as den_distance < 50.")
+    return factors[0]
+
+
+def is_comparison(entry: str) -> bool:
+    """Tell whether an entry of `by` is a comparison, and not a column's name."""
+    return bool(re.search("[<>=]", re.sub("`[^`]*`", "", entry)))
+
+
+def grouping(entry: str) -> str:
+    """Check an entry of `by`."""
+    if is_comparison(entry):
+        comparison(entry)
+    return entry.strip()
+
+
 def backticked(name: str) -> str:
     """Write a column's name as a formula takes it."""
     return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"

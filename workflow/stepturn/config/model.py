@@ -1,13 +1,12 @@
 """The `models.NAME` block."""
 
-import ast
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from stepturn.config.base import Count, Name, Number, Section, Text, as_list
 from stepturn.config.cells import as_mapping, by_cell, cells_of
-from stepturn.config.formula import Formula, parse_formula
+from stepturn.config.formula import Formula, comparison, parse_formula
 from stepturn.config.simulation import MAX_STATES, DwellLimit
 from stepturn.errors import suggest
 
@@ -26,9 +25,7 @@ def _place(name: Any) -> str:
 
 
 def _condition(text: Any) -> str:
-    factors = parse_formula(_formula(f"I({text})")).factors
-    if not isinstance(getattr(factors[0].tree, "args", [None])[0], ast.Compare) or factors[1:]:
-        raise ValueError(f"'{text}' must be one comparison, such as den_distance < 50.")
+    comparison(str(text))
     return str(text).strip()
 
 

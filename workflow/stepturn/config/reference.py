@@ -46,7 +46,7 @@ def _default(field: FieldInfo) -> str:
 def keys(section: type[Section] = Study, prefix: str = "") -> Iterator[tuple[str, FieldInfo, bool]]:
     """Yield each key's full name and field, and whether it holds further keys."""
     for name, field in section.model_fields.items():
-        nested = _nested(field.annotation)
+        name, nested = field.alias or name, _nested(field.annotation)
         yield prefix + name, field, nested is not None
         if nested:
             yield from keys(nested[1], f"{prefix}{name}{nested[0]}.")

@@ -114,7 +114,7 @@ def timeline(
     length, interval = np.ones(series.rows), record.interval_seconds if record else None
     if record and interval and features["time"].notna().all():
         length[:-1] = features["time"].diff().dt.total_seconds().to_numpy()[1:] / interval
-        animal = pd.factorize(features["animal"])[0]
+        animal = pd.factorize(features[record.unbroken])[0]
         follows = np.r_[np.diff(animal) == 0, False] & (joined | (not record.cut))
         length = np.where(follows, length, 1)
     else:

@@ -3,7 +3,7 @@
 from stepturn.config.dataset import Dataset
 from stepturn.jobs.job import Job
 from stepturn.jobs.sources import require_same_files
-from stepturn.store.files import JOINED, write_json, write_parquet
+from stepturn.store.files import JOINED, TRIPS, write_csv, write_json, write_parquet
 from stepturn.tracks.ingest import ingest
 from stepturn.tracks.notes import spelled
 from stepturn.tracks.source_files import all_files
@@ -19,6 +19,8 @@ def run(job: Job) -> None:
     write_parquet(ingested.fixes, job.folder / "fixes.parquet")
     if ingested.joined is not None:
         write_parquet(ingested.joined, job.folder / JOINED)
+    if ingested.trips is not None:
+        write_csv(ingested.trips, job.folder / TRIPS)
     write_json(record.model_dump(mode="json"), job.folder / "ingest.json")
     job.say(f"kept {record.fixes:,} of {record.rows:,} rows; animals: {record.animals:,}")
     if record.estimation:

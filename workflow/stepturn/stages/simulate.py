@@ -3,7 +3,7 @@ import pandas as pd
 from stepturn.config.dataset import Dataset
 from stepturn.jobs.job import Job
 from stepturn.model.simulation.simulate import simulate
-from stepturn.store.files import write_csv, write_json, write_parquet
+from stepturn.store.files import TRIPS, write_csv, write_json, write_parquet
 from stepturn.tracks.ingest import Ingested, ingest_table
 
 
@@ -20,5 +20,7 @@ def run(job: Job) -> None:
     ingested, truth = simulated_dataset(dataset, job.folder.name, job.settings["seed"])
     write_parquet(ingested.fixes, job.folder / "fixes.parquet")
     write_json(ingested.record.model_dump(mode="json"), job.folder / "ingest.json")
+    if ingested.trips is not None:
+        write_csv(ingested.trips, job.folder / TRIPS)
     write_csv(truth, job.folder / "truth.csv")
     job.say(f"simulated {ingested.record.rows:,} rows")

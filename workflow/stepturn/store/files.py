@@ -14,9 +14,10 @@ import pandas as pd
 from stepturn.jobs.ledger import ledger_of
 
 JOINED = "joined.parquet"  # the columns of `join`, on their way from ingest to the features
+TRIPS = "trips.csv"
 _TEXT = (
     *("parameter", "term", "stream", "animal", "covariate", "group", "model", "prior", "clock"),
-    "behaviour",
+    *("behaviour", "by", "versus"),
 )
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")

@@ -17,6 +17,7 @@ from stepturn.tracks.joining.tables import Partner, traits_of
 from stepturn.tracks.record import Estimation
 from stepturn.tracks.sieve import Sieve
 from stepturn.tracks.timing import schedule
+from stepturn.tracks.trips import keep_trips, measure_from_the_place
 
 
 def sift(
@@ -30,15 +31,18 @@ def sift(
     _drop_unplaced(sieve, partners)
     if is_real:
         _keep_the_animals(sieve, partners)
+    measure_from_the_place(sieve, traits_of(partners))
     choice = estimation.choose(sieve)
     estimated = bool(choice and choice.estimated)
     unusable_rows.drop_repeated_times(sieve, estimated)
     if is_real:
         filled_positions.lose_filled(sieve)
     if is_real and sieve.measured:
-        if sieve.dataset.max_speed or not estimated:  # the imputations discount wild fixes
+        # The imputations discount wild fixes, but trips are measured on the fixes themselves.
+        if sieve.dataset.max_speed or sieve.dataset.trips or not estimated:
             spikes.lose_spikes(sieve)
         impossible_speeds.lose_impossible(sieve)
+    keep_trips(sieve)
 
     interval, layout = estimation.lay_out(sieve) if estimated else (schedule.lay_out(sieve), None)
     in_track = sieve.rows["track"].to_numpy() > 0

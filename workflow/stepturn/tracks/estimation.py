@@ -130,6 +130,9 @@ def _choose(sieve: Sieve, noisy: str | None) -> tuple[bool, str]:
         return True, noisy
     rules = stated_interval(dataset), dataset.tolerance, dataset.max_missing
     times, first = epoch_seconds(rows["time"]), changes(rows["animal"])
+    if dataset.trips:  # a tag may keep another rhythm at the nest
+        away = rows["away"].to_numpy()
+        times, first = times[away], (first | changes(rows["away"]))[away]
     if irregular.is_shredded(times, first, *rules):
         return True, "the fixes keep no rhythm"
     if not sieve.notes.earlier and irregular.drifts(times, first, *rules):
@@ -246,7 +249,7 @@ def lay_out(sieve: Sieve) -> tuple[float, Estimation]:
     sensed = any(how != "nearest" for join in dataset.join for _, how in join.summaries.values())
     fixes = irregular.Fixes(
         times=epoch_seconds(located["time"]),
-        first=changes(located["animal"]),
+        first=sieve.begins(located),
         points=points_of(located, sieve.crs),
         sd=errors.sd.to_numpy(),
         max_gap=seconds(dataset.max_gap) if dataset.max_gap else None,

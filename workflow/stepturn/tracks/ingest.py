@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.clock import FROM_TIMES
-from stepturn.config.dataset import KNOWN_STATE, Dataset
+from stepturn.config.dataset import KNOWN_STATE, TRIP, Dataset
 from stepturn.errors import InputError, suggest
 from stepturn.findings import Finding, in_dataset
 from stepturn.tracks import limits
@@ -44,6 +44,7 @@ class Ingested:
     fixes: pd.DataFrame
     record: IngestRecord
     joined: pd.DataFrame | None = None  # the columns of `join`, for each row of the features
+    trips: pd.DataFrame | None = None  # trips.csv
 
     def features(self) -> pd.DataFrame:
         """Return the table of features.parquet, with any estimated positions on straight lines."""
@@ -137,7 +138,7 @@ def _finish(sieve: Sieve, files: list[str]) -> Ingested:
         "findings": findings,
         "warnings": [finding.in_words(notes.name) for finding in findings],
     }
-    return Ingested(fixes, record.model_copy(update=rest), joined)
+    return Ingested(fixes, record.model_copy(update=rest), joined, sieve.trips)
 
 
 def _cleaned(
@@ -180,6 +181,7 @@ def _cleaned(
         interpolated=_interpolated(sieve) if dataset.interpolate and not estimation else 0,
         filled=sieve.filled,
         cut=sieve.cut,
+        first_fixes=sieve.first_fixes,
         max_missing=dataset.max_missing,
         animals=kept["animal"].nunique(),
         unused_animals=sieve.unused_animals,
@@ -201,7 +203,7 @@ def _cleaned(
         renamed=renamed,
         slot_column=slot_column,
         settings=dataset.model_dump(
-            mode="json", exclude={"path", "simulate"}, exclude_defaults=True
+            mode="json", exclude={"path", "simulate", "by"}, exclude_defaults=True
         ),
     )
 
@@ -245,6 +247,7 @@ def _table(sieve: Sieve) -> tuple[pd.DataFrame, dict[str, str]]:
     made = {
         "interpolated": dataset.interpolate,
         "hour": dataset.clock,
+        TRIP: dataset.trips,
         "position_sd": "error_kind" in kept,
         KNOWN_STATE: known not in (None, KNOWN_STATE),
     }
@@ -272,6 +275,8 @@ def _table(sieve: Sieve) -> tuple[pd.DataFrame, dict[str, str]]:
         fixes["true_state"] = other["true_state"].astype("Int64")
     if known:
         fixes[KNOWN_STATE] = other[known]
+    if sieve.trips is not None:
+        fixes[TRIP] = kept[TRIP]
     fixes |= sample_rasters(kept, seen.crs, notes)
     return pd.DataFrame(fixes).astype({"animal": TEXT}).reset_index(drop=True), renamed
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 
 from pydantic import ConfigDict
 
-from stepturn.config.dataset import Place
+from stepturn.config.dataset import TRIP, Place
 from stepturn.errors import InputError
 from stepturn.findings import Finding, Record
 
@@ -66,6 +66,7 @@ class IngestRecord(Record):
     interpolated: int = 0
     filled: int = 0  # positions that were filled in before export
     cut: bool = False  # whether rows were taken from within an animal's record, as by `keep`
+    first_fixes: dict[str, list[float]] = {}  # each animal's, where only its trips are kept
     max_missing: int
     animals: int
     unused_animals: list[str] = []  # those that give no steps
@@ -116,6 +117,16 @@ class IngestRecord(Record):
     def places(self) -> dict[str, Place]:
         """Return the dataset's `places`."""
         return dict(self.settings.get("places", {}))
+
+    @property
+    def has_trips(self) -> bool:
+        """Tell whether only trips were kept, which the features number in the column `trip`."""
+        return "trips" in self.settings
+
+    @property
+    def unbroken(self) -> str:
+        """Name the column within whose values the time between two fixes is a gap."""
+        return TRIP if self.has_trips else "animal"
 
     @property
     def kinds(self) -> list[str]:

@@ -5,9 +5,12 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from stepturn.arrays import Mask
+from stepturn.config.dataset import TRIP
 from stepturn.tracks.columns.interpret import Observations
 from stepturn.tracks.coordinates import PLANAR
 from stepturn.tracks.notes import Notes
+from stepturn.tracks.timing.regular import changes
 
 
 class Sieve:
@@ -23,15 +26,21 @@ class Sieve:
         self.unit_stated = bool(self.crs != PLANAR or dataset.unit or dataset.coordinate_unit)
         self.timed = seen.dated or seen.counted
         self.set_aside = Counter[str]()
-        self.filled = 0  # this and the next two are as in ingest.json
+        self.filled = 0  # this and the next three are as in ingest.json
         self.cut = False
         self.unused_animals = list[str]()
+        self.first_fixes = dict[str, list[float]]()
+        self.trips: pd.DataFrame | None = None  # trips.csv
         self._lost = pd.Series("", rows.index[:0])  # why a row that stays lost its position
 
     @property
     def located(self) -> pd.DataFrame:
         """Return the rows that have a position."""
         return self.rows[self.rows["x"].notna()]
+
+    def begins(self, rows: pd.DataFrame) -> Mask:
+        """Mark those of some rows that no track may run on into: an animal's or a trip's first."""
+        return changes(rows["animal" if self.trips is None else TRIP])
 
     @property
     def is_fix(self) -> pd.Series:

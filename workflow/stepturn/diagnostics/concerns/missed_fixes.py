@@ -47,13 +47,13 @@ def _p_value(scores: Floats, rows: Ints) -> float:
     return float(2 * stdtr(len(sums) - 1, -t))
 
 
-def _times(features: pd.DataFrame, interval: float | None) -> Floats:
+def _times(features: pd.DataFrame, interval: float | None, within: str) -> Floats:
     """Return each row's time in rows, with an outage wherever the time between two is not known."""
     apart = features["track"].ne(features["track"].shift()).to_numpy()
     elapsed = np.where(apart, np.inf, 1)
     if interval and features["time"].notna().all():
         between = features["time"].diff().dt.total_seconds().to_numpy() / interval
-        same = features["animal"].eq(features["animal"].shift()).to_numpy()
+        same = features[within].eq(features[within].shift()).to_numpy()
         elapsed = np.where(apart & same, np.maximum(between.round(), 1), elapsed)
     return np.cumsum(np.minimum(elapsed, 2 * LONGEST_GAP))
 
@@ -70,7 +70,7 @@ def _on_schedule(features: pd.DataFrame, rows: Ints, lost: Mask, interval: float
 def _losses(fit: Fitted, seen: Mask) -> _Losses | None:
     features, interval = fit.features, fit.ingested.interval_seconds
     rows = np.flatnonzero(seen)
-    gaps = np.diff(_times(features, interval)[rows]) - 1
+    gaps = np.diff(_times(features, interval, fit.ingested.unbroken)[rows]) - 1
     rows, gaps = rows[:-1][gaps <= LONGEST_GAP], gaps[gaps <= LONGEST_GAP]
     by_chance = ~_on_schedule(features, rows, gaps > 0, interval)
     rows, lacking = rows[by_chance], gaps[by_chance]

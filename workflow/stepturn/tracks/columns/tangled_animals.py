@@ -142,7 +142,7 @@ def animals_of(
             *[notes.naming("To part them", animal=parting)] * bool(parting),
             notes.naming("If one animal really moves so", animal=column or False),
         )
-    if not column:
+    if not column and not re.search(notes.dataset.animal_pattern or "(?!)", table.name):
         ids = (c for c in table.cells if "id" in words(c) and not table.cells[c].is_unique)
         remedies = [notes.naming("If there are several", animal=c) for c in islice(ids, 1)]
         notes.warn(

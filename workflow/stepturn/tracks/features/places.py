@@ -64,6 +64,7 @@ def _positions(
 ) -> Floats:
     if place == START:
         first = fixes[fixes["x"].notna()].groupby("animal")[["x", "y"]].first()
+        first = pd.DataFrame(record.first_fixes).T if record.first_fixes else first
         return first.reindex(table["animal"]).to_numpy(float)
     if not is_in_columns(place):
         return np.tile(np.array(place) * record.metres_per_coordinate, (len(table), 1))
@@ -126,14 +127,15 @@ def check_places(numbers: Mapping[str, pd.Series], record: IngestRecord, notes: 
             if column not in numbers:
                 hint = suggest(column, numbers)
                 raise InputError(f"{about} has no column of numbers '{column}'. {hint}")
-        if place != START:
+        if place != START and name != record.settings.get("trips", {}).get("from"):
             pair = [numbers[part] if isinstance(part, str) else [part] for part in place]
             given = pd.DataFrame(dict(enumerate(pair))).dropna() * record.metres_per_coordinate
             fixes = pd.DataFrame({axis: numbers[axis] for axis in "xy"}).dropna()
-            _doubt(about, given.to_numpy(), fixes.to_numpy(), record.crs, notes)
+            doubt_place(about, given.to_numpy(), fixes.to_numpy(), record.crs, notes)
 
 
-def _doubt(about: str, given: Floats, fixes: Floats, crs: str, notes: Notes) -> None:
+def doubt_place(about: str, given: Floats, fixes: Floats, crs: str, notes: Notes) -> None:
+    """Refuse positions of a place that are not on Earth, and doubt any far from the fixes."""
     if not len(given):
         raise InputError(f"{about} has no position in any row.")
     order = "longitude and then latitude" if in_degrees(crs) else "x and then y"

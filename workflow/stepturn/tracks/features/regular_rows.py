@@ -106,6 +106,7 @@ def regular_rows(fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
         "time": pd.Series(_EPOCH + pd.to_timedelta(elapsed)).astype(fixes["time"].dtype),
         "x": x,
         "y": y,
+        record.unbroken: fixes[record.unbroken].array.take(line.first_fix),
     }
     ours = {*table, record.slot_column, *record.estimation.error_columns.values()}
     return pd.DataFrame(table | {n: _column(fixes, n, line) for n in fixes if n not in ours})

@@ -23,7 +23,7 @@ def features(fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
     record.require_fittable()
     if record.estimation:
         return with_moves(regular_rows(fixes, record), record)
-    table = _with_missing_rows(fixes, record.slot_column)
+    table = _with_missing_rows(fixes, record)
     if record.interpolated:
         table = interpolate(table, record.max_missing, record.geographic)
     return with_moves(table, record)
@@ -61,13 +61,14 @@ def with_moves(table: pd.DataFrame, record: IngestRecord, calendar: bool = True)
     return table[[*LEADING, *(name for name in table if name not in LEADING)]]
 
 
-def _with_missing_rows(fixes: pd.DataFrame, slot: str) -> pd.DataFrame:
+def _with_missing_rows(fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
+    slot = record.slot_column
     lengths = fixes.groupby("track")[slot].max().to_numpy() + 1
     places = (np.cumsum(lengths) - lengths)[fixes["track"].to_numpy() - 1] + fixes[slot].to_numpy()
     rows = np.arange(lengths.sum())
     table = fixes.drop(columns=slot).astype({"row": "Int64"}).set_axis(places).reindex(rows)
     before = np.searchsorted(places, rows, side="right") - 1
-    for name in ("animal", "track"):
+    for name in ("animal", "track", record.unbroken):
         table[name] = fixes[name].array.take(before)
     inserted = np.flatnonzero(table["row"].isna())
     for name in table.columns.difference(LEADING):

@@ -55,7 +55,7 @@ def _by_order(rows: pd.DataFrame) -> Layout:
 def _by_clock(sieve: Sieve, stated: float | None) -> tuple[Layout, float | None]:
     """Return the layout and its interval, which without dates is in the file's own unit."""
     rows, dataset, located = sieve.rows, sieve.dataset, sieve.is_fix.to_numpy()
-    times, first = rows["clock"].to_numpy()[located], changes(rows["animal"][located])
+    times, first = rows["clock"].to_numpy()[located], sieve.begins(rows[located])
     usual = next(iter(common_gaps(gaps_between(times, first))), None)
     chosen, is_shared = stated, False
     if sieve.seen.dated and usual and not stated:
@@ -65,7 +65,7 @@ def _by_clock(sieve: Sieve, stated: float | None) -> tuple[Layout, float | None]
             is_shared = bool(chosen)
     interval = chosen or usual
     rhythm = Rhythm(interval or 1.0, dataset.tolerance, dataset.max_missing)
-    layout = regular.lay_out(rows["clock"].to_numpy(), changes(rows["animal"]), rhythm, located)
+    layout = regular.lay_out(rows["clock"].to_numpy(), sieve.begins(rows), rhythm, located)
     if usual and not is_shared:
         _judge(sieve, times, first, rhythm, layout, may_thin=bool(chosen))
     return layout, interval
