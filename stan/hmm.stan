@@ -13,6 +13,7 @@ functions {
   #include functions/priors.stan
   #include functions/random_effects.stan
   #include functions/reparameterisation.stan
+  #include functions/selection.stan
   #include functions/transitions.stan
   #include functions/general.stan
   // From whichever of kernel/, plain/ and portable/ is on the include path.
@@ -50,6 +51,24 @@ data {
   array[emission_parameters, FIELDS_OF_PARAMETER()] int<lower=0> emission_parameter;
   int<lower=0> observations;
   array[observations] vector[T] observation;
+
+  // functions/selection.stan and kernel/likelihood.stan document step selection.
+  int<lower=0> choice_groups; // 0 for none
+  array[choice_groups > 0 ? T : 0] int<lower=0, upper=choice_groups> choice_group;
+  array[choice_groups] int<lower=0, upper=1> choice_turned;
+  int<lower=0> choice_terms;
+  int<lower=0> choice_depth;
+  array[choice_depth, choice_groups * N * choice_terms] int<lower=1> choice_at;
+  int<lower=0> step_family;
+  int<lower=0> angle_family;
+  array[choice_groups > 0 ? N : 0, 4] int<lower=1> movement_at;
+  int<lower=0> nodes;
+  array[nodes > 0 ? 5 : 0] vector[nodes] node;
+  int<lower=0, upper=1> barred;
+  int<lower=0> choice_name_length;
+  array[choice_name_length] int choice_name;
+  int<lower=0, upper=1> corrected;
+  vector[corrected * choice_groups * N * (4 + choice_terms)] choice_error;
 
   int<lower=1> K; // terms of the transition formula, with the intercept
   array[K - 1] vector[T] design; // centred and scaled
@@ -103,6 +122,8 @@ data {
   vector[first_tie[slots + 1] - 1] tie_weight;
   array[slots] int<lower=0, upper=1> tie_scales;
 
+  vector[corrected * (slots + sum(block_size))] choice_centre; // the mode's `value`
+
   // Coordinates that are sampled through skew_map, which changes the speed and never the posterior.
   int<lower=0> skewed;
   array[skewed] int<lower=1> skewed_at;
@@ -136,6 +157,19 @@ transformed data {
   matrix[T, observations] observed;
   for (k in 1 : observations) {
     observed[ : , k] = observation[k];
+  }
+
+  matrix[nodes, size(node)] node_table;
+  for (k in 1 : size(node)) {
+    node_table[ : , k] = node[k];
+  }
+  matrix[4 + choice_terms, choice_groups * N] errors = rep_matrix(0, 4 + choice_terms,
+                                                                  choice_groups * N);
+  matrix[rows(errors), cols(errors)] centre = errors;
+  if (corrected) {
+    errors = to_matrix(choice_error, rows(errors), cols(errors));
+    centre = choice_coefficients(choice_centre, step_family, angle_family, movement_at, choice_at,
+                                 choice_turned);
   }
 
   // The kernel finds a stationary δ itself. Any other is found here: one for all tracks, or one for
@@ -285,6 +319,14 @@ model {
       log_density[ : , n] = log_density[ : , n]
                             + emission_log_densities(value, emission[e], observed,
                                                      emission_parameter, Z, level, first_term, term);
+    }
+    if (choice_groups > 0) {
+      matrix[rows(errors), cols(errors)] coefficients
+        = choice_coefficients(value, step_family, angle_family, movement_at, choice_at, choice_turned);
+      matrix[rows(errors) + 1, cols(errors)] with_correction
+        = append_row(coefficients, choice_correction(coefficients, errors, centre));
+      log_density += choice_log_densities(with_correction, N, choice_group, node_table, barred,
+                                          choice_name);
     }
     target += hmm_general_log_likelihood(log_initial, log_gamma, log_density, gamma_of, successor,
                                          state_of, track_start);

@@ -189,3 +189,10 @@ matrix hmm_log_densities(vector value, data matrix S, data matrix C_start,
   }
   return log_density;
 }
+
+/** ../kernel/likelihood.stan documents it. Stan's own language cannot read the file. */
+matrix choice_log_densities(matrix coefficients, int states, data array[] int group,
+                            data matrix node, int barred, data array[] int name) {
+  reject("step selection needs the kernel");
+  return rep_matrix(0, size(group), states);
+}

@@ -161,4 +161,4 @@ inline void exchange_densities(const Problem& m, double* table, double* gradient
   blocks_of(m).exchange(m, table, gradient);
 }
 
-constexpr Vectorised kFunctions = {coefficients_of, lane_passes, exchange_densities};
+constexpr Vectorised kFunctions = {coefficients_of, lane_passes, exchange_densities, choices};

@@ -4,6 +4,7 @@
 #define STEPTURN_DISPATCH_HPP
 
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
@@ -43,6 +44,7 @@ struct Vectorised {
   void (*coefficients)(Family family, const double* eta, double* coefficients, double* slopes);
   bool (*passes)(const Problem&, const double* delta, const Gradient&, double& log_likelihood);
   void (*densities)(const Problem&, double* table, double* gradient);
+  void (*choices)(const Choices&, const double* coefficients, double* table, double* slopes);
 };
 
 namespace baseline {

@@ -173,5 +173,9 @@ void add_density_gradient(Problem& m, const double* value, const double* weights
   if (!by_row.empty()) vectorised().densities(m, by_row.data(), slopes);
 }
 
+void fill_choices(const Choices& c, const double* coefficients, double* table, double* slopes) {
+  vectorised().choices(c, coefficients, table, slopes);
+}
+
 }  // namespace stepturn
 #endif

@@ -3,6 +3,7 @@
 #define STEPTURN_LIKELIHOOD_HPP
 
 #include <array>
+#include <fstream>
 #include <stan/model/model_header.hpp>
 
 #include "problem.hpp"
@@ -168,6 +169,47 @@ Eigen::Matrix<Scalar, -1, -1> hmm_log_densities(
       Eigen::VectorXd slopes = Eigen::VectorXd::Zero(at.size());
       add_density_gradient(m, at.data(), weights.data(), slopes.data());
       operands.adj() += slopes;
+    });
+    return results;
+  }
+}
+
+template <typename Scalar>
+Eigen::Matrix<Scalar, -1, -1> choice_log_densities(
+    const Eigen::Matrix<Scalar, -1, -1>& coefficients, const int& states,
+    const std::vector<int>& group, const stepturn::DataMatrix& node, const int& barred,
+    const std::vector<int>& name, std::ostream*) {
+  using namespace stepturn;
+  const int count = coefficients.rows() - 1;
+  Choices c{std::ptrdiff_t(group.size()), states, int(coefficients.cols()) / states, count - 4,
+            int(node.rows()), bool(barred), group.data(), node.data()};
+  static const std::vector<float> available = [&] {
+    std::vector<float> read((c.rows - std::count(group.begin(), group.end(), 0)) * c.terms * c.nodes);
+    std::ifstream file(std::string(name.begin(), name.end()), std::ios::binary);
+    if (!file.read(reinterpret_cast<char*>(read.data()), read.size() * sizeof(float)))
+      throw std::invalid_argument("cannot read the available steps");
+    return read;
+  }();
+  c.available = available.data();
+  const Eigen::MatrixXd values = stan::math::value_of(coefficients);
+  stan::math::check_finite("the kernel", "a coefficient of selection", values);
+  Eigen::MatrixXd table = Eigen::MatrixXd::Zero(c.rows, states);
+  stan::arena_t<Eigen::MatrixXd> slopes(count, c.rows * states);
+  fill_choices(c, values.data(), table.data(), slopes.data());
+  if constexpr (std::is_same_v<Scalar, double>) {
+    return table;
+  } else {
+    stan::arena_t<Eigen::Matrix<Scalar, -1, -1>> operands = coefficients, results = table;
+    stan::math::reverse_pass_callback([operands, results, slopes, c, count]() mutable {
+      Eigen::MatrixXd sums = Eigen::MatrixXd::Zero(count + 1, operands.cols());
+      for (std::ptrdiff_t row = 0; row < c.rows; ++row)
+        for (int n = 0; n < c.states && c.group[row]; ++n) {
+          double* const sum = &sums(0, (c.group[row] - 1) * c.states + n);
+          const double weight = results(row, n).adj();
+          for (int k = 0; k < count; ++k) sum[k] += weight * slopes(k, row * c.states + n);
+          sum[count] += weight;
+        }
+      operands.adj() += sums;
     });
     return results;
   }

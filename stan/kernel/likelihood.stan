@@ -14,3 +14,15 @@ matrix hmm_log_densities(vector value, data matrix S, data matrix C_start,
 real hmm_general_log_likelihood(matrix log_delta, matrix log_gamma, matrix log_density,
                                 data array[] int gamma_of, data array[,] int successor,
                                 data array[] int state_of, data array[] int track_start);
+
+/**
+ * What step selection adds to the log densities, rows × states. Only the kernel has this.
+ *
+ * @param coefficients those of choice_coefficients, and a last row that is added as it is
+ * @param group for each row, or 0 if it tells no preference
+ * @param node available steps × their four statistics, and the log of their cell's size
+ * @param barred whether a cell of unknown habitat is closed to the animal
+ * @param name the bytes of the name of a file of floats: the `terms` of stepturn.model.selection
+ */
+matrix choice_log_densities(matrix coefficients, int states, data array[] int group,
+                            data matrix node, int barred, data array[] int name);

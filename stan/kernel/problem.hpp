@@ -94,6 +94,16 @@ struct Chain {
   std::ptrdiff_t density_offset() const { return gamma_offset() + matrices * sub_states * ways; }
 };
 
+// What step selection is asked: ../kernel/likelihood.stan documents it.
+struct Choices {
+  std::ptrdiff_t rows;
+  int states, groups, terms, nodes;
+  bool barred;
+  const int* group;        // from 1, as in Stan
+  const double* node;      // nodes × 5
+  const float* available;  // nodes × terms × the rows that have a group
+};
+
 // These are defined in evaluate.hpp.
 
 // The log likelihood. `operands` and `slopes` are `value`, then `hazard`, then the `columns` of
@@ -103,6 +113,8 @@ double evaluate_general(const Chain& chain, const double* operands, double* slop
 // `table` and `weights` are rows × states. The gradient is that of the weighted sum of the table.
 void fill_log_densities(Problem& m, const double* value, double* table);
 void add_density_gradient(Problem& m, const double* value, const double* weights, double* slopes);
+// `slopes` is (4 + terms) × states × rows: those of each entry of the table along its coefficients.
+void fill_choices(const Choices& c, const double* coefficients, double* table, double* slopes);
 
 }  // namespace stepturn
 #endif

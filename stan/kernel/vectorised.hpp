@@ -4,5 +4,6 @@
 #include "families.hpp"
 #include "lanes.hpp"
 #include "formulas.hpp"
+#include "selection.hpp"
 #include "lane_passes.hpp"
 #include "block_passes.hpp"

@@ -16,6 +16,7 @@ rule judge:
         f"{FIT}/budgets.csv",
         f"{FIT}/budgets.json",
         f"{FIT}/population.csv",
+        f"{FIT}/contrasts.csv",
         f"{FIT}/effects.csv",
         f"{FIT}/effects.json",
         f"{FIT}/residuals.parquet",

@@ -9,6 +9,7 @@ rule figures:
         plan.when_due("figures"),
     output:
         f"{FIT}/tracks.geojson",
+        f"{FIT}/areas.geojson",
     log:
         f"{DATASET}/logs/{{fit}}.figures.log",
     benchmark:
@@ -113,4 +114,4 @@ rule beside_page:
     output:
         f"{DATASET}/{{file}}",
     wildcard_constraints:
-        file=r"next\.yaml|report\.positions\.js",
+        file=r"next\.yaml|report\.positions\.js|references\.bib",

@@ -1,6 +1,7 @@
 """The `stepturn` command. Each command imports what it needs, so that the others start quickly."""
 
 import contextlib
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -50,6 +51,13 @@ def run(
     behaviour: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Observed behaviours, to learn from.")
     ] = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN...", help='Groups to compare, as sex "sun_elevation > 0".'),
+    ] = None,
+    cores: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="How many to use.  [default: all]")
+    ] = None,
     quick: Annotated[
         bool, typer.Option("--quick", help="Approximate the posteriors, for exploring.")
     ] = False,
@@ -70,6 +78,7 @@ def run(
     """Fit, check and report. Arguments after -- go to Snakemake."""
     from stepturn.commands.improve import improve_study
     from stepturn.commands.run import config_for_file, run_study, under_free_name
+    from stepturn.commands.snakemake_command import CORES
     from stepturn.config.load import read_config
 
     if tracks is not None and config is None:
@@ -89,9 +98,12 @@ def run(
             "`stepturn run --config study.yaml`."
         )
     study = study if out is None else study | {"results": out}
+    if by and isinstance(datasets := study.get("datasets"), dict):
+        grouped = {name: {**given, "by": by} for name, given in datasets.items() if given}
+        study = study | {"datasets": datasets | grouped}
     if improve and calibrate:
         raise InputError("Give --improve or --calibrate. Calibrate the improved config afterwards.")
-    extra = context.obj or []
+    extra = [*[f"{CORES}{cores}"] * bool(cores), *(context.obj or [])]
     with contextlib.nullcontext(study) if config else under_free_name(study, extra) as named:
         if improve:
             improve_study(named, extra, profile, quick)
@@ -179,12 +191,15 @@ def doctor() -> None:
 
 
 def split_arguments(words: list[str]) -> tuple[list[str], list[str]]:
-    """Part our arguments from Snakemake's, and spell out `--states 2 3` for the parser."""
+    """Part our arguments from Snakemake's, and spell out `--states 2 3` and `--by a b`."""
     cut = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
     ours: list[str] = []
     for word in words[:cut]:
-        if word.isdecimal() and (ours[-2:-1] == ["--states"] or "--states=" in "".join(ours[-1:])):
+        last = [*ours[-2:-1], *(word.partition("=")[0] for word in ours[-1:] if "=" in word)]
+        if word.isdecimal() and "--states" in last:
             ours.append("--states")
+        elif "--by" in last and not (word.startswith("-") or os.path.isfile(word)):  # noqa: PTH113
+            ours.append("--by")
         ours.append(word)
     return ours, words[cut + 1 :]
 

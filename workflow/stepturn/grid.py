@@ -65,7 +65,10 @@ def job_seed(seed: int, *name: str) -> int:
 
 def _settings(stage: str, **values: Any) -> str:
     """A job reruns when this text changes, so it is sorted and holds nothing else."""
-    return json.dumps({"code": stage_digests()[stage], **values}, sort_keys=True)
+    values["code"] = stage_digests()[stage]
+    if "rasters" in values and "identity" not in values:  # where they lie does not count
+        values["identity"] = text_digest(json.dumps(values | {"rasters": None}, sort_keys=True))
+    return json.dumps(values, sort_keys=True)
 
 
 class Grid:
@@ -178,8 +181,7 @@ class Grid:
         not.
         """
         rasters, seed = self._dataset(job).get("rasters", {}), self._seed("features", job)
-        identity = text_digest(_settings("features", seed=seed))
-        return _settings("features", rasters=rasters, seed=seed, identity=identity)
+        return _settings("features", rasters=rasters, seed=seed)
 
     def engine_settings(self, _: Wildcards) -> str:
         """Give nothing, since the build has a cache of its own."""
@@ -188,7 +190,9 @@ class Grid:
     def _fit(self, job: Wildcards) -> dict[str, Any]:
         point = GridPoint.named(job.fit)
         model = self.study.models[point.model]
-        return {
+        maps = [self.checksums.of(file) for file in self.rasters.get(job.dataset, [])]
+        selected = {"rasters": self._dataset(job).get("rasters", {}), "maps": maps}
+        return (selected if model.selection else {}) | {
             "model": model.model_dump(mode="json", exclude=_OF_THE_GRID),
             "priors": self.study.priors.get(point.prior, {}),
             "sampler": self.study.sampler.model_dump(),
@@ -229,7 +233,8 @@ class Grid:
 
     def judge_settings(self, job: Wildcards) -> str:
         """Give the draws to use, the interval, and where this model's covariates are held."""
-        used = self.study.models[GridPoint.named(job.fit).model].covariates
+        model = self.study.models[GridPoint.named(job.fit).model]
+        used = [*model.covariates, *model.selected]
         return _settings(
             "judge",
             **self._fit(job),
@@ -257,8 +262,10 @@ class Grid:
         )
 
     def figures_settings(self, job: Wildcards) -> str:
-        """Give the states' names."""
-        return _settings("figures", state_names=self.study.report.names_for(job.dataset, job.fit))
+        """Give the states' names, and the bandwidth of their areas."""
+        report = self.study.report
+        names = report.names_for(job.dataset, job.fit)
+        return _settings("figures", state_names=names, bandwidth=report.bandwidth)
 
     def _state_names(self, job: Wildcards) -> dict[str, list[str]]:
         return {
@@ -271,7 +278,7 @@ class Grid:
         priors = {prior for model in models.values() for prior in model.priors}
         names, by = self._state_names(job), self.study.datasets[job.dataset].by
         config = self.study.model_dump(mode="json", exclude={"results"}, exclude_none=True)
-        used = {name for model in models.values() for name in model.covariates}
+        used = {name for model in models.values() for name in (*model.covariates, *model.selected)}
         return config | {
             "effects": {"at": {k: at for k, at in config["effects"]["at"].items() if k in used}},
             "datasets": {job.dataset: self._dataset(job) | ({"by": by} if by else {})},

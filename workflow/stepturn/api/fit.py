@@ -3,7 +3,7 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from stepturn.api.labelling import fitted_rows
 from stepturn.api.likeness import doubt_clock, doubt_ranges, doubt_units, needs_clock, refuse
 from stepturn.api.paths import Tracks, tracks_of
 from stepturn.api.reading import Files, Say, read_again, read_like, require_alike, require_whole
 from stepturn.behaviours.windows import Scales
-from stepturn.config.dataset import KNOWN_STATE
+from stepturn.config.dataset import KNOWN_STATE, TRIP
 from stepturn.config.simulation import MAX_SIMULATED_ROWS, SimulatedFixes
 from stepturn.config.study import Checks
 from stepturn.errors import InputError, suggest
@@ -32,12 +33,14 @@ from stepturn.model.spec import Model
 from stepturn.posterior.covariate_values import with_values
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.new_animals import with_new_animals
-from stepturn.posterior.states_table import states_table
+from stepturn.posterior.states_table import IDENTIFIERS, states_table
 from stepturn.store import stored_fit
 from stepturn.store.files import read_csv, read_json
 from stepturn.store.freshness import Freshness, replaced
 from stepturn.store.stored_behaviours import open_classifier
 from stepturn.store.stored_paths import FIX_STATES
+from stepturn.tracks.features.regular_rows import Timeline
+from stepturn.tracks.record import IngestRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,6 +50,11 @@ if TYPE_CHECKING:
 
 def _warn(text: str) -> None:
     warnings.warn(text, stacklevel=3)
+
+
+def _among(model: Model, read: Mapping[Any, Any]) -> Model:
+    """Return the model for tracks with this record of their reading."""
+    return model.among(read["crs"], (read["settings"] or {}).get("rasters", {}))
 
 
 class Fit:
@@ -134,6 +142,39 @@ class Fit:
         table = read_csv(self.folder / FIX_STATES)
         return table.assign(time=pd.to_datetime(table["time"], format="ISO8601"))
 
+    @property
+    def contrasts(self) -> pd.DataFrame:
+        """Return contrasts.csv: the differences between groups, and between covariates' values."""
+        self._require_current("states.parquet")
+        if not (self.folder / "contrasts.csv").exists():
+            raise InputError("This fit is older than contrasts.csv. Run the study again.")
+        return read_csv(self.folder / "contrasts.csv")
+
+    def label(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a copy of the table that was fitted, or of any of its rows, with their states.
+
+        Its index and its rows stay as they are. A row that was set aside gets no state.
+        """
+        states, record = self.states, IngestRecord.read(self._dataset)
+        if (behaviours := self._dataset / "behaviours.parquet").exists():
+            states = states.join(pd.read_parquet(behaviours).filter(regex="^(behaviour$|p_)"))
+        fixes = pd.read_parquet(self._dataset / "fixes.parquet")
+        if record.estimation:  # each fix has the state of the step that it lies in
+            source = Timeline(fixes, record).step_of_each_fix()
+        else:
+            source = np.flatnonzero(states["row"].notna())
+        added = states.drop(columns=IDENTIFIERS, errors="ignore")
+        added = added.iloc[source].astype({"state": "Int64"}).set_axis(fixes.index)
+        added = added.join(fixes[[TRIP] * record.has_trips].astype("Int64"))
+        added = added.reindex(fitted_rows(table, fixes, record))
+        labelled = table.copy()
+        for name, column in added.items():
+            while name in labelled:
+                self._say(f"The table has a column '{name}', so ours is '{name}_decoded'.")
+                name = f"{name}_decoded"
+            labelled[name] = column.array
+        return labelled
+
     def _features(
         self, tracks: Files | pd.DataFrame, settings: dict[str, Any], with_paths: bool = False
     ) -> tuple[pd.DataFrame, Tracks | None]:
@@ -158,7 +199,9 @@ class Fit:
         elif drawn is None:
             drawn = tracks_of(read_again(tracks), *fitted)
         table = tracks.reset_index(drop=True)
-        table.attrs = {name: tracks.attrs.get(name) for name in Scales._fields}
+        table.attrs = {
+            name: tracks.attrs.get(name) for name in (*Scales._fields, "crs", "settings")
+        }
         return table, drawn
 
     def _decodable(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -214,7 +257,8 @@ class Fit:
         return classifier.table(classifier.predict(table, scales))
 
     def _decoded(self, table: pd.DataFrame, drawn: Tracks | None) -> pd.DataFrame:
-        behaviours, table.attrs = self._behaviours(table, Scales(**table.attrs)), {}
+        read, table.attrs = table.attrs, {}
+        behaviours = self._behaviours(table, Scales(*map(read.get, Scales._fields)))
         table, stored, count = self._decodable(table), self._stored, Checks().draws
         if (states := self.folder / "states.parquet").exists():
             count = pd.read_parquet(states, columns=[]).attrs.get("draws", count)
@@ -225,7 +269,7 @@ class Fit:
         has_known = KNOWN_STATE in table and table[KNOWN_STATE].notna().any()
         if has_known and not self._model.known_states.labels:
             self._say("The fit had no known states, so those of these data are not used.")
-        model = self._with_unseen_groups(table)
+        model = _among(self._with_unseen_groups(table), read)
         if model.transitions.forbidden:
             require_consistent(model, table)
         series = [model.series(rows) for rows in (drawn.each_path(table) if drawn else [table])]
@@ -263,8 +307,12 @@ class Fit:
         except ValidationError as problem:
             raise InputError(problem.errors()[0]["msg"].removeprefix("Value error, ")) from None
         rows = pd.read_parquet(beside) if like is None and beside.exists() else None
-        rows = rows if like is None else self._decodable(self._features(like, {})[0])
-        needed = model.filled_columns + model.places
+        if like is not None:
+            table = self._features(like, {})[0]
+            model, rows = _among(model, table.attrs), self._decodable(table)
+        needed = model.filled_columns + (
+            list(model.selection.habitat.bins) if model.selection else model.places
+        )
         if rows is None and needed:
             raise InputError(
                 f"This fit needs covariates ({', '.join(needed)}), and its own data are not "

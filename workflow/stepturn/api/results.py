@@ -88,6 +88,14 @@ class Results:
         """The recommended fit, or None if every fit is flagged."""
         return self.fits[name] if (name := self._chosen) else None
 
+    def label(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the table that was fitted with the recommended fit's states, as `Fit.label`."""
+        if not (fit := self.recommended):
+            raise InputError(
+                "Every fit is flagged. To label by one anyway, use `fits[NAME].label`."
+            )
+        return fit.label(table)
+
     @property
     def report(self) -> Path:
         """The path of report.html."""

@@ -1,7 +1,6 @@
 """`stepturn.fit`: the workflow, from Python."""
 
 import hashlib
-import io
 import json
 import os
 import tempfile
@@ -15,6 +14,7 @@ import pandas as pd
 from stepturn.api.following import follow_run
 from stepturn.api.reading import Files, listed_files
 from stepturn.api.results import Results
+from stepturn.api.tables import as_parquet
 from stepturn.config.dataset import Dataset
 from stepturn.config.load import validate
 from stepturn.config.model import ModelSettings
@@ -60,27 +60,13 @@ def _config(name: str, files: list[str], out: str, settings: dict[str, Any]) -> 
 def _store(table: pd.DataFrame, results: Path, name: str) -> Path:
     """Keep a table under the checksum of its bytes, so that it finds its fits again in the cache
     and no other table ever takes its place."""
-    levels = [name for name in table.index.names if name is not None and name not in table]
-    if isinstance(table.index, pd.DatetimeIndex) and table.index.name is None:
-        table = table.copy()  # Parquet keeps it, and it is read as a time
-    else:
-        table = (table.reset_index(levels) if levels else table).reset_index(drop=True)
-    table.columns, table.attrs = [str(name) for name in table.columns], {}
-    for column in table.columns[table.columns.duplicated()]:
-        raise InputError(f"The table has two columns named '{column}'. Rename or drop one.")
-    for column in table:
-        kind = table[column].dtype
-        if pd.api.types.is_object_dtype(kind) or isinstance(kind, pd.CategoricalDtype):
-            texts = table[column].astype(object).map(str, na_action="ignore")
-            table[column] = texts.astype("string")
-    content = io.BytesIO()
-    table.to_parquet(content)  # which for a GeoDataFrame is GeoParquet
-    digest = hashlib.sha256(content.getbuffer()).hexdigest()
+    content = as_parquet(table)
+    digest = hashlib.sha256(content).hexdigest()
     path = results / ".stepturn" / "tables" / digest[:20] / f"{name}.parquet"
     if not (path.exists() and checksum(path) == digest):
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomically(path) as partial:
-            partial.write_bytes(content.getbuffer())
+            partial.write_bytes(content)
     return path
 
 
@@ -91,6 +77,7 @@ def fit(
     states: int | Iterable[int] | None = None,
     *,
     behaviour: str | None = None,
+    cores: int | None = None,
     improve: bool = False,
     progress: bool = True,
     **settings: Any,
@@ -100,7 +87,7 @@ def fit(
     `tracks` is a file, a list of them, a DataFrame or a GeoDataFrame. `settings` are any keys of a
     dataset or a model, such as interval="1h" or transitions="cyclic(hour, 24)", or of the study,
     such as seed=2. `behaviour` names a column of observed behaviours. With `improve`, the models
-    that the misfits call for are fitted too.
+    that the misfits call for are fitted too. All `cores` are used by default.
 
     Without a `name`, other data than before get another folder. With one, they replace its fits.
     """
@@ -121,5 +108,6 @@ def fit(
             chosen = name_for(sources, chosen, results, say if progress else lambda _: None)
         file, config = Path(scratch, "study.json"), _config(chosen, files, os.fspath(out), settings)
         file.write_text(json.dumps(config, ensure_ascii=False), encoding="utf-8")
-        follow_run(["--config", str(file), *["--improve"] * improve], progress)
+        options = ["--improve"] * improve + [f"--cores={cores}"] * (cores is not None)
+        follow_run(["--config", str(file), *options], progress)
         return Results(results / chosen)

@@ -10,7 +10,7 @@ from typing import Any
 from stepturn.commands.launch import Launch
 from stepturn.commands.outcome import Outcome
 from stepturn.commands.profiles import with_profiles
-from stepturn.commands.snakemake_command import only_looks
+from stepturn.commands.snakemake_command import only_looks, wants_its_output
 from stepturn.config.load import validate
 from stepturn.config.naming import dataset_name
 from stepturn.errors import InputError, StepturnError
@@ -78,12 +78,12 @@ def run_study(
 ) -> Outcome:
     """Run a study, and raise an error that names the causes if a job fails.
 
-    Snakemake's own output is shown only with `extra` arguments for it. A run that another will
+    Snakemake's own output is shown only with `extra` arguments for it, beyond cores. A run that another will
     follow does not `announce` its results.
     """
     grid = _quickly(config) if quick else Grid(validate(config))
     arguments = [*["calibrate"] * calibrate, *with_profiles(extra, profile)]
-    launch = Launch(Path(grid.results), arguments, verbose=bool(extra))
+    launch = Launch(Path(grid.results), arguments, verbose=wants_its_output(extra))
     with contextlib.nullcontext() if launch.is_dry else holding(launch.results, "run"):
         outcome = launch.run(grid) if arguments else launch.run_if_due(grid)
         if outcome.interrupted:
@@ -96,7 +96,7 @@ def run_study(
     _name_earlier_reports(grid, outcome)
     if not (outcome.started and announce):
         return outcome
-    if not outcome.stages and not extra:
+    if not outcome.stages and not launch.verbose:
         say("Nothing to be done: all results are up to date.")
     if calibrate:
         _print_calibrations(grid, outcome)

@@ -13,6 +13,7 @@ from stepturn.commands.profiles import SUBMIT, given, profile_settings
 from stepturn.jobs.checksums import text_digest
 from stepturn.own_files import DEFAULT_PROFILE, SNAKEFILE, cache_folder
 
+CORES = "--cores="
 _FLAGS = "-[nkpfFt]*"  # short ones without a value, which may be run together
 _CHOOSES_CORES = re.compile(rf"{_FLAGS}[cj](\d+|all)?|--(cores|jobs)(=.*)?")
 _LOOKS = "dry-?run|(d3)?dag|rulegraph|filegraph|(detailed-)?summary|lint|list(-[a-z-]+)?"
@@ -24,6 +25,11 @@ _CANCELS = {"sbatch": "scancel", "qsub": "qdel", "bsub": "bkill"}
 def only_looks(arguments: Sequence[str]) -> bool:
     """Say whether a run writes nothing, and so needs no lock. One that is missed here takes it."""
     return any(map(_ONLY_LOOKS.fullmatch, arguments))
+
+
+def wants_its_output(arguments: Sequence[str]) -> bool:
+    """Say whether the user asks anything of Snakemake but a number of cores."""
+    return not all(re.fullmatch(r"(-[cj]|--(cores|jobs)=?)?(\d*|all)", word) for word in arguments)
 
 
 def snakemake_command(arguments: Sequence[str], config: Path, study: Path) -> list[str]:

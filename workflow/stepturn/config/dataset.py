@@ -271,12 +271,12 @@ class Dataset(Spelling):
         "each animal's first fix. Each gives the column `NAME_distance`.",
     )
     trips: Trips | None = Field(default=None, description="Fit only the trips from a place.")
-    by: Annotated[
-        list[Annotated[Text, AfterValidator(grouping)]], BeforeValidator(as_list)
-    ] = Field(
-        default=[],
-        description="Columns, or comparisons such as `sun_elevation > 0`, whose groups get budgets "
-        "and contrasts. Changing them refits nothing.",
+    by: Annotated[list[Annotated[Text, AfterValidator(grouping)]], BeforeValidator(as_list)] = (
+        Field(
+            default=[],
+            description="Columns, or comparisons such as `sun_elevation > 0`, whose groups get budgets "
+            "and contrasts. Changing them refits nothing.",
+        )
     )
     start: Moments = Field(
         default=None, description="The first time to keep, overall or per animal."

@@ -10,6 +10,10 @@ from stepturn.config.formula import Formula, comparison, parse_formula
 from stepturn.config.simulation import MAX_STATES, DwellLimit
 from stepturn.errors import suggest
 
+SELECTION = "selection"
+# Their log densities are linear in a few statistics, which makes step selection quick.
+_SELECTING = {"step": ("gamma", "exponential", "lognormal"), "angle": ("von_mises",)}
+
 
 def _formula(text: Any) -> str:
     if type(text) not in (str, int):
@@ -102,6 +106,14 @@ class ModelSettings(Section):
         "1",
         description="A formula, or a mapping from transitions such as `1-2` to formulas.",
     )
+    selection: ByState | None = Field(
+        None,
+        description="[Step selection](selection.md): a formula of rasters and distances from "
+        "places, or a mapping from states to formulas.",
+    )
+    available_steps: Literal[256, 512, 1024, 2048] = Field(
+        256, description="The steps that `selection` compares with each real one: 256 to 2048."
+    )
     forbidden: Annotated[
         list[tuple[StateCount, StateCount]],
         BeforeValidator(_pairs),
@@ -148,9 +160,20 @@ class ModelSettings(Section):
         return [parse_formula(text) for texts in each for text in texts]
 
     @property
+    def selections(self) -> list[Formula]:
+        """List the formulas of `selection`."""
+        return [parse_formula(text) for text in as_mapping(self.selection or {}).values()]
+
+    @property
+    def selected(self) -> list[str]:
+        """List the columns of `selection`."""
+        return list(dict.fromkeys(name for formula in self.selections for name in formula.columns))
+
+    @property
     def groupings(self) -> list[str]:
         """List the columns whose groups have random effects."""
-        return sorted({group.column for formula in self.formulas for group in formula.groups})
+        formulas = *self.formulas, *self.selections
+        return sorted({group.column for formula in formulas for group in formula.groups})
 
     @property
     def conditions(self) -> list[str]:
@@ -181,7 +204,7 @@ class ModelSettings(Section):
                 f"order_by is '{self.order_by}', which is not one of the model's streams. "
                 + suggest(self.order_by, self.streams)
             )
-        for column in (*self.covariates, *self.groupings, *self.conditions):
+        for column in (*self.covariates, *self.groupings, *self.conditions, *self.selected):
             if column in self.streams:
                 raise ValueError(
                     f"'{column}' is both a stream and a covariate. A row's value cannot drive the "
@@ -202,6 +225,26 @@ class ModelSettings(Section):
         for name in self.lags:
             if name not in self.streams:
                 raise ValueError(f"lag({name}) names no stream. {suggest(name, self.streams)}")
+        return self
+
+    @model_validator(mode="after")
+    def _can_select(self) -> Self:
+        if self.selection is None:
+            return self
+        for name, families in _SELECTING.items():
+            stream = self.streams.get(name)
+            if not stream or stream.family not in families or stream.formulas or stream.towards:
+                raise ValueError(
+                    f"`selection` needs the stream {name} to be {' or '.join(families)}, with no "
+                    "`formulas` or `towards`. For a pull towards a place, select by its distance."
+                )
+        if SELECTION in self.streams or any(formula.lags for formula in self.selections):
+            raise ValueError("`selection` takes no lag( ), and no stream of its own name.")
+        for group in (g for f in self.selections for g in f.groups if g.structure == "1"):
+            raise ValueError(
+                f"`selection` has no intercept, so (1 | {group.column}) would do nothing. Let a "
+                f"preference differ, as in (forest | {group.column})."
+            )
         return self
 
     @model_validator(mode="after")
@@ -226,7 +269,7 @@ class ModelSettings(Section):
 
     @model_validator(mode="after")
     def _cells_exist(self) -> Self:
-        named = {"transitions": cells_of(self.transitions)}
+        named = {"transitions": cells_of(self.transitions), SELECTION: cells_of(self.selection)}
         named["known_where"] = [(state,) for state in self.known_where]
         for name, stream in self.streams.items():
             named[f"streams.{name}.towards"] = cells_of(stream.towards)

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from stepturn.config.base import Number, Section, Text, as_list
+from stepturn.config.length import Length
 from stepturn.errors import suggest
 
 MAX_NAME = 40  # characters, which fit in a legend
@@ -33,6 +34,11 @@ class Report(Section):
         False,
         description="Whether report.html itself holds the maps and all else that tells where the "
         "animals were. By default they are in report.positions.js, beside it.",
+    )
+    bandwidth: Length | None = Field(
+        None,
+        description="Of the kernel behind the [areas of use](areas.md), such as `500m`. By "
+        "default, the median of the animals' reference bandwidths.",
     )
     state_names: dict[Text, Annotated[list[Text], BeforeValidator(as_list)]] = Field(
         {},

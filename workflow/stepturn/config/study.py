@@ -143,8 +143,13 @@ class Study(Section):
                     f"no model is fitted to datasets.{dataset}. Add it to a model's `datasets`, "
                     "or remove it."
                 )
-            places = self.datasets[dataset].places
+            places, given = self.datasets[dataset].places, self.datasets[dataset]
             for name, model in self.models_of(dataset).items():
+                if model.selection and (given.positions == "estimated" or given.position_error):
+                    raise ValueError(
+                        f"models.{name} has `selection`, which needs exact positions, and those of "
+                        f"datasets.{dataset} are estimated. Give the model other `datasets`."
+                    )
                 for place in (place for place in model.places if place not in places):
                     hint = (
                         suggest(place, places) if places else f"Add `places: {{{place}: [X, Y]}}`."
@@ -163,7 +168,8 @@ class Study(Section):
     @model_validator(mode="after")
     def _quick_has_a_mode(self) -> Self:
         for name, model in self.models.items():
-            if self.sampler.quick and any(formula.pooled for formula in model.formulas):
+            formulas = *model.formulas, *model.selections
+            if self.sampler.quick and any(formula.pooled for formula in formulas):
                 raise ValueError(
                     f"models.{name} estimates a variance, for s( ) or a term with |, which a quick "
                     "fit would get wrong. Run without `quick`, or explore with bs( ) and C(animal)."

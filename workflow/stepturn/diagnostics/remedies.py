@@ -25,16 +25,15 @@ class FitConfig:
         model = ModelSettings.model_validate(settings["model"] | {"states": states})
         return cls(model, settings["priors"], settings["sampler"])
 
-    def allows(self, changed: Mapping[str, Any]) -> bool:
+    def allows(self, changed: Mapping[str, Any], of_positions: Mapping[str, Any] = {}) -> bool:
         """Tell whether the config would be valid with a `changed` copy of its model.
 
         A prior may be written for one count of states, a forbidden transition may name a state
-        that has gone, and a quick fit takes no random effect.
+        that has gone, a quick fit takes no random effect, and selection no estimated positions.
         """
+        places = dict.fromkeys(self.model.places, "start")
         config = {
-            "datasets": {
-                "d": {"path": "d.csv", "places": dict.fromkeys(self.model.places, "start")}
-            },
+            "datasets": {"d": {"path": "d.csv", "places": places, **of_positions}},
             "models": {"m": {**changed, "priors": "p", "datasets": "d"}},
             "priors": {"p": self.priors},
             "sampler": self.sampler,
@@ -57,7 +56,8 @@ class FitConfig:
 
         def is_possible(remedy: Remedy) -> bool:
             config = {"models": {"m": self.model.model_dump(mode="json")}}
-            return self.allows(remedy.patch.applied(config, "d", "m")["models"]["m"])
+            positions = {k: v for k, v in remedy.patch.dataset.items() if k == "positions" and v}
+            return self.allows(remedy.patch.applied(config, "d", "m")["models"]["m"], positions)
 
         return [
             finding.model_copy(update={"remedies": tuple(filter(is_possible, finding.remedies))})

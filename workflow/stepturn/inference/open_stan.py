@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from stepturn.errors import InputError
 from stepturn.inference.engine.choice import Engine
 from stepturn.inference.engine.portable import PortableStan
 from stepturn.inference.engine.stan import Posterior, Stan
@@ -16,4 +17,9 @@ def open_stan(engine: Engine, layout: Layout, series: Series, scratch: Path) -> 
     data = to_json(stan_data(layout, series))
     if engine.executable is not None:
         return Stan(engine.executable, data, scratch)
+    if layout.model.selection:
+        raise InputError(
+            "`selection` needs a compiled engine, and this is the portable one. `stepturn doctor` "
+            "says what that takes."
+        )
     return verified(PortableStan(data), layout, series)

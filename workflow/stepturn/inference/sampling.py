@@ -33,9 +33,10 @@ from stepturn.inference.optima import (
 )
 from stepturn.inference.portable_agreement import verified
 from stepturn.inference.visits import Visit, visits
+from stepturn.model.evaluate import passes_at
 from stepturn.model.for_stan.data import stan_data, to_json
-from stepturn.model.for_stan.random_effects import centring_for
-from stepturn.model.for_stan.slots import Layout
+from stepturn.model.for_stan.random_effects import Centring, centring_for
+from stepturn.model.for_stan.slots import Correction, Layout
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
@@ -123,15 +124,26 @@ class Chains:
         return find_optima(self.stan, self.layout, *arguments)
 
     def target(self, optimum: Optimum) -> Target:
-        """Free the sds of random effects, with the partial non-centring that the curvature suits.
+        """Free the sds of random effects, and correct step selection at the optimum."""
+        model, series = self.layout.model, self.series
+        point, correction = self.layout.as_sampled(optimum.value), None
+        if model.selection and series.scene:
+            errors = model.selection.score_errors(series, point, self.threads)
+            correction = Correction(point, errors, passes_at(model, series, point).smoothed())
+        elif not self.layout.blocks:
+            return Target(self.stan, self.layout, optimum)
+        centring = self._centring(optimum) if self.layout.blocks else None
+        layout = Layout(model, centring, correction=correction)
+        stan = verified(self.stan.with_data(to_json(stan_data(layout, series))), layout, series)
+        return Target(stan, layout, optimum_near(stan, layout, point))
 
-        Only in those coordinates have they a useful mode. Groups are independent, so one difference
-        of gradients gives the curvature along all of a block's effects.
+    def _centring(self, optimum: Optimum) -> Centring:
+        """Return the partial non-centring that the curvature suits.
+
+        Only in those coordinates have the sds a useful mode. Groups are independent, so one
+        difference of gradients gives the curvature along all of a block's effects.
         """
-        held = self.layout
-        if not held.blocks:
-            return Target(self.stan, held, optimum)
-        directions = []
+        held, directions = self.layout, []
         for block in held.blocks:
             along = np.zeros((1 if block.shares_level else block.size, len(optimum.theta)))
             along[:, held.free :][:, block.span] = 1 if block.shares_level else np.eye(block.size)
@@ -142,11 +154,7 @@ class Chains:
         sd = np.repeat(sds, [block.size for block in held.blocks])
         information = (np.maximum(curvature, 1) - 1) / sd**2
         effects = sd * optimum.theta[held.free :]
-        centring = centring_for(held.blocks, information, effects, sds, self.series.groups)
-        layout = Layout(held.model, centring)
-        stan = self.stan.with_data(to_json(stan_data(layout, self.series)))
-        stan = verified(stan, layout, self.series)
-        return Target(stan, layout, optimum_near(stan, layout, held.as_sampled(optimum.value)))
+        return centring_for(held.blocks, information, effects, sds, self.series.groups)
 
     def _settings(self, least_delta: float, depth: int, warmup: int) -> Sampler:
         asked = self.asked

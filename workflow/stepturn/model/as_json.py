@@ -10,6 +10,9 @@ from stepturn.model.emissions.known_states import KnownStates
 from stepturn.model.families import find_family
 from stepturn.model.formulas.design import Design, Designs
 from stepturn.model.initial import Initial
+from stepturn.model.selection.emission import Selection
+from stepturn.model.selection.habitat import Habitat
+from stepturn.model.selection.lattice import Lattice
 from stepturn.model.series import Ground
 from stepturn.model.spec import Model
 from stepturn.model.streams import Lag, Predictor, Stream
@@ -34,6 +37,7 @@ def to_record(model: Model) -> Record:
         "known_where": model.known_states.conditions,
         "streams": {stream.name: _stream_record(stream) for stream in model.streams},
         "predictors": [_predictor_record(predictor) for predictor in model.predictors],
+        "selection": model.selection and _selection_record(model.selection),
     }
 
 
@@ -43,11 +47,13 @@ def from_record(record: Record) -> Model:
     predictors = [_predictor(stored, streams) for stored in record["predictors"]]
     known = KnownStates(record["known"], record["known_where"])
     design = _designs(record["design"])
+    ground = record["ground"] and Ground(**record["ground"])
+    selection = record["selection"] and _selection(record["selection"], streams, ground)
     model = Model(
         Initial(record["initial"]),
         build_kind(lambda kind: kind.is_stored(record), design, record["forbidden"], record),
-        emissions_of(streams.values(), predictors, known),
-        ground=record["ground"] and Ground(**record["ground"]),
+        emissions_of(streams.values(), predictors, known, selection),
+        ground=ground,
         **{name: record[name] for name in _STORED_AS_THEY_ARE},
     )
     priors = {
@@ -106,6 +112,21 @@ def _predictor(record: Record, streams: dict[str, Stream]) -> Predictor:
     lags = tuple(Lag(streams[name], **lag) for name, lag in record["lags"].items())
     design = _designs(record["design"])
     return Predictor(streams[record["stream"]], record["parameter"], design, lags)
+
+
+def _selection_record(selection: Selection) -> Record:
+    return {
+        "design": _designs_record(selection.habitat.design),
+        "bins": selection.habitat.bins,
+        "lattice": asdict(selection.lattice),
+        "barred": selection.barred,
+    }
+
+
+def _selection(record: Record, streams: dict[str, Stream], ground: Ground) -> Selection:
+    habitat = Habitat(_designs(record["design"]), record["bins"])
+    lattice = Lattice(**record["lattice"])
+    return Selection(streams["step"], streams["angle"], ground, habitat, lattice, record["barred"])
 
 
 def written_streams(model: Model) -> Record:

@@ -13,6 +13,7 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.tracks.features.places import TURN
+from stepturn.tracks.record import IngestRecord
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,17 @@ def draws_by_imputation(
 
 
 def learn_from_imputations(
-    settings: ModelSettings, features: pd.DataFrame, imputed: Sequence[pd.DataFrame], name: str
+    settings: ModelSettings,
+    features: pd.DataFrame,
+    imputed: Sequence[pd.DataFrame],
+    name: str,
+    record: IngestRecord | None = None,
 ) -> Model:
     """Learn a model from all imputations, since a raster's level or a zero may occur in only one.
 
     The mean positions, in `features`, add their covariates but not their too smooth steps.
     """
-    first = learn_model(settings, imputed[0], name)  # refuses too few rows, and counts the filled
+    first = learn_model(settings, imputed[0], name, record)  # which counts the filled
     if len(imputed) == 1:
         return first
     needed = {"animal", "track", "row", "time", "step", "angle", "known_state", *first.inputs}

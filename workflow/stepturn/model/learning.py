@@ -21,16 +21,38 @@ from stepturn.model.families.base import EDGE, Parameter
 from stepturn.model.formulas.covariates import fill_covariates, learn_levels, locate
 from stepturn.model.formulas.design import learn_designs
 from stepturn.model.initial import Initial
-from stepturn.model.series import Series, any_observed
+from stepturn.model.selection.emission import DEFAULTS, Selection
+from stepturn.model.series import Ground, Series, any_observed, ground_of
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream, learn_lag, learn_predictor, learn_stream
 from stepturn.model.transitions import KINDS, build_kind
+from stepturn.tracks.record import IngestRecord
 
 MIN_ROWS = 20  # a floor against nonsense; a useful fit needs hundreds
 
 
-def learn_model(settings: ModelSettings, features: pd.DataFrame, name: str = "NAME") -> Model:
+def _ground_to_select(settings: ModelSettings, record: IngestRecord | None) -> Ground | None:
+    if settings.selection is None:
+        return None
+    if not (record and record.measured):
+        raise InputError("`selection` needs steps that are measured between positions.")
+    if record.estimation:
+        raise InputError(
+            f"`selection` needs exact positions, and these are estimated, because "
+            f"{record.positions_reason}. Paths that are drawn without the habitat would blur it. "
+            "For GPS fixes, set `positions: exact`, and an `interval` that they keep to."
+        )
+    return ground_of(record, settings.covariates, settings.selected or [""])
+
+
+def learn_model(
+    settings: ModelSettings,
+    features: pd.DataFrame,
+    name: str = "NAME",
+    record: IngestRecord | None = None,
+) -> Model:
     """Learn all that the data settle. `with_priors` then completes the model."""
+    ground = _ground_to_select(settings, record)
     # The step goes first, so that a file with no positions is told about that.
     learnt = {
         column: learn_stream(column, stream, features, f"models.{name}.streams.{column}")
@@ -46,6 +68,7 @@ def learn_model(settings: ModelSettings, features: pd.DataFrame, name: str = "NA
             "usually hundreds."
         )
     needed = [*settings.covariates, *settings.groupings, *settings.conditions]
+    needed += [column for column in settings.selected if ground and column not in ground.mapped]
     table, filled = fill_covariates(features, list(dict.fromkeys(needed)), observed)
     firsts = np.diff(pd.factorize(features["track"])[0], prepend=-1) != 0
     lags = {name: learn_lag(learnt[name], values[name], firsts, observed) for name in settings.lags}
@@ -64,13 +87,17 @@ def learn_model(settings: ModelSettings, features: pd.DataFrame, name: str = "NA
     key = np.cos(values[ordering.name]) if ordering.family.circular else values[ordering.name]
     known = learn_known(settings, table, key)
     numeric = table.loc[observed, settings.covariates].select_dtypes(["number", "bool"])
+    selection = ground and Selection.learnt(
+        settings, learnt["step"], learnt["angle"], table, ground
+    )
     model = Model(
         Initial(settings.initial),
         transitions,
-        emissions_of(streams, predictors, known),
+        emissions_of(streams, predictors, known, selection),
         ordering.name,
         order_given=settings.order_by is not None,
         filled=filled,
+        ground=ground,
         groups={column: learn_levels(table, column) for column in settings.groupings},
         ranges={str(name): [float(x.min()), float(x.max())] for name, x in numeric.items()},
     )
@@ -158,6 +185,7 @@ def check_priors(study: Study) -> None:
         known: dict[str, Parameter | None] = {key: None for kind in KINDS for key in kind.defaults}
         known["initial"] = None
         for model_name, model in (users or study.models).items():
+            known |= dict.fromkeys(DEFAULTS if model.selection else ())
             for stream, settings in model.streams.items():
                 known |= _takers(stream, settings, f"models.{model_name}.streams.{stream}")
                 if settings.family == "categorical":  # only the data know its levels

@@ -1,15 +1,12 @@
 """A model's part of the methods paragraph: its components' sentences, and what spans them."""
 
-from collections.abc import Mapping, Sequence
-
 from stepturn.model.component import fixed_or_estimated
-from stepturn.model.formulas.design import NARROW
 from stepturn.model.spec import Model
 from stepturn.model.words import counted, listed, stream_name
 
 
-def methods(model: Model, priors_in_force: Mapping[str, Sequence[str]]) -> list[str]:
-    """Describe a model and its priors in whole sentences."""
+def methods(model: Model) -> list[str]:
+    """Describe a model in whole sentences."""
     text = f"We fitted a Bayesian hidden {model.transitions.chain_name} model with "
     text += counted(model.states, "state")
     if len(model.streams) > 1:
@@ -18,12 +15,12 @@ def methods(model: Model, priors_in_force: Mapping[str, Sequence[str]]) -> list[
         given = ["the state"] + ["the row before"] * model.lagged
         given += ["the covariates"] * any(p.design.columns for p in model.predictors)
         text += f", in which {listed(names)} were independent given {listed(given)}"
-    sentences = [f"{text}."]
+    sentences = [f"{text} (Langrock et al. 2012; Zucchini et al. 2016)."]
     for component in model.components:
         sentences += component.methods(model.priors)
     if model.states > 1:
         sentences.append(f"States were numbered by {numbering(model)}.")
-    return sentences + _terms(model) + _priors(model, priors_in_force)
+    return sentences + _terms(model)
 
 
 def numbering(model: Model) -> str:
@@ -71,22 +68,3 @@ def _terms(model: Model) -> list[str]:
     if "animal" in used:
         return [*text, "Under the term animal, each had coefficients of its own, with no pooling."]
     return text if pairs else [*text, "Tracks shared all parameters."]
-
-
-def _priors(model: Model, in_force: Mapping[str, Sequence[str]]) -> list[str]:
-    priors = "; ".join(
-        f"{name} ~ {each[0] if len(set(each)) == 1 else listed(each) + ' by state'}"
-        for name, each in in_force.items()
-    )
-    text = [
-        f"The priors, in stepturn's terms and each cut to its parameter's range, were: {priors}."
-    ]
-    effects = {f"{r.name}.effect": model.whitens(r) for r in model.regressions}
-    if effects.keys() & in_force.keys():
-        text.append("A prior on an effect was for one standard deviation of a design column.")
-    if whitened := [name for name, whitens in effects.items() if whitens]:
-        text.append(
-            f"For {listed(whitened)} the columns were first made uncorrelated, and in any term of "
-            f"k > {NARROW} columns the prior's sd was divided by √k."
-        )
-    return text

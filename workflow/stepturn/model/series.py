@@ -4,29 +4,41 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
-from stepturn.config.dataset import Place
+from stepturn.config.dataset import Place, Raster
 from stepturn.model.families.base import Likelihood
 from stepturn.model.parameters import is_of_transitions
 from stepturn.model.streams import Predictor, Stream
 from stepturn.tracks.features.places import DISTANCE, TURN, X, Y
+from stepturn.tracks.features.rasters import RasterMap
 from stepturn.tracks.features.surface import Points, Surface
 from stepturn.tracks.record import IngestRecord
 
 
 @dataclass(frozen=True)
 class Ground:
-    """Hold the dataset's coordinate system, with only the places that the model uses."""
+    """Hold the dataset's coordinate system, with only the places and rasters that a model uses."""
 
     crs: str
     unit: str | None
     places: dict[str, Place]
     metres: float = 1.0  # in one unit of the file's coordinates, where it says so
+    rasters: dict[str, dict[str, Any]] = field(default_factory=dict)  # those of step selection
+
+    @cached_property
+    def maps(self) -> dict[str, RasterMap]:
+        """Open the rasters."""
+        return {name: RasterMap(Raster(**given), self.crs) for name, given in self.rasters.items()}
+
+    @property
+    def mapped(self) -> list[str]:
+        """List the columns that have a value wherever a step could end."""
+        return [*self.rasters, *map(DISTANCE.format, self.places)]
 
     @property
     def surface(self) -> Surface:
@@ -44,16 +56,20 @@ class Ground:
         return [form.format(name) for name in self.places for form in (X, Y)]
 
 
-def ground_of(record: IngestRecord, columns: list[str]) -> Ground | None:
-    """Take the ground from ingest.json, if any of these columns is a place's."""
+def ground_of(
+    record: IngestRecord, columns: list[str], selected: Iterable[str] = ()
+) -> Ground | None:
+    """Take the ground from ingest.json, if any `columns` are a place's, or any are `selected`."""
+    rasters = record.settings.get("rasters", {})
+    rasters = {name: rasters[name] for name in selected if name in rasters}
     places = {
         name: place
         for name, place in record.places.items()
-        if {DISTANCE.format(name), TURN.format(name)} & set(columns)
+        if {DISTANCE.format(name), TURN.format(name)} & {*columns, *selected}
     }
-    if not (places and record.crs):
+    if not ((places or selected) and record.crs):
         return None
-    return Ground(record.crs, record.unit, places, record.metres_per_coordinate)
+    return Ground(record.crs, record.unit, places, record.metres_per_coordinate, rasters)
 
 
 @dataclass(frozen=True)
@@ -106,7 +122,7 @@ class Series:
     covariates: dict[str, Floats] = field(default_factory=dict)  # from each `Component.read`
     groups: dict[str, Ints] = field(default_factory=dict)  # (T,): the place among a column's levels
     known: Ints | None = None  # (T,): the state from 1, or 0 where it is not known
-    scene: Scene | None = None  # only if simulations follow their own positions
+    scene: Scene | None = None  # only if simulations follow their own positions, or steps select
 
     @property
     def rows(self) -> int:

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from stepturn.model.formulas.design import Design
 from stepturn.model.formulas.regression import Regression
 from stepturn.model.initial import Initial
 from stepturn.model.parameters import TYPICAL_SD, Parameters
+from stepturn.model.selection.emission import Selection
 from stepturn.model.series import Ground, Series, any_observed, bounds_of, ground_of, scene_of
 from stepturn.model.streams import Predictor, Stream
 from stepturn.model.transitions.base import FORBIDDEN, Transitions
@@ -36,7 +37,7 @@ class Model:
 
     initial: Initial
     transitions: Transitions
-    emissions: tuple[Emission, ...]  # the known states, and then the streams' by name
+    emissions: tuple[Emission, ...]  # the known states, the streams' by name, and any selection
     order_by: str
     order_given: bool = False
     priors: Priors = field(default_factory=dict)
@@ -78,6 +79,11 @@ class Model:
         """Return the emission of the states that are known."""
         return next(emission for emission in self.emissions if isinstance(emission, KnownStates))
 
+    @cached_property
+    def selection(self) -> Selection | None:
+        """Return the emission of step selection, if there is one."""
+        return next((e for e in self.emissions if isinstance(e, Selection)), None)
+
     def stream(self, name: str) -> Stream:
         """Return the stream of that name."""
         return next(stream for stream in self.streams if stream.name == name)
@@ -98,19 +104,22 @@ class Model:
 
     @property
     def designs(self) -> list[Design]:
-        """List the designs of all formulas, even those that one state leaves idle."""
-        regressions = (r for emission in self.emissions for r in emission.regressions)
-        return [*self.transitions.design, *(design for r in regressions for design in r.designs)]
+        """List the designs of the formulas on a row, even those that one state leaves idle."""
+        return [*self.transitions.design, *(design for p in self.predictors for design in p.design)]
 
     @property
     def columns(self) -> list[str]:
-        """List the covariates of all formulas."""
+        """List the covariates of those formulas."""
         return list(dict.fromkeys(name for design in self.designs for name in design.columns))
 
     @property
     def filled_columns(self) -> list[str]:
         """List the columns that every row must have: covariates, groups and conditions."""
         others = [name for name in (*self.groups, *self.known_states.columns) if name != "animal"]
+        if selection := self.selection:
+            others += [
+                n for n in selection.habitat.design.columns if n not in selection.habitat.bins
+            ]
         return list(dict.fromkeys([*self.columns, *others]))
 
     @property
@@ -119,7 +128,7 @@ class Model:
         names = [*(stream.name for stream in self.streams), *self.filled_columns]
         names += map(TURN.format, self.places)
         if self.ground:
-            names += ["x", "y", *self.ground.positions, *self.ground.measures]
+            names += ["x", "y", *self.ground.positions, *self.ground.measures, *self.ground.rasters]
         return list(dict.fromkeys(names))
 
     @property
@@ -135,8 +144,15 @@ class Model:
 
     @property
     def follows(self) -> bool:
-        """Tell whether a row depends on where the earlier steps and turns have led."""
-        if not self.ground or not {"step", "angle"} <= {stream.name for stream in self.streams}:
+        """Tell whether a row depends on where the earlier steps and turns have led.
+
+        With selection, a replicate takes each step from where the animal really was.
+        """
+        if (
+            self.selection
+            or not self.ground
+            or not {"step", "angle"} <= {stream.name for stream in self.streams}
+        ):
             return False
         return bool(self.places or set(self.ground.measures) & set(self.columns))
 
@@ -230,7 +246,9 @@ class Model:
             {k: v for part in self.components for k, v in part.read(table, values).items()},
             read_levels(table, self.groups),
             self.known_states.in_table(table),
-            scene_of(self.ground, table) if self.ground and self.follows else None,
+            scene_of(self.ground, table)
+            if self.ground and (self.follows or self.selection)
+            else None,
         )
 
     def with_states(self, states: int) -> Self:
@@ -268,8 +286,23 @@ class Model:
 
     def of_dataset(self, record: IngestRecord) -> Self:
         """Return this model with what it needs of ingest.json."""
-        zero_below = record.settings.get("zero_below", {})
-        return replace(self, zero_below=zero_below, ground=ground_of(record, self.inputs))
+        ground = self.selection.ground if self.selection else ground_of(record, self.inputs)
+        return replace(self, zero_below=record.settings.get("zero_below", {}), ground=ground)
+
+    def among(self, crs: str | None, rasters: Mapping[str, Any]) -> Self:
+        """Return this model for positions in another system, or with its rasters in other files."""
+        if not (self.ground and crs):
+            return self
+        files = {name: rasters.get(name, given) for name, given in self.ground.rasters.items()}
+        ground = replace(self.ground, crs=crs, rasters=files)
+        emissions = (
+            replace(e, ground=ground) if e is self.selection else e for e in self.emissions
+        )
+        return replace(self, ground=ground, emissions=tuple(emissions))
+
+    def without_selection(self) -> Self:
+        """Return this model for what needs no habitat, and so no rasters."""
+        return replace(self, emissions=tuple(e for e in self.emissions if e is not self.selection))
 
     def described_priors(self) -> dict[str, list[str]]:
         """Write the priors in force, for each state, in the user's units."""

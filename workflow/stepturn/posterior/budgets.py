@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints
+from stepturn.config.dataset import TRIP
 from stepturn.config.report import USUAL_INTERVAL
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.posterior.gaps.states import GapStates
+from stepturn.posterior.groups import OVERALL, Grouping, GroupSums, columns_of, groupings
 from stepturn.posterior.sandwich import blocks_of
 from stepturn.posterior.timeline import Timeline, timeline
 from stepturn.summaries.curves import band, other_ends
@@ -37,16 +39,30 @@ class Budgets:
         states: int,
         line: Timeline | None = None,
         gaps: GapStates | None = None,
+        record: IngestRecord | None = None,
+        by: Sequence[str] = (),
     ) -> None:
-        self.states, self.gaps = states, gaps
+        self.states, self.gaps, self.series = states, gaps, series
         self.line = line = line or timeline(series, features)
-        rows, blocks = line.rows(features), blocks_of(features)
-        self.block, self.blocks = blocks.of_row[line.source], len(blocks.animal)
-        animal, ids = pd.factorize(rows["animal"])
-        self.groupings: dict[str, tuple[Ints, list[str]]] = {
-            "overall": (np.zeros(len(rows), np.int64), ["all"]),
-            "animal": (animal, list(ids)),
-        }
+        has_trips = bool(record and record.has_trips)
+        rows = line.rows(features, [*columns_of(by), *[TRIP] * has_trips], record)
+        self.animal, ids = pd.factorize(rows["animal"])
+        wanted = {OVERALL: Grouping(np.zeros(len(rows), np.int64), ["all"])} | groupings(by, rows)
+        blocks = blocks_of(features)
+        block = blocks.of_row[line.source]
+        self.sums = {key: GroupSums(wanted[key], block, blocks, line.length) for key in wanted}
+        self.groupings = {OVERALL: wanted[OVERALL], "animal": Grouping(self.animal, list(ids))}
+        if has_trips:
+            trip, numbers = pd.factorize(rows[TRIP])
+            self.groupings[TRIP] = Grouping(trip, [str(number) for number in numbers])
+        self.groupings |= wanted
+        # The name of a speed, and what takes a step's length to it.
+        seconds = record.interval_seconds if record else None
+        self.distance = f"distance_per_{'hour' if seconds else 'step'}"
+        self.distance, self._rate = (
+            self.distance * ("step" in series.values),
+            3600 / (seconds or 3600),
+        )
         self.in_gaps = line.in_gaps()
         self.spans: dict[str, Floats] = {}
         if day := by_hour(rows, least=1):
@@ -54,9 +70,8 @@ class Budgets:
             width, day = 24 / len(day.x), day.with_enough(told, least=1)
             begins = (day.x - width / 2) % 24
             self.spans = {"from_hour": begins, "to_hour": begins + width}
-            self.groupings["hour"] = day.code, [str(int(hour)) for hour in begins]
+            self.groupings["hour"] = Grouping(day.code, [str(int(hour)) for hour in begins])
         self.summaries: list[dict[tuple[str, str], Floats]] = []
-        self.tallies: list[Floats] = []
         self.outside_gaps = np.zeros(states)
 
     def _tally(self, code: Ints, groups: int, sequence: Ints, weights: Sequence[Floats]) -> Floats:
@@ -65,8 +80,17 @@ class Budgets:
         sums = [np.bincount(cell, weight, size)[self.states :] for weight in weights]
         return np.reshape(sums, (len(weights), groups, self.states))
 
-    def add(self, sequence: Ints) -> None:
-        """Count one sampled sequence of the rows' states."""
+    def _distances(self, sequence: Ints, series: Series) -> Floats:
+        """A step that was not seen is as long as the animal's others in its state."""
+        if not self.distance or len(self.sums) == 1:
+            return self.line.length * 0
+        step = pd.Series(series.values["step"][self.line.source])
+        usual = step.groupby(self.animal * self.states + sequence).transform("mean")
+        usual = usual.fillna(step.groupby(sequence).transform("mean")).fillna(0)
+        return self._rate * step.fillna(usual * self.line.length).to_numpy()
+
+    def add(self, sequence: Ints, series: Series | None = None) -> None:
+        """Count one sampled sequence of the rows' states, which may be of another imputation."""
         line, sequence = self.line, sequence[self.line.source]
         if self.gaps:
             self.gaps.fill(sequence)
@@ -74,12 +98,14 @@ class Budgets:
         ended = ~np.append(line.first[begins[1:]], True)
         bouts = sequence[begins], [np.diff(begins, append=len(sequence)) - ~ended, ended]
 
-        def tallies(code: Ints, groups: int) -> Floats:
-            time = self._tally(code, groups, sequence, [line.length])
+        def tallies(code: Ints, groups: int, *more: Floats) -> Floats:
+            time = self._tally(code, groups, sequence, [line.length, *more])
             return np.concatenate([time, self._tally(code[begins], groups, *bouts)])
 
         self.outside_gaps += np.bincount(sequence, line.length * ~self.in_gaps, self.states)
-        self.tallies.append(tallies(self.block, self.blocks))
+        distances = self._distances(sequence, series or self.series)
+        for sums in self.sums.values():
+            sums.add(tallies(sums.cell, sums.cells, distances))
         summary: dict[tuple[str, str], Floats] = {}
         for by, (code, labels) in self.groupings.items():
             time, steps, endings = tallies(code, len(labels))
@@ -91,7 +117,7 @@ class Budgets:
         """Return budgets.json: the parts of the day that the budgets are for, the share of their
         time that lies in gaps, and each state's share of time without the gaps and with them.
         """
-        line, time = self.line, self.by_block()[0].sum(axis=(0, 1))
+        line, time = self.line, np.asarray(self.sums[OVERALL].sums)[0].sum(axis=(0, 1))
         return {
             "hours": line.hours,
             "in_gaps": float(line.length[self.in_gaps].sum() / line.length.sum()),
@@ -99,10 +125,6 @@ class Budgets:
             "shares_without_gaps": (self.outside_gaps / self.outside_gaps.sum()).tolist(),
             "shares": (time / time.sum()).tolist(),
         }
-
-    def by_block(self) -> Floats:
-        """Return the time, the steps of bouts, and their endings, (3, sequences, blocks, N)."""
-        return np.stack(self.tallies, axis=1)
 
     def table(self, interval: float = USUAL_INTERVAL) -> pd.DataFrame:
         """Return budgets.csv. A bout length is empty where most sequences end no such bout."""
@@ -134,9 +156,17 @@ def budgets_with_gaps(
     point: Parameters,
     record: IngestRecord,
     seed: int,
+    by: Sequence[str] = (),
 ) -> Budgets:
     """Return empty budgets that count the gaps too, with the gap model at `point`."""
     line, gaps = timeline(series, features, record), None
     if len(line.gaps.start) and model.states > 1:
         gaps = GapStates(model, series, features, point, line, seed)
-    return Budgets(series, features, model.states, line, gaps)
+    return Budgets(series, features, model.states, line, gaps, record, by)
+
+
+def with_shares(trips: pd.DataFrame, budgets: pd.DataFrame) -> pd.DataFrame:
+    """Add each state's share of time to trips.csv, from budgets.csv."""
+    rows = budgets[(budgets["by"] == TRIP) & (budgets["quantity"] == "time_share")]
+    shares = rows.set_index([rows["group"].astype(int), "state"])["mean"].unstack()
+    return trips.join(shares.add_prefix("share"), on=TRIP)

@@ -27,7 +27,8 @@ MOST_CROSSINGS = 12  # curves that one figure can show
 def _bare_arguments(model: Model, *functions: str) -> dict[str, list[dict[str, ast.expr]]]:
     """The columns that are given to a function as they are, with each such call's arguments."""
     calls: dict[str, list[dict[str, ast.expr]]] = {}
-    for factor in (f for design in model.designs for f in parse_formula(design.formula).factors):
+    designs = [*model.designs, *(model.selection.habitat.design if model.selection else ())]
+    for factor in (f for design in designs for f in parse_formula(design.formula).factors):
         if isinstance(factor.tree, ast.Call) and factor.function in functions:
             arguments = call_arguments(factor.tree)
             if isinstance(x := arguments["x"], ast.Name):

@@ -44,31 +44,31 @@ def decode(
     model: Model,
     imputations: Sequence[Imputation],
     point: Parameters,
-    on_sample: Callable[[Ints], None] | None = None,
+    on_sample: Callable[[Ints, Series], None] | None = None,
     seed: int = 0,
     threads: int = 1,
 ) -> Decoding:
     """Decode the rows under each draw of each imputation, of which exact positions are one.
 
     The states are the Viterbi sequence at `point`. Several imputations have no such sequence in
-    common, and get the likeliest states. `on_sample` is given one sampled sequence for each draw.
+    common, and get the likeliest states. `on_sample` gets each draw's sampled sequence and rows.
     """
     rng, series = np.random.default_rng(seed), imputations[0].series
 
-    def of_draw(task: tuple[Series, Parameters, Floats]) -> tuple[Ints, Floats, Ints]:
+    def of_draw(task: tuple[Series, Parameters, Floats]) -> tuple[Ints, Floats, Ints, Series]:
         passes = passes_at(model, *task[:2])
-        return passes.viterbi(), passes.smoothed(), passes.sample_path(task[2])
+        return passes.viterbi(), passes.smoothed(), passes.sample_path(task[2]), task[0]
 
     tasks = ((i.series, draw, rng.random(series.rows)) for i in imputations for draw in i.draws)
     votes = np.zeros((model.states, series.rows), np.int32)
     total = np.zeros((series.rows, model.states))
-    for count, (best, smoothed, sampled) in enumerate(in_order(of_draw, tasks, threads), 1):
+    for count, (best, smoothed, sampled, rows) in enumerate(in_order(of_draw, tasks, threads), 1):
         votes += best == np.arange(model.states)[:, None]
         total += smoothed
         if count == len(imputations[0].draws):
             of_first = total / count
         if on_sample:
-            on_sample(sampled)
+            on_sample(sampled, rows)
     if len(imputations) == 1:
         states = passes_at(model, series, point).viterbi()
     else:

@@ -1,6 +1,7 @@
-"""The table of population.csv: budgets and parameters for the animals' population."""
+"""population.csv and contrasts.csv: estimates for the population that the animals are from."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,17 @@ from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import is_fixed, of_each_group, scalars
 from stepturn.model.spec import Model
 from stepturn.posterior.budgets import Budgets
+from stepturn.posterior.groups import OVERALL
 from stepturn.posterior.sandwich import Sampled, Sandwich
 from stepturn.summaries.circular import circular_mean, unwrapped
 from stepturn.summaries.curves import other_ends
-from stepturn.summaries.row_groups import FULL_RECORD
+from stepturn.summaries.row_groups import LEAST_ANIMALS
 
 COLUMNS = ["by", "group", "quantity", "state", "to_state", "term", "mean", "q05", "q95", "animals"]
+CONTRAST_COLUMNS = ["by", "group", "versus", "quantity", "state", "mean", "q05", "q95", "animals"]
+CONTRAST_COLUMNS += ["paired", "given"]
+NONE = "none"  # for `given` and `clock`, so that dropping rows with empty cells keeps these
+STRENGTH = "selection.strength"
 _PROBABILITIES = ("transition.probability", "stationary", "initial")
 
 
@@ -24,7 +30,7 @@ def link_of(model: Model, quantity: str) -> str:
     """Name the scale on which a quantity's interval is widened, so that it stays in its range."""
     if quantity in _PROBABILITIES:
         return "logit"
-    if quantity == "dwell" or quantity.endswith(".effect_sd"):
+    if quantity in ("dwell", STRENGTH) or quantity.endswith(".effect_sd"):
         return "log"
     if not (owner := model.owner(quantity)) or quantity.endswith(".coefficient"):
         return "identity"
@@ -54,37 +60,27 @@ def _of_parameters(
         yield part.assign(**{name: np.clip(end, low, high) for name, end in ends.items()})
 
 
-def _ratio(above: Floats, below: Floats, animals: int) -> tuple[Floats, Sampled]:
-    """Of the sums over blocks of two tallies, each (draws, blocks, N)."""
-    totals = below.sum(axis=1)
-    draws = above.sum(axis=1) / np.where(totals > 0, totals, np.nan)
-    above, below = above.mean(axis=0), below.mean(axis=0)
-    total = np.where(below.any(axis=0), below.sum(axis=0), np.inf)
-    influence = (above - below * above.sum(axis=0) / total) / total
-    return draws, Sampled(influence, below / total, animals)
+def _states(values: Floats, states: int) -> list[int | None]:
+    """A last column beyond the states is for all of them together."""
+    return [*range(1, states + 1), None][: values.shape[1]]
 
 
 def _of_budgets(
-    sandwich: Sandwich, budgets: Budgets, draws: Parameters, interval: float
+    sandwich: Sandwich, budgets: Budgets, by: str, draws: Parameters, interval: float
 ) -> Iterator[pd.DataFrame]:
-    """Each animal counts the same, however long it was tracked. A mean bout is the population's
-    time in a state over its number of bouts."""
-    time, lasted, ended = budgets.by_block()
-    animal, spans = sandwich.blocks.animal, time.sum(axis=2, keepdims=True)
-    tracked = np.bincount(animal, spans[0, :, 0])
-    weight, animals = 1 / np.maximum(tracked, FULL_RECORD)[animal, None], int((tracked > 0).sum())
-    for quantity, link, above, below in (
-        ("time_share", "logit", time, np.broadcast_to(spans, time.shape)),
-        ("bout_length", "log", lasted, ended),
-    ):
-        values, sampled = _ratio(above * weight, below * weight, animals)
-        lacking = np.isnan(values).mean(axis=0) > 0.5
-        mean = np.where(lacking, np.nan, pd.DataFrame(values).mean())
-        values = np.where(np.isnan(values) | lacking, mean, values)
-        ends = sandwich.band(draws, values, link, interval, sampled)
-        states = np.arange(1, len(mean) + 1)
-        columns = {"quantity": quantity, "state": states, "mean": mean, "animals": animals}
-        yield pd.DataFrame(columns | ends)
+    sums = budgets.sums[by]
+    for group, label in enumerate(sums.labels):
+        for ratio in sums.ratios(group, None if by == OVERALL else budgets.distance):
+            columns = {
+                "by": by,
+                "group": label,
+                "quantity": ratio.quantity,
+                "state": _states(ratio.draws, budgets.states),
+                "mean": ratio.draws.mean(axis=0),
+                "animals": np.count_nonzero(sums.tracked[group]),
+            }
+            ends = sandwich.band(draws, ratio.draws, ratio.link, interval, [ratio.sampled])
+            yield pd.DataFrame(columns | ends)
 
 
 def population(
@@ -97,7 +93,61 @@ def population(
 ) -> pd.DataFrame:
     """Return population.csv. `decoded` are the draws that `budgets` has counted, in order."""
     parameters = pd.concat(_of_parameters(model, sandwich, draws.flat(), interval)).sort_index()
-    table = pd.concat([*_of_budgets(sandwich, budgets, decoded, interval), parameters])
-    table = table.assign(by="overall", group="all")
-    table = table.astype({"to_state": "Int64"}).reset_index(drop=True)
-    return table[[*COLUMNS, *other_ends(interval)]]
+    overall, *groups = (
+        [*_of_budgets(sandwich, budgets, by, decoded, interval)] for by in budgets.sums
+    )
+    tables = [*overall, parameters.assign(by=OVERALL, group="all"), *itertools.chain(*groups)]
+    table = pd.concat([t.astype({"state": "Int64"}) for t in tables], ignore_index=True)
+    return table.astype({"to_state": "Int64"})[[*COLUMNS, *other_ends(interval)]]
+
+
+def contrast(
+    sandwich: Sandwich,
+    draws: Parameters,
+    differences: Floats,
+    interval: float,
+    paired: bool,
+    sampled: Sequence[Sampled] = (),
+) -> pd.DataFrame:
+    """Summarise (draws, Q). A difference between two animals says nothing of their groups."""
+    ends = sandwich.band(draws, differences, "identity", interval, sampled)
+    if not paired and sandwich.animals < LEAST_ANIMALS:
+        ends = {name: end * np.nan for name, end in ends.items()}
+    columns = {"state": _states(differences, sandwich.model.states), "paired": paired}
+    return pd.DataFrame(columns | {"mean": differences.mean(axis=0)} | ends)
+
+
+def _of_groups(
+    sandwich: Sandwich, budgets: Budgets, decoded: Parameters, interval: float
+) -> Iterator[pd.DataFrame]:
+    for by, sums in budgets.sums.items():
+        ratios = [list(sums.ratios(group, budgets.distance)) for group in range(len(sums.labels))]
+        for versus, group in itertools.combinations(range(len(ratios)), 2):
+            present = sums.tracked[[group, versus]] > 0
+            for one, other in zip(ratios[group], ratios[versus], strict=True):
+                how = interval, bool(present.all(axis=0).any()), [one.sampled, other.sampled]
+                yield contrast(sandwich, decoded, one.draws - other.draws, *how).assign(
+                    by=by,
+                    group=sums.labels[group],
+                    versus=sums.labels[versus],
+                    quantity=one.quantity,
+                    animals=present.any(axis=0).sum(),
+                    given=NONE,
+                )
+
+
+def contrasts(
+    sandwich: Sandwich,
+    budgets: Budgets,
+    decoded: Parameters,
+    interval: float = USUAL_INTERVAL,
+    of_covariates: Sequence[pd.DataFrame] = (),
+) -> pd.DataFrame:
+    """Return contrasts.csv: each group less each earlier one, and then those `of_covariates`."""
+    columns = [*CONTRAST_COLUMNS, *(ends := other_ends(interval))]
+    tables = [*_of_groups(sandwich, budgets, decoded, interval), *of_covariates]
+    tables = [table.astype({"state": "Int64"})[columns] for table in tables]
+    table = pd.concat(tables or [pd.DataFrame(columns=columns)], ignore_index=True)
+    shares, limits = table["quantity"].isin(["time_share", "stationary"]), ["q05", "q95", *ends]
+    table.loc[shares, limits] = table.loc[shares, limits].clip(-1, 1)
+    return table

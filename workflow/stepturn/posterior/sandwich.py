@@ -30,6 +30,7 @@ _NUDGE = 1e-3  # posterior sds
 _MOST_SCORES = 20_000_000  # beyond which neighbouring rows are summed
 _ALONE = 1e-5  # a cluster that holds all but this share of the information has no peer
 _EDGE = 1e-12  # keeps links and ratios finite
+_OF_THE_ANIMAL = 4  # the variance between animals over that within, for degrees of freedom
 _Change = Callable[[Floats], Floats]
 # Each link, its inverse, and its slope.
 _LINKS: dict[str, tuple[_Change, _Change, _Change]] = {
@@ -69,7 +70,6 @@ class Sampled:
 
     influence: Floats  # (blocks, Q), which add up to 0
     weight: Floats  # (blocks, Q), which add up to 1
-    animals: int  # that have any of those rows
 
 
 class _Level(NamedTuple):
@@ -84,6 +84,19 @@ def _sums(values: Floats, cluster: Ints) -> Floats:
     sums = np.zeros((cluster.max() + 1, *values.shape[1:]))
     np.add.at(sums, cluster, values)
     return sums
+
+
+def _degrees(weights: Floats) -> Floats:
+    """Satterthwaite's, for a mean of clusters with `weights` (1, C, Q), or a difference of two.
+
+    Of the two means, one is spent for clusters that are in both, and otherwise both are. What sets
+    a cluster apart cancels only as far as its two weights are equal.
+    """
+    if len(weights) == 1:
+        return 1 / np.maximum(np.square(weights[0]).sum(axis=0), _EDGE) - 1
+    shares = np.square(weights).sum(axis=0) + _OF_THE_ANIMAL * np.square(weights[0] - weights[1])
+    clusters = shares.sum(axis=0) ** 2 / np.maximum(np.square(shares).sum(axis=0), 1e-300)
+    return clusters - 2 + weights.min(axis=0).sum(axis=0)
 
 
 def _power(matrices: Floats, power: float, least: float) -> Floats:
@@ -219,22 +232,27 @@ class Sandwich:
         ridge = np.eye(standard.shape[1])  # as there may be fewer draws than parameters
         return self.root @ np.linalg.solve(standard.T @ standard + ridge, standard.T @ values)
 
-    def _levels(self, slopes: Floats, sampled: Sampled | None) -> list[_Level]:
+    def _own_part(self, sampled: Sampled, within: bool) -> tuple[Floats, Floats]:
+        """The influence and weight of each block within its animal, or else of each animal."""
+        animal = self.blocks.animal
+        direct, weight = _sums(sampled.influence, animal), _sums(sampled.weight, animal)
+        part = weight
+        if within:
+            part = sampled.weight / np.maximum(weight[animal], _EDGE)
+            direct, weight = sampled.influence - part * direct[animal], sampled.weight
+        return direct / np.sqrt(np.maximum(1 - part, _EDGE)), weight
+
+    def _levels(self, slopes: Floats, sampled: Sequence[Sampled]) -> list[_Level]:
         """Of the blocks, and then of the animals."""
-        animal, levels = self.blocks.animal, []
+        levels = []
         for clusters in (self.by_block, self.by_animal):
             influence, (degrees, alone) = clusters.scores @ slopes, clusters.degrees(slopes)
             within = clusters is self.by_block
             if sampled:
-                direct, weight = _sums(sampled.influence, animal), _sums(sampled.weight, animal)
-                if within:
-                    part: Floats = sampled.weight / np.maximum(weight[animal], _EDGE)
-                    direct, weight = sampled.influence - part * direct[animal], sampled.weight
-                else:
-                    part = weight
-                influence = influence + direct / np.sqrt(np.maximum(1 - part, _EDGE))
-                alone = (weight.max(axis=0) > 1 - _ALONE) & (not within)
-                degrees = 1 / np.maximum(np.square(weight).sum(axis=0), _EDGE) - 1
+                direct, weights = np.swapaxes([self._own_part(s, within) for s in sampled], 0, 1)
+                influence = influence + direct[0] - direct[1:].sum(axis=0)
+                alone = (weights.max(axis=(0, 1)) > 1 - _ALONE) & (not within)
+                degrees = _degrees(weights)
             elif within:  # each animal's own mean was taken from its blocks
                 influence = influence / np.sqrt(np.maximum(1 - self.share, 0.25))[:, None]
             levels.append(_Level(np.square(influence).sum(axis=0), np.maximum(degrees, 1), alone))
@@ -246,10 +264,13 @@ class Sandwich:
         values: Floats,
         link: str,
         interval: float = USUAL_INTERVAL,
-        sampled: Sampled | None = None,
+        sampled: Sequence[Sampled] = (),
     ) -> dict[str, Floats]:
         """Return the ends of the intervals of `values`, (draws, Q), which follow from `draws`. They
         are missing where one animal alone tells a value, unless the model is of these animals.
+
+        Values that are averages of the rows come with what is `sampled`, and a difference of two
+        such averages with both.
         """
         forth, back, slope = _LINKS[link]
         known = np.isfinite(values).all(axis=0)
@@ -257,13 +278,13 @@ class Sandwich:
         linked, centre = forth(values), values.mean(axis=0)
         if sampled:  # some draws of a count may be 0, which a link would send far away
             linked = forth(centre) + (values - centre) * slope(centre)
-            sampled = replace(sampled, influence=sampled.influence * slope(centre))
+            sampled = [replace(each, influence=each.influence * slope(centre)) for each in sampled]
         levels = self._levels(self._slopes(draws, linked), sampled)
-        if (sampled or self).animals < LEAST_ANIMALS:
+        if self.animals < LEAST_ANIMALS:
             levels.pop()
         else:  # the blocks' variance is then only a floor, and needs no allowance for its own error
             levels[0] = levels[0]._replace(degrees=np.full(len(centre), np.inf))
-            if "animal" not in self.model.columns:
+            if sampled or "animal" not in self.model.columns:
                 known &= ~levels[1].alone | (np.ptp(linked, axis=0) < _EDGE)
         middle, ends = np.median(linked, axis=0), {}
         for name, level in ({"q05": 0.05, "q95": 0.95} | other_ends(interval)).items():

@@ -1,14 +1,16 @@
 """The time that a budget is for: each animal's rows, with the gaps between its fixes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
-from stepturn.clock import hours_a_row, hours_of, time_of_day
+from stepturn.clock import FROM_TIMES, hours_a_row, hours_of, time_of_day
 from stepturn.config.duration import seconds
 from stepturn.model.series import Series
+from stepturn.tracks.features.calendar import with_calendar, with_days_and_sun
 from stepturn.tracks.features.surface import Surface
 from stepturn.tracks.record import IngestRecord
 
@@ -45,17 +47,30 @@ class Timeline:
         edges[self.gaps.start + self.gaps.steps] -= 1
         return np.cumsum(edges[:-1]) > 0
 
-    def rows(self, features: pd.DataFrame) -> pd.DataFrame:
-        """Return the animal, time and hour of each step."""
-        rows = features[[name for name in ("animal", "time") if name in features]].iloc[self.source]
-        rows = rows.reset_index(drop=True).assign(track=np.cumsum(self.first))
-        if (hour := time_of_day(features)) is None:
-            return rows
+    def rows(
+        self, features: pd.DataFrame, names: Sequence[str] = (), record: IngestRecord | None = None
+    ) -> pd.DataFrame:
+        """Return the animal, time and hour of each step, and any other columns of those `names`.
+
+        In a gap, what follows from the time goes on, and all else is as at the fix before.
+        """
+        names = [name for name in names if name in features]
+        wanted = dict.fromkeys(["animal", "row", "time", *names, *["x", "y"] * bool(names)])
+        table = features[[name for name in wanted if name in features]]
+        if record and names:
+            unseen = table["row"].isna() | (table["x"].isna() & record.measured)
+            table = table.mask(unseen, table.groupby(table["animal"].to_numpy()).ffill(), axis=0)
+        rows = table.iloc[self.source].reset_index(drop=True).assign(track=np.cumsum(self.first))
         place = np.arange(len(rows)) - np.searchsorted(self.source, self.source)
-        ahead = place * self.length * hours_a_row(features)
-        if place.any():
-            rows["time"] += pd.to_timedelta(ahead, unit="h")
-        return rows.assign(hour=(hour[self.source] + ahead) % 24)
+        if (hour := time_of_day(features)) is not None:
+            rows["hour"] = (hour[self.source] + place * self.length * hours_a_row(features)) % 24
+        if record and record.interval_seconds and place.any():
+            rows["time"] += pd.to_timedelta(place * self.length * record.interval_seconds, unit="s")
+            timed = [n for n in names if n in FROM_TIMES and n not in ("hour", *record.own_columns)]
+            if timed:
+                bare = with_calendar(rows[["animal", "track", "time", "x", "y"]].copy(), record)
+                rows[timed] = with_days_and_sun(bare, features, record)[timed]
+        return rows
 
 
 def _hour_of_day(features: pd.DataFrame) -> Floats | None:

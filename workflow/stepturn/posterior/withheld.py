@@ -6,6 +6,7 @@ The column `withheld` holds the kind of the concern that voids a row's number, o
 import pandas as pd
 
 from stepturn.model.quantities import KEYS, Key
+from stepturn.posterior.population import STRENGTH
 
 WITHHELD = "withheld"
 FLAGGED, PRIOR_ONLY = "flagged", "prior_only"
@@ -29,15 +30,23 @@ def reasons(summary: pd.DataFrame) -> dict[Key, str]:
 def with_reasons(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
     """Add the column `withheld` to a table that has `quantity` and `state`.
 
-    A state's share of time and its bouts stand or fall with its probability of staying.
+    A state's share of time and its bouts stand or fall with its probability of staying, and its
+    distance and its selection with its mean step.
     """
     marks = reasons(summary)
     otherwise = FLAGGED if FLAGGED in marks.values() else None
-    keys = [
-        ("transition.probability", key[1], key[1], None) if key[0] in _BUDGETS else key
-        for key in keys_by(table, "quantity")
-    ]
-    column = pd.Series([marks.get(key, otherwise) for key in keys], table.index, object)
+
+    def reason(key: Key) -> str | None:
+        staying, step = ("transition.probability", key[1], key[1], None), ("step.mean", *key[1:])
+        if key[0].startswith("distance_per_") and key[1] is None:  # of all states
+            stays = (why for (name, *_), why in marks.items() if name == staying[0])
+            return next((why for why in stays if why != PRIOR_ONLY), otherwise)
+        if key[0].startswith("distance_per_"):
+            return marks.get(staying) or marks.get(step, otherwise)
+        rests_on = staying if key[0] in _BUDGETS else step if key[0] == STRENGTH else key
+        return marks.get(rests_on, otherwise)
+
+    column = pd.Series(map(reason, keys_by(table, "quantity")), table.index, object)
     return table.assign(**{WITHHELD: column})
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Mask
+from stepturn.config.model import SELECTION
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
@@ -47,7 +48,8 @@ def _terms_without_data(model: Model, series: Series) -> dict[str, set[str]]:
         if predictor := predictors.get(regression.name):
             rows = ~np.isnan(series.values[predictor.stream.name])
             matrix = series.matrix(predictor)
-        terms[f"{regression.name}.coefficient"] = _still(regression.terms, matrix, rows)
+        if regression.name != SELECTION:  # whose terms were refused unless they vary
+            terms[f"{regression.name}.coefficient"] = _still(regression.terms, matrix, rows)
         for effect in regression.random_effects:
             levels = model.groups[effect.column]
             seen = {levels[place] for place in np.unique(series.groups[effect.column][rows])}
@@ -65,6 +67,8 @@ def with_prior_only(
             f"{predictor.name}.{of}": states[predictor.name]
             for of in ("coefficient", "effect_sd", *predictor.regression.variances)
         }
+    if model.selection:
+        states |= {f"{SELECTION}.{of}": states["step.mean"] for of in ("coefficient", "effect_sd")}
     return summary.assign(
         prior_only=[
             term in terms.get(name, ()) or bool(name in states and states[name][state - 1])

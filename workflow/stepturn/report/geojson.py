@@ -1,4 +1,4 @@
-"""Decoded tracks as GeoJSON (RFC 7946): WGS84 degrees, with lines cut at the date line."""
+"""Decoded tracks and areas as GeoJSON (RFC 7946): WGS84 degrees, cut at the date line."""
 
 import itertools
 import math
@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from stepturn.arrays import Floats
+from stepturn.report.maps.areas import Areas
 from stepturn.tracks.coordinates import PLANAR, to_degrees
 
 DECIMALS = 6  # about 10 cm
@@ -85,3 +87,29 @@ def geojson(
     if approximate:
         collection["approximate"] = True
     return collection | {"features": list(_features(rows, points, probabilities, names))}
+
+
+def areas_geojson(
+    areas: Areas | None,
+    subjects: Sequence[dict[str, Any]],
+    setting: str | None,
+    approximate: bool = False,
+) -> dict[str, Any]:
+    """Return a feature for each area, the larger first so that a GIS draws the smaller on top.
+
+    `subjects` are the properties of each state or behaviour, and `setting` is `report.bandwidth`.
+    """
+    collection = {"type": "FeatureCollection", "bandwidth_setting": setting}
+    collection |= {"approximate": True} if approximate else {}
+    if not (areas and areas.chart):
+        return collection | {"note": _NOWHERE, "features": []}
+    features = []
+    for (column, level), shape in sorted(areas.shapes.items(), key=lambda area: -area[0][1]):
+        numbers = {"area_km2": areas.size(shape), "bandwidth_m": areas.bandwidth_metres}
+        properties = subjects[column] | {"level": level}
+        properties |= {name: float(f"{number:.5g}") for name, number in numbers.items()}
+        rounded = shapely.get_parts(shapely.set_precision(areas.in_degrees(shape), 0.1**DECIMALS))
+        whole = shapely.orient_polygons(shapely.MultiPolygon(rounded))
+        geometry = shapely.transform(whole, lambda points: points.round(DECIMALS)).__geo_interface__
+        features.append({"type": "Feature", "properties": properties, "geometry": geometry})
+    return collection | {"features": features}

@@ -15,9 +15,11 @@ from stepturn.model.for_stan.data import require_estimable
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.learning import check_priors, learn_model, require_a_state_for_each_row
 from stepturn.posterior.covariate_values import held_values
+from stepturn.posterior.groups import groupings
 from stepturn.running.tasks import Task, Tasks
 from stepturn.stages.simulate import simulated_dataset
 from stepturn.tracks.ingest import ingest
+from stepturn.tracks.record import IngestRecord
 
 
 @contextmanager
@@ -30,7 +32,9 @@ def _about(place: str) -> Iterator[None]:
 
 def _check_names(study: Study) -> None:
     check_priors(study)
-    covariates = [name for model in study.models.values() for name in model.covariates]
+    covariates = [
+        name for model in study.models.values() for name in (*model.covariates, *model.selected)
+    ]
     for name in sorted(study.effects.at.keys() - set(covariates)):
         raise InputError(
             f"In the config, at effects.at: no model has the covariate '{name}'. "
@@ -38,7 +42,7 @@ def _check_names(study: Study) -> None:
         )
 
 
-def _read(grid: Grid, dataset: str) -> pd.DataFrame:
+def _read(grid: Grid, dataset: str) -> tuple[pd.DataFrame, IngestRecord]:
     source = grid.study.datasets[dataset]
     with _about(dataset):
         if source.simulate:
@@ -46,7 +50,7 @@ def _read(grid: Grid, dataset: str) -> pd.DataFrame:
         else:
             ingested = ingest(source, dataset)
         labels_in(features := ingested.features(), ingested.record)
-        return features
+        return features, ingested.record
 
 
 def check_study(tasks: Tasks, due: Sequence[Task]) -> None:
@@ -56,20 +60,26 @@ def check_study(tasks: Tasks, due: Sequence[Task]) -> None:
     for dataset in sorted({task.dataset for task in due}):
         features = Task("features", dataset)
         if tasks.is_due(features):
-            table = _read(grid, dataset)
+            table, record = _read(grid, dataset)
         else:
             table = pd.read_parquet(tasks.first_output(features))
+            record = IngestRecord.read(tasks.first_output(features).parent)
+            record.settings.update(grid.study.datasets[dataset].model_dump(include={"rasters"}))
+        with _about(dataset):
+            groupings(grid.study.datasets[dataset].by, table)
         models = (GridPoint.named(task.fit).model for task in due if task.dataset == dataset)
-        _check_models(grid, dataset, list(dict.fromkeys(models)), table)
+        _check_models(grid, dataset, list(dict.fromkeys(models)), table, record)
 
 
-def _check_models(grid: Grid, dataset: str, models: Sequence[str], table: pd.DataFrame) -> None:
+def _check_models(
+    grid: Grid, dataset: str, models: Sequence[str], table: pd.DataFrame, record: IngestRecord
+) -> None:
     study, folds = grid.study, grid.folds_of(dataset)
     for name in models:
         settings, place = study.models[name], f"{dataset}, model {name}"
         with _about(place):
-            model = learn_model(settings, table, name)
-            series = model.series(table)
+            model = learn_model(settings, table, name, record)
+            series = model.without_selection().series(table)
             held_values(model, model.covariates(table), study.effects.at)
             if folds:
                 check_folds(table, series, study.method_of(dataset), len(folds))

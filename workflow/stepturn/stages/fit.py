@@ -24,8 +24,10 @@ def set_up(job: Job, features: pd.DataFrame) -> tuple[Model, list[Series]]:
     point, settings = GridPoint.named(job.folder.name), job.settings
     written = ModelSettings.model_validate(settings["model"] | {"states": point.states})
     tables = read_paths(job.dataset_folder, features)
-    model = learn_from_imputations(written, features, tables, point.model)
-    model = model.of_dataset(IngestRecord.read(job.dataset_folder))
+    record = IngestRecord.read(job.dataset_folder)
+    record.settings.update(rasters=settings.get("rasters", {}))  # which may have been moved
+    model = learn_from_imputations(written, features, tables, point.model, record)
+    model = model.of_dataset(record)
     imputations = [model.series(table) for table in tables]
     return model.with_priors(point.states, settings["priors"], imputations[0]), imputations
 

@@ -27,15 +27,15 @@ from stepturn.imputation.tables import fix_states
 from stepturn.jobs.job import Job
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import stacked
-from stepturn.posterior.budgets import Budgets, budgets_with_gaps
+from stepturn.posterior.budgets import Budgets, budgets_with_gaps, with_shares
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.effects import effects
-from stepturn.posterior.population import population
+from stepturn.posterior.population import contrasts, population
 from stepturn.posterior.sandwich import Sandwich
 from stepturn.posterior.states_table import identifiers, states_table
 from stepturn.posterior.withheld import emptied, with_reasons
 from stepturn.stages.verdict import write_verdict
-from stepturn.store.files import read_csv, write_csv, write_json, write_parquet
+from stepturn.store.files import TRIPS, read_csv, write_csv, write_json, write_parquet
 from stepturn.store.stored_behaviours import COMPOSITION
 from stepturn.store.stored_fit import open_fit
 from stepturn.store.stored_paths import FIX_ERRORS, FIX_STATES, paths_record, read_paths
@@ -49,8 +49,9 @@ class _Judge:
     def __init__(self, job: Job) -> None:
         self.job, self.interval = job, job.settings["interval"]
         self.fit = open_fit(job.folder)
-        self.model = self.fit.model
         self.ingested = IngestRecord.read(job.dataset_folder)
+        self.model = self.fit.model.among(self.ingested.crs, job.settings.get("rasters", {}))
+        self.fit = replace(self.fit, model=self.model)
         self.drawn = paths_record(job.dataset_folder)
         self.features = pd.read_parquet(job.dataset_folder / "features.parquet")
         tables = read_paths(job.dataset_folder, self.features)
@@ -71,7 +72,9 @@ class _Judge:
         """Return the budgets, and the probabilities of the first imputation's states."""
         model, job, first = self.model, self.job, self.paths[0]
         point, seed = self.fit.draws.mean(), job.settings["decode_seed"]
-        budgets = budgets_with_gaps(model, first.series, self.rows, point, self.ingested, seed)
+        budgets = budgets_with_gaps(
+            model, first.series, self.rows, point, self.ingested, seed, job.settings["by"]
+        )
         decoding = decode(model, self.paths, point, budgets.add, seed, job.threads)
         states = states_table(self.features, decoding)
         states.attrs["draws"] = sum(len(path.draws) for path in self.paths)  # for `stepturn decode`
@@ -82,20 +85,27 @@ class _Judge:
             self.write(FIX_STATES, fix_states(fixes, states))
         return budgets, decoding.of_first
 
-    def budget(self, budgets: Budgets, summary: pd.DataFrame) -> None:
-        self.write("budgets.csv", with_reasons(budgets.table(self.interval), summary))
+    def estimate(self, budgets: Budgets, summary: pd.DataFrame) -> None:
+        model, interval, at = self.model, self.interval, self.job.settings["at"]
+        self.write("budgets.csv", table := with_reasons(budgets.table(interval), summary))
         write_json(budgets.record(), self.job.folder / "budgets.json")
-        draws = stacked([path.draws for path in self.paths], np.concatenate)
-        table = population(self.model, self.sandwich, self.fit.draws, budgets, draws, self.interval)
+        if self.ingested.has_trips:
+            self.write(
+                TRIPS, with_shares(read_csv(self.job.dataset_folder / TRIPS), emptied(table))
+            )
+        decoded = stacked([path.draws for path in self.paths], np.concatenate)
+        table = population(model, self.sandwich, self.fit.draws, budgets, decoded, interval)
         self.write("population.csv", emptied(with_reasons(table, summary)))
 
-    def predict(self, summary: pd.DataFrame) -> None:
-        at = self.job.settings["at"]
-        curves = effects(self.model, self.features, self.draws, at, self.interval, self.sandwich)
+        steps = budgets.line.rows(model.covariates(self.features), model.columns, self.ingested)
+        how = at, interval, self.sandwich, self.series[0], steps
+        curves = effects(model, self.features, self.draws, *how)
         self.write("effects.csv", with_reasons(curves.table, summary))
-        record = {"held_at": curves.held, "clock": curves.clock, "interval": self.interval}
-        record["held_beyond_data"] = curves.held_beyond_data
-        write_json(record, self.job.folder / "effects.json")
+        record = {"held_at": curves.held, "clock": curves.clock, "interval": interval}
+        record |= {"held_beyond_data": curves.held_beyond_data, "averaged_over": curves.averaged}
+        write_json(record | {"references": curves.references}, self.job.folder / "effects.json")
+        table = contrasts(self.sandwich, budgets, decoded, interval, curves.contrasts)
+        self.write("contrasts.csv", emptied(with_reasons(table, summary)))
 
     def check(self, probabilities: Floats) -> None:
         model, series, draws = self.model, self.series[0], self.draws
@@ -146,8 +156,7 @@ def run(job: Job) -> None:
     deceptions = write_verdict(job, judge.fit, judge.features, judge.series)
     summary = read_csv(job.folder / "summary.csv")
     budgets, probabilities = judge.decode()
-    judge.budget(budgets, summary)
-    judge.predict(summary)
+    judge.estimate(budgets, summary)
     judge.check(probabilities)
     judge.detect(deceptions)
     judge.compose()

@@ -10,18 +10,22 @@ from stepturn.config.model import ModelSettings
 from stepturn.grid import GridPoint
 from stepturn.jobs.job import Job
 from stepturn.jobs.ledger import free_name
+from stepturn.posterior.groups import columns_of
 from stepturn.report.alone.figures import data_drawings_alone
 from stepturn.report.drawing.saving import saved_figures
 from stepturn.report.figures.catalogue import GRID, RELIABILITY, data_drawings
+from stepturn.report.geojson import areas_geojson
 from stepturn.report.next_config import next_config, proposals
 from stepturn.report.page.explorer import build_explorer
+from stepturn.report.page.methods import methods_paragraph
 from stepturn.report.page.overview import seen_ranges
+from stepturn.report.page.references import bibliography
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.page.sending import SIDECAR, Alone, page_and_sidecar
 from stepturn.report.words.labels import state_names
 from stepturn.store.figure_files import ALONE, screen_images, write_figures
 from stepturn.store.figure_inputs import data_inputs
-from stepturn.store.files import read_csv, read_json, write_text
+from stepturn.store.files import AREAS, TRIPS, read_csv, read_json, write_geojson, write_text
 from stepturn.store.findings import read_records
 from stepturn.store.stored_behaviours import earned_names, read_behaviours, read_composition
 from stepturn.store.stored_fit import read_states
@@ -31,12 +35,16 @@ from stepturn.tracks.record import IngestRecord
 
 def _read_fit(folder: Path, names: list[str]) -> FitResults:
     findings, shares = read_records(folder), folder / POSITION_SHARES
+    areas = read_json(folder / AREAS)["features"]
     return FitResults(
         **vars(findings),
         prior=GridPoint.named(folder.name).prior,
         state_names=state_names(findings.model, names, earned_names(folder, findings.model.states)),
         composition=read_composition(folder),
         record=read_json(folder / "model.json"),
+        contrasts=read_csv(folder / "contrasts.csv"),
+        bandwidth=areas[0]["properties"]["bandwidth_m"] if areas else None,
+        trips=read_csv(folder / TRIPS) if (folder / TRIPS).exists() else None,
         angles=read_csv(folder / "angles.csv"),
         position_shares=read_csv(shares) if "paths" in findings.diagnostics else None,
         images=screen_images(folder / "figures"),
@@ -63,7 +71,10 @@ def run(job: Job) -> None:
     categorical = [name for name, stream in streams if stream["family"] == "categorical"]
     models = [ModelSettings.model_validate(m) for m in settings["config"]["models"].values()]
     others = [name for m in models for name in (*m.covariates, *m.groupings, *m.conditions)]
-    data = data_inputs(folder, [name for name, _ in streams], categorical, others)
+    others += [name for m in models for name in m.selected]
+    others += columns_of(settings["config"]["datasets"][folder.name].get("by", []))
+    bandwidth = settings["config"]["report"].get("bandwidth")
+    data = data_inputs(folder, [name for name, _ in streams], categorical, others, bandwidth)
     fits = [_with_ranges(fit, folder / "fits" / fit.name, data.rows) for fit in fits]
     behaviours = read_behaviours(folder)
     drawings = data_drawings(data) | {GRID.name: partial(GRID.draw, comparison)}
@@ -94,6 +105,7 @@ def run(job: Job) -> None:
             fits,
             lambda f: read_states(folder / "fits" / f.name, f.model.states),
             data.locating,
+            data.places,
         )
     proposed = proposals(dataset, dataset.config)
     following = next_config(dataset, dataset.config, proposed, folder.parent.as_posix())
@@ -108,5 +120,12 @@ def run(job: Job) -> None:
     )
     page, sidecar = page_and_sidecar(dataset, explorer, proposed, alone, next_file.name)
     write_text(following, next_file)
+    write_text(
+        bibliography(methods_paragraph(dataset, fit) for fit in fits),
+        free_name(folder / "references.bib"),
+    )
+    if data.behaviours:
+        subjects = [{"behaviour": name} for name in data.behaviours]
+        write_geojson(areas_geojson(data.areas, subjects, bandwidth), folder / AREAS)
     write_text(sidecar, folder / SIDECAR)
     write_text(page, folder / "report.html")

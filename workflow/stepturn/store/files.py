@@ -14,7 +14,7 @@ import pandas as pd
 from stepturn.jobs.ledger import ledger_of
 
 JOINED = "joined.parquet"  # the columns of `join`, on their way from ingest to the features
-TRIPS = "trips.csv"
+TRIPS, AREAS = "trips.csv", "areas.geojson"
 _TEXT = (
     *("parameter", "term", "stream", "animal", "covariate", "group", "model", "prior", "clock"),
     *("behaviour", "by", "versus"),
@@ -56,6 +56,11 @@ def write_json(content: Any, path: Path) -> None:
     """Write JSON, which may hold numpy's numbers."""
     text = json.dumps(content, indent=2, ensure_ascii=False, default=lambda number: number.item())
     write_text(text + "\n", path)
+
+
+def write_geojson(collection: Any, path: Path) -> None:
+    """Write JSON without spaces, as it holds many numbers."""
+    write_text(json.dumps(collection, ensure_ascii=False, separators=(",", ":")), path)
 
 
 def read_json(path: Path) -> Any:

@@ -13,7 +13,9 @@ from pyarrow.parquet import read_schema
 from stepturn.clock import OWN, clock_name
 from stepturn.config.dataset import SOLAR
 from stepturn.jobs.checksums import text_digest
-from stepturn.posterior.effects import NONE
+from stepturn.posterior.groups import OVERALL
+from stepturn.posterior.population import NONE
+from stepturn.store.files import read_csv
 from stepturn.tracks.record import INGEST_FILE, IngestRecord
 
 Record = dict[str, Any]
@@ -54,6 +56,7 @@ def fit_record(record: Record, folder: Path) -> Record:
 def _model(record: Record) -> Record:
     lacking: Record = {key: {} for key in ("known", "known_where", "zero_below", "ranges")}
     lacking |= {"predictors": [], "forbidden": [], "order_given": False, "ground": None}
+    lacking["selection"] = None
     # Before format 5, animals were the only groups.
     lacking["groups"] = {"animal": record["animals"]} if record.get("animals") else {}
     of_stream: Record = {"one_mass": False, "levels": [], "fixed_mean": [], "towards": {}}
@@ -81,6 +84,14 @@ def budgets(table: pd.DataFrame) -> pd.DataFrame:
         return table
     begins = table["group"].where(table["by"] == "hour").astype(float)
     return table.assign(from_hour=begins, to_hour=begins + begins.drop_duplicates().diff().min())
+
+
+def groups(folder: Path) -> pd.DataFrame | None:
+    """Read the rows of a fit's population.csv that are for groups. Before format 6 it had none."""
+    if not (folder / "population.csv").exists():
+        return None
+    table = read_csv(folder / "population.csv")
+    return table[table["by"] != OVERALL]
 
 
 def effects(table: pd.DataFrame, clock: str | None) -> pd.DataFrame:

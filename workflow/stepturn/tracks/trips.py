@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats
-from stepturn.config.dataset import START, TRIP
+from stepturn.config.dataset import START, TRIP, Trips
 from stepturn.config.duration import seconds
 from stepturn.config.length import metres
 from stepturn.errors import InputError, suggest
@@ -114,7 +114,7 @@ def keep_trips(sieve: Sieve) -> None:
         )
     trips.insert(1, TRIP, np.arange(1, len(trips) + 1))
     sieve.trips = trips.reset_index(drop=True)
-    _doubt(sieve, trips, (~away).groupby(fixes["animal"], sort=False).any())
+    _doubt(sieve, wanted, trips, (~away).groupby(fixes["animal"], sort=False).any())
 
     # A row without a position belongs to a trip only if it lies between two of its fixes.
     known = pd.Series(stretch, fixes.index).reindex(sieve.rows.index)
@@ -124,9 +124,8 @@ def keep_trips(sieve: Sieve) -> None:
     sieve.drop_stretch(AT_THE_PLACE, sieve.rows[TRIP].to_numpy() == 0)
 
 
-def _doubt(sieve: Sieve, trips: pd.DataFrame, visits: pd.Series) -> None:
+def _doubt(sieve: Sieve, wanted: Trips, trips: pd.DataFrame, visits: pd.Series) -> None:
     """`visits` says of each animal whether it was ever at the place."""
-    assert (wanted := sieve.dataset.trips)
     if absent := list(visits.index[~visits]):
         sieve.notes.warn(
             f"No fix of {listed(absent)} lies within {wanted.radius} of {wanted.place}, so each "

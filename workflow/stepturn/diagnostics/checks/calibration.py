@@ -20,6 +20,8 @@ from stepturn.model.evaluate import passes_at
 from stepturn.model.numbering import sort_states
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import KEYS, Key, is_fixed, scalars
+from stepturn.model.selection.drawing import with_drawn_cells
+from stepturn.model.selection.emission import CELL
 from stepturn.model.series import Series
 from stepturn.model.simulation.prior_draws import draw_from_priors, improper_priors
 from stepturn.model.simulation.replicates import draw_batch, within_range
@@ -67,6 +69,8 @@ def _is_rounded(model: Model, values: dict[str, Floats]) -> bool:
 def _with_values(model: Model, series: Series, drawn: dict[str, Floats]) -> Series:
     """And with the distances and turns of the drawn positions, where the model follows those."""
     values = {name: drawn[name] for name in series.values}
+    if model.selection:
+        return with_drawn_cells(replace(series, values=values), drawn[CELL])
     if not (series.scene and model.ground):
         return replace(series, values=values)
     measures = {name: drawn[name] for name in model.ground.measures}

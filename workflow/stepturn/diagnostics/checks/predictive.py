@@ -10,6 +10,7 @@ import pandas as pd
 from stepturn.diagnostics.checks.envelopes import Check
 from stepturn.diagnostics.checks.statistics import Data, Statistic
 from stepturn.model.parameters import Parameters
+from stepturn.model.selection.emission import CELL
 from stepturn.model.series import Series
 from stepturn.model.simulation.replicates import batch_size, draw_batch
 from stepturn.model.spec import Model
@@ -43,6 +44,8 @@ class Replicates:
 
 def _as_data(model: Model, series: Series) -> Data:
     """With what a replicate that follows its own positions has too."""
+    if model.selection:
+        return Data(series.values | {CELL: series.covariates[CELL]})
     if not (series.scene and model.ground):
         return Data(series.values)
     table = series.scene.table

@@ -1,7 +1,7 @@
 """Prior predictive checks: could the priors alone have given data like these?"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,7 @@ def check_priors_against_data(
     """Compare the data with replicates from the priors. `posterior` stands in for flat ones."""
     rng, series = np.random.default_rng(seed), _sample_of(series)
     draws = draw_from_priors(model, posterior, REPLICATES, rng)
+    movement = replace(model.without_selection(), ground=None) if model.selection else model
     if len(draws) < REPLICATES:  # the priors all but forbid the order of the states
         return PriorChecks(pd.DataFrame(columns=[*COLUMNS, "from_posterior"]), pd.DataFrame())
     statistics = [
@@ -71,7 +72,7 @@ def check_priors_against_data(
         if statistic.name not in ("zero_share", "one_share")
     ]
     with np.errstate(all="ignore"):  # wide priors give absurd values, which is what is checked
-        checks, curves = predictive_checks(statistics, model, [series], draws, rng, REPLICATES)
+        checks, curves = predictive_checks(statistics, movement, [series], draws, rng, REPLICATES)
     # Under a prior, a curve's points vary together by orders of magnitude: only numbers are judged.
     table = judge([check for check in checks if np.ndim(check.observed) == 0]).table
     table["from_posterior"] = ", ".join(improper_priors(model))

@@ -14,6 +14,7 @@ from stepturn.model.evaluate import passes_at, stream_at
 from stepturn.model.families.base import Values, at_rows
 from stepturn.model.imputations import Imputation
 from stepturn.model.parameters import Parameters
+from stepturn.model.selection.drawing import Cells, Tails, Weighted
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
@@ -70,7 +71,7 @@ class _StreamResiduals:
         self.total = np.zeros((2, 2, len(self.y)))  # of `tails` over the draws
         self.each_draw: list[_Curves] = []
 
-    def _by_state(self, p: Values) -> tuple[Floats, Floats]:
+    def _by_state(self, p: Values, weighted: Weighted | None) -> Tails:
         """Return each state's probability below and above each value, each (values, N).
 
         The probability of the value itself, if it has any, is split between the two at random. An
@@ -78,6 +79,8 @@ class _StreamResiduals:
         counts as somewhere within the last 1/T of it, and not as infinitely unlikely.
         """
         lower, upper = self.family.tails(self.y, p)
+        if weighted:  # by the habitat
+            lower, upper = weighted(self.rows, (lower, upper))
         if len(rows := self.atoms):
             mass = np.exp(self.mass(at_rows(p, rows)))
             lower[rows] += mass * self.uniforms[rows]
@@ -87,12 +90,14 @@ class _StreamResiduals:
         lower[rows], upper[rows] = np.where(is_top, 1 - end, end), np.where(is_top, end, 1 - end)
         return lower, upper
 
-    def tails(self, p: Values, forecast: Floats, shown: Floats | None) -> Floats:
+    def tails(
+        self, p: Values, forecast: Floats, shown: Floats | None, weighted: Weighted | None
+    ) -> Floats:
         """Return both tails as usually defined, and then as they are judged, (2, 2, values).
 
         `shown` is each state's chance of having a value at all, where that differs.
         """
-        by_state = self._by_state(at_rows(p, self.rows))
+        by_state = self._by_state(at_rows(p, self.rows), weighted)
 
         def mixed(weights: Floats) -> list[Floats]:
             return [np.einsum("nt,nt->t", weights, tail.T) for tail in by_state]
@@ -140,13 +145,14 @@ def _of_imputation(
     def of_draw(draw: Parameters) -> list[tuple[Floats, _Curves]]:
         forecast, results = passes_at(model, series, draw).forecast_probabilities(), []
         p = {stream.name: stream_at(model, series, draw, stream) for stream in model.streams}
+        weighted = Cells(model.selection, series, draw).weighted() if model.selection else {}
         for stream in streams:
             # That a row has an angle says that its step is not zero. The checks allow for that,
             # and the residuals themselves keep their usual definition.
             hidden = stream.name == "angle" and series.zeros_hide_angles
             zero_mass = p["step"].get("zero_mass") if hidden else None
             shown = None if zero_mass is None else 1 - zero_mass
-            tails = stream.tails(p[stream.name], forecast, shown)
+            tails = stream.tails(p[stream.name], forecast, shown, weighted.get(stream.name))
             results.append((tails, stream.curves(normal_scores(tails[1]))))
         return results
 

@@ -11,6 +11,8 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints
 from stepturn.diagnostics.checks.autocorrelation import Autocorrelation
 from stepturn.diagnostics.checks.densities import choose_bins, continuous
+from stepturn.model.selection.emission import BIN, CELL
+from stepturn.model.selection.habitat import Habitat
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
@@ -18,6 +20,7 @@ from stepturn.summaries.row_groups import Groups, by_hour, by_value
 from stepturn.tracks.features.places import DISTANCE, TURN
 
 FROM, HEADING = "distance_from:", "heading_for:"  # and the place
+HABITAT = "habitat:"  # and the map
 TAILS = {"quantile_01": 0.01, "quantile_99": 0.99}
 _Derived = Callable[[Floats], Floats]
 
@@ -138,6 +141,22 @@ def _of_place(place: str, series: Series) -> list[Statistic]:
     return [Statistic("step", FROM + place, distance), Statistic("angle", HEADING + place, heading)]
 
 
+def _of_map(name: str, habitat: Habitat, series: Series) -> Statistic:
+    """Measure the share of steps that end in each class or bin of a map."""
+    bins, labels = series.covariates[BIN.format(name)], habitat.classes.get(name)
+    cuts = [] if labels else [f"{cut:.4g}" for cut in habitat.bins[name]]
+    labels = labels or [*(f"up to {cut}" for cut in cuts), f"over {cuts[-1]}"]
+
+    def shares(data: Data) -> Floats:
+        rows = np.flatnonzero(data[CELL] >= 0)
+        counts = np.bincount(bins[rows, data[CELL][rows].astype(int)], minlength=len(labels))
+        return counts / max(len(rows), 1)
+
+    return Statistic(
+        "step", HABITAT + name, shares, np.arange(len(labels)) * 1.0, {"label": labels}
+    )
+
+
 def statistics(model: Model, series: Series, features: pd.DataFrame) -> list[Statistic]:
     """List every statistic of the streams' values, with the ordering stream's first."""
     codes, ids = pd.factorize(features["animal"])
@@ -148,6 +167,8 @@ def statistics(model: Model, series: Series, features: pd.DataFrame) -> list[Sta
         measures += _grouped_statistics(stream, series.values[stream.name], animals, hours)
     if {"step", "angle"} <= series.values.keys() and model.stream("angle").family.circular:
         measures += _step_and_angle(series)
-    for place in series.scene.places if series.scene else ():
+    for place in series.scene.places if series.scene and model.follows else ():
         measures += _of_place(place, series)
+    if selection := model.selection:
+        measures += [_of_map(name, selection.habitat, series) for name in selection.habitat.bins]
     return measures

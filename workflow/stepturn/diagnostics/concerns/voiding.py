@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from stepturn.config.model import SELECTION
 from stepturn.diagnostics.concerns.error_states import position_error
 from stepturn.diagnostics.concerns.fitted import (
     MOVEMENT,
@@ -50,6 +51,8 @@ def deceptions(fit: Fitted) -> list[Finding]:
 def _is_voided(void: Void, model: Model, parameter: str, state: int) -> bool:
     if state - 1 not in void.states:
         return False
+    if model.selection and parameter.startswith(f"{SELECTION}."):
+        return "step" in void.streams
     if (owner := model.owner(parameter)) is None:
         return void.chain or (void.long_run and parameter in LONG_RUN)
     is_of_a_formula = "." in owner[1]  # such as step.mean.coefficient

@@ -30,6 +30,7 @@ _SUGGESTS = {
     "bout_length": "The chance of leaving changes as a bout goes on, or with a covariate.",
     "distance_from": "The distance may belong in the transitions, or a state may need `towards`.",
     "heading_for": "Another state may need `towards`, or the distance in its concentration.",
+    "habitat": "The preference may bend, as s( ) allows, or differ between animals.",
     "residual_by": "The model misses some of its effect.",
 }
 

@@ -10,13 +10,16 @@ from stepturn.model.streams import Predictor, Stream
 
 
 def emissions_of(
-    streams: Iterable[Stream], predictors: Sequence[Predictor], known: KnownStates
+    streams: Iterable[Stream],
+    predictors: Sequence[Predictor],
+    known: KnownStates,
+    *others: Emission | None,
 ) -> tuple[Emission, ...]:
-    """Return the known states, and then the emission that each stream calls for."""
+    """Return the known states, the emission that each stream calls for, and any others."""
     emissions: list[Emission] = [known]
     for stream in streams:
         kind = BiasedTurn if stream.towards else FamilyEmission
         emissions.append(
             kind(stream, predictors=tuple(p for p in predictors if p.stream == stream))
         )
-    return tuple(emissions)
+    return *emissions, *filter(None, others)

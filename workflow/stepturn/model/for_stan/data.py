@@ -9,6 +9,7 @@ from stepturn.arrays import Floats, Ints
 from stepturn.errors import InputError
 from stepturn.model.for_stan.components import ComponentData
 from stepturn.model.for_stan.names import code, table_row
+from stepturn.model.for_stan.selection import selection_data
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.series import Series
 
@@ -99,7 +100,8 @@ def stan_data(layout: Layout, series: Series, general: bool = False) -> dict[str
         "initial": code("INITIAL", model.initial.name),
         "initial_at": layout.initial_at + 1,
         "initial_weights": (model.priors["initial"].by_state[0].arguments or (1.0,)) * model.states,
-        **ComponentData(layout, series).data(general),
+        **ComponentData(layout, series).data(general or bool(model.selection)),
+        **selection_data(layout, series),
         **_slots(layout),
         **_random_effects(layout),
         **_skew(np.zeros(0, int), np.zeros(0), np.zeros(0)),  # last, for `with_skew`

@@ -5,6 +5,7 @@ The maps to them from the real line are those of reparameterisation.stan.
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit, softmax
@@ -46,6 +47,14 @@ class Slot:
         return self.low < self.high
 
 
+class Correction(NamedTuple):
+    """Hold what corrects step selection for its quadrature, at a point."""
+
+    point: Parameters
+    errors: Floats  # of `Selection.score_errors`
+    probabilities: Floats  # of the states, (T, N)
+
+
 def inside(value: float, low: float, high: float) -> float:
     """Return the value, or if it is not between the bounds, one a little within them."""
     margin = 0.1 * min(high - low, 1)
@@ -74,9 +83,13 @@ class Layout:
     """
 
     def __init__(
-        self, model: Model, centring: Centring | None = None, hold_sds: bool = False
+        self,
+        model: Model,
+        centring: Centring | None = None,
+        hold_sds: bool = False,
+        correction: Correction | None = None,
     ) -> None:
-        self.model, self.hold_sds = model, hold_sds
+        self.model, self.hold_sds, self.correction = model, hold_sds, correction
         self.slots: list[Slot] = []
         self.blocks: list[EffectBlock] = []
         # The places of each array of Parameters.more, and of the transitions' slopes.

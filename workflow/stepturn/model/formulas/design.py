@@ -22,6 +22,7 @@ MAX_TERMS = 100  # each is a parameter of every transition, so more would take d
 # prior of x + I(x ** 2), and one wave that of its sine and cosine written apart.
 NARROW = 2
 Written = str | dict[str, str]
+Levels = dict[str, list[str]]
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class Design:
     # those of a wide term by the root of its width. The default prior is on those. Empty for none.
     whitening: list[list[float]] = field(default_factory=list)
     slopes: list[list[str]] = field(default_factory=list)  # each random slope's column and term
+    intercepts: bool = True  # whether groups may have those, which in a choice would cancel
 
     @property
     def columns(self) -> list[str]:
@@ -68,7 +70,7 @@ class Design:
     def random_effects(self) -> list[RandomEffect]:
         """List its random intercepts, and then its random slopes."""
         groups = parse_formula(self.formula).groups
-        effects = [RandomEffect(group.column) for group in groups if group.intercept]
+        effects = [RandomEffect(g.column) for g in groups if g.intercept and self.intercepts]
         effects += [RandomEffect(*slope) for slope in self.slopes]
         effects += [
             RandomEffect(group.column, f"lag({name})") for group in groups for name in group.lags
@@ -89,9 +91,12 @@ class Design:
         return np.column_stack(list(_expand(self.products, factors, len(table)).values()))
 
 
-def learn_design(formula: str, table: pd.DataFrame) -> Design:
-    """Learn a formula's levels, knots and scaling, and refuse terms that cannot be estimated."""
-    memory: dict[str, Any] = {}
+def learn_design(formula: str, table: pd.DataFrame, levels: Levels | None = None) -> Design:
+    """Learn a formula's knots and scaling, and refuse terms that cannot be estimated.
+
+    A column of text has the `levels` that are given for it, or else its own in their sorted order.
+    """
+    memory: dict[str, Any] = dict(levels or {})
     factors = _evaluate(formula, table, memory)
     products = _products(parse_formula(formula).structure, factors)
     columns = _expand(products, factors, len(table))
@@ -299,8 +304,8 @@ class Designs:
         )
 
 
-def learn_designs(written: Written, table: pd.DataFrame) -> Designs:
+def learn_designs(written: Written, table: pd.DataFrame, levels: Levels | None = None) -> Designs:
     """Learn each formula's design. What the config does not name gets only an intercept."""
     given = as_mapping(written) | {OTHER: as_mapping(written).get(OTHER, "1")}
-    learnt = {formula: learn_design(formula, table) for formula in dict.fromkeys(given.values())}
+    learnt = {text: learn_design(text, table, levels) for text in dict.fromkeys(given.values())}
     return Designs({key: learnt[formula] for key, formula in given.items()})

@@ -87,12 +87,13 @@ def new_tracks(
     states, values = draw_rows(model, model.series_of(rows, {}), point, rng)
     kept = ["animal", *(["time"] if rows["time"].notna().any() else [])]
     columns, others = {name: rows[name] for name in kept}, model.filled_columns
-    if model.ground and model.follows:
+    if model.ground and (model.follows or model.selection):
         pairs = (place for place in model.ground.places.items() if is_in_columns(place[1]))
         for name, pair in pairs:
             axes = (rows[form.format(name)] / model.ground.metres for form in (X, Y))
             columns |= dict(zip(map(str, pair), axes, strict=True))
         columns |= _among_places(model, model.ground, values)
+        others = [name for name in others if name not in model.ground.rasters]
     else:
         if unit == "km" and "step" in values:
             values["step"] *= 1000

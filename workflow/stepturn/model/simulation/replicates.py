@@ -10,9 +10,11 @@ from stepturn.hmm.passes import simulate_path
 from stepturn.model.evaluate import chain_at
 from stepturn.model.formulas.design import Designs
 from stepturn.model.parameters import Parameters, stacked
+from stepturn.model.selection.drawing import Cells, chosen_steps
 from stepturn.model.series import Inputs, Series
 from stepturn.model.spec import Model
 from stepturn.tracks.features.places import DISTANCE, TURN
+from stepturn.tracks.features.surface import Points
 
 # A state sequence, and each stream's values. If the model follows its own positions, these also
 # hold x, y, and the distances and turns to its places.
@@ -43,7 +45,7 @@ def draw_batch(
     draws = stacked(points)
     states = None
     values: dict[str, Floats] = {}
-    if not model.follows:
+    if not (model.follows or (model.selection and not series.values)):
         uniforms = rng.random((len(points), series.rows))
         chains = (chain_at(model, series, point) for point in points)
         states = np.array([simulate_path(*pair) for pair in zip(chains, uniforms, strict=True)])
@@ -51,8 +53,16 @@ def draw_batch(
             if not any(predictor.lags for predictor in emission.predictors):
                 drawn = emission.draw(draws, series.inputs(emission.predictors), states, rng)
                 values |= {name: drawn[name] + gaps[name] for name in drawn}
-    if states is None or len(values) < len(model.streams):
-        states, values = Stepwise(model, series, draws, rng).run(states, values, gaps)
+        for k, point in enumerate(points if model.selection else ()):
+            assert model.selection
+            own = {name: values[name][k] for name in ("step", "angle")}
+            for name, new in (
+                Cells(model.selection, series, point).redrawn(states[k], own, rng).items()
+            ):
+                values.setdefault(name, np.empty(states.shape))[k] = new
+    if states is None or not gaps.keys() <= values.keys():
+        states, rest = Stepwise(model, series, draws, rng).run(states, values, gaps)
+        values |= rest
     return [(states[k], {name: values[name][k] for name in values}) for k in range(len(points))]
 
 
@@ -127,22 +137,41 @@ class Stepwise:
                 for name, points in scene.places.items():
                     distance, turn = surface.towards(here, heading, points[rows])
                     self.measures |= {DISTANCE.format(name): distance, TURN.format(name): turn}
+                self._look_up(here)
                 if time and model.states > 1:
                     substate = self._following(substate)
                 states[:, rows] = model.transitions.state_of[substate]
             earlier = {name: values[name][:, rows - 1] + (0 if time else np.nan) for name in gaps}
             inputs = self._inputs(earlier)
-            drawn = dict(self.measures)
+            drawn = {name: self.measures[name] for name in self.measures if name in values}
             for emission in wanted:
                 drawn |= emission.draw(self.draws, inputs, states[:, rows], rng)
+            if moving and model.selection:  # which only a new track does, one at a time
+                start = here[0], heading[0]
+                how = self.series, self.draws.take(0), rows, states[0, rows], start, rng
+                drawn |= {k: v[None] for k, v in chosen_steps(model.selection, *how).items()}
             for name in drawn:
                 values[name][:, rows] = drawn[name] + (gaps[name][rows] if name in gaps else 0)
-            if moving:  # no likelihood has a track's first turn, so its first heading is any
+            if moving:  # a track's first heading is any, and so is that heading after a turn
                 step = np.minimum(np.nan_to_num(drawn["step"]), _LONGEST_STEP)
-                here, heading = surface.advance(here, heading + bool(time) * drawn["angle"], step)
+                here, heading = surface.advance(here, heading + drawn["angle"], step)
         if moving:
             values["x"], values["y"] = surface.coordinates(positions)
         return states, values
+
+    def _look_up(self, here: Points) -> None:
+        """Let the rasters of selection follow the track where they are covariates too."""
+        ground = self.model.ground
+        assert ground
+        for name in ground.rasters.keys() & self.covariates.keys():
+            column = ground.maps[name].column(*ground.surface.coordinates(here.ravel()))
+            self.measures[name] = self._known(name, column).reshape(here.shape)
+
+    def _known(self, name: str, column: pd.Series) -> np.ndarray:
+        """Where a map tells nothing that the fit knows, the row keeps its real value."""
+        real = self.covariates[name]
+        is_known = column.notna() if name in self.model.ranges else column.isin(set(real))
+        return np.where(is_known, column.to_numpy(), real[self.rows])
 
     def _matrix(self, designs: Designs) -> Floats | None:
         """Return (replicates, tracks, terms), or None if the simulated positions change no term."""

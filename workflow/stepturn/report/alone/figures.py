@@ -34,6 +34,7 @@ _OF_ONE_STREAM = (
 _OF_HOURS = ("budgets-hour", "daily-cycle")
 _OF_COVARIATES = ("effects", "within-states")
 _OF_ANY_PARAMETER = ("between-animals", "between-groups", "prior-predictive", "traces", "ranks")
+_OF_ANY_COLUMN = (*_OF_ANY_PARAMETER, "groups")
 _UNSAID = "A note on columns that tell where is withheld."
 
 
@@ -57,6 +58,8 @@ def _without_places(fit: FigureInputs, aliases: Mapping[str, str]) -> FigureInpu
         rows=_nowhere(fit.rows, aliases),
         budgets=fit.budgets.replace({"group": aliases}),
         crs=None,
+        places={},
+        areas=None,
         curves=fit.curves[~curve.str.startswith(BY) | curve.isin(allowed)],
         effects=effects[~telling],
         held_at={name: MARK if name in hidden else v for name, v in fit.held_at.items()},
@@ -69,10 +72,11 @@ def _is_unchanged(kind: str, fit: FigureInputs, alone: FigureInputs, same_ids: b
     return (
         (kind in _OF_ONE_STREAM and fit.locating.isdisjoint(fit.values))  # a note may name another
         or (kind == "budgets-animal" and same_ids)
+        or kind == "budgets-trip"
         or (kind in _OF_HOURS and same_clock)
         or (kind in _OF_COVARIATES and same_clock and same_columns)
         or (kind == "residual-by" and same_clock and len(alone.curves) == len(fit.curves))
-        or (kind in _OF_ANY_PARAMETER and same_columns)
+        or (kind in _OF_ANY_COLUMN and same_columns)
     )
 
 

@@ -113,7 +113,7 @@ def parameter_axis(axes: Axes, predictor: Predictor, step_unit: str | None, valu
 
 def intervals_by_state(axes: Axes, x: Floats, rows: pd.DataFrame, state: str) -> None:
     """Draw the states' intervals side by side at each `x`, hollow where extrapolated."""
-    count = rows[state].nunique()
+    count = rows[state].max()
     for number, of_state in rows.groupby(state):
         colour, at = state_colour(int(number)), x + 0.5 * ((int(number) - 0.5) / count - 0.5)
         unseen = (

@@ -1,7 +1,8 @@
 """A panel as a map: with coasts, a graticule and a scale where the place on Earth is known."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -13,6 +14,7 @@ from matplotlib.text import Text
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from stepturn.arrays import Floats
+from stepturn.report.drawing.canvas import short
 from stepturn.report.drawing.palette import COAST, INK, LAND, MODEL, PALE
 from stepturn.report.maps.backdrop import backdrop
 from stepturn.report.maps.chart import Box, Chart, frame_of
@@ -52,12 +54,23 @@ def _scale_bar(axes: Axes, frame: Box) -> Artist:
 class Map:
     """A panel framed on some positions. Draw at `place`, and then call `finish`."""
 
-    def __init__(self, axes: Axes, x: Floats, y: Floats, crs: str | None) -> None:
-        self.axes, self.chart = axes, Chart.around(x, y, crs)
-        x, y = self.place(x, y)
-        self.frame = (
-            frame_of(x, y) if self.chart else Box(*np.nanmin([x, y], 1), *np.nanmax([x, y], 1))
-        )
+    def __init__(self, axes: Axes, chart: Chart | None, x: Floats, y: Floats) -> None:
+        """`x` and `y` are on the chart."""
+        self.axes, self.chart = axes, chart
+        self.frame = frame_of(x, y) if chart else Box(*np.nanmin([x, y], 1), *np.nanmax([x, y], 1))
+
+    @classmethod
+    def around(cls, axes: Axes, x: Floats, y: Floats, crs: str | None) -> Self:
+        """Frame positions as the data have them."""
+        chart = Chart.around(x, y, crs)
+        return cls(axes, chart, *(chart.place(x, y) if chart else (x, y)))
+
+    def mark(self, places: Mapping[str, Floats]) -> None:
+        """Draw the positions, (k, 2), of each place, and name its first."""
+        for name, positions in places.items():
+            x, y = self.place(*positions.T)
+            self.axes.plot(x, y, "^", color=INK, mec="white", ms=8, zorder=5)
+            self.axes.annotate(short(name, 16), (x[0], y[0]), (5, 5), textcoords="offset points")
 
     def place(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Convert the data's coordinates to the panel's."""

@@ -1,4 +1,4 @@
-"""Time budgets, by animal and by hour."""
+"""Time budgets, by animal, trip, hour and group."""
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,7 @@ def _sheet(fit: FigureInputs, by: str) -> tuple[Sheet, list[pd.DataFrame]] | Non
     bouts = rows["quantity"] == "bout_length"
     rows = rows.assign(unit=np.where(bouts, unit, "share"))
     rows.loc[bouts, list({"mean", "q05", "q50", "q95", *ends(rows)})] *= (seconds or 1) / length
-    sheet = Sheet(rows, 2, 1 if groups > 12 and by == "animal" else 2, 1.9, wide=True)
+    sheet = Sheet(rows, 2, 1 if groups > 12 and by != "hour" else 2, 1.9, wide=True)
     sheet.panels[0].set(ylabel="share of time", ylim=(-0.02, 1.02))
     sheet.panels[1].set(ylabel=f"average bout\n({unit})")
     sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
@@ -54,19 +54,19 @@ def _sheet(fit: FigureInputs, by: str) -> tuple[Sheet, list[pd.DataFrame]] | Non
     return sheet, [rows[~bouts], rows[bouts]]
 
 
-def by_animal(fit: FigureInputs) -> Sheet | None:
-    """Draw each animal's shares of time and lengths of bouts."""
-    if (prepared := _sheet(fit, "animal")) is None:
+def by_animal(fit: FigureInputs, by: str = "animal") -> Sheet | None:
+    """Draw each animal's, or each trip's, shares of time and lengths of bouts."""
+    if (prepared := _sheet(fit, by)) is None:
         return None
     sheet, parts = prepared
     animals = list(parts[0]["group"].unique())
     for axes, rows in zip(sheet.panels, parts, strict=True):
         canvas.intervals_by_state(axes, np.arange(len(animals), dtype=float), rows, "state")
         canvas.category_ticks(axes, animals, MAX_NAMED_ANIMALS, 80 // sheet.columns)
-        axes.set_xlabel("animal")
+        axes.set_xlabel(by)
     sheet.panels[1].set_ylim(bottom=0)
     if len(animals) > MAX_NAMED_ANIMALS:
-        sheet.notes.append(f"All {len(animals):,} animals are drawn, but only some are named.")
+        sheet.notes.append(f"All {len(animals):,} {by}s are drawn, but only some are named.")
     return sheet
 
 
@@ -82,4 +82,22 @@ def by_hour(fit: FigureInputs) -> Sheet | None:
     sheet.notes.append("A bout belongs to the hour in which it began.")
     if (parts[0]["to_hour"] - parts[0]["from_hour"]).sum() < 23.9 * fit.model.states:
         sheet.notes.append("Hours without data are blank.")
+    return sheet
+
+
+def by_group(fit: FigureInputs) -> Sheet | None:
+    """Draw the population's shares of time in the groups of each entry of `by`."""
+    if fit.groups is None or fit.model.states == 1:
+        return None
+    rows = fit.groups[fit.groups["quantity"] == "time_share"]
+    if rows["mean"].isna().all():
+        return None
+    sheet = Sheet(rows.drop(columns=["to_state", "term"]), rows["by"].nunique(), 3, 2.0)
+    for axes, (by, shares) in zip(sheet.panels, rows.groupby("by", sort=False), strict=True):
+        labels = shares["group"].unique()
+        canvas.intervals_by_state(axes, np.arange(len(labels), dtype=float), shares, "state")
+        canvas.category_ticks(axes, list(labels), 24)
+        axes.set(xlabel=canvas.short(str(by), 32), ylabel="share of time", ylim=(-0.02, 1.02))
+    sheet.handles = canvas.state_handles(fit.model.states, fit.state_names)
+    sheet.notes = [f"Means with {fit.coverage} intervals. A group of one animal has none."]
     return sheet

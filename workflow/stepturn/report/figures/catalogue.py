@@ -12,6 +12,7 @@ from stepturn.model.streams import Stream
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures import (
     angles,
+    areas,
     behaviours,
     budgets,
     checks,
@@ -84,6 +85,15 @@ def _slugs(names: Iterable[str]) -> dict[str, str]:
 
 _WITHIN = "Most points lie in the band, and none beyond the dashed limits."
 _HOUR = "The axis names its clock, and a step counts in the part of the day that it spans."
+_AREAS = (
+    "The smallest areas that hold half of the time in each, and nearly all of it. Rows count by "
+    "their probabilities. areas.geojson has them for a GIS."
+)
+_SMOOTH = (
+    "The areas follow the tracks, neither in crumbs nor far beyond them. Their size grows with "
+    "report.bandwidth, so give that with it."
+)
+_NARROW = "Narrow bands. For whether there is an effect, see its contrast in the table above."
 
 DATA_FIGURES = (
     FigureKind(
@@ -110,6 +120,10 @@ DATA_FIGURES = (
         "paths", "The drawn paths, close up", imputations.close_up, "fit", "paths",
         "Each thin line is one path that the fixes allow.",
         "The paths spread where fixes are few or poor, and a resting animal's stay in one spot.",
+    ),
+    FigureKind(
+        "areas-behaviours", "Where each behaviour happens", areas.of_behaviours, "fit",
+        "behaviours", _AREAS, _SMOOTH,
     ),
 )  # fmt: skip
 
@@ -154,7 +168,7 @@ FIGURES = (
         "within-states", "Effects within the states", effects.within_states, "formula", "states",
         "A stream's parameter in each state, as one covariate or lag varies and the rest are held "
         "still, for a typical animal.",
-        "Narrow bands. If a level line would fit inside a band, that effect is uncertain.",
+        _NARROW,
     ),
     FigureKind(
         "between-animals", "The animals around the population", groups.around_population, "fit",
@@ -172,18 +186,31 @@ FIGURES = (
     ),
     FigureKind(
         "effects", "Covariate effects", effects.covariate_effects, "covariate", "effects",
-        "One covariate varies while the others are held still, with a row of panels for each "
-        "level of any that it interacts with. The first panel says which of two things it gives: "
-        "each state's probability in the long run, if those conditions lasted (stationary), or at "
-        "that time of a cycle such as the day, whose clock keeps running (periodically "
-        "stationary). The other panels give the next state.",
-        "Narrow bands. If a level line would fit inside a band, that effect is uncertain. The "
-        "ends of the range often rest on few rows.",
+        "One covariate varies, with a row of panels for each level of any that it interacts with. "
+        "The first panel gives the share of time in each state if that value lasted, or at that "
+        "time of a cycle such as the day. The other panels give the next state.",
+        f"{_NARROW} The ends of the range often rest on few rows.",
+    ),
+    FigureKind(
+        "groups", "Shares of time by group", budgets.by_group, "fit", "groups",
+        "Each group's share of time in each state.",
+        "The intervals are narrow enough to be of use, which takes several animals in each group.",
+    ),
+    FigureKind(
+        "selection", "Relative selection strength", effects.selection_strengths, "fit", "selection",
+        "How many times likelier a step is to end in each habitat than in the one that the title "
+        "names, where both are as easy to reach.",
+        "An interval that leaves out 1 shows a preference. A slow state meets little choice of "
+        "habitat, so its intervals are wide.",
     ),
     FigureKind(
         "budgets-animal", "By animal", budgets.by_animal, "fit", "budgets",
         "Each animal's share of time in each state, and the length of its bouts.",
         "No animal stands far apart, unless the model has (1 | animal) to allow for that.",
+    ),
+    FigureKind(
+        "budgets-trip", "By trip", partial(budgets.by_animal, by="trip"), "fit", "budgets",
+        "The same for each trip.", "Long trips are alike. A short one may keep to one state.",
     ),
     FigureKind(
         "budgets-hour", "By hour of day", budgets.by_hour, "fit", "budgets",
@@ -203,6 +230,7 @@ FIGURES = (
         "Most animals use several states. If each keeps to one, the states may describe "
         "individuals more than changes in movement.",
     ),
+    FigureKind("areas", "Areas of use", areas.of_states, "fit", "areas", _AREAS, _SMOOTH),
     FigureKind(
         "series", "States through time", series.time_series, "fit", "map",
         "The start of the track with the most data, coloured by the most probable sequence. With "
@@ -235,6 +263,14 @@ FIGURES = (
         f"{_WITHIN} Points that start below the band and end above it are bouts of a typical "
         "length. The reverse is a mix of brief and long ones.",
         "bout_length",
+    ),
+    FigureKind(
+        "habitat", "Do steps end in the habitat that the model says?", checks.habitat_used,
+        "ordering", "checks",
+        "The share of steps that end in each class or range of a map, beside that of steps which "
+        "the model takes from the same starts.",
+        f"{_WITHIN} A hump among the ranges is a preference that bends.",
+        "habitat",
     ),
     FigureKind(
         "daily-cycle", "Does the model follow the day?", checks.daily_cycle, "stream", "checks",

@@ -7,6 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from stepturn.diagnostics.checks.bouts import BOUTS
 from stepturn.diagnostics.checks.residuals import BY
+from stepturn.diagnostics.checks.statistics import HABITAT
 from stepturn.model.streams import Stream
 from stepturn.model.words import stream_name
 from stepturn.report.drawing import canvas
@@ -96,6 +97,19 @@ def bout_lengths(fit: FigureInputs, _: Stream) -> Sheet | None:
     sheet.handles = list(handles.values())
     if len(sheet.panels) < fit.model.states:
         sheet.notes = ["A state with few whole bouts is left out."]
+    return sheet
+
+
+def habitat_used(fit: FigureInputs, _: Stream) -> Sheet | None:
+    """Draw the habitat in which steps end against that of replicates."""
+    if (curves := fit.curves[fit.curves["curve"].str.startswith(HABITAT)]).empty:
+        return None
+    sheet = Sheet(curve_table(curves), curves["curve"].nunique(), 3, 2.0)
+    handles: dict[object, Artist] = {}
+    for axes, (name, curve) in zip(sheet.panels, curves.groupby("curve"), strict=True):
+        handles |= {handle.get_label(): handle for handle in draw_check(axes, curve)}
+        axes.set(title=canvas.short(str(name).removeprefix(HABITAT)), ylabel="share of steps")
+    sheet.handles = list(handles.values())
     return sheet
 
 

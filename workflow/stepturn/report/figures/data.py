@@ -1,8 +1,8 @@
 """The data before any model: when each animal was seen, and what was measured."""
 
 import math
-from collections.abc import Container, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from stepturn.arrays import Floats
 from stepturn.diagnostics.checks.densities import WIDE
 from stepturn.model.formulas.covariates import as_labels
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import ALARM, FAINT, MODEL
 from stepturn.report.drawing.sheet import Sheet
+from stepturn.report.maps.areas import Areas
 from stepturn.report.words.numbers import percent
 
 MAX_NAMED_ANIMALS = 50  # as many names as fit down the tallest timeline
@@ -42,6 +44,9 @@ class DataInputs:
     drawn: Imputations | None = None  # where positions are estimated
     locating: frozenset[str] = frozenset()  # the models' columns that tell where
     files: Sequence[str] = ()  # that the fixes were read from
+    places: Mapping[str, Floats] = field(default_factory=dict)  # (k, 2), of those that stay put
+    behaviours: Sequence[str] = ()
+    areas: Areas | None = None  # of those
 
 
 def stretches(data: DataInputs) -> pd.DataFrame:

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from stepturn.arrays import Floats
-from stepturn.posterior.effects import NONE
+from stepturn.model.words import listed
+from stepturn.posterior.population import NONE, STRENGTH
 from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import MODEL, state_colour
 from stepturn.report.drawing.sheet import Sheet
@@ -75,7 +76,14 @@ def _finish(fit: FigureInputs, sheet: Sheet, others: Iterable[str], left_out: in
     sheet.notes = [f"Means with pointwise {fit.coverage} intervals."]
     if sheet.table["q05"].isna().any():
         sheet.notes.append("There is no interval where one animal alone tells the value.")
-    sheet.notes += [f"Held at: {', '.join(held)}."] * bool(held)
+    averaged = [canvas.short(name) for name in values if name in fit.averaged]
+    if averaged and (sheet.table["quantity"] == "stationary").any():
+        sheet.notes.append(
+            f"The time in each state is averaged over {listed(averaged)}, as observed."
+        )
+        sheet.notes.append(f"The transitions are held at: {', '.join(held)}.")
+    elif held:
+        sheet.notes.append(f"Held at: {', '.join(held)}.")
     sheet.notes += [f"{left_out} more levels are in this figure's table."] * (left_out > 0)
     if sheet.table["extrapolated"].any():
         dotted = Line2D([], [], color=MODEL, lw=0.9, ls=":", label="extrapolated: no data")
@@ -95,6 +103,25 @@ def within_states(fit: FigureInputs, parameter: str) -> Sheet | None:
         canvas.parameter_axis(axes, formula, fit.step_unit, part[ends(part)].to_numpy(float))
     others = formula.design.columns if sheet.table["covariate"].nunique() > 1 else []
     return _finish(fit, sheet, others, len(parts) - MOST_PANELS)
+
+
+def selection_strengths(fit: FigureInputs) -> Sheet | None:
+    """Draw each state's relative selection strength along each map."""
+    if not (parts := _parts(fit, fit.effects[fit.effects["quantity"] == STRENGTH])):
+        return None
+    sheet = Sheet(pd.concat(parts), min(len(parts), MOST_PANELS), 3, 2.2)
+    for axes, part in zip(sheet.panels, parts, strict=False):
+        _draw(fit, axes, part, "state", 4)
+        reference = fit.references[part["covariate"].iloc[0]]
+        against = canvas.short(reference) if isinstance(reference, str) else significant(reference)
+        axes.axhline(1, color=MODEL, lw=0.6)
+        axes.set(title=_title(part, f"against {against}"), yscale="log")
+        axes.set_ylabel("relative selection strength")
+        reach = part[["mean", *ends(part)]].to_numpy(float).ravel()
+        reach = np.append(reach[np.isfinite(reach)], [0.5, 2]).clip(1e-3, 1e3)
+        axes.set_ylim(reach.min() / 1.1, reach.max() * 1.1)
+        canvas.plain_log_ticks(axes.yaxis, reach)
+    return _finish(fit, sheet, [], len(parts) - MOST_PANELS)
 
 
 def _shares(fit: FigureInputs, axes: Axes, rows: pd.DataFrame) -> None:

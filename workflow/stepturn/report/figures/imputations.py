@@ -33,7 +33,7 @@ def _draw(
     mean = data.rows[rows]
     lines = [imputation[rows] for imputation in data.drawn.paths[:paths]] + [mean]
     x, y = pd.concat(lines)[["x", "y"]].to_numpy(float).T
-    panel = Map(axes, x, y, data.drawn.crs)
+    panel = Map.around(axes, x, y, data.drawn.crs)
     for line in lines:
         style: dict[str, Any] = (
             {"color": INK, "lw": 0.7} if line is mean else {"color": _PATH, "lw": 0.6, "alpha": 0.3}

@@ -1,7 +1,7 @@
 """What the figures of one fit are drawn from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pandas as pd
@@ -13,6 +13,7 @@ from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 from stepturn.posterior.withheld import FLAGGED, PRIOR_ONLY, WITHHELD, reasons, with_reasons
+from stepturn.report.maps.areas import Areas
 from stepturn.report.words.numbers import coverage
 
 
@@ -46,6 +47,11 @@ class FigureInputs:
     interval: float = USUAL_INTERVAL
     locating: frozenset[str] = frozenset()  # the model's columns that tell where
     files: Sequence[str] = ()  # that the fixes were read from
+    places: Mapping[str, Floats] = field(default_factory=dict)  # (k, 2), of those that stay put
+    areas: Areas | None = None
+    groups: pd.DataFrame | None = None  # the rows of population.csv for the groups of `by`
+    averaged: Sequence[str] = ()  # the covariates over which the time in a state is averaged
+    references: Mapping[str, float | str] = field(default_factory=dict)  # of selection
 
     @property
     def coverage(self) -> str:

@@ -76,25 +76,13 @@ def at_the_main_site(drawn: Steps, crs: str | None) -> tuple[Steps, list[str]]:
     return kept, [f"{percent(1 - at_site.mean())} of the steps lie far off this map."]
 
 
-def _places(fit: FigureInputs) -> dict[str, Floats]:
-    """Those that the model uses, and that are the same for all rows."""
-    ground = fit.model.ground
-    return {
-        name: np.array(place, float) * ground.metres
-        for name, place in (ground.places.items() if ground else ())
-        if ground and not isinstance(place[0], str)
-    }
-
-
 def draw_map(
     axes: Axes, fit: FigureInputs, drawn: Steps, ticks: int, places: bool = True
 ) -> list[str]:
-    """Draw steps coloured by state, and return the notes that the figure needs."""
-    marked = _places(fit) if places else {}
-    x, y = np.vstack([*marked.values(), np.column_stack([drawn.x.ravel(), drawn.y.ravel()])]).T
-    panel = Map(axes, x, y, fit.crs)
-    x, y = panel.place(x, y)
-    ends = [part[len(marked) :].reshape(-1, 2) for part in (x, y)]
+    """Draw steps coloured by state, and return the notes. With `places`, the frame holds those."""
+    framed = [np.column_stack([drawn.x.ravel(), drawn.y.ravel()]), *fit.places.values()]
+    panel = Map.around(axes, *np.vstack(framed if places else framed[:1]).T, fit.crs)
+    ends = [part.reshape(-1, 2) for part in panel.place(*framed[0].T)]
     # Low states last, wider and with round ends, or their short steps would be hidden.
     for state in np.unique(drawn.state)[::-1]:
         in_state = drawn.state == state
@@ -104,9 +92,7 @@ def draw_map(
     if (spot := _spots(*ends)) is not None:
         first = np.unique(spot, return_index=True)[1]
         axes.plot(*(coordinate[first, 0] for coordinate in ends), "o", mfc="none", mec=INK, ms=12)
-    for name, *at in zip(marked, x, y, strict=False):
-        axes.plot(*at, "^", color=INK, mec="white", ms=8)
-        axes.annotate(canvas.short(name, 16), (at[0], at[1]), (5, 5), textcoords="offset points")
+    panel.mark(fit.places)
     return ["Tracks that are too small to see are ringed."] * (spot is not None) + panel.finish(
         ticks
     )

@@ -79,12 +79,16 @@ class Chart:
         """Convert longitudes and latitudes to km east and north of the centre."""
         return self._convert(lon, lat, False)
 
+    def degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Convert km east and north to degrees, with longitudes within 180° of the centre."""
+        lon, lat = self._convert(x, y, True)
+        return self.longitude + (lon - self.longitude + 180) % 360 - 180, lat
+
     def degrees_within(self, box: Box) -> Box:
         """Return the degrees that a box covers, with longitudes within 180° of the centre."""
         x, y = np.meshgrid(*np.linspace(box[:2], box[2:], 41).T)
         near = np.hypot(x, y) < FARTHEST
-        lon, lat = self._convert(x[near], y[near], True)
-        lon = self.longitude + (lon - self.longitude + 180) % 360 - 180
+        lon, lat = self.degrees(x[near], y[near])
         poles = np.array([-90.0, 90.0])
         poles = poles[box.holds(*self.from_degrees(np.zeros(2), poles))]
         west, east = (-180, 180) if len(poles) else (np.nanmin(lon), np.nanmax(lon))

@@ -11,8 +11,9 @@ def _sampler(fit: FitResults) -> str:
     sampler = fit.diagnostics["sampler"]
     thinned = f", keeping one iteration in {sampler['thin']}" if sampler["thin"] > 1 else ""
     return (
-        f"We sampled with the No-U-Turn sampler in Stan {fit.diagnostics['stan_version']}, "
-        f"through stepturn {fit.record['stepturn_version']}: "
+        f"We sampled with the No-U-Turn sampler (Hoffman and Gelman 2014) in Stan "
+        f"{fit.diagnostics['stan_version']} (Carpenter et al. 2017), through stepturn "
+        f"{fit.record['stepturn_version']} and Snakemake (Mölder et al. 2021): "
         f"{counted(sampler['chains'], 'chain')} of {sampler['draws']:,} draws after "
         f"{sampler['warmup']:,} warm-up iterations{thinned}, with a maximum tree depth of "
         f"{sampler['max_treedepth']}."
@@ -27,7 +28,7 @@ def _mixing(fit: FitResults) -> list[str]:
         f"{'Within paths, the' if 'paths' in diagnostics else 'The'} largest R-hat was "
         f"{r_hat(within['max_r_hat'])} and the smallest effective sample size "
         f"{count(min(within['min_ess_bulk'], within['min_ess_tail']))}"
-        f"{divergent}."
+        f" (Vehtari et al. 2021){divergent}."
     ]
     if earlier := sum(diagnostics["divergences_by_try"]) - diagnostics["divergences"]:
         text.append(f"Earlier runs with {counted(earlier, 'divergent transition')} were discarded.")
@@ -42,7 +43,8 @@ def _pooling(paths: Record) -> str:
         unlike += f"{paths['tried_again']} had a second, longer try. "
     return (
         f"We did so for each of {paths['fitted']} paths, matched their states and pooled their "
-        f"draws in equal shares, so intervals include the uncertainty of the positions. {unlike}"
+        f"draws in equal shares, so intervals include the uncertainty of the positions "
+        f"(McClintock 2017). {unlike}"
         f"{len(paths['other_states']) or 'None'} of the paths led to other states than the rest."
     )
 

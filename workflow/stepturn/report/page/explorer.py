@@ -96,12 +96,16 @@ def _earth(chart: Chart, x: Floats, y: Floats) -> dict[str, Any]:
     return {"shapes": shapes, "labels": labels, "credit": behind.credit}
 
 
-def _place(rows: pd.DataFrame, crs: str | None) -> dict[str, Any]:
+def _place(rows: pd.DataFrame, crs: str | None, places: Mapping[str, Floats]) -> dict[str, Any]:
     x, y = (rows[name].to_numpy(float) for name in ("x", "y"))
-    if not (chart := Chart.around(x, y, crs)):
-        return {"x": _numbers(x, 9), "y": _numbers(y, 9)}
-    x, y = (axis.round(4) for axis in chart.place(x, y))
-    return {"x": _numbers(x, 9), "y": _numbers(y, 9), "earth": _earth(chart, x, y)}
+    chart = Chart.around(x, y, crs)
+
+    def placed(x: Floats, y: Floats) -> list[list[float | None]]:
+        return [_numbers(axis, 9) for axis in (np.round(chart.place(x, y), 4) if chart else (x, y))]
+
+    data = dict(zip("xy", placed(x, y), strict=True))
+    earth = {"earth": _earth(chart, *chart.place(x, y))} if chart else {}
+    return {**data, **earth, "places": {name: placed(*at.T) for name, at in places.items()}}
 
 
 def _fit(
@@ -144,6 +148,7 @@ def build_explorer(
     fits: Sequence[FitResults],
     read_states: Callable[[FitResults], tuple[Ints, Floats]],
     locating: frozenset[str] = frozenset(),
+    places: Mapping[str, Floats] | None = None,
 ) -> Explorer:
     """Pack the rows for the interactive views. `read_states` loads one fit at a time."""
     animal, animals = pd.factorize(features["animal"])
@@ -164,7 +169,7 @@ def build_explorer(
         "clock": "utc" if timed else "steps",
         "at": at.tolist(),
         "interval": 1000 * (ingested.interval_seconds or 1) if timed else 1,
-        **(_place(rows, ingested.crs) if ingested.positions else {}),
+        **(_place(rows, ingested.crs, places or {}) if ingested.positions else {}),
         "values": {name: _numbers(s.read(features)[kept], 4) for name, s in streams.items()},
         "fits": {fit.name: _fit(fit, read_states(fit), kept, features) for fit in fits},
     }

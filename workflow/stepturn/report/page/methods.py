@@ -13,7 +13,8 @@ from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.words.caveats import caveats
 from stepturn.report.words.misfits import way_to
 from stepturn.report.words.numbers import significant, time_span
-from stepturn.report.words.population import of_budgets, of_intervals
+from stepturn.report.words.population import of_budgets, of_contrasts, of_intervals
+from stepturn.report.words.priors import prior_sentences
 from stepturn.report.words.records import Record
 from stepturn.report.words.verdicts import verdicts
 from stepturn.tracks.features.places import is_in_columns
@@ -31,14 +32,14 @@ def _paths(paths: Record, estimation: Estimation) -> list[str]:
     ]
     regimes, chains = counted(len(paths["regimes"]), "regime"), paths["chains"]
     avoided = (paths["land"] or {}).get("avoided")
+    penalty = f"Steps were penalised for how far they reached into the {avoided}"
     discounted = sum(error["discounted"] for error in paths["errors"])
     return [
         f"Gaps of over {time_span(estimation.max_gap_seconds)} were left empty, and began a new "
         f"track. We drew {paths['paths']} paths from a state-space model's posterior, in which "
         "a random walk with autocorrelated gamma steps and von Mises turns switched among "
         f"{regimes}, with Brownian bridges between its positions, which could pause.",
-        *[f"Steps were penalised for how far they reached into the {avoided}, by the GSHHG coasts."]
-        * bool(avoided),
+        *[f"{penalty}, by the GSHHG coasts (Wessel and Smith 1996)."] * bool(avoided),
         f"The paths were a balanced sample from {CHAINS} Markov chains of {chains['cycles']:,} "
         f"cycles (R-hat at most {chains['r_hat']:.2f}, effective sample size at least "
         f"{chains['ess']:,.0f}).",
@@ -71,6 +72,13 @@ def _rows(dataset: DatasetResults, fit: FitResults) -> list[str]:
     if joined := [summary for join in data.joins for summary in join.summaries.items()]:
         how = "; ".join(f"{name}: {summary}" for name, summary in joined)
         text.append(f"Records from other tables were matched to each time step ({how}).")
+    if trips := dataset.config["datasets"][dataset.name].get("trips"):
+        least = f" for at least {trips['min_duration']}" if "min_duration" in trips else ""
+        text.append(
+            f"We kept only the trips, on which an animal was over {trips['radius']} from "
+            f"{trips['from']}{least}. A trip lasted from the "
+            "last fix within that radius to the first fix back."
+        )
     if dataset.paths and data.estimation:
         return text + _paths(dataset.paths, data.estimation)
     if data.interpolated:
@@ -93,7 +101,7 @@ def _measures(dataset: DatasetResults, model: Model) -> list[str]:
     if moves and data.steps_given:
         text.append(f"The {listed(moves[::-1])} of each row came from the file.")
     elif moves and data.positions:
-        where = "on the plane" if data.crs == "planar" else "along WGS84 geodesics"
+        where = "on the plane" if data.crs == "planar" else "along WGS84 geodesics (Karney 2013)"
         unit = f", with steps in {data.unit}" if data.unit else ""
         text.append(f"Movement was measured {where}{unit}.")
         text += [] if dataset.paths else ["Position error was not modelled."]
@@ -106,6 +114,7 @@ def _measures(dataset: DatasetResults, model: Model) -> list[str]:
     ]
     if sampled := [name for name in data.settings.get("rasters", {}) if name in used]:
         where = "along each path" if dataset.paths else "at each fix"
+        where += " and at the ends of the available steps" * bool(model.selection)
         text.append(f"We sampled {listed(sampled)} from rasters {where}.")
     derived = {"step", "angle", *FROM_TIMES, "animal", "position_sd", *sampled}
     derived |= set(model.ground.measures if model.ground else ())
@@ -152,6 +161,7 @@ def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
             how = f"{min(folds, used)}-fold cross-validation on whole animals"
         if method == "loo":
             how = "Pareto-smoothed importance-sampling leave-one-out cross-validation"
+            how += " (Vehtari et al. 2017)"
         if dataset.paths:
             used = min(LOO_PATHS if method == "loo" else FOLD_PATHS, dataset.paths["paths"])
             used = min(used, fit.diagnostics["paths"]["fitted"]) if method == "loo" else used
@@ -189,6 +199,16 @@ def _judging(dataset: DatasetResults, fit: FitResults) -> list[str]:
     return text
 
 
+def _areas(fit: FitResults) -> list[str]:
+    if fit.bandwidth is None:
+        return []
+    return [
+        "Areas of use were Gaussian kernel estimates (Worton 1989) with a bandwidth of "
+        f"{significant(fit.bandwidth)} m, in which rows were weighted by their states' "
+        "probabilities and animals equally."
+    ]
+
+
 def _caveats(dataset: DatasetResults, fit: FitResults) -> list[str]:
     sentences = caveats(dataset, fit)
     return ["The following bears on the estimates.", *sentences] if sentences else []
@@ -200,9 +220,11 @@ def methods_paragraph(dataset: DatasetResults, fit: FitResults) -> str:
     flag = ["[This fit is flagged: mend its problems before you publish it.]"]
     data = _rows(dataset, fit) + _measures(dataset, fit.model)
     estimates = [*of_budgets(fit, dataset.ingested), of_intervals(fit, dataset.interval)]
+    estimates += of_contrasts(fit) + _areas(fit)
     parts = (
         data
-        + methods(fit.model, fit.record["priors_in_force"])
+        + methods(fit.model)
+        + prior_sentences(fit.model, fit.record["priors_in_force"], fit.record["unit"])
         + computation(dataset, fit)
         + estimates
         + _judging(dataset, fit)

@@ -28,7 +28,9 @@ from stepturn.report.drawing.saving import Screen
 from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, GRID, RELIABILITY, FigureKind
 from stepturn.report.page import overview
 from stepturn.report.page.explorer import Explorer
+from stepturn.report.page.groups import GroupTables, covariate_contrasts, group_tables
 from stepturn.report.page.methods import methods_paragraph
+from stepturn.report.page.references import cited
 from stepturn.report.page.results import DatasetResults, FitResults
 from stepturn.report.page.tables import Tables
 from stepturn.report.words import labels, numbers, population
@@ -69,6 +71,8 @@ class _FitSection:
     unexplained: list[str]
     turning: list[str]
     methods: str
+    groups: list[GroupTables]
+    state_labels: list[str]
     figures: list[_Figure]  # empty if there was no room for them
 
 
@@ -107,7 +111,9 @@ def _with_room(dataset: DatasetResults, explorer: Explorer | None) -> set[str]:
     return names
 
 
-def _section(fit: FitResults, dataset: DatasetResults, has_room: bool) -> _FitSection:
+def _section(
+    fit: FitResults, dataset: DatasetResults, has_room: bool, hidden: Collection[str]
+) -> _FitSection:
     truth = Truth({}, [])
     if dataset.truth is not None:
         simulation = Simulation.model_validate(dataset.config["datasets"][dataset.name]["simulate"])
@@ -123,6 +129,8 @@ def _section(fit: FitResults, dataset: DatasetResults, has_room: bool) -> _FitSe
         unexplained=unexplained(fit),
         turning=overview.turning(fit),
         methods=methods_paragraph(dataset, fit),
+        groups=list(group_tables(fit, hidden)),
+        state_labels=[labels.state_label(n + 1, fit.state_names) for n in range(fit.model.states)],
         figures=_figures(fit, checks) if has_room else [],
     )
 
@@ -165,6 +173,8 @@ def _environment() -> Environment:
         scope=population.scope,
         budget_hours=population.hours,
         made_of=made_of,
+        covariate_contrasts=covariate_contrasts,
+        cited=cited,
         PURE=PURE,
         LEAST_ANIMALS=LEAST_ANIMALS,
         DISCOUNTED=DISCOUNTED,
@@ -195,7 +205,10 @@ def render_page(
         .get_template("report.html")
         .render(
             dataset=dataset,
-            sections={fit.name: _section(fit, dataset, fit.name in roomy) for fit in dataset.fits},
+            sections={
+                fit.name: _section(fit, dataset, fit.name in roomy, locating)
+                for fit in dataset.fits
+            },
             data_figures=[
                 _Figure(kind, [_image(kind.name, dataset.images[kind.name], [])])
                 for kind in (*DATA_FIGURES, GRID, RELIABILITY)

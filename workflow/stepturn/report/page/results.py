@@ -18,8 +18,11 @@ class FitResults(FitRecords):
     state_names: Sequence[str]
     record: Record  # model.json
     angles: pd.DataFrame
+    contrasts: pd.DataFrame
     images: Mapping[str, Screen]  # by the names that the catalogue gives them
     position_shares: pd.DataFrame | None = None
+    bandwidth: float | None = None  # of its areas, in metres
+    trips: pd.DataFrame | None = None
     composition: pd.DataFrame | None = None  # state_behaviours.csv
     seen: Sequence[str] = ()  # under a lag, the range of the ordering stream in each state
 

@@ -57,6 +57,19 @@ def _estimate(
     return estimate(value, low, high, truth, probability)
 
 
+def cell_of(row: Mapping[Any, Any], scale: float = 1) -> Estimate:
+    """Write a row of population.csv or contrasts.csv that is no parameter."""
+    if pd.notna(row[WITHHELD]):
+        return _withheld(row[WITHHELD])
+    if pd.isna(row["mean"]):
+        return Estimate("unknown", "no bout was seen to end")
+    mean, low, high = (scale * row[name] for name in ("mean", *ends(row)))
+    cell = _estimate(mean, low, high, None, row["quantity"] == "time_share")
+    if cell.interval is None:  # the sequences agree, but nothing was fixed
+        return Estimate(significant(mean), f"{significant(low)} to {significant(high)}")
+    return cell
+
+
 def _terms(regression: Regression, terms: Sequence[str]) -> list[tuple[str, str, str]]:
     """Each one's label, and its parameter and term in the summary. Splines have a figure."""
     plain = [
@@ -198,26 +211,16 @@ class Tables:
             rows.append(Row("probability at a track's start", None, self._by_state("initial")))
         return rows
 
-    def _of_budget(self, quantity: str, state: int, scale: float = 1) -> Estimate:
-        row = self.population[quantity, state, None, None]
-        if pd.notna(row[WITHHELD]):
-            return _withheld(row[WITHHELD])
-        if pd.isna(row["mean"]):
-            return Estimate("unknown", "no bout was seen to end")
-        mean, low, high = (scale * row[name] for name in ("mean", *ends(row)))
-        cell = _estimate(mean, low, high, None, quantity == "time_share")
-        if cell.interval is None:  # the sequences agree, but nothing was fixed
-            return Estimate(significant(mean), f"{significant(low)} to {significant(high)}")
-        return cell
-
     def budget(self, interval_seconds: float | None) -> list[Row]:
         """Return the rows of the time budget, from the sampled state sequences."""
         if self.model.states == 1:
             return []
         length, unit = time_unit(interval_seconds) if interval_seconds else (1, "time steps")
         scale = (interval_seconds or 1) / length
-        shares = [self._of_budget("time_share", state) for state in self.states]
-        bouts = [self._of_budget("bout_length", state, scale) for state in self.states]
+        shares = [
+            cell_of(self.population["time_share", state, None, None]) for state in self.states
+        ]
+        bouts = [cell_of(self.population["bout_length", n, None, None], scale) for n in self.states]
         return [Row("share of time", None, shares), Row("average bout", unit, bouts)]
 
     @property

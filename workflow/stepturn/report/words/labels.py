@@ -1,11 +1,17 @@
 """Streams and parameters in words, with their units."""
 
+import re
 from collections.abc import Sequence
 
+from stepturn.config.formula import is_comparison
 from stepturn.model.families.family import Family
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 
+_COMPARISON = (
+    r"`[^`]*`|'[^']*'|\"[^\"]*\"|[<>=!]=?"  # or a name or text, which may hold those signs
+)
+_OPPOSITES = {">": "≤", ">=": "<", "<": "≥", "<=": ">", "==": "≠", "!=": "="}
 _PARAMETERS = {
     "sd": "standard deviation",
     "sdlog": "standard deviation of the log",
@@ -53,6 +59,13 @@ def state_names(model: Model, given: Sequence[str], earned: Sequence[str] = ()) 
         state: label for label, state in model.known_states.labels.items() if label != str(state)
     }
     return given or [labels.get(n + 1, "") for n in range(model.states if labels else 0)] or earned
+
+
+def group_name(by: str, label: str) -> str:
+    """Name a group of an entry of `by`. That in which a comparison fails gets its opposite."""
+    if not is_comparison(by):
+        return label
+    return by if label == "true" else re.sub(_COMPARISON, lambda m: _OPPOSITES.get(m[0], m[0]), by)
 
 
 def shown_quantities(family: Family) -> list[str]:

@@ -1,6 +1,7 @@
 """Whom a fit's intervals are for, and what time its budgets are of, in words."""
 
 from stepturn.model.words import listed
+from stepturn.posterior.groups import OVERALL
 from stepturn.report.words.numbers import coverage, percent, time_span
 from stepturn.report.words.records import FitRecords
 from stepturn.summaries.row_groups import LEAST_ANIMALS
@@ -8,7 +9,7 @@ from stepturn.tracks.record import IngestRecord
 
 
 def _animals(fit: FitRecords) -> int:
-    return int(fit.population["animals"].min())
+    return int(fit.population.loc[fit.population["by"] == OVERALL, "animals"].min())
 
 
 def scope(fit: FitRecords) -> str:
@@ -20,11 +21,14 @@ def scope(fit: FitRecords) -> str:
 
 def hours(fit: FitRecords, ingested: IngestRecord) -> str:
     """Say which hours the budgets are for, or nothing if they are for the whole day."""
-    if fit.model.states == 1 or (parts := fit.budgeted["hours"]) == [[0, 24]]:
+    if fit.model.states == 1:
         return ""
+    if (parts := fit.budgeted["hours"]) == [[0, 24]]:
+        return "Shares of time and bouts are of the time on trips." * ingested.has_trips
     spans = listed([f"{first:02}:00 to {last % 24:02}:00" for first, last in parts])
     clock = ingested.clock.name if ingested.clock else "as the times are written"
-    return f"Shares of time and bouts are for {spans} ({clock}), as the other hours have no fixes."
+    spans = f"{'the trips, from ' * ingested.has_trips}{spans} ({clock})"
+    return f"Shares of time and bouts are for {spans}, as the other hours have no fixes."
 
 
 def of_intervals(fit: FitRecords, interval: float) -> str:
@@ -37,9 +41,25 @@ def of_intervals(fit: FitRecords, interval: float) -> str:
         )
     return (
         f"{start} were widened by a cluster-robust (sandwich) variance between animals, and "
-        "between blocks of each one's rows, with the small-sample correction of Bell and "
-        "McCaffrey (2002)."
+        "between blocks of each one's rows, with a small-sample correction (Bell and "
+        "McCaffrey 2002)."
     )
+
+
+def of_contrasts(fit: FitRecords) -> list[str]:
+    """Give the methods' sentences on groups, and on the effects of covariates."""
+    text = []
+    if by := [entry for entry in fit.population["by"].unique() if entry != OVERALL]:
+        text.append(
+            f"We compared the groups of {listed(by)} by the differences between their means over "
+            "animals, which were paired where an animal was in both."
+        )
+    if len(fit.model.transitions.design.columns) > 1 and fit.held["averaged_over"]:
+        text.append(
+            "A covariate's effect on the time in each state was averaged over the observed values "
+            f"of the others, among {listed(fit.held['averaged_over'])}."
+        )
+    return text
 
 
 def of_budgets(fit: FitRecords, ingested: IngestRecord) -> list[str]:

@@ -19,6 +19,7 @@ _CURVES = {
     "residual_qq": "normality of residuals",
     "residual_autocorrelation": "independence of residuals",
     "residual_by": "residuals against {}",
+    "habitat": "use of {}",
     "bout_length": "length of bouts in state {}",
 }
 _NUMBERS = {
@@ -62,7 +63,9 @@ def verdicts(checks: pd.DataFrame, model: Model, findings: Sequence[Finding] = (
         verdict = Verdict(
             stream=stream,
             check=check,
-            subject=f"{stream_name(model.stream(stream))}: " * (name != "bout_length") + subject,
+            subject=f"{stream_name(model.stream(stream))}: "
+            * (name not in ("bout_length", "habitat"))
+            + subject,
             passed=bool(row["passed"]),
             advice=advice.get((stream, check), ""),
             observed=significant(row["observed"]) if name in _NUMBERS else None,

@@ -32,6 +32,9 @@ def withheld_sentences(model: Model, summary: pd.DataFrame) -> list[str]:
         if reason not in (FLAGGED, PRIOR_ONLY):
             owner = model.owner(parameter)
             subject = stream_name(owner[0]) if owner else _OF_THE_CHAIN[parameter in LONG_RUN]
+            subject = (
+                "habitat selection" if parameter.startswith("selection.") and not owner else subject
+            )
             parts.setdefault(reason, {}).setdefault(subject, set()).add(int(state or 0))
     sentences = []
     for reason, subjects in parts.items():

@@ -90,7 +90,10 @@ class RasterMap:
             cell = np.floor([to.d * x + to.e * y + to.f, to.a * x + to.b * y + to.c])
         inside = np.flatnonzero(((cell >= 0) & (cell < np.array(self.shape)[:, None])).all(axis=0))
         corner, (row, column) = np.divmod(cell[:, inside].astype(np.int64), _BLOCK)
-        block, values = corner[0] * (self.shape[1] // _BLOCK + 1) + corner[1], np.full(len(x), np.nan)
+        block, values = (
+            corner[0] * (self.shape[1] // _BLOCK + 1) + corner[1],
+            np.full(len(x), np.nan),
+        )
         for number in pd.unique(block):
             there = block == number
             values[inside[there]] = self._block(int(number))[row[there], column[there]]

@@ -76,6 +76,10 @@
       x: rows.map((row) => data.x[row]), y: rows.map((row) => data.y[row]), text: rows.map(details),
       mode: "lines", line: { width: 0 }, hoverinfo: "text", showlegend: false,
     };
+    const places = Object.entries(data.places).map(([name, [x, y]]) => ({
+      x, y, name: plain(name), mode: "markers", hoverinfo: "name",
+      marker: { symbol: "triangle-up", size: 11, color: "#1a1a1a", line: { color: "#fff", width: 1 } },
+    }));
     const { earth } = data;
     const along = (name, way) => {
       const ticks = { exponentformat: "none" };
@@ -88,7 +92,7 @@
     };
     const small = { showarrow: false, font: { size: 10, color: "#525b67" } };
     const corner = { x: 1, y: 0, xref: "paper", yref: "paper" };
-    return Plotly.react(map, [...traces.reverse(), fixes], layout({
+    return Plotly.react(map, [...traces.reverse(), fixes, ...places], layout({
       xaxis: along("x", "across"),
       yaxis: { ...along("y", "up"), scaleanchor: "x" },
       shapes: earth?.shapes.map((shape) => ({ ...shape, type: "path", layer: "below" })),
