@@ -65,6 +65,7 @@ def fit_study(study, ingested):
     return SimpleNamespace(
         **vars(fit) | {"summary": summary, "findings": config.with_possible_remedies(findings)},
         **{"model": model, "series": series, "table": table, "drawn": drawn},
+        ingested=record,
         probabilities=fitted.probabilities,
         concerns={finding.kind: finding for finding in deceiving},
         error_state=any(finding.evidence.get("error_state") for finding in deceiving),

@@ -23,7 +23,7 @@ SLOPES = np.array([[0.5, -1, 1, 0], [-0.4, 0.6, 0.6, 1]])
 
 @dataclass
 class Landscape:
-    """Maps whose patches are about `grain` cells wide. A `lake` has no data, and is never entered."""
+    """Maps whose patches are about `grain` cells wide. A `lake` has no data, and is shunned."""
 
     seed: int = 1
     grain: float = 4

@@ -20,8 +20,9 @@ STEPTURN_INLINE inline double log_total(const Pack* weights, const Pack* columns
   return -std::log(scale);
 }
 
-inline void choices(const Choices& c, const double* coefficients, double* table, double* slopes) {
+inline void choices(const Choices& asked, const double* coefficients, double* table, double* slopes) {
   constexpr double kLargestLog = 300, kLeastChance = 1e-150;  // as in stepturn.model.selection
+  const Choices c = asked;  // which no store of a pack can alias
   const int packs = c.nodes / W, count = 4 + c.terms, columns = c.groups * c.states;
   // The statistics and a row's terms, its known cells, its weights, and each column's chances.
   const std::size_t size = std::size_t(count + 2 + columns) * c.nodes;
@@ -33,18 +34,13 @@ inline void choices(const Choices& c, const double* coefficients, double* table,
   Pack *const weights = known + packs, *const chances = weights + packs;
   const LoosePack* const node = reinterpret_cast<const LoosePack*>(c.node);
   for (int p = 0; p < 4 * packs; ++p) x[p] = node[p];
-  const auto linear = [&](const double* coefficient, const Pack* column, int width, int p)
-                          STEPTURN_INLINE {
-    Pack total = {};
-    for (int k = 0; k < width; ++k) total += coefficient[k] * column[k * packs + p];
-    return total;
-  };
 
   for (int column = 0; column < columns; ++column) {
     Pack* const chance = chances + column * packs;
     double top = -HUGE_VAL;
     for (int p = 0; p < packs; ++p) {
-      chance[p] = node[4 * packs + p] + linear(coefficients + column * (count + 1), x, 4, p);
+      chance[p] = node[4 * packs + p];
+      for (int k = 0; k < 4; ++k) chance[p] += coefficients[column * (count + 1) + k] * x[k * packs + p];
       for (int lane = 0; lane < W; ++lane) top = std::max(top, chance[p][lane]);
     }
     for (int p = 0; p < packs; ++p) chance[p] = exponential(larger(chance[p] - top, broadcast(-690)));
@@ -76,8 +72,13 @@ inline void choices(const Choices& c, const double* coefficients, double* table,
         for (int p = 0; p < packs; ++p) weights[p] = chance[p] * known[p];
         log_known = log_total(weights, x, 4, packs, without);
       }
-      for (int p = 0; p < packs; ++p) weights[p] = linear(own + 4, terms, c.terms, p);
+      for (int p = 0; p < packs; ++p) weights[p] = own[4] * terms[p];
+      for (int k = 1; k < c.terms; ++k) {
+        const Pack coefficient = broadcast(own[4 + k]);
+        for (int p = 0; p < packs; ++p) weights[p] += coefficient * terms[k * packs + p];
+      }
       for (int p = 0; p < packs; ++p) {
+        for (int k = n; k < c.terms; k += c.states) __builtin_prefetch(stored + k * packs + p);
         const Pack least = broadcast(-kLargestLog);
         weights[p] = exponential(-larger(-larger(weights[p], least), least)) * chance[p] * known[p];
       }

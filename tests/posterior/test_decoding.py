@@ -14,7 +14,7 @@ def test_imputations_are_averaged_and_the_first_is_kept_apart():
     other = replace(series, values=series.values | {"step": 3 * series.values["step"]})
     pairs = [(rows, random_point(model, rng)) for rows in (series, other)]
     imputations, sampled = [Imputation(rows, as_draws(point, 2)) for rows, point in pairs], []
-    decoding = decode(model, imputations, pairs[0][1], sampled.append)
+    decoding = decode(model, imputations, pairs[0][1], lambda *one: sampled.append(one))
     each = [oracle.state_probabilities(model, *pair) for pair in pairs]
     np.testing.assert_allclose(decoding.probabilities, np.mean(each, axis=0), atol=1e-9)
     np.testing.assert_allclose(decoding.of_first, each[0], atol=1e-9)

@@ -45,7 +45,8 @@ def test_others_are_held_at_raw_values_that_pass_through_the_fits_scaling(at):
     heat = (10 - table["heat"].mean()) / table["heat"].std() if at else 0
     leave, back = expit(-1 + 0.8 * heat - 0.3 * z**2 + (0 if at else 0.5)), expit(-2 + 0.2 * z**2)
     np.testing.assert_allclose(probability, leave)
-    np.testing.assert_allclose(curve(result, "slope", "stationary")[1], back / (leave + back))
+    if at:
+        np.testing.assert_allclose(curve(result, "slope", "stationary")[1], back / (leave + back))
     assert curve(result, "cover", "stationary")[0].tolist() == ["field", "wood"]
 
 
@@ -173,3 +174,35 @@ def test_values_beyond_a_levels_range_or_held_beyond_the_data_are_marked():
     result = found(table, "heat + slope", np.zeros(3), np.zeros(3), {"heat": 90})
     assert result.query("covariate == 'slope'")["extrapolated"].all()
     assert not result.query("covariate == 'heat'")["extrapolated"].any()
+
+
+def run_forward(leave, back):
+    """The chance of state 1 in each row, from the first row's long run."""
+    resting = [back[0] / (leave[0] + back[0])]
+    for out, into in zip(leave[1:], back[1:], strict=True):
+        resting.append(resting[-1] * (1 - out) + (1 - resting[-1]) * into)
+    return np.array(resting)
+
+
+@pytest.mark.parametrize("rhythm", ["cyclic(hour, 24)", "sun + dusk"])
+def test_time_in_a_state_is_averaged_over_the_other_covariates_as_they_came(rhythm):
+    hour = np.arange(600.0) % 24
+    sun, dusk = np.sin(hour * np.pi / 12), np.cos(hour * np.pi / 12)
+    table = table_with(hour=hour, sun=sun, dusk=dusk)
+    result = found(table, f"cover + {rhythm}", [-2, 1, -3, 0], [-1, 0, 2, 0.5])
+    for wood, share in enumerate(curve(result, "cover", "stationary")[1]):
+        chances = expit(-2 + wood - 3 * sun), expit(-1 + 2 * sun + 0.5 * dusk)
+        assert share == pytest.approx(run_forward(*chances).mean())
+
+
+def test_along_the_clock_it_is_averaged_over_the_animals_traits():
+    table = table_with(hour=np.arange(600.0) % 24, male=1.0 * (np.arange(600) < 200))
+    each = [
+        curve(
+            found(table, "male + cyclic(hour, 24)", [-2, 2, -3, 0], [-1, 0, 2, 0], at),
+            "hour",
+            "stationary",
+        )[1]
+        for at in ({}, {"male": 1}, {"male": 0})
+    ]
+    np.testing.assert_allclose(each[0], (each[1] + 2 * each[2]) / 3)

@@ -25,7 +25,7 @@ from stepturn.model.quantities import KEYS
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.covariate_values import held_values
 from stepturn.posterior.effects import effects
-from stepturn.posterior.population import population
+from stepturn.posterior.population import CONTRAST_COLUMNS, population
 from stepturn.posterior.sandwich import Sandwich
 from stepturn.posterior.without_data import with_prior_only
 from stepturn.report.drawing.saving import Screen
@@ -170,7 +170,8 @@ def _results(fit, problems, flagged):
         findings=[],
         unused_animals=[],
         effects=fit.inputs.effects,
-        held={"held_at": fit.inputs.held_at, "held_beyond_data": []},
+        held={"held_at": fit.inputs.held_at, "held_beyond_data": [], "averaged_over": []},
+        contrasts=pd.DataFrame(columns=CONTRAST_COLUMNS),
         summary=fit.summary.assign(withheld="flagged" if flagged else None),
         population=fit.population,
         budgeted=fit.budgeted,

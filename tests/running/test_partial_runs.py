@@ -25,7 +25,7 @@ from studies import (
 
 OF_THE_FIT = {"posterior.nc", "model.json", "sampling.json"}
 OF_THE_DATA = {"fixes.parquet", "ingest.json", "features.parquet", "fits", "logs", "benchmarks"}
-OF_THE_REPORT = {"report.html", "report.positions.js", "figures", "next.yaml"}
+OF_THE_REPORT = {"report.html", "report.positions.js", "figures", "next.yaml", "references.bib"}
 OURS = ["-m", "stepturn", *RUN, "--"]
 
 

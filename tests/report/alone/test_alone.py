@@ -60,7 +60,9 @@ def test_a_new_figure_is_withheld_until_it_is_allowed(fit, monkeypatch):
     monkeypatch.setattr("stepturn.report.alone.figures.FIGURES", (*catalogue.FIGURES, new))
     whole = catalogue.drawings(fit.inputs) | {"home-ranges": None}
     left_out = whole.keys() - drawings_alone(fit.inputs, whole).keys()
-    assert left_out == {"home-ranges", "tracks", "animals", "towards-angle"}
+    assert left_out == {
+        *("home-ranges", "tracks", "animals", "towards-angle", "areas", "habitat", "selection")
+    }
 
 
 def texts_in(drawings):

@@ -1,6 +1,7 @@
 """Find the fitted rows in a table of the user's own."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from stepturn.tracks.notes import Notes
 from stepturn.tracks.record import IngestRecord
 
 _OF_A_TABLE = (*Spelling.model_fields, "columns", "animal_pattern", "timezone", "crs")
-_SAME = {"rtol": 1e-7, "atol": 1e-9, "equal_nan": True}  # of positions, after a trip through text
+_is_same = partial(np.isclose, rtol=1e-9, atol=1e-9, equal_nan=True)  # after a trip through text
 
 
 def _read(table: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
@@ -40,7 +41,7 @@ def _by_order(ours: pd.DataFrame, theirs: pd.DataFrame, record: IngestRecord) ->
     if len(record.files) <= 1 and len(theirs) == record.rows:
         there, placed = theirs.iloc[pairs["theirs"]], ours["x"].notna().to_numpy()
         same_ids = "animal" not in there or (there["animal"].array == ours["animal"].array).all()
-        if same_ids and np.allclose(there["x"][placed], ours["x"][placed], **_SAME):
+        if same_ids and _is_same(there["x"][placed], ours["x"][placed]).all():
             return pairs
     raise InputError(
         f"These tracks have no times, so the table must be the one file that was fitted, with its "
@@ -57,7 +58,7 @@ def _by_time(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
     )
     pairs = left.merge(right, on=keys, suffixes=("", "_theirs"))
     here, there = (pairs[[f"x{end}", f"y{end}"]].to_numpy(float) for end in ("", "_theirs"))
-    is_same = np.isclose(here, there, **_SAME).all(axis=1)
+    is_same = np.all(_is_same(here, there), axis=1)
     if "animal" not in keys and ours["animal"].nunique() > 1:  # then only the place tells whose
         pairs = pairs[is_same & ~np.isnan(here[:, 0])]
     else:

@@ -78,8 +78,8 @@ def run_study(
 ) -> Outcome:
     """Run a study, and raise an error that names the causes if a job fails.
 
-    Snakemake's own output is shown only with `extra` arguments for it, beyond cores. A run that another will
-    follow does not `announce` its results.
+    Snakemake's own output is shown only with `extra` arguments for it, beyond cores. A run that
+    another will follow does not `announce` its results.
     """
     grid = _quickly(config) if quick else Grid(validate(config))
     arguments = [*["calibrate"] * calibrate, *with_profiles(extra, profile)]

@@ -274,8 +274,8 @@ class Dataset(Spelling):
     by: Annotated[list[Annotated[Text, AfterValidator(grouping)]], BeforeValidator(as_list)] = (
         Field(
             default=[],
-            description="Columns, or comparisons such as `sun_elevation > 0`, whose groups get budgets "
-            "and contrasts. Changing them refits nothing.",
+            description="Columns, or comparisons such as `sun_elevation > 0`, whose groups get "
+            "budgets and contrasts. Changing them refits nothing.",
         )
     )
     start: Moments = Field(

@@ -87,8 +87,10 @@ def learn_model(
     key = np.cos(values[ordering.name]) if ordering.family.circular else values[ordering.name]
     known = learn_known(settings, table, key)
     numeric = table.loc[observed, settings.covariates].select_dtypes(["number", "bool"])
-    selection = ground and Selection.learnt(
-        settings, learnt["step"], learnt["angle"], table, ground
+    selection = (
+        Selection.learnt(settings, learnt["step"], learnt["angle"], table, ground)
+        if ground
+        else None
     )
     model = Model(
         Initial(settings.initial),

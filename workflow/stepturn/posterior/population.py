@@ -13,7 +13,7 @@ from stepturn.model.quantities import is_fixed, of_each_group, scalars
 from stepturn.model.spec import Model
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.groups import OVERALL
-from stepturn.posterior.sandwich import Sampled, Sandwich
+from stepturn.posterior.sandwich import DIFFERENCE, Sampled, Sandwich
 from stepturn.summaries.circular import circular_mean, unwrapped
 from stepturn.summaries.curves import other_ends
 from stepturn.summaries.row_groups import LEAST_ANIMALS
@@ -110,7 +110,7 @@ def contrast(
     sampled: Sequence[Sampled] = (),
 ) -> pd.DataFrame:
     """Summarise (draws, Q). A difference between two animals says nothing of their groups."""
-    ends = sandwich.band(draws, differences, "identity", interval, sampled)
+    ends = sandwich.band(draws, differences, DIFFERENCE, interval, sampled)
     if not paired and sandwich.animals < LEAST_ANIMALS:
         ends = {name: end * np.nan for name, end in ends.items()}
     columns = {"state": _states(differences, sandwich.model.states), "paired": paired}

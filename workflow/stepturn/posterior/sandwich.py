@@ -4,7 +4,8 @@ A posterior takes each row as fresh evidence. A cluster-robust (sandwich) varian
 far each animal moves an estimate, which is its score times the posterior covariance. Few animals
 need Bell and McCaffrey's correction for leverage, and their degrees of freedom. The same is done
 for blocks of each animal's rows. Each level widens the interval by what it adds to the one below,
-with a Student t for the highest, so no interval is narrower than the posterior's.
+with a Student t for the highest, so no interval is narrower than the posterior's. That of a
+budget or a contrast is never narrower than the highest level's own t interval either.
 """
 
 from collections.abc import Callable, Sequence
@@ -31,10 +32,12 @@ _MOST_SCORES = 20_000_000  # beyond which neighbouring rows are summed
 _ALONE = 1e-5  # a cluster that holds all but this share of the information has no peer
 _EDGE = 1e-12  # keeps links and ratios finite
 _OF_THE_ANIMAL = 4  # the variance between animals over that within, for degrees of freedom
+DIFFERENCE = "difference"  # the link of a contrast
 _Change = Callable[[Floats], Floats]
 # Each link, its inverse, and its slope.
 _LINKS: dict[str, tuple[_Change, _Change, _Change]] = {
     "identity": (np.positive, np.positive, np.ones_like),
+    DIFFERENCE: (np.positive, np.positive, np.ones_like),
     "log": (lambda x: np.log(np.maximum(x, 1e-300)), np.exp, np.reciprocal),
     "logit": (
         lambda x: logit(np.clip(x, _EDGE, 1 - _EDGE)),
@@ -284,7 +287,9 @@ class Sandwich:
             levels.pop()
         else:  # the blocks' variance is then only a floor, and needs no allowance for its own error
             levels[0] = levels[0]._replace(degrees=np.full(len(centre), np.inf))
-            if sampled or "animal" not in self.model.columns:
+            if sampled:
+                known &= ~levels[1].alone
+            elif "animal" not in self.model.columns:
                 known &= ~levels[1].alone | (np.ptp(linked, axis=0) < _EDGE)
         middle, ends = np.median(linked, axis=0), {}
         for name, level in ({"q05": 0.05, "q95": 0.95} | other_ends(interval)).items():
@@ -293,6 +298,11 @@ class Sandwich:
             for variance, degrees, _ in levels:
                 reach += stdtrit(degrees, level) ** 2 * np.maximum(variance - below, 0)
                 below = np.maximum(below, variance)
+            if (
+                sampled or link == DIFFERENCE
+            ):  # what few animals add is too unsure to be taken apart
+                variance, degrees, _ = levels[-1]
+                reach = np.maximum(reach, stdtrit(degrees, level) ** 2 * variance)
             with np.errstate(over="ignore"):
                 end = back(middle + np.sign(level - 0.5) * np.sqrt(reach))
             ends[name] = np.where(known, np.where(reach > _EDGE**2, end, centre), np.nan)

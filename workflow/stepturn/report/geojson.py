@@ -99,7 +99,7 @@ def areas_geojson(
 
     `subjects` are the properties of each state or behaviour, and `setting` is `report.bandwidth`.
     """
-    collection = {"type": "FeatureCollection", "bandwidth_setting": setting}
+    collection: dict[str, Any] = {"type": "FeatureCollection", "bandwidth_setting": setting}
     collection |= {"approximate": True} if approximate else {}
     if not (areas and areas.chart):
         return collection | {"note": _NOWHERE, "features": []}

@@ -10,7 +10,6 @@ from stepturn.config.dataset import TRIP
 from stepturn.tracks.columns.interpret import Observations
 from stepturn.tracks.coordinates import PLANAR
 from stepturn.tracks.notes import Notes
-from stepturn.tracks.timing.regular import changes
 
 
 class Sieve:
@@ -40,7 +39,8 @@ class Sieve:
 
     def begins(self, rows: pd.DataFrame) -> Mask:
         """Mark those of some rows that no track may run on into: an animal's or a trip's first."""
-        return changes(rows["animal" if self.trips is None else TRIP])
+        record = rows["animal" if self.trips is None else TRIP]
+        return np.diff(pd.factorize(record)[0], prepend=-1) != 0
 
     @property
     def is_fix(self) -> pd.Series:

@@ -39,8 +39,8 @@ def selection_data(layout: Layout, series: Series) -> dict[str, Any]:
         return none | {name: [] for name in (*_ARRAYS, *_ARRAYS_OF_THE_CORRECTION)}
     regression, rows, lattice = selection.regression, selection.rows(series), selection.lattice
     columns = list(dict.fromkeys(effect.column for effect in regression.random_effects))
-    kinds = [~np.isnan(series.values["angle"]), *(series.groups[name] for name in columns)]
-    kinds, group = np.unique(np.column_stack(kinds)[rows], axis=0, return_inverse=True)
+    levels = [1 - np.isnan(series.values["angle"]), *(series.groups[name] for name in columns)]
+    kinds, group = np.unique(np.column_stack(levels)[rows], axis=0, return_inverse=True)
     at = np.full((1 + len(columns), len(kinds), model.states, len(regression.terms)), NOWHERE)
     at[0] = layout.at[f"{regression.name}.coefficient"]
     for effect in regression.random_effects:
@@ -52,7 +52,7 @@ def selection_data(layout: Layout, series: Series) -> dict[str, Any]:
         for stream in ("step", "angle")
     ]
     errors = np.zeros((len(kinds), model.states, 4 + len(regression.terms)))
-    centre = np.zeros(0)
+    centre: Floats = np.zeros(0)
     if layout.correction:
         point, by_row, probabilities = layout.correction
         counts = np.full(errors.shape[:2], 1e-300)
@@ -62,7 +62,9 @@ def selection_data(layout: Layout, series: Series) -> dict[str, Any]:
         centre = layout.values(point)
     of_row, angle = np.zeros(series.rows, int), selection.angle
     of_row[rows] = group + 1
-    name = _written(series.covariates[TERMS][rows] / np.float32(regression.scale)[:, None], series)
+    name = _written(
+        series.covariates[TERMS][rows] / np.c_[regression.scale].astype(np.float32), series
+    )
     return {
         "choice_groups": len(kinds),
         "choice_group": of_row,

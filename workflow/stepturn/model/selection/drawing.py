@@ -59,7 +59,13 @@ class Cells:
         """Give, for the step and the angle, what turns the family's tails at the values of some
         rows into those with selection."""
         margins = dict(zip(self.parts, weights.margins(*self.given, self.sectors), strict=True))
-        own = dict(zip(self.parts, divmod(self.series.covariates[CELL], self.sectors), strict=True))
+        own = dict(
+            zip(
+                self.parts,
+                divmod(self.series.covariates[CELL].astype(np.int64), self.sectors),
+                strict=True,
+            )
+        )
 
         def of(name: str) -> Weighted:
             def change(rows: Ints, tails: Tails) -> Tails:
@@ -104,9 +110,9 @@ class Cells:
 
 def with_drawn_cells(series: Series, cell: Floats) -> Series:
     """Take the cells of `Cells.redrawn` as those in which the steps really ended."""
-    terms, cells = series.covariates[TERMS], cell.astype(np.int64)
-    terms = terms - terms[np.arange(len(cells)), :, cells, None]
-    return replace(series, covariates=series.covariates | {TERMS: terms, CELL: cells}, scene=None)
+    terms = series.covariates[TERMS]
+    terms = terms - terms[np.arange(len(cell)), :, cell.astype(np.int64), None]
+    return replace(series, covariates=series.covariates | {TERMS: terms, CELL: cell}, scene=None)
 
 
 def chosen_steps(

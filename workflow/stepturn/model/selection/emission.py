@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from stepturn.arrays import Floats, Ints
+from stepturn.arrays import Floats, Ints, Mask
 from stepturn.config.model import SELECTION, ModelSettings
 from stepturn.config.priors import Prior
 from stepturn.errors import InputError, suggest
@@ -62,10 +62,13 @@ class _Steps(NamedTuple):
         ends[np.arange(len(cell)), cell] = self.end
         return ends, cell
 
-    def in_parts(self, cells: int) -> Iterator[Self]:
+    def take(self, which: slice | Mask) -> "_Steps":
+        return _Steps._make([field[which] for field in self])
+
+    def in_parts(self, cells: int) -> Iterator["_Steps"]:
         size = max(_AT_ONCE // cells, 1)
         for first in range(0, len(self.rows), size):
-            yield self._make(field[first : first + size] for field in self)
+            yield self.take(slice(first, first + size))
 
 
 def _steps(ground: Ground, scene: Scene, values: Mapping[str, Floats]) -> _Steps:
@@ -163,7 +166,9 @@ class Selection(Emission):
         if not values:
             return {}
         scene, rows, cells = scene_of(self.ground, table), len(table), len(self.lattice.nodes.step)
-        arrays = {BIN.format(name): np.zeros((rows, cells), np.int8) for name in self.habitat.bins}
+        arrays: dict[str, np.ndarray] = {
+            BIN.format(name): np.zeros((rows, cells), np.int8) for name in self.habitat.bins
+        }
         arrays[TERMS] = np.zeros((rows, len(self.regression.terms), cells), np.float32)
         arrays[CELL] = np.full(rows, -1)
         for part in _steps(self.ground, scene, values).in_parts(cells):
@@ -187,7 +192,9 @@ class Selection(Emission):
             slopes[..., regression.terms.index(str(effect.term))] += by_row
         return slopes
 
-    def given(self, series: Series, point: Parameters, chances: Floats) -> tuple[np.ndarray, ...]:
+    def given(
+        self, series: Series, point: Parameters, chances: Floats
+    ) -> tuple[Floats, Floats, Floats, Ints, Ints]:
         """Return the first arguments of the functions of `weights`."""
         slopes, rows = self.slopes(point, series.groups, series.rows), self.rows(series)
         turned = (~np.isnan(series.values["angle"])).astype(np.int64)
@@ -237,7 +244,7 @@ class Selection(Emission):
             return fine - rough
 
         steps = _steps(self.ground, scene, series.values)
-        steps = steps._make(field[np.isin(steps.rows, rows)] for field in steps)
+        steps = steps.take(np.isin(steps.rows, rows))
         errors = np.zeros((*slopes.shape[:2], 4 + slopes.shape[2]))
         parts = list(steps.in_parts(len(lattices[1].nodes.step)))
         for part, error in zip(parts, in_order(of_part, parts, threads), strict=True):

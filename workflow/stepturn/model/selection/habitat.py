@@ -13,12 +13,15 @@ from stepturn.config.dataset import OTHER_CLASS
 from stepturn.errors import InputError
 from stepturn.model.formulas.design import Designs, Written, learn_designs
 from stepturn.model.series import Ground, Scene
-from stepturn.summaries.row_groups import BINS
 from stepturn.tracks.features.places import DISTANCE
 from stepturn.tracks.features.surface import Points
 
+BINS = 8  # of a map of numbers, in the check of the habitat that was used
 
-def columns_at(ground: Ground, scene: Scene, rows: Ints, ends: Points, names: list[str]) -> Any:
+
+def columns_at(
+    ground: Ground, scene: Scene, rows: Ints, ends: Points, names: list[str]
+) -> pd.DataFrame:
     """Return a table with some columns at the `ends`, (rows, options), of these rows' steps.
 
     A column that is no map, such as the animal's sex, is the same for all of a row's options.

@@ -58,10 +58,12 @@ def of_states(fit: FigureInputs) -> Sheet | None:
     """Draw each state's areas."""
     states = range(1, fit.model.states + 1)
     titles = [canvas.state_name(state, fit.state_names) for state in states]
-    return fit.areas and _sheet(fit.areas, "state", states, titles, fit.places)
+    return _sheet(fit.areas, "state", states, titles, fit.places) if fit.areas else None
 
 
 def of_behaviours(data: DataInputs) -> Sheet | None:
     """Draw each behaviour's areas."""
     titles = [canvas.short(name, 24) for name in data.behaviours]
-    return data.areas and _sheet(data.areas, "behaviour", data.behaviours, titles, data.places)
+    if not data.areas:
+        return None
+    return _sheet(data.areas, "behaviour", data.behaviours, titles, data.places)

@@ -81,7 +81,8 @@ def draw_map(
 ) -> list[str]:
     """Draw steps coloured by state, and return the notes. With `places`, the frame holds those."""
     framed = [np.column_stack([drawn.x.ravel(), drawn.y.ravel()]), *fit.places.values()]
-    panel = Map.around(axes, *np.vstack(framed if places else framed[:1]).T, fit.crs)
+    x, y = np.vstack(framed if places else framed[:1]).T
+    panel = Map.around(axes, x, y, fit.crs)
     ends = [part.reshape(-1, 2) for part in panel.place(*framed[0].T)]
     # Low states last, wider and with round ends, or their short steps would be hidden.
     for state in np.unique(drawn.state)[::-1]:

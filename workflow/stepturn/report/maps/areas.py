@@ -45,8 +45,9 @@ class Areas:
         assert chart
         south, north = chart.from_degrees(np.zeros(2), np.array([-90.0, 90.0]))[1]
         # The meridian opposite the centre, along which a shape round a pole must be opened.
-        for pole, beyond in ((south + 1e-3, south - 3e4), (north - 1e-3, north + 3e4)):
-            shape = shape.difference(shapely.box(-1e-3, pole, 1e-3, beyond))
+        for pole, beyond in ((south, south - 3e4), (north, north + 3e4)):
+            slit = shapely.box(-1e-5, pole, 1e-5, beyond)
+            shape = shape.difference(slit.union(shapely.Point(0, pole).buffer(1e-3)))
         shape = shapely.segmentize(shape, self.bandwidth)
         shape = shapely.make_valid(shapely.transform(shape, chart.degrees, interleaved=False))
         turns = (

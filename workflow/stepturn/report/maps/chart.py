@@ -91,5 +91,5 @@ class Chart:
         lon, lat = self.degrees(x[near], y[near])
         poles = np.array([-90.0, 90.0])
         poles = poles[box.holds(*self.from_degrees(np.zeros(2), poles))]
-        west, east = (-180, 180) if len(poles) else (np.nanmin(lon), np.nanmax(lon))
+        west, east = (-180, 180) if len(poles) else (float(np.nanmin(lon)), float(np.nanmax(lon)))
         return Box(west, np.nanmin([*lat, *poles]), east, np.nanmax([*lat, *poles]))

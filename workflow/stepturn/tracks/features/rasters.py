@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from stepturn.arrays import Floats
 from stepturn.config.dataset import OTHER_CLASS, Raster
 from stepturn.errors import InputError
 from stepturn.tracks.coordinates import PLANAR, in_degrees
-from stepturn.tracks.formats.table import TEXT, as_text
-from stepturn.tracks.formats.typed_numbers import CODES, may_be_codes, missing_codes
+from stepturn.tracks.no_data import CODES, may_be_codes, missing_codes
 from stepturn.tracks.notes import Notes, counted, place_of
 from stepturn.tracks.source_files import raster_path
 
@@ -105,11 +105,12 @@ class RasterMap:
         if not (raster.categorical or raster.classes):
             return pd.Series(values)
         places, codes = pd.factorize(values)
-        names = as_text(pd.Series(codes))
+        names = pa.array(codes).cast(pa.string()).to_pylist()  # 7.0 becomes "7"
         if raster.classes:
             merged = {code: name for name, listed in raster.classes.items() for code in listed}
-            names = pd.Series([merged.get(code, OTHER_CLASS) for code in codes], dtype=TEXT)
-        return pd.Series(names.array.take(places, allow_fill=True))
+            names = [merged.get(code, OTHER_CLASS) for code in codes]
+        text = pd.array(names, pd.StringDtype("pyarrow", na_value=np.nan))
+        return pd.Series(text.take(places, allow_fill=True))
 
 
 def sample_rasters(rows: pd.DataFrame, crs: str | None, notes: Notes) -> dict[str, pd.Series]:

@@ -1,23 +1,18 @@
 """Numbers as they are typed: decimal commas, grouped thousands, and ways to say 'missing'."""
 
 import re
-from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
-from stepturn.arrays import Floats, Mask
 from stepturn.errors import InputError
 from stepturn.findings import in_dataset
 from stepturn.tracks.formats.table import TEXT, Table, as_text
+from stepturn.tracks.no_data import missing_codes
 from stepturn.tracks.notes import Notes, are_few, counted, quoted
 
-# What loggers, GIS programs and climate models write.
-CODES = (-999, -9999, -99999, -999999, -999.9, -999.99, -9999.9, -32767, -32768, -(2**31), 1e20)
-_HUGE = 1e30  # float32 ends at 3.4e38, and NetCDF fills with 9.97e36
-_APART = 0.1  # the share of a code by which it must lie beyond the other values
 _MISSING_TEXT = ("", "na", "n/a", "#n/a", "#na", "<na>", "nan", "null", "\\n")
 # Among numbers or times these can only mean 'missing'. Among words they may be a category.
 _MISSING = (
@@ -30,29 +25,6 @@ _MOST_LEVELS = 60  # that a formula takes for a factor
 _LARGEST = 1e15  # beyond any coordinate or step, and short of the 1e38 that stands for no data
 _SPACES = " '’\u00a0\u202f"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # decimal mark, thousands mark
-
-
-def _equal(values: Floats, code: float) -> Mask:
-    return np.abs(values - code) <= 1e-7 * abs(code)  # as a float32 holds it
-
-
-def may_be_codes(values: Floats, codes: Collection[float] = CODES) -> Mask:
-    """Say which values are one of the codes, or too large to be real."""
-    return np.logical_or.reduce([np.abs(values) > _HUGE, *(_equal(values, c) for c in codes)])
-
-
-def missing_codes(values: Floats, codes: Collection[float] = CODES) -> list[float]:
-    """Give the codes that lie well beyond all other values. A sea can really be 999 m deep."""
-    suspect = may_be_codes(values, codes)
-    if not suspect.any():
-        return []
-    others = values[~suspect & ~np.isnan(values)]
-    low, high = others.min(initial=np.inf), others.max(initial=-np.inf)
-    return [
-        float(code)
-        for code in np.unique(values[suspect])
-        if abs(code) > _HUGE or not low - _APART * abs(code) < code < high + _APART * abs(code)
-    ]
 
 
 def _pattern(decimal: str, thousands: str) -> str:
