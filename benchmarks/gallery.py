@@ -7,6 +7,7 @@ With `--as-they-are`, nothing is run.
 """
 
 import argparse
+import json
 import re
 import shutil
 import subprocess
@@ -46,9 +47,8 @@ def for_states(what: str, states: int) -> str:
 
 def shares(fit: Path, names: str, published: str) -> Rows:
     table = pd.read_csv(fit / "budgets.csv").query("by == 'overall' and quantity == 'time_share'")
-    ours = [f"{own.mean:.2f} ({own.q05:.2f} to {own.q95:.2f})" for own in table.itertuples()]
     labels = [f"Share of time, {name}" for name in names.split("; ")]
-    return list(zip(labels, ours, published.split("; "), strict=True))
+    return list(zip(labels, stated(table), published.split("; "), strict=True))
 
 
 def log_likelihood(fit: Path) -> float:
@@ -106,6 +106,54 @@ def boobies(fit: Path) -> Rows:
     return [("AUC for dives", ours[0], published), ("The same from speed alone", ours[2], "")]
 
 
+def stated(rows: pd.DataFrame, form: str = ".2f") -> list[str]:
+    """Means with their 90% intervals."""
+    each = (f"{r.mean:{form}} ({r.q05:{form}} to {r.q95:{form}})" for r in rows.itertuples())
+    return [text.replace("-", "−") for text in each]
+
+
+def fishers(fit: Path) -> Rows:
+    tables = (pd.read_csv(fit / f"{name}.csv") for name in ("population", "contrasts"))
+    table, rows = pd.concat(tables), []
+    for by, groups in (
+        ("sun_elevation > 0", "at night; by day; day less night"),
+        ("sex", "females; males; males less females"),
+    ):
+        own, names = table[table["by"] == by], groups.split("; ")
+        resting = stated(own.query("quantity == 'time_share' and state == 1"))
+        covered = stated(own.query("quantity == 'distance_per_hour' and state != state"), ".0f")
+        for what, values in (("Share of rest", resting), ("Metres an hour", covered)):
+            rows += [(f"{what}, {n}", value, "") for n, value in zip(names, values, strict=True)]
+    slopes = table.query("quantity == 'selection.coefficient' and state == 2")
+    names = "Selection in travel, for each metre of elevation", "Selection in travel, for forest"
+    return rows + list(zip(names, stated(slopes, ".2f"), ["", ""], strict=True))
+
+
+def booby_trips(fit: Path) -> Rows:
+    ours, theirs = map(
+        pd.read_csv, (fit / "trips.csv", fit.parents[3] / "data/published_trips.csv")
+    )
+
+    def spread(values: pd.Series) -> str:
+        return f"{values.median():.1f} ({values.min():.1f} to {values.max():.1f})"
+
+    rows = [("Trips", str(len(ours)), str(len(theirs)))]
+    for name, column, published in (
+        ("Hours", "hours", theirs["Trip_duration"] / 60),
+        ("Length in km", "length", theirs["Total_distance"] / 1000),
+        ("Farthest distance in km", "farthest", theirs["Max_distance"] / 1000),
+    ):
+        rows.append((f"{name}, median and range", spread(ours[column]), spread(published)))
+    shares = stated(pd.read_csv(fit / "population.csv").query("quantity == 'time_share'"))
+    areas = [
+        own["properties"] for own in json.loads((fit / "areas.geojson").read_text())["features"]
+    ]
+    for share, area in zip(shares, (own for own in areas if own["level"] == 0.5), strict=True):
+        rows.append((f"Share of time, {area['state_name']}", share, ""))
+        rows.append(("Its 50% area in km²", f"{area['area_km2']:,.0f}", ""))
+    return rows
+
+
 @dataclass(frozen=True)
 class Analysis:
     rows: Callable[[Path], Rows]
@@ -123,6 +171,8 @@ ANALYSES = {
         Analysis(fur_seal, "diving-3-no_dives_at_rest", "tracks", "The track, by state"),
         Analysis(grey_seal, "centres-5-published", "tracks", "The track, by state"),
         Analysis(boobies, "movement-3-default", "reliability", "Stated and observed shares"),
+        Analysis(fishers, "habitat-2-default", "groups", "Shares of time, by group"),
+        Analysis(booby_trips, "movement-3-default", "areas", "Each state's areas of use"),
     )
 }
 
@@ -134,11 +184,12 @@ def entry(name: str, results: Path) -> str:
     figures = (folder / f"figures/screen/{analysis.figure}.png" for folder in (fit, results))
     shutil.copyfile(next(filter(Path.exists, figures)), DOCS / f"gallery/{name}.png")
     flagged = pd.read_csv(results / "comparison.csv")["flagged"].any()
+    rows, head = analysis.rows(fit), [("", "stepturn", "published"), ("---",) * 3]
+    width = 3 if any(row[2] for row in rows) else 2
     lines = [
         f"The config is [{name}.yaml](../benchmarks/gallery/{name}.yaml).\n",
         f"![{analysis.caption}](gallery/{name}.png)\n",
-        "| | stepturn | published |\n|---|---|---|",
-        *(f"| {' | '.join(row)} |" for row in analysis.rows(fit)),
+        *(f"| {' | '.join(row[:width])} |" for row in [*head, *rows]),
     ]
     if flagged:
         lines.append("\n**This fit is flagged.**")

@@ -11,7 +11,7 @@ datasets:
     places: {nest: [NestLong, NestLat]}
     trips: {from: nest, radius: 1km, min_duration: 12min}
 models:
-  movement: {states: 3}
+  movement: {states: 3, streams: {step: gamma, angle: wrapped_cauchy}}
 report:
   bandwidth: 3km
   state_names: {3: [drifting, foraging, commuting]}

@@ -91,7 +91,7 @@ def opened(browser, url):
     assert page.locator("#series .point").count() > 200
     page.wait_for_function("() => [...document.images].every(image => image.naturalWidth > 0)")
     text = page.inner_text("main") + " ".join(page.locator(".methods").all_text_contents())
-    mapped = page.evaluate("document.getElementById('map')?.data.at(-1).x ?? []")
+    mapped = page.evaluate("document.getElementById('map')?.data.find(t => t.text).x ?? []")
     page.close()
     assert faults == []
     return text, mapped
