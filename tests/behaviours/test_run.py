@@ -1,5 +1,6 @@
 """Behaviours through the whole workflow, and on to new tracks."""
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,7 +35,11 @@ def first_screen(folder):
 
 def test_labels_give_behaviours_a_verdict_names_and_those_of_new_tracks(tmp_path, engine):
     truth = write_tracks(tmp_path)
-    said = run(tmp_path, columns={"behaviour": "seen"}).stderr
+    said = run(tmp_path, columns={"behaviour": "seen"}, crs="EPSG:3395").stderr
+    areas = geopandas.read_file(tmp_path / "results/a/areas.geojson")
+    assert set(zip(areas["behaviour"], areas["level"], strict=True)) == {
+        (name, level) for name in (SLOW, FAST) for level in (0.5, 0.95)
+    }
     table = Results(tmp_path / "results/a").behaviours
     assert list(table)[4:] == ["observed", "behaviour", f"p_{FAST}", f"p_{SLOW}"]
     assert table["observed"].count() == 450
