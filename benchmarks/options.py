@@ -1,6 +1,6 @@
 """What each of a model's options costs in a gradient, against the plain one. Prints Markdown.
 
-python benchmarks/options.py [--states 2] [--turns 3]
+python benchmarks/options.py [--states 2] [--turns 3] [--last 3]
 
 Each is added to the model of benchmarks/workload.py, and timed in turns with that model.
 """
@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from cmdstanpy import CmdStanModel
 from gradients import timer
 from ratios import header, row, spread
@@ -19,8 +20,10 @@ from workload import MODEL, default_model, separated, simulated_features
 
 from stepturn.inference.engine.build import ensure_built
 from stepturn.inference.engine.toolchain import choose_toolchain
+from stepturn.model.simulation.simulate import FIRST_TIME
 
-MOST = 3  # times the plain gradient
+# Times the plain gradient. The other options may take 3.
+MOST = {"dwell times": 10, "two phases": 5, "continuous time": 5}
 
 
 def _streams(**more: object) -> dict:
@@ -53,6 +56,8 @@ OPTIONS = {
     "slopes by animal on the transitions": _transitions("(temp | animal)"),
     "a spline on the transitions": {"transitions": "temp + s(slope)"},
     "dwell times": {"dwell": "semi_markov"},
+    "two phases": {"phases": {"every": "1d"}},
+    "continuous time": {"streams": {"length": "gamma", "turn": "von_mises"}, "time": "continuous"},
 }
 
 
@@ -61,22 +66,25 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--states", type=int, default=2)
     parser.add_argument("--turns", type=int, default=3)
+    parser.add_argument("--last", type=int, default=len(OPTIONS), help="only so many options")
     given, rng = parser.parse_args(), np.random.default_rng(1)
     kernel = CmdStanModel(exe_file=ensure_built(choose_toolchain()))
     table = simulated_features(separated(given.states), seed=1)
     table = table.assign(dives=rng.poisson(3, len(table)), share=rng.beta(2, 3, len(table)))
+    gaps = pd.to_timedelta(rng.exponential(1, len(table)).cumsum(), unit="h")
+    table = table.assign(length=table["step"], turn=table["angle"], time=FIRST_TIME + gaps)
     header("option", "times the plain gradient", "target", "met")
     with on_cores(1), tempfile.TemporaryDirectory(prefix="stepturn-bench-") as folder:
         plain = timer(
             kernel, *default_model(table, MODEL, given.states), Path(folder, "plain.json")
         )
-        for name, settings in OPTIONS.items():
+        for name, settings in list(OPTIONS.items())[-given.last :]:
             case = default_model(table, MODEL | settings, given.states)
             option = timer(kernel, *case, Path(folder, "option.json"))
             ratios = [option() / plain() for _ in range(given.turns)]
             ratio = statistics.median(ratios)
-            verdict = (f"at most {MOST}", "yes" if ratio <= MOST else "no")
-            row(name, spread(ratios, ratio), *(("none", "") if "dwell" in settings else verdict))
+            most = MOST.get(name, 3)
+            row(name, spread(ratios, ratio), f"at most {most}", "yes" if ratio <= most else "no")
 
 
 if __name__ == "__main__":

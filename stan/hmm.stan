@@ -15,6 +15,8 @@ functions {
   #include functions/reparameterisation.stan
   #include functions/selection.stan
   #include functions/transitions.stan
+  #include functions/phases.stan
+  #include functions/continuous_time.stan
   #include functions/general.stan
   // From whichever of kernel/, plain/ and portable/ is on the include path.
   #include likelihood.stan
@@ -86,7 +88,8 @@ data {
   int<lower=INITIAL_STATIONARY(), upper=INITIAL_ESTIMATED()> initial;
   array[initial == INITIAL_ESTIMATED() ? N - 1 : 0] int<lower=1> initial_at;
 
-  int<lower=0, upper=T> matrices; // the distinct Γ of the general likelihood, or 0 for the fused one
+  int<lower=0, upper=1> general; // even if the fused likelihood knows the kind
+  int<lower=0, upper=T> matrices; // the distinct Γ, or 0 if every engine would fuse them
   array[matrices] int<lower=1, upper=T> gamma_row; // a row that has each
   array[matrices > 0 ? T : 0] int<lower=1, upper=matrices> gamma_of;
   int<lower=0> kind_inputs;
@@ -133,11 +136,12 @@ data {
 transformed data {
   int transitions = N * (N - 1);
   int effects = sum(block_size);
-  int is_general = matrices > 0;
+  int is_general = general || !fuses(kind);
+  int has_phases = kind == TRANSITIONS_PHASES();
+  int is_continuous = kind == TRANSITIONS_CONTINUOUS_TIME();
   int has_dwell_times = kind == TRANSITIONS_DWELL_TIMES();
-  if (!is_general && (emissions > 0 || !(kind == TRANSITIONS_MARKOV() || has_dwell_times))) {
-    reject("the fused likelihood cannot take transitions code ", kind, " with ", emissions,
-           " general emissions");
+  if (!is_general && emissions > 0) {
+    reject("the fused likelihood cannot take ", emissions, " general emissions");
   }
   int free = 0;
   for (m in 1 : slots) {
@@ -174,13 +178,18 @@ transformed data {
 
   // The kernel finds a stationary δ itself. Any other is found here: one for all tracks, or one for
   // each where it follows from the first row's Γ and that may differ.
-  int needs_start = initial != INITIAL_STATIONARY() || is_general || has_dwell_times;
+  int needs_start = initial != INITIAL_STATIONARY() || is_general || kind != TRANSITIONS_MARKOV();
   int follows_gamma = initial == INITIAL_STATIONARY() || M > N;
-  int gamma_varies = K > 1 || first_term[transitions + 1] > 1 || kind_inputs > 0;
+  int gamma_varies = K > 1 || first_term[transitions + 1] > 1
+                     || (kind_inputs > 0 && !has_phases && !is_continuous);
   int starts = needs_start * (follows_gamma && gamma_varies ? tracks : 1);
   // The rows whose logits are needed here. There is always one, as the portable engine wants that.
   int chosen = is_general ? matrices : max(starts, 1);
   array[chosen] int chosen_row = is_general ? gamma_row : track_start[1 : chosen];
+  array[starts] int first; // the place among those of each start's row
+  for (track in 1 : starts) {
+    first[track] = is_general ? gamma_of[track_start[track]] : track;
+  }
   matrix[chosen, K - 1] chosen_X = X[chosen_row];
   matrix[chosen, cols(Z)] chosen_Z = Z[chosen_row];
   array[groupings, chosen] int chosen_level;
@@ -192,6 +201,14 @@ transformed data {
   matrix[matrices, kind_inputs] inputs;
   for (k in 1 : kind_inputs) {
     inputs[ : , k] = kind_input[k];
+  }
+  vector[has_phases || is_continuous ? T : 0] clock;
+  int operands = N;
+  if (has_phases || is_continuous) {
+    clock = kind_input[1][gamma_of];
+  }
+  if (has_phases) {
+    operands = transitions + (M %/% N) * most_changes(clock);
   }
 }
 parameters {
@@ -271,8 +288,8 @@ transformed parameters {
 model {
   vector[initial == INITIAL_STATIONARY() ? 0 : N] log_delta;
   matrix[M, starts] log_initial;
-  matrix[has_dwell_times ? kind_constants : 1, N] hazard;
-  matrix[matrices, M * ways] log_gamma;
+  matrix[has_dwell_times || has_phases ? M %/% N : 1, operands] hazard;
+  matrix[is_general * matrices, M * ways] log_gamma;
   if (initial == INITIAL_UNIFORM()) {
     log_delta = rep_vector(-log(N), N);
   } else if (initial == INITIAL_ESTIMATED()) {
@@ -280,21 +297,29 @@ model {
   }
   if (has_dwell_times) {
     hazard = kind_constant * value[kind_at]';
+  } else if (has_phases) {
+    hazard = phase_operands(value[kind_at], kind_constant, ((operands - transitions) * N) %/% M);
   } else {
     hazard = rep_matrix(0, 1, N);
   }
-  if (is_general || has_dwell_times) {
+  if (is_general || kind != TRANSITIONS_MARKOV()) {
     matrix[chosen, transitions] logits = all_logits(value, chosen_Z, chosen_level, first_term, term,
                                                     chosen_X, beta_at);
     if (is_general) {
       log_gamma = general_log_gamma(kind, N, logits, value[kind_at], kind_constant, inputs);
     }
-    for (track in 1 : (starts * follows_gamma)) {
-      int first = is_general ? gamma_of[track_start[track]] : track;
-      if (has_dwell_times) {
-        log_initial[ : , track] = dwell_log_start(logits[first], hazard, log_delta);
-      } else {
-        log_initial[ : , track] = general_log_start(log_gamma[first], successor, state_of, log_delta);
+    if (has_phases) {
+      log_initial = phases_log_starts(logits[first], N, value[kind_at], kind_constant, log_delta);
+    } else if (is_continuous && follows_gamma) {
+      log_initial = continuous_log_starts(logits[first], N);
+    } else {
+      for (track in 1 : (starts * follows_gamma)) {
+        if (has_dwell_times) {
+          log_initial[ : , track] = dwell_log_start(logits[first[track]], hazard, log_delta);
+        } else {
+          log_initial[ : , track] = general_log_start(log_gamma[first[track]], successor, state_of,
+                                                      log_delta);
+        }
       }
     }
   }
@@ -332,6 +357,6 @@ model {
                                          state_of, track_start);
   } else {
     target += hmm_log_likelihood(value, S, C_start, column_of, Z, level, density, first_term, term,
-                                 X, beta_at, hazard, log_initial, track_start);
+                                 X, beta_at, hazard, log_initial, track_start, kind, clock);
   }
 }

@@ -19,6 +19,8 @@ int FAMILY_WRAPPED_CAUCHY_GIVEN_MEAN() { return 14; }
 
 int TRANSITIONS_MARKOV() { return 1; }
 int TRANSITIONS_DWELL_TIMES() { return 2; }
+int TRANSITIONS_PHASES() { return 3; }
+int TRANSITIONS_CONTINUOUS_TIME() { return 4; }
 
 int INITIAL_STATIONARY() { return 1; }
 int INITIAL_UNIFORM() { return 2; }

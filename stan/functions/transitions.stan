@@ -33,7 +33,7 @@ matrix markov_log_gamma(matrix logits, int N) {
   return log_gamma;
 }
 
-/** The same with a sub-state for of_dwell state and dwell time, the dwell time running fastest. */
+/** The same with a sub-state for each state and dwell time, the dwell time running fastest. */
 matrix dwell_log_gamma(matrix logits, matrix hazard) {
   int limit = rows(hazard);
   int N = cols(hazard);
@@ -75,6 +75,45 @@ vector log_stationary(matrix log_gamma) {
   return x - log_sum_exp(x);
 }
 
+/** The log of each row's shares. */
+matrix log_shares(matrix log_weights) {
+  vector[rows(log_weights)] log_total = log_weights[ : , 1];
+  for (k in 2 : cols(log_weights)) {
+    log_total += log1p_exp(log_weights[ : , k] - log_total);
+  }
+  return log_weights - rep_matrix(log_total, cols(log_weights));
+}
+
+/** log_stationary for many chains at once, each a row as markov_log_gamma gives it. */
+matrix log_stationaries(matrix log_gamma, int N) {
+  matrix[rows(log_gamma), N * N] P = log_gamma;
+  matrix[rows(P), N] x = rep_matrix(0, rows(P), N);
+  for (step in 1 : (N - 1)) {
+    int n = N + 1 - step;
+    vector[rows(P)] out = P[ : , (n - 1) * N + 1];
+    for (j in 2 : (n - 1)) {
+      out = log_sum_exp(out, P[ : , (n - 1) * N + j]);
+    }
+    for (i in 1 : (n - 1)) {
+      P[ : , (i - 1) * N + n] = P[ : , (i - 1) * N + n] - out;
+      for (j in 1 : (n - 1)) {
+        if (j != i) {
+          vector[rows(P)] round_by = P[ : , (i - 1) * N + n] + P[ : , (n - 1) * N + j];
+          P[ : , (i - 1) * N + j] = log_sum_exp(P[ : , (i - 1) * N + j], round_by);
+        }
+      }
+    }
+  }
+  for (n in 2 : N) {
+    vector[rows(P)] total = P[ : , n];
+    for (i in 2 : (n - 1)) {
+      total = log_sum_exp(total, x[ : , i] + P[ : , (i - 1) * N + n]);
+    }
+    x[ : , n] = total;
+  }
+  return log_shares(x);
+}
+
 /**
  * The log probability of each state and dwell time, for a track that starts in the middle of a
  * bout. `log_delta` gives the states' shares, or is empty for the stationary ones.
@@ -86,8 +125,8 @@ vector dwell_log_start(row_vector logits, matrix hazard, vector log_delta) {
   matrix[N, N] log_rate = rep_matrix(0, N, N);
   for (i in 1 : N) {
     real log_odds = log_sum_exp(segment(logits, (i - 1) * (N - 1) + 1, N - 1));
-    vector[dwell_limit] log_stay = log1m_inv_logit(log_odds + hazard[ : , i]);
-    vector[dwell_limit] reached = append_row(0, cumulative_sum(log_stay[1 : (dwell_limit - 1)]));
+    vector[dwell_limit - 1] lost = log1p_exp(log_odds + hazard[1 : (dwell_limit - 1), i]);
+    vector[dwell_limit] reached = append_row(0, -cumulative_sum(lost));
     reached[dwell_limit] -= log_inv_logit(log_odds + hazard[dwell_limit, i]);
     real log_dwell = log_sum_exp(reached);
     log_time[ : , i] = reached - log_dwell;

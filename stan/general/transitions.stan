@@ -20,5 +20,11 @@ matrix general_log_gamma(int kind, int N, matrix logits, vector p, data vector c
   if (kind == TRANSITIONS_DWELL_TIMES()) {
     return dwell_log_gamma(logits, constants * p');
   }
+  if (kind == TRANSITIONS_PHASES()) {
+    return phases_log_gamma(logits, N, p, constants, inputs[ : , 1]);
+  }
+  if (kind == TRANSITIONS_CONTINUOUS_TIME()) {
+    return continuous_log_gamma(logits, N, inputs[ : , 1]);
+  }
   reject("unknown transitions code ", kind);
 }

@@ -160,5 +160,3 @@ inline bool lane_passes(const Problem& m, const double* delta, const Gradient& g
 inline void exchange_densities(const Problem& m, double* table, double* gradient) {
   blocks_of(m).exchange(m, table, gradient);
 }
-
-constexpr Vectorised kFunctions = {coefficients_of, lane_passes, exchange_densities, choices};

@@ -14,6 +14,7 @@
 #include <string>
 #include <type_traits>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "blocks.hpp"
@@ -43,6 +44,9 @@ namespace stepturn {
 struct Vectorised {
   void (*coefficients)(Family family, const double* eta, double* coefficients, double* slopes);
   bool (*passes)(const Problem&, const double* delta, const Gradient&, double& log_likelihood);
+  // For the kinds that are not Markov. `by_row` is that of chunks.hpp.
+  bool (*other_passes)(const Problem&, const double* delta, double* by_row, const Gradient&,
+                       double& log_likelihood);
   void (*densities)(const Problem&, double* table, double* gradient);
   void (*choices)(const Choices&, const double* coefficients, double* table, double* slopes);
 };

@@ -29,13 +29,13 @@ void for_each_stationary(const Problem& m, int count, Visitor visit) {
 }
 
 // The densities that are computed row by row are so on vectors here too.
-template <typename Real>
-bool passes_by_row(const Problem& m, const double* log_delta, const Gradient& gradient,
+template <typename Passes>
+bool passes_by_row(Passes passes, const Problem& m, const double* start, const Gradient& gradient,
                    double& log_likelihood) {
   static thread_local std::vector<double> by_row;
   by_row.resize(m.by_row.empty() ? 0 : m.rows * m.states);
   if (!m.by_row.empty()) vectorised().densities(m, by_row.data(), nullptr);
-  if (!row_passes<Real>(m, log_delta, by_row.data(), gradient, log_likelihood)) return false;
+  if (!passes(m, start, by_row.data(), gradient, log_likelihood)) return false;
   if (!m.by_row.empty()) vectorised().densities(m, by_row.data(), gradient.value);
   return true;
 }
@@ -44,7 +44,7 @@ bool passes_by_row(const Problem& m, const double* log_delta, const Gradient& gr
 // distribution. The gradient's log_delta has the same shape here.
 inline double all_tracks(const Problem& m, const double* log_initial, int columns,
                          const Gradient& gradient) {
-  const std::size_t N = m.states * m.dwell_limit, size = m.tracks * N;
+  const std::size_t N = m.states * m.depth, size = m.tracks * N;
   const std::size_t distinct = columns ? columns : m.terms > 1 || m.grouped ? m.tracks : 1;
   std::vector<double> log_delta(size), delta(size), first_state(size);
   if (columns)
@@ -62,13 +62,15 @@ inline double all_tracks(const Problem& m, const double* log_initial, int column
   Gradient by_track = gradient;
   by_track.log_delta = first_state.data();
   double log_likelihood = 0;
-  const bool exact = m.dwell_limit == 1
-                         ? vectorised().passes(m, delta.data(), by_track, log_likelihood)
-                         : passes_by_row<double>(m, log_delta.data(), by_track, log_likelihood);
+  const bool exact =
+      m.kind == Transitions::kMarkov
+          ? vectorised().passes(m, delta.data(), by_track, log_likelihood)
+          : passes_by_row(vectorised().other_passes, m, delta.data(), by_track, log_likelihood);
   if (!exact) {
+    if (m.kind > Transitions::kDwellTimes) return -HUGE_VAL;  // only at absurd odds or rates
     std::fill_n(gradient.value, Gradient::size(m), 0);
-    std::fill_n(gradient.hazard, N, 0);
-    passes_by_row<Wide>(m, log_delta.data(), by_track, log_likelihood);
+    std::fill_n(gradient.of_kind, N, 0);
+    passes_by_row(row_passes, m, log_delta.data(), by_track, log_likelihood);
   }
 
   for (std::size_t e = size; e-- > distinct * N;) first_state[e - N] += first_state[e];
@@ -115,18 +117,18 @@ class SharedCoefficients {
 
 double evaluate(Problem& m, const double* operands, const int* beta_at, int columns,
                 double* slopes) {
-  const int of_beta = m.terms * m.transitions(), of_hazard = m.states * m.dwell_limit;
+  const int of_beta = m.terms * m.transitions();
   static thread_local std::vector<double> beta, sums;
   static thread_local SharedCoefficients shared;
   beta.resize(of_beta), sums.assign(Gradient::size(m), 0);
   for (int e = 0; e < of_beta; ++e) beta[e] = operands[beta_at[e] - 1];
   m.value = operands, m.C = shared.fill(m, operands);
-  m.beta = beta.data(), m.hazard = operands + m.values;
+  m.beta = beta.data(), m.of_kind = operands + m.values;
 
   Gradient gradient;
   gradient.place_at(sums.data(), m);
-  gradient.hazard = slopes + m.values, gradient.log_delta = gradient.hazard + of_hazard;
-  const double log_likelihood = all_tracks(m, m.hazard + of_hazard, columns, gradient);
+  gradient.of_kind = slopes + m.values, gradient.log_delta = gradient.of_kind + m.kind_size;
+  const double log_likelihood = all_tracks(m, m.of_kind + m.kind_size, columns, gradient);
 
   std::copy_n(gradient.value, m.values, slopes);
   for (int e = 0; e < of_beta; ++e) slopes[beta_at[e] - 1] += gradient.beta[e];

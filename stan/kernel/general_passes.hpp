@@ -1,5 +1,5 @@
 // The forward and backward passes on any δ, Γ and log densities. They keep to the floor of
-// row_passes.hpp on doubles, and start again on Wide numbers if that carried any weight.
+// wide.hpp on doubles, and start again on Wide numbers if that carried any weight.
 #ifndef STEPTURN_GENERAL_PASSES_HPP
 #define STEPTURN_GENERAL_PASSES_HPP
 

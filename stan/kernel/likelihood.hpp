@@ -53,7 +53,7 @@ inline Problem read_emissions(int values, const DataMatrix& S, const DataMatrix&
   m.rows = S.rows(), m.states = C_start.cols(), m.values = values;
   m.statistics = S.cols(), m.columns = Z.cols();
   m.S = S.data(), m.C_start = C_start.data(), m.Z = Z.data();
-  m.dwell_limit = m.terms = m.tracks = 1, m.track_start = kOneTrack;
+  m.depth = m.terms = m.tracks = 1, m.track_start = kOneTrack;
   for (const auto& rows : level) m.level.push_back(rows.data());
   for (std::size_t r = 0; r + 1 < first_term.size(); ++r) {
     Sum& sum = m.sums.emplace_back();
@@ -125,13 +125,15 @@ Scalar hmm_log_likelihood(const Eigen::Matrix<Scalar, -1, 1>& value, const stept
                           const std::vector<int>& beta_at,
                           const Eigen::Matrix<Scalar, -1, -1>& hazard,
                           const Eigen::Matrix<Scalar, -1, -1>& log_initial,
-                          const std::vector<int>& track_start, std::ostream*) {
+                          const std::vector<int>& track_start, const int& kind,
+                          const Eigen::Map<Eigen::VectorXd>& clock, std::ostream*) {
   using namespace stepturn;
   static thread_local Recent recent;
   static thread_local Problem m = [&] {
     Problem read =
         read_emissions(value.size(), S, C_start, column_of, Z, level, density, first_term, term);
-    read.dwell_limit = hazard.rows(), read.terms = X.cols() + 1, read.X = X.data();
+    read.kind = Transitions(kind), read.kind_size = hazard.size(), read.clock = clock.data();
+    read.depth = hazard.rows(), read.terms = X.cols() + 1, read.X = X.data();
     read.tracks = track_start.size(), read.track_start = track_start.data();
     read.grouped = first_term[read.transitions()] > 1;
     return read;

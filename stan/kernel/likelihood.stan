@@ -4,7 +4,8 @@ real hmm_log_likelihood(vector value, data matrix S, data matrix C_start,
                         data array[,] int column_of, data matrix Z, data array[,] int level,
                         data array[,] int density, data array[] int first_term,
                         data array[,] int term, data matrix X, data array[] int beta_at,
-                        matrix hazard, matrix log_initial, data array[] int track_start);
+                        matrix hazard, matrix log_initial, data array[] int track_start, int kind,
+                        data vector clock);
 
 matrix hmm_log_densities(vector value, data matrix S, data matrix C_start,
                          data array[,] int column_of, data matrix Z, data array[,] int level,
@@ -26,3 +27,8 @@ real hmm_general_log_likelihood(matrix log_delta, matrix log_gamma, matrix log_d
  */
 matrix choice_log_densities(matrix coefficients, int states, data array[] int group,
                             data matrix node, int barred, data array[] int name);
+
+/** Whether hmm_log_likelihood knows a kind of transition. */
+int fuses(int kind) {
+  return kind <= TRANSITIONS_CONTINUOUS_TIME();
+}

@@ -9,6 +9,8 @@ enum class Family {
   kBeta, kPoisson, kNegativeBinomial, kBernoulli, kVonMisesGivenMean, kWrappedCauchyGivenMean
 };
 
+enum class Transitions { kMarkov = 1, kDwellTimes, kPhases, kContinuousTime };
+
 enum class DensityField {
   kFamily = 1, kState, kPart, kStatistics, kFirstAt, kSecondAt, kThirdAt, kFirstSum, kSecondSum,
   kBiasAt, kTurn

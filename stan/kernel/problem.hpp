@@ -11,7 +11,7 @@
 
 namespace stepturn {
 
-constexpr int kMaxStates = 12;
+constexpr int kMaxStates = 12, kMaxPhases = 4;
 
 // A column of Z, or ones, times a value, or times the value of each row's level of a grouping.
 struct Term {
@@ -30,7 +30,10 @@ struct Density {
 // All that is data.
 struct Data {
   std::ptrdiff_t rows;
-  int states, dwell_limit, statistics, columns, terms, tracks, values;
+  int states, statistics, columns, terms, tracks, values;
+  Transitions kind;
+  int depth, kind_size;  // a state's sub-states, and the kind's operands
+  const double* clock;   // each row's input to the kind
   const double* S;  // rows × statistics
   const double* C_start;  // statistics × states
   const double* Z;  // rows × columns
@@ -57,7 +60,7 @@ struct Problem : Data {
   const double* value;
   const double* C;       // statistics × states
   const double* beta;    // terms × transitions
-  const double* hazard;  // dwell times × states
+  const double* of_kind;  // its operands, such as the hazards: dwell times × states
 };
 
 // The column of beta for the transition from state i to another state j.
@@ -66,8 +69,8 @@ constexpr int transition_index(int states, int i, int j) { return i * (states - 
 // Derivatives of the log likelihood, shaped like the inputs. The caller zeroes them.
 struct Gradient {
   double *value, *C, *beta;  // one after the other
-  double* hazard;
-  double* log_delta;  // dwell times × states × tracks: the smoothed probabilities of each first row
+  double* of_kind;
+  double* log_delta;  // depth × states × tracks: the smoothed probabilities of each first row
 
   static std::size_t size(const Data& m) {
     return m.values + m.statistics * m.states + m.terms * m.transitions();
@@ -106,7 +109,7 @@ struct Choices {
 
 // These are defined in evaluate.hpp.
 
-// The log likelihood. `operands` and `slopes` are `value`, then `hazard`, then the `columns` of
+// The log likelihood. `operands` and `slopes` are `value`, then the kind's, then the `columns` of
 // log_initial.
 double evaluate(Problem& m, const double* operands, const int* beta_at, int columns, double* slopes);
 double evaluate_general(const Chain& chain, const double* operands, double* slopes);

@@ -19,15 +19,18 @@
  * @param term one row for each term of a sum, likewise
  * @param X rows × (terms − 1), the transitions' design without its intercept
  * @param beta_at terms × transitions, ordered by the state left and then the state entered
- * @param hazard dwell times × states, added to the logits of leaving a state
+ * @param hazard dwell times × states, added to the logits of leaving a state. For the kinds that only
+ *   the kernel fuses, it is their operands, with a row for each sub-state of a state.
  * @param log_initial log δ over states and dwell times, the latter running fastest. One column, or
  *   one for each track, or without dwell times none, for each track's first stationary δ.
+ * @param clock each row's input to those kinds
  */
 real hmm_log_likelihood(vector value, data matrix S, data matrix C_start,
                         data array[,] int column_of, data matrix Z, data array[,] int level,
                         data array[,] int density, data array[] int first_term,
                         data array[,] int term, data matrix X, data array[] int beta_at,
-                        matrix hazard, matrix log_initial, data array[] int track_start) {
+                        matrix hazard, matrix log_initial, data array[] int track_start, int kind,
+                        data vector clock) {
   int T = rows(S);
   int N = cols(C_start);
   int tracks = size(track_start);
@@ -70,4 +73,9 @@ real hmm_log_likelihood(vector value, data matrix S, data matrix C_start,
     total += log_sum_exp(log_alpha);
   }
   return total;
+}
+
+/** Whether hmm_log_likelihood knows a kind of transition. */
+int fuses(int kind) {
+  return kind <= TRANSITIONS_DWELL_TIMES();
 }

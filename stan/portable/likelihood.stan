@@ -11,7 +11,8 @@ real hmm_log_likelihood(vector value, data matrix S, data matrix C_start,
                         data array[,] int column_of, data matrix Z, data array[,] int level,
                         data array[,] int density, data array[] int first_term,
                         data array[,] int term, data matrix X, data array[] int beta_at,
-                        matrix hazard, matrix log_initial, data array[] int track_start) {
+                        matrix hazard, matrix log_initial, data array[] int track_start, int kind,
+                        data vector clock) {
   int T = rows(S);
   int N = cols(C_start);
   int tracks = size(track_start);
@@ -31,4 +32,9 @@ real hmm_log_likelihood(vector value, data matrix S, data matrix C_start,
     }
   }
   return total;
+}
+
+/** Whether hmm_log_likelihood knows a kind of transition. */
+int fuses(int kind) {
+  return kind <= TRANSITIONS_DWELL_TIMES();
 }

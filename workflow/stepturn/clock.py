@@ -71,10 +71,11 @@ def is_time_of_day(table: pd.DataFrame, column: str) -> bool:
 
 def hours_a_row(table: pd.DataFrame, column: str = "hour") -> float:
     """Return the time step, by the times if there are any and otherwise by a time of day."""
-    advances = _advances(table, column)
     if _is_dated(table):
-        elapsed = table["time"].diff().dt.total_seconds()[advances.notna()] / 3600
+        times = table["time"].groupby(table["track" if "track" in table else "animal"])
+        elapsed = times.diff().dropna().dt.total_seconds() / 3600
         return float(elapsed.median()) if len(elapsed) else 1.0
+    advances = _advances(table, column)
     return float(mean_hour(advances) % 24) if advances.notna().any() else 1.0
 
 

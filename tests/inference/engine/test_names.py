@@ -19,7 +19,7 @@ from stepturn.model.for_stan.slots import Layout
 from stepturn.own_files import STAN
 
 
-@pytest.mark.parametrize("enum", ["Family", "DensityField", "TermField"])
+@pytest.mark.parametrize("enum", ["Family", "Transitions", "DensityField", "TermField"])
 def test_the_kernel_numbers_its_names_as_stan_does(enum):
     header = (STAN / "kernel" / "names.hpp").read_text()
     members = re.search(rf"enum class {enum} {{\s*(k\w+ = 1,[^}}]*)}}", header)[1]

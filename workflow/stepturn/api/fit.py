@@ -33,6 +33,7 @@ from stepturn.model.spec import Model
 from stepturn.posterior.covariate_values import with_values
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.new_animals import with_new_animals
+from stepturn.posterior.phases import with_phases
 from stepturn.posterior.states_table import IDENTIFIERS, states_table
 from stepturn.store import stored_fit
 from stepturn.store.files import read_csv, read_json
@@ -283,7 +284,7 @@ class Fit:
                 for k, rows in enumerate(series)
             ]
         states = states_table(table, decode(model, imputations, point))
-        return stored.marked(states.join(behaviours))
+        return stored.marked(with_phases(states, model, imputations, point).join(behaviours))
 
     def simulate(
         self,
@@ -310,7 +311,7 @@ class Fit:
         if like is not None:
             table = self._features(like, {})[0]
             model, rows = _among(model, table.attrs), self._decodable(table)
-        needed = model.filled_columns + (
+        needed = [*model.filled_columns, *model.transitions.columns] + (
             list(model.selection.habitat.bins) if model.selection else model.places
         )
         if rows is None and needed:

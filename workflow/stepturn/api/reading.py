@@ -31,7 +31,7 @@ Reader = Callable[[Mapping[str, Any]], Ingested]  # of some files, with these se
 _OF_STEPS = (
     *("interval", "unit", "tolerance", "max_missing", "interpolate", "max_speed", "rasters"),
     *("filled", "zero_below", "positions", "position_error", "max_gap", "imputations"),
-    *("off_animal", "faulty_fixes", "avoid"),
+    *("off_animal", "faulty_fixes", "avoid", "own_times"),
 )
 _OF_PLACE = ("crs", "timezone", "coordinate_unit")
 _NOT_OF_FILE = ("start", "end", "clock", "keep", "places", "trips")
@@ -181,7 +181,7 @@ def require_whole(table: pd.DataFrame) -> None:
         )
     same = table["track"].eq(table["track"].shift())
     gaps = table["time"].diff().dt.total_seconds()[same].dropna()
-    gaps /= table.attrs["interval_seconds"] or 1
+    gaps /= table.attrs["interval_seconds"] or gaps.max()
     if (~same).sum() > table["track"].nunique() or not gaps.between(0, 2 - 1e-9, "right").all():
         raise InputError(
             "Rows of this table were reordered, or removed from within a track. Keep whole tracks "
@@ -199,6 +199,8 @@ def require_alike(
             f"The fit is of steps of {spelled(ours)}, and these are of {spelled(theirs)}. Read "
             "them at the fit's interval."
         )
+    if theirs and record["data"]["settings"].get("own_times"):
+        raise InputError("The fit's rows lie at their own times. Read these with own_times=True.")
     if bool(ours) != bool(theirs):
         say("Only one of the fit and these data has times. Their time steps are taken as equal.")
     converted = not record["unit"] and "coordinate_unit" in read.get("settings", {})

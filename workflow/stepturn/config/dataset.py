@@ -208,8 +208,13 @@ class Dataset(Spelling):
     )
     interval: Duration | None = Field(
         default=None,
-        description="The time step, such as `1h`. A longer one thins the fixes. By default, it is"
+        description="The time step, such as `1h`. A longer one thins the fixes. By default, it is "
         "found in the data.",
+    )
+    own_times: bool = Field(
+        default=False,
+        description="Keep every row at its own time, with no `interval`. It is set where all of a "
+        "dataset's models have `time: continuous`.",
     )
     positions: Literal["auto", "exact", "estimated"] = Field(
         default="auto",
@@ -222,7 +227,7 @@ class Dataset(Spelling):
     )
     max_gap: Duration | None = Field(
         default=None,
-        description="Longer gaps get no estimated positions, and do not count in time budgets. By"
+        description="Longer gaps get no estimated positions, and do not count in time budgets. By "
         "default, four intervals (twelve with a joined sensor) or four median gaps if that is "
         "more, and a day for budgets.",
     )
@@ -304,6 +309,12 @@ class Dataset(Spelling):
             raise ValueError("`join` needs a file of fixes. Remove it, or give a `path`.")
         if self.positions == "exact" and self.position_error:
             raise ValueError("exact positions have no `position_error`. Remove one of the two.")
+        regular = [self.interval, self.interpolate, self.position_error]
+        if self.own_times and (any(regular) or self.positions == "estimated"):
+            raise ValueError(
+                "rows at their `own_times`, as `time: continuous` needs them, take no `interval`, "
+                "`interpolate`, `position_error` or estimated `positions`. Remove those."
+            )
         if self.trips and (place := self.trips.place) not in self.places:
             add = f"Add `places: {{{place}: [X, Y]}}`."
             raise ValueError(

@@ -26,6 +26,14 @@ def seconds(duration: str) -> float:
     raise ValueError(f"'{duration}' is not a length of time. Write it like 30s, 15min, 1h or 2d.")
 
 
+def is_duration(text: str) -> bool:
+    """Tell whether a text is written as a length of time."""
+    try:
+        return bool(seconds(text))
+    except ValueError:
+        return False
+
+
 def _checked(value: Any) -> str:
     seconds(str(value))
     return str(value)

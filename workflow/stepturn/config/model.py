@@ -88,6 +88,16 @@ class Origin(Section):
     mends: list[Text] = Field([], description="That fit's misfits.")
 
 
+class PhaseSettings(Section):
+    """Validate a slower chain, whose phase sets the transitions among the states."""
+
+    count: Count = Field(2, ge=2, le=4, description="How many phases there are, from 2 to 4.")
+    every: Text = Field(
+        description="The period for which a phase lasts at least: a duration such as `1d`, or a "
+        "column whose value changes when a period begins."
+    )
+
+
 class ModelSettings(Section):
     """Validate one model."""
 
@@ -125,6 +135,12 @@ class ModelSettings(Section):
     )
     dwell_limit: DwellLimit = Field(
         30, description="The rows after which that chance stays constant."
+    )
+    phases: PhaseSettings | None = Field(None, description="A [slower chain](time.md#phases).")
+    time: Literal["discrete", "continuous"] = Field(
+        "discrete",
+        description="`discrete`, or [`continuous`](time.md#continuous-time) for snapshots at their "
+        "own times.",
     )
     known_states: list[Text] | None = Field(
         None,
@@ -225,6 +241,36 @@ class ModelSettings(Section):
         for name in self.lags:
             if name not in self.streams:
                 raise ValueError(f"lag({name}) names no stream. {suggest(name, self.streams)}")
+        return self
+
+    @property
+    def moves(self) -> list[str]:
+        """List the streams that are measured from one row to the next."""
+        return [name for name in ("step", "angle") if name in self.streams]
+
+    @model_validator(mode="after")
+    def _one_kind_of_chain(self) -> Self:
+        continuous = self.time == "continuous"
+        kinds = {"dwell: semi_markov": not self.geometric, "phases": self.phases}
+        kinds |= {"time: continuous": continuous}
+        if len(given := [f"`{name}`" for name in kinds if kinds[name]]) > 1:
+            raise ValueError(f"a model cannot have {' and '.join(given)}. Give a model for each.")
+        if self.phases and (self.forbidden or "phase" in self.streams or self.states[0] == 1):
+            raise ValueError(
+                "`phases` needs at least 2 `states`, no `forbidden` transitions, and no stream "
+                "named phase."
+            )
+        if continuous and self.moves:
+            raise ValueError(
+                "`time: continuous` is for snapshots, such as a depth or a measured speed. Name "
+                f"those in `streams`. The {self.moves[0]} is none, since it depends on the time "
+                "to the next fix. For steps and turns at irregular times, remove `time` and set "
+                "`positions: estimated` on the dataset."
+            )
+        if continuous and self.lags:
+            raise ValueError(
+                "`time: continuous` takes no lag( ), whose effect would depend on each gap."
+            )
         return self
 
     @model_validator(mode="after")

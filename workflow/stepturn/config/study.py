@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from stepturn.config.base import Count, Name, Number, Section, Text
 from stepturn.config.cells import cells_of
@@ -163,6 +163,31 @@ class Study(Section):
             names = list(getattr(self, key))
             if len({name.lower() for name in names}) < len(names):
                 raise ValueError(f"two names under `{key}` differ only in case. Rename one.")
+        return self
+
+    @model_validator(mode="after")
+    def _times_suit(self) -> Self:
+        for name, dataset in self.datasets.items():
+            models = self.models_of(name)
+            discrete = [key for key, model in models.items() if model.time == "discrete"]
+            if not (discrete or dataset.own_times):
+                try:
+                    stated = dataset.model_dump(exclude_unset=True) | {"own_times": True}
+                    self.datasets[name] = Dataset.model_validate(stated)
+                except ValidationError as error:
+                    problem = error.errors()[0]["msg"].removeprefix("Value error, ")
+                    raise ValueError(f"in datasets.{name}, {problem}") from None
+            elif len(discrete) < len(models) and not dataset.own_times:
+                raise ValueError(
+                    f"models.{discrete[0]} needs datasets.{name} at a regular interval, and `time: "
+                    "continuous` needs its rows at their own times. Give each a dataset, or set "
+                    f"`own_times: true` for {discrete[0]} to take each row as one time step."
+                )
+            for key in (key for key in discrete if dataset.own_times and models[key].moves):
+                raise ValueError(
+                    f"models.{key} has steps or turns, which need a regular interval, and "
+                    f"datasets.{name} has `own_times`. Give the model another dataset."
+                )
         return self
 
     @model_validator(mode="after")

@@ -69,9 +69,13 @@ class Passes:
     def _given_known(self, log_weights: Floats) -> Floats:
         return log_weights if self._ruled_out is None else log_weights + self._ruled_out
 
+    def given_known(self) -> Floats:
+        """Return the log densities, with the states that are ruled out."""
+        return self._given_known(self.log_density)
+
     def _forward(self) -> _Filtered:
         if self._filtered is None:  # a cached_property would hold up other threads in Python 3.11
-            self._filtered = _filter(self.chain, self._given_known(self.log_density))
+            self._filtered = _filter(self.chain, self.given_known())
         return self._filtered
 
     def _backward(self) -> Floats:
@@ -120,7 +124,7 @@ class Passes:
     def viterbi(self) -> Ints:
         """Return the most probable sequence of states, (T,)."""
         chain = Weights.of(self.chain, MAXIMA)
-        return recursions.viterbi(chain, self._given_known(self.log_density))
+        return recursions.viterbi(chain, self.given_known())
 
     def sample_path(self, uniforms: Floats) -> Ints:
         """Draw a sequence of states, (T,), from their posterior, given a uniform for each row."""

@@ -36,7 +36,7 @@ def spread_start(model: Model, series: Series, rng: np.random.Generator) -> Para
     stay = rng.uniform(0.6, 0.95, (states, 1))
     point = model.without_effects(streams, np.log((1 - stay) / max(states - 1, 1) / stay))
     point = _arranged(model, series, point, rng) if model.constrained else _ahead(model, point)
-    return sort_states(model, point)
+    return sort_states(model, model.transitions.stirred(point, rng))
 
 
 def _ahead(model: Model, point: Parameters) -> Parameters:

@@ -63,11 +63,11 @@ def fixed_or_estimated(priors: Priors, keys: Iterable[str]) -> str:
 
 
 class StateParameter(NamedTuple):
-    """Declare a real number for each state, which Stan samples and `Parameters.more` holds."""
+    """Declare some real numbers, which Stan samples and `Parameters.more` holds."""
 
-    name: str  # of its prior and results; not "transition.…", which is for pairs of states
-    label: str  # in the report's tables
-    exists: Mask  # (N,); it is 0 in the other states
+    name: str  # of its prior and results. `state_axes` says how many axes of states it has.
+    label: str  # of its row in the report's table of states, if it has one
+    exists: Mask  # usually (N,); it is 0 elsewhere
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,9 @@ class Component:
         """Write each state's priors in the user's units, but for those of its formulas."""
         return {
             parameter.name: np.where(
-                parameter.exists, priors[parameter.name].described(), "none"
+                parameter.exists if parameter.exists.shape == (self.states,) else True,
+                priors[parameter.name].described(),
+                "none",
             ).tolist()
             for parameter in self.parameters
         }

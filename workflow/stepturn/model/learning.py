@@ -76,8 +76,8 @@ def learn_model(
         lambda kind: kind.is_chosen(settings),
         learn_designs(settings.transitions, table),
         [list(pair) for pair in settings.forbidden],
-        dict(settings),
-    )
+        settings.model_dump(),
+    ).learnt(table)
     predictors = [
         learn_predictor(stream, parameter, formula, table, lags)
         for stream in streams

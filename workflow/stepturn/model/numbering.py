@@ -3,10 +3,8 @@
 import numpy as np
 
 from stepturn.arrays import Floats, Ints, Mask
-from stepturn.model.parameters import Parameters, is_of_transitions
+from stepturn.model.parameters import APART, Parameters, state_axes
 from stepturn.model.spec import Model
-
-APART = 0.995  # the share of draws in which a parameter must order two states the same way
 
 
 def _order_keys(model: Model, parameters: Parameters) -> list[Floats]:
@@ -28,10 +26,16 @@ def _rising(keys: list[Floats], among: Ints | None) -> Ints:
     return among[np.argmin([rank[..., option] @ digits for option in among], axis=0)]
 
 
+def _numbered(model: Model, parameters: Parameters, order: Ints, together: bool) -> Parameters:
+    parameters = renumber(parameters, order)
+    rank = np.argsort(_rising(_order_keys(model, parameters), None), axis=-1)
+    return model.transitions.in_order(parameters, rank, together)
+
+
 def sort_states(model: Model, parameters: Parameters) -> Parameters:
     """Number each draw's states by the ordering stream, as far as the model leaves that open."""
     among = model.symmetries if model.constrained else None
-    return renumber(parameters, _rising(_order_keys(model, parameters), among))
+    return _numbered(model, parameters, _rising(_order_keys(model, parameters), among), False)
 
 
 def interchangeable(model: Model) -> Mask:
@@ -60,7 +64,7 @@ def order_states(model: Model, parameters: Parameters) -> Parameters:
     if not (apart | apart.T | np.eye(model.states, dtype=bool)).all():
         return sort_states(model, parameters)
     order = _rising([key.mean(axis=0) for key in _order_keys(model, flat)], model.symmetries)
-    return renumber(parameters, np.broadcast_to(order, parameters.initial.shape))
+    return _numbered(model, parameters, np.broadcast_to(order, parameters.initial.shape), True)
 
 
 def usual_order(model: Model, points: Parameters, orders: Ints) -> Ints:
@@ -88,5 +92,5 @@ def renumber(parameters: Parameters, order: Ints) -> Parameters:
         {s: {k: along(v) for k, v in values.items()} for s, values in parameters.streams.items()},
         along(parameters.coefficients, 2),
         along(parameters.initial),
-        {k: along(v, 1 + is_of_transitions(k)) for k, v in parameters.more.items()},
+        {k: along(v, state_axes(k)) for k, v in parameters.more.items()},
     )

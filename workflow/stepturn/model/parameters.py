@@ -9,6 +9,8 @@ import numpy as np
 from stepturn.arrays import Floats, Ints
 
 TRANSITION = "transition"  # begins the name of whatever has a value for each pair of states
+PHASE = "phase"  # and of whatever belongs to no state
+APART = 0.995  # the share of draws in which a parameter must order two states the same way
 TYPICAL_SD = 0.4  # of random effects, on their standardised scale
 
 
@@ -65,6 +67,11 @@ class Parameters:
 def is_of_transitions(name: str) -> bool:
     """Tell whether a parameter or a covariate of this name belongs to the transitions."""
     return name.startswith(f"{TRANSITION}.")
+
+
+def state_axes(name: str) -> int:
+    """Count the axes of states that a parameter of this name begins with."""
+    return 2 if is_of_transitions(name) else int(not name.startswith(f"{PHASE}."))
 
 
 def stacked(each: Sequence[Parameters], join: Callable[..., Floats] = np.array) -> Parameters:

@@ -93,7 +93,8 @@ def scalars(
             exists = quantity.exists is None or quantity.exists[index[: quantity.exists.ndim]]
             if exists and (with_random or term not in quantity.random):
                 position: Any = (..., *index)
-                key = (name, index[0] + 1, index[1] + 1 if is_pair else None, term)
+                state = index[0] + 1 if quantity.dimensions[0] == "state" else None
+                key = (name, state, index[1] + 1 if is_pair else None, term)
                 yield key, quantity.values[position], quantity.circular
 
 

@@ -321,9 +321,11 @@ class Model:
         """Return a point at which no term of any formula does anything."""
         states, chain = self.states, self.transitions
         coefficients = np.zeros((states, states, len(chain.design.terms)))
-        coefficients[..., 0] = np.where(chain.allowed, logits * chain.free, FORBIDDEN)
-        names = (parameter.name for part in self.components for parameter in part.parameters)
-        more: dict[str, Floats] = {name: np.zeros(states) for name in names}
+        coefficients[..., 0] = np.where(
+            chain.allowed, (logits + chain.origin) * chain.free, FORBIDDEN
+        )
+        declared = (parameter for part in self.components for parameter in part.parameters)
+        more: dict[str, Floats] = {name: np.zeros(exists.shape) for name, _, exists in declared}
         for regression in self.regressions:
             terms, variances = regression.live(cells := self.cells(regression))
             if regression.terms and not regression.of_transitions:

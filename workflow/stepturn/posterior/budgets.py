@@ -1,6 +1,6 @@
 """Time budgets and bout lengths, from sampled sequences of states."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from stepturn.config.report import USUAL_INTERVAL
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
+from stepturn.model.transitions.continuous_time import ContinuousTime
+from stepturn.posterior.between_rows import BetweenRows
 from stepturn.posterior.gaps.states import GapStates
 from stepturn.posterior.groups import OVERALL, Grouping, GroupSums, columns_of, groupings
 from stepturn.posterior.sandwich import blocks_of
@@ -22,6 +24,8 @@ from stepturn.tracks.record import IngestRecord
 
 COLUMNS = ["by", "group", "quantity", "state", "rows", "mean", "q05", "q50", "q95"]
 COLUMNS += ["from_hour", "to_hour"]
+# Given each step's group, their count, and any distances: (tallies, groups, N), as in `GroupSums`.
+Tallies = Callable[..., Floats]
 
 
 class Budgets:
@@ -30,6 +34,9 @@ class Budgets:
     A bout that the timeline's end cuts short is no short bout. So the mean length is the steps that
     bouts were seen to last through or end at, over the number that were seen to end. By hour, a
     bout belongs to the hour in which it began, and hours in which nothing was seen are left out.
+
+    In continuous time, the sequence only gives the ends of the paths `between` the rows. A bout is
+    then in hours, and belongs to the group in which it ends.
     """
 
     def __init__(
@@ -41,8 +48,9 @@ class Budgets:
         gaps: GapStates | None = None,
         record: IngestRecord | None = None,
         by: Sequence[str] = (),
+        between: BetweenRows | None = None,
     ) -> None:
-        self.states, self.gaps, self.series = states, gaps, series
+        self.states, self.gaps, self.series, self.between = states, gaps, series, between
         self.line = line = line or timeline(series, features)
         has_trips = bool(record and record.has_trips)
         rows = line.rows(features, [*columns_of(by), *[TRIP] * has_trips], record)
@@ -89,11 +97,8 @@ class Budgets:
         usual = usual.fillna(step.groupby(sequence).transform("mean")).fillna(0)
         return self._rate * step.fillna(usual * self.line.length).to_numpy()
 
-    def add(self, sequence: Ints, series: Series | None = None) -> None:
-        """Count one sampled sequence of the rows' states, which may be of another imputation."""
-        line, sequence = self.line, sequence[self.line.source]
-        if self.gaps:
-            self.gaps.fill(sequence)
+    def _of_steps(self, sequence: Ints) -> Tallies:
+        line = self.line
         begins = np.flatnonzero(line.first | np.r_[True, sequence[1:] != sequence[:-1]])
         ended = ~np.append(line.first[begins[1:]], True)
         bouts = sequence[begins], [np.diff(begins, append=len(sequence)) - ~ended, ended]
@@ -102,8 +107,32 @@ class Budgets:
             time = self._tally(code, groups, sequence, [line.length, *more])
             return np.concatenate([time, self._tally(code[begins], groups, *bouts)])
 
-        self.outside_gaps += np.bincount(sequence, line.length * ~self.in_gaps, self.states)
-        distances = self._distances(sequence, series or self.series)
+        return tallies
+
+    def _of_visits(self, time: Floats, exits: Floats, hours: float) -> Tallies:
+        def tallies(code: Ints, groups: int, *more: Floats) -> Floats:
+            lasted, ended = (
+                np.column_stack([np.bincount(code + 1, own, groups + 1)[1:] for own in each.T])
+                for each in (time, exits)
+            )
+            return np.array([lasted, *(0 * lasted for _ in more), hours * lasted, ended])
+
+        return tallies
+
+    def add(
+        self, sequence: Ints, series: Series | None = None, draw: Parameters | None = None
+    ) -> None:
+        """Count one sampled sequence of the rows' states, which may be of another imputation."""
+        series, of_rows, sequence = series or self.series, sequence, sequence[self.line.source]
+        if self.gaps:
+            self.gaps.fill(sequence)
+        if self.between and draw is not None:
+            visits = self.between.draw(of_rows, series, draw)
+            tallies = self._of_visits(*visits, self.between.chain.usual_hours)
+        else:
+            tallies = self._of_steps(sequence)
+        self.outside_gaps += tallies(-1 * self.in_gaps, 1)[0, 0]
+        distances = self._distances(sequence, series)
         for sums in self.sums.values():
             sums.add(tallies(sums.cell, sums.cells, distances))
         summary: dict[tuple[str, str], Floats] = {}
@@ -160,6 +189,9 @@ def budgets_with_gaps(
 ) -> Budgets:
     """Return empty budgets that count the gaps too, with the gap model at `point`."""
     line, gaps = timeline(series, features, record), None
+    if isinstance(model.transitions, ContinuousTime):
+        between = BetweenRows(model.transitions, series, line, seed)
+        return Budgets(series, features, model.states, between.line, None, record, by, between)
     if len(line.gaps.start) and model.states > 1:
         gaps = GapStates(model, series, features, point, line, seed)
     return Budgets(series, features, model.states, line, gaps, record, by)

@@ -7,6 +7,7 @@ import numpy as np
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.hmm.chain import Chain
+from stepturn.hmm.passes import Passes
 from stepturn.hmm.recursions import MAXIMA, Weights, viterbi
 from stepturn.model.evaluate import passes_at
 from stepturn.model.imputations import Imputation
@@ -44,34 +45,38 @@ def decode(
     model: Model,
     imputations: Sequence[Imputation],
     point: Parameters,
-    on_sample: Callable[[Ints, Series], None] | None = None,
+    on_sample: Callable[[Ints, Series, Parameters], None] | None = None,
     seed: int = 0,
     threads: int = 1,
+    passes_of: Callable[[Model, Series, Parameters], Passes] = passes_at,
+    allowed: Mask | None = None,
 ) -> Decoding:
     """Decode the rows under each draw of each imputation, of which exact positions are one.
 
     The states are the Viterbi sequence at `point`. Several imputations have no such sequence in
-    common, and get the likeliest states. `on_sample` gets each draw's sampled sequence and rows.
+    common, and get the likeliest states. `on_sample` gets each draw's sampled sequence, its
+    rows and the draw. Other `passes_of` decode something else, with its own `allowed` moves.
     """
     rng, series = np.random.default_rng(seed), imputations[0].series
+    allowed = model.transitions.allowed if allowed is None else allowed
 
-    def of_draw(task: tuple[Series, Parameters, Floats]) -> tuple[Ints, Floats, Ints, Series]:
-        passes = passes_at(model, *task[:2])
-        return passes.viterbi(), passes.smoothed(), passes.sample_path(task[2]), task[0]
+    def of_draw(task: tuple[Series, Parameters, Floats]) -> tuple[Ints, Floats, tuple]:
+        passes = passes_of(model, *task[:2])
+        return passes.viterbi(), passes.smoothed(), (passes.sample_path(task[2]), *task[:2])
 
     tasks = ((i.series, draw, rng.random(series.rows)) for i in imputations for draw in i.draws)
-    votes = np.zeros((model.states, series.rows), np.int32)
-    total = np.zeros((series.rows, model.states))
-    for count, (best, smoothed, sampled, rows) in enumerate(in_order(of_draw, tasks, threads), 1):
-        votes += best == np.arange(model.states)[:, None]
+    votes = np.zeros((len(allowed), series.rows), np.int32)
+    total = np.zeros((series.rows, len(allowed)))
+    for count, (best, smoothed, sampled) in enumerate(in_order(of_draw, tasks, threads), 1):
+        votes += best == np.arange(len(allowed))[:, None]
         total += smoothed
         if count == len(imputations[0].draws):
             of_first = total / count
         if on_sample:
-            on_sample(sampled, rows)
+            on_sample(*sampled)
     if len(imputations) == 1:
-        states = passes_at(model, series, point).viterbi()
+        states = passes_of(model, series, point).viterbi()
     else:
-        states = _likeliest(model.transitions.allowed, total / count, series.bounds)
+        states = _likeliest(allowed, total / count, series.bounds)
     agreement = votes[states, np.arange(series.rows)] / count
     return Decoding(states, agreement, total / count, of_first, _in_tracks_with_data(series))

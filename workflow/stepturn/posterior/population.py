@@ -23,14 +23,14 @@ CONTRAST_COLUMNS = ["by", "group", "versus", "quantity", "state", "mean", "q05",
 CONTRAST_COLUMNS += ["paired", "given"]
 NONE = "none"  # for `given` and `clock`, so that dropping rows with empty cells keeps these
 STRENGTH = "selection.strength"
-_PROBABILITIES = ("transition.probability", "stationary", "initial")
+_PROBABILITIES = ("transition.probability", "stationary", "initial", "phase.probability")
 
 
 def link_of(model: Model, quantity: str) -> str:
     """Name the scale on which a quantity's interval is widened, so that it stays in its range."""
-    if quantity in _PROBABILITIES:
+    if quantity.removesuffix(".by_phase") in _PROBABILITIES:
         return "logit"
-    if quantity in ("dwell", STRENGTH) or quantity.endswith(".effect_sd"):
+    if quantity in ("dwell", "transition.rate", STRENGTH) or quantity.endswith(".effect_sd"):
         return "log"
     if not (owner := model.owner(quantity)) or quantity.endswith(".coefficient"):
         return "identity"
@@ -65,9 +65,10 @@ def _states(values: Floats, states: int) -> list[int | None]:
     return [*range(1, states + 1), None][: values.shape[1]]
 
 
-def _of_budgets(
+def of_budgets(
     sandwich: Sandwich, budgets: Budgets, by: str, draws: Parameters, interval: float
 ) -> Iterator[pd.DataFrame]:
+    """Yield the population's budgets in each group of one entry of `by`."""
     sums = budgets.sums[by]
     for group, label in enumerate(sums.labels):
         for ratio in sums.ratios(group, None if by == OVERALL else budgets.distance):
@@ -94,7 +95,7 @@ def population(
     """Return population.csv. `decoded` are the draws that `budgets` has counted, in order."""
     parameters = pd.concat(_of_parameters(model, sandwich, draws.flat(), interval)).sort_index()
     overall, *groups = (
-        [*_of_budgets(sandwich, budgets, by, decoded, interval)] for by in budgets.sums
+        [*of_budgets(sandwich, budgets, by, decoded, interval)] for by in budgets.sums
     )
     tables = [*overall, parameters.assign(by=OVERALL, group="all"), *itertools.chain(*groups)]
     table = pd.concat([t.astype({"state": "Int64"}) for t in tables], ignore_index=True)

@@ -41,8 +41,7 @@ def along_tracks(
     table = points.iloc[np.repeat(np.arange(len(points)), len(rows))]
     table = with_values(table, {str(name): column.to_numpy() for name, column in observed.items()})
     tracks = (track + (track.max() + 1) * np.arange(len(points))[:, None]).ravel()
-    read = model.transitions.read(table, {})
-    series = Series({}, model.transitions.design.matrix(table), bounds_of(pd.Series(tracks)), read)
+    series = Series({}, model.transitions.design.matrix(table), bounds_of(pd.Series(tracks)))
     settled = replace(model, initial=Initial("stationary").with_states(model.states))
     unseen, mean = np.zeros((series.rows, model.states)), np.full(len(rows), 1 / len(rows))
     each = (

@@ -13,9 +13,9 @@ from stepturn.model.series import Series
 from stepturn.tracks.features.calendar import with_calendar, with_days_and_sun
 from stepturn.tracks.features.surface import Surface
 from stepturn.tracks.record import IngestRecord
+from stepturn.tracks.timing.schedule import LONGEST_GAP, LONGEST_GAP_IN_STEPS
 
-# A longer gap is an outage: an animal can come back from anything in that time.
-LONGEST_GAP, LONGEST_GAP_IN_STEPS, MOST_STEPS = 26 * 3600, 7, 320
+MOST_STEPS = 320
 LEAST_UNSEEN_HOURS = 6  # so a tag that slows down at night still covers the night
 _STRAY = 0.02  # of an average hour's fixes, which are as good as none
 
@@ -39,6 +39,7 @@ class Timeline:
     gaps: Gaps
     hours: list[list[int]]  # the parts of the day that it is for, each from and to
     left_out: float  # the share of those parts in gaps that run on into the others
+    seconds: float | None  # in an interval
 
     def in_gaps(self) -> Mask:
         """Mark the steps that lie in gaps."""
@@ -64,8 +65,8 @@ class Timeline:
         place = np.arange(len(rows)) - np.searchsorted(self.source, self.source)
         if (hour := time_of_day(features)) is not None:
             rows["hour"] = (hour[self.source] + place * self.length * hours_a_row(features)) % 24
-        if record and record.interval_seconds and place.any():
-            rows["time"] += pd.to_timedelta(place * self.length * record.interval_seconds, unit="s")
+        if record and record.start and self.seconds and place.any():
+            rows["time"] += pd.to_timedelta(place * self.length * self.seconds, unit="s")
             timed = [n for n in names if n in FROM_TIMES and n not in ("hour", *record.own_columns)]
             if timed:
                 bare = with_calendar(rows[["animal", "track", "time", "x", "y"]].copy(), record)
@@ -176,4 +177,4 @@ def timeline(
     first = np.r_[True, (np.diff(source) > 1) | ~joined[source[:-1]]]
     gaps = Gaps(np.searchsorted(source, before), steps, distance)
     left_out /= left_out + len(source)
-    return Timeline(source, first, length[source], gaps, _parts_of_day(unseen), left_out)
+    return Timeline(source, first, length[source], gaps, _parts_of_day(unseen), left_out, interval)

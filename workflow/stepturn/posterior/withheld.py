@@ -50,6 +50,12 @@ def with_reasons(table: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{WITHHELD: column})
 
 
+def of_phases(summary: pd.DataFrame) -> str | None:
+    """Return why the phases' budgets are withheld: they fall with any chance of staying."""
+    chances = "phase.probability", "transition.probability"
+    return next((why for (name, *_), why in reasons(summary).items() if name in chances), None)
+
+
 def emptied(table: pd.DataFrame) -> pd.DataFrame:
     """Return the table without the estimates of its withheld rows."""
     is_withheld = table[WITHHELD].notna()

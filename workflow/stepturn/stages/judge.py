@@ -27,13 +27,15 @@ from stepturn.imputation.tables import fix_states
 from stepturn.jobs.job import Job
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import stacked
+from stepturn.model.transitions.phases import Phases
 from stepturn.posterior.budgets import Budgets, budgets_with_gaps, with_shares
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.effects import effects
+from stepturn.posterior.phases import PHASES, phase_budgets, with_phases
 from stepturn.posterior.population import contrasts, population
 from stepturn.posterior.sandwich import Sandwich
 from stepturn.posterior.states_table import identifiers, states_table
-from stepturn.posterior.withheld import emptied, with_reasons
+from stepturn.posterior.withheld import WITHHELD, emptied, of_phases, with_reasons
 from stepturn.stages.verdict import write_verdict
 from stepturn.store.files import TRIPS, read_csv, write_csv, write_json, write_parquet
 from stepturn.store.stored_behaviours import COMPOSITION
@@ -59,6 +61,7 @@ class _Judge:
         self.series = [self.model.series(table) for table in tables]
         self.paths = self.fit.on_paths(self.series, job.settings["draws"])
         self.draws = self.fit.draws.thinned(job.settings["draws"])
+        self.decoded = stacked([path.draws for path in self.paths], np.concatenate)
 
     @cached_property
     def sandwich(self) -> Sandwich:
@@ -68,7 +71,20 @@ class _Judge:
         writer = write_csv if name.endswith(".csv") else write_parquet
         writer(self.fit.marked(table), self.job.folder / name)
 
-    def decode(self) -> tuple[Budgets, Floats]:
+    def _with_phases(
+        self, states: pd.DataFrame, budgets: Budgets, summary: pd.DataFrame
+    ) -> pd.DataFrame:
+        if not isinstance(phases := self.model.transitions, Phases):
+            return states
+        job, how = self.job, (budgets.line, None, self.ingested, self.job.settings["by"])
+        own = Budgets(self.series[0], self.rows, phases.count, *how)
+        point, seed = self.fit.draws.mean(), job.settings["decode_seed"]
+        states = with_phases(states, self.model, self.paths, point, own.add, seed, job.threads)
+        table = phase_budgets(own, self.sandwich, self.decoded, self.interval)
+        self.write(PHASES, emptied(table.assign(**{WITHHELD: of_phases(summary)})))
+        return states
+
+    def decode(self, summary: pd.DataFrame) -> tuple[Budgets, Floats]:
         """Return the budgets, and the probabilities of the first imputation's states."""
         model, job, first = self.model, self.job, self.paths[0]
         point, seed = self.fit.draws.mean(), job.settings["decode_seed"]
@@ -76,7 +92,7 @@ class _Judge:
             model, first.series, self.rows, point, self.ingested, seed, job.settings["by"]
         )
         decoding = decode(model, self.paths, point, budgets.add, seed, job.threads)
-        states = states_table(self.features, decoding)
+        states = self._with_phases(states_table(self.features, decoding), budgets, summary)
         states.attrs["draws"] = sum(len(path.draws) for path in self.paths)  # for `stepturn decode`
         self.write("states.parquet", states)
         self.write("states.csv", states)
@@ -93,18 +109,20 @@ class _Judge:
             self.write(
                 TRIPS, with_shares(read_csv(self.job.dataset_folder / TRIPS), emptied(table))
             )
-        decoded = stacked([path.draws for path in self.paths], np.concatenate)
-        table = population(model, self.sandwich, self.fit.draws, budgets, decoded, interval)
+        table = population(model, self.sandwich, self.fit.draws, budgets, self.decoded, interval)
         self.write("population.csv", emptied(with_reasons(table, summary)))
 
         steps = budgets.line.rows(model.covariates(self.features), model.columns, self.ingested)
+        if budgets.between:  # whose pieces are of unequal lengths
+            ticks = np.cumsum(budgets.line.length).round()
+            steps = steps.iloc[np.repeat(steps.index, np.diff(ticks, prepend=0).astype(int))]
         how = at, interval, self.sandwich, self.series[0], steps
         curves = effects(model, self.features, self.draws, *how)
         self.write("effects.csv", with_reasons(curves.table, summary))
         record = {"held_at": curves.held, "clock": curves.clock, "interval": interval}
         record |= {"held_beyond_data": curves.held_beyond_data, "averaged_over": curves.averaged}
         write_json(record | {"references": curves.references}, self.job.folder / "effects.json")
-        table = contrasts(self.sandwich, budgets, decoded, interval, curves.contrasts)
+        table = contrasts(self.sandwich, budgets, self.decoded, interval, curves.contrasts)
         self.write("contrasts.csv", emptied(with_reasons(table, summary)))
 
     def check(self, probabilities: Floats) -> None:
@@ -155,7 +173,7 @@ def run(job: Job) -> None:
     judge = _Judge(job)
     deceptions = write_verdict(job, judge.fit, judge.features, judge.series)
     summary = read_csv(job.folder / "summary.csv")
-    budgets, probabilities = judge.decode()
+    budgets, probabilities = judge.decode(summary)
     judge.estimate(budgets, summary)
     judge.check(probabilities)
     judge.detect(deceptions)

@@ -168,6 +168,8 @@ def choose(sieve: Sieve) -> Choice | None:
         )
     if not (sieve.measured and sieve.is_fix.any()):
         return None
+    if dataset.own_times:
+        return Choice(False, "the rows keep their own times", argos=False)
     errors = errors_of(sieve) if states_errors(sieve.seen.other) else None
     noisy = _why_noisy(errors, notes) if errors else None
     estimated, reason = _choose(sieve, noisy)

@@ -120,7 +120,7 @@ def ranks_of_one_set(
     truth, series = _simulated(model, series, rng)
     if series.known is not None:  # and states that got no label are numbered by their means
         model = _labelled(model, np.unique(series.known))
-        truth = truth if model.holds_order else sort_states(model, truth)
+        truth = sort_states(model, truth)
     start = int(rng.integers(2**31))
     in_full = Standards(gives_up=False)  # flagged fits stay in
     try:
@@ -129,7 +129,7 @@ def ranks_of_one_set(
         return pd.DataFrame({"flagged": [True]}).reindex(columns=RANK_COLUMNS[1:])
     # Each draw is sorted as the truth was, where the results number distinct states only once.
     draws = fit.draws.thinned(DRAWS)
-    draws = draws if model.holds_order else sort_states(model, draws)
+    draws = sort_states(model, draws)
     true = _tested(model, series, truth.map(lambda value: value[None]))
     rows = []
     for key, values in _tested(model, series, draws).items():

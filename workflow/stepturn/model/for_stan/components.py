@@ -13,6 +13,7 @@ from stepturn.model.families.family import Part
 from stepturn.model.for_stan.names import code, in_kernel, table_row
 from stepturn.model.for_stan.slots import NOWHERE, Layout
 from stepturn.model.formulas.regression import Regression
+from stepturn.model.parameters import is_of_transitions
 from stepturn.model.series import Series
 from stepturn.model.streams import Stream
 from stepturn.tracks.features.places import TURN
@@ -129,7 +130,12 @@ class ComponentData:
 
     def _transitions(self) -> dict[str, Any]:
         transitions, (columns, beta_at) = self.model.transitions, self._design()
-        places = np.array([self.layout.at[p.name] for p in transitions.parameters], int).ravel()
+        moves = ~np.eye(transitions.states, dtype=bool)
+        each = (
+            self.layout.at[name][moves if is_of_transitions(name) else ...].ravel()
+            for name, *_ in transitions.parameters
+        )
+        places = np.concatenate([np.zeros(0, int), *each])
         weights = np.zeros(transitions.free.shape)
         for state, prior in enumerate(self.model.priors["transition.baseline"].by_state):
             if prior.name == "dirichlet":
@@ -152,11 +158,13 @@ class ComponentData:
         }
 
     def _matrices(self, general: bool) -> dict[str, Any]:
-        """Say which rows share a Γ. The fused likelihood finds that out for itself."""
-        gamma_of = self.series.distinct[1] if general else np.zeros(0, int)
+        """Say which rows share a Γ, unless the fused likelihood finds that out for itself."""
+        needed = general or self.series.transition_columns.size
+        gamma_of = self.series.distinct[1] if needed else np.zeros(0, int)
         rows = np.unique(gamma_of, return_index=True)[1]
         inputs = self.series.transition_columns[rows].T
         return {
+            "general": int(general),
             "matrices": len(rows),
             "gamma_row": rows + 1,
             "gamma_of": gamma_of + 1,

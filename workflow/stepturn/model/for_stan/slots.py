@@ -18,7 +18,7 @@ from stepturn.model.families.base import Parameter
 from stepturn.model.for_stan.random_effects import Centring, EffectBlock
 from stepturn.model.formulas.regression import Regression
 from stepturn.model.numbering import order_states
-from stepturn.model.parameters import TYPICAL_SD, Parameters
+from stepturn.model.parameters import TYPICAL_SD, Parameters, state_axes
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 from stepturn.model.transitions.base import FORBIDDEN
@@ -101,11 +101,13 @@ class Layout:
             self._add_sds(regression)
         self.stream_at = {stream.name: self._add_stream(stream) for stream in model.streams}
         self.intercept_at = self._add_intercepts()
+        self._origins = model.transitions.origin * model.transitions.free
         for regression in model.regressions:
             self._add_slopes(regression)
         for name, _, exists in (p for component in model.components for p in component.parameters):
-            places = [self._add(name, n) if has else NOWHERE for n, has in enumerate(exists)]
-            self.at[name], self._units[name] = np.array(places), 1.0
+            self.at[name], self._units[name] = np.full(exists.shape, NOWHERE), 1.0
+            for first, *rest in np.argwhere(exists):
+                self.at[name][first, *rest] = self._add(name, first * bool(state_axes(name)))
         estimated = (model.states - 1) * (model.initial.name == "estimated")
         self.initial_at = np.array([self._place(Slot()) for _ in range(estimated)], int)
         self.zero_at = self._place(Slot(low=0, high=0))  # stands in for NOWHERE in Stan
@@ -280,8 +282,7 @@ class Layout:
 
     def parameters(self, values: Floats) -> Parameters:
         """Read Stan's `value`, (..., places), and put the states in order."""
-        parameters = self.as_sampled(values)
-        return parameters if self.model.holds_order else order_states(self.model, parameters)
+        return order_states(self.model, self.as_sampled(values))
 
     def as_sampled(self, values: Floats) -> Parameters:
         """Read Stan's `value`, (..., places), with the states as Stan numbered them."""
@@ -301,7 +302,7 @@ class Layout:
         for name in more.keys() & self.loadings.keys():
             more[name] = (self.loadings[name] @ more[name][..., None])[..., 0]
         centre = np.array(self.model.transitions.design.centre[1:])
-        at_centre = values[..., self.intercept_at]
+        at_centre = values[..., self.intercept_at] + self._origins
         slopes = more.pop("transition.coefficient", np.zeros((*at_centre.shape, len(centre))))
         coefficients = np.concatenate([(at_centre - slopes @ centre)[..., None], slopes], axis=-1)
         logits = np.zeros(at_centre.shape[:-1])
@@ -317,6 +318,7 @@ class Layout:
                 value = point.streams[stream.name][parameter.name]
                 values[self.stream_at[stream.name][parameter.name]] = (value - origin) / unit
         values[self.intercept_at] = point.coefficients @ self.model.transitions.design.centre
+        values[self.intercept_at] -= self._origins
         more = point.more | {"transition.coefficient": point.coefficients[..., 1:]}
         for name, at in self.at.items():
             scaled = more[name] / self._units[name]

@@ -86,7 +86,10 @@ def new_tracks(
         )
     states, values = draw_rows(model, model.series_of(rows, {}), point, rng)
     kept = ["animal", *(["time"] if rows["time"].notna().any() else [])]
-    columns, others = {name: rows[name] for name in kept}, model.filled_columns
+    columns, others = (
+        {name: rows[name] for name in kept},
+        model.filled_columns + model.transitions.columns,
+    )
     if model.ground and (model.follows or model.selection):
         pairs = (place for place in model.ground.places.items() if is_in_columns(place[1]))
         for name, pair in pairs:

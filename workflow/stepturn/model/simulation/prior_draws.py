@@ -105,4 +105,4 @@ def draw_from_priors(
     sizes = np.array([block.size for block in layout.blocks], int)
     sds = np.repeat(values[:, : len(layout.blocks)], sizes, axis=1)
     drawn = layout.as_sampled(np.hstack([values, sds * rng.standard_normal(sds.shape)]))
-    return drawn if model.holds_order else sort_states(model, drawn)
+    return sort_states(model, drawn)

@@ -6,9 +6,11 @@ from typing import Any
 from stepturn.errors import InputError
 from stepturn.model.formulas.design import Designs
 from stepturn.model.transitions.base import Transitions
+from stepturn.model.transitions.continuous_time import ContinuousTime
 from stepturn.model.transitions.dwell_times import DwellTimes
+from stepturn.model.transitions.phases import Phases
 
-KINDS: list[type[Transitions]] = [DwellTimes]
+KINDS: list[type[Transitions]] = [DwellTimes, Phases, ContinuousTime]
 
 
 def build_kind(
@@ -23,4 +25,5 @@ def build_kind(
         names = " and ".join(kind.name.replace("_", " ") for kind in kinds)
         raise InputError(f"A model cannot have both {names}. Give a model for each.")
     kind = kinds[0] if kinds else Transitions
-    return kind(design, forbidden, **{name: settings[name] for name in kind.option_names()})
+    options = {name: settings[name] for name in kind.option_names() if name in settings}
+    return kind(design, forbidden, **options)

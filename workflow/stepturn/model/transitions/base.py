@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,7 @@ class Transitions(Component):
     name: ClassVar[str] = "markov"
     chain_name: ClassVar[str] = "Markov"  # as in "a hidden Markov model"
     geometric: ClassVar[bool] = True  # whether a bout's length so far says nothing of its end
+    continuous: ClassVar[bool] = False  # whether the logits are log rates, and stays are in hours
     defaults: ClassVar[dict[str, Prior]] = {
         "transition.baseline": Prior("dirichlet", (4, 1)),
         "transition.effect": Prior("normal", (0, 1.5)),
@@ -72,6 +73,31 @@ class Transitions(Component):
     def options(self) -> dict[str, Any]:
         """Return the fields that this kind adds."""
         return {name: getattr(self, name) for name in self.option_names()}
+
+    def learnt(self, table: pd.DataFrame) -> Self:
+        """Return these transitions with any options that the data settle."""
+        return self
+
+    @property
+    def columns(self) -> list[str]:
+        """List the columns that `read` takes, which new tracks need too."""
+        return []
+
+    @property
+    def origin(self) -> float:
+        """Return what the intercepts have added to them, beyond those of the priors and Stan."""
+        return 0.0
+
+    def stirred(self, point: Parameters, rng: np.random.Generator) -> Parameters:
+        """Return a start for the optimiser, given one at which this kind's parameters are 0."""
+        return point
+
+    def in_order(self, draws: Parameters, rank: Ints, together: bool) -> Parameters:
+        """Number whatever else the likelihood leaves open, in each draw or in all `together`.
+
+        `rank`, (..., N), is each state's place by the ordering stream.
+        """
+        return draws
 
     def with_states(self, states: int) -> "Transitions":
         """Return these transitions for so many states. With one state no kind does anything."""
@@ -151,6 +177,7 @@ class Transitions(Component):
         """Return the logits of the ways out, (..., rows, R, D), given those rows' `columns`.
 
         Those, (rows, k), are what `read` gave under names that begin with "transition.".
+        Without them it is for a usual row.
         """
         return logits
 
@@ -197,7 +224,7 @@ class Transitions(Component):
         can_leave = self.free.sum(axis=1) > 0
         leaving = np.maximum((np.exp(log_gamma) * self.free).sum(axis=-1), 1e-150)
         reported["dwell"] = Quantity(1 / leaving, exists=can_leave)
-        for name, _, exists in self.parameters:
+        for name, _, exists in (parameter for parameter in self.parameters if parameter.label):
             reported[name] = Quantity(draws.more[name], exists=exists & can_leave)
         return reported
 

@@ -19,7 +19,7 @@ from stepturn.report.words.truth import keys_of, near
 from stepturn.report.words.withheld import BECAUSE
 from stepturn.summaries.curves import ends
 
-_PROBABILITIES = ("transition.probability", "stationary", "initial")
+_PROBABILITIES = ("transition.probability", "stationary", "initial", "phase.probability")
 _COMMON = 0.1  # a share of zero steps that the first screen must show
 
 
@@ -145,7 +145,9 @@ class Tables:
         if truth is not None:
             angles = [f"{s.name}.{name}" for s in self.model.streams for name in s.family.angles]
             truth = near(truth, value) if key[0] in angles else scale * truth
-        probability = key[0] in _PROBABILITIES or key[0].endswith(("_mass", "]"))
+        probability = key[0].removesuffix(".by_phase") in _PROBABILITIES or key[0].endswith(
+            ("_mass", "]")
+        )
         return _estimate(value, low, high, truth, probability)
 
     def _by_state(self, parameter: str, centre: str = "mean", scale: float = 1) -> list[Estimate]:
@@ -180,30 +182,53 @@ class Tables:
             for label, name, term in _terms(regression, regression.terms)
         ]
 
-    def transitions(self) -> list[Row]:
-        """Return the rows of the transition matrix."""
+    def transitions(self, name: str = "probability", term: str | None = None) -> list[Row]:
+        """Return the rows of the transition matrix, or of its rates, or of one phase's."""
         if self.model.states == 1:
             return []
         return [
             Row(
                 f"from {labels.state_label(state, self.names)}",
                 None,
-                [self._cell(("transition.probability", state, to, None)) for to in self.states],
+                [self._cell((f"transition.{name}", state, to, term)) for to in self.states],
             )
             for state in self.states
         ]
+
+    def phases(self, budgets: pd.DataFrame, interval_seconds: float | None) -> list[Row]:
+        """Return the rows of a table with a column for each phase, from phases.csv."""
+        overall = budgets[budgets["by"] == "overall"]
+        shares, bouts = (
+            rows.to_dict("records") for _, rows in overall.groupby("quantity", sort=False)
+        )
+        numbers = range(1, len(shares) + 1)
+        length, unit = time_unit(interval_seconds) if interval_seconds else (1, "rows")
+        rows = [
+            Row("share of time", None, [cell_of(row) for row in shares]),
+            Row(
+                "average spell", unit, [cell_of(r, (interval_seconds or 1) / length) for r in bouts]
+            ),
+        ]
+        for p in numbers:
+            cells = [self._cell(("phase.probability", None, None, f"{p} to {q}")) for q in numbers]
+            rows.append(Row(f"chance in the period after phase {p}", None, cells))
+        for n in self.states:
+            cells = [self._cell(("stationary.by_phase", n, None, f"phase {p}")) for p in numbers]
+            rows.append(Row(f"long-run share of {labels.state_label(n, self.names)}", None, cells))
+        return rows
 
     def stays(self, interval_seconds: float | None) -> list[Row]:
         """Return the rows of dwell times and long-run shares."""
         if self.model.states == 1:
             return []
         # The median: a few draws that hardly ever leave a state would swamp the mean.
-        rows = [Row("average stay", "time steps", self._by_state("dwell", "q50"))]
+        unit = "hours" if self.model.transitions.continuous else "time steps"
+        rows = [Row("average stay", unit, self._by_state("dwell", "q50"))]
         if interval_seconds:
             length, unit = time_unit(interval_seconds)
             cells = self._by_state("dwell", "q50", interval_seconds / length)
             rows.append(Row("average stay", unit, cells))
-        for parameter in self.model.transitions.parameters:
+        for parameter in (p for p in self.model.transitions.parameters if p.label):
             rows.append(Row(parameter.label, None, self._by_state(parameter.name)))
         if self.model.transitions.recurrent:
             rows.append(Row("long-run share of time", None, self._by_state("stationary")))
@@ -215,6 +240,7 @@ class Tables:
         """Return the rows of the time budget, from the sampled state sequences."""
         if self.model.states == 1:
             return []
+        interval_seconds = 3600 if self.model.transitions.continuous else interval_seconds
         length, unit = time_unit(interval_seconds) if interval_seconds else (1, "time steps")
         scale = (interval_seconds or 1) / length
         shares = [

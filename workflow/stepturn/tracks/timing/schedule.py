@@ -6,6 +6,7 @@ import pandas as pd
 from stepturn.arrays import Floats, Mask
 from stepturn.config.dataset import Dataset
 from stepturn.config.duration import seconds
+from stepturn.errors import InputError
 from stepturn.findings import Remedy, in_dataset
 from stepturn.tracks.columns.given_steps import at_one_interval
 from stepturn.tracks.notes import Notes, counted, spelled
@@ -15,6 +16,8 @@ from stepturn.tracks.timing.bursts import find_bursts
 from stepturn.tracks.timing.regular import Layout, Rhythm, changes, common_gaps, gaps_between
 from stepturn.tracks.timing.shared_interval import doubt_unused, shared_interval
 
+# A longer gap is an outage: an animal can come back from anything in that time.
+LONGEST_GAP, LONGEST_GAP_IN_STEPS = 26 * 3600, 7
 _COARSE = [60.0 * m for m in (1, 5, 15, 30, 60, 120, 240, 360, 720, 1440, 2880, 10080)]
 
 
@@ -27,6 +30,10 @@ def stated_interval(dataset: Dataset) -> float | None:
 def lay_out(sieve: Sieve) -> float | None:
     """Give rows with exact positions their `track` and `slot`. Return any interval in seconds."""
     dated, interval = sieve.seen.dated, stated_interval(sieve.dataset)
+    if sieve.dataset.own_times:
+        layout = _at_own_times(sieve)
+        sieve.rows = sieve.rows.assign(track=layout.track, slot=layout.slot)
+        return None
     if sieve.timed:
         layout, gap = _by_clock(sieve, interval if dated else None)
         interval = gap if dated else interval
@@ -43,6 +50,18 @@ def lay_out(sieve: Sieve) -> float | None:
         doubt_unused(sieve, layout, interval if dated else None)
     sieve.rows = sieve.rows.assign(track=layout.track, slot=layout.slot)
     return interval
+
+
+def _at_own_times(sieve: Sieve) -> Layout:
+    """Keep every row, and begin a new track after an outage."""
+    if not sieve.seen.dated:
+        raise InputError(
+            "Rows at their own times need dates, and none were found. Name their column with "
+            f"{sieve.notes.columns(time='COLUMN')}."
+        )
+    gaps, stated = sieve.rows["clock"].diff().mask(sieve.begins(sieve.rows)), sieve.dataset.max_gap
+    longest = seconds(stated) if stated else max(LONGEST_GAP, LONGEST_GAP_IN_STEPS * gaps.median())
+    return _by_order(sieve.rows.assign(run=(~(gaps <= longest)).cumsum()))
 
 
 def _by_order(rows: pd.DataFrame) -> Layout:

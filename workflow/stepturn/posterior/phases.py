@@ -1,0 +1,75 @@
+"""Which phase each row is in, and the phases' budgets."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from stepturn.arrays import Floats, Ints
+from stepturn.hmm.passes import Passes
+from stepturn.model.evaluate import chain_at, passes_at
+from stepturn.model.imputations import Imputation
+from stepturn.model.parameters import Parameters
+from stepturn.model.series import Series
+from stepturn.model.spec import Model
+from stepturn.model.transitions.phases import Phases
+from stepturn.posterior.budgets import Budgets
+from stepturn.posterior.decoding import decode
+from stepturn.posterior.population import of_budgets
+from stepturn.posterior.sandwich import Sandwich
+from stepturn.summaries.curves import other_ends
+
+PHASE, PHASES = "phase", "phases.csv"
+
+
+class _PhasePasses(Passes):
+    """Take each state in each phase as a state of its own, and give back only the phase."""
+
+    def __init__(self, model: Model, series: Series, point: Parameters) -> None:
+        state_of = model.transitions.state_of
+        log_density = passes_at(model, series, point).given_known()[:, state_of]
+        super().__init__(chain_at(model, series, point)._replace(substates=None), log_density)
+        self.count = len(state_of) // model.states
+
+    def smoothed(self) -> Floats:
+        return super().smoothed().reshape(len(self.log_density), -1, self.count).sum(axis=1)
+
+    def viterbi(self) -> Ints:
+        return super().viterbi() % self.count
+
+    def sample_path(self, uniforms: Floats) -> Ints:
+        return super().sample_path(uniforms) % self.count
+
+
+def with_phases(
+    states: pd.DataFrame,
+    model: Model,
+    imputations: Sequence[Imputation],
+    point: Parameters,
+    on_sample: Callable[[Ints, Series, Parameters], None] | None = None,
+    seed: int = 0,
+    threads: int = 1,
+) -> pd.DataFrame:
+    """Add `phase` and its probabilities to the table of states.csv, if the model has phases."""
+    if not isinstance(phases := model.transitions, Phases):
+        return states
+    allowed = np.ones((phases.count, phases.count), bool)
+    found = decode(model, imputations, point, on_sample, seed, threads, _PhasePasses, allowed)
+    names = [f"{PHASE}_p{p + 1}" for p in range(phases.count)]
+    table = pd.DataFrame(found.probabilities, states.index, names)
+    table.insert(0, PHASE, pd.array(found.states + 1, "Int64"))
+    return states.join(table[found.informed])
+
+
+def phase_budgets(
+    budgets: Budgets, sandwich: Sandwich, decoded: Parameters, interval: float
+) -> pd.DataFrame:
+    """Return phases.csv: the population's budgets and each group's, and then each animal's."""
+    tables = [
+        t for by in budgets.sums for t in of_budgets(sandwich, budgets, by, decoded, interval)
+    ]
+    own = budgets.table(interval)
+    table = pd.concat([*tables, own[own["by"] == "animal"]], ignore_index=True)
+    table = table[table["quantity"].isin(["time_share", "bout_length"])]
+    columns = ["by", "group", "quantity", "state", "mean", "q05", "q95", *other_ends(interval)]
+    return table[columns].astype({"state": int}).rename(columns={"state": PHASE})
