@@ -41,6 +41,28 @@ datasets:
         angle: {family: von_mises, mean: [3.14, 0], concentration: [0.5, 3]}
         dives: {family: poisson, mean: [0.5, 3]}
       transitions: [[0.85, 0.15], [0.2, 0.8]]
+  windy:
+    flows: {wind: [u, v]}
+    simulate:
+      animals: 3
+      length: 100
+      interval: 1h
+      covariates: {u: {sd: 5, autocorrelation: 0.9}, v: {sd: 5, autocorrelation: 0.9}}
+      streams:
+        step: {family: gamma, mean: [40, 450], sd: [35, 300]}
+        angle: {family: von_mises, mean: [3.14, 0], concentration: [0.5, 3]}
+      transitions: [[0.85, 0.15], [0.2, 0.8]]
+  snapshots:
+    simulate:
+      animals: 3
+      length: 100
+      interval: 1h
+      fixes: {mean_gap: 1h}
+      covariates: {temperature: {mean: 15, sd: 5, autocorrelation: 0.9}}
+      streams:
+        step: {family: gamma, mean: [40, 450], sd: [35, 300]}
+        depth: {family: gamma, mean: [4, 45], sd: [3, 30]}
+      transitions: [[0.85, 0.15], [0.2, 0.8]]
 
 models:
   normal: {datasets: gaussian, streams: {y: normal}, states: 2, priors: paper}
@@ -64,6 +86,19 @@ models:
       1-2: den_distance + (0 + temperature | animal)
       2-1: elapsed_days + (1 | day_of_year)
     priors: none_at_rest
+  flow:
+    datasets: windy
+    states: 2
+    streams:
+      step: {family: gamma, formulas: {mean: wind_support}}
+      angle: {family: von_mises, towards: {2: wind}}
+  phased: {datasets: windy, states: 2, phases: {every: 12h}}
+  continuous:
+    datasets: snapshots
+    states: 2
+    time: continuous
+    streams: {depth: gamma}
+    transitions: temperature
 
 priors:
   none_at_rest:

@@ -54,7 +54,7 @@ def _stored(ingested: Ingested, folder: Path) -> Tracks | None:
     if not all((folder / name).is_file() for name in ("ingest.json", "fixes.parquet", *names)):
         return None
     stored = IngestRecord.read(folder)
-    ours, theirs = ingested.record.places, stored.places
+    ours, theirs = ingested.record.places | ingested.record.flows, stored.places | stored.flows
     if _layout(stored) != _layout(ingested.record) or theirs | ours != theirs:
         return None
     fixes = pd.read_parquet(folder / "fixes.parquet")

@@ -14,7 +14,7 @@ from stepturn.api.likeness import Clock, same_clock
 from stepturn.api.paths import tracks_of
 from stepturn.clock import OWN
 from stepturn.config.dataset import BEHAVIOUR, KNOWN_STATE, START, Place
-from stepturn.config.load import validate
+from stepturn.config.load import validate_dataset
 from stepturn.errors import InputError
 from stepturn.model.series import Ground
 from stepturn.tracks.coordinates import PLANAR
@@ -31,7 +31,7 @@ Reader = Callable[[Mapping[str, Any]], Ingested]  # of some files, with these se
 _OF_STEPS = (
     *("interval", "unit", "tolerance", "max_missing", "interpolate", "max_speed", "rasters"),
     *("filled", "zero_below", "positions", "position_error", "max_gap", "imputations"),
-    *("off_animal", "faulty_fixes", "avoid", "own_times"),
+    *("off_animal", "faulty_fixes", "avoid", "own_times", "flows"),
 )
 _OF_PLACE = ("crs", "timezone", "coordinate_unit")
 _NOT_OF_FILE = ("start", "end", "clock", "keep", "places", "trips")
@@ -45,7 +45,7 @@ def listed_files(files: Files) -> list[str]:
 
 def _ingest(files: Files, settings: Mapping[str, Any], earlier: bool = False) -> Ingested:
     dataset = {**settings, "path": listed_files(files)}
-    return ingest(validate({"datasets": {"tracks": dataset}}).datasets["tracks"], "tracks", earlier)
+    return ingest(validate_dataset("tracks", dataset), "tracks", earlier)
 
 
 def read_tracks(files: Files, **settings: Any) -> pd.DataFrame:

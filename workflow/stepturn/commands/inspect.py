@@ -10,7 +10,7 @@ import pandas as pd
 import yaml
 
 from stepturn.config.dataset import BEHAVIOUR, KNOWN_STATE
-from stepturn.config.load import validate
+from stepturn.config.load import validate_dataset
 from stepturn.config.naming import dataset_name
 from stepturn.errors import InputError
 from stepturn.tracks.features.behaviour import like_behaviours
@@ -48,7 +48,7 @@ def _with_booleans(value: Any) -> Any:
 def read_file(settings: dict[str, Any]) -> Ingested:
     """Read the file of one dataset's settings."""
     name = dataset_name(str(settings["path"]))
-    dataset = validate({"datasets": {name: settings}}).datasets[name]
+    dataset = validate_dataset(name, settings)
     try:
         return ingest(dataset, name)
     except InputError as error:

@@ -20,6 +20,7 @@ from stepturn.errors import suggest
 KNOWN_STATE, BEHAVIOUR, TRIP = "known_state", "behaviour", "trip"  # their names among the features
 MOST_BEHAVIOURS = 20  # a column with more values holds no labels
 OTHER_CLASS = "other"  # of the codes that a raster's `classes` do not list
+SUPPORT = "{}_support"  # a flow's part along each step
 SOLAR = "solar"
 START = "start"  # the place that is each animal's first fix
 
@@ -129,8 +130,17 @@ Moments = Annotated[str | dict[Text, str] | None, BeforeValidator(_moments)]
 class Raster(Section):
     """A covariate that is sampled from a map."""
 
-    path: str = Field(description="A GeoTIFF.")
-    band: Count = Field(default=1, ge=1, description="The band to sample.")
+    path: str = Field(
+        description="A GeoTIFF or a NetCDF file, or a glob of those of several dates."
+    )
+    variable: Text | None = Field(default=None, description="That of a NetCDF file with several.")
+    start: Annotated[str, BeforeValidator(_moment)] | None = Field(
+        default=None, description="The time of the first band or file, if they have no dates."
+    )
+    every: Duration | None = Field(default=None, description="The time from each to the next.")
+    band: Count = Field(
+        default=1, ge=1, description="The band to sample, or in NetCDF the depth or level."
+    )
     categorical: bool = Field(default=False, description="Whether the values are classes.")
     classes: dict[Name, Annotated[list[Number], BeforeValidator(as_list), Field(min_length=1)]] = (
         Field(
@@ -142,6 +152,8 @@ class Raster(Section):
 
     @model_validator(mode="after")
     def _one_class_for_each_code(self) -> Self:
+        if bool(self.start) != bool(self.every):
+            raise ValueError("give both `start` and `every`, or neither.")
         codes = [code for listed in self.classes.values() for code in set(listed)]
         for code in (code for code in codes if codes.count(code) > 1):
             raise ValueError(f"the code {code:g} is in two classes. Keep it in one.")
@@ -268,12 +280,17 @@ class Dataset(Spelling):
         "`false`, no speed is too high. By default, judged from the data.",
     )
     rasters: dict[Text, Annotated[Raster, BeforeValidator(_raster)]] = Field(
-        default={}, description="`NAME: GEOTIFF`: covariates to sample at each fix."
+        default={}, description="`NAME: FILE`: [covariates](rasters.md) to sample at each fix."
     )
     places: dict[Name, Annotated[Place, BeforeValidator(_place)]] = Field(
         default={},
         description="`NAME: [X, Y]` in the file's coordinates, a pair of columns, or `start` for "
         "each animal's first fix. Each gives the column `NAME_distance`.",
+    )
+    flows: dict[Name, Annotated[list[Text], Field(min_length=2, max_length=2)]] = Field(
+        default={},
+        description="`NAME: [EAST, NORTH]`, two rasters or columns: a "
+        "[wind or a current](rasters.md#winds-and-currents).",
     )
     trips: Trips | None = Field(default=None, description="Fit only the trips from a place.")
     by: Annotated[list[Annotated[Text, AfterValidator(grouping)]], BeforeValidator(as_list)] = (
@@ -309,6 +326,8 @@ class Dataset(Spelling):
             raise ValueError("`join` needs a file of fixes. Remove it, or give a `path`.")
         if self.positions == "exact" and self.position_error:
             raise ValueError("exact positions have no `position_error`. Remove one of the two.")
+        for name in sorted(self.flows.keys() & self.places.keys()):
+            raise ValueError(f"'{name}' is both a flow and a place. Rename one.")
         regular = [self.interval, self.interpolate, self.position_error]
         if self.own_times and (any(regular) or self.positions == "estimated"):
             raise ValueError(

@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
+from stepturn.config.dataset import Dataset
 from stepturn.config.encoding import decoded
 from stepturn.config.study import Study
 from stepturn.errors import InputError
@@ -79,6 +80,12 @@ def validate(config: Mapping[str, Any]) -> Study:
         return Study.model_validate(dict(config))
     except ValidationError as error:
         raise InputError(_explain(error.errors()[0])) from None
+
+
+def validate_dataset(name: str, settings: Mapping[str, Any]) -> Dataset:
+    """Return one dataset that is only to be read, and so need not suit any model."""
+    anything = {"m": {"streams": {"any": "normal"}}}
+    return validate({"datasets": {name: settings}, "models": anything}).datasets[name]
 
 
 def _explain(error: Mapping[str, Any]) -> str:

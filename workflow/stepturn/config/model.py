@@ -1,5 +1,6 @@
 """The `models.NAME` block."""
 
+import itertools
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -72,8 +73,8 @@ class StreamSettings(Section):
     )
     towards: Annotated[str | dict[str, str], BeforeValidator(by_cell(_place))] | None = Field(
         None,
-        description="For `angle`: a place that attracts or repels, or a mapping from states to "
-        "places.",
+        description="For `angle`: a place or a flow that attracts or repels, or a mapping from "
+        "states to those.",
     )
 
 
@@ -242,6 +243,18 @@ class ModelSettings(Section):
             if name not in self.streams:
                 raise ValueError(f"lag({name}) names no stream. {suggest(name, self.streams)}")
         return self
+
+    @property
+    def before_the_turn(self) -> list[str]:
+        """List the columns that must be known before a row's turn, and whether its step is zero."""
+        given = [self.transitions]
+        for name, stream in self.streams.items():
+            settles = (
+                name == "angle" or (name, key) == ("step", "zero_mass") for key in stream.formulas
+            )
+            given += itertools.compress(stream.formulas.values(), settles)
+        formulas = (parse_formula(text) for each in given for text in as_mapping(each).values())
+        return [*(n for f in formulas for n in f.columns), *self.conditions, *self.selected]
 
     @property
     def moves(self) -> list[str]:

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from stepturn.config.base import Count, Name, Number, Section, Text
 from stepturn.config.cells import cells_of
-from stepturn.config.dataset import Dataset
+from stepturn.config.dataset import SUPPORT, Dataset
 from stepturn.config.model import ModelSettings
 from stepturn.config.priors import WrittenPrior
 from stepturn.config.report import Report, ReportOfStudy
@@ -143,20 +143,27 @@ class Study(Section):
                     f"no model is fitted to datasets.{dataset}. Add it to a model's `datasets`, "
                     "or remove it."
                 )
-            places, given = self.datasets[dataset].places, self.datasets[dataset]
+            given = self.datasets[dataset]
+            places = [*given.places, *given.flows]
             for name, model in self.models_of(dataset).items():
                 if model.selection and (given.positions == "estimated" or given.position_error):
                     raise ValueError(
                         f"models.{name} has `selection`, which needs exact positions, and those of "
                         f"datasets.{dataset} are estimated. Give the model other `datasets`."
                     )
+                for flow in (f for f in given.flows if SUPPORT.format(f) in model.before_the_turn):
+                    raise ValueError(
+                        f"in models.{name}, {flow}_support follows from each step's own heading, "
+                        "so it cannot explain that step's state, its turn or whether it is zero. "
+                        f"Put it in the formula of the step's mean, or use {flow}_speed."
+                    )
                 for place in (place for place in model.places if place not in places):
                     hint = (
                         suggest(place, places) if places else f"Add `places: {{{place}: [X, Y]}}`."
                     )
                     raise ValueError(
-                        f"models.{name} has `towards: {place}`, which is not among the `places` of "
-                        f"datasets.{dataset}. {hint}"
+                        f"models.{name} has `towards: {place}`, which is not among the `places` "
+                        f"or `flows` of datasets.{dataset}. {hint}"
                     )
         # Folders that differ only in case are one folder on macOS and Windows.
         for key in ("datasets", "models", "priors"):

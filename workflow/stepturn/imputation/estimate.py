@@ -115,8 +115,7 @@ def estimate(
     held = held_rows(fixes, line.at[located], line.track + 1)
     placed, paths = _placer(nodes, rows, held, fixes, record), []
     for number, place in enumerate(places, start=1):
-        path = table[["track"]].assign(**placed(place))
-        path = _from_rasters(with_moves(path, record, calendar=False), record.crs, rasters)
+        path = with_moves(table[["track", "time"]].assign(**placed(place)), record, calendar=False)
         paths.append(path.assign(track=number).rename(columns={"track": "path"}))
     table = table.assign(**placed(places.mean(axis=0)))
     table = with_moves(_from_rasters(table, record.crs, rasters), record)
@@ -127,5 +126,7 @@ def estimate(
     summary = paths_record(errors, nodes, drawn, kinds, per_unit) | {"seed": seed}
     summary |= {"chains": asdict(mixing), "land": avoided and avoided.record(places, rows)}
     summary["position_sd"] = float(table["position_sd"].median())
-    table, drawn_rows = completed(table, fixes, joined, record), pd.concat(paths, ignore_index=True)
+    table = completed(table, fixes, joined, record)
+    drawn_rows = _from_rasters(pd.concat(paths, ignore_index=True), record.crs, rasters)
+    drawn_rows = drawn_rows.drop(columns="time")
     return Estimated(table, paths_with_places(drawn_rows, table, record), errors, summary)

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
-from stepturn.config.dataset import Place, Raster
+from stepturn.config.dataset import SUPPORT, Place, Raster
 from stepturn.model.families.base import Likelihood
 from stepturn.model.parameters import is_of_transitions
 from stepturn.model.streams import Predictor, Stream
+from stepturn.tracks.features.flows import DIRECTION, SPEED, velocity
 from stepturn.tracks.features.places import DISTANCE, TURN, X, Y
 from stepturn.tracks.features.rasters import RasterMap
 from stepturn.tracks.features.surface import Points, Surface
@@ -22,13 +23,14 @@ from stepturn.tracks.record import IngestRecord
 
 @dataclass(frozen=True)
 class Ground:
-    """Hold the dataset's coordinate system, with only the places and rasters that a model uses."""
+    """Hold the dataset's coordinate system, with only the places, maps and flows of a model."""
 
     crs: str
     unit: str | None
     places: dict[str, Place]
     metres: float = 1.0  # in one unit of the file's coordinates, where it says so
     rasters: dict[str, dict[str, Any]] = field(default_factory=dict)  # those of step selection
+    flows: dict[str, list[str]] = field(default_factory=dict)
 
     @cached_property
     def maps(self) -> dict[str, RasterMap]:
@@ -48,12 +50,14 @@ class Ground:
     @property
     def measures(self) -> list[str]:
         """List the columns that follow from a position."""
-        return [form.format(name) for name in self.places for form in (DISTANCE, TURN)]
+        of_flows = [form.format(name) for name in self.flows for form in (SUPPORT, TURN)]
+        return [form.format(name) for name in self.places for form in (DISTANCE, TURN)] + of_flows
 
     @property
     def positions(self) -> list[str]:
-        """List the columns that say where the places are."""
-        return [form.format(name) for name in self.places for form in (X, Y)]
+        """List the columns that say where the places are, and how the flows run."""
+        of_flows = [form.format(name) for name in self.flows for form in (SPEED, DIRECTION)]
+        return [form.format(name) for name in self.places for form in (X, Y)] + of_flows
 
 
 def ground_of(
@@ -67,9 +71,14 @@ def ground_of(
         for name, place in record.places.items()
         if {DISTANCE.format(name), TURN.format(name)} & {*columns, *selected}
     }
-    if not ((places or selected) and record.crs):
+    flows = {
+        name: pair
+        for name, pair in record.flows.items()
+        if {SUPPORT.format(name), TURN.format(name)} & {*columns}
+    }
+    if not ((places or flows or selected) and record.crs):
         return None
-    return Ground(record.crs, record.unit, places, record.metres_per_coordinate, rasters)
+    return Ground(record.crs, record.unit, places, record.metres_per_coordinate, rasters, flows)
 
 
 @dataclass(frozen=True)
@@ -79,11 +88,13 @@ class Scene:
     table: pd.DataFrame  # with complete covariates
     here: Points  # (T,); a missed fix has the animal's last position
     places: dict[str, Points]
+    flows: dict[str, np.ndarray]  # east + i north
 
     def take(self, rows: Ints) -> "Scene":
         """Select some rows."""
         places = {name: points[rows] for name, points in self.places.items()}
-        return Scene(self.table.iloc[rows].reset_index(drop=True), self.here[rows], places)
+        flows = {name: flow[rows] for name, flow in self.flows.items()}
+        return Scene(self.table.iloc[rows].reset_index(drop=True), self.here[rows], places, flows)
 
 
 def scene_of(ground: Ground, table: pd.DataFrame) -> Scene:
@@ -91,7 +102,8 @@ def scene_of(ground: Ground, table: pd.DataFrame) -> Scene:
     columns = table[["x", "y", *ground.positions]].groupby(table["animal"].to_numpy()).ffill()
     columns, surface = columns.bfill().ffill(), ground.surface
     places = {n: surface.points(columns[X.format(n)], columns[Y.format(n)]) for n in ground.places}
-    return Scene(table, surface.points(columns["x"], columns["y"]), places)
+    flows = {name: velocity(columns, name) for name in ground.flows}
+    return Scene(table, surface.points(columns["x"], columns["y"]), places, flows)
 
 
 def any_observed(values: Mapping[str, Floats]) -> Mask:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
+from stepturn.config.dataset import SUPPORT
 from stepturn.config.priors import Written
 from stepturn.errors import InputError
 from stepturn.model.component import Component, Priors
@@ -126,7 +127,7 @@ class Model:
     def inputs(self) -> list[str]:
         """List all the columns that it reads, beside those that identify a row."""
         names = [*(stream.name for stream in self.streams), *self.filled_columns]
-        names += map(TURN.format, self.places)
+        names += [*map(TURN.format, self.places), *self.transitions.columns]
         if self.ground:
             names += ["x", "y", *self.ground.positions, *self.ground.measures, *self.ground.rasters]
         return list(dict.fromkeys(names))
@@ -155,6 +156,11 @@ class Model:
         ):
             return False
         return bool(self.places or set(self.ground.measures) & set(self.columns))
+
+    def follows_the_turn(self, stream: Stream) -> bool:
+        """Tell whether a stream depends on its row's own turn, through a flow's support."""
+        supports = set(map(SUPPORT.format, self.ground.flows if self.ground else ()))
+        return any(supports & set(p.design.columns) for p in self.emission(stream).predictors)
 
     @property
     def lagged(self) -> bool:

@@ -1,6 +1,7 @@
 """Which phase each row is in, and the phases' budgets."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,17 +10,16 @@ from stepturn.arrays import Floats, Ints
 from stepturn.hmm.passes import Passes
 from stepturn.model.evaluate import chain_at, passes_at
 from stepturn.model.imputations import Imputation
-from stepturn.model.parameters import Parameters
+from stepturn.model.parameters import PHASE, Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
-from stepturn.model.transitions.phases import Phases
+from stepturn.model.transitions.phases import CHANGES, Phases
 from stepturn.posterior.budgets import Budgets
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.population import of_budgets
 from stepturn.posterior.sandwich import Sandwich
+from stepturn.posterior.timeline import Gaps, Timeline
 from stepturn.summaries.curves import other_ends
-
-PHASE, PHASES = "phase", "phases.csv"
 
 
 class _PhasePasses(Passes):
@@ -59,6 +59,16 @@ def with_phases(
     table = pd.DataFrame(found.probabilities, states.index, names)
     table.insert(0, PHASE, pd.array(found.states + 1, "Int64"))
     return states.join(table[found.informed])
+
+
+def by_period(line: Timeline, series: Series) -> Timeline:
+    """Count periods in place of rows that are no equal times, as dives are not."""
+    if line.seconds:
+        return line
+    begins = line.first | (series.covariates[CHANGES][line.source] > 0)
+    none = Gaps(*np.zeros((2, 0), np.int64), np.zeros(0))
+    kept = {"source": line.source[begins], "first": line.first[begins]}
+    return replace(line, **kept, length=np.ones(begins.sum()), gaps=none)
 
 
 def phase_budgets(

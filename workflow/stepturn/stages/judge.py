@@ -31,13 +31,13 @@ from stepturn.model.transitions.phases import Phases
 from stepturn.posterior.budgets import Budgets, budgets_with_gaps, with_shares
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.effects import effects
-from stepturn.posterior.phases import PHASES, phase_budgets, with_phases
+from stepturn.posterior.phases import by_period, phase_budgets, with_phases
 from stepturn.posterior.population import contrasts, population
 from stepturn.posterior.sandwich import Sandwich
 from stepturn.posterior.states_table import identifiers, states_table
 from stepturn.posterior.withheld import WITHHELD, emptied, of_phases, with_reasons
 from stepturn.stages.verdict import write_verdict
-from stepturn.store.files import TRIPS, read_csv, write_csv, write_json, write_parquet
+from stepturn.store.files import PHASES, TRIPS, read_csv, write_csv, write_json, write_parquet
 from stepturn.store.stored_behaviours import COMPOSITION
 from stepturn.store.stored_fit import open_fit
 from stepturn.store.stored_paths import FIX_ERRORS, FIX_STATES, paths_record, read_paths
@@ -76,7 +76,10 @@ class _Judge:
     ) -> pd.DataFrame:
         if not isinstance(phases := self.model.transitions, Phases):
             return states
-        job, how = self.job, (budgets.line, None, self.ingested, self.job.settings["by"])
+        job, how = (
+            self.job,
+            (by_period(budgets.line, self.series[0]), None, self.ingested, self.job.settings["by"]),
+        )
         own = Budgets(self.series[0], self.rows, phases.count, *how)
         point, seed = self.fit.draws.mean(), job.settings["decode_seed"]
         states = with_phases(states, self.model, self.paths, point, own.add, seed, job.threads)

@@ -25,7 +25,15 @@ from stepturn.report.page.sending import SIDECAR, Alone, page_and_sidecar
 from stepturn.report.words.labels import state_names
 from stepturn.store.figure_files import ALONE, screen_images, write_figures
 from stepturn.store.figure_inputs import data_inputs
-from stepturn.store.files import AREAS, TRIPS, read_csv, read_json, write_geojson, write_text
+from stepturn.store.files import (
+    AREAS,
+    PHASES,
+    TRIPS,
+    read_csv,
+    read_json,
+    write_geojson,
+    write_text,
+)
 from stepturn.store.findings import read_records
 from stepturn.store.stored_behaviours import earned_names, read_behaviours, read_composition
 from stepturn.store.stored_fit import read_states
@@ -45,6 +53,7 @@ def _read_fit(folder: Path, names: list[str]) -> FitResults:
         contrasts=read_csv(folder / "contrasts.csv"),
         bandwidth=areas[0]["properties"]["bandwidth_m"] if areas else None,
         trips=read_csv(folder / TRIPS) if (folder / TRIPS).exists() else None,
+        phases=read_csv(folder / PHASES) if (folder / PHASES).exists() else None,
         angles=read_csv(folder / "angles.csv"),
         position_shares=read_csv(shares) if "paths" in findings.diagnostics else None,
         images=screen_images(folder / "figures"),

@@ -44,6 +44,12 @@ def _places(folder: Path, ingested: IngestRecord) -> dict[str, Floats]:
     return places
 
 
+def _phases(folder: Path) -> Floats | None:
+    names = [n for n in pq.read_schema(folder / "states.parquet").names if n.startswith("phase_p")]
+    table = pd.read_parquet(folder / "states.parquet", columns=names)
+    return table.fillna(0).to_numpy(float) if names else None
+
+
 def fit_inputs(
     folder: Path, names: Sequence[str] = (), bandwidth: str | None = None
 ) -> FigureInputs:
@@ -88,6 +94,7 @@ def fit_inputs(
         averaged=held.get("averaged_over", ()),
         references=held.get("references", {}),
         groups=groups,
+        phases=_phases(folder),
         places=_places(folder.parent.parent, ingested),
         areas=areas_of_use(features, probabilities, ingested.crs, bandwidth),
         clock=(fit.clock or {}).get("name", ""),

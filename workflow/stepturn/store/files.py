@@ -14,7 +14,7 @@ import pandas as pd
 from stepturn.jobs.ledger import ledger_of
 
 JOINED = "joined.parquet"  # the columns of `join`, on their way from ingest to the features
-TRIPS, AREAS = "trips.csv", "areas.geojson"
+TRIPS, PHASES, AREAS = "trips.csv", "phases.csv", "areas.geojson"
 _TEXT = (
     *("parameter", "term", "stream", "animal", "covariate", "group", "model", "prior", "clock"),
     *("behaviour", "by", "versus"),

@@ -19,7 +19,9 @@ def summarise(model: Model, draws: Parameters, mixing: bool = True) -> pd.DataFr
         (*key, *describe(values, circular, mixing))
         for key, values, circular in scalars(model, draws)
     ]
-    return pd.DataFrame(rows, columns=[*KEYS, *STATISTICS]).astype({"to_state": "Int64"})
+    return pd.DataFrame(rows, columns=[*KEYS, *STATISTICS]).astype(
+        {"state": "Int64", "to_state": "Int64"}
+    )
 
 
 def describe(draws: Floats, circular: bool = False, mixing: bool = True) -> list[float]:

@@ -20,6 +20,7 @@ from stepturn.tracks.columns.times import UTC_TIME, is_local
 from stepturn.tracks.coordinates import PLANAR, in_degrees, locate
 from stepturn.tracks.features.behaviour import with_behaviour
 from stepturn.tracks.features.calendar import choose_clock, withheld_columns
+from stepturn.tracks.features.flows import check_flows, flow_columns
 from stepturn.tracks.features.places import check_places, place_columns
 from stepturn.tracks.features.rasters import sample_rasters
 from stepturn.tracks.features.table import LEADING, completed, features, fillable
@@ -131,6 +132,7 @@ def _finish(sieve: Sieve, files: list[str]) -> Ingested:
                 + suggest(name, ["step", *numbers])
             )
         check_places(numbers, record, notes)
+        check_flows(numbers, record, notes)
     findings = _without_folders(notes.findings, dataset) if files else notes.findings
     rest = {
         "joins": joins,
@@ -252,6 +254,7 @@ def _table(sieve: Sieve) -> tuple[pd.DataFrame, dict[str, str]]:
         KNOWN_STATE: known not in (None, KNOWN_STATE),
     }
     taken = {*LEADING, *place_columns(dataset.places), *(name for name in made if made[name])}
+    taken |= set(flow_columns(dataset.flows))
     for name in sorted(dataset.rasters.keys() & {*taken, *other}):
         raise InputError(
             f"There is a column '{name}' already. Choose another in {notes.setting('rasters')}."

@@ -119,6 +119,11 @@ class IngestRecord(Record):
         return dict(self.settings.get("places", {}))
 
     @property
+    def flows(self) -> dict[str, list[str]]:
+        """Return the dataset's `flows`."""
+        return dict(self.settings.get("flows", {}))
+
+    @property
     def has_trips(self) -> bool:
         """Tell whether only trips were kept, which the features number in the column `trip`."""
         return "trips" in self.settings

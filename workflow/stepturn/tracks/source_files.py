@@ -16,7 +16,7 @@ def source_files(dataset: Dataset | Join) -> list[Path]:
     """List each file once: in the order listed, and in natural order within a glob."""
     files: dict[Path, Path] = {}
     for entry in dataset.path or []:
-        for path in _expand(entry):
+        for path in matching_files(entry):
             check_file_size(path.stat().st_size, str(path))
             files.setdefault(path.resolve(), path)
     parts = {part for path in files.values() for part in _parts(path)}  # which a glob matches too
@@ -49,23 +49,12 @@ def all_files(dataset: Dataset) -> list[Path]:
 def raster_files(dataset: Dataset) -> list[Path]:
     """List a dataset's rasters, with the files beside them that can place or mask one."""
     files = []
-    for name in sorted(dataset.rasters):
-        path = raster_path(dataset.rasters[name].path)
+    each = (matching_files(dataset.rasters[name].path) for name in sorted(dataset.rasters))
+    for path in (path for paths in each for path in paths):
         beside = [path.with_name(path.name + end) for end in (".aux.xml", ".msk")]
         beside += [path.with_suffix(end) for end in (".tfw", ".tifw", ".tiffw", ".wld", ".tab")]
         files += [path, *(file for file in beside if file.is_file())]
     return files
-
-
-def raster_path(entry: str) -> Path:
-    """Return the file that a raster's `path` names, which must exist."""
-    try:
-        path = Path(entry).expanduser()
-        if not path.is_file():
-            raise InputError(_not_found(path))
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"Cannot open '{entry}': {error}.") from None
-    return path
 
 
 def natural_key(text: str) -> tuple[list[str | tuple[int, str]], str]:
@@ -76,7 +65,8 @@ def natural_key(text: str) -> tuple[list[str | tuple[int, str]], str]:
     ], text
 
 
-def _expand(entry: str) -> list[Path]:
+def matching_files(entry: str) -> list[Path]:
+    """List the file that an entry names, or those that match it as a glob."""
     try:
         path = Path(entry).expanduser()
         if path.is_file():

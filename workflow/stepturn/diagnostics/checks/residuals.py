@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from stepturn.arrays import Floats
 from stepturn.diagnostics.checks.autocorrelation import Autocorrelation
 from stepturn.diagnostics.checks.envelopes import Check
+from stepturn.hmm.weights import normalised
 from stepturn.model.evaluate import passes_at, stream_at
 from stepturn.model.families.base import Values, at_rows
 from stepturn.model.imputations import Imputation
@@ -152,7 +153,11 @@ def _of_imputation(
             hidden = stream.name == "angle" and series.zeros_hide_angles
             zero_mass = p["step"].get("zero_mass") if hidden else None
             shown = None if zero_mass is None else 1 - zero_mass
-            tails = stream.tails(p[stream.name], forecast, shown, weighted.get(stream.name))
+            given = forecast
+            if "angle" in p and model.follows_the_turn(model.stream(stream.name)):
+                turned = series.likelihood(model.stream("angle"))(p["angle"])
+                given = normalised(np.log(forecast + SMALLEST_TAIL) + turned)
+            tails = stream.tails(p[stream.name], given, shown, weighted.get(stream.name))
             results.append((tails, stream.curves(normal_scores(tails[1]))))
         return results
 

@@ -169,6 +169,8 @@ def statistics(model: Model, series: Series, features: pd.DataFrame) -> list[Sta
         measures += _step_and_angle(series)
     for place in series.scene.places if series.scene and model.follows else ():
         measures += _of_place(place, series)
+    for flow in series.scene.flows if series.scene and model.follows else ():
+        measures.append(_of_place(flow, series)[1])
     if selection := model.selection:
         measures += [_of_map(name, selection.habitat, series) for name in selection.habitat.bins]
     return measures

@@ -61,7 +61,7 @@ def power_scaling(
                 diagnosis = "prior and data conflict" if likelihood >= SENSITIVE else "weak data"
             rows.append((*key, prior, likelihood, diagnosis))
     table = pd.DataFrame(rows, columns=[*KEYS, "prior", "likelihood", "diagnosis"])
-    return table.astype({"to_state": "Int64"})
+    return table.astype({"state": "Int64", "to_state": "Int64"})
 
 
 def prior_shifts(

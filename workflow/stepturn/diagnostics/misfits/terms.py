@@ -10,13 +10,14 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints
 from stepturn.clock import FROM_TIMES, is_time_of_day
-from stepturn.config.dataset import BEHAVIOUR, KNOWN_STATE
+from stepturn.config.dataset import BEHAVIOUR, KNOWN_STATE, SUPPORT
 from stepturn.config.formula import backticked
 from stepturn.errors import InputError
 from stepturn.model.formulas.covariates import fill_covariates
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.summaries.row_groups import LEAST_ROWS, by_hour
+from stepturn.tracks.features.flows import DIRECTION
 from stepturn.tracks.features.places import TURN
 
 MOST_COVARIATES, MOST_LEVELS = 12, 6  # each is a column of every regression
@@ -80,7 +81,8 @@ def _is_circumstance(name: str, features: pd.DataFrame, rows: Ints) -> bool:
 
 def _covariates(model: Model, features: pd.DataFrame, series: Series, rows: Ints) -> Iterator[Term]:
     taken = {*_OURS, *(stream.name for stream in model.streams), *model.groups}
-    names = [name for name in features if name not in taken and not name.endswith(TURN.format(""))]
+    of_headings = tuple(form.format("") for form in (TURN, SUPPORT, DIRECTION))
+    names = [name for name in features if name not in taken and not name.endswith(of_headings)]
     for name in (name for name in names if _is_circumstance(name, features, rows)):
         needed = features[["animal", "row", "time", name]]
         try:

@@ -16,6 +16,8 @@ DEEPEST_SHARE = 0.01  # of the draws; fewer at the limit of tree depth cost noth
 def name_of(row: Mapping[str, Any] | pd.Series) -> str:
     """Name a row of the summary in words."""
     term = "" if pd.isna(row["term"]) else f" of {row['term']}"
+    if pd.isna(row["state"]):
+        return f"{row['parameter']}{term}"
     if pd.isna(row["to_state"]):
         return f"{row['parameter']}{term} {'in' if term else 'of'} state {row['state']}"
     return f"{row['parameter']}{term} from state {row['state']} to {row['to_state']}"

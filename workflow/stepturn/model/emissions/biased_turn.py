@@ -17,7 +17,8 @@ from stepturn.model.formulas.covariates import locate
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Inputs, Series
 from stepturn.model.words import biased_towards
-from stepturn.tracks.features.places import LONGEST_GAP, TURN
+from stepturn.tracks.features.flows import LONGEST_GAP
+from stepturn.tracks.features.places import TURN
 
 _STRAIGHT_ON = Prior("fixed", (0.0,))
 
@@ -59,10 +60,10 @@ class BiasedTurn(FamilyEmission):
             turns = table[name].to_numpy(float, na_value=np.nan)
             if (lacking := needed & np.isnan(turns)).any():
                 raise InputError(
-                    f"The place {place} has no position in {lacking.sum():,} rows that have an "
+                    f"{place} has no position or direction in {lacking.sum():,} rows that have an "
                     f"angle, the first at {locate(table, int(lacking.argmax()))}. Gaps of up to "
-                    f"{LONGEST_GAP} time steps are bridged. Fill its columns, or leave those rows "
-                    "out."
+                    f"{LONGEST_GAP} time steps are bridged. Fill its columns or its rasters, or "
+                    "leave those rows out."
                 )
             columns[name] = np.nan_to_num(turns)
         return columns
@@ -108,6 +109,6 @@ class BiasedTurn(FamilyEmission):
         return [
             *super().methods(priors),
             f"The mean turn was biased towards {biased_towards(self.stream, self.states)}, as "
-            "atan2(b sin d, 1 + b cos d), with d the turn that would face the place and b the "
+            "atan2(b sin d, 1 + b cos d), with d the turn that would lead that way and b the "
             "bias.",
         ]

@@ -27,12 +27,12 @@ def columns_at(
     A column that is no map, such as the animal's sex, is the same for all of a row's options.
     """
     options, surface = ends.shape[1], ground.surface
-    of_rows = ["animal", "row", *(name for name in names if name not in ground.mapped)]
+    of_rows = ["animal", "row", "time", *(name for name in names if name not in ground.mapped)]
     table = scene.table[list(dict.fromkeys(of_rows))].take(np.repeat(rows, options))
     columns: dict[str, Any] = {}
     if rasters := [name for name in names if name in ground.rasters]:
         x, y = surface.coordinates(ends.ravel())
-        columns = {name: ground.maps[name].column(x, y) for name in rasters}
+        columns = {name: ground.maps[name].column(x, y, table["time"]) for name in rasters}
     for place, points in scene.places.items():
         if (name := DISTANCE.format(place)) in names:
             columns[name] = pd.Series(surface.way(ends, points[rows, None])[0].ravel())

@@ -14,6 +14,7 @@ from stepturn.model.simulation.replicates import draw_rows
 from stepturn.model.simulation.simulate import FIRST_TIME, as_columns
 from stepturn.model.spec import Model
 from stepturn.tracks.coordinates import in_degrees
+from stepturn.tracks.features.flows import velocity
 from stepturn.tracks.features.places import X, Y, is_in_columns
 
 
@@ -96,6 +97,8 @@ def new_tracks(
             axes = (rows[form.format(name)] / model.ground.metres for form in (X, Y))
             columns |= dict(zip(map(str, pair), axes, strict=True))
         columns |= _among_places(model, model.ground, values)
+        for name, (east, north) in model.ground.flows.items():
+            columns |= {east: (flow := velocity(rows, name)).real, north: flow.imag}
         others = [name for name in others if name not in model.ground.rasters]
     else:
         if unit == "km" and "step" in values:

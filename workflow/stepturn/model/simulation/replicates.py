@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
+from stepturn.config.dataset import SUPPORT
 from stepturn.hmm.passes import simulate_path
 from stepturn.model.evaluate import chain_at
 from stepturn.model.formulas.design import Designs
@@ -13,6 +14,7 @@ from stepturn.model.parameters import Parameters, stacked
 from stepturn.model.selection.drawing import Cells, chosen_steps
 from stepturn.model.series import Inputs, Series
 from stepturn.model.spec import Model
+from stepturn.tracks.features.flows import seen_from
 from stepturn.tracks.features.places import DISTANCE, TURN
 from stepturn.tracks.features.surface import Points
 
@@ -113,6 +115,7 @@ class Stepwise:
         order = np.argsort(-lengths, kind="stable")  # so that the live tracks come first
         starts = self.series.bounds[order]
         wanted = [e for e in model.emissions if any(s.name not in given for s in e.streams)]
+        wanted.sort(key=lambda emission: model.follows_the_turn(emission.streams[0]))
         values = {name: given[name] if name in given else np.zeros(shape) for name in gaps}
         moving = states is None
         states = np.zeros(shape, np.int64) if states is None else states
@@ -137,15 +140,22 @@ class Stepwise:
                 for name, points in scene.places.items():
                     distance, turn = surface.towards(here, heading, points[rows])
                     self.measures |= {DISTANCE.format(name): distance, TURN.format(name): turn}
+                for name, flow in scene.flows.items():
+                    self.measures[TURN.format(name)] = np.angle(seen_from(flow[rows], heading))
+                    self.measures[SUPPORT.format(name)] = 0 * heading  # until the turn is drawn
                 self._look_up(here)
                 if time and model.states > 1:
                     substate = self._following(substate)
                 states[:, rows] = model.transitions.state_of[substate]
             earlier = {name: values[name][:, rows - 1] + (0 if time else np.nan) for name in gaps}
-            inputs = self._inputs(earlier)
-            drawn = {name: self.measures[name] for name in self.measures if name in values}
+            inputs, drawn = self._inputs(earlier), dict[str, Floats]()
             for emission in wanted:
-                drawn |= emission.draw(self.draws, inputs, states[:, rows], rng)
+                drawn |= (new := emission.draw(self.draws, inputs, states[:, rows], rng))
+                for name, flow in scene.flows.items() if scene and "angle" in new else ():
+                    along = seen_from(flow[rows], heading + new["angle"]).real
+                    self.measures[SUPPORT.format(name)] = along
+                    inputs = self._inputs(earlier)
+            drawn |= {name: self.measures[name] for name in self.measures if name in values}
             if moving and model.selection:  # which only a new track does, one at a time
                 start = here[0], heading[0]
                 how = self.series, self.draws.take(0), rows, states[0, rows], start, rng
@@ -164,7 +174,9 @@ class Stepwise:
         ground = self.model.ground
         assert ground
         for name in ground.rasters.keys() & self.covariates.keys():
-            column = ground.maps[name].column(*ground.surface.coordinates(here.ravel()))
+            assert self.series.scene
+            times = self.series.scene.table["time"].iloc[np.tile(self.rows, len(here))]
+            column = ground.maps[name].column(*ground.surface.coordinates(here.ravel()), times)
             self.measures[name] = self._known(name, column).reshape(here.shape)
 
     def _known(self, name: str, column: pd.Series) -> np.ndarray:

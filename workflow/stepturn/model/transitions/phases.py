@@ -40,7 +40,6 @@ class Phases(Transitions):
     period_rows: float = 1
 
     name = "phases"
-    chain_name = "hierarchical Markov"
     geometric = False
     defaults: ClassVar = Transitions.defaults | {
         EFFECT: Prior("normal", (0, 2)),
@@ -236,14 +235,16 @@ class Phases(Transitions):
         return [
             *super().methods(priors),
             f"They differed between {self.count} hidden phases, which shared the states and formed "
-            f"a Markov chain that moved {when} (after Leos-Barajas et al. 2017). The states ran on "
-            "across those moves.",
+            f"a Markov chain that moved {when}, as in a hierarchical model (Leos-Barajas et al. "
+            "2017). The states ran on across those moves.",
         ]
 
     @property
     def explanation(self) -> str:
         """Explain the averaging."""
-        return "They differ between the phases, and are averaged over those here."
+        return (
+            "They differ between the phases, and are averaged here over the phases of all periods."
+        )
 
     @property
     def intercept_note(self) -> str:

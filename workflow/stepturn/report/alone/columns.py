@@ -8,6 +8,7 @@ import pandas as pd
 
 from stepturn.config.dataset import SOLAR
 from stepturn.report.maps.chart import Chart
+from stepturn.tracks.features.flows import flow_columns
 from stepturn.tracks.features.places import is_in_columns, place_columns
 from stepturn.tracks.record import IngestRecord
 
@@ -56,6 +57,8 @@ def locating_columns(
     settings = ingested.settings
     places = settings.get("places", {})
     derived = {"file", *settings.get("rasters", {}), *place_columns(places)}
+    derived |= set(flow_columns(flows := settings.get("flows", {})))  # the weather tells the place
+    derived |= {part for pair in flows.values() for part in pair}
     derived |= {column for place in places.values() if is_in_columns(place) for column in place}
     return frozenset(
         name

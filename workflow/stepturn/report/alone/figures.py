@@ -71,7 +71,7 @@ def _is_unchanged(kind: str, fit: FigureInputs, alone: FigureInputs, same_ids: b
     same_clock, same_columns = fit.clock == alone.clock, same_ids and not fit.locating
     return (
         (kind in _OF_ONE_STREAM and fit.locating.isdisjoint(fit.values))  # a note may name another
-        or (kind == "budgets-animal" and same_ids)
+        or (kind in ("budgets-animal", "phases") and same_ids)
         or kind == "budgets-trip"
         or (kind in _OF_HOURS and same_clock)
         or (kind in _OF_COVARIATES and same_clock and same_columns)

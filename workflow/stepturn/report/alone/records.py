@@ -22,6 +22,7 @@ _OF_A_DATASET = (
     *("unit", "coordinate_unit", "interval", "positions", "position_error", "max_gap"),
     *("imputations", "tolerance", "max_missing", "interpolate", "filled", "zero_below"),
     *("max_speed", "off_animal", "avoid", "simulate", "date_order", "time_numbers", "decimal"),
+    "own_times",
 )
 _TELLS_NOTHING = (SOLAR, START, PLANAR, "UTC", "EPSG:4326", "auto", "drop", "keep")
 
@@ -88,7 +89,7 @@ class Censor:
     def ingested(self, record: IngestRecord) -> IngestRecord:
         """Treat every text of ingest.json as a message, and leave out evidence and patches."""
         plain: IngestRecord = _each_text(record, self.message, self._quoted)
-        named = {"rasters", "places"} & record.settings.keys()
+        named = {"rasters", "places", "flows"} & record.settings.keys()
         name = nameless_clock(record.clock.name) if record.clock else None
         censored = {
             "settings": self.dataset(record.settings)

@@ -39,7 +39,7 @@ def _sheet(fit: FigureInputs, by: str) -> tuple[Sheet, list[pd.DataFrame]] | Non
     rows = fit.budgets[fit.budgets["by"] == by]
     if rows.empty or (groups := rows["group"].nunique()) < 2 or fit.model.states == 1:
         return None
-    seconds = fit.interval_seconds
+    seconds = 3600 if fit.model.transitions.continuous else fit.interval_seconds
     length, unit = time_unit(seconds) if seconds else (1, "time steps")
     bouts = rows["quantity"] == "bout_length"
     rows = rows.assign(unit=np.where(bouts, unit, "share"))
@@ -79,7 +79,8 @@ def by_hour(fit: FigureInputs) -> Sheet | None:
         _spans(axes, rows)
         canvas.hour_ticks(axes, fit.clock)
     sheet.panels[1].set_ylim(bottom=0)
-    sheet.notes.append("A bout belongs to the hour in which it began.")
+    ended = "ended" if fit.model.transitions.continuous else "began"
+    sheet.notes.append(f"A bout belongs to the hour in which it {ended}.")
     if (parts[0]["to_hour"] - parts[0]["from_hour"]).sum() < 23.9 * fit.model.states:
         sheet.notes.append("Hours without data are blank.")
     return sheet

@@ -23,6 +23,7 @@ from stepturn.report.figures import (
     groups,
     imputations,
     overview,
+    phases,
     series,
     traces,
     tracks,
@@ -190,6 +191,11 @@ FIGURES = (
         "The first panel gives the share of time in each state if that value lasted, or at that "
         "time of a cycle such as the day. The other panels give the next state.",
         f"{_NARROW} The ends of the range often rest on few rows.",
+    ),
+    FigureKind(
+        "phases", "The phases through time", phases.through_time, "fit", "phases",
+        "The probability of each phase, above the shares of the states at that time.",
+        "A phase lasts for several periods, and its mix of states differs from the other's.",
     ),
     FigureKind(
         "groups", "Shares of time by group", budgets.by_group, "fit", "groups",

@@ -49,6 +49,7 @@ class FigureInputs:
     files: Sequence[str] = ()  # that the fixes were read from
     places: Mapping[str, Floats] = field(default_factory=dict)  # (k, 2), of those that stay put
     areas: Areas | None = None
+    phases: Floats | None = None  # their probabilities, (T, P)
     groups: pd.DataFrame | None = None  # the rows of population.csv for the groups of `by`
     averaged: Sequence[str] = ()  # the covariates over which the time in a state is averaged
     references: Mapping[str, float | str] = field(default_factory=dict)  # of selection

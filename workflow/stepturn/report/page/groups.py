@@ -38,6 +38,7 @@ def _rows(
 def group_tables(fit: FitResults, hidden: Container[str] = ()) -> Iterator[GroupTables]:
     """Yield the tables of each entry of `by` that names no `hidden` column."""
     seconds, step = fit.record["interval_seconds"], fit.record["unit"] or "units of the data"
+    seconds = 3600 if fit.model.transitions.continuous else seconds
     length, unit = time_unit(seconds) if seconds else (1, "time steps")
     for by, groups in fit.population.groupby("by", sort=False):
         if (by := str(by)) == OVERALL or any(name in hidden for name in columns_of([by])):

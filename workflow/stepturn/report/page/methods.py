@@ -17,6 +17,7 @@ from stepturn.report.words.population import of_budgets, of_contrasts, of_interv
 from stepturn.report.words.priors import prior_sentences
 from stepturn.report.words.records import Record
 from stepturn.report.words.verdicts import verdicts
+from stepturn.tracks.features.flows import flow_columns
 from stepturn.tracks.features.places import is_in_columns
 from stepturn.tracks.record import Estimation
 
@@ -53,6 +54,8 @@ def _rows(dataset: DatasetResults, fit: FitResults) -> list[str]:
     data = dataset.ingested
     kind = "fixes" if data.positions else "records"
     spacing = "taken as equally spaced in time"
+    if fit.model.transitions.continuous:
+        spacing = "each at its own time"
     if dataset.paths and data.interval_seconds:
         spacing = f"and estimated their positions every {time_span(data.interval_seconds)}"
     elif data.interval_seconds:
@@ -117,7 +120,7 @@ def _measures(dataset: DatasetResults, model: Model) -> list[str]:
         where += " and at the ends of the available steps" * bool(model.selection)
         text.append(f"We sampled {listed(sampled)} from rasters {where}.")
     derived = {"step", "angle", *FROM_TIMES, "animal", "position_sd", *sampled}
-    derived |= set(model.ground.measures if model.ground else ())
+    derived |= {*(model.ground.measures if model.ground else ()), *flow_columns(data.flows)}
     if dataset.paths and (copied := sorted(used - derived)):
         text.append(f"Each row took {listed(copied)} from the first fix in its time step.")
     if "hour" in columns and data.clock:
@@ -138,6 +141,8 @@ def _derived(dataset: DatasetResults, model: Model, columns: list[str]) -> list[
         elif place != START:
             where = f"at {float(place[0]):.10g}, {float(place[1]):.10g}"
         text.append(f"The place {name} was {where}.")
+    for name in model.ground.flows if model.ground else ():
+        text.append(f"The support of the flow {name} was its component along each step's heading.")
     if model.follows:
         text.append("In predictive checks, distances and bearings followed the simulated tracks.")
     return text

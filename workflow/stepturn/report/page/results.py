@@ -23,6 +23,7 @@ class FitResults(FitRecords):
     position_shares: pd.DataFrame | None = None
     bandwidth: float | None = None  # of its areas, in metres
     trips: pd.DataFrame | None = None
+    phases: pd.DataFrame | None = None
     composition: pd.DataFrame | None = None  # state_behaviours.csv
     seen: Sequence[str] = ()  # under a lag, the range of the ordering stream in each state
 

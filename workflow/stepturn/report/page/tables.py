@@ -202,9 +202,13 @@ class Tables:
             rows.to_dict("records") for _, rows in overall.groupby("quantity", sort=False)
         )
         numbers = range(1, len(shares) + 1)
-        length, unit = time_unit(interval_seconds) if interval_seconds else (1, "rows")
+        length, unit = time_unit(interval_seconds) if interval_seconds else (1, "periods")
         rows = [
-            Row("share of time", None, [cell_of(row) for row in shares]),
+            Row(
+                f"share of {'time' if interval_seconds else unit}",
+                None,
+                [cell_of(row) for row in shares],
+            ),
             Row(
                 "average spell", unit, [cell_of(r, (interval_seconds or 1) / length) for r in bouts]
             ),

@@ -67,6 +67,10 @@ def of_budgets(fit: FitRecords, ingested: IngestRecord) -> list[str]:
     if fit.model.states == 1:
         return []
     text = ["Shares of time and bout lengths came from sampled sequences of states."]
+    if fit.model.transitions.continuous:
+        text.append(
+            "The paths between the rows were sampled too, so that every hour counted alike."
+        )
     if fit.population["animals"].max() > 1:
         text.append("Each animal counted equally in them, unless its record was very short.")
     if share := fit.budgeted["in_gaps"]:

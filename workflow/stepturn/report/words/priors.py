@@ -22,6 +22,8 @@ _SUBJECTS = {
     "transition.baseline": "each row of the transition matrix",
     "selection": "habitat selection",
     "initial": "the probabilities of a track's first state",
+    "transition.phase_effect": "each orthonormal contrast between the phases' log odds",
+    "phase.logit": "the log odds of each change of phase",
     "dwell.shape": "the shape of the stays",
 }
 _OF_A_STREAM = {
@@ -43,10 +45,16 @@ _WORDINGS = {
     "cauchy": "Cauchy with centre {} and scale {}",
     "inv_gamma": "inverse gamma with shape {} and scale {}",
 }
+_OF_RATES = {
+    "transition": "the log rates of transitions",
+    "transition.baseline": "the shares of 1 and of each state's rates of leaving in a median gap",
+}
 
 
 def _subject(model: Model, key: str) -> str:
     formula, _, last = key.rpartition(".")
+    if model.transitions.continuous and key in _OF_RATES:
+        return _OF_RATES[key]
     if key in _SUBJECTS:
         return _SUBJECTS[key]
     if last in _OF_A_FORMULA and formula in [r.name for r in model.regressions]:

@@ -11,6 +11,7 @@ from stepturn.config.simulation import Simulation
 from stepturn.model.quantities import KEYS, Key
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.posterior.withheld import keys_by
 
 _CHAIN = {"transition.coefficient", "transition.probability", "stationary", "dwell", "initial"}
 _CHAIN |= {"transition.animal", "transition.effect_sd"}
@@ -26,10 +27,7 @@ class Truth:
 
 def keys_of(table: pd.DataFrame) -> list[Key]:
     """Return the key of each row of a summary."""
-    return [
-        (name, int(state), None if pd.isna(to) else int(to), None if pd.isna(term) else term)
-        for name, state, to, term in table[KEYS].itertuples(index=False)
-    ]
+    return keys_by(table, KEYS[0])
 
 
 def near(angle: float, centre: float) -> float:

@@ -9,14 +9,14 @@ from stepturn.arrays import Floats
 from stepturn.config.dataset import START, Place
 from stepturn.errors import InputError, suggest
 from stepturn.tracks.coordinates import PLANAR, in_degrees
+from stepturn.tracks.features.flows import LONGEST_GAP, flows_in
 from stepturn.tracks.features.geometry import along_lines
 from stepturn.tracks.features.regular_rows import epoch_seconds
-from stepturn.tracks.features.surface import Surface
+from stepturn.tracks.features.surface import TURN, Surface
 from stepturn.tracks.notes import Notes
 from stepturn.tracks.record import IngestRecord
 
-DISTANCE, TURN, X, Y = "{}_distance", "{}_turn", "{}_x", "{}_y"
-LONGEST_GAP = 6  # time steps, across which a moving place is taken to go straight
+DISTANCE, X, Y = "{}_distance", "{}_x", "{}_y"
 _FAR = 10  # times the extent of the tracks
 
 
@@ -76,20 +76,18 @@ def _positions(
 def _measured(table: pd.DataFrame, record: IngestRecord) -> dict[str, Floats]:
     """Return the distances and turns, from the positions of the rows and of the places."""
     surface, columns = Surface(record.crs or PLANAR, record.unit), dict[str, Floats]()
-    here, track = surface.points(table["x"], table["y"]), table["track"].to_numpy()
-    step, back = surface.way(here, np.roll(here, 1))
-    arrived = (step > 0) & np.r_[False, track[1:] == track[:-1]]
-    heading = np.where(arrived, back + np.pi, np.nan)
+    here = surface.points(table["x"], table["y"])
+    heading = surface.arriving(here, table["track"].to_numpy())
     for name in record.places:
         place = surface.points(table[X.format(name)], table[Y.format(name)])
         distance, turn = surface.towards(here, heading, place)
         columns |= {DISTANCE.format(name): distance, TURN.format(name): turn}
-    return columns
+    return columns | flows_in(table, record)
 
 
 def with_places(table: pd.DataFrame, fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
-    """Add each place's position, distance and turn."""
-    if not record.places:
+    """Add each place's position, distance and turn, and the columns of each flow."""
+    if not (record.places or record.flows):
         return table
     columns = {}
     for name, place in record.places.items():
@@ -101,11 +99,11 @@ def with_places(table: pd.DataFrame, fixes: pd.DataFrame, record: IngestRecord) 
 def paths_with_places(
     paths: pd.DataFrame, features: pd.DataFrame, record: IngestRecord
 ) -> pd.DataFrame:
-    """Give each imputation its own distances and turns."""
-    if not record.places:
+    """Give each imputation its own distances, turns and flows."""
+    if not (record.places or record.flows):
         return paths
     each = [
-        pd.DataFrame(_measured(features.assign(x=path["x"].array, y=path["y"].array), record))
+        pd.DataFrame(_measured(features.assign(**{n: path[n].array for n in path}), record))
         for _, path in paths.groupby("path")
     ]
     return paths.join(pd.concat(each, ignore_index=True))

@@ -1,8 +1,5 @@
-"""Covariates from GeoTIFFs: the value of the cell that each position lies in."""
+"""Covariates from maps: the value of the cell that each position lies in, at its time."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -10,67 +7,84 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from stepturn.arrays import Floats
+from stepturn.arrays import Floats, Ints
 from stepturn.config.dataset import OTHER_CLASS, Raster
+from stepturn.config.duration import seconds
 from stepturn.errors import InputError
 from stepturn.tracks.coordinates import PLANAR, in_degrees
+from stepturn.tracks.features.raster_files import GeoTiff, RasterFile, date_in, open_raster
 from stepturn.tracks.no_data import CODES, may_be_codes, missing_codes
 from stepturn.tracks.notes import Notes, counted, place_of
-from stepturn.tracks.source_files import raster_path
+from stepturn.tracks.source_files import matching_files
 
-_BLOCK = 1024  # cells a side; only blocks that hold a position are read
-_KEPT_BLOCKS = 16  # of 8 MB each
+# Cells a side, in a map and in a layer in time. Only blocks that hold a position are read.
+_BLOCK, _BLOCK_IN_TIME = 1024, 128
+_KEPT_CELLS = 2**24  # of 8 bytes each
+_BRIDGED = 3  # a gap between layers of up to so many usual ones is covered by those beside it
+
+
+def _layers(files: list[RasterFile], raster: Raster) -> pd.DataFrame | None:
+    """List each layer's `file`, its `layer` in that, and the `start` and `end` of its time."""
+    each = []
+    for number, file in enumerate(files):
+        layers: Any = [None]
+        times: Any = file.times
+        if raster.every and isinstance(file, GeoTiff) and "band" not in raster.model_fields_set:
+            layers, times = range(file.bands if times is None else len(times)), None
+            file.bands = 1
+        elif times is not None:
+            layers = range(len(times))
+        elif len(files) > 1 and not raster.every and not (times := date_in(file.path.name)):
+            raise InputError(
+                f"{file.path} is one of several files of a raster, and has no date. Put one in its "
+                "name, like 2024-03-20, or give the raster `start` and `every`."
+            )
+        columns = {"file": number, "layer": pd.Series(layers, dtype=object)}
+        each.append(pd.DataFrame(columns | {"start": times, "end": file.ends}))
+    if len(table := pd.concat(each, ignore_index=True)) == 1:
+        return None
+    if raster.every:
+        first = pd.to_datetime(raster.start, utc=True).tz_localize(None)
+        table["start"] = first + pd.to_timedelta(table.index * seconds(raster.every), unit="s")
+    table = table.astype({"start": "datetime64[ms]", "end": "datetime64[ms]"}).sort_values("start")
+    for twin in table[table["start"].duplicated()].itertuples():
+        raise InputError(
+            f"Two layers of {raster.path} are of {twin.start}, one in {files[twin.file].path}. "
+            "Give one for each time, and merge any tiles."
+        )
+    if table["end"].notna().all():
+        return table
+    gaps = table["start"].diff()
+    usual = gaps.quantile(0.5, "lower")
+    gaps = gaps.where(gaps <= _BRIDGED * usual, usual)
+    following = gaps.shift(-1, fill_value=usual)
+    # A date names the period that begins with it. Any other time is a moment, or a period's middle.
+    if raster.every or (table["start"] == table["start"].dt.floor("D")).all():
+        return table.assign(end=table["start"] + following)
+    return table.assign(start=table["start"] - gaps / 2, end=table["start"] + following / 2)
 
 
 class RasterMap:
     """Look positions up in a raster. `crs` is theirs, and `earlier` is as in `Notes`."""
 
     def __init__(self, raster: Raster, crs: str, earlier: bool = False) -> None:
+        self.raster, self.crs, self.earlier = raster, crs, earlier
+        self.files = [open_raster(path, raster) for path in matching_files(raster.path)]
+        self.layers = None if earlier else _layers(self.files, raster)
+        self.side = _BLOCK if self.layers is None else _BLOCK_IN_TIME
+        self._block = lru_cache(_KEPT_CELLS // self.side**2)(self._read)
+        self._projection = lru_cache(None)(self._transformer)
+
+    def _transformer(self, target: str) -> Any:
         from pyproj import Transformer
 
-        self.raster, self.earlier, self.path = raster, earlier, raster_path(raster.path)
-        self._block = lru_cache(_KEPT_BLOCKS)(self._read)
-        with self._opened() as file:
-            if file.transform.is_identity or file.transform.is_degenerate:
-                raise InputError(f"{self.path} does not say where it lies. Export it as a GeoTIFF.")
-            self.bands, self.shape, self.to_cell = file.count, file.shape, ~file.transform
-            self.has_crs, self._projection = bool(file.crs), None
-            degrees = crs != PLANAR and in_degrees(crs)
-            if crs != PLANAR and file.crs:
-                self._projection = Transformer.from_crs(crs, file.crs.to_wkt(), always_xy=True)
-                degrees = file.crs.is_geographic
-            self._west = min(file.bounds.left, file.bounds.right) if degrees else None
+        return Transformer.from_crs(self.crs, target, always_xy=True)
 
-    @contextmanager
-    def _opened(self) -> Iterator[Any]:
-        try:
-            import rasterio
-            from rasterio._err import CPLE_BaseError
-            from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
-        except ImportError:
-            raise InputError(
-                "`rasters` needs rasterio. Install it beside stepturn with "
-                "`pip install rasterio`, or install stepturn with its `raster` extra."
-            ) from None
-        from pyproj.exceptions import ProjError
-
-        try:
-            quietly = warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning)
-            # Other drivers follow links to files that no checksum covers.
-            with quietly, rasterio.open(self.path.resolve(), driver="GTiff") as file:
-                yield file
-        except (RasterioError, CPLE_BaseError, CRSError, ProjError, UnicodeError) as error:
-            raise InputError(
-                f"{self.path} cannot be read as a GeoTIFF ({error}). Export it again."
-            ) from None
-
-    def _read(self, number: int) -> Floats:
+    def _read(self, file: RasterFile, layer: int | None, number: int) -> Floats:
         """Read a block, with NaN also for the codes of no data that the file does not declare."""
-        band, corner = self.raster.band, divmod(number, self.shape[1] // _BLOCK + 1)
-        with self._opened() as file:
-            window = tuple((at * _BLOCK, (at + 1) * _BLOCK) for at in corner)
-            stored = file.read(band, window=window, masked=True)
-            scale, offset = file.scales[band - 1], file.offsets[band - 1]
+        top, left = (self.side * at for at in divmod(number, file.shape[1] // self.side + 1))
+        window = slice(top, top + self.side), slice(left, left + self.side)
+        stored, scale, offset = file.read(layer, window)
         cells, kind = stored.astype(float).filled(np.nan), stored.dtype
         codes = [*CODES, 9999, 99999, *([np.iinfo(kind).max] if kind.kind in "iu" else [])]
         if not self.earlier and may_be_codes(cells.ravel(), codes).any():
@@ -79,29 +93,50 @@ class RasterMap:
             cells[np.isin(cells, missing_codes(values, CODES if is_mask else codes))] = np.nan
         return np.where(np.isinf(cells), np.nan, cells) * scale + offset
 
-    def values(self, x: Floats, y: Floats) -> Floats:
-        """Return the cells' values, with NaN outside the raster and where it has no data."""
-        if self._projection:
-            x, y = self._projection.transform(x, y)
+    def _in_layer(self, file: RasterFile, layer: int | None, x: Floats, y: Floats) -> Floats:
+        degrees = self.crs != PLANAR and in_degrees(self.crs)
+        if self.crs != PLANAR and file.crs:
+            (x, y), degrees = self._projection(file.crs.srs).transform(x, y), file.crs.is_geographic
         with np.errstate(invalid="ignore", over="ignore"):  # a position may project to infinity
-            if (west := self._west) is not None:  # either may run from 0 to 360
+            if degrees:  # either may run from 0 to 360
+                west = file.west
                 x = np.where((x < west) | (x >= west + 360), (x - west) % 360 + west, x)
-            to = self.to_cell
-            cell = np.floor([to.d * x + to.e * y + to.f, to.a * x + to.b * y + to.c])
-        inside = np.flatnonzero(((cell >= 0) & (cell < np.array(self.shape)[:, None])).all(axis=0))
-        corner, (row, column) = np.divmod(cell[:, inside].astype(np.int64), _BLOCK)
-        block, values = (
-            corner[0] * (self.shape[1] // _BLOCK + 1) + corner[1],
-            np.full(len(x), np.nan),
-        )
+            cell = file.cells(x, y)
+        inside = np.flatnonzero(((cell >= 0) & (cell < np.array(file.shape)[:, None])).all(axis=0))
+        corner, (row, column) = np.divmod(cell[:, inside].astype(np.int64), self.side)
+        block = corner[0] * (file.shape[1] // self.side + 1) + corner[1]
+        values = np.full(len(x), np.nan)
         for number in pd.unique(block):
             there = block == number
-            values[inside[there]] = self._block(int(number))[row[there], column[there]]
+            values[inside[there]] = self._block(file, layer, int(number))[row[there], column[there]]
         return values
 
-    def column(self, x: Floats, y: Floats) -> pd.Series:
+    def _layer_at(self, times: pd.Series | None) -> Ints:
+        """Return each time's place among the layers, or -1."""
+        assert self.layers is not None
+        if times is None or times.isna().all():
+            raise InputError(
+                f"{self.raster.path} has layers in time, and the fixes have no dates. Give a "
+                "raster of one layer, or a `band` of a GeoTIFF."
+            )
+        at = times.dt.tz_localize(None).to_numpy()
+        place = np.searchsorted(self.layers["start"].to_numpy(), at, side="right") - 1
+        return np.where(at <= self.layers["end"].to_numpy()[place], place, -1)
+
+    def values(self, x: Floats, y: Floats, times: pd.Series | None = None) -> Floats:
+        """Return the cells' values, with NaN outside the raster and where it has no data."""
+        if self.layers is None:
+            return self._in_layer(self.files[0], None, x, y)
+        values, place = np.full(len(x), np.nan), pd.Series(self._layer_at(times))
+        layers = self.layers[["file", "layer"]].to_numpy()
+        for number, rows in place.groupby(place.where(place >= 0)).indices.items():
+            file, layer = layers[int(number)]  # type: ignore[call-overload]
+            values[rows] = self._in_layer(self.files[file], layer, x[rows], y[rows])
+        return values
+
+    def column(self, x: Floats, y: Floats, times: pd.Series | None = None) -> pd.Series:
         """Return the values as a covariate, which is text if they are classes."""
-        values, raster = self.values(x, y), self.raster
+        values, raster = self.values(x, y, times), self.raster
         if not (raster.categorical or raster.classes):
             return pd.Series(values)
         places, codes = pd.factorize(values)
@@ -131,23 +166,28 @@ def sample_rasters(rows: pd.DataFrame, crs: str | None, notes: Notes) -> dict[st
 
 def _sample(name: str, raster: Raster, rows: pd.DataFrame, crs: str, notes: Notes) -> pd.Series:
     cells = RasterMap(raster, crs, notes.earlier)
+    file = cells.files[0]
     advice = f"To choose, give it a `band` in {notes.setting('rasters')}."
-    bands = f"The raster of '{name}' has {counted(cells.bands, 'band')}"
-    if raster.band > cells.bands:
+    bands = f"The raster of '{name}' has {counted(file.bands, 'band')}"
+    if raster.band > file.bands:
         raise InputError(f"{bands}. {advice}")
-    if cells.bands > 1 and "band" not in raster.model_fields_set:
+    if file.bands > 1 and "band" not in raster.model_fields_set:
         notes.warn(f"{bands}, and the first was used. {advice}")
-    if crs == PLANAR or not cells.has_crs:
+    if crs == PLANAR or not file.crs:
         remedy = f"name theirs, as with {notes.setting('crs: EPSG:32633')}"
         notes.warn(
-            f"The positions were taken to be in the coordinate system of {cells.path}. If they are "
-            f"not, {remedy if cells.has_crs else 'export the raster with its system'}."
+            f"The positions were taken to be in the coordinate system of {file.path}. If they are "
+            f"not, {remedy if file.crs else 'export the raster with its system'}."
         )
-    sampled = cells.column(rows["x"].to_numpy(), rows["y"].to_numpy()).set_axis(rows.index)
+    sampled = cells.column(rows["x"].to_numpy(), rows["y"].to_numpy(), rows.get("time"))
+    sampled, where = sampled.set_axis(rows.index), str(file.path)
+    if (layers := cells.layers) is not None:
+        where = f"the area or the times of '{name}', which are from {layers['start'].min()}"
+        where += f" to {layers['end'].max()} UTC"
     if (missing := sampled.isna()).any():
         say = notes.obstruct if missing.all() else notes.warn
         say(
-            f"{place_of(rows[missing])} lies outside {cells.path}, or on a cell with no "
+            f"{place_of(rows[missing])} lies outside {where}, or on a cell with no "
             f"data, so '{name}' is missing ({counted(missing.sum(), 'such row')}). Use a "
             f"raster that covers the tracks, and check {notes.setting('crs')}."
         )

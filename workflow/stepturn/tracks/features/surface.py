@@ -14,6 +14,7 @@ from stepturn.arrays import Floats, Ints
 from stepturn.tracks.coordinates import PLANAR, from_degrees, to_degrees
 
 Points = np.ndarray
+TURN = "{}_turn"  # the column of the turn that would face a place, or follow a flow
 # A position that was converted twice can differ from itself by this share. That is no step.
 _LAST_DIGITS = 1e-15
 _CIRCUMFERENCE = 4e7  # m
@@ -68,6 +69,11 @@ class Surface:
         azimuth = np.degrees(_other_way_round(heading))
         east, north, back = self._geod.fwd(start.real, start.imag, azimuth, distance)
         return east + 1j * north, _other_way_round(np.radians(back + 180))
+
+    def arriving(self, points: Points, track: Ints) -> Floats:
+        """Return the heading on arriving in each row, or NaN if no step led there."""
+        step, back = self.way(points, np.roll(points, 1))
+        return np.where((step > 0) & np.r_[False, track[1:] == track[:-1]], back + np.pi, np.nan)
 
     def towards(self, here: Points, heading: Floats, place: Points) -> tuple[Floats, Floats]:
         """Return the distance to a place, and the turn that would face it, which is 0 there."""

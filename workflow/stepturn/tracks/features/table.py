@@ -22,7 +22,10 @@ def features(fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFrame:
     """
     record.require_fittable()
     if record.estimation:
-        return with_moves(regular_rows(fixes, record), record)
+        table, mapped = regular_rows(fixes, record), list(record.settings.get("rasters", {}))
+        unseen = table["row"].isna()  # where the paths will have a value, though no fix gives one
+        table.loc[unseen, mapped] = table[mapped].ffill().bfill()[unseen]
+        return with_moves(table, record)
     table = _with_missing_rows(fixes, record)
     if record.interpolated:
         table = interpolate(table, record.max_missing, record.geographic)

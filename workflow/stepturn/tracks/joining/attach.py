@@ -8,6 +8,7 @@ import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.errors import InputError, suggest
+from stepturn.tracks.features.flows import flow_columns
 from stepturn.tracks.features.places import place_columns
 from stepturn.tracks.features.regular_rows import epoch_seconds
 from stepturn.tracks.joining.tables import Partner
@@ -179,6 +180,7 @@ def joined_columns(
             )
         columns, alone, used = _matched(partner, rows, record)
         taken = {*rows, *joined, "position_sd", *place_columns(notes.dataset.places)}
+        taken |= set(flow_columns(notes.dataset.flows))
         columns = _without_clashes(columns, partner, taken, notes)
         for name in notes.dataset.zero_below.keys() & set(columns.select_dtypes(float)):
             columns.loc[columns[name].abs() < notes.dataset.zero_below[name], name] = 0
