@@ -92,6 +92,7 @@ models:
     streams:
       step: {family: gamma, formulas: {mean: wind_support}}
       angle: {family: von_mises, towards: {2: wind}}
+    priors: mild_bias
   phased: {datasets: windy, states: 2, phases: {every: 12h}}
   continuous:
     datasets: snapshots
@@ -104,6 +105,8 @@ priors:
   none_at_rest:
     dives.mean: [0, "lognormal(0, 0.3)"]
     angle.bias: normal(0, 0.3)  # near 1 or -1 the likelihood is rough, and a fit takes minutes
+  mild_bias:
+    angle.bias: normal(0, 0.3)
   paper:
     y.mean: student_t(3, 0, 1)
     y.sd: 2

@@ -98,6 +98,27 @@ def grey_seal(fit: Path) -> Rows:
     return shares(fit, "Abertay; Farne; Dogger; slow; fast", published)
 
 
+def turtle(fit: Path) -> Rows:
+    turns, steps = drawn(fit, "angle.concentration"), drawn(fit, "step.mean")
+    moving = pd.read_csv(fit / "budgets.csv").query("by == 'overall' and state == 3")[:1]
+    return [
+        *beside("Bias in transit", drawn(fit, "angle.bias")[:, [2]], "0.26 (0.04 to 0.48)", ".2f"),
+        *beside("ρ, foraging; ρ, transit", turns[:, 1:], "0.49; 0.86", ".2f"),
+        *beside("Mean foraging step in m", steps[:, [1]], "3,001 (2,439 to 3,563)", ",.0f"),
+        ("Share of time, transit", *stated(moving), "0.44 (0.34 to 0.54)"),
+    ]
+
+
+def porpoise(fit: Path) -> Rows:
+    durations, depths = drawn(fit, "dive_duration.mean"), drawn(fit, "maximum_depth.mean")
+    staying = drawn(fit, "phase.probability")[:, [0, 3]]
+    return [
+        *beside(for_states("Mean duration in s", 3), durations, "5.64; 32.18; 106.83", "#.4g"),
+        *beside(for_states("Mean depth in m", 3), depths, "3.74; 13.19; 39.62"),
+        *beside("Chance of staying in phase 1; In phase 2", staying, "0.786; 0.783", ".3f"),
+    ]
+
+
 def boobies(fit: Path) -> Rows:
     scores = pd.read_csv(fit.parents[1] / "validation.csv").set_index("method")
     auc = scores.query("behaviour == 'dive' and measure == 'auc'")
@@ -170,6 +191,8 @@ ANALYSES = {
         Analysis(elephant_seals, "trips-4-default", "tracks", "The trips, by state"),
         Analysis(fur_seal, "diving-3-no_dives_at_rest", "tracks", "The track, by state"),
         Analysis(grey_seal, "centres-5-published", "tracks", "The track, by state"),
+        Analysis(turtle, "drift-3-default", "towards-angle", "Turns with the current"),
+        Analysis(porpoise, "hours-3-default", "phases", "The phases, above the states"),
         Analysis(boobies, "movement-3-default", "reliability", "Stated and observed shares"),
         Analysis(fishers, "habitat-2-default", "groups", "Shares of time, by group"),
         Analysis(booby_trips, "movement-3-default", "areas", "Each state's areas of use"),

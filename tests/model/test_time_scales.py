@@ -10,6 +10,8 @@ from scipy.linalg import block_diag, expm, helmert, null_space
 from scipy.special import softmax
 
 import oracle
+import walks
+from advice import fitted
 from cases import any_point, as_draws, guided, option_table, prepared
 from inference.engine.test_options import assert_engines_agree, likelihood_in_stan
 from stepturn.config.load import validate
@@ -158,6 +160,13 @@ def test_numbering_the_phases_changes_no_likelihood_and_puts_the_slowest_first()
         np.testing.assert_allclose(*each, atol=1e-9)
         shares = quantities(model, ordered)["stationary.by_phase"].values
         assert (np.diff(np.arange(3) @ shares) > 0).all()
+
+
+def test_phases_that_the_data_lack_are_flagged(kernel, tmp_path):
+    tracks = walks.walk(np.random.default_rng(8), 3, 600)
+    found = fitted(tracks, tmp_path, phases={"every": "1d"}).findings
+    (remedy,) = next(own for own in found if "do not show 2 phases" in own.text).remedies
+    assert remedy.patch.model == {"phases": None}
 
 
 def test_budgets_in_continuous_time_count_the_hours_and_the_visits_that_rows_miss():

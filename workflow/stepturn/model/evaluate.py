@@ -3,7 +3,7 @@
 import operator
 from functools import reduce
 
-from stepturn.arrays import Floats
+from stepturn.arrays import Floats, Ints
 from stepturn.hmm.chain import Chain
 from stepturn.hmm.passes import Passes
 from stepturn.model.parameters import Parameters
@@ -40,3 +40,25 @@ def passes_at(model: Model, series: Series, point: Parameters) -> Passes:
     """Return the recursions over the rows at a point."""
     known = None if series.known is None else model.known_states.log_density(series)
     return Passes(chain_at(model, series, point), log_density_at(model, series, point), known)
+
+
+class PhasePasses(Passes):
+    """Take each state in each phase as a state of its own, and give back only the phase."""
+
+    def __init__(self, model: Model, series: Series, point: Parameters) -> None:
+        state_of = model.transitions.state_of
+        log_density = passes_at(model, series, point).given_known()[:, state_of]
+        super().__init__(chain_at(model, series, point)._replace(substates=None), log_density)
+        self.count = len(state_of) // model.states
+
+    def smoothed(self) -> Floats:
+        """Return P(phase at t | the whole track)."""
+        return super().smoothed().reshape(len(self.log_density), -1, self.count).sum(axis=1)
+
+    def viterbi(self) -> Ints:
+        """Return the phases of the most probable sequence."""
+        return super().viterbi() % self.count
+
+    def sample_path(self, uniforms: Floats) -> Ints:
+        """Draw a sequence of phases."""
+        return super().sample_path(uniforms) % self.count

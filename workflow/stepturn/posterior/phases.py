@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Floats, Ints
-from stepturn.hmm.passes import Passes
-from stepturn.model.evaluate import chain_at, passes_at
+from stepturn.arrays import Ints
+from stepturn.model.evaluate import PhasePasses
 from stepturn.model.imputations import Imputation
 from stepturn.model.parameters import PHASE, Parameters
 from stepturn.model.series import Series
@@ -20,25 +19,6 @@ from stepturn.posterior.population import of_budgets
 from stepturn.posterior.sandwich import Sandwich
 from stepturn.posterior.timeline import Gaps, Timeline
 from stepturn.summaries.curves import other_ends
-
-
-class _PhasePasses(Passes):
-    """Take each state in each phase as a state of its own, and give back only the phase."""
-
-    def __init__(self, model: Model, series: Series, point: Parameters) -> None:
-        state_of = model.transitions.state_of
-        log_density = passes_at(model, series, point).given_known()[:, state_of]
-        super().__init__(chain_at(model, series, point)._replace(substates=None), log_density)
-        self.count = len(state_of) // model.states
-
-    def smoothed(self) -> Floats:
-        return super().smoothed().reshape(len(self.log_density), -1, self.count).sum(axis=1)
-
-    def viterbi(self) -> Ints:
-        return super().viterbi() % self.count
-
-    def sample_path(self, uniforms: Floats) -> Ints:
-        return super().sample_path(uniforms) % self.count
 
 
 def with_phases(
@@ -54,7 +34,7 @@ def with_phases(
     if not isinstance(phases := model.transitions, Phases):
         return states
     allowed = np.ones((phases.count, phases.count), bool)
-    found = decode(model, imputations, point, on_sample, seed, threads, _PhasePasses, allowed)
+    found = decode(model, imputations, point, on_sample, seed, threads, PhasePasses, allowed)
     names = [f"{PHASE}_p{p + 1}" for p in range(phases.count)]
     table = pd.DataFrame(found.probabilities, states.index, names)
     table.insert(0, PHASE, pd.array(found.states + 1, "Int64"))

@@ -20,7 +20,7 @@ from stepturn.inference.verdict.optima import (
     rivals,
     second_optimum,
 )
-from stepturn.inference.verdict.states import of_order, of_states
+from stepturn.inference.verdict.states import of_order, of_phases, of_states
 from stepturn.model.parameters import Parameters
 from stepturn.model.quantities import quantities
 from stepturn.model.series import Series
@@ -150,6 +150,7 @@ def judge(
         *_across([rivals(model, run.optima) for run in runs], RARE),
         *of_sampler,
         *_across([second_optimum(model, run.optima) for run in runs], RARE),
+        *of_phases(model, imputations[0], draws),
         *of_order(model, draws),
     ]
     findings.sort(key=lambda finding: finding.action != "flagged")

@@ -4,17 +4,22 @@ import numpy as np
 
 from stepturn.arrays import Floats
 from stepturn.findings import Finding, Remedy, in_dataset, in_model
+from stepturn.hmm.chain import Chain
+from stepturn.hmm.passes import Passes
 from stepturn.inference.degeneracy import Degeneracy, least_rows
 from stepturn.model.as_json import written_streams
+from stepturn.model.evaluate import PhasePasses, passes_at
 from stepturn.model.numbering import out_of_order
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.model.transitions.phases import Phases
 
 ORDERS_APART = 4  # of ten, between values that are all but zero and the rest
 LEAST_NEAR_ZEROS = 0.005  # as a share of the positive values
 ON_A_LINE = 0.5  # the share of turns that are exactly none, or exactly back
+SURE_OF_A_PHASE = 0.8  # a probability
 NOTABLE_REVERSAL = 0.05  # the share of draws in which two states change places
 
 
@@ -126,6 +131,40 @@ def of_states(model: Model, series: Series, degenerate: Degeneracy) -> list[Find
         remedies = _as_still(model, series, "If the animals rest and the positions are rounded")
         findings.append(_flag("repeated_values", text, remedies))
     return findings
+
+
+def _gain_by_phases(model: Model, series: Series, draws: Parameters) -> float:
+    """Return the best log likelihood, less the best with the phases' average Γ in all rows."""
+    transitions, (distinct, matrix), pairs = model.transitions, series.distinct, []
+    for draw in draws:
+        passes = passes_at(model, series, draw)
+        plain = transitions.long_run(
+            draw, transitions.logits(draw, distinct.design, distinct.groups)
+        )
+        start = model.initial.log_delta(draw, plain[matrix[series.bounds[:-1]]])
+        without = Passes(Chain(start, plain, matrix, series.bounds), passes.given_known())
+        pairs.append([each.row_log_likelihood().sum() for each in (passes, without)])
+    return float(np.subtract(*np.max(pairs, axis=0)))
+
+
+def of_phases(model: Model, series: Series, draws: Parameters) -> list[Finding]:
+    """Flag a phase that no rows are known to be in, and phases that gain less than BIC asks."""
+    if not isinstance(phases := model.transitions, Phases):
+        return []
+    draws, added = draws.thinned(40), sum(p.exists.sum() for p in phases.parameters)
+    chances = np.mean([PhasePasses(model, series, draw).smoothed() for draw in draws], axis=0)
+    sure = (chances > SURE_OF_A_PHASE).sum(axis=0)
+    if sure.min() < max(least_rows(series), 2 * phases.period_rows):
+        text = f"Hardly any period is clearly in phase {sure.argmin() + 1}"
+    elif _gain_by_phases(model, series, draws) < added / 2 * np.log(
+        series.rows / phases.period_rows
+    ):
+        text = "One set of transitions explains the rows about as well"
+    else:
+        return []
+    text += f", so the data do not show {phases.count} phases."
+    fewer = phases.phases | {"count": phases.count - 1} if phases.count > 2 else None
+    return [_flag("spare_state", text, (in_model("For fewer", phases=fewer),))]
 
 
 def of_order(model: Model, draws: Parameters) -> list[Finding]:
