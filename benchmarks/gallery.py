@@ -99,14 +99,7 @@ def grey_seal(fit: Path) -> Rows:
 
 
 def turtle(fit: Path) -> Rows:
-    turns, steps = drawn(fit, "angle.concentration"), drawn(fit, "step.mean")
-    moving = pd.read_csv(fit / "budgets.csv").query("by == 'overall' and state == 3")[:1]
-    return [
-        *beside("Bias in transit", drawn(fit, "angle.bias")[:, [2]], "0.26 (0.04 to 0.48)", ".2f"),
-        *beside("ρ, foraging; ρ, transit", turns[:, 1:], "0.49; 0.86", ".2f"),
-        *beside("Mean foraging step in m", steps[:, [1]], "3,001 (2,439 to 3,563)", ",.0f"),
-        ("Share of time, transit", *stated(moving), "0.44 (0.34 to 0.54)"),
-    ]
+    return shares(fit, "still; foraging; transit", "; 0.56 (0.46 to 0.66), with still; 0.44")
 
 
 def porpoise(fit: Path) -> Rows:
@@ -191,7 +184,7 @@ ANALYSES = {
         Analysis(elephant_seals, "trips-4-default", "tracks", "The trips, by state"),
         Analysis(fur_seal, "diving-3-no_dives_at_rest", "tracks", "The track, by state"),
         Analysis(grey_seal, "centres-5-published", "tracks", "The track, by state"),
-        Analysis(turtle, "drift-3-default", "towards-angle", "Turns with the current"),
+        Analysis(turtle, "drift-3-default", "tracks", "The track, by state"),
         Analysis(porpoise, "hours-3-default", "phases", "The phases, above the states"),
         Analysis(boobies, "movement-3-default", "reliability", "Stated and observed shares"),
         Analysis(fishers, "habitat-2-default", "groups", "Shares of time, by group"),

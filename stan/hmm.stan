@@ -140,8 +140,9 @@ transformed data {
   int has_phases = kind == TRANSITIONS_PHASES();
   int is_continuous = kind == TRANSITIONS_CONTINUOUS_TIME();
   int has_dwell_times = kind == TRANSITIONS_DWELL_TIMES();
-  if (!is_general && emissions > 0) {
-    reject("the fused likelihood cannot take ", emissions, " general emissions");
+  if (is_general ? matrices == 0 : emissions > 0) {
+    reject("the fused likelihood cannot take transitions code ", kind, " with ", emissions,
+           " general emissions");
   }
   int free = 0;
   for (m in 1 : slots) {

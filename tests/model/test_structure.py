@@ -106,7 +106,7 @@ def test_a_state_that_keeps_its_default_keeps_it_in_any_unit():
         ),
         (
             {"streams": {"angle": {"family": "von_mises", "towards": "ship"}}},
-            "no position in 2 rows",
+            "no position or direction in 2 rows",
         ),
     ],
 )

@@ -37,7 +37,8 @@ def error_splits_no_state(before, after):
     assert three.concerns["position_error"].evidence["sd"] == pytest.approx(15, abs=1.5)
     assert (two.model.states, two.error_state) == (2, False)
     moves = two.summary["parameter"].str.match("step|angle")
-    assert two.summary["withheld"].eq("position_error").equals(moves & two.summary["state"].eq(1))
+    withheld = two.summary["withheld"].eq("position_error")
+    assert withheld.tolist() == (moves & two.summary["state"].eq(1)).tolist()
     reported = three.summary[three.summary["withheld"].isna()]
     (step,) = reported.loc[reported["parameter"] == "step.mean", "mean"]
     assert step == pytest.approx(450, rel=0.1)

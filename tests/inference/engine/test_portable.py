@@ -132,7 +132,7 @@ def test_formulas_and_masses_act_alike_on_a_family_outside_the_kernel(monkeypatc
 def test_a_general_start_shares_each_state_among_its_sub_states(given):
     """Dwell times have a closed form of their own for it."""
     model, series, _ = option_case("semi-Markov", np.random.default_rng(1))
-    functions = ("names", "predictors", "transitions", "general")
+    functions = ("names", "predictors", "transitions", "phases", "continuous_time", "general")
     source = f"""
         functions {{ {"".join(f"{chr(10)}#include functions/{name}.stan" for name in functions)}
         }}

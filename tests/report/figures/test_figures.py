@@ -197,6 +197,7 @@ def test_with_six_named_states_no_label_is_clipped_or_overlaps(six_states):
         *("within-states", "between-animals", "bout-lengths"),
         *("towards", "between-groups"),  # which tests/workflow/test_places.py draws
         *("areas", "groups", "selection", "habitat", "budgets-trip"),  # and test_paper.py
+        "phases",  # and test_time.py
     }
 
 

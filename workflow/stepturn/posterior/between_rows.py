@@ -89,5 +89,5 @@ class BetweenRows:
         rates = self.chain.rates(self.chain.logits(point, distinct.design, distinct.groups))
         rates = rates[matrix[self.rows + 1]] * self.span[:, None, None]
         ends = np.column_stack([sequence[self.rows], sequence[self.rows + 1]])
-        shares, exits = _visits(rates, ends, self.pieces, self.rng.integers(2**31))
+        shares, exits = _visits(rates, ends, self.pieces, int(self.rng.integers(2**31)))
         return shares * self.line.length[:, None], exits

@@ -46,9 +46,9 @@ def by_period(line: Timeline, series: Series) -> Timeline:
     if line.seconds:
         return line
     begins = line.first | (series.covariates[CHANGES][line.source] > 0)
-    none = Gaps(*np.zeros((2, 0), np.int64), np.zeros(0))
-    kept = {"source": line.source[begins], "first": line.first[begins]}
-    return replace(line, **kept, length=np.ones(begins.sum()), gaps=none)
+    none = Gaps(line.source[:0], line.source[:0], line.length[:0])
+    source, first = line.source[begins], line.first[begins]
+    return replace(line, source=source, first=first, length=np.ones(begins.sum()), gaps=none)
 
 
 def phase_budgets(

@@ -95,14 +95,13 @@ class ContinuousTime(Transitions):
             raise InputError("`time: continuous` needs several rows of an animal, at other times.")
         return replace(self, usual_hours=float(usual))
 
-    def with_states(self, states: int) -> Transitions:
+    def __post_init__(self) -> None:
         """Refuse a state that cannot be reached again, whose probability would be exactly 0."""
-        if not (chain := super().with_states(states)).recurrent:
+        if self.states and not self.recurrent:
             raise InputError(
                 "With `time: continuous`, every state must lead to every other, if only by way of "
                 "a third. Forbid fewer transitions."
             )
-        return chain
 
     def read(self, table: pd.DataFrame, values: Mapping[str, Floats]) -> dict[str, np.ndarray]:
         """Measure the gaps. That before a track's first row is never used."""

@@ -1,5 +1,7 @@
 """The phases through time, each above the states that it was made of."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.patches import Patch
 
@@ -35,7 +37,7 @@ def through_time(fit: FigureInputs) -> Sheet | None:
         own = own.set_axis((own["at"] // step).astype(int))[columns]
         own = own.reindex(range(own.index.max() + 1), fill_value=0)  # a gap stays blank
         at, values = (own.index + 0.5) * step, own.to_numpy().T
-        how = {"step": "mid", "lw": 0}
+        how: dict[str, Any] = {"step": "mid", "lw": 0}
         axes.stackplot(at, values[phases:], colors=[*map(state_colour, states)], **how)
         axes.stackplot(at, 1.1 + 0 * at, *0.5 * values[:phases], colors=["none", *_GREYS], **how)
         axes.set_yticks([0.5, 1.35], ["states", "phases"])

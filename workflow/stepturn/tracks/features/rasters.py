@@ -85,7 +85,7 @@ class RasterMap:
         top, left = (self.side * at for at in divmod(number, file.shape[1] // self.side + 1))
         window = slice(top, top + self.side), slice(left, left + self.side)
         stored, scale, offset = file.read(layer, window)
-        cells, kind = stored.astype(float).filled(np.nan), stored.dtype
+        cells, kind = np.ma.filled(stored.astype(float), np.nan), stored.dtype
         codes = [*CODES, 9999, 99999, *([np.iinfo(kind).max] if kind.kind in "iu" else [])]
         if not self.earlier and may_be_codes(cells.ravel(), codes).any():
             values = np.unique(stored.compressed()).astype(float)
@@ -130,7 +130,7 @@ class RasterMap:
         values, place = np.full(len(x), np.nan), pd.Series(self._layer_at(times))
         layers = self.layers[["file", "layer"]].to_numpy()
         for number, rows in place.groupby(place.where(place >= 0)).indices.items():
-            file, layer = layers[int(number)]  # type: ignore[call-overload]
+            file, layer = layers[int(number)]
             values[rows] = self._in_layer(self.files[file], layer, x[rows], y[rows])
         return values
 
