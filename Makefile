@@ -1,5 +1,5 @@
 # make run [TRACKS=tracks.csv]   the demo study in config.yaml, or your own file
-# make test | test-all | lint | bench | wheel
+# make test | test-all | lint | bench | cluster | wheel
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -19,7 +19,7 @@ compile = $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' .venv/lib 
 export STEPTURN_TRACKS := $(value TRACKS)
 unexport TRACKS
 
-.PHONY: run test test-all lint bench install docs pins wheel
+.PHONY: run test test-all lint bench install cluster docs pins wheel
 
 run: .venv/installed
 	@$(BIN)/stepturn run $(if $(value TRACKS),"$$STEPTURN_TRACKS",--config config.yaml)
@@ -48,6 +48,9 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/workflow.py planning
 
 install: .venv/installed
+
+cluster: .venv/installed
+	@$(call install,.[cluster])
 
 wheel: .venv/installed-dev
 	$(BIN)/python tools/platform_wheel.py dist

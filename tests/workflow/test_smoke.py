@@ -127,6 +127,11 @@ def test_installed_outside_the_checkout(unbroken, engine, tmp_path, monkeypatch,
         succeeded(python(ROOT / "tools" / "platform_wheel.py", tmp_path, cwd=tmp_path))
         (origin,) = tmp_path.glob("*.whl")
         assert not origin.name.endswith("-any.whl")
+        with zipfile.ZipFile(origin) as wheel:
+            (about,) = (name for name in wheel.namelist() if name.endswith("/METADATA"))
+            assert b"Requires-Dist: httpstan" not in wheel.read(about)
+            for name in ("Stan", "Boost", "Eigen", "TBB"):
+                assert b"warrant" in wheel.read(f"stepturn/bundle/licences/{name}.txt").lower()
         (tmp_path / "bin").mkdir()
         for tool in ("bash", "which"):  # for Snakemake and its plugins, and no compiler
             (tmp_path / "bin" / tool).symlink_to(shutil.which(tool))

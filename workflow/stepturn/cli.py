@@ -67,6 +67,13 @@ def run(
     improve: Annotated[
         bool, typer.Option("--improve", help="Go on to the models that the misfits call for.")
     ] = False,
+    budget: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="For --improve, such as 20min.  [default: ten runs]"),
+    ] = None,
+    for_print: Annotated[
+        bool, typer.Option("--print", help="Save each figure as a PDF too, and at 300 dpi.")
+    ] = False,
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="The output folder.  [default: results]")
     ] = None,
@@ -79,6 +86,7 @@ def run(
     from stepturn.commands.improve import improve_study
     from stepturn.commands.run import config_for_file, run_study, under_free_name
     from stepturn.commands.snakemake_command import CORES
+    from stepturn.config.duration import is_duration, seconds
     from stepturn.config.load import read_config
 
     if tracks is not None and config is None:
@@ -101,12 +109,16 @@ def run(
     if by and isinstance(datasets := study.get("datasets"), dict):
         grouped = {name: {**given, "by": by} for name, given in datasets.items() if given}
         study = study | {"datasets": datasets | grouped}
+    if for_print and isinstance(report := study.get("report") or {}, dict):
+        study = study | {"report": report | {"print": True}}
+    if budget is not None and not (improve and is_duration(budget)):
+        raise InputError("--budget goes with --improve, and is a time such as 20min or 2h.")
     if improve and calibrate:
         raise InputError("Give --improve or --calibrate. Calibrate the improved config afterwards.")
     extra = [*[f"{CORES}{cores}"] * bool(cores), *(context.obj or [])]
     with contextlib.nullcontext(study) if config else under_free_name(study, extra) as named:
         if improve:
-            improve_study(named, extra, profile, quick)
+            improve_study(named, extra, profile, quick, seconds(budget) if budget else None)
         else:
             run_study(named, extra, profile, quick, calibrate)
 

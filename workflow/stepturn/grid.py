@@ -262,10 +262,12 @@ class Grid:
         )
 
     def figures_settings(self, job: Wildcards) -> str:
-        """Give the states' names, and the bandwidth of their areas."""
+        """Give the states' names, the bandwidth of their areas, and whether to draw for print."""
         report = self.study.report
         names = report.names_for(job.dataset, job.fit)
-        return _settings("figures", state_names=names, bandwidth=report.bandwidth)
+        return _settings(
+            "figures", state_names=names, bandwidth=report.bandwidth, print=report.print
+        )
 
     def _state_names(self, job: Wildcards) -> dict[str, list[str]]:
         return {

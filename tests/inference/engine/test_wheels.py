@@ -1,11 +1,12 @@
-"""httpstan is asked for exactly where it has a wheel, for it has no source release."""
+"""All that stepturn needs has wheels, and httpstan is asked for exactly where it has one."""
 
 import tomllib
 
 import pytest
 from packaging.requirements import Requirement
 
-from command import ROOT
+from command import ROOT, succeeded
+from command import python as run_python
 
 # From its list of files: the versions with a wheel for each system, processor and Python.
 BOTH = {"3.11": ["4.13.0"], "3.12": ["4.13.0", "4.17.0"], "3.13": ["4.13.0", "4.17.0"]}
@@ -41,3 +42,22 @@ def test_the_requirement_and_the_pins_follow_the_wheels(python):
             wanted = asked(lines, **machine)
             assert len(wanted) == bool(versions), machine
             assert all(list(specifier.filter(versions)) for specifier in wanted), machine
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("python", ["3.11", "3.13"])
+@pytest.mark.parametrize(
+    "system",
+    [
+        *("x86_64-manylinux_2_28", "aarch64-manylinux_2_28", "x86_64-pc-windows-msvc"),
+        *("x86_64-apple-darwin", "aarch64-apple-darwin"),
+    ],
+)
+def test_the_pins_resolve_from_wheels(system, python):
+    """Snakemake's connection-pool has no wheel, but is plain Python. This needs the network."""
+    pytest.importorskip("uv")
+    resolve = "-m", "uv", "pip", "compile", "pyproject.toml", "-c", "envs/requirements.txt"
+    machine = "--python-version", python, "--python-platform", system
+    wheels = "--only-binary", ":all:", "--no-binary", "connection-pool"
+    done = run_python(*resolve, *machine, *wheels, cwd=ROOT, MACOSX_DEPLOYMENT_TARGET="14.0")
+    assert "numba==" in succeeded(done).stdout

@@ -149,7 +149,7 @@ def test_one_state_with_no_positions_no_angle_and_an_awkward_name(make_fit):
     kinds += ["residual-autocorrelation", "residual-by", "daily-cycle"]
     expected = {"overview", "series", "traces", "ranks", *(f"{kind}-_oops_" for kind in kinds)}
     assert set(dict(sheets(fit))) == expected
-    assert save(lambda: series.time_series(fit)).pdf.startswith(b"%PDF")
+    assert save(lambda: series.time_series(fit), True).pdf.startswith(b"%PDF")
 
 
 def assert_nothing_is_clipped(name, sheet):
@@ -325,7 +325,7 @@ def test_ranks_show_a_chain_that_keeps_apart():
 
 def test_a_figure_is_written_for_print_with_a_table_that_no_spreadsheet_runs(fit, tmp_path):
     table = fit.inputs.budgets.replace({"first": "=1+1", "other": 'Åsa\'s "cub"'})
-    saved = save(lambda: budgets.by_animal(replace(fit.inputs, budgets=table)))
+    saved = save(lambda: budgets.by_animal(replace(fit.inputs, budgets=table)), True)
     write_figures([("a", saved)], tmp_path / "figures")
     with Image.open(tmp_path / "figures" / "a.png") as image:
         assert (image.width, round(image.info["dpi"][0])) == (2880, 300)

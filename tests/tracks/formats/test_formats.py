@@ -126,3 +126,33 @@ def test_too_many_inserted_rows_are_refused_before_they_are_made(read, walk):
     minutes = np.cumsum([1, 1, 1, 1000] * 10_100)
     with pytest.raises(InputError, match=r"10,089,900 empty rows.*`max_missing`"):
         read(walk(minutes), max_missing=1000)
+
+
+def test_a_cell_far_below_a_sheet_changes_nothing(read, save, wander):
+    clean = save.formats["xlsx"](wander(5))
+
+    def with_cells(*cells):
+        book = load_workbook(io.BytesIO(clean))
+        for cell in cells:
+            book.active[cell] = "x"
+        book.save(buffer := io.BytesIO())
+        return buffer.getvalue()
+
+    table, record = read(with_cells("GR1048576"))
+    assert table.equals(read(clean)[0]) and "row 1,048,576 lies far below" in record.warnings[0]
+    with pytest.raises(InputError, match="reaches to row 1,048,576 and column 200"):
+        read(with_cells("A1048576", "GR1048576"))
+
+
+def test_too_many_rows_are_refused_packed_or_not(read, monkeypatch):
+    monkeypatch.setattr(limits, "ROWS", 50)
+    text = b"id,x,y\n" + b"a,1,2\n" * 51
+    for content in (text, gzip.compress(text)):
+        with pytest.raises(InputError, match="more than the limit of 50 rows"):
+            read(content)
+
+
+@pytest.mark.filterwarnings("error")
+def test_many_columns_raise_no_warning_of_pandas(read, wander):
+    wide = wander(5).join(pd.DataFrame(np.full((5, 150), 1.234)).add_prefix("c"))
+    assert read(wide.to_csv(index=False))[0]["c149"].eq(1.234).all()

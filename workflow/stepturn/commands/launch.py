@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import queue
 import shutil
@@ -38,6 +39,7 @@ class Launch:
     results: Path
     arguments: Sequence[str]
     verbose: bool  # whether Snakemake's own output is shown
+    deadline: float = math.inf  # on the monotonic clock, at which the run is stopped
 
     @property
     def study(self) -> Path:
@@ -101,6 +103,9 @@ class Launch:
         for batch in lines:
             with contextlib.suppress(OSError):  # a full disk is reported by the job that meets it
                 log.write(b"".join(batch))
+            if not asked_to_stop and time.monotonic() > self.deadline:
+                outcome.out_of_time = True
+                asked_to_stop.append(time.monotonic())
             if asked_to_stop:
                 _stop(snakemake, run, time.monotonic() - asked_to_stop[0])
                 continue

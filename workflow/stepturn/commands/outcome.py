@@ -16,6 +16,7 @@ class Outcome:
     last_lines: deque[str] = field(default_factory=lambda: deque(maxlen=15))
     started: bool = False  # unlike a dry run, --touch or --dag
     interrupted: bool = False
+    out_of_time: bool = False
     reports_due: set[str] = field(default_factory=set)  # the datasets still without a new one
     stages: set[str] = field(default_factory=set)  # of the jobs that Snakemake meant to run
     _current: set[tuple[str, str, str]] = field(default_factory=set)

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 from collections.abc import Sequence
+from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,13 @@ def _find(name: str, arguments: Sequence[str]) -> str:
             + suggest(name, PACKAGED)
         )
     folder, command = PACKAGED[name]
+    if not find_spec(
+        f"snakemake_executor_plugin_{'slurm' if name == 'slurm' else 'cluster_generic'}"
+    ):
+        raise StepturnError(
+            f"The {name} profile needs stepturn's extra `cluster`. In a clone, run `make cluster`, "
+            "or elsewhere `pip install 'stepturn[cluster]'`."
+        )
     if given(arguments, SUBMIT):
         return str(folder)
     if command is None:

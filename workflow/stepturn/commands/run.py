@@ -1,6 +1,7 @@
 """`stepturn run`: a thin front on the Snakefile."""
 
 import contextlib
+import math
 import tempfile
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -75,17 +76,20 @@ def run_study(
     quick: bool = False,
     calibrate: bool = False,
     announce: bool = True,
+    deadline: float = math.inf,
 ) -> Outcome:
     """Run a study, and raise an error that names the causes if a job fails.
 
     Snakemake's own output is shown only with `extra` arguments for it, beyond cores. A run that
-    another will follow does not `announce` its results.
+    another will follow does not `announce` its results. At the `deadline` it is stopped.
     """
     grid = _quickly(config) if quick else Grid(validate(config))
     arguments = [*["calibrate"] * calibrate, *with_profiles(extra, profile)]
-    launch = Launch(Path(grid.results), arguments, verbose=wants_its_output(extra))
+    launch = Launch(Path(grid.results), arguments, wants_its_output(extra), deadline)
     with contextlib.nullcontext() if launch.is_dry else holding(launch.results, "run"):
         outcome = launch.run(grid) if arguments else launch.run_if_due(grid)
+        if outcome.out_of_time:
+            return outcome
         if outcome.interrupted:
             _name_earlier_reports(grid, outcome)
             raise StepturnError(_INTERRUPTED)

@@ -35,6 +35,9 @@ class Report(Section):
         description="Whether report.html itself holds the maps and all else that tells where the "
         "animals were. By default they are in report.positions.js, beside it.",
     )
+    print: bool = Field(
+        False, description="Whether each figure is also saved as a PDF, with its PNG at 300 dpi."
+    )
     bandwidth: Length | None = Field(
         None,
         description="Of the kernel behind the [areas of use](areas.md), such as `500m`. By "

@@ -14,7 +14,7 @@ def run(job: Job) -> None:
     """Write figures/, tracks.geojson and areas.geojson."""
     inputs = fit_inputs(job.folder, job.settings["state_names"], job.settings["bandwidth"])
     whole = drawings(inputs)
-    saved = saved_figures(whole, job.threads, drawings_alone(inputs, whole))
+    saved = saved_figures(whole, job.threads, drawings_alone(inputs, whole), job.settings["print"])
     write_figures(saved, job.folder / "figures")
     rows = inputs.rows.assign(state=inputs.sequence)
     tracks = geojson(rows, inputs.probabilities, inputs.crs, inputs.state_names, inputs.approximate)

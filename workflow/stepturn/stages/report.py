@@ -88,7 +88,8 @@ def run(job: Job) -> None:
     behaviours = read_behaviours(folder)
     drawings = data_drawings(data) | {GRID.name: partial(GRID.draw, comparison)}
     drawings[RELIABILITY.name] = partial(RELIABILITY.draw, behaviours)
-    saved = saved_figures(drawings, job.threads, data_drawings_alone(data, drawings))
+    how = data_drawings_alone(data, drawings), settings["config"]["report"]["print"]
+    saved = saved_figures(drawings, job.threads, *how)
     write_figures(saved, folder / "figures")
     dataset = DatasetResults(
         name=folder.name,

@@ -1,4 +1,4 @@
-"""A folder of figures: NAME.png, NAME.pdf and NAME.csv, and the page's smaller copies."""
+"""A folder of figures: NAME.png, NAME.csv and any NAME.pdf, and the page's copies."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,7 +16,8 @@ def write_figures(figures: Iterable[tuple[str, Saved]], path: Path) -> None:
             (folder / copies / _STACKED).mkdir(parents=True)
         for name, saved in figures:
             (folder / f"{name}.png").write_bytes(saved.png)
-            (folder / f"{name}.pdf").write_bytes(saved.pdf)
+            if saved.pdf:
+                (folder / f"{name}.pdf").write_bytes(saved.pdf)
             for copies, screen in ((SCREEN, saved.screen), (ALONE, saved.alone)):
                 if screen:
                     (folder / copies / f"{name}.png").write_bytes(screen.png)

@@ -55,7 +55,14 @@ class Ingested:
 def ingest(dataset: Dataset, name: str = "NAME", earlier: bool = False) -> Ingested:
     """Read and clean the files of the dataset with this name. `earlier` is as in `Notes`."""
     notes = Notes(dataset, name, earlier=earlier)
-    seen, files = observe(notes)
+    try:
+        return _read(notes)
+    except MemoryError:
+        raise InputError(f"The data do not fit in this machine's memory. {limits.SPLIT}") from None
+
+
+def _read(notes: Notes) -> Ingested:
+    dataset, (seen, files) = notes.dataset, observe(notes)
     notes.zone_known = seen.zone_known
     rows, crs = _sorted_rows(seen, notes), None
     if rows["x"].notna().any():
@@ -281,7 +288,7 @@ def _table(sieve: Sieve) -> tuple[pd.DataFrame, dict[str, str]]:
     if sieve.trips is not None:
         fixes[TRIP] = kept[TRIP]
     fixes |= sample_rasters(kept, seen.crs, notes)
-    return pd.DataFrame(fixes).astype({"animal": TEXT}).reset_index(drop=True), renamed
+    return pd.DataFrame(fixes).astype({"animal": TEXT}).reset_index(drop=True).copy(), renamed
 
 
 def _holds_states(values: pd.Series) -> bool:

@@ -67,7 +67,7 @@ class Saved:
 
     png: bytes
     screen: Screen
-    pdf: bytes
+    pdf: bytes  # empty unless it is for print
     table: pd.DataFrame
     alone: Screen | None = None  # what the page shows when it is sent alone
 
@@ -117,27 +117,20 @@ def _style() -> contextlib.AbstractContextManager[None]:
     return matplotlib.style.context(["default", STYLE, {"font.family": font_families()}])
 
 
-def save(draw: Draw) -> Saved | None:
-    """Draw a figure for print and for the page, or return None if it has nothing to show."""
+def save(draw: Draw, for_print: bool = False) -> Saved | None:
+    """Draw a figure for the page, and perhaps for print. Return None if it has nothing to show."""
     with _style():
         sheet = draw()
         if sheet is None:
             return None
-        figure, pdf = sheet.arrange(), io.BytesIO()
-        image = _pixels(figure)
-        # With no date, the same results give the same bytes.
-        FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
-        screen = _screen(sheet, image.reduce(PRINT_DPI // SCREEN_DPI))
-    return Saved(_png(image, PRINT_DPI, 2), screen, pdf.getvalue(), sheet.table)
-
-
-def _for_the_screen(draw: Draw) -> Screen | None:
-    with _style():
-        sheet = draw()
-        if sheet is None:
-            return None
-        sheet.figure.set_dpi(SCREEN_DPI)
-        return _screen(sheet, _pixels(sheet.arrange()))
+        figure, png, pdf = sheet.arrange(), None, io.BytesIO()
+        if for_print:
+            png = _png(_pixels(figure), PRINT_DPI, 2)
+            # With no date, the same results give the same bytes.
+            FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
+        figure.set_dpi(SCREEN_DPI)
+        screen = _screen(sheet, _pixels(figure))
+    return Saved(png or screen.png, screen, pdf.getvalue(), sheet.table)
 
 
 def _inherit(savers: Mapping[str, Callable[[], Saved | None]]) -> None:
@@ -148,17 +141,17 @@ def _save_inherited(name: str) -> Saved | None:
     return _inherited[name]()
 
 
-def _tidily(draw: Draw, draw_alone: Draw | None) -> Saved | None:
-    saved = save(draw)
+def _tidily(draw: Draw, draw_alone: Draw | None, for_print: bool) -> Saved | None:
+    saved = save(draw, for_print)
     if saved and draw_alone:
-        alone = saved.screen if draw_alone is draw else _for_the_screen(draw_alone)
-        saved = replace(saved, alone=alone)
+        alone = saved if draw_alone is draw else save(draw_alone)
+        saved = replace(saved, alone=alone.screen if alone else None)
     gc.collect()  # a figure refers to itself, and holds up to 20 MB of pixels
     return saved
 
 
 def saved_figures(
-    drawings: Drawings, processes: int = 1, alone: Drawings | None = None
+    drawings: Drawings, processes: int = 1, alone: Drawings | None = None, for_print: bool = False
 ) -> Iterator[tuple[str, Saved]]:
     """Save those that have something to show. `alone` draws them for the page that is sent alone.
 
@@ -166,7 +159,9 @@ def saved_figures(
     """
     font_families()
     gc.freeze()  # or a tenth of the time goes on searching the libraries for garbage
-    savers = {n: partial(_tidily, draw, (alone or {}).get(n)) for n, draw in drawings.items()}
+    savers = {
+        n: partial(_tidily, draw, (alone or {}).get(n), for_print) for n, draw in drawings.items()
+    }
     with contextlib.ExitStack() as stack:
         each: Iterator[Saved | None] = (saver() for saver in savers.values())
         if processes > 1 and sys.platform == "linux":

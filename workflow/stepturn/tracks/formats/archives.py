@@ -42,9 +42,11 @@ def decompress(source: Source) -> None:
 
 
 def _drained(file: Any, source: Source) -> bytes:
-    content = io.BytesIO()
+    content, lines = io.BytesIO(), 0
     while chunk := file.read(_CHUNK):
         content.write(chunk)
+        lines += 0 if b"\0" in chunk else chunk.count(b"\n")  # only text has lines
+        limits.check_shape(lines, 0, source.path)
         limits.check_unpacked_size(content.tell(), source.path)
     return content.getvalue()
 

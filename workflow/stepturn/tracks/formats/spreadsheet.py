@@ -16,8 +16,11 @@ from stepturn.tracks.formats.layers import chosen_tables
 from stepturn.tracks.formats.stray_rows import EMPTY, HEAD_ROWS, check_header, find_header
 from stepturn.tracks.formats.table import Source, Table, as_text, assemble
 from stepturn.tracks.formats.typed_numbers import present
+from stepturn.tracks.notes import quoted
 
 _SHEET_ROWS = 1_048_576  # Excel's own limit
+_FAR_BELOW = 1000  # empty rows
+_SPARSE = 50  # a sheet's cells, for each one in a row that is used
 
 
 class _Number(str):
@@ -76,10 +79,27 @@ def _column(cells: list[str]) -> pd.Series:
     return text
 
 
+def _is_stray(rows: dict[int, list[str]]) -> bool:
+    """Tell whether the last row is one cell, after many empty rows."""
+    last, before = islice(reversed(rows), 2)
+    return last - before > _FAR_BELOW and not any(rows[last][:-1])
+
+
 def _table(sheet: Any, source: Source) -> Table:
     rows = dict(_rows(sheet, source))
+    while len(rows) > 1 and _is_stray(rows):
+        number, cells = rows.popitem()
+        source.notes.warn(
+            f"{source}: row {number:,} lies far below the table and holds only "
+            f"{quoted(cells[-1])}, so it was not read."
+        )
     width = max(map(len, rows.values()))
     limits.check_shape(max(rows), width, source.path)
+    if max(rows) * width > max(_SPARSE * sum(map(len, rows.values())), _SHEET_ROWS):
+        raise InputError(
+            f"{source}: the sheet reaches to row {max(rows):,} and column {width:,}, but is nearly "
+            "empty. Delete the cells that are no part of the table."
+        )
     for cells in rows.values():
         cells.extend([""] * (width - len(cells)))
     place, _ = find_header(list(islice(rows.values(), HEAD_ROWS)))

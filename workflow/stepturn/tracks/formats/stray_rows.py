@@ -129,6 +129,8 @@ def _headers(table: Table) -> list[int]:
     first = named[0]
     rows = cells.loc[cells[first].str.startswith(table.header(first)), named]
     for name in named:
+        if rows.empty:
+            break
         spellings = [v for v in rows[name].unique() if header_name(v) == table.header(name)]
         rows = rows[rows[name].isin(spellings)]
     return list(rows.index)

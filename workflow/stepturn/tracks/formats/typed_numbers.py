@@ -54,6 +54,7 @@ class Numbers:
         self.table, self.notes = table, notes
         self.emptied: dict[str, pd.Index] = {}  # a column: the rows that were unreadable there
         self._fits: dict[str, list[str]] = {}
+        self._evidence: set[str] | None = None  # the marks that any column leaves no doubt of
         self._marks_allowed = [notes.dataset.decimal] if notes.dataset.decimal else list(_MARKS)
         self.coordinates = set[str]()  # which no warning may quote, since reports are shared
 
@@ -108,6 +109,7 @@ class Numbers:
         self.table.empty([column], rows)
         self.emptied[column] = self.emptied.get(column, rows).union(rows)
         self._fits.pop(column, None)
+        self._evidence = None
 
     def _first(self, column: str, where: pd.Series) -> str:
         row = where.idxmax()
@@ -160,8 +162,10 @@ class Numbers:
         marked = text.str.contains("[.,]")
         if not marked.any():
             return "point"
-        every = map(self._marks, self.table.cells.select_dtypes(TEXT))
-        evidence = {marks[0] for marks in every if len(marks) == 1}
+        if self._evidence is None:
+            every = map(self._marks, self.table.cells.select_dtypes(TEXT))
+            self._evidence = {marks[0] for marks in every if len(marks) == 1}
+        evidence = set(self._evidence)
         points = text.str.contains(".", regex=False).any()
         is_plain = self.table.delimiter in (",", None) or self.table.maker
         if points and is_plain and "comma" not in evidence:

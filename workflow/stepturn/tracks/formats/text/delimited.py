@@ -39,7 +39,7 @@ def read_delimited(source: Source) -> Table:
     if len(header) == 1 and "\u00a0" in header[0] and best.roles < 2:
         source.data = source.data.replace("\u00a0".encode(), b" ")
         return read_delimited(source)
-    limits.check_shape(0, len(header), source.path)
+    limits.check_shape(source.data.count(b"\n"), len(header), source.path)
     lines = head_lines(source, HEAD_ROWS)
     has_preamble = any(line.strip(f"{delimiter} ".encode()) for line in lines[: best.above])
     check_header(header, best.above + 1, has_preamble, source)
