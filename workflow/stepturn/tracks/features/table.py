@@ -85,7 +85,7 @@ def _with_missing_rows(fixes: pd.DataFrame, record: IngestRecord) -> pd.DataFram
     states = table.get("true_state")
     if states is not None and states.dtype == "Int64" and states.notna().all():
         table["true_state"] = states.astype("int64")
-    return table.reset_index(drop=True)
+    return table.reset_index(drop=True).copy()  # in one block, or pandas warns of many columns
 
 
 def fillable(track: Ints, slot: Ints, max_missing: int) -> Ints:
