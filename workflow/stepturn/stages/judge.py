@@ -10,7 +10,6 @@ from stepturn.arrays import Floats
 from stepturn.behaviours.composition import composition
 from stepturn.behaviours.labels import labels_in
 from stepturn.diagnostics.checks.adequacy import (
-    REPLICATES,
     check_adequacy,
     owed_to_the_walk,
 )
@@ -132,7 +131,7 @@ class _Judge:
         model, series, draws = self.model, self.series[0], self.draws
         seed, skipped = self.job.settings["check_seed"], owed_to_the_walk(model, self.drawn)
         adequacy = check_adequacy(
-            model, self.paths, self.rows, seed, REPLICATES, skipped, self.job.threads
+            model, self.paths, self.rows, seed, None, skipped, self.job.threads
         )
         residuals = pd.concat([identifiers(self.rows), pd.DataFrame(adequacy.residuals)], axis=1)
         self.write("residuals.parquet", residuals)

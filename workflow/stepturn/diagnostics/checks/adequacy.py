@@ -20,7 +20,11 @@ from stepturn.model.spec import Model
 from stepturn.summaries.row_groups import by_hour, by_value, other_covariates
 
 # With fewer, the data could be the most extreme in a check and still pass among two dozen checks.
-REPLICATES = 499
+# Rows, and the replicates from there on. False alarms are as rare with any number. Fewer cost a
+# little power, which long records have to spare.
+_REPLICATES = {0: 499, 5_000: 199, 50_000: 99}
+# Rows times draws for the residuals, and the fewest draws. With many rows, all draws agree.
+_RESIDUAL_WORK, _LEAST_DRAWS = 600_000, 25
 WELL_KNOWN = 0.97  # of `steps_known`, above which the walk hardly shapes the steps
 _OF_THE_WALK = {"step": "gamma", "angle": "von_mises"}
 _OF_SHAPE = ("density", "quantile_01", "quantile_99", "residual_qq")
@@ -57,7 +61,7 @@ def check_adequacy(
     imputations: Sequence[Imputation],
     features: pd.DataFrame,
     seed: int,
-    replicate_count: int = REPLICATES,
+    replicate_count: int | None = None,
     skipped: Container[tuple[str, str]] = (),
     threads: int = 1,
 ) -> Adequacy:
@@ -71,7 +75,11 @@ def check_adequacy(
     by = {name: by_value(table[name]) for name in [*model.columns, *others]}
     if day := by_hour(features):
         by["hour"] = day
-    residuals = pseudo_residuals(model, imputations, seed, by, replicate_count, threads)
+    rows = imputations[0].series.rows
+    replicate_count = replicate_count or min(n for least, n in _REPLICATES.items() if rows >= least)
+    each = -(-max(_RESIDUAL_WORK // rows, _LEAST_DRAWS) // len(imputations))
+    fewer = [Imputation(own.series, own.draws.thinned(each)) for own in imputations]
+    residuals = pseudo_residuals(model, fewer, seed, by, replicate_count, threads)
     measures = statistics(model, imputations[0].series, features)
     measures += bout_statistics(model, imputations, np.random.default_rng([seed, 2]))
     data, rng = [each.series for each in imputations], np.random.default_rng([seed, 1])
