@@ -45,6 +45,13 @@ def test_coarse_fixes_do_not_push_out_the_gps(read, inspect, wander, sensor):
     assert errors[sensor] > 50 * errors["gps"]
 
 
+def test_sensors_of_one_kind_are_all_used_and_said_to_be(inspect, wander):
+    mixed = with_coarse(wander(50), "fastloc-gps", 50 * 60)
+    record = inspect(mixed).record
+    assert record.fixes == 100
+    assert inspect(mixed, **advised(record, "All were used")).record.fixes == 50
+
+
 def test_argos_is_kept_where_the_gps_has_stopped(inspect, wander):
     mixed = with_coarse(wander(50), "argos-doppler-shift", 50 * 60)
     record = inspect(mixed).record

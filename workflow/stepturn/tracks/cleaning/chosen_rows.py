@@ -133,8 +133,10 @@ def keep_apart(sieve: Sieve) -> None:
         taken = "GPS and Argos were both used, each with its error, since the GPS leaves long gaps."
         purpose, offered = "For GPS alone", used[:1]
         used += [sensor for sensor in counts.index if "argos" in sensor]
+    elif len(used) == len(counts):
+        taken, purpose, offered = "All were used.", f"For {used[0]} alone", used[:1]
     else:
-        taken = f"Only {' and '.join(used)} was used."
+        taken = f"Only the fixes of {' and '.join(used)} were used."
         purpose, offered = "To use all, each with its own error", list(counts.index)
     unused = ~named.isin([*used, ""])
     sieve.drop("other sensor", unused.to_numpy())
