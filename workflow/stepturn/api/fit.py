@@ -103,13 +103,17 @@ class Fit:
         self._require_current("summary.csv")
         return read_csv(self.folder / "summary.csv")
 
+    def _newer_table(self, name: str) -> pd.DataFrame:
+        """Read a table that the fits of earlier releases lack."""
+        self._require_current("states.parquet")
+        if not (self.folder / name).exists():
+            raise InputError(f"This fit is older than {name}. Run the study again.")
+        return read_csv(self.folder / name)
+
     @property
     def population(self) -> pd.DataFrame:
         """Give population.csv: estimates for the population that the animals were drawn from."""
-        self._require_current("states.parquet")
-        if not (self.folder / "population.csv").exists():
-            raise InputError("This fit is older than population.csv. Run the study again.")
-        return read_csv(self.folder / "population.csv")
+        return self._newer_table("population.csv")
 
     @property
     def diagnostics(self) -> dict[str, Any]:
@@ -146,10 +150,7 @@ class Fit:
     @property
     def contrasts(self) -> pd.DataFrame:
         """Return contrasts.csv: the differences between groups, and between covariates' values."""
-        self._require_current("states.parquet")
-        if not (self.folder / "contrasts.csv").exists():
-            raise InputError("This fit is older than contrasts.csv. Run the study again.")
-        return read_csv(self.folder / "contrasts.csv")
+        return self._newer_table("contrasts.csv")
 
     def label(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return a copy of the table that was fitted, or of any of its rows, with their states.

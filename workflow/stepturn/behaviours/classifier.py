@@ -14,6 +14,7 @@ from stepturn.behaviours.stack import VIEWS, Stack
 from stepturn.behaviours.states import BINS, States
 from stepturn.behaviours.validation import OURS, SHARES, SPEED_ALONE
 from stepturn.behaviours.windows import Measure, Reading, Scales, columns_of
+from stepturn.model.series import bounds_of
 from stepturn.tracks.record import IngestRecord
 
 _LEAST_STEP = 0.05  # the quantile of the steps that is added to them all
@@ -52,9 +53,8 @@ class _Ranked:
             if measure.is_emission:
                 bins[number] = np.where(np.isnan(values), BINS, ranks // (TOP_RANK // BINS + 1))
         ranks, knots, windows = map(np.array, zip(*parts, strict=True))
-        bounds = np.r_[np.flatnonzero(track != track.shift()), len(track)]
         binned = np.column_stack(list(bins.values())).astype(np.int64)
-        return cls(ranks.T, knots, windows, np.array(list(bins)), binned, bounds)
+        return cls(ranks.T, knots, windows, np.array(list(bins)), binned, bounds_of(track))
 
     def with_states(self, models: Sequence[States]) -> Ranks:
         smoothed = (model.passes(self.bins, self.bounds).smoothed() for model in models)

@@ -66,11 +66,8 @@ class Budgets:
         self.groupings |= wanted
         # The name of a speed, and what takes a step's length to it.
         seconds = record.interval_seconds if record else None
-        self.distance = f"distance_per_{'hour' if seconds else 'step'}"
-        self.distance, self._rate = (
-            self.distance * ("step" in series.values),
-            3600 / (seconds or 3600),
-        )
+        per, self._rate = ("hour", 3600 / seconds) if seconds else ("step", 1.0)
+        self.distance = f"distance_per_{per}" if "step" in series.values else ""
         self.in_gaps = line.in_gaps()
         self.spans: dict[str, Floats] = {}
         if day := by_hour(rows, least=1):

@@ -26,9 +26,14 @@ STRENGTH = "selection.strength"
 _PROBABILITIES = ("transition.probability", "stationary", "initial", "phase.probability")
 
 
+def is_chance(quantity: str) -> bool:
+    """Tell whether a quantity is a probability of the chain of states or of phases."""
+    return quantity.removesuffix(".by_phase") in _PROBABILITIES
+
+
 def link_of(model: Model, quantity: str) -> str:
     """Name the scale on which a quantity's interval is widened, so that it stays in its range."""
-    if quantity.removesuffix(".by_phase") in _PROBABILITIES:
+    if is_chance(quantity):
         return "logit"
     if quantity in ("dwell", "transition.rate", STRENGTH) or quantity.endswith(".effect_sd"):
         return "log"

@@ -75,11 +75,9 @@ class _Judge:
     ) -> pd.DataFrame:
         if not isinstance(phases := self.model.transitions, Phases):
             return states
-        job, how = (
-            self.job,
-            (by_period(budgets.line, self.series[0]), None, self.ingested, self.job.settings["by"]),
-        )
-        own = Budgets(self.series[0], self.rows, phases.count, *how)
+        job, series = self.job, self.series[0]
+        line, by = by_period(budgets.line, series), job.settings["by"]
+        own = Budgets(series, self.rows, phases.count, line, record=self.ingested, by=by)
         point, seed = self.fit.draws.mean(), job.settings["decode_seed"]
         states = with_phases(states, self.model, self.paths, point, own.add, seed, job.threads)
         table = phase_budgets(own, self.sandwich, self.decoded, self.interval)

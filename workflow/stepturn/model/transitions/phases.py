@@ -26,6 +26,7 @@ from stepturn.model.formulas.covariates import usable_columns
 from stepturn.model.parameters import APART, Parameters
 from stepturn.model.series import Series
 from stepturn.model.transitions.base import FORBIDDEN, Transitions
+from stepturn.tracks.features.regular_rows import epoch_seconds
 
 EFFECT, LOGIT, CHANGES = "transition.phase_effect", "phase.logit", "transition.changes"
 MOST_CHANGES = 50  # periods between two rows, beyond which more make no difference
@@ -75,7 +76,7 @@ class Phases(Transitions):
         elif "time" not in table or table["time"].isna().any():
             raise InputError("`phases` needs dates, unless `every` is a column of the periods.")
         else:
-            clock = (table["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+            clock = epoch_seconds(table["time"])
             if (hour := time_of_day(table)) is not None:  # so that a day begins at its midnight
                 ahead = (pd.Series(hour - hours_of(table["time"]).to_numpy()) + 12) % 24 - 12
                 clock = clock + 3600 * np.unwrap(ahead.ffill().bfill(), period=24)

@@ -8,7 +8,7 @@ from stepturn.report.drawing import canvas
 from stepturn.report.drawing.palette import state_colour
 from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
-from stepturn.report.words.numbers import time_unit
+from stepturn.report.words.labels import bout_unit
 from stepturn.summaries.curves import ends
 
 MAX_NAMED_ANIMALS = 40  # as many upright names as fit across a wide figure
@@ -39,11 +39,10 @@ def _sheet(fit: FigureInputs, by: str) -> tuple[Sheet, list[pd.DataFrame]] | Non
     rows = fit.budgets[fit.budgets["by"] == by]
     if rows.empty or (groups := rows["group"].nunique()) < 2 or fit.model.states == 1:
         return None
-    seconds = 3600 if fit.model.transitions.continuous else fit.interval_seconds
-    length, unit = time_unit(seconds) if seconds else (1, "time steps")
+    scale, unit = bout_unit(fit.model, fit.interval_seconds)
     bouts = rows["quantity"] == "bout_length"
     rows = rows.assign(unit=np.where(bouts, unit, "share"))
-    rows.loc[bouts, list({"mean", "q05", "q50", "q95", *ends(rows)})] *= (seconds or 1) / length
+    rows.loc[bouts, list({"mean", "q05", "q50", "q95", *ends(rows)})] *= scale
     sheet = Sheet(rows, 2, 1 if groups > 12 and by != "hour" else 2, 1.9, wide=True)
     sheet.panels[0].set(ylabel="share of time", ylim=(-0.02, 1.02))
     sheet.panels[1].set(ylabel=f"average bout\n({unit})")

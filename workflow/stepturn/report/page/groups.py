@@ -11,8 +11,7 @@ from stepturn.posterior.groups import OVERALL, columns_of
 from stepturn.posterior.population import NONE
 from stepturn.report.page.results import FitResults
 from stepturn.report.page.tables import Row, cell_of
-from stepturn.report.words.labels import group_name
-from stepturn.report.words.numbers import time_unit
+from stepturn.report.words.labels import bout_unit, group_name
 
 MOST_PAIRS = 6  # more are left to contrasts.csv
 
@@ -38,8 +37,7 @@ def _rows(
 def group_tables(fit: FitResults, hidden: Container[str] = ()) -> Iterator[GroupTables]:
     """Yield the tables of each entry of `by` that names no `hidden` column."""
     seconds, step = fit.record["interval_seconds"], fit.record["unit"] or "units of the data"
-    seconds = 3600 if fit.model.transitions.continuous else seconds
-    length, unit = time_unit(seconds) if seconds else (1, "time steps")
+    scale, unit = bout_unit(fit.model, seconds)
     for by, groups in fit.population.groupby("by", sort=False):
         if (by := str(by)) == OVERALL or any(name in hidden for name in columns_of([by])):
             continue
@@ -58,7 +56,7 @@ def group_tables(fit: FitResults, hidden: Container[str] = ()) -> Iterator[Group
         labels = pd.concat([of_groups, *[of_pairs] * whole], ignore_index=True)
         budgets = [
             *_rows(table, "share of time: " + labels, "time_share", None),
-            *_rows(table, "average bout: " + labels, "bout_length", unit, (seconds or 1) / length),
+            *_rows(table, "average bout: " + labels, "bout_length", unit, scale),
         ]
         each = "hour" if seconds else "step"
         distances = _rows(

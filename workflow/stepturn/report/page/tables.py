@@ -11,6 +11,7 @@ from stepturn.model.quantities import KEYS, Key
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
 from stepturn.model.words import biased_towards, stream_name
+from stepturn.posterior.population import is_chance
 from stepturn.posterior.withheld import PRIOR_ONLY, WITHHELD, keys_by, reasons, with_reasons
 from stepturn.report.words import labels
 from stepturn.report.words.labels import shown_quantities
@@ -19,7 +20,6 @@ from stepturn.report.words.truth import keys_of, near
 from stepturn.report.words.withheld import BECAUSE
 from stepturn.summaries.curves import ends
 
-_PROBABILITIES = ("transition.probability", "stationary", "initial", "phase.probability")
 _COMMON = 0.1  # a share of zero steps that the first screen must show
 
 
@@ -145,9 +145,7 @@ class Tables:
         if truth is not None:
             angles = [f"{s.name}.{name}" for s in self.model.streams for name in s.family.angles]
             truth = near(truth, value) if key[0] in angles else scale * truth
-        probability = key[0].removesuffix(".by_phase") in _PROBABILITIES or key[0].endswith(
-            ("_mass", "]")
-        )
+        probability = is_chance(key[0]) or key[0].endswith(("_mass", "]"))
         return _estimate(value, low, high, truth, probability)
 
     def _by_state(self, parameter: str, centre: str = "mean", scale: float = 1) -> list[Estimate]:
@@ -244,9 +242,7 @@ class Tables:
         """Return the rows of the time budget, from the sampled state sequences."""
         if self.model.states == 1:
             return []
-        interval_seconds = 3600 if self.model.transitions.continuous else interval_seconds
-        length, unit = time_unit(interval_seconds) if interval_seconds else (1, "time steps")
-        scale = (interval_seconds or 1) / length
+        scale, unit = labels.bout_unit(self.model, interval_seconds)
         shares = [
             cell_of(self.population["time_share", state, None, None]) for state in self.states
         ]

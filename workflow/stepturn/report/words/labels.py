@@ -7,6 +7,7 @@ from stepturn.config.formula import is_comparison
 from stepturn.model.families.family import Family
 from stepturn.model.spec import Model
 from stepturn.model.streams import Stream
+from stepturn.report.words.numbers import time_unit
 
 _COMPARISON = (
     r"`[^`]*`|'[^']*'|\"[^\"]*\"|[<>=!]=?"  # or a name or text, which may hold those signs
@@ -59,6 +60,14 @@ def state_names(model: Model, given: Sequence[str], earned: Sequence[str] = ()) 
         state: label for label, state in model.known_states.labels.items() if label != str(state)
     }
     return given or [labels.get(n + 1, "") for n in range(model.states if labels else 0)] or earned
+
+
+def bout_unit(model: Model, interval_seconds: float | None) -> tuple[float, str]:
+    """Return what takes a stored bout length to the unit that it is shown in, and that unit."""
+    if not (seconds := 3600 if model.transitions.continuous else interval_seconds):
+        return 1.0, "time steps"
+    length, unit = time_unit(seconds)
+    return seconds / length, unit
 
 
 def group_name(by: str, label: str) -> str:
