@@ -42,6 +42,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/speed.py $(SPEED)
 	$(BIN)/python benchmarks/against_release.py $(RELEASE)
 	$(BIN)/python benchmarks/options.py
+	$(BIN)/python benchmarks/spare_state.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/checking.py
 	$(BIN)/python benchmarks/reading.py

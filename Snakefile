@@ -6,6 +6,7 @@ from stepturn.grid import Grid
 from stepturn.own_files import ENVIRONMENT
 from stepturn.running.needs import Needs
 from stepturn.running.plan import Plan
+from stepturn.running.stopping import cancel_timers
 
 min_version("9.27")
 
@@ -25,11 +26,8 @@ FITTED = [f"{DATASET}/features.parquet", f"{FIT}/posterior.nc", f"{FIT}/model.js
 
 # Each rule runs the module of its name in stepturn.stages, in the folder of its first output.
 STAGE = "{params.python:q} -P -m stepturn.stages {threads} {log:q} {params.order:q}"
-# On a cluster, the two jobs that follow a fit are submitted as one. Snakemake's planning
-# takes time by the square of a group's inputs, so compare and report are in none.
-AFTER_FIT = "after-{dataset}-{fit}"
 # A fit takes every core, so it would wait while one short job leaves the others idle.
-SAMPLING_FIRST, BEFORE_FIGURES = 2, 1
+SAMPLING_FIRST = 1
 
 
 report: "workflow/rules/captions/workflow.rst"
@@ -50,6 +48,10 @@ rule all:
 # The plan locks the results, finds the jobs that are due, and checks the grid before the first.
 plan = Plan(workflow, rules, grid, as_it_is=lambda file: ancient(before_update(file)))
 needs = Needs(grid, plan.results)
+
+
+onsuccess:
+    cancel_timers()
 
 
 include: "workflow/rules/data.smk"

@@ -145,6 +145,15 @@ def test_a_spare_state_is_sampled_roughly_and_once_unless_the_user_asks_for_more
     assert in_full.statistics["n_steps"].max() > 31
 
 
+def test_long_data_with_optima_of_like_mass_are_tried_once_unless_the_user_asks_for_more():
+    half = np.random.default_rng(3).normal(np.repeat([0, 10, 0, -10] * 14, 20), 1)
+    table, short = feature_table([1120, 1120], v=np.r_[half, -half]), {"chains": 1, "draws": 50}
+    for depth, attempts in ((10, 1), (11, 2)):
+        sampler = Sampler(**short, max_treedepth=depth)
+        verdict = fit(table, 2, {"v.sd": 3}, streams={"v": "normal"}, sampler=sampler).diagnostics
+        assert (verdict["flagged"], verdict["attempts"]) == (True, attempts)
+
+
 def test_a_sound_fit_that_needs_longer_trajectories_gets_them(tracks, usual, monkeypatch):
     monkeypatch.setattr("stepturn.inference.sampling.FIRST_DEPTH", 1)
     result = fit(tracks, 2)

@@ -32,10 +32,7 @@ rule judge:
         f"{DATASET}/benchmarks/{{fit}}.judge.tsv",
     conda:
         ENVIRONMENT
-    group:
-        AFTER_FIT
     threads: needs.short_threads("judge", plan.local_cores)
-    priority: BEFORE_FIGURES
     resources:
         **needs.of("judge"),
     params:

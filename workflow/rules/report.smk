@@ -6,6 +6,7 @@ rule figures:
         DATA,
         rules.fit.output,
         rules.judge.output,
+        f"{DATASET}/recommendation.json",
         plan.when_due("figures"),
     output:
         f"{FIT}/tracks.geojson",
@@ -16,8 +17,6 @@ rule figures:
         f"{DATASET}/benchmarks/{{fit}}.figures.tsv",
     conda:
         ENVIRONMENT
-    group:
-        AFTER_FIT
     threads: needs.short_threads("figures", plan.local_cores)
     resources:
         **needs.of("figures"),
@@ -72,7 +71,7 @@ rule fit_figures:
     output:
         report(
             directory(f"{FIT}/figures"),
-            patterns=["screen/{figure}.png"],
+            patterns=["{figure,[^/]+}.png"],
             caption="captions/figure.rst",
             category="{dataset}",
             subcategory="{fit}",
@@ -86,7 +85,7 @@ rule data_figures:
     output:
         report(
             directory(f"{DATASET}/figures"),
-            patterns=["screen/{figure}.png"],
+            patterns=["{figure,[^/]+}.png"],
             caption="captions/data.rst",
             category="{dataset}",
             subcategory="Report and data",

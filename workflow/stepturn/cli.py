@@ -71,8 +71,8 @@ def run(
         str | None,
         typer.Option(metavar="TIME", help="For --improve, such as 20min.  [default: ten runs]"),
     ] = None,
-    for_print: Annotated[
-        bool, typer.Option("--print", help="Save each figure as a PDF too, and at 300 dpi.")
+    all_figures: Annotated[
+        bool, typer.Option("--all-figures", help="Draw every fit's figures, and as PDFs too.")
     ] = False,
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="The output folder.  [default: results]")
@@ -109,8 +109,8 @@ def run(
     if by and isinstance(datasets := study.get("datasets"), dict):
         grouped = {name: {**given, "by": by} for name, given in datasets.items() if given}
         study = study | {"datasets": datasets | grouped}
-    if for_print and isinstance(report := study.get("report") or {}, dict):
-        study = study | {"report": report | {"print": True}}
+    if all_figures and isinstance(report := study.get("report") or {}, dict):
+        study = study | {"report": report | {"all_figures": True}}
     if budget is not None and not (improve and is_duration(budget)):
         raise InputError("--budget goes with --improve, and is a time such as 20min or 2h.")
     if improve and calibrate:

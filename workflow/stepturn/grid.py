@@ -262,11 +262,11 @@ class Grid:
         )
 
     def figures_settings(self, job: Wildcards) -> str:
-        """Give the states' names, the bandwidth of their areas, and whether to draw for print."""
+        """Give the states' names, the bandwidth of their areas, and whether to draw all."""
         report = self.study.report
         names = report.names_for(job.dataset, job.fit)
         return _settings(
-            "figures", state_names=names, bandwidth=report.bandwidth, print=report.print
+            "figures", state_names=names, bandwidth=report.bandwidth, all_figures=report.all_figures
         )
 
     def _state_names(self, job: Wildcards) -> dict[str, list[str]]:

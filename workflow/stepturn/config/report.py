@@ -35,8 +35,10 @@ class Report(Section):
         description="Whether report.html itself holds the maps and all else that tells where the "
         "animals were. By default they are in report.positions.js, beside it.",
     )
-    print: bool = Field(
-        False, description="Whether each figure is also saved as a PDF, with its PNG at 300 dpi."
+    all_figures: bool = Field(
+        False,
+        description="Whether every fit gets all its figures, each as a PDF too. By default the "
+        "recommended fit gets all, and the others one.",
     )
     bandwidth: Length | None = Field(
         None,

@@ -32,7 +32,7 @@ from stepturn.inference.optima import (
     scattered_starts,
 )
 from stepturn.inference.portable_agreement import verified
-from stepturn.inference.visits import Visit, visits
+from stepturn.inference.visits import RIVAL_SHARE, Visit, visits
 from stepturn.model.evaluate import passes_at
 from stepturn.model.for_stan.data import stan_data, to_json
 from stepturn.model.for_stan.random_effects import Centring, centring_for
@@ -48,6 +48,7 @@ STEP_SIZE_WARMUP = 50  # as long as Stan's last window, which also tunes the ste
 DELTA_WITH_EFFECTS, CAREFUL_DELTA, DELTA_AFTER_DIVERGENCE = 0.9, 0.95, 0.99
 AMPLE = 5  # times the ESS needed, which a second try aims at, as unmixed chains overstate theirs
 MOST_NUMBERS = 60_000_000  # in the draws before they are thinned, which is 0.5 GB
+CHEAP_ROWS = 2000  # with so few, any second try takes only seconds
 ALIKE = 4  # two curvatures of one optimum are within this factor in every direction
 
 
@@ -156,9 +157,26 @@ class Chains:
         effects = sd * optimum.theta[held.free :]
         return centring_for(held.blocks, information, effects, sds, self.series.groups)
 
+    @property
+    def _gives_up(self) -> bool:
+        return self.standards.gives_up and self.asked.max_treedepth <= Sampler().max_treedepth
+
+    def is_in_vain(self, optima: Sequence[Optimum]) -> bool:
+        """Say whether a second try would be dear, and meet a fault that smaller steps cannot mend.
+
+        A spare state leaves several optima of like mass, or a best one with a state twice over.
+        """
+        if self.series.rows <= CHEAP_ROWS or not self._gives_up:
+            return False
+        best, *others = optima
+        if others and others[0].log_mass - best.log_mass > math.log(RIVAL_SHARE):
+            return True
+        alone = best.point.map(lambda value: value[None])
+        return bool(degeneracy(self.layout.model, self.series, alone))
+
     def _settings(self, least_delta: float, depth: int, warmup: int) -> Sampler:
         asked = self.asked
-        if asked.max_treedepth > Sampler().max_treedepth or not self.standards.gives_up:
+        if not self._gives_up:
             depth = asked.max_treedepth
         delta = max(asked.adapt_delta, least_delta, DELTA_WITH_EFFECTS if self.layout.blocks else 0)
         changes = {"adapt_delta": delta, "max_treedepth": min(asked.max_treedepth, depth)}
@@ -285,9 +303,10 @@ def sample(chains: Chains, earlier: Sequence[Run] = (), may_retry: bool = True) 
     if may_retry and (degenerate or has_rival or not tries[0].convergence.converged):
         chains.say("the fit has a problem, so the search is repeated from more starts")
         sampled, optima = optima[0], chains.search(optima, 1 if earlier else 2)
+        is_settled = degenerate or tries[0].convergence.converged
         if optima[0].log_mass > sampled.log_mass + 1:
             tries.append(chains.first_try(chains.target(optima[0]), delta=CAREFUL_DELTA))
-        elif not (degenerate or tries[0].convergence.converged or chains.asked.quick):
+        elif not (is_settled or chains.asked.quick or chains.is_in_vain(optima)):
             tries.append(chains.second_try(tries[0]))
     kept = tries[-1]
     record = RunRecord(

@@ -81,11 +81,14 @@ class Needs:
         return threads
 
     def short_threads(self, stage: str, cores: Callable[[], int]) -> Callable[[Wildcards], int]:
-        """Give a job the cores that the other fits, or the other reports, would leave idle."""
+        """Give a job the cores that the other fits, or the other datasets, would leave idle.
+
+        Of a dataset's fits, one has nearly all the figures.
+        """
 
         def threads(job: Wildcards) -> int:
             fits = self.grid.fits
-            share = cores() // (len(fits) if stage == "report" else sum(map(len, fits.values())))
+            share = cores() // (sum(map(len, fits.values())) if stage == "judge" else len(fits))
             if stage == "judge":
                 share = min(share, 1 + self.rows(job.dataset) // _ROWS_PER_THREAD)
             return max(min(share, _MOST_THREADS[stage]), 1)

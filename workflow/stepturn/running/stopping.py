@@ -1,4 +1,4 @@
-"""Stop Snakemake as on Ctrl-C, which cancels a cluster's jobs, when `stepturn run` is gone."""
+"""End Snakemake: when its work is done, or as on Ctrl-C when `stepturn run` is gone."""
 
 import os
 import signal
@@ -39,3 +39,10 @@ def end_with_front() -> None:
         sys.exit(1)
     signal.signal(signal.SIGINT, interrupt_once)
     threading.Thread(target=watch, daemon=True).start()
+
+
+def cancel_timers() -> None:
+    """Python would wait a second for those with which the scheduler limits its rate of jobs."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()

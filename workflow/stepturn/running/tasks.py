@@ -37,8 +37,8 @@ STAGES = {
     "ranks": Stage("fits/{fit}/ranks-{batch}.parquet", ["features"]),
     "calibration": Stage("fits/{fit}/calibration.csv", ["ranks"]),
     "judge": Stage("fits/{fit}/states.parquet", ["fit"]),
-    "figures": Stage("fits/{fit}/figures", ["judge"]),
     "compare": Stage("comparison.csv", ["features", "judge", "fold"]),
+    "figures": Stage("fits/{fit}/figures", ["compare"]),
     "report": Stage("report.html", ["compare", "figures"]),
 }
 # Snakemake deletes a rule's outputs before its job and after a failure, folders and all. So these

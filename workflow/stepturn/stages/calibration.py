@@ -47,7 +47,7 @@ def run(job: Job) -> None:
     }
     write_csv(marked(table, record["approximate"]), job.folder / "calibration.csv")
     write_json(record, job.folder / "calibration.json")
-    write_figures(saved_figures(drawings, for_print=True), job.folder / "calibration")
+    write_figures(saved_figures(drawings, with_pdf=True), job.folder / "calibration")
     verdict = "calibrated" if record["passed"] else "NOT CALIBRATED"
     job.say(
         f"{verdict}: {passed.sum()} of {len(table)} quantities pass, and 90% intervals cover "

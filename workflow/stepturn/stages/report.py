@@ -88,7 +88,7 @@ def run(job: Job) -> None:
     behaviours = read_behaviours(folder)
     drawings = data_drawings(data) | {GRID.name: partial(GRID.draw, comparison)}
     drawings[RELIABILITY.name] = partial(RELIABILITY.draw, behaviours)
-    how = data_drawings_alone(data, drawings), settings["config"]["report"]["print"]
+    how = data_drawings_alone(data, drawings), settings["config"]["report"]["all_figures"]
     saved = saved_figures(drawings, job.threads, *how)
     write_figures(saved, folder / "figures")
     dataset = DatasetResults(
@@ -121,9 +121,9 @@ def run(job: Job) -> None:
     following = next_config(dataset, dataset.config, proposed, folder.parent.as_posix())
     next_file = free_name(folder / "next.yaml")
     alone = Alone(
-        images=screen_images(folder / "figures", ALONE),
+        images=screen_images(folder / "figures" / ALONE),
         fit_images={
-            f.name: screen_images(folder / "fits" / f.name / "figures", ALONE) for f in fits
+            f.name: screen_images(folder / "fits" / f.name / "figures" / ALONE) for f in fits
         },
         animals=[str(animal) for animal in data.rows["animal"].unique()],
         locating=data.locating,

@@ -19,7 +19,7 @@ from stepturn.model.spec import Model
 from stepturn.numerics.threads import in_order
 from stepturn.posterior.new_animals import forecasts_of_new_animals
 
-LOO_DRAWS = 1000  # with fewer, Pareto k is too noisy to count
+LOO_DRAWS = 400  # with fewer, Pareto k is too noisy to count
 HIGH_PARETO_K = pareto_k_limit(LOO_DRAWS)
 LOO_PATHS, FOLD_PATHS = 4, 3  # where positions are estimated, the scores are the mean of so many
 NEW_ANIMAL_DRAWS = 25  # each takes over a hundred passes

@@ -4,6 +4,7 @@ import contextlib
 import gc
 import io
 import sys
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
@@ -50,15 +51,11 @@ Drawings = Mapping[str, Draw]
 
 @dataclass(frozen=True)
 class Screen:
-    """The page's copies of a figure."""
+    """A figure as the page takes it from its files."""
 
     png: bytes
-    stacked_png: bytes | None = None  # of a wide figure, in one column for a phone
-
-    @property
-    def size(self) -> int:
-        """The bytes of both copies."""
-        return len(self.png) + len(self.stacked_png or b"")
+    stacked_png: bytes | None = None
+    csv: bytes = b""
 
 
 @dataclass(frozen=True)
@@ -66,23 +63,23 @@ class Saved:
     """A figure as its files hold it."""
 
     png: bytes
-    screen: Screen
-    pdf: bytes  # empty unless it is for print
+    stacked_png: bytes | None  # of a wide figure, in one column for a phone
+    pdf: bytes  # empty unless it was asked for
     table: pd.DataFrame
-    alone: Screen | None = None  # what the page shows when it is sent alone
+    alone: "Saved | None" = None  # what the page shows when it is sent alone
 
 
 _inherited: dict[str, Callable[[], Saved | None]] = {}  # by a forked process; they do not pickle
 
 
-def _png(image: Image.Image, dpi: int, compression: int) -> bytes:
+def _png(image: Image.Image, dpi: int) -> bytes:
     """256 colours make a third of the file. They are averages, so white must be put back."""
     paletted = image.quantize(method=Image.Quantize.FASTOCTREE)
     colours = np.reshape(paletted.getpalette() or [], (-1, 3))
     colours[colours.sum(axis=1).argmax()] = 255
     paletted.putpalette(colours.ravel().tolist())
     buffer = io.BytesIO()
-    paletted.save(buffer, format="png", dpi=(dpi, dpi), compress_level=compression)
+    paletted.save(buffer, format="png", dpi=(dpi, dpi), compress_type=zlib.Z_RLE)
     return buffer.getvalue()
 
 
@@ -92,7 +89,7 @@ def _pixels(figure: Figure) -> Image.Image:
     return Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
 
 
-def _for_a_phone(sheet: Sheet, screen: Image.Image) -> Image.Image:
+def _for_a_phone(sheet: Sheet, image: Image.Image) -> Image.Image:
     """One column. Panels that stand side by side are cut out, and wide ones drawn again."""
     if sheet.columns == 1:
         sheet.stack()
@@ -100,16 +97,11 @@ def _for_a_phone(sheet: Sheet, screen: Image.Image) -> Image.Image:
         return _pixels(sheet.arrange())
     figure, legend = sheet.frame_of_a_column()
     figure.set_dpi(SCREEN_DPI)
-    frame, whole = np.asarray(_pixels(figure)), np.asarray(screen)
+    frame, whole = np.asarray(_pixels(figure)), np.asarray(image.reduce(PRINT_DPI // SCREEN_DPI))
     cells = np.rint(np.multiply(sheet.cells, SCREEN_DPI)).astype(int)
     panels = [whole[top:bottom, left : left + frame.shape[1]] for left, top, _, bottom in cells]
     above, below = np.split(frame, [round(legend * SCREEN_DPI)])
     return Image.fromarray(np.vstack([above, *panels, below]))
-
-
-def _screen(sheet: Sheet, small: Image.Image) -> Screen:
-    stacked = _png(_for_a_phone(sheet, small), SCREEN_DPI, 6) if sheet.width == WIDE else None
-    return Screen(_png(small, SCREEN_DPI, 6), stacked)
 
 
 def _style() -> contextlib.AbstractContextManager[None]:
@@ -117,20 +109,17 @@ def _style() -> contextlib.AbstractContextManager[None]:
     return matplotlib.style.context(["default", STYLE, {"font.family": font_families()}])
 
 
-def save(draw: Draw, for_print: bool = False) -> Saved | None:
-    """Draw a figure for the page, and perhaps for print. Return None if it has nothing to show."""
+def save(draw: Draw, with_pdf: bool = False) -> Saved | None:
+    """Draw a figure, for the page and for print. Return None if it has nothing to show."""
     with _style():
         sheet = draw()
         if sheet is None:
             return None
-        figure, png, pdf = sheet.arrange(), None, io.BytesIO()
-        if for_print:
-            png = _png(_pixels(figure), PRINT_DPI, 2)
-            # With no date, the same results give the same bytes.
-            FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
-        figure.set_dpi(SCREEN_DPI)
-        screen = _screen(sheet, _pixels(figure))
-    return Saved(png or screen.png, screen, pdf.getvalue(), sheet.table)
+        image, pdf = _pixels(sheet.arrange()), io.BytesIO()
+        if with_pdf:  # with no date, the same results give the same bytes
+            FigureCanvasPdf(sheet.figure).print_pdf(pdf, metadata={"CreationDate": None})
+        stacked = _png(_for_a_phone(sheet, image), SCREEN_DPI) if sheet.width == WIDE else None
+    return Saved(_png(image, PRINT_DPI), stacked, pdf.getvalue(), sheet.table)
 
 
 def _inherit(savers: Mapping[str, Callable[[], Saved | None]]) -> None:
@@ -141,17 +130,17 @@ def _save_inherited(name: str) -> Saved | None:
     return _inherited[name]()
 
 
-def _tidily(draw: Draw, draw_alone: Draw | None, for_print: bool) -> Saved | None:
-    saved = save(draw, for_print)
+def _tidily(draw: Draw, draw_alone: Draw | None, with_pdf: bool) -> Saved | None:
+    saved = save(draw, with_pdf)
     if saved and draw_alone:
-        alone = saved if draw_alone is draw else save(draw_alone)
-        saved = replace(saved, alone=alone.screen if alone else None)
+        alone = replace(saved, pdf=b"") if draw_alone is draw else save(draw_alone)
+        saved = replace(saved, alone=alone)
     gc.collect()  # a figure refers to itself, and holds up to 20 MB of pixels
     return saved
 
 
 def saved_figures(
-    drawings: Drawings, processes: int = 1, alone: Drawings | None = None, for_print: bool = False
+    drawings: Drawings, processes: int = 1, alone: Drawings | None = None, with_pdf: bool = False
 ) -> Iterator[tuple[str, Saved]]:
     """Save those that have something to show. `alone` draws them for the page that is sent alone.
 
@@ -160,7 +149,7 @@ def saved_figures(
     font_families()
     gc.freeze()  # or a tenth of the time goes on searching the libraries for garbage
     savers = {
-        n: partial(_tidily, draw, (alone or {}).get(n), for_print) for n, draw in drawings.items()
+        n: partial(_tidily, draw, (alone or {}).get(n), with_pdf) for n, draw in drawings.items()
     }
     with contextlib.ExitStack() as stack:
         each: Iterator[Saved | None] = (saver() for saver in savers.values())

@@ -141,9 +141,10 @@ GRID = FigureKind(
     "states that add little.",
 )  # fmt: skip
 
+OVERVIEW = "overview"  # the one that every fit gets
 FIGURES = (
     FigureKind(
-        "overview", "The tracks and the states", overview.at_a_glance, "fit", "overview",
+        OVERVIEW, "The tracks and the states", overview.at_a_glance, "fit", "overview",
         "The tracks coloured by state, and each state's share of the steps and turns.",
         "Each state has a part of its own in at least one panel.",
     ),

@@ -4,6 +4,7 @@ import base64
 import platform
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
@@ -25,7 +26,14 @@ from stepturn.model.methods import lag_names, numbering
 from stepturn.model.words import counted, dependence, family_name, link_name, stream_name
 from stepturn.report.drawing.palette import state_colour
 from stepturn.report.drawing.saving import Screen
-from stepturn.report.figures.catalogue import DATA_FIGURES, FIGURES, GRID, RELIABILITY, FigureKind
+from stepturn.report.figures.catalogue import (
+    DATA_FIGURES,
+    FIGURES,
+    GRID,
+    OVERVIEW,
+    RELIABILITY,
+    FigureKind,
+)
 from stepturn.report.page import overview
 from stepturn.report.page.explorer import Explorer
 from stepturn.report.page.groups import GroupTables, covariate_contrasts, group_tables
@@ -73,7 +81,7 @@ class _FitSection:
     methods: str
     groups: list[GroupTables]
     state_labels: list[str]
-    figures: list[_Figure]  # empty if there was no room for them
+    figures: list[_Figure]
 
 
 def _url(png: bytes) -> str:
@@ -85,9 +93,9 @@ def _image(name: str, screen: Screen, checks: list[Verdict]) -> _Image:
     return _Image(name, _url(screen.png), stacked, checks)
 
 
-def _figures(fit: FitResults, checks: list[Verdict]) -> list[_Figure]:
+def _figures(fit: FitResults, checks: list[Verdict], has_room: bool) -> list[_Figure]:
     figures = []
-    for kind in FIGURES:
+    for kind in (kind for kind in FIGURES if has_room or kind.name == OVERVIEW):
         images = [
             _image(name, fit.images[name], [v for v in checks if kind.shows(v, *subject)])
             for name, subject in kind.files(fit.model).items()
@@ -105,7 +113,7 @@ def _with_room(dataset: DatasetResults, explorer: Explorer | None) -> set[str]:
     )
     names, used = set(), len(explorer.library) + len(explorer.data) if explorer else 0
     for fit in ranked:
-        used += sum(image.size for image in fit.images.values()) * 4 // 3  # in base 64
+        used += sum(len(i.png) + len(i.stacked_png or b"") for i in fit.images.values()) * 4 // 3
         if used <= MAX_EMBEDDED_BYTES or fit is ranked[0]:
             names.add(fit.name)
     return names
@@ -131,7 +139,7 @@ def _section(
         methods=methods_paragraph(dataset, fit),
         groups=list(group_tables(fit, hidden)),
         state_labels=[labels.state_label(n + 1, fit.state_names) for n in range(fit.model.states)],
-        figures=_figures(fit, checks) if has_room else [],
+        figures=_figures(fit, checks, has_room),
     )
 
 
@@ -139,6 +147,7 @@ def _records(table: pd.DataFrame) -> list[Mapping]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
+@cache
 def _environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
