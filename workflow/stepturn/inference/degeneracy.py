@@ -47,7 +47,9 @@ def degeneracy(model: Model, series: Series, draws: Parameters) -> Degeneracy:
         for state, share in enumerate(step.get("zero_mass", ()))
         if share > MOSTLY_ZERO and model.priors["step.zero_mass"].by_state[state].name != "fixed"
     ]
-    return Degeneracy(_spare(model, series, draws), collapsed_states(model, series, point), still)
+    return Degeneracy(
+        spare_states(model, series, draws), collapsed_states(model, series, point), still
+    )
 
 
 def least_rows(series: Series) -> int:
@@ -55,8 +57,10 @@ def least_rows(series: Series) -> int:
     return min(FEW_ROWS, math.ceil(SMALL_SHARE * series.observed.sum()))
 
 
-def _spare(model: Model, series: Series, draws: Parameters) -> tuple[int, ...]:
-    """Judge each draw alone, and return the commonest fault if most draws have one.
+def spare_states(
+    model: Model, series: Series, draws: Parameters, share: float = 0.5
+) -> tuple[int, ...]:
+    """Judge each draw alone, and return the commonest fault if over a `share` of them have one.
 
     A spare state is empty in one draw and a copy in the next, and changes its place in the order.
     """
@@ -66,7 +70,7 @@ def _spare(model: Model, series: Series, draws: Parameters) -> tuple[int, ...]:
     pairs = [pair for pair in itertools.combinations(range(model.states), 2) if alike[pair]]
     faults = Counter[tuple[int, ...]]()
     for seen, draw in enumerate(draws):
-        if seen - faults.total() >= len(draws) / 2:  # the sound draws have won
+        if seen - faults.total() >= len(draws) * (1 - share):  # the sound draws have won
             break
         copies = (p for p in pairs if overlap(model, series, draw, p) > OVERLAP_OF_DUPLICATES)
         if pair := next(copies, None):
@@ -77,7 +81,7 @@ def _spare(model: Model, series: Series, draws: Parameters) -> tuple[int, ...]:
         rows[[state - 1 for state in model.known_states.labelled]] = least
         if rows.min() < least:
             faults[(int(rows.argmin()),)] += 1
-    return faults.most_common(1)[0][0] if faults.total() > len(draws) / 2 else ()
+    return faults.most_common(1)[0][0] if faults.total() > len(draws) * share else ()
 
 
 def collapsed_states(model: Model, series: Series, point: Parameters) -> list[tuple[int, str]]:

@@ -19,7 +19,7 @@ import pandas as pd
 from stepturn.arrays import Floats
 from stepturn.config.study import Sampler
 from stepturn.inference.convergence import Convergence, Standards, assess
-from stepturn.inference.degeneracy import Degeneracy, degeneracy
+from stepturn.inference.degeneracy import Degeneracy, degeneracy, spare_states
 from stepturn.inference.engine.choice import ready_engine
 from stepturn.inference.engine.stan import Draws, Posterior
 from stepturn.inference.metric import Metric
@@ -161,18 +161,17 @@ class Chains:
     def _gives_up(self) -> bool:
         return self.standards.gives_up and self.asked.max_treedepth <= Sampler().max_treedepth
 
-    def is_in_vain(self, optima: Sequence[Optimum]) -> bool:
+    def is_in_vain(self, optima: Sequence[Optimum], draws: Parameters) -> bool:
         """Say whether a second try would be dear, and meet a fault that smaller steps cannot mend.
 
-        A spare state leaves several optima of like mass, or a best one with a state twice over.
+        A spare state leaves several optima of like mass, or many draws with an empty or twin state.
         """
         if self.series.rows <= CHEAP_ROWS or not self._gives_up:
             return False
         best, *others = optima
         if others and others[0].log_mass - best.log_mass > math.log(RIVAL_SHARE):
             return True
-        alone = best.point.map(lambda value: value[None])
-        return bool(degeneracy(self.layout.model, self.series, alone))
+        return bool(spare_states(self.layout.model, self.series, draws, share=0.2))
 
     def _settings(self, least_delta: float, depth: int, warmup: int) -> Sampler:
         asked = self.asked
@@ -306,7 +305,7 @@ def sample(chains: Chains, earlier: Sequence[Run] = (), may_retry: bool = True) 
         is_settled = degenerate or tries[0].convergence.converged
         if optima[0].log_mass > sampled.log_mass + 1:
             tries.append(chains.first_try(chains.target(optima[0]), delta=CAREFUL_DELTA))
-        elif not (is_settled or chains.asked.quick or chains.is_in_vain(optima)):
+        elif not (is_settled or chains.asked.quick or chains.is_in_vain(optima, tries[0].draws)):
             tries.append(chains.second_try(tries[0]))
     kept = tries[-1]
     record = RunRecord(

@@ -10,7 +10,7 @@ CELLS = 500_000_000  # Parquet can pack any number of equal cells into a few byt
 # Some formats are parsed into an object for each value, which takes up to 20 times the memory.
 CELLS_ONE_BY_ONE = 50_000_000
 TREE_SIZE = 150_000_000  # of GeoJSON and KML
-R_OBJECTS = 6_000_000  # a string is one, and a point of sf is eight
+R_OBJECTS = 6_000_000  # a string is one, and a point of sf is two
 INSERTED_ROWS = 10_000_000  # for missed fixes, of which a short interval can make any number
 
 SPLIT = "Split it, by animal or by year, and name the parts with a glob."

@@ -5,50 +5,63 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import RendererBase
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
-from matplotlib.text import Text
+from matplotlib.ticker import Formatter, Locator
+from matplotlib.transforms import ScaledTranslation
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from stepturn.arrays import Floats
 from stepturn.report.drawing.canvas import short
-from stepturn.report.drawing.palette import COAST, INK, LAND, MODEL, PALE
+from stepturn.report.drawing.palette import COAST, INK, MODEL, PALE
 from stepturn.report.maps.backdrop import backdrop
 from stepturn.report.maps.chart import Box, Chart, frame_of
+from stepturn.report.words.labels import planar_axes
 from stepturn.report.words.numbers import significant
 
 TRUE_TO_SCALE = 3000  # km; across a wider map the scale is off by over 1%
 
 
-class _Label(Text):
-    """It is left out where it would run into an earlier one, which only the panel's size tells."""
+class _Crossings(Locator, Formatter):
+    """Ticks where the graticule meets an edge, which is settled only as the panel is drawn."""
 
-    def __init__(self, x: float, y: float, text: str, earlier: list[Artist], **style: Any) -> None:
-        super().__init__(x, y, text, **style)
-        self._earlier = earlier
+    def __init__(self, axes: Axes, lines: list[tuple[str, Floats]], along: int) -> None:
+        self.axes, self.lines, self.along = axes, lines, along
 
-    def draw(self, renderer: RendererBase) -> None:
-        self.set_visible(True)
-        box = self.get_window_extent(renderer)
-        shown = (
-            label.get_window_extent(renderer) for label in self._earlier if label.get_visible()
-        )
-        self.set_visible(not any(box.overlaps(other) for other in shown))
-        super().draw(renderer)
+    def _named(self) -> dict[float, str]:
+        ends, sizes = self.axes.viewLim.get_points(), self.axes.bbox.size / self.axes.figure.dpi
+        (low, high), edge = ends[:, self.along], ends[0, 1 - self.along]
+        found = []
+        for name, line in self.lines:
+            at, away = line[:, self.along], line[:, 1 - self.along] - edge
+            for n in np.flatnonzero(away[:-1] * away[1:] < 0):
+                found.append(
+                    (at[n] + (at[n + 1] - at[n]) * away[n] / (away[n] - away[n + 1]), name)
+                )
+        named, free = {}, low
+        for place, name in sorted(found):
+            if free <= place <= high:
+                inches = 0.2 if self.along else 0.1 * len(name) + 0.1
+                named[place], free = name, place + inches * (high - low) / sizes[self.along]
+        return named
+
+    def __call__(self, place: float | None = None, _: int | None = None) -> Any:
+        return list(self._named()) if place is None else self._named()[place]
 
 
-def _scale_bar(axes: Axes, frame: Box) -> Artist:
+def _scale_bar(axes: Axes, frame: Box) -> None:
+    """It lies under the panel, where a blank label keeps room for it."""
     power = 10.0 ** math.floor(math.log10(frame.side / 3))
     km = max(digit * power for digit in (1, 2, 5) if digit * power <= frame.side / 3)
     label = f"{significant(km)} km" if km >= 1 else f"{significant(1000 * km)} m"
-    bar = AnchoredSizeBar(
-        axes.transData, km, label, "upper right", 0.3, 0.3, color=INK, fontproperties={"size": 8}
+    below = axes.transAxes + ScaledTranslation(0, -0.26, axes.figure.dpi_scale_trans)
+    style = {"color": INK, "frameon": False, "fontproperties": {"size": 8}}
+    where = {"bbox_to_anchor": (1, 0), "bbox_transform": below}
+    axes.add_artist(
+        AnchoredSizeBar(axes.transData, km, label, "upper right", 0, 0, **style, **where)
     )
-    bar.patch.set(alpha=0.7, lw=0)
-    return axes.add_artist(bar)
+    axes.set_xlabel(" ")
 
 
 class Map:
@@ -76,32 +89,34 @@ class Map:
         """Convert the data's coordinates to the panel's."""
         return self.chart.place(x, y) if self.chart else (x, y)
 
-    def finish(self, ticks: int) -> list[str]:
+    def finish(self, ticks: int, step_unit: str | None) -> list[str]:
         """Draw the backdrop and set the frame. Return the notes that the figure needs."""
         axes, notes = self.axes, []
         if self.chart:
             notes = self._draw_earth(self.chart, ticks)
         else:
-            axes.set(xlabel="x (units of the data)", ylabel="y (units of the data)")
+            across, up = planar_axes(step_unit)
+            axes.set(xlabel=across, ylabel=up)
             axes.locator_params(nbins=ticks)
         axes.dataLim.set_points(np.reshape(self.frame, (2, 2)))
         axes.autoscale_view()
         axes.set_aspect(1, adjustable="datalim")
         return notes
 
-    def _draw_earth(self, chart: Chart, ticks: int) -> list[str]:
-        axes, behind = self.axes, backdrop(chart, self.frame, min(ticks, 5))
-        colours = [LAND if is_land else "white" for is_land, _ in behind.areas]
+    def _draw_earth(self, chart: Chart, most: int) -> list[str]:
+        axes, behind = self.axes, backdrop(chart, self.frame, min(most, 5))
+        colours = [colour for colour, _ in behind.areas]
         rings = [ring for _, ring in behind.areas]
         areas = PolyCollection(rings, facecolors=colours, edgecolors="face", lw=0.3, zorder=0)
         axes.add_collection(areas, autolim=False)
-        axes.add_artist(Line2D(*behind.graticule.T, color=PALE, lw=0.5, zorder=0.4))
+        lines = [line for _, line in behind.meridians + behind.parallels]
+        axes.add_collection(LineCollection(lines, color=PALE, lw=0.5, zorder=0.4), autolim=False)
         axes.add_artist(Line2D(*behind.coast.T, color=COAST, lw=0.5, zorder=0.5))
-        written = [_scale_bar(axes, self.frame)]
-        style = {"size": 7, "color": MODEL, "va": "center", "zorder": 4}
-        for x, y, text, side in behind.labels:
-            written.append(axes.add_artist(_Label(x, y, text, written.copy(), ha=side, **style)))
-        axes.set(xticks=[], yticks=[])
+        _scale_bar(axes, self.frame)
+        for along, named in enumerate((behind.meridians, behind.parallels)):
+            axis, ticks = (axes.xaxis, axes.yaxis)[along], _Crossings(axes, named, along)
+            axis.set_major_locator(ticks)
+            axis.set_major_formatter(ticks)
         axes.spines[:].set(visible=True, color=MODEL, lw=0.6)
         wide = ["The scale is true at the centre."] * (self.frame.side > TRUE_TO_SCALE)
         return [behind.credit] * bool(behind.credit) + wide

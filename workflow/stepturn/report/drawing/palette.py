@@ -12,7 +12,7 @@ MODEL = "#5A6472"
 PALE = "#D5D9DE"
 FAINT = "#E8E8E8"
 CHOSEN = "#0B5540"
-LAND, COAST = "#F0EDE4", "#9A968A"
+LAND, WATER, COAST = "#F0EDE4", "#E6F0F7", "#9A968A"
 
 
 def state_colour(state: int) -> str:

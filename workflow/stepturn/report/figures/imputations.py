@@ -46,7 +46,7 @@ def _draw(
     )
     axes.plot(x[wild], y[wild], "x", color=ALARM, ms=0.7 * size + 1, mew=0.7, zorder=3)
     axes.margins(0.12)
-    return panel.finish(2 if paths else 5)
+    return panel.finish(2 if paths else 5, data.step_unit)
 
 
 def _handles(with_paths: bool) -> list[Line2D]:

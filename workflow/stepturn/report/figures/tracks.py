@@ -94,9 +94,8 @@ def draw_map(
         first = np.unique(spot, return_index=True)[1]
         axes.plot(*(coordinate[first, 0] for coordinate in ends), "o", mfc="none", mec=INK, ms=12)
     panel.mark(fit.places)
-    return ["Tracks that are too small to see are ringed."] * (spot is not None) + panel.finish(
-        ticks
-    )
+    ringed = ["Tracks that are too small to see are ringed."] * (spot is not None)
+    return ringed + panel.finish(ticks, fit.step_unit)
 
 
 def _table(rows: pd.DataFrame, drawn: Steps) -> pd.DataFrame:

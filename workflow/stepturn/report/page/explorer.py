@@ -1,12 +1,10 @@
-"""The rows behind the page's interactive map and time series, and the library that draws them."""
+"""The rows behind the page's interactive map and time series."""
 
 import base64
 import gzip
 import json
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
-from importlib.metadata import distribution
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,26 +15,25 @@ from stepturn.diagnostics.checks.densities import choose_bins
 from stepturn.model.words import stream_name
 from stepturn.report.alone.columns import shown_by_row
 from stepturn.report.alone.names import animal_aliases
-from stepturn.report.drawing.palette import COAST, LAND, PALE, state_colour
+from stepturn.report.drawing.palette import COAST, state_colour
 from stepturn.report.maps.backdrop import backdrop
 from stepturn.report.maps.chart import Chart, frame_of
 from stepturn.report.page.results import FitResults
-from stepturn.report.words.labels import state_label, stream_unit
+from stepturn.report.words.labels import planar_axes, state_label, stream_unit
 from stepturn.tracks.record import IngestRecord
 
 MAX_ROWS = 50_000  # more would make the browser slow
 MAX_CELLS = 1_500_000  # rows × states over all fits, at about a byte each
 STRETCH = 100  # rows, long enough to hold whole bouts
-_SHOWN_ALONE = ("animal", "interpolated", "fits")
+_SHOWN_ALONE = ("animal", "joined", "interpolated", "thinnedAfter", "fits")
 DAY = 86_400_000  # ms
 
 
 @dataclass(frozen=True)
 class Explorer:
-    """The interactive views' library and rows, as the page carries them."""
+    """The interactive views' rows, as the page carries them."""
 
-    library: str  # gzipped, in base 64, as is `data`
-    data: str
+    data: str  # packed
     shown: int  # rows
     rows: int
     alone: "Explorer | None" = None  # for the page that is sent alone
@@ -58,8 +55,8 @@ def kept_rows(animal: Ints, limit: int) -> Ints:
     return np.concatenate(kept)
 
 
-def _packed(content: bytes) -> str:
-    """Base 64 also keeps a user's text from ever being read as HTML."""
+def packed(content: bytes) -> str:
+    """Gzip some bytes for unpack.js. Base 64 also keeps a user's text from being read as HTML."""
     return base64.b64encode(gzip.compress(content, 6, mtime=0)).decode()
 
 
@@ -75,36 +72,31 @@ def _svg_path(points: Floats) -> str:
 
 
 def _earth(chart: Chart, x: Floats, y: Floats) -> dict[str, Any]:
-    """As plotly's shapes and annotations."""
+    """As SVG paths, each after its colour."""
     behind = backdrop(chart, frame_of(x, y))
-    # The page would be slow with a shape for each island.
-    shapes = [
-        {"path": path, "fillcolor": colour, "fillrule": "nonzero", "line": {"width": 0}}
-        for land, colour in ((True, LAND), (False, "white"))
-        if (
-            path := "".join(
-                f"{_svg_path(ring)}Z" for is_land, ring in behind.areas if is_land == land
-            )
-        )
-    ]
-    shapes += [
-        {"path": path, "line": {"width": 0.7, "color": colour}}
-        for points, colour in ((behind.graticule, PALE), (behind.coast, COAST))
-        if (path := _svg_path(points))
-    ]
-    labels = [{"x": x, "y": y, "text": text, "xanchor": side} for x, y, text, side in behind.labels]
-    return {"shapes": shapes, "labels": labels, "credit": behind.credit}
+    return {
+        "areas": [(colour, _svg_path(ring)) for colour, ring in behind.areas],
+        "coast": (COAST, _svg_path(behind.coast)),
+        "credit": behind.credit,
+    }
 
 
-def _place(rows: pd.DataFrame, crs: str | None, places: Mapping[str, Floats]) -> dict[str, Any]:
+def _place(
+    rows: pd.DataFrame, ingested: IngestRecord, places: Mapping[str, Floats]
+) -> dict[str, Any]:
     x, y = (rows[name].to_numpy(float) for name in ("x", "y"))
-    chart = Chart.around(x, y, crs)
+    chart = Chart.around(x, y, ingested.crs)
 
     def placed(x: Floats, y: Floats) -> list[list[float | None]]:
         return [_numbers(axis, 9) for axis in (np.round(chart.place(x, y), 4) if chart else (x, y))]
 
     data = dict(zip("xy", placed(x, y), strict=True))
-    earth = {"earth": _earth(chart, *chart.place(x, y))} if chart else {}
+    earth: dict[str, Any] = {"axes": planar_axes(ingested.unit)}
+    if chart:
+        earth = {
+            "earth": _earth(chart, *chart.place(x, y)),
+            "axes": ["km across the map", "km up the map"],
+        }
     return {**data, **earth, "places": {name: placed(*at.T) for name, at in places.items()}}
 
 
@@ -139,7 +131,7 @@ def _alone(
 
 
 def _json(data: Mapping[str, Any]) -> str:
-    return _packed(json.dumps(data, separators=(",", ":"), allow_nan=False).encode())
+    return packed(json.dumps(data, separators=(",", ":"), allow_nan=False).encode())
 
 
 def build_explorer(
@@ -166,20 +158,20 @@ def build_explorer(
         "animal": animal[kept].tolist(),
         "joined": np.append((np.diff(kept) == 1) & (np.diff(track) == 0), 0).tolist(),
         "interpolated": np.flatnonzero(rows.get("interpolated", [])).tolist(),
+        "thinnedAfter": np.flatnonzero((np.diff(kept) > 1) & (np.diff(animal[kept]) == 0)).tolist(),
         "clock": "utc" if timed else "steps",
         "at": at.tolist(),
         "interval": 1000 * (ingested.interval_seconds or 1) if timed else 1,
-        **(_place(rows, ingested.crs, places or {}) if ingested.positions else {}),
+        **(_place(rows, ingested, places or {}) if ingested.positions else {}),
         "values": {name: _numbers(s.read(features)[kept], 4) for name, s in streams.items()},
         "fits": {fit.name: _fit(fit, read_states(fit), kept, features) for fit in fits},
     }
-    library = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
     by_row = [
         name
         for name, stream in streams.items()
         if shown_by_row(name, stream.family.circular, locating, ingested.positions)
     ]
     start = features["time"].min().timestamp() * 1000 if timed else 0
-    whole = Explorer(_packed(library.read_bytes()), _json(data), len(kept), len(features))
+    whole = Explorer(_json(data), len(kept), len(features))
     alone = _json(_alone(data, by_row, start, ingested.files))
     return replace(whole, alone=replace(whole, data=alone))

@@ -111,7 +111,7 @@ def _with_room(dataset: DatasetResults, explorer: Explorer | None) -> set[str]:
     ranked = sorted(
         dataset.fits, key=lambda f: (f.name not in dataset.recommended, f.diagnostics["flagged"])
     )
-    names, used = set(), len(explorer.library) + len(explorer.data) if explorer else 0
+    names, used = set(), len(explorer.data) if explorer else 0
     for fit in ranked:
         used += sum(len(i.png) + len(i.stacked_png or b"") for i in fit.images.values()) * 4 // 3
         if used <= MAX_EMBEDDED_BYTES or fit is ranked[0]:
@@ -207,7 +207,7 @@ def render_page(
 ) -> str:
     """Render all that it is given. `showing` and `locating` set what it says of itself."""
     versions = {"stepturn": __version__, "Python": platform.python_version()}
-    versions |= {library: version(library) for library in (*_LIBRARIES, "plotly")}
+    versions |= {library: version(library) for library in _LIBRARIES}
     roomy = _with_room(dataset, explorer)
     return (
         _environment()

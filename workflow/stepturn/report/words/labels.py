@@ -33,6 +33,11 @@ def stream_unit(stream: Stream, step_unit: str | None) -> str:
     return step_unit if step_unit and stream.name == "step" else "units of the data"
 
 
+def planar_axes(step_unit: str | None) -> list[str]:
+    """Name the axes of positions with no known place on Earth. With a unit, they are metres."""
+    return [f"{axis} ({'m' if step_unit else 'units of the data'})" for axis in "xy"]
+
+
 def parameter_name(stream: Stream, parameter: str) -> str:
     """Name a stream's parameter, with the values that it leaves out."""
     if stream.family.circular and parameter == "mean":

@@ -66,7 +66,7 @@ def _frame(table: Value, source: str) -> _Frame:
         if value.is_a("sfc") and table["sf_column"].strings in ([], [name]):
             if not all(shape.is_a("POINT") for shape in value.parts):
                 raise NoPointsError(source)
-            places = [np.ma.filled(shape.data[:2].astype(float), np.nan) for shape in value.parts]
+            places = np.array([shape.data[:2] for shape in value.parts], float)
             cells[_X], cells[_Y] = map(pd.Series, np.reshape(places, (-1, 2)).T)
             frame.crs = _definition(value["crs"])
         elif value.parts and not nested and all(map(_is_table, value.parts)):

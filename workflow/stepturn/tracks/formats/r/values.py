@@ -1,8 +1,9 @@
 """R's serialised objects as plain values. They are only parsed: nothing in them is run."""
 
 import re
+import struct
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ MARK = re.compile(
     rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)"
 )
 _LATIN_1, _UTF_8_OR_ASCII = 4, 8 | 64  # among a string's flags
+_STRING, _TAGGED_PAIR = 9, 2 | 1 << 10  # an object's type, with its flags
+_INTEGER, _SHORT = struct.Struct(">i"), 200  # bytes
 _FURTHEST = 9e9  # seconds from 1970 that pandas can hold
 
 
@@ -87,6 +90,40 @@ def _moments(seconds: np.ndarray) -> pd.Series:
     return pd.to_datetime(micro, unit="us", utc=True).dt.as_unit("us")
 
 
+def _quick(xdr: type) -> type:
+    """Give the parser of R's usual format short cuts for what a table has in every row: strings,
+    and the attributes that each point of sf repeats."""
+    from rdata.parser._parser import RObject, parse_r_object_info
+
+    info_of = cache(parse_r_object_info)
+
+    class Quick(xdr):
+        last: tuple[bytes, Any] | None = None  # a pairlist that names no new symbol, and its bytes
+
+        def parse_int(self) -> int:
+            return int(_INTEGER.unpack(self.file.read(4))[0])
+
+        def parse_R_object(self, known: Any = None, code: Any = None, info_int: Any = None) -> Any:
+            file, start, count = self.file, self.file.tell(), len(known or ())
+            flags = self.parse_int() if info_int is None and not code else 0
+            if flags & 0xFFF == _STRING:
+                length = self.parse_int()
+                return RObject(info_of(flags), file.read(length) if length >= 0 else None, None)
+            file.seek(start)
+            if flags != _TAGGED_PAIR:
+                return super().parse_R_object(known, code, info_int)
+            if self.last and file.read(len(self.last[0])) == self.last[0]:
+                return self.last[1]
+            file.seek(start)
+            pairs = super().parse_R_object(known, code, info_int)
+            if known and len(known) == count and (size := file.tell() - start) < _SHORT:
+                file.seek(start)
+                self.last = file.read(size), pairs
+            return pairs
+
+    return Quick
+
+
 def _bounded(parser: type, source: str) -> type:
     """Limit a parser. A few bytes can stand for any length, and each object costs hundreds."""
 
@@ -135,36 +172,38 @@ def _unmarked(data: bytes, encoding: str | None) -> str:
     return str(decoded(data, "A string in the R file", "Save it after enc2utf8().", encoding))
 
 
-def _pairs(node: Any) -> dict[str, Value]:
-    values = {}
+def _pairs(node: Any, seen: dict[int, dict[str, Value]]) -> dict[str, Value]:
+    if id(node) in seen:
+        return seen[id(node)]
+    values = seen[id(node)] = {}
     while node is not None and node.info.type.name == "LIST":
         if node.tag:
-            values[_string(_followed(node.tag).value) or ""] = _value(node.value[0])
+            values[_string(_followed(node.tag).value) or ""] = _value(node.value[0], seen)
         node = node.value[1]
     return values
 
 
-def _value(node: Any) -> Value:
+def _value(node: Any, seen: dict[int, dict[str, Value]]) -> Value:
     kind = node.info.type.name
     data: Any
     if kind == "STR":
         data = list(map(_string, node.value))
     elif kind == "VEC":
-        data = list(map(_value, node.value))
+        data = [_value(item, seen) for item in node.value]
     elif kind in ("LGL", "INT", "REAL", "S4"):
         data = node.value
     else:  # functions, environments and the like
         return _NULL
-    return Value(data, _pairs(node.attributes))
+    return Value(data, _pairs(node.attributes, seen))
 
 
 def objects_in(data: bytes, source: str, name: str) -> dict[str, Value]:
     """Return a file's objects by their names. An .rds file has one, which gets `name`."""
     from rdata.parser import DEFAULT_ALTREP_MAP, _ascii, _binary, _xdr
 
-    parsers = {b"X": _xdr.ParserXDR, b"A": _ascii.ParserASCII, b"B": _binary.ParserBinary}
+    parsers = {b"X": _quick(_xdr.ParserXDR), b"A": _ascii.ParserASCII, b"B": _binary.ParserBinary}
     several = data.startswith(b"RD")
     kind, _, body = (data.partition(b"\n")[2] if several else data).partition(b"\n")
     parser = _bounded(parsers[kind[:1]], source)
     root = parser(body, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP).parse_all()
-    return _pairs(root.object) if several else {name: _value(root.object)}
+    return _pairs(root.object, {}) if several else {name: _value(root.object, {})}
