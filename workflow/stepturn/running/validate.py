@@ -14,6 +14,7 @@ from stepturn.jobs.journal import say
 from stepturn.model.for_stan.data import require_estimable
 from stepturn.model.for_stan.slots import Layout
 from stepturn.model.learning import check_priors, learn_model, require_a_state_for_each_row
+from stepturn.numerics.memory import release_memory
 from stepturn.posterior.covariate_values import held_values
 from stepturn.posterior.groups import groupings
 from stepturn.running.tasks import Task, Tasks
@@ -69,6 +70,8 @@ def check_study(tasks: Tasks, due: Sequence[Task]) -> None:
             groupings(grid.study.datasets[dataset].by, table)
         models = (GridPoint.named(task.fit).model for task in due if task.dataset == dataset)
         _check_models(grid, dataset, list(dict.fromkeys(models)), table, record)
+        del table
+    release_memory()  # as Snakemake's process lasts for the whole run
 
 
 def _check_models(

@@ -27,6 +27,7 @@ from stepturn.jobs.job import Job
 from stepturn.model.evaluate import passes_at
 from stepturn.model.parameters import stacked
 from stepturn.model.transitions.phases import Phases
+from stepturn.numerics.memory import release_memory
 from stepturn.posterior.budgets import Budgets, budgets_with_gaps, with_shares
 from stepturn.posterior.decoding import decode
 from stepturn.posterior.effects import effects
@@ -175,7 +176,10 @@ def run(job: Job) -> None:
     summary = read_csv(job.folder / "summary.csv")
     budgets, probabilities = judge.decode(summary)
     judge.estimate(budgets, summary)
+    del budgets
+    release_memory()
     judge.check(probabilities)
+    release_memory()
     judge.detect(deceptions)
     judge.compose()
     judge.score()
