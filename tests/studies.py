@@ -110,8 +110,12 @@ def dry_run(folder, *arguments, **environment):
     return jobs_in(succeeded(plan).stdout)
 
 
-def jobs(fits=FITS, stages=("fit", *AFTER_FIT), whole=("compare", "report"), dataset="a"):
+def jobs(
+    fits=FITS, stages=("fit", *AFTER_FIT), whole=("compare", "report"), dataset="a", drawn=FITS
+):
+    """The figures of all the fits that are `drawn` follow the comparison."""
     names = [*whole, *(f"{fit}.{stage}" for fit in fits for stage in stages)]
+    names += [f"{fit}.figures" for fit in drawn if "compare" in whole]
     return {f"{dataset}/{name}" for name in names}
 
 

@@ -73,7 +73,7 @@ CONFIGS = {
         {"comparison": {"method": "animal", "folds": 2}},
         jobs(stages=["fold-1", "fold-2"]),
     ),
-    "one fit fewer": (ONE_FIT, jobs([])),
+    "one fit fewer": (ONE_FIT, jobs([], drawn=["m-2-sticky"])),
 }
 
 

@@ -72,7 +72,7 @@ def test_a_study_outlasts_a_preemption_and_the_loss_of_a_node(slurm, study, unbr
     assert f"job {preempted['id']} was preempted, and is back in the queue" in done.stderr
     assert found["nodes"][lost["node"]].startswith("down")
     completed = [job for job in found["jobs"] if job["state"] == "COMPLETED"]
-    assert len(completed) == 4, "the fit, the group after it, the comparison and the report"
+    assert len(completed) == 6, "the fit, its checks, the comparison, two of figures, the report"
     assert lost["node"] not in {job["node"] for job in completed}
     assert_same_results(study / "results", unbroken / "results")
     assert planned(study) == set()
@@ -101,20 +101,19 @@ def script(path, text):
     ],
 )
 @pytest.mark.slow
-def test_the_examples_submit_one_job_for_a_group(study, tmp_path, profile, qstat, asked):
+def test_the_examples_submit_a_job_with_its_needs(study, tmp_path, profile, qstat, asked):
     """Their schedulers are played by scripts. This qsub notes its arguments and runs nothing."""
     script(tmp_path / "qsub", 'echo "$@" >> submitted.txt; echo 7')
     script(tmp_path / "qstat", f"echo '{qstat}'")
     script(tmp_path / "qacct", "exit 1")
     (study / FIT / "effects.csv").unlink()
-    arguments = [f"{FIT}/tracks.geojson", "--retries=0", "--latency-wait=0"]
+    arguments = [f"{FIT}/effects.csv", "--retries=0", "--latency-wait=0"]
     arguments += ["--seconds-between-status-checks=1", "--cores=1"]
     path = f"{tmp_path}{os.pathsep}{os.environ['PATH']}"
     done = stepturn(*RUN, "--profile", profile, "--", *arguments, cwd=study, PATH=path)
     submitted = (study / "submitted.txt").read_text().splitlines()[0]
     assert all(words in submitted for words in asked)
     assert "$" not in submitted
-    assert done.stderr.count("Submitted group job") == 1
     assert done.returncode == 1
     assert "could not start or was stopped" in done.stderr
 

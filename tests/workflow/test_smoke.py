@@ -83,10 +83,26 @@ def test_the_grid_is_judged(unbroken):
     assert set(pd.read_csv(unbroken / FIT / "checks.csv")["stream"]) == {"step", "angle", STREAM}
 
 
+def test_only_the_recommended_fit_gets_all_its_figures_until_all_are_asked_for(study):
+    def drawn(ending):
+        fits = study / DATASET / "fits"
+        return [{f.stem for f in (fits / fit / "figures").glob(ending)} for fit in ranked["fit"]]
+
+    ranked = pd.read_csv(study / DATASET / "comparison.csv").sort_values("recommended")
+    other, chosen = drawn("*.png")
+    assert (other, drawn("*.pdf")) == ({"overview"}, [set(), set()])
+    assert {"overview", "traces", "tracks"} < chosen
+    assert "--all-figures" in (study / DATASET / "report.html").read_text()
+    done = succeeded(stepturn(*RUN, "--all-figures", cwd=study))
+    assert "sampling" not in done.stderr
+    assert drawn("*.png") == drawn("*.pdf") == drawn("*.csv") == [chosen, chosen]
+    assert "--all-figures" not in (study / DATASET / "report.html").read_text()
+
+
 def test_cross_validation_adds_only_its_folds(study):
     write_study(study, ONE_FIT | {"comparison": {"method": "animal", "folds": 4}})
     folds = {f"a/m-2-sticky.fold-{fold}" for fold in (1, 2, 3, 4)}
-    assert planned(study) == {"a/compare", "a/report", *folds}
+    assert planned(study) == {"a/compare", "a/m-2-sticky.figures", "a/report", *folds}
     succeeded(stepturn(*RUN, "--", f"{DATASET}/comparison.csv", cwd=study))
     held_out = [pd.read_parquet(file) for file in (study / FIT).glob("fold-*.parquet")]
     assert sorted(fold["animal"].nunique() for fold in held_out) == [0, 1, 1, 1]

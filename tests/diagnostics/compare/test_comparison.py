@@ -49,7 +49,7 @@ def fit(states, gain, model="m", prior="default", noise=0.05, confidence=0.95, *
         ([fit(2, 0), fit(2, 0.001, "heat", parameters=12)], "m-2-default", "no clear gain"),
         ([fit(2, 0), fit(2, 0.001, "heat", parameters=12)], "m-2-default", "a weak test"),
         ([fit(2, 0), fit(2, 0.01, "heat", parameters=12)], "heat-2-default", "clearly worse"),
-        ([fit(2, 0, pareto_k=np.linspace(0, 1, ROWS))], "m-2-default", "unreliable in 833"),
+        ([fit(2, 0, pareto_k=np.linspace(0, 1, ROWS))], "m-2-default", "unreliable in 961"),
         ([fit(2, 0), fit(2, 0.9, "lag", strong_lag=True)], "m-2-default", "for a strong lag"),
         ([fit(2, 0), fit(3, 0.9, strong_lag=True)], "m-2-default", "for a strong lag"),
         ([fit(2, 0, flagged=True), fit(1, 0, strong_lag=True)], "m-1-default", "the only fit"),

@@ -131,8 +131,10 @@ def test_a_stream_that_is_a_coordinate_has_no_numbers(make_dataset, make_fit, br
     shown = browser.new_page(offline=True)
     shown.set_content(page)
     shown.wait_for_selector("#explorer[data-drawn]")
-    assert shown.locator("#series .barlayer .point").count() > 100  # the states remain
-    assert shown.locator("#series .scatterlayer .point").count() == 0
+    shown.locator("#series canvas").hover()
+    _, _, state = shown.locator("#series .tip").text_content().split("\n")[:3]
+    assert state.startswith("state")  # the states remain
+    assert "northing" not in shown.locator("#series .tip").text_content()
     shown.close()
 
 

@@ -7,6 +7,7 @@ import pytest
 from matplotlib.path import Path
 from pyproj import Geod
 
+from stepturn.report.drawing.palette import LAND, WATER
 from stepturn.report.figures import overview, tracks
 from stepturn.report.maps.backdrop import backdrop
 from stepturn.report.maps.chart import Chart, frame_of
@@ -37,34 +38,43 @@ def test_each_step_is_drawn_at_its_length_on_the_earth(fit, name):
 
 
 @pytest.mark.parametrize("name", TRACKS)
-def test_no_label_loses_a_digit_to_the_edge(fit, name):
+def test_no_label_covers_the_map_another_label_or_the_scale(fit, name):
     axes = map_of(fit, *TRACKS[name])
-    axes.figure.set_size_inches(2.4, 2.1)
-    axes.figure.draw_without_rendering()
-    boxes = [text.get_window_extent() for text in axes.texts]
-    assert boxes
-    assert all(axes.bbox.x0 <= box.x0 and box.x1 <= axes.bbox.x1 for box in boxes)
-
-
-@pytest.mark.parametrize("name", TRACKS)
-def test_no_label_runs_into_another_or_the_scale_at_any_size(fit, name):
-    axes = map_of(fit, *TRACKS[name])
-    counts = []
-    for inches in (1.5, 2.4, 6):
+    for inches in (2.4, 6):
         axes.figure.set_size_inches(inches, inches)
         axes.figure.draw_without_rendering()
-        shown = [own for own in (*axes.texts, *axes.artists) if own.get_visible()]
-        boxes = [own.get_window_extent() for own in shown]
+        shown = [*axes.get_xticklabels(), *axes.get_yticklabels(), *axes.artists]
+        boxes = [axes.bbox, *(own.get_window_extent() for own in shown)]
+        assert len(shown) > 2
         assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
-        counts.append(len(boxes))
-    assert 2 < counts[0] <= counts[-1]
+
+
+def test_the_graticule_is_named_where_it_meets_the_edge(fit):
+    x, y = map(np.array, TRACKS["the date line"])
+    axes, chart = map_of(fit, x, y), Chart.around(x, y, DEGREES)
+    axes.figure.draw_without_rendering()
+    for along, labels in enumerate((axes.get_xticklabels(), axes.get_yticklabels())):
+        assert labels
+        for label in labels:
+            at = axes.viewLim.p0.copy()
+            at[along] = label.get_position()[along]
+            degrees = abs((chart.degrees(*at[:, None])[along][0] + 180) % 360 - 180)
+            assert degrees == pytest.approx(float(label.get_text().split("°")[0]), abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("at", "colours"), [((31.7, -25), [WATER, LAND]), ((-30, 30), [WATER]), ((-5.35, 36.11), [])]
+)
+def test_a_small_map_is_land_or_sea_unless_a_coast_is_near(at, colours):
+    x, y = np.transpose([at, np.add(at, 0.005)])
+    chart = Chart.around(x, y, DEGREES)
+    assert [area[0] for area in backdrop(chart, frame_of(*chart.place(x, y))).areas] == colours
 
 
 def test_the_scale_bar_is_as_long_as_it_says(fit):
     axes = map_of(fit, [500_000, 503_000], [5_000_000] * 2, "EPSG:32633")
     (bar,) = axes.artists
     assert (bar.txt_label.get_text(), bar.size_bar.get_children()[0].get_width()) == ("1 km", 1)
-    assert "45.15°N" in [text.get_text() for text in axes.texts]
 
 
 @pytest.mark.parametrize(("far", "rings"), [((13.5, 52.4), 2), ((11.06, 46.01), 0)])
@@ -83,7 +93,7 @@ def test_sites_far_apart_are_ringed_and_the_first_screen_shows_the_main_one(fit,
 
 def test_a_plane_has_axes_and_no_earth(fit):
     axes = map_of(fit, [1, 2], [50, 51], "planar")
-    assert (axes.get_xlabel(), len(axes.collections)) == ("x (units of the data)", 0)
+    assert (axes.get_xlabel(), len(axes.collections)) == ("x (m)", 0)
 
 
 @pytest.mark.parametrize(
@@ -100,8 +110,8 @@ def test_land_and_water_are_where_an_atlas_has_them(land, water):
     chart = Chart.around(lon, lat, DEGREES)
     points = chart.place(lon, lat)
     painted = np.zeros(len(lon), bool)
-    for is_land, ring in backdrop(chart, frame_of(*points)).areas:
-        painted[Path(ring).contains_points(np.transpose(points))] = is_land
+    for colour, ring in backdrop(chart, frame_of(*points)).areas:
+        painted[Path(ring).contains_points(np.transpose(points))] = colour == LAND
     assert painted.tolist() == [True] * len(land) + [False] * len(water)
 
 
@@ -112,4 +122,4 @@ def test_no_coast_runs_along_the_cuts_to_the_pole():
     sides = (behind.coast[1:] + behind.coast[:-1]) / 2
     pole = np.ravel(chart.place(np.zeros(1), np.array([-90.0])))
     assert np.nanmin(np.hypot(*(sides - pole).T)) > 400  # km; the nearest shore is at about 85°S
-    assert "180°" in [label[2] for label in behind.labels]
+    assert "180°" in dict(behind.meridians)

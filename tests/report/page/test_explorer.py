@@ -193,7 +193,7 @@ def test_the_wheel_scrolls_the_page_and_zooms_only_with_ctrl(page, plot):
 
 @pytest.fixture
 def long_page(browser, make_dataset, fit):
-    """1,500 hours along a line, whose first row is more likely in the state that it is not given."""
+    """1,500 hours along a line, whose first row is not given its likelier state."""
     count, dataset = 1500, make_dataset(fit)
     rows = pd.DataFrame({"x": np.arange(count) * 10.0, "y": 0.0, "animal": "a", "track": 1})
     rows["step"] = np.random.default_rng(0).gamma(2, 50, count)

@@ -62,7 +62,7 @@ class Results:
         self._freshness = Freshness(self.folder)
         self._report = self._report_now() if self._freshness.holds("report.html") else None
         self._learnt = self._freshness.now(_BEHAVIOURS)
-        picture = self.folder / "fits" / str(self._chosen) / "figures" / "screen" / "overview.png"
+        picture = self.folder / "fits" / str(self._chosen) / "figures" / "overview.png"
         self._picture = picture.read_bytes() if picture.exists() else None
 
     def _report_now(self) -> str:

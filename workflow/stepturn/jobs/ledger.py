@@ -167,10 +167,11 @@ def input_in_the_way(path: Path) -> InputError:
 
 
 def _figures_in(folder: Path) -> list[Path]:
-    """Each figure that stepturn drew has a smaller copy for the page, which tells its name."""
-    names = {file.stem for file in folder.glob("screen/*.png")}
-    files = [folder / f"{name}{end}" for name in names for end in (".png", ".pdf", ".csv")]
-    files += [file for copies in ("screen", "alone") for file in folder.glob(f"{copies}/**/*.png")]
+    """A figure that stepturn drew has a copy for the page, which tells its name."""
+    folders = "stacked", "alone", "screen"  # the last is that of formats 1 to 5
+    files = [file for copies in folders for file in folder.glob(f"{copies}/**/*.*")]
+    names = {file.stem for file in files}
+    files += [folder / f"{name}{end}" for name in names for end in (".png", ".pdf", ".csv")]
     return [file for file in files if file.is_file()]
 
 
