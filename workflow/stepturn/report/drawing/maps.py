@@ -30,7 +30,8 @@ class _Crossings(Locator, Formatter):
         self.axes, self.lines, self.along = axes, lines, along
 
     def _named(self) -> dict[float, str]:
-        ends, sizes = self.axes.viewLim.get_points(), self.axes.bbox.size / self.axes.figure.dpi
+        ends = self.axes.viewLim.get_points()
+        length = self.axes.bbox.size[self.along] / self.axes.figure.dpi
         (low, high), edge = ends[:, self.along], ends[0, 1 - self.along]
         found = []
         for name, line in self.lines:
@@ -43,7 +44,7 @@ class _Crossings(Locator, Formatter):
         for place, name in sorted(found):
             if free <= place <= high:
                 inches = 0.2 if self.along else 0.1 * len(name) + 0.1
-                named[place], free = name, place + inches * (high - low) / sizes[self.along]
+                named[place], free = name, place + inches * (high - low) / length
         return named
 
     def __call__(self, place: float | None = None, _: int | None = None) -> Any:
