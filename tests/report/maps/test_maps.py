@@ -7,7 +7,6 @@ import pytest
 from matplotlib.path import Path
 from pyproj import Geod
 
-from stepturn.report.drawing.palette import LAND, WATER
 from stepturn.report.figures import overview, tracks
 from stepturn.report.maps.backdrop import backdrop
 from stepturn.report.maps.chart import Chart, frame_of
@@ -63,12 +62,12 @@ def test_the_graticule_is_named_where_it_meets_the_edge(fit):
 
 
 @pytest.mark.parametrize(
-    ("at", "colours"), [((31.7, -25), [WATER, LAND]), ((-30, 30), [WATER]), ((-5.35, 36.11), [])]
+    ("at", "land"), [((31.7, -25), [False, True]), ((-30, 30), [False]), ((-5.35, 36.11), [])]
 )
-def test_a_small_map_is_land_or_sea_unless_a_coast_is_near(at, colours):
+def test_a_small_map_is_land_or_sea_unless_a_coast_is_near(at, land):
     x, y = np.transpose([at, np.add(at, 0.005)])
     chart = Chart.around(x, y, DEGREES)
-    assert [area[0] for area in backdrop(chart, frame_of(*chart.place(x, y))).areas] == colours
+    assert [area[0] for area in backdrop(chart, frame_of(*chart.place(x, y))).areas] == land
 
 
 def test_the_scale_bar_is_as_long_as_it_says(fit):
@@ -110,8 +109,8 @@ def test_land_and_water_are_where_an_atlas_has_them(land, water):
     chart = Chart.around(lon, lat, DEGREES)
     points = chart.place(lon, lat)
     painted = np.zeros(len(lon), bool)
-    for colour, ring in backdrop(chart, frame_of(*points)).areas:
-        painted[Path(ring).contains_points(np.transpose(points))] = colour == LAND
+    for is_land, ring in backdrop(chart, frame_of(*points)).areas:
+        painted[Path(ring).contains_points(np.transpose(points))] = is_land
     assert painted.tolist() == [True] * len(land) + [False] * len(water)
 
 

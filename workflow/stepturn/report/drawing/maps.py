@@ -14,7 +14,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from stepturn.arrays import Floats
 from stepturn.report.drawing.canvas import short
-from stepturn.report.drawing.palette import COAST, INK, MODEL, PALE
+from stepturn.report.drawing.palette import COAST, INK, LAND, MODEL, PALE, WATER
 from stepturn.report.maps.backdrop import backdrop
 from stepturn.report.maps.chart import Box, Chart, frame_of
 from stepturn.report.words.labels import planar_axes
@@ -106,7 +106,7 @@ class Map:
 
     def _draw_earth(self, chart: Chart, most: int) -> list[str]:
         axes, behind = self.axes, backdrop(chart, self.frame, min(most, 5))
-        colours = [colour for colour, _ in behind.areas]
+        colours = [LAND if is_land else WATER for is_land, _ in behind.areas]
         rings = [ring for _, ring in behind.areas]
         areas = PolyCollection(rings, facecolors=colours, edgecolors="face", lw=0.3, zorder=0)
         axes.add_collection(areas, autolim=False)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stepturn.arrays import Floats
-from stepturn.report.drawing.palette import LAND, WATER
 from stepturn.report.maps.chart import FARTHEST, Box, Chart
 from stepturn.report.maps.coasts import CREDIT, resolution_for, shores
 from stepturn.report.words.numbers import significant
@@ -30,7 +29,7 @@ class Backdrop:
 
     meridians: list[tuple[str, Floats]]  # each with its name
     parallels: list[tuple[str, Floats]]
-    areas: list[tuple[str, Floats]] = field(default_factory=list)  # a colour, and its ring
+    areas: list[tuple[bool, Floats]] = field(default_factory=list)  # whether land, and its ring
     coast: Floats = field(default_factory=lambda: _GAP)
     credit: str = ""
 
@@ -75,15 +74,14 @@ def backdrop(chart: Chart, frame: Box, most_lines: int = 5) -> Backdrop:
     each = list(shores(view))
     if frame.side < LEAST_SIDE_WITH_COASTS and any(shore.real.any() for shore in each):
         return behind
-    sea = WATER, np.array([[west, south], [east, south], [east, north], [west, north]])
+    sea = False, np.array([[west, south], [east, south], [east, north], [west, north]])
     if not each:
         return replace(behind, areas=[sea])
     x, y = chart.from_degrees(*np.vstack([shore.points for shore in each]).T)
     rings = np.split(np.column_stack([x, y]), np.cumsum([len(shore.points) for shore in each])[:-1])
     # Land around the antipode would be filled inside out.
     if not (view.east - view.west > 300 and view.south - 5 < -chart.latitude < view.north + 5):
-        colours = (LAND if shore.is_land else WATER for shore in each)
-        behind.areas = [sea, *zip(colours, rings, strict=True)]
+        behind.areas = [sea, *zip((shore.is_land for shore in each), rings, strict=True)]
     lines = []
     for shore, ring in zip(each, rings, strict=True):
         near = np.hypot(*ring.T) < FARTHEST

@@ -15,7 +15,7 @@ from stepturn.diagnostics.checks.densities import choose_bins
 from stepturn.model.words import stream_name
 from stepturn.report.alone.columns import shown_by_row
 from stepturn.report.alone.names import animal_aliases
-from stepturn.report.drawing.palette import COAST, state_colour
+from stepturn.report.drawing.palette import COAST, LAND, WATER, state_colour
 from stepturn.report.maps.backdrop import backdrop
 from stepturn.report.maps.chart import Chart, frame_of
 from stepturn.report.page.results import FitResults
@@ -75,7 +75,7 @@ def _earth(chart: Chart, x: Floats, y: Floats) -> dict[str, Any]:
     """As SVG paths, each after its colour."""
     behind = backdrop(chart, frame_of(x, y))
     return {
-        "areas": [(colour, _svg_path(ring)) for colour, ring in behind.areas],
+        "areas": [(LAND if land else WATER, _svg_path(ring)) for land, ring in behind.areas],
         "coast": (COAST, _svg_path(behind.coast)),
         "credit": behind.credit,
     }
