@@ -9,6 +9,7 @@ datasets:
   #   path: tracks.csv
   demo:
     unit: m # or km, for the steps
+    crs: +proj=aeqd +lat_0=-24 +lon_0=21 # puts the demo in the Kalahari; remove it for your file
     simulate:
       animals: 6
       length: 500 # fixes for each animal

@@ -15,10 +15,10 @@ def whole_page(folder):
 
 
 def unpacked(page):
-    """The page's text, its pictures, and the explorer's data. The library is left out."""
-    page = re.sub(r'(?<=id="packed-library" type="text/plain">)[^<]*', "", page)
-    packed = re.findall(r"(?:base64,|text/plain\">)([A-Za-z0-9+/=]+)", page)
-    text = html.unescape(re.sub(r"(base64,|text/plain\">)[A-Za-z0-9+/=]+", r"\1", page))
+    """The page's text, its pictures, and the data of its figures and its explorer."""
+    pattern = r"(base64,|text/plain\">|data-csv=\")([A-Za-z0-9+/=]+)"
+    packed = [content for _, content in re.findall(pattern, page)]
+    text = html.unescape(re.sub(pattern, r"\1", page))
     contents = [base64.b64decode(part) for part in packed]
     pictures = [content for content in contents if content.startswith(b"\x89PNG")]
     data = [gzip.decompress(content).decode() for content in contents if content not in pictures]

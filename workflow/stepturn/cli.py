@@ -27,6 +27,11 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+def _path(tracks: list[str]) -> str | list[str]:
+    """A shell turns a glob without quotes into its files, which are one dataset."""
+    return tracks if tracks[1:] else tracks[0]
+
+
 @app.callback()
 def _options(
     version: Annotated[
@@ -39,7 +44,7 @@ def _options(
 @app.command()
 def run(
     context: typer.Context,
-    tracks: Annotated[str | None, typer.Argument(help="A tracking file.")] = None,
+    tracks: Annotated[list[str] | None, typer.Argument(help="Tracking files.")] = None,
     config: Annotated[Path | None, typer.Option(help="A study, in place of a file.")] = None,
     states: Annotated[
         list[int] | None, typer.Option(metavar="N...", help="State counts.  [default: 2 3]")
@@ -89,11 +94,11 @@ def run(
     from stepturn.config.duration import is_duration, seconds
     from stepturn.config.load import read_config
 
-    if tracks is not None and config is None:
-        if tracks.lower().endswith((".yaml", ".yml")):
-            raise InputError(f"{tracks} looks like a config. Run it with --config {tracks}.")
-        study = config_for_file(tracks, states or [], transitions, interval, behaviour)
-    elif config is not None and tracks is None:
+    if tracks and config is None:
+        if (first := tracks[0]).lower().endswith((".yaml", ".yml")):
+            raise InputError(f"{first} looks like a config. Run it with --config {first}.")
+        study = config_for_file(_path(tracks), states or [], transitions, interval, behaviour)
+    elif config is not None and not tracks:
         if states or transitions is not None or interval is not None or behaviour is not None:
             raise InputError(
                 "--states, --transitions, --interval and --behaviour go with a tracking file. "
@@ -123,6 +128,7 @@ def run(
             run_study(named, extra, profile, quick, calibrate)
 
 
+Tracks = Annotated[list[str], typer.Argument(help="Tracking files.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="LINE", help='A dataset\'s config line, as "date_order: dmy".'),
@@ -131,24 +137,23 @@ Settings = Annotated[
 
 @app.command()
 def inspect(
-    tracks: Annotated[str, typer.Argument(help="A tracking file.")],
+    tracks: Tracks,
     as_json: Annotated[bool, typer.Option("--json", help="Print ingest.json.")] = False,
     settings: Settings = None,
 ) -> None:
     """Show what is understood of a file. Fits nothing."""
     from stepturn.commands.inspect import describe_file
 
-    print(describe_file(tracks, as_json, settings or []))
+    print(describe_file(_path(tracks), as_json, settings or []))
 
 
 @app.command()
-def init(
-    tracks: Annotated[str, typer.Argument(help="A tracking file.")], settings: Settings = None
-) -> None:
+def init(tracks: Tracks, settings: Settings = None) -> None:
     """Print a commented config for a file."""
     from stepturn.commands.init import config_text
 
-    sys.stdout.buffer.write(f"{config_text(tracks, settings or [])}\n".encode(errors="replace"))
+    text = config_text(_path(tracks), settings or [])
+    sys.stdout.buffer.write(f"{text}\n".encode(errors="replace"))
 
 
 FitFolder = Annotated[Path, typer.Argument(help="Such as results/elk/fits/movement-2-default.")]
@@ -158,7 +163,7 @@ Out = Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file
 @app.command()
 def decode(
     fit: FitFolder,
-    tracks: Annotated[list[str], typer.Argument(help="Tracking files.")],
+    tracks: Tracks,
     out: Out,
     settings: Settings = None,
     by_fix: Annotated[

@@ -15,6 +15,10 @@ class InputError(StepturnError):
 
     exit_status = 2
 
+    def __str__(self) -> str:
+        """Show the space that looks like any other, and makes two names differ."""
+        return super().__str__().replace("\u00a0", "<no-break space>")
+
 
 class EngineError(StepturnError):
     """Stan cannot be found, built or run on this machine."""

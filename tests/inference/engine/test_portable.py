@@ -1,6 +1,7 @@
 """The portable engine: its likelihood against the oracle, its sampler, and when it is chosen."""
 
 import importlib.util
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -350,11 +351,10 @@ def test_it_stands_in_for_a_missing_compiler_but_not_for_a_named_engine(
     assert not said
 
 
-def test_a_built_program_is_preferred_even_with_no_compiler(toolchain, unbuilt, monkeypatch):
+def test_a_built_program_is_preferred_with_no_compiler(toolchain, kernel, unbuilt, monkeypatch):
     monkeypatch.setenv("CXX", "no-such-compiler")
     built = executable_path(choose_toolchain())
-    built.parent.mkdir(parents=True)
-    built.touch()
+    shutil.copytree(kernel.parent, built.parent)
     assert ready_engine().executable == built
 
 

@@ -62,11 +62,11 @@ class Fit:
     """A finished fit. `say` is told whatever the user should know, by default as a warning."""
 
     def __init__(self, folder: str | os.PathLike[str], say: Say = _warn) -> None:
-        self.folder, self._say = Path(folder).absolute(), say
+        self.folder, self._say = Path(folder).expanduser().absolute(), say
         self._dataset = self.folder.resolve().parent.parent
         self._freshness = Freshness(self.folder)
         self._opened = self._freshness.now("posterior.nc")
-        self._stored = stored_fit.open_fit(Path(folder))
+        self._stored = stored_fit.open_fit(Path(folder).expanduser())
         self._model, self._record = self._stored.model, self._stored.record
         self._require_current()
         if self._stored.approximate:

@@ -53,7 +53,7 @@ class Results:
     """One run's results. It keeps their tables, and refuses files that a later run has replaced."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder = Path(folder).absolute()
+        self.folder = Path(folder).expanduser().absolute()
         if not (self.folder / "comparison.csv").exists():
             raise InputError(f"{folder} holds no finished run. Run the study again.")
         self._comparison = table = read_csv(self.folder / "comparison.csv")

@@ -91,7 +91,7 @@ def fit(
 
     Without a `name`, other data than before get another folder. With one, they replace its fits.
     """
-    results, is_table = Path(out), isinstance(tracks, pd.DataFrame)
+    results, is_table = Path(out).expanduser(), isinstance(tracks, pd.DataFrame)
     files = ["tracks"] if isinstance(tracks, pd.DataFrame) else listed_files(tracks)
     if not files:
         raise InputError("stepturn.fit was given no files.")

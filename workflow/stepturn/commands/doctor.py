@@ -8,7 +8,7 @@ from importlib import metadata
 
 from stepturn import __version__
 from stepturn.errors import EngineError, StepturnError
-from stepturn.inference.engine.build import executable_path
+from stepturn.inference.engine.build import executable_path, is_whole
 from stepturn.inference.engine.choice import choose_engine
 from stepturn.inference.engine.toolchain import (
     choose_toolchain,
@@ -48,7 +48,7 @@ def _is_portable() -> bool:
 
 
 def _is_built() -> bool:
-    return _holds(lambda: executable_path(choose_toolchain()).exists())
+    return _holds(lambda: is_whole(executable_path(choose_toolchain())))
 
 
 def _compiler() -> str:

@@ -19,7 +19,7 @@ from stepturn.tracks.record import IngestRecord
 from stepturn.tracks.source_files import source_files
 
 
-def config_text(tracks: str, lines: Sequence[str] = ()) -> str:
+def config_text(tracks: str | list[str], lines: Sequence[str] = ()) -> str:
     """Write a config for a file. What was recognised is offered in comments, so that no guess
     passes for the user's word."""
     settings = dataset_settings(tracks, lines)

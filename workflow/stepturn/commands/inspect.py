@@ -22,7 +22,7 @@ from stepturn.tracks.record import IngestRecord
 _ANIMALS_SHOWN = 20  # which fill a screen
 
 
-def dataset_settings(tracks: str, lines: Sequence[str]) -> dict[str, Any]:
+def dataset_settings(tracks: str | list[str], lines: Sequence[str]) -> dict[str, Any]:
     """Return a file's block of the config, with the config lines that `--set` gave."""
     settings: dict[str, Any] = {"path": tracks}
     for line in lines:
@@ -47,7 +47,7 @@ def _with_booleans(value: Any) -> Any:
 
 def read_file(settings: dict[str, Any]) -> Ingested:
     """Read the file of one dataset's settings."""
-    name = dataset_name(str(settings["path"]))
+    name = dataset_name(settings["path"])
     dataset = validate_dataset(name, settings)
     try:
         return ingest(dataset, name)
@@ -68,7 +68,7 @@ def other_columns(table: pd.DataFrame, numeric: bool) -> list[str]:
     ]
 
 
-def describe_file(tracks: str, as_json: bool, lines: Sequence[str] = ()) -> str:
+def describe_file(tracks: str | list[str], as_json: bool, lines: Sequence[str] = ()) -> str:
     """Say what is understood of a file, in words or as ingest.json."""
     ingested = read_file(dataset_settings(tracks, lines))
     record = ingested.record

@@ -29,7 +29,7 @@ _INTERRUPTED = "Interrupted. The same command carries on from here."
 
 
 def config_for_file(
-    tracks: str,
+    tracks: str | list[str],
     states: Sequence[int],
     transitions: str | None,
     interval: str | None,

@@ -16,7 +16,9 @@ from stepturn.errors import InputError
 MAX_BYTES = 5_000_000  # a larger file is data that was named by mistake
 MAX_VALUES = 500_000  # YAML's aliases can make a small file endless
 # Lines that were copied from a web page have no-break spaces, which YAML takes for letters.
-_LAYOUT_SPACES = re.compile("(?m)(?:^|(?<=:))[ \u00a0]+")
+_LAYOUT_SPACES = re.compile(
+    r"(?m)(?:^|(?<=[:,\[{-]))[ \u00a0\u202f]+|[ \u00a0\u202f]+(?=[:,\]}#]|\r?$)"
+)
 
 
 class _Loader(yaml.SafeLoader):
@@ -53,7 +55,7 @@ def read_config(path: Path) -> dict[str, Any]:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
             f"Line {line} of {path} is not valid YAML: {error.problem}. Indent with spaces, and "
-            "put quotes round a value that starts with ` or holds ': '."
+            "put quotes round a value that starts with ` or holds ': ', or with * as a glob does."
         ) from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid YAML: {error}") from None

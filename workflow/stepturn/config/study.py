@@ -1,5 +1,6 @@
 """The whole config: datasets, models, priors and settings."""
 
+import os
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
@@ -16,7 +17,7 @@ from stepturn.errors import suggest
 def _folder(path: str) -> str:
     if not path.strip() or set(path) & set("{}\n"):
         raise ValueError("the folder's name cannot be empty or hold { or }.")
-    return path
+    return os.path.expanduser(path)  # noqa: PTH111 (Path's would raise for a name such as ~x)
 
 
 def _level(value: Any) -> Any:

@@ -201,13 +201,20 @@ def _why(spacing: Spacing, rhythm: float | None) -> str:
     )
 
 
-def _doubt(spacing: Spacing, best: float, errors_stated: bool, notes: Notes) -> None:
+def _way_to_steps(spacing: Spacing, gap: float, notes: Notes) -> str:
+    """Advise on fixes that give no step, and are usually `gap` apart."""
+    if gap > spacing.max_gap:
+        longest = spelled(spacing.max_gap)
+        return f"They are too far apart: raise {notes.setting('max_gap')} from {longest}."
+    return f"Their tracks are shorter than that: set a shorter {notes.setting('interval')}."
+
+
+def _doubt(spacing: Spacing, best: float, gap: float, errors_stated: bool, notes: Notes) -> None:
     """Point out an interval that gives no steps, or steps that the fixes do not settle."""
     interval = spelled(spacing.interval)
     if not spacing.steps:
         notes.obstruct(
-            f"The fixes are too sparse for any step of {interval}, with no gap over "
-            f"{spelled(spacing.max_gap)}. Change {notes.setting('interval', 'max_gap')}."
+            f"The fixes give no step of {interval}. {_way_to_steps(spacing, gap, notes)}"
         )
         return
     if spacing.covered < _TOO_EMPTY:
@@ -234,11 +241,12 @@ def _doubt_unused(sieve: Sieve, spacing: Spacing) -> None:
     used = (sieve.rows["track"] > 0).groupby(animal, sort=False).any()
     sieve.unused_animals = unused = list(used.index[~used])
     if unused and spacing.steps:
+        theirs = sieve.located[lambda rows: rows["animal"].isin(unused)]
+        gap = theirs.groupby("animal")["time"].diff().median().total_seconds()
+        advice = "" if np.isnan(gap) else f" {_way_to_steps(spacing, gap, sieve.notes)}"
         sieve.notes.warn(
-            f"The {counted(animal.isin(unused).sum(), 'row')} of {listed(unused)} are too few "
-            f"or too far apart for a step of {spelled(spacing.interval)}, so they add nothing to "
-            f"the fit. If they matter, raise {sieve.notes.setting('max_gap')} from "
-            f"{spelled(spacing.max_gap)}.",
+            f"The {counted(animal.isin(unused).sum(), 'row')} of {listed(unused)} give no step of "
+            f"{spelled(spacing.interval)}, so they add nothing to the fit.{advice}",
             "unused_animal",
             animals=unused,
         )
@@ -268,7 +276,7 @@ def lay_out(sieve: Sieve) -> tuple[float, Estimation]:
         best = irregular.choose_interval(fixes, None, 0)
         if errors_stated and best.reach >= _TOO_SHORT and not (stated or sieve.notes.earlier):
             spacing, rhythm, slack = best, None, 0.0
-    _doubt(spacing, best.interval, errors_stated, sieve.notes)
+    _doubt(spacing, best.interval, fixes.median_gap, errors_stated, sieve.notes)
 
     # A row without a position stays if it lies within a track, for its other values.
     track = pd.Series(spacing.track, located.index).reindex(sieve.rows.index)

@@ -45,6 +45,13 @@ class Notes:
         finding = Finding(kind=kind, text=text, action=action, evidence=evidence, remedies=remedies)
         if finding not in self.findings:
             self.findings.append(finding)
+        # Only one interval is advised: that which lifts a refusal, or else the last, which has
+        # taken most into account. What undoes a mending is no advice.
+        advising = [f for f in self.findings if f.action != "mended" and _intervals(f)]
+        advising.sort(key=lambda f: f.action == "refused")
+        for other in (f for f in advising if _intervals(f) != _intervals(advising[-1])):
+            kept = tuple(r for r in other.remedies if "interval" not in r.patch.dataset)
+            self.findings[self.findings.index(other)] = other.model_copy(update={"remedies": kept})
 
     def set_aside_or_stop(
         self, fault: str, rows: Sequence[int], among: int, remedy: str, unit: str = "row"
@@ -75,6 +82,10 @@ class Notes:
     def columns(self, **roles: object) -> str:
         """Word a line of `columns` for which the user must supply a name."""
         return self.setting(config_line("columns", roles))
+
+
+def _intervals(finding: Finding) -> set[str]:
+    return {r.patch.dataset["interval"] for r in finding.remedies if "interval" in r.patch.dataset}
 
 
 def are_few(bad: int, among: int) -> bool:

@@ -107,10 +107,12 @@ def missed_fixes(fit: Fitted) -> list[Finding]:
     losses, states = _losses(fit, seen), range(fit.model.states)
     rates, text = losses.rates if losses else None, ""
     if losses and rates is not None:
-        shares = ", ".join(f"{rate:.1%} in state {n}" for n, rate in enumerate(rates, 1))
+        most, least = int(rates.argmax()), int(rates.argmin())
         text = (
-            f"Gaps take {losses.missing:.0%} of the {'steps' if measured else 'rows'}, and not at "
-            f"random. A gap follows these shares of the rows: {shares}. "
+            f"The tags miss more fixes in state {most + 1}, so the gaps would bias the shares of "
+            f"time. The next fix is missed {rates[most]:.1%} of the time in that state, against "
+            f"{rates[least]:.1%} in state {least + 1}. In all, {losses.missing:.0%} of the "
+            f"{'steps' if measured else 'rows'} are missing. "
         )
         if not measured:
             text += "Nothing tells the states in the gaps, so shares of time are withheld."

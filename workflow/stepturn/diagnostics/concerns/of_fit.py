@@ -41,8 +41,8 @@ def fit_findings(
     """Return a fit's unused animals, its misfits from the largest down, and its failed `checks`."""
     misfits = find_misfits(fit.model, paths, fit.features, seed, steps_are_known(fit.paths))
     findings = [*_of_unused_animals(fit), *(misfit.finding(config.model) for misfit in misfits)]
-    findings += failed_checks(checks, misfits, config.model, fit.features)
-    return config.with_possible_remedies(findings)
+    failed = failed_checks(checks, misfits, config, fit.features)
+    return [*config.with_possible_remedies(findings), *failed]
 
 
 def concerns_record(

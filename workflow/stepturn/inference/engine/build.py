@@ -1,6 +1,7 @@
 """Compile a Stan program once for each user, into a cache."""
 
 import hashlib
+import json
 import os
 import platform
 import re
@@ -8,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import zlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -29,6 +31,7 @@ FLAGS = ["-std=c++17", "-w", "-pthread", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERT
 # frees none below 1.5 GB, and often above.
 STAN_FLAGS = ["-O2", "--param=ggc-min-heapsize=1500000", "--param=ggc-min-expand=15"]
 EXECUTABLE = "model.exe" if sys.platform == "win32" else "model"
+_SUMS = "checksums.json"
 # On a cluster, names a folder among the results, since the nodes may not see the user's cache.
 SHARED_VARIABLE = "STEPTURN_SHARED_ENGINE"
 
@@ -67,14 +70,28 @@ def _place_of_use(cached: Path) -> Path:
     return Path(shared, cached.parent.name, EXECUTABLE) if shared else cached
 
 
+def is_whole(executable: Path) -> bool:
+    """Tell whether the program may be run, and its files are as they were built."""
+    try:
+        sums = json.loads(executable.with_name(_SUMS).read_bytes())
+        intact = all(_checksum(executable.with_name(name)) == sums[name] for name in sums)
+        return intact and os.access(executable, os.X_OK)
+    except (OSError, ValueError, TypeError):
+        return False
+
+
+def _checksum(file: Path) -> int:
+    return zlib.crc32(file.read_bytes())
+
+
 def is_in_place(toolchain: Toolchain) -> bool:
     """Tell whether the program is where the fits look for it."""
-    return _place_of_use(executable_path(toolchain)).exists()
+    return is_whole(_place_of_use(executable_path(toolchain)))
 
 
 def is_built(toolchain: Toolchain) -> bool:
     """Tell whether the program is there or in the cache."""
-    return is_in_place(toolchain) or executable_path(toolchain).exists()
+    return is_in_place(toolchain) or is_whole(executable_path(toolchain))
 
 
 def require_tools(toolchain: Toolchain) -> None:
@@ -92,14 +109,18 @@ def ensure_built(
     """Build the program unless that has been done, and return its path."""
     cached = executable_path(toolchain, program)
     used = _place_of_use(cached)
-    if not used.exists():
+    if not is_whole(used):
+        if toolchain.folder.parent == BUILT and not is_whole(cached):
+            raise EngineError(f"The engine in {cached.parent} is damaged. Install stepturn again.")
+        if cached.exists() and not is_whole(cached):
+            say("the built Stan model is damaged or out of date, so it is built again")
         _make_once(cached, lambda: _build_into(cached.parent, toolchain, program, say), say)
         _make_once(used, lambda: _install(list(cached.parent.iterdir()), used.parent), say)
     return used
 
 
 def _make_once(executable: Path, make: Callable[[], None], say: Callable[[str], None]) -> None:
-    if executable.exists():
+    if is_whole(executable):
         return
     folder = executable.parent
     try:
@@ -111,7 +132,7 @@ def _make_once(executable: Path, make: Callable[[], None], say: Callable[[str], 
             say("waiting for another run, which is building the Stan model")
             held = lock.acquire()
         with held:
-            if not executable.exists():
+            if not is_whole(executable):
                 make()
     except OSError as error:
         raise EngineError(
@@ -127,6 +148,8 @@ def _install(files: list[Path], folder: Path) -> None:
     staging.mkdir()
     for file in files:
         shutil.copy(file, staging)
+    sums = {file.name: _checksum(file) for file in files if file.name != _SUMS}
+    (staging / _SUMS).write_text(json.dumps(sums))
     shutil.rmtree(folder, ignore_errors=True)
     staging.rename(folder)
 

@@ -7,6 +7,7 @@ import numpy as np
 from stepturn.findings import Finding
 from stepturn.inference.visits import Visit
 from stepturn.model.spec import Model
+from stepturn.model.words import listed, stream_name
 
 # A second optimum among the draws is told of if it has this share, and its means differ by this.
 NOTABLE_SHARE, NOTABLE_CHANGE = 0.15, 0.1
@@ -19,8 +20,14 @@ def ordering_parameter(model: Model) -> str:
 
 def in_place_of(model: Model, theirs: Sequence[float], ours: Sequence[float]) -> str:
     """Set two values of the ordering parameter for each state side by side."""
-    other, usual = (", ".join(f"{value:.3g}" for value in values) for values in (theirs, ours))
-    return f"with {ordering_parameter(model)} {other} in place of {usual}"
+    other, usual = (listed([_plain(value) for value in values]) for values in (theirs, ours))
+    stream = model.stream(model.order_by)
+    what = f"{stream.family.ordered_by} {stream_name(stream)}"
+    return f"with a {what} of {other} rather than {usual}"
+
+
+def _plain(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.10g}"
 
 
 def rivals(model: Model, optima: Sequence[Visit]) -> list[Finding]:
@@ -29,9 +36,10 @@ def rivals(model: Model, optima: Sequence[Visit]) -> list[Finding]:
     return [
         Finding(
             kind="rival_optimum",
-            text=f"A rival set of states, {in_place_of(model, theirs, means[0])}, also explains "
-            f"the data (roughly {optimum.share:.0%} of the posterior), and the intervals leave it "
-            "out. Try another number of states, or use priors to say which states you mean.",
+            text="The data do not settle what the states are. A rival set of states, "
+            f"{in_place_of(model, theirs, means[0])}, is also plausible (roughly "
+            f"{optimum.share:.0%}), and the intervals leave it out. "
+            "Try another number of states, or use priors to say which you mean.",
             action="flagged",
         )
         for optimum, theirs in zip(optima, means, strict=True)
@@ -45,9 +53,8 @@ def second_optimum(model: Model, optima: Sequence[Visit]) -> list[Finding]:
     return [
         Finding(
             kind="second_optimum",
-            text=f"A second set of states, {in_place_of(model, theirs, means[0])}, explains the "
-            "data about as well. The chains pass between the two, so the intervals span both, and "
-            "the means lie between them.",
+            text="The estimates lie between two answers, and their intervals span both. A second "
+            f"set of states, {in_place_of(model, theirs, means[0])}, explains the data as well.",
         )
         for optimum, theirs in zip(optima, means, strict=True)
         if optimum.visited and optimum.share >= NOTABLE_SHARE

@@ -209,11 +209,25 @@ def _expand(products: list[str], factors: _Evaluated, rows: int) -> Columns:
     return columns
 
 
+def _require_rows(term: str, values: Floats) -> None:
+    """Explain an interaction of levels that no row has, which the user wrote only as `a*b`."""
+    levels = re.findall(r"(?:^|:)([^:\[\]]+)\[(?:T\.)?([^\]]*)\]", term)
+    if len(levels) > 1 and not values.any():
+        columns = [column for column, _ in levels]
+        raise InputError(
+            f"No row has {' with '.join(f'{column} {level}' for column, level in levels)}, so "
+            f"the effect of that combination cannot be estimated. Join {' and '.join(columns)} "
+            "with + in the formula, in place of * or :, or leave out one of those levels with "
+            "the dataset's `keep`."
+        )
+
+
 def _require_full_rank(terms: list[str], matrix: Floats) -> None:
     spread, size = np.ptp(matrix, axis=0), np.abs(matrix).max(axis=0)
     for term, flat in zip(terms, spread <= 1e-10 * size, strict=True):
         # The sine of a multiple of π is rounding error alone.
         if flat or (term.startswith(("cyclic(", "s(")) and spread[terms.index(term)] < 1e-9):
+            _require_rows(term, matrix[:, terms.index(term)])
             raise InputError(
                 f"The term '{term}' never varies, so its effect cannot be estimated. "
                 "Take it out of the formula."

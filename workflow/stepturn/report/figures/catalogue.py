@@ -47,7 +47,7 @@ class FigureKind:
     part: str  # of the page
     caption: str
     good: str  # what good looks like
-    check: str | None = None  # in checks.csv, up to any colon
+    checks: str = ""  # those that it shows, by their names in checks.csv up to any colon
 
     def files(self, model: Model) -> dict[str, tuple[Subject, ...]]:
         """Map each image's name to what `draw` takes after the inputs."""
@@ -71,8 +71,8 @@ class FigureKind:
 
     def shows(self, verdict: Verdict, subject: Subject | None = None) -> bool:
         """Tell whether this figure, of this subject, shows that check."""
-        same_stream = isinstance(subject, Stream) and subject.name == verdict.stream
-        return same_stream and verdict.check.partition(":")[0] == self.check
+        same_stream = not isinstance(subject, Stream) or subject.name == verdict.stream
+        return same_stream and verdict.check.partition(":")[0] in self.checks.split()
 
 
 def _slugs(names: Iterable[str]) -> dict[str, str]:
@@ -88,11 +88,11 @@ _WITHIN = "Most points lie in the band, and none beyond the dashed limits."
 _HOUR = "The axis names its clock, and a step counts in the part of the day that it spans."
 _AREAS = (
     "The smallest areas that hold half of the time in each, and nearly all of it. Rows count by "
-    "their probabilities. areas.geojson has them for a GIS."
+    "their probabilities. `areas.geojson` has them for a GIS."
 )
 _SMOOTH = (
     "The areas follow the tracks, neither in crumbs nor far beyond them. Their size grows with "
-    "report.bandwidth, so give that with it."
+    "`report.bandwidth`, so state the bandwidth with any area."
 )
 _NARROW = "Narrow bands. For whether there is an effect, see its contrast in the table above."
 
@@ -165,6 +165,7 @@ FIGURES = (
         "Each biased state's turns, against the turn that would have faced its place.",
         "The points follow the line. One that rises through the middle is a pull towards the "
         "place, and one that falls there is a push away from it.",
+        "heading_for distance_from",
     ),
     FigureKind(
         "within-states", "Effects within the states", effects.within_states, "formula", "states",
@@ -213,7 +214,8 @@ FIGURES = (
     FigureKind(
         "budgets-animal", "By animal", budgets.by_animal, "fit", "budgets",
         "Each animal's share of time in each state, and the length of its bouts.",
-        "No animal stands far apart, unless the model has (1 | animal) to allow for that.",
+        "No animal stands far apart, unless the model has `(1 | animal)` to allow for that.",
+        "animal_spread",
     ),
     FigureKind(
         "budgets-trip", "By trip", partial(budgets.by_animal, by="trip"), "fit", "budgets",
@@ -251,7 +253,7 @@ FIGURES = (
         "The data's histogram beside those of replicates, with the same covariates and gaps.",
         f"{_WITHIN} A run of points outside marks values that the model makes too often or too "
         "seldom.",
-        "density",
+        "density quantile_01 quantile_99 zero_share one_share",
     ),
     FigureKind(
         "predictive-autocorrelation", "Does the model persist as the data do?",

@@ -1,10 +1,11 @@
-"""Short words for the first screen."""
+"""Short words for the first screen, and messages as the page shows them."""
 
 import math
 import re
 import textwrap
 
 import numpy as np
+from markupsafe import Markup, escape
 
 from stepturn.arrays import Floats, Ints
 from stepturn.posterior.withheld import PRIOR_ONLY, reasons
@@ -12,12 +13,21 @@ from stepturn.report.page.results import FitResults
 from stepturn.report.words.numbers import significant
 
 LEAST_CONCENTRATION = 0.3  # below this the likeliest direction is not twice as likely as any other
+_CODE = re.compile(r"""`((?:[^`]|(?:(?<=[ (:*])|(?<= ['"]))`[^`]*`)+)`""")
 
 
 def brief(text: str, width: int = 190) -> str:
     """Keep as many whole sentences as fit."""
     ends = [stop.start() for stop in re.finditer(r"(?<=\.)( |$)", text) if stop.start() <= width]
     return text[: ends[-1]] if ends else textwrap.shorten(text, width, placeholder=" …")
+
+
+def prose(text: str) -> Markup:
+    """Show what stands between backticks as code. A formula there may have backticks of its own."""
+    parts = _CODE.split(text)
+    parts[::2] = [escape(part.replace("`", "")) for part in parts[::2]]
+    parts[1::2] = [Markup('<code class="line">{}</code>').format(part) for part in parts[1::2]]
+    return Markup().join(parts)
 
 
 def seen_ranges(values: Floats, path: Ints, states: int) -> list[str]:

@@ -1,10 +1,11 @@
 """One dataset's report, as a single HTML file that needs no network."""
 
 import base64
+import operator
 import platform
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
@@ -19,6 +20,7 @@ from stepturn.config.simulation import Simulation
 from stepturn.diagnostics.compare.prior_sensitivity import LARGE_SHIFT, SENSITIVE
 from stepturn.diagnostics.compare.scores import HIGH_PARETO_K
 from stepturn.diagnostics.misfits.proposals import Proposal
+from stepturn.findings import Finding
 from stepturn.imputation.tables import DISCOUNTED
 from stepturn.inference.convergence import MAX_R_HAT, MIN_ESS, WORST_R_HAT
 from stepturn.inference.verdict.convergence import name_of
@@ -35,7 +37,7 @@ from stepturn.report.figures.catalogue import (
     FigureKind,
 )
 from stepturn.report.page import overview
-from stepturn.report.page.explorer import Explorer
+from stepturn.report.page.explorer import Explorer, packed
 from stepturn.report.page.groups import GroupTables, covariate_contrasts, group_tables
 from stepturn.report.page.methods import methods_paragraph
 from stepturn.report.page.references import cited
@@ -57,6 +59,8 @@ MAX_EMBEDDED_BYTES = 13_500_000
 @dataclass(frozen=True)
 class _Image:
     name: str
+    id: str  # which names its files too
+    csv: str  # packed
     url: str
     stacked_url: str | None  # only a wide figure has one
     verdicts: list[Verdict]
@@ -79,48 +83,59 @@ class _FitSection:
     unexplained: list[str]
     turning: list[str]
     methods: str
+    concerns: list[Finding]
     groups: list[GroupTables]
     state_labels: list[str]
     figures: list[_Figure]
+
+
+_packed_once = lru_cache(maxsize=256)(packed)  # the page is rendered twice
 
 
 def _url(png: bytes) -> str:
     return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
-def _image(name: str, screen: Screen, checks: list[Verdict]) -> _Image:
+def _image(name: str, owner: str, screen: Screen, checks: list[Verdict]) -> _Image:
     stacked = _url(screen.stacked_png) if screen.stacked_png else None
-    return _Image(name, _url(screen.png), stacked, checks)
+    return _Image(
+        name, f"{owner}-{name}", _packed_once(screen.csv), _url(screen.png), stacked, checks
+    )
 
 
-def _figures(fit: FitResults, checks: list[Verdict], has_room: bool) -> list[_Figure]:
+def _figures(fit: FitResults, checks: list[Verdict], room: Collection[str]) -> list[_Figure]:
     figures = []
-    for kind in (kind for kind in FIGURES if has_room or kind.name == OVERVIEW):
+    for kind in FIGURES:
         images = [
-            _image(name, fit.images[name], [v for v in checks if kind.shows(v, *subject)])
+            _image(name, fit.name, fit.images[name], [v for v in checks if kind.shows(v, *subject)])
             for name, subject in kind.files(fit.model).items()
-            if name in fit.images
+            if name in room
         ]
         if images:
             figures.append(_Figure(kind, images))
     return figures
 
 
-def _with_room(dataset: DatasetResults, explorer: Explorer | None) -> set[str]:
-    """The fits whose figures the page holds: the recommended first, and the flagged last."""
+def _with_room(dataset: DatasetResults, explorer: Explorer | None) -> dict[str, set[str]]:
+    """Each fit's figures that the page holds: the recommended fit's, then every fit's overview, and
+    then the rest of each fit, with the flagged last."""
     ranked = sorted(
         dataset.fits, key=lambda f: (f.name not in dataset.recommended, f.diagnostics["flagged"])
     )
-    names, used = set(), len(explorer.data) if explorer else 0
-    for fit in ranked:
-        used += sum(len(i.png) + len(i.stacked_png or b"") for i in fit.images.values()) * 4 // 3
+    wanted = [(fit, set(fit.images)) for fit in ranked]
+    wanted[1:1] = [(fit, names & {OVERVIEW}) for fit, names in wanted[1:]]
+    held, used = {fit.name: set[str]() for fit in ranked}, len(explorer.data) if explorer else 0
+    for fit, names in wanted:
+        for image in (fit.images[name] for name in names - held[fit.name]):
+            used += (len(image.png) + len(image.stacked_png or b"")) * 4 // 3  # in base 64
+            used += len(_packed_once(image.csv))
         if used <= MAX_EMBEDDED_BYTES or fit is ranked[0]:
-            names.add(fit.name)
-    return names
+            held[fit.name] = names
+    return held
 
 
 def _section(
-    fit: FitResults, dataset: DatasetResults, has_room: bool, hidden: Collection[str]
+    fit: FitResults, dataset: DatasetResults, room: Collection[str], hidden: Collection[str]
 ) -> _FitSection:
     truth = Truth({}, [])
     if dataset.truth is not None:
@@ -137,9 +152,10 @@ def _section(
         unexplained=unexplained(fit),
         turning=overview.turning(fit),
         methods=methods_paragraph(dataset, fit),
+        concerns=concerns(dataset, fit),
         groups=list(group_tables(fit, hidden)),
         state_labels=[labels.state_label(n + 1, fit.state_names) for n in range(fit.model.states)],
-        figures=_figures(fit, checks, has_room),
+        figures=_figures(fit, checks, room),
     )
 
 
@@ -170,8 +186,10 @@ def _environment() -> Environment:
         quantity_name=name_of,
         records=_records,
         brief=overview.brief,
+        prose=overview.prose,
         mended=mended,
     )
+    environment.tests["contains"] = operator.contains
     environment.globals.update(
         counted=counted,
         stream_unit=labels.stream_unit,
@@ -209,21 +227,23 @@ def render_page(
     versions = {"stepturn": __version__, "Python": platform.python_version()}
     versions |= {library: version(library) for library in _LIBRARIES}
     roomy = _with_room(dataset, explorer)
+    simplest = sorted(dataset.fits, key=lambda fit: fit.model.states)
+    shown = next(iter([*dataset.recommended, *(fit.name for fit in simplest)]), "")
     return (
         _environment()
         .get_template("report.html")
         .render(
             dataset=dataset,
             sections={
-                fit.name: _section(fit, dataset, fit.name in roomy, locating)
-                for fit in dataset.fits
+                fit.name: _section(fit, dataset, roomy[fit.name], locating) for fit in dataset.fits
             },
             data_figures=[
-                _Figure(kind, [_image(kind.name, dataset.images[kind.name], [])])
+                _Figure(kind, [_image(kind.name, "data", dataset.images[kind.name], [])])
                 for kind in (*DATA_FIGURES, GRID, RELIABILITY)
                 if kind.name in dataset.images
             ],
             concerns=concerns(dataset),
+            shown=shown,
             explorer=explorer,
             next_file=next_file,
             showing=showing,

@@ -130,14 +130,14 @@ def largest_count(model: Model) -> Finding:
     return Finding(kind="largest_count", text=text, remedies=(remedy,) * can_grow)
 
 
-def _of_group(dataset: _Dataset, group: Record) -> list[Finding]:
+def _of_group(dataset: _Dataset, group: Record, shown: FitRecords | None) -> list[Finding]:
     names = set(dataset.comparison.loc[dataset.comparison["group"] == group["group"], "fit"])
     fits = sorted((f for f in dataset.fits if f.name in names), key=lambda f: f.model.states)
-    if not group["fit"]:  # the simplest fit's problem is the likeliest cause of all
-        simplest = fits[0]
-        others = [_about(simplest, f) for f in _detected(simplest) if f.kind != "misfit"]
-        return [_about(simplest, simplest.problems[0], kind="flagged"), *others]
-    chosen = dataset.fit(group["fit"])
+    # Where all are flagged, the simplest fit's problem is the likeliest cause.
+    chosen = shown or (dataset.fit(group["fit"]) if group["fit"] else fits[0])
+    if chosen.diagnostics["flagged"]:
+        others = [_about(chosen, f) for f in _detected(chosen) if f.kind != "misfit"]
+        return [_about(chosen, chosen.problems[0], kind="flagged"), *others]
     findings = of_fit(dataset, chosen)
     sound = [fit for fit in fits if not fit.diagnostics["flagged"]]
     if not chosen.has("position_error") and (
@@ -152,13 +152,14 @@ def _of_group(dataset: _Dataset, group: Record) -> list[Finding]:
             "how steady the movement is, and not how fast."
         )
         findings.append(Finding(kind="passed_over", text=text, fit=fit.name))
-    if group["largest_count_wins"]:
+    if group["largest_count_wins"] and chosen.name == group["fit"]:
         findings.append(_about(chosen, largest_count(chosen.model)))
     return findings
 
 
-def concerns(dataset: _Dataset) -> list[Finding]:
-    """Return all that there is to worry about, with what matters most first."""
+def concerns(dataset: _Dataset, shown: FitRecords | None = None) -> list[Finding]:
+    """Return all that there is to worry about in the recommended fits, or in the one `shown`, with
+    what matters most first."""
     findings, data = [], dataset.ingested
     if dataset.failed:
         text = f"Failed, with no results: {listed(list(dataset.failed), 4)}."
@@ -166,8 +167,8 @@ def concerns(dataset: _Dataset) -> list[Finding]:
     if flagged := [fit.name for fit in dataset.fits if fit.diagnostics["flagged"]]:
         text = f"Flagged, and not to be used: {listed(flagged, 4)}. Such estimates are withheld."
         findings.append(Finding(kind="flagged", text=text, action="flagged"))
-    groups = dataset.recommendation["groups"]
-    findings += [finding for group in groups for finding in _of_group(dataset, group)]
+    groups = [dataset.group_of(shown.name)] if shown else dataset.recommendation["groups"]
+    findings += [finding for group in groups for finding in _of_group(dataset, group, shown)]
     findings += [*data.findings, *_set_aside(data), *misstated_errors(dataset.paths)]
     ranks = {name: kind.rank for name, kind in KINDS.items()}
     if all(group["fit"] for group in groups):  # that other fits are not sound says little of these

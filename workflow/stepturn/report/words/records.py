@@ -71,14 +71,15 @@ class DatasetRecords(Generic[_Fit]):
         """Return the fit of this name."""
         return next(fit for fit in self.fits if fit.name == name)
 
-    def sentence(self, finding: Finding) -> str:
-        """Put a finding in words, which name its fit unless that is the one recommended."""
-        text = finding.in_words(self.name)
-        return (
-            text
-            if not finding.fit or [finding.fit] == self.recommended
-            else f"{finding.fit}: {text}"
-        )
+    def group_of(self, name: str) -> Record:
+        """Return the recommendation among the fits that can be compared with this one."""
+        group = self.comparison.set_index("fit").loc[name, "group"]
+        return next(each for each in self.recommendation["groups"] if each["group"] == group)
+
+    def sentence(self, finding: Finding, shown: str = "") -> str:
+        """Put a finding in words, which name its fit unless that is `shown`, or recommended."""
+        text, known = finding.in_words(self.name), [shown] if shown else self.recommended
+        return text if not finding.fit or [finding.fit] == known else f"{finding.fit}: {text}"
 
     @property
     def approximate(self) -> bool:

@@ -11,12 +11,14 @@ from stepturn.findings import in_dataset
 from stepturn.tracks.columns import given_steps, position_flags
 from stepturn.tracks.columns.roles import recognise
 from stepturn.tracks.columns.stated_errors import argos_classes
+from stepturn.tracks.columns.stated_format import in_stated_format
 from stepturn.tracks.columns.tangled_animals import animals_of, picked_out
 from stepturn.tracks.columns.time_numbers import from_numbers, time_text
 from stepturn.tracks.columns.times import UTC_TIME, TimeReader
 from stepturn.tracks.coordinates import Axes
 from stepturn.tracks.formats.column_names import columns_like, key
 from stepturn.tracks.formats.gis.points import with_written_points
+from stepturn.tracks.formats.properties import unpack_properties
 from stepturn.tracks.formats.read import read_tables
 from stepturn.tracks.formats.stray_rows import without_strays
 from stepturn.tracks.formats.table import TEXT, Table, as_text
@@ -59,6 +61,8 @@ def interpret(table: Table, notes: Notes) -> Observations:
     table, strays = without_strays(table, notes)
     if not table.geometry and notes.of_tracks:
         table = with_written_points(table, notes)
+    if not notes.earlier:
+        unpack_properties(table)
     kind = f"{table.maker.name} ({table.format})" if table.maker else table.format
     notes.formats += [kind] * (kind not in notes.formats)
     roles, numbers, cells = recognise(table, notes), Numbers(table, notes), table.cells
@@ -126,8 +130,11 @@ def _add_times(
 ) -> bool:
     """Fill `time`, or else `count`, and return whether the times are such a mere count."""
     whole = fields.get("whole")
-    if whole and numbers.table.cells[whole].dtype.kind == "M":
-        rows["time"] = reader.of_stamps(numbers.table.cells[whole])
+    cells, layout = numbers.table.cells, numbers.notes.dataset.time_format
+    if cells[first := next(iter(fields.values()))].dtype.kind == "M" and len(fields) == 1:
+        rows["time"] = reader.of_stamps(cells[first])
+    elif layout:
+        rows["time"] = reader.of_text(in_stated_format([cells[c] for c in fields.values()], layout))
     elif whole and len(rows) and (values := numbers.mostly(whole)) is not None:
         times = from_numbers(values, rows["animal"], reader, numbers)
         rows["time" if times.dtype.kind == "M" else "count"] = times

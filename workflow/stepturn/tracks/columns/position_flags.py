@@ -27,9 +27,12 @@ def outliers(table: Table, notes: Notes) -> pd.Series:
     marked = classes[1] == "Z" if classes else pd.Series(False, table.cells.index)
     if "visible" in columns and "locationlong" in columns:
         return marked | matching(table.cells[columns["visible"]], _FALSE)
+    valid = pd.Series(False, table.cells.index)  # which overrules every mark of Movebank's
+    if "manuallymarkedvalid" in columns and not notes.earlier:
+        valid = matching(table.cells[columns["manuallymarkedvalid"]], _TRUE)
     for name, column in columns.items():
         if name.endswith("markedoutlier"):
-            marked |= matching(table.cells[column], _TRUE)
+            marked |= matching(table.cells[column], _TRUE) & ~valid
         elif name in (*_OUTLIER, "visible"):
             marks = matching(table.cells[column], _FALSE if name == "visible" else _TRUE)
             marked |= marks

@@ -14,6 +14,7 @@ _OF_AN_ID = {"id", "ids", "ident", "name", "nom", "nombre", "no", "nr", "num", "
 _OF_AN_ID |= {"ring", "burst", "track", "trip", "deployment"}
 _OF_NO_ANIMAL = {"burst", "track", "trip", "segment", "seg", "site", "study", "event", "session"}
 _OF_NO_ANIMAL |= {"file", "project", "colony", "species", "bout", "day", "year", "sensor", "zone"}
+_OF_NO_ANIMAL |= {"dataset"}
 _LEAST_IN_A_BLOCK = 10  # fixes, on average
 _MANY_AT_ONCE = 0.1  # of the fixes, at the time of another
 _SHORTER = 3  # times, for the whole way travelled
@@ -120,18 +121,21 @@ def animals_of(
         return column, animal
     fixes = _fixes(rows, animal)
     named = [name for name in table.cells if name != column and _is_like_an_id(name)]
-    parting = _untangling(table.cells[named], fixes, bool(column))
-    # A finer id must not join what the recognised one keeps apart.
-    if parting and (animal.groupby(table.cells[parting]).nunique() <= 1).all():
-        notes.warn(
-            f"{table.source}: '{parting}' was taken for the animal's id, as it parts the fixes.",
-            "columns",
-            notes.naming("To confirm that", animal=parting),
-            notes.naming("Otherwise", animal=column or False),
-        )
-        column = parting
+    recognised = column
+    while parting := _untangling(table.cells[named], fixes, bool(column)):
+        named.remove(parting)
+        if (animal.groupby(table.cells[parting]).nunique() > 1).any():
+            break  # a finer id must not join what the last one keeps apart
+        column, named = parting, named * (not notes.earlier)
         animal = _without_unknown(as_text(table.cells[column]), table, column, notes)
         fixes = _fixes(rows, animal)
+    if column != recognised:
+        notes.warn(
+            f"{table.source}: '{column}' was taken for the animal's id, as it parts the fixes.",
+            "columns",
+            notes.naming("To confirm that", animal=column),
+            notes.naming("Otherwise", animal=recognised or False),
+        )
     if not notes.earlier and len(tangled := _zigzagging(fixes)):
         parting = _untangling(table.cells, tangled, True)
         notes.obstruct(

@@ -14,6 +14,8 @@ from stepturn.tracks.formats.typed_numbers import Numbers, present
 from stepturn.tracks.notes import are_few
 
 _SPREADSHEET_DAYS = (20_000, 73_051)  # 1954 to 2100
+_OF_NMEA = 'time_format: "%d%m%y %H%M%S%f"'
+_YEARS = (1950, 2100)
 _UNIX_SECONDS = (3e8, 4.1e9)  # 1979 to 2099
 _UNIX_DAY = {"spreadsheet": 25_569, "spreadsheet_1904": 24_107}  # the number of 1 January 1970
 _DIGITS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
@@ -37,6 +39,8 @@ def from_numbers(
         values = values.mask(stray)
     known = values.dropna()
     kind = stated or _kind(known, animal, column, are_alike)
+    if kind == "count" and not (stated or notes.earlier) and _are_years(known):
+        kind = "years"
     if kind == "count" and np.isfinite(known).all():
         if not stated:
             notes.warn(
@@ -47,6 +51,8 @@ def from_numbers(
     times = None
     if kind in _UNIX_DAY:
         times = _spreadsheet_days(known, kind)
+    elif kind == "years":
+        times = _decimal_years(known)
     elif kind in ("unix", "digits"):
         times = _unix(known) if kind == "unix" else _digits(known, _DIGITS)
     first = table.first(column, values.notna())
@@ -58,12 +64,13 @@ def from_numbers(
             f"what it is with {notes.setting(*choices)}. {reader.remedy}"
         )
     if not stated and kind != "digits" and not {"unix", "posix"} & set(words(column)):
-        meant = "Unix time" if kind == "unix" else "a spreadsheet's day"
+        meant = {"unix": "Unix time", "years": "a year with decimals"}.get(str(kind))
         notes.warn(
-            f"{first}, which was read as {meant}: {times.iloc[0]:%Y-%m-%d %H:%M:%S}.",
+            f"{first}, which was read as {meant or 'a day of a spreadsheet'}: "
+            f"{times.iloc[0]:%Y-%m-%d %H:%M:%S}.",
             "spelling",
             in_dataset("To confirm that", time_numbers=kind),
-            in_dataset("Otherwise", time_numbers="count" if kind == "unix" else "spreadsheet_1904"),
+            in_dataset("Otherwise", time_numbers="count" if meant else "spreadsheet_1904"),
         )
     return reader.in_utc(times, pd.Series(kind == "unix", times.index))
 
@@ -97,6 +104,21 @@ def _spreadsheet_days(known: pd.Series, system: str | None) -> pd.Series | None:
     # Days are often saved to five decimals, which is 0.864 s. Only quick loggers need finer.
     gaps = np.diff(np.unique(seconds))
     return _since_1970(seconds.round(0 if len(gaps) and np.median(gaps) > 5 else 3) * 1e6)
+
+
+def _are_years(known: pd.Series) -> bool:
+    """Seconds or hours of that size would not lie so close together."""
+    gaps = known.diff().abs()
+    return bool(known.between(*_YEARS).all() and 0 < gaps[gaps > 0].median() < 0.05)
+
+
+def _decimal_years(known: pd.Series) -> pd.Series | None:
+    """Read each as a share of its own calendar year. Six decimals give half minutes."""
+    if not known.between(*_YEARS).all():
+        return None
+    first = pd.to_datetime(known.astype(int).astype(TEXT), format="%Y", utc=True)
+    times = first + pd.to_timedelta(known % 1 * (365 + first.dt.is_leap_year), unit="D")
+    return times.dt.round("min" if times.diff().abs().median().total_seconds() > 900 else "s")
 
 
 def _since_1970(microseconds: pd.Series) -> pd.Series:
@@ -175,8 +197,9 @@ def _clock(text: pd.Series, column: str, numbers: Numbers) -> pd.Series:
         return text.str.zfill(length).str.replace(r"(\d\d)", r"\1:", regex=True).str[:-1]
     raise InputError(
         f"{numbers.table.first(column, values.notna())}, a number whose meaning as a time is "
-        "unclear. Write times of day like 16:03:00 or, if these are hours, call the column 'hour'. "
-        f"Other columns can be named with {numbers.notes.columns(time=['DATE', 'TIME'])}."
+        "unclear. Say how the date and the time are written, as with "
+        f"{numbers.notes.setting(_OF_NMEA)} for 090521 and 16030000. Other columns can be named "
+        f"with {numbers.notes.columns(time=['DATE', 'TIME'])}."
     )
 
 

@@ -12,6 +12,7 @@ from stepturn.tracks.formats.table import Table
 from stepturn.tracks.notes import Notes
 
 UTC_TIME = "datetime64[us, UTC]"
+A_FORMAT = 'time_format: "%d/%m/%Y %H:%M:%S"'
 MIDNIGHT = r"[T ](?:0?0:00(?::00(?:\.0+)?)?Z?|12:00(?::00)? ?[Aa][Mm])$"
 
 _UTC_IN_A_NAME = re.compile(rf"(?i)(?:utc|gmt)(?:{OFFSET}|([ _.]*\d\d?\b))?")
@@ -47,7 +48,8 @@ class TimeReader:
     def remedy(self) -> str:
         """Say what to do about times that cannot be read."""
         return (
-            "Write times like 2024-03-20 16:03:00, or name another column with "
+            f"Say how they are written, as with {self.notes.setting(A_FORMAT)}, "
+            "or name another column with "
             f"{self.notes.columns(time='COLUMN')}. With `time: false`, the rows are taken as "
             "equally spaced."
         )
@@ -88,6 +90,7 @@ class TimeReader:
             order = self.notes.dataset.date_order
             fault = f"{cells}, which cannot be read as a date and time"
             fault += f" in the order {order}" if order else ""
+            fault += f" as {layout}" if (layout := self.notes.dataset.time_format) else ""
             self.notes.set_aside_or_stop(fault, rows, len(bad), self.remedy)
         return times.dropna()
 

@@ -88,7 +88,7 @@ def _set(words: str) -> frozenset[str]:
 _OF_A_FIX = _set("gps gnss fix location loc position pos point obs of")
 _OF_A_TIME = _OF_A_FIX | _set(
     "and acq acquisition rec record recorded collecting collection collected study iso unix epoch "
-    "posix s ms"
+    "posix s ms event"
 )
 # A time with one of these words in its name is when a fix was sent or stored, and not taken.
 _OF_A_MESSAGE = re.compile(

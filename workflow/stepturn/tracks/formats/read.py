@@ -20,7 +20,7 @@ from stepturn.tracks.formats.r.values import MARK as R_MARK
 from stepturn.tracks.formats.spreadsheet import read_workbook
 from stepturn.tracks.formats.table import Source, Table
 from stepturn.tracks.formats.text.delimited import read_delimited
-from stepturn.tracks.formats.text.headerless import read_records, read_unnamed
+from stepturn.tracks.formats.text.headerless import read_records, read_under, read_unnamed
 from stepturn.tracks.notes import Notes
 from stepturn.tracks.source_files import file_beside
 
@@ -97,6 +97,8 @@ def _read(source: Source, beside: Beside, in_archive: bool = False) -> list[Tabl
     if source.path.lower().endswith(".dbf"):
         raise InputError(f"{source} is only a part of a shapefile. Name the .shp file beside it.")
     source.data = _plain_lines(source)
+    if header := source.notes.dataset.header:
+        return [read_under(header, source)]
     return [read_records(source) or read_unnamed(source) or read_delimited(source)]
 
 

@@ -13,7 +13,13 @@ import pyarrow as pa
 from stepturn.errors import InputError
 from stepturn.tracks import limits
 from stepturn.tracks.formats.layers import chosen_tables
-from stepturn.tracks.formats.stray_rows import EMPTY, HEAD_ROWS, check_header, find_header
+from stepturn.tracks.formats.stray_rows import (
+    EMPTY,
+    HEAD_ROWS,
+    check_header,
+    find_header,
+    other_width,
+)
 from stepturn.tracks.formats.table import Source, Table, as_text, assemble
 from stepturn.tracks.formats.typed_numbers import present
 from stepturn.tracks.notes import quoted
@@ -102,10 +108,14 @@ def _table(sheet: Any, source: Source) -> Table:
         )
     for cells in rows.values():
         cells.extend([""] * (width - len(cells)))
-    place, _ = find_header(list(islice(rows.values(), HEAD_ROWS)))
+    if header := source.notes.dataset.header:
+        if len(header) != width:
+            raise other_width(header, source)
+        rows = {min(rows) - 1: header} | rows
+    place = 0 if header else find_header(list(islice(rows.values(), HEAD_ROWS)))[0]
     line = list(rows)[place]
     check_header(rows[line], line, place > 0, source)
     # Empty rows keep their places, so that data rows count as they do in the sheet.
     lines = (rows.get(number) or [""] * width for number in range(line, max(rows) + 1))
-    columns = [(header, _column(cells)) for header, *cells in zip(*lines, strict=True)]
+    columns = [(name, _column(cells)) for name, *cells in zip(*lines, strict=True)]
     return assemble(source, "xlsx", columns)

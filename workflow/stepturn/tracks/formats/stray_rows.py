@@ -15,6 +15,7 @@ from stepturn.tracks.notes import Notes, counted, quoted
 
 HEAD_ROWS = 1000  # some collars write hundreds of settings above the header
 EMPTY = "is empty. It needs a header line, then one row per fix."
+A_HEADER = "header: [id, date, time, lon, lat]"
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d(?:[eE][+-]?\d+)?")
 _DATA = re.compile(r"^[-+ ]*\d|\d[:./-]\d|\d{4}")
 _VALUE = re.compile(r"[-+ ]*\d")
@@ -67,12 +68,20 @@ def check_header(header: Sequence[str], line: int, preamble: bool, source: Sourc
     if not _roles(names) and 2 * sum(bool(_NUMBER.fullmatch(n[:40])) for n in names) >= len(names):
         raise InputError(
             f"{source} has no header: line {line} is {quoted(','.join(header))}. "
-            "Add a first line that names the columns, such as id,time,x,y."
+            f"Name all its columns, as with {source.notes.setting(A_HEADER)}."
         )
     if preamble:
         source.notes.warn(
             f"{source}: the header was found on line {line}, and what stands above it was not read."
         )
+
+
+def other_width(header: Sequence[str], source: Source) -> InputError:
+    """Return the error for a `header` in the config that does not fit the file."""
+    return InputError(
+        f"{source.notes.setting('header')} names {counted(len(header), 'column')}, but the rows of "
+        f"{source} have another number of cells. Name every column, even those that are not used."
+    )
 
 
 def without_strays(table: Table, notes: Notes) -> tuple[Table, dict[str, list[int]]]:

@@ -184,7 +184,7 @@
   }
 
   const ready = (async () => {
-    data = JSON.parse(await unpack(byId("packed-data")));
+    data = JSON.parse(await unpack(byId("packed-data").textContent));
     for (const name of ["interpolated", "thinnedAfter"]) data[name] = new Set(data[name]);
     series = new Plot(byId("series"), seriesParts);
     map = byId("map") && new Plot(byId("map"), mapParts);

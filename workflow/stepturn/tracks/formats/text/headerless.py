@@ -9,6 +9,7 @@ import pandas as pd
 
 from stepturn.tracks.formats.column_names import roles_named
 from stepturn.tracks.formats.known_makers import MAKERS, Maker
+from stepturn.tracks.formats.stray_rows import A_HEADER, other_width
 from stepturn.tracks.formats.table import Source, Table, table_of_records
 from stepturn.tracks.formats.text.cells import Layout, head_lines, read_cells, rows_of
 from stepturn.tracks.notes import quoted
@@ -104,6 +105,17 @@ def _runs(sample: pd.DataFrame, patterns: tuple[str, ...]) -> list[list[str]]:
     return [list(sample.columns[at : at + len(patterns)]) for at in starts]
 
 
+def read_under(header: list[str], source: Source) -> Table:
+    """Read a file with the names that the config gives its columns."""
+    lines = head_lines(source, _LINES_JUDGED)
+    cuts = {mark: rows_of(lines, mark) for mark in "\t;,| "}
+    fitting = {m: [row for row in cuts[m] if len(row[2]) == len(header)] for m in cuts}
+    mark = max(fitting, key=lambda mark: len(fitting[mark]))
+    if 2 * len(fitting[mark]) <= len(cuts[mark]):
+        raise other_width(header, source)
+    return read_cells(source, "delimited text", Layout(mark, header, fitting[mark][0][0]))
+
+
 def read_unnamed(source: Source) -> Table | None:
     """Read any other file without a header, if just one time and one position stand out."""
     if _has_names(_head(source).split("\n")):
@@ -131,7 +143,8 @@ def read_unnamed(source: Source) -> Table | None:
         )
     notes.warn(
         f"{source} has no header. By what they hold, the time was taken to begin in {times[0][0]} "
-        f"and the position in {places[0][0]}. If not, add a first line that names the columns."
+        f"and the position in {places[0][0]}. If not, name all the columns, as with "
+        f"{notes.setting(A_HEADER)}."
     )
     table = read_cells(unquoted, HEADERLESS, Layout(mark, header, rows[0][0], r"\D"))
     time = times[0]
