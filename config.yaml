@@ -9,11 +9,11 @@ datasets:
   #   path: tracks.csv
   demo:
     unit: m # or km, for the steps
-    crs: +proj=aeqd +lat_0=-24 +lon_0=21 # puts the demo in the Kalahari; remove it for your file
     simulate:
       animals: 6
       length: 500 # fixes for each animal
       interval: 1h
+      origin: [21, -24] # longitude and latitude, in the Kalahari
       covariates:
         temperature: {mean: 15, sd: 5, autocorrelation: 0.9}
       streams: # one value for each state: resting, foraging, travelling

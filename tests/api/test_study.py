@@ -45,7 +45,9 @@ def first(tracks, tmp_path_factory, kernel):
 def test_the_first_finding_names_the_covariate_and_next_yaml_adds_it(first):
     findings, text = first.findings, (first.folder / "next.yaml").read_text()
     assert findings["kind"][0] == "covariate"
-    assert f"# - The movement changes with the covariate {HEAT}," in text
+    assert (
+        "# - Other effects may be off, as the movement also changes with the covariate heat" in text
+    )
     config = yaml.safe_load(text)
     assert config["models"]["movement_covariate"]["transitions"] == f"`{HEAT}`"
     assert config["comparison"]["method"] == "block"

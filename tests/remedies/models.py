@@ -164,7 +164,7 @@ def curving(rng, _):
 
 def lag_takes_up_most_of_the_memory(before, after):
     (finding,) = filter(of_check("residual_autocorrelation"), with_checks(before))
-    assert "calls for a lag" in finding.text
+    assert "with a lag" in finding.remedies[0].purpose
     query = "stream == 'step' and curve == 'residual_autocorrelation'"
     was, now = (adequacy(run).curves.query(query)["observed"].iloc[0] for run in (before, after))
     assert abs(now) < was / 2
@@ -177,7 +177,7 @@ def each_animal_has_its_own_values(before, after):
     means = fit.table.query("truth == 2").groupby("animal")["step"].mean()
     assert sd == pytest.approx(np.log(means).std(), rel=0.35)
     (finding,) = (f for f in with_checks(before) if f.kind == "animals_differ")
-    assert f"step.mean in state 2 by a factor of {np.exp(sd):.2f}" in finding.text
+    assert f"the mean of step length in state 2 by a factor of {np.exp(sd):.2f}" in finding.text
     (failed,) = filter(of_check("animal_spread"), with_checks(before))
     assert failed.remedies == finding.remedies
     assert not any(map(of_check("animal_spread"), with_checks(after)))

@@ -65,7 +65,7 @@ def test_a_refit_alone_takes_away_all_that_followed_the_old_fit(study, command):
             getattr(refit, name)
     assert (refit.draws["step.mean"] != before["step.mean"]).any()
     if "stepturn" in command:  # the old report must not make Snakemake skip what is missing
-        assert dry_run(study) == jobs(["m-2-sticky"], AFTER_FIT)
+        assert dry_run(study) == jobs(["m-2-sticky"], AFTER_FIT, drawn=[])
 
 
 def test_new_data_take_away_the_grids_fits_and_no_reader_serves_the_others(study, tmp_path):

@@ -123,4 +123,4 @@ def test_mistakes_are_named(inspect, walk):
         with pytest.raises(ValueError, match=message):
             inspect(tracks, **settings)
     sparse = inspect(tracks, positions="estimated", max_gap="30min", interval="1h", filled="keep")
-    assert "too sparse" in sparse.record.obstacles[0]
+    assert "too far apart: raise `max_gap`" in sparse.record.obstacles[0]

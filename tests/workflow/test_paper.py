@@ -48,7 +48,7 @@ def run(tmp_path_factory, kernel):
 def test_other_groups_refit_nothing(run):
     folder, dataset, _, _ = run
     assert planned(folder, study(dataset, by=["sex", "cover > 0"])) == set()
-    assert planned(folder, study(dataset, by="sex")) == jobs([FIT], ["judge", "figures"])
+    assert planned(folder, study(dataset, by="sex")) == jobs([FIT], ["judge"], drawn=[FIT])
 
 
 def test_the_tables_hold_the_groups_the_trips_and_the_selection(run):

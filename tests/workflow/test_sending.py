@@ -16,6 +16,7 @@ from pages import unpacked
 
 pytestmark = pytest.mark.slow
 
+UNPACKED = "unpack(document.getElementById('packed-data').textContent).then(JSON.parse)"
 GRID = 581_632.0
 HERE = {"lon": 31.8125, "lat": -25.0625, "turn": 1, "hours": 0}
 # Half a turn about an axis in the equator's plane maps the ellipsoid onto itself, and so changes
@@ -59,7 +60,7 @@ def run(folder, site, **report):
         "effects": {"at": {"along": GRID}},
         "sampler": {"chains": 2, "draws": 400},
         "checks": {"draws": 20},
-        "report": report,
+        "report": report | {"all_figures": True},
     }
     (folder / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
     succeeded(stepturn("run", "--config", "study.yaml", cwd=folder))
@@ -88,10 +89,9 @@ def opened(browser, url):
     page.goto(url)
     page.wait_for_selector("#explorer[data-drawn]")
     page.locator("details").evaluate_all("all => all.forEach(part => part.open = true)")
-    assert page.locator("#series .point").count() > 200
     page.wait_for_function("() => [...document.images].every(image => image.naturalWidth > 0)")
     text = page.inner_text("main") + " ".join(page.locator(".methods").all_text_contents())
-    mapped = page.evaluate("document.getElementById('map')?.data.find(t => t.text).x ?? []")
+    mapped = page.evaluate(UNPACKED).get("x", [])
     page.close()
     assert faults == []
     return text, mapped
@@ -124,7 +124,11 @@ def test_nothing_that_was_planted_is_in_the_page_alone(here):
 def test_only_its_own_sidecar_gives_a_page_its_maps(here, there, browser, tmp_path):
     text, mapped = opened(browser, (here / "report.html").as_uri())
     assert len(mapped) == 512
-    for words in ("The place Skukuza was at 31.8125, -25.0625.", "Wanjiru Kamau", "tracks.png"):
+    for words in (
+        "The place Skukuza was at 31.8125, -25.0625.",
+        "Wanjiru Kamau",
+        "For a GIS",
+    ):
         assert words in text
     sent = shutil.copy(here / "report.html", tmp_path / "sent.html")
     alone, mapped = opened(browser, sent.as_uri())

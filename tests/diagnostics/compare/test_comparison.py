@@ -37,8 +37,8 @@ def fit(states, gain, model="m", prior="default", noise=0.05, confidence=0.95, *
 @pytest.mark.parametrize(
     ("grid", "expected", "reason"),
     [
-        ([fit(1, 0), fit(2, 0.5), fit(3, 0.5005)], "m-2-default", "no clearly better"),
-        ([fit(2, 0), fit(3, 0.03, noise=3)], "m-2-default", "no clearly better"),
+        ([fit(1, 0), fit(2, 0.5), fit(3, 0.5005)], "m-2-default", "do not predict clearly"),
+        ([fit(2, 0), fit(3, 0.03, noise=3)], "m-2-default", "do not predict clearly"),
         ([fit(2, 0), fit(3, 0.015)], "m-2-default", "only 0.015 a row"),
         ([fit(2, 0), fit(4, 0.03)], "m-2-default", "only 0.015 a row"),
         ([fit(2, 0), fit(3, 0.1, confidence=0.6)], "m-2-default", "hard to tell"),

@@ -19,8 +19,8 @@ def patches(covariate, transitions, sampler=None):
     checks = pd.DataFrame(
         [{"stream": "step", "check": f"residual_by:{covariate}", "passed": False}]
     )
-    findings = failed_checks(checks, [], model, FEATURES)
-    (finding,) = FitConfig(model, {}, sampler or {}).with_possible_remedies(findings)
+    (finding,) = failed_checks(checks, [], FitConfig(model, {}, sampler or {}), FEATURES)
+    assert ("Nothing needs doing" in finding.text) != bool(finding.remedies)
     assert ("s(" in finding.in_words("d", "m")) == bool(finding.remedies)
     return [remedy.patch.model for remedy in finding.remedies]
 

@@ -1,3 +1,4 @@
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -51,6 +52,26 @@ def test_two_studies_that_build_at_once_share_one_build(kernel, empty_cache, tmp
     assert [succeeded(run.result()).stdout.splitlines()[-1] for run in runs] == [str(built)] * 2
     assert (tmp_path / "calls").read_text() == "\n"
     assert built.read_bytes() == kernel.read_bytes()
+
+
+@pytest.mark.parametrize("damage", ["cut short", "a changed byte", "not executable", "no library"])
+def test_a_damaged_program_is_built_again(kernel, empty_cache, tmp_path, monkeypatch, damage):
+    if choose_toolchain().engine != "embedded":
+        pytest.skip("CmdStan's make would not take the script for a compiler")
+    compiler, said = tmp_path / "quick-g++", []
+    compiler.write_text(f"#!/bin/sh\ncase $* in *' -c '*) exit; esac\ncp '{kernel}' model\n")
+    compiler.chmod(0o755)
+    monkeypatch.setenv("CXX", str(compiler))
+    built, whole = ensure_built(choose_toolchain()), kernel.read_bytes()
+    {
+        "cut short": lambda: built.write_bytes(whole[:100_000]),
+        "a changed byte": lambda: built.write_bytes(whole[:-1] + bytes([whole[-1] ^ 1])),
+        "not executable": lambda: built.chmod(0o644),
+        "no library": lambda: next(built.parent.glob("libtbb*")).unlink(),
+    }[damage]()
+    assert ensure_built(choose_toolchain(), say=said.append).read_bytes() == whole
+    assert "is damaged" in said[0]
+    subprocess.run([built, "info"], check=True, capture_output=True)
 
 
 def test_a_built_program_needs_no_compiler(kernel, monkeypatch):

@@ -115,7 +115,7 @@ def test_the_switch_and_the_links_show_one_fit_at_a_time(page):
     page.wait_for_selector("#fit-m-2-p #explorer[data-drawn=m-2-p]")
     assert page.locator(".fit:visible").get_attribute("id") == "fit-m-2-p"
     assert page.locator("#legend .state").all_text_contents() == ["state 1", "state 2"]
-    page.click("#overview h2 a")
+    page.click("#overview .choice:visible a.name")
     assert page.input_value("#fit-switch") == "m-6-p"
 
     page.set_viewport_size({"width": 360, "height": 700})
@@ -127,7 +127,7 @@ def test_the_page_is_short_until_a_link_or_a_printer_opens_it(page):
     page.set_viewport_size({"width": 1280, "height": 800})
     short = page.evaluate(height)
     assert short < 5 * 800
-    page.click("#misfits a")
+    page.click("#misfits a:visible")
     assert page.locator("#fit-m-6-p .checks").first.is_visible()
     page.select_option("#fit-switch", "m-2-p")
     assert page.locator("#fit-m-2-p .checks").first.is_visible()

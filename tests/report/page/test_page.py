@@ -7,6 +7,7 @@ import pytest
 from stepturn.config.model import ModelSettings
 from stepturn.diagnostics.misfits.failed_checks import failed_checks
 from stepturn.diagnostics.misfits.misfit import Change, Misfit
+from stepturn.diagnostics.remedies import FitConfig
 from stepturn.model.quantities import KEYS
 from stepturn.report.page import render as page_module
 from stepturn.report.page.render import render_page
@@ -63,7 +64,7 @@ def test_the_first_screen_gives_the_recommended_fit_and_its_states(make_dataset,
     assert "Recommended: m-6-p , so at least 6 states" in text
     assert "state 3 (=1+1)" in text
     assert "turning tends to turn back tends to go on ahead" in text
-    assert "The fit has the most states that were tried" in text
+    assert "this fit has the most states that were tried" in text
 
 
 def test_intervals_are_the_populations_and_the_page_says_whose_and_for_when(make_dataset, fit):
@@ -100,7 +101,8 @@ def test_what_comes_from_the_prior_alone_has_no_number(make_dataset, fit):
 
 def test_when_all_are_flagged_the_first_screen_says_why(make_dataset, fit):
     dataset = make_dataset(fit, problems=["All lie on a line."], flagged=True)
-    assert "m-2-p: All lie on a line." in first_screen(dataset)
+    assert "Flagged, and not to be used: m-2-p" in first_screen(dataset)
+    assert "All lie on a line." in first_screen(dataset)
 
 
 def test_the_grid_gives_scores_and_splits(page, fit, six_states):
@@ -123,13 +125,14 @@ def test_advice_and_failed_checks_do_not_flag(make_dataset, fit):
     checks = fit.checks.assign(
         passed=fit.checks["check"] + fit.checks["stream"] != "residual_qqstep"
     )
+    config = FitConfig(ModelSettings(), {}, {})
     dataset = changed(make_dataset(fit, problems=["Deep trees."]), checks=checks)
-    dataset = changed(dataset, findings=list(failed_checks(checks, [], ModelSettings(), None)))
+    dataset = changed(dataset, findings=list(failed_checks(checks, [], config, None)))
     text = read(dataset).text
     assert "Advice. Deep trees." in text
     assert "m-2-p Converged Recommended" in text
     assert f"The fit fails 1 of its {len(checks)} checks" in first_screen(dataset)
-    assert "fails step length: normality of residuals. Another state" in text  # under its figure
+    assert "fails step length: normality of residuals. The states'" in text  # under its figure
     assert "1 failed (for step length: normality of residuals)" in text
 
 
@@ -142,12 +145,12 @@ def test_misfits_are_told_by_size_with_what_they_put_in_doubt(make_dataset, fit)
     top, rest = first_screen(changed(dataset, findings=findings, checks=checks)).split(
         "m-2-p misses"
     )
-    assert "What matters most The animals keep a daily rhythm that the model lacks." in top
+    assert "What matters most The estimates are averages over the day, as the animals" in top
     assert "more than one kind of movement" not in top
     assert "lacks. large In doubt: any effect of a covariate that follows the day" in rest
-    assert "each row about 11% more probable. It bears on 2 failed checks" in rest
+    assert "each step about 11% better. It may explain 2 failed checks" in rest
     assert "more than one kind of movement. too small to matter" in rest
-    assert "accounts for: step length: share of zeros." in rest
+    assert "with the checks: step length: share of zeros." in rest
 
 
 def test_animals_that_differ_are_told_once_and_at_their_size(make_dataset, fit):

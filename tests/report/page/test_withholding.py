@@ -63,7 +63,7 @@ def test_a_flagged_fit_gives_its_reason_and_no_estimate(make_dataset, fit):
     text = text_of(changed(dataset, summary=summary))
     assert "4,321" not in text
     assert "share of time 0." not in text
-    assert "Why no fit is recommended m-2-p : The chains disagree. Try fewer states." in text
+    assert "The chains disagree. Try fewer states. The picture is only a first look" in text
 
 
 def test_other_tables_follow_the_summary(fit):

@@ -77,6 +77,10 @@ class Simulation(Section):
     animals: Count = Field(1, ge=1, description="Each has one track.")
     length: Count = Field(ge=1, description="Rows for each animal.")
     interval: Duration | None = Field(None, description="The time step, such as `1h`.")
+    origin: (
+        tuple[Annotated[Number, Field(ge=-180, le=180)], Annotated[Number, Field(ge=-90, le=90)]]
+        | None
+    ) = Field(None, description="`[LONGITUDE, LATITUDE]`, to put the tracks on the Earth.")
     fixes: SimulatedFixes | None = Field(None, description="Irregular or noisy fixes.")
     covariates: dict[Text, Covariate] = {}
     streams: dict[Text, SimulatedStream] = Field(

@@ -101,10 +101,10 @@ def _weigh(larger: Candidate, current: Candidate) -> tuple[bool, str]:
     gain, error = _gain(larger, current)
     each = gain / len(larger.elpd) / (larger.states - current.states)
     pair = f"{_counted(larger.states)} ({larger.name})", _counted(current.states)
-    amount = f"by {gain:,.0f} ± {error:,.0f}"
+    amount = f"by {gain:,.0f} ± {error:,.0f} in score"
     if not _is_clear(gain, error):
         change = f"{gain:+,.1f} ± {error:,.1f}"
-        return False, f"{pair[0]} predict no clearly better than {pair[1]} (score {change})."
+        return False, f"{pair[0]} do not predict clearly better than {pair[1]} (score {change})."
     if larger.error_state:
         return False, (
             f"{pair[0]} predict better than {pair[1]} {amount}, but one of them comes from "

@@ -88,9 +88,9 @@ def _of_scatter(fit: Fitted, scatter: measure.Scatter) -> Finding:
     spare = _spare_states(fit, scatter)
     text = (
         f"The steps of {named_states(scatter.states)} are mostly position error, of about "
-        f"{_length(fit, scatter.sd)} on each axis: successive displacements have a correlation of "
-        f"{scatter.correlation:.2f}, where error alone gives -0.5. Their length and turning "
-        "describe the tag, and not the animal, so they are withheld."
+        f"{_length(fit, scatter.sd)} on each axis. Their length and turning describe the tag, and "
+        "not the animal, so they are withheld. The sign is that each step tends to undo the last "
+        f"(a correlation of {scatter.correlation:.2f}, where error alone gives -0.5)."
     )
     if not _suits_gps(fit, scatter):
         text += " If that is too much for your tags, the animals range about one spot instead."

@@ -50,8 +50,8 @@ def steps_under_error(fit: Fitted) -> list[Finding]:
         return []
     text = (
         f"The steps of {named_states(states)} are shorter than the error of the better fixes, "
-        f"about {rounded(error)} m. Read that as staying in one place, within so far. Their length "
-        "and turning owe much to the walk that drew the paths, so they are withheld."
+        f"about {rounded(error)} m. Read that as staying within that distance of one spot. The "
+        "fixes cannot show the length or turning of such steps, so those are withheld."
     )
     if not all(kind["stated"] for kind in fit.paths["errors"]):
         text += (

@@ -20,6 +20,7 @@ from stepturn.model.formulas.design import Designs
 from stepturn.model.parameters import Parameters
 from stepturn.model.series import Series
 from stepturn.model.spec import Model
+from stepturn.model.words import stream_name
 
 LEVEL = 0.02  # for all the parameters together
 # The least sd between animals that matters: in sds of a single value, and in log odds of leaving.
@@ -114,10 +115,11 @@ def _in_words(model: Model, difference: Difference) -> str:
     # The estimate is one step from no difference, so a large one is rough.
     factor = "a factor of " + (f"{np.exp(sd):.2f}" if sd < np.log(3) else "3 or more")
     if not change.stream:
-        return f"the odds of leaving {state} by {factor}"
+        return f"in the odds of leaving {state} by {factor}"
     link = model.stream(change.stream).family.varied[change.parameter].link
-    name = f"{'the odds of ' * (link == 'logit')}{change.stream}.{change.parameter}"
-    return f"{name} in {state} by {f'{sd:.3g}' if link == 'identity' else factor}"
+    name = f"{'the odds of ' * (link == 'logit')}the {change.parameter}"
+    name += f" of {stream_name(model.stream(change.stream))}"
+    return f"in {name} in {state} by {f'{sd:.3g}' if link == 'identity' else factor}"
 
 
 def animal_misfit(
@@ -130,8 +132,8 @@ def animal_misfit(
         changes.append(replace(change, states=states if len(states) < model.states else ()))
     sizes = "; ".join(_in_words(model, difference) for difference in differences[:3])
     detail = (
-        f"One sd between them changes {sizes}{'; and more' * (len(differences) > 3)}. The "
-        "intervals allow for that, but added states may only tell animals apart."
+        f"An animal typically differs from the average {sizes}"
+        f"{'; and more' * (len(differences) > 3)}. The intervals allow for that."
     )
     gain = sum(difference.gain for difference in differences) / rows
     return Misfit("animals", gain, changes, detail=detail)

@@ -31,49 +31,52 @@ class Fault(NamedTuple):
 FAULTS = {
     "daily_cycle": Fault(
         "a daily cycle",
-        "The animals keep a daily rhythm that the model lacks.",
+        "The estimates are averages over the day, as the animals keep a daily rhythm that the "
+        "model lacks.",
         "any effect of a covariate that follows the day, such as temperature; and the stays, "
         "which are only averages over the day",
         ("daily_cycle", "residual_by:hour", *_OF_MEMORY),
     ),
     "animals": Fault(
         "differences between animals",
-        "The animals differ from each other more than the model allows.",
+        "A state may only tell animals apart, as the animals differ from each other more than the "
+        "model allows.",
         "any claim about a single animal; and any state that is mostly one animal's",
         ("animal_spread", *_OF_MEMORY),
     ),
     "lag": Fault(
         "a lag",
-        "Within a bout, each row echoes the {streams} of the one before: a lag that the model "
-        "lacks.",
+        "There may be too many states, as the {streams} carries over from one fix to the next "
+        "within a bout. The model lacks that lag.",
         "the number of states, as added ones soak this up; and the intervals of summary.csv, which "
         "unlike this page's do not allow for it",
         _OF_MEMORY,
     ),
     "covariate": Fault(
         "an effect of {covariate}",
-        "The movement changes with the covariate {covariate}, which the model leaves out.",
+        "Other effects may be off, as the movement also changes with the covariate {covariate}, "
+        "which the model leaves out.",
         "the effects of covariates that go with {covariate}, and predictions for other conditions. "
         "If {covariate} is itself an effect of the movement, leave it out",
         ("residual_by:{covariate}", *_OF_MEMORY),
     ),
     "dwell_times": Fault(
         "dwell times",
-        "The chance that a bout ends depends on how long it has lasted. The model's dwell times "
-        "have no such memory.",
+        "The model's dwell times are too simple, as the chance that a real bout ends depends on "
+        "how long it has lasted.",
         "the lengths of bouts, and the probabilities of switching",
         ("bout_length", *_OF_MEMORY),
     ),
     "heavy_tails": Fault(
         "heavier tails",
-        "The {stream} has heavier tails than the model: extreme values are commoner than it "
-        "expects.",
+        "The states' spreads are rough, as the {stream} has heavier tails than the model: extreme "
+        "values are commoner than it expects.",
         f"{_SPREAD}; and the number of states, as an added one may only catch those",
         _OF_SHAPE,
     ),
     "shape": Fault(
         "another family",
-        "Within the states, the {stream} has another shape than the model's family.",
+        "The states' spreads are rough, as the {stream} has another shape than the model's family.",
         _SPREAD,
         _OF_SHAPE,
     ),
@@ -149,7 +152,7 @@ class Misfit:
         patch = patch_for(self.changes, model)
         return Finding(
             kind="animals_differ" if self.kind == "animals" else "misfit",
-            text=f"{self.fault.text} {self.detail or f'The misfit is {self.size}.'}",
+            text=f"{self.fault.text} {self.detail}".strip(),
             size=self.gain,
             evidence={"misfit": asdict(self)},
             remedies=(Remedy(purpose=f"For a model with {self.fault.mended_by}", patch=patch),),

@@ -124,7 +124,7 @@ def of_fit(dataset: _Dataset, fit: FitRecords) -> list[Finding]:
 
 def largest_count(model: Model) -> Finding:
     """Return the finding that a recommended model has the most states that were tried."""
-    text = "The fit has the most states that were tried, so more may score better."
+    text = "The data may hold more states, since this fit has the most states that were tried."
     can_grow = model.states < MAX_STATES and not (model.constrained or model.holds_order)
     remedy = in_model("To see", states=[model.states, model.states + 1])
     return Finding(kind="largest_count", text=text, remedies=(remedy,) * can_grow)

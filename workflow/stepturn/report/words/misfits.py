@@ -22,7 +22,7 @@ def _change_in_words(change: Change, model: Model) -> str:
     stream = stream_name(model.stream(change.stream))
     if change.what == "family":
         return f"a {family_words(str(change.value))} {stream}"
-    only = f" (state {', '.join(map(str, change.states))})" if change.states else ""
+    only = f" (state {' and '.join(map(str, change.states))})" if change.states else ""
     return f"{change.value} in the {change.parameter} of {stream}{only}"
 
 

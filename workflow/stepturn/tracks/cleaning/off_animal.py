@@ -80,8 +80,8 @@ class OffAnimal:
             if self.setting != "keep_still":
                 remedies.append(in_dataset("To keep such fixes of all animals", off_animal=keeping))
             self.sieve.notes.mend(
-                f"{cause}, so {counted(count, 'fix was', 'fixes were')} set aside. That is "
-                f"{_listed(gone)}.",
+                f"{counted(count, 'fix was', 'fixes were')} set aside as not the animal's: "
+                f"{_listed(gone)}. {cause}.",
                 "off_the_animal",
                 *remedies,
                 fixes=count,

@@ -9,7 +9,7 @@ from stepturn.errors import InputError
 from stepturn.findings import in_dataset
 from stepturn.tracks.formats.column_names import ZONE_HOURS, date_order_in
 from stepturn.tracks.formats.table import TEXT, Table, as_text
-from stepturn.tracks.notes import Notes
+from stepturn.tracks.notes import Notes, are_few
 
 _WRITTEN = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
@@ -81,8 +81,26 @@ def as_iso(text: pd.Series, table: Table, column: str, notes: Notes) -> pd.Serie
     # Many rows share a date, so each is worked out once.
     codes, _ = pd.factorize(parts["a"] + "/" + parts["b"] + "/" + parts["c"])
     written = parts[["a", "b", "c"]].iloc[np.unique(codes, return_index=True)[1]]
-    dates = _in_order(written, _order(written, np.bincount(codes), table, column, notes))
+    dates = _dates(written, np.bincount(codes), table, column, notes)
     return (dates.take(codes).set_axis(parts.index) + "T" + clock + zone).reindex(text.index)
+
+
+def _dates(
+    written: pd.DataFrame, rows: np.ndarray, table: Table, column: str, notes: Notes
+) -> pd.Series:
+    """Read distinct dates. Where exports were joined, some may begin with the year and some not."""
+    by_year = written["a"].str.fullmatch(r"\d{4}").to_numpy(bool)
+    if are_few(min(rows[by_year].sum(), rows[~by_year].sum()), rows.sum()):
+        return _in_order(written, _order(written, rows, table, column, notes))
+    firsts, others = _in_order(written[by_year], "ymd"), written[~by_year]
+    rest = _in_order(others, _order(others, rows[~by_year], table, column, notes))
+    if parse_iso(firsts).dt.day.max() <= 12 < parse_iso(rest).dt.day.min():
+        raise InputError(
+            f"{table.first(column, pd.Series(by_year, written.index))}, and just the dates up to "
+            "the 12th are written so. A spreadsheet may have turned their days and months round. "
+            "Export the file again."
+        )
+    return pd.concat([firsts, rest]).reindex(written.index)
 
 
 def _fitting(
