@@ -197,7 +197,7 @@ def entry(name: str, results: Path) -> str:
     analysis = ANALYSES[name]
     fit = results / "fits" / analysis.fit
     (DOCS / "gallery").mkdir(exist_ok=True)
-    figures = (folder / f"figures/screen/{analysis.figure}.png" for folder in (fit, results))
+    figures = (folder / f"figures/{analysis.figure}.png" for folder in (fit, results))
     shutil.copyfile(next(filter(Path.exists, figures)), DOCS / f"gallery/{name}.png")
     flagged = pd.read_csv(results / "comparison.csv")["flagged"].any()
     rows, head = analysis.rows(fit), [("", "stepturn", "published"), ("---",) * 3]

@@ -9,7 +9,9 @@ import pytest
 from stepturn.config.dataset import Dataset
 from stepturn.config.load import validate_dataset
 from stepturn.errors import InputError
+from stepturn.findings import in_dataset
 from stepturn.tracks.ingest import ingest
+from stepturn.tracks.notes import Notes
 
 TIMES = pd.date_range("2021-05-09 00:05", periods=120, freq="2h", tz="UTC")
 EAST, NORTH = np.random.default_rng(0).normal(0, 90, (2, 120)).cumsum(axis=1).round()
@@ -146,13 +148,13 @@ def test_tracks_shorter_than_a_step_are_advised_a_shorter_interval(inspect):
         assert any(advice in warning for warning in record.warnings)
 
 
-def test_one_file_gets_advice_on_one_interval(inspect, walk):
-    hourly = np.cumsum(np.tile([60] * 9 + [30, 30], 30))
-    table = pd.concat([walk(hourly), walk(np.arange(20) * 360, "slow")])
-    told = [f for f in inspect(table, interval="30min").record.findings if f.action == "told"]
-    assert {"interval", "unused_animal"} <= {finding.kind for finding in told}
-    patches = [remedy.patch.dataset for finding in told for remedy in finding.remedies]
-    assert [patch for patch in patches if "interval" in patch] == [{"interval": "6h"}]
+@pytest.mark.parametrize(("first", "advised"), [("warn", "6h"), ("obstruct", "1h")])
+def test_one_file_gets_advice_on_one_interval(first, advised):
+    notes = Notes(Dataset(path="a.csv"), "a")
+    getattr(notes, first)("Few steps.", "interval", in_dataset("For more", interval="1h"))
+    notes.warn("C has none.", "unused_animal", in_dataset("For all", interval="6h"))
+    patches = [remedy.patch.dataset for finding in notes.findings for remedy in finding.remedies]
+    assert (len(notes.findings), patches) == (2, [{"interval": advised}])
 
 
 NMEA = {"time_format": "%d%m%y %H%M%S%f"}
