@@ -130,11 +130,20 @@ def _save_inherited(name: str) -> Saved | None:
     return _inherited[name]()
 
 
+def _as_shown(table: pd.DataFrame) -> pd.DataFrame:
+    """For the page alone: no time of day, spans as days, and no more digits than are of use."""
+    table = table.select_dtypes(exclude=["datetime", "datetimetz"]).copy()
+    for name, values in table.select_dtypes(["floating", "timedelta"]).items():
+        numbers = values.dt.total_seconds() / 86400 if values.dtype.kind == "m" else values
+        table[name] = numbers.map("{:.7g}".format, na_action="ignore").astype(float)
+    return table
+
+
 def _tidily(draw: Draw, draw_alone: Draw | None, with_pdf: bool) -> Saved | None:
     saved = save(draw, with_pdf)
     if saved and draw_alone:
         alone = replace(saved, pdf=b"") if draw_alone is draw else save(draw_alone)
-        saved = replace(saved, alone=alone)
+        saved = replace(saved, alone=alone and replace(alone, table=_as_shown(alone.table)))
     gc.collect()  # a figure refers to itself, and holds up to 20 MB of pixels
     return saved
 
