@@ -9,6 +9,8 @@ import pytest
 from pyproj import Transformer
 
 from pages import unpacked
+from stepturn.config.model import ModelSettings
+from stepturn.diagnostics.misfits.misfit import Change, Misfit
 from stepturn.report.alone.columns import locating_columns
 from stepturn.report.alone.figures import data_drawings_alone, drawings_alone
 from stepturn.report.alone.words import plain_message
@@ -89,6 +91,17 @@ def test_pictures_name_no_zone_folder_or_held_coordinate(make_fit):
         assert word not in plain
     assert drawn(alone["effects-x"]) is None
     assert "traces" not in alone
+
+
+def test_a_misfit_does_not_name_a_column_that_no_model_has(make_dataset, fit):
+    change = Change("transitions", "`km to Skukuza`")
+    finding = Misfit("covariate", 0.1, [change], "km to Skukuza").finding(ModelSettings())
+    dataset = make_dataset(fit)
+    config = dataset.config | {"report": {"interval": 0.9, "positions": False}}
+    dataset = replace(dataset, config=config, fits=[replace(dataset.fits[0], findings=[finding])])
+    page, sidecar = page_and_sidecar(dataset, None, [], Alone({}, {"m-2-p": {}}, [], frozenset()))
+    assert ("Skukuza" in sidecar, "Skukuza" in page) == (True, False)
+    assert "the covariate column1" in page
 
 
 def test_a_stream_that_is_a_coordinate_has_no_numbers(make_dataset, make_fit, browser):

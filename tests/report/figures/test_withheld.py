@@ -17,6 +17,7 @@ def test_a_state_of_error_has_no_rose_and_a_chain_of_error_no_budget(make_fit):
     (rose,) = (draw() for name, draw in figures.items() if name.startswith("rose"))
     assert set(rose.table["state"]) == {2}
     assert "turning angle of state 1" in rose.notes[-1]
+    assert "of state 1" in figures["densities-step"]().table["note"].iloc[0]
     lines = figures["densities-step"]().panels[0].lines
     assert [line.get_label() for line in lines] == ["state 1, withheld", "state 2", "sum"]
     assert figures["budgets-animal"]() is None

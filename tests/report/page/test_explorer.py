@@ -176,6 +176,10 @@ def test_the_map_chooses_an_animal_hovers_zooms_and_pans(page, fit):
     assert zoomed[1] - zoomed[0] == pytest.approx((east - west) / 2)
     drag(page, x, y + 50, -100)
     assert view(page)[0] > zoomed[0]
+    for _ in range(8):
+        page.click("#map [aria-label='Zoom in']")
+    west, east, south, north = view(page)
+    assert (rows["x"].between(west, east) & rows["y"].between(south, north)).any()
 
 
 @pytest.mark.parametrize("plot", ["map", "series"])

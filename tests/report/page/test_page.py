@@ -145,7 +145,7 @@ def test_misfits_are_told_by_size_with_what_they_put_in_doubt(make_dataset, fit)
     top, rest = first_screen(changed(dataset, findings=findings, checks=checks)).split(
         "m-2-p misses"
     )
-    assert "What matters most The estimates are averages over the day, as the animals" in top
+    assert "What matters most Some estimates are only averages over the day" in top
     assert "more than one kind of movement" not in top
     assert "lacks. large In doubt: any effect of a covariate that follows the day" in rest
     assert "each step about 11% better. It may explain 2 failed checks" in rest

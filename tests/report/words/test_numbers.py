@@ -42,6 +42,7 @@ def test_rounding_keeps_the_sign_and_moves_nothing_far(start, width, power):
 
 def test_a_probability_is_not_rounded_to_certainty():
     assert estimate(0.9, 0.6, 0.99996, probability=True).interval == "0.60 to 0.99996"
+    assert estimate(0.002, 1e-22, 1 - 2e-16, probability=True).interval == "nearly 0 to nearly 1"
 
 
 def test_only_none_and_all_are_0_and_100_percent():

@@ -27,6 +27,7 @@ COUNT = np.arange(1, 121)
         {"time": COUNT, "date": DAY, "hour": CLOCK},
         {"time": 3 * COUNT + 7, "date": DAY, "hour": CLOCK},
         {"time": COUNT, "date": DAY, "hour": TIMES.hour, "minute": TIMES.minute},
+        {"time": COUNT, "date": (TIMES - pd.Timestamp("1899-12-30", tz="UTC")).days, "hour": CLOCK},
         {"time": COUNT, "fecha": WHOLE},
         {"date": DAY, "time": CLOCK, "GMT": -4},
         {"date": DAY, "heure": CLOCK},
@@ -57,7 +58,8 @@ def test_dates_that_a_spreadsheet_may_have_turned_round_are_refused(read):
 
 @pytest.mark.parametrize("names", [("X_LAEA60", "Y_LAEA60"), ("dE", "dN"), ("E", "N")])
 def test_a_pair_that_moves_like_a_track_is_the_position(read, names):
-    table, record = read(pd.DataFrame({"time": WHOLE, names[1]: NORTH, names[0]: EAST}))
+    table = pd.DataFrame({"time": WHOLE, names[1]: NORTH, names[0]: EAST})
+    table, record = read(table.to_csv(index=False, sep=";", decimal=","))
     assert table["x"].tolist() == EAST.tolist()
     assert any("were taken for the position" in warning for warning in record.warnings)
 
@@ -90,6 +92,17 @@ def test_the_finest_id_wins_and_braces_are_unpacked(read):
     _, record = read(pd.concat(each))
     assert (record.animals, record.columns["animal"]) == (3, "eventID")
     assert record.estimation.error_sources == ["location_quality"]
+
+
+def test_a_header_of_unknown_names_is_no_makers_title(read):
+    names = ["animal", *(f"trait_{letter}" for letter in "abcdefghijklmn")]
+    table = pd.DataFrame(np.random.default_rng(0).normal(9, 1, (30, 15)).round(2), columns=names)
+    assert read(table.assign(animal=np.arange(30) // 10 + 1))[1].animals == 3
+
+
+def test_numbers_between_spaces_are_no_header(read):
+    with pytest.raises(InputError, match="`header: "):
+        read("202 41.0 -110.0 5 90521 20000000\n" * 9)
 
 
 def test_a_fix_that_was_marked_valid_stays(read):

@@ -109,8 +109,8 @@ def missed_fixes(fit: Fitted) -> list[Finding]:
     if losses and rates is not None:
         most, least = int(rates.argmax()), int(rates.argmin())
         text = (
-            f"The tags miss more fixes in state {most + 1}, so the gaps would bias the shares of "
-            f"time. The next fix is missed {rates[most]:.1%} of the time in that state, against "
+            f"The tags miss more fixes in state {most + 1}, which shares of time must allow "
+            f"for. The next fix is missed {rates[most]:.1%} of the time in that state, against "
             f"{rates[least]:.1%} in state {least + 1}. In all, {losses.missing:.0%} of the "
             f"{'steps' if measured else 'rows'} are missing. "
         )

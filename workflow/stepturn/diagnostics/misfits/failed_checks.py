@@ -23,7 +23,7 @@ _OF_MEMORY = "Nothing needs doing: the intervals on this page allow for it."
 _MEANS = {
     "density": _OF_SHAPE,
     "residual_qq": _OF_SHAPE,
-    "autocorrelation": ("The data persist otherwise than the model expects.", _OF_MEMORY),
+    "autocorrelation": ("Successive values are more or less alike than expected.", _OF_MEMORY),
     "residual_autocorrelation": ("The data have a memory that the model lacks.", _OF_MEMORY),
     "daily_cycle": (
         "The model misses some of the day's rhythm.",

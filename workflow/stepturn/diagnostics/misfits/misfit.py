@@ -31,16 +31,16 @@ class Fault(NamedTuple):
 FAULTS = {
     "daily_cycle": Fault(
         "a daily cycle",
-        "The estimates are averages over the day, as the animals keep a daily rhythm that the "
-        "model lacks.",
+        "Some estimates are only averages over the day, as the animals keep a daily rhythm that "
+        "the model lacks.",
         "any effect of a covariate that follows the day, such as temperature; and the stays, "
         "which are only averages over the day",
         ("daily_cycle", "residual_by:hour", *_OF_MEMORY),
     ),
     "animals": Fault(
         "differences between animals",
-        "A state may only tell animals apart, as the animals differ from each other more than the "
-        "model allows.",
+        "A state may show which animal it is more than what it does, as the animals differ from "
+        "each other more than the model allows.",
         "any claim about a single animal; and any state that is mostly one animal's",
         ("animal_spread", *_OF_MEMORY),
     ),

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from dataclasses import is_dataclass, replace
+from typing import Any, get_args
 
 from pydantic import BaseModel
 
 from stepturn.config.dataset import SOLAR, START
-from stepturn.findings import Finding
+from stepturn.diagnostics.misfits.misfit import FAULTS, Change
+from stepturn.findings import KINDS, Finding
 from stepturn.report.alone.columns import nameless_clock
 from stepturn.report.alone.words import MARK, any_of, plain_message, renamed
 from stepturn.report.words.records import Record
@@ -24,6 +26,7 @@ _OF_A_DATASET = (
     *("max_speed", "off_animal", "avoid", "simulate", "date_order", "time_numbers", "decimal"),
     "own_times",
 )
+_CODES = {*KINDS, *FAULTS, *get_args(Change.__annotations__["what"])}  # which are no columns
 _TELLS_NOTHING = (SOLAR, START, PLANAR, "UTC", "EPSG:4326", "auto", "drop", "keep")
 
 
@@ -31,11 +34,25 @@ def _each_text(value: Any, change: Callable[[str], str], leaf: Callable[[Any], A
     """Copy a record, with `change` applied to its keys and `leaf` to its values."""
     if isinstance(value, BaseModel):
         return value.model_copy(update={key: _each_text(part, change, leaf) for key, part in value})
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(
+            value, **{k: _each_text(part, change, leaf) for k, part in vars(value).items()}
+        )
     if isinstance(value, Mapping):
         return {change(str(key)): _each_text(part, change, leaf) for key, part in value.items()}
     if isinstance(value, list | tuple):
         return [_each_text(part, change, leaf) for part in value]
     return leaf(value)
+
+
+def nameless(records: Any, names: Mapping[str, str]) -> Any:
+    """Copy findings or proposals with stand-ins for these columns' names."""
+
+    def leaf(value: Any) -> Any:
+        is_words = isinstance(value, str) and value not in _CODES
+        return renamed(value, names) if is_words else value
+
+    return _each_text(records, str, leaf)
 
 
 class Censor:

@@ -64,7 +64,8 @@ def time_axis(axes: Axes, time: pd.Series) -> Floats:
 
 def covariate_label(name: str, clock: str, width: int = 22) -> str:
     """Label a covariate, and name the clock of the hour."""
-    return f"hour\n({short(clock, 26)})" if name == "hour" and clock else short(name, width)
+    lines = ",\n".join(short(part, 26) for part in clock.split(", "))
+    return f"hour\n({lines})" if name == "hour" and clock else short(name, width)
 
 
 def hour_ticks(axes: Axes, clock: str) -> None:

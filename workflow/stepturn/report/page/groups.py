@@ -1,5 +1,7 @@
 """The page's tables of groups and contrasts."""
 
+import math
+import re
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
@@ -12,6 +14,7 @@ from stepturn.posterior.population import NONE
 from stepturn.report.page.results import FitResults
 from stepturn.report.page.tables import Row, cell_of
 from stepturn.report.words.labels import bout_unit, group_name
+from stepturn.report.words.numbers import significant
 
 MOST_PAIRS = 6  # more are left to contrasts.csv
 
@@ -70,9 +73,19 @@ def _animals(count: int) -> str:
     return counted(count, "animal")
 
 
+def _less(*values: str) -> str:
+    """Round two measured values to three digits of their difference. Levels stay as they are."""
+    are_numbers = all(re.fullmatch(r"-?\d+(\.\d+)?", value) for value in values)
+    if are_numbers and re.search(r"\.\d{3}", " ".join(values)):
+        digits = 2 - math.floor(math.log10(abs(float(values[0]) - float(values[1])) or 1))
+        values = tuple(significant(round(float(value), digits), 9) for value in values)
+    return " less ".join(values)
+
+
 def covariate_contrasts(fit: FitResults, quantity: str) -> list[Row]:
     """Return the differences in one quantity between values of the model's covariates."""
     table = fit.contrasts.astype({"given": object})
     given = (", where " + table["given"]).where(table["given"] != NONE, "")
-    labels = table["by"] + ": " + table["group"] + " less " + table["versus"] + given
+    pairs = [_less(*pair) for pair in zip(table["group"], table["versus"], strict=True)]
+    labels = table["by"] + ": " + pd.Series(pairs, table.index, object) + given
     return list(_rows(table, labels, quantity, None))

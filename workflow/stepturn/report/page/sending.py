@@ -11,10 +11,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from stepturn.clock import FROM_TIMES
 from stepturn.diagnostics.misfits.proposals import Proposal
 from stepturn.report.alone.markup import with_names, without_values
 from stepturn.report.alone.names import files_of, stand_ins, without_folders
-from stepturn.report.alone.records import Censor
+from stepturn.report.alone.records import Censor, nameless
 from stepturn.report.drawing.saving import Screen
 from stepturn.report.page.explorer import Explorer
 from stepturn.report.page.render import render_page
@@ -48,7 +49,9 @@ def _around_the_packed(body: str, change: Callable[[str], str]) -> str:
     return "".join(parts)
 
 
-def _censored(dataset: DatasetResults, alone: Alone, censor: Censor) -> DatasetResults:
+def _censored(
+    dataset: DatasetResults, alone: Alone, censor: Censor, unused: Mapping[str, str]
+) -> DatasetResults:
     return replace(
         dataset,
         ingested=censor.ingested(dataset.ingested),
@@ -56,12 +59,19 @@ def _censored(dataset: DatasetResults, alone: Alone, censor: Censor) -> DatasetR
         checksums={censor.message(file): digest for file, digest in dataset.checksums.items()},
         failed={name: censor.message(why) for name, why in dataset.failed.items()},
         images=alone.images,
-        fits=[replace(fit, images=alone.fit_images[fit.name]) for fit in dataset.fits],
+        fits=[
+            replace(fit, images=alone.fit_images[fit.name], findings=nameless(fit.findings, unused))
+            for fit in dataset.fits
+        ],
     )
 
 
 def _page_alone(
-    dataset: DatasetResults, explorer: Explorer | None, alone: Alone, render: Callable[..., str]
+    dataset: DatasetResults,
+    explorer: Explorer | None,
+    proposals: Sequence[Proposal],
+    alone: Alone,
+    render: Callable[..., str],
 ) -> tuple[str, str, str]:
     settings = dataset.config["datasets"][dataset.name]
     names = stand_ins(dataset.name, _files(dataset), settings.get("places", {}))
@@ -70,8 +80,14 @@ def _page_alone(
     shown = [dataset.name, *alone.animals, *dataset.config["models"], *alone.locating]
     shown += [name for fit in dataset.fits for name in (fit.name, *fit.model.inputs)]
     censor = Censor(shown, names, locating)
-    censored = _censored(dataset, alone, censor)
-    page = render(censored, explorer and explorer.alone, showing="alone", locating=alone.locating)
+    # A misfit may name a column that no model has, and whose name may be that of a place.
+    named = {misfit.covariate for fit in dataset.fits for misfit in fit.misfits}
+    others = sorted(named - {"", *shown, *FROM_TIMES})
+    unused = {name: f"column{number}" for number, name in enumerate(others, start=1)}
+    censored, proposed = _censored(dataset, alone, censor, unused), nameless(proposals, unused)
+    page = render(
+        censored, explorer and explorer.alone, proposed, showing="alone", locating=alone.locating
+    )
     head, body, tail = _parts(page)
     body = _around_the_packed(body, lambda b: with_names(without_values(b, censor.mention), names))
     return head, body, tail
@@ -90,13 +106,13 @@ def page_and_sidecar(
     next_file: str = "next.yaml",
 ) -> tuple[str, str]:
     """Return the texts of report.html and of its sidecar."""
-    render = partial(render_page, proposals=proposals, next_file=next_file)
+    render = partial(render_page, next_file=next_file)
     if dataset.config["report"]["positions"]:
-        head, whole, tail = _parts(render(dataset, explorer, showing="embedded"))
+        head, whole, tail = _parts(render(dataset, explorer, proposals, showing="embedded"))
         body = _around_the_packed(whole, lambda b: with_names(b, without_folders(_files(dataset))))
     else:
-        whole = _parts(render(dataset, explorer, showing="beside"))[1]
-        head, body, tail = _page_alone(dataset, explorer, alone, render)
+        whole = _parts(render(dataset, explorer, proposals, showing="beside"))[1]
+        head, body, tail = _page_alone(dataset, explorer, proposals, alone, render)
     # What both hold is kept once, and the sidecar gives its number in the page.
     shared = {packed: number for number, packed in enumerate(_PACKED.findall(body))}
     pieces = json.dumps([shared.get(piece, piece) for piece in _PACKED.split(whole)])

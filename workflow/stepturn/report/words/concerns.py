@@ -165,7 +165,7 @@ def concerns(dataset: _Dataset, shown: FitRecords | None = None) -> list[Finding
         text = f"Failed, with no results: {listed(list(dataset.failed), 4)}."
         findings.append(Finding(kind="failed", text=text))
     if flagged := [fit.name for fit in dataset.fits if fit.diagnostics["flagged"]]:
-        text = f"Flagged, and not to be used: {listed(flagged, 4)}. Such estimates are withheld."
+        text = f"Flagged, and not to be used: {listed(flagged, 4)}. Their estimates are not shown."
         findings.append(Finding(kind="flagged", text=text, action="flagged"))
     groups = [dataset.group_of(shown.name)] if shown else dataset.recommendation["groups"]
     findings += [finding for group in groups for finding in _of_group(dataset, group, shown)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 MINUS = "−"
 MAX_DIGITS = 15  # that a float holds
+_HAIR = 1e-6  # so near to 0 or 1, the end of a wide interval has no digits worth giving
 _PLAIN = (1e-5, 1e9)  # magnitudes outside these get an exponent
 
 
@@ -58,6 +59,8 @@ def estimate(
         return Estimate(significant(value, 6), interval, true)
 
     def show(number: float) -> str:
+        if probability and high - low > 0.1 and 0 <= min(number, 1 - number) < _HAIR:
+            return f"nearly {round(number)}"
         place = _exponent(high - low) - 1
         if number != 0 and math.isfinite(number):
             # An interval over orders of magnitude says little about the digits of its lower end.

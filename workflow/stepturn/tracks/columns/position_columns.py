@@ -10,6 +10,7 @@ from stepturn.errors import InputError
 from stepturn.tracks.columns.search import Search
 from stepturn.tracks.coordinates import Axes, in_degrees
 from stepturn.tracks.formats.column_names import PAIRS, ROLE, key, meaning, words
+from stepturn.tracks.formats.table import as_text
 from stepturn.tracks.formats.text.headerless import HEADERLESS
 from stepturn.tracks.notes import Notes
 
@@ -127,7 +128,10 @@ def _axes(x: str, y: str, notes: Notes) -> Axes:
 
 def _wanders(values: pd.Series) -> bool:
     """Say whether numbers move as a coordinate does: both ways, and little against their spread."""
-    numbers = pd.to_numeric(values.head(5000), errors="coerce").astype(float).dropna()
+    # Only their course matters, so a last mark of any kind will do as the decimal one.
+    text = as_text(values.head(5000)).str.replace(r"[,.' ](?=.*[,.])", "", regex=True)
+    numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce").astype(float)
+    numbers = numbers[np.isfinite(numbers)]
     if numbers.nunique() < 10:
         return False
     moves = numbers.diff().dropna()

@@ -89,7 +89,10 @@ def _by_name(search: Search, but: str | None = None) -> dict[str, str]:
         )
     if day and search.holds(column, r"^\d\d?:\d\d") and not search.holds(column, _DATE):
         return day | {"clock": column} | half
-    if clock and search.holds(column, _DATE) and not _has_time_of_day(search, column):
+    is_a_day = search.holds(column, _DATE) or (
+        meaning(column) == "date" and search.holds(column, r"^(?:\d{5}|\d{8})$")
+    )
+    if clock and is_a_day and not _has_time_of_day(search, column):
         return {"date": column} | clock
     return {"whole": column}
 

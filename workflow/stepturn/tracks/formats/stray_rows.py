@@ -64,7 +64,7 @@ def _roles(cells: Sequence[str]) -> int:
 
 def check_header(header: Sequence[str], line: int, preamble: bool, source: Source) -> None:
     """Refuse a header of numbers, and say where lines above it are passed over."""
-    names = [name.strip() for name in header if name.strip()]
+    names = [name.strip() for name in (header if header[1:] else header[0].split()) if name.strip()]
     if not _roles(names) and 2 * sum(bool(_NUMBER.fullmatch(n[:40])) for n in names) >= len(names):
         raise InputError(
             f"{source} has no header: line {line} is {quoted(','.join(header))}. "

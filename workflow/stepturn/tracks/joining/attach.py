@@ -12,7 +12,7 @@ from stepturn.tracks.features.flows import flow_columns
 from stepturn.tracks.features.places import place_columns
 from stepturn.tracks.features.regular_rows import epoch_seconds
 from stepturn.tracks.joining.tables import Partner
-from stepturn.tracks.notes import Notes, counted
+from stepturn.tracks.notes import Notes, counted, listed
 from stepturn.tracks.record import IngestRecord, JoinedTable
 from stepturn.tracks.timing.regular import common_gaps
 
@@ -161,8 +161,8 @@ def _without_clashes(
         )
     if clashes:
         notes.warn(
-            f"{partner.source}: {', '.join(clashes[:5])} was not joined, since the tracks have a "
-            "column of that name."
+            f"{partner.source}: {counted(len(clashes), 'column was', 'columns were')} not joined, "
+            f"since the tracks have the same name: {listed(clashes)}."
         )
     return columns.drop(columns=clashes)
 

@@ -12,7 +12,7 @@ from stepturn.tracks.columns.interpret import Observations, observe
 from stepturn.tracks.formats.table import Table, as_text
 from stepturn.tracks.formats.typed_numbers import Numbers
 from stepturn.tracks.joining.deployments import read_deployments
-from stepturn.tracks.notes import Notes, file_name
+from stepturn.tracks.notes import Notes, counted, file_name, listed
 
 _OF_A_FILE = ("timezone", "date_order", "decimal", "encoding", "time_numbers", "sheet")
 _OF_ANY_VALUES = ("count", "nearest", "during")  # the other summaries need numbers
@@ -99,8 +99,9 @@ def _one_row_each(
         )
     if unlike:
         notes.warn(
-            f"{source}: {', '.join(unlike[:5])} was not joined, since it differs between the "
-            "rows of one animal."
+            f"{source}: {counted(len(unlike), 'column was', 'columns were')} not joined, for "
+            f"differing between the rows of one animal: {listed(unlike)}. If the rows have times, "
+            "name what to join under `values`."
         )
     return by_animal.first().drop(columns=unlike)
 

@@ -19,8 +19,8 @@
   const end = (row) => (data.joined[row] ? data.at[row + 1] : data.at[row] + data.interval);
   const inPeriod = () => record.filter((row) => end(row) > series.view[0] && data.at[row] < series.view[1]);
 
-  function closest(rows, distance) {
-    let best, least = REACH;
+  function closest(rows, distance, least = REACH) {
+    let best;
     for (const row of rows) if (distance(row) < least) [best, least] = [row, distance(row)];
     return best;
   }
@@ -84,6 +84,11 @@
     nearest(x, y) {
       return closest(mapped, (row) => Math.hypot(this.x(data.x[row]) - x, this.y(data.y[row]) - y));
     },
+    focus() { // the buttons zoom about the fix nearest the middle, which so stays in view
+      const [left, right, bottom, top] = this.view;
+      const row = closest(mapped, (row) => Math.hypot(data.x[row] - (left + right) / 2, data.y[row] - (bottom + top) / 2), Infinity);
+      return row === undefined ? [] : [this.x(data.x[row]), this.y(data.y[row])];
+    },
     chosen(row) {
       const half = (series.view[1] - series.view[0]) / 2;
       record = rowsOf(data.animal[row]);
@@ -133,7 +138,7 @@
       slider.value = record.findIndex((row) => end(row) > this.view[0]);
       slider.setAttribute("aria-valuetext", period);
       byId("window-note").textContent = `Animal ${data.animals[data.animal[record[0]]]}, ${period}.` +
-        (zeros ? ` The log scale hides ${zeros} at exactly zero.` : "");
+        (zeros ? ` The log scale leaves out ${zeros} ${zeros > 1 ? "values" : "value"} of zero.` : "");
       if (map?.view) map.paint();
     },
     draw(pen) {

@@ -4,7 +4,7 @@ class Plot {
   margin = { left: 58, right: 8, top: 8, bottom: 38 };
 
   // `own` has `home()`, `draw(pen)`, `nearest(x, y)` and `details(row)`, and may have `moved()`,
-  // `chosen(row)`, `within(view)` and `fixedY`.
+  // `chosen(row)`, `focus()`, `within(view)` and `fixedY`.
   constructor(box, own) {
     Object.assign(this, own, { canvas: box.querySelector("canvas"), tip: box.querySelector(".tip") });
     box.plot = this;
@@ -27,7 +27,10 @@ class Plot {
       held = null;
       this.point(x, y);
     });
-    on("pointercancel", () => (held = null));
+    on("pointercancel", () => { // the browser has taken the swipe, to scroll the page
+      if (held) this.show(held.view);
+      held = null;
+    });
     on("pointerleave", (event) => (this.tip.hidden ||= event.pointerType === "mouse"));
     on("wheel", (event) => {
       if (!event.ctrlKey && !event.metaKey) return; // the wheel alone scrolls the page
@@ -35,7 +38,7 @@ class Plot {
       this.zoom(2 ** Math.max(-0.5, Math.min(event.deltaY / 60, 0.5)), event.offsetX, event.offsetY);
     });
     for (const button of box.querySelectorAll("button")) {
-      button.onclick = () => (button.value ? this.zoom(Number(button.value)) : this.show(this.home()));
+      button.onclick = () => (button.value ? this.zoom(Number(button.value), ...(this.focus?.() ?? [])) : this.show(this.home()));
     }
     new ResizeObserver(() => this.view && this.width > 0 && this.show(this.view)).observe(this.canvas);
   }

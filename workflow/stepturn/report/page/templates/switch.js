@@ -13,6 +13,7 @@
       link.href = `#${link.dataset.part}-${name}`;
       link.hidden = !document.getElementById(link.hash.slice(1));
     }
+    for (const link of document.querySelectorAll("a[href^='?alone']")) link.hash = address("");
     document.dispatchEvent(new CustomEvent("fitshown", { detail: name }));
   }
 

@@ -37,13 +37,22 @@ def _names_columns(lines: list[str]) -> bool:
     return any(roles_named(re.split("[\t,;]", line)) > 1 for line in lines)
 
 
+def _heads(line: str, record: str) -> bool:
+    """Say whether a line has a word over each cell of a record."""
+    names, cells = (re.split("[\t,;]", text) for text in (line, record))
+    return len(names) == len(cells) > 1 and all(name.strip()[:1].isalpha() for name in names)
+
+
 def _maker_of(head: str) -> Maker | None:
     for maker in (maker for maker in MAKERS if maker.record):
         if not (records := list(re.finditer(f"(?m)^{maker.record}", head))):
             continue
         if maker.begins:
             return maker
-        if _names_columns(head[: records[0].start()].split("\n")):
+        above = head[: records[0].start()].strip().split("\n")
+        if _names_columns(above) or _heads(
+            above[-1], head[records[0].start() :].partition("\n")[0]
+        ):
             return None
         below = head[records[0].start() :].split("\n")
         lines = sum(_may_be_a_record(line, maker) for line in below)
