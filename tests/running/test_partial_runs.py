@@ -112,6 +112,14 @@ def test_an_old_report_is_not_announced(study, arguments):
         assert planned(study) == jobs(["m-2-sticky"])
 
 
+def test_a_fault_in_the_planning_does_not_leave_old_results_as_up_to_date(study):
+    (study / "broken" / "formulaic").mkdir(parents=True)
+    (study / "broken" / "formulaic" / "__init__.py").write_text("raise ImportError('half there')")
+    done = python(*OURS, cwd=write_study(study, OTHER_PRIOR), PYTHONPATH=study / "broken")
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "Planning the run failed with ImportError: half there" in done.stderr
+
+
 def test_a_graph_is_all_that_is_printed(study):
     graph = succeeded(python(*OURS, "--dag", cwd=study)).stdout.strip()
     assert (graph[:7], graph[-1]) == ("digraph", "}")

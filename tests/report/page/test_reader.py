@@ -30,7 +30,7 @@ def with_figures(results, fit):
 
 @pytest.fixture(scope="module")
 def report(make_dataset, make_fit, fit, six_states, tmp_path_factory):
-    fits = fit, make_fit(4), six_states
+    fits = fit, make_fit(3), make_fit(4), six_states
     dataset = make_dataset(*fits)
     dataset = replace(dataset, fits=list(map(with_figures, dataset.fits, fits)))
     path = tmp_path_factory.mktemp("reader") / "report.html"
@@ -116,8 +116,8 @@ def test_config_lines_are_code_with_no_backticks_around_them(page):
     assert re.findall("<code[^>]*>(.*?)</code>", two) == ["zone: &lt;a&gt;", "zone: UTC"]
 
 
-@pytest.mark.parametrize("width", [360, 1280])
-@pytest.mark.parametrize("name", ["m-2-p", "m-4-p", "m-6-p"])
+@pytest.mark.parametrize("width", [360, 800, 1280])
+@pytest.mark.parametrize("name", ["m-2-p", "m-3-p", "m-4-p", "m-6-p"])
 def test_the_first_screen_has_a_concern_and_nothing_in_it_is_cut(page, name, width):
     page.set_viewport_size({"width": width, "height": 700})
     page.select_option("#fit-switch", name)

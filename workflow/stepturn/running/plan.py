@@ -15,6 +15,7 @@ import os
 import shlex
 import sys
 import time
+import traceback
 import uuid
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
@@ -252,6 +253,12 @@ class Plan:
             error = unwritable(self.results, cause) if isinstance(cause, OSError) else cause
             self.journal.post(Event("failed", text=str(error), status=error.exit_status))
             raise SystemExit(error.exit_status) from None
+        except Exception as fault:
+            # Snakemake would drop the rule, and take its old outputs for up to date.
+            traceback.print_exc()
+            text = f"Planning the run failed with {type(fault).__name__}: {fault}"
+            self.journal.post(Event("failed", text=text, status=1))
+            raise SystemExit(1) from None
 
 
 def _require_plain_interpreter() -> None:

@@ -11,9 +11,6 @@ def simulated_dataset(dataset: Dataset, name: str, seed: int) -> tuple[Ingested,
     """Return the rows, read as a file's would be, and the true parameters."""
     assert dataset.simulate is not None
     simulated = simulate(dataset.simulate, seed, f"datasets.{name}.simulate", dataset.unit)
-    if origin := dataset.simulate.origin:
-        plane = "+proj=aeqd +lon_0={} +lat_0={} +datum=WGS84".format(*origin)
-        dataset = dataset.model_copy(update={"crs": plane})
     return ingest_table(simulated.table, dataset), simulated.truth
 
 

@@ -18,10 +18,9 @@ from stepturn.tracks.features.geometry import points_of
 from stepturn.tracks.features.regular_rows import epoch_seconds
 from stepturn.tracks.notes import Notes, counted, listed, spelled
 from stepturn.tracks.record import Estimation
-from stepturn.tracks.sieve import Sieve
+from stepturn.tracks.sieve import Sieve, changes
 from stepturn.tracks.timing import irregular
 from stepturn.tracks.timing.irregular import Spacing
-from stepturn.tracks.timing.regular import changes
 from stepturn.tracks.timing.schedule import stated_interval
 
 # An error of a fifth of a step makes it about 4% too long on average.

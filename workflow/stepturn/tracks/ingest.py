@@ -98,7 +98,11 @@ def ingest_table(table: pd.DataFrame, dataset: Dataset, name: str = "NAME") -> I
     other = other.astype({name: float if is_number(other[name]) else TEXT for name in other})
     used = ["animal", *["time"] * dated, *position]
     columns = dict.fromkeys(["animal", "time", "x", "y"]) | {role: role for role in used}
-    seen = Observations(rows, other, columns, "planar", dated, crs=PLANAR if position else None)
+    crs = PLANAR
+    if dataset.simulate and (origin := dataset.simulate.origin):
+        crs = "+proj=aeqd +lon_0={} +lat_0={} +datum=WGS84".format(*origin)
+        dataset = dataset.model_copy(update={"clock": dataset.clock or "UTC"})  # as was simulated
+    seen = Observations(rows, other, columns, "planar", dated, crs=crs if position else None)
     notes = Notes(dataset, name)
     return _finish(Sieve(_sorted_rows(seen, notes), seen, notes), [])
 

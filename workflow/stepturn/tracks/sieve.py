@@ -5,11 +5,16 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from stepturn.arrays import Mask
+from stepturn.arrays import Ints, Mask
 from stepturn.config.dataset import TRIP
 from stepturn.tracks.columns.interpret import Observations
 from stepturn.tracks.coordinates import PLANAR
 from stepturn.tracks.notes import Notes
+
+
+def changes(values: pd.Series | Ints) -> Mask:
+    """Mark the first of each run of equal values."""
+    return np.diff(pd.factorize(values)[0], prepend=-1) != 0
 
 
 class Sieve:
@@ -39,8 +44,7 @@ class Sieve:
 
     def begins(self, rows: pd.DataFrame) -> Mask:
         """Mark those of some rows that no track may run on into: an animal's or a trip's first."""
-        record = rows["animal" if self.trips is None else TRIP]
-        return np.diff(pd.factorize(record)[0], prepend=-1) != 0
+        return changes(rows["animal" if self.trips is None else TRIP])
 
     @property
     def is_fix(self) -> pd.Series:

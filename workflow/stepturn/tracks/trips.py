@@ -11,8 +11,7 @@ from stepturn.errors import InputError, suggest
 from stepturn.tracks.features.places import doubt_place, is_in_columns
 from stepturn.tracks.features.surface import Surface
 from stepturn.tracks.notes import counted, listed
-from stepturn.tracks.sieve import Sieve
-from stepturn.tracks.timing.regular import changes
+from stepturn.tracks.sieve import Sieve, changes
 
 AT_THE_PLACE, TOO_SHORT = "at the central place", "trip too short"
 # A gap can hide a return, or much of a trip, if it is over this share of the trip and this many of

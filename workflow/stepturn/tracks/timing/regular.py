@@ -7,7 +7,6 @@ Clocks drift, so a fix is judged by its distance from the last one kept, not by 
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from stepturn.arrays import Floats, Ints, Mask
 
@@ -46,11 +45,6 @@ class Layout(NamedTuple):
         kept, stepping = group[located & (self.track > 0)], group[self.stepping(located)]
         size = group.max() + 1
         return np.bincount(kept, minlength=size), np.bincount(stepping, minlength=size)
-
-
-def changes(values: pd.Series | Ints) -> Mask:
-    """Mark the first of each run of equal values."""
-    return np.diff(pd.factorize(values)[0], prepend=-1) != 0
 
 
 def gaps_between(times: Floats, first: Mask) -> Floats:

@@ -10,10 +10,10 @@ from stepturn.errors import InputError
 from stepturn.findings import Remedy, in_dataset
 from stepturn.tracks.columns.given_steps import at_one_interval
 from stepturn.tracks.notes import Notes, counted, spelled
-from stepturn.tracks.sieve import Sieve
+from stepturn.tracks.sieve import Sieve, changes
 from stepturn.tracks.timing import regular
 from stepturn.tracks.timing.bursts import find_bursts
-from stepturn.tracks.timing.regular import Layout, Rhythm, changes, common_gaps, gaps_between
+from stepturn.tracks.timing.regular import Layout, Rhythm, common_gaps, gaps_between
 from stepturn.tracks.timing.shared_interval import doubt_unused, shared_interval
 
 # A longer gap is an outage: an animal can come back from anything in that time.

@@ -12,12 +12,11 @@ import pandas as pd
 from stepturn.arrays import Floats, Ints, Mask
 from stepturn.findings import in_dataset
 from stepturn.tracks.notes import counted, listed, spelled
-from stepturn.tracks.sieve import Sieve
+from stepturn.tracks.sieve import Sieve, changes
 from stepturn.tracks.timing.regular import (
     ENOUGH_GAPS,
     Layout,
     Rhythm,
-    changes,
     common_gaps,
     gaps_between,
     lay_out,
