@@ -38,7 +38,7 @@ def test_plain_snakemake_on_an_edited_next_yaml_loses_nothing(study):
     edited = "# mine\n" + config.read_text().replace("(10, 1)", "(3000, 1)")
     config.write_text(edited)
     added = [f"{FIT}/figures/mine.png", f"{DATASET}/figures/a/b.txt", f"{DATASET}/truth.csv"]
-    changed = ["fits/m-2-sticky/summary.csv", "fits/m-2-sticky/figures/tracks.png"]
+    changed = ["fits/m-2-sticky/summary.csv", "fits/m-2-sticky/figures/overview.png"]
     changed += ["fits/m-2-sticky/states.csv", "comparison.csv", "report.html"]
     (study / DATASET / "figures" / "a").mkdir()
     for name in [*added, *(f"{DATASET}/{name}" for name in changed)]:

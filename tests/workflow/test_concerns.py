@@ -2,6 +2,7 @@
 
 import html
 import json
+import re
 
 import arviz
 import numpy as np
@@ -66,7 +67,7 @@ def test_the_first_screen_and_the_file_list_the_same_concerns(folder):
     screen = html.unescape(page.partition("What to worry about")[2].partition("</ul>")[0])
     assert screen.count("<li>") == len(concerns) + 1 > 1
     for concern in concerns:
-        assert concern["text"] in screen
+        assert concern["text"] in re.sub("</?code[^>]*>", "`", screen)
         assert ".NAME" not in concern["text"]
         assert f'href="#{concern["anchor"]}"' in screen
     for section in {kind.section for kind in KINDS.values()} - {"paths"}:  # its fixes are exact

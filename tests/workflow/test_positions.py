@@ -134,7 +134,7 @@ def test_it_simulates_irregular_noisy_fixes(fit):
 
 
 def test_the_paths_are_cached_and_follow_the_seed_and_their_own_files(argos, tmp_path):
-    folder, fitting = shutil.copytree(argos, tmp_path / "moved"), jobs(["m-2-default"])
+    folder, fitting = shutil.copytree(argos, tmp_path / "moved"), jobs(["m-2-default"], drawn=[])
     assert planned(folder) == set()
     assert planned(folder, STUDY | {"sampler": {"chains": 3}}) == fitting
     assert planned(folder, STUDY | {"seed": 2}) == {"a/features", *fitting}
