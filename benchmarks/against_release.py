@@ -69,7 +69,7 @@ def installed(commit: str, folder: Path) -> Path:
     subprocess.run(["git", "clone", "--quiet", "--shared", ROOT, source], check=True)
     subprocess.run(["git", "checkout", "--quiet", commit], cwd=source, check=True)
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", site]
-    subprocess.run([*pip, source], check=True, stdout=sys.stderr)
+    subprocess.run([*pip, source, "plotly"], check=True, stdout=sys.stderr)  # for its page
     return target / "bin" / "python"
 
 
