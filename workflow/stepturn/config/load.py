@@ -55,7 +55,7 @@ def read_config(path: Path) -> dict[str, Any]:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
             f"Line {line} of {path} is not valid YAML: {error.problem}. Indent with spaces, and "
-            "put quotes round a value that starts with ` or holds ': ', or with * as a glob does."
+            "put quotes round a value that starts with ` or * (as a glob may), or holds ': '."
         ) from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid YAML: {error}") from None

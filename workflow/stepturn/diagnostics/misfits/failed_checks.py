@@ -16,7 +16,7 @@ from stepturn.findings import Finding, Remedy, in_model
 VALUES_FOR_A_CURVE = 20  # distinct ones of a covariate, which is well over a spline's columns
 _OF_SHAPE = (
     "The states' spreads are only rough.",
-    "Nothing needs doing unless you report those, as no other family that was tried does better.",
+    "Nothing needs doing unless you report those.",
 )
 _OF_MEMORY = "Nothing needs doing: the intervals on this page allow for it."
 # By the name of a check, up to any colon: what follows, and the step where no remedy is known.
