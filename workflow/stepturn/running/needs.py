@@ -88,9 +88,11 @@ class Needs:
 
         def threads(job: Wildcards) -> int:
             fits = self.grid.fits
-            share = cores() // (sum(map(len, fits.values())) if stage == "judge" else len(fits))
             if stage == "judge":
+                share = cores() // sum(map(len, fits.values()))
                 share = min(share, 1 + self.rows(job.dataset) // _ROWS_PER_THREAD)
+            else:
+                share = cores() // len(fits)
             return max(min(share, _MOST_THREADS[stage]), 1)
 
         return threads

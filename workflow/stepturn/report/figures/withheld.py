@@ -8,8 +8,6 @@ from stepturn.report.drawing.sheet import Sheet
 from stepturn.report.figures.inputs import FigureInputs
 from stepturn.report.words.withheld import withheld_sentences
 
-NOTE = "note"
-
 
 def stamp(sheet: Sheet, fit: FigureInputs, part: str) -> None:
     """Note on a figure that its fit is flagged, or which estimates it lacks."""
@@ -21,4 +19,4 @@ def stamp(sheet: Sheet, fit: FigureInputs, part: str) -> None:
         drawn = fit.summary[of_the_chain == (part == "effects")]
         sheet.notes += (sentences := withheld_sentences(fit.model, drawn))
         if sentences:  # the table may be saved without the picture
-            sheet.table = sheet.table.assign(**{NOTE: " ".join(sentences)})
+            sheet.table = sheet.table.assign(note=" ".join(sentences))

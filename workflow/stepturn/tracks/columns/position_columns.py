@@ -141,11 +141,12 @@ def _wanders(values: pd.Series) -> bool:
 
 def _are_sides(x: str, y: str, others: list[str]) -> bool:
     """Say whether two names differ only as x and y do, and no third has a z."""
-    named = [tuple(words(column)) for column in others]
-    if tuple("z" if word == "x" else word for word in words(x)) in set(named) - {tuple(words(x))}:
+    own, other = words(x), words(y)
+    is_pair = other != own and any(other == [side.get(w, w) for w in own] for side in _SIDES)
+    if not is_pair or any(re.search(_NO_POSITION, word) for word in own):
         return False
-    is_pair = any(words(y) == [side.get(w, w) for w in words(x)] != words(x) for side in _SIDES)
-    return is_pair and not any(re.search(_NO_POSITION, word) for word in words(x))
+    third = ["z" if word == "x" else word for word in own]
+    return third == own or third not in map(words, others)
 
 
 def by_content(search: Search, columns: list[str]) -> tuple[str, str] | None:

@@ -126,9 +126,11 @@ def animals_of(
         named.remove(parting)
         if (animal.groupby(table.cells[parting]).nunique() > 1).any():
             break  # a finer id must not join what the last one keeps apart
-        column, named = parting, named * (not notes.earlier)
+        column = parting
         animal = _without_unknown(as_text(table.cells[column]), table, column, notes)
         fixes = _fixes(rows, animal)
+        if notes.earlier:
+            break
     if column != recognised:
         notes.warn(
             f"{table.source}: '{column}' was taken for the animal's id, as it parts the fixes.",

@@ -23,7 +23,8 @@ class Plot {
       this.show([left + across, right + across, bottom + up, top + up]);
     });
     on("pointerup", ({ offsetX: x, offsetY: y }) => {
-      if (held && !held.dragged && this.nearest(x, y) !== undefined) this.chosen?.(this.nearest(x, y));
+      const row = held && !held.dragged ? this.nearest(x, y) : undefined;
+      if (row !== undefined) this.chosen?.(row);
       held = null;
       this.point(x, y);
     });
